@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    tlog_play::tlog_play::main()
+}

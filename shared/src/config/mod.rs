@@ -1,0 +1,192 @@
+//! Settings in layers: defaults, the system file, the environment, the command line.
+
+mod key;
+pub mod recorder;
+mod syntax;
+
+pub use key::{Key, Kind, tlog_style_command, tlog_style_matches};
+
+use crate::text::{file_to_utf8, printable};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::io::{ErrorKind, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+const MAX_FILE: u64 = 1 << 20;
+const MAX_WARNINGS: usize = 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Layer {
+    Default,
+    System,
+    Environment,
+    CommandLine,
+}
+
+#[derive(Debug)]
+pub struct ConfigError(String);
+
+impl std::fmt::Display for ConfigError {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&printable(&self.0))
+    }
+}
+
+impl std::error::Error for ConfigError {}
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    keys: Vec<&'static Key>,
+    values: BTreeMap<&'static str, (Value, Layer)>,
+    /// Unknown keys, each with its place.
+    pub warnings: Vec<String>,
+}
+
+impl Config {
+    pub fn new(keys: impl IntoIterator<Item = &'static Key>) -> Config {
+        let keys: Vec<_> = keys.into_iter().collect();
+        let default = |key: &&'static Key| {
+            Some((key.name, (serde_json::from_str(key.default?).ok()?, Layer::Default)))
+        };
+        Config { values: keys.iter().filter_map(default).collect(), keys, warnings: Vec::new() }
+    }
+
+    pub fn keys(&self) -> &[&'static Key] {
+        &self.keys
+    }
+
+    /// Only the system file may be absent.
+    pub fn load_file(&mut self, path: &Path, layer: Layer) -> Result<(), ConfigError> {
+        let mut bytes = Vec::new();
+        let read =
+            std::fs::File::open(path).and_then(|f| f.take(MAX_FILE + 1).read_to_end(&mut bytes));
+        let name = path.display().to_string();
+        match read {
+            Err(error) if error.kind() == ErrorKind::NotFound && layer == Layer::System => Ok(()),
+            Err(error) => Err(ConfigError(format!("{name}: {error}"))),
+            Ok(length) if length as u64 > MAX_FILE => {
+                Err(ConfigError(format!("{name}: a configuration file is at most 1 MiB")))
+            }
+            Ok(_) => self.load_text(&name, &bytes, layer),
+        }
+    }
+
+    /// Loads the file that `<prefix>_CONF_FILE` names, and then the text of `<prefix>_CONF_TEXT`.
+    pub fn load_environment(&mut self, prefix: &str) -> Result<(), ConfigError> {
+        let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty());
+        if let Some(path) = variable(&format!("{prefix}_CONF_FILE")) {
+            self.load_file(Path::new(&path), Layer::Environment)?;
+        }
+        let name = format!("{prefix}_CONF_TEXT");
+        variable(&name)
+            .map_or(Ok(()), |text| self.load_text(&name, text.as_bytes(), Layer::Environment))
+    }
+
+    pub fn load_text(
+        &mut self,
+        source: &str,
+        text: &[u8],
+        layer: Layer,
+    ) -> Result<(), ConfigError> {
+        let error = |line, cause| ConfigError(format!("{source}: line {line}: {cause}"));
+        let settings = syntax::parse(&file_to_utf8(text)).map_err(|(at, why)| error(at, why))?;
+        for syntax::Setting { name, value, line } in settings {
+            if let Some(key) = self.keys.iter().find(|key| key.name == name) {
+                let wrong = || error(line, format!("\"{name}\" must be {}", key.expected()));
+                self.values.insert(key.name, (key.accept(value).ok_or_else(wrong)?, layer));
+            } else if self.keys.iter().any(|k| k.name.split_once('.').is_some_and(|p| p.0 == name))
+            {
+                return Err(error(line, format!("\"{name}\" must be an object")));
+            } else if self.warnings.len() < MAX_WARNINGS {
+                let warning = error(line, format!("unknown key \"{name}\" is ignored"));
+                self.warnings.push(warning.to_string());
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the flags that `Key::arg` made.
+    pub fn load_flags(&mut self, matches: &clap::ArgMatches) {
+        for key in &self.keys {
+            let Ok(Some(given)) = matches.try_get_many::<Value>(key.name) else { continue };
+            let value = match key.kind {
+                Kind::List => given.cloned().collect(),
+                _ => given.cloned().next_back().unwrap_or_default(),
+            };
+            self.values.insert(key.name, (value, Layer::CommandLine));
+        }
+    }
+
+    pub fn set(&mut self, name: &'static str, value: impl Into<Value>, layer: Layer) {
+        self.values.insert(name, (value.into(), layer));
+    }
+
+    /// Puts back `earlier`'s value of each key that `is_fixed`, and names those that had changed.
+    pub fn revert(
+        &mut self,
+        earlier: &Config,
+        is_fixed: impl Fn(&str) -> bool,
+    ) -> Vec<&'static str> {
+        let mut changed = Vec::new();
+        for name in self.keys.iter().map(|key| key.name).filter(|name| is_fixed(name)) {
+            let before = earlier.values.get(name);
+            let replaced = match before {
+                Some(setting) => self.values.insert(name, setting.clone()),
+                None => self.values.remove(name),
+            };
+            if replaced.as_ref().map(|setting| &setting.0) != before.map(|setting| &setting.0) {
+                changed.push(name);
+            }
+        }
+        changed
+    }
+
+    pub fn layer(&self, name: &str) -> Layer {
+        self.values.get(name).map_or(Layer::Default, |(_, layer)| *layer)
+    }
+
+    fn value(&self, name: &str) -> &Value {
+        self.values.get(name).map_or(&Value::Null, |(value, _)| value)
+    }
+
+    pub fn flag(&self, name: &str) -> bool {
+        self.value(name) == true
+    }
+
+    pub fn integer(&self, name: &str) -> Option<u64> {
+        self.value(name).as_u64()
+    }
+
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.value(name).as_f64()
+    }
+
+    /// None for an empty string too, which is how a later layer unsets a key.
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.value(name).as_str().filter(|text| !text.is_empty())
+    }
+
+    pub fn list(&self, name: &str) -> impl Iterator<Item = &str> + use<'_> {
+        self.value(name).as_array().into_iter().flatten().filter_map(Value::as_str)
+    }
+
+    /// What `--configuration` prints.
+    pub fn to_json(&self, args: &[std::ffi::OsString]) -> String {
+        let args: Vec<_> = args.iter().map(|arg| arg.to_string_lossy()).collect();
+        let mut root = serde_json::json!({"configuration": true, "args": args});
+        for key in &self.keys {
+            let (parent, name) = match key.name.split_once('.') {
+                Some((section, name)) => (&mut root[section], name),
+                None => (&mut root, key.name),
+            };
+            if parent.is_null() {
+                *parent = serde_json::json!({});
+            }
+            if let Some((value, _)) = self.values.get(key.name) {
+                parent[name] = value.clone();
+            }
+        }
+        format!("{root:#}\n")
+    }
+}

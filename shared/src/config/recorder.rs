@@ -1,0 +1,89 @@
+//! The recorders' settings. The review commands read them too, to learn where recordings go.
+
+use super::{Config, Key, Kind};
+use crate::encoder::{MAX_PAYLOAD, MIN_PAYLOAD};
+
+pub const REC_FILE: &str = "/etc/tlog/tlog-rec.conf";
+pub const SESSION_FILE: &str = "/etc/tlog/tlog-rec-session.conf";
+
+/// In syslog's order: a priority's index is its number.
+pub const PRIORITIES: &[&str] =
+    &["emerg", "alert", "crit", "err", "warning", "notice", "info", "debug"];
+/// In syslog's order, in which the four codes before `local0` have no name.
+pub const FACILITIES: &[&str] = &[
+    "kern", "user", "mail", "daemon", "auth", "syslog", "lpr", "news", "uucp", "cron", "authpriv",
+    "ftp", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7",
+];
+
+const BYTES: Kind = Kind::Integer { min: 0, max: 1 << 53 };
+const PAYLOAD: Kind = Kind::Integer { min: MIN_PAYLOAD as u64, max: MAX_PAYLOAD as u64 };
+const SECONDS: Kind = Kind::Integer { min: 1, max: u32::MAX as u64 };
+const WRITER: Key =
+    Key::new("writer", Kind::Choice(&["journal", "syslog", "file"]), "Where messages go");
+
+#[rustfmt::skip]
+static COMMON: &[Key] = &[
+    Key::new("latency", SECONDS, "Hold captured data at most this many seconds")
+        .default("10").flag("latency", "SECONDS"),
+    Key::new("payload", PAYLOAD, "Put at most this many encoded bytes in a message")
+        .default("2048").flag("payload", "BYTES"),
+    Key::new("on_failure", Kind::Choice(&["terminate", "continue"]), "What to do when messages cannot be written")
+        .default(r#""terminate""#).flag("on-failure", "ACTION"),
+    Key::new("fallback.path", Kind::Text, "A file that takes the messages while the writer fails")
+        .flag("fallback-path", "FILE"),
+    Key::new("log.input", Kind::Bool, "Record input")
+        .default("false").flag("log-input", "BOOL"),
+    Key::new("log.output", Kind::Bool, "Record output")
+        .default("true").flag("log-output", "BOOL"),
+    Key::new("log.window", Kind::Bool, "Record window sizes")
+        .default("true").flag("log-window", "BOOL"),
+    Key::new("log.passwords", Kind::Bool, "Record passwords as other input, instead of masking them")
+        .default("false").flag("log-passwords", "BOOL"),
+    Key::new("log.password_prompt", Kind::Text, "Mask the input that follows a line matching this regular expression")
+        .default(r#""(?i)(passw(or)?d|passphrase|passcode|verification code|\\bpin\\b)[^:]*: ?$""#),
+    Key::new("limit.rate", BYTES, "The rate limit, in message bytes a second")
+        .default("16384").flag("limit-rate", "NUMBER"),
+    Key::new("limit.burst", BYTES, "How many message bytes may run ahead of the rate")
+        .default("32768").flag("limit-burst", "NUMBER"),
+    Key::new("limit.action", Kind::Choice(&["pass", "delay", "drop"]), "What to do above the limit")
+        .default(r#""pass""#).flag("limit-action", "ACTION"),
+    Key::new("file.path", Kind::Text, "The file writer's file; takes {user}, {host}, {rec} and {date}")
+        .flag("file-path", "FILE").short('o'),
+    Key::new("syslog.facility", Kind::Choice(FACILITIES), "The syslog writer's facility")
+        .default(r#""authpriv""#).flag("syslog-facility", "NAME"),
+    Key::new("syslog.priority", Kind::Choice(PRIORITIES), "The syslog writer's priority")
+        .default(r#""info""#).flag("syslog-priority", "NAME"),
+    Key::new("journal.priority", Kind::Choice(PRIORITIES), "The journal writer's priority")
+        .default(r#""info""#).flag("journal-priority", "NAME"),
+    Key::new("journal.augment", Kind::Bool, "Add TLOG_REC, TLOG_USER, TLOG_SESSION and TLOG_ID to journal entries")
+        .default("true").flag("journal-augment", "BOOL"),
+];
+
+#[rustfmt::skip]
+static REC_ONLY: &[Key] = &[
+    WRITER.default(r#""file""#).flag("writer", "NAME").short('w'),
+    Key::new("semaphore", Kind::Text, "Write READY to this file once recording has begun")
+        .flag("semaphore", "FILE"),
+];
+
+#[rustfmt::skip]
+static SESSION_ONLY: &[Key] = &[
+    WRITER.default(r#""journal""#),
+    Key::new("shell", Kind::Text, "The shell to start").default(r#""/bin/bash""#),
+    Key::new("notice", Kind::Text, "What a user on a terminal is told first")
+        .default(r#""\nATTENTION! Your session is being recorded!\n\n""#),
+    Key::new("lockdown", Kind::Bool, "Let the environment choose the shell and nothing else")
+        .default("false"),
+    Key::new("exempt_users", Kind::List, "Users who get their shell even when it cannot be recorded")
+        .default("[]"),
+    Key::new("log.transfers", Kind::Bool, "Record the payload of scp, sftp, rsync and git transfers")
+        .default("true"),
+];
+
+pub fn rec_defaults() -> Config {
+    Config::new(REC_ONLY.iter().chain(COMMON))
+}
+
+pub fn session_defaults() -> Config {
+    Config::new(SESSION_ONLY.iter().chain(COMMON))
+}

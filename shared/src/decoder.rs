@@ -1,0 +1,340 @@
+//! Reads one message, however it is spelled.
+
+use crate::extras::{self, Extras};
+use crate::json::{Cursor, JsonError};
+use crate::message::{Content, Identity, Message, Version};
+use crate::text::printable;
+use crate::timing::{self, MAX_NUMBER};
+use std::sync::Arc;
+
+/// The longest message that is read: twice the largest payload.
+pub const MAX_MESSAGE: usize = 16 << 20;
+/// The longest name, and the longest of our own fields.
+const MAX_FIELD: usize = 4096;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum DecodeError {
+    /// The input ends inside the object.
+    Incomplete {
+        is_message: bool,
+    },
+    /// Not a message, nor the remains of one.
+    Foreign,
+    Damaged(Damage),
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Damage {
+    pub cause: String,
+    pub id: Option<u64>,
+    /// The length of the object, where it is whole JSON.
+    pub length: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Field {
+    Ver,
+    Host,
+    Rec,
+    User,
+    Term,
+    Session,
+    Id,
+    Pos,
+    Time,
+    Timing,
+    InTxt,
+    InBin,
+    OutTxt,
+    OutBin,
+}
+
+/// In tlog's order, each with what leads up to its value there.
+const FIELDS: [(Field, &str, &[u8]); 14] = [
+    (Field::Ver, "ver", b"{\"ver\":"),
+    (Field::Host, "host", b",\"host\":"),
+    (Field::Rec, "rec", b",\"rec\":"),
+    (Field::User, "user", b",\"user\":"),
+    (Field::Term, "term", b",\"term\":"),
+    (Field::Session, "session", b",\"session\":"),
+    (Field::Id, "id", b",\"id\":"),
+    (Field::Pos, "pos", b",\"pos\":"),
+    (Field::Time, "time", b",\"time\":"),
+    (Field::Timing, "timing", b",\"timing\":"),
+    (Field::InTxt, "in_txt", b",\"in_txt\":"),
+    (Field::InBin, "in_bin", b",\"in_bin\":"),
+    (Field::OutTxt, "out_txt", b",\"out_txt\":"),
+    (Field::OutBin, "out_bin", b",\"out_bin\":"),
+];
+
+/// What has been read of an object so far.
+#[derive(Default)]
+struct Draft {
+    seen: u16,
+    version: Version,
+    session: u64,
+    id: Option<u64>,
+    pos: u64,
+    time: Option<u64>,
+    content: Content,
+    extras: Extras,
+    /// The first wrong value. It is a fault only if the object turns out to be a message.
+    fault: Option<String>,
+}
+
+impl Draft {
+    fn has(&self, field: Field) -> bool {
+        self.seen & (1 << field as u16) != 0
+    }
+
+    fn is_message(&self) -> bool {
+        let any = |fields: &[Field]| fields.iter().any(|&field| self.has(field));
+        any(&[Field::InTxt, Field::InBin, Field::OutTxt, Field::OutBin])
+            || self.has(Field::Ver) && any(&[Field::Rec, Field::Timing, Field::Pos])
+    }
+
+    fn refuse(&mut self, name: &str, why: &str) {
+        self.fault.get_or_insert_with(|| format!("invalid \"{name}\" field value: {why}"));
+    }
+}
+
+/// Keeps its buffers, and the last identity, from one message to the next.
+#[derive(Default)]
+pub struct Decoder {
+    identity: Arc<Identity>,
+    /// Host, rec, user and term.
+    names: [Vec<u8>; 4],
+    scratch: Vec<u8>,
+}
+
+impl Decoder {
+    /// Decodes the object at the start of `input`, and gives its length.
+    pub fn decode(&mut self, input: &[u8]) -> Result<(Message, usize), DecodeError> {
+        let too_long = input.len() > MAX_MESSAGE;
+        let mut json = Cursor::new(&input[..input.len().min(MAX_MESSAGE)]);
+        let mut draft = Draft::default();
+        let outcome = self.members(&mut json, &mut draft);
+        // A crash can cut a message anywhere, even before it has shown what it is.
+        let is_message = draft.is_message() || outcome.is_err() && input.starts_with(b"{\"ver\"");
+        let id = draft.id;
+        let damaged = |cause: String, length| DecodeError::Damaged(Damage { cause, id, length });
+        match outcome {
+            Err(JsonError::Incomplete) if !too_long => Err(DecodeError::Incomplete { is_message }),
+            _ if !is_message => Err(DecodeError::Foreign),
+            Err(JsonError::Incomplete) => Err(damaged("it is longer than 16 MiB".into(), None)),
+            Err(JsonError::Syntax(cause)) => Err(damaged(cause.into(), None)),
+            Ok(()) => match self.complete(draft) {
+                Ok(message) => Ok((message, json.offset())),
+                Err(cause) => Err(damaged(cause, Some(json.offset()))),
+            },
+        }
+    }
+
+    fn members(&mut self, json: &mut Cursor, draft: &mut Draft) -> Result<(), JsonError> {
+        self.names.iter_mut().for_each(Vec::clear);
+        let mut first = true;
+        for (field, name, lead) in FIELDS {
+            if json.skip_exact(lead) {
+                first = false;
+                self.field(field, name, json, draft)?;
+            }
+        }
+        while let Some(spelled) = json.member(std::mem::take(&mut first))? {
+            let name = unescaped_name(spelled);
+            if let Some(&(field, name, _)) = FIELDS.iter().find(|f| f.1.as_bytes() == &*name) {
+                self.field(field, name, json, draft)?;
+            } else if let Some(name) = extras::NAMES.iter().find(|n| n.as_bytes() == &*name) {
+                extra(name, json.skip_value()?, draft);
+            } else if matches!(&*name, b"hits" | b"responses" | b"docs") && !draft.is_message() {
+                // A search reply can be huge: leave it to the caller to look inside.
+                return Ok(());
+            } else {
+                json.skip_value()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn field(
+        &mut self,
+        field: Field,
+        name: &str,
+        json: &mut Cursor,
+        draft: &mut Draft,
+    ) -> Result<(), JsonError> {
+        if draft.has(field) {
+            draft.refuse(name, "it is given twice");
+        }
+        let first = json.peek()?;
+        if first == b'n' && json.skip_exact(b"null") {
+            return Ok(());
+        }
+        draft.seen |= 1 << field as u16;
+        let content = &mut draft.content;
+        let wrong = match field {
+            Field::Host | Field::Rec | Field::User | Field::Term => {
+                let value = &mut self.names[field as usize - 1];
+                text(json, value)?.or((value.len() > MAX_FIELD).then_some("it is too long"))
+            }
+            Field::Timing => self.owned_text(json, &mut content.timing)?,
+            Field::InTxt => self.owned_text(json, &mut content.in_txt)?,
+            Field::OutTxt => self.owned_text(json, &mut content.out_txt)?,
+            Field::InBin => bytes(json, &mut content.in_bin)?,
+            Field::OutBin => bytes(json, &mut content.out_bin)?,
+            _ if matches!(first, b'{' | b'[') => json.skip_value().and(Ok(Some("not a number")))?,
+            _ => {
+                let spelled = json.scalar_or_string()?;
+                let stored = match field {
+                    Field::Ver => version(spelled).map(|version| draft.version = version),
+                    Field::Session => scaled(spelled, 0).map(|session| draft.session = session),
+                    Field::Id => scaled(spelled, 0).filter(|&n| n > 0).map(|n| draft.id = Some(n)),
+                    Field::Pos => scaled(spelled, 0).map(|pos| draft.pos = pos),
+                    _ => scaled(spelled, 3).map(|time| draft.time = Some(time)),
+                };
+                stored.is_none().then_some("not a number in its range")
+            }
+        };
+        if let Some(why) = wrong {
+            draft.refuse(name, why);
+        }
+        Ok(())
+    }
+
+    /// Reads through the scratch buffer, so that the field is allocated once, at its size.
+    fn owned_text(&mut self, json: &mut Cursor, field: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+        if json.skip_exact(b"\"\"") {
+            return Ok(None);
+        }
+        self.scratch.clear();
+        let wrong = text(json, &mut self.scratch)?;
+        field.clone_from(&self.scratch);
+        Ok(wrong)
+    }
+
+    fn complete(&mut self, draft: Draft) -> Result<Message, String> {
+        let Version(major, minor) = draft.version;
+        if major > Version::WRITTEN.0 {
+            return Err(format!(
+                "unsupported \"ver\" field value: format version {major}.{minor} is newer than \
+                 the versions 1 to 2.x that this program reads"
+            ));
+        }
+        if let Some(fault) = draft.fault {
+            return Err(fault);
+        }
+        let required = [Field::Ver, Field::Id, Field::Pos];
+        if let Some(&field) = required.iter().find(|&&field| !draft.has(field)) {
+            return Err(format!("the \"{}\" field is missing", FIELDS[field as usize].1));
+        }
+        let records = timing::resolve(draft.pos, &draft.content)
+            .map_err(|why| format!("invalid \"timing\" field value: {}", printable(&why)))?;
+        let known = &self.identity;
+        let known_names = [&known.host, &known.rec, &known.user, &known.term].map(|n| n.as_bytes());
+        if known.session != draft.session || self.names != known_names {
+            let [host, rec, user, term] =
+                self.names.each_ref().map(|name| String::from_utf8_lossy(name).into_owned());
+            self.identity = Arc::new(Identity { host, rec, user, term, session: draft.session });
+        }
+        Ok(Message {
+            version: draft.version,
+            identity: Arc::clone(&self.identity),
+            id: draft.id.unwrap_or_default(),
+            pos: draft.pos,
+            time: draft.time,
+            extras: draft.extras,
+            content: draft.content,
+            records,
+        })
+    }
+}
+
+/// Why a value, though good JSON, is not what its field holds.
+type Wrong = Option<&'static str>;
+
+fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+    if json.peek()? != b'"' {
+        return json.skip_value().and(Ok(Some("not a string")));
+    }
+    json.string_into(out)?;
+    let is_utf8 = simdutf8::basic::from_utf8(out).is_ok();
+    Ok((!is_utf8)
+        .then_some("not UTF-8; if the file was saved in a code page, convert it with iconv"))
+}
+
+fn bytes(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+    let mut wrong = None;
+    let mut push = |json: &mut Cursor| {
+        let spelled = if json.peek()?.is_ascii_digit() { json.scalar() } else { json.skip_value() };
+        match scaled(spelled?, 0).and_then(|number| u8::try_from(number).ok()) {
+            Some(byte) => out.push(byte),
+            None => wrong = Some("not an array of bytes"),
+        }
+        Ok(())
+    };
+    // PowerShell and Logstash write an array of one as its item.
+    if json.peek()? != b'[' {
+        push(json)?;
+    } else {
+        let mut first = true;
+        while json.item(std::mem::take(&mut first))? {
+            push(json)?;
+        }
+    }
+    Ok(wrong)
+}
+
+fn extra(name: &'static str, spelled: &[u8], draft: &mut Draft) {
+    if draft.extras.get(name).is_some() {
+        return draft.refuse(name, "it is given twice");
+    }
+    // Room for the indentation of a pretty-printer.
+    if spelled.len() > 16 * MAX_FIELD {
+        return draft.refuse(name, "it is too long");
+    }
+    match serde_json::from_slice(spelled) {
+        Ok(serde_json::Value::Null) => {}
+        Ok(value) => *draft.extras.entry(name) = value,
+        Err(_) => draft.refuse(name, "not JSON"),
+    }
+}
+
+/// Other readers take `"out\u005ftxt"` for `out_txt`, so we must too.
+fn unescaped_name(spelled: &[u8]) -> std::borrow::Cow<'_, [u8]> {
+    if !spelled.contains(&b'\\') {
+        return spelled.into();
+    }
+    let mut name = Vec::new();
+    match Cursor::new(&[b"\"", spelled, b"\""].concat()).string_into(&mut name) {
+        Ok(()) => name.into(),
+        Err(_) => spelled.into(),
+    }
+}
+
+fn version(spelled: &[u8]) -> Option<Version> {
+    let text = std::str::from_utf8(spelled).ok()?;
+    let (major, minor) = text.split_once('.').unwrap_or((text, "0"));
+    let major = major.parse().ok().filter(|&major| major > 0)?;
+    // A tool that holds numbers as doubles may print 2.3 as 2.2999999999999998.
+    let rounded = || scaled(spelled, 1).map(|tenths| (tenths % 10) as u32);
+    Some(Version(major, minor.parse().ok().or_else(rounded)?))
+}
+
+/// A number that is not negative, times ten to the `decimals`. With no decimals it must be whole.
+fn scaled(spelled: &[u8], decimals: u32) -> Option<u64> {
+    let digits = |text: &[u8]| {
+        let add = |sum: u64, b: &u8| b.is_ascii_digit().then(|| sum * 10 + u64::from(b - b'0'));
+        if (1..=15).contains(&text.len()) { text.iter().try_fold(0, add) } else { None }
+    };
+    let scale = 10u64.pow(decimals);
+    let plain = match spelled.len().checked_sub(4).map(|dot| spelled.split_at(dot)) {
+        Some((whole, [b'.', fraction @ ..])) if decimals == 3 => {
+            digits(whole).zip(digits(fraction)).map(|(whole, fraction)| whole * scale + fraction)
+        }
+        _ => digits(spelled).map(|whole| whole * scale),
+    };
+    let any_spelling = || {
+        let number = std::str::from_utf8(spelled).ok()?.parse::<f64>().ok()? * scale as f64;
+        (number >= 0.0 && (decimals > 0 || number.fract() == 0.0)).then(|| number.round() as u64)
+    };
+    plain.or_else(any_spelling).filter(|&number| number <= MAX_NUMBER)
+}

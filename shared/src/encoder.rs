@@ -1,0 +1,271 @@
+//! Turns a stream of terminal events into messages, one a line.
+
+use crate::extras::{Dropped, End, Extras};
+use crate::json::{escape_within, push_number, push_time, push_value};
+use crate::message::{Identity, Size, Version};
+use crate::payload::{Direction, Payload};
+use serde_json::{Value, json};
+
+pub const MIN_PAYLOAD: usize = 32;
+pub const MAX_PAYLOAD: usize = 8 << 20;
+/// A whole message is at most this much longer than `payload`.
+pub const ENVELOPE: usize = 1024;
+/// Of the envelope: the numbers after `session`, the payload's field names, and a syslog header.
+const FIXED_ENVELOPE: usize = 160;
+
+/// Where bytes come from. Each has its own unfinished character; `Error` is recorded as output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stream {
+    Input,
+    Output,
+    Error,
+}
+
+impl Stream {
+    fn direction(self) -> Direction {
+        if self == Stream::Input { Direction::In } else { Direction::Out }
+    }
+}
+
+/// Positions are milliseconds since the start; each is taken from the clock, so none drifts.
+pub struct Encoder {
+    head: Vec<u8>,
+    start_time: u64,
+    next_id: u64,
+    /// The position of the message under construction, if there is one.
+    open_at: Option<u64>,
+    now: u64,
+    window: Option<Size>,
+    payload: Payload,
+    extras: Extras,
+    extras_room: usize,
+    extras_used: usize,
+    unfinished: [Vec<u8>; 3],
+    lines: Vec<u8>,
+}
+
+impl Encoder {
+    /// `start_time` is in milliseconds since the Epoch. Overlong names are cut to fit the envelope.
+    pub fn new(identity: &Identity, start_time: u64, payload: usize) -> Self {
+        let identity = Identity {
+            host: clip(&identity.host, 64).into(),
+            rec: clip(&identity.rec, 64).into(),
+            user: clip(&identity.user, 256).into(),
+            term: clip(&identity.term, 48).into(),
+            session: identity.session,
+        };
+        let mut head = Vec::new();
+        identity.push_head(Version::WRITTEN, &mut head);
+        Encoder {
+            extras_room: ENVELOPE - FIXED_ENVELOPE - head.len(),
+            head,
+            start_time,
+            next_id: 1,
+            open_at: None,
+            now: 0,
+            window: None,
+            payload: Payload::new(payload.clamp(MIN_PAYLOAD, MAX_PAYLOAD)),
+            extras: Extras::default(),
+            extras_used: 0,
+            unfinished: Default::default(),
+            lines: Vec::new(),
+        }
+    }
+
+    /// The finished messages. The caller removes what it has written.
+    pub fn lines(&mut self) -> &mut Vec<u8> {
+        &mut self.lines
+    }
+
+    /// Whether `flush` would finish a message.
+    pub fn has_pending(&self) -> bool {
+        self.open_at.is_some()
+    }
+
+    pub fn data(&mut self, pos: u64, stream: Stream, mut bytes: &[u8]) {
+        self.now = self.now.max(pos);
+        let mut carried = std::mem::take(&mut self.unfinished[stream as usize]);
+        while !carried.is_empty()
+            && let Some(&byte) = bytes.split_off_first()
+        {
+            carried.push(byte);
+            let whole = carried.len() - unfinished_length(&carried);
+            self.whole_characters(stream.direction(), &carried[..whole]);
+            carried.drain(..whole);
+        }
+        let (whole, unfinished) = bytes.split_at(bytes.len() - unfinished_length(bytes));
+        self.whole_characters(stream.direction(), whole);
+        carried.extend_from_slice(unfinished);
+        self.unfinished[stream as usize] = carried;
+    }
+
+    pub fn window(&mut self, pos: u64, size: Size) {
+        self.now = self.now.max(pos);
+        if self.window.replace(size) == Some(size) {
+            return;
+        }
+        if self.open_at.is_some() && !self.payload.window(self.now, size) {
+            self.emit();
+        }
+        self.open();
+    }
+
+    /// Notes a fact about the recording, such as `tty`. Long text is cut.
+    pub fn describe(&mut self, name: &'static str, value: Value) {
+        let value = value.as_str().map_or(value.clone(), |text| clip(text, 64).into());
+        *self.extra(name, &value) = value.clone();
+    }
+
+    /// Notes the command line, over as many messages as it takes.
+    pub fn command(&mut self, mut command: &str) {
+        const OVERHEAD: usize = ",\"command\":[\"\"]".len();
+        while !command.is_empty() {
+            let piece = clip(command, self.extras_room.saturating_sub(self.extras_used + OVERHEAD));
+            if !piece.is_empty() {
+                *self.extra("command", &piece.into()) = piece.into();
+            }
+            command = &command[piece.len()..];
+            if !command.is_empty() {
+                self.emit();
+            }
+        }
+    }
+
+    /// Notes that input is left out from `pos` on, because it is a secret.
+    pub fn masked(&mut self, pos: u64) {
+        self.now = self.now.max(pos);
+        self.append("masked", pos.into());
+    }
+
+    pub fn dropped(&mut self, now: u64, lost: &Dropped) {
+        // What follows the hole does not finish a character from before it.
+        self.give_up_unfinished();
+        self.now = self.now.max(now);
+        let mark =
+            json!({"pos": lost.pos, "in": lost.input, "out": lost.output, "cause": lost.cause});
+        self.append("dropped", mark);
+    }
+
+    /// Finishes the message under construction. An unfinished character waits for its rest.
+    pub fn flush(&mut self) {
+        self.emit();
+    }
+
+    /// Finishes the last message, with the end marker on it.
+    pub fn finish(&mut self, end: End) {
+        self.give_up_unfinished();
+        self.now = self.now.max(end.pos);
+        let mut marker = json!({"pos": self.now});
+        for (name, value) in [("status", end.status), ("signal", end.signal)] {
+            if let Some(value) = value {
+                marker[name] = value.into();
+            }
+        }
+        self.describe("end", marker);
+        self.flush();
+    }
+
+    /// Records unfinished characters as the invalid bytes that they have turned out to be.
+    pub fn give_up_unfinished(&mut self) {
+        for stream in [Stream::Input, Stream::Output, Stream::Error] {
+            let bytes = std::mem::take(&mut self.unfinished[stream as usize]);
+            self.whole_characters(stream.direction(), &bytes);
+        }
+    }
+
+    fn whole_characters(&mut self, direction: Direction, bytes: &[u8]) {
+        if bytes.is_empty() {
+            return;
+        }
+        self.open();
+        if simdutf8::basic::from_utf8(bytes).is_ok() {
+            return self.text(direction, bytes);
+        }
+        for chunk in bytes.utf8_chunks() {
+            self.text(direction, chunk.valid().as_bytes());
+            let invalid = chunk.invalid();
+            while !invalid.is_empty() && !self.payload.invalid(self.now, direction, invalid) {
+                self.next_message();
+            }
+        }
+    }
+
+    #[inline]
+    fn text(&mut self, direction: Direction, mut text: &[u8]) {
+        while !text.is_empty() {
+            text = &text[self.payload.text(self.now, direction, text)..];
+            if !text.is_empty() {
+                self.next_message();
+            }
+        }
+    }
+
+    fn append(&mut self, name: &'static str, item: Value) {
+        match self.extra(name, &item) {
+            Value::Array(items) => items.push(item),
+            empty => *empty = json!([item]),
+        }
+    }
+
+    /// Makes room for `value` in the open message, or in a new one, and gives the field.
+    fn extra(&mut self, name: &'static str, value: &Value) -> &mut Value {
+        let mut spelled = Vec::new();
+        push_value(&mut spelled, value);
+        let size = ",\"\":[]".len() + name.len() + spelled.len();
+        if self.extras_used + size > self.extras_room {
+            self.emit();
+        }
+        self.open();
+        self.extras_used += size;
+        self.extras.entry(name)
+    }
+
+    #[cold]
+    fn next_message(&mut self) {
+        self.emit();
+        self.open();
+    }
+
+    /// Each message repeats the window size, as tlog's do, so that it can be played alone.
+    fn open(&mut self) {
+        if self.open_at.is_none() {
+            self.open_at = Some(self.now);
+            self.payload.start(self.now);
+            if let Some(size) = self.window {
+                self.payload.window(self.now, size);
+            }
+        }
+    }
+
+    fn emit(&mut self) {
+        let Some(pos) = self.open_at.take() else { return };
+        let line = &mut self.lines;
+        line.extend_from_slice(&self.head);
+        push_number(line, self.next_id);
+        line.extend_from_slice(b",\"pos\":");
+        push_number(line, pos);
+        line.extend_from_slice(b",\"time\":");
+        push_time(line, self.start_time + pos);
+        self.payload.drain_into(line);
+        self.extras.push_unsealed(line);
+        line.extend_from_slice(b"}\n");
+        self.extras.clear();
+        self.extras_used = 0;
+        self.next_id += 1;
+    }
+}
+
+/// The longest beginning of `text` that takes at most `room` bytes in JSON.
+fn clip(text: &str, room: usize) -> &str {
+    &text[..escape_within(&mut Vec::new(), text.as_bytes(), room)]
+}
+
+/// How many bytes at the end are the beginning of a character.
+pub fn unfinished_length(bytes: &[u8]) -> usize {
+    let tail = &bytes[bytes.len().saturating_sub(3)..];
+    let Some(lead) = tail.iter().rposition(|byte| byte & 0xc0 != 0x80) else { return 0 };
+    match std::str::from_utf8(&tail[lead..]) {
+        Err(error) if error.valid_up_to() == 0 && error.error_len().is_none() => tail.len() - lead,
+        _ => 0,
+    }
+}

@@ -1,0 +1,107 @@
+//! The fields that we add after tlog's fourteen. `docs/format.md` describes them.
+
+use crate::json::push_value;
+use serde_json::Value;
+
+/// Sorted, which is the order in which they are written.
+pub const NAMES: [&str; 10] =
+    ["command", "dropped", "end", "masked", "pid", "pty", "remote", "seal", "transfer", "tty"];
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Extras {
+    fields: Vec<(&'static str, Value)>,
+}
+
+/// How the recorded program ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct End {
+    pub pos: u64,
+    /// As a shell reports it: 128 and the number for a signal. None if the recording ended first.
+    pub status: Option<u64>,
+    pub signal: Option<u64>,
+}
+
+/// Bytes that passed through the terminal and are not in the recording.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Dropped {
+    pub pos: u64,
+    pub input: u64,
+    pub output: u64,
+    pub cause: String,
+}
+
+impl Extras {
+    pub fn is_empty(&self) -> bool {
+        self.fields.is_empty()
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.fields.iter().find(|(field, _)| *field == name).map(|(_, value)| value)
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.get(name)?.as_str()
+    }
+
+    pub fn number(&self, name: &str) -> Option<u64> {
+        whole_number(self.get(name)?)
+    }
+
+    pub fn end(&self) -> Option<End> {
+        let end = self.get("end")?;
+        Some(End {
+            pos: whole_number(&end["pos"]).unwrap_or(0),
+            status: whole_number(&end["status"]),
+            signal: whole_number(&end["signal"]),
+        })
+    }
+
+    pub fn dropped(&self) -> impl Iterator<Item = Dropped> {
+        self.items("dropped").map(|mark| {
+            let number = |name| whole_number(&mark[name]).unwrap_or(0);
+            let cause = mark["cause"].as_str().unwrap_or_default().to_owned();
+            Dropped { pos: number("pos"), input: number("in"), output: number("out"), cause }
+        })
+    }
+
+    /// The positions at which masked input began.
+    pub fn masked(&self) -> impl Iterator<Item = u64> {
+        self.items("masked").filter_map(whole_number)
+    }
+
+    fn items(&self, name: &str) -> impl Iterator<Item = &Value> + use<'_> {
+        self.get(name).and_then(Value::as_array).into_iter().flatten()
+    }
+
+    pub(crate) fn entry(&mut self, name: &'static str) -> &mut Value {
+        let index = self.fields.binary_search_by_key(&name, |(field, _)| field);
+        let index = index.unwrap_or_else(|index| {
+            self.fields.insert(index, (name, Value::Null));
+            index
+        });
+        &mut self.fields[index].1
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.fields.clear();
+    }
+
+    /// Appends `,"name":value` for each field but the seal, which stands over the others.
+    pub fn push_unsealed(&self, out: &mut Vec<u8>) {
+        for (name, value) in self.fields.iter().filter(|(name, _)| *name != "seal") {
+            out.extend_from_slice(b",\"");
+            out.extend_from_slice(name.as_bytes());
+            out.extend_from_slice(b"\":");
+            push_value(out, value);
+        }
+    }
+}
+
+/// A whole number, also where a tool has turned it into `3.0`.
+pub(crate) fn whole_number(value: &Value) -> Option<u64> {
+    let range = 0.0..=crate::timing::MAX_NUMBER as f64;
+    value
+        .as_f64()
+        .filter(|number| number.fract() == 0.0 && range.contains(number))
+        .map(|n| n as u64)
+}

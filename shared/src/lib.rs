@@ -1,0 +1,15 @@
+//! The tlog message format, and the configuration that every program loads the same way.
+
+pub mod config;
+pub mod decoder;
+pub mod encoder;
+pub mod extras;
+pub mod json;
+pub mod message;
+mod payload;
+pub mod text;
+mod timing;
+
+pub use decoder::{DecodeError, Decoder};
+pub use encoder::{Encoder, Stream};
+pub use message::{Event, Identity, Message, Size};

@@ -1,0 +1,129 @@
+//! A decoded message and the events in it.
+
+use crate::extras::Extras;
+use crate::json::{push_number, push_string};
+use std::sync::Arc;
+
+/// The audit session ID of a process that has none.
+pub const NO_SESSION: u64 = u32::MAX as u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Size {
+    pub cols: u16,
+    pub rows: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event<'a> {
+    Input(&'a [u8]),
+    Output(&'a [u8]),
+    Window(Size),
+}
+
+/// The fields that every message of one recording repeats.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Identity {
+    pub host: String,
+    /// Empty before format version 2.1.
+    pub rec: String,
+    pub user: String,
+    pub term: String,
+    pub session: u64,
+}
+
+impl Identity {
+    /// Writes a message's beginning, up to the value of `id`.
+    pub(crate) fn push_head(&self, version: Version, out: &mut Vec<u8>) {
+        out.extend_from_slice(format!("{{\"ver\":\"{}.{}\"", version.0, version.1).as_bytes());
+        for (name, value) in
+            [("host", &self.host), ("rec", &self.rec), ("user", &self.user), ("term", &self.term)]
+        {
+            out.extend_from_slice(format!(",\"{name}\":").as_bytes());
+            push_string(out, value.as_bytes());
+        }
+        out.extend_from_slice(b",\"session\":");
+        push_number(out, self.session);
+        out.extend_from_slice(b",\"id\":");
+    }
+}
+
+/// Major and minor format version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Version(pub u32, pub u32);
+
+impl Version {
+    pub const WRITTEN: Version = Version(2, 3);
+    /// From here on `pos` counts from the start of the recording.
+    pub const WITH_ORIGIN: Version = Version(2, 2);
+}
+
+/// The values that `payload` bounds. The texts are valid UTF-8.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Content {
+    pub timing: Vec<u8>,
+    pub in_txt: Vec<u8>,
+    pub in_bin: Vec<u8>,
+    pub out_txt: Vec<u8>,
+    pub out_bin: Vec<u8>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Source {
+    InText,
+    InBinary,
+    OutText,
+    OutBinary,
+    /// The record's range holds columns and rows.
+    Window,
+}
+
+/// One record of `timing`, resolved to a byte range.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Record {
+    pub pos: u64,
+    pub source: Source,
+    pub range: (u32, u32),
+}
+
+/// A message whose `timing` is known to fit its text.
+#[derive(Clone, Debug)]
+pub struct Message {
+    pub version: Version,
+    pub identity: Arc<Identity>,
+    pub id: u64,
+    /// Milliseconds since the start of the recording.
+    pub pos: u64,
+    /// Milliseconds since the Epoch; absent before format version 2.3.
+    pub time: Option<u64>,
+    pub extras: Extras,
+    pub(crate) content: Content,
+    pub(crate) records: Vec<Record>,
+}
+
+impl Message {
+    pub fn content(&self) -> &Content {
+        &self.content
+    }
+
+    /// The events in order, each with its position in milliseconds.
+    pub fn events(&self) -> impl Iterator<Item = (u64, Event<'_>)> {
+        self.records.iter().map(|record| {
+            let (start, end) = record.range;
+            let range = start as usize..end as usize;
+            let event = match record.source {
+                Source::InText => Event::Input(&self.content.in_txt[range]),
+                Source::InBinary => Event::Input(&self.content.in_bin[range]),
+                Source::OutText => Event::Output(&self.content.out_txt[range]),
+                Source::OutBinary => Event::Output(&self.content.out_bin[range]),
+                Source::Window => Event::Window(Size { cols: start as u16, rows: end as u16 }),
+            };
+            (record.pos, event)
+        })
+    }
+
+    /// The position of the last thing that this message tells of.
+    pub fn last_pos(&self) -> u64 {
+        let last_event = self.records.last().map_or(self.pos, |record| record.pos);
+        last_event.max(self.extras.end().map_or(0, |end| end.pos))
+    }
+}

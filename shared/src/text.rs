@@ -1,0 +1,96 @@
+//! Text that comes from outside: which encoding it is in, and how to show it safely.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+/// Whether a terminal or a log reader would act on the character, or reorder text for it.
+pub fn is_unsafe(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` with each unsafe character spelled as an escape.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_unsafe) {
+        return text.into();
+    }
+    let mut safe = String::with_capacity(text.len() + 8);
+    for character in text.chars() {
+        let _ = match character {
+            '\n' | '\r' | '\t' => write!(safe, "{}", character.escape_default()),
+            '\0'..='\x1f' | '\x7f' => write!(safe, "\\x{:02x}", u32::from(character)),
+            _ if is_unsafe(character) => write!(safe, "{}", character.escape_unicode()),
+            _ => write!(safe, "{character}"),
+        };
+    }
+    safe.into()
+}
+
+/// `word` as it would be typed into a shell.
+pub fn shell_quote(word: &[u8]) -> String {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(byte);
+    match std::str::from_utf8(word) {
+        Ok(text) if !text.is_empty() && word.iter().all(is_plain) => text.into(),
+        Ok(text) => format!("'{}'", text.replace('\'', "'\\''")),
+        Err(_) => format!("$'{}'", word.escape_ascii()),
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    Utf8,
+    Utf16 { big_endian: bool },
+    Utf32 { big_endian: bool },
+}
+
+impl Encoding {
+    /// Goes by the byte-order mark, whose length it gives, or else by where the zero bytes are.
+    pub fn detect(start: &[u8]) -> (Encoding, usize) {
+        match start {
+            [0xef, 0xbb, 0xbf, ..] => (Encoding::Utf8, 3),
+            [0xff, 0xfe, 0, 0, ..] => (Encoding::Utf32 { big_endian: false }, 4),
+            [0, 0, 0xfe, 0xff, ..] => (Encoding::Utf32 { big_endian: true }, 4),
+            [0xff, 0xfe, ..] => (Encoding::Utf16 { big_endian: false }, 2),
+            [0xfe, 0xff, ..] => (Encoding::Utf16 { big_endian: true }, 2),
+            [1..0x80, 0, 1..0x80, 0, ..] => (Encoding::Utf16 { big_endian: false }, 0),
+            [0, 1..0x80, 0, 1..0x80, ..] => (Encoding::Utf16 { big_endian: true }, 0),
+            _ => (Encoding::Utf8, 0),
+        }
+    }
+
+    /// Appends the whole characters of `bytes` as UTF-8, and gives how many bytes they were.
+    pub fn to_utf8(self, bytes: &[u8], out: &mut Vec<u8>) -> usize {
+        let mut push = |character: Option<char>| {
+            let character = character.unwrap_or(char::REPLACEMENT_CHARACTER);
+            out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
+        };
+        match self {
+            Encoding::Utf8 => {
+                out.extend_from_slice(bytes);
+                bytes.len()
+            }
+            Encoding::Utf16 { big_endian } => {
+                let unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
+                let mut units = bytes.as_chunks().0;
+                if units.last().is_some_and(|&last| (0xd800..0xdc00).contains(&unit(last))) {
+                    units = &units[..units.len() - 1];
+                }
+                char::decode_utf16(units.iter().map(|&u| unit(u))).for_each(|c| push(c.ok()));
+                units.len() * 2
+            }
+            Encoding::Utf32 { big_endian } => {
+                let unit = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+                let units = bytes.as_chunks().0;
+                units.iter().for_each(|&u| push(char::from_u32(unit(u))));
+                units.len() * 4
+            }
+        }
+    }
+}
+
+/// A whole file as UTF-8 without a byte-order mark. Invalid bytes are left for the caller to find.
+pub fn file_to_utf8(bytes: &[u8]) -> Vec<u8> {
+    let (encoding, mark) = Encoding::detect(bytes);
+    let mut text = Vec::with_capacity(bytes.len());
+    encoding.to_utf8(&bytes[mark..], &mut text);
+    text
+}
