@@ -26,6 +26,8 @@ pub enum DecodeError {
 #[derive(Debug, PartialEq, Eq)]
 pub struct Damage {
     pub cause: String,
+    /// The recording and the message, as far as they could be read.
+    pub rec: Option<String>,
     pub id: Option<u64>,
     /// The length of the object, where it is whole JSON.
     pub length: Option<usize>,
@@ -116,18 +118,22 @@ impl Decoder {
         let outcome = self.members(&mut json, &mut draft);
         // A crash can cut a message anywhere, even before it has shown what it is.
         let is_message = draft.is_message() || outcome.is_err() && input.starts_with(b"{\"ver\"");
-        let id = draft.id;
-        let damaged = |cause: String, length| DecodeError::Damaged(Damage { cause, id, length });
-        match outcome {
-            Err(JsonError::Incomplete) if !too_long => Err(DecodeError::Incomplete { is_message }),
-            _ if !is_message => Err(DecodeError::Foreign),
-            Err(JsonError::Incomplete) => Err(damaged("it is longer than 16 MiB".into(), None)),
-            Err(JsonError::Syntax(cause)) => Err(damaged(cause.into(), None)),
+        // `rec` is known to be whole once a later field has begun.
+        let (id, has_rec) = (draft.id, draft.has(Field::Rec) && draft.has(Field::User));
+        let (cause, length) = match outcome {
+            Err(JsonError::Incomplete) if !too_long => {
+                return Err(DecodeError::Incomplete { is_message });
+            }
+            _ if !is_message => return Err(DecodeError::Foreign),
+            Err(JsonError::Incomplete) => ("it is longer than 16 MiB".into(), None),
+            Err(JsonError::Syntax(cause)) => (cause.into(), None),
             Ok(()) => match self.complete(draft) {
-                Ok(message) => Ok((message, json.offset())),
-                Err(cause) => Err(damaged(cause, Some(json.offset()))),
+                Ok(message) => return Ok((message, json.offset())),
+                Err(cause) => (cause, Some(json.offset())),
             },
-        }
+        };
+        let rec = has_rec.then(|| String::from_utf8_lossy(&self.names[1]).into_owned());
+        Err(DecodeError::Damaged(Damage { cause, rec, id, length }))
     }
 
     fn members(&mut self, json: &mut Cursor, draft: &mut Draft) -> Result<(), JsonError> {
@@ -145,7 +151,7 @@ impl Decoder {
                 self.field(field, name, json, draft)?;
             } else if let Some(name) = extras::NAMES.iter().find(|n| n.as_bytes() == &*name) {
                 extra(name, json.skip_value()?, draft);
-            } else if matches!(&*name, b"hits" | b"responses" | b"docs") && !draft.is_message() {
+            } else if holds_documents(&name) && !draft.is_message() {
                 // A search reply can be huge: leave it to the caller to look inside.
                 return Ok(());
             } else {
@@ -246,6 +252,11 @@ impl Decoder {
             records,
         })
     }
+}
+
+/// Whether this is the member of an Elasticsearch reply in which the documents are.
+pub fn holds_documents(name: &[u8]) -> bool {
+    matches!(name, b"hits" | b"responses" | b"docs")
 }
 
 /// Why a value, though good JSON, is not what its field holds.

@@ -4,8 +4,10 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 10] =
-    ["command", "dropped", "end", "masked", "pid", "pty", "remote", "seal", "transfer", "tty"];
+pub const NAMES: [&str; 11] = [
+    "command", "dropped", "end", "masked", "pid", "piped", "pty", "remote", "seal", "transfer",
+    "tty",
+];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Extras {
@@ -86,15 +88,25 @@ impl Extras {
         self.fields.clear();
     }
 
-    /// Appends `,"name":value` for each field but the seal, which stands over the others.
-    pub fn push_unsealed(&self, out: &mut Vec<u8>) {
-        for (name, value) in self.fields.iter().filter(|(name, _)| *name != "seal") {
-            out.extend_from_slice(b",\"");
-            out.extend_from_slice(name.as_bytes());
-            out.extend_from_slice(b"\":");
-            push_value(out, value);
-        }
+    /// Appends `,"name":value` for each field.
+    pub fn push_all(&self, out: &mut Vec<u8>) {
+        self.fields.iter().for_each(|field| push_field(out, field));
     }
+
+    /// The same without the seal, which stands over the others.
+    pub(crate) fn push_unsealed(&self, out: &mut Vec<u8>) {
+        self.fields
+            .iter()
+            .filter(|(name, _)| *name != "seal")
+            .for_each(|field| push_field(out, field));
+    }
+}
+
+fn push_field(out: &mut Vec<u8>, (name, value): &(&str, Value)) {
+    out.extend_from_slice(b",\"");
+    out.extend_from_slice(name.as_bytes());
+    out.extend_from_slice(b"\":");
+    push_value(out, value);
 }
 
 /// A whole number, also where a tool has turned it into `3.0`.

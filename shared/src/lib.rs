@@ -7,6 +7,7 @@ pub mod extras;
 pub mod json;
 pub mod message;
 mod payload;
+pub mod syslog;
 pub mod text;
 mod timing;
 

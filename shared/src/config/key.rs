@@ -35,7 +35,7 @@ impl Key {
         Key { default: Some(json), ..self }
     }
 
-    /// With no `value_name` the flag is a switch.
+    /// A switch has no `value_name`. As in tlog, it still takes `=no`.
     pub const fn flag(self, long: &'static str, value_name: &'static str) -> Key {
         Key { long: Some(long), value_name, ..self }
     }
@@ -100,10 +100,7 @@ impl Key {
             .short(self.short)
             .help(help)
             .value_parser(|text: &str| self.parse_flag_value(text));
-        if self.value_name.is_empty() {
-            return Some(arg.num_args(0).default_missing_value("true"));
-        }
-        let arg = arg.value_name(self.value_name);
+        let arg = arg.value_name(if self.value_name.is_empty() { "BOOL" } else { self.value_name });
         Some(match self.kind {
             Kind::Bool => arg.num_args(0..=1).require_equals(true).default_missing_value("true"),
             Kind::List => arg.action(ArgAction::Append),

@@ -171,10 +171,11 @@ impl Config {
         self.value(name).as_array().into_iter().flatten().filter_map(Value::as_str)
     }
 
-    /// What `--configuration` prints.
-    pub fn to_json(&self, args: &[std::ffi::OsString]) -> String {
+    /// What `--configuration` prints: the settings, the `switches` given, and the arguments.
+    pub fn to_json(&self, switches: &[&str], args: &[std::ffi::OsString]) -> String {
         let args: Vec<_> = args.iter().map(|arg| arg.to_string_lossy()).collect();
         let mut root = serde_json::json!({"configuration": true, "args": args});
+        switches.iter().for_each(|&switch| root[switch] = true.into());
         for key in &self.keys {
             let (parent, name) = match key.name.split_once('.') {
                 Some((section, name)) => (&mut root[section], name),

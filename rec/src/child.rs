@@ -1,0 +1,105 @@
+//! The recorded program. It is forked early, and runs only once its recording has begun.
+
+use crate::plumbing::{ChildEnd, Plumbing};
+use crate::sys::descriptor::{make_controlling, set_input_signal, signal_on_input};
+use crate::sys::identity::Rights;
+use crate::sys::process::{self, InheritedSignals, exit_now};
+use anyhow::{Context, Result};
+use nix::errno::Errno;
+use nix::libc::SIGHUP;
+use nix::unistd::{Pid, dup2_stderr, dup2_stdin, dup2_stdout};
+use std::ffi::{CString, OsStr, OsString};
+use std::io::{PipeReader, PipeWriter, Read, Write};
+use std::os::unix::ffi::OsStrExt;
+
+pub struct Program {
+    pub path: OsString,
+    /// With the name that the program is to see first.
+    pub args: Vec<OsString>,
+    pub environment: Vec<CString>,
+}
+
+impl Program {
+    /// Becomes the program, or ends as a shell would where it cannot be run.
+    pub fn exec(&self, reporter: &str) -> ! {
+        // Arguments came as C strings; only a configured path can hold a zero, and is then not found.
+        let c_string = |text: &OsStr| CString::new(text.as_bytes()).unwrap_or_default();
+        let args: Vec<_> = self.args.iter().map(|arg| c_string(arg)).collect();
+        let Err(error) = nix::unistd::execvpe(&c_string(&self.path), &args, &self.environment);
+        crate::tell(reporter, format!("cannot run {}: {}", self.path.display(), error.desc()));
+        exit_now(if error == Errno::ENOENT { 127 } else { 126 })
+    }
+}
+
+pub struct Child {
+    pub pid: Pid,
+    gate: PipeWriter,
+    /// A setuid recorder loses the right to signal the program. But the kernel notes who asked for
+    /// signals on input to a pipe, and goes on sending them by that right.
+    bell: Option<(PipeReader, PipeWriter)>,
+}
+
+impl Child {
+    pub fn fork(
+        reporter: &str,
+        program: &Program,
+        plumbing: &Plumbing,
+        ends: [ChildEnd; 3],
+        mut rights: Rights,
+    ) -> Result<Child> {
+        let signals = InheritedSignals::set_aside()?;
+        let (mut waiting, gate) = std::io::pipe()?;
+        let Some(pid) = process::fork().context("cannot start a process")? else {
+            drop(gate);
+            let prepared = rights.become_caller().and_then(|()| connect(plumbing, &ends));
+            if waiting.read_exact(&mut [0]).is_err() {
+                exit_now(1);
+            }
+            if let Err(error) = prepared {
+                crate::tell(reporter, format!("cannot set up the program: {}", error.desc()));
+                exit_now(126);
+            }
+            signals.restore();
+            program.exec(reporter)
+        };
+        let bell = rights.is_setuid().then(std::io::pipe).transpose()?;
+        if let Some((listener, _)) = &bell {
+            set_input_signal(listener, SIGHUP);
+            signal_on_input(listener, pid)?;
+        }
+        Ok(Child { pid, gate, bell })
+    }
+
+    pub fn release(&self) {
+        // If it is dead already, we hear of that as of any other end.
+        let _ = (&self.gate).write(&[0]);
+    }
+
+    pub fn signal(&self, signal: i32) {
+        if process::kill(self.pid, signal) == Err(Errno::EPERM)
+            && let Some((listener, ringer)) = &self.bell
+        {
+            set_input_signal(listener, signal);
+            let _ = nix::unistd::write(ringer, &[0])
+                .and_then(|_| nix::unistd::read(listener, &mut [0]));
+            set_input_signal(listener, SIGHUP);
+        }
+    }
+}
+
+fn connect(plumbing: &Plumbing, ends: &[ChildEnd; 3]) -> nix::Result<()> {
+    if let Some(pty) = &plumbing.pty {
+        nix::unistd::setsid()?;
+        make_controlling(&pty.slave)?;
+    }
+    for (number, end) in (0..).zip(ends) {
+        match (end, number) {
+            (ChildEnd::Closed, _) => nix::unistd::close(number)?,
+            (ChildEnd::Inherited, _) => {}
+            (ChildEnd::Given(fd), 0) => dup2_stdin(fd)?,
+            (ChildEnd::Given(fd), 1) => dup2_stdout(fd)?,
+            (ChildEnd::Given(fd), _) => dup2_stderr(fd)?,
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! `tlog-rec`: records a command or a shell.
+
+use crate::child::Program;
+use crate::job::{Exit, Job};
+use crate::sys::identity::Rights;
+use crate::sys::process::original_environment;
+use crate::terminal::Terminal;
+use crate::{origin, tell};
+use anyhow::{Context, Result};
+use clap::{Arg, ArgMatches, value_parser};
+use std::ffi::OsString;
+use std::io::{ErrorKind, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
+use std::process::ExitCode;
+use tlog_shared::config::recorder::{REC_FILE, rec_defaults};
+use tlog_shared::config::{Layer, tlog_style_command, tlog_style_matches};
+use tlog_shared::text::shell_quote;
+
+const NAME: &str = "tlog-rec";
+
+pub fn definition() -> clap::Command {
+    tlog_style_command(NAME)
+        .about("Record the terminal of a command or a shell")
+        .args(rec_defaults().keys().iter().filter_map(|key| key.arg()))
+        .arg(trailing_args().help("The command to record, with its arguments [default: $SHELL]"))
+        .after_help(
+            "Settings come from /etc/tlog/tlog-rec.conf, the file that TLOG_REC_CONF_FILE names, the \
+             text of TLOG_REC_CONF_TEXT and the flags, each over the one before. With no writer or \
+             path, the recording goes to a new file in the current folder.",
+        )
+}
+
+pub fn main() -> ExitCode {
+    let matches = match tlog_style_matches(definition()) {
+        Ok(matches) => matches,
+        Err(status) => return status,
+    };
+    run(&matches).map_or_else(|error| fail(NAME, error), Exit::carry_out)
+}
+
+fn run(matches: &ArgMatches) -> Result<Exit> {
+    // Everything here is the caller's choice, so a setuid bit, set by mistake, must give nothing.
+    let mut rights = Rights::lower()?;
+    rights.become_caller()?;
+    let mut config = rec_defaults();
+    config.load_file(REC_FILE.as_ref(), Layer::System)?;
+    config.load_environment("TLOG_REC")?;
+    config.load_flags(matches);
+    config.warnings.iter().for_each(|warning| tell(NAME, warning));
+    let mut args = given_args(matches);
+    if matches.get_flag("configuration") {
+        let _ = std::io::stdout().write_all(config.to_json(&[], &args).as_bytes());
+        return Ok(Exit::Code(0));
+    }
+    if args.is_empty() {
+        args.push(user_shell(&rights));
+    }
+    let terminal = Terminal::find(false, false)?;
+    let mut reminder = None;
+    if config.text("writer") == Some("file") && config.text("file.path").is_none() {
+        let path = create_new_file(&origin::user_name(rights.caller()))?;
+        tell(NAME, format!("recording to {path}"));
+        let hint = format!("recorded; play it with: tlog-play -i {}", shell_quote(path.as_bytes()));
+        reminder = terminal.is_some().then_some(hint);
+        config.set("file.path", path, Layer::CommandLine);
+    }
+    let job = Job {
+        name: NAME,
+        config,
+        rights,
+        command: command_line(&args),
+        program: Program { path: args[0].clone(), args, environment: original_environment() },
+        terminal,
+        is_login: false,
+        is_unlogged_transfer: false,
+    };
+    job.run(|_| ()).inspect(|_| reminder.into_iter().for_each(|hint| tell(NAME, hint)))
+}
+
+fn user_shell(rights: &Rights) -> OsString {
+    let in_account = || Some(nix::unistd::User::from_uid(rights.caller()).ok()??.shell.into());
+    let is_set = |shell: &OsString| !shell.is_empty();
+    std::env::var_os("SHELL")
+        .filter(is_set)
+        .or_else(|| in_account().filter(is_set))
+        .unwrap_or("/bin/sh".into())
+}
+
+fn create_new_file(user: &str) -> Result<String> {
+    let stem = format!(
+        "tlog-{}-{}",
+        origin::path_component(user),
+        origin::local_now().strftime("%Y%m%d-%H%M%S")
+    );
+    let mut path = format!("{stem}.log");
+    for attempt in 2.. {
+        match std::fs::File::options().write(true).create_new(true).mode(0o600).open(&path) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                path = format!("{stem}-{attempt}.log")
+            }
+            created => {
+                created
+                    .with_context(|| format!("cannot create {path} here; name a file with -o"))?;
+                break;
+            }
+        }
+    }
+    Ok(path)
+}
+
+/// Options end at the first of these.
+pub(crate) fn trailing_args() -> Arg {
+    Arg::new("args")
+        .value_name("COMMAND")
+        .num_args(1..)
+        .trailing_var_arg(true)
+        .value_parser(value_parser!(OsString))
+}
+
+pub(crate) fn given_args(matches: &ArgMatches) -> Vec<OsString> {
+    matches.get_many("args").into_iter().flatten().cloned().collect()
+}
+
+pub(crate) fn command_line(args: &[OsString]) -> String {
+    args.iter().map(|arg| shell_quote(arg.as_bytes())).collect::<Vec<_>>().join(" ")
+}
+
+pub(crate) fn fail(name: &str, error: anyhow::Error) -> ExitCode {
+    tell(name, error);
+    ExitCode::FAILURE
+}

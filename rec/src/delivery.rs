@@ -1,0 +1,98 @@
+//! Gets finished messages to a writer, and decides what a failure means.
+
+use crate::writer::{FileWriter, Writer};
+use anyhow::{Result, anyhow};
+use std::io::{self, ErrorKind};
+use std::time::{Duration, Instant};
+
+/// How long a logging daemon may take to restart before that counts as a failure.
+const RESTART_PATIENCE: Duration = Duration::from_secs(5);
+/// The same before the first message, when a user is waiting to hear what is wrong.
+const START_PATIENCE: Duration = Duration::from_secs(1);
+pub const RETRY_INTERVAL: Duration = Duration::from_millis(500);
+
+pub struct Delivery {
+    writer: Box<dyn Writer>,
+    fallback: Option<FileWriter>,
+    continue_on_failure: bool,
+    has_written: bool,
+    /// Why the writer last failed, and when, for as long as it fails.
+    outage: Option<(io::Error, Instant)>,
+}
+
+impl Delivery {
+    pub fn new(
+        writer: Box<dyn Writer>,
+        fallback: Option<FileWriter>,
+        continue_on_failure: bool,
+    ) -> Self {
+        Delivery { writer, fallback, continue_on_failure, has_written: false, outage: None }
+    }
+
+    /// Removes what it writes from `lines`. What is left is to be tried again; an error is final.
+    pub fn deliver(&mut self, lines: &mut Vec<u8>) -> Result<()> {
+        if lines.is_empty() {
+            return Ok(());
+        }
+        if self.outage.as_ref().is_none_or(|(_, failed)| failed.elapsed() >= RETRY_INTERVAL) {
+            self.outage = self.write_patiently(lines).err().map(|error| (error, Instant::now()));
+        }
+        let Some((error, _)) = &self.outage else { return Ok(()) };
+        let mut failure = format!("cannot write to {}: {error}", self.writer.name());
+        // RLIMIT_FSIZE is the recorded user's to set, so it never earns an unrecorded session.
+        let mut is_final = !self.continue_on_failure || error.kind() == ErrorKind::FileTooLarge;
+        if let Some(fallback) = &mut self.fallback {
+            let Err(error) = write_all(fallback, lines) else { return Ok(()) };
+            failure += &format!("; nor to {}: {error}", fallback.name());
+            is_final |= error.kind() == ErrorKind::FileTooLarge;
+        }
+        if is_final { Err(anyhow!(failure)) } else { Ok(()) }
+    }
+
+    /// The last attempt. Gives a warning where `on_failure` has let messages be lost.
+    pub fn close(&mut self, lines: &mut Vec<u8>) -> Result<Option<String>> {
+        self.outage = None;
+        self.deliver(lines)?;
+        if let Some((error, _)) = self.outage.as_ref().filter(|_| !lines.is_empty()) {
+            let name = self.writer.name();
+            return Ok(Some(format!(
+                "the recording is incomplete: cannot write to {name}: {error}"
+            )));
+        }
+        match self.writer.close() {
+            Err(error) if self.outage.is_none() => {
+                Err(anyhow!("cannot close {}: {error}", self.writer.name()))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn write_patiently(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+        let mut first_failure = None;
+        loop {
+            let Err(error) = write_all(&mut *self.writer, lines) else {
+                self.has_written = true;
+                return Ok(());
+            };
+            let is_away =
+                matches!(error.kind(), ErrorKind::ConnectionRefused | ErrorKind::NotFound);
+            let has_other_way = self.continue_on_failure || self.fallback.is_some();
+            let patience = if self.has_written { RESTART_PATIENCE } else { START_PATIENCE };
+            let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
+            if !is_away || !self.writer.is_daemon() || has_other_way || waited >= patience {
+                return Err(error);
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+}
+
+fn write_all(writer: &mut dyn Writer, lines: &mut Vec<u8>) -> io::Result<()> {
+    let mut written = 0;
+    let mut outcome = Ok(());
+    while outcome.is_ok() && written < lines.len() {
+        outcome = writer.write(&lines[written..]).map(|length| written += length);
+    }
+    lines.drain(..written);
+    outcome
+}

@@ -1,0 +1,146 @@
+//! One recording from start to exit: what `tlog-rec` and `tlog-rec-session` have in common.
+
+use crate::child::{Child, Program};
+use crate::delivery::Delivery;
+use crate::plumbing::Plumbing;
+use crate::recorder::{Facts, Recorder};
+use crate::relay::{Ending, Relay};
+use crate::settings::Settings;
+use crate::sys::identity::Rights;
+use crate::sys::process::{cancel_timers, die_of};
+use crate::terminal::Terminal;
+use crate::writer::Target;
+use crate::{origin, tell};
+use anyhow::{Context, Result, ensure};
+use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
+use nix::sys::stat::{Mode, umask};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitCode;
+use tlog_shared::config::Config;
+
+/// Enough for every descriptor that the recorder ever has open at once.
+const MIN_OPEN_FILES: u64 = 40;
+
+pub struct Job {
+    pub name: &'static str,
+    pub config: Config,
+    pub rights: Rights,
+    pub program: Program,
+    /// The command line, as it is recorded.
+    pub command: String,
+    pub terminal: Option<Terminal>,
+    /// A login's input is always relayed: it may be a socket that leads back to the user.
+    pub is_login: bool,
+    pub is_unlogged_transfer: bool,
+}
+
+/// How this process is to end.
+pub enum Exit {
+    Code(u8),
+    Signal(i32),
+}
+
+impl Exit {
+    pub fn carry_out(self) -> ExitCode {
+        match self {
+            Exit::Code(code) => code.into(),
+            Exit::Signal(signal) => die_of(signal),
+        }
+    }
+
+    fn after(ending: &Ending) -> Exit {
+        match (ending.forced_by, ending.status) {
+            (Some(signal), _) => Exit::Signal(signal),
+            (None, None) => Exit::Signal(nix::libc::SIGHUP),
+            (None, Some(status)) => {
+                status.signal().map_or(Exit::Code(status.code().unwrap_or(1) as u8), Exit::Signal)
+            }
+        }
+    }
+}
+
+impl Job {
+    /// `attach` runs before the program does, still with the caller's rights. What it returns is
+    /// kept until the program has ended.
+    pub fn run<T>(self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
+        let settings = Settings::new(&self.config)?;
+        let (plumbing, ends) = Plumbing::new(self.terminal, self.is_login || settings.log_input)?;
+        let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
+        let attached = attach(&plumbing);
+        let is_limited = shed_inheritance(self.rights.is_setuid())?;
+
+        let identity = origin::identity(self.rights.caller());
+        let target = Target {
+            config: &self.config,
+            identity: &identity,
+            is_setuid: self.rights.is_setuid(),
+        };
+        let delivery = Delivery::new(
+            target.writer()?,
+            target.file("fallback.path")?,
+            settings.continue_on_failure,
+        );
+        let facts = Facts {
+            command: self.command,
+            pid: child.pid.as_raw(),
+            remote: origin::remote(),
+            tty: plumbing.terminal().and_then(Terminal::name),
+            pty: plumbing.pty.as_ref().map(|pty| pty.name.clone()),
+            piped: (1..3)
+                .filter(|&n| plumbing.pty.is_some() && plumbing.pipes[n].is_some())
+                .collect(),
+            is_unlogged_transfer: self.is_unlogged_transfer,
+            write_through: is_limited && self.is_login,
+        };
+        let relay =
+            Relay::new(plumbing, Recorder::new(settings, &identity, facts, delivery), self.rights)?;
+        let ending = relay.run(&child, !self.rights.is_setuid(), || {
+            match self.config.text("semaphore") {
+                Some(path) => {
+                    std::fs::write(path, "READY").with_context(|| format!("cannot write {path}"))
+                }
+                None => Ok(()),
+            }
+        })?;
+        drop(attached);
+        if relay.outlast_background_jobs()
+            && let Some(warning) = relay.finish(&ending)?
+        {
+            tell(self.name, warning);
+        }
+        Ok(Exit::after(&ending))
+    }
+}
+
+/// Undoes what the caller may have set up to starve us; the program, already forked, keeps it all.
+/// True if a hard limit is left that can kill us later.
+fn shed_inheritance(is_setuid: bool) -> Result<bool> {
+    use Resource::*;
+    cancel_timers();
+    umask(Mode::from_bits_truncate(0o077));
+    let mut is_limited = false;
+    for resource in [
+        RLIMIT_FSIZE,
+        RLIMIT_CPU,
+        RLIMIT_AS,
+        RLIMIT_DATA,
+        RLIMIT_NOFILE,
+        RLIMIT_NPROC,
+        RLIMIT_STACK,
+    ] {
+        let (soft, hard) = getrlimit(resource)?;
+        if soft < hard {
+            let _ = setrlimit(resource, hard, hard);
+        }
+        match resource {
+            RLIMIT_NOFILE => ensure!(
+                hard >= MIN_OPEN_FILES || !is_setuid,
+                "the limit of {hard} open files is too low to record under: {MIN_OPEN_FILES} are needed"
+            ),
+            RLIMIT_NPROC => {}
+            RLIMIT_STACK => is_limited |= hard < 1 << 20,
+            _ => is_limited |= hard != RLIM_INFINITY,
+        }
+    }
+    Ok(is_limited)
+}

@@ -1,0 +1,107 @@
+//! Tells which typed input is a password.
+
+use regex_lite::Regex;
+
+/// A prompt is looked for in this much of the last line.
+const LINE_TAIL: usize = 256;
+
+pub struct Mask {
+    prompt: Regex,
+    last_line: Vec<u8>,
+    /// A secret has begun, and its line has not ended.
+    in_secret: bool,
+}
+
+/// The first line of some input.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Split<'a> {
+    /// Whether a secret begins here.
+    pub begins_secret: bool,
+    pub shown: &'a [u8],
+    pub rest: &'a [u8],
+}
+
+impl Mask {
+    pub fn new(prompt: Regex) -> Self {
+        Mask { prompt, last_line: Vec::new(), in_secret: false }
+    }
+
+    pub fn see_output(&mut self, output: &[u8]) {
+        let mut tail = &output[output.len().saturating_sub(LINE_TAIL)..];
+        if let Some(newline) = memchr::memrchr(b'\n', tail) {
+            tail = &tail[newline + 1..];
+            self.last_line.clear();
+        }
+        self.last_line.extend_from_slice(tail);
+        self.last_line.drain(..self.last_line.len().saturating_sub(LINE_TAIL));
+    }
+
+    /// `echo_is_off` says that the terminal is canonical and does not echo.
+    pub fn split<'a>(&mut self, input: &'a [u8], echo_is_off: bool) -> Split<'a> {
+        if !(self.in_secret || echo_is_off || self.prompt.is_match(&self.visible_line())) {
+            return Split { begins_secret: false, shown: input, rest: &[] };
+        }
+        let begins_secret = !self.in_secret;
+        // Enter or Ctrl-C ends the secret, and is itself no secret.
+        let end = memchr::memchr3(b'\r', b'\n', 0x03, input);
+        self.in_secret = end.is_none();
+        self.last_line.clear();
+        let (shown, rest) = end.map_or((&[][..], &[][..]), |end| input[end..].split_at(1));
+        Split { begins_secret, shown, rest }
+    }
+
+    /// The last line without its colours and other control sequences.
+    fn visible_line(&self) -> String {
+        let mut visible = Vec::new();
+        let mut bytes = self.last_line.iter().copied();
+        while let Some(byte) = bytes.next() {
+            match byte {
+                0x1b => match bytes.next() {
+                    Some(b'[') => drop(bytes.find(|byte| (0x40..0x7f).contains(byte))),
+                    Some(b'(' | b')') => drop(bytes.next()),
+                    _ => {}
+                },
+                ..0x20 => {}
+                _ => visible.push(byte),
+            }
+        }
+        String::from_utf8_lossy(&visible).into_owned()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn mask_after(output: &str) -> Mask {
+        let config = tlog_shared::config::recorder::rec_defaults();
+        let mut mask = Mask::new(Regex::new(config.text("log.password_prompt").unwrap()).unwrap());
+        output.as_bytes().chunks(3).for_each(|chunk| mask.see_output(chunk));
+        mask
+    }
+
+    #[test]
+    fn the_default_pattern_knows_the_usual_prompts() {
+        for (output, is_prompt) in [
+            ("x\r\n[sudo] password for root: ", true),
+            ("root@web1's password: ", true),
+            ("Enter passphrase for key '/a/b': ", true),
+            ("\x1b[1mPassword:\x1b(B\x1b[m ", true),
+            ("Password: \r\n$ ", false),
+            ("$ grep password /etc/a", false),
+            ("$ ping: ", false),
+        ] {
+            assert_eq!(mask_after(output).split(b"a", false).begins_secret, is_prompt, "{output}");
+        }
+    }
+
+    #[test]
+    fn a_secret_lasts_to_the_end_of_its_line_despite_feedback() {
+        let mut mask = mask_after("Password: ");
+        assert_eq!(mask.split(b"ab", false).shown, b"");
+        mask.see_output(b"**");
+        let split = mask.split(b"c\rls\r", false);
+        assert_eq!(split, Split { begins_secret: false, shown: b"\r", rest: b"ls\r" });
+        assert_eq!(mask.split(b"ls\r", false).shown, b"ls\r");
+    }
+}

@@ -1,0 +1,88 @@
+//! Who is recorded, where and when. Nothing here asks the network.
+
+use jiff::tz::TimeZone;
+use nix::unistd::{Uid, User};
+use std::fs::read_to_string;
+use tlog_shared::Identity;
+use tlog_shared::message::NO_SESSION;
+
+pub fn identity(user: Uid) -> Identity {
+    let session = read_to_string("/proc/self/sessionid").ok().and_then(|id| id.trim().parse().ok());
+    Identity {
+        host: host(),
+        rec: recording_id(),
+        user: user_name(user),
+        term: std::env::var_os("TERM").unwrap_or_default().to_string_lossy().into_owned(),
+        session: session.filter(|&id| id > 0).unwrap_or(NO_SESSION),
+    }
+}
+
+pub fn user_name(uid: Uid) -> String {
+    User::from_uid(uid).ok().flatten().map_or_else(|| uid.to_string(), |user| user.name)
+}
+
+/// As tlog's: the boot ID, the process ID and the process's start time.
+fn recording_id() -> String {
+    let boot = read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    let started = stat_field(22).unwrap_or_else(|| jiff::Timestamp::now().as_microsecond() as u64);
+    format!("{:0>32}-{:x}-{started:x}", boot.trim().replace('-', ""), std::process::id())
+}
+
+/// A field of `/proc/self/stat`, numbered as in proc(5).
+pub fn stat_field(number: usize) -> Option<u64> {
+    let stat = std::fs::read("/proc/self/stat").ok()?;
+    // The second field is our name, which may hold anything.
+    let after_name = &stat[memchr::memrchr(b')', &stat)? + 1..];
+    std::str::from_utf8(after_name).ok()?.split_whitespace().nth(number - 3)?.parse().ok()
+}
+
+/// The full name where `/etc/hosts` has it. tlog asks DNS as well, which can stall a login.
+fn host() -> String {
+    let name = nix::unistd::gethostname().unwrap_or_default().to_string_lossy().into_owned();
+    let hosts = read_to_string("/etc/hosts").unwrap_or_default();
+    let full =
+        hosts.lines().filter_map(|line| line.split('#').next()?.split_whitespace().nth(1)).find(
+            |canonical| canonical.strip_prefix(&name).is_some_and(|domain| domain.starts_with('.')),
+        );
+    full.map_or(name.clone(), str::to_owned)
+}
+
+/// The client's address, as sshd or login gave it.
+pub fn remote() -> Option<String> {
+    ["SSH_CONNECTION", "SSH_CLIENT", "REMOTEHOST"]
+        .into_iter()
+        .find_map(|name| std::env::var(name).ok()?.split_whitespace().next().map(str::to_owned))
+}
+
+/// The host's time zone: `TZ` is the recorded user's to set.
+pub fn time_zone() -> TimeZone {
+    let rules = std::fs::read("/etc/localtime").unwrap_or_default();
+    TimeZone::tzif("local", &rules).unwrap_or(TimeZone::UTC)
+}
+
+pub fn local_now() -> jiff::ZonedDateTime {
+    jiff::Timestamp::now().to_zoned_datetime(time_zone())
+}
+
+/// `name` as one component of a path, whatever it holds.
+pub fn path_component(name: &str) -> String {
+    let mut component = String::new();
+    for (index, character) in name.char_indices() {
+        let is_special = matches!(character, '/' | '%' | '{') || index == 0 && character == '.';
+        if is_special || tlog_shared::text::is_unsafe(character) {
+            component.extend(character.to_string().bytes().map(|byte| format!("%{byte:02X}")));
+        } else {
+            component.push(character);
+        }
+    }
+    if component.is_empty() { "%".into() } else { component }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_name_cannot_leave_its_path_component() {
+        let components = ["../a\n", "ad\\jörg@x.org", ""].map(super::path_component);
+        assert_eq!(components, ["%2E.%2Fa%0A", "ad\\jörg@x.org", "%"]);
+    }
+}

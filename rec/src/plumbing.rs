@@ -1,0 +1,108 @@
+//! Gives the program streams of the kinds that we were given: a pty for a terminal, else pipes.
+
+use crate::sys::descriptor::{master_of, standard};
+use crate::sys::process::was_closed;
+use crate::terminal::Terminal;
+use anyhow::{Context, Result};
+use nix::fcntl::{F_SETFL, OFlag, fcntl};
+use nix::libc::{O_NOCTTY, S_IFIFO, S_IFMT};
+use nix::sys::stat::fstat;
+use nix::sys::termios::{SetArg, tcsetattr};
+use portable_pty::{PtySize, native_pty_system};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::sync::Arc;
+
+pub struct Pty {
+    pub master: Arc<OwnedFd>,
+    /// Kept open, so that a program may close the terminal and open it again.
+    pub slave: OwnedFd,
+    pub name: String,
+    pub terminal: Terminal,
+}
+
+/// What the program gets as one of its standard streams.
+pub enum ChildEnd {
+    Closed,
+    Inherited,
+    Given(OwnedFd),
+}
+
+pub struct Plumbing {
+    pub pty: Option<Pty>,
+    /// Our ends of the pipes, by standard stream.
+    pub pipes: [Option<Arc<OwnedFd>>; 3],
+    /// Standard error shares standard output's pipe, as after `2>&1`, to keep their order.
+    pub merges_error: bool,
+}
+
+impl Plumbing {
+    /// Without `relays_input`, input that is no terminal goes to the program directly, which leaves
+    /// what it does not read for whoever comes next.
+    pub fn new(
+        terminal: Option<Terminal>,
+        relays_input: bool,
+    ) -> Result<(Plumbing, [ChildEnd; 3])> {
+        let pty = terminal.map(Pty::open).transpose().context("cannot open a pseudo-terminal")?;
+        let mut plumbing = Plumbing { pty, pipes: Default::default(), merges_error: false };
+        let mut ends = [ChildEnd::Closed, ChildEnd::Closed, ChildEnd::Closed];
+        for number in (0..3).filter(|&number| !was_closed(number)) {
+            ends[number] = match (&plumbing.pty, &ends[1]) {
+                (Some(pty), _) if pty.terminal.is_standard[number] => {
+                    ChildEnd::Given(pty.slave.try_clone()?)
+                }
+                _ if number == 0 && !relays_input => ChildEnd::Inherited,
+                (_, ChildEnd::Given(output)) if file_id(standard(1)) == file_id(standard(2)) => {
+                    plumbing.merges_error = true;
+                    ChildEnd::Given(output.try_clone()?)
+                }
+                _ => {
+                    let (read, write) =
+                        nix::unistd::pipe2(OFlag::O_CLOEXEC).context("cannot make a pipe")?;
+                    let (ours, theirs) = if number == 0 { (write, read) } else { (read, write) };
+                    fcntl(&ours, F_SETFL(OFlag::O_NONBLOCK))?;
+                    plumbing.pipes[number] = Some(Arc::new(ours));
+                    ChildEnd::Given(theirs)
+                }
+            };
+        }
+        Ok((plumbing, ends))
+    }
+
+    pub fn terminal(&self) -> Option<&Terminal> {
+        self.pty.as_ref().map(|pty| &pty.terminal)
+    }
+}
+
+impl Pty {
+    fn open(terminal: Terminal) -> Result<Pty> {
+        let size = terminal.size()?;
+        let pair = native_pty_system().openpty(PtySize {
+            rows: size.ws_row,
+            cols: size.ws_col,
+            pixel_width: size.ws_xpixel,
+            pixel_height: size.ws_ypixel,
+        })?;
+        let name = pair.master.tty_name().context("it has no name")?;
+        let slave =
+            std::fs::File::options().read(true).write(true).custom_flags(O_NOCTTY).open(&name)?;
+        let master = master_of(&*pair.master)?;
+        // In the background the modes are those of the shell's line editor: keep the defaults.
+        if !terminal.is_in_background() {
+            // A pty refuses a serial line's parity and size, but takes the rest.
+            let _ = tcsetattr(&slave, SetArg::TCSANOW, &terminal.modes()?);
+        }
+        fcntl(&master, F_SETFL(OFlag::O_NONBLOCK))?;
+        let name = name.to_string_lossy().into_owned();
+        Ok(Pty { master: Arc::new(master), slave: slave.into(), name, terminal })
+    }
+}
+
+/// Device and inode.
+pub fn file_id(fd: impl AsFd) -> Option<(u64, u64)> {
+    fstat(fd).ok().map(|status| (status.st_dev, status.st_ino))
+}
+
+pub fn is_pipe(fd: impl AsFd) -> bool {
+    fstat(fd).is_ok_and(|status| status.st_mode & S_IFMT == S_IFIFO)
+}

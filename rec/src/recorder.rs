@@ -1,0 +1,273 @@
+//! Decides what of the passing bytes is recorded, and when it is written.
+
+use crate::delivery::{Delivery, RETRY_INTERVAL};
+use crate::limit::Action;
+use crate::mask::Mask;
+use crate::settings::Settings;
+use anyhow::Result;
+use nix::time::{ClockId, clock_gettime};
+use std::time::Duration;
+use tlog_shared::extras::{Dropped, End};
+use tlog_shared::{Encoder, Identity, Size, Stream};
+
+/// Unwritten messages are kept up to this size. Later bytes are counted as lost.
+const BACKLOG_LIMIT: usize = 256 << 10;
+/// How far typed input may run ahead of a rate limit that delays, so that Ctrl-C gets through.
+const TYPING_ALLOWANCE: u64 = 64 << 10;
+
+/// What is known of a recording before its first byte.
+#[derive(Default)]
+pub struct Facts {
+    pub command: String,
+    pub pid: i32,
+    pub remote: Option<String>,
+    pub tty: Option<String>,
+    pub pty: Option<String>,
+    /// The output streams that are not the terminal, though there is one.
+    pub piped: Vec<usize>,
+    /// Count standard input and output instead of recording them.
+    pub is_unlogged_transfer: bool,
+    /// The recorder may be killed at a moment of the user's choice: hold nothing back.
+    pub write_through: bool,
+}
+
+pub struct Recorder {
+    settings: Settings,
+    facts: Facts,
+    encoder: Encoder,
+    delivery: Delivery,
+    mask: Option<Mask>,
+    started: Duration,
+    /// When `flush` is next due, as a position.
+    deadline: Option<u64>,
+    /// How much of the encoder's output the rate limit has been charged for.
+    charged: usize,
+    lost: Option<Dropped>,
+    window: Option<Size>,
+    /// Bytes in and out.
+    transferred: [u64; 2],
+    /// Once this is set, nothing more may pass.
+    failure: Option<anyhow::Error>,
+}
+
+impl Recorder {
+    pub fn new(settings: Settings, identity: &Identity, facts: Facts, delivery: Delivery) -> Self {
+        let start_time = jiff::Timestamp::now().as_millisecond().max(0) as u64;
+        Recorder {
+            encoder: Encoder::new(identity, start_time, settings.payload),
+            mask: settings.password_prompt.clone().map(Mask::new),
+            started: since_boot(),
+            settings,
+            facts,
+            delivery,
+            deadline: None,
+            charged: 0,
+            lost: None,
+            window: None,
+            transferred: [0; 2],
+            failure: None,
+        }
+    }
+
+    /// Writes the first message, so that the recording can be listed before anything has run.
+    pub fn begin(&mut self, window: Option<Size>) -> Result<()> {
+        self.window = window.filter(|_| self.settings.log_window);
+        self.note_window(0);
+        self.encoder.describe("pid", self.facts.pid.into());
+        let Facts { remote, tty, pty, .. } = &self.facts;
+        for (name, value) in [("remote", remote), ("tty", tty), ("pty", pty)] {
+            if let Some(value) = value {
+                self.encoder.describe(name, value.as_str().into());
+            }
+        }
+        if !self.facts.piped.is_empty() {
+            self.encoder.describe("piped", self.facts.piped.clone().into());
+        }
+        self.encoder.command(&std::mem::take(&mut self.facts.command));
+        self.flush();
+        self.failure.take().map_or(Ok(()), Err)
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    /// Whether `input` needs to know if the terminal echoes.
+    pub fn masks(&self) -> bool {
+        self.mask.is_some()
+    }
+
+    /// How long until `flush` is due. None while there is nothing to write.
+    pub fn due_in(&self) -> Option<Duration> {
+        self.deadline.map(|deadline| Duration::from_millis(deadline.saturating_sub(self.now())))
+    }
+
+    pub fn deadline(&self) -> Option<u64> {
+        self.deadline
+    }
+
+    /// Under a limit that delays: the most that the relay should read at a time.
+    pub fn paced_read_size(&self) -> Option<usize> {
+        let delays = self.settings.limit.as_ref()?.action == Action::Delay;
+        delays.then_some(self.settings.payload)
+    }
+
+    /// How long the relay must leave `stream` unread, to keep to the rate limit.
+    pub fn delay(&self, stream: Stream, is_typed: bool) -> Duration {
+        let allowance = if is_typed { TYPING_ALLOWANCE } else { 0 };
+        let limit = self.settings.limit.as_ref().filter(|_| self.logs(stream));
+        Duration::from_millis(limit.map_or(0, |limit| limit.wait(self.now(), allowance)))
+    }
+
+    pub fn output(&mut self, stream: Stream, bytes: &[u8]) {
+        if let Some(mask) = &mut self.mask {
+            mask.see_output(bytes);
+        }
+        self.transferred[1] += if stream == Stream::Output { bytes.len() as u64 } else { 0 };
+        self.record(stream, bytes);
+    }
+
+    /// `echo_is_off` is None for input that is not typed on a terminal.
+    pub fn input(&mut self, mut bytes: &[u8], echo_is_off: Option<bool>) {
+        self.transferred[0] += bytes.len() as u64;
+        while !bytes.is_empty() {
+            let Some((mask, echo_is_off)) = self.mask.as_mut().zip(echo_is_off) else {
+                return self.record(Stream::Input, bytes);
+            };
+            let split = mask.split(bytes, echo_is_off);
+            if split.begins_secret && !self.is_backed_up() {
+                self.encoder.masked(self.now());
+            }
+            self.record(Stream::Input, split.shown);
+            bytes = split.rest;
+        }
+    }
+
+    pub fn resize(&mut self, size: Size) {
+        self.window = self.settings.log_window.then_some(size);
+        let now = self.now();
+        if !self.is_backed_up() {
+            self.note_window(now);
+            self.pass_on(now);
+        }
+    }
+
+    pub fn flush(&mut self) {
+        let now = self.now();
+        self.deadline = None;
+        self.write(now);
+        if !self.is_backed_up() {
+            self.mark_loss(now);
+            self.encoder.flush();
+            self.write(now);
+        }
+        self.set_deadline(now);
+    }
+
+    /// Writes the end marker. Gives a warning where messages were lost but that is no failure.
+    pub fn finish(&mut self, status: Option<u64>, signal: Option<u64>) -> Result<Option<String>> {
+        if let Some(failure) = self.failure.take() {
+            return Err(failure);
+        }
+        let now = self.now();
+        self.mark_loss(now);
+        if self.facts.is_unlogged_transfer {
+            let [input, output] = self.transferred;
+            self.encoder.describe("transfer", serde_json::json!({"in": input, "out": output}));
+        }
+        self.encoder.finish(End { pos: now, status, signal });
+        self.delivery.close(self.encoder.lines())
+    }
+
+    fn logs(&self, stream: Stream) -> bool {
+        let is_left_out = self.facts.is_unlogged_transfer && stream != Stream::Error;
+        let Settings { log_input, log_output, .. } = self.settings;
+        !is_left_out && if stream == Stream::Input { log_input } else { log_output }
+    }
+
+    /// Bytes are dropped before they are encoded, so that IDs stay in sequence and seals whole.
+    fn record(&mut self, stream: Stream, bytes: &[u8]) {
+        if !self.logs(stream) || self.has_failed() {
+            return;
+        }
+        let now = self.now();
+        let step = if self.settings.limit.is_some() { self.settings.payload } else { usize::MAX };
+        for piece in bytes.chunks(step) {
+            if let Some(cause) = self.reason_to_drop(now) {
+                let new = || Dropped { pos: now, cause: cause.into(), ..Dropped::default() };
+                let lost = self.lost.get_or_insert_with(new);
+                *(if stream == Stream::Input { &mut lost.input } else { &mut lost.output }) +=
+                    piece.len() as u64;
+            } else {
+                self.mark_loss(now);
+                self.encoder.data(now, stream, piece);
+                self.write(now);
+            }
+        }
+        self.pass_on(now);
+    }
+
+    fn reason_to_drop(&mut self, now: u64) -> Option<&'static str> {
+        if self.is_backed_up() {
+            return Some("writer");
+        }
+        let limit = self.settings.limit.as_ref()?;
+        (limit.action == Action::Drop && limit.wait(now, 0) > 0).then_some("limit")
+    }
+
+    fn is_backed_up(&mut self) -> bool {
+        self.encoder.lines().len() >= BACKLOG_LIMIT
+    }
+
+    fn mark_loss(&mut self, now: u64) {
+        if let Some(lost) = self.lost.take() {
+            self.encoder.dropped(now, &lost);
+            self.note_window(now);
+        }
+    }
+
+    fn note_window(&mut self, now: u64) {
+        if let Some(size) = self.window {
+            self.encoder.window(now, size);
+        }
+    }
+
+    fn pass_on(&mut self, now: u64) {
+        if self.facts.write_through {
+            return self.flush();
+        }
+        self.write(now);
+        self.set_deadline(now);
+    }
+
+    fn write(&mut self, now: u64) {
+        let lines = self.encoder.lines();
+        if let Some(limit) = &mut self.settings.limit {
+            limit.charge(now, lines.len() - self.charged);
+        }
+        if self.failure.is_none() {
+            self.failure = self.delivery.deliver(lines).err();
+        }
+        self.charged = lines.len();
+    }
+
+    fn set_deadline(&mut self, now: u64) {
+        let wait = if !self.encoder.lines().is_empty() {
+            RETRY_INTERVAL.as_millis() as u64
+        } else if self.encoder.has_pending() || self.lost.is_some() {
+            self.settings.latency
+        } else {
+            return;
+        };
+        self.deadline = Some(self.deadline.unwrap_or(u64::MAX).min(now + wait));
+    }
+
+    fn now(&self) -> u64 {
+        since_boot().saturating_sub(self.started).as_millis() as u64
+    }
+}
+
+/// This clock never steps, and runs on through a suspend, as the wall clock does.
+fn since_boot() -> Duration {
+    clock_gettime(ClockId::CLOCK_BOOTTIME).map(Duration::from).unwrap_or_default()
+}

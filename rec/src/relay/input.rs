@@ -1,0 +1,119 @@
+//! Carries input to the program, on threads of its own, so that no flood holds up a key.
+
+use super::shared::{Shared, wait, write_all};
+use crate::plumbing::Pty;
+use crate::sys::descriptor::{disconnect, standard};
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags};
+use nix::sys::termios::{LocalFlags, tcgetattr};
+use std::os::fd::AsFd;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+use tlog_shared::Stream;
+
+/// Nothing tells a running background job that it has been brought to the foreground.
+pub const FOREGROUND_CHECK: Duration = Duration::from_millis(100);
+const CTRL_C: u8 = 3;
+
+pub fn from_terminal(shared: &Shared) {
+    let Some(pty) = &shared.plumbing.pty else { return };
+    let Some(reader) = &pty.terminal.reader else { return };
+    let is_paced = shared.recorder().paced_read_size().is_some();
+    let mut buffer = [0; 4096];
+    wait_for_foreground(pty);
+    loop {
+        if is_paced {
+            keep_to_rate(shared, true);
+        }
+        match nix::unistd::read(reader, &mut buffer) {
+            Err(Errno::EAGAIN | Errno::EINTR) => {
+                wait(&mut [PollFd::new(reader.as_fd(), PollFlags::POLLIN)], None)
+            }
+            Err(Errno::EIO) if pty.terminal.is_in_background() => {
+                std::thread::sleep(FOREGROUND_CHECK)
+            }
+            // Another program of a pipeline may have changed the modes: only a hang-up is the end.
+            Ok(0) if pty.terminal.modes().is_ok() => std::thread::sleep(FOREGROUND_CHECK),
+            Ok(0) | Err(_) => return shared.lose_terminal(),
+            Ok(length) => {
+                let keys = &buffer[..length];
+                if is_paced {
+                    shared.hurry.store(keys.contains(&CTRL_C), SeqCst);
+                }
+                if !record_keys(shared, pty, keys) || write_all(pty.master.as_fd(), keys).is_err() {
+                    return;
+                }
+            }
+        }
+    }
+}
+
+/// Hands over what was typed before the terminal was ours. It has been echoed once, so the pty's
+/// echo of it is recorded but not shown. Call this while nothing else reads the pty.
+pub fn replay_type_ahead(shared: &Shared, pty: &Pty, typed: &[u8]) {
+    if typed.is_empty() || !record_keys(shared, pty, typed) {
+        return;
+    }
+    let _ = write_all(pty.master.as_fd(), typed);
+    // Polling makes the kernel work through the input at once, instead of a moment later.
+    wait(&mut [PollFd::new(pty.slave.as_fd(), PollFlags::POLLIN)], Some(Duration::ZERO));
+    let mut echo = [0; 4096];
+    while let Ok(length @ 1..) = nix::unistd::read(&pty.master, &mut echo) {
+        let _ = shared.record(|recorder| recorder.output(Stream::Output, &echo[..length]));
+    }
+}
+
+pub fn from_pipe(shared: &Shared) {
+    let Some(pipe) = &shared.plumbing.pipes[0] else { return };
+    let paced_size = shared.recorder().paced_read_size();
+    let mut buffer = vec![0; paced_size.unwrap_or(usize::MAX).min(64 << 10)];
+    loop {
+        if paced_size.is_some() {
+            keep_to_rate(shared, false);
+        }
+        // The pipe reports an error once the program has closed its end.
+        let mut ends = [
+            PollFd::new(standard(0), PollFlags::POLLIN),
+            PollFd::new(pipe.as_fd(), PollFlags::empty()),
+        ];
+        wait(&mut ends, None);
+        if ends[1].any() == Some(true) {
+            break;
+        }
+        match nix::unistd::read(standard(0), &mut buffer) {
+            Err(Errno::EAGAIN | Errno::EINTR) => {}
+            Ok(0) | Err(_) => break,
+            Ok(length) => {
+                let bytes = &buffer[..length];
+                if !shared.record(|recorder| recorder.input(bytes, None)) {
+                    // An end of input would have the program act on half of it.
+                    return;
+                }
+                if write_all(pipe.as_fd(), bytes).is_err() {
+                    break;
+                }
+            }
+        }
+    }
+    disconnect(pipe);
+    disconnect(standard(0));
+}
+
+pub fn record_keys(shared: &Shared, pty: &Pty, keys: &[u8]) -> bool {
+    let echo_is_off = || {
+        let flags = tcgetattr(&pty.master).map_or(LocalFlags::empty(), |modes| modes.local_flags);
+        flags.contains(LocalFlags::ICANON) && !flags.contains(LocalFlags::ECHO)
+    };
+    shared.record(|recorder| recorder.input(keys, Some(recorder.masks() && echo_is_off())))
+}
+
+fn wait_for_foreground(pty: &Pty) {
+    while !pty.terminal.is_raw() {
+        std::thread::sleep(FOREGROUND_CHECK);
+    }
+}
+
+fn keep_to_rate(shared: &Shared, is_typed: bool) {
+    let delay = shared.recorder().delay(Stream::Input, is_typed);
+    std::thread::sleep(delay);
+}

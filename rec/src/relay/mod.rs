@@ -1,0 +1,176 @@
+//! Stands between the user and the program. One thread carries each stream with blocking writes,
+//! so no direction can hold up another; the first thread supervises.
+
+mod input;
+mod output;
+mod shared;
+mod supervisor;
+
+pub use supervisor::Ending;
+
+use crate::child::Child;
+use crate::plumbing::Plumbing;
+use crate::recorder::Recorder;
+use crate::sys::descriptor::{disconnect, standard};
+use crate::sys::identity::Rights;
+use crate::sys::process;
+use anyhow::{Context, Result};
+use output::Output;
+use shared::Shared;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Barrier};
+use supervisor::Supervisor;
+
+type Pump = Box<dyn FnOnce(&Shared) + Send>;
+
+pub struct Relay {
+    shared: Arc<Shared>,
+    outputs: Vec<Arc<Output>>,
+    start: Arc<Barrier>,
+}
+
+impl Relay {
+    /// Starts the threads, and takes on the recorder's identity for good. The threads come first,
+    /// to count against the user's RLIMIT_NPROC and not against that of every recorded login.
+    pub fn new(plumbing: Plumbing, recorder: Recorder, rights: Rights) -> Result<Relay> {
+        let shared = Arc::new(Shared::new(plumbing, recorder)?);
+        let outputs = Output::all(&shared);
+        let mut pumps: Vec<Pump> = outputs.iter().map(output_pump).collect();
+        if shared.plumbing.pty.is_some() {
+            pumps.push(Box::new(input::from_terminal));
+        }
+        if shared.plumbing.pipes[0].is_some() {
+            pumps.push(Box::new(input::from_pipe));
+        }
+        let start = Arc::new(Barrier::new(pumps.len() + 1));
+        // Met once before the threads look at their identity, and once after.
+        let meet_if_setuid = move |start: &Barrier| rights.is_setuid().then(|| start.wait());
+        for pump in pumps {
+            let start = Arc::clone(&start);
+            spawn(&shared, move |shared| {
+                meet_if_setuid(&start);
+                if !rights.this_thread_is_recorder() {
+                    crate::tell("tlog", "cannot change a thread's identity");
+                    process::exit_now(1);
+                }
+                start.wait();
+                pump(shared);
+            })?;
+        }
+        rights.become_recorder().context("cannot take on the recorder's identity")?;
+        meet_if_setuid(&start);
+        Ok(Relay { shared, outputs, start })
+    }
+
+    /// Writes the first message, lets the program run, and relays until it ends.
+    pub fn run(
+        &self,
+        child: &Child,
+        may_stop: bool,
+        on_begin: impl FnOnce() -> Result<()>,
+    ) -> Result<Ending> {
+        let mut supervisor = Supervisor::new(&self.shared, &self.outputs, may_stop)?;
+        self.shared.recorder().begin(supervisor.window())?;
+        let _restore = Restore(&self.shared);
+        if let Some(pty) =
+            self.shared.plumbing.pty.as_ref().filter(|pty| !pty.terminal.is_in_background())
+        {
+            let typed = pty.terminal.make_raw().context("cannot set the terminal's modes")?;
+            input::replay_type_ahead(&self.shared, pty, &typed);
+        }
+        on_begin()?;
+        self.start.wait();
+        child.release();
+        Ok(supervisor.run(child))
+    }
+
+    /// A background job may still write to the program's pipes. Then a copy of this process stays
+    /// to carry and record that, while the original exits on time. False in that original.
+    pub fn outlast_background_jobs(&self) -> bool {
+        let held: Vec<_> =
+            self.outputs.iter().filter(|o| o.is_held_open.load(SeqCst)).cloned().collect();
+        if held.is_empty() {
+            return true;
+        }
+        let mut recorder = self.shared.recorder();
+        recorder.flush();
+        if recorder.has_failed() {
+            return true;
+        }
+        match process::fork() {
+            Ok(None) => drop(recorder),
+            Ok(Some(_)) => {
+                // The recording is the copy's now: no thread of ours may add to it.
+                std::mem::forget(recorder);
+                return false;
+            }
+            Err(_) => return true,
+        }
+        self.let_go_of_all_but(&held);
+        self.shared.draining.clear();
+        for output in &held {
+            let started = spawn(&self.shared, {
+                output.is_running.store(true, SeqCst);
+                output_pump(output)
+            });
+            output.is_running.fetch_and(started.is_ok(), SeqCst);
+        }
+        if let Ok(mut supervisor) = Supervisor::new(&self.shared, &held, false) {
+            supervisor.run_without_child();
+        }
+        true
+    }
+
+    fn let_go_of_all_but(&self, held: &[Arc<Output>]) {
+        let plumbing = &self.shared.plumbing;
+        let is_held = |number| held.iter().any(|output| output.carries(number, &self.shared));
+        (0..3).filter(|&number| !is_held(number)).for_each(|number| disconnect(standard(number)));
+        plumbing.pipes[0].iter().for_each(disconnect);
+        if let Some(pty) = &plumbing.pty {
+            [&pty.master, &pty.terminal.writer]
+                .into_iter()
+                .chain(&pty.terminal.reader)
+                .for_each(disconnect);
+        }
+    }
+
+    /// Writes the end marker. Gives a warning, if there is one.
+    pub fn finish(&self, ending: &Ending) -> Result<Option<String>> {
+        let mut recorder = self.shared.recorder();
+        let finished = recorder.finish(ending.recorded_status(), ending.recorded_signal());
+        // Input may still arrive; it must not follow the end marker.
+        std::mem::forget(recorder);
+        let warning = finished?;
+        self.shared.output_error.get().map_or(Ok(warning), |error| Err(anyhow::anyhow!("{error}")))
+    }
+}
+
+/// Puts the terminal's modes back, on a return and on a panic alike.
+struct Restore<'a>(&'a Shared);
+
+impl Drop for Restore<'_> {
+    fn drop(&mut self) {
+        self.0.plumbing.terminal().inspect(|terminal| terminal.restore());
+    }
+}
+
+fn output_pump(output: &Arc<Output>) -> Pump {
+    let output = Arc::clone(output);
+    Box::new(move |shared| output.run(shared))
+}
+
+fn spawn(shared: &Arc<Shared>, pump: impl FnOnce(&Shared) + Send + 'static) -> Result<()> {
+    let shared = Arc::clone(shared);
+    let body = move || {
+        // Without one of its threads the relay would hang.
+        if std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| pump(&shared))).is_err() {
+            drop(Restore(&shared));
+            process::exit_now(1);
+        }
+    };
+    std::thread::Builder::new()
+        .stack_size(256 << 10)
+        .spawn(body)
+        .context("cannot start a thread")?;
+    Ok(())
+}

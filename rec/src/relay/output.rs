@@ -1,0 +1,169 @@
+//! Carries one of the program's output streams to where it would have gone without us.
+
+use super::shared::{Shared, wait, write_all};
+use crate::sys::descriptor::{disconnect, standard};
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags};
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+use tlog_shared::Stream;
+
+const READ_SIZE: usize = 64 << 10;
+/// More than a pty or the largest pipe holds. Past this, output is a background job's.
+const DRAIN_LIMIT: [usize; 2] = [128 << 10, 1 << 20];
+/// Time for the jobs that die with the program to close its pipes.
+const CLOSE_GRACE: Duration = Duration::from_millis(20);
+
+pub struct Output {
+    source: Arc<OwnedFd>,
+    /// A standard stream's number, or None for the terminal.
+    destination: Option<usize>,
+    pub is_running: AtomicBool,
+    /// The pump has stopped, but a background job can still write to the pipe.
+    pub is_held_open: AtomicBool,
+}
+
+impl Output {
+    pub fn all(shared: &Shared) -> Vec<Arc<Output>> {
+        let plumbing = &shared.plumbing;
+        let terminal = plumbing.pty.as_ref().map(|pty| (Arc::clone(&pty.master), None));
+        let pipes = (1..3).filter_map(|n| Some((plumbing.pipes[n].clone()?, Some(n))));
+        let new = |(source, destination)| {
+            let (is_running, is_held_open) = (true.into(), false.into());
+            Arc::new(Output { source, destination, is_running, is_held_open })
+        };
+        terminal.into_iter().chain(pipes).map(new).collect()
+    }
+
+    /// Whether this is what goes to the standard stream of that number.
+    pub fn carries(&self, number: usize, shared: &Shared) -> bool {
+        self.destination == Some(number)
+            || number == 2 && self.destination == Some(1) && shared.plumbing.merges_error
+    }
+
+    pub fn run(&self, shared: &Shared) {
+        let is_open = self.pump(shared);
+        if self.destination.is_some() && !is_open {
+            self.close(shared);
+        }
+        self.is_held_open.store(is_open && self.destination.is_some(), SeqCst);
+        self.is_running.store(false, SeqCst);
+        shared.news.set();
+    }
+
+    /// Passes the end of the stream on in both directions.
+    fn close(&self, shared: &Shared) {
+        disconnect(&self.source);
+        // With a failure to report, standard error is still needed.
+        if shared.recorder().has_failed() || shared.output_error.get().is_some() {
+            return;
+        }
+        if self.carries(1, shared) {
+            disconnect(standard(1));
+        }
+        if self.carries(2, shared) {
+            self.close_error(shared);
+        }
+    }
+
+    /// A stream that ends with the program is kept, in case the last write has a failure to report.
+    fn close_error(&self, shared: &Shared) {
+        wait(&mut [shared.draining.polled()], Some(CLOSE_GRACE * 5));
+        if !shared.draining.is_set() {
+            disconnect(standard(2));
+        }
+    }
+
+    /// True if the source is still open when the relay is told to stop.
+    fn pump(&self, shared: &Shared) -> bool {
+        let stream = if self.destination == Some(2) { Stream::Error } else { Stream::Output };
+        let paced_size = shared.recorder().paced_read_size();
+        let mut buffer = vec![0; paced_size.map_or(READ_SIZE, |size| size.min(READ_SIZE))];
+        let mut left_to_drain = DRAIN_LIMIT[usize::from(self.destination.is_some())];
+        let mut grace_end = None;
+        while left_to_drain > 0 {
+            if paced_size.is_some() {
+                self.keep_to_rate(shared, stream);
+            }
+            // Looked at before the read: only an empty read after the program's end is final.
+            let is_draining = shared.draining.is_set();
+            let mut readable =
+                [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
+            match nix::unistd::read(&self.source, &mut buffer) {
+                Err(Errno::EAGAIN | Errno::EINTR) if !is_draining => wait(&mut readable, None),
+                Err(Errno::EAGAIN) if self.destination.is_none() => break,
+                Err(Errno::EAGAIN | Errno::EINTR) => {
+                    let end = *grace_end.get_or_insert_with(|| Instant::now() + CLOSE_GRACE);
+                    let Some(left) = end.checked_duration_since(Instant::now()) else { break };
+                    wait(&mut readable[..1], Some(left));
+                }
+                Ok(0) | Err(_) => return false,
+                Ok(length) => {
+                    let bytes = &buffer[..length];
+                    if !shared.record(|recorder| recorder.output(stream, bytes))
+                        || !self.pass_on(shared, bytes)
+                    {
+                        return false;
+                    }
+                    left_to_drain =
+                        left_to_drain.saturating_sub(if is_draining { length } else { 0 });
+                }
+            }
+        }
+        true
+    }
+
+    fn keep_to_rate(&self, shared: &Shared, stream: Stream) {
+        while !(shared.draining.is_set() && shared.hurry.load(SeqCst)) {
+            let delay = shared.recorder().delay(stream, false);
+            let mut source =
+                [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
+            if delay.is_zero() {
+                return;
+            }
+            // With nothing to read there is nothing to delay, least of all the exit.
+            wait(&mut source, None);
+            if !source[0].revents().is_some_and(|events| events.contains(PollFlags::POLLIN)) {
+                return;
+            }
+            std::thread::sleep(delay.min(Duration::from_millis(50)));
+        }
+    }
+
+    fn pass_on(&self, shared: &Shared, bytes: &[u8]) -> bool {
+        let Some(number) = self.destination else {
+            return self.show(shared, bytes);
+        };
+        match write_all(standard(number), bytes) {
+            Ok(()) => return true,
+            // The program finds its own pipe closed, and gets the signal that is its due.
+            Err(Errno::EPIPE | Errno::ECONNRESET) => {}
+            Err(error) => {
+                let name = ["input", "output", "error"][number];
+                let _ = shared
+                    .output_error
+                    .set(format!("cannot write to standard {name}: {}", error.desc()));
+            }
+        }
+        false
+    }
+
+    /// What the program still writes to a lost terminal is recorded all the same.
+    fn show(&self, shared: &Shared, bytes: &[u8]) -> bool {
+        let Some(terminal) = shared.plumbing.terminal() else { return false };
+        let written = if terminal.is_shared {
+            // This terminal adds its own carriage returns.
+            let is_kept = |&at: &usize| !bytes[at..].starts_with(b"\r\n");
+            let bare: Vec<u8> = (0..bytes.len()).filter(is_kept).map(|at| bytes[at]).collect();
+            write_all(terminal.writer.as_fd(), &bare)
+        } else {
+            write_all(terminal.writer.as_fd(), bytes)
+        };
+        if written == Err(Errno::EIO) {
+            shared.lose_terminal();
+        }
+        true
+    }
+}

@@ -1,0 +1,112 @@
+//! What the relay's threads have in common.
+
+use crate::plumbing::Plumbing;
+use crate::recorder::Recorder;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::eventfd::{EfdFlags, EventFd};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
+
+/// A flag that a thread can wait for among its descriptors.
+pub struct Flag {
+    value: AtomicBool,
+    event: EventFd,
+}
+
+impl Flag {
+    fn new() -> nix::Result<Flag> {
+        let event = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?;
+        Ok(Flag { value: AtomicBool::new(false), event })
+    }
+
+    pub fn set(&self) {
+        self.value.store(true, SeqCst);
+        let _ = self.event.write(1);
+    }
+
+    pub fn clear(&self) {
+        self.value.store(false, SeqCst);
+        let _ = self.event.read();
+    }
+
+    pub fn is_set(&self) -> bool {
+        self.value.load(SeqCst)
+    }
+
+    pub fn polled(&self) -> PollFd<'_> {
+        PollFd::new(self.event.as_fd(), PollFlags::POLLIN)
+    }
+}
+
+pub struct Shared {
+    pub plumbing: Plumbing,
+    recorder: Mutex<Recorder>,
+    /// The supervisor should look at things again.
+    pub news: Flag,
+    /// The program has ended: relay what it left, and no more.
+    pub draining: Flag,
+    /// The user has interrupted: what is left need not wait for the rate limit.
+    pub hurry: AtomicBool,
+    pub terminal_is_gone: AtomicBool,
+    /// Why the program's output could not be passed on.
+    pub output_error: OnceLock<String>,
+}
+
+impl Shared {
+    pub fn new(plumbing: Plumbing, recorder: Recorder) -> nix::Result<Shared> {
+        Ok(Shared {
+            plumbing,
+            recorder: Mutex::new(recorder),
+            news: Flag::new()?,
+            draining: Flag::new()?,
+            hurry: AtomicBool::new(false),
+            terminal_is_gone: AtomicBool::new(false),
+            output_error: OnceLock::new(),
+        })
+    }
+
+    pub fn recorder(&self) -> MutexGuard<'_, Recorder> {
+        self.recorder.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Bytes are recorded before they are passed on. False means that they must not be.
+    #[must_use]
+    pub fn record(&self, record: impl FnOnce(&mut Recorder)) -> bool {
+        let mut recorder = self.recorder();
+        let before = recorder.deadline();
+        record(&mut recorder);
+        if recorder.has_failed() || recorder.deadline() != before {
+            self.news.set();
+        }
+        !recorder.has_failed()
+    }
+
+    pub fn lose_terminal(&self) {
+        self.terminal_is_gone.store(true, SeqCst);
+        self.news.set();
+    }
+}
+
+/// Waits for any of `fds`. An interruption is an early return, which every caller allows for.
+pub fn wait(fds: &mut [PollFd], timeout: Option<Duration>) {
+    let rounded_up =
+        timeout.map(|time| time.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
+    let _ = poll(fds, PollTimeout::try_from(rounded_up.unwrap_or(-1)).unwrap_or(PollTimeout::NONE));
+}
+
+/// Writes everything, also to a descriptor that someone has made non-blocking.
+pub fn write_all(fd: BorrowedFd, mut bytes: &[u8]) -> nix::Result<()> {
+    while !bytes.is_empty() {
+        match nix::unistd::write(fd, bytes) {
+            Ok(written) => bytes = &bytes[written..],
+            // A poll keeps the file open, so let go now and then: it may have been disconnected.
+            Err(nix::Error::EAGAIN | nix::Error::EINTR) => {
+                wait(&mut [PollFd::new(fd, PollFlags::POLLOUT)], Some(Duration::from_millis(500)));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}

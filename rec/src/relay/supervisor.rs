@@ -1,0 +1,224 @@
+//! Signals, the flush timer, and the ways in which a recording ends.
+
+use super::input::FOREGROUND_CHECK;
+use super::output::Output;
+use super::shared::{Shared, wait, write_all};
+use crate::child::Child;
+use crate::sys::descriptor::{disconnect, set_window_size};
+use crate::sys::process::{changed_state, is_ignored};
+use nix::libc::{self, signalfd_siginfo};
+use nix::poll::{PollFd, PollFlags};
+use nix::sys::signal::{SigSet, Signal, raise};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+use std::os::fd::AsFd;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+use tlog_shared::Size;
+
+/// How long a program on a terminal has to act on SIGTERM or SIGHUP before the terminal hangs up.
+/// An interactive shell ignores SIGTERM.
+const SIGNAL_GRACE: Duration = Duration::from_secs(2);
+/// How long a hang-up waits for the last output, and then for the program's status.
+const HANG_UP_GRACE: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub struct Ending {
+    /// None if the program outlived the hang-up.
+    pub status: Option<ExitStatus>,
+    /// The signal that made us hang up on a running program.
+    pub forced_by: Option<i32>,
+}
+
+impl Ending {
+    pub fn recorded_signal(&self) -> Option<u64> {
+        self.status?.signal().map(|signal| signal as u64)
+    }
+
+    pub fn recorded_status(&self) -> Option<u64> {
+        self.recorded_signal().map(|signal| 128 + signal).or(self.status?.code().map(|c| c as u64))
+    }
+}
+
+pub struct Supervisor<'a> {
+    shared: &'a Shared,
+    outputs: &'a [Arc<Output>],
+    signals: SignalFd,
+    /// Whether to stop when the program stops, so that the calling shell gets the terminal back.
+    may_stop: bool,
+    status: Option<ExitStatus>,
+    /// The signal that asked us to end, and when we stop waiting for the program to obey it.
+    told_to_end: Option<(i32, Instant)>,
+}
+
+impl<'a> Supervisor<'a> {
+    pub fn new(
+        shared: &'a Shared,
+        outputs: &'a [Arc<Output>],
+        may_stop: bool,
+    ) -> nix::Result<Self> {
+        let signals =
+            SignalFd::with_flags(&SigSet::all(), SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?;
+        Ok(Supervisor { shared, outputs, signals, may_stop, status: None, told_to_end: None })
+    }
+
+    pub fn window(&self) -> Option<Size> {
+        let size = self.shared.plumbing.terminal()?.size().ok()?;
+        Some(Size { cols: size.ws_col, rows: size.ws_row })
+    }
+
+    pub fn run(&mut self, child: &Child) -> Ending {
+        while self.status.is_none() || self.is_relaying() {
+            let overdue = self.told_to_end.filter(|(_, limit)| *limit <= Instant::now());
+            let is_lost = self.shared.terminal_is_gone.load(SeqCst);
+            if is_lost || overdue.is_some() || self.shared.recorder().has_failed() {
+                let forced_by = overdue.filter(|_| self.status.is_none()).map(|(signal, _)| signal);
+                self.hang_up(child);
+                return Ending { status: self.status, forced_by };
+            }
+            let foreground_check = self.take_terminal().then(|| Instant::now() + FOREGROUND_CHECK);
+            let limit = self.told_to_end.map(|(_, limit)| limit);
+            self.step(Some(child), limit.into_iter().chain(foreground_check).min());
+        }
+        Ending { status: self.status, forced_by: None }
+    }
+
+    pub fn run_without_child(&mut self) {
+        while self.is_relaying()
+            && self.told_to_end.is_none()
+            && !self.shared.recorder().has_failed()
+        {
+            self.step(None, None);
+        }
+    }
+
+    fn is_relaying(&self) -> bool {
+        self.outputs.iter().any(|output| output.is_running.load(SeqCst))
+    }
+
+    /// Waits for one thing to happen, at most until `limit`, and deals with it.
+    fn step(&mut self, child: Option<&Child>, limit: Option<Instant>) {
+        let limit = limit.map(|limit| limit.saturating_duration_since(Instant::now()));
+        let due_in = self.shared.recorder().due_in();
+        if due_in == Some(Duration::ZERO) {
+            return self.shared.recorder().flush();
+        }
+        let mut sources =
+            [PollFd::new(self.signals.as_fd(), PollFlags::POLLIN), self.shared.news.polled()];
+        wait(&mut sources, limit.into_iter().chain(due_in).min());
+        self.shared.news.clear();
+        while let Ok(Some(signal)) = self.signals.read_signal() {
+            self.on_signal(&signal, child);
+        }
+    }
+
+    fn on_signal(&mut self, info: &signalfd_siginfo, child: Option<&Child>) {
+        let signal = info.ssi_signo as i32;
+        let has_pty = self.shared.plumbing.pty.is_some();
+        let running = child.filter(|_| self.status.is_none());
+        // Without a pty the program is in our process group, and hears the keyboard itself.
+        let heard_it_too = !has_pty && info.ssi_code == libc::SI_KERNEL && signal != libc::SIGHUP;
+        match signal {
+            libc::SIGCHLD => return running.into_iter().for_each(|child| self.reap(child)),
+            libc::SIGWINCH | libc::SIGCONT if has_pty => return self.resize(),
+            // These are about our own writes and limits, not about the program.
+            libc::SIGPIPE | libc::SIGXFSZ | libc::SIGXCPU => return,
+            libc::SIGHUP | libc::SIGTERM | libc::SIGINT if !is_ignored(signal) => {
+                self.shared.hurry.store(true, SeqCst);
+                if running.is_none() || has_pty && signal != libc::SIGINT {
+                    self.told_to_end.get_or_insert((signal, Instant::now() + SIGNAL_GRACE));
+                }
+            }
+            _ => {}
+        }
+        running.filter(|_| !heard_it_too).inspect(|child| child.signal(signal));
+        if matches!(signal, libc::SIGHUP | libc::SIGTERM) {
+            self.shared.recorder().flush();
+        }
+    }
+
+    fn reap(&mut self, child: &Child) {
+        let Some(status) = changed_state(child.pid) else { return };
+        if status.stopped_signal().is_none() {
+            self.status = Some(status);
+            self.shared.hurry.fetch_or(status.signal().is_some(), SeqCst);
+            self.shared.draining.set();
+        } else if self.may_stop && self.is_job(status) {
+            self.shared.recorder().flush();
+            self.shared.plumbing.terminal().inspect(|terminal| terminal.restore());
+            let _ = raise(Signal::SIGSTOP);
+            self.take_terminal();
+            let _ = nix::sys::signal::killpg(child.pid, Signal::SIGCONT);
+            child.signal(libc::SIGCONT);
+        }
+    }
+
+    /// Whether a shell with job control is there to continue us.
+    fn is_job(&self, stop: ExitStatus) -> bool {
+        let has_shell =
+            nix::unistd::getsid(None).is_ok_and(|leader| leader != nix::unistd::getpgrp());
+        let is_ours =
+            self.shared.plumbing.pty.is_some() || stop.stopped_signal() != Some(libc::SIGSTOP);
+        has_shell && is_ours
+    }
+
+    fn resize(&self) {
+        let Some(pty) = &self.shared.plumbing.pty else { return };
+        let Ok(size) = pty.terminal.size() else { return };
+        // Recorded first, so that it comes before the program's redrawing.
+        self.shared.recorder().resize(Size { cols: size.ws_col, rows: size.ws_row });
+        let _ = set_window_size(&pty.master, &size);
+    }
+
+    /// Makes the terminal raw once we are in the foreground. True while that is still to come.
+    fn take_terminal(&self) -> bool {
+        let Some(pty) = self.shared.plumbing.pty.as_ref().filter(|pty| !pty.terminal.is_raw())
+        else {
+            return false;
+        };
+        if pty.terminal.is_in_background() {
+            return true;
+        }
+        let Ok(typed) = pty.terminal.make_raw() else {
+            self.shared.lose_terminal();
+            return false;
+        };
+        if super::input::record_keys(self.shared, pty, &typed) {
+            let _ = write_all(pty.master.as_fd(), &typed);
+        }
+        self.resize();
+        false
+    }
+
+    /// Takes every stream from the program, as the loss of a connection would.
+    fn hang_up(&mut self, child: &Child) {
+        self.shared.hurry.store(true, SeqCst);
+        self.shared.draining.set();
+        self.wait_while(child, |supervisor| supervisor.is_relaying());
+        let plumbing = &self.shared.plumbing;
+        // Closing the pty sends SIGHUP; with pipes it is for us to send, before their end is seen.
+        if plumbing.pty.is_none() && self.status.is_none() {
+            child.signal(libc::SIGHUP);
+        }
+        plumbing
+            .pty
+            .iter()
+            .map(|pty| &pty.master)
+            .chain(plumbing.pipes.iter().flatten())
+            .for_each(disconnect);
+        self.outputs.iter().for_each(|output| output.is_held_open.store(false, SeqCst));
+        self.wait_while(child, |supervisor| supervisor.status.is_none());
+        if self.status.is_none() && self.shared.recorder().has_failed() {
+            child.signal(libc::SIGKILL);
+        }
+    }
+
+    fn wait_while(&mut self, child: &Child, goes_on: impl Fn(&Self) -> bool) {
+        let limit = Instant::now() + HANG_UP_GRACE;
+        while goes_on(self) && Instant::now() < limit {
+            self.step(Some(child), Some(limit));
+        }
+    }
+}

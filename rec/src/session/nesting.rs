@@ -1,0 +1,90 @@
+//! Proof that this process's streams already run through a live recorder.
+//!
+//! A recorder locks one byte of a shared file for each stream that it gives its shell. Only
+//! recorders can open that file, and the kernel drops a lock with its holder, so a claim can be
+//! neither faked nor left behind.
+
+use crate::plumbing::{Plumbing, file_id};
+use crate::sys::descriptor::{standard, terminal_device};
+use crate::sys::identity::Rights;
+use nix::fcntl::{FcntlArg, fcntl};
+use nix::libc::{self, flock};
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+
+const PATH: &str = "/run/tlog/streams";
+
+#[derive(Clone, Copy)]
+enum Role {
+    Input = 0,
+    Output = 1,
+}
+
+pub struct Registry(File);
+
+impl Registry {
+    /// None where the file cannot be had or trusted. Then every session is recorded.
+    pub fn open(rights: &Rights) -> Option<Registry> {
+        // A recorder that runs as an ordinary user is that user's to control.
+        if !rights.is_setuid() && !rights.caller().is_root() {
+            return None;
+        }
+        let _raised = rights.raise().ok()?;
+        let umask = nix::sys::stat::umask(nix::sys::stat::Mode::empty());
+        let mut options = File::options();
+        options.read(true).write(true).create(true).mode(0o600);
+        let opened = options.custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(PATH);
+        nix::sys::stat::umask(umask);
+        let file = opened.ok()?;
+        let metadata = file.metadata().ok()?;
+        let is_ours =
+            metadata.uid() == nix::unistd::geteuid().as_raw() && metadata.mode() & 0o077 == 0;
+        is_ours.then_some(Registry(file))
+    }
+
+    pub fn claim(&self, plumbing: &Plumbing) {
+        let slave = plumbing
+            .pty
+            .iter()
+            .flat_map(|pty| [Role::Input, Role::Output].map(|r| (pty.slave.as_fd(), r)));
+        let roles = plumbing.pipes.iter().zip([Role::Input, Role::Output, Role::Output]);
+        let pipes = roles.filter_map(|(pipe, role)| Some((pipe.as_ref()?.as_fd(), role)));
+        for lock in slave.chain(pipes).filter_map(|(fd, role)| lock_for(fd, role, libc::F_RDLCK)) {
+            let _ = fcntl(&self.0, FcntlArg::F_OFD_SETLK(&lock));
+        }
+    }
+
+    pub fn covers_this_process(&self) -> bool {
+        let streams = (0..3).zip([Role::Input, Role::Output, Role::Output]);
+        // The controlling terminal is a fourth way to the user, so it must be one of the three.
+        let is_standard =
+            |device| (0..3).any(|number| terminal_device(standard(number)) == Ok(device));
+        streams.into_iter().all(|(number, role)| self.is_claimed(standard(number), role))
+            && match File::open("/dev/tty") {
+                Ok(controlling) => terminal_device(controlling).is_ok_and(is_standard),
+                Err(error) => error.raw_os_error() == Some(libc::ENXIO),
+            }
+    }
+
+    fn is_claimed(&self, fd: impl AsFd, role: Role) -> bool {
+        lock_for(fd, role, libc::F_WRLCK).is_some_and(|mut lock| {
+            fcntl(&self.0, FcntlArg::F_OFD_GETLK(&mut lock)).is_ok()
+                && i32::from(lock.l_type) != libc::F_UNLCK
+        })
+    }
+}
+
+/// Device, inode and role side by side in the offset, so that no two streams share a byte.
+fn lock_for(fd: impl AsFd, role: Role, kind: i32) -> Option<flock> {
+    let (device, inode) =
+        file_id(fd).filter(|&(device, inode)| device < 1 << 29 && inode < 1 << 32)?;
+    let offset = (device << 33 | inode << 1 | role as u64).try_into().ok()?;
+    Some(flock {
+        l_type: kind as _,
+        l_whence: libc::SEEK_SET as _,
+        l_start: offset,
+        l_len: 1,
+        l_pid: 0,
+    })
+}

@@ -1,0 +1,72 @@
+//! Whose word counts: the administrator's file, or the recorded user's environment.
+
+use super::NAME;
+use crate::settings::Settings;
+use crate::sys::identity::Rights;
+use crate::{origin, tell};
+use anyhow::Result;
+use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
+use tlog_shared::config::{Config, Layer};
+
+/// What the environment of a setuid recorder can never set.
+const ADMINISTRATORS_KEYS: &[&str] = &["lockdown", "exempt_users"];
+
+pub struct Policy {
+    pub config: Config,
+    /// The environment has changed nothing but the shell.
+    pub is_as_administered: bool,
+    pub is_exempt: bool,
+}
+
+impl Policy {
+    pub fn load(rights: &mut Rights) -> Result<Policy> {
+        let mut system = session_defaults();
+        let loaded = {
+            let _raised = rights.raise()?;
+            system.load_file(SESSION_FILE.as_ref(), Layer::System)
+        };
+        // A broken file names nobody as exempt, and somebody has to mend it.
+        let is_rescue = loaded.is_err() && rights.caller().is_root();
+        match loaded {
+            Err(error) if is_rescue => {
+                tell(NAME, format!("{error}; root goes on with the defaults"));
+                system = session_defaults();
+            }
+            loaded => loaded?,
+        }
+        let is_locked = system.flag("lockdown");
+        let mut config = system.clone();
+        match config.load_environment("TLOG_REC_SESSION") {
+            Err(error) if is_locked => tell(NAME, error),
+            loaded => loaded?,
+        }
+        let is_setuid = rights.is_setuid();
+        let ignored = config.revert(&system, |key| {
+            key != "shell" && is_locked || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
+        });
+        config.warnings.iter().for_each(|warning| tell(NAME, warning));
+        if !ignored.is_empty() {
+            tell(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));
+        }
+        let is_as_administered = config.clone().revert(&system, |key| key != "shell").is_empty();
+        let is_listed = config.list("exempt_users").next().is_some() && {
+            let user = origin::user_name(rights.caller());
+            config.list("exempt_users").any(|name| name == user)
+        };
+        Ok(Policy { config, is_as_administered, is_exempt: is_rescue || is_listed })
+    }
+}
+
+/// An exempt user is recorded where that can be done, and is never kept out where it cannot.
+pub fn leave_a_way_in(config: &mut Config, rights: &Rights) {
+    config.set("on_failure", "continue", Layer::System);
+    let identity = origin::identity(rights.caller());
+    let target =
+        crate::writer::Target { config, identity: &identity, is_setuid: rights.is_setuid() };
+    let usable = Settings::new(config).and(target.writer()).and(target.file("fallback.path"));
+    if let Err(error) = usable {
+        tell(NAME, format!("{error:#}; going on with the defaults"));
+        *config = session_defaults();
+        config.set("on_failure", "continue", Layer::System);
+    }
+}

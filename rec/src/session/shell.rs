@@ -1,0 +1,120 @@
+//! From how we were called to how the real shell is called.
+
+use crate::child::Program;
+use crate::command::command_line;
+use crate::sys::process::original_environment;
+use anyhow::{Result, ensure};
+use clap::ArgMatches;
+use std::ffi::{CString, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+
+pub struct Invocation {
+    /// Our own name, without its folder.
+    name: String,
+    is_login: bool,
+    is_interactive: bool,
+    is_command: bool,
+    pub args: Vec<OsString>,
+}
+
+impl Invocation {
+    pub fn new(matches: &ArgMatches, args: Vec<OsString>) -> Invocation {
+        let called = std::env::args_os().next().unwrap_or_default().to_string_lossy().into_owned();
+        Invocation {
+            name: called.rsplit('/').next().unwrap_or_default().to_owned(),
+            is_login: matches.get_flag("login") || called.starts_with('-'),
+            is_interactive: matches.get_flag("interactive"),
+            is_command: matches.get_flag("command"),
+            args,
+        }
+    }
+
+    pub fn switches(&self) -> Vec<&'static str> {
+        let all = [
+            ("login", self.is_login),
+            ("interactive", self.is_interactive),
+            ("command", self.is_command),
+        ];
+        all.into_iter().filter_map(|(name, is_given)| is_given.then_some(name)).collect()
+    }
+
+    /// The shell in our name, or else the one that SSSD asks for.
+    pub fn chosen_shell(&self) -> Option<String> {
+        let asked =
+            || std::env::var("TLOG_REC_SESSION_SHELL").ok().filter(|shell| !shell.is_empty());
+        shell_in_name(&self.name).or_else(asked)
+    }
+
+    /// The string after `-c`, where that is all there is.
+    pub fn command_string(&self) -> Option<&str> {
+        match &self.args[..] {
+            [command] if self.is_command => command.to_str(),
+            _ => None,
+        }
+    }
+
+    pub fn recorded_command(&self, shell: &str) -> String {
+        match self.command_string().filter(|command| !command.is_empty()) {
+            Some(command) => command.to_owned(),
+            None => command_line(&self.shell_args(shell.into())),
+        }
+    }
+
+    pub fn program(&self, shell: &str) -> Result<Program> {
+        ensure!(!self.is_command || !self.args.is_empty(), "-c needs a command string");
+        let file = |path| std::fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+        ensure!(
+            file(shell).is_none_or(|shell| Some(shell) != file("/proc/self/exe")),
+            "the shell {shell} is this program, which would start itself for ever"
+        );
+        let name = match self.is_login {
+            true => format!("-{}", shell.rsplit('/').next().unwrap_or(shell)),
+            false => shell.to_owned(),
+        };
+        let mut environment = original_environment();
+        let variable = CString::new(format!("SHELL={shell}"))?;
+        let mut existing = environment
+            .iter_mut()
+            .filter(|entry| entry.as_bytes().starts_with(b"SHELL="))
+            .peekable();
+        match existing.peek() {
+            Some(_) => existing.for_each(|entry| entry.clone_from(&variable)),
+            None => environment.push(variable),
+        }
+        Ok(Program { path: shell.into(), args: self.shell_args(name.into()), environment })
+    }
+
+    fn shell_args(&self, name: OsString) -> Vec<OsString> {
+        let looks_like_option =
+            self.args.first().is_some_and(|arg| arg.len() > 1 && arg.as_bytes()[0] == b'-');
+        let options =
+            [("-i", self.is_interactive), ("-c", self.is_command), ("--", looks_like_option)];
+        let options = options.into_iter().filter(|option| option.1).map(|option| option.0.into());
+        [name].into_iter().chain(options).chain(self.args.iter().cloned()).collect()
+    }
+}
+
+/// After `-shell`, a dash stands for a slash, and a backslash keeps the next character as it is.
+fn shell_in_name(name: &str) -> Option<String> {
+    let mut encoded = name.split_once("-shell-")?.1.chars();
+    let mut path = String::from("/");
+    while let Some(character) = encoded.next() {
+        path.extend(match character {
+            '-' => Some('/'),
+            '\\' => encoded.next(),
+            plain => Some(plain),
+        });
+    }
+    Some(path)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_name_can_hold_the_shell() {
+        let shell = super::shell_in_name(r"-tlog-rec-session-shell-usr-bin-git\-shell");
+        assert_eq!(shell.as_deref(), Some("/usr/bin/git-shell"));
+        assert_eq!(super::shell_in_name("tlog-rec-session"), None);
+    }
+}

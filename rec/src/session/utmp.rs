@@ -1,0 +1,78 @@
+//! An entry in utmp for the recorded terminal, so that `who am i` finds the login.
+//!
+//! libutempter's helper writes it. That helper serves only the terminal's owner, whom the recorder
+//! stops being, so a small process of the user's stays behind to have the entry removed.
+
+use crate::plumbing::Pty;
+use crate::sys::descriptor::close_the_rest;
+use crate::sys::identity::Rights;
+use crate::sys::process::{exit_now, fork};
+use nix::unistd::{dup2_stderr, dup2_stdin, dup2_stdout};
+use std::io::{Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+/// A locked or slow utmp delays a login by no more than this.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+/// Dropping this removes the entry.
+pub struct Entry(UnixStream);
+
+impl Entry {
+    pub fn add(pty: &Pty, mut rights: Rights) -> Option<Entry> {
+        let helper = helper().filter(|_| Path::new("/run/utmp").exists())?;
+        let (ours, theirs) = UnixStream::pair().ok()?;
+        if fork().ok()?.is_none() {
+            let connected =
+                dup2_stdin(&pty.master).and(dup2_stdout(&theirs)).and(dup2_stderr(&theirs));
+            close_the_rest();
+            // It holds the pty's master side, which the user must not get at.
+            if connected
+                .and(rights.become_caller())
+                .and(nix::sys::prctl::set_dumpable(false))
+                .is_ok()
+            {
+                keep(&helper);
+            }
+            exit_now(0);
+        }
+        ours.set_read_timeout(Some(PATIENCE)).ok()?;
+        let _ = (&ours).read(&mut [0]);
+        Some(Entry(ours))
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        let _ = self.0.shutdown(std::net::Shutdown::Write);
+        let _ = self.0.read(&mut [0]);
+    }
+}
+
+fn keep(helper: &Path) {
+    let run = |args: &[String]| {
+        Command::new(helper)
+            .args(args)
+            .env_clear()
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .status()
+    };
+    let _ = run(&["add".to_owned()].into_iter().chain(crate::origin::remote()).collect::<Vec<_>>());
+    let Ok(recorder) = std::io::stdout().as_fd().try_clone_to_owned() else { return };
+    let mut recorder = UnixStream::from(recorder);
+    let _ = recorder.write(&[0]).and_then(|_| recorder.read(&mut [0]));
+    let _ = run(&["del".to_owned()]);
+}
+
+/// Only a setgid helper will do: the user could trace any other, and take the pty from it.
+fn helper() -> Option<PathBuf> {
+    let multiarch = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
+    let paths = [&multiarch, "/usr/libexec", "/usr/lib"]
+        .map(|folder| Path::new(folder).join("utempter/utempter"));
+    paths.into_iter().find(|path| path.metadata().is_ok_and(|file| file.mode() & 0o2000 != 0))
+}

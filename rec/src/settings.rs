@@ -1,0 +1,48 @@
+//! Configuration, resolved once into what the recorder needs.
+
+use crate::limit::{Action, Limit};
+use anyhow::{Context, Result, bail};
+use regex_lite::Regex;
+use tlog_shared::config::Config;
+
+#[derive(Clone)]
+pub struct Settings {
+    /// Milliseconds.
+    pub latency: u64,
+    pub payload: usize,
+    pub log_input: bool,
+    pub log_output: bool,
+    pub log_window: bool,
+    /// None where passwords are recorded, or no input is.
+    pub password_prompt: Option<Regex>,
+    pub limit: Option<Limit>,
+    pub continue_on_failure: bool,
+}
+
+impl Settings {
+    pub fn new(config: &Config) -> Result<Settings> {
+        let integer = |name| config.integer(name).unwrap_or_default();
+        let action = match config.text("limit.action") {
+            Some("delay") => Some(Action::Delay),
+            Some("drop") => Some(Action::Drop),
+            _ => None,
+        };
+        if action == Some(Action::Delay) && integer("limit.rate") == 0 {
+            bail!("\"limit.rate\" is 0, so \"delay\" would stop the terminal for good");
+        }
+        let masks = config.flag("log.input") && !config.flag("log.passwords");
+        // An empty pattern turns prompts off: it is replaced by one that matches nothing.
+        let pattern = config.text("log.password_prompt").unwrap_or(r"\b\B");
+        Ok(Settings {
+            latency: integer("latency") * 1000,
+            payload: integer("payload") as usize,
+            log_input: config.flag("log.input"),
+            log_output: config.flag("log.output"),
+            log_window: config.flag("log.window"),
+            password_prompt: (masks.then(|| Regex::new(pattern)).transpose())
+                .context("\"log.password_prompt\" is not a regular expression")?,
+            limit: action.map(|a| Limit::new(a, integer("limit.rate"), integer("limit.burst"))),
+            continue_on_failure: config.text("on_failure") == Some("continue"),
+        })
+    }
+}

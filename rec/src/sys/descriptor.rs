@@ -1,0 +1,97 @@
+//! Requests on descriptors for which nix has no safe form.
+
+use nix::errno::Errno;
+use nix::libc;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+
+/// Standard input, output or error, by number.
+pub fn standard(number: usize) -> BorrowedFd<'static> {
+    assert!(number < 3);
+    // SAFETY: Rust's runtime opens all three before `main`, and we replace them but never close them.
+    unsafe { BorrowedFd::borrow_raw(number as RawFd) }
+}
+
+/// A descriptor of our own for the master side of `pty`.
+pub fn master_of(pty: &dyn portable_pty::MasterPty) -> std::io::Result<OwnedFd> {
+    let raw = pty.as_raw_fd().ok_or(Errno::EBADF)?;
+    // SAFETY: `pty` owns the descriptor, and is borrowed for as long as it is used here.
+    unsafe { BorrowedFd::borrow_raw(raw) }.try_clone_to_owned()
+}
+
+/// Lets go of the file behind `fd`, while other threads may still use the number.
+pub fn disconnect(fd: impl AsFd) {
+    let Ok(null) = std::fs::File::options().read(true).write(true).open("/dev/null") else {
+        return;
+    };
+    // SAFETY: both descriptors are open, and `fd` stays open, so its owner's claim holds.
+    unsafe { libc::dup2(null.as_raw_fd(), fd.as_fd().as_raw_fd()) };
+}
+
+pub fn window_size(terminal: impl AsFd) -> nix::Result<libc::winsize> {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: TIOCGWINSZ writes one `winsize`.
+    Errno::result(unsafe {
+        libc::ioctl(terminal.as_fd().as_raw_fd(), libc::TIOCGWINSZ, &mut size)
+    })?;
+    Ok(size)
+}
+
+pub fn set_window_size(terminal: impl AsFd, size: &libc::winsize) -> nix::Result<()> {
+    // SAFETY: TIOCSWINSZ reads one `winsize`.
+    Errno::result(unsafe { libc::ioctl(terminal.as_fd().as_raw_fd(), libc::TIOCSWINSZ, size) })
+        .map(drop)
+}
+
+pub fn make_controlling(terminal: impl AsFd) -> nix::Result<()> {
+    // SAFETY: TIOCSCTTY takes an integer, and touches no memory.
+    Errno::result(unsafe { libc::ioctl(terminal.as_fd().as_raw_fd(), libc::TIOCSCTTY, 0) })
+        .map(drop)
+}
+
+/// While a terminal is exclusive, only root can open it again.
+pub fn set_exclusive(terminal: impl AsFd, exclusive: bool) {
+    let request = if exclusive { libc::TIOCEXCL } else { libc::TIOCNXCL };
+    // SAFETY: neither request takes an argument.
+    unsafe { libc::ioctl(terminal.as_fd().as_raw_fd(), request) };
+}
+
+/// The device number of the terminal itself, also where it was opened as `/dev/tty`.
+pub fn terminal_device(terminal: impl AsFd) -> nix::Result<u32> {
+    let mut device: libc::c_uint = 0;
+    // SAFETY: TIOCGDEV writes one unsigned int.
+    Errno::result(unsafe {
+        libc::ioctl(terminal.as_fd().as_raw_fd(), libc::TIOCGDEV, &mut device)
+    })?;
+    Ok(device)
+}
+
+/// Whether the other end has yet to read something that this socket sent.
+pub fn has_unread(socket: impl AsFd) -> bool {
+    let mut bytes: libc::c_int = 0;
+    // SAFETY: TIOCOUTQ writes one int.
+    unsafe { libc::ioctl(socket.as_fd().as_raw_fd(), libc::TIOCOUTQ, &mut bytes) == 0 && bytes > 0 }
+}
+
+/// Has the kernel signal `pid` when `fd` becomes readable, by the rights that we have now.
+pub fn signal_on_input(fd: impl AsFd, pid: nix::unistd::Pid) -> nix::Result<()> {
+    let raw = fd.as_fd().as_raw_fd();
+    // SAFETY: F_SETOWN takes an integer, and touches no memory.
+    Errno::result(unsafe { libc::fcntl(raw, libc::F_SETOWN, pid.as_raw()) })?;
+    nix::fcntl::fcntl(fd, nix::fcntl::F_SETFL(nix::fcntl::OFlag::O_ASYNC)).map(drop)
+}
+
+/// Chooses the signal that `signal_on_input` sends.
+pub fn set_input_signal(fd: impl AsFd, signal: i32) {
+    const F_SETSIG: libc::c_int = 10;
+    // SAFETY: F_SETSIG takes an integer, and touches no memory.
+    unsafe { libc::fcntl(fd.as_fd().as_raw_fd(), F_SETSIG, signal) };
+}
+
+/// Closes every descriptor but the standard ones, in a forked process that never returns to the
+/// code that owns them.
+pub fn close_the_rest() {
+    // SAFETY: the caller ends with `_exit`, and uses none of the closed descriptors before that.
+    if unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, 0) } != 0 {
+        (3..1024).for_each(|fd| _ = nix::unistd::close(fd));
+    }
+}

@@ -1,0 +1,90 @@
+//! The two identities of a setuid recorder: the caller's, and its own.
+
+use nix::unistd::{Gid, Uid, getresgid, getresuid, setresgid, setresuid};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Ids {
+    uid: Uid,
+    gid: Gid,
+}
+
+#[derive(Clone, Copy)]
+pub struct Rights {
+    caller: Ids,
+    recorder: Ids,
+}
+
+/// While this lives, files are opened with the recorder's rights.
+pub struct Raised(Ids);
+
+impl Rights {
+    /// Notes both identities, and goes on with the caller's rights.
+    pub fn lower() -> nix::Result<Rights> {
+        let rights = Rights {
+            caller: Ids { uid: Uid::current(), gid: Gid::current() },
+            recorder: Ids { uid: Uid::effective(), gid: Gid::effective() },
+        };
+        rights.caller.make_effective()?;
+        Ok(rights)
+    }
+
+    pub fn is_setuid(&self) -> bool {
+        self.caller != self.recorder
+    }
+
+    pub fn caller(&self) -> Uid {
+        self.caller.uid
+    }
+
+    pub fn raise(&self) -> nix::Result<Raised> {
+        let guard = Raised(self.caller);
+        self.recorder.make_effective()?;
+        Ok(guard)
+    }
+
+    /// For good: nothing of the recorder's identity is left.
+    pub fn become_caller(&mut self) -> nix::Result<()> {
+        self.recorder = self.caller;
+        self.caller.make_only()
+    }
+
+    /// For good: from here on the caller can neither signal nor trace this process.
+    pub fn become_recorder(&self) -> nix::Result<()> {
+        self.recorder.make_only()?;
+        if self.is_setuid() { nix::sys::prctl::set_dumpable(false) } else { Ok(()) }
+    }
+
+    /// The C library changes other threads' identity by a signal, which an inherited
+    /// RLIMIT_SIGPENDING can stop without an error. So each thread checks its own.
+    pub fn this_thread_is_recorder(&self) -> bool {
+        self.recorder.is_only()
+    }
+}
+
+impl Drop for Raised {
+    fn drop(&mut self) {
+        if self.0.make_effective().is_err() {
+            std::process::abort();
+        }
+    }
+}
+
+impl Ids {
+    fn make_effective(self) -> nix::Result<()> {
+        nix::unistd::setegid(self.gid)?;
+        nix::unistd::seteuid(self.uid)
+    }
+
+    fn make_only(self) -> nix::Result<()> {
+        if !self.is_only() {
+            setresgid(self.gid, self.gid, self.gid)?;
+            setresuid(self.uid, self.uid, self.uid)?;
+        }
+        if self.is_only() { Ok(()) } else { Err(nix::Error::EPERM) }
+    }
+
+    fn is_only(self) -> bool {
+        getresuid().is_ok_and(|ids| [ids.real, ids.effective, ids.saved] == [self.uid; 3])
+            && getresgid().is_ok_and(|ids| [ids.real, ids.effective, ids.saved] == [self.gid; 3])
+    }
+}

@@ -1,0 +1,5 @@
+//! Every `unsafe` block and every change of identity in the recorders.
+
+pub mod descriptor;
+pub mod identity;
+pub mod process;

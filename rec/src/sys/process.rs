@@ -1,0 +1,143 @@
+//! Forking, ending, and the state that a process inherits.
+
+use nix::errno::Errno;
+use nix::libc;
+use nix::sys::resource::{Resource, setrlimit};
+use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::unistd::{ForkResult, Pid};
+use std::ffi::CString;
+use std::os::unix::ffi::OsStringExt;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+static PIPE_WAS_IGNORED: AtomicBool = AtomicBool::new(false);
+static WAS_CLOSED: [AtomicBool; 3] = [const { AtomicBool::new(false) }; 3];
+
+/// Rust's runtime ignores SIGPIPE and opens closed standard descriptors. Look before it does.
+#[used]
+// SAFETY: the function makes only system calls and atomic stores, which need no runtime.
+#[unsafe(link_section = ".init_array")]
+static BEFORE_MAIN: extern "C" fn() = {
+    extern "C" fn look() {
+        PIPE_WAS_IGNORED.store(is_ignored(libc::SIGPIPE), Relaxed);
+        for (fd, closed) in (0..).zip(&WAS_CLOSED) {
+            // SAFETY: F_GETFD takes no argument, and only fails on a closed descriptor.
+            closed.store(unsafe { libc::fcntl(fd, libc::F_GETFD) } < 0, Relaxed);
+        }
+    }
+    look
+};
+
+pub fn was_closed(standard: usize) -> bool {
+    WAS_CLOSED[standard].load(Relaxed)
+}
+
+pub fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeroes is a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+fn set_ignored(signal: i32, ignored: bool) {
+    // SAFETY: neither disposition runs any code of ours.
+    unsafe { libc::signal(signal, if ignored { libc::SIG_IGN } else { libc::SIG_DFL }) };
+}
+
+/// The signal state that we were started with, which is the recorded program's by right.
+pub struct InheritedSignals {
+    mask: SigSet,
+    child_was_ignored: bool,
+}
+
+impl InheritedSignals {
+    /// Blocks every signal, to be read from a descriptor instead.
+    pub fn set_aside() -> nix::Result<Self> {
+        let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
+        let child_was_ignored = is_ignored(libc::SIGCHLD);
+        set_ignored(libc::SIGCHLD, false);
+        Ok(InheritedSignals { mask, child_was_ignored })
+    }
+
+    pub fn restore(&self) {
+        set_ignored(libc::SIGCHLD, self.child_was_ignored);
+        set_ignored(libc::SIGPIPE, PIPE_WAS_IGNORED.load(Relaxed));
+        let _ = self.mask.thread_set_mask();
+    }
+}
+
+pub fn cancel_timers() {
+    let zero = libc::timeval { tv_sec: 0, tv_usec: 0 };
+    let never = libc::itimerval { it_interval: zero, it_value: zero };
+    for timer in [libc::ITIMER_REAL, libc::ITIMER_VIRTUAL, libc::ITIMER_PROF] {
+        // SAFETY: the call reads one `itimerval`, and is given nowhere to write.
+        unsafe { libc::setitimer(timer, &never, std::ptr::null_mut()) };
+    }
+}
+
+/// The child's process ID, or None in the child. No other thread may hold a lock that it needs.
+pub fn fork() -> nix::Result<Option<Pid>> {
+    // SAFETY: we fork before any thread starts, or with the recorder's lock held and the other
+    // threads waiting for it or in a system call. The C library keeps its allocator usable.
+    match unsafe { nix::unistd::fork() }? {
+        ForkResult::Parent { child } => Ok(Some(child)),
+        ForkResult::Child => Ok(None),
+    }
+}
+
+/// Ends a forked process without running what belongs to its parent.
+pub fn exit_now(status: i32) -> ! {
+    // SAFETY: `_exit` has no preconditions.
+    unsafe { libc::_exit(status) }
+}
+
+/// As `waitpid` without blocking; nix's cannot report a real-time signal.
+pub fn changed_state(pid: Pid) -> Option<std::process::ExitStatus> {
+    let mut status = 0;
+    // SAFETY: the call writes one int.
+    let found =
+        unsafe { libc::waitpid(pid.as_raw(), &mut status, libc::WNOHANG | libc::WUNTRACED) };
+    (found > 0).then(|| std::os::unix::process::ExitStatusExt::from_raw(status))
+}
+
+pub fn kill(pid: Pid, signal: i32) -> nix::Result<()> {
+    // SAFETY: `kill` touches no memory.
+    Errno::result(unsafe { libc::kill(pid.as_raw(), signal) }).map(drop)
+}
+
+/// Dies of `signal`, so that our parent sees what it would have seen of the program.
+pub fn die_of(signal: i32) -> ! {
+    let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
+    let _ = nix::sys::prctl::set_dumpable(false);
+    set_ignored(signal, false);
+    // SAFETY: `set` is initialised by `sigemptyset` before it is read.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        libc::sigemptyset(&mut set);
+        libc::sigaddset(&mut set, signal);
+        libc::raise(signal);
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
+    }
+    exit_now(128 + signal)
+}
+
+/// The environment that we were given. In a setuid program the C library takes `TMPDIR`,
+/// `LD_LIBRARY_PATH` and more out of its list, but leaves the strings where the kernel put them.
+pub fn original_environment() -> Vec<CString> {
+    let field = |number| crate::origin::stat_field(number).map(|value| value as usize);
+    match field(50).zip(field(51)).filter(|&(start, end)| 0 < start && start <= end) {
+        Some((start, end)) => {
+            // SAFETY: the kernel reports this range of our own stack, which stays mapped, and
+            // nothing in this program writes to the environment.
+            let block = unsafe { std::slice::from_raw_parts(start as *const u8, end - start) };
+            let entries = block.split(|&byte| byte == 0).filter(|entry| entry.contains(&b'='));
+            entries.filter_map(|entry| CString::new(entry).ok()).collect()
+        }
+        None => std::env::vars_os()
+            .filter_map(|(name, value)| {
+                CString::new([name.into_vec(), value.into_vec()].join(&b'=')).ok()
+            })
+            .collect(),
+    }
+}

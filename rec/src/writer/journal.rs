@@ -1,0 +1,135 @@
+//! Sends each message to journald as one entry, with tlog's fields.
+
+use super::{Writer, first_line};
+use crate::sys::descriptor::has_unread;
+use log::Level;
+use nix::errno::Errno;
+use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use nix::sys::socket::{ControlMessage, MsgFlags, UnixAddr, sendmsg};
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixDatagram;
+use std::time::{Duration, Instant};
+use systemd_journal_logger::JournalLog;
+use tlog_shared::Identity;
+
+const SOCKET: &str = "/run/systemd/journal/socket";
+/// How long the exit waits for journald to take the last entries.
+const SETTLE_LIMIT: Duration = Duration::from_secs(2);
+
+pub struct JournalWriter {
+    priority: u8,
+    identifier: String,
+    /// Empty without `journal.augment`.
+    fields: Vec<(&'static str, String)>,
+    log: Option<JournalLog>,
+}
+
+impl JournalWriter {
+    pub fn new(priority: u8, augment_with: Option<&Identity>) -> Self {
+        let called = std::env::args_os().next().unwrap_or_default().to_string_lossy().into_owned();
+        let fields = augment_with.into_iter().flat_map(|identity| {
+            [
+                ("TLOG_REC", identity.rec.clone()),
+                ("TLOG_USER", identity.user.clone()),
+                ("TLOG_SESSION", identity.session.to_string()),
+            ]
+        });
+        JournalWriter {
+            priority,
+            identifier: called.rsplit('/').next().unwrap_or_default().chars().take(255).collect(),
+            fields: fields.collect(),
+            log: None,
+        }
+    }
+
+    fn send(&mut self, level: Level, message: &str, id: Option<(&str, &str)>) -> io::Result<()> {
+        let log = match &self.log {
+            Some(log) => log,
+            None => self.log.insert(
+                JournalLog::empty()?
+                    .with_syslog_identifier(self.identifier.clone())
+                    .with_extra_fields(self.fields.clone()),
+            ),
+        };
+        let mut record = log::Record::builder();
+        log.journal_send(
+            &record.level(level).key_values(&id).args(format_args!("{message}")).build(),
+        )
+    }
+
+    /// The three highest priorities have no `log::Level`, so these entries are built here.
+    fn send_urgent(&self, message: &str, id: Option<(&str, &str)>) -> io::Result<()> {
+        let priority = self.priority.to_string();
+        let standard = [
+            ("PRIORITY", &*priority),
+            ("SYSLOG_IDENTIFIER", &self.identifier),
+            ("MESSAGE", message),
+        ];
+        let mut entry = Vec::new();
+        for (name, value) in
+            self.fields.iter().map(|(n, v)| (*n, v.as_str())).chain(id).chain(standard)
+        {
+            let length = (value.len() as u64).to_le_bytes();
+            entry.extend([name.as_bytes(), b"\n", &length, value.as_bytes(), b"\n"].concat());
+        }
+        let socket = UnixDatagram::unbound()?;
+        match socket.send_to(&entry, SOCKET) {
+            Err(error) if error.raw_os_error() == Some(Errno::EMSGSIZE as i32) => {
+                let flags = MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING;
+                let mut memory = std::fs::File::from(memfd_create("tlog", flags)?);
+                memory.write_all(&entry)?;
+                let seals =
+                    SealFlag::F_SEAL_SHRINK | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_WRITE;
+                fcntl(&memory, F_ADD_SEALS(seals | SealFlag::F_SEAL_SEAL))?;
+                let passed = [ControlMessage::ScmRights(&[memory.as_raw_fd()])];
+                sendmsg(
+                    socket.as_raw_fd(),
+                    &[],
+                    &passed,
+                    MsgFlags::empty(),
+                    Some(&UnixAddr::new(SOCKET)?),
+                )?;
+                Ok(())
+            }
+            sent => sent.map(drop),
+        }
+    }
+}
+
+impl Writer for JournalWriter {
+    fn write(&mut self, lines: &[u8]) -> io::Result<usize> {
+        let message = simdutf8::basic::from_utf8(first_line(lines)).map_err(io::Error::other)?;
+        // A quote inside a name is escaped, so this can only be the field.
+        let id = message.split_once(",\"id\":").and_then(|(_, after)| after.split(',').next());
+        let id = id.filter(|_| !self.fields.is_empty()).map(|id| ("TLOG_ID", id));
+        match Level::iter().nth(usize::from(self.priority).wrapping_sub(3)) {
+            Some(level) => self.send(level, message, id)?,
+            None => self.send_urgent(message, id)?,
+        }
+        Ok(message.len() + 1)
+    }
+
+    fn is_daemon(&self) -> bool {
+        true
+    }
+
+    fn name(&self) -> String {
+        format!("the journal ({SOCKET})")
+    }
+
+    /// journald looks up `_COMM` when it gets to an entry, so we must outlive that. It ignores an
+    /// empty datagram, and reads in order: once it has read ours, it is done with the entries.
+    fn close(&mut self) -> io::Result<()> {
+        let socket = UnixDatagram::unbound()?;
+        socket.set_write_timeout(Some(SETTLE_LIMIT))?;
+        let sent = Instant::now();
+        if socket.send_to(&[], SOCKET).is_ok() {
+            while has_unread(&socket) && sent.elapsed() < SETTLE_LIMIT {
+                std::thread::sleep((sent.elapsed() / 4).max(Duration::from_micros(50)));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! Where messages go.
+
+mod file;
+mod journal;
+mod syslog;
+
+pub use file::FileWriter;
+
+use crate::origin::{local_now, path_component};
+use anyhow::{Context, Result, bail};
+use std::io;
+use std::path::PathBuf;
+use tlog_shared::Identity;
+use tlog_shared::config::recorder::{FACILITIES, PRIORITIES};
+use tlog_shared::config::{Config, Layer};
+
+/// A writer connects when it first writes, and again after a failure.
+pub trait Writer: Send {
+    /// Takes one or more whole messages from the start of `lines`, and gives their length.
+    fn write(&mut self, lines: &[u8]) -> io::Result<usize>;
+
+    /// What is written to, for an error message.
+    fn name(&self) -> String;
+
+    /// Whether the other end is a program that may be restarting.
+    fn is_daemon(&self) -> bool {
+        false
+    }
+
+    fn close(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// What a writer is told of the recording.
+pub struct Target<'a> {
+    pub config: &'a Config,
+    pub identity: &'a Identity,
+    pub is_setuid: bool,
+}
+
+impl Target<'_> {
+    /// Call this with the caller's rights: it opens the paths that the caller chose.
+    pub fn writer(&self) -> Result<Box<dyn Writer>> {
+        let code = |names: &[&str], key| {
+            names.iter().position(|&name| Some(name) == self.config.text(key)).unwrap_or(0) as u8
+        };
+        Ok(match self.config.text("writer") {
+            Some("journal") => Box::new(journal::JournalWriter::new(
+                code(PRIORITIES, "journal.priority"),
+                self.config.flag("journal.augment").then_some(self.identity),
+            )),
+            Some("syslog") => Box::new(syslog::SyslogWriter::new(
+                match code(FACILITIES, "syslog.facility") {
+                    local @ 12.. => local + 4,
+                    named => named,
+                },
+                code(PRIORITIES, "syslog.priority"),
+            )),
+            _ => Box::new(self.file("file.path")?.context("the file writer needs \"file.path\"")?),
+        })
+    }
+
+    pub fn file(&self, key: &str) -> Result<Option<FileWriter>> {
+        let Some(pattern) = self.config.text(key) else { return Ok(None) };
+        let path = self.expand(pattern);
+        let mut writer = FileWriter::new(path.clone(), path.as_os_str() != pattern);
+        if self.is_setuid && self.config.layer(key) > Layer::System {
+            writer.open_for_good().with_context(|| format!("cannot open {}", path.display()))?;
+        } else if self.is_setuid {
+            self.require_absolute(key, pattern)?;
+            writer.refuse_links();
+        }
+        Ok(Some(writer))
+    }
+
+    /// A relative path would start from a folder that the recorded user chooses.
+    fn require_absolute(&self, key: &str, path: &str) -> Result<()> {
+        if self.is_setuid && !path.starts_with('/') {
+            bail!("\"{key}\" must be an absolute path");
+        }
+        Ok(())
+    }
+
+    fn expand(&self, pattern: &str) -> PathBuf {
+        let Identity { user, host, rec, .. } = self.identity;
+        let mut path = pattern.to_owned();
+        if path.contains("{date}") {
+            path = path.replace("{date}", &local_now().date().to_string());
+        }
+        for (placeholder, value) in [("{user}", user), ("{host}", host), ("{rec}", rec)] {
+            path = path.replace(placeholder, &path_component(value));
+        }
+        path.into()
+    }
+}
+
+/// The first message of `lines`, without its newline.
+fn first_line(lines: &[u8]) -> &[u8] {
+    &lines[..memchr::memchr(b'\n', lines).unwrap_or(lines.len())]
+}

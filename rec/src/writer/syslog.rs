@@ -1,0 +1,42 @@
+//! Sends each message to the local syslog socket, as syslog(3) would, but noticing failure.
+
+use super::{Writer, first_line};
+use crate::origin::time_zone;
+use jiff::tz::TimeZone;
+use std::io::{self, Write};
+use tlog_shared::syslog::{SOCKET, Syslog};
+
+pub struct SyslogWriter {
+    code: u8,
+    zone: TimeZone,
+    socket: Syslog,
+    packet: Vec<u8>,
+}
+
+impl SyslogWriter {
+    pub fn new(facility: u8, priority: u8) -> Self {
+        // As in syslog(3), only the kernel logs as `kern`: others are `user`.
+        let code = facility.max(1) * 8 + priority;
+        SyslogWriter { code, zone: time_zone(), socket: Syslog::default(), packet: Vec::new() }
+    }
+}
+
+impl Writer for SyslogWriter {
+    fn write(&mut self, lines: &[u8]) -> io::Result<usize> {
+        let message = first_line(lines);
+        let now = self.zone.to_datetime(jiff::Timestamp::now());
+        self.packet.clear();
+        write!(self.packet, "<{}>{} tlog: ", self.code, now.strftime("%b %e %H:%M:%S"))?;
+        self.packet.extend_from_slice(message);
+        self.socket.send(&self.packet)?;
+        Ok(message.len() + 1)
+    }
+
+    fn is_daemon(&self) -> bool {
+        true
+    }
+
+    fn name(&self) -> String {
+        format!("syslog ({SOCKET})")
+    }
+}
