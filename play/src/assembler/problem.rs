@@ -1,0 +1,80 @@
+//! What can be wrong with a recording.
+
+use crate::reader::Place;
+use std::ops::RangeInclusive;
+use tlog_shared::decoder::Damage;
+use tlog_shared::extras::Dropped;
+
+#[derive(Debug)]
+pub enum Kind {
+    Damaged(Damage),
+    Missing(RangeInclusive<u64>),
+    /// A second, different message with this ID. The first one stands.
+    Conflict(u64),
+    /// This message names another user, terminal or session than the recording's first.
+    ChangedIdentity(u64),
+    /// This message came after it had been given up as missing.
+    Late(u64),
+    AfterEnd(u64),
+    Dropped(Dropped),
+}
+
+#[derive(Debug)]
+pub struct Problem {
+    pub place: Place,
+    pub kind: Kind,
+}
+
+impl Kind {
+    /// The first message that it concerns.
+    pub fn id(&self) -> Option<u64> {
+        match self {
+            Kind::Damaged(damage) => damage.id,
+            Kind::Missing(ids) => Some(*ids.start()),
+            Kind::Conflict(id)
+            | Kind::ChangedIdentity(id)
+            | Kind::Late(id)
+            | Kind::AfterEnd(id) => Some(*id),
+            Kind::Dropped(_) => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Kind {
+    /// Scripts written for tlog look for "ID is out of order".
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        const DISORDER: &str = "message ID is out of order";
+        match self {
+            Kind::Damaged(Damage { id: Some(id), cause, .. }) => {
+                write!(out, "message {id} is damaged: {cause}")
+            }
+            Kind::Damaged(Damage { cause, .. }) => write!(out, "damaged: {cause}"),
+            Kind::Missing(ids) if ids.start() == ids.end() => {
+                write!(out, "{DISORDER}: message {} is missing", ids.start())
+            }
+            Kind::Missing(ids) => {
+                write!(out, "{DISORDER}: messages {} to {} are missing", ids.start(), ids.end())
+            }
+            Kind::Conflict(id) => {
+                write!(out, "{DISORDER}: a different message also has ID {id}; the first is kept")
+            }
+            Kind::ChangedIdentity(id) => {
+                write!(out, "message {id} names another user, terminal or session")
+            }
+            Kind::Late(id) => {
+                write!(out, "{DISORDER}: message {id} came too late to be put in its place")
+            }
+            Kind::AfterEnd(id) => write!(out, "message {id} comes after the end marker"),
+            Kind::Dropped(Dropped { pos, input, output, cause }) => write!(
+                out,
+                "the recorder dropped {output} bytes of output and {input} of input from {} ({})",
+                crate::time::position(*pos),
+                match cause.as_str() {
+                    "limit" => "rate limit",
+                    "writer" => "the writer was failing",
+                    _ => "cause unknown",
+                }
+            ),
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! What is known of one recording.
+
+use crate::reader::{Entry, Sender};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+use tlog_shared::extras::End;
+use tlog_shared::message::Version;
+use tlog_shared::{Identity, Message};
+
+/// The kernel allows about this much for all of a command's arguments.
+const MAX_COMMAND: usize = 2 << 20;
+
+#[derive(Clone, Debug, Default)]
+pub struct Recording {
+    /// Counts the recordings in the order in which the source shows them.
+    pub index: usize,
+    /// `rec`, or a made-up name where the format had none.
+    pub id: String,
+    pub identity: Arc<Identity>,
+    pub sender: Option<Sender>,
+    /// Milliseconds since the Epoch.
+    pub start: Option<u64>,
+    /// Milliseconds.
+    pub length: u64,
+    /// Bytes of messages.
+    pub size: u64,
+    pub messages: u64,
+    pub command: String,
+    pub remote: Option<String>,
+    pub tty: Option<String>,
+    pub pty: Option<String>,
+    /// The recorded program's process ID. Only our recorder gives it, and only ours marks the end.
+    pub pid: Option<u64>,
+    pub end: Option<End>,
+    pub is_sealed: bool,
+    /// Messages that are absent or damaged.
+    pub missing: u64,
+    /// Messages that contradict another.
+    pub conflicts: u64,
+    /// Bytes that the recorder marked as lost.
+    pub dropped: u64,
+    /// What `pos` was at the start, in formats that did not begin at zero.
+    pub origin: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Complete,
+    Unfinished,
+    Gaps,
+    Conflict,
+}
+
+/// Names one recording from one reading of a source to the next.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub id: String,
+    pub host: String,
+    pub sender: Option<Sender>,
+}
+
+impl Recording {
+    pub fn key(&self) -> Key {
+        Key { id: self.id.clone(), host: self.identity.host.clone(), sender: self.sender.clone() }
+    }
+
+    pub fn status(&self) -> Status {
+        match self {
+            Recording { conflicts: 1.., .. } => Status::Conflict,
+            Recording { missing: 1.., .. } | Recording { dropped: 1.., .. } => Status::Gaps,
+            Recording { pid: Some(_), end: None, .. } => Status::Unfinished,
+            _ => Status::Complete,
+        }
+    }
+
+    /// The ID without the boot ID that all of a day's recordings share.
+    pub fn short_id(&self) -> &str {
+        match self.id.split_once('-') {
+            Some((boot, rest)) if boot.len() == 32 && !rest.is_empty() => rest,
+            _ => &self.id,
+        }
+    }
+
+    /// The wall-clock time of a position.
+    pub fn time_at(&self, pos: u64) -> Option<u64> {
+        self.start.map(|start| start + pos)
+    }
+
+    /// Takes in what any message tells, also one that is out of turn.
+    pub(super) fn glance_at(&mut self, message: &Message) {
+        // A conversion from a format without dates starts at the Epoch.
+        let start = || message.time?.checked_sub(message.pos).filter(|&start| start > 0);
+        self.start = self.start.or_else(start);
+    }
+
+    /// Takes in the next message.
+    pub(super) fn add(&mut self, entry: &Entry) {
+        let message = &entry.message;
+        if self.messages == 0 && message.version < Version::WITH_ORIGIN {
+            self.origin = message.pos;
+        }
+        self.messages += 1;
+        self.size += entry.raw.len() as u64 + 1;
+        self.length = self.length.max(message.last_pos().saturating_sub(self.origin));
+        let extras = &message.extras;
+        if extras.is_empty() {
+            return;
+        }
+        if let Some(piece) = extras.text("command").filter(|_| self.command.len() < MAX_COMMAND) {
+            self.command += piece;
+        }
+        for (name, fact) in
+            [("remote", &mut self.remote), ("tty", &mut self.tty), ("pty", &mut self.pty)]
+        {
+            *fact = fact.take().or(extras.text(name).map(str::to_owned));
+        }
+        self.pid = self.pid.or(extras.number("pid"));
+        self.end = self.end.or(extras.end());
+        self.is_sealed |= extras.get("seal").is_some();
+        self.dropped = extras
+            .dropped()
+            .fold(self.dropped, |sum, lost| sum.saturating_add(lost.input + lost.output));
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.pad(&format!("{self:?}").to_lowercase())
+    }
+}

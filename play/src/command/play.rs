@@ -1,0 +1,45 @@
+//! `tlog play`.
+
+use crate::playback::{PLAYER_KEYS, Playback, load_config};
+use crate::source::{Filter, SourceArgs};
+use anyhow::Result;
+use clap::{ArgMatches, Command};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    player: PlayerFlags,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    filter: Filter,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        Playback::new(&load_config(&self.player.0)?)?.play(self.source.open()?, &self.filter)
+    }
+}
+
+/// The flags that `tlog-play` has too. They are defined with their configuration keys.
+struct PlayerFlags(ArgMatches);
+
+impl clap::Args for PlayerFlags {
+    fn augment_args(command: Command) -> Command {
+        command.args(PLAYER_KEYS.iter().filter_map(|key| key.arg()))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for PlayerFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        Ok(PlayerFlags(matches.clone()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}

@@ -1,0 +1,103 @@
+//! Standard output and standard error, as every command uses them.
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::os::fd::AsFd;
+use std::sync::Mutex;
+use tlog_shared::text::printable;
+
+/// Warnings are kept here instead of being printed while the player has the terminal.
+static HELD: Mutex<Option<Vec<String>>> = Mutex::new(None);
+const MAX_HELD: usize = 20;
+
+pub fn program_name() -> &'static str {
+    let called = std::env::args_os().next().unwrap_or_default();
+    if called.as_encoded_bytes().ends_with(b"tlog-play") { "tlog-play" } else { "tlog" }
+}
+
+pub fn warn(message: impl std::fmt::Display) {
+    say(format!("warning: {message}"));
+}
+
+/// One line on standard error.
+pub fn say(message: impl std::fmt::Display) {
+    let line = format!("{}: {}\n", program_name(), printable(&message.to_string()));
+    match HELD.lock().as_deref_mut() {
+        Ok(Some(held)) => {
+            held.extend((held.len() < MAX_HELD && !held.contains(&line)).then_some(line))
+        }
+        _ => drop(crate::progress::beside_bar(|| io::stderr().write_all(line.as_bytes()))),
+    }
+}
+
+pub fn hold_warnings(hold: bool) {
+    let held =
+        HELD.lock().ok().and_then(|mut held| std::mem::replace(&mut *held, hold.then(Vec::new)));
+    let _ = io::stderr().write_all(held.unwrap_or_default().concat().as_bytes());
+}
+
+/// A reader that has had enough is no error.
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<ClosedPipe>().is_some()
+        || error
+            .chain()
+            .filter_map(|cause| cause.downcast_ref::<io::Error>()?.get_ref())
+            .any(|e| e.is::<ClosedPipe>())
+}
+
+#[derive(Debug)]
+struct ClosedPipe;
+
+impl std::fmt::Display for ClosedPipe {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("standard output is closed")
+    }
+}
+
+impl std::error::Error for ClosedPipe {}
+
+pub fn uses_color() -> bool {
+    io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Standard output without the standard library's flush at every newline.
+pub struct Stdout {
+    file: File,
+    is_terminal: bool,
+}
+
+pub fn stdout() -> io::Result<BufWriter<Stdout>> {
+    let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    Ok(BufWriter::with_capacity(64 << 10, Stdout { is_terminal: file.is_terminal(), file }))
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = match self.is_terminal {
+            true => crate::progress::beside_bar(|| self.file.write(bytes)),
+            false => self.file.write(bytes),
+        };
+        written.map_err(|error| match error.kind() {
+            io::ErrorKind::BrokenPipe => io::Error::other(ClosedPipe),
+            kind => io::Error::new(kind, format!("cannot write to standard output: {error}")),
+        })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// One JSON object on a line, spelled so that it is safe on a terminal.
+pub fn json_line(out: &mut impl Write, value: &impl serde::Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_string(value)?;
+    if line.contains(tlog_shared::text::is_unsafe) {
+        let escape = |character: char| match tlog_shared::text::is_unsafe(character) {
+            true => format!("\\u{:04x}", u32::from(character)),
+            false => character.to_string(),
+        };
+        line = line.chars().map(escape).collect();
+    }
+    line.push('\n');
+    out.write_all(line.as_bytes())
+}

@@ -1,0 +1,92 @@
+//! The settings of playing, the same for `tlog-play` and `tlog play`.
+
+use crate::output::warn;
+use crate::source::{Filter, Source};
+use crate::time::{END, parse_position};
+use anyhow::{Result, anyhow};
+use std::io::IsTerminal;
+use tlog_shared::config::{Config, Key, Kind, Layer};
+
+pub const CONFIG_FILE: &str = "/etc/tlog/tlog-play.conf";
+
+/// As tlog-play's keys have it.
+const SPEEDS: (f64, f64) = (1.0 / 16.0, 16.0);
+
+#[rustfmt::skip]
+pub static PLAYER_KEYS: &[Key] = &[
+    Key::new("speed", Kind::Number, "Play this many times as fast").flag("speed", "NUMBER").short('s'),
+    Key::new("follow", Kind::Bool, "Wait for new messages and play them").flag("follow", "").short('f'),
+    Key::new("goto", Kind::Text, "Begin at this position: start, end or HH:MM:SS.sss").flag("goto", "TIME").short('g'),
+    Key::new("paused", Kind::Bool, "Begin paused").flag("paused", "").short('p'),
+    Key::new("persist", Kind::Bool, "Ignore the keys that quit, and exit at the end").default("false").flag("persist", ""),
+    Key::new("lax", Kind::Bool, "Inline, play on past missing and damaged messages").default("false").flag("lax", ""),
+    Key::new("inline", Kind::Bool, "Stream to standard output instead of taking the screen").default("false").flag("inline", ""),
+    Key::new("idle_limit", Kind::Number, "Cut every pause to this length").flag("idle-limit", "SECONDS"),
+];
+
+#[derive(Clone)]
+pub struct Playback {
+    pub speed: f64,
+    pub follow: bool,
+    pub goto: Option<u64>,
+    pub paused: bool,
+    pub persist: bool,
+    pub lax: bool,
+    pub inline: bool,
+    /// Milliseconds.
+    pub idle_limit: Option<u64>,
+}
+
+pub fn defaults() -> Config {
+    Config::new(PLAYER_KEYS.iter().chain(crate::tlog_play::READER_KEYS))
+}
+
+pub fn load_config(matches: &clap::ArgMatches) -> Result<Config> {
+    let mut config = defaults();
+    config.load_file(CONFIG_FILE.as_ref(), Layer::System)?;
+    config.load_flags(matches);
+    config.warnings.iter().for_each(warn);
+    Ok(config)
+}
+
+impl Playback {
+    pub fn new(config: &Config) -> Result<Playback> {
+        let goto =
+            |text| parse_position(text).map_err(|why| anyhow!("cannot go to \"{text}\": {why}"));
+        let speed = config.number("speed").unwrap_or(1.0);
+        Ok(Playback {
+            // At no speed at all, nothing would move again even after a key.
+            speed: if speed > 0.0 { speed } else { 1.0 },
+            follow: config.flag("follow"),
+            goto: config.text("goto").map(goto).transpose()?,
+            paused: config.flag("paused") || speed == 0.0,
+            persist: config.flag("persist"),
+            lax: config.flag("lax"),
+            inline: config.flag("inline"),
+            idle_limit: config.number("idle_limit").map(|seconds| (seconds * 1000.0) as u64),
+        })
+    }
+
+    /// With nothing to wait for, and no key that could change anything.
+    pub fn is_a_dump(&self) -> bool {
+        self.goto == Some(END) && !self.follow && !self.paused
+    }
+
+    pub fn play(&self, source: Source, filter: &Filter) -> Result<()> {
+        let has_keyboard =
+            || std::io::stdin().is_terminal() || std::fs::File::open("/dev/tty").is_ok();
+        if self.inline || self.is_a_dump() || !std::io::stdout().is_terminal() || !has_keyboard() {
+            crate::inline::play(source, filter, self)
+        } else {
+            crate::player::play(source, filter, self)
+        }
+    }
+}
+
+pub fn faster(speed: f64) -> f64 {
+    (speed * 2.0).min(SPEEDS.1.max(speed))
+}
+
+pub fn slower(speed: f64) -> f64 {
+    (speed / 2.0).max(SPEEDS.0.min(speed))
+}

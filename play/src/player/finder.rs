@@ -1,0 +1,114 @@
+//! Searches a tape in the background.
+
+use super::console::Event;
+use super::deck::Deck;
+use super::histogram::Histogram;
+use super::tape::{Phase, Tape, Target};
+use super::worker::{Link, Worker};
+use crate::screen::{Line, Stamp, Watcher};
+use crate::text::hits::{Hit, Hits, pattern};
+use anyhow::Result;
+use regex::Regex;
+use std::collections::BTreeSet;
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+const MAX_HITS: usize = 500_000;
+const STRIDE: u64 = 256 << 10;
+
+#[derive(Default)]
+pub struct Found {
+    pub hits: BTreeSet<Stamp>,
+    pub histogram: Histogram,
+    /// The hits on the last screen, which may yet change while the recording is live.
+    provisional: Vec<Stamp>,
+    /// The search has reached the end of what there is.
+    pub is_done: bool,
+}
+
+pub struct Finder {
+    pub text: String,
+    pub pattern: Regex,
+    found: Arc<Mutex<Found>>,
+    pub worker: Worker,
+}
+
+impl Finder {
+    /// Case counts only if `text` has a capital. What is no regular expression is taken literally.
+    pub fn start(text: &str, tape: Arc<Tape>, events: &Sender<Event>) -> Result<Finder> {
+        let ignore_case = !text.contains(char::is_uppercase);
+        let pattern =
+            pattern(text, ignore_case, false).or_else(|_| pattern(text, ignore_case, true))?;
+        let found = Arc::<Mutex<Found>>::default();
+        let mut scan = Scan { pattern: pattern.clone(), hits: Hits::default(), new: Vec::new() };
+        let shared = Arc::clone(&found);
+        let worker = Worker::start(events, move |link| {
+            let _ = scan.run(tape, &shared, link);
+            lock(&shared).is_done = true;
+        });
+        Ok(Finder { text: text.into(), pattern, found, worker })
+    }
+
+    pub fn found(&self) -> MutexGuard<'_, Found> {
+        lock(&self.found)
+    }
+}
+
+fn lock(found: &Mutex<Found>) -> MutexGuard<'_, Found> {
+    found.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+struct Scan {
+    pattern: Regex,
+    hits: Hits,
+    new: Vec<Stamp>,
+}
+
+impl Scan {
+    fn run(&mut self, tape: Arc<Tape>, shared: &Mutex<Found>, link: &mut Link) -> Result<()> {
+        let mut deck = Deck::new(Arc::clone(&tape))?;
+        loop {
+            let (before, is_loading) = (deck.now, tape.contents().phase == Phase::Loading);
+            deck.play_to(Target::Offset(before.offset + STRIDE), self)?;
+            let is_at_end = deck.next_pos()?.is_none();
+            let provisional = if is_at_end { self.on_last_screen(&deck) } else { Vec::new() };
+            let mut found = lock(shared);
+            let has_news = deck.now != before || found.is_done != (is_at_end && !is_loading);
+            for at in std::mem::take(&mut found.provisional) {
+                found.hits.remove(&at);
+            }
+            for at in self.new.drain(..) {
+                found.histogram.add(at.pos, 1);
+                if found.hits.len() < MAX_HITS {
+                    found.hits.insert(at);
+                }
+            }
+            for at in provisional {
+                found.histogram.add(at.pos, 1);
+                if found.hits.insert(at) {
+                    found.provisional.push(at);
+                }
+            }
+            found.is_done = is_at_end && !is_loading;
+            drop(found);
+            link.report(has_news)?;
+            if is_at_end {
+                link.rest()?;
+            }
+        }
+    }
+
+    fn on_last_screen(&self, deck: &Deck) -> Vec<Stamp> {
+        let mut scan =
+            Scan { pattern: self.pattern.clone(), hits: self.hits.clone(), new: Vec::new() };
+        deck.frame.screen.clone().finish(&mut scan);
+        scan.new.extend(scan.hits.finish().map(|hit| hit.at));
+        scan.new
+    }
+}
+
+impl Watcher for Scan {
+    fn line(&mut self, line: &Line) {
+        self.hits.see(&self.pattern, line, &mut |hit: Hit| self.new.push(hit.at));
+    }
+}

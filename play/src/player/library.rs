@@ -1,0 +1,147 @@
+//! The source as the player uses it: listed, previewed and indexed, all in the background.
+
+use super::console::Event;
+use super::indexer::Indexer;
+use super::tape::{Phase, Tape};
+use super::worker::Worker;
+use crate::assembler::{Recording, Step};
+use crate::cue::Cues;
+use crate::output::warn;
+use crate::progress::{Progress, Stop};
+use crate::screen::Screen;
+use crate::source::{Filter, Source, describe};
+use anyhow::{Result, anyhow, ensure};
+use std::collections::BTreeMap;
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// The preview is the screen after this much output.
+const PREVIEW_BYTES: u64 = 16 << 10;
+
+#[derive(Default)]
+struct Listing {
+    recordings: BTreeMap<usize, Recording>,
+    /// Set when all has been read, or the reading has failed.
+    outcome: Option<Result<(), String>>,
+    /// What is wrong with the source, which may be why it shows no recording.
+    problems: Vec<String>,
+}
+
+pub struct Library {
+    source: Arc<Source>,
+    filter: Filter,
+    listing: Arc<Mutex<Listing>>,
+    lister: Option<Worker>,
+}
+
+impl Library {
+    pub fn new(source: Source, filter: &Filter) -> Library {
+        Library {
+            source: Arc::new(source),
+            filter: filter.clone(),
+            listing: Arc::default(),
+            lister: None,
+        }
+    }
+
+    pub fn start_listing(&mut self, events: &Sender<Event>) {
+        let (source, filter, listing) =
+            (Arc::clone(&self.source), self.filter.clone(), Arc::clone(&self.listing));
+        self.lister = Some(Worker::start(events, move |link| {
+            let lock = || listing.lock().unwrap_or_else(PoisonError::into_inner);
+            let outcome = source.assemble(&filter, false, &Progress::default(), &mut |step| {
+                let news = match &step {
+                    Step::Message(recording, _) => {
+                        Some(*recording).filter(|r| r.messages % 4096 == 1)
+                    }
+                    Step::Problem(None, problem) => {
+                        let problems = &mut lock().problems;
+                        problems.extend((problems.len() < 5).then(|| describe(None, problem)));
+                        None
+                    }
+                    other => other.recording(),
+                };
+                lock()
+                    .recordings
+                    .extend(news.map(|recording| (recording.index, recording.clone())));
+                link.report(news.is_some())
+            });
+            lock().outcome = Some(outcome.map(drop).map_err(|error| format!("{error:#}")));
+        }));
+    }
+
+    /// The recordings found so far, oldest first, and whether those are all.
+    pub fn recordings(&self) -> Result<(Vec<Recording>, bool)> {
+        let listing = self.listing.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(Err(error)) = &listing.outcome {
+            return Err(anyhow!("{error}"));
+        }
+        Ok((
+            self.filter.select(listing.recordings.values().cloned().collect()),
+            listing.outcome.is_some(),
+        ))
+    }
+
+    pub fn count(&self) -> usize {
+        self.listing.lock().map_or(0, |listing| listing.recordings.len())
+    }
+
+    pub fn warn_of_problems(&self) {
+        self.listing.lock().iter().flat_map(|listing| &listing.problems).for_each(warn);
+    }
+
+    pub fn preview(
+        &self,
+        recording: &Recording,
+        events: &Sender<Event>,
+    ) -> (Arc<OnceLock<Screen>>, Worker) {
+        let (source, filter) =
+            (Arc::clone(&self.source), self.filter.narrowed_to(std::slice::from_ref(recording)));
+        let result = Arc::new(OnceLock::new());
+        let slot = Arc::clone(&result);
+        let worker = Worker::start(events, move |link| {
+            let (mut screen, mut cues) = (Screen::default(), Cues::default());
+            let _ = source.assemble(&filter, false, &link.progress(), &mut |step| {
+                ensure!(
+                    !matches!(step, Step::Finished(_)) && cues.now.offset < PREVIEW_BYTES,
+                    Stop
+                );
+                let Step::Message(recording, entry) = step else { return Ok(()) };
+                cues.of(recording, &entry.message, &mut |at, cue| {
+                    cue.apply(at, &mut screen, &mut ());
+                    Ok(())
+                })
+            });
+            let _ = slot.set(screen);
+        });
+        (result, worker)
+    }
+
+    /// With no `recording`, the first that comes.
+    pub fn index(
+        &self,
+        recording: Option<&Recording>,
+        follow: bool,
+        events: &Sender<Event>,
+    ) -> Result<(Arc<Tape>, Worker)> {
+        let filter = recording
+            .map_or(self.filter.clone(), |r| self.filter.narrowed_to(std::slice::from_ref(r)));
+        let source = Arc::clone(&self.source);
+        let tape =
+            Arc::new(Tape::new(Progress::silent(source.size().unwrap_or(0), Arc::default()))?);
+        let written = Arc::clone(&tape);
+        let worker = Worker::start(events, move |link| {
+            let mut first = None;
+            let outcome = Indexer::new(&written).and_then(|mut indexer| {
+                source.assemble(&filter, follow, &written.progress, &mut |step| {
+                    let is_ours =
+                        step.recording().is_none_or(|r| r.index == *first.get_or_insert(r.index));
+                    link.report(is_ours && indexer.take(&step)?)
+                })
+            });
+            written.contents().phase = outcome
+                .map_or_else(|error| Phase::Failed(format!("{error:#}")), |_| Phase::Complete);
+        });
+        Ok((Arc::clone(&tape), worker.cancelling(&tape.progress)))
+    }
+}

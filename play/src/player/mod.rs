@@ -1,0 +1,116 @@
+//! The full-screen player.
+
+mod app;
+mod block;
+mod console;
+mod deck;
+mod finder;
+mod grid;
+mod histogram;
+mod indexer;
+mod library;
+mod picker;
+mod status;
+mod tape;
+mod transport;
+mod view;
+mod worker;
+
+use crate::assembler::Recording;
+use crate::playback::Playback;
+use crate::source::{ChoiceError, Filter, Source, choose};
+use anyhow::{Result, bail};
+use app::App;
+use console::{Console, Event};
+use library::Library;
+use picker::Picker;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+use tape::Phase;
+use transport::Transport;
+
+/// How long the first frame waits to learn whether the source holds more than one recording.
+const LOOK_AHEAD: Duration = Duration::from_millis(40);
+
+pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<()> {
+    if !playback.follow {
+        source.make_rereadable()?;
+    }
+    let (is_listable, channel) = (source.is_rereadable(), Console::channel());
+    let mut library = Library::new(source, filter);
+    let mut found = Vec::new();
+    if is_listable {
+        library.start_listing(&channel.0);
+        found = first_look(&library, filter, &channel.1)?;
+        if found.is_empty() && !playback.follow {
+            library.warn_of_problems();
+            bail!(ChoiceError::NothingMatches);
+        }
+    }
+    let mut uses_picker = found.len() > 1;
+    let mut chosen = choose(found).ok();
+    uses_picker &= chosen.is_none();
+    let mut console = Console::open(channel, playback.persist)?;
+    let mut picker = Picker::default();
+    loop {
+        if uses_picker {
+            chosen = picker.choose(&mut console, &library)?;
+            if chosen.is_none() {
+                return Ok(());
+            }
+        }
+        let expects_one = !uses_picker && !filter.needs_overview();
+        watch(&mut console, &library, chosen.as_ref(), playback, expects_one)?;
+        uses_picker |=
+            expects_one && library.count() > 1 && choose(library.recordings()?.0).is_err();
+        if !uses_picker || playback.persist {
+            return Ok(());
+        }
+    }
+}
+
+/// Waits until there is something to show, but not for a large source to be read to its end.
+fn first_look(
+    library: &Library,
+    filter: &Filter,
+    events: &Receiver<Event>,
+) -> Result<Vec<Recording>> {
+    let started = Instant::now();
+    let needs_all = filter.last || filter.since.is_some() || filter.until.is_some();
+    loop {
+        let (found, is_complete) = library.recordings()?;
+        if is_complete || !needs_all && !found.is_empty() && started.elapsed() >= LOOK_AHEAD {
+            return Ok(found);
+        }
+        let _ =
+            events.recv_timeout(if needs_all { Duration::from_secs(1) } else { LOOK_AHEAD / 4 });
+    }
+}
+
+fn watch(
+    console: &mut Console,
+    library: &Library,
+    recording: Option<&Recording>,
+    playback: &Playback,
+    mut expects_one: bool,
+) -> Result<()> {
+    let (tape, _indexer) = library.index(recording, playback.follow, &console.sender)?;
+    let mut app = App::new(Transport::new(tape, playback)?, console.sender.clone());
+    loop {
+        app.transport.tick()?;
+        if expects_one && library.count() > 1 {
+            (app.notice, expects_one) =
+                (Some("the source has more recordings: q lists them".into()), false);
+        }
+        console.draw(|frame| view::draw(frame, &mut app))?;
+        let phase = app.transport.tape.contents().phase.clone();
+        let is_over = phase != Phase::Live && app.transport.is_at_end();
+        if if playback.persist { is_over } else { app.wants_to_leave } {
+            return if let Phase::Failed(error) = phase { bail!(error) } else { Ok(()) };
+        }
+        let events = console.events(app.transport.next_change()?)?;
+        // The time until now was played at the old speed, or paused.
+        app.transport.tick()?;
+        events.into_iter().try_for_each(|event| app.handle(event))?;
+    }
+}

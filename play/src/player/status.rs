@@ -1,0 +1,159 @@
+//! The two lines at the bottom: the timeline and the status.
+
+use super::app::App;
+use super::histogram::column_of;
+use super::tape::{Contents, Phase};
+use crate::time::{self, END};
+use ratatui::style::{Color, Style, Stylize};
+use ratatui::text::{Line, Span};
+use tlog_shared::text::printable;
+
+const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
+/// A gap is described for this many milliseconds after it.
+const GAP_SHOWN: u64 = 5_000;
+
+pub fn timeline(app: &App, width: usize) -> Line<'static> {
+    let contents = app.transport.tape.contents();
+    let length = contents.length();
+    let (activity, gaps) =
+        (contents.activity.columns(length, width), contents.gaps.columns(length, width));
+    drop(contents);
+    let hits = app
+        .finder
+        .as_ref()
+        .map_or(vec![0; width], |finder| finder.found().histogram.columns(length, width));
+    let here = column_of(app.transport.position(), length, width);
+    // On a logarithmic scale typing still shows beside a flood.
+    let most = (activity.iter().copied().max().unwrap_or(0).max(1000) as f64).ln();
+    let column = |col: usize| {
+        let height = if activity[col] == 0 {
+            0
+        } else {
+            1 + ((activity[col] as f64).ln() / most * 6.0) as usize
+        };
+        let span = match (gaps[col], hits[col]) {
+            (1.., _) => "!".red().bold(),
+            (_, 1..) => "◆".yellow(),
+            _ if col == here => return "┃".bold(),
+            _ => BARS[height.min(7)].fg(if col < here { Color::Cyan } else { Color::DarkGray }),
+        };
+        if col == here { span.reversed() } else { span }
+    };
+    (0..width).map(column).collect()
+}
+
+pub fn line(app: &App, width: usize) -> Line<'static> {
+    if let Some(text) = &app.search_prompt {
+        return Line::raw(format!("/{}", printable(text)));
+    }
+    let hits = search_state(app);
+    let (transport, is_at_end) = (&app.transport, app.transport.is_at_end());
+    let contents = transport.tape.contents();
+    let recording = &contents.recording;
+    let state = match (&contents.phase, transport.goal) {
+        (Phase::Live, Some(END)) if recording.end.is_none() => "● live",
+        (Phase::Loading, Some(1..)) => "» seeking",
+        _ if is_at_end => "■ end",
+        _ if transport.is_paused => "‖ paused",
+        _ => "▶ playing",
+    };
+    let loading =
+        (contents.phase == Phase::Loading).then(|| match transport.tape.progress.percent() {
+            Some(percent) => format!("indexing {percent}%"),
+            None => "reading".into(),
+        });
+    let speed = match transport.speed {
+        slow if slow < 1.0 && (1.0 / slow).fract() == 0.0 => format!("1/{}x", 1.0 / slow),
+        speed => format!("{speed}x"),
+    };
+    let position = transport.position();
+    let clock = format!(
+        " {state} {} / {}  {speed}",
+        time::length(position),
+        time::length(contents.length())
+    );
+    let identity = &recording.identity;
+    let is_named = !(identity.user.is_empty() && identity.host.is_empty());
+    let plain = |text: String| Span::raw(printable(&text).into_owned());
+    let alarm = |text: String| plain(text).red().bold();
+    let wall_clock = time::wall_clock(recording.time_at(position));
+    // By importance. What does not fit is left out; the number is the place on the line.
+    let parts = [
+        (0, Some(plain(clock).bold())),
+        (
+            4,
+            message(app, &contents)
+                .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text).bold() }),
+        ),
+        (5, crate::source::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
+        (6, hits.map(plain)),
+        (
+            5,
+            (contents.gap_count > 0).then(|| {
+                alarm(format!(
+                    "{} gap{}",
+                    contents.gap_count,
+                    if contents.gap_count > 1 { "s" } else { "" }
+                ))
+            }),
+        ),
+        (1, is_named.then(|| plain(format!("{:.24}@{:.24}", identity.user, identity.host)))),
+        (7, loading.map(plain)),
+        (7, transport.skips_idle.then(|| plain("skip idle".into()))),
+        (2, recording.start.map(|_| plain(wall_clock))),
+        (
+            7,
+            recording
+                .end
+                .and_then(|end| end.status)
+                .filter(|_| is_at_end)
+                .map(|status| plain(format!("exit {status}"))),
+        ),
+        (9, Some(plain("? help".into()))),
+    ];
+    fit(parts.into_iter().filter_map(|(place, span)| Some((place, span?))), width)
+}
+
+/// What the viewer should read right now, and whether it is bad news.
+fn message(app: &App, contents: &Contents) -> Option<(String, bool)> {
+    let (position, frame) = (app.transport.position(), &app.transport.deck.frame);
+    let above =
+        app.viewport.history.as_ref().map(|history| history.len().saturating_sub(app.viewport.row));
+    match (&app.notice, &contents.phase, &frame.gap) {
+        _ if !app.typed_time.is_empty() => {
+            Some((format!("go to {}, then G", app.typed_time), false))
+        }
+        (Some(notice), ..) => Some((notice.clone(), false)),
+        _ if above.is_some() => above.map(|rows| (format!("scrolled back {rows}"), false)),
+        (_, Phase::Failed(error), _) => Some((error.clone(), true)),
+        (.., Some((pos, gap))) if position <= pos + GAP_SHOWN => Some((gap.clone(), true)),
+        _ => None,
+    }
+}
+
+fn search_state(app: &App) -> Option<String> {
+    let finder = app.finder.as_ref()?;
+    let found = finder.found();
+    let passed =
+        found.hits.iter().take_while(|hit| hit.offset <= app.transport.deck.now.offset).count();
+    Some(format!(
+        "/{:.16} {passed}/{}{}",
+        finder.text,
+        found.hits.len(),
+        if found.is_done { "" } else { "+" }
+    ))
+}
+
+fn fit(parts: impl Iterator<Item = (u8, Span<'static>)>, width: usize) -> Line<'static> {
+    let (mut kept, mut room) = (Vec::new(), width);
+    for (rank, (place, span)) in parts.enumerate() {
+        // The first two are cut by the screen's edge instead of being left out.
+        if span.width() <= room || rank < 2 && place != 1 {
+            room = room.saturating_sub(span.width() + 2);
+            kept.push((place, span));
+        }
+    }
+    kept.sort_by_key(|(place, _)| *place);
+    let spans = kept.into_iter().flat_map(|(_, span)| [span, Span::raw("  ")]);
+    spans.collect::<Line>().style(Style::new().reversed())
+}

@@ -1,0 +1,138 @@
+//! A recording laid out for seeking: compressed blocks in a temporary file, and an index of them.
+//!
+//! Any source becomes a tape, so seeking is the same in a file, an archive, the journal or a server.
+
+use super::block::Block;
+use super::histogram::Histogram;
+use crate::assembler::Recording;
+use crate::progress::Progress;
+use crate::screen::Stamp;
+use anyhow::{Context, Result};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Phase {
+    #[default]
+    Loading,
+    /// All has been read, and more may come.
+    Live,
+    Complete,
+    Failed(String),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Target {
+    /// After everything at or before this position.
+    Pos(u64),
+    Offset(u64),
+}
+
+#[derive(Clone, Copy)]
+struct Stored {
+    start: Stamp,
+    keyframe_length: usize,
+    length: usize,
+    file_offset: u64,
+    file_length: usize,
+}
+
+#[derive(Default)]
+pub struct Contents {
+    stored: Vec<Stored>,
+    /// The last block, which is still growing.
+    pub open: Block,
+    pub phase: Phase,
+    pub recording: Recording,
+    pub end: Stamp,
+    pub activity: Histogram,
+    pub gaps: Histogram,
+    pub gap_count: u64,
+    pub commands: Vec<Stamp>,
+    pub has_input: bool,
+    pub has_output: bool,
+}
+
+pub struct Tape {
+    file: File,
+    contents: Mutex<Contents>,
+    pub progress: Progress,
+}
+
+impl Contents {
+    pub fn length(&self) -> u64 {
+        self.recording.length.max(self.end.pos)
+    }
+
+    /// The last block from which `target` can be reached.
+    pub fn block_for(&self, target: Target) -> usize {
+        let is_before = |start: Stamp| match target {
+            Target::Pos(pos) => start.pos <= pos,
+            Target::Offset(offset) => start.offset <= offset,
+        };
+        match is_before(self.open.start) {
+            true => self.stored.len(),
+            false => self.stored.partition_point(|block| is_before(block.start)).saturating_sub(1),
+        }
+    }
+
+    pub fn is_stored(&self, index: usize) -> bool {
+        index < self.stored.len()
+    }
+}
+
+impl Tape {
+    pub fn new(progress: Progress) -> Result<Tape> {
+        let open = Block::new(Stamp::default(), &Default::default())?;
+        Ok(Tape {
+            file: crate::scratch::file()?,
+            contents: Mutex::new(Contents { open, ..Contents::default() }),
+            progress,
+        })
+    }
+
+    pub fn contents(&self) -> MutexGuard<'_, Contents> {
+        self.contents.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Stores `full`, which is the open block as it ended, and opens `next`.
+    pub fn close_block(
+        &self,
+        full: &Block,
+        next: Block,
+        compressor: &mut zstd::bulk::Compressor,
+    ) -> Result<()> {
+        let compressed = compressor.compress(&full.bytes)?;
+        let file_offset = self
+            .contents()
+            .stored
+            .last()
+            .map_or(0, |last| last.file_offset + last.file_length as u64);
+        self.file.write_all_at(&compressed, file_offset).context(crate::scratch::CANNOT_WRITE)?;
+        let (start, keyframe_length, length) = (full.start, full.keyframe_length, full.bytes.len());
+        let mut contents = self.contents();
+        contents.stored.push(Stored {
+            start,
+            keyframe_length,
+            length,
+            file_offset,
+            file_length: compressed.len(),
+        });
+        contents.open = next;
+        Ok(())
+    }
+
+    /// A copy of a block, and whether it is whole.
+    pub fn block(&self, index: usize) -> Result<(Block, bool)> {
+        let contents = self.contents();
+        let Some(&stored) = contents.stored.get(index) else {
+            return Ok((contents.open.clone(), false));
+        };
+        drop(contents);
+        let mut compressed = vec![0; stored.file_length];
+        self.file.read_exact_at(&mut compressed, stored.file_offset)?;
+        let bytes = zstd::bulk::decompress(&compressed, stored.length)?;
+        Ok((Block { start: stored.start, bytes, keyframe_length: stored.keyframe_length }, true))
+    }
+}

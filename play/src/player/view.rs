@@ -1,0 +1,149 @@
+//! Lays the player out, and draws the recording and its panels.
+
+use super::app::App;
+use super::{grid, status};
+use crate::screen::Row;
+use ratatui::Frame;
+use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::style::{Style, Stylize};
+use ratatui::text::{Line, Span};
+use ratatui::widgets::{Block, Borders, Clear, Padding, Paragraph};
+
+const HELP: &[(&str, &str)] = &[
+    ("Space p", "pause, resume"),
+    ("{ } Backspace", "half, double, normal speed"),
+    ("Left Right", "5 seconds; with Shift, a minute"),
+    ("Home End", "start; end, or live"),
+    ("1:30 G", "go to the typed time; G alone, the end"),
+    (", .", "step back, forward"),
+    ("[ ]", "previous, next command"),
+    ("/ n N", "search; next, previous hit"),
+    ("i", "skip idle time"),
+    ("k", "show the keys typed"),
+    ("Up Down PgUp PgDn", "scroll through what left the screen"),
+    ("< >", "pan a wide screen"),
+    ("Esc", "stop scrolling; clear the search"),
+    ("click, drag", "seek on the timeline"),
+    ("q", "quit, or back to the list"),
+];
+
+pub fn draw(frame: &mut Frame, app: &mut App) {
+    let keys_height = if app.has_key_panel() { 4 } else { 0 };
+    let heights = [
+        Constraint::Fill(1),
+        Constraint::Length(keys_height),
+        Constraint::Length(1),
+        Constraint::Length(1),
+    ];
+    let [stage, keys, timeline, status] = Layout::vertical(heights).areas(frame.area());
+    draw_screen(frame, stage, app);
+    draw_keys(frame, keys, app);
+    app.timeline = timeline;
+    frame.render_widget(status::timeline(app, timeline.width.into()), timeline);
+    frame.render_widget(status::line(app, status.width.into()), status);
+    if let Some(text) = &app.search_prompt {
+        frame.set_cursor_position((
+            status.x + (Span::raw(text).width() as u16 + 1).min(status.width),
+            status.y,
+        ));
+    }
+    if app.shows_help {
+        let lines = HELP.iter().map(|(keys, meaning)| {
+            Line::from(vec![format!("{keys:>17}  ").bold(), Span::raw(*meaning)])
+        });
+        let area = frame
+            .area()
+            .centered(Constraint::Length(62), Constraint::Length(HELP.len() as u16 + 2));
+        frame.render_widget(Clear, area);
+        let border = Block::bordered().title(" Keys ").padding(Padding::left(1));
+        frame.render_widget(Paragraph::new(lines.collect::<Vec<_>>()).block(border), area);
+    }
+}
+
+fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
+    let (screen, viewport) = (&app.transport.deck.frame.screen, &mut app.viewport);
+    let (cols, height) = screen.size();
+    let area = stage.centered(Constraint::Length(cols as u16), Constraint::Length(height as u16));
+    let (width_shown, height_shown) = (usize::from(area.width), usize::from(area.height));
+    draw_frame(frame, stage, area, format!(" {cols}x{height} "));
+
+    let above = viewport.history.as_ref().map_or(0, |history| history.len());
+    let rows: Vec<&Row> = viewport.history.iter().flatten().chain(screen.rows()).collect();
+    let (cursor_col, cursor_row) = screen.cursor();
+    let find = |rows: &[&Row]| {
+        app.finder.as_ref().map(|finder| grid::matches(rows, &finder.pattern)).unwrap_or_default()
+    };
+    if viewport.history.is_none() {
+        // A hit on the cursor's row is what the viewer has come to see.
+        let hit = find(&rows[cursor_row..=cursor_row]).into_iter().map(|(_, col)| col).min();
+        let is_pinned = |_: &usize| app.transport.is_paused;
+        let focus =
+            hit.filter(is_pinned).map_or(cursor_col, |col| (col + width_shown / 2).min(cols - 1));
+        viewport.col =
+            keep_in_view(viewport.col, if focus < width_shown { 0 } else { focus }, width_shown);
+        viewport.row = keep_in_view(viewport.row, cursor_row, height_shown);
+    }
+    viewport.col = viewport.col.min(cols - width_shown);
+    viewport.row = viewport.row.min(rows.len() - height_shown);
+    viewport.height = height_shown;
+    // Some rows above those in view are searched too, for a match that wraps into it.
+    let first = viewport.row.saturating_sub(8);
+    let near = &rows[first..(viewport.row + height_shown + 8).min(rows.len())];
+    grid::draw(frame.buffer_mut(), area, near, (viewport.col, viewport.row - first), &find(near));
+
+    let x = cursor_col.checked_sub(viewport.col).filter(|&x| x < width_shown);
+    let y = (cursor_row + above).checked_sub(viewport.row).filter(|&y| y < height_shown);
+    if let Some((x, y)) = x.zip(y).filter(|_| screen.shows_cursor() && !app.shows_help) {
+        frame.set_cursor_position((area.x + x as u16, area.y + y as u16));
+    }
+}
+
+/// The least change to `first` that has `focus` among the `shown` from it on.
+fn keep_in_view(first: usize, focus: usize, shown: usize) -> usize {
+    first.max((focus + 1).saturating_sub(shown)).min(focus)
+}
+
+/// A border on each side of `area` on which `stage` has room for one.
+fn draw_frame(frame: &mut Frame, stage: Rect, area: Rect, title: String) {
+    let outer = Rect::new(area.x.saturating_sub(1), area.y.saturating_sub(1), 0, 0);
+    let outer = outer.union(Rect::new(area.right(), area.bottom(), 1, 1)).intersection(stage);
+    let sides = [
+        (Borders::LEFT, outer.left() < area.left()),
+        (Borders::TOP, outer.top() < area.top()),
+        (Borders::RIGHT, outer.right() > area.right()),
+        (Borders::BOTTOM, outer.bottom() > area.bottom()),
+    ];
+    let borders: Borders =
+        sides.into_iter().filter_map(|(side, has_room)| has_room.then_some(side)).collect();
+    let title = if borders.contains(Borders::TOP) { title } else { String::new() };
+    frame.render_widget(
+        Block::new().borders(borders).border_style(Style::new().dim()).title(title),
+        outer,
+    );
+    frame.render_widget(Clear, area);
+}
+
+fn draw_keys(frame: &mut Frame, area: Rect, app: &App) {
+    let mut lines = vec![Line::default()];
+    for (key, is_named) in &app.transport.deck.frame.typed {
+        let span = if *is_named { key.as_str().cyan() } else { Span::raw(key) };
+        let is_entered =
+            |line: &Line| line.spans.last().is_some_and(|last| last.content == "<Enter>");
+        if lines
+            .last()
+            .is_some_and(|line| is_entered(line) || line.width() + span.width() > area.width.into())
+        {
+            lines.push(Line::default());
+        }
+        lines.last_mut().into_iter().for_each(|line| line.push_span(span.clone()));
+    }
+    let contents = app.transport.tape.contents();
+    if !contents.has_input {
+        lines = vec!["No input was recorded.".dim().into()];
+    }
+    let recent =
+        lines.split_off(lines.len().saturating_sub(usize::from(area.height).saturating_sub(1)));
+    let border =
+        Block::new().borders(Borders::TOP).border_style(Style::new().dim()).title(" Keys typed ");
+    frame.render_widget(Paragraph::new(recent).block(border), area);
+}

@@ -1,0 +1,190 @@
+//! Reads the journal through `journalctl`, which knows every version of its files.
+
+use super::files::POLL_INTERVAL;
+use super::{Item, Reader, Sink, SourceName};
+use crate::format::Scanner;
+use anyhow::{Context, Result, bail, ensure};
+use nix::poll::{PollFd, PollFlags, poll};
+use std::io::Read;
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+
+/// Every way in which a recorder's entries can be told from the rest, as alternatives.
+const RECORDERS: [&[&str]; 3] = [
+    &["_COMM=tlog-rec", "_COMM=tlog-rec-sessio"],
+    &[
+        "SYSLOG_IDENTIFIER=tlog",
+        "SYSLOG_IDENTIFIER=tlog-rec",
+        "SYSLOG_IDENTIFIER=tlog-rec-session",
+        "SYSLOG_IDENTIFIER=-tlog-rec-session",
+    ],
+    &["TLOG_ID=1"],
+];
+const MAX_ALTERNATIVES: usize = 256;
+
+#[derive(Clone, Debug, Default)]
+pub struct Journal {
+    pub folder: Option<PathBuf>,
+    pub namespace: Option<String>,
+    /// `FIELD=value`, `OR` and `AND`. With none, every recorder's entries are read.
+    pub matches: Vec<String>,
+    /// Seconds since the Epoch.
+    pub since: Option<u64>,
+    pub until: Option<u64>,
+    pub after_cursor: Option<String>,
+}
+
+impl Reader for Journal {
+    fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
+        let fields = "MESSAGE,_UID,_MACHINE_ID";
+        let mut scanner = Scanner::for_journal(SourceName::new("the journal", "entry"));
+        self.export(fields, follow, &mut |bytes| match bytes {
+            [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),
+            _ => scanner.feed(bytes, sink),
+        })?;
+        scanner.finish(sink)
+    }
+}
+
+impl Journal {
+    /// Hands over the entries in the export format; while following, no bytes mean a lull.
+    pub fn export(
+        &self,
+        fields: &str,
+        follow: bool,
+        take: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut command = Command::new("journalctl");
+        command.args([
+            "--output=export",
+            "--all",
+            "--no-pager",
+            &format!("--output-fields={fields}"),
+        ]);
+        command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
+        // Without --merge, --follow keeps to the present boot, and a folder to one host's files.
+        command.arg("--merge");
+        if let Some(folder) = &self.folder {
+            ensure!(folder.is_dir(), "{} is not a folder", folder.display());
+            command.arg("--directory").arg(folder);
+        }
+        command.args(self.namespace.as_ref().map(|name| format!("--namespace={name}")));
+        match &self.after_cursor {
+            Some(cursor) => command.arg(format!("--after-cursor={cursor}")),
+            None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
+        };
+        command.args(self.until.map(|seconds| format!("--until=@{seconds}.999999")));
+        command.arg("--").args(self.alternatives()?.join(&"+"));
+        let complaints = tempfile::tempfile()?;
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(complaints.try_clone()?);
+        let mut journalctl = Running(command.spawn().context("cannot run journalctl")?);
+        let mut output = journalctl.0.stdout.take().context("journalctl has no output")?;
+        let (mut buffer, mut has_output) = (vec![0; 256 << 10], false);
+        loop {
+            let interval = POLL_INTERVAL.as_millis() as u16;
+            while follow
+                && poll(&mut [PollFd::new(output.as_fd(), PollFlags::POLLIN)], interval) == Ok(0)
+            {
+                take(&[])?;
+            }
+            match output.read(&mut buffer).context("cannot read from journalctl")? {
+                0 => break,
+                length => take(&buffer[..length])?,
+            }
+            has_output = true;
+        }
+        let succeeded = journalctl.0.wait()?.success();
+        let mut said = vec![0; 2048];
+        let length = std::os::unix::fs::FileExt::read_at(&complaints, &mut said, 0)?;
+        let said = String::from_utf8_lossy(&said[..length])
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ");
+        ensure!(succeeded, "journalctl failed: {said}");
+        // It may be saying that this user is shown only part of the journal.
+        if !said.is_empty() && (!has_output || !said.contains("No journal files")) {
+            crate::output::warn(format!("journalctl: {said}"));
+        }
+        Ok(())
+    }
+
+    /// journalctl takes only alternatives of matches, so `AND` is multiplied out.
+    fn alternatives(&self) -> Result<Vec<Vec<&str>>> {
+        if self.matches.is_empty() {
+            return Ok(RECORDERS.map(<[_]>::to_vec).into());
+        }
+        let words: Vec<&str> = self.matches.iter().map(String::as_str).collect();
+        let is_operator = |word: &str, operator: &str| word.eq_ignore_ascii_case(operator);
+        let mut product: Vec<Vec<&str>> = vec![Vec::new()];
+        for factor in
+            words.split(|word| is_operator(word, "AND")).filter(|factor| !factor.is_empty())
+        {
+            if let Some(word) =
+                factor.iter().find(|word| !is_operator(word, "OR") && !is_match(word))
+            {
+                bail!("the journal match \"{word}\" is not FIELD=value, OR or AND");
+            }
+            let terms =
+                || factor.split(|word| is_operator(word, "OR")).filter(|term| !term.is_empty());
+            product = product
+                .iter()
+                .flat_map(|left| terms().filter_map(|right| both(left, right)))
+                .collect();
+            ensure!(
+                product.len() <= MAX_ALTERNATIVES,
+                "the journal matches have over 256 alternatives"
+            );
+        }
+        // With no matches at all journalctl would show everything.
+        Ok(if product.is_empty() { vec![vec!["TLOG_ID=none"]] } else { product })
+    }
+}
+
+fn is_match(word: &str) -> bool {
+    let is_name = |name: &str| {
+        name.bytes().all(|b| b.is_ascii_uppercase() || b.is_ascii_digit() || b == b'_')
+    };
+    word.split_once('=').is_some_and(|(name, _)| !name.is_empty() && is_name(name))
+}
+
+/// Within a term, values of one field are alternatives; so a field in both keeps the shared ones.
+fn both<'a>(left: &[&'a str], right: &[&'a str]) -> Option<Vec<&'a str>> {
+    let field = |word: &'a str| word.split('=').next();
+    let has_field = |term: &[&'a str], word| term.iter().any(|&other| field(other) == field(word));
+    let from_left = left.iter().filter(|&word| !has_field(right, word) || right.contains(word));
+    let joined: Vec<_> =
+        from_left.chain(right.iter().filter(|word| !has_field(left, word))).copied().collect();
+    left.iter().all(|word| has_field(&joined, word)).then_some(joined)
+}
+
+/// Ends the process when its reader stops early.
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn expanded(matches: &str) -> Result<String> {
+        let journal = Journal {
+            matches: matches.split(' ').map(String::from).collect(),
+            ..Journal::default()
+        };
+        Ok(journal.alternatives()?.join(&"+").join(" "))
+    }
+
+    #[test]
+    fn and_is_multiplied_out() {
+        assert_eq!(expanded("A=1 OR B=2 AND C=3").unwrap(), "A=1 C=3 + B=2 C=3");
+        assert_eq!(expanded("A=1 A=2 AND A=2 A=3").unwrap(), "A=2");
+        assert_eq!(expanded("A=1 AND A=2").unwrap(), "TLOG_ID=none");
+        assert!(expanded("--vacuum-size=1").is_err() && expanded("/bin/sh").is_err());
+    }
+}

@@ -1,0 +1,212 @@
+//! Changes to the grid. Each first tells the transcript of any text that it destroys.
+
+use super::row::{Cell, Row, Told};
+use super::{Screen, Watcher};
+use std::ops::Range;
+use unicode_width::UnicodeWidthChar;
+
+/// What the characters from `_` to `~` stand for in the line-drawing set.
+const LINE_DRAWING: [char; 32] = [
+    ' ', '◆', '▒', '␉', '␌', '␍', '␊', '°', '±', '␤', '␋', '┘', '┐', '┌', '└', '┼', '⎺', '⎻', '─',
+    '⎼', '⎽', '├', '┤', '┴', '┬', '│', '≤', '≥', 'π', '≠', '£', '·',
+];
+
+impl Screen {
+    #[inline]
+    pub(super) fn print_ascii(&mut self, mut text: &[u8], watcher: &mut impl Watcher) {
+        if self.inserts || !self.auto_wraps || self.cursor.draws_lines[self.cursor.charset] {
+            return text.iter().for_each(|&byte| self.print(byte.into(), watcher));
+        }
+        self.last_printed = text.last().map(|&byte| byte.into());
+        let end = self.now.offset;
+        while !text.is_empty() {
+            if self.cursor.col >= self.cols {
+                self.wrap(watcher);
+            }
+            let (fits, pen);
+            (fits, text) = text.split_at(text.len().min(self.cols - self.cursor.col));
+            (pen, self.now.offset) = (self.cursor.pen, end - text.len() as u64);
+            self.put(fits.iter().map(|&byte| Cell::new(byte.into(), pen)), watcher);
+        }
+    }
+
+    pub(super) fn print(&mut self, mut character: char, watcher: &mut impl Watcher) {
+        self.last_printed = Some(character);
+        if self.cursor.draws_lines[self.cursor.charset] && ('_'..='~').contains(&character) {
+            character = LINE_DRAWING[character as usize - '_' as usize];
+        }
+        let width = character.width().unwrap_or(0).min(2);
+        let row = &mut self.rows[self.cursor.row];
+        let before =
+            self.cursor.col.checked_sub(1).map(|col| col - usize::from(row.cell(col).is_tail()));
+        if width == 0
+            || character > '\u{2000}' && before.is_some_and(|col| row.ends_with_joiner(col))
+        {
+            if let Some(col) = before {
+                row.combine(col, character);
+                self.touch();
+            }
+            return;
+        }
+        if width > self.cols {
+            return;
+        }
+        if self.cursor.col + width > self.cols {
+            match self.auto_wraps {
+                true => self.wrap(watcher),
+                false => self.cursor.col = self.cols - width,
+            }
+        }
+        let (col, pen) = (self.cursor.col, self.cursor.pen);
+        if self.inserts {
+            self.rows[self.cursor.row].insert(col, width, self.cols, pen.background);
+        }
+        self.put([Cell::new(character, pen), Cell::tail(pen)][..width].iter().copied(), watcher);
+        if !self.auto_wraps {
+            self.cursor.col = self.cursor.col.min(self.cols - 1);
+        }
+    }
+
+    #[inline]
+    fn put(
+        &mut self,
+        cells: impl ExactSizeIterator<Item = Cell> + Clone,
+        watcher: &mut impl Watcher,
+    ) {
+        let (col, index, count) = (self.cursor.col, self.cursor.row, cells.len());
+        if !self.notes.is_correcting {
+            let row = &self.rows[index];
+            if row.told != Told::Nothing || row.would_lose(col, cells.clone()) {
+                self.glimpse(index, watcher);
+            }
+        }
+        if self.rows[index].write(col, cells) {
+            self.touch();
+        }
+        self.cursor.col += count;
+    }
+
+    /// Notes that the cursor's row has new text.
+    #[inline]
+    pub(super) fn touch(&mut self) {
+        let row = &mut self.rows[self.cursor.row];
+        if matches!(row.told, Told::Blank | Told::All) {
+            row.first = self.now;
+        }
+        (row.told, row.last) = (Told::Nothing, self.now);
+    }
+
+    fn wrap(&mut self, watcher: &mut impl Watcher) {
+        self.rows[self.cursor.row].wraps = true;
+        self.cursor.col = 0;
+        self.next_row(watcher);
+    }
+
+    pub(super) fn line_feed(&mut self, watcher: &mut impl Watcher) {
+        self.end_line(watcher);
+        self.next_row(watcher);
+        if self.has_bare_newlines && !self.is_alternate() {
+            self.cursor.col = 0;
+        }
+    }
+
+    #[inline]
+    fn next_row(&mut self, watcher: &mut impl Watcher) {
+        if self.cursor.row + 1 == self.bottom {
+            self.scroll_up(self.top..self.bottom, 1, watcher);
+        } else if self.cursor.row + 1 < self.rows.len() {
+            self.cursor.row += 1;
+        }
+    }
+
+    pub(super) fn scroll_up(
+        &mut self,
+        region: Range<usize>,
+        count: usize,
+        watcher: &mut impl Watcher,
+    ) {
+        for _ in 0..count.min(region.len()) {
+            self.lose_row(region.start, watcher);
+            self.rows[region.start].reset(self.cursor.pen.background);
+            if region.len() == self.rows.len() {
+                self.rows.rotate_left(1);
+            } else if let Some(row) = self.rows.remove(region.start) {
+                self.rows.insert(region.end - 1, row);
+            }
+        }
+    }
+
+    pub(super) fn scroll_down(
+        &mut self,
+        region: Range<usize>,
+        count: usize,
+        watcher: &mut impl Watcher,
+    ) {
+        for _ in 0..count.min(region.len()) {
+            self.settle(region.end - 1..region.end, watcher);
+            if let Some(mut row) = self.rows.remove(region.end - 1) {
+                row.reset(self.cursor.pen.background);
+                self.rows.insert(region.start, row);
+            }
+        }
+    }
+
+    /// Erases columns of the cursor's row.
+    pub(super) fn erase(&mut self, cols: Range<usize>, watcher: &mut impl Watcher) {
+        let (index, cols) = (self.cursor.row, cols.start..cols.end.min(self.cols));
+        if cols.is_empty() {
+            return;
+        }
+        let loses_text = self.rows[index].has_text_in(cols.clone());
+        if loses_text && !self.notes.is_correcting {
+            self.glimpse(index, watcher);
+        }
+        let row = &mut self.rows[index];
+        row.erase(cols, self.cols, self.cursor.pen.background);
+        if loses_text && row.cells.is_empty() {
+            (row.told, row.input) = (Told::Blank, None);
+        }
+    }
+
+    /// `is_clearing` says that the screen is being wiped, and not part of it redrawn.
+    pub(super) fn erase_rows(
+        &mut self,
+        rows: Range<usize>,
+        is_clearing: bool,
+        watcher: &mut impl Watcher,
+    ) {
+        if is_clearing {
+            self.settle(rows.clone(), watcher);
+            let used =
+                self.rows.iter().rposition(|row| !row.cells.is_empty()).map_or(0, |last| last + 1);
+            self.rows
+                .iter()
+                .take(used)
+                .filter(|_| !self.is_alternate())
+                .for_each(|row| watcher.scrolled_off(row));
+        }
+        rows.clone().for_each(|index| self.glimpse(index, watcher));
+        self.rows.range_mut(rows).for_each(|row| row.reset(self.cursor.pen.background));
+    }
+
+    pub(super) fn switch_screen(
+        &mut self,
+        to_alternate: bool,
+        restores_cursor: bool,
+        watcher: &mut impl Watcher,
+    ) {
+        if to_alternate == self.is_alternate() {
+            return;
+        }
+        self.settle(0..self.rows.len(), watcher);
+        if let Some((rows, cursor)) = self.primary.take() {
+            self.rows = rows;
+            if restores_cursor {
+                self.cursor = cursor;
+            }
+        } else {
+            let blank = vec![Row::default(); self.rows.len()].into();
+            self.primary = Some((std::mem::replace(&mut self.rows, blank), self.cursor));
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! What each control code and sequence does.
+
+use super::parser::{Handler, Sequence};
+use super::row::Cell;
+use super::{Cursor, Pen, Screen, Watcher};
+
+pub struct Interpreter<'a, W> {
+    pub screen: &'a mut Screen,
+    pub watcher: &'a mut W,
+    /// The offset of the first byte being fed.
+    pub base: u64,
+}
+
+impl<W: Watcher> Handler for Interpreter<'_, W> {
+    #[inline]
+    fn ascii(&mut self, text: &[u8], end: usize) {
+        self.screen.now.offset = self.base + end as u64;
+        self.screen.print_ascii(text, self.watcher);
+    }
+
+    fn character(&mut self, character: char, end: usize) {
+        self.screen.now.offset = self.base + end as u64;
+        self.screen.print(character, self.watcher);
+    }
+
+    fn control(&mut self, code: u8) {
+        let screen = &mut *self.screen;
+        let Cursor { col, row, .. } = screen.cursor;
+        match code {
+            b'\r' => screen.move_to(0, row),
+            b'\n' | 0x0b | 0x0c => screen.line_feed(self.watcher),
+            0x08 if col == 0 && row > 0 && screen.rows[row - 1].wraps => {
+                screen.back_to(screen.cols - 1, row - 1)
+            }
+            0x08 => screen.back_to(col.saturating_sub(1), row),
+            b'\t' => screen.tab(1),
+            0x0e | 0x0f => screen.cursor.charset = usize::from(code == 0x0e),
+            _ => {}
+        }
+    }
+
+    fn escape(&mut self, intermediate: u8, last: u8) {
+        let (screen, watcher) = (&mut *self.screen, &mut *self.watcher);
+        let Cursor { col, row, .. } = screen.cursor;
+        match (intermediate, last) {
+            (0, b'7') => screen.saved = screen.cursor,
+            (0, b'8') => screen.restore_cursor(),
+            (0, b'D') => screen.line_feed(watcher),
+            (0, b'E') => {
+                screen.cursor.col = 0;
+                screen.line_feed(watcher);
+            }
+            (0, b'H') => {
+                if let Err(index) = screen.tabs.binary_search(&(col as u16)) {
+                    screen.tabs.insert(index, col as u16);
+                }
+            }
+            (0, b'M') if row == screen.top => {
+                screen.scroll_down(screen.top..screen.bottom, 1, watcher)
+            }
+            (0, b'M') => screen.move_to(col, row.saturating_sub(1)),
+            (0, b'c') => {
+                screen.switch_screen(false, false, watcher);
+                screen.erase_rows(0..screen.rows.len(), true, watcher);
+                let (now, has_bare_newlines) = (screen.now, screen.has_bare_newlines);
+                *screen = Screen {
+                    now,
+                    has_bare_newlines,
+                    ..Screen::new(screen.cols, screen.rows.len())
+                };
+            }
+            (b'(' | b')', _) => {
+                screen.cursor.draws_lines[usize::from(intermediate == b')')] = last == b'0'
+            }
+            (b'#', b'8') => {
+                screen.erase_rows(0..screen.rows.len(), true, watcher);
+                let pattern = std::iter::repeat_n(Cell::new('E', Pen::default()), screen.cols);
+                screen.rows.iter_mut().for_each(|row| _ = row.write(0, pattern.clone()));
+                (screen.top, screen.bottom) = (0, screen.rows.len());
+                screen.move_to(0, 0);
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn sequence(&mut self, sequence: &Sequence, last: u8) {
+        match (sequence.private, sequence.intermediate, last) {
+            (0, 0, b'm') => self.screen.cursor.pen.apply(sequence),
+            (0, 0, _) => self.standard(sequence, last),
+            (b'?', 0, b'h' | b'l') => {
+                sequence.params().iter().for_each(|&mode| self.private_mode(mode, last == b'h'))
+            }
+            (0, b'!', b'p') => {
+                let screen = &mut *self.screen;
+                screen.cursor =
+                    Cursor { col: screen.cursor.col, row: screen.cursor.row, ..Cursor::default() };
+                (screen.top, screen.bottom) = (0, screen.rows.len());
+                (screen.shows_cursor, screen.inserts, screen.auto_wraps) = (true, false, true);
+            }
+            _ => {}
+        }
+    }
+
+    /// Shell integration: 133 is FinalTerm's, and 633 is Visual Studio Code's copy of it.
+    fn command(&mut self, start: &[u8]) {
+        if let [b'1' | b'6', b'3', b'3', b';', mark, ..] = *start {
+            self.screen.shell_mark(mark, self.watcher);
+        }
+    }
+}
+
+impl<W: Watcher> Interpreter<'_, W> {
+    fn standard(&mut self, sequence: &Sequence, last: u8) {
+        let (screen, watcher) = (&mut *self.screen, &mut *self.watcher);
+        let (cols, rows) = screen.size();
+        let Cursor { col, row, pen, .. } = screen.cursor;
+        let (count, inside) = (sequence.count(0), col.min(cols - 1));
+        let up = row.saturating_sub(count).max(if row >= screen.top { screen.top } else { 0 });
+        let down = (row + count).min(if row < screen.bottom { screen.bottom } else { rows } - 1);
+        let below =
+            row..if (screen.top..screen.bottom).contains(&row) { screen.bottom } else { rows };
+        match (last, sequence.param(0)) {
+            (b'A', _) => screen.move_to(inside, up),
+            (b'B' | b'e', _) => screen.move_to(inside, down),
+            (b'C' | b'a', _) => screen.cursor.col = (col + count).min(cols - 1),
+            (b'D', _) => screen.back_to(col.saturating_sub(count), row),
+            (b'E', _) => screen.move_to(0, down),
+            (b'F', _) => screen.move_to(0, up),
+            (b'G' | b'`', _) => screen.move_to((count - 1).min(cols - 1), row),
+            (b'H' | b'f', _) => screen.address((sequence.count(1) - 1).min(cols - 1), count - 1),
+            (b'd', _) => screen.address(col, count - 1),
+            (b'I', _) => screen.tab(count),
+            (b'Z', _) => {
+                let stop = screen
+                    .tabs
+                    .iter()
+                    .rev()
+                    .filter(|&&stop| usize::from(stop) < inside)
+                    .nth(count - 1);
+                screen.cursor.col = stop.map_or(0, |&stop| stop.into());
+            }
+            (b'J', 0) if (col, row) == (0, 0) => screen.erase_rows(0..rows, true, watcher),
+            (b'J', 0) => {
+                screen.erase(col..cols, watcher);
+                screen.erase_rows(row + 1..rows, false, watcher);
+            }
+            (b'J', 1) => {
+                screen.erase_rows(0..row, false, watcher);
+                screen.erase(0..col + 1, watcher);
+            }
+            (b'J', 2) => screen.erase_rows(0..rows, true, watcher),
+            (b'K', 0) => screen.erase(col..cols, watcher),
+            (b'K', 1) => screen.erase(0..col + 1, watcher),
+            (b'K', 2) => {
+                screen.notes.is_correcting = false;
+                screen.erase(0..cols, watcher);
+            }
+            (b'X', _) => screen.erase(col..col + count, watcher),
+            (b'@', _) if col < cols => screen.rows[row].insert(col, count, cols, pen.background),
+            (b'P', _) if col < cols => {
+                if !screen.notes.is_correcting {
+                    screen.glimpse(row, watcher);
+                }
+                screen.rows[row].delete(col, count, cols, pen.background);
+                screen.touch();
+            }
+            (b'L', _) => screen.scroll_down(below, count, watcher),
+            (b'M', _) => screen.scroll_up(below, count, watcher),
+            (b'S', _) => screen.scroll_up(screen.top..screen.bottom, count, watcher),
+            (b'T', _) => screen.scroll_down(screen.top..screen.bottom, count, watcher),
+            (b'b', _) => {
+                if let Some(character) = screen.last_printed {
+                    (0..count.min(cols - col)).for_each(|_| screen.print(character, watcher));
+                }
+            }
+            (b'g', 0) => screen.tabs.retain(|&stop| usize::from(stop) != col),
+            (b'g', 3) => screen.tabs.clear(),
+            (b'h' | b'l', _) if sequence.params().contains(&4) => screen.inserts = last == b'h',
+            (b'r', _) => {
+                let bottom =
+                    if sequence.param(1) == 0 { rows } else { sequence.param(1).min(rows) };
+                if count < bottom {
+                    (screen.top, screen.bottom) = (count - 1, bottom);
+                    screen.address(0, 0);
+                }
+            }
+            (b's', _) => screen.saved = screen.cursor,
+            (b'u', _) => screen.restore_cursor(),
+            _ => {}
+        }
+    }
+
+    fn private_mode(&mut self, mode: u16, on: bool) {
+        let screen = &mut *self.screen;
+        match mode {
+            3 => {
+                screen.move_to(0, 0);
+                screen.erase_rows(0..screen.rows.len(), true, self.watcher);
+            }
+            6 => {
+                screen.cursor.is_in_origin_mode = on;
+                screen.address(0, 0);
+            }
+            7 => screen.auto_wraps = on,
+            25 => screen.shows_cursor = on,
+            47 | 1047 | 1049 => screen.switch_screen(on, mode == 1049, self.watcher),
+            1048 if on => screen.saved = screen.cursor,
+            1048 => screen.restore_cursor(),
+            2004 => screen.is_editing_line = on,
+            _ => {}
+        }
+    }
+}
+
+impl Screen {
+    /// After a jump, what is written replaces what was there.
+    fn move_to(&mut self, col: usize, row: usize) {
+        (self.cursor.col, self.cursor.row, self.notes.is_correcting) = (col, row, false);
+    }
+
+    /// After a step back, what is written corrects what was typed.
+    fn back_to(&mut self, col: usize, row: usize) {
+        (self.cursor.col, self.cursor.row, self.notes.is_correcting) = (col, row, true);
+    }
+
+    fn address(&mut self, col: usize, row: usize) {
+        let (top, bottom) = if self.cursor.is_in_origin_mode {
+            (self.top, self.bottom)
+        } else {
+            (0, self.rows.len())
+        };
+        self.move_to(col, (top + row).min(bottom - 1));
+    }
+
+    fn restore_cursor(&mut self) {
+        self.cursor = self.saved;
+        self.move_to(self.saved.col.min(self.cols - 1), self.saved.row.min(self.rows.len() - 1));
+    }
+
+    fn tab(&mut self, count: usize) {
+        let col = self.cursor.col;
+        let stop = self
+            .tabs
+            .iter()
+            .map(|&stop| usize::from(stop))
+            .filter(|&stop| stop > col)
+            .nth(count - 1);
+        self.cursor.col = stop.unwrap_or(usize::MAX).min(self.cols - 1).max(col);
+    }
+}

@@ -1,0 +1,149 @@
+//! A terminal emulator. Where terminals differ, it does as tmux does.
+//!
+//! Beside the grid it keeps what a transcript needs, and it can be copied and stored whole.
+
+mod edit;
+mod interpret;
+pub mod parser;
+mod pen;
+mod repaint;
+mod resize;
+mod row;
+mod transcript;
+
+pub use pen::{Attribute, Color, Pen};
+pub use row::{Cell, InputStart, Row};
+pub use transcript::{Line, Watcher};
+
+use parser::Parser;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+/// Larger windows are played at this size.
+pub const MAX_COLS: usize = 1000;
+pub const MAX_ROWS: usize = 500;
+
+/// A moment in a recording: its time, and how far into its bytes, which parts things of one time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Stamp {
+    pub offset: u64,
+    pub pos: u64,
+}
+
+/// What "save cursor" saves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Cursor {
+    /// One past the last column when the next character is to wrap.
+    col: usize,
+    row: usize,
+    pen: Pen,
+    /// Whether G0 and G1 are the line-drawing set, and which of them is in use.
+    draws_lines: [bool; 2],
+    charset: usize,
+    is_in_origin_mode: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Screen {
+    parser: Parser,
+    cols: usize,
+    rows: VecDeque<Row>,
+    /// The primary screen's rows and cursor, while the alternate screen is shown.
+    primary: Option<(VecDeque<Row>, Cursor)>,
+    cursor: Cursor,
+    saved: Cursor,
+    /// The scrolling region: its first row, and one past its last.
+    top: usize,
+    bottom: usize,
+    tabs: Vec<u16>,
+    shows_cursor: bool,
+    auto_wraps: bool,
+    inserts: bool,
+    /// Line editors turn bracketed paste on while they wait for a line.
+    is_editing_line: bool,
+    /// The output never went through a terminal driver, so its newlines have no carriage return.
+    pub has_bare_newlines: bool,
+    last_printed: Option<char>,
+    now: Stamp,
+    notes: transcript::Notes,
+}
+
+impl Default for Screen {
+    fn default() -> Screen {
+        Screen::new(80, 24)
+    }
+}
+
+impl Screen {
+    fn new(cols: usize, rows: usize) -> Screen {
+        Screen {
+            parser: Parser::default(),
+            cols,
+            rows: vec![Row::default(); rows].into(),
+            primary: None,
+            cursor: Cursor::default(),
+            saved: Cursor::default(),
+            top: 0,
+            bottom: rows,
+            tabs: default_tabs(cols),
+            shows_cursor: true,
+            auto_wraps: true,
+            inserts: false,
+            is_editing_line: false,
+            has_bare_newlines: false,
+            last_printed: None,
+            now: Stamp::default(),
+            notes: transcript::Notes::default(),
+        }
+    }
+
+    /// `at` is the moment of the first byte.
+    pub fn feed(&mut self, at: Stamp, bytes: &[u8], watcher: &mut impl Watcher) {
+        self.notice_pause(at.pos, bytes.len());
+        self.now = at;
+        let mut parser = std::mem::take(&mut self.parser);
+        parser.feed(bytes, &mut interpret::Interpreter { screen: self, watcher, base: at.offset });
+        self.parser = parser;
+    }
+
+    /// Bytes are missing here, so a sequence that was begun will not be finished.
+    pub fn interrupt(&mut self) {
+        self.parser = Parser::default();
+    }
+
+    /// Whether the bytes so far end between two characters or sequences.
+    pub fn is_at_rest(&self) -> bool {
+        self.parser.is_at_rest()
+    }
+
+    /// Columns and rows.
+    pub fn size(&self) -> (usize, usize) {
+        (self.cols, self.rows.len())
+    }
+
+    pub fn rows(&self) -> &VecDeque<Row> {
+        &self.rows
+    }
+
+    /// Column and row.
+    pub fn cursor(&self) -> (usize, usize) {
+        (self.cursor.col.min(self.cols - 1), self.cursor.row)
+    }
+
+    pub fn shows_cursor(&self) -> bool {
+        self.shows_cursor
+    }
+
+    pub fn is_alternate(&self) -> bool {
+        self.primary.is_some()
+    }
+
+    /// Each row's text on a line.
+    pub fn text(&self) -> String {
+        self.rows.iter().map(|row| row.text() + "\n").collect()
+    }
+}
+
+fn default_tabs(cols: usize) -> Vec<u16> {
+    (8..cols as u16).step_by(8).collect()
+}

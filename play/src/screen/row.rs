@@ -1,0 +1,268 @@
+//! One row of cells. It stores only as far as something was written.
+
+use super::Stamp;
+use super::pen::{Color, Pen};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// A cell's `content` is a character, or one of these with an index into the row's clusters.
+const CLUSTER: u32 = 1 << 24;
+/// The right half of a wide character.
+const TAIL: u32 = 1 << 25;
+const SPACE: u32 = b' ' as u32;
+/// A character with its combining marks takes at most this many bytes.
+const MAX_CLUSTER: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Cell {
+    content: u32,
+    pub pen: Pen,
+}
+
+impl Cell {
+    pub fn new(character: char, pen: Pen) -> Cell {
+        Cell { content: character.into(), pen }
+    }
+
+    pub fn tail(pen: Pen) -> Cell {
+        Cell { content: TAIL, pen }
+    }
+
+    pub fn is_tail(&self) -> bool {
+        self.content == TAIL
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.content == SPACE
+    }
+
+    /// None for a cluster or a tail.
+    pub fn character(&self) -> Option<char> {
+        char::from_u32(self.content)
+    }
+}
+
+/// How much of a row the transcript has been told.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Told {
+    /// There is nothing to tell.
+    #[default]
+    Blank,
+    Nothing,
+    /// As it was before being written over; its final form is still to come.
+    Glimpse,
+    All,
+}
+
+/// Where, on a line with a prompt, the typing begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InputStart {
+    pub at: usize,
+    /// The shell said so. Otherwise it is a guess, from a pause after something like a prompt.
+    pub is_marked: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Row {
+    pub(super) cells: Vec<Cell>,
+    clusters: Vec<String>,
+    /// The background of the cells that are not stored.
+    pub fill: Color,
+    /// The line goes on in the next row.
+    pub wraps: bool,
+    pub(super) told: Told,
+    /// A hash of what was last told, by which a full-screen program's redrawing is known.
+    pub(super) told_hash: u64,
+    /// When it was first and last written on.
+    pub(super) first: Stamp,
+    pub(super) last: Stamp,
+    pub(super) input: Option<InputStart>,
+}
+
+impl Row {
+    pub fn cells(&self) -> &[Cell] {
+        &self.cells
+    }
+
+    pub fn cell(&self, col: usize) -> Cell {
+        self.cells.get(col).copied().unwrap_or(Cell::new(' ', Pen::erased(self.fill)))
+    }
+
+    /// 2 for a wide character, 0 for its right half, else 1.
+    pub fn width_at(&self, col: usize) -> usize {
+        if self.cell(col).is_tail() { 0 } else { 1 + usize::from(self.cell(col + 1).is_tail()) }
+    }
+
+    #[inline]
+    pub fn push_symbol(&self, cell: Cell, out: &mut String) {
+        match cell.character() {
+            Some(character) => out.push(character),
+            None if cell.is_tail() => {}
+            None => out.push_str(&self.clusters[(cell.content - CLUSTER) as usize]),
+        }
+    }
+
+    /// Appends the text of the first `cols` columns, as UTF-8.
+    pub fn push_text(&self, cols: usize, out: &mut Vec<u8>) {
+        let cells = &self.cells[..cols.min(self.cells.len())];
+        // Nearly all text is ASCII, for which whole stretches can be copied without a branch.
+        for stretch in cells.chunks(16) {
+            if stretch.iter().fold(0, |bits, cell| bits | cell.content) < 0x80 {
+                out.extend(stretch.iter().map(|cell| cell.content as u8));
+                continue;
+            }
+            for cell in stretch {
+                match cell.character() {
+                    Some(ascii @ ..'\u{80}') => out.push(ascii as u8),
+                    Some(other) => out.extend_from_slice(other.encode_utf8(&mut [0; 4]).as_bytes()),
+                    None if cell.is_tail() => {}
+                    None => out.extend_from_slice(
+                        self.clusters[(cell.content - CLUSTER) as usize].as_bytes(),
+                    ),
+                }
+            }
+        }
+    }
+
+    /// The text, without the spaces at its end.
+    pub fn text(&self) -> String {
+        let mut text = Vec::new();
+        self.push_text(usize::MAX, &mut text);
+        String::from_utf8_lossy(text.trim_ascii_end()).into_owned()
+    }
+
+    /// Empties the row, and keeps its memory.
+    #[inline]
+    pub(super) fn reset(&mut self, fill: Color) {
+        self.cells.clear();
+        self.clusters.clear();
+        (self.fill, self.wraps, self.told, self.told_hash, self.input) =
+            (fill, false, Told::Blank, 0, None);
+    }
+
+    /// Writes cells from `col` on. True if that changes the text.
+    #[inline]
+    pub(super) fn write(&mut self, col: usize, cells: impl ExactSizeIterator<Item = Cell>) -> bool {
+        if col >= self.cells.len() {
+            self.store_to(col);
+            self.cells.extend(cells);
+            return true;
+        }
+        let end = col + cells.len();
+        let mut is_changed = end > self.cells.len();
+        self.split_at(col);
+        self.split_at(end);
+        self.store_to(end);
+        for (slot, cell) in self.cells[col..end].iter_mut().zip(cells) {
+            is_changed |= slot.content != cell.content;
+            *slot = cell;
+        }
+        is_changed
+    }
+
+    /// Whether writing `cells` from `col` on would replace text with something else.
+    pub(super) fn would_lose(&self, col: usize, cells: impl Iterator<Item = Cell>) -> bool {
+        self.cells
+            .iter()
+            .skip(col)
+            .zip(cells)
+            .any(|(old, new)| !old.is_blank() && old.content != new.content)
+    }
+
+    pub(super) fn has_text_in(&self, range: Range<usize>) -> bool {
+        self.cells.iter().take(range.end).skip(range.start).any(|cell| !cell.is_blank())
+    }
+
+    pub(super) fn erase(&mut self, range: Range<usize>, cols: usize, fill: Color) {
+        self.split_at(range.start);
+        self.split_at(range.end);
+        if range.end >= cols {
+            if fill != self.fill {
+                self.store_to(range.start);
+            }
+            self.cells.truncate(range.start);
+            (self.fill, self.wraps) = (fill, false);
+        } else if fill != self.fill || range.start < self.cells.len() {
+            self.store_to(range.end);
+            self.cells[range].fill(Cell::new(' ', Pen::erased(fill)));
+        }
+    }
+
+    pub(super) fn insert(&mut self, col: usize, count: usize, cols: usize, fill: Color) {
+        self.split_at(col);
+        self.store_to(col);
+        self.cells.splice(
+            col..col,
+            std::iter::repeat_n(Cell::new(' ', Pen::erased(fill)), count.min(cols - col)),
+        );
+        self.cut_to(cols);
+    }
+
+    pub(super) fn delete(&mut self, col: usize, count: usize, cols: usize, fill: Color) {
+        let end = (col + count).min(cols);
+        self.split_at(col);
+        self.split_at(end);
+        if fill != self.fill {
+            self.store_to(cols);
+            self.fill = fill;
+        }
+        self.cells.drain(col.min(self.cells.len())..end.min(self.cells.len()));
+    }
+
+    pub(super) fn cut_to(&mut self, cols: usize) {
+        self.split_at(cols);
+        self.cells.truncate(cols);
+    }
+
+    /// Adds a combining mark to the character at `col`.
+    pub(super) fn combine(&mut self, col: usize, mark: char) {
+        self.store_to(col + 1);
+        let mut cluster = String::new();
+        self.push_symbol(self.cells[col], &mut cluster);
+        cluster.push(mark);
+        if cluster.len() <= MAX_CLUSTER {
+            self.cells[col].content = self.intern(cluster);
+        }
+    }
+
+    pub(super) fn ends_with_joiner(&self, col: usize) -> bool {
+        let content = self.cell(col).content;
+        content & CLUSTER != 0 && self.clusters[(content - CLUSTER) as usize].ends_with('\u{200d}')
+    }
+
+    /// Appends a cell of another row.
+    pub(super) fn push_from(&mut self, other: &Row, mut cell: Cell) {
+        if cell.content & CLUSTER != 0 {
+            cell.content = self.intern(other.clusters[(cell.content - CLUSTER) as usize].clone());
+        }
+        self.cells.push(cell);
+    }
+
+    fn intern(&mut self, cluster: String) -> u32 {
+        // Those that were written over are dropped when they outnumber the cells.
+        if self.clusters.len() > 2 * self.cells.len() + 8 {
+            let old = std::mem::take(&mut self.clusters);
+            for cell in self.cells.iter_mut().filter(|cell| cell.content & CLUSTER != 0) {
+                self.clusters.push(old[(cell.content - CLUSTER) as usize].clone());
+                cell.content = CLUSTER + self.clusters.len() as u32 - 1;
+            }
+        }
+        self.clusters.push(cluster);
+        CLUSTER + self.clusters.len() as u32 - 1
+    }
+
+    #[inline]
+    fn store_to(&mut self, length: usize) {
+        if self.cells.len() < length {
+            self.cells.resize(length, Cell::new(' ', Pen::erased(self.fill)));
+        }
+    }
+
+    /// A wide character cannot be cut in two: it gives way to spaces.
+    fn split_at(&mut self, col: usize) {
+        if col > 0 && self.cell(col).is_tail() {
+            self.cells[col - 1].content = SPACE;
+            self.cells[col].content = SPACE;
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! Tells a watcher of each line as the user saw it, before it is lost from the screen.
+//!
+//! A line is final when the cursor leaves it by a newline, or it scrolls away or is cleared. If it is
+//! written over in place, its earlier form is told as a glimpse. Backspacing is a correction, and
+//! what it removes is not told.
+
+use super::row::{InputStart, Row, Told};
+use super::{Screen, Stamp};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// A longer line is told in pieces of about this size.
+const MAX_LINE: usize = 256 << 10;
+/// After output of at most this size, any break is taken as the program waiting.
+const SHORT_OUTPUT: usize = 512;
+/// Milliseconds. After longer output, only a break this long is.
+const PAUSE: u64 = 20;
+
+#[derive(Debug)]
+pub struct Line<'a> {
+    /// Wrapped rows joined, without the spaces at the end.
+    pub text: &'a str,
+    /// When it was begun, which also tells one line from another.
+    pub first: Stamp,
+    /// When it came to read so.
+    pub last: Stamp,
+    pub is_final: bool,
+    /// It was ended by a newline, as an entered command is.
+    pub is_entered: bool,
+    /// A line editor was at work on it.
+    pub is_edited: bool,
+    pub is_full_screen: bool,
+    /// With `at` in bytes of `text`.
+    pub input: Option<InputStart>,
+}
+
+pub trait Watcher {
+    /// Lets the screen skip the work of reading lines out.
+    const WANTS_LINES: bool = true;
+
+    fn line(&mut self, line: &Line);
+
+    /// The letter of a shell-integration mark.
+    fn shell_mark(&mut self, _mark: u8) {}
+
+    fn scrolled_off(&mut self, _row: &Row) {}
+}
+
+impl Watcher for () {
+    const WANTS_LINES: bool = false;
+
+    fn line(&mut self, _: &Line) {}
+}
+
+impl<A: Watcher, B: Watcher> Watcher for (&mut A, &mut B) {
+    fn line(&mut self, line: &Line) {
+        self.0.line(line);
+        self.1.line(line);
+    }
+
+    fn shell_mark(&mut self, mark: u8) {
+        self.0.shell_mark(mark);
+        self.1.shell_mark(mark);
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Notes {
+    /// Writing at the cursor is part of an edit that has already been accounted for.
+    pub is_correcting: bool,
+    /// The beginning of the top line, which has scrolled off; and after it, room to build a line.
+    text: Vec<u8>,
+    head: Option<(Stamp, Option<InputStart>)>,
+    last_output: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Telling {
+    Glimpse,
+    Final,
+    Entered,
+}
+
+impl Screen {
+    /// Tells of everything that is still on the screen, at the end of a recording.
+    pub fn finish(&mut self, watcher: &mut impl Watcher) {
+        self.settle(0..self.rows.len(), watcher);
+    }
+
+    /// The cursor is leaving its row by a newline.
+    #[inline]
+    pub(super) fn end_line(&mut self, watcher: &mut impl Watcher) {
+        let index = self.cursor.row;
+        self.notes.is_correcting = false;
+        if self.is_alternate() {
+            self.settle(0..self.line_at(index).start, watcher);
+        }
+        let row = &mut self.rows[index];
+        if row.told == Told::Blank && self.primary.is_none() {
+            (row.told, row.first, row.last) = (Told::Nothing, self.now, self.now);
+        }
+        if !row.wraps {
+            self.tell(index, Telling::Entered, watcher);
+        }
+    }
+
+    pub(super) fn settle(&mut self, rows: Range<usize>, watcher: &mut impl Watcher) {
+        for index in rows {
+            if matches!(self.rows[index].told, Told::Nothing | Told::Glimpse) {
+                self.tell(index, Telling::Final, watcher);
+            }
+        }
+    }
+
+    /// The row is about to be written over.
+    #[inline]
+    pub(super) fn glimpse(&mut self, index: usize, watcher: &mut impl Watcher) {
+        self.notes.is_correcting = true;
+        if self.rows[index].told == Told::Nothing {
+            self.tell(index, Telling::Glimpse, watcher);
+        }
+    }
+
+    /// The row is about to scroll away.
+    #[inline]
+    pub(super) fn lose_row(&mut self, index: usize, watcher: &mut impl Watcher) {
+        let row = &self.rows[index];
+        if index == 0 && !self.is_alternate() {
+            watcher.scrolled_off(row);
+        }
+        if index == 0 && row.wraps && row.told != Told::All && self.notes.text.len() < MAX_LINE {
+            let input = row.input.map(|input| self.input_in_bytes(0, input));
+            let (_, known) = self.notes.head.get_or_insert((self.rows[0].first, None));
+            *known = known.or(input);
+            self.rows[0].push_text(usize::MAX, &mut self.notes.text);
+        } else {
+            self.settle(index..index + 1, watcher);
+        }
+    }
+
+    /// The rows of the line that the row at `index` is part of.
+    #[inline]
+    fn line_at(&self, index: usize) -> Range<usize> {
+        let start =
+            (0..index).rev().find(|&above| !self.rows[above].wraps).map_or(0, |above| above + 1);
+        let last = (index..self.rows.len()).find(|&row| !self.rows[row].wraps);
+        start..last.map_or(self.rows.len(), |last| last + 1)
+    }
+
+    fn tell<W: Watcher>(&mut self, index: usize, telling: Telling, watcher: &mut W) {
+        let rows = self.line_at(index);
+        let is_final = telling != Telling::Glimpse;
+        if !self
+            .rows
+            .range(rows.clone())
+            .any(|row| matches!(row.told, Told::Nothing | Told::Glimpse))
+        {
+            return;
+        }
+        let head_length = self.notes.text.len();
+        let head = self.notes.head.filter(|_| rows.start == 0);
+        let start = if head.is_some() { 0 } else { head_length };
+        let (first, mut input) = head.unwrap_or((self.rows[rows.start].first, None));
+        let is_full_screen = self.is_alternate();
+        let mut last = first;
+        for index in rows.clone() {
+            if let Some(found) = self.rows[index].input.filter(|_| input.is_none()) {
+                let found = self.input_in_bytes(index, found);
+                input = Some(InputStart { at: found.at - start, ..found });
+            }
+            let row = &mut self.rows[index];
+            last = last.max(row.last);
+            row.told = if is_final { Told::All } else { Told::Glimpse };
+            if W::WANTS_LINES || is_full_screen {
+                row.push_text(usize::MAX, &mut self.notes.text);
+            }
+        }
+        let text = self.notes.text[start..].trim_ascii_end();
+        // A full-screen program redraws what is already there, and pads with empty rows.
+        let is_news = !is_full_screen
+            || !text.is_empty() && {
+                let hash = crate::assembler::stable_hash(text);
+                let known = &mut self.rows[rows.start].told_hash;
+                *known != hash && (!is_final || std::mem::replace(known, hash) != hash)
+            };
+        let is_entered = telling == Telling::Entered;
+        if is_news && let Ok(text) = simdutf8::basic::from_utf8(text) {
+            let is_edited = self.is_editing_line;
+            watcher.line(&Line {
+                text,
+                first,
+                last,
+                is_final,
+                is_entered,
+                is_edited,
+                is_full_screen,
+                input,
+            });
+        }
+        self.notes.text.truncate(head_length);
+        if is_final && head.is_some() {
+            self.notes.text.clear();
+            self.notes.head = None;
+        }
+    }
+
+    /// Counts in bytes from the start of the notes' text, which must end where the row begins.
+    fn input_in_bytes(&self, index: usize, input: InputStart) -> InputStart {
+        let mut prompt = Vec::new();
+        self.rows[index].push_text(input.at, &mut prompt);
+        InputStart { at: self.notes.text.len() + prompt.len(), ..input }
+    }
+
+    pub(super) fn shell_mark(&mut self, mark: u8, watcher: &mut impl Watcher) {
+        if mark == b'B' {
+            self.rows[self.cursor.row].input =
+                Some(InputStart { at: self.cursor.col, is_marked: true });
+        }
+        watcher.shell_mark(mark);
+    }
+
+    /// Output that stops after something like a prompt was probably waiting for a command.
+    pub(super) fn notice_pause(&mut self, pos: u64, length: usize) {
+        let was_short = std::mem::replace(&mut self.notes.last_output, length) <= SHORT_OUTPUT;
+        let (col, row) = (self.cursor.col, &mut self.rows[self.cursor.row]);
+        let waited = pos.saturating_sub(self.now.pos);
+        if row.input.is_some() || waited < if was_short { 1 } else { PAUSE } {
+            return;
+        }
+        let before = |back: usize| row.cell(col.checked_sub(back)?).character();
+        let sign = 1 + usize::from(before(1) == Some(' '));
+        let is_prompt = match before(sign) {
+            Some('%') => sign == 2 && !before(3).is_some_and(|digit| digit.is_ascii_digit()),
+            Some('$' | '#' | '>' | '❯' | '»' | '➜' | 'λ') => sign == 2,
+            _ => false,
+        };
+        let is_line_editors =
+            self.is_editing_line && self.primary.is_none() && col > 0 && waited >= PAUSE;
+        if is_prompt || is_line_editors {
+            row.input = Some(InputStart { at: col, is_marked: false });
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Where this host's recorder is configured to write.
+
+use super::Part;
+use crate::reader::journal::Journal;
+use anyhow::{Context, Result, bail};
+use std::path::{Path, PathBuf};
+use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
+use tlog_shared::config::{Config, Layer};
+
+/// Where the distributions' rsyslog puts `authpriv`.
+const SYSLOG_FILES: [&str; 2] = ["/var/log/auth.log", "/var/log/secure"];
+
+pub fn session_config() -> Result<Config> {
+    let mut config = session_defaults();
+    config.load_file(SESSION_FILE.as_ref(), Layer::System)?;
+    Ok(config)
+}
+
+pub fn parts() -> Result<Vec<Part>> {
+    let config = session_config().context("name a source, for this host's cannot be found out")?;
+    let files = |key| config.text(key).map(files_for).unwrap_or_default();
+    let written = match config.text("writer") {
+        Some("file") => files("file.path"),
+        Some("syslog")
+            if config.text("syslog.facility").is_some_and(|name| name.starts_with("auth")) =>
+        {
+            SYSLOG_FILES.into_iter().flat_map(files_for).collect()
+        }
+        _ => Vec::new(),
+    };
+    let main = match config.text("writer") {
+        _ if !written.is_empty() => Part::Files(written),
+        Some("journal" | "syslog") => Part::Journal(Journal::default()),
+        _ => bail!("nothing has been recorded yet where {SESSION_FILE} says; name a source"),
+    };
+    let fallback = Some(files("fallback.path")).filter(|paths| !paths.is_empty());
+    Ok([main].into_iter().chain(fallback.map(Part::Files)).collect())
+}
+
+/// The files and folders that a configured path can have led to, rotated ones too.
+fn files_for(pattern: &str) -> Vec<PathBuf> {
+    let fixed = pattern.split('{').next().unwrap_or(pattern);
+    let (folder, beginning) = fixed.rsplit_once('/').unwrap_or((".", fixed));
+    let folder = Path::new(if folder.is_empty() { "/" } else { folder });
+    let is_ours = |name: &str| {
+        let is_rotation = |rest: &str| rest.is_empty() || rest.starts_with(['.', '-']);
+        name.strip_prefix(beginning).is_some_and(|rest| fixed != pattern || is_rotation(rest))
+    };
+    match folder.read_dir() {
+        Ok(entries) if !beginning.is_empty() => entries
+            .flatten()
+            .filter(|entry| is_ours(&entry.file_name().to_string_lossy()))
+            .map(|e| e.path())
+            .collect(),
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Vec::new(),
+        // The reader says why it cannot be read.
+        _ => vec![folder.into()],
+    }
+}

@@ -1,0 +1,107 @@
+//! Which recordings are wanted.
+
+use crate::assembler::{Key, Recording};
+use crate::reader::Sender;
+use crate::time::parse_moment;
+use std::collections::HashSet;
+use tlog_shared::Identity;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Filter")]
+pub struct Filter {
+    /// The recording with this ID, or with any part of an ID that is unique
+    #[arg(long, value_name = "ID")]
+    pub rec: Option<String>,
+    /// Recordings of this user
+    #[arg(long, value_name = "NAME")]
+    pub user: Option<String>,
+    /// Recordings from this host; its name without the domain will do
+    #[arg(long, value_name = "NAME")]
+    pub host: Option<String>,
+    /// Recordings of this audit session
+    #[arg(long, value_name = "ID")]
+    pub session: Option<u64>,
+    /// Recordings that this user ID sent to the journal
+    #[arg(long, value_name = "UID")]
+    pub sender: Option<u32>,
+    /// Recordings that ran at or after this time: RFC 3339, "2026-12-20 10:00", yesterday, 2h
+    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
+    pub since: Option<u64>,
+    /// Recordings that began at or before this time
+    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
+    pub until: Option<u64>,
+    /// Of those that match, the one that began last
+    #[arg(long)]
+    pub last: bool,
+    /// What an earlier reading of the source settled on.
+    #[arg(skip)]
+    pub only: Option<HashSet<Key>>,
+}
+
+impl Filter {
+    /// A filter for these recordings and no others.
+    pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
+        let mut filter = Filter { since: None, until: None, last: false, ..self.clone() };
+        filter.only = Some(recordings.iter().map(Recording::key).collect());
+        if let [recording] = recordings
+            && !recording.identity.rec.is_empty()
+        {
+            filter.rec = Some(recording.id.clone());
+        }
+        filter
+    }
+
+    /// Whether it takes a look at all recordings to tell which ones are meant.
+    pub fn needs_overview(&self) -> bool {
+        self.only.is_none()
+            && (self.rec.is_some() || self.since.is_some() || self.until.is_some() || self.last)
+    }
+
+    /// As far as one message can tell.
+    pub fn admits(&self, identity: &Identity, sender: Option<&Sender>) -> bool {
+        let is_host = |host: &String| {
+            let short = identity.host.split('.').next().unwrap_or_default();
+            host.eq_ignore_ascii_case(&identity.host) || host.eq_ignore_ascii_case(short)
+        };
+        self.admits_rec(&identity.rec)
+            && self.user.as_ref().is_none_or(|user| *user == identity.user)
+            && self.host.as_ref().is_none_or(is_host)
+            && self.session.is_none_or(|session| session == identity.session)
+            && self.sender.is_none_or(|uid| sender.is_some_and(|sender| sender.uid == uid))
+    }
+
+    /// A recording without `rec` gets its name later, so it cannot be ruled out here.
+    pub fn admits_rec(&self, rec: &str) -> bool {
+        rec.is_empty() || self.rec.as_ref().is_none_or(|part| rec.contains(part))
+    }
+
+    /// As far as the recording's beginning can tell.
+    pub fn admits_recording(&self, recording: &Recording) -> bool {
+        self.only.as_ref().is_none_or(|only| only.contains(&recording.key()))
+            && self.rec.as_ref().is_none_or(|part| recording.id.contains(part))
+    }
+
+    pub fn overlaps(&self, start: Option<u64>, length: u64) -> bool {
+        self.since.is_none_or(|since| start.is_some_and(|start| start + length >= since))
+            && self.until.is_none_or(|until| start.is_some_and(|start| start <= until))
+    }
+
+    /// The wanted ones of these whole recordings, oldest first.
+    pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
+        recordings.retain(|r| self.admits_recording(r) && self.overlaps(r.start, r.length));
+        // A whole ID, or a whole short one, means that recording, though it be part of another's.
+        let is_whole = |r: &Recording| {
+            self.rec.as_deref().is_some_and(|rec| rec == r.id || rec == r.short_id())
+        };
+        if recordings.iter().any(is_whole) {
+            recordings.retain(is_whole);
+        }
+        recordings.sort_by_key(|recording| (recording.start, recording.index));
+        if self.last {
+            let genuine = recordings.iter().rposition(|recording| !super::is_look_alike(recording));
+            let last = genuine.or(recordings.len().checked_sub(1));
+            recordings = last.map(|index| recordings.swap_remove(index)).into_iter().collect();
+        }
+        recordings
+    }
+}

@@ -1,0 +1,233 @@
+//! A source of recordings, filtered and assembled.
+
+mod choice;
+pub mod configured;
+mod filter;
+mod sender;
+
+pub use choice::{ChoiceError, choose, several};
+pub use filter::Filter;
+pub use sender::{is_look_alike, look_alike_warning};
+
+use crate::assembler::{Assembler, Problem, Recording, Step, Visit};
+use crate::output::warn;
+use crate::progress::Progress;
+use crate::reader::files::{Files, open_named};
+use crate::reader::journal::Journal;
+use crate::reader::walk::{Found, walk};
+use crate::reader::{Item, Reader, Sink};
+use anyhow::{Context, Result, ensure};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Source")]
+pub struct SourceArgs {
+    /// Files, folders, or - for standard input [default: where this host's recorder writes]
+    #[arg(value_name = "SOURCE")]
+    paths: Vec<PathBuf>,
+    /// Read the journal
+    #[arg(long)]
+    journal: bool,
+    /// Read the journal files in this folder
+    #[arg(long, value_name = "DIR")]
+    journal_dir: Option<PathBuf>,
+    /// Read this journal namespace
+    #[arg(long, value_name = "NAME")]
+    namespace: Option<String>,
+}
+
+impl SourceArgs {
+    pub fn open(&self) -> Result<Source> {
+        let mut parts = Vec::new();
+        if self.journal || self.journal_dir.is_some() || self.namespace.is_some() {
+            let (folder, namespace) = (self.journal_dir.clone(), self.namespace.clone());
+            parts.push(Part::Journal(Journal { folder, namespace, ..Journal::default() }));
+        }
+        parts.extend((!self.paths.is_empty()).then(|| Part::Files(self.paths.clone())));
+        Ok(Source::new(if parts.is_empty() { configured::parts()? } else { parts }))
+    }
+}
+
+pub enum Part {
+    Files(Vec<PathBuf>),
+    Journal(Journal),
+}
+
+pub struct Source {
+    pub parts: Vec<Part>,
+    saved: Vec<(PathBuf, File)>,
+}
+
+impl Source {
+    pub fn new(parts: Vec<Part>) -> Source {
+        Source { parts, saved: Vec::new() }
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.parts
+            .iter()
+            .flat_map(|part| if let Part::Files(paths) = part { &paths[..] } else { &[] })
+    }
+
+    fn unsaved_streams(&self) -> impl Iterator<Item = &PathBuf> {
+        let is_stream =
+            |path: &Path| path == "-" || path.metadata().is_ok_and(|m| !m.is_file() && !m.is_dir());
+        self.paths().filter(move |path| {
+            is_stream(path) && !self.saved.iter().any(|(name, _)| name == *path)
+        })
+    }
+
+    pub fn is_rereadable(&self) -> bool {
+        self.unsaved_streams().next().is_none()
+    }
+
+    /// Copies standard input and other pipes to temporary files.
+    pub fn make_rereadable(&mut self) -> Result<()> {
+        while let Some(path) = { self.unsaved_streams().next().cloned() } {
+            let mut copy = crate::scratch::file()?;
+            let copied =
+                open_named(&path).and_then(|mut stream| std::io::copy(&mut stream, &mut copy));
+            copied
+                .with_context(|| format!("cannot copy {} to a temporary file", path.display()))?;
+            self.saved.push((path, copy));
+        }
+        Ok(())
+    }
+
+    /// The bytes to be read, where it is all files.
+    pub fn size(&self) -> Option<u64> {
+        let mut size = self
+            .saved
+            .iter()
+            .filter_map(|(_, copy)| copy.metadata().ok())
+            .map(|copy| copy.len())
+            .sum();
+        for part in &self.parts {
+            let Part::Files(paths) = part else { return None };
+            walk(paths, &mut |_| true, &mut |found| {
+                if let Found::Named(path) | Found::InFolder(path) = found {
+                    size += path.metadata().map_or(0, |file| file.len());
+                }
+                Ok::<_, ()>(())
+            })
+            .ok()?;
+        }
+        Some(size)
+    }
+
+    pub fn progress_bar(&self) -> Progress {
+        Progress::with_bar(|| self.size().filter(|_| self.is_rereadable()).unwrap_or(0))
+    }
+
+    /// The items that `filter` does not rule out, as they are stored. Only the first part is followed.
+    pub fn read(
+        &self,
+        filter: &Filter,
+        follow: bool,
+        progress: &Progress,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let mut admitted = |item: Item| {
+            progress.check_cancelled()?;
+            let is_wanted = match &item {
+                Item::Entry(entry) => filter.admits(&entry.message.identity, entry.sender.as_ref()),
+                Item::Damaged(_, damage) => {
+                    damage.rec.as_ref().is_none_or(|rec| filter.admits_rec(rec))
+                }
+                Item::CaughtUp => true,
+            };
+            if is_wanted { sink(item) } else { Ok(()) }
+        };
+        let mut order: Vec<_> = self.parts.iter().enumerate().collect();
+        order.rotate_left(usize::from(follow));
+        for (index, part) in order {
+            let follow = follow && index == 0;
+            match part {
+                Part::Files(paths) => {
+                    ensure!(
+                        paths.iter().filter(|path| *path == "-").count() < 2,
+                        "standard input is named twice"
+                    );
+                    Files { paths, saved: &self.saved, enter: &|_| true, progress }
+                        .read(follow, &mut admitted)?;
+                }
+                Part::Journal(journal) => journal.read(follow, &mut admitted)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits the recordings that `filter` admits from their beginning, and returns them.
+    pub fn assemble(
+        &self,
+        filter: &Filter,
+        follow: bool,
+        progress: &Progress,
+        visit: &mut Visit,
+    ) -> Result<Vec<Recording>> {
+        let mut verdicts = Vec::<Option<bool>>::new();
+        let mut admitted = |step: Step| {
+            let is_wanted = step.recording().is_none_or(|recording| {
+                verdicts.resize(verdicts.len().max(recording.index + 1), None);
+                *verdicts[recording.index].get_or_insert_with(|| filter.admits_recording(recording))
+            });
+            if is_wanted { visit(step) } else { Ok(()) }
+        };
+        let mut assembler = Assembler::default();
+        self.read(filter, follow, progress, &mut |item| assembler.push(item, &mut admitted))?;
+        let mut recordings = assembler.finish(&mut admitted)?;
+        recordings.retain(|recording| filter.admits_recording(recording));
+        Ok(recordings)
+    }
+
+    /// The wanted recordings, found by a reading in which nothing is reported.
+    pub fn overview(&mut self, filter: &Filter) -> Result<Vec<Recording>> {
+        self.make_rereadable()?;
+        Ok(filter.select(self.assemble(filter, false, &self.progress_bar(), &mut |_| Ok(()))?))
+    }
+
+    /// A filter that can be applied in one reading.
+    pub fn settle(&mut self, filter: &Filter) -> Result<Filter> {
+        if !filter.needs_overview() {
+            return Ok(filter.clone());
+        }
+        let recordings = self.overview(filter)?;
+        if filter.rec.is_some() && recordings.iter().any(|other| other.id != recordings[0].id) {
+            return Err(several(&recordings).into());
+        }
+        Ok(filter.narrowed_to(&recordings))
+    }
+}
+
+/// A problem as one line: where, which recording, and what.
+pub fn describe(recording: Option<&Recording>, problem: &Problem) -> String {
+    let which = recording
+        .map_or(String::new(), |recording| format!("recording {}: ", recording.short_id()));
+    format!("{}: {which}{}", problem.place, problem.kind)
+}
+
+/// Prints problems, but not without end: a file of noise can hold millions.
+#[derive(Default)]
+pub struct Warnings {
+    count: u64,
+}
+
+impl Warnings {
+    const SHOWN: u64 = 200;
+
+    pub fn report(&mut self, recording: Option<&Recording>, problem: &Problem) {
+        self.count += 1;
+        if self.count <= Self::SHOWN {
+            warn(describe(recording, problem));
+        }
+    }
+}
+
+impl Drop for Warnings {
+    fn drop(&mut self) {
+        if self.count > Self::SHOWN {
+            warn(format!("{} more problems are not shown", self.count - Self::SHOWN));
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Finds the lines that match a pattern, each once however often it was redrawn.
+
+use crate::screen::{Line, Stamp};
+use regex::{Regex, RegexBuilder};
+use serde::{Deserialize, Serialize};
+
+pub fn pattern(text: &str, ignore_case: bool, is_literal: bool) -> Result<Regex, regex::Error> {
+    let text = if is_literal { regex::escape(text) } else { text.to_owned() };
+    RegexBuilder::new(&text).case_insensitive(ignore_case).build()
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Hit {
+    pub at: Stamp,
+    pub text: String,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Hits {
+    /// A matching glimpse, held back in case its line is told again; with when that was begun.
+    glimpse: Option<(Stamp, Hit)>,
+}
+
+impl Hits {
+    /// Calls `found` for each hit that is now certain. True if `line` matches.
+    #[inline]
+    pub fn see(&mut self, pattern: &Regex, line: &Line, found: &mut impl FnMut(Hit)) -> bool {
+        let is_match = pattern.is_match(line.text);
+        if let Some((first, held)) = self.glimpse.take() {
+            let matched = |text| pattern.find(text).map(|found| found.as_str());
+            let is_same_line = first == line.first || line.text.starts_with(&held.text);
+            if !(is_match && is_same_line && matched(&held.text) == matched(line.text)) {
+                found(held);
+            }
+        }
+        if is_match {
+            let hit = Hit { at: line.last, text: line.text.to_owned() };
+            if line.is_final { found(hit) } else { self.glimpse = Some((line.first, hit)) }
+        }
+        is_match
+    }
+
+    pub fn finish(&mut self) -> Option<Hit> {
+        self.glimpse.take().map(|(_, hit)| hit)
+    }
+}

@@ -1,0 +1,5 @@
+//! What people look for in a recording: lines that match, commands, and what was typed.
+
+pub mod commands;
+pub mod hits;
+pub mod typed;

@@ -1,0 +1,147 @@
+//! Input as people read it: keys with their names, and lines as they stood when entered.
+
+use crate::screen::{Line, Stamp, Watcher};
+use serde::{Deserialize, Serialize};
+use tlog_shared::encoder::unfinished_length;
+
+pub const MASKED: &str = "<masked>";
+const MAX_LINE: usize = 64 << 10;
+
+pub enum Key {
+    Text(char),
+    Named(String),
+}
+
+/// The keys in one piece of input.
+pub fn keys(input: &[u8]) -> Vec<Key> {
+    let text = String::from_utf8_lossy(input);
+    let (mut keys, mut rest) = (Vec::new(), &*text);
+    while let Some(first) = rest.chars().next() {
+        let named = |name: &str| Key::Named(name.into());
+        let (key, length) = match first {
+            '\x1b' => escape(&rest[1..]),
+            '\r' | '\n' => (named("Enter"), 1),
+            '\t' => (named("Tab"), 1),
+            '\x08' | '\x7f' => (named("Backspace"), 1),
+            '\0'..' ' => (Key::Named(format!("Ctrl-{}", char::from(first as u8 + b'@'))), 1),
+            _ if tlog_shared::text::is_unsafe(first) => {
+                (Key::Named(format!("U+{:04X}", first as u32)), first.len_utf8())
+            }
+            _ => (Key::Text(first), first.len_utf8()),
+        };
+        keys.push(key);
+        rest = &rest[length..];
+    }
+    keys
+}
+
+/// The key whose sequence goes on with `after` its escape, and the whole sequence's length.
+fn escape(after: &str) -> (Key, usize) {
+    let body = after.strip_prefix(['[', 'O']).unwrap_or_default();
+    let end = body.find(|character| !('0'..='?').contains(&character));
+    let Some(end) = end.filter(|&end| end < 32 && (0x40..0x7f).contains(&body.as_bytes()[end]))
+    else {
+        return (Key::Named("Esc".into()), 1);
+    };
+    let (number, modifier) = body[..end].split_once(';').unwrap_or((&body[..end], ""));
+    let function_key = ["11", "12", "13", "14", "15", "17", "18", "19", "20", "21", "23", "24"]
+        .iter()
+        .position(|&n| n == number);
+    let name = match (body.as_bytes()[end], number, function_key) {
+        (arrow @ b'A'..=b'D', ..) => {
+            ["Up", "Down", "Right", "Left"][usize::from(arrow - b'A')].into()
+        }
+        (b'H', ..) | (b'~', "1" | "7", _) => "Home".into(),
+        (b'F', ..) | (b'~', "4" | "8", _) => "End".into(),
+        (b'~', "2", _) => "Insert".into(),
+        (b'~', "3", _) => "Delete".into(),
+        (b'~', "5", _) => "PageUp".into(),
+        (b'~', "6", _) => "PageDown".into(),
+        (b'~', "200", _) => "Paste".into(),
+        (b'~', "201", _) => "/Paste".into(),
+        (b'~', _, Some(index)) => format!("F{}", index + 1),
+        (key @ b'P'..=b'S', "", _) => format!("F{}", key - b'P' + 1),
+        (b'Z', ..) => "Shift-Tab".into(),
+        _ => format!("Esc {}", &after[..end + 2]),
+    };
+    let held = match modifier {
+        "2" if !name.starts_with("Esc") => "Shift-",
+        "3" if !name.starts_with("Esc") => "Alt-",
+        "5" if !name.starts_with("Esc") => "Ctrl-",
+        _ => "",
+    };
+    (Key::Named(format!("{held}{name}")), end + 3)
+}
+
+/// Follows the usual editing keys, and tells of each line as `Screen` does of output.
+#[derive(Default, Serialize, Deserialize)]
+pub struct TypedLines {
+    before: String,
+    /// What stands right of the cursor, in reverse.
+    after: String,
+    first: Option<Stamp>,
+    unfinished: Vec<u8>,
+}
+
+impl TypedLines {
+    pub fn masked(&mut self, at: Stamp) {
+        self.first.get_or_insert(at);
+        self.before += MASKED;
+    }
+
+    pub fn feed(&mut self, at: Stamp, input: &[u8], watcher: &mut impl Watcher) {
+        let mut bytes = [&self.unfinished, input].concat();
+        self.unfinished = bytes.split_off(bytes.len() - unfinished_length(&bytes));
+        for key in keys(&bytes) {
+            self.first.get_or_insert(at);
+            match key {
+                Key::Text(character) => self.before.push(character),
+                Key::Named(name) => self.edit(&name, at, watcher),
+            }
+            if self.before.len() + self.after.len() >= MAX_LINE {
+                self.finish(at, watcher);
+            }
+        }
+    }
+
+    fn edit(&mut self, key: &str, at: Stamp, watcher: &mut impl Watcher) {
+        let TypedLines { before, after, .. } = self;
+        match key {
+            "Enter" => self.finish(at, watcher),
+            "Backspace" => drop(before.pop()),
+            "Delete" => drop(after.pop()),
+            "Left" | "Ctrl-B" => after.extend(before.pop()),
+            "Right" | "Ctrl-F" => before.extend(after.pop()),
+            "Home" | "Ctrl-A" => after.extend(std::mem::take(before).chars().rev()),
+            "End" | "Ctrl-E" => before.extend(std::mem::take(after).chars().rev()),
+            "Ctrl-W" => before.truncate(before.trim_end().rfind(' ').map_or(0, |space| space + 1)),
+            // Terminals' replies and paste brackets are not typed.
+            "Paste" | "/Paste" => {}
+            _ if key.starts_with("Esc ") => {}
+            _ => {
+                *before += &format!("<{key}>");
+                if matches!(key, "Ctrl-C" | "Ctrl-D" | "Ctrl-U" | "Ctrl-Z") {
+                    self.finish(at, watcher);
+                }
+            }
+        }
+    }
+
+    pub fn finish(&mut self, last: Stamp, watcher: &mut impl Watcher) {
+        let text: String = self.before.drain(..).chain(self.after.drain(..).rev()).collect();
+        if let Some(first) = self.first.take().filter(|_| !text.is_empty()) {
+            let (is_edited, is_full_screen) = (false, false);
+            let text = &text;
+            watcher.line(&Line {
+                text,
+                first,
+                last,
+                is_final: true,
+                is_entered: true,
+                is_edited,
+                is_full_screen,
+                input: None,
+            });
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! `tlog-play`: the player, with tlog's flags.
+
+use crate::playback::{self, Playback};
+use crate::reader::journal::Journal;
+use crate::source::{Filter, Part, Source};
+use anyhow::{Context, Result};
+use clap::{Arg, ArgMatches, value_parser};
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use tlog_shared::config::{Config, Key, Kind, tlog_style_command, tlog_style_matches};
+
+const SECONDS: Kind = Kind::Integer { min: 0, max: 1 << 37 };
+
+#[rustfmt::skip]
+pub(crate) static READER_KEYS: &[Key] = &[
+    Key::new("reader", Kind::Choice(&["file", "journal", "es"]), "Where to read from")
+        .default(r#""file""#).flag("reader", "NAME").short('r'),
+    Key::new("file.path", Kind::Text, "The file or folder to read; - for standard input")
+        .flag("file-path", "FILE").short('i'),
+    Key::new("file.match", Kind::Text, "The recording to play: its ID, or a unique part of it")
+        .flag("file-match", "ID").short('m'),
+    Key::new("journal.since", SECONDS, "Read the journal from this many seconds after the Epoch")
+        .flag("journal-since", "SECONDS").short('S'),
+    Key::new("journal.until", SECONDS, "Read the journal up to this many seconds after the Epoch")
+        .flag("journal-until", "SECONDS").short('U'),
+    Key::new("journal.match", Kind::List, "A journal match: FIELD=value, OR or AND; can be repeated")
+        .flag("journal-match", "MATCH").short('M'),
+    Key::new("journal.namespace", Kind::Text, "The journal namespace to read")
+        .flag("journal-namespace", "NAME").short('N'),
+];
+
+pub fn default_config() -> Config {
+    playback::defaults()
+}
+
+pub fn definition() -> clap::Command {
+    tlog_style_command("tlog-play")
+        .about("Play a terminal recording")
+        .args(default_config().keys().iter().filter_map(|key| key.arg()))
+        .mut_arg("file.match", |arg| arg.visible_alias("rec"))
+        .mut_arg("reader", |arg| arg.aliases(["r", "re"]))
+        .arg(Arg::new("path").value_name("FILE").value_parser(value_parser!(PathBuf)).help("The same as -i"))
+        .after_help(
+            "On a terminal the recording is shown full-screen, where ? lists the keys. Settings come \
+             from /etc/tlog/tlog-play.conf, with the flags over it.",
+        )
+}
+
+pub fn main() -> ExitCode {
+    match tlog_style_matches(definition()) {
+        Ok(matches) => u8::from(crate::command::report(run(&matches)) != 0).into(),
+        Err(status) => status,
+    }
+}
+
+fn run(matches: &ArgMatches) -> Result<()> {
+    let config = playback::load_config(matches)?;
+    if matches.get_flag("configuration") {
+        return Ok(std::io::stdout().write_all(config.to_json(&[], &[]).as_bytes())?);
+    }
+    let part = match config.text("reader") {
+        Some("journal") => Part::Journal(Journal {
+            namespace: config.text("journal.namespace").map(str::to_owned),
+            matches: config.list("journal.match").map(str::to_owned).collect(),
+            since: config.integer("journal.since"),
+            until: config.integer("journal.until"),
+            ..Journal::default()
+        }),
+        _ => {
+            let path =
+                matches.get_one("path").cloned().or(config.text("file.path").map(PathBuf::from));
+            Part::Files(vec![path.context("name a file with -i, or a reader with -r")?])
+        }
+    };
+    let filter = Filter { rec: config.text("file.match").map(str::to_owned), ..Filter::default() };
+    Playback::new(&config)?.play(Source::new(vec![part]), &filter)
+}
