@@ -20,6 +20,12 @@ pub(crate) static READER_KEYS: &[Key] = &[
         .flag("file-path", "FILE").short('i'),
     Key::new("file.match", Kind::Text, "The recording to play: its ID, or a unique part of it")
         .flag("file-match", "ID").short('m'),
+    Key::new("es.baseurl", Kind::Text, "The URL of an Elasticsearch index, with or without /_search")
+        .flag("es-baseurl", "URL"),
+    Key::new("es.query", Kind::Text, "The query string that finds the recording")
+        .flag("es-query", "QUERY"),
+    Key::new("es.verbose", Kind::Bool, "Print each request and its outcome")
+        .default("false").flag("es-verbose", ""),
     Key::new("journal.since", SECONDS, "Read the journal from this many seconds after the Epoch")
         .flag("journal-since", "SECONDS").short('S'),
     Key::new("journal.until", SECONDS, "Read the journal up to this many seconds after the Epoch")
@@ -67,6 +73,7 @@ fn run(matches: &ArgMatches) -> Result<()> {
             until: config.integer("journal.until"),
             ..Journal::default()
         }),
+        Some("es") => anyhow::bail!("the Elasticsearch reader is not available"),
         _ => {
             let path =
                 matches.get_one("path").cloned().or(config.text("file.path").map(PathBuf::from));

@@ -1,7 +1,7 @@
 //! Changes to the grid. Each first tells the transcript of any text that it destroys.
 
 use super::row::{Cell, Row, Told};
-use super::{Screen, Watcher};
+use super::{Cursor, Screen, Watcher};
 use std::ops::Range;
 use unicode_width::UnicodeWidthChar;
 
@@ -196,13 +196,19 @@ impl Screen {
         watcher: &mut impl Watcher,
     ) {
         if to_alternate == self.is_alternate() {
+            if let Some(cursor) = self.restored.filter(|_| restores_cursor && !to_alternate) {
+                let (col, row) =
+                    (cursor.col.min(self.cols - 1), cursor.row.min(self.rows.len() - 1));
+                self.cursor = Cursor { col, row, ..cursor };
+            }
             return;
         }
         self.settle(0..self.rows.len(), watcher);
         if let Some((rows, cursor)) = self.primary.take() {
             self.rows = rows;
             if restores_cursor {
-                self.cursor = cursor;
+                self.cursor = Cursor { col: cursor.col.min(self.cols - 1), ..cursor };
+                self.restored = Some(cursor);
             }
         } else {
             let blank = vec![Row::default(); self.rows.len()].into();

@@ -52,6 +52,8 @@ pub struct Screen {
     primary: Option<(VecDeque<Row>, Cursor)>,
     cursor: Cursor,
     saved: Cursor,
+    /// What leaving the alternate screen last restored; leaving it again restores that again.
+    restored: Option<Cursor>,
     /// The scrolling region: its first row, and one past its last.
     top: usize,
     bottom: usize,
@@ -83,6 +85,7 @@ impl Screen {
             primary: None,
             cursor: Cursor::default(),
             saved: Cursor::default(),
+            restored: None,
             top: 0,
             bottom: rows,
             tabs: default_tabs(cols),

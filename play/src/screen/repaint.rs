@@ -6,6 +6,10 @@ use std::collections::VecDeque;
 impl Screen {
     pub fn repaint(&self) -> String {
         let mut out = String::from("\x1b[0m\x1b[H\x1b[2J");
+        if let Some(cursor) = self.restored.filter(|_| !self.is_alternate()) {
+            out += &place(&cursor, 0);
+            out += "\x1b[?1049h\x1b[?1049l\x1b[0m\x1b(B\x0f\x1b[H";
+        }
         if let Some((rows, cursor)) = &self.primary {
             out += &paint(rows, self.cols);
             out += &place(cursor, 0);

@@ -15,8 +15,7 @@ pub struct SyslogWriter {
 
 impl SyslogWriter {
     pub fn new(facility: u8, priority: u8) -> Self {
-        // As in syslog(3), only the kernel logs as `kern`: others are `user`.
-        let code = facility.max(1) * 8 + priority;
+        let code = facility * 8 + priority;
         SyslogWriter { code, zone: time_zone(), socket: Syslog::default(), packet: Vec::new() }
     }
 }

@@ -1,0 +1,225 @@
+//! Our screen against tmux's.
+
+use crate::support::*;
+use tlog_play::screen::{Attribute, Color, Screen};
+use tlog_shared::Size;
+
+const SIZE: Size = Size { cols: 60, rows: 16 };
+
+/// Shows each piece in tmux, waits for tmux to answer a query after it, and captures the pane.
+const CAPTURE: &str = r#"
+    stty raw -echo
+    for piece in piece*; do
+        cat $piece; printf '\033[5n'; read -rd n
+        tmux capture-pane -pe >shown-$piece; tmux display -p '#{cursor_x} #{cursor_y}' >cursor-$piece
+    done
+    touch captured"#;
+
+fn screen_of(bytes: &[u8]) -> Screen {
+    let mut screen = Screen::default();
+    screen.resize(SIZE, &mut ());
+    screen.feed(Default::default(), bytes, &mut ());
+    screen
+}
+
+fn assert_same_cells(ours: &Screen, theirs: &Screen, context: &str) {
+    assert!(
+        ours.text() == theirs.text(),
+        "{context}\nours:\n{}\ntheirs:\n{}",
+        ours.text(),
+        theirs.text()
+    );
+    for (our_row, their_row) in ours.rows().iter().zip(theirs.rows()) {
+        for (col, cell) in our_row.cells().iter().enumerate().filter(|(_, cell)| !cell.is_blank()) {
+            assert_eq!(
+                cell.pen,
+                their_row.cell(col).pen,
+                "{context}: column {col} of {}",
+                our_row.text()
+            );
+        }
+    }
+}
+
+fn assert_like_tmux(output: &[u8], cuts: usize) {
+    let (dir, mut rng) = (Dir::new(), fastrand::Rng::with_seed(7));
+    let (mut screen, mut screens, mut start) = (screen_of(b""), Vec::new(), 0);
+    for (at, byte) in output.iter().enumerate() {
+        screen.feed(Default::default(), &[*byte], &mut ());
+        if screen.is_at_rest() && (rng.usize(..output.len()) < cuts || at + 1 == output.len()) {
+            dir.write(&format!("piece{:04}", screens.len()), &output[start..=at]);
+            screens.push((screen.clone(), start));
+            start = at + 1;
+        }
+    }
+    assert!(screens.len() > cuts / 4);
+    dir.write("capture", CAPTURE);
+    dir.run("tmux -u -S socket -f /dev/null new -d -x 60 -y 16 'bash capture'; until [ -e captured ]; do sleep 0.05; done").ok();
+    for (index, (ours, start)) in screens.iter().enumerate() {
+        let piece = format!("piece{index:04}");
+        let context = format!("after byte {start} and \"{}\"", dir.read(&piece).escape_ascii());
+        let shown =
+            dir.text(&format!("shown-{piece}")).trim_end_matches('\n').replace('\n', "\r\n");
+        assert_same_cells(ours, &screen_of(format!("\x1b)0{shown}").as_bytes()), &context);
+        let cursor: Vec<usize> = dir
+            .text(&format!("cursor-{piece}"))
+            .split_whitespace()
+            .map(|n| n.parse().unwrap())
+            .collect();
+        assert_eq!(ours.cursor(), (cursor[0].min(59), cursor[1]), "{context}");
+        // A clip starts with a repaint; what follows it must come out the same.
+        let rest = &output[start + dir.read(&piece).len()..];
+        let clip = screen_of(&[ours.repaint().as_bytes(), rest].concat());
+        assert_same_cells(&screen_of(ours.repaint().as_bytes()), ours, &context);
+        assert_same_cells(&clip, &screen, &context);
+    }
+}
+
+/// Records `command`, typing each step's keys and then waiting for its text.
+fn recorded(command: &str, steps: &[(&str, &str)]) -> Vec<u8> {
+    let dir = Dir::new();
+    let line = |n: usize| {
+        format!(
+            "/* line {n} */ int x{n} = {}; // 日本語 cafe\u{301} น้ำ 😀\n",
+            "1 + ".repeat(n % 23)
+        )
+    };
+    dir.write("text.c", (1..200).map(line).collect::<String>());
+    let mut pty = dir.pty_sized(SIZE.cols, SIZE.rows, &format!("tlog-rec -o a {command}"));
+    steps.iter().for_each(|(keys, text)| _ = pty.send(keys).sees(text));
+    pty.finish();
+    dir.log("a").output
+}
+
+#[test]
+fn vim_is_shown_as_tmux_shows_it() {
+    require!("tmux", "vim");
+    let steps = [
+        ("", "line 2"),
+        ("\x06", "line 12"),
+        ("5\x05ddOnew\x1b", "new"),
+        (":vsplit\rG", "line 199"),
+        ("\x19\x19\x02", "line 19"),
+        (":qa!\r", ""),
+    ];
+    assert_like_tmux(
+        &recorded("vim -N -u NONE -i NONE -c 'syntax on | set number cursorline' text.c", &steps),
+        80,
+    );
+}
+
+#[test]
+fn less_is_shown_as_tmux_shows_it() {
+    require!("tmux", "less");
+    let steps =
+        [("", "line 2"), ("/line 90\r", "line 91"), ("kkkkb", "line 8"), ("G", "(END)"), ("q", "")];
+    assert_like_tmux(&recorded("less text.c", &steps), 80);
+}
+
+#[test]
+fn top_is_shown_as_tmux_shows_it() {
+    require!("tmux", "top");
+    assert_like_tmux(&recorded("top -d 0.05 -n 4", &[]), 80);
+}
+
+#[test]
+fn tmux_is_shown_as_tmux_shows_it() {
+    require!("tmux");
+    let steps = [
+        ("", "[0]"),
+        ("cat text.c\r", "line 199"),
+        ("tmux split -h sh\r", "│"),
+        ("seq 90 | tail -30; tmux split sh\r", "─"),
+        ("tmux kill-server\r", ""),
+    ];
+    assert_like_tmux(
+        &recorded("tmux -u -S inner -f /dev/null new sh ';' set destroy-unattached", &steps),
+        80,
+    );
+}
+
+#[test]
+fn random_sequences_are_shown_as_tmux_shows_them() {
+    require!("tmux");
+    let pieces = [
+        "text ",
+        "a longer stretch of text that may well wrap ",
+        "\r\n",
+        "\r\n",
+        "\n",
+        "\r",
+        "\x08",
+        "\t",
+        "e\u{301}",
+        "\x1b(0lqk\x1b(B",
+        "\x1b[1;4;31m",
+        "\x1b[38;5;200;48;2;1;2;3m",
+        "\x1b[3;7;9;92m",
+        "\x1b[m",
+        "\x1b[3;12r",
+        "\x1b[r",
+        "\x1bM",
+        "\x1bD",
+        "\x1bE",
+        "\x1b[A",
+        "\x1b[3B",
+        "\x1b[9C",
+        "\x1b[2D",
+        "\x1b[7;55H",
+        "\x1b[H",
+        "\x1b[20G",
+        "\x1b[14d",
+        "\x1b[K",
+        "\x1b[1K",
+        "\x1b[2K",
+        "\x1b[J",
+        "\x1b[1J",
+        "\x1b[3X",
+        "\x1b[2P",
+        "\x1b[5;9H\x1b[2@",
+        "\x1b[5;9H\x1b[2L",
+        "\x1b[6;1H\x1b[M",
+        "\x1b[2S",
+        "\x1b[T",
+        "\x1b7",
+        "\x1b8",
+        "\x1b[?1049h",
+        "\x1b[?1049l",
+        "\x1b[5;9H\x1b[4hin\x1b[4l",
+        "\x1b[9;1Hx\x1b[4b",
+        "\x1b[Z",
+        "\x1b]0;title\x07",
+    ];
+    let mut rng = fastrand::Rng::with_seed(1);
+    assert_like_tmux(
+        (0..1500).map(|_| rng.choice(pieces).unwrap()).collect::<String>().as_bytes(),
+        150,
+    );
+}
+
+#[test]
+fn colours_attributes_and_clusters_have_the_right_values() {
+    let screen = screen_of(
+        "\x1b[1;4;91;44ma\x1b[22;4:0;38;5;200;48:2::1:2:3mb\x1b[m日e\u{301}น้👩\u{200d}💻\x1b(0q"
+            .as_bytes(),
+    );
+    let row = &screen.rows()[0];
+    let (a, b) = (row.cell(0).pen, row.cell(1).pen);
+    assert_eq!((a.foreground, a.background), (Color::Indexed(9), Color::Indexed(4)));
+    assert_eq!((b.foreground, b.background), (Color::Indexed(200), Color::Rgb(1, 2, 3)));
+    assert!(
+        [Attribute::Bold, Attribute::Underline]
+            .iter()
+            .all(|&attribute| a.has(attribute) && !b.has(attribute))
+    );
+    assert_eq!((&*row.text(), screen.cursor()), ("ab日e\u{301}น้👩\u{200d}💻─", (9, 0)));
+}
+
+#[test]
+fn a_resize_wraps_lines_anew() {
+    let mut screen = screen_of(format!("{}日本\r\n$ ", "x".repeat(59)).as_bytes());
+    screen.resize(Size { cols: 70, rows: 2 }, &mut ());
+    assert_eq!((screen.text(), screen.cursor()), (format!("{}日本\n$\n", "x".repeat(59)), (2, 1)));
+    screen.resize(Size { cols: 40, rows: 2 }, &mut ());
+    assert_eq!(screen.text(), format!("{}日本\n$\n", "x".repeat(19)));
+}

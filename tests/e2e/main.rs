@@ -1,0 +1,15 @@
+//! The programs, run as people run them.
+
+#[macro_use]
+mod support;
+
+mod compatibility;
+mod emulation;
+mod escape;
+mod inline;
+mod login;
+mod options;
+mod outage;
+mod player;
+mod relay_pipes;
+mod relay_terminal;
