@@ -40,6 +40,7 @@ impl Cue<'_> {
 pub struct Cues {
     pub now: Stamp,
     window: Option<(u16, u16)>,
+    has_begun: bool,
 }
 
 impl Cues {
@@ -52,7 +53,9 @@ impl Cues {
         let is_window =
             |(_, event): (u64, Event)| matches!(event, Event::Window(size) if size.cols > 0);
         let had_terminal = || recording.pty.is_some() || message.events().any(is_window);
-        if recording.messages == 1 && (message.extras.get("piped").is_some() || !had_terminal()) {
+        if !std::mem::replace(&mut self.has_begun, true)
+            && (message.extras.get("piped").is_some() || !had_terminal())
+        {
             take(self.stamp(0, Cue::BareNewlines), Cue::BareNewlines)?;
         }
         let mut masked = message.extras.masked().peekable();

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::sync::Mutex;
-use tlog_shared::text::printable;
+use tlog_shared::text::{is_unsafe, printable};
 
 /// Warnings are kept here instead of being printed while the player has the terminal.
 static HELD: Mutex<Option<Vec<String>>> = Mutex::new(None);
@@ -89,15 +89,18 @@ impl Write for Stdout {
 }
 
 /// One JSON object on a line, spelled so that it is safe on a terminal.
-pub fn json_line(out: &mut impl Write, value: &impl serde::Serialize) -> io::Result<()> {
-    let mut line = serde_json::to_string(value)?;
-    if line.contains(tlog_shared::text::is_unsafe) {
-        let escape = |character: char| match tlog_shared::text::is_unsafe(character) {
-            true => format!("\\u{:04x}", u32::from(character)),
-            false => character.to_string(),
-        };
-        line = line.chars().map(escape).collect();
+pub fn json_line(out: &mut (impl Write + ?Sized), value: &impl serde::Serialize) -> io::Result<()> {
+    out.write_all((escape_unsafe(serde_json::to_string(value)?) + "\n").as_bytes())
+}
+
+/// Compact JSON with the characters escaped that JSON allows but a terminal acts on.
+pub fn escape_unsafe(json: String) -> String {
+    if json.bytes().all(|byte| !matches!(byte, 0x7f | 0xc2 | 0xe2)) || !json.contains(is_unsafe) {
+        return json;
     }
-    line.push('\n');
-    out.write_all(line.as_bytes())
+    let escape = |character: char| match is_unsafe(character) {
+        true => format!("\\u{:04x}", u32::from(character)),
+        false => character.to_string(),
+    };
+    json.chars().map(escape).collect()
 }

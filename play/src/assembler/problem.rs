@@ -5,6 +5,9 @@ use std::ops::RangeInclusive;
 use tlog_shared::decoder::Damage;
 use tlog_shared::extras::Dropped;
 
+/// Scripts written for tlog look for this.
+const DISORDER: &str = "message ID is out of order";
+
 #[derive(Debug)]
 pub enum Kind {
     Damaged(Damage),
@@ -26,6 +29,11 @@ pub struct Problem {
 }
 
 impl Kind {
+    /// Without the phrase that is there for tlog's scripts.
+    pub fn brief(&self) -> String {
+        self.to_string().replace(&format!("{DISORDER}: "), "")
+    }
+
     /// The first message that it concerns.
     pub fn id(&self) -> Option<u64> {
         match self {
@@ -41,9 +49,7 @@ impl Kind {
 }
 
 impl std::fmt::Display for Kind {
-    /// Scripts written for tlog look for "ID is out of order".
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        const DISORDER: &str = "message ID is out of order";
         match self {
             Kind::Damaged(Damage { id: Some(id), cause, .. }) => {
                 write!(out, "message {id} is damaged: {cause}")

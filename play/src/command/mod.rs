@@ -1,6 +1,10 @@
 //! `tlog`: the review commands.
 
+mod export;
+mod list;
 mod play;
+mod search;
+mod tail;
 
 use crate::output::{is_closed_pipe, program_name};
 use crate::source::ChoiceError;
@@ -24,8 +28,16 @@ struct Tlog {
 
 #[derive(Subcommand)]
 enum Command {
+    /// List recordings
+    List(list::Args),
     /// Play a recording
     Play(play::Args),
+    /// Find text as the user saw it
+    Search(search::Args),
+    /// Write a recording in another format
+    Export(export::Args),
+    /// Print messages as they arrive, one a line
+    Tail(tail::Args),
 }
 
 pub fn definition() -> clap::Command {
@@ -34,7 +46,11 @@ pub fn definition() -> clap::Command {
 
 pub fn main() -> ExitCode {
     let outcome = match Tlog::parse().command {
+        Command::List(args) => args.run(),
         Command::Play(args) => args.run(),
+        Command::Search(args) => args.run(),
+        Command::Export(args) => args.run(),
+        Command::Tail(args) => args.run(),
     };
     report(outcome).into()
 }

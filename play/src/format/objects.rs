@@ -65,7 +65,8 @@ impl Objects {
             }
             Err(DecodeError::Incomplete { .. }) if !at_end => Ok(None),
             Err(DecodeError::Incomplete { is_message }) => {
-                if is_message || b"{\"ver\"".starts_with(bytes.trim_ascii_end()) {
+                let remains = bytes.trim_ascii_end();
+                if is_message || remains.len() > 1 && b"{\"ver\"".starts_with(remains) {
                     let cut =
                         cut_short(&mut self.decoder, bytes, "the file ends in the middle of it");
                     self.damaged(cut, sink)?;

@@ -10,7 +10,7 @@ use crate::assembler::{Kind, Step};
 use crate::cue::{Cue, Cues};
 use crate::output::{Stdout, stdout};
 use crate::playback::Playback;
-use crate::progress::{Progress, Stop};
+use crate::progress::Stop;
 use crate::source::{Filter, Source, Warnings, describe};
 use anyhow::{Result, bail};
 use keyboard::{Control, Modes};
@@ -21,7 +21,7 @@ use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<()> {
+pub(crate) fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<()> {
     let is_input = |path: &std::path::PathBuf| {
         ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|&name| path == name)
     };
@@ -30,29 +30,28 @@ pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<
         && !keyboard::is_in_background(std::io::stdin());
     let mut show = Show::new(playback, reads_keys)?;
     let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
-    let outcome =
-        source.read_one(filter, playback.follow, &Progress::default(), &mut |step| match step {
-            Step::Message(recording, entry) => {
-                cues.of(recording, &entry.message, &mut |at, cue| show.cue(at.pos, cue))?;
-                show.obey_keys(Duration::ZERO)
+    let outcome = source.read_one(filter, playback.follow, false, &mut |step| match step {
+        Step::Message(recording, entry) => {
+            cues.of(recording, &entry.message, &mut |at, cue| show.cue(at.pos, cue))?;
+            show.obey_keys(Duration::ZERO)
+        }
+        Step::Problem(recording, problem) => {
+            // tlog-play begins at whichever message comes first; and a marked drop breaks no sequence.
+            let is_harmless = matches!(&problem.kind, Kind::Missing(ids) if *ids.start() == 1)
+                || matches!(problem.kind, Kind::Dropped(_));
+            if !playback.lax && !is_harmless {
+                bail!("{} (--lax plays on past this)", describe(recording, &problem));
             }
-            Step::Problem(recording, problem) => {
-                // tlog-play begins at whichever message comes first; and a marked drop breaks no sequence.
-                let is_harmless = matches!(&problem.kind, Kind::Missing(ids) if *ids.start() == 1)
-                    || matches!(problem.kind, Kind::Dropped(_));
-                if !playback.lax && !is_harmless {
-                    bail!("{} (--lax plays on past this)", describe(recording, &problem));
-                }
-                show.sanitizer.iter_mut().for_each(Sanitizer::interrupt);
-                show.with_usual_modes(|| warnings.report(recording, &problem))
-            }
-            Step::CaughtUp => {
-                show.pace.caught_up();
-                show.out.flush()?;
-                show.obey_keys(Duration::ZERO)
-            }
-            Step::Finished(_) => Ok(()),
-        });
+            show.sanitizer.iter_mut().for_each(Sanitizer::interrupt);
+            show.with_usual_modes(|| warnings.report(recording, &problem))
+        }
+        Step::CaughtUp => {
+            show.pace.caught_up();
+            show.out.flush()?;
+            show.obey_keys(Duration::ZERO)
+        }
+        Step::Finished(_) => Ok(()),
+    });
     let closed = show.reset();
     match outcome {
         Err(error) if !error.is::<Stop>() => Err(error),

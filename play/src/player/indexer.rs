@@ -54,7 +54,7 @@ impl<'a> Indexer<'a> {
                 self.publish(Some(recording), !entry.message.extras.is_empty());
             }
             Step::Problem(recording, problem) => {
-                let text = problem.kind.to_string().replace("message ID is out of order: ", "");
+                let text = problem.kind.brief();
                 let pos = if let Kind::Dropped(lost) = &problem.kind { lost.pos } else { 0 };
                 let at = self.cues.stamp(pos, Cue::Gap(&text));
                 self.add(at, Cue::Gap(&text))?;

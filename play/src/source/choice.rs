@@ -93,7 +93,7 @@ impl Source {
         &mut self,
         filter: &Filter,
         follow: bool,
-        progress: &Progress,
+        shows_progress: bool,
         visit: &mut Visit,
     ) -> Result<Recording> {
         let is_worth_a_look =
@@ -112,7 +112,8 @@ impl Source {
             }
         }
         let (mut first, mut is_ambiguous) = (None::<Recording>, false);
-        let recordings = self.assemble(&filter, follow, progress, &mut |step| {
+        let progress = if shows_progress { self.progress_bar() } else { Progress::default() };
+        let recordings = self.assemble(&filter, follow, &progress, &mut |step| {
             let Some(recording) = step.recording() else { return if is_ambiguous { Ok(()) } else { visit(step) } };
             let first = first.get_or_insert_with(|| {
                 look_alike_warning(recording).inspect(|warning| warn(warning));

@@ -5,7 +5,8 @@ pub mod configured;
 mod filter;
 mod sender;
 
-pub use choice::{ChoiceError, choose, several};
+use choice::several;
+pub use choice::{ChoiceError, choose};
 pub use filter::Filter;
 pub use sender::{is_look_alike, look_alike_warning};
 
@@ -17,7 +18,8 @@ use crate::reader::journal::Journal;
 use crate::reader::walk::{Found, walk};
 use crate::reader::{Item, Reader, Sink};
 use anyhow::{Context, Result, ensure};
-use std::fs::File;
+use std::fs::{File, Metadata};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -93,6 +95,23 @@ impl Source {
             self.saved.push((path, copy));
         }
         Ok(())
+    }
+
+    /// Whether the file with this device and inode is among those to be read.
+    pub fn includes(&self, file: &Metadata) -> bool {
+        let is_same = |other: Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
+        let paths: Vec<_> = self.paths().cloned().collect();
+        let search = walk(&paths, &mut |_| true, &mut |found| {
+            let metadata = match found {
+                Found::Named(path) if path == Path::new("-") => {
+                    open_named(&path).and_then(|input| input.metadata())
+                }
+                Found::Named(path) | Found::InFolder(path) => path.metadata(),
+                Found::Unreadable(_, error) => Err(error),
+            };
+            if metadata.is_ok_and(is_same) { Err(()) } else { Ok(()) }
+        });
+        search.is_err()
     }
 
     /// The bytes to be read, where it is all files.
@@ -211,6 +230,7 @@ pub fn describe(recording: Option<&Recording>, problem: &Problem) -> String {
 #[derive(Default)]
 pub struct Warnings {
     count: u64,
+    has_unreadable: bool,
 }
 
 impl Warnings {
@@ -218,8 +238,19 @@ impl Warnings {
 
     pub fn report(&mut self, recording: Option<&Recording>, problem: &Problem) {
         self.count += 1;
+        self.has_unreadable |= recording.is_none();
         if self.count <= Self::SHOWN {
             warn(describe(recording, problem));
+        }
+    }
+
+    /// Finding nothing in a source that could not be read is an error, not an answer.
+    pub fn explain(&self, error: anyhow::Error) -> anyhow::Error {
+        match error.downcast_ref() {
+            Some(ChoiceError::NothingMatches) if self.has_unreadable => {
+                anyhow::anyhow!("no readable recording matches")
+            }
+            _ => error,
         }
     }
 }

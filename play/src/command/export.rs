@@ -1,0 +1,102 @@
+//! `tlog export`.
+
+use crate::assembler::{Recording, Step};
+use crate::cue::{Cue, Cues};
+use crate::destination::Destination;
+use crate::export::{Clip, Export, Format, Options};
+use crate::source::{Filter, SourceArgs, Warnings};
+use crate::time::{END, parse_moment, parse_position};
+use anyhow::{Context, Result, ensure};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The format [default: by the extension of -o, else text]
+    #[arg(long)]
+    format: Option<Format>,
+    /// The file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Begin here: a position such as 1:30, or a date and time
+    #[arg(long, value_name = "TIME", value_parser = parse_bound)]
+    from: Option<Bound>,
+    /// End here
+    #[arg(long, value_name = "TIME", value_parser = parse_bound)]
+    to: Option<Bound>,
+    /// In text, put the time before each line
+    #[arg(long)]
+    timestamps: bool,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    filter: Filter,
+}
+
+#[derive(Clone, Copy)]
+enum Bound {
+    Position(u64),
+    Moment(u64),
+}
+
+fn parse_bound(text: &str) -> Result<Bound, String> {
+    let moment = |why: String| {
+        parse_moment(text).ok().filter(|_| text.contains('-')).map(Bound::Moment).ok_or(why)
+    };
+    parse_position(text).map(Bound::Position).or_else(moment)
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let format = self.format.map_or_else(|| Format::for_file(self.output.as_deref()), Ok)?;
+        let mut source = self.source.open()?;
+        let mut out = Destination::open(self.output.as_deref(), |file| source.includes(file))?;
+        let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
+        let mut export = None::<(Box<dyn Export>, Clip)>;
+        let recording = source.read_one(&self.filter, false, true, &mut |step| {
+            if let Step::Problem(recording, problem) = &step {
+                warnings.report(*recording, problem);
+            }
+            if let Some(recording) = step.recording().filter(|_| export.is_none()) {
+                let clip = self.clip(recording)?;
+                let options =
+                    Options { clip, timestamps: self.timestamps, is_terminal: out.is_terminal };
+                export = Some((format.begin(recording, options), clip));
+            }
+            let Some((export, clip)) = &mut export else { return Ok(()) };
+            match step {
+                Step::Message(recording, entry) => {
+                    export.message(recording, &entry, &mut out)?;
+                    cues.of(recording, &entry.message, &mut |at, cue| {
+                        if at.pos <= clip.to { export.cue(at, cue, &mut out) } else { Ok(()) }
+                    })
+                }
+                Step::Problem(_, problem) if cues.now.pos <= clip.to => {
+                    let text = problem.kind.brief();
+                    export.cue(cues.stamp(0, Cue::Gap(&text)), Cue::Gap(&text), &mut out)
+                }
+                _ => Ok(()),
+            }
+        });
+        let recording = recording.map_err(|error| warnings.explain(error))?;
+        if let Some((export, _)) = &mut export {
+            export.finish(&recording, &mut out)?;
+        }
+        out.complete()
+    }
+
+    fn clip(&self, recording: &Recording) -> Result<Clip> {
+        let position = |bound| match bound {
+            Bound::Position(pos) => Ok(pos),
+            Bound::Moment(time) => recording
+                .start
+                .map(|start| time.saturating_sub(start))
+                .context("this recording has no dates; give a position"),
+        };
+        let clip = Clip {
+            from: self.from.map_or(Ok(0), position)?,
+            to: self.to.map_or(Ok(END), position)?,
+        };
+        ensure!(clip.from <= clip.to, "--from comes after --to");
+        Ok(clip)
+    }
+}

@@ -1,0 +1,162 @@
+//! `tlog list`.
+
+use crate::assembler::{Recording, Status, Step};
+use crate::output::{json_line, stdout, uses_color, warn};
+use crate::source::{ChoiceError, Filter, SourceArgs, Warnings, is_look_alike, look_alike_warning};
+use crate::time;
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::collections::HashMap;
+use std::io::Write;
+use tlog_shared::text::printable;
+use unicode_width::UnicodeWidthStr;
+
+/// Longer commands are whole in `--json` only.
+const COMMAND_SHOWN: usize = 60;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    filter: Filter,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let (source, mut warnings) = (self.source.open()?, Warnings::default());
+        let recordings =
+            source.assemble(&self.filter, false, &source.progress_bar(), &mut |step| {
+                if let Step::Problem(recording, problem) = step {
+                    warnings.report(recording, &problem);
+                }
+                Ok(())
+            })?;
+        let recordings = self.filter.select(recordings);
+        if recordings.is_empty() {
+            return Err(warnings.explain(ChoiceError::NothingMatches.into()));
+        }
+        recordings.iter().filter_map(look_alike_warning).for_each(warn);
+        let mut out = stdout()?;
+        match self.json {
+            true => recordings
+                .iter()
+                .try_for_each(|recording| json_line(&mut out, &as_json(recording)))?,
+            false => write_table(&mut out, &recordings)?,
+        }
+        Ok(out.flush()?)
+    }
+}
+
+fn as_json(recording: &Recording) -> Value {
+    let identity = &recording.identity;
+    json!({
+        "rec": recording.id,
+        "host": identity.host,
+        "user": identity.user,
+        "term": identity.term,
+        "session": identity.session,
+        "start": recording.start.and_then(time::rfc3339),
+        "length": recording.length as f64 / 1000.0,
+        "size": recording.size,
+        "messages": recording.messages,
+        "command": Some(&recording.command).filter(|command| !command.is_empty()),
+        "remote": recording.remote,
+        "tty": recording.tty,
+        "exit_status": recording.end.and_then(|end| end.status),
+        "status": recording.status(),
+        "has_end_marker": recording.end.is_some(),
+        "missing_messages": recording.missing,
+        "dropped_bytes": recording.dropped,
+        "sealed": recording.is_sealed,
+        "sender_uid": recording.sender.as_ref().map(|sender| sender.uid),
+        "look_alike": is_look_alike(recording),
+    })
+}
+
+fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
+    // A short ID that two boots or hosts share is given in full.
+    let mut owners = HashMap::new();
+    let mut is_shared = HashMap::new();
+    for recording in recordings {
+        let first = *owners.entry(recording.short_id()).or_insert(&recording.id);
+        *is_shared.entry(recording.short_id()).or_insert(false) |= *first != recording.id;
+    }
+    let row = |recording| cells(recording, is_shared[recording.short_id()]);
+    let header =
+        ["ID", "USER", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SENDER", "COMMAND"]
+            .map(String::from);
+    let mut widths = header.each_ref().map(|title| title.len());
+    for cells in recordings.iter().map(row) {
+        widths
+            .iter_mut()
+            .zip(cells)
+            .for_each(|(width, cell)| *width = cell.width().clamp(*width, 70.max(*width)));
+    }
+    let has_senders = recordings.iter().any(|recording| recording.sender.is_some());
+    let is_colored = uses_color();
+    let mut write_row = |cells: [String; 10], color: Option<&str>| {
+        let mut line = String::new();
+        for (index, cell) in
+            cells.iter().enumerate().filter(|(index, _)| has_senders || header[*index] != "SENDER")
+        {
+            let padding = " ".repeat(widths[index].saturating_sub(cell.width()));
+            let is_number = matches!(&*header[index], "LENGTH" | "SIZE" | "EXIT");
+            line += &if is_number {
+                format!("{padding}{cell}  ")
+            } else {
+                format!("{cell}{padding}  ")
+            };
+        }
+        match color.filter(|_| is_colored) {
+            Some(color) => writeln!(out, "\x1b[{color}m{}\x1b[0m", line.trim_end()),
+            None => writeln!(out, "{}", line.trim_end()),
+        }
+    };
+    write_row(header.clone(), Some("1"))?;
+    for recording in recordings {
+        let is_bad = is_look_alike(recording)
+            || matches!(recording.status(), Status::Gaps | Status::Conflict);
+        write_row(row(recording), is_bad.then_some("31"))?;
+    }
+    Ok(())
+}
+
+fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
+    let Recording { identity, command, .. } = recording;
+    let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
+    // tlog marks no end, so the end of its recordings is taken on trust.
+    let is_unproven = recording.status() == Status::Complete && recording.end.is_none();
+    let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
+    [
+        if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },
+        identity.user.clone(),
+        identity.host.clone(),
+        time::wall_clock(recording.start),
+        time::length(recording.length),
+        size(recording.size),
+        recording
+            .end
+            .and_then(|end| end.status)
+            .map(|status| status.to_string())
+            .unwrap_or_default(),
+        format!("{}{}", recording.status(), if is_unproven { "?" } else { "" }),
+        recording.sender.as_ref().map(|sender| sender.describe() + look_alike).unwrap_or_default(),
+        format!("{command:.COMMAND_SHOWN$}{cut}"),
+    ]
+    .map(|cell| if cell.is_empty() { "-".into() } else { printable(&cell).into_owned() })
+}
+
+pub fn size(bytes: u64) -> String {
+    match (bytes.max(1).ilog2() / 10).min(4) {
+        0 => format!("{bytes}B"),
+        power => format!(
+            "{:.1}{}",
+            bytes as f64 / f64::from(1u32 << 10).powi(power as i32),
+            ["K", "M", "G", "T"][power as usize - 1]
+        ),
+    }
+}

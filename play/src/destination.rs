@@ -1,0 +1,129 @@
+//! Standard output, or a private file that appears only once it is whole.
+
+use crate::output::stdout;
+use anyhow::{Context, Result, ensure};
+use nix::fcntl::{AT_FDCWD, AtFlags};
+use std::fs::{File, Metadata};
+use std::io::{BufWriter, IsTerminal, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use tempfile::{Builder, TempPath};
+
+pub struct Destination {
+    out: Box<dyn Write>,
+    pub is_terminal: bool,
+    draft: Option<Draft>,
+}
+
+struct Draft {
+    file: File,
+    /// Only where the file system cannot make a file without a name.
+    name: Option<TempPath>,
+    target: PathBuf,
+}
+
+impl Destination {
+    pub fn open(path: Option<&Path>, is_input: impl Fn(&Metadata) -> bool) -> Result<Destination> {
+        let Some(path) = path.filter(|&path| path != "-") else {
+            let is_appended_input = std::fs::metadata("/proc/self/fd/1")
+                .is_ok_and(|file| file.is_file() && is_input(&file));
+            ensure!(!is_appended_input, "standard output is also an input");
+            return Ok(Destination {
+                out: Box::new(stdout()?),
+                is_terminal: std::io::stdout().is_terminal(),
+                draft: None,
+            });
+        };
+        let cannot = || format!("cannot write {}", path.display());
+        let existing = path.metadata().ok();
+        ensure!(
+            !existing.as_ref().is_some_and(|file| file.is_file() && is_input(file)),
+            "{} is an input, and is not replaced",
+            path.display()
+        );
+        // A device, a pipe or a descriptor cannot be replaced, only written to.
+        if existing.is_some_and(|file| {
+            !file.is_file()
+                || path.starts_with("/dev") && path.is_symlink()
+                || path.starts_with("/proc")
+        }) {
+            let file = File::options().append(true).open(path).with_context(cannot)?;
+            return Ok(Destination {
+                is_terminal: file.is_terminal(),
+                out: Box::new(BufWriter::new(file)),
+                draft: None,
+            });
+        }
+        let nameless = File::options()
+            .write(true)
+            .mode(0o600)
+            .custom_flags(nix::libc::O_TMPFILE)
+            .open(folder_of(path));
+        let (file, name) = match nameless {
+            Ok(file) => (file, None),
+            Err(_) => {
+                let (file, name) = hidden()
+                    .tempfile_in(folder_of(path))
+                    .map_err(|e| std::io::Error::from(e.kind()))
+                    .with_context(cannot)?
+                    .into_parts();
+                (file, Some(name))
+            }
+        };
+        let out = Box::new(BufWriter::with_capacity(64 << 10, file.try_clone()?));
+        Ok(Destination {
+            out,
+            is_terminal: false,
+            draft: Some(Draft { file, name, target: path.into() }),
+        })
+    }
+
+    pub fn complete(mut self) -> Result<()> {
+        self.flush()?;
+        let Some(Draft { file, name, target }) = self.draft else { return Ok(()) };
+        let link = |name: &Path| {
+            let open = format!("/proc/self/fd/{}", file.as_raw_fd());
+            Ok(nix::unistd::linkat(AT_FDCWD, &*open, AT_FDCWD, name, AtFlags::AT_SYMLINK_FOLLOW)?)
+        };
+        let publish = || -> std::io::Result<()> {
+            file.sync_all()?;
+            let name = name.map_or_else(
+                || hidden().make_in(folder_of(&target), link).map(|linked| linked.into_temp_path()),
+                Ok,
+            )?;
+            Ok(name.persist(&target)?)
+        };
+        publish().with_context(|| format!("cannot write {}", target.display()))
+    }
+
+    fn name_in(&self, error: std::io::Error) -> std::io::Error {
+        match &self.draft {
+            Some(draft) => std::io::Error::new(
+                error.kind(),
+                format!("cannot write {}: {error}", draft.target.display()),
+            ),
+            None => error,
+        }
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.out.write(bytes).map_err(|error| self.name_in(error))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.out.flush().map_err(|error| self.name_in(error))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."))
+}
+
+fn hidden() -> Builder<'static, 'static> {
+    let mut builder = Builder::new();
+    builder.prefix(".tlog-");
+    builder
+}

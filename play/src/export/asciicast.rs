@@ -1,0 +1,132 @@
+//! asciicast v2 and v3. They hold only text, so an invalid byte becomes U+FFFD.
+
+use super::{Clip, Export};
+use crate::assembler::Recording;
+use crate::cue::Cue;
+use crate::output::json_line;
+use crate::screen::{Screen, Stamp};
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::io::Write;
+use tlog_shared::Size;
+use tlog_shared::encoder::unfinished_length;
+
+pub struct Asciicast {
+    version: u8,
+    clip: Clip,
+    recording: Recording,
+    /// Emulates what comes before the clip, until the header has been written.
+    before: Option<Screen>,
+    has_bare_newlines: bool,
+    last_pos: u64,
+    /// An unfinished character of input, and of output.
+    unfinished: [Vec<u8>; 2],
+}
+
+impl Asciicast {
+    pub fn new(version: u8, recording: &Recording, clip: Clip) -> Asciicast {
+        let (recording, before) = (recording.clone(), Some(Screen::default()));
+        Asciicast {
+            version,
+            clip,
+            recording,
+            before,
+            has_bare_newlines: false,
+            last_pos: clip.from,
+            unfinished: Default::default(),
+        }
+    }
+
+    fn begin(&mut self, out: &mut dyn Write) -> Result<()> {
+        let Some(screen) = self.before.take() else { return Ok(()) };
+        let ((cols, rows), identity) = (screen.size(), &self.recording.identity);
+        let mut header = match self.version {
+            2 => {
+                json!({"version": 2, "width": cols, "height": rows, "env": {"TERM": identity.term}})
+            }
+            _ => {
+                json!({"version": 3, "term": {"cols": cols, "rows": rows, "type": identity.term}, "env": {}})
+            }
+        };
+        header["env"]["USER"] = identity.user.as_str().into();
+        header["env"]["HOSTNAME"] = identity.host.as_str().into();
+        header["title"] =
+            format!("{}@{} {}", identity.user, identity.host, self.recording.id).into();
+        if let Some(start) = self.recording.start {
+            header["timestamp"] = Value::from(start.saturating_add(self.clip.from) / 1000);
+        }
+        json_line(out, &header)?;
+        self.has_bare_newlines = screen.has_bare_newlines;
+        if self.clip.from > 0 {
+            self.event(self.clip.from, "o", &screen.repaint(), out)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn event(&mut self, pos: u64, code: &str, data: &str, out: &mut dyn Write) -> Result<()> {
+        let since = if self.version == 2 { self.clip.from } else { self.last_pos };
+        self.last_pos = self.last_pos.max(pos);
+        Ok(json_line(out, &((self.last_pos - since) as f64 / 1000.0, code, data))?)
+    }
+
+    fn data(&mut self, pos: u64, is_output: bool, bytes: &[u8], out: &mut dyn Write) -> Result<()> {
+        let unfinished = &mut self.unfinished[usize::from(is_output)];
+        let mut joined = [unfinished, bytes].concat();
+        // No bytes at all mean the end, where nothing more can finish a character.
+        *unfinished = joined.split_off(
+            joined.len() - if bytes.is_empty() { 0 } else { unfinished_length(&joined) },
+        );
+        let mut text = String::from_utf8_lossy(&joined);
+        if is_output && self.has_bare_newlines {
+            text = text.replace("\r\n", "\n").replace('\n', "\r\n").into();
+        }
+        if text.is_empty() {
+            Ok(())
+        } else {
+            self.event(pos, if is_output { "o" } else { "i" }, &text, out)
+        }
+    }
+}
+
+impl Export for Asciicast {
+    fn cue(&mut self, at: Stamp, mut cue: Cue, out: &mut dyn Write) -> Result<()> {
+        if let Some(screen) = &mut self.before {
+            if at.pos < self.clip.from
+                || matches!(cue, Cue::Window(_) | Cue::BareNewlines) && at.offset < 2
+            {
+                cue.apply(at, screen, &mut ());
+                return Ok(());
+            }
+            // The clip cannot begin in the middle of a character or a control sequence.
+            while !screen.is_at_rest() {
+                let Cue::Output([first, rest @ ..]) = cue else {
+                    cue.apply(at, screen, &mut ());
+                    return Ok(());
+                };
+                screen.feed(at, &[*first], &mut ());
+                cue = Cue::Output(rest);
+            }
+            self.begin(out)?;
+        }
+        match cue {
+            Cue::Output(bytes) => self.data(at.pos, true, bytes, out),
+            Cue::Input(bytes) => self.data(at.pos, false, bytes, out),
+            Cue::Window(Size { cols: cols @ 1.., rows: rows @ 1.. }) => {
+                self.event(at.pos, "r", &format!("{cols}x{rows}"), out)
+            }
+            Cue::Gap(what) => self.event(at.pos, "m", what, out),
+            Cue::Window(_) | Cue::BareNewlines | Cue::Masked => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
+        self.begin(out)?;
+        [false, true].into_iter().try_for_each(|is_output| self.data(0, is_output, &[], out))?;
+        let end = recording.end.filter(|end| self.version == 3 && end.pos <= self.clip.to);
+        match end.and_then(|end| Some((end.pos, end.status?))) {
+            Some((pos, status)) => self.event(pos, "x", &status.to_string(), out),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! One page that plays a recording offline. We emulate; the page's script only shows frames.
+//!
+//! The data is a JSON array of records, each of which begins with its kind:
+//! `["s", css]` defines the next style; `["f", time, columns, cursor, rows]` is a frame, in which a row
+//! is a list of `[style, text, width?]` or the number of a row of the frame before;
+//! `["l", time, text, kind]` is a line of the transcript; and `["e", facts]` comes last.
+
+mod style;
+
+use super::{Clip, Export};
+use crate::assembler::Recording;
+use crate::cue::Cue;
+use crate::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
+use crate::time;
+use anyhow::Result;
+use foldhash::HashMap;
+use serde_json::{Value, json};
+use std::io::Write;
+
+const PAGE: &str = include_str!("page.html");
+const SCRIPT: &str = include_str!("player.js");
+/// Changes within this many milliseconds make one frame.
+const FRAME: u64 = 30;
+/// Past this many styles, known ones are forgotten and defined again.
+const MAX_STYLES: usize = 4096;
+
+/// Text of one style, and its width in cells where the font cannot be trusted with it.
+type Spans = Vec<(usize, String, usize)>;
+
+pub struct Html {
+    screen: Screen,
+    records: Records,
+    /// When the changes that no frame shows yet began.
+    changed_at: Option<u64>,
+    last_rows: Vec<Spans>,
+    styles: HashMap<Pen, usize>,
+    style_count: usize,
+}
+
+struct Records {
+    clip: Clip,
+    text: String,
+}
+
+impl Html {
+    pub fn new(clip: Clip) -> Html {
+        Html {
+            screen: Screen::default(),
+            records: Records {
+                clip,
+                text: format!("{PAGE}<script type=\"application/json\" id=\"data\">[\n"),
+            },
+            changed_at: Some(clip.from),
+            last_rows: Vec::new(),
+            styles: HashMap::default(),
+            style_count: 0,
+        }
+    }
+
+    fn frame(&mut self) {
+        let Some(pos) = self.changed_at.take() else { return };
+        let screen = std::mem::take(&mut self.screen);
+        let rows: Vec<Spans> =
+            screen.rows().iter().map(|row| self.spans(row, screen.size().0)).collect();
+        let known: HashMap<&Spans, usize> = self.last_rows.iter().zip(0..).collect();
+        let span = |(style, text, width): &(usize, String, usize)| {
+            if *width > 0 { json!([style, text, width]) } else { json!([style, text]) }
+        };
+        let row = |spans: &Spans| {
+            known
+                .get(spans)
+                .map_or_else(|| spans.iter().map(span).collect(), |&index: &usize| index.into())
+        };
+        let cursor = screen.shows_cursor().then(|| screen.cursor());
+        self.records.push(&json!([
+            "f",
+            pos,
+            screen.size().0,
+            cursor,
+            rows.iter().map(row).collect::<Vec<Value>>()
+        ]));
+        (self.last_rows, self.screen) = (rows, screen);
+    }
+
+    fn spans(&mut self, row: &Row, cols: usize) -> Spans {
+        let is_filled = Pen::erased(row.fill) != Pen::default();
+        let mut spans = Spans::new();
+        for col in (0..if is_filled { cols } else { row.cells().len() })
+            .filter(|&col| row.width_at(col) > 0)
+        {
+            let cell = row.cell(col);
+            let style = self.style(cell.pen);
+            let width = if cell.character().is_some_and(|character| character < '\u{250}') {
+                0
+            } else {
+                row.width_at(col)
+            };
+            if width > 0 || spans.last().is_none_or(|last| (last.0, last.2) != (style, 0)) {
+                spans.push((style, String::new(), width));
+            }
+            spans.last_mut().into_iter().for_each(|(_, text, _)| row.push_symbol(cell, text));
+        }
+        spans
+    }
+
+    fn style(&mut self, pen: Pen) -> usize {
+        if self.styles.len() >= MAX_STYLES {
+            self.styles.clear();
+        }
+        *self.styles.entry(pen).or_insert_with(|| {
+            self.records.push(&json!(["s", style::css(pen)]));
+            self.style_count += 1;
+            self.style_count - 1
+        })
+    }
+}
+
+impl Export for Html {
+    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
+        if self.changed_at.is_some_and(|since| at.pos >= since.saturating_add(FRAME)) {
+            self.frame();
+        }
+        cue.apply(at, &mut self.screen, &mut self.records);
+        match cue {
+            Cue::Output(_) | Cue::Window(_) => _ = self.changed_at.get_or_insert(at.pos),
+            Cue::Gap(what) => self.records.entry(at.pos, what, "gap"),
+            _ => {}
+        }
+        Ok(out.write_all(std::mem::take(&mut self.records.text).as_bytes())?)
+    }
+
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
+        self.frame();
+        self.screen.finish(&mut self.records);
+        let (Clip { from, to }, identity) = (self.records.clip, &recording.identity);
+        let facts = [
+            ("started", recording.start.and_then(time::rfc3339)),
+            ("from", recording.remote.clone()),
+            (
+                "command",
+                Some(format!("{:.300}", recording.command)).filter(|command| !command.is_empty()),
+            ),
+            (
+                "exit status",
+                recording.end.and_then(|end| end.status).map(|status| status.to_string()),
+            ),
+            ("status", Some(recording.status().to_string())),
+            ("recording", Some(recording.id.clone())),
+            ("warning", crate::source::look_alike_warning(recording)),
+        ];
+        let facts: Vec<_> = facts
+            .iter()
+            .filter_map(|(name, fact)| Some((name, tlog_shared::text::printable(fact.as_ref()?))))
+            .collect();
+        let title = tlog_shared::text::printable(&format!("{}@{}", identity.user, identity.host))
+            .into_owned();
+        let to = to.min(recording.length).max(from);
+        self.records.push(&json!(["e", {"title": title, "facts": facts, "start": recording.start, "from": from, "to": to}]));
+        Ok(write!(
+            out,
+            "{}[]]</script>\n<script>\n{SCRIPT}</script>\n</body>\n</html>\n",
+            self.records.text
+        )?)
+    }
+}
+
+impl Records {
+    /// With no `<` in it, nothing in the data can end its element or open another.
+    fn push(&mut self, record: &Value) {
+        self.text += &crate::output::escape_unsafe(record.to_string()).replace('<', "\\u003c");
+        self.text += ",\n";
+    }
+
+    fn entry(&mut self, pos: u64, text: &str, kind: &str) {
+        if pos >= self.clip.from {
+            self.push(&json!(["l", pos, text, kind]));
+        }
+    }
+}
+
+impl Watcher for Records {
+    fn line(&mut self, line: &Line) {
+        if line.is_final && !line.text.is_empty() {
+            self.entry(line.last.pos, line.text, if line.input.is_some() { "command" } else { "" });
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! The messages themselves. A clip is the whole messages that touch it.
+
+use super::{Clip, Export};
+use crate::assembler::Recording;
+use crate::reader::Entry;
+use anyhow::Result;
+use std::io::Write;
+
+pub struct Messages {
+    clip: Clip,
+    /// A message that ends before the clip is left out only until one has been written.
+    has_begun: bool,
+    line: Vec<u8>,
+}
+
+impl Messages {
+    pub fn new(clip: Clip) -> Messages {
+        Messages { clip, has_begun: false, line: Vec::new() }
+    }
+}
+
+impl Export for Messages {
+    fn message(&mut self, recording: &Recording, entry: &Entry, out: &mut dyn Write) -> Result<()> {
+        let [first, last] = [entry.message.pos, entry.message.last_pos()]
+            .map(|pos| pos.saturating_sub(recording.origin));
+        self.has_begun |= last >= self.clip.from;
+        if self.has_begun && first <= self.clip.to {
+            self.line.clear();
+            entry.push_line(&mut self.line);
+            out.write_all(&self.line)?;
+        }
+        Ok(())
+    }
+}

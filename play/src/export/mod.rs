@@ -1,0 +1,118 @@
+//! The formats in which a recording is handed over.
+
+mod asciicast;
+mod commands;
+mod events;
+mod html;
+mod messages;
+mod raw;
+mod screen;
+mod text;
+
+use crate::assembler::Recording;
+use crate::cue::Cue;
+use crate::reader::Entry;
+use crate::screen::Stamp;
+use anyhow::{Result, bail};
+use std::io::Write;
+use std::path::Path;
+
+/// An export sees everything up to the clip's end, also what comes before its start.
+pub trait Export {
+    fn message(
+        &mut self,
+        _recording: &Recording,
+        _entry: &Entry,
+        _out: &mut dyn Write,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    fn cue(&mut self, _at: Stamp, _cue: Cue, _out: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self, _recording: &Recording, _out: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Positions; both ends belong to it.
+#[derive(Clone, Copy)]
+pub struct Clip {
+    pub from: u64,
+    pub to: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    pub clip: Clip,
+    pub timestamps: bool,
+    pub is_terminal: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// A clean transcript (.txt)
+    Text,
+    /// The screen at --to
+    Screen,
+    /// The command lines, with their times
+    Commands,
+    /// A page that plays it, offline (.html)
+    Html,
+    /// asciicast v2 (.cast)
+    #[value(aliases = ["asciicast-v2", "cast"])]
+    Asciicast,
+    /// asciicast v3
+    #[value(alias = "asciicast3")]
+    AsciicastV3,
+    /// Its messages, unchanged (.log, .tlog, .json)
+    Tlog,
+    /// The exact output bytes (.raw)
+    Raw,
+    /// JSON lines of time, kind and base64 data (.jsonl)
+    Events,
+}
+
+impl Format {
+    pub fn for_file(path: Option<&Path>) -> Result<Format> {
+        let extension = path
+            .and_then(Path::extension)
+            .map(|extension| extension.to_string_lossy().to_lowercase());
+        Ok(match extension.as_deref() {
+            None | Some("txt" | "text") => Format::Text,
+            Some("html" | "htm") => Format::Html,
+            Some("cast") => Format::Asciicast,
+            Some("log" | "tlog" | "json") => Format::Tlog,
+            Some("raw") => Format::Raw,
+            Some("jsonl" | "ndjson") => Format::Events,
+            Some(other) => {
+                bail!("no format is known by the extension .{other}; name one with --format")
+            }
+        })
+    }
+
+    pub fn begin(self, recording: &Recording, options: Options) -> Box<dyn Export> {
+        match self {
+            Format::Text => Box::new(text::Text::new(recording, options)),
+            Format::Screen => Box::<screen::LastScreen>::default(),
+            Format::Commands => Box::new(commands::CommandList::new(recording, options.clip)),
+            Format::Html => Box::new(html::Html::new(options.clip)),
+            Format::Asciicast => Box::new(asciicast::Asciicast::new(2, recording, options.clip)),
+            Format::AsciicastV3 => Box::new(asciicast::Asciicast::new(3, recording, options.clip)),
+            Format::Tlog => Box::new(messages::Messages::new(options.clip)),
+            Format::Raw => Box::new(raw::Raw::new(options)),
+            Format::Events => Box::new(events::Events::new(recording, options.clip)),
+        }
+    }
+}
+
+/// The wall-clock time and the position, as they stand before a line.
+fn times(start: Option<u64>, pos: u64) -> String {
+    format!(
+        "{}  {}  ",
+        crate::time::wall_clock(start.map(|start| start + pos)),
+        crate::time::position(pos)
+    )
+}

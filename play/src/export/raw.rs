@@ -1,0 +1,39 @@
+//! The output bytes, exactly; but onto a terminal, only what draws.
+
+use super::{Export, Options};
+use crate::assembler::Recording;
+use crate::cue::Cue;
+use crate::inline::Sanitizer;
+use crate::screen::Stamp;
+use anyhow::Result;
+use std::io::Write;
+
+pub struct Raw {
+    from: u64,
+    sanitizer: Option<Sanitizer>,
+}
+
+impl Raw {
+    pub fn new(options: Options) -> Raw {
+        Raw { from: options.clip.from, sanitizer: options.is_terminal.then(Sanitizer::default) }
+    }
+}
+
+impl Export for Raw {
+    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
+        if let Cue::Output(bytes) = cue
+            && at.pos >= self.from
+        {
+            out.write_all(
+                self.sanitizer.as_mut().map_or(bytes, |sanitizer| sanitizer.filter(bytes)),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
+        Ok(out.write_all(
+            self.sanitizer.as_ref().map(Sanitizer::reset).unwrap_or_default().as_bytes(),
+        )?)
+    }
+}

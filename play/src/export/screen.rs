@@ -1,0 +1,22 @@
+//! The screen as it stands at the clip's end.
+
+use super::Export;
+use crate::assembler::Recording;
+use crate::cue::Cue;
+use crate::screen::{Screen, Stamp};
+use anyhow::Result;
+use std::io::Write;
+
+#[derive(Default)]
+pub struct LastScreen(Screen);
+
+impl Export for LastScreen {
+    fn cue(&mut self, at: Stamp, cue: Cue, _: &mut dyn Write) -> Result<()> {
+        cue.apply(at, &mut self.0, &mut ());
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
+        Ok(out.write_all(self.0.text().as_bytes())?)
+    }
+}

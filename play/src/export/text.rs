@@ -1,0 +1,70 @@
+//! A transcript: each line in its final form.
+
+use super::{Export, Options, times};
+use crate::assembler::Recording;
+use crate::cue::Cue;
+use crate::screen::{Line, Screen, Stamp, Watcher};
+use anyhow::Result;
+use std::io::Write;
+use tlog_shared::text::printable;
+
+pub struct Text {
+    screen: Screen,
+    lines: Lines,
+}
+
+struct Lines {
+    options: Options,
+    start: Option<u64>,
+    text: Vec<u8>,
+}
+
+impl Text {
+    pub fn new(recording: &Recording, options: Options) -> Text {
+        Text {
+            screen: Screen::default(),
+            lines: Lines { options, start: recording.start, text: Vec::new() },
+        }
+    }
+}
+
+impl Export for Text {
+    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
+        cue.apply(at, &mut self.screen, &mut self.lines);
+        if let Cue::Gap(what) = cue {
+            self.lines.push(at.pos, &format!("[tlog: {}]", printable(what)));
+        }
+        self.lines.write_to(out)
+    }
+
+    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
+        self.screen.finish(&mut self.lines);
+        self.lines.write_to(out)
+    }
+}
+
+impl Lines {
+    fn push(&mut self, pos: u64, text: &str) {
+        if pos >= self.options.clip.from {
+            if self.options.timestamps {
+                self.text.extend(times(self.start, pos).bytes());
+            }
+            self.text.extend_from_slice(text.as_bytes());
+            self.text.push(b'\n');
+        }
+    }
+
+    fn write_to(&mut self, out: &mut dyn Write) -> Result<()> {
+        out.write_all(&self.text)?;
+        self.text.clear();
+        Ok(())
+    }
+}
+
+impl Watcher for Lines {
+    fn line(&mut self, line: &Line) {
+        if line.is_final {
+            self.push(line.last.pos, line.text);
+        }
+    }
+}

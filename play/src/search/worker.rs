@@ -1,0 +1,104 @@
+//! Keeps the scans of the recordings that one thread searches.
+
+use super::Query;
+use super::report::Report;
+use super::scan::Scan;
+use crate::assembler::Recording;
+use anyhow::Result;
+use foldhash::HashMap;
+use std::collections::VecDeque;
+use tlog_shared::Message;
+
+/// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
+/// waited longest are packed away.
+const MAX_OPEN: usize = 100;
+const MAX_OPEN_CELLS: usize = 1 << 20;
+
+/// Nearly every job is a message, so a box around it would only add an allocation.
+#[allow(clippy::large_enum_variant)]
+pub enum Job {
+    Begin(Box<Recording>),
+    Message(usize, Message),
+    Gap(usize),
+    End(Box<Recording>),
+}
+
+pub struct Worker {
+    query: Query,
+    recordings: HashMap<usize, Box<Recording>>,
+    /// The one used last is at the back.
+    open: VecDeque<(usize, Box<Scan>)>,
+    packed: HashMap<usize, Box<[u8]>>,
+}
+
+impl Worker {
+    pub fn new(query: Query) -> Worker {
+        Worker {
+            query,
+            recordings: HashMap::default(),
+            open: VecDeque::new(),
+            packed: HashMap::default(),
+        }
+    }
+
+    /// Gives what there is to print.
+    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<u8>> {
+        let mut out = Vec::new();
+        for job in batch {
+            match job {
+                Job::Begin(recording) => drop(self.recordings.insert(recording.index, recording)),
+                Job::Message(index, message) => {
+                    self.with_scan(index, &mut out, |scan, report| scan.message(&message, report))?
+                }
+                Job::Gap(index) => {
+                    self.with_scan(index, &mut out, |scan, _| scan.screen.interrupt())?
+                }
+                Job::End(recording) => {
+                    let mut scan = self.take(recording.index)?;
+                    scan.finish(&mut Report {
+                        query: &self.query,
+                        recording: &recording,
+                        out: &mut out,
+                    });
+                }
+            }
+        }
+        Ok(out)
+    }
+
+    fn with_scan(
+        &mut self,
+        index: usize,
+        out: &mut Vec<u8>,
+        work: impl FnOnce(&mut Scan, &mut Report),
+    ) -> Result<()> {
+        let is_switch = self.open.back().is_none_or(|(last, _)| *last != index);
+        let mut scan = self.take(index)?;
+        if let Some(recording) = self.recordings.get(&index) {
+            work(&mut scan, &mut Report { query: &self.query, recording, out });
+        }
+        while is_switch
+            && (self.open.len() >= MAX_OPEN
+                || self.open.iter().map(|(_, scan)| scan.cells()).sum::<usize>() > MAX_OPEN_CELLS)
+            && let Some((index, oldest)) = self.open.pop_front()
+        {
+            self.packed
+                .insert(index, zstd::bulk::compress(&postcard::to_stdvec(&oldest)?, 1)?.into());
+        }
+        self.open.push_back((index, scan));
+        Ok(())
+    }
+
+    fn take(&mut self, index: usize) -> Result<Box<Scan>> {
+        let open = self
+            .open
+            .iter()
+            .rposition(|(open, _)| *open == index)
+            .and_then(|at| self.open.remove(at));
+        Ok(match (open, self.packed.remove(&index)) {
+            (Some((_, scan)), _) => scan,
+            (_, Some(packed)) => postcard::from_bytes(&zstd::decode_all(&*packed)?)?,
+            _ => Box::default(),
+        })
+    }
+}
