@@ -52,7 +52,7 @@ impl Cues {
     ) -> Result<(), E> {
         let is_window =
             |(_, event): (u64, Event)| matches!(event, Event::Window(size) if size.cols > 0);
-        let had_terminal = || recording.pty.is_some() || message.events().any(is_window);
+        let had_terminal = || recording.facts.pty.is_some() || message.events().any(is_window);
         if !std::mem::replace(&mut self.has_begun, true)
             && (message.extras.get("piped").is_some() || !had_terminal())
         {

@@ -1,5 +1,6 @@
 //! The player and the review commands. `tlog_play` is `tlog-play`; `command` is `tlog`.
 
+mod access;
 pub mod assembler;
 pub mod command;
 mod cue;
@@ -19,3 +20,4 @@ mod source;
 pub mod text;
 mod time;
 pub mod tlog_play;
+mod verify;

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::sync::Mutex;
+use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::{is_unsafe, printable};
 
 /// Warnings are kept here instead of being printed while the player has the terminal.
@@ -16,11 +17,17 @@ pub fn program_name() -> &'static str {
 }
 
 pub fn warn(message: impl std::fmt::Display) {
-    say(format!("warning: {message}"));
+    diagnostic(Level::Warning, &message.to_string());
+    print(format!("warning: {message}"));
+}
+
+pub fn say(message: impl std::fmt::Display) {
+    diagnostic(Level::Notice, &message.to_string());
+    print(message);
 }
 
 /// One line on standard error.
-pub fn say(message: impl std::fmt::Display) {
+fn print(message: impl std::fmt::Display) {
     let line = format!("{}: {}\n", program_name(), printable(&message.to_string()));
     match HELD.lock().as_deref_mut() {
         Ok(Some(held)) => {

@@ -3,6 +3,7 @@
 use crate::output::warn;
 use crate::source::{Filter, Source};
 use crate::time::{END, parse_position};
+use crate::verify::Keys;
 use anyhow::{Result, anyhow};
 use std::io::IsTerminal;
 use tlog_shared::config::{Config, Key, Kind, Layer};
@@ -22,6 +23,7 @@ pub static PLAYER_KEYS: &[Key] = &[
     Key::new("lax", Kind::Bool, "Inline, play on past missing and damaged messages").default("false").flag("lax", ""),
     Key::new("inline", Kind::Bool, "Stream to standard output instead of taking the screen").default("false").flag("inline", ""),
     Key::new("idle_limit", Kind::Number, "Cut every pause to this length").flag("idle-limit", "SECONDS"),
+    Key::new("seal.keys", Kind::List, "Check seals with this public key, file of keys or folder; can be repeated").flag("key", "PUBLIC_KEY"),
 ];
 
 #[derive(Clone)]
@@ -35,16 +37,17 @@ pub struct Playback {
     pub inline: bool,
     /// Milliseconds.
     pub idle_limit: Option<u64>,
+    pub keys: Keys,
 }
 
 pub fn defaults() -> Config {
     Config::new(PLAYER_KEYS.iter().chain(crate::tlog_play::READER_KEYS))
 }
 
-pub fn load_config(matches: &clap::ArgMatches) -> Result<Config> {
+/// The system file's settings, which all review commands share.
+pub fn system_config() -> Result<Config> {
     let mut config = defaults();
     config.load_file(CONFIG_FILE.as_ref(), Layer::System)?;
-    config.load_flags(matches);
     config.warnings.iter().for_each(warn);
     Ok(config)
 }
@@ -63,6 +66,7 @@ impl Playback {
             persist: config.flag("persist"),
             lax: config.flag("lax"),
             inline: config.flag("inline"),
+            keys: Keys::read(config.list("seal.keys"))?,
             idle_limit: config.number("idle_limit").map(|seconds| (seconds * 1000.0) as u64),
         })
     }

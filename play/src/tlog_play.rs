@@ -8,12 +8,13 @@ use clap::{Arg, ArgMatches, value_parser};
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use tlog_shared::config::{Config, Key, Kind, tlog_style_command, tlog_style_matches};
+use tlog_shared::config::{ACCESS_LOG, Config, Key, Kind, tlog_style_command, tlog_style_matches};
 
 const SECONDS: Kind = Kind::Integer { min: 0, max: 1 << 37 };
 
 #[rustfmt::skip]
 pub(crate) static READER_KEYS: &[Key] = &[
+    ACCESS_LOG,
     Key::new("reader", Kind::Choice(&["file", "journal", "es"]), "Where to read from")
         .default(r#""file""#).flag("reader", "NAME").short('r'),
     Key::new("file.path", Kind::Text, "The file or folder to read; - for standard input")
@@ -61,10 +62,16 @@ pub fn main() -> ExitCode {
 }
 
 fn run(matches: &ArgMatches) -> Result<()> {
-    let config = playback::load_config(matches)?;
+    let system = playback::system_config()?;
+    let mut config = system.clone();
+    config.load_flags(matches);
     if matches.get_flag("configuration") {
         return Ok(std::io::stdout().write_all(config.to_json(&[], &[]).as_bytes())?);
     }
+    crate::access::begin(
+        "play",
+        [&system, &config].into_iter().filter_map(|config| config.text("access_log")),
+    )?;
     let part = match config.text("reader") {
         Some("journal") => Part::Journal(Journal {
             namespace: config.text("journal.namespace").map(str::to_owned),

@@ -5,7 +5,7 @@ use crate::job::{Exit, Job};
 use crate::sys::identity::Rights;
 use crate::sys::process::original_environment;
 use crate::terminal::Terminal;
-use crate::{origin, tell};
+use crate::{origin, tell, tell_at};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
 use std::ffi::OsString;
@@ -13,6 +13,7 @@ use std::io::{ErrorKind, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::process::ExitCode;
+use tlog_shared::access_log::Level;
 use tlog_shared::config::recorder::{REC_FILE, rec_defaults};
 use tlog_shared::config::{Layer, tlog_style_command, tlog_style_matches};
 use tlog_shared::text::shell_quote;
@@ -75,7 +76,8 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
         is_login: false,
         is_unlogged_transfer: false,
     };
-    job.run(|_| ()).inspect(|_| reminder.into_iter().for_each(|hint| tell(NAME, hint)))
+    job.run(|_| ())
+        .inspect(|_| reminder.into_iter().for_each(|hint| tell_at(Level::Info, NAME, hint)))
 }
 
 fn user_shell(rights: &Rights) -> OsString {
@@ -127,6 +129,6 @@ pub(crate) fn command_line(args: &[OsString]) -> String {
 }
 
 pub(crate) fn fail(name: &str, error: anyhow::Error) -> ExitCode {
-    tell(name, error);
+    tell_at(Level::Error, name, error);
     ExitCode::FAILURE
 }

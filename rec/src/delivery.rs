@@ -1,6 +1,6 @@
 //! Gets finished messages to a writer, and decides what a failure means.
 
-use crate::writer::{FileWriter, Writer};
+use crate::writer::{Batching, FileWriter, Writer};
 use anyhow::{Result, anyhow};
 use std::io::{self, ErrorKind};
 use std::time::{Duration, Instant};
@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 const RESTART_PATIENCE: Duration = Duration::from_secs(5);
 /// The same before the first message, when a user is waiting to hear what is wrong.
 const START_PATIENCE: Duration = Duration::from_secs(1);
-pub const RETRY_INTERVAL: Duration = Duration::from_millis(500);
+const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 pub struct Delivery {
     writer: Box<dyn Writer>,
@@ -27,6 +27,13 @@ impl Delivery {
         continue_on_failure: bool,
     ) -> Self {
         Delivery { writer, fallback, continue_on_failure, has_written: false, outage: None }
+    }
+
+    pub fn batching(&self) -> Batching {
+        match self.outage {
+            Some(_) => Batching { size: 0, wait: RETRY_INTERVAL.as_millis() as u64 },
+            None => self.writer.batching(),
+        }
     }
 
     /// Removes what it writes from `lines`. What is left is to be tried again; an error is final.

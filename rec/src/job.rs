@@ -1,5 +1,6 @@
 //! One recording from start to exit: what `tlog-rec` and `tlog-rec-session` have in common.
 
+use crate::access::AccessLines;
 use crate::child::{Child, Program};
 use crate::delivery::Delivery;
 use crate::plumbing::Plumbing;
@@ -14,9 +15,11 @@ use crate::{origin, tell};
 use anyhow::{Context, Result, ensure};
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
 use nix::sys::stat::{Mode, umask};
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitCode;
 use tlog_shared::config::Config;
+use tlog_shared::seal::{Sealer, SecretKey};
 
 /// Enough for every descriptor that the recorder ever has open at once.
 const MIN_OPEN_FILES: u64 = 40;
@@ -80,6 +83,14 @@ impl Job {
             target.file("fallback.path")?,
             settings.continue_on_failure,
         );
+        let access = AccessLines::open(self.name, &target, &self.rights, &self.command);
+        let sealer = match sealer(&target, &self.rights) {
+            Err(error) if settings.continue_on_failure => {
+                tell(self.name, format!("{error:#}; this recording is not sealed"));
+                None
+            }
+            sealer => sealer?,
+        };
         let facts = Facts {
             command: self.command,
             pid: child.pid.as_raw(),
@@ -92,24 +103,40 @@ impl Job {
             is_unlogged_transfer: self.is_unlogged_transfer,
             write_through: is_limited && self.is_login,
         };
-        let relay =
-            Relay::new(plumbing, Recorder::new(settings, &identity, facts, delivery), self.rights)?;
-        let ending = relay.run(&child, !self.rights.is_setuid(), || {
-            match self.config.text("semaphore") {
-                Some(path) => {
-                    std::fs::write(path, "READY").with_context(|| format!("cannot write {path}"))
-                }
-                None => Ok(()),
+        let recorder = Recorder::new(settings, &identity, facts, delivery, sealer);
+        let relay = Relay::new(plumbing, recorder, self.rights)?;
+        let on_begin = || {
+            if let Some(path) = self.config.text("semaphore") {
+                std::fs::write(path, "READY").with_context(|| format!("cannot write {path}"))?;
             }
-        })?;
+            access.start(0);
+            Ok(())
+        };
+        let ending = relay
+            .run(&child, !self.rights.is_setuid(), on_begin)
+            .inspect_err(|_| access.start(1))?;
         drop(attached);
-        if relay.outlast_background_jobs()
-            && let Some(warning) = relay.finish(&ending)?
-        {
-            tell(self.name, warning);
+        if relay.outlast_background_jobs() {
+            let (finished, size) = relay.finish(&ending);
+            access.end(ending.recorded_status(), finished.is_ok(), size);
+            finished?.into_iter().for_each(|warning| tell(self.name, warning));
         }
         Ok(Exit::after(&ending))
     }
+}
+
+/// Read after the fork, so that the key is never in the memory of a process of the user's.
+fn sealer(target: &Target, rights: &Rights) -> Result<Option<Sealer>> {
+    let Some(path) = target.config.text("seal.key") else { return Ok(None) };
+    target.require_absolute("seal.key", path)?;
+    let _raised = rights.raise()?;
+    let key = SecretKey::read(path.as_ref())
+        .with_context(|| format!("cannot use the seal key {path}"))?;
+    ensure!(
+        !rights.is_setuid() || std::fs::metadata(path)?.mode() & 0o007 == 0,
+        "the seal key {path} is open to every user"
+    );
+    Ok(Some(Sealer::new(key)))
 }
 
 /// Undoes what the caller may have set up to starve us; the program, already forked, keeps it all.

@@ -1,5 +1,6 @@
 //! The recorders. `command` is `tlog-rec`; `session` is `tlog-rec-session`.
 
+mod access;
 mod child;
 pub mod command;
 mod delivery;
@@ -18,9 +19,16 @@ mod terminal;
 mod writer;
 
 use std::io::Write;
+use tlog_shared::access_log::{Level, diagnostic};
+use tlog_shared::text::printable;
+
+fn tell(program: &str, message: impl std::fmt::Display) {
+    tell_at(Level::Warning, program, message);
+}
 
 /// Prints one line on standard error. Never fails: a closed stream is the user's business.
-fn tell(program: &str, message: impl std::fmt::Display) {
-    let line = format!("{program}: {}\n", tlog_shared::text::printable(&format!("{message:#}")));
-    let _ = std::io::stderr().write_all(line.as_bytes());
+fn tell_at(level: Level, program: &str, message: impl std::fmt::Display) {
+    let message = format!("{message:#}");
+    let _ = std::io::stderr().write_all(format!("{program}: {}\n", printable(&message)).as_bytes());
+    diagnostic(level, &message);
 }

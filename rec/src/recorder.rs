@@ -1,6 +1,6 @@
 //! Decides what of the passing bytes is recorded, and when it is written.
 
-use crate::delivery::{Delivery, RETRY_INTERVAL};
+use crate::delivery::Delivery;
 use crate::limit::Action;
 use crate::mask::Mask;
 use crate::settings::Settings;
@@ -8,6 +8,7 @@ use anyhow::Result;
 use nix::time::{ClockId, clock_gettime};
 use std::time::Duration;
 use tlog_shared::extras::{Dropped, End};
+use tlog_shared::seal::Sealer;
 use tlog_shared::{Encoder, Identity, Size, Stream};
 
 /// Unwritten messages are kept up to this size. Later bytes are counted as lost.
@@ -38,8 +39,11 @@ pub struct Recorder {
     delivery: Delivery,
     mask: Option<Mask>,
     started: Duration,
-    /// When `flush` is next due, as a position.
-    deadline: Option<u64>,
+    /// The positions by which finished messages, and the unfinished one, are to be written.
+    write_by: Option<u64>,
+    flush_by: Option<u64>,
+    /// Bytes of messages so far.
+    size: u64,
     /// How much of the encoder's output the rate limit has been charged for.
     charged: usize,
     lost: Option<Dropped>,
@@ -51,16 +55,26 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(settings: Settings, identity: &Identity, facts: Facts, delivery: Delivery) -> Self {
+    pub fn new(
+        settings: Settings,
+        identity: &Identity,
+        facts: Facts,
+        delivery: Delivery,
+        sealer: Option<Sealer>,
+    ) -> Self {
         let start_time = jiff::Timestamp::now().as_millisecond().max(0) as u64;
+        let mut encoder = Encoder::new(identity, start_time, settings.payload);
+        sealer.into_iter().for_each(|sealer| encoder.seal_with(sealer));
         Recorder {
-            encoder: Encoder::new(identity, start_time, settings.payload),
+            encoder,
             mask: settings.password_prompt.clone().map(Mask::new),
             started: since_boot(),
             settings,
             facts,
             delivery,
-            deadline: None,
+            write_by: None,
+            flush_by: None,
+            size: 0,
             charged: 0,
             lost: None,
             window: None,
@@ -97,13 +111,17 @@ impl Recorder {
         self.mask.is_some()
     }
 
-    /// How long until `flush` is due. None while there is nothing to write.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// How long until `tick` is due. None while there is nothing to write.
     pub fn due_in(&self) -> Option<Duration> {
-        self.deadline.map(|deadline| Duration::from_millis(deadline.saturating_sub(self.now())))
+        self.deadline().map(|deadline| Duration::from_millis(deadline.saturating_sub(self.now())))
     }
 
     pub fn deadline(&self) -> Option<u64> {
-        self.deadline
+        self.write_by.into_iter().chain(self.flush_by).min()
     }
 
     /// Under a limit that delays: the most that the relay should read at a time.
@@ -152,16 +170,28 @@ impl Recorder {
         }
     }
 
+    pub fn tick(&mut self) {
+        let now = self.now();
+        if self.flush_by.is_some_and(|deadline| deadline <= now) {
+            return self.flush();
+        }
+        self.write_by = None;
+        self.write(now, 0);
+        self.set_deadlines(now);
+    }
+
     pub fn flush(&mut self) {
         let now = self.now();
-        self.deadline = None;
-        self.write(now);
+        (self.write_by, self.flush_by) = (None, None);
+        if self.is_backed_up() {
+            self.write(now, 0);
+        }
         if !self.is_backed_up() {
             self.mark_loss(now);
             self.encoder.flush();
-            self.write(now);
+            self.write(now, 0);
         }
-        self.set_deadline(now);
+        self.set_deadlines(now);
     }
 
     /// Writes the end marker. Gives a warning where messages were lost but that is no failure.
@@ -176,6 +206,7 @@ impl Recorder {
             self.encoder.describe("transfer", serde_json::json!({"in": input, "out": output}));
         }
         self.encoder.finish(End { pos: now, status, signal });
+        self.charge(now);
         self.delivery.close(self.encoder.lines())
     }
 
@@ -201,7 +232,7 @@ impl Recorder {
             } else {
                 self.mark_loss(now);
                 self.encoder.data(now, stream, piece);
-                self.write(now);
+                self.write(now, self.delivery.batching().size);
             }
         }
         self.pass_on(now);
@@ -236,30 +267,39 @@ impl Recorder {
         if self.facts.write_through {
             return self.flush();
         }
-        self.write(now);
-        self.set_deadline(now);
+        self.write(now, self.delivery.batching().size);
+        self.set_deadlines(now);
     }
 
-    fn write(&mut self, now: u64) {
+    /// Writes the finished messages, if they come to `at_least` bytes.
+    fn write(&mut self, now: u64, at_least: usize) {
+        self.charge(now);
         let lines = self.encoder.lines();
-        if let Some(limit) = &mut self.settings.limit {
-            limit.charge(now, lines.len() - self.charged);
-        }
-        if self.failure.is_none() {
+        if self.failure.is_none() && lines.len() >= at_least {
             self.failure = self.delivery.deliver(lines).err();
         }
         self.charged = lines.len();
     }
 
-    fn set_deadline(&mut self, now: u64) {
-        let wait = if !self.encoder.lines().is_empty() {
-            RETRY_INTERVAL.as_millis() as u64
-        } else if self.encoder.has_pending() || self.lost.is_some() {
-            self.settings.latency
-        } else {
-            return;
-        };
-        self.deadline = Some(self.deadline.unwrap_or(u64::MAX).min(now + wait));
+    fn charge(&mut self, now: u64) {
+        let new = self.encoder.lines().len() - self.charged;
+        self.size += new as u64;
+        self.settings.limit.iter_mut().for_each(|limit| limit.charge(now, new));
+    }
+
+    /// A deadline, once set, stays: moving it would wake the supervisor for every write.
+    fn set_deadlines(&mut self, now: u64) {
+        if self.charged > 0 {
+            let by = now + self.delivery.batching().wait.min(self.settings.latency);
+            self.write_by = Some(self.write_by.map_or(by, |earlier| earlier.min(by)));
+        }
+        if self.encoder.has_pending() || self.lost.is_some() {
+            self.flush_by.get_or_insert(now + self.settings.latency);
+        }
+        // A loss is marked as soon as the writer is back.
+        if self.lost.as_ref().is_some_and(|lost| lost.cause == "writer") && self.charged == 0 {
+            self.flush_by = Some(now);
+        }
     }
 
     fn now(&self) -> u64 {

@@ -4,6 +4,7 @@ use crate::extras::{Dropped, End, Extras};
 use crate::json::{escape_within, push_number, push_time, push_value};
 use crate::message::{Identity, Size, Version};
 use crate::payload::{Direction, Payload};
+use crate::seal::{SEAL_SIZE, Sealer};
 use serde_json::{Value, json};
 
 pub const MIN_PAYLOAD: usize = 32;
@@ -41,6 +42,7 @@ pub struct Encoder {
     extras_room: usize,
     extras_used: usize,
     unfinished: [Vec<u8>; 3],
+    sealer: Option<Sealer>,
     lines: Vec<u8>,
 }
 
@@ -68,8 +70,15 @@ impl Encoder {
             extras: Extras::default(),
             extras_used: 0,
             unfinished: Default::default(),
+            sealer: None,
             lines: Vec::new(),
         }
+    }
+
+    /// Seals every message. Call this before anything else.
+    pub fn seal_with(&mut self, sealer: Sealer) {
+        self.sealer = Some(sealer);
+        self.extras_room -= SEAL_SIZE;
     }
 
     /// The finished messages. The caller removes what it has written.
@@ -147,8 +156,11 @@ impl Encoder {
     }
 
     /// Finishes the message under construction. An unfinished character waits for its rest.
+    ///
+    /// A full message is finished only when more comes, so after any unsigned message there is one
+    /// here to carry the signature.
     pub fn flush(&mut self) {
-        self.emit();
+        self.finish_message(true);
     }
 
     /// Finishes the last message, with the end marker on it.
@@ -238,8 +250,13 @@ impl Encoder {
     }
 
     fn emit(&mut self) {
+        self.finish_message(false);
+    }
+
+    fn finish_message(&mut self, must_sign: bool) {
         let Some(pos) = self.open_at.take() else { return };
         let line = &mut self.lines;
+        let start = line.len();
         line.extend_from_slice(&self.head);
         push_number(line, self.next_id);
         line.extend_from_slice(b",\"pos\":");
@@ -248,6 +265,9 @@ impl Encoder {
         push_time(line, self.start_time + pos);
         self.payload.drain_into(line);
         self.extras.push_unsealed(line);
+        if let Some(sealer) = &mut self.sealer {
+            sealer.seal(line, start, must_sign);
+        }
         line.extend_from_slice(b"}\n");
         self.extras.clear();
         self.extras_used = 0;

@@ -15,7 +15,7 @@ pub struct Extras {
 }
 
 /// How the recorded program ended.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct End {
     pub pos: u64,
     /// As a shell reports it: 128 and the number for a signal. None if the recording ended first.

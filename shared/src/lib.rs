@@ -1,5 +1,6 @@
 //! The tlog message format, and the configuration that every program loads the same way.
 
+pub mod access_log;
 pub mod config;
 pub mod decoder;
 pub mod encoder;
@@ -7,6 +8,8 @@ pub mod extras;
 pub mod json;
 pub mod message;
 mod payload;
+pub mod seal;
+pub mod summary;
 pub mod syslog;
 pub mod text;
 mod timing;

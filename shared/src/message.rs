@@ -21,7 +21,7 @@ pub enum Event<'a> {
 }
 
 /// The fields that every message of one recording repeats.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Identity {
     pub host: String,
     /// Empty before format version 2.1.

@@ -1,5 +1,6 @@
 use serde_json::{Value, json};
 use tlog_shared::extras::{Dropped, End};
+use tlog_shared::seal::{Sealer, SecretKey};
 use tlog_shared::{DecodeError, Decoder, Encoder, Event, Identity, Message, Size, Stream};
 
 fn encoder(payload: usize) -> Encoder {
@@ -146,6 +147,7 @@ fn long_names_commands_and_many_marks_stay_within_the_envelope() {
         session: u32::MAX.into(),
     };
     let mut encoder = Encoder::new(&identity, 9_000_000_000_000, 32);
+    encoder.seal_with(Sealer::new(SecretKey::from_seed(&[7; 32])));
     encoder.describe("remote", long.clone().into());
     encoder.command(&long.repeat(5));
     for pos in 0..200 {

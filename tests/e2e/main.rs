@@ -3,6 +3,7 @@
 #[macro_use]
 mod support;
 
+mod access_log;
 mod compatibility;
 mod emulation;
 mod escape;
@@ -16,3 +17,5 @@ mod reading;
 mod relay_pipes;
 mod relay_terminal;
 mod review;
+mod seals;
+mod segments;

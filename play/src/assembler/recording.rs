@@ -3,12 +3,9 @@
 use crate::reader::{Entry, Sender};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
-use tlog_shared::extras::End;
 use tlog_shared::message::Version;
+use tlog_shared::summary::Facts;
 use tlog_shared::{Identity, Message};
-
-/// The kernel allows about this much for all of a command's arguments.
-const MAX_COMMAND: usize = 2 << 20;
 
 #[derive(Clone, Debug, Default)]
 pub struct Recording {
@@ -25,20 +22,11 @@ pub struct Recording {
     /// Bytes of messages.
     pub size: u64,
     pub messages: u64,
-    pub command: String,
-    pub remote: Option<String>,
-    pub tty: Option<String>,
-    pub pty: Option<String>,
-    /// The recorded program's process ID. Only our recorder gives it, and only ours marks the end.
-    pub pid: Option<u64>,
-    pub end: Option<End>,
-    pub is_sealed: bool,
+    pub facts: Facts,
     /// Messages that are absent or damaged.
     pub missing: u64,
     /// Messages that contradict another.
     pub conflicts: u64,
-    /// Bytes that the recorder marked as lost.
-    pub dropped: u64,
     /// What `pos` was at the start, in formats that did not begin at zero.
     pub origin: u64,
 }
@@ -68,8 +56,10 @@ impl Recording {
     pub fn status(&self) -> Status {
         match self {
             Recording { conflicts: 1.., .. } => Status::Conflict,
-            Recording { missing: 1.., .. } | Recording { dropped: 1.., .. } => Status::Gaps,
-            Recording { pid: Some(_), end: None, .. } => Status::Unfinished,
+            Recording { missing: 1.., .. }
+            | Recording { facts: Facts { dropped: 1.., .. }, .. } => Status::Gaps,
+            // Only our recorder gives a process ID, and only ours marks the end.
+            Recording { facts: Facts { pid: Some(_), end: None, .. }, .. } => Status::Unfinished,
             _ => Status::Complete,
         }
     }
@@ -103,24 +93,7 @@ impl Recording {
         self.messages += 1;
         self.size += entry.raw.len() as u64 + 1;
         self.length = self.length.max(message.last_pos().saturating_sub(self.origin));
-        let extras = &message.extras;
-        if extras.is_empty() {
-            return;
-        }
-        if let Some(piece) = extras.text("command").filter(|_| self.command.len() < MAX_COMMAND) {
-            self.command += piece;
-        }
-        for (name, fact) in
-            [("remote", &mut self.remote), ("tty", &mut self.tty), ("pty", &mut self.pty)]
-        {
-            *fact = fact.take().or(extras.text(name).map(str::to_owned));
-        }
-        self.pid = self.pid.or(extras.number("pid"));
-        self.end = self.end.or(extras.end());
-        self.is_sealed |= extras.get("seal").is_some();
-        self.dropped = extras
-            .dropped()
-            .fold(self.dropped, |sum, lost| sum.saturating_add(lost.input + lost.output));
+        self.facts.add(&message.extras);
     }
 }
 

@@ -107,7 +107,7 @@ impl Track {
     pub fn finish(&mut self, context: &mut Context) -> Result<()> {
         self.release(true, context)?;
         if let Some((id, place)) = self.last_damaged.take().filter(|(id, _)| *id >= self.next_id)
-            && self.recording.end.is_none()
+            && self.recording.facts.end.is_none()
         {
             self.skip_to(id + 1, &place, context)?;
         }

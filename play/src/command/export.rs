@@ -48,6 +48,8 @@ fn parse_bound(text: &str) -> Result<Bound, String> {
 impl Args {
     pub fn run(self) -> Result<()> {
         let format = self.format.map_or_else(|| Format::for_file(self.output.as_deref()), Ok)?;
+        crate::access::detail("format", format!("{format:?}").to_lowercase());
+        crate::access::detail("output", self.output.clone().unwrap_or_default().display());
         let mut source = self.source.open()?;
         let mut out = Destination::open(self.output.as_deref(), |file| source.includes(file))?;
         let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
@@ -65,6 +67,7 @@ impl Args {
             let Some((export, clip)) = &mut export else { return Ok(()) };
             match step {
                 Step::Message(recording, entry) => {
+                    crate::access::note_read(recording, &entry);
                     export.message(recording, &entry, &mut out)?;
                     cues.of(recording, &entry.message, &mut |at, cue| {
                         if at.pos <= clip.to { export.cue(at, cue, &mut out) } else { Ok(()) }

@@ -28,14 +28,12 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let (source, mut warnings) = (self.source.open()?, Warnings::default());
-        let recordings =
-            source.assemble(&self.filter, false, &source.progress_bar(), &mut |step| {
-                if let Step::Problem(recording, problem) = step {
-                    warnings.report(recording, &problem);
-                }
-                Ok(())
-            })?;
-        let recordings = self.filter.select(recordings);
+        let recordings = source.list(&self.filter, &source.progress_bar(), &mut |step| {
+            if let Step::Problem(recording, problem) = step {
+                warnings.report(recording, &problem);
+            }
+            Ok(())
+        })?;
         if recordings.is_empty() {
             return Err(warnings.explain(ChoiceError::NothingMatches.into()));
         }
@@ -63,15 +61,15 @@ fn as_json(recording: &Recording) -> Value {
         "length": recording.length as f64 / 1000.0,
         "size": recording.size,
         "messages": recording.messages,
-        "command": Some(&recording.command).filter(|command| !command.is_empty()),
-        "remote": recording.remote,
-        "tty": recording.tty,
-        "exit_status": recording.end.and_then(|end| end.status),
+        "command": Some(&recording.facts.command).filter(|command| !command.is_empty()),
+        "remote": recording.facts.remote,
+        "tty": recording.facts.tty,
+        "exit_status": recording.facts.end.and_then(|end| end.status),
         "status": recording.status(),
-        "has_end_marker": recording.end.is_some(),
+        "has_end_marker": recording.facts.end.is_some(),
         "missing_messages": recording.missing,
-        "dropped_bytes": recording.dropped,
-        "sealed": recording.is_sealed,
+        "dropped_bytes": recording.facts.dropped,
+        "sealed": recording.facts.is_sealed,
         "sender_uid": recording.sender.as_ref().map(|sender| sender.uid),
         "look_alike": is_look_alike(recording),
     })
@@ -126,10 +124,10 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
 }
 
 fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
-    let Recording { identity, command, .. } = recording;
+    let (identity, command) = (&recording.identity, &recording.facts.command);
     let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
     // tlog marks no end, so the end of its recordings is taken on trust.
-    let is_unproven = recording.status() == Status::Complete && recording.end.is_none();
+    let is_unproven = recording.status() == Status::Complete && recording.facts.end.is_none();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     [
         if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },
@@ -139,6 +137,7 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
         time::length(recording.length),
         size(recording.size),
         recording
+            .facts
             .end
             .and_then(|end| end.status)
             .map(|status| status.to_string())

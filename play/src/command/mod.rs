@@ -1,17 +1,21 @@
 //! `tlog`: the review commands.
 
 mod export;
+mod keygen;
 mod list;
 mod play;
+mod prune;
 mod search;
 mod tail;
+mod verify;
 
 use crate::output::{is_closed_pipe, program_name};
 use crate::source::ChoiceError;
 use anyhow::Result;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
+use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::printable;
 
 /// Find, play, search, export and verify terminal recordings
@@ -24,6 +28,15 @@ use tlog_shared::text::printable;
 struct Tlog {
     #[command(subcommand)]
     command: Command,
+    /// Log this command to a file, or to syslog, as well as where tlog-play.conf says
+    #[arg(
+        id = "log",
+        long = "access-log",
+        global = true,
+        value_name = "FILE",
+        help_heading = "Logging"
+    )]
+    access_log: Option<String>,
 }
 
 #[derive(Subcommand)]
@@ -38,6 +51,12 @@ enum Command {
     Export(export::Args),
     /// Print messages as they arrive, one a line
     Tail(tail::Args),
+    /// Check that recordings are whole, and with a key that they are what the host wrote
+    Verify(verify::Args),
+    /// Make a key pair for sealing
+    Keygen(keygen::Args),
+    /// Remove old recordings from a folder of segments
+    Prune(prune::Args),
 }
 
 pub fn definition() -> clap::Command {
@@ -45,14 +64,27 @@ pub fn definition() -> clap::Command {
 }
 
 pub fn main() -> ExitCode {
-    let outcome = match Tlog::parse().command {
+    let matches = definition().get_matches();
+    let tlog = Tlog::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    report(run(tlog, matches.subcommand_name().unwrap_or_default())).into()
+}
+
+fn run(tlog: Tlog, name: &str) -> Result<()> {
+    let config = crate::playback::system_config()?;
+    crate::access::begin(
+        name,
+        config.text("access_log").into_iter().chain(tlog.access_log.as_deref()),
+    )?;
+    match tlog.command {
         Command::List(args) => args.run(),
-        Command::Play(args) => args.run(),
+        Command::Play(args) => args.run(config),
         Command::Search(args) => args.run(),
         Command::Export(args) => args.run(),
         Command::Tail(args) => args.run(),
-    };
-    report(outcome).into()
+        Command::Verify(args) => args.run(),
+        Command::Keygen(args) => args.run(),
+        Command::Prune(args) => args.run(),
+    }
 }
 
 /// The answer is no, and all that there was to say of it has been said.
@@ -67,8 +99,13 @@ impl std::fmt::Display for Negative {
 
 impl std::error::Error for Negative {}
 
-/// Prints the error, if there is one, and gives the exit status.
+/// Prints the error, if there is one, logs the outcome, and gives the exit status.
 pub(crate) fn report(outcome: Result<()>) -> u8 {
+    let status = status_of(outcome);
+    status.max(status_of(crate::access::end(status).map_err(Into::into)))
+}
+
+fn status_of(outcome: Result<()>) -> u8 {
     let Err(error) = outcome else { return 0 };
     let (text, status) = match error.downcast_ref::<ChoiceError>() {
         _ if is_closed_pipe(&error) => return 0,
@@ -78,5 +115,6 @@ pub(crate) fn report(outcome: Result<()>) -> u8 {
         None => (printable(&format!("{error:#}")).into_owned(), 2),
     };
     let _ = writeln!(std::io::stderr(), "{}: {text}", program_name());
+    diagnostic(Level::Error, &text);
     status
 }

@@ -1,9 +1,10 @@
 //! `tlog play`.
 
-use crate::playback::{PLAYER_KEYS, Playback, load_config};
+use crate::playback::{PLAYER_KEYS, Playback};
 use crate::source::{Filter, SourceArgs};
 use anyhow::Result;
 use clap::{ArgMatches, Command};
+use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -16,8 +17,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
-        Playback::new(&load_config(&self.player.0)?)?.play(self.source.open()?, &self.filter)
+    pub fn run(self, mut config: Config) -> Result<()> {
+        config.load_flags(&self.player.0);
+        Playback::new(&config)?.play(self.source.open()?, &self.filter)
     }
 }
 

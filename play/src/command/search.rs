@@ -58,13 +58,14 @@ impl Args {
             is_colored: uses_color(),
         };
         let (mut source, mut warnings) = (self.source.open()?, Warnings::default());
+        crate::access::detail("pattern", &self.pattern);
         let filter = source.settle(&self.filter)?;
         let (recordings, has_hits) = search(&source, &filter, &query, &mut warnings)?;
         if recordings.is_empty() {
             return Err(warnings.explain(ChoiceError::NothingMatches.into()));
         }
         if !has_hits
-            && recordings.iter().any(|recording| query.pattern.is_match(&recording.command))
+            && recordings.iter().any(|recording| query.pattern.is_match(&recording.facts.command))
         {
             say(
                 "the pattern matches a command that a recording was started with; --command shows it",

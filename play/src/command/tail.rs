@@ -39,6 +39,7 @@ impl Args {
                             .filter(|_| recording.messages == 1)
                             .into_iter()
                             .for_each(warn);
+                        crate::access::note_read(recording, &entry);
                         line.clear();
                         entry.push_line(&mut line);
                         out.write_all(&line)?;

@@ -123,7 +123,7 @@ impl Export for Asciicast {
     fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
         self.begin(out)?;
         [false, true].into_iter().try_for_each(|is_output| self.data(0, is_output, &[], out))?;
-        let end = recording.end.filter(|end| self.version == 3 && end.pos <= self.clip.to);
+        let end = recording.facts.end.filter(|end| self.version == 3 && end.pos <= self.clip.to);
         match end.and_then(|end| Some((end.pos, end.status?))) {
             Some((pos, status)) => self.event(pos, "x", &status.to_string(), out),
             None => Ok(()),

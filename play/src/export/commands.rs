@@ -49,7 +49,7 @@ impl Export for CommandList {
         if let Some(command) =
             self.started_with.as_mut().filter(|_| entry.message.extras.get("command").is_some())
         {
-            command.clone_from(&recording.command);
+            command.clone_from(&recording.facts.command);
         }
         Ok(())
     }

@@ -12,11 +12,11 @@ use crate::output::{Stdout, stdout};
 use crate::playback::Playback;
 use crate::progress::Stop;
 use crate::source::{Filter, Source, Warnings, describe};
+use crate::verify::{Check, Verdict};
 use anyhow::{Result, bail};
 use keyboard::{Control, Modes};
 use pace::Pace;
 use signal_hook::consts::{SIGINT, SIGQUIT, SIGTSTP};
-use signal_hook::low_level::emulate_default_handler;
 use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
@@ -30,8 +30,10 @@ pub(crate) fn play(mut source: Source, filter: &Filter, playback: &Playback) -> 
         && !keyboard::is_in_background(std::io::stdin());
     let mut show = Show::new(playback, reads_keys)?;
     let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
-    let outcome = source.read_one(filter, playback.follow, false, &mut |step| match step {
+    let mut check = Check::default();
+    let mut take = |step: Step| match step {
         Step::Message(recording, entry) => {
+            crate::access::note_read(recording, &entry);
             cues.of(recording, &entry.message, &mut |at, cue| show.cue(at.pos, cue))?;
             show.obey_keys(Duration::ZERO)
         }
@@ -51,10 +53,25 @@ pub(crate) fn play(mut source: Source, filter: &Filter, playback: &Playback) -> 
             show.obey_keys(Duration::ZERO)
         }
         Step::Finished(_) => Ok(()),
+    };
+    let outcome = source.read_one(filter, playback.follow, false, &mut |step| {
+        if !playback.keys.is_empty() {
+            check.take(&step, &playback.keys);
+        }
+        take(step)
     });
     let closed = show.reset();
     match outcome {
         Err(error) if !error.is::<Stop>() => Err(error),
+        Ok(recording) if !playback.keys.is_empty() => {
+            let verdict = check.verdict(&recording, &playback.keys);
+            crate::output::say(&verdict);
+            if matches!(verdict, Verdict::Bad { .. }) {
+                Err(crate::command::Negative.into())
+            } else {
+                closed
+            }
+        }
         _ => closed,
     }
 }
@@ -77,7 +94,11 @@ impl Show {
         let (sender, controls) = channel();
         let is_terminal = std::io::stdout().is_terminal();
         // Where there is nothing to put back, a signal can take its course at once.
-        if is_terminal || playback.persist || reads_keys && std::io::stdin().is_terminal() {
+        if is_terminal
+            || playback.persist
+            || tlog_shared::access_log::is_open()
+            || reads_keys && std::io::stdin().is_terminal()
+        {
             keyboard::listen_for_signals(sender.clone())?;
         }
         let modes = Some(Modes::set(reads_keys));
@@ -137,7 +158,7 @@ impl Show {
             Some(Control::Closed) => self.has_keys = false,
             Some(Control::Signal(signal)) => {
                 let _ = self.reset();
-                emulate_default_handler(signal)?;
+                crate::access::die_of(signal)?;
                 self.modes = Some(Modes::set(self.has_keys));
             }
             Some(control) => self.pace.obey(&control),

@@ -7,7 +7,6 @@ use crossterm::terminal::{disable_raw_mode, enable_raw_mode};
 use ratatui::backend::CrosstermBackend;
 use ratatui::{Frame, Terminal};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
-use signal_hook::low_level::emulate_default_handler;
 use std::io::{BufWriter, Stdout, Write};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
@@ -85,7 +84,7 @@ impl Console {
             *event = Event::News;
             if signal != 0 && !(self.persist && matches!(signal, SIGINT | SIGQUIT | SIGTSTP)) {
                 leave();
-                emulate_default_handler(signal)?;
+                crate::access::die_of(signal)?;
             }
             self.terminal = enter()?;
         }

@@ -231,7 +231,8 @@ mod tests {
         }
         encoder.flush();
         let tape = Arc::new(Tape::new(Default::default()).unwrap());
-        let (mut indexer, mut assembler) = (Indexer::new(&tape).unwrap(), Assembler::default());
+        let (mut indexer, mut assembler) =
+            (Indexer::new(&tape, Default::default()).unwrap(), Assembler::default());
         let mut sink = |item| assembler.push(item, &mut |step| indexer.take(&step).map(drop));
         Stream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
         assert!(tape.contents().is_stored(3));

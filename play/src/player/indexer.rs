@@ -6,6 +6,7 @@ use crate::assembler::{Kind, Recording, Step};
 use crate::cue::{Cue, Cues};
 use crate::screen::Stamp;
 use crate::text::commands::Commands;
+use crate::verify::{Check, Keys};
 use anyhow::Result;
 use zstd::bulk::Compressor;
 
@@ -17,6 +18,8 @@ const COMPRESSION_LEVEL: i32 = -1;
 
 pub struct Indexer<'a> {
     tape: &'a Tape,
+    keys: Keys,
+    check: Check,
     frame: Frame,
     /// The open block. The tape has a copy of as much as has been published.
     block: Block,
@@ -30,9 +33,11 @@ pub struct Indexer<'a> {
 }
 
 impl<'a> Indexer<'a> {
-    pub fn new(tape: &'a Tape) -> Result<Self> {
+    pub fn new(tape: &'a Tape, keys: Keys) -> Result<Self> {
         Ok(Indexer {
             tape,
+            keys,
+            check: Check::default(),
             frame: Frame::default(),
             block: tape.contents().open.clone(),
             commands: Commands::default(),
@@ -46,8 +51,16 @@ impl<'a> Indexer<'a> {
 
     /// Takes a step in. True if the tape shows something new.
     pub fn take(&mut self, step: &Step) -> Result<bool> {
+        if let Some(recording) =
+            step.recording().filter(|r| r.facts.is_sealed || !self.keys.is_empty())
+        {
+            self.check.take(step, &self.keys);
+            self.tape.contents().verdict =
+                Some((self.check.verdict(recording, &self.keys), !self.keys.is_empty()));
+        }
         match step {
             Step::Message(recording, entry) => {
+                crate::access::note_read(recording, entry);
                 let mut cues = std::mem::take(&mut self.cues);
                 cues.of(recording, &entry.message, &mut |at, cue| self.add(at, cue))?;
                 self.cues = cues;

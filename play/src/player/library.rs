@@ -7,6 +7,7 @@ use super::worker::Worker;
 use crate::assembler::{Recording, Step};
 use crate::cue::Cues;
 use crate::output::warn;
+use crate::playback::Playback;
 use crate::progress::{Progress, Stop};
 use crate::screen::Screen;
 use crate::source::{Filter, Source, describe};
@@ -49,7 +50,7 @@ impl Library {
             (Arc::clone(&self.source), self.filter.clone(), Arc::clone(&self.listing));
         self.lister = Some(Worker::start(events, move |link| {
             let lock = || listing.lock().unwrap_or_else(PoisonError::into_inner);
-            let outcome = source.assemble(&filter, false, &Progress::default(), &mut |step| {
+            let outcome = source.list(&filter, &Progress::default(), &mut |step| {
                 let news = match &step {
                     Step::Message(recording, _) => {
                         Some(*recording).filter(|r| r.messages % 4096 == 1)
@@ -66,7 +67,10 @@ impl Library {
                     .extend(news.map(|recording| (recording.index, recording.clone())));
                 link.report(news.is_some())
             });
-            lock().outcome = Some(outcome.map(drop).map_err(|error| format!("{error:#}")));
+            let mut listing = lock();
+            let outcome = outcome
+                .map(|all| listing.recordings = all.into_iter().map(|r| (r.index, r)).collect());
+            listing.outcome = Some(outcome.map_err(|error| format!("{error:#}")));
         }));
     }
 
@@ -121,7 +125,7 @@ impl Library {
     pub fn index(
         &self,
         recording: Option<&Recording>,
-        follow: bool,
+        playback: &Playback,
         events: &Sender<Event>,
     ) -> Result<(Arc<Tape>, Worker)> {
         let filter = recording
@@ -129,10 +133,10 @@ impl Library {
         let source = Arc::clone(&self.source);
         let tape =
             Arc::new(Tape::new(Progress::silent(source.size().unwrap_or(0), Arc::default()))?);
-        let written = Arc::clone(&tape);
+        let (written, follow, keys) = (Arc::clone(&tape), playback.follow, playback.keys.clone());
         let worker = Worker::start(events, move |link| {
             let mut first = None;
-            let outcome = Indexer::new(&written).and_then(|mut indexer| {
+            let outcome = Indexer::new(&written, keys).and_then(|mut indexer| {
                 source.assemble(&filter, follow, &written.progress, &mut |step| {
                     let is_ours =
                         step.recording().is_none_or(|r| r.index == *first.get_or_insert(r.index));

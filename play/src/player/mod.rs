@@ -76,14 +76,14 @@ fn first_look(
     events: &Receiver<Event>,
 ) -> Result<Vec<Recording>> {
     let started = Instant::now();
-    let needs_all = filter.last || filter.since.is_some() || filter.until.is_some();
     loop {
         let (found, is_complete) = library.recordings()?;
+        let is_named = |recording: &Recording| filter.is_whole_id_of(recording);
+        let needs_all = filter.needs_overview() && (filter.last || !found.iter().any(is_named));
         if is_complete || !needs_all && !found.is_empty() && started.elapsed() >= LOOK_AHEAD {
             return Ok(found);
         }
-        let _ =
-            events.recv_timeout(if needs_all { Duration::from_secs(1) } else { LOOK_AHEAD / 4 });
+        let _ = events.recv_timeout(if needs_all { LOOK_AHEAD * 5 } else { LOOK_AHEAD / 4 });
     }
 }
 
@@ -94,7 +94,7 @@ fn watch(
     playback: &Playback,
     mut expects_one: bool,
 ) -> Result<()> {
-    let (tape, _indexer) = library.index(recording, playback.follow, &console.sender)?;
+    let (tape, _indexer) = library.index(recording, playback, &console.sender)?;
     let mut app = App::new(Transport::new(tape, playback)?, console.sender.clone());
     loop {
         app.transport.tick()?;

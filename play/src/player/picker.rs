@@ -175,7 +175,7 @@ impl Picker {
 }
 
 fn columns(recording: &Recording) -> [String; 7] {
-    let Recording { identity, command, .. } = recording;
+    let (identity, command) = (&recording.identity, &recording.facts.command);
     let status =
         if is_look_alike(recording) { "LOOK-ALIKE".into() } else { recording.status().to_string() };
     let (start, length) = (time::wall_clock(recording.start), time::length(recording.length));

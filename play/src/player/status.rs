@@ -4,6 +4,7 @@ use super::app::App;
 use super::histogram::column_of;
 use super::tape::{Contents, Phase};
 use crate::time::{self, END};
+use crate::verify::Verdict;
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use tlog_shared::text::printable;
@@ -51,7 +52,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
     let contents = transport.tape.contents();
     let recording = &contents.recording;
     let state = match (&contents.phase, transport.goal) {
-        (Phase::Live, Some(END)) if recording.end.is_none() => "● live",
+        (Phase::Live, Some(END)) if recording.facts.end.is_none() => "● live",
         (Phase::Loading, Some(1..)) => "» seeking",
         _ if is_at_end => "■ end",
         _ if transport.is_paused => "‖ paused",
@@ -86,6 +87,11 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
                 .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text).bold() }),
         ),
         (5, crate::source::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
+        (
+            5,
+            seal_state(&contents)
+                .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text) }),
+        ),
         (6, hits.map(plain)),
         (
             5,
@@ -104,6 +110,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
         (
             7,
             recording
+                .facts
                 .end
                 .and_then(|end| end.status)
                 .filter(|_| is_at_end)
@@ -129,6 +136,17 @@ fn message(app: &App, contents: &Contents) -> Option<(String, bool)> {
         (.., Some((pos, gap))) if position <= pos + GAP_SHOWN => Some((gap.clone(), true)),
         _ => None,
     }
+}
+
+fn seal_state(contents: &Contents) -> Option<(String, bool)> {
+    Some(match contents.verdict.as_ref()? {
+        (Verdict::Bad { id, .. }, _) => (format!("SEAL FAILED at message {id}"), true),
+        (_, false) => ("seal unchecked".into(), false),
+        (Verdict::Unfinished { pos, .. }, _) => {
+            (format!("signed up to {}", time::length(*pos)), contents.phase == Phase::Complete)
+        }
+        _ => ("seal verified".into(), false),
+    })
 }
 
 fn search_state(app: &App) -> Option<String> {

@@ -7,6 +7,7 @@ use super::histogram::Histogram;
 use crate::assembler::Recording;
 use crate::progress::Progress;
 use crate::screen::Stamp;
+use crate::verify::Verdict;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -50,6 +51,8 @@ pub struct Contents {
     pub gaps: Histogram,
     pub gap_count: u64,
     pub commands: Vec<Stamp>,
+    /// So far; and whether a key was given. None for a recording that is not checked.
+    pub verdict: Option<(Verdict, bool)>,
     pub has_input: bool,
     pub has_output: bool,
 }

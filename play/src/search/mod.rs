@@ -62,6 +62,8 @@ pub fn search(
         let mut dealer = Dealer { workers, order, batch: Vec::new(), size: 0, worker: 0 };
         let read = source.assemble(filter, false, &source.progress_bar(), &mut |step| match step {
             Step::Message(recording, entry) => {
+                crate::access::note_read(recording, &entry);
+
                 if recording.messages == 1 {
                     look_alike_warning(recording).into_iter().for_each(warn);
                     dealer.deal(recording, Job::Begin(Box::new(recording.clone())), 0)?;

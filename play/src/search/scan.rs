@@ -65,7 +65,7 @@ impl Scan {
         if let Some(hit) = self.matching.hits.finish() {
             self.matching.context.hit(&hit, report);
         }
-        let command = &report.recording.command;
+        let command = &report.recording.facts.command;
         if report.query.subject == Subject::Command && report.query.pattern.is_match(command) {
             report.line(0, command, true);
         }

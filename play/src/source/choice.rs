@@ -45,7 +45,7 @@ pub fn several(recordings: &[Recording]) -> ChoiceError {
         let Recording { id, identity, start, length, .. } = recording;
         let (user, host, start, length) =
             (&identity.user, &identity.host, time::wall_clock(*start), time::length(*length));
-        format!("{id}  {user}@{host}  {start}  {length}  {:.40}", recording.command)
+        format!("{id}  {user}@{host}  {start}  {length}  {:.40}", recording.facts.command)
     };
     ChoiceError::Several(
         recordings.len(),

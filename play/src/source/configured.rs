@@ -21,6 +21,7 @@ pub fn parts() -> Result<Vec<Part>> {
     let files = |key| config.text(key).map(files_for).unwrap_or_default();
     let written = match config.text("writer") {
         Some("file") => files("file.path"),
+        Some("segments") => config.text("segments.dir").map(PathBuf::from).into_iter().collect(),
         Some("syslog")
             if config.text("syslog.facility").is_some_and(|name| name.starts_with("auth")) =>
         {

@@ -4,6 +4,7 @@ use crate::assembler::{Key, Recording};
 use crate::reader::Sender;
 use crate::time::parse_moment;
 use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
 use tlog_shared::Identity;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -36,6 +37,9 @@ pub struct Filter {
     /// What an earlier reading of the source settled on.
     #[arg(skip)]
     pub only: Option<HashSet<Key>>,
+    /// Where given, recordings that have a summary are put here instead of being read.
+    #[arg(skip)]
+    pub summarised: Option<Arc<Mutex<Vec<Recording>>>>,
 }
 
 impl Filter {
@@ -86,13 +90,15 @@ impl Filter {
             && self.until.is_none_or(|until| start.is_some_and(|start| start <= until))
     }
 
+    /// A whole ID, or a whole short one, means that recording, though it be part of another's.
+    pub fn is_whole_id_of(&self, recording: &Recording) -> bool {
+        self.rec.as_deref().is_some_and(|rec| rec == recording.id || rec == recording.short_id())
+    }
+
     /// The wanted ones of these whole recordings, oldest first.
     pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
         recordings.retain(|r| self.admits_recording(r) && self.overlaps(r.start, r.length));
-        // A whole ID, or a whole short one, means that recording, though it be part of another's.
-        let is_whole = |r: &Recording| {
-            self.rec.as_deref().is_some_and(|rec| rec == r.id || rec == r.short_id())
-        };
+        let is_whole = |recording: &Recording| self.is_whole_id_of(recording);
         if recordings.iter().any(is_whole) {
             recordings.retain(is_whole);
         }

@@ -4,11 +4,12 @@ mod choice;
 pub mod configured;
 mod filter;
 mod sender;
+mod summaries;
 
 use choice::several;
 pub use choice::{ChoiceError, choose};
 pub use filter::Filter;
-pub use sender::{is_look_alike, look_alike_warning};
+pub use sender::{is_look_alike, look_alike_warning, user_name};
 
 use crate::assembler::{Assembler, Problem, Recording, Step, Visit};
 use crate::output::warn;
@@ -21,6 +22,8 @@ use anyhow::{Context, Result, ensure};
 use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use summaries::Folder;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Source")]
@@ -158,6 +161,13 @@ impl Source {
             };
             if is_wanted { sink(item) } else { Ok(()) }
         };
+        let enter = |folder: &Path| match (summaries::look_at(folder, filter), &filter.summarised) {
+            (Folder::Unwanted, _) => false,
+            (Folder::Known(recording), Some(known)) => {
+                known.lock().map(|mut known| known.push(*recording)).is_err()
+            }
+            _ => true,
+        };
         let mut order: Vec<_> = self.parts.iter().enumerate().collect();
         order.rotate_left(usize::from(follow));
         for (index, part) in order {
@@ -168,7 +178,7 @@ impl Source {
                         paths.iter().filter(|path| *path == "-").count() < 2,
                         "standard input is named twice"
                     );
-                    Files { paths, saved: &self.saved, enter: &|_| true, progress }
+                    Files { paths, saved: &self.saved, enter: &enter, progress }
                         .read(follow, &mut admitted)?;
                 }
                 Part::Journal(journal) => journal.read(follow, &mut admitted)?,
@@ -203,7 +213,32 @@ impl Source {
     /// The wanted recordings, found by a reading in which nothing is reported.
     pub fn overview(&mut self, filter: &Filter) -> Result<Vec<Recording>> {
         self.make_rereadable()?;
-        Ok(filter.select(self.assemble(filter, false, &self.progress_bar(), &mut |_| Ok(()))?))
+        self.list(filter, &self.progress_bar(), &mut |_| Ok(()))
+    }
+
+    /// The wanted recordings. Those that have a summary are not read, and so not visited.
+    pub fn list(
+        &self,
+        filter: &Filter,
+        progress: &Progress,
+        visit: &mut Visit,
+    ) -> Result<Vec<Recording>> {
+        let known = Arc::<Mutex<Vec<Recording>>>::default();
+        let mut recordings = self.assemble(
+            &Filter { summarised: Some(Arc::clone(&known)), ..filter.clone() },
+            false,
+            progress,
+            visit,
+        )?;
+        let mut keys: std::collections::HashSet<_> =
+            recordings.iter().map(Recording::key).collect();
+        let known = known.lock().map(|mut known| std::mem::take(&mut *known)).unwrap_or_default();
+        let first_index = recordings.last().map_or(0, |last| last.index + 1);
+        let new = known.into_iter().filter(|recording| keys.insert(recording.key()));
+        recordings.extend(
+            new.zip(first_index..).map(|(recording, index)| Recording { index, ..recording }),
+        );
+        Ok(filter.select(recordings))
     }
 
     /// A filter that can be applied in one reading.

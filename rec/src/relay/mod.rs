@@ -134,14 +134,15 @@ impl Relay {
         }
     }
 
-    /// Writes the end marker. Gives a warning, if there is one.
-    pub fn finish(&self, ending: &Ending) -> Result<Option<String>> {
+    /// Writes the end marker. Gives a warning, if there is one, and the size of all messages.
+    pub fn finish(&self, ending: &Ending) -> (Result<Option<String>>, u64) {
         let mut recorder = self.shared.recorder();
         let finished = recorder.finish(ending.recorded_status(), ending.recorded_signal());
+        let size = recorder.size();
         // Input may still arrive; it must not follow the end marker.
         std::mem::forget(recorder);
-        let warning = finished?;
-        self.shared.output_error.get().map_or(Ok(warning), |error| Err(anyhow::anyhow!("{error}")))
+        let output_error = self.shared.output_error.get().map(|error| anyhow::anyhow!("{error}"));
+        (finished.and_then(|warning| output_error.map_or(Ok(warning), Err)), size)
     }
 }
 

@@ -103,7 +103,7 @@ impl<'a> Supervisor<'a> {
         let limit = limit.map(|limit| limit.saturating_duration_since(Instant::now()));
         let due_in = self.shared.recorder().due_in();
         if due_in == Some(Duration::ZERO) {
-            return self.shared.recorder().flush();
+            return self.shared.recorder().tick();
         }
         let mut sources =
             [PollFd::new(self.signals.as_fd(), PollFlags::POLLIN), self.shared.news.polled()];

@@ -9,7 +9,7 @@ use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
 use tlog_shared::config::{Config, Layer};
 
 /// What the environment of a setuid recorder can never set.
-const ADMINISTRATORS_KEYS: &[&str] = &["lockdown", "exempt_users"];
+const ADMINISTRATORS_KEYS: &[&str] = &["lockdown", "exempt_users", "seal.key", "access_log"];
 
 pub struct Policy {
     pub config: Config,
@@ -47,6 +47,16 @@ impl Policy {
         config.warnings.iter().for_each(|warning| tell(NAME, warning));
         if !ignored.is_empty() {
             tell(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));
+        }
+        // Segments are opened all through the recording, so the caller's rights must be the only ones.
+        if is_setuid
+            && config.text("writer") == Some("segments")
+            && config.layer("segments.dir") > Layer::System
+        {
+            rights.become_caller()?;
+            ["seal.key", "access_log", "fallback.path"]
+                .into_iter()
+                .for_each(|key| config.set(key, "", Layer::Environment));
         }
         let is_as_administered = config.clone().revert(&system, |key| key != "shell").is_empty();
         let is_listed = config.list("exempt_users").next().is_some() && {

@@ -1,6 +1,6 @@
 //! Appends messages to a file that other recorders may share.
 
-use super::{Writer, first_line};
+use super::{Batching, Writer, first_line};
 use nix::libc::{O_NOCTTY, O_NOFOLLOW};
 use std::fs::{DirBuilder, File, Metadata};
 use std::io::{self, Write};
@@ -112,6 +112,11 @@ impl Writer for FileWriter {
                 if whole > 0 { Ok(whole) } else { Err(error) }
             }
         }
+    }
+
+    /// In a flood one write carries many messages.
+    fn batching(&self) -> Batching {
+        Batching { size: 64 << 10, wait: 20 }
     }
 
     fn name(&self) -> String {

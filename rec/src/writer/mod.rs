@@ -2,6 +2,7 @@
 
 mod file;
 mod journal;
+mod segments;
 mod syslog;
 
 pub use file::FileWriter;
@@ -10,6 +11,7 @@ use crate::origin::{local_now, path_component};
 use anyhow::{Context, Result, bail};
 use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 use tlog_shared::Identity;
 use tlog_shared::config::recorder::{FACILITIES, PRIORITIES};
 use tlog_shared::config::{Config, Layer};
@@ -22,6 +24,10 @@ pub trait Writer: Send {
     /// What is written to, for an error message.
     fn name(&self) -> String;
 
+    fn batching(&self) -> Batching {
+        Batching::default()
+    }
+
     /// Whether the other end is a program that may be restarting.
     fn is_daemon(&self) -> bool {
         false
@@ -30,6 +36,14 @@ pub trait Writer: Send {
     fn close(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// Full messages are held back until there are `size` bytes of them, but no longer than `wait`
+/// milliseconds, and never past `latency`.
+#[derive(Clone, Copy, Default)]
+pub struct Batching {
+    pub size: usize,
+    pub wait: u64,
 }
 
 /// What a writer is told of the recording.
@@ -57,6 +71,20 @@ impl Target<'_> {
                 },
                 code(PRIORITIES, "syslog.priority"),
             )),
+            Some("segments") => {
+                let root = self
+                    .config
+                    .text("segments.dir")
+                    .context("the segments writer needs \"segments.dir\"")?;
+                self.require_absolute("segments.dir", root)?;
+                let rotate =
+                    Duration::from_secs(self.config.integer("segments.rotate").unwrap_or_default());
+                Box::new(segments::SegmentsWriter::new(
+                    &std::path::absolute(root)?,
+                    self.identity,
+                    rotate,
+                )?)
+            }
             _ => Box::new(self.file("file.path")?.context("the file writer needs \"file.path\"")?),
         })
     }
@@ -75,7 +103,7 @@ impl Target<'_> {
     }
 
     /// A relative path would start from a folder that the recorded user chooses.
-    fn require_absolute(&self, key: &str, path: &str) -> Result<()> {
+    pub fn require_absolute(&self, key: &str, path: &str) -> Result<()> {
         if self.is_setuid && !path.starts_with('/') {
             bail!("\"{key}\" must be an absolute path");
         }

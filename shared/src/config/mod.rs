@@ -13,6 +13,10 @@ use std::io::{ErrorKind, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+pub const ACCESS_LOG: Key =
+    Key::new("access_log", Kind::Text, "Log who did what to this file, or to syslog")
+        .flag("access-log", "FILE");
+
 const MAX_FILE: u64 = 1 << 20;
 const MAX_WARNINGS: usize = 20;
 

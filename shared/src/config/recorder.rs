@@ -18,8 +18,11 @@ pub const FACILITIES: &[&str] = &[
 const BYTES: Kind = Kind::Integer { min: 0, max: 1 << 53 };
 const PAYLOAD: Kind = Kind::Integer { min: MIN_PAYLOAD as u64, max: MAX_PAYLOAD as u64 };
 const SECONDS: Kind = Kind::Integer { min: 1, max: u32::MAX as u64 };
-const WRITER: Key =
-    Key::new("writer", Kind::Choice(&["journal", "syslog", "file"]), "Where messages go");
+const WRITER: Key = Key::new(
+    "writer",
+    Kind::Choice(&["journal", "syslog", "file", "segments"]),
+    "Where messages go",
+);
 
 #[rustfmt::skip]
 static COMMON: &[Key] = &[
@@ -49,6 +52,13 @@ static COMMON: &[Key] = &[
         .default(r#""pass""#).flag("limit-action", "ACTION"),
     Key::new("file.path", Kind::Text, "The file writer's file; takes {user}, {host}, {rec} and {date}")
         .flag("file-path", "FILE").short('o'),
+    Key::new("segments.dir", Kind::Text, "The folder under which the segments writer keeps recordings")
+        .flag("segments-dir", "DIR"),
+    Key::new("segments.rotate", SECONDS, "Begin a new segment after this many seconds")
+        .default("300").flag("segments-rotate", "SECONDS"),
+    Key::new("seal.key", Kind::Text, "Seal the messages with this private key, from tlog keygen")
+        .flag("seal-key", "FILE"),
+    super::ACCESS_LOG,
     Key::new("syslog.facility", Kind::Choice(FACILITIES), "The syslog writer's facility")
         .default(r#""authpriv""#).flag("syslog-facility", "NAME"),
     Key::new("syslog.priority", Kind::Choice(PRIORITIES), "The syslog writer's priority")

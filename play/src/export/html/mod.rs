@@ -135,14 +135,15 @@ impl Export for Html {
         let (Clip { from, to }, identity) = (self.records.clip, &recording.identity);
         let facts = [
             ("started", recording.start.and_then(time::rfc3339)),
-            ("from", recording.remote.clone()),
+            ("from", recording.facts.remote.clone()),
             (
                 "command",
-                Some(format!("{:.300}", recording.command)).filter(|command| !command.is_empty()),
+                Some(format!("{:.300}", recording.facts.command))
+                    .filter(|command| !command.is_empty()),
             ),
             (
                 "exit status",
-                recording.end.and_then(|end| end.status).map(|status| status.to_string()),
+                recording.facts.end.and_then(|end| end.status).map(|status| status.to_string()),
             ),
             ("status", Some(recording.status().to_string())),
             ("recording", Some(recording.id.clone())),

@@ -1,0 +1,111 @@
+//! `tlog prune`.
+
+use crate::output::{say, stdout, warn};
+use crate::reader::walk::{Found, walk};
+use crate::time::parse_age;
+use anyhow::{Context, Result, bail, ensure};
+use nix::fcntl::{Flock, FlockArg};
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+use tlog_shared::summary::{CURRENT_LINK, Summary, is_segment, stored_size};
+use tlog_shared::text::printable;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The folder that the segments writer writes to
+    dir: PathBuf,
+    /// Remove the recordings that were last written to longer ago than this: 90d, 12h
+    #[arg(long, value_name = "AGE", value_parser = parse_age)]
+    older_than: u64,
+    /// Only print what would be removed
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        ensure!(self.dir.is_dir(), "{} is not a folder", self.dir.display());
+        crate::access::detail("dir", self.dir.display());
+        crate::access::detail("dry_run", u8::from(self.dry_run));
+        let (mut folders, mut failures) = (Vec::new(), 0);
+        let mut enter = |folder: &Path| {
+            let is_recording =
+                folder.join(CURRENT_LINK).is_symlink() || Summary::read(folder).is_some();
+            folders.extend(is_recording.then(|| folder.to_owned()));
+            !is_recording
+        };
+        walk::<anyhow::Error>(std::slice::from_ref(&self.dir), &mut enter, &mut |found| {
+            if let Found::Unreadable(path, error) = found {
+                warn(format!("cannot read {}: {error}", path.display()));
+                failures += 1;
+            }
+            Ok(())
+        })?;
+        let (mut out, mut count, mut freed) = (stdout()?, 0, 0);
+        for folder in &folders {
+            match self.prune(folder).with_context(|| format!("cannot remove {}", folder.display()))
+            {
+                Ok(None) => {}
+                Ok(Some(size)) => {
+                    (count, freed) = (count + 1, freed + size);
+                    writeln!(out, "{}", printable(&folder.to_string_lossy()))?;
+                }
+                Err(error) => {
+                    warn(format!("{error:#}"));
+                    failures += 1;
+                }
+            }
+        }
+        out.flush()?;
+        let verb = if self.dry_run { "would remove" } else { "removed" };
+        say(format!(
+            "{verb} {count} of {} recordings, {}",
+            folders.len(),
+            super::list::size(freed)
+        ));
+        ensure!(failures == 0, "{failures} folders could not be pruned");
+        Ok(())
+    }
+
+    /// Gives the size of a recording that is due for removal.
+    fn prune(&self, folder: &Path) -> Result<Option<u64>> {
+        // A live recorder holds a lock on its folder, however long it has been idle.
+        let _lock = match Flock::lock(File::open(folder)?, FlockArg::LockExclusiveNonblock) {
+            Ok(lock) => lock,
+            Err((_, nix::Error::EWOULDBLOCK)) => return Ok(None),
+            Err((_, error)) => bail!("cannot tell whether it is live: {error}"),
+        };
+        let limit = SystemTime::UNIX_EPOCH + Duration::from_millis(self.older_than);
+        let (mut files, mut stranger) = (Vec::new(), None);
+        for entry in folder.read_dir()? {
+            let entry = entry?;
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if is_segment(&name) && entry.metadata()?.modified()? > limit {
+                return Ok(None);
+            }
+            if !(is_segment(&name) || name == CURRENT_LINK || name.starts_with('.'))
+                || entry.file_type()?.is_dir()
+            {
+                stranger = Some(name);
+            }
+            files.push(entry.path());
+        }
+        if let Some(name) = stranger {
+            bail!("it also holds {name}, which no recorder wrote");
+        }
+        let (size, summary) = (stored_size(folder)?, Summary::read(folder));
+        if !self.dry_run {
+            // Segments go first: if this is interrupted, the rest still marks the folder for next time.
+            files.sort_by_key(|path| {
+                !path.file_name().is_some_and(|name| is_segment(&name.to_string_lossy()))
+            });
+            files.iter().try_for_each(fs::remove_file)?;
+            let emptied = folder.ancestors().take_while(|&above| above != self.dir).take(3);
+            let _ = emptied.into_iter().try_for_each(fs::remove_dir);
+        }
+        crate::access::note(&summary.map(|summary| summary.identity.rec).unwrap_or_default(), size);
+        Ok(Some(size))
+    }
+}

@@ -1,0 +1,243 @@
+//! A folder of zstd files for each recording.
+//!
+//! Each write appends one whole frame, so a segment is valid at every moment. Small frames compress
+//! badly, so a finished segment is packed again as one.
+
+use super::{Batching, Writer};
+use crate::origin::{local_now, path_component};
+use jiff::civil::DateTime;
+use nix::fcntl::{Flock, FlockArg};
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, BufReader, Write};
+use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use tlog_shared::summary::{CURRENT_LINK, SUMMARY_FILE, Summary, stored_size};
+use tlog_shared::{Decoder, Identity};
+use zstd::zstd_safe::CParameter;
+
+const FRAME_SIZE: usize = 128 << 10;
+/// A frame is compressed while the user's output waits.
+const QUICK_LEVEL: i32 = 1;
+const REPACK_LEVEL: i32 = 9;
+/// Repacking happens in the user's time too, so it is kept to this many bytes of messages.
+const REPACK_LIMIT: u64 = 4 << 20;
+/// Every file is written under this name, and then renamed.
+const DRAFT: &str = ".draft";
+
+pub struct SegmentsWriter {
+    folder: PathBuf,
+    rotate: Duration,
+    /// Held while the recording lives, which is how `tlog prune` knows.
+    lock: Option<Flock<File>>,
+    segment: Option<Segment>,
+    last_named: Option<DateTime>,
+    compressor: zstd::bulk::Compressor<'static>,
+    frame: Vec<u8>,
+    summary: Summary,
+    last_id: u64,
+}
+
+struct Segment {
+    file: File,
+    path: PathBuf,
+    begun: Instant,
+    length: u64,
+    frames: u64,
+    /// Bytes of messages.
+    size: u64,
+}
+
+impl SegmentsWriter {
+    pub fn new(root: &Path, identity: &Identity, rotate: Duration) -> io::Result<Self> {
+        let now = local_now();
+        let name = format!("{}-{}", now.strftime("%H%M%S"), path_component(&identity.rec));
+        let mut compressor = zstd::bulk::Compressor::new(QUICK_LEVEL)?;
+        compressor.include_checksum(true)?;
+        Ok(SegmentsWriter {
+            folder: root
+                .join(path_component(&identity.user))
+                .join(now.date().to_string())
+                .join(name),
+            rotate,
+            lock: None,
+            segment: None,
+            last_named: None,
+            compressor,
+            frame: Vec::new(),
+            summary: Summary::default(),
+            last_id: 0,
+        })
+    }
+
+    /// Gives a file its name only once it has its content.
+    fn publish(
+        &self,
+        name: &Path,
+        fill: impl FnOnce(&mut File) -> io::Result<()>,
+    ) -> io::Result<File> {
+        let draft = self.folder.join(DRAFT);
+        let _ = fs::remove_file(&draft);
+        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+        let published = fill(&mut file).and_then(|()| fs::rename(&draft, self.folder.join(name)));
+        published.inspect_err(|_| drop(fs::remove_file(&draft))).and(Ok(file))
+    }
+
+    fn begin_segment(&mut self) -> io::Result<Segment> {
+        if self.lock.is_none() || !self.folder.exists() {
+            DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
+            self.lock = Some(
+                Flock::lock(File::open(&self.folder)?, FlockArg::LockShared)
+                    .map_err(|(_, error)| error)?,
+            );
+        }
+        let time = next_name(local_now().datetime(), self.last_named);
+        let name = PathBuf::from(time.strftime("audit-%Y%m%d-%H%M%S.zst").to_string());
+        let file = self.publish(&name, |file| file.write_all(&self.frame))?;
+        self.last_named = Some(time);
+        // The messages are safe by now. A link that cannot be moved is no reason to write them twice.
+        let draft = self.folder.join(DRAFT);
+        let _ = std::os::unix::fs::symlink(&name, &draft)
+            .and_then(|()| fs::rename(&draft, self.folder.join(CURRENT_LINK)));
+        Ok(Segment {
+            file,
+            path: self.folder.join(name),
+            begun: Instant::now(),
+            length: 0,
+            frames: 0,
+            size: 0,
+        })
+    }
+
+    /// A failure leaves the segment as it is, only larger than it might be.
+    fn finish_segment(&mut self) {
+        let is_worth_it = |segment: &Segment| {
+            segment.frames > 1
+                && segment.size <= REPACK_LIMIT.min(segment.frames * FRAME_SIZE as u64 / 4)
+        };
+        let Some(segment) = self.segment.take().filter(is_worth_it) else { return };
+        let _ = self.publish(&segment.path, |file| {
+            let mut packer = zstd::Encoder::new(&mut *file, REPACK_LEVEL)?;
+            packer.include_checksum(true)?;
+            packer.set_pledged_src_size(Some(segment.size))?;
+            // Small tables keep the recorder small.
+            [CParameter::WindowLog(18), CParameter::HashLog(16)]
+                .into_iter()
+                .try_for_each(|p| packer.set_parameter(p))?;
+            io::copy(
+                &mut zstd::Decoder::with_buffer(BufReader::new(File::open(&segment.path)?))?,
+                &mut packer,
+            )?;
+            packer.finish()?.sync_data()
+        });
+    }
+
+    fn summarise(&mut self, lines: &[u8]) {
+        let mut start = 0;
+        for end in memchr::memchr_iter(b'\n', lines) {
+            let line = &lines[std::mem::replace(&mut start, end + 1)..end];
+            self.summary.messages += 1;
+            if has_facts(line)
+                && let Ok((message, _)) = Decoder::default().decode(line)
+            {
+                self.summary.facts.add(&message.extras);
+                self.summary.identity = Identity::clone(&message.identity);
+                self.summary.start = message.time.unwrap_or_default().saturating_sub(message.pos);
+                self.last_id = message.id;
+            }
+        }
+        self.summary.size += lines.len() as u64;
+    }
+
+    /// Readers do without the summary, so a failure here costs only time.
+    fn write_summary(&self) {
+        let _ = self.publish(SUMMARY_FILE.as_ref(), |file| {
+            file.write_all(&serde_json::to_vec(&self.summary)?)
+        });
+    }
+}
+
+impl Writer for SegmentsWriter {
+    fn write(&mut self, lines: &[u8]) -> io::Result<usize> {
+        self.frame.clear();
+        self.frame.reserve(zstd::zstd_safe::compress_bound(lines.len()));
+        self.compressor.compress_to_buffer(lines, &mut self.frame)?;
+        if self
+            .segment
+            .as_ref()
+            .is_some_and(|segment| segment.begun.elapsed() >= self.rotate || !segment.path.exists())
+        {
+            self.finish_segment();
+        }
+        let segment = match &mut self.segment {
+            Some(segment) => {
+                // Half a frame, on a full disk, is taken back.
+                segment
+                    .file
+                    .write_all_at(&self.frame, segment.length)
+                    .inspect_err(|_| drop(segment.file.set_len(segment.length)))?;
+                segment
+            }
+            None => {
+                let segment = self.begin_segment()?;
+                self.segment.insert(segment)
+            }
+        };
+        segment.length += self.frame.len() as u64;
+        segment.size += lines.len() as u64;
+        segment.frames += 1;
+        let is_first = self.summary.messages == 0;
+        self.summarise(lines);
+        if is_first && self.last_id > 0 {
+            self.write_summary();
+        }
+        Ok(lines.len())
+    }
+
+    fn name(&self) -> String {
+        self.folder.display().to_string()
+    }
+
+    fn batching(&self) -> Batching {
+        Batching { size: FRAME_SIZE, wait: u64::MAX }
+    }
+
+    fn close(&mut self) -> io::Result<()> {
+        self.finish_segment();
+        // Some messages may have gone to the fallback file instead.
+        if self.summary.facts.end.is_some() && self.summary.messages == self.last_id {
+            self.summary.stored = stored_size(&self.folder).ok();
+            self.write_summary();
+        }
+        Ok(())
+    }
+}
+
+/// Names only go forward, whatever the clock does, so none is used twice and they sort in order.
+fn next_name(now: DateTime, last: Option<DateTime>) -> DateTime {
+    last.map_or(now, |last| now.max(last.saturating_add(jiff::SignedDuration::from_secs(1))))
+}
+
+/// Whether any field of ours but the seal, which comes last, follows the standard ones.
+fn has_facts(line: &[u8]) -> bool {
+    let unsealed = match line.ends_with(b"\"}}") {
+        true => memchr::memmem::rfind(line, b",\"seal\":{").map_or(line, |seal| &line[..seal]),
+        false => &line[..line.len().saturating_sub(1)],
+    };
+    let before_bytes = unsealed.iter().rposition(|byte| !matches!(byte, b'0'..=b'9' | b',' | b']'));
+    !before_bytes.is_some_and(|bracket| unsealed[..=bracket].ends_with(b",\"out_bin\":["))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::next_name;
+    use jiff::civil::date;
+
+    #[test]
+    fn a_clock_that_steps_back_reuses_no_name() {
+        let at = |hour, second| date(2026, 12, 20).at(hour, 0, second, 0);
+        assert_eq!(next_name(at(9, 0), Some(at(10, 0))), at(10, 1));
+        assert_eq!(next_name(at(10, 0), Some(at(10, 0))), at(10, 1));
+        assert_eq!(next_name(at(11, 0), Some(at(10, 0))), at(11, 0));
+    }
+}

@@ -1,0 +1,177 @@
+//! Who recorded or read what, in OpenIO's line format. `docs/access-log.md` lists the fields.
+
+use crate::syslog::Syslog;
+use crate::text::{is_unsafe, printable};
+use nix::unistd::{Uid, geteuid, gethostname, gettid};
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::sync::Mutex;
+use std::time::Duration;
+
+/// Longer values are cut, so that a line fits any syslog.
+const MAX_VALUE: usize = 400;
+const AUTHPRIV: u8 = 10 * 8;
+
+static LOGS: Mutex<Vec<Log>> = Mutex::new(Vec::new());
+
+struct Log {
+    program: &'static str,
+    destination: String,
+    sink: Sink,
+}
+
+enum Sink {
+    /// With the user who opened it, and who alone may open it again after a rotation.
+    File(File, Uid),
+    Syslog(Syslog),
+}
+
+/// Each with its number in syslog.
+#[derive(Clone, Copy)]
+pub enum Level {
+    Error = 3,
+    Warning = 4,
+    Notice = 5,
+    Info = 6,
+}
+
+/// What is known of something that was done. An empty field is written as `-`.
+#[derive(Default)]
+pub struct Request<'a> {
+    pub local: String,
+    pub remote: String,
+    pub kind: &'a str,
+    pub code: u64,
+    pub duration: Duration,
+    pub bytes: u64,
+    pub user: &'a str,
+    pub rec: &'a str,
+    pub details: Vec<(&'a str, String)>,
+}
+
+impl Request<'_> {
+    /// With the two ends of the ssh connection that this process runs under.
+    pub fn over_ssh() -> Self {
+        let connection = std::env::var("SSH_CONNECTION").unwrap_or_default();
+        let words: Vec<_> = connection.split(' ').collect();
+        let end = |at: usize| {
+            Some(std::net::SocketAddr::new(
+                words.get(at)?.parse().ok()?,
+                words.get(at + 1)?.parse().ok()?,
+            ))
+        };
+        let [remote, local] =
+            [0, 2].map(|at| end(at).map(|address| address.to_string()).unwrap_or_default());
+        Request { local, remote, ..Request::default() }
+    }
+}
+
+/// From here on, lines go to `destination`: a file, or `syslog`.
+pub fn open(program: &'static str, destination: &str) -> io::Result<()> {
+    let sink = match destination {
+        "syslog" => Sink::Syslog(Syslog::default()),
+        path => Sink::File(append_to(path).map_err(|error| failure(path, &error))?, geteuid()),
+    };
+    if let Ok(mut logs) = LOGS.lock()
+        && logs.iter().all(|log| log.destination != destination)
+    {
+        logs.push(Log { program, destination: destination.into(), sink });
+    }
+    Ok(())
+}
+
+pub fn is_open() -> bool {
+    LOGS.lock().is_ok_and(|logs| !logs.is_empty())
+}
+
+/// Something that was asked of us.
+pub fn access(level: Level, request: &Request) -> io::Result<()> {
+    write("access", level, || request_fields(request))
+}
+
+/// Something that we asked of another server.
+pub fn out(level: Level, request: &Request) -> io::Result<()> {
+    write("out", level, || request_fields(request))
+}
+
+/// What is also said on standard error, so a failure to log it hides nothing.
+pub fn diagnostic(level: Level, message: &str) {
+    let _ = write("log", level, || format!("{:.1500}", printable(message)));
+}
+
+fn request_fields(request: &Request) -> String {
+    let Request { local, remote, kind, code, duration, bytes, user, rec, details } = request;
+    let details: Vec<_> =
+        details.iter().map(|(name, value)| format!("{name}={}", field(value))).collect();
+    let payload = if details.is_empty() { "-".into() } else { details.join(" ") };
+    let [local, remote, kind, user, rec] = [local.as_str(), remote, kind, user, rec].map(field);
+    format!(
+        "{local} {remote} {kind} {code} {} {bytes} {user} {rec} {payload}",
+        duration.as_micros()
+    )
+}
+
+/// One word, whatever `value` holds.
+fn field(value: &str) -> String {
+    let mut word = String::new();
+    for character in value.chars() {
+        if word.len() >= MAX_VALUE {
+            return word + "...";
+        }
+        if character.is_whitespace() || is_unsafe(character) || character == '%' || value == "-" {
+            word.extend(character.to_string().bytes().map(|byte| format!("%{byte:02X}")));
+        } else {
+            word.push(character);
+        }
+    }
+    if word.is_empty() { "-".into() } else { word }
+}
+
+fn write(domain: &str, level: Level, payload: impl Fn() -> String) -> io::Result<()> {
+    let Ok(mut logs) = LOGS.lock() else { return Ok(()) };
+    let name = ["ERR", "WRN", "NOT", "INF"][level as usize - Level::Error as usize];
+    logs.iter_mut().try_for_each(|log| {
+        let pid = std::process::id();
+        let tail = format!(
+            "TLOG,{}[{pid}]: {pid} {:X} {domain} {name} {}",
+            log.program,
+            gettid().as_raw(),
+            payload()
+        );
+        let written = match &mut log.sink {
+            // syslog puts the time and the host in front.
+            Sink::Syslog(syslog) => {
+                syslog.send(format!("<{}>{tail}", AUTHPRIV + level as u8).as_bytes())
+            }
+            Sink::File(file, opener) => {
+                if let Some(current) =
+                    (*opener == geteuid()).then(|| append_to(&log.destination).ok()).flatten()
+                {
+                    *file = current;
+                }
+                let (now, host) = (jiff::Timestamp::now(), gethostname().unwrap_or_default());
+                let line = format!(
+                    "{}+00:00 {} {tail}\n",
+                    now.strftime("%Y-%m-%dT%H:%M:%S%.6f"),
+                    field(&host.to_string_lossy())
+                );
+                file.write_all(line.as_bytes())
+            }
+        };
+        written.map_err(|error| failure(&log.destination, &error))
+    })
+}
+
+fn append_to(path: &str) -> io::Result<File> {
+    File::options()
+        .append(true)
+        .create(true)
+        .mode(0o600)
+        .custom_flags(nix::libc::O_NOCTTY)
+        .open(path)
+}
+
+fn failure(destination: &str, error: &io::Error) -> io::Error {
+    io::Error::other(format!("cannot write to the access log {destination}: {error}"))
+}

@@ -1,0 +1,99 @@
+//! What a recording tells of itself, and the layout of a folder of segments.
+
+use crate::extras::{End, Extras};
+use crate::message::Identity;
+use serde::{Deserialize, Serialize};
+use std::io::Read;
+use std::path::Path;
+
+/// The kernel allows about this much for all of a command's arguments.
+const MAX_COMMAND: usize = 2 << 20;
+const MAX_SUMMARY: u64 = 16 << 20;
+
+pub const SUMMARY_FILE: &str = ".summary.json";
+pub const CURRENT_LINK: &str = "audit.zstd";
+
+pub fn is_segment(name: &str) -> bool {
+    name.starts_with("audit-") && name.ends_with(".zst")
+}
+
+/// Gathered from our own fields; tlog's recordings have none of it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Facts {
+    pub command: String,
+    pub remote: Option<String>,
+    pub tty: Option<String>,
+    pub pty: Option<String>,
+    /// The recorded program's process ID.
+    pub pid: Option<u64>,
+    pub end: Option<End>,
+    pub is_sealed: bool,
+    /// Bytes that the recorder marked as lost.
+    pub dropped: u64,
+}
+
+impl Facts {
+    /// Takes in the next message's fields.
+    pub fn add(&mut self, extras: &Extras) {
+        if extras.is_empty() {
+            return;
+        }
+        if let Some(piece) = extras.text("command").filter(|_| self.command.len() < MAX_COMMAND) {
+            self.command += piece;
+        }
+        for (name, fact) in
+            [("remote", &mut self.remote), ("tty", &mut self.tty), ("pty", &mut self.pty)]
+        {
+            *fact = fact.take().or(extras.text(name).map(str::to_owned));
+        }
+        self.pid = self.pid.or(extras.number("pid"));
+        self.end = self.end.or(extras.end());
+        self.is_sealed |= extras.get("seal").is_some();
+        self.dropped = extras
+            .dropped()
+            .fold(self.dropped, |sum, lost| sum.saturating_add(lost.input + lost.output));
+    }
+}
+
+/// Stands beside a recording's segments, so that it can be listed without unpacking them.
+/// It is only a short cut: all of it can be had from the messages.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Summary {
+    #[serde(flatten)]
+    pub identity: Identity,
+    /// Milliseconds since the Epoch.
+    pub start: u64,
+    #[serde(flatten)]
+    pub facts: Facts,
+    pub messages: u64,
+    /// Bytes of messages.
+    pub size: u64,
+    /// Bytes of segments, once they hold the whole recording.
+    pub stored: Option<u64>,
+}
+
+impl Summary {
+    pub fn read(folder: &Path) -> Option<Summary> {
+        let (path, mut text) = (folder.join(SUMMARY_FILE), Vec::new());
+        std::fs::File::open(Some(&path).filter(|path| path.is_file())?)
+            .ok()?
+            .take(MAX_SUMMARY)
+            .read_to_end(&mut text)
+            .ok()?;
+        let is_sane = |summary: &Summary| {
+            summary.start.max(summary.facts.end.map_or(0, |end| end.pos))
+                <= crate::timing::MAX_NUMBER
+        };
+        serde_json::from_slice(&text).ok().filter(is_sane)
+    }
+}
+
+/// The size of the segments in `folder`.
+pub fn stored_size(folder: &Path) -> std::io::Result<u64> {
+    let segments = folder
+        .read_dir()?
+        .flatten()
+        .filter(|entry| is_segment(&entry.file_name().to_string_lossy()));
+    segments.map(|entry| Ok(entry.metadata()?.len())).sum()
+}

@@ -1,0 +1,128 @@
+//! The segments writer, and `tlog prune`.
+
+use crate::support::host::Host;
+use crate::support::*;
+use std::io::Write;
+
+const RECORD: &str = "tlog-rec -w segments --segments-dir=store";
+const FOLDER: &str = "store/$(id -un)/20??-??-??/??????-*";
+
+#[test]
+fn a_live_segment_is_readable_rotates_and_survives_a_kill() {
+    require!("zstd", "jq");
+    let dir = Dir::new();
+    std::fs::create_dir(dir.path("store")).unwrap();
+    let (_tail, _player) =
+        (dir.start("tlog tail store >tailed"), dir.start("tlog-play -f -g end -i store >played"));
+    let mut recorder = dir.start(&format!(
+        "{RECORD} --segments-rotate=1 --latency=1 --semaphore=ready cat >/dev/null"
+    ));
+    dir.wait_for("ready", "READY");
+    let current =
+        || dir.run(&format!("zstdcat {FOLDER}/audit.zstd | jq -j '.command // .out_txt'")).ok().out;
+    assert_eq!(current(), "cat");
+    for word in ["one", "two"] {
+        recorder.0.stdin.as_mut().unwrap().write_all(word.as_bytes()).unwrap();
+        wait_until(current, || current() == word);
+    }
+    drop(recorder);
+    let names = dir
+        .run(&format!(
+            "cd {FOLDER}; ls | tr 0-9 9; [ $(readlink audit.zstd) = $(ls *.zst | tail -1) ]"
+        ))
+        .ok()
+        .out;
+    assert_eq!(names, "audit-99999999-999999.zst\n".repeat(3) + "audit.zstd\n");
+    assert_eq!(dir.run("tlog export store").ok().out, "onetwo\n");
+    assert_has(&dir.run("tlog list store").ok().out, "unfinished");
+    dir.wait_for("played", "onetwo");
+    dir.run(&format!("{RECORD} echo new")).ok();
+    dir.wait_for("tailed", "\"end\"");
+    assert_eq!(dir.log("tailed").text(), "onetwonew\n");
+}
+
+#[test]
+fn what_was_flushed_survives_a_full_disk() {
+    require!("root", "zstd");
+    let dir = Dir::new();
+    dir.write("data", random_bytes(8, 2_000_000));
+    let script = format!(
+        "mkdir store; mount -t tmpfs -o size=400k tmpfs store; {RECORD} cat data >/dev/null; echo $? >&2; zstd -qt store/*/*/*/*.zst && tlog export store --format raw"
+    );
+    let ran = dir.run(&format!("unshare -m bash -c '{script}'")).ok();
+    assert!(ran.err.ends_with("No space left on device (os error 28)\n1\n"), "{}", ran.err);
+    assert!(ran.bytes.len() > 50_000 && dir.read("data").starts_with(&ran.bytes));
+}
+
+#[test]
+fn list_and_filters_leave_unwanted_segments_unread() {
+    require!("zstd");
+    let dir = Dir::new();
+    dir.run(&format!(
+        "{RECORD} sh -c 'seq 99999; exit 4' >/dev/null; zstdcat {FOLDER}/*.zst >plain"
+    ))
+    .ok();
+    let listed = dir.run("tlog list --json plain").ok().out;
+    // Spoilt, at the same size: any reading of it now gives a warning.
+    dir.run(&format!("printf spoilt | dd of=$(ls {FOLDER}/*.zst) bs=1 seek=9 conv=notrunc")).ok();
+    let ran = dir.run("tlog list --json store").ok();
+    assert_eq!((ran.out, ran.err), (listed, String::new()));
+    for filter in ["--user nobody", "--until yesterday", "--since tomorrow"] {
+        assert_eq!(
+            dir.run(&format!("tlog search 1 store {filter}")).exits(1).err,
+            "tlog: no recording matches\n"
+        );
+    }
+    assert_has(&dir.run("tlog verify store").exits(1).err, "zstd data is damaged");
+    assert_has(&dir.run(&format!("truncate -s -1 {FOLDER}/*.zst; tlog list store")).err, "damaged");
+}
+
+#[test]
+fn a_segment_of_many_small_writes_is_packed_again() {
+    require!("zstd");
+    let dir = Dir::new();
+    // Under a hard limit a login is written through, which makes a frame of every line.
+    let config =
+        r#"TLOG_REC_SESSION_CONF_TEXT='{"writer": "segments", "segments": {"dir": "store"}}'"#;
+    dir.run(&format!("ulimit -t 999; {config} tlog-rec-session -c 'for n in $(seq 60); do echo line $n; sleep 0.01; done'")).ok();
+    let plain = dir.run(&format!("zstdcat {FOLDER}/*.zst")).ok().out;
+    assert!(plain.lines().count() > 20 && Log::parse(&plain).text().ends_with("line 60\n"));
+    assert!(dir.run(&format!("cat {FOLDER}/*.zst")).bytes.len() * 5 < plain.len());
+}
+
+#[test]
+fn prune_removes_whole_old_recordings_and_never_a_live_one() {
+    let dir = Dir::new();
+    let _live = dir.start(&format!("{RECORD} --semaphore=ready cat"));
+    dir.wait_for("ready", "READY");
+    dir.run(&format!(
+        "{RECORD} echo old; touch -d '40 days ago' store/notes {FOLDER}/*.zst; {RECORD} echo new"
+    ))
+    .ok();
+    let commands = || {
+        dir.run("tlog list store --json")
+            .ok()
+            .json_lines()
+            .iter()
+            .map(|r| r["command"].to_string())
+            .collect::<String>()
+    };
+    assert_eq!(dir.run("tlog prune store --older-than 30d --dry-run").ok().out.lines().count(), 1);
+    assert_eq!(commands(), r#""cat""echo old""echo new""#);
+    let removed = dir.run("tlog prune store --older-than 30d").ok().out;
+    assert_eq!(commands(), r#""cat""echo new""#);
+    assert!(!dir.path(removed.trim()).exists() && dir.path("store/notes").exists());
+    dir.run("tlog prune store --older-than 0s").ok();
+    assert_eq!(commands(), r#""cat""#);
+    dir.run("tlog prune store --older-than 30").exits(2);
+}
+
+#[test]
+fn a_logins_segments_are_out_of_the_users_reach() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"writer": "segments", "segments": {"dir": "/var/log/tlog"}}"#);
+    assert_has(&host.run("ssh ann@host ls /var/log/tlog/ann").exits(2).err, "Permission denied");
+    assert_has(&host.run("tlog search denied --user ann").ok().out, "ann@");
+    let elsewhere = r#"env TLOG_REC_SESSION_CONF_TEXT='{"segments": {"dir": "/run/tlog"}}' tlog-rec-session -c true"#;
+    assert_has(&host.as_ann(elsewhere).exits(1).err, "Permission denied");
+}
