@@ -185,21 +185,40 @@ impl Encoder {
         }
     }
 
-    fn whole_characters(&mut self, direction: Direction, bytes: &[u8]) {
-        if bytes.is_empty() {
-            return;
+    fn whole_characters(&mut self, direction: Direction, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            self.open();
+            let valid = simdutf8::compat::from_utf8(bytes)
+                .map_or_else(|error| error.valid_up_to(), str::len);
+            self.text(direction, &bytes[..valid]);
+            bytes = self.noise(direction, &bytes[valid..]);
         }
-        self.open();
-        if simdutf8::basic::from_utf8(bytes).is_ok() {
-            return self.text(direction, bytes);
-        }
-        for chunk in bytes.utf8_chunks() {
-            self.text(direction, chunk.valid().as_bytes());
-            let invalid = chunk.invalid();
-            while !invalid.is_empty() && !self.payload.invalid(self.now, direction, invalid) {
+    }
+
+    /// Records bytes for as long as invalid ones keep coming, and gives the rest.
+    fn noise<'a>(&mut self, direction: Direction, mut bytes: &'a [u8]) -> &'a [u8] {
+        let mut valid_in_a_row = 0;
+        while valid_in_a_row < 64 {
+            let (count, has_invalid) = self.payload.noise(self.now, direction, bytes);
+            bytes = &bytes[count..];
+            // What stopped that is taken singly: a character, or one invalid sequence.
+            let Some(next) = bytes[..bytes.len().min(4)].utf8_chunks().next() else { break };
+            let first = next.valid().chars().next();
+            let (taken, rest) = bytes.split_at(first.map_or(next.invalid().len(), char::len_utf8));
+            if first.is_some() {
+                self.text(direction, taken);
+            }
+            while first.is_none() && !self.payload.invalid(self.now, direction, taken) {
                 self.next_message();
             }
+            valid_in_a_row = if has_invalid || first.is_none() {
+                0
+            } else {
+                valid_in_a_row + count + taken.len()
+            };
+            bytes = rest;
         }
+        bytes
     }
 
     #[inline]

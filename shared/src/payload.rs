@@ -1,9 +1,11 @@
 //! The part of a message under construction that `payload` bounds.
 
-use crate::json::{escape_within, push_byte_item, push_number};
+use crate::json::{BYTE_ITEMS, LONE_BYTES, escape_within, push_number};
 use crate::message::Size;
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
+
+const NOISE_BLOCK: usize = 24;
 
 /// Also the index of the direction's buffers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,9 +88,67 @@ impl Payload {
         self.run.bytes += bytes.len();
         self.text[direction as usize].extend_from_slice(REPLACEMENT);
         for &byte in bytes {
-            push_byte_item(&mut self.binary[direction as usize], byte);
+            self.binary[direction as usize].extend_from_slice(&BYTE_ITEMS[usize::from(byte)]);
         }
         true
+    }
+
+    /// Adds, from the start of `bytes`, some that each stand alone: ASCII, or invalid by themselves.
+    /// Gives how many, and whether any was invalid.
+    ///
+    /// Binary data changes between the two at random, so here no branch depends on which it is.
+    pub fn noise(&mut self, pos: u64, direction: Direction, bytes: &[u8]) -> (usize, bool) {
+        let record_length = 2 + 2 * self.count_digits;
+        let most =
+            ((self.limit - self.used) / (REPLACEMENT.len() + 4 + record_length)).min(NOISE_BLOCK);
+        if pos > self.last_pos {
+            return (0, false);
+        }
+        let (mut text, mut binary) =
+            (Scratch::<{ 6 * NOISE_BLOCK + 8 }>::new(), Scratch::<{ 4 * NOISE_BLOCK }>::new());
+        let (mut count, mut invalid) = (0, 0u64);
+        for pair in bytes.windows(2).take(most) {
+            let byte = usize::from(pair[0]);
+            if (byte >= 0xc2) & (pair[1] & 0xc0 == 0x80) {
+                break;
+            }
+            text.put(LONE_BYTES[byte], LONE_BYTES[byte][7].into());
+            binary.put(BYTE_ITEMS[byte], (byte >> 7) * 4);
+            invalid |= (byte as u64 >> 7) << count;
+            count += 1;
+        }
+        let is_first_item = binary.length > 0 && self.binary[direction as usize].is_empty();
+        self.used += text.length + binary.length - usize::from(is_first_item);
+        text.append_to(&mut self.text[direction as usize]);
+        binary.append_to(&mut self.binary[direction as usize]);
+        self.add_runs(pos, direction, count, invalid);
+        (count, invalid != 0)
+    }
+
+    /// Adds the records for `count` lone bytes, of which those with a bit in `invalid` are so.
+    #[inline(always)]
+    fn add_runs(&mut self, pos: u64, direction: Direction, count: usize, invalid: u64) {
+        let symbols = [b"<>"[direction as usize], b"[]"[direction as usize]];
+        let mut ends = (invalid ^ invalid >> 1) & ((1 << count) - 1) >> 1;
+        let (mut start, mut kind) = (0, invalid as usize & 1);
+        let mut whole_runs = Scratch::<{ 4 * NOISE_BLOCK }>::new();
+        while start < count {
+            let end = (ends.trailing_zeros() as usize + 1).min(count);
+            let length = end - start;
+            if start > 0 && end < count && length < 10 {
+                let digit = b'0' + length as u8;
+                whole_runs.put([symbols[kind], digit, b'/', digit], 2 << kind);
+            } else {
+                if start > 0 || symbols[kind] != self.run.symbol {
+                    self.continue_run(pos, symbols[kind], (1 + self.count_digits) << kind);
+                    whole_runs.append_to(&mut self.timing);
+                    self.used += std::mem::take(&mut whole_runs.length);
+                }
+                self.run.chars += length;
+                self.run.bytes += length * kind;
+            }
+            (start, kind, ends) = (end, kind ^ 1, ends & ends.wrapping_sub(1));
+        }
     }
 
     /// Adds a window size, if it fits.
@@ -136,7 +196,7 @@ impl Payload {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn continue_run(&mut self, pos: u64, symbol: u8, overhead: usize) {
         if overhead == 0 {
             return;
@@ -152,22 +212,53 @@ impl Payload {
     }
 
     /// Writes the open run's record, and gives back the digits that it did not need.
-    #[inline]
+    #[inline(always)]
     fn close_run(&mut self) {
-        let run = std::mem::take(&mut self.run);
-        if run.symbol == 0 {
+        let Run { symbol, chars, bytes } = std::mem::take(&mut self.run);
+        if symbol == 0 {
             return;
         }
         let before = self.timing.len();
-        let mut reserved = 1 + self.count_digits;
-        self.timing.push(run.symbol);
-        push_number(&mut self.timing, run.chars as u64);
-        if run.bytes > 0 {
-            reserved *= 2;
-            self.timing.push(b'/');
-            push_number(&mut self.timing, run.bytes as u64);
+        if chars.max(bytes) < 10 {
+            self.timing.extend_from_slice(&[symbol, b'0' + chars as u8, b'/', b'0' + bytes as u8]);
+            self.timing.truncate(before + (2 << usize::from(bytes > 0)));
+        } else {
+            self.timing.push(symbol);
+            push_number(&mut self.timing, chars as u64);
+            if bytes > 0 {
+                self.timing.push(b'/');
+                push_number(&mut self.timing, bytes as u64);
+            }
         }
-        self.used -= reserved - (self.timing.len() - before);
+        self.used -=
+            ((1 + self.count_digits) << usize::from(bytes > 0)) - (self.timing.len() - before);
+    }
+}
+
+/// A few bytes on the stack, written and handed on in pieces of fixed size, which need no loop.
+struct Scratch<const SIZE: usize> {
+    bytes: [u8; SIZE],
+    length: usize,
+}
+
+impl<const SIZE: usize> Scratch<SIZE> {
+    fn new() -> Self {
+        Scratch { bytes: [0; SIZE], length: 0 }
+    }
+
+    #[inline(always)]
+    fn put<const N: usize>(&mut self, piece: [u8; N], kept: usize) {
+        if let Some(room) = self.bytes[self.length..].first_chunk_mut() {
+            *room = piece;
+        }
+        self.length += kept;
+    }
+
+    #[inline(always)]
+    fn append_to(&self, out: &mut Vec<u8>) {
+        let end = out.len() + self.length;
+        out.extend_from_slice(&self.bytes);
+        out.truncate(end);
     }
 }
 

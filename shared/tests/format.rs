@@ -45,7 +45,8 @@ fn any_bytes(rng: &mut fastrand::Rng) -> Vec<u8> {
             1 => bytes.extend(rng.char(..).to_string().bytes()),
             2 => bytes.extend(rng.char('\0'..'\u{100}').to_string().bytes()),
             3 => bytes.extend(&"\u{fffd}😀".as_bytes()[..rng.usize(0..8)]),
-            4 => bytes.extend(b"\x1b[0m\r\n"),
+            4 if rng.bool() => bytes.extend(b"\x1b[0m\r\n"),
+            4 => bytes.extend((0..rng.usize(0..200)).map(|_| rng.u8(..))),
             _ => bytes.extend((0..rng.usize(0..70)).map(|_| rng.alphanumeric() as u8)),
         }
     }

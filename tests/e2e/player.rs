@@ -106,6 +106,7 @@ fn search_and_command_keys_jump_and_highlight() {
         .sees("first needle")
         .send("N")
         .sees("second needle");
+    pty.send("/n2[89]\r").sees("1/2").sees("n30").send("n").sees("2/2").send("N").sees("1/2");
     // This line scrolled off within its millisecond.
     pty.send("/n03\r").sees("│n03").sees_no("n30");
     pty.send("[")

@@ -28,7 +28,7 @@ impl Objects {
     }
 
     fn pass(&mut self, bytes: &[u8]) {
-        self.line += memchr::memchr_iter(b'\n', bytes).count() as u64;
+        self.line += bytecount::count(bytes, b'\n') as u64;
     }
 
     fn damaged(&mut self, damage: Damage, sink: &mut Sink) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::console::Event;
 use super::finder::Finder;
+use super::tape::{Phase, Target};
 use super::transport::Transport;
 use crate::playback::{faster, slower};
 use crate::screen::{Row, Stamp};
@@ -29,6 +30,15 @@ pub struct Viewport {
     pub height: usize,
 }
 
+/// The hit that was jumped to, and where that left the playhead.
+#[derive(Clone, Copy)]
+pub struct Landing {
+    pub hit: Stamp,
+    playhead: Stamp,
+    /// The screen's row on which the hit's line ends.
+    pub row: usize,
+}
+
 pub struct App {
     pub transport: Transport,
     events: Sender<Event>,
@@ -36,6 +46,7 @@ pub struct App {
     pub finder: Option<Finder>,
     /// A jump to a hit that waits for the search: forward or not, and whether a hit right here counts.
     wanted_hit: Option<(bool, bool)>,
+    landing: Option<Landing>,
     /// The pattern, while it is being typed.
     pub search_prompt: Option<String>,
     /// The time before a `G`, while it is being typed.
@@ -59,6 +70,7 @@ impl App {
             viewport: Viewport::default(),
             finder: None,
             wanted_hit: None,
+            landing: None,
             search_prompt: None,
             typed_time: String::new(),
             notice: None,
@@ -68,6 +80,16 @@ impl App {
             is_dragging: false,
             wants_to_leave: false,
         }
+    }
+
+    /// The hit that the viewer is looking at, until the playhead moves.
+    pub fn landing(&self) -> Option<Landing> {
+        self.landing.filter(|landing| landing.playhead == self.transport.deck.now)
+    }
+
+    /// The place from which the next and the previous hit are counted.
+    pub fn search_offset(&self) -> u64 {
+        self.landing().map_or(self.transport.deck.now, |landing| landing.hit).offset
     }
 
     pub fn has_key_panel(&self) -> bool {
@@ -111,8 +133,8 @@ impl App {
                 }
             }
             KeyCode::Char('G') | KeyCode::End => {
-                transport.is_paused &= key.code != KeyCode::End
-                    || transport.tape.contents().phase != super::tape::Phase::Live;
+                transport.is_paused &=
+                    key.code != KeyCode::End || transport.tape.contents().phase != Phase::Live;
                 transport.go_to(END)?;
             }
             KeyCode::Home => transport.go_to(0)?,
@@ -196,7 +218,7 @@ impl App {
         else {
             return Ok(());
         };
-        let (found, offset) = (finder.found(), self.transport.deck.now.offset);
+        let (found, offset) = (finder.found(), self.search_offset());
         let (onward, around) = match forward {
             true => (
                 found
@@ -210,14 +232,37 @@ impl App {
         let (hit, is_done) = (onward.or(around.filter(|_| found.is_done)).copied(), found.is_done);
         drop(found);
         match hit {
-            Some(hit) => {
-                self.transport.is_paused = true;
-                self.transport.jump(hit)?;
-            }
+            Some(hit) => self.land_on(hit)?,
             None if is_done => self.notice = Some(format!("not found: {}", finder.text)),
             None => return Ok(()),
         }
         self.wanted_hit = None;
+        Ok(())
+    }
+
+    /// Shows the screen as it was finished in that moment; but if the line is gone by then, as it
+    /// was when the line was written.
+    fn land_on(&mut self, hit: Stamp) -> Result<()> {
+        let transport = &mut self.transport;
+        transport.is_paused = true;
+        transport.jump(hit)?;
+        let screen = &transport.deck.frame.screen;
+        let mut row = screen.cursor().1;
+        let text = screen.rows()[row].text();
+        transport.move_deck(|deck| deck.seek(Target::Pos(hit.pos)))?;
+        match transport
+            .deck
+            .frame
+            .screen
+            .rows()
+            .iter()
+            .take(row + 1)
+            .rposition(|row| row.text() == text)
+        {
+            Some(moved_to) => row = moved_to,
+            None => transport.jump(hit)?,
+        }
+        self.landing = Some(Landing { hit, playhead: transport.deck.now, row });
         Ok(())
     }
 

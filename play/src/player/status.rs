@@ -152,8 +152,7 @@ fn seal_state(contents: &Contents) -> Option<(String, bool)> {
 fn search_state(app: &App) -> Option<String> {
     let finder = app.finder.as_ref()?;
     let found = finder.found();
-    let passed =
-        found.hits.iter().take_while(|hit| hit.offset <= app.transport.deck.now.offset).count();
+    let passed = found.hits.iter().take_while(|hit| hit.offset <= app.search_offset()).count();
     Some(format!(
         "/{:.16} {passed}/{}{}",
         finder.text,

@@ -61,6 +61,7 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
 }
 
 fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
+    let landing = app.landing();
     let (screen, viewport) = (&app.transport.deck.frame.screen, &mut app.viewport);
     let (cols, height) = screen.size();
     let area = stage.centered(Constraint::Length(cols as u16), Constraint::Length(height as u16));
@@ -74,14 +75,13 @@ fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
         app.finder.as_ref().map(|finder| grid::matches(rows, &finder.pattern)).unwrap_or_default()
     };
     if viewport.history.is_none() {
-        // A hit on the cursor's row is what the viewer has come to see.
-        let hit = find(&rows[cursor_row..=cursor_row]).into_iter().map(|(_, col)| col).min();
-        let is_pinned = |_: &usize| app.transport.is_paused;
-        let focus =
-            hit.filter(is_pinned).map_or(cursor_col, |col| (col + width_shown / 2).min(cols - 1));
+        let row = landing.map_or(cursor_row, |landing| landing.row);
+        let hit =
+            landing.and_then(|_| find(&rows[row..=row]).into_iter().map(|(_, col)| col).min());
+        let col = hit.map_or(cursor_col, |col| (col + width_shown / 2).min(cols - 1));
         viewport.col =
-            keep_in_view(viewport.col, if focus < width_shown { 0 } else { focus }, width_shown);
-        viewport.row = keep_in_view(viewport.row, cursor_row, height_shown);
+            keep_in_view(viewport.col, if col < width_shown { 0 } else { col }, width_shown);
+        viewport.row = keep_in_view(viewport.row, row, height_shown);
     }
     viewport.col = viewport.col.min(cols - width_shown);
     viewport.row = viewport.row.min(rows.len() - height_shown);

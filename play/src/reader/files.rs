@@ -15,7 +15,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-const CHUNK: usize = 256 << 10;
+const CHUNK: usize = 128 << 10;
 pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a file that has been rotated away is still watched for late writers.
 const AFTERLIFE: Duration = Duration::from_secs(60);

@@ -1,6 +1,7 @@
 //! Stands between the user and the program. One thread carries each stream with blocking writes,
 //! so no direction can hold up another; the first thread supervises.
 
+mod flood;
 mod input;
 mod output;
 mod shared;

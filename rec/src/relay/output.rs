@@ -1,5 +1,6 @@
 //! Carries one of the program's output streams to where it would have gone without us.
 
+use super::flood::Flood;
 use super::shared::{Shared, wait, write_all};
 use crate::sys::descriptor::{disconnect, standard};
 use nix::errno::Errno;
@@ -82,7 +83,7 @@ impl Output {
         let paced_size = shared.recorder().paced_read_size();
         let mut buffer = vec![0; paced_size.map_or(READ_SIZE, |size| size.min(READ_SIZE))];
         let mut left_to_drain = DRAIN_LIMIT[usize::from(self.destination.is_some())];
-        let mut grace_end = None;
+        let (mut grace_end, mut flood) = (None, Flood::default());
         while left_to_drain > 0 {
             if paced_size.is_some() {
                 self.keep_to_rate(shared, stream);
@@ -109,6 +110,9 @@ impl Output {
                     }
                     left_to_drain =
                         left_to_drain.saturating_sub(if is_draining { length } else { 0 });
+                    if self.destination.is_none() && paced_size.is_none() {
+                        flood.await_more(&self.source, length);
+                    }
                 }
             }
         }

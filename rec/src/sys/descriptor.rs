@@ -95,3 +95,11 @@ pub fn close_the_rest() {
         (3..1024).for_each(|fd| _ = nix::unistd::close(fd));
     }
 }
+
+/// How many bytes can be read at once. Unlike a read, asking never sleeps.
+pub fn waiting(fd: impl AsFd) -> usize {
+    let mut bytes: libc::c_int = 0;
+    // SAFETY: FIONREAD writes one int.
+    unsafe { libc::ioctl(fd.as_fd().as_raw_fd(), libc::FIONREAD, &mut bytes) };
+    bytes.max(0) as usize
+}

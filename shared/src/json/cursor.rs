@@ -31,8 +31,12 @@ impl<'a> Cursor<'a> {
     }
 
     /// Steps over `bytes` if exactly they come next.
+    #[inline]
     pub fn skip_exact(&mut self, bytes: &[u8]) -> bool {
-        let found = self.input[self.at..].starts_with(bytes);
+        // These are a few bytes, for which a call to memcmp costs more than the comparison.
+        let rest = &self.input[self.at..];
+        let found =
+            rest.len() >= bytes.len() && bytes.iter().zip(rest).all(|(wanted, is)| wanted == is);
         self.at += if found { bytes.len() } else { 0 };
         found
     }

@@ -4,7 +4,7 @@ mod cursor;
 mod write;
 
 pub use cursor::{Cursor, JsonError, MAX_DEPTH};
-pub(crate) use write::{escape_within, push_byte_item, push_time};
+pub(crate) use write::{BYTE_ITEMS, LONE_BYTES, escape_within, push_time};
 pub use write::{push_number, push_string, push_value};
 
 /// Strings are scanned this many bytes at a time.

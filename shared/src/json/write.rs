@@ -33,6 +33,20 @@ static ESCAPES: [[u8; 8]; 0xa0] = {
     table
 };
 
+/// The same for any byte that stands alone: itself, its escape, or U+FFFD where it is not ASCII.
+pub(crate) static LONE_BYTES: [[u8; 8]; 256] = {
+    let mut table = [[0xef, 0xbf, 0xbd, 0, 0, 0, 0, 3]; 256];
+    let mut byte = 0;
+    while byte < 0x80 {
+        table[byte] = match byte as u8 {
+            ..0x20 | b'"' | b'\\' | 0x7f => ESCAPES[byte],
+            plain => [plain, 0, 0, 0, 0, 0, 0, 1],
+        };
+        byte += 1;
+    }
+    table
+};
+
 /// Appends as many whole characters of the UTF-8 `text` as fit `room` bytes once escaped, and
 /// returns how many bytes of `text` they were.
 pub(crate) fn escape_within(out: &mut Vec<u8>, text: &[u8], room: usize) -> usize {
@@ -89,11 +103,21 @@ pub fn push_number(out: &mut Vec<u8>, number: u64) {
     }
 }
 
-/// Appends a byte of 100 or more, as every byte that is not ASCII is, with a comma after it.
-#[inline]
-pub(crate) fn push_byte_item(out: &mut Vec<u8>, byte: u8) {
-    out.extend_from_slice(&[b'0' + byte / 100, b'0' + byte / 10 % 10, b'0' + byte % 10, b',']);
-}
+/// Each byte of 100 or more, as every byte that is not ASCII is, with a comma after it.
+pub(crate) static BYTE_ITEMS: [[u8; 4]; 256] = {
+    let mut table = [[0; 4]; 256];
+    let mut byte = 100;
+    while byte < 256 {
+        table[byte] = [
+            b'0' + (byte / 100) as u8,
+            b'0' + (byte / 10 % 10) as u8,
+            b'0' + (byte % 10) as u8,
+            b',',
+        ];
+        byte += 1;
+    }
+    table
+};
 
 /// Appends milliseconds as seconds with three decimals.
 pub(crate) fn push_time(out: &mut Vec<u8>, millis: u64) {
