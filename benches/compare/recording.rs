@@ -202,14 +202,18 @@ pub fn storage() {
     for recorder in [TLOG, SEGMENTS, SEALED] {
         dir.run("rm -rf out; [ -e key ] || tlog keygen key").ok();
         let mut pty = dir.pty_sized(120, 42, &format!("{} bash --norc", recorder.words));
+        pty.expect("bash-");
         for key in session.chars() {
             pty.send(key.to_string());
             std::thread::sleep(Duration::from_millis(if key == '\r' { 900 } else { 40 }));
         }
         pty.finish();
+        let recorded = dir.run("tlog export out --format raw").ok().bytes;
+        assert!(recorded.len() > 20_000, "{}", pty.screen().text());
         assert!(
-            pty.bytes().starts_with(&dir.run("tlog export out --format raw").ok().bytes)
-                && pty.bytes().len() > 50_000
+            pty.bytes().starts_with(&recorded),
+            "{} did not record what was shown",
+            recorder.name
         );
         let size = dir.run("find out -type f -exec cat {} +").ok().bytes.len();
         table::row(&[

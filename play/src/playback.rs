@@ -76,7 +76,7 @@ impl Playback {
         self.goto == Some(END) && !self.follow && !self.paused
     }
 
-    pub fn play(&self, source: Source, filter: &Filter) -> Result<()> {
+    pub(crate) fn play(&self, source: Source, filter: &Filter) -> Result<()> {
         let has_keyboard =
             || std::io::stdin().is_terminal() || std::fs::File::open("/dev/tty").is_ok();
         if self.inline || self.is_a_dump() || !std::io::stdout().is_terminal() || !has_keyboard() {

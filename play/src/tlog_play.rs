@@ -1,14 +1,17 @@
 //! `tlog-play`: the player, with tlog's flags.
 
+use crate::elastic::Client;
 use crate::playback::{self, Playback};
 use crate::reader::journal::Journal;
-use crate::source::{Filter, Part, Source};
+use crate::source::{Filter, Part, Source, connection};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use tlog_shared::config::{ACCESS_LOG, Config, Key, Kind, tlog_style_command, tlog_style_matches};
+use tlog_shared::config::{
+    ACCESS_LOG, Config, Key, Kind, Layer, tlog_style_command, tlog_style_matches,
+};
 
 const SECONDS: Kind = Kind::Integer { min: 0, max: 1 << 37 };
 
@@ -27,6 +30,10 @@ pub(crate) static READER_KEYS: &[Key] = &[
         .flag("es-query", "QUERY"),
     Key::new("es.verbose", Kind::Bool, "Print each request and its outcome")
         .default("false").flag("es-verbose", ""),
+    Key::new("es.ca", Kind::Text, "Trust the certificates in this PEM file instead of the system's")
+        .flag("es-ca", "FILE"),
+    Key::new("es.timeout", Kind::Integer { min: 1, max: 86400 }, "Give each request this many seconds")
+        .default("60").flag("es-timeout", "SECONDS"),
     Key::new("journal.since", SECONDS, "Read the journal from this many seconds after the Epoch")
         .flag("journal-since", "SECONDS").short('S'),
     Key::new("journal.until", SECONDS, "Read the journal up to this many seconds after the Epoch")
@@ -66,6 +73,12 @@ fn run(matches: &ArgMatches) -> Result<()> {
     let mut config = system.clone();
     config.load_flags(matches);
     if matches.get_flag("configuration") {
+        if let Some((scheme, rest)) =
+            config.text("es.baseurl").map(|url| url.split_once("://").unwrap_or(("http", url)))
+            && let Some((_, address)) = rest.rsplit_once('@')
+        {
+            config.set("es.baseurl", format!("{scheme}://[hidden]@{address}"), Layer::CommandLine);
+        }
         return Ok(std::io::stdout().write_all(config.to_json(&[], &[]).as_bytes())?);
     }
     crate::access::begin(
@@ -80,7 +93,13 @@ fn run(matches: &ArgMatches) -> Result<()> {
             until: config.integer("journal.until"),
             ..Journal::default()
         }),
-        Some("es") => anyhow::bail!("the Elasticsearch reader is not available"),
+        Some("es") => {
+            let url = config.text("es.baseurl").context("name the index with --es-baseurl")?;
+            Part::Elasticsearch(
+                Client::new(url, &connection(&config))?,
+                config.text("es.query").map(str::to_owned),
+            )
+        }
         _ => {
             let path =
                 matches.get_one("path").cloned().or(config.text("file.path").map(PathBuf::from));

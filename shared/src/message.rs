@@ -1,7 +1,7 @@
 //! A decoded message and the events in it.
 
 use crate::extras::Extras;
-use crate::json::{push_number, push_string};
+use crate::json::{push_number, push_string, push_time, push_value};
 use std::sync::Arc;
 
 /// The audit session ID of a process that has none.
@@ -119,6 +119,46 @@ impl Message {
             };
             (record.pos, event)
         })
+    }
+
+    /// The message as our encoder spells it, without any field that is not ours or tlog's.
+    pub fn to_json(&self) -> Vec<u8> {
+        let mut out = self.spell_up_to_seal();
+        if let Some(seal) = self.extras.get("seal") {
+            out.extend_from_slice(b",\"seal\":");
+            push_value(&mut out, seal);
+        }
+        out.push(b'}');
+        out
+    }
+
+    pub(crate) fn spell_up_to_seal(&self) -> Vec<u8> {
+        let content = self.content();
+        let mut out = Vec::with_capacity(1024 + 2 * content.out_txt.len());
+        self.identity.push_head(self.version, &mut out);
+        push_number(&mut out, self.id);
+        out.extend_from_slice(b",\"pos\":");
+        push_number(&mut out, self.pos);
+        if let Some(time) = self.time {
+            out.extend_from_slice(b",\"time\":");
+            push_time(&mut out, time);
+        }
+        out.extend_from_slice(b",\"timing\":");
+        push_string(&mut out, &content.timing);
+        for (name, text, bytes) in
+            [("in", &content.in_txt, &content.in_bin), ("out", &content.out_txt, &content.out_bin)]
+        {
+            out.extend([b",\"", name.as_bytes(), b"_txt\":"].concat());
+            push_string(&mut out, text);
+            out.extend([b",\"", name.as_bytes(), b"_bin\":["].concat());
+            for (index, &byte) in bytes.iter().enumerate() {
+                out.extend((index > 0).then_some(b','));
+                push_number(&mut out, byte.into());
+            }
+            out.push(b']');
+        }
+        self.extras.push_unsealed(&mut out);
+        out
     }
 
     /// The position of the last thing that this message tells of.

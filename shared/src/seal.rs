@@ -1,6 +1,5 @@
 //! The hash chain over a recording's messages, and its signatures. `docs/seals.md` is the scheme.
 
-use crate::json::{push_number, push_string, push_time};
 use crate::message::Message;
 use crate::text::file_to_utf8;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -170,36 +169,6 @@ impl Seal {
     /// Whether this is the seal of `message`, coming after the link `previous`.
     pub fn fits(&self, previous: &Hash, message: &Message) -> bool {
         let key_id = self.signed.as_ref().map_or("", |(id, _)| id);
-        link(previous, &respell(message), key_id) == self.hash
+        link(previous, &message.spell_up_to_seal(), key_id) == self.hash
     }
-}
-
-/// The message as our encoder spells it, up to its seal.
-fn respell(message: &Message) -> Vec<u8> {
-    let content = message.content();
-    let mut out = Vec::with_capacity(1024 + 2 * content.out_txt.len());
-    message.identity.push_head(message.version, &mut out);
-    push_number(&mut out, message.id);
-    out.extend_from_slice(b",\"pos\":");
-    push_number(&mut out, message.pos);
-    if let Some(time) = message.time {
-        out.extend_from_slice(b",\"time\":");
-        push_time(&mut out, time);
-    }
-    out.extend_from_slice(b",\"timing\":");
-    push_string(&mut out, &content.timing);
-    for (name, text, bytes) in
-        [("in", &content.in_txt, &content.in_bin), ("out", &content.out_txt, &content.out_bin)]
-    {
-        out.extend([b",\"", name.as_bytes(), b"_txt\":"].concat());
-        push_string(&mut out, text);
-        out.extend([b",\"", name.as_bytes(), b"_bin\":["].concat());
-        for (index, &byte) in bytes.iter().enumerate() {
-            out.extend((index > 0).then_some(b','));
-            push_number(&mut out, byte.into());
-        }
-        out.push(b']');
-    }
-    message.extras.push_unsealed(&mut out);
-    out
 }

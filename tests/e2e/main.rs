@@ -5,9 +5,11 @@ mod support;
 
 mod access_log;
 mod compatibility;
+mod elastic;
 mod emulation;
 mod escape;
 mod export;
+mod fleet;
 mod inline;
 mod login;
 mod options;

@@ -19,7 +19,7 @@ pub struct Recording {
     pub start: Option<u64>,
     /// Milliseconds.
     pub length: u64,
-    /// Bytes of messages.
+    /// Bytes of messages; 0 where a server lists the recording and does not know.
     pub size: u64,
     pub messages: u64,
     pub facts: Facts,

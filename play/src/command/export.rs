@@ -8,6 +8,7 @@ use crate::source::{Filter, SourceArgs, Warnings};
 use crate::time::{END, parse_moment, parse_position};
 use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
+use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,11 +47,11 @@ fn parse_bound(text: &str) -> Result<Bound, String> {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, config: &Config) -> Result<()> {
         let format = self.format.map_or_else(|| Format::for_file(self.output.as_deref()), Ok)?;
         crate::access::detail("format", format!("{format:?}").to_lowercase());
         crate::access::detail("output", self.output.clone().unwrap_or_default().display());
-        let mut source = self.source.open()?;
+        let mut source = self.source.open(config)?;
         let mut out = Destination::open(self.output.as_deref(), |file| source.includes(file))?;
         let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
         let mut export = None::<(Box<dyn Export>, Clip)>;

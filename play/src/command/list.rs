@@ -8,6 +8,7 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::io::Write;
+use tlog_shared::config::Config;
 use tlog_shared::text::printable;
 use unicode_width::UnicodeWidthStr;
 
@@ -26,8 +27,8 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
-        let (source, mut warnings) = (self.source.open()?, Warnings::default());
+    pub fn run(self, config: &Config) -> Result<()> {
+        let (source, mut warnings) = (self.source.open(config)?, Warnings::default());
         let recordings = source.list(&self.filter, &source.progress_bar(), &mut |step| {
             if let Step::Problem(recording, problem) = step {
                 warnings.report(recording, &problem);
@@ -59,7 +60,7 @@ fn as_json(recording: &Recording) -> Value {
         "session": identity.session,
         "start": recording.start.and_then(time::rfc3339),
         "length": recording.length as f64 / 1000.0,
-        "size": recording.size,
+        "size": Some(recording.size).filter(|&size| size > 0),
         "messages": recording.messages,
         "command": Some(&recording.facts.command).filter(|command| !command.is_empty()),
         "remote": recording.facts.remote,
@@ -135,7 +136,7 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
         identity.host.clone(),
         time::wall_clock(recording.start),
         time::length(recording.length),
-        size(recording.size),
+        if recording.size > 0 { size(recording.size) } else { String::new() },
         recording
             .facts
             .end

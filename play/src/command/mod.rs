@@ -1,11 +1,13 @@
 //! `tlog`: the review commands.
 
+mod doctor;
 mod export;
 mod keygen;
 mod list;
 mod play;
 mod prune;
 mod search;
+mod ship;
 mod tail;
 mod verify;
 
@@ -57,6 +59,10 @@ enum Command {
     Keygen(keygen::Args),
     /// Remove old recordings from a folder of segments
     Prune(prune::Args),
+    /// Send messages to Elasticsearch or OpenSearch
+    Ship(ship::Args),
+    /// Check whether this host is really recording
+    Doctor(doctor::Args),
 }
 
 pub fn definition() -> clap::Command {
@@ -70,20 +76,26 @@ pub fn main() -> ExitCode {
 }
 
 fn run(tlog: Tlog, name: &str) -> Result<()> {
-    let config = crate::playback::system_config()?;
+    let config = match crate::playback::system_config() {
+        // The doctor is there to say what is broken.
+        Err(_) if matches!(tlog.command, Command::Doctor(_)) => crate::playback::defaults(),
+        config => config?,
+    };
     crate::access::begin(
         name,
         config.text("access_log").into_iter().chain(tlog.access_log.as_deref()),
     )?;
     match tlog.command {
-        Command::List(args) => args.run(),
+        Command::List(args) => args.run(&config),
         Command::Play(args) => args.run(config),
-        Command::Search(args) => args.run(),
-        Command::Export(args) => args.run(),
-        Command::Tail(args) => args.run(),
-        Command::Verify(args) => args.run(),
+        Command::Search(args) => args.run(&config),
+        Command::Export(args) => args.run(&config),
+        Command::Tail(args) => args.run(&config),
+        Command::Verify(args) => args.run(&config),
         Command::Keygen(args) => args.run(),
         Command::Prune(args) => args.run(),
+        Command::Ship(args) => args.run(&config),
+        Command::Doctor(args) => args.run(),
     }
 }
 

@@ -19,7 +19,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, mut config: Config) -> Result<()> {
         config.load_flags(&self.player.0);
-        Playback::new(&config)?.play(self.source.open()?, &self.filter)
+        Playback::new(&config)?.play(self.source.open(&config)?, &self.filter)
     }
 }
 

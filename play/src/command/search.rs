@@ -5,6 +5,7 @@ use crate::output::{say, uses_color};
 use crate::search::{Query, Subject, search};
 use crate::source::{ChoiceError, Filter, SourceArgs, Warnings};
 use anyhow::{Result, anyhow};
+use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -35,7 +36,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, config: &Config) -> Result<()> {
         let pattern =
             crate::text::hits::pattern(&self.pattern, self.ignore_case, self.fixed_strings)
                 .map_err(|error| {
@@ -57,7 +58,7 @@ impl Args {
             json: self.json,
             is_colored: uses_color(),
         };
-        let (mut source, mut warnings) = (self.source.open()?, Warnings::default());
+        let (mut source, mut warnings) = (self.source.open(config)?, Warnings::default());
         crate::access::detail("pattern", &self.pattern);
         let filter = source.settle(&self.filter)?;
         let (recordings, has_hits) = search(&source, &filter, &query, &mut warnings)?;

@@ -8,6 +8,7 @@ use anyhow::{Result, ensure};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::io::Write;
 use std::os::fd::AsFd;
+use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
 #[command(after_help = "What is there already comes first; --since now leaves that out.")]
@@ -19,8 +20,8 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
-        let mut source = self.source.open()?;
+    pub fn run(self, config: &Config) -> Result<()> {
+        let mut source = self.source.open(config)?;
         let filter = if self.filter.last {
             source.settle_on_one(&self.filter)?.0
         } else {

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
+use tlog_shared::config::Config;
 use tlog_shared::text::printable;
 
 #[derive(clap::Args)]
@@ -27,8 +28,8 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
-        let (keys, mut source) = (Keys::read(&self.key)?, self.source.open()?);
+    pub fn run(self, config: &Config) -> Result<()> {
+        let (keys, mut source) = (Keys::read(&self.key)?, self.source.open(config)?);
         let filter = source.settle(&self.filter)?;
         let (mut checks, mut warnings, mut strays) =
             (HashMap::<usize, Check>::new(), Warnings::default(), 0);

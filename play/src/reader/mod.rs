@@ -1,6 +1,7 @@
 //! Where messages come from. A reader yields them as they are stored: any order, any recording.
 
 mod compression;
+pub(crate) mod elasticsearch;
 pub mod files;
 pub mod journal;
 pub mod walk;

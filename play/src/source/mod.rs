@@ -1,19 +1,24 @@
 //! A source of recordings, filtered and assembled.
 
+mod args;
 mod choice;
 pub mod configured;
 mod filter;
 mod sender;
 mod summaries;
+mod warnings;
 
+pub use args::{SourceArgs, connection};
 use choice::several;
 pub use choice::{ChoiceError, choose};
 pub use filter::Filter;
 pub use sender::{is_look_alike, look_alike_warning, user_name};
+pub use warnings::{Warnings, describe};
 
-use crate::assembler::{Assembler, Problem, Recording, Step, Visit};
-use crate::output::warn;
+use crate::assembler::{Assembler, Recording, Step, Visit};
+use crate::elastic::Client;
 use crate::progress::Progress;
+use crate::reader::elasticsearch::Elasticsearch;
 use crate::reader::files::{Files, open_named};
 use crate::reader::journal::Journal;
 use crate::reader::walk::{Found, walk};
@@ -25,38 +30,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use summaries::Folder;
 
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Source")]
-pub struct SourceArgs {
-    /// Files, folders, or - for standard input [default: where this host's recorder writes]
-    #[arg(value_name = "SOURCE")]
-    paths: Vec<PathBuf>,
-    /// Read the journal
-    #[arg(long)]
-    journal: bool,
-    /// Read the journal files in this folder
-    #[arg(long, value_name = "DIR")]
-    journal_dir: Option<PathBuf>,
-    /// Read this journal namespace
-    #[arg(long, value_name = "NAME")]
-    namespace: Option<String>,
-}
-
-impl SourceArgs {
-    pub fn open(&self) -> Result<Source> {
-        let mut parts = Vec::new();
-        if self.journal || self.journal_dir.is_some() || self.namespace.is_some() {
-            let (folder, namespace) = (self.journal_dir.clone(), self.namespace.clone());
-            parts.push(Part::Journal(Journal { folder, namespace, ..Journal::default() }));
-        }
-        parts.extend((!self.paths.is_empty()).then(|| Part::Files(self.paths.clone())));
-        Ok(Source::new(if parts.is_empty() { configured::parts()? } else { parts }))
-    }
-}
-
 pub enum Part {
     Files(Vec<PathBuf>),
     Journal(Journal),
+    /// With a query string, if there is one.
+    Elasticsearch(Client, Option<String>),
 }
 
 pub struct Source {
@@ -67,6 +45,29 @@ pub struct Source {
 impl Source {
     pub fn new(parts: Vec<Part>) -> Source {
         Source { parts, saved: Vec::new() }
+    }
+
+    /// The same from one run to the next, and from any folder.
+    pub fn describe(&self) -> String {
+        let describe = |part: &Part| match part {
+            Part::Files(_) => "files".into(),
+            Part::Journal(Journal { folder, namespace, .. }) => {
+                let folder = folder
+                    .as_ref()
+                    .and_then(|folder| std::path::absolute(folder).ok())
+                    .unwrap_or_default();
+                format!("journal {} {}", folder.display(), namespace.as_deref().unwrap_or_default())
+                    .trim_end()
+                    .into()
+            }
+            Part::Elasticsearch(client, _) => client.url(),
+        };
+        // Rotated files come and go, so only the folder of the first counts.
+        let folder = self.paths().next().and_then(|path| std::path::absolute(path).ok());
+        let folder = folder.map(|path| {
+            if path.is_dir() { path } else { path.with_file_name("") }.display().to_string()
+        });
+        self.parts.iter().map(describe).chain(folder).collect::<Vec<_>>().join(", ")
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
@@ -182,6 +183,10 @@ impl Source {
                         .read(follow, &mut admitted)?;
                 }
                 Part::Journal(journal) => journal.read(follow, &mut admitted)?,
+                Part::Elasticsearch(client, query) => {
+                    Elasticsearch { client, query: query.as_deref(), filter }
+                        .read(follow, &mut admitted)?;
+                }
             }
         }
         Ok(())
@@ -251,49 +256,5 @@ impl Source {
             return Err(several(&recordings).into());
         }
         Ok(filter.narrowed_to(&recordings))
-    }
-}
-
-/// A problem as one line: where, which recording, and what.
-pub fn describe(recording: Option<&Recording>, problem: &Problem) -> String {
-    let which = recording
-        .map_or(String::new(), |recording| format!("recording {}: ", recording.short_id()));
-    format!("{}: {which}{}", problem.place, problem.kind)
-}
-
-/// Prints problems, but not without end: a file of noise can hold millions.
-#[derive(Default)]
-pub struct Warnings {
-    count: u64,
-    has_unreadable: bool,
-}
-
-impl Warnings {
-    const SHOWN: u64 = 200;
-
-    pub fn report(&mut self, recording: Option<&Recording>, problem: &Problem) {
-        self.count += 1;
-        self.has_unreadable |= recording.is_none();
-        if self.count <= Self::SHOWN {
-            warn(describe(recording, problem));
-        }
-    }
-
-    /// Finding nothing in a source that could not be read is an error, not an answer.
-    pub fn explain(&self, error: anyhow::Error) -> anyhow::Error {
-        match error.downcast_ref() {
-            Some(ChoiceError::NothingMatches) if self.has_unreadable => {
-                anyhow::anyhow!("no readable recording matches")
-            }
-            _ => error,
-        }
-    }
-}
-
-impl Drop for Warnings {
-    fn drop(&mut self) {
-        if self.count > Self::SHOWN {
-            warn(format!("{} more problems are not shown", self.count - Self::SHOWN));
-        }
     }
 }

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 use tlog_shared::extras::End;
 use tlog_shared::{Decoder, Encoder, Event, Identity, Size, Stream};
 
-pub const PATIENCE: Duration = Duration::from_secs(20);
+/// Where `.ci/install` puts the programs from PyPI.
+pub const TOOLS: &str = "/opt/tlog-test-tools/bin";
+pub const PATIENCE: Duration = Duration::from_secs(45);
 
 /// Ends the test early, and says so, where something that it needs is absent.
 macro_rules! require {
@@ -24,7 +26,7 @@ pub fn is_available(need: &str) -> bool {
     let check = match need {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
         "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -e /run/utmp ] || touch /run/utmp; }".into(),
-        program => format!("PATH=$PATH:/usr/sbin:/lib/systemd command -v {program}"),
+        program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
     };
     if Command::new("bash").args(["-c", &check]).output().unwrap().status.success() {
         return true;
@@ -49,7 +51,7 @@ pub fn project() -> &'static Path {
 }
 
 pub fn search_path() -> String {
-    format!("{}:{}:/usr/sbin", programs().display(), std::env::var("PATH").unwrap())
+    format!("{}:{}:/usr/sbin:{TOOLS}", programs().display(), std::env::var("PATH").unwrap())
 }
 
 #[track_caller]

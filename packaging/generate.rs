@@ -1,0 +1,113 @@
+//! Writes the manual pages, shell completions and commented configuration files under a root
+//! folder, from the same definitions that the programs run on.
+
+use clap_complete::Shell;
+use std::fs;
+use std::io::Result;
+use std::path::{Path, PathBuf};
+use tlog_shared::config::recorder::{rec_defaults, session_defaults};
+use tlog_shared::config::{Config, Key};
+
+/// What a new installation has switched on.
+const PRESET: &[(&str, &str)] = &[("lockdown", "true")];
+/// These concern one run, so the files do not suggest them.
+const PER_RUN: &[&str] =
+    &["follow", "goto", "paused", "semaphore", "journal.since", "journal.until"];
+
+fn main() -> Result<()> {
+    let root = PathBuf::from(std::env::args_os().nth(1).expect("usage: generate ROOT"));
+    let programs = [
+        (tlog_rec::command::definition(), Some(rec_defaults())),
+        (tlog_rec::session::definition(), Some(session_defaults())),
+        (tlog_play::tlog_play::definition(), Some(tlog_play::tlog_play::default_config())),
+        (tlog_play::command::definition(), None),
+    ];
+    for (command, config) in programs {
+        let mut command = command.disable_help_subcommand(true);
+        let name = command.get_name().to_owned();
+        command.build();
+        manual(&root, &command, &name)?;
+        // `tlog play` would take the name of tlog-play's page, which describes the same player.
+        for sub in command.get_subcommands().filter(|sub| sub.get_name() != "play") {
+            manual(&root, sub, &format!("{name}-{}", sub.get_name()))?;
+        }
+        for (shell, path) in [
+            (Shell::Bash, format!("bash-completion/completions/{name}")),
+            (Shell::Zsh, format!("zsh/vendor-completions/_{name}")),
+            (Shell::Fish, format!("fish/vendor_completions.d/{name}.fish")),
+        ] {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut command, &name, &mut script);
+            write(&root, &path, script)?;
+        }
+        if let Some(config) = config {
+            write(&root, &format!("tlog/{name}.conf"), commented(&name, &config))?;
+            write(&root, &format!("man/man5/{name}.conf.5"), configuration_manual(&name, &config))?;
+        }
+    }
+    Ok(())
+}
+
+fn write(root: &Path, path: &str, content: impl AsRef<[u8]>) -> Result<()> {
+    let path = root.join("usr/share").join(path);
+    fs::create_dir_all(path.parent().unwrap_or(root))?;
+    fs::write(path, content)
+}
+
+fn manual(root: &Path, command: &clap::Command, title: &str) -> Result<()> {
+    let mut page = Vec::new();
+    clap_mangen::Man::new(command.clone())
+        .title(title)
+        .section("8")
+        .source("tlog-rs")
+        .render(&mut page)?;
+    write(root, &format!("man/man8/{title}.8"), page)
+}
+
+fn lasting_keys(config: &Config) -> Vec<&'static Key> {
+    let mut keys: Vec<_> =
+        config.keys().iter().copied().filter(|key| !PER_RUN.contains(&key.name)).collect();
+    keys.sort_by_key(|key| key.name.split_once('.').map(|(section, _)| section));
+    keys
+}
+
+/// Every entry ends with a comma, so any line can be uncommented by itself.
+fn commented(name: &str, config: &Config) -> String {
+    let mut text = format!(
+        "// See {name}.conf(5). This is JSON with comments; the values shown are the defaults.\n{{\n"
+    );
+    let keys = lasting_keys(config);
+    let section_of = |key: &Key| key.name.split_once('.').map(|(section, _)| section);
+    for keys in keys.chunk_by(|one, other| section_of(one) == section_of(other)) {
+        let section = section_of(keys[0]);
+        let indent = if section.is_some() { "        " } else { "    " };
+        let entry = |key: &&Key| {
+            let preset = PRESET.iter().find(|(name, _)| *name == key.name).map(|(_, value)| *value);
+            let (comment, value) =
+                preset.map_or(("// ", key.default.unwrap_or("...")), |value| ("", value));
+            let (name, help, expected) =
+                (key.name.rsplit('.').next().unwrap_or_default(), key.help, key.expected());
+            format!("{indent}// {help}: {expected}.\n{indent}{comment}\"{name}\": {value},\n")
+        };
+        let entries = keys.iter().map(entry).collect::<Vec<_>>().join("\n");
+        text += &section.map_or(entries.clone(), |section| {
+            format!("\n    \"{section}\": {{\n{entries}    }},\n")
+        });
+    }
+    text + "}\n"
+}
+
+fn configuration_manual(name: &str, config: &Config) -> String {
+    let mut page = format!(
+        ".TH {name}.conf 5 \"\" tlog-rs\n.SH NAME\n{name}.conf \\- the settings of {name}\n.SH DESCRIPTION\n\
+         /etc/tlog/{name}.conf is one JSON object, in which comments and trailing commas are allowed.\n\
+         A key with a dot stands in the object that its first part names.\n.SH KEYS\n"
+    );
+    for key in lasting_keys(config) {
+        let default =
+            key.default.map(|default| format!(" Default: {default}.")).unwrap_or_default();
+        page += &format!(".TP\n.B {}\n{}: {}.{default}\n", key.name, key.help, key.expected())
+            .replace('\\', "\\e");
+    }
+    page + &format!(".SH SEE ALSO\n.BR {name} (8)\n")
+}

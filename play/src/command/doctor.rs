@@ -1,0 +1,57 @@
+//! `tlog doctor`.
+
+use super::Negative;
+use crate::doctor::{Finding, Level, examine};
+use crate::output::{json_line, stdout, uses_color};
+use anyhow::Result;
+use std::io::Write;
+use tlog_shared::text::printable;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Run it as root. It makes one short recording, to test the writer. It exits 1 if a finding is FAIL."
+)]
+pub struct Args {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let (findings, mut out) = (examine(), stdout()?);
+        for finding in &findings {
+            if self.json {
+                json_line(&mut out, finding)
+            } else {
+                write_finding(&mut out, finding)
+            }?;
+        }
+        let count = |level| findings.iter().filter(|finding| finding.level == level).count();
+        if !self.json {
+            let answer = if count(Level::Fail) > 0 {
+                "This host is NOT reliably recording"
+            } else {
+                "This host is recording"
+            };
+            writeln!(out, "\n{answer}: {} FAIL, {} warn.", count(Level::Fail), count(Level::Warn))?;
+        }
+        out.flush()?;
+        if count(Level::Fail) > 0 { Err(Negative.into()) } else { Ok(()) }
+    }
+}
+
+fn write_finding(out: &mut impl Write, finding: &Finding) -> std::io::Result<()> {
+    let (label, color) = match finding.level {
+        Level::Ok => ("ok  ", 32),
+        Level::Note => ("note", 36),
+        Level::Warn => ("warn", 33),
+        Level::Fail => ("FAIL", 31),
+    };
+    let label = if uses_color() { format!("\x1b[1;{color}m{label}\x1b[0m") } else { label.into() };
+    writeln!(out, "{label}  {:<13}  {}", finding.topic, printable(&finding.text))?;
+    finding
+        .remedy
+        .iter()
+        .try_for_each(|remedy| writeln!(out, "{:21}remedy: {}", "", printable(remedy)))
+}

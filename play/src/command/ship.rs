@@ -1,0 +1,32 @@
+//! `tlog ship`.
+
+use crate::elastic::Client;
+use crate::source::SourceArgs;
+use anyhow::{Result, ensure};
+use std::path::PathBuf;
+use tlog_shared::config::Config;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The URL of the Elasticsearch or OpenSearch index
+    #[arg(long, value_name = "URL")]
+    to: String,
+    /// Go on with new messages, and wait out any outage
+    #[arg(short, long)]
+    follow: bool,
+    /// Where to save the position [default: under $STATE_DIRECTORY or ~/.local/state/tlog]
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
+    #[command(flatten)]
+    source: SourceArgs,
+}
+
+impl Args {
+    pub fn run(self, config: &Config) -> Result<()> {
+        let mut client = Client::new(&self.to, &self.source.connection(config))?;
+        ensure!(!client.index.contains(['*', ',']), "--to names one index, not a pattern");
+        client.is_patient = self.follow;
+        crate::access::detail("to", client.url());
+        crate::ship::ship(self.source.open(config)?, &client, self.state, self.follow)
+    }
+}

@@ -1,0 +1,167 @@
+//! The configuration, the setuid program and the seal key.
+
+use super::{Findings, Level};
+use crate::source::configured::session_config;
+use crate::source::user_name;
+use nix::sys::statvfs::{FsFlags, statvfs};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use tlog_shared::config::Config;
+use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
+use tlog_shared::seal::SecretKey;
+
+pub const PROGRAM: &str = "/usr/bin/tlog-rec-session";
+
+pub fn configuration(findings: &mut Findings) -> Config {
+    if let Err(error) = crate::playback::defaults()
+        .load_file(crate::playback::CONFIG_FILE.as_ref(), tlog_shared::config::Layer::System)
+    {
+        findings.add(
+            Level::Warn,
+            error.to_string(),
+            "mend that line; until then nothing can be played",
+        );
+    }
+    let config = match session_config() {
+        Ok(config) => config,
+        Err(error) => {
+            findings.add(
+                Level::Fail,
+                error.to_string(),
+                "mend that; until then only root can log in through the recorder",
+            );
+            return session_defaults();
+        }
+    };
+    config
+        .warnings
+        .iter()
+        .for_each(|warning| findings.add(Level::Warn, warning, "correct or remove the key"));
+    for path in Path::new(SESSION_FILE).ancestors().take(2) {
+        if path.metadata().is_ok_and(|file| file.uid() != 0 || file.mode() & 0o022 != 0) {
+            let path = path.display();
+            findings.add(
+                Level::Fail,
+                format!("{path} can be changed by others than root"),
+                format!("chown root {path}; chmod go-w {path}"),
+            );
+        }
+    }
+    if !config.flag("lockdown") {
+        let text = "lockdown is off: the environment can change what is recorded, and where";
+        findings.add(Level::Warn, text, format!("set \"lockdown\": true in {SESSION_FILE}"));
+    }
+    if !config.flag("log.output") && !config.flag("log.input") {
+        findings.add(
+            Level::Warn,
+            "neither output nor input is recorded",
+            "set \"log\": {\"output\": true}",
+        );
+    }
+    if config.text("limit.action") == Some("drop") {
+        findings.add(
+            Level::Warn,
+            "a flood of output makes the recorder drop what follows it",
+            "set \"limit\": {\"action\": \"delay\"}",
+        );
+    }
+    findings.otherwise_ok(format!("{SESSION_FILE} is sound, with lockdown on"));
+    config
+}
+
+/// Gives the program's path, if it is there.
+pub fn program(findings: &mut Findings, in_use: Option<&Path>) -> Option<PathBuf> {
+    let path = in_use.unwrap_or(PROGRAM.as_ref());
+    let Ok(file) = path.metadata() else {
+        findings.add(
+            Level::Fail,
+            format!("{} does not exist", path.display()),
+            "install the package",
+        );
+        return None;
+    };
+    let (shown, owner) = (path.display(), user_name(file.uid()).unwrap_or(file.uid().to_string()));
+    let remedy = format!("chown tlog:tlog {shown} && chmod 6755 {shown}");
+    let version = std::process::Command::new(path).arg("--version").output();
+    if !version.is_ok_and(|version| version.stdout.starts_with(b"tlog-rec-session (tlog-rs)")) {
+        findings.add(
+            Level::Warn,
+            format!("{shown} is not that of tlog-rs, so a user can kill it"),
+            "install the package",
+        );
+    }
+    if file.mode() & 0o6000 != 0o6000 {
+        findings.add(
+            Level::Fail,
+            format!("{shown} is not setuid and setgid, so a recorded user can kill it"),
+            remedy,
+        );
+    } else if file.uid() == 0 || file.mode() & 0o022 != 0 {
+        findings.add(
+            Level::Fail,
+            format!("{shown} is setuid to root, or writable by others"),
+            remedy,
+        );
+    } else if statvfs(path).is_ok_and(|system| system.flags().contains(FsFlags::ST_NOSUID)) {
+        findings.add(
+            Level::Fail,
+            format!("{shown} is on a nosuid file system"),
+            "install it elsewhere",
+        );
+    } else if !Path::new("/run/tlog")
+        .metadata()
+        .is_ok_and(|folder| folder.uid() == file.uid() && folder.mode() & 0o022 == 0)
+    {
+        let text = format!(
+            "/run/tlog is absent or not {owner}'s alone, so a session inside another is recorded twice"
+        );
+        findings.add(Level::Note, text, "systemd-tmpfiles --create tlog.conf");
+    }
+    findings.otherwise_ok(format!("{shown} is setuid and setgid to {owner}"));
+    Some(path.into())
+}
+
+pub fn seal_key(findings: &mut Findings, config: &Config, program: Option<&Path>) {
+    let Some(path) = config.text("seal.key") else {
+        return findings.add(
+            Level::Note,
+            "recordings are not sealed",
+            "make a key with tlog keygen, and set \"seal\": {\"key\": ...}",
+        );
+    };
+    let recorder = program
+        .and_then(|program| program.metadata().ok())
+        .map(|program| (program.uid(), program.gid()));
+    let remedy = format!("chown tlog {path} && chmod 600 {path}");
+    let file = match std::fs::metadata(path) {
+        Ok(file) => file,
+        Err(error) => {
+            return findings.add(
+                Level::Fail,
+                format!("the key {path}: {error}"),
+                format!("tlog keygen {path} && {remedy}"),
+            );
+        }
+    };
+    let (is_owner, is_group) =
+        recorder.map_or((true, false), |(uid, gid)| (uid == file.uid(), gid == file.gid()));
+    let is_open = file.mode() & 0o007 != 0
+        || file.mode() & 0o070 != 0 && !is_group
+        || !is_owner && file.uid() != 0;
+    match SecretKey::read(path.as_ref()) {
+        _ if is_open => findings.add(
+            Level::Fail,
+            format!("others than the recorder have access to the key {path}"),
+            format!("replace the key; {remedy}"),
+        ),
+        _ if !(is_owner || is_group && file.mode() & 0o040 != 0) => {
+            findings.add(Level::Fail, format!("the recorder cannot read the key {path}"), remedy)
+        }
+        Err(error) if error.kind() != std::io::ErrorKind::PermissionDenied => findings.add(
+            Level::Fail,
+            format!("the key {path}: {error}"),
+            "make one with tlog keygen",
+        ),
+        _ => findings.ok(format!("the key {path} is the recorder's alone")),
+    }
+}

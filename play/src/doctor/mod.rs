@@ -1,0 +1,113 @@
+//! Is this host really recording?
+
+mod accounts;
+mod daemons;
+mod install;
+mod sshd;
+mod writer;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const MAX_FILE: u64 = 4 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Ok,
+    Note,
+    /// Something can go unrecorded, or be lost.
+    Warn,
+    /// Logins are not recorded, or a recorded user can stop that.
+    Fail,
+}
+
+#[derive(serde::Serialize)]
+pub struct Finding {
+    pub level: Level,
+    pub topic: &'static str,
+    pub text: String,
+    pub remedy: Option<String>,
+}
+
+#[derive(Default)]
+struct Findings {
+    all: Vec<Finding>,
+    topic: &'static str,
+}
+
+impl Findings {
+    fn about(&mut self, topic: &'static str) -> &mut Findings {
+        self.topic = topic;
+        self
+    }
+
+    fn add(&mut self, level: Level, text: impl Into<String>, remedy: impl Into<String>) {
+        let remedy = Some(remedy.into()).filter(|remedy| !remedy.is_empty());
+        self.all.push(Finding { level, topic: self.topic, text: text.into(), remedy });
+    }
+
+    fn ok(&mut self, text: impl Into<String>) {
+        self.add(Level::Ok, text, "");
+    }
+
+    /// Says `text` only if nothing else has been found on this topic.
+    fn otherwise_ok(&mut self, text: impl Into<String>) {
+        if self.all.last().is_none_or(|last| last.topic != self.topic) {
+            self.ok(text);
+        }
+    }
+}
+
+pub fn examine() -> Vec<Finding> {
+    let mut findings = Findings::default();
+    if !nix::unistd::geteuid().is_root() {
+        findings.about("rights").add(
+            Level::Note,
+            "without root, some files and recordings cannot be seen",
+            "run sudo tlog doctor",
+        );
+    }
+    let config = install::configuration(findings.about("configuration"));
+    let accounts = accounts::Accounts::read();
+    let program = install::program(findings.about("program"), accounts.recorder());
+    install::seal_key(findings.about("seal"), &config, program.as_deref());
+    if let Some(program) = &program {
+        writer::test(findings.about("writer"), program);
+    }
+    accounts.who_is_recorded(findings.about("users"), &config);
+    accounts.way_out(findings.about("chsh"));
+    sshd::examine(findings.about("sshd"), &config);
+    daemons::examine(&mut findings, &config);
+    accounts::this_terminal(findings.about("terminal"));
+    findings.all
+}
+
+fn read(path: impl AsRef<Path>) -> std::io::Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_FILE).read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&tlog_shared::text::file_to_utf8(&bytes)).into_owned())
+}
+
+/// The lines that are neither empty nor comments, trimmed.
+fn settings(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['#', ';']))
+}
+
+/// The files that a path with `*` and `?` in its last part names, in order.
+fn matching_files(pattern: &Path) -> Vec<PathBuf> {
+    let name = pattern.file_name().unwrap_or_default().to_string_lossy();
+    let entries =
+        pattern.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
+    let mut files: Vec<_> = entries
+        .filter(|entry| matches(&name, &entry.file_name().to_string_lossy()))
+        .map(|e| e.path())
+        .collect();
+    files.sort();
+    files
+}
+
+fn matches(pattern: &str, text: &str) -> bool {
+    let expression = regex::escape(pattern).replace(r"\*", ".*").replace(r"\?", ".");
+    regex::Regex::new(&format!("^{expression}$")).is_ok_and(|expression| expression.is_match(text))
+}

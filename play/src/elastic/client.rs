@@ -1,0 +1,283 @@
+//! Requests to one index: with time limits, retries, and the server's own reason for a failure.
+
+use super::credentials::authorization;
+use crate::output::{say, warn};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde_json::Value;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use tlog_shared::access_log::{self, Level, Request};
+use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
+
+const MAX_REPLY: u64 = 256 << 20;
+const MAX_CA_FILE: u64 = 16 << 20;
+const ATTEMPTS: u32 = 6;
+const FIRST_PAUSE: Duration = Duration::from_millis(200);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+const DEFAULT_TIMEOUT: u64 = 60;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct Connection {
+    /// Trust the certificates in this PEM file instead of the system's [env: TLOG_ES_CA]
+    #[arg(long = "es-ca", value_name = "FILE")]
+    pub ca: Option<PathBuf>,
+    /// Give each request this long [default: 60]
+    #[arg(long = "es-timeout", value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=86400))]
+    pub timeout: Option<u64>,
+    /// Print each request and its outcome
+    #[arg(long = "es-verbose")]
+    pub verbose: bool,
+}
+
+/// The server has answered, and said no.
+#[derive(Debug)]
+pub struct Refusal {
+    pub status: u16,
+    reason: String,
+}
+
+impl std::fmt::Display for Refusal {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "the server answered {}: {}", self.status, self.reason)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+/// Whether the same request may succeed later.
+pub fn is_passing(status: u16) -> bool {
+    matches!(status, 408 | 429 | 500..)
+}
+
+/// What an `error` object says, with its cause.
+pub fn reason(error: &Value) -> String {
+    let causes = [error, &error["root_cause"][0], &error["caused_by"]];
+    let mut reasons: Vec<_> =
+        causes.iter().filter_map(|cause| cause["reason"].as_str().or(cause.as_str())).collect();
+    reasons.dedup();
+    let kind = error["type"].as_str().map(|kind| format!(" ({kind})")).unwrap_or_default();
+    format!("{:.500}{kind}", reasons.join(": "))
+}
+
+pub struct Client {
+    agent: ureq::Agent,
+    /// The scheme, the host, and any path that a proxy adds; without credentials.
+    base: String,
+    authority: String,
+    pub index: String,
+    authorization: Option<String>,
+    verbose: bool,
+    /// Retries without end, for a service that must outlast an outage.
+    pub is_patient: bool,
+}
+
+impl Client {
+    pub fn new(url: &str, connection: &Connection) -> Result<Client> {
+        const FORM: &str = "the URL must be that of an index, such as https://host:9200/tlog";
+        let (scheme, rest) = url.split_once("://").unwrap_or(("http", url));
+        let (in_url, rest) = rest
+            .rsplit_once('@')
+            .map_or((None, rest), |(credentials, rest)| (Some(credentials), rest));
+        ensure!(matches!(scheme, "http" | "https") && !rest.contains(['?', '#', ' ']), FORM);
+        let mut parts: Vec<_> = rest.split('/').filter(|part| !part.is_empty()).collect();
+        // tlog's form of it is INDEX/_search, or INDEX/TYPE/_search from when indices had types.
+        if parts.pop_if(|last| *last == "_search").is_some()
+            && parts.len() == 3
+            && matches!(parts[2], "tlog" | "_doc")
+        {
+            parts.pop();
+        }
+        let [authority, prefix @ .., index] = &parts[..] else { bail!(FORM) };
+        let host = authority
+            .rsplit_once(':')
+            .filter(|(_, port)| !port.ends_with(']'))
+            .map_or(*authority, |(host, _)| host);
+        let timeout = Duration::from_secs(connection.timeout.unwrap_or(DEFAULT_TIMEOUT));
+        let mut config = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .timeout_connect(Some(timeout.min(Duration::from_secs(10))))
+            .timeout_global(Some(timeout))
+            .user_agent(concat!("tlog-rs/", env!("CARGO_PKG_VERSION")));
+        if scheme == "https" {
+            // Its successor adds post-quantum key exchange, and minutes of compiling C to every install.
+            #[allow(deprecated)]
+            let provider = Arc::new(rustls::crypto::ring::default_provider());
+            let tls = TlsConfig::builder()
+                .unversioned_rustls_crypto_provider(provider)
+                .root_certs(roots(connection)?);
+            config = config.tls_config(tls.build());
+        }
+        Ok(Client {
+            agent: config.build().into(),
+            base: format!("{scheme}://{}", [&[*authority], prefix].concat().join("/")),
+            authority: authority.to_string(),
+            index: index.to_string(),
+            authorization: authorization(in_url, host.trim_matches(['[', ']']))?,
+            verbose: connection.verbose,
+            is_patient: false,
+        })
+    }
+
+    pub fn url(&self) -> String {
+        format!("{}/{}", self.base, self.index)
+    }
+
+    /// Sends to `path`, which follows the server's address, and gives the reply's body.
+    pub fn request(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>> {
+        self.retrying(|| self.attempt(method, path, body))
+            .with_context(|| format!("{method} {}/{path}", self.base))
+    }
+
+    /// Repeats `attempt` for as long as its failure may pass, with ever longer pauses.
+    pub fn retrying<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        let mut count = 0;
+        loop {
+            let error = match attempt() {
+                Ok(value) => return Ok(value),
+                Err(error) => error,
+            };
+            let may_pass =
+                match (error.downcast_ref::<Refusal>(), error.downcast_ref::<ureq::Error>()) {
+                    (Some(refusal), _) => is_passing(refusal.status),
+                    (_, Some(ureq::Error::Io(cause))) => {
+                        cause.kind() != std::io::ErrorKind::InvalidData
+                    }
+                    (_, Some(other)) => matches!(
+                        other,
+                        ureq::Error::Timeout(_)
+                            | ureq::Error::HostNotFound
+                            | ureq::Error::ConnectionFailed
+                            | ureq::Error::Protocol(_)
+                    ),
+                    _ => false,
+                };
+            count += 1;
+            if !may_pass || count >= ATTEMPTS && !self.is_patient {
+                return Err(error);
+            }
+            let pause = (FIRST_PAUSE * (1 << (count - 1).min(10))).min(LONGEST_PAUSE);
+            if self.verbose || count == 1 || count >= ATTEMPTS {
+                warn(format!("{}: {error:#}; trying again", self.url()));
+            }
+            // Unevenly, so that a fleet does not come back all at once.
+            std::thread::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0));
+        }
+    }
+
+    /// One try.
+    pub fn attempt(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>> {
+        let began = Instant::now();
+        let outcome = self.exchange(method, path, body);
+        let (code, bytes) =
+            outcome.as_ref().map_or((0, 0), |(status, reply)| (*status, reply.len()));
+        if self.verbose {
+            let sent = if path.ends_with("_bulk") {
+                format!("({} bytes)", body.len())
+            } else {
+                format!("{:.2000}", String::from_utf8_lossy(body))
+            };
+            say(format!(
+                "{method} {}/{path} {sent} -> {code}, {bytes} bytes in {} ms",
+                self.base,
+                began.elapsed().as_millis()
+            ));
+        }
+        let (user, remote, details) = (
+            &crate::access::this_user(),
+            self.authority.clone(),
+            vec![("path", format!("/{path}"))],
+        );
+        let (duration, level) = (
+            began.elapsed(),
+            if (200..300).contains(&code) { Level::Info } else { Level::Warning },
+        );
+        let request = Request {
+            kind: method,
+            code: code.into(),
+            duration,
+            bytes: bytes as u64,
+            user,
+            remote,
+            details,
+            ..Request::default()
+        };
+        access_log::out(level, &request)?;
+        let (status, reply) = outcome?;
+        if (200..300).contains(&status) {
+            return Ok(reply);
+        }
+        let said = serde_json::from_slice::<Value>(&reply)
+            .map(|reply| reason(&reply["error"]))
+            .ok()
+            .filter(|said| !said.is_empty());
+        let mut reason =
+            said.unwrap_or_else(|| format!("{:.300}", String::from_utf8_lossy(&reply).trim()));
+        // A proxy's error page may quote the request.
+        if let Some((_, secret)) =
+            self.authorization.as_ref().and_then(|header| header.split_once(' '))
+        {
+            reason = reason.replace(secret, "[hidden]");
+        }
+        if status == 401 && self.authorization.is_none() {
+            reason += "; give credentials in TLOG_CURL_USERPWD, TLOG_ES_API_KEY or ~/.netrc";
+        }
+        Err(Refusal::error(status, reason))
+    }
+
+    fn exchange(&self, method: &str, path: &str, body: &[u8]) -> Result<(u16, Vec<u8>)> {
+        let kind =
+            if path.ends_with("_bulk") { "application/x-ndjson" } else { "application/json" };
+        let mut request =
+            ureq::http::Request::builder().method(method).uri(format!("{}/{path}", self.base));
+        if let Some(value) = &self.authorization {
+            request = request.header("Authorization", value);
+        }
+        let mut response = match body.is_empty() {
+            true => self.agent.run(request.body(())?)?,
+            false => self.agent.run(request.header("Content-Type", kind).body(body)?)?,
+        };
+        Ok((
+            response.status().as_u16(),
+            response.body_mut().with_config().limit(MAX_REPLY).read_to_vec()?,
+        ))
+    }
+}
+
+impl Refusal {
+    pub fn error(status: u16, reason: String) -> anyhow::Error {
+        Refusal { status, reason }.into()
+    }
+}
+
+fn roots(connection: &Connection) -> Result<RootCerts> {
+    let from_environment = || {
+        ["TLOG_ES_CA", "CURL_CA_BUNDLE"]
+            .into_iter()
+            .find_map(std::env::var_os)
+            .filter(|path| !path.is_empty())
+    };
+    let Some(path) = connection.ca.clone().or_else(|| from_environment().map(PathBuf::from)) else {
+        let system = rustls_native_certs::load_native_certs().certs;
+        return Ok(system.iter().map(|der| Certificate::from_der(der).to_owned()).into());
+    };
+    let read = || {
+        let mut bytes = Vec::new();
+        std::io::Read::read_to_end(
+            &mut std::io::Read::take(std::fs::File::open(&path)?, MAX_CA_FILE),
+            &mut bytes,
+        )?;
+        let pem = tlog_shared::text::file_to_utf8(&bytes);
+        let certificate = |item| {
+            if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None }
+        };
+        let certificates: Vec<_> = ureq::tls::parse_pem(&pem).filter_map(certificate).collect();
+        if certificates.is_empty() {
+            Err(anyhow!("it holds no PEM certificate"))
+        } else {
+            Ok(certificates.into())
+        }
+    };
+    read().with_context(|| format!("cannot use {}", path.display()))
+}

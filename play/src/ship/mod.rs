@@ -1,0 +1,130 @@
+//! Sends a source's messages to an index, each exactly once.
+//!
+//! They go as they are stored, not through the assembler: a repeat has the same document ID, and a
+//! contradiction is evidence that the index should keep.
+
+mod bulk;
+mod position;
+
+use crate::assembler::{Kind, Problem};
+use crate::elastic::{Client, Refusal, document};
+use crate::output::say;
+use crate::progress::{Progress, Stop};
+use crate::reader::Item;
+use crate::source::{Filter, Part, Source, Warnings};
+use anyhow::{Result, bail, ensure};
+use bulk::{Bulk, Counts};
+use position::{Position, Tracker};
+use std::path::{Path, PathBuf};
+
+pub fn ship(
+    mut source: Source,
+    client: &Client,
+    state: Option<PathBuf>,
+    follow: bool,
+) -> Result<()> {
+    let route = format!("{} to {}", source.describe(), client.url());
+    let path = state.map_or_else(|| Position::default_path(&route), Ok)?;
+    ensure!(
+        !path.metadata().is_ok_and(|file| source.includes(&file)),
+        "{} is part of the source",
+        path.display()
+    );
+    let mut shipment = Shipment {
+        bulk: Bulk::new(client)?,
+        tracker: Tracker::new(resume(&path, &route, client)?),
+        path,
+    };
+    if !source.is_rereadable() {
+        // What came through a pipe cannot be read again, so none of it is skipped.
+        shipment.tracker = Tracker::new(Position::start_of(&route));
+    }
+    let mut warnings = Warnings::default();
+    loop {
+        for part in &mut source.parts {
+            // Collected journals grow in the middle too, when a host catches up, so no cursor holds.
+            if let Part::Journal(journal) = part
+                && journal.folder.is_none()
+            {
+                journal.after_cursor.clone_from(&shipment.tracker.position.cursor);
+            }
+        }
+        shipment.tracker.begin_pass();
+        let progress = if follow { Progress::default() } else { source.progress_bar() };
+        let mut take = |item| shipment.take(item, &mut warnings);
+        match source
+            .read(&Filter::default(), follow, &progress, &mut take)
+            .and_then(|()| take(Item::CaughtUp))
+        {
+            Err(error) if error.is::<Stop>() => {}
+            outcome => break outcome?,
+        }
+    }
+    let Counts { stored, already_there, rejected } = shipment.bulk.counts;
+    say(format!("shipped {stored} messages; {already_there} were there already"));
+    ensure!(rejected == 0, "the server rejected {rejected} messages");
+    Ok(())
+}
+
+fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {
+    let position = Position::load(path, route);
+    let Some(id) = &position.last_document else { return Ok(position) };
+    let found = client.request("GET", &format!("{}/_doc/{id}?_source=false", client.index), &[]);
+    // A key that can only write cannot ask; then the position is taken on trust.
+    match found
+        .as_ref()
+        .map_err(|error| error.downcast_ref::<Refusal>().map(|refusal| refusal.status))
+    {
+        Err(Some(404)) => {
+            say(
+                "the index no longer has the last message that was shipped; starting from the beginning",
+            );
+            Ok(Position::start_of(route))
+        }
+        Err(Some(400 | 403)) => Ok(position),
+        _ => found.and(Ok(position)),
+    }
+}
+
+struct Shipment<'a> {
+    bulk: Bulk<'a>,
+    tracker: Tracker,
+    path: PathBuf,
+}
+
+impl Shipment<'_> {
+    /// Fails with `Stop` where the source must be read again.
+    fn take(&mut self, item: Item, warnings: &mut Warnings) -> Result<()> {
+        match item {
+            Item::Entry(entry) => {
+                let id = document::id_of(&entry);
+                if self.tracker.advance(&id, &entry) {
+                    self.bulk.add(&id, &entry);
+                    self.tracker.position.last_document = Some(id);
+                }
+                if self.bulk.is_full() {
+                    self.send()?;
+                }
+            }
+            Item::Damaged(place, damage) => {
+                warnings.report(None, &Problem { place, kind: Kind::Damaged(damage) })
+            }
+            Item::CaughtUp => {
+                let must_read_again = self.tracker.must_read_again();
+                self.send()?;
+                if must_read_again {
+                    bail!(Stop);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The position is never saved past a rejected message, so the next run tries that again.
+    fn send(&mut self) -> Result<()> {
+        if self.bulk.send()? && self.bulk.counts.rejected == 0 {
+            self.tracker.position.save(&self.path)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,147 @@
+//! How far shipping has got. It only saves work: document IDs make any repeat harmless.
+
+use crate::assembler::stable_hash;
+use crate::destination::Destination;
+use crate::output::warn;
+use crate::reader::{Entry, SourceName};
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const MAX_FILE: u64 = 256 << 20;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Position {
+    /// The URL and the source that this is about.
+    route: String,
+    /// The last document stored, by which a replaced index is noticed.
+    pub last_document: Option<String>,
+    pub cursor: Option<String>,
+    /// A file is known by its first message, which outlasts renaming and compression. For each: how
+    /// many messages have been shipped, and a hash of them all.
+    files: BTreeMap<String, (u64, u64)>,
+}
+
+/// One reading of one file.
+struct Reading {
+    /// Keeps the address, by which the file is looked up, from being used again.
+    source: Arc<SourceName>,
+    first: String,
+    count: u64,
+    hash: u64,
+    /// What was shipped of it before, until the reading has shown that it is the same.
+    to_confirm: Option<(u64, u64)>,
+}
+
+pub struct Tracker {
+    pub position: Position,
+    readings: HashMap<usize, Reading>,
+    seen: HashSet<String>,
+    /// Files that began as a shipped one did, but went on otherwise.
+    doubted: HashSet<String>,
+    has_new_doubts: bool,
+}
+
+impl Position {
+    pub fn default_path(route: &str) -> Result<PathBuf> {
+        let variable =
+            |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        let for_user = || {
+            variable("XDG_STATE_HOME").or_else(|| Some(std::env::home_dir()?.join(".local/state")))
+        };
+        let folder = variable("STATE_DIRECTORY")
+            .or_else(|| Some(for_user()?.join("tlog")))
+            .context("name a file with --state")?;
+        std::fs::create_dir_all(&folder).with_context(|| {
+            format!("cannot create {}; name a file with --state", folder.display())
+        })?;
+        Ok(folder.join(format!("ship-{:016x}.json", stable_hash(route.as_bytes()))))
+    }
+
+    pub fn start_of(route: &str) -> Position {
+        Position { route: route.into(), ..Position::default() }
+    }
+
+    pub fn load(path: &Path, route: &str) -> Position {
+        let mut text = Vec::new();
+        let _ =
+            std::fs::File::open(path).and_then(|file| file.take(MAX_FILE).read_to_end(&mut text));
+        match serde_json::from_slice::<Position>(&text) {
+            Ok(position) if position.route == route => return position,
+            Ok(_) => warn(format!(
+                "{} is about another source or index; starting from the beginning",
+                path.display()
+            )),
+            Err(_) if text.is_empty() => {}
+            Err(error) => warn(format!("{}: {error}; starting from the beginning", path.display())),
+        }
+        Position::start_of(route)
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let mut file = Destination::open(Some(path), |_| false)?;
+        serde_json::to_writer(&mut file, self)?;
+        file.complete()
+    }
+}
+
+impl Tracker {
+    pub fn new(position: Position) -> Tracker {
+        Tracker {
+            position,
+            readings: HashMap::new(),
+            seen: HashSet::new(),
+            doubted: HashSet::new(),
+            has_new_doubts: false,
+        }
+    }
+
+    /// Moves past `entry`, whose document ID is `id`. False if it has been shipped before.
+    pub fn advance(&mut self, id: &str, entry: &Entry) -> bool {
+        if entry.place.source.unit != "line" {
+            self.position.cursor = entry.cursor.clone().or(self.position.cursor.take());
+            return true;
+        }
+        let (files, source) = (&mut self.position.files, &entry.place.source);
+        let reading = self.readings.entry(Arc::as_ptr(source) as usize).or_insert_with(|| {
+            // Within one pass, a second file that begins alike is shipped whole.
+            let is_trusted = self.seen.insert(id.into()) && !self.doubted.contains(id);
+            let to_confirm = files.get(id).copied().filter(|_| is_trusted);
+            Reading { source: Arc::clone(source), first: id.into(), count: 0, hash: 0, to_confirm }
+        });
+        reading.count += 1;
+        reading.hash = stable_hash(&[&reading.hash.to_le_bytes(), id.as_bytes()].concat());
+        match reading.to_confirm {
+            Some(shipped) => {
+                reading.to_confirm =
+                    Some(shipped).filter(|&shipped| shipped != (reading.count, reading.hash))
+            }
+            None => {
+                files.insert(reading.first.clone(), (reading.count, reading.hash));
+                return true;
+            }
+        }
+        false
+    }
+
+    /// All that there is has been read. True if something was skipped that should not have been.
+    pub fn must_read_again(&mut self) -> bool {
+        self.readings.retain(|_, reading| {
+            if reading.to_confirm.is_some() {
+                self.has_new_doubts |= self.doubted.insert(reading.first.clone());
+            }
+            Arc::strong_count(&reading.source) > 1
+        });
+        self.position.files.retain(|first, _| self.seen.contains(first));
+        std::mem::take(&mut self.has_new_doubts)
+    }
+
+    pub fn begin_pass(&mut self) {
+        self.readings.clear();
+        self.seen.clear();
+    }
+}
