@@ -7,6 +7,7 @@
 #[path = "../../tests/e2e/support/mod.rs"]
 mod support;
 
+mod audit;
 mod data;
 mod reading;
 mod recording;
@@ -24,6 +25,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("logins", services::logins),
     ("read", reading::against_tlog),
     ("scale", reading::at_ten_times_the_size),
+    ("audit", audit::rules_and_log),
 ];
 
 fn main() {

@@ -9,13 +9,13 @@ use std::time::Instant;
 /// tlog's player needs an open pipe as its input; a FIFO opened both ways is one.
 const TLOG_PLAY: &str = "/usr/bin/tlog-play -g end <>fifo -i";
 
-struct Usage {
-    seconds: f64,
-    mebibytes: f64,
+pub struct Usage {
+    pub seconds: f64,
+    pub mebibytes: f64,
     cores: f64,
 }
 
-fn measure(dir: &Dir, command: &str) -> Usage {
+pub fn measure(dir: &Dir, command: &str) -> Usage {
     let script = format!(
         "s=$EPOCHREALTIME; /usr/bin/time -o usage -f '%M %U %S' {command} >/dev/null && echo $s $EPOCHREALTIME $(cat usage)"
     );

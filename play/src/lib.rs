@@ -1,6 +1,7 @@
 //! The player and the review commands. `tlog_play` is `tlog-play`; `command` is `tlog`.
 
 mod access;
+pub mod activity;
 pub mod assembler;
 pub mod command;
 mod cue;

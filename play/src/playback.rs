@@ -1,5 +1,6 @@
 //! The settings of playing, the same for `tlog-play` and `tlog play`.
 
+use crate::activity::AuditArgs;
 use crate::output::warn;
 use crate::source::{Filter, Source};
 use crate::time::{END, parse_position};
@@ -24,6 +25,7 @@ pub static PLAYER_KEYS: &[Key] = &[
     Key::new("inline", Kind::Bool, "Stream to standard output instead of taking the screen").default("false").flag("inline", ""),
     Key::new("idle_limit", Kind::Number, "Cut every pause to this length").flag("idle-limit", "SECONDS"),
     Key::new("seal.keys", Kind::List, "Check seals with this public key, file of keys or folder; can be repeated").flag("key", "PUBLIC_KEY"),
+    Key::new("audit_log", Kind::List, "The audit log for the activity panel; can be repeated").flag("audit-log", "PATH"),
 ];
 
 #[derive(Clone)]
@@ -38,6 +40,7 @@ pub struct Playback {
     /// Milliseconds.
     pub idle_limit: Option<u64>,
     pub keys: Keys,
+    pub audit: AuditArgs,
 }
 
 pub fn defaults() -> Config {
@@ -66,6 +69,10 @@ impl Playback {
             persist: config.flag("persist"),
             lax: config.flag("lax"),
             inline: config.flag("inline"),
+            audit: AuditArgs {
+                audit_log: config.list("audit_log").map(Into::into).collect(),
+                audit_journal: false,
+            },
             keys: Keys::read(config.list("seal.keys"))?,
             idle_limit: config.number("idle_limit").map(|seconds| (seconds * 1000.0) as u64),
         })

@@ -4,6 +4,8 @@
 mod support;
 
 mod access_log;
+mod activity;
+mod activity_formats;
 mod compatibility;
 mod elastic;
 mod emulation;
@@ -21,3 +23,4 @@ mod relay_terminal;
 mod review;
 mod seals;
 mod segments;
+mod stored_forms;

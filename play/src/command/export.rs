@@ -1,9 +1,11 @@
 //! `tlog export`.
 
+use crate::activity::{AuditArgs, scan, start_of};
 use crate::assembler::{Recording, Step};
 use crate::cue::{Cue, Cues};
 use crate::destination::Destination;
 use crate::export::{Clip, Export, Format, Options};
+use crate::progress::Progress;
 use crate::source::{Filter, SourceArgs, Warnings};
 use crate::time::{END, parse_moment, parse_position};
 use anyhow::{Context, Result, ensure};
@@ -27,6 +29,8 @@ pub struct Args {
     /// In text, put the time before each line
     #[arg(long)]
     timestamps: bool,
+    #[command(flatten)]
+    audit: AuditArgs,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -52,17 +56,27 @@ impl Args {
         crate::access::detail("format", format!("{format:?}").to_lowercase());
         crate::access::detail("output", self.output.clone().unwrap_or_default().display());
         let mut source = self.source.open(config)?;
-        let mut out = Destination::open(self.output.as_deref(), |file| source.includes(file))?;
+        let log = self.audit.open(source.journal_folder());
+        let mut out = Destination::open(self.output.as_deref(), |file| {
+            source.includes(file) || log.includes(file)
+        })?;
+        // Activity that was asked for must be had; otherwise it is taken in where it is there.
+        let has_activity = |recording: &Recording| {
+            matches!(format, Format::Html | Format::Commands)
+                && (self.audit.is_given() || log.is_at_hand() && start_of(recording, &log).is_ok())
+        };
         let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
         let mut export = None::<(Box<dyn Export>, Clip)>;
         let recording = source.read_one(&self.filter, false, true, &mut |step| {
-            if let Step::Problem(recording, problem) = &step {
-                warnings.report(*recording, problem);
-            }
+            warnings.see(&step);
             if let Some(recording) = step.recording().filter(|_| export.is_none()) {
                 let clip = self.clip(recording)?;
-                let options =
-                    Options { clip, timestamps: self.timestamps, is_terminal: out.is_terminal };
+                let options = Options {
+                    clip,
+                    timestamps: self.timestamps,
+                    is_terminal: out.is_terminal,
+                    has_activity: has_activity(recording),
+                };
                 export = Some((format.begin(recording, options), clip));
             }
             let Some((export, clip)) = &mut export else { return Ok(()) };
@@ -82,7 +96,25 @@ impl Args {
             }
         });
         let recording = recording.map_err(|error| warnings.explain(error))?;
-        if let Some((export, _)) = &mut export {
+        if let Some((export, clip)) = &mut export {
+            if has_activity(&recording) {
+                let scanned = scan(
+                    &log,
+                    std::slice::from_ref(&recording),
+                    &Progress::with_bar(|| log.size()),
+                    &mut |_, event| {
+                        let is_wanted =
+                            event.is_notable() && (clip.from..=clip.to).contains(&event.pos);
+                        if is_wanted { export.activity(&event, &mut out) } else { Ok(()) }
+                    },
+                );
+                match scanned {
+                    Err(error) if !self.audit.is_given() => {
+                        crate::output::warn(format!("activity is left out: {error:#}"))
+                    }
+                    scanned => drop(scanned?),
+                }
+            }
             export.finish(&recording, &mut out)?;
         }
         out.complete()

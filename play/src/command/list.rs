@@ -1,6 +1,6 @@
 //! `tlog list`.
 
-use crate::assembler::{Recording, Status, Step};
+use crate::assembler::{Recording, Status};
 use crate::output::{json_line, stdout, uses_color, warn};
 use crate::source::{ChoiceError, Filter, SourceArgs, Warnings, is_look_alike, look_alike_warning};
 use crate::time;
@@ -30,9 +30,7 @@ impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
         let (source, mut warnings) = (self.source.open(config)?, Warnings::default());
         let recordings = source.list(&self.filter, &source.progress_bar(), &mut |step| {
-            if let Step::Problem(recording, problem) = step {
-                warnings.report(recording, &problem);
-            }
+            warnings.see(&step);
             Ok(())
         })?;
         if recordings.is_empty() {

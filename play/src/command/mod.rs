@@ -1,5 +1,6 @@
 //! `tlog`: the review commands.
 
+mod activity;
 mod doctor;
 mod export;
 mod keygen;
@@ -53,6 +54,8 @@ enum Command {
     Export(export::Args),
     /// Print messages as they arrive, one a line
     Tail(tail::Args),
+    /// Show what really ran, from the kernel's audit log
+    Activity(activity::Args),
     /// Check that recordings are whole, and with a key that they are what the host wrote
     Verify(verify::Args),
     /// Make a key pair for sealing
@@ -91,6 +94,7 @@ fn run(tlog: Tlog, name: &str) -> Result<()> {
         Command::Search(args) => args.run(&config),
         Command::Export(args) => args.run(&config),
         Command::Tail(args) => args.run(&config),
+        Command::Activity(args) => args.run(&config),
         Command::Verify(args) => args.run(&config),
         Command::Keygen(args) => args.run(),
         Command::Prune(args) => args.run(),

@@ -1,8 +1,9 @@
 //! `tlog search`.
 
 use super::Negative;
+use crate::activity::AuditArgs;
 use crate::output::{say, uses_color};
-use crate::search::{Query, Subject, search};
+use crate::search::{Query, Subject, search, search_activity};
 use crate::source::{ChoiceError, Filter, SourceArgs, Warnings};
 use anyhow::{Result, anyhow};
 use tlog_shared::config::Config;
@@ -26,9 +27,14 @@ pub struct Args {
     /// Search the command that each recording was started with, as in `ssh host COMMAND`
     #[arg(long, group = "subject")]
     command: bool,
+    /// Search what the audit log says was run, changed and connected to
+    #[arg(long, group = "subject")]
+    activity: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    audit: AuditArgs,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -61,7 +67,17 @@ impl Args {
         let (mut source, mut warnings) = (self.source.open(config)?, Warnings::default());
         crate::access::detail("pattern", &self.pattern);
         let filter = source.settle(&self.filter)?;
-        let (recordings, has_hits) = search(&source, &filter, &query, &mut warnings)?;
+        let (recordings, has_hits) = if self.activity {
+            let recordings = source.list(&filter, &source.progress_bar(), &mut |step| {
+                warnings.see(&step);
+                Ok(())
+            })?;
+            let log = self.audit.open(source.journal_folder());
+            let has_hits = !recordings.is_empty() && search_activity(&log, &recordings, &query)?;
+            (recordings, has_hits)
+        } else {
+            search(&source, &filter, &query, &mut warnings)?
+        };
         if recordings.is_empty() {
             return Err(warnings.explain(ChoiceError::NothingMatches.into()));
         }

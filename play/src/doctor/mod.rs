@@ -1,6 +1,7 @@
 //! Is this host really recording?
 
 mod accounts;
+mod audit;
 mod daemons;
 mod install;
 mod sshd;
@@ -79,6 +80,7 @@ pub fn examine() -> Vec<Finding> {
     accounts.way_out(findings.about("chsh"));
     sshd::examine(findings.about("sshd"), &config);
     daemons::examine(&mut findings, &config);
+    audit::examine(findings.about("audit"));
     accounts::this_terminal(findings.about("terminal"));
     findings.all
 }

@@ -1,42 +1,58 @@
 //! The command lines, each with its time.
 
-use super::{Clip, Export, times};
+use super::{Export, Options, times};
+use crate::activity::event::{Action, Event};
 use crate::assembler::Recording;
 use crate::cue::Cue;
 use crate::reader::Entry;
 use crate::screen::{Screen, Stamp};
 use crate::text::commands::Commands;
 use anyhow::Result;
+use std::collections::VecDeque;
 use std::io::Write;
 use tlog_shared::text::printable;
+
+/// Milliseconds by which the audit clock may lag: a program can seem to start before its command.
+const AUDIT_TICK: u64 = 10;
 
 pub struct CommandList {
     screen: Screen,
     commands: Commands,
-    clip: Clip,
+    options: Options,
     start: Option<u64>,
     /// What the recording was started with, until that has been written.
     started_with: Option<String>,
+    /// Commands wait here for the programs that are to be put between them.
+    waiting: VecDeque<(u64, String)>,
 }
 
 impl CommandList {
-    pub fn new(recording: &Recording, clip: Clip) -> CommandList {
-        let (screen, commands) = Default::default();
+    pub fn new(recording: &Recording, options: Options) -> CommandList {
+        let (screen, commands, waiting) = Default::default();
         CommandList {
             screen,
             commands,
-            clip,
+            options,
             start: recording.start,
             started_with: Some(String::new()),
+            waiting,
         }
     }
 
-    fn write_found(&mut self, is_last: bool, out: &mut dyn Write) -> Result<()> {
+    fn collect(&mut self, is_last: bool) {
+        if is_last {
+            self.commands.finish();
+        }
         let is_due = |_: &mut String| is_last || !self.commands.found.is_empty();
         let first = self.started_with.take_if(is_due).filter(|command| !is_plain_shell(command));
-        let found = self.commands.found.drain(..).map(|command| (command.at.pos, command.text));
-        for (pos, text) in first.map(|command| (0, command)).into_iter().chain(found) {
-            if pos >= self.clip.from {
+        self.waiting.extend(first.map(|command| (0, command)));
+        self.waiting
+            .extend(self.commands.found.drain(..).map(|command| (command.at.pos, command.text)));
+    }
+
+    fn write_up_to(&mut self, end: u64, out: &mut dyn Write) -> Result<()> {
+        while let Some((pos, text)) = self.waiting.pop_front_if(|(pos, _)| *pos <= end) {
+            if pos >= self.options.clip.from {
                 writeln!(out, "{}{}", times(self.start, pos), printable(&text))?;
             }
         }
@@ -56,12 +72,27 @@ impl Export for CommandList {
 
     fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
         cue.apply(at, &mut self.screen, &mut self.commands);
-        self.write_found(false, out)
+        self.collect(false);
+        if self.options.has_activity { Ok(()) } else { self.write_up_to(u64::MAX, out) }
+    }
+
+    fn activity(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
+        self.collect(true);
+        self.write_up_to(event.pos + AUDIT_TICK, out)?;
+        if event.action == Action::Exec {
+            writeln!(
+                out,
+                "{}  ran: {}",
+                times(self.start, event.pos),
+                printable(&event.process.command_line())
+            )?;
+        }
+        Ok(())
     }
 
     fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
-        self.commands.finish();
-        self.write_found(true, out)
+        self.collect(true);
+        self.write_up_to(u64::MAX, out)
     }
 }
 

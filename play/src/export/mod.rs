@@ -9,6 +9,7 @@ mod raw;
 mod screen;
 mod text;
 
+use crate::activity::Event;
 use crate::assembler::Recording;
 use crate::cue::Cue;
 use crate::reader::Entry;
@@ -32,6 +33,11 @@ pub trait Export {
         Ok(())
     }
 
+    /// Comes after the last cue, where `Options::has_activity` says so.
+    fn activity(&mut self, _event: &Event, _out: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
+
     fn finish(&mut self, _recording: &Recording, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
@@ -49,6 +55,7 @@ pub struct Options {
     pub clip: Clip,
     pub timestamps: bool,
     pub is_terminal: bool,
+    pub has_activity: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -97,7 +104,7 @@ impl Format {
         match self {
             Format::Text => Box::new(text::Text::new(recording, options)),
             Format::Screen => Box::<screen::LastScreen>::default(),
-            Format::Commands => Box::new(commands::CommandList::new(recording, options.clip)),
+            Format::Commands => Box::new(commands::CommandList::new(recording, options)),
             Format::Html => Box::new(html::Html::new(options.clip)),
             Format::Asciicast => Box::new(asciicast::Asciicast::new(2, recording, options.clip)),
             Format::AsciicastV3 => Box::new(asciicast::Asciicast::new(3, recording, options.clip)),

@@ -1,9 +1,11 @@
 //! The player's state for one recording, and what each key does to it.
 
+use super::activity::Panel;
 use super::console::Event;
 use super::finder::Finder;
 use super::tape::{Phase, Target};
 use super::transport::Transport;
+use crate::activity::AuditLog;
 use crate::playback::{faster, slower};
 use crate::screen::{Row, Stamp};
 use crate::time::{END, parse_position};
@@ -56,6 +58,8 @@ pub struct App {
     pub shows_help: bool,
     /// None until the viewer chooses: then the panel is shown for a recording that has only input.
     pub shows_keys: Option<bool>,
+    pub activity: Option<Panel>,
+    audit_log: AuditLog,
     /// Where the timeline was last drawn.
     pub timeline: Rect,
     is_dragging: bool,
@@ -63,7 +67,7 @@ pub struct App {
 }
 
 impl App {
-    pub fn new(transport: Transport, events: Sender<Event>) -> App {
+    pub fn new(transport: Transport, audit_log: AuditLog, events: Sender<Event>) -> App {
         App {
             transport,
             events,
@@ -76,6 +80,8 @@ impl App {
             notice: None,
             shows_help: false,
             shows_keys: None,
+            activity: None,
+            audit_log,
             timeline: Rect::ZERO,
             is_dragging: false,
             wants_to_leave: false,
@@ -105,7 +111,12 @@ impl App {
             Event::Key(key) => self.press(key)?,
             Event::Mouse(mouse) => self.point(mouse)?,
             Event::News | Event::Signal(_) => {
-                self.finder.iter().for_each(|finder| finder.worker.wake())
+                let workers = self
+                    .finder
+                    .iter()
+                    .map(|finder| &finder.worker)
+                    .chain(self.activity.iter().map(|panel| &panel.worker));
+                workers.for_each(|worker| worker.wake())
             }
         }
         self.jump_to_wanted_hit()?;
@@ -160,6 +171,18 @@ impl App {
             }
             KeyCode::Char(letter @ ('n' | 'N')) => self.wanted_hit = Some((letter == 'n', false)),
             KeyCode::Char('k') => self.shows_keys = Some(!self.has_key_panel()),
+            KeyCode::Char('a') if self.activity.take().is_none() => {
+                self.activity = Some(Panel::open(
+                    self.audit_log.clone(),
+                    Arc::clone(&transport.tape),
+                    &self.events,
+                ));
+            }
+            KeyCode::Up | KeyCode::Down if self.activity.is_some() => {
+                let (position, length) = (transport.position(), transport.tape.contents().length());
+                let by = if key.code == KeyCode::Up { -1 } else { 1 };
+                self.go_to_event(|panel| panel.step(by, position, length))?;
+            }
             KeyCode::Up => self.scroll(0, -1)?,
             KeyCode::Down => self.scroll(0, 1)?,
             KeyCode::PageUp => self.scroll(0, -page)?,
@@ -178,7 +201,8 @@ impl App {
     fn point(&mut self, mouse: MouseEvent) -> Result<()> {
         match mouse.kind {
             MouseEventKind::Down(MouseButton::Left) => {
-                self.is_dragging = mouse.row == self.timeline.y
+                self.is_dragging = mouse.row == self.timeline.y;
+                self.go_to_event(|panel| panel.click(mouse.column, mouse.row))?;
             }
             MouseEventKind::Drag(MouseButton::Left) => {}
             MouseEventKind::ScrollUp => return self.scroll(0, -3),
@@ -192,6 +216,12 @@ impl App {
             / f64::from(self.timeline.width.max(2) - 1);
         let length = self.transport.tape.contents().length();
         self.transport.go_to((length as f64 * share.min(1.0)).round() as u64)
+    }
+
+    fn go_to_event(&mut self, choose: impl FnOnce(&mut Panel) -> Option<u64>) -> Result<()> {
+        let Some(pos) = self.activity.as_mut().and_then(choose) else { return Ok(()) };
+        self.transport.is_paused = true;
+        self.transport.go_to(pos)
     }
 
     fn edit_search(&mut self, key: KeyEvent) -> Result<()> {

@@ -29,7 +29,7 @@ struct Listing {
 }
 
 pub struct Library {
-    source: Arc<Source>,
+    pub source: Arc<Source>,
     filter: Filter,
     listing: Arc<Mutex<Listing>>,
     lister: Option<Worker>,

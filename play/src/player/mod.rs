@@ -1,5 +1,6 @@
 //! The full-screen player.
 
+mod activity;
 mod app;
 mod block;
 mod console;
@@ -30,7 +31,7 @@ use tape::Phase;
 use transport::Transport;
 
 /// How long the first frame waits to learn whether the source holds more than one recording.
-const LOOK_AHEAD: Duration = Duration::from_millis(40);
+const LOOK_AHEAD: Duration = Duration::from_millis(20);
 
 pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<()> {
     if !playback.follow {
@@ -95,7 +96,11 @@ fn watch(
     mut expects_one: bool,
 ) -> Result<()> {
     let (tape, _indexer) = library.index(recording, playback, &console.sender)?;
-    let mut app = App::new(Transport::new(tape, playback)?, console.sender.clone());
+    let mut app = App::new(
+        Transport::new(tape, playback)?,
+        playback.audit.open(library.source.journal_folder()),
+        console.sender.clone(),
+    );
     loop {
         app.transport.tick()?;
         if expects_one && library.count() > 1 {

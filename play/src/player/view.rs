@@ -20,6 +20,7 @@ const HELP: &[(&str, &str)] = &[
     ("/ n N", "search; next, previous hit"),
     ("i", "skip idle time"),
     ("k", "show the keys typed"),
+    ("a", "show what really ran, from the audit log"),
     ("Up Down PgUp PgDn", "scroll through what left the screen"),
     ("< >", "pan a wide screen"),
     ("Esc", "stop scrolling; clear the search"),
@@ -29,13 +30,20 @@ const HELP: &[(&str, &str)] = &[
 
 pub fn draw(frame: &mut Frame, app: &mut App) {
     let keys_height = if app.has_key_panel() { 4 } else { 0 };
+    let activity_height =
+        if app.activity.is_some() { (frame.area().height / 3).clamp(4, 14) } else { 0 };
     let heights = [
         Constraint::Fill(1),
+        Constraint::Length(activity_height),
         Constraint::Length(keys_height),
         Constraint::Length(1),
         Constraint::Length(1),
     ];
-    let [stage, keys, timeline, status] = Layout::vertical(heights).areas(frame.area());
+    let [stage, activity, keys, timeline, status] = Layout::vertical(heights).areas(frame.area());
+    if let Some(panel) = &mut app.activity {
+        let length = app.transport.tape.contents().length();
+        panel.draw(frame, activity, app.transport.position(), length);
+    }
     draw_screen(frame, stage, app);
     draw_keys(frame, keys, app);
     app.timeline = timeline;
@@ -53,7 +61,7 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
         });
         let area = frame
             .area()
-            .centered(Constraint::Length(62), Constraint::Length(HELP.len() as u16 + 2));
+            .centered(Constraint::Length(64), Constraint::Length(HELP.len() as u16 + 2));
         frame.render_widget(Clear, area);
         let border = Block::bordered().title(" Keys ").padding(Padding::left(1));
         frame.render_widget(Paragraph::new(lines.collect::<Vec<_>>()).block(border), area);

@@ -8,7 +8,7 @@ use crate::progress::Progress;
 use anyhow::{Context, Result};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::collections::HashMap;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -125,6 +125,22 @@ impl Files<'_> {
             is_first_round = false;
         }
     }
+}
+
+/// Whether the file with this device and inode is among those that `paths` lead to.
+pub fn includes(paths: &[PathBuf], file: &Metadata) -> bool {
+    let is_same = |other: Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
+    let search = walk(paths, &mut |_| true, &mut |found| {
+        let metadata = match found {
+            Found::Named(path) if path == Path::new("-") => {
+                open_named(&path).and_then(|input| input.metadata())
+            }
+            Found::Named(path) | Found::InFolder(path) => path.metadata(),
+            Found::Unreadable(_, error) => Err(error),
+        };
+        if metadata.is_ok_and(is_same) { Err(()) } else { Ok(()) }
+    });
+    search.is_err()
 }
 
 pub fn open_named(path: &Path) -> std::io::Result<File> {

@@ -1,6 +1,6 @@
 //! Where messages come from. A reader yields them as they are stored: any order, any recording.
 
-mod compression;
+pub(crate) mod compression;
 pub(crate) mod elasticsearch;
 pub mod files;
 pub mod journal;

@@ -1,9 +1,11 @@
 //! Searches many recordings at once: one thread reads, several emulate, and one prints in order.
 
+mod activity;
 mod report;
 mod scan;
 mod worker;
 
+pub use activity::search_activity;
 pub use report::Report;
 
 use crate::assembler::{Recording, Step};

@@ -4,13 +4,16 @@ use super::Query;
 use super::report::Report;
 use super::scan::Scan;
 use crate::assembler::Recording;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use foldhash::HashMap;
 use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{Seek, Write};
+use std::os::unix::fs::FileExt;
 use tlog_shared::Message;
 
 /// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
-/// waited longest are packed away.
+/// waited longest are packed away in a temporary file.
 const MAX_OPEN: usize = 100;
 const MAX_OPEN_CELLS: usize = 1 << 20;
 
@@ -28,7 +31,9 @@ pub struct Worker {
     recordings: HashMap<usize, Box<Recording>>,
     /// The one used last is at the back.
     open: VecDeque<(usize, Box<Scan>)>,
-    packed: HashMap<usize, Box<[u8]>>,
+    /// Where each packed scan is in `store`, and its length.
+    packed: HashMap<usize, (u64, usize)>,
+    store: Option<File>,
 }
 
 impl Worker {
@@ -38,6 +43,7 @@ impl Worker {
             recordings: HashMap::default(),
             open: VecDeque::new(),
             packed: HashMap::default(),
+            store: None,
         }
     }
 
@@ -82,11 +88,20 @@ impl Worker {
                 || self.open.iter().map(|(_, scan)| scan.cells()).sum::<usize>() > MAX_OPEN_CELLS)
             && let Some((index, oldest)) = self.open.pop_front()
         {
-            self.packed
-                .insert(index, zstd::bulk::compress(&postcard::to_stdvec(&oldest)?, 1)?.into());
+            self.pack(index, &oldest)?;
         }
         self.open.push_back((index, scan));
         Ok(())
+    }
+
+    fn pack(&mut self, index: usize, scan: &Scan) -> Result<()> {
+        let packed = zstd::bulk::compress(&postcard::to_stdvec(scan)?, 1)?;
+        let mut store = &*match self.store.take() {
+            Some(store) => self.store.insert(store),
+            None => self.store.insert(crate::scratch::file()?),
+        };
+        self.packed.insert(index, (store.stream_position()?, packed.len()));
+        store.write_all(&packed).context(crate::scratch::CANNOT_WRITE)
     }
 
     fn take(&mut self, index: usize) -> Result<Box<Scan>> {
@@ -95,9 +110,13 @@ impl Worker {
             .iter()
             .rposition(|(open, _)| *open == index)
             .and_then(|at| self.open.remove(at));
-        Ok(match (open, self.packed.remove(&index)) {
+        Ok(match (open, self.packed.remove(&index).zip(self.store.as_ref())) {
             (Some((_, scan)), _) => scan,
-            (_, Some(packed)) => postcard::from_bytes(&zstd::decode_all(&*packed)?)?,
+            (_, Some(((offset, length), store))) => {
+                let mut packed = vec![0; length];
+                store.read_exact_at(&mut packed, offset)?;
+                postcard::from_bytes(&zstd::decode_all(&*packed)?)?
+            }
             _ => Box::default(),
         })
     }

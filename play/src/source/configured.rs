@@ -39,7 +39,7 @@ pub fn parts() -> Result<Vec<Part>> {
 }
 
 /// The files and folders that a configured path can have led to, rotated ones too.
-fn files_for(pattern: &str) -> Vec<PathBuf> {
+pub fn files_for(pattern: &str) -> Vec<PathBuf> {
     let fixed = pattern.split('{').next().unwrap_or(pattern);
     let (folder, beginning) = fixed.rsplit_once('/').unwrap_or((".", fixed));
     let folder = Path::new(if folder.is_empty() { "/" } else { folder });

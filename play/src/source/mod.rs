@@ -19,13 +19,12 @@ use crate::assembler::{Assembler, Recording, Step, Visit};
 use crate::elastic::Client;
 use crate::progress::Progress;
 use crate::reader::elasticsearch::Elasticsearch;
-use crate::reader::files::{Files, open_named};
+use crate::reader::files::{Files, includes, open_named};
 use crate::reader::journal::Journal;
 use crate::reader::walk::{Found, walk};
 use crate::reader::{Item, Reader, Sink};
 use anyhow::{Context, Result, ensure};
 use std::fs::{File, Metadata};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use summaries::Folder;
@@ -101,21 +100,15 @@ impl Source {
         Ok(())
     }
 
-    /// Whether the file with this device and inode is among those to be read.
     pub fn includes(&self, file: &Metadata) -> bool {
-        let is_same = |other: Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
-        let paths: Vec<_> = self.paths().cloned().collect();
-        let search = walk(&paths, &mut |_| true, &mut |found| {
-            let metadata = match found {
-                Found::Named(path) if path == Path::new("-") => {
-                    open_named(&path).and_then(|input| input.metadata())
-                }
-                Found::Named(path) | Found::InFolder(path) => path.metadata(),
-                Found::Unreadable(_, error) => Err(error),
-            };
-            if metadata.is_ok_and(is_same) { Err(()) } else { Ok(()) }
-        });
-        search.is_err()
+        includes(&self.paths().cloned().collect::<Vec<_>>(), file)
+    }
+
+    /// Where the journal is that is read, if not in its usual place.
+    pub fn journal_folder(&self) -> Option<&Path> {
+        self.parts.iter().find_map(|part| {
+            if let Part::Journal(journal) = part { journal.folder.as_deref() } else { None }
+        })
     }
 
     /// The bytes to be read, where it is all files.

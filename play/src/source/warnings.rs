@@ -1,7 +1,7 @@
 //! Tells the reviewer what is wrong with a source.
 
 use super::ChoiceError;
-use crate::assembler::{Problem, Recording};
+use crate::assembler::{Problem, Recording, Step};
 use crate::output::warn;
 
 /// A problem as one line: where, which recording, and what.
@@ -20,6 +20,12 @@ pub struct Warnings {
 
 impl Warnings {
     const SHOWN: u64 = 200;
+
+    pub fn see(&mut self, step: &Step) {
+        if let Step::Problem(recording, problem) = step {
+            self.report(*recording, problem);
+        }
+    }
 
     pub fn report(&mut self, recording: Option<&Recording>, problem: &Problem) {
         self.count += 1;

@@ -21,11 +21,12 @@ macro_rules! require {
     };
 }
 
-/// `root`, `debian-tlog`, or a program's name.
+/// `root`, `debian-tlog`, `kernel-audit` (with no auditd yet), or a program's name.
 pub fn is_available(need: &str) -> bool {
     let check = match need {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
         "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -e /run/utmp ] || touch /run/utmp; }".into(),
+        "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
         program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
     };
     if Command::new("bash").args(["-c", &check]).output().unwrap().status.success() {

@@ -8,6 +8,8 @@
 mod style;
 
 use super::{Clip, Export};
+use crate::activity::Event;
+use crate::activity::format::indented;
 use crate::assembler::Recording;
 use crate::cue::Cue;
 use crate::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
@@ -125,6 +127,13 @@ impl Export for Html {
             Cue::Output(_) | Cue::Window(_) => _ = self.changed_at.get_or_insert(at.pos),
             Cue::Gap(what) => self.records.entry(at.pos, what, "gap"),
             _ => {}
+        }
+        Ok(out.write_all(std::mem::take(&mut self.records.text).as_bytes())?)
+    }
+
+    fn activity(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
+        if let Some(line) = indented(event, false) {
+            self.records.entry(event.pos, &tlog_shared::text::printable(&line), "activity");
         }
         Ok(out.write_all(std::mem::take(&mut self.records.text).as_bytes())?)
     }

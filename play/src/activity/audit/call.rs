@@ -1,0 +1,156 @@
+//! One system call, with all that its records say.
+
+use super::record::{Kind, Record, enriched, fields, number, string, text};
+use super::syscalls;
+
+/// A call's arguments are at most 2 MiB on a usual system; past this many bytes, records are dropped.
+const MAX_SIZE: usize = 16 << 20;
+const IN_PROGRESS: i64 = -115;
+const MAX_ARGUMENTS: usize = 1 << 20;
+
+#[derive(Clone, Debug, Default)]
+pub struct PathRecord {
+    /// None where the call named the file by a descriptor.
+    pub name: Option<String>,
+    pub is_parent: bool,
+    pub is_created: bool,
+    pub inode: Option<u64>,
+    /// As they were when the call found the file.
+    pub mode: Option<u32>,
+    pub owner: Option<(u32, u32)>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Call {
+    pub node: String,
+    pub time: u64,
+    pub serial: u64,
+    /// None until the SYSCALL record has come.
+    pub session: Option<u64>,
+    /// Empty for a call that we do not know.
+    pub name: &'static str,
+    pub args: [u64; 4],
+    pub is_success: bool,
+    pub result: i64,
+    pub pid: u32,
+    pub ppid: u32,
+    /// Real, effective and saved.
+    pub uids: [u32; 3],
+    pub gid: u32,
+    /// The names of the effective user and group, from an enriched log.
+    pub user: Option<String>,
+    pub group: Option<String>,
+    pub tty: Option<String>,
+    pub exe: String,
+    pub cwd: String,
+    pub paths: Vec<PathRecord>,
+    pub address: Vec<u8>,
+    /// The flags and mode of `openat2`, which are not among its arguments.
+    pub open_how: Option<(u64, u64)>,
+    argv: Vec<Vec<u8>>,
+    pub size: usize,
+}
+
+impl Call {
+    pub fn new(record: &Record) -> Call {
+        Call {
+            node: text(record.node),
+            time: record.time,
+            serial: record.serial,
+            ..Call::default()
+        }
+    }
+
+    pub fn argv(&self) -> Vec<String> {
+        self.argv.iter().map(|argument| text(argument)).collect()
+    }
+
+    pub fn add(&mut self, record: &Record) {
+        self.size += record.body.len();
+        let value = |wanted: &str| {
+            fields(record.body).find(|(name, _)| *name == wanted.as_bytes()).map(|(_, value)| value)
+        };
+        match record.kind {
+            _ if self.size > MAX_SIZE => {}
+            Kind::Syscall => self.add_syscall(record.body),
+            Kind::Arguments => self.add_arguments(record.body),
+            Kind::Cwd => self.cwd = text(&value("cwd").and_then(string).unwrap_or_default()),
+            Kind::Address => self.address = value("saddr").and_then(string).unwrap_or_default(),
+            Kind::OpenHow => {
+                self.open_how = value("oflag")
+                    .and_then(|flags| number(flags, 8))
+                    .zip(value("mode").and_then(|mode| number(mode, 8)))
+            }
+            Kind::Path => {
+                let (role, id) = (value("nametype").or_else(|| value("objtype")), |name| {
+                    number(value(name)?, 10)
+                });
+                self.paths.push(PathRecord {
+                    name: value("name")
+                        .and_then(string)
+                        .map(|name| text(&name))
+                        .filter(|name| !name.is_empty()),
+                    is_parent: role == Some(b"PARENT"),
+                    is_created: role == Some(b"CREATE"),
+                    inode: id("inode"),
+                    mode: value("mode").and_then(|mode| number(mode, 8)).map(|mode| mode as u32),
+                    owner: id("ouid").zip(id("ogid")).map(|(uid, gid)| (uid as u32, gid as u32)),
+                });
+            }
+        }
+    }
+
+    fn add_syscall(&mut self, body: &[u8]) {
+        let mut architecture = 0;
+        // A call that never returns, such as exit, has no result.
+        self.is_success = true;
+        for (name, value) in fields(body) {
+            let decimal = || number(value, 10).unwrap_or_default();
+            match name {
+                b"arch" => architecture = number(value, 16).unwrap_or_default(),
+                b"syscall" => {
+                    self.name = syscalls::by_number(architecture, decimal()).unwrap_or_default()
+                }
+                b"SYSCALL" if self.name.is_empty() => {
+                    self.name = syscalls::by_name(&text(value)).unwrap_or_default()
+                }
+                b"success" => self.is_success = value == b"yes",
+                b"exit" => self.result = text(value).parse().unwrap_or_default(),
+                [b'a', index @ b'0'..=b'3'] => {
+                    self.args[usize::from(index - b'0')] = number(value, 16).unwrap_or_default()
+                }
+                b"pid" => self.pid = decimal() as u32,
+                b"ppid" => self.ppid = decimal() as u32,
+                b"uid" => self.uids = [decimal() as u32; 3],
+                b"euid" => self.uids[1] = decimal() as u32,
+                b"suid" => self.uids[2] = decimal() as u32,
+                b"gid" | b"egid" => self.gid = decimal() as u32,
+                b"ses" => self.session = Some(decimal()),
+                b"tty" => self.tty = (value != b"(none)").then(|| text(value)),
+                b"exe" => self.exe = text(&string(value).unwrap_or_default()),
+                _ => {}
+            }
+        }
+        // A connection that does not block is still being made when the call returns.
+        self.is_success |= self.name == "connect" && self.result == IN_PROGRESS;
+        (self.user, self.group) = (enriched(body, "EUID"), enriched(body, "EGID"));
+    }
+
+    /// A long argument comes in pieces, `a1[0]`, `a1[1]`, over several records.
+    fn add_arguments(&mut self, body: &[u8]) {
+        for (name, value) in fields(body) {
+            let index = name
+                .strip_prefix(b"a")
+                .and_then(|rest| number(rest.split(|&byte| byte == b'[').next()?, 10));
+            // Arguments come in order; after a lost record, the rest follow on.
+            let Some(index) = index
+                .map(|index| self.argv.len().min(index as usize))
+                .filter(|&index| index < MAX_ARGUMENTS)
+            else {
+                continue;
+            };
+            self.argv.resize(self.argv.len().max(index + 1), Vec::new());
+            self.argv[index].extend(string(value).unwrap_or_default());
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Collects the records of each call, which other calls' records may come between.
+
+use super::Call;
+use super::record::{Kind, Record, number};
+use anyhow::Result;
+use foldhash::HashMap;
+use std::collections::VecDeque;
+
+/// A call is taken as whole once this many later ones have begun, or they hold this many bytes.
+const WINDOW: usize = 2048;
+const WINDOW_SIZE: usize = 32 << 20;
+
+pub struct Grouping<'a> {
+    /// Whether calls of this audit session are wanted.
+    is_wanted: &'a dyn Fn(u64) -> bool,
+    take: &'a mut dyn FnMut(Call) -> Result<()>,
+    /// By node, time and serial. None for a call of another session.
+    open: HashMap<(u64, u64, u64), Option<Box<Call>>>,
+    order: VecDeque<(u64, u64, u64)>,
+    size: usize,
+    pub has_records: bool,
+}
+
+impl<'a> Grouping<'a> {
+    pub fn new(
+        is_wanted: &'a dyn Fn(u64) -> bool,
+        take: &'a mut dyn FnMut(Call) -> Result<()>,
+    ) -> Self {
+        Grouping {
+            is_wanted,
+            take,
+            open: HashMap::default(),
+            order: VecDeque::new(),
+            size: 0,
+            has_records: false,
+        }
+    }
+
+    pub fn add(&mut self, record: &Record) -> Result<()> {
+        self.has_records = true;
+        let is_foreign =
+            record.kind == Kind::Syscall && !session_of(record.body).is_some_and(self.is_wanted);
+        let key = (crate::assembler::stable_hash(record.node), record.time, record.serial);
+        let slot = self.open.entry(key).or_insert_with(|| {
+            self.order.push_back(key);
+            (!is_foreign).then(|| Box::new(Call::new(record)))
+        });
+        if is_foreign {
+            self.size -= slot.take().map_or(0, |call| call.size);
+        } else if let Some(call) = slot {
+            call.add(record);
+            self.size += record.body.len();
+        }
+        while self.order.len() > WINDOW || self.size > WINDOW_SIZE {
+            self.release_oldest()?;
+        }
+        Ok(())
+    }
+
+    pub fn finish(&mut self) -> Result<()> {
+        (0..self.order.len()).try_for_each(|_| self.release_oldest())
+    }
+
+    fn release_oldest(&mut self) -> Result<()> {
+        let Some(call) = self.order.pop_front().and_then(|key| self.open.remove(&key)).flatten()
+        else {
+            return Ok(());
+        };
+        self.size -= call.size;
+        if call.session.is_some() { (self.take)(*call) } else { Ok(()) }
+    }
+}
+
+/// Found without reading the other fields, since most records are of other sessions.
+fn session_of(body: &[u8]) -> Option<u64> {
+    static FINDER: std::sync::LazyLock<memchr::memmem::Finder> =
+        std::sync::LazyLock::new(|| memchr::memmem::Finder::new(b" ses="));
+    number(body[FINDER.find(body)? + 5..].split(|byte| !byte.is_ascii_digit()).next()?, 10)
+}

@@ -1,0 +1,246 @@
+//! Where audit records are: auditd's files, or the journal.
+
+use super::Call;
+use super::grouping::Grouping;
+use super::record::{Kind, Record, number};
+use crate::format::journal_export::{Part, next_part};
+use crate::output::warn;
+use crate::progress::Progress;
+use crate::reader::compression::{Compression, Unpacked};
+use crate::reader::files::open_named;
+use crate::reader::journal::Journal;
+use crate::reader::walk::{Found, walk};
+use crate::source::configured::files_for;
+use anyhow::{Context, Result, ensure};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use tlog_shared::text::Encoding;
+
+const USUAL_FILE: &str = "/var/log/audit/audit.log";
+/// The kernel's records are under 9 KiB, and enrichment adds little.
+const MAX_LINE: usize = 1 << 20;
+const MAX_WARNINGS: u64 = 20;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Activity")]
+pub struct AuditArgs {
+    /// auditd's log, read with its rotations; a folder; or - [default: /var/log/audit/audit.log]
+    #[arg(long, value_name = "PATH")]
+    pub audit_log: Vec<PathBuf>,
+    /// Read audit records from the journal [default: where there is no such file]
+    #[arg(long, conflicts_with = "audit_log")]
+    pub audit_journal: bool,
+}
+
+#[derive(Clone)]
+pub struct AuditLog {
+    /// With none, the journal is read.
+    files: Vec<PathBuf>,
+    journal: Journal,
+    /// Nobody named it, and it holds this host's records only.
+    pub is_this_hosts: bool,
+}
+
+impl AuditArgs {
+    pub fn is_given(&self) -> bool {
+        !self.audit_log.is_empty() || self.audit_journal
+    }
+
+    /// `journal_folder` is where the recordings' journal is, if not in its usual place.
+    pub fn open(&self, journal_folder: Option<&Path>) -> AuditLog {
+        let has_usual = !self.is_given()
+            && journal_folder.is_none()
+            && Path::new(USUAL_FILE).try_exists().unwrap_or(true);
+        let mut files = Vec::new();
+        for path in self.audit_log.iter().cloned().chain(has_usual.then(|| USUAL_FILE.into())) {
+            let is_rotation = |file: &PathBuf| {
+                file.file_name()
+                    .and_then(|name| name.to_str()?.strip_prefix(path.file_name()?.to_str()?))
+                    .is_some_and(|rest| {
+                        rest.trim_start_matches(['.', '-'])
+                            .starts_with(|c: char| c.is_ascii_digit())
+                    })
+            };
+            files.extend(
+                files_for(&path.to_string_lossy())
+                    .into_iter()
+                    .filter(|file| path.is_file() && is_rotation(file)),
+            );
+            files.push(path);
+        }
+        let mut seen = std::collections::HashSet::new();
+        files.retain(|file| seen.insert(file.canonicalize().unwrap_or(file.clone())));
+        let journal = Journal {
+            folder: journal_folder.map(Into::into),
+            matches: vec!["_TRANSPORT=audit".into()],
+            ..Journal::default()
+        };
+        AuditLog {
+            files,
+            journal,
+            is_this_hosts: self.audit_log.is_empty() && journal_folder.is_none(),
+        }
+    }
+}
+
+impl AuditLog {
+    /// Whether the usual file is there for this user to read.
+    pub fn is_at_hand(&self) -> bool {
+        self.files.last().is_some_and(|file| std::fs::File::open(file).is_ok())
+    }
+
+    pub fn includes(&self, file: &std::fs::Metadata) -> bool {
+        crate::reader::files::includes(&self.files, file)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len()).sum()
+    }
+
+    /// Gives the calls of the wanted audit sessions, in the log's order.
+    pub fn read(
+        &self,
+        is_wanted: &dyn Fn(u64) -> bool,
+        progress: &Progress,
+        take: &mut dyn FnMut(Call) -> Result<()>,
+    ) -> Result<()> {
+        let mut grouping = Grouping::new(is_wanted, take);
+        if self.files.is_empty() {
+            self.read_journal(progress, &mut grouping)?;
+        }
+        walk(&self.files, &mut |_| true, &mut |found| match found {
+            Found::Named(path) | Found::InFolder(path) => read_file(&path, progress, &mut grouping),
+            Found::Unreadable(path, error) => {
+                Err(error).with_context(|| format!("cannot read {}", path.display()))
+            }
+        })?;
+        let place = self
+            .files
+            .last()
+            .map_or(format!("the journal, and there is no {USUAL_FILE}"), |file| {
+                file.display().to_string()
+            });
+        ensure!(
+            grouping.has_records,
+            "no audit record of a system call is in {place}; `tlog doctor` checks the audit rules, and --audit-log names a log as auditd wrote it"
+        );
+        grouping.finish()
+    }
+
+    fn read_journal(&self, progress: &Progress, grouping: &mut Grouping) -> Result<()> {
+        let names =
+            ["MESSAGE", "_AUDIT_TYPE", "_AUDIT_ID", "_SOURCE_REALTIME_TIMESTAMP", "_HOSTNAME"];
+        let (mut unread, mut values) = (Vec::new(), <[Vec<u8>; 5]>::default());
+        self.journal.export(&names.join(","), false, &mut |bytes| {
+            progress.advance(bytes.len() as u64);
+            progress.check_cancelled()?;
+            unread.extend_from_slice(bytes);
+            let mut at = 0;
+            while let Some((part, length)) = next_part(&unread[at..]) {
+                ensure!(
+                    !matches!(part, Part::TooLong),
+                    "the journal has an audit record of over 16 MiB"
+                );
+                at += length;
+                if let Part::Field(name, value) = part {
+                    names
+                        .iter()
+                        .zip(&mut values)
+                        .filter(|(known, _)| known.as_bytes() == name)
+                        .for_each(|(_, slot)| *slot = value.into());
+                    continue;
+                }
+                let [body, kind, serial, micros, node] = std::mem::take(&mut values);
+                if let (Some(kind), Some(serial), Some(micros)) =
+                    (Kind::named(&kind), number(&serial, 10), number(&micros, 10))
+                {
+                    grouping.add(&Record {
+                        node: &node,
+                        kind,
+                        time: micros / 1000,
+                        serial,
+                        body: &body,
+                    })?;
+                }
+            }
+            unread.drain(..at);
+            Ok(())
+        })
+    }
+}
+
+fn read_file(path: &Path, progress: &Progress, grouping: &mut Grouping) -> Result<()> {
+    let cannot = || format!("cannot read {}", path.display());
+    let (mut file, mut buffer) = (open_named(path).with_context(cannot)?, vec![0; 128 << 10]);
+    let (mut compression, mut lines) = (
+        Compression::default(),
+        Lines {
+            path,
+            grouping,
+            encoding: None,
+            undecoded: Vec::new(),
+            text: Vec::new(),
+            number: 0,
+            faults: 0,
+        },
+    );
+    while let length @ 1.. = file.read(&mut buffer).with_context(cannot)? {
+        progress.advance(length as u64);
+        progress.check_cancelled()?;
+        compression.feed(&buffer[..length], &mut |unpacked| lines.take(unpacked))?;
+    }
+    compression.finish(&mut |unpacked| lines.take(unpacked))?;
+    lines.text.push(b'\n');
+    lines.take(Unpacked::Data(&[]))
+}
+
+struct Lines<'a, 'g> {
+    path: &'a Path,
+    grouping: &'a mut Grouping<'g>,
+    encoding: Option<Encoding>,
+    undecoded: Vec<u8>,
+    text: Vec<u8>,
+    number: u64,
+    faults: u64,
+}
+
+impl Lines<'_, '_> {
+    fn take(&mut self, unpacked: Unpacked) -> Result<()> {
+        match unpacked {
+            Unpacked::Data(bytes) => self.undecoded.extend_from_slice(bytes),
+            Unpacked::Fault(cause) => self.fault(&cause),
+        }
+        if self.encoding.is_none() && self.undecoded.len() >= 4 {
+            let (encoding, mark) = Encoding::detect(&self.undecoded);
+            self.undecoded.drain(..mark);
+            self.encoding = Some(encoding);
+        }
+        let decoded =
+            self.encoding.map_or(0, |encoding| encoding.to_utf8(&self.undecoded, &mut self.text));
+        self.undecoded.drain(..decoded);
+        let (text, mut start) = (std::mem::take(&mut self.text), 0);
+        for end in memchr::memchr_iter(b'\n', &text) {
+            match Record::parse(&text[std::mem::replace(&mut start, end + 1)..end]) {
+                Ok(record) => record.map_or(Ok(()), |record| self.grouping.add(&record))?,
+                Err(()) => {
+                    self.fault("the record has no time and serial number as auditd writes them")
+                }
+            }
+            self.number += 1;
+        }
+        self.text = text;
+        self.text.drain(..start);
+        if self.text.len() > MAX_LINE {
+            self.fault("the line is longer than 1 MiB");
+            self.text.clear();
+        }
+        Ok(())
+    }
+
+    fn fault(&mut self, cause: &str) {
+        self.faults += 1;
+        if self.faults <= MAX_WARNINGS {
+            warn(format!("{}: line {}: {cause}", self.path.display(), self.number + 1));
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The forms in which events are shown and handed over.
+
+mod avro;
+mod cluefs;
+mod eos;
+mod json;
+mod sysflow;
+mod tree;
+
+pub use tree::indented;
+
+use super::Event;
+use crate::assembler::Recording;
+use anyhow::Result;
+use std::io::Write;
+use std::path::Path;
+
+pub trait EventWriter {
+    fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()>;
+
+    fn finish(&mut self, _out: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// The processes, with what each changed
+    #[value(alias = "text")]
+    Tree,
+    /// Our own events, one a line (.json, .jsonl)
+    Json,
+    /// A SysFlow Avro file (.sf, .avro)
+    Sysflow,
+    /// File operations as cluefs's CSV records (.csv)
+    CluefsCsv,
+    /// The same as its JSON records
+    CluefsJson,
+    /// Successful changes to the namespace, as EOS audit records
+    Eos,
+}
+
+impl Format {
+    pub fn for_file(path: Option<&Path>) -> Format {
+        match path.and_then(Path::extension).and_then(|extension| extension.to_str()) {
+            Some("json" | "jsonl" | "ndjson") => Format::Json,
+            Some("sf" | "avro") => Format::Sysflow,
+            Some("csv") => Format::CluefsCsv,
+            _ => Format::Tree,
+        }
+    }
+
+    /// The formats of other tools take what their records can hold, notable or not.
+    pub fn takes(self, event: &Event, all: bool) -> bool {
+        match self {
+            Format::Tree | Format::Json => all || event.is_notable(),
+            Format::Sysflow => all || event.is_success,
+            Format::CluefsCsv | Format::CluefsJson | Format::Eos => event.is_success,
+        }
+    }
+
+    pub fn begin(self, recording: &Recording, all: bool, is_colored: bool) -> Box<dyn EventWriter> {
+        match self {
+            Format::Tree => Box::new(tree::Tree::new(recording, all, is_colored)),
+            Format::Json => Box::new(json::Json(recording.clone())),
+            Format::Sysflow => Box::new(sysflow::SysFlow::new(recording)),
+            Format::CluefsCsv | Format::CluefsJson => {
+                Box::new(cluefs::Cluefs { is_csv: self == Format::CluefsCsv })
+            }
+            Format::Eos => Box::new(eos::Eos(recording.clone())),
+        }
+    }
+}

@@ -1,0 +1,302 @@
+//! Turns an audit session's calls into one recording's events.
+
+use super::audit::Call;
+use super::descriptors::Descriptors;
+use super::event::{Action, Event, Process};
+use super::interpret::interpret;
+use super::membership::{Membership, Verdict};
+use crate::assembler::Recording;
+use crate::source::user_name;
+use anyhow::Result;
+use foldhash::HashMap;
+use std::sync::Arc;
+
+/// Milliseconds before a recording's start in which its recorder may have been started, and after
+/// its start and its end in which the clocks may disagree.
+const LEAD: u64 = 30_000;
+const SLACK: u64 = 2_000;
+const MAX_HELD: usize = 20_000;
+/// A process that a signal ends logs no exit. Past this many, the older half is forgotten.
+const MAX_PROCESSES: usize = 100_000;
+const MAX_DEPTH: usize = 200;
+/// Serial numbers of calls that overlap come slightly out of order; at a boot they start anew.
+const SERIAL_DISORDER: u64 = 500;
+const CLONE_THREAD: u64 = 0x10000;
+
+pub type Take<'a> = dyn FnMut(&Recording, Event) -> Result<()> + 'a;
+
+#[derive(Clone)]
+struct Member {
+    process: Arc<Process>,
+    open: Descriptors,
+    /// It has been forked, and has not done anything yet.
+    is_new: bool,
+    /// Who it last was with all three of its user IDs. sudo goes back and forth between those times.
+    settled_uid: u32,
+}
+
+pub struct Join<'a> {
+    pub recording: &'a Recording,
+    start: u64,
+    is_local: bool,
+    membership: Membership,
+    /// The calls from around the start, until the recorder has been looked for among them.
+    held: Option<Vec<Call>>,
+    members: HashMap<u32, Member>,
+    process_count: u64,
+    last_serial: u64,
+    pub event_count: u64,
+}
+
+impl<'a> Join<'a> {
+    pub fn new(recording: &'a Recording, start: u64, is_local: bool) -> Join<'a> {
+        let membership = Membership::new(recording);
+        let (held, members) = (Some(Vec::new()), HashMap::default());
+        Join {
+            recording,
+            start,
+            is_local,
+            membership,
+            held,
+            members,
+            process_count: 0,
+            last_serial: 0,
+            event_count: 0,
+        }
+    }
+
+    pub fn has_recorder(&self) -> bool {
+        self.membership.has_recorder()
+    }
+
+    pub fn add(&mut self, call: &Call, take: &mut Take) -> Result<()> {
+        if call.time + LEAD < self.start && self.held.as_ref().is_some_and(Vec::is_empty) {
+            self.notice_reboot(call);
+            self.membership.note_outside(call);
+            return Ok(());
+        }
+        if let Some(held) = self
+            .held
+            .as_mut()
+            .filter(|held| call.time <= self.start + SLACK && held.len() < MAX_HELD)
+        {
+            held.push(call.clone());
+            return Ok(());
+        }
+        self.finish(take)?;
+        self.follow(call, take)
+    }
+
+    pub fn finish(&mut self, take: &mut Take) -> Result<()> {
+        let Some(held) = self.held.take() else { return Ok(()) };
+        self.membership.find_recorder(self.recording, &held, self.start);
+        held.iter().try_for_each(|call| self.follow(call, take))
+    }
+
+    fn notice_reboot(&mut self, call: &Call) {
+        let is_outside =
+            call.time < self.start || call.time > self.start + self.recording.length + SLACK;
+        if std::mem::replace(&mut self.last_serial, call.serial) > call.serial + SERIAL_DISORDER
+            && is_outside
+        {
+            self.members.clear();
+            self.membership.forget();
+        }
+    }
+
+    fn follow(&mut self, call: &Call, take: &mut Take) -> Result<()> {
+        self.notice_reboot(call);
+        let Some(mut member) = self.member_for(call) else { return Ok(()) };
+        let is_exec =
+            call.name.starts_with("execve") || call.name.is_empty() && !call.argv().is_empty();
+        let is_success = call.is_success;
+        let pos = call.time.saturating_sub(self.start);
+        let event = |process: &Arc<Process>, action, file| {
+            let (time, serial, syscall, result) = (call.time, call.serial, call.name, call.result);
+            Event {
+                time,
+                pos,
+                serial,
+                process: Arc::clone(process),
+                syscall,
+                result,
+                is_success,
+                action,
+                file,
+            }
+        };
+        let mut events = Vec::new();
+        if let Some(time) = member.process.forked.filter(|_| std::mem::take(&mut member.is_new)) {
+            let pos = time.saturating_sub(self.start);
+            events.push(Event {
+                time,
+                pos,
+                // The call was its parent's, and may have been any of four.
+                syscall: "",
+                result: 0,
+                is_success: true,
+                ..event(&member.process, Action::Fork, None)
+            });
+        }
+        self.refresh(&mut member, call, is_exec && is_success);
+        let happened = match call.name {
+            _ if is_exec => {
+                let file = member.open.resolve(
+                    call,
+                    call.paths.first(),
+                    (call.name == "execveat").then_some(0),
+                );
+                if is_success {
+                    member.open.exec();
+                }
+                Some((Action::Exec, Some(file)))
+            }
+            "exit_group" => Some((Action::Exit(call.args[0] as u8), None)),
+            "setuid" | "setreuid" | "setresuid" => {
+                let uid = call.uids[0];
+                let is_final =
+                    call.uids == [uid; 3] && std::mem::replace(&mut member.settled_uid, uid) != uid;
+                Some((Action::SetUser { is_final }, None))
+            }
+            "clone" | "clone3" | "fork" | "vfork" => {
+                let is_thread = call.name == "clone" && call.args[0] & CLONE_THREAD != 0;
+                // After vfork, the child's first calls are logged before its parent's.
+                if let Ok(pid @ 1..) = u32::try_from(call.result)
+                    && !is_thread
+                    && self.members.get(&pid).is_none_or(|known| known.process.ppid != call.pid)
+                {
+                    let child = self.child_of(&member, pid, Some(call.time));
+                    self.keep(child);
+                }
+                None
+            }
+            _ => interpret(call, &mut member.open),
+        };
+        events.extend(happened.map(|(action, file)| event(&member.process, action, file)));
+        if call.name != "exit_group" {
+            self.keep(member);
+        }
+        self.event_count += events.len() as u64;
+        events.into_iter().try_for_each(|event| take(self.recording, event))
+    }
+
+    /// Past the recording's end, only what it is known to have left running still counts.
+    fn member_for(&mut self, call: &Call) -> Option<Member> {
+        if call.time + LEAD < self.start {
+            return None;
+        }
+        if let Some(member) = self.members.remove(&call.pid) {
+            return Some(member);
+        }
+        if let Some(parent) = self.members.get(&call.ppid).cloned() {
+            return Some(self.child_of(&parent, call.pid, None));
+        }
+        let is_over = call.time > self.start + self.recording.length + SLACK;
+        let has_begun = if self.has_recorder() {
+            self.process_count > 0
+        } else {
+            call.time + SLACK >= self.start
+        };
+        let is_uncertain = match self.membership.judge(call, has_begun) {
+            Verdict::Outside => return None,
+            _ if is_over => return None,
+            verdict => matches!(verdict, Verdict::Uncertain),
+        };
+        // One whose parent logged nothing is still somewhere below the recorded program.
+        let depth = usize::from(self.process_count > 0);
+        self.process_count += 1;
+        let process = Process {
+            pid: call.pid,
+            ppid: call.ppid,
+            number: self.process_count,
+            depth,
+            is_uncertain,
+            uid: u32::MAX,
+            ..Process::default()
+        };
+        Some(Member {
+            process: process.into(),
+            open: Descriptors::default(),
+            is_new: false,
+            settled_uid: call.uids[0],
+        })
+    }
+
+    fn child_of(&mut self, parent: &Member, pid: u32, forked: Option<u64>) -> Member {
+        self.process_count += 1;
+        let above = &parent.process;
+        let (link, depth) = if above.depth < MAX_DEPTH {
+            (Some(Arc::clone(above)), above.depth + 1)
+        } else {
+            (None, MAX_DEPTH)
+        };
+        let process = Process {
+            pid,
+            ppid: above.pid,
+            parent: link,
+            forked,
+            number: self.process_count,
+            depth,
+            ..Process::clone(above)
+        };
+        Member {
+            process: process.into(),
+            open: parent.open.clone(),
+            is_new: true,
+            settled_uid: parent.settled_uid,
+        }
+    }
+
+    fn keep(&mut self, member: Member) {
+        if self.members.len() >= MAX_PROCESSES {
+            let oldest_kept = self.process_count - MAX_PROCESSES as u64 / 2;
+            self.members.retain(|_, member| {
+                member.process.number > oldest_kept || member.process.depth == 0
+            });
+        }
+        self.members.insert(member.process.pid, member);
+    }
+
+    fn refresh(&self, member: &mut Member, call: &Call, has_new_program: bool) {
+        let known = &member.process;
+        let [real_uid, uid, _] = call.uids;
+        if !has_new_program
+            && (known.real_uid, known.uid, known.gid, &known.exe)
+                == (real_uid, uid, call.gid, &call.exe)
+        {
+            return;
+        }
+        // IDs mean nothing away from their own host.
+        let user = call
+            .user
+            .clone()
+            .or_else(|| user_name(uid).filter(|_| self.is_local || uid == 0))
+            .unwrap_or_default();
+        let local_group =
+            || nix::unistd::Group::from_gid(call.gid.into()).ok().flatten().map(|group| group.name);
+        let same_group =
+            || (known.gid == call.gid && !known.exe.is_empty()).then(|| known.group.clone());
+        let group = call
+            .group
+            .clone()
+            .or_else(same_group)
+            .or_else(|| self.is_local.then(local_group)?)
+            .unwrap_or_default();
+        let argv =
+            if has_new_program || known.exe != call.exe { call.argv() } else { known.argv.clone() };
+        let (exe, tty, parent) = (call.exe.clone(), call.tty.clone(), known.parent.clone());
+        member.process = Process {
+            exe,
+            argv,
+            real_uid,
+            uid,
+            gid: call.gid,
+            user,
+            group,
+            tty,
+            parent,
+            ..**known
+        }
+        .into();
+    }
+}

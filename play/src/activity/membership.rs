@@ -1,0 +1,109 @@
+//! Which of an audit session's processes belong to one recording.
+
+use super::audit::Call;
+use crate::assembler::Recording;
+use foldhash::HashSet;
+
+/// Who started the recorded program.
+pub struct Membership {
+    recorder: Option<u32>,
+    /// The recorded terminal, as audit names it: `pts2`.
+    terminal: Option<String>,
+    /// Known to be outside: sshd, the recorder's helpers, other recordings.
+    outside: HashSet<u32>,
+}
+
+pub enum Verdict {
+    Outside,
+    /// The recorded program, or something else on its terminal.
+    Inside,
+    /// It has neither a known ancestor nor a terminal.
+    Uncertain,
+}
+
+fn program_name(call: &Call) -> &str {
+    call.exe.rsplit('/').next().unwrap_or_default()
+}
+
+fn is_recorder(call: &Call) -> bool {
+    program_name(call).starts_with("tlog-rec")
+}
+
+impl Membership {
+    pub fn new(recording: &Recording) -> Membership {
+        let terminal = recording
+            .facts
+            .pty
+            .as_ref()
+            .map(|path| path.trim_start_matches("/dev/").replace('/', ""));
+        Membership { recorder: None, terminal, outside: HashSet::default() }
+    }
+
+    /// Finds the recorder among the calls from around the recording's start. Its process ID is in
+    /// `rec`, but inside a container that is not the one that the kernel logs; then time decides.
+    pub fn find_recorder(&mut self, recording: &Recording, calls: &[Call], start: u64) {
+        let named =
+            recording.id.split('-').nth(1).and_then(|pid| u32::from_str_radix(pid, 16).ok());
+        let is_there = |&pid: &u32| {
+            calls.iter().any(|call| call.ppid == pid || call.pid == pid && is_recorder(call))
+        };
+        let started = calls
+            .iter()
+            .filter(|call| call.name.starts_with("execve") && call.is_success && is_recorder(call));
+        // A recorder starts before its recording does, give or take the audit clock's tick.
+        let nearest = || {
+            started
+                .min_by_key(|call| (call.time > start + 10, call.time.abs_diff(start)))
+                .map(|call| call.pid)
+        };
+        self.recorder = named.filter(is_there).or_else(nearest);
+    }
+
+    pub fn has_recorder(&self) -> bool {
+        self.recorder.is_some()
+    }
+
+    /// After a reboot, process IDs mean other processes.
+    pub fn forget(&mut self) {
+        self.outside.clear();
+    }
+
+    pub fn note_outside(&mut self, call: &Call) {
+        if call.name == "exit_group" {
+            self.outside.remove(&call.pid);
+        } else {
+            self.outside.insert(call.pid);
+        }
+    }
+
+    /// For a process that does not descend from one that is inside.
+    pub fn judge(&mut self, call: &Call, has_begun: bool) -> Verdict {
+        let is_on_terminal = call.tty.is_some() && call.tty == self.terminal;
+        let verdict = match self.recorder {
+            Some(recorder)
+                if call.ppid == recorder
+                    && !is_recorder(call)
+                    && program_name(call) != "utempter" =>
+            {
+                self.terminal = self.terminal.take().or(call.tty.clone());
+                Verdict::Inside
+            }
+            Some(recorder) if call.ppid == recorder || call.pid == recorder => Verdict::Outside,
+            _ if !has_begun || is_recorder(call) && !is_on_terminal => Verdict::Outside,
+            _ if self.outside.contains(&call.pid)
+                || self.outside.contains(&call.ppid) && !is_on_terminal =>
+            {
+                Verdict::Outside
+            }
+            _ if is_on_terminal => Verdict::Inside,
+            _ if call.tty.is_some() && (self.terminal.is_some() || self.recorder.is_some()) => {
+                Verdict::Outside
+            }
+            _ => Verdict::Uncertain,
+        };
+        if matches!(verdict, Verdict::Outside) {
+            self.note_outside(call);
+        }
+        verdict
+    }
+}

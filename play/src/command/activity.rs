@@ -1,0 +1,77 @@
+//! `tlog activity`.
+
+use super::Negative;
+use crate::activity::format::Format;
+use crate::activity::{AuditArgs, scan};
+use crate::destination::Destination;
+use crate::output::{say, uses_color};
+use crate::progress::Progress;
+use crate::source::{Filter, SourceArgs, Warnings};
+use anyhow::{Result, bail, ensure};
+use std::path::PathBuf;
+use tlog_shared::config::Config;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The format [default: by the extension of -o, else tree]
+    #[arg(long)]
+    format: Option<Format>,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
+    json: bool,
+    /// The file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Show every call, also those that only read and those that failed
+    #[arg(long)]
+    all: bool,
+    #[command(flatten)]
+    audit: AuditArgs,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    filter: Filter,
+}
+
+impl Args {
+    pub fn run(self, config: &Config) -> Result<()> {
+        let format = self
+            .format
+            .or(self.json.then_some(Format::Json))
+            .unwrap_or(Format::for_file(self.output.as_deref()));
+        let mut source = self.source.open(config)?;
+        let log = self.audit.open(source.journal_folder());
+        let mut out = Destination::open(self.output.as_deref(), |file| {
+            source.includes(file) || log.includes(file)
+        })?;
+        ensure!(
+            format != Format::Sysflow || !out.is_terminal,
+            "a SysFlow file is binary; name one with -o"
+        );
+        let mut warnings = Warnings::default();
+        let recording = source.read_one(&self.filter, false, true, &mut |step| {
+            warnings.see(&step);
+            Ok(())
+        });
+        let recording = recording.map_err(|error| warnings.explain(error))?;
+        crate::access::note(&recording.id, recording.size);
+        let mut writer = format.begin(&recording, self.all, out.is_terminal && uses_color());
+        let count = scan(
+            &log,
+            std::slice::from_ref(&recording),
+            &Progress::with_bar(|| log.size()),
+            &mut |_, event| {
+                if format.takes(&event, self.all) { writer.write(&event, &mut out) } else { Ok(()) }
+            },
+        )?;
+        if count == 0 {
+            say(format!(
+                "the audit log has nothing of audit session {} on that host at that time",
+                recording.identity.session
+            ));
+            bail!(Negative);
+        }
+        writer.finish(&mut out)?;
+        out.complete()
+    }
+}

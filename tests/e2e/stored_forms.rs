@@ -1,0 +1,19 @@
+//! What a release has stored must open in every later one. These fixtures are never rewritten.
+
+use crate::support::*;
+
+#[test]
+fn sealed_messages_and_segments_open_whole() {
+    let dir = Dir::new();
+    let numbers: String = (1..=30).map(|number| format!("{number}\n")).collect();
+    let expected = ["typed\npäivä ".as_bytes(), b"\xff\n", numbers.as_bytes()].concat();
+    for form in ["sealed-2.3.log", "segments"] {
+        let run = |command: &str| {
+            dir.run(&format!("cd $PROJECT/tests/fixtures; tlog {command} {form}")).ok()
+        };
+        assert_eq!(run("export --format raw").bytes, expected, "{form}");
+        let listed = &run("list --json").json_lines()[0];
+        assert_eq!((&listed["status"], &listed["exit_status"]), (&"complete".into(), &2.into()));
+        assert_has(&run("verify --key seal.pub").out, "verified: signed to its end");
+    }
+}
