@@ -110,7 +110,7 @@ fn push_field(out: &mut Vec<u8>, (name, value): &(&str, Value)) {
 }
 
 /// A whole number, also where a tool has turned it into `3.0`.
-pub(crate) fn whole_number(value: &Value) -> Option<u64> {
+pub fn whole_number(value: &Value) -> Option<u64> {
     let range = 0.0..=crate::timing::MAX_NUMBER as f64;
     value
         .as_f64()

@@ -185,7 +185,12 @@ fn asciicasts_are_read_and_converted() {
     let dir = Dir::new();
     dir.write("v2", "{\"version\": 2, \"width\": 20, \"height\": 5, \"timestamp\": 1797760800}\r\n[0.5, \"o\", \"ä\"]\r\n[1.5, \"i\", \"k\"]\r\n[2, \"r\", \"30x6\"]\r\n[2.25, \"o\", \"b\"]");
     dir.write("v3", "{\"version\":3,\"term\":{\"cols\":20,\"rows\":5},\"timestamp\":1797760800}\n# note\n[0.5,\"o\",\"ä\"]\n[1,\"i\",\"k\"]\nbroken\n[0.5,\"r\",\"30x6\"]\n[0.25,\"o\",\"b\"]\n[0,\"x\",\"3\"]\n");
-    for cast in ["v2", "v3"] {
+    let header = b"# note\n{\"version\":2.0,\"width\":20.0,\"height\":5,\"title\":\"\xe4\",\"timestamp\":1797760800}\n";
+    dir.write(
+        "respelled",
+        [header, dir.text("v2").split_once('\n').unwrap().1.as_bytes()].concat(),
+    );
+    for cast in ["v2", "v3", "respelled"] {
         dir.run(&format!("tlog export {cast} -o out.log")).ok();
         let log = dir.log("out.log");
         assert_eq!(
@@ -196,6 +201,15 @@ fn asciicasts_are_read_and_converted() {
         crate::compatibility::assert_valid(&log.messages);
     }
     assert_has(&dir.run("tlog list v3").ok().err, "v3: line 5: damaged: not an asciicast event");
+}
+
+#[test]
+fn a_file_that_is_no_recording_is_named() {
+    let dir = Dir::new();
+    for command in ["list", "search x", "export", "verify", "play"] {
+        let ran = dir.write("notes", "x\n").run(&format!("tlog {command} notes")).exits(1);
+        assert_has(&ran.err, "no tlog message and no asciicast in notes");
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use crate::assembler::{Recording, Status};
 use crate::output::{json_line, stdout, uses_color, warn};
-use crate::source::{ChoiceError, Filter, SourceArgs, Warnings, is_look_alike, look_alike_warning};
+use crate::source::{Filter, SourceArgs, Warnings, is_look_alike, look_alike_warning};
 use crate::time;
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -34,7 +34,7 @@ impl Args {
             Ok(())
         })?;
         if recordings.is_empty() {
-            return Err(warnings.explain(ChoiceError::NothingMatches.into()));
+            return Err(warnings.explain(source.nothing_matches(&self.filter)));
         }
         recordings.iter().filter_map(look_alike_warning).for_each(warn);
         let mut out = stdout()?;

@@ -4,7 +4,7 @@ use super::Negative;
 use crate::activity::AuditArgs;
 use crate::output::{say, uses_color};
 use crate::search::{Query, Subject, search, search_activity};
-use crate::source::{ChoiceError, Filter, SourceArgs, Warnings};
+use crate::source::{Filter, SourceArgs, Warnings};
 use anyhow::{Result, anyhow};
 use tlog_shared::config::Config;
 
@@ -79,7 +79,7 @@ impl Args {
             search(&source, &filter, &query, &mut warnings)?
         };
         if recordings.is_empty() {
-            return Err(warnings.explain(ChoiceError::NothingMatches.into()));
+            return Err(warnings.explain(source.nothing_matches(&self.filter)));
         }
         if !has_hits
             && recordings.iter().any(|recording| query.pattern.is_match(&recording.facts.command))

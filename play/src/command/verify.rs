@@ -3,7 +3,7 @@
 use super::Negative;
 use crate::assembler::{Recording, Step};
 use crate::output::{json_line, say, stdout};
-use crate::source::{ChoiceError, Filter, SourceArgs, Warnings, look_alike_warning};
+use crate::source::{Filter, SourceArgs, Warnings, look_alike_warning};
 use crate::verify::{Check, Keys, Verdict};
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -47,7 +47,7 @@ impl Args {
             Ok(())
         })?;
         if recordings.is_empty() {
-            return Err(ChoiceError::NothingMatches.into());
+            return Err(source.nothing_matches(&self.filter));
         }
         let (mut out, mut is_good) = (stdout()?, strays == 0);
         for recording in &recordings {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde_json::Value;
 use std::sync::Arc;
 use tlog_shared::decoder::MAX_MESSAGE;
-use tlog_shared::extras::End;
+use tlog_shared::extras::{End, whole_number};
 use tlog_shared::message::NO_SESSION;
 use tlog_shared::{Decoder, Encoder, Identity, Size, Stream};
 
@@ -15,11 +15,17 @@ const PAYLOAD: usize = 2048;
 const LONGEST: f64 = 3.2e9;
 
 pub fn is_header(line: &[u8]) -> bool {
-    let parsed = || serde_json::from_slice::<Value>(line).ok();
     memchr::memmem::find(line, b"\"version\"").is_some()
-        && parsed().is_some_and(|h| {
-            h["version"].is_u64() && (h["width"].is_u64() || h["term"]["cols"].is_u64())
+        && parse_header(line).is_ok_and(|header| {
+            let sizes = [&header["width"], &header["term"]["cols"]];
+            whole_number(&header["version"]).is_some()
+                && sizes.into_iter().any(|size| whole_number(size).is_some())
         })
+}
+
+/// A title in another encoding is no reason to lose the cast.
+fn parse_header(line: &[u8]) -> serde_json::Result<Value> {
+    serde_json::from_str(&String::from_utf8_lossy(line))
 }
 
 pub struct Asciicast {
@@ -119,8 +125,8 @@ impl Format for Asciicast {
 
 impl Cast {
     fn new(line: &[u8], file: &str, line_number: u64) -> Result<Cast, String> {
-        let header: Value = serde_json::from_slice(line).map_err(|error| error.to_string())?;
-        let version = header["version"].as_u64().unwrap_or_default();
+        let header = parse_header(line).map_err(|error| error.to_string())?;
+        let version = whole_number(&header["version"]).unwrap_or_default();
         if !(2..=3).contains(&version) {
             return Err(format!("asciicast version {version} is not read; versions 2 and 3 are"));
         }
@@ -129,7 +135,7 @@ impl Cast {
         let text =
             |pointers| first_of(pointers).and_then(Value::as_str).unwrap_or_default().to_owned();
         let number =
-            |pointers| first_of(pointers).and_then(Value::as_u64).unwrap_or(0).min(65535) as u16;
+            |pointers| first_of(pointers).and_then(whole_number).unwrap_or(0).min(65535) as u16;
         // A cast has no ID. This one is the same at every reading, and differs between files.
         let name = file.rsplit('/').next().unwrap_or(file);
         let seed = [line, name.as_bytes(), &line_number.to_le_bytes()].concat();

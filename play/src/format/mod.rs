@@ -23,7 +23,7 @@ trait Format: Send {
     fn place(&self) -> Place;
 }
 
-/// A form is told by the first line, or by this much of it.
+/// A form is told by the first line that is no comment, or by this much of it.
 const FIRST_LINE: usize = 64 << 10;
 
 pub struct Scanner {
@@ -136,7 +136,10 @@ impl Scanner {
     }
 
     fn recognise(&self, at_end: bool) -> Option<Box<dyn Format>> {
-        let start = self.unscanned.trim_ascii_start();
+        let mut start = self.unscanned.trim_ascii_start();
+        while let Some(end) = memchr::memchr(b'\n', start).filter(|_| start[0] == b'#') {
+            start = start[end..].trim_ascii_start();
+        }
         let is_all = at_end || self.unscanned.len() >= FIRST_LINE;
         let line = &start[..memchr::memchr(b'\n', start).or(is_all.then_some(start.len()))?];
         let source = Arc::clone(&self.source);

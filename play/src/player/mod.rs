@@ -19,7 +19,7 @@ mod worker;
 
 use crate::assembler::Recording;
 use crate::playback::Playback;
-use crate::source::{ChoiceError, Filter, Source, choose};
+use crate::source::{Filter, Source, choose};
 use anyhow::{Result, bail};
 use app::App;
 use console::{Console, Event};
@@ -38,6 +38,7 @@ pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<
         source.make_rereadable()?;
     }
     let (is_listable, channel) = (source.is_rereadable(), Console::channel());
+    let nothing_matches = source.nothing_matches(filter);
     let mut library = Library::new(source, filter);
     let mut found = Vec::new();
     if is_listable {
@@ -45,7 +46,7 @@ pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<
         found = first_look(&library, filter, &channel.1)?;
         if found.is_empty() && !playback.follow {
             library.warn_of_problems();
-            bail!(ChoiceError::NothingMatches);
+            return Err(nothing_matches);
         }
     }
     let mut uses_picker = found.len() > 1;

@@ -83,6 +83,17 @@ fn warn_of_namesake(other: &Recording) {
 }
 
 impl Source {
+    /// With no filter to blame, it says that the files are not recordings.
+    pub fn nothing_matches(&self, filter: &Filter) -> anyhow::Error {
+        let error = anyhow::Error::from(ChoiceError::NothingMatches);
+        let Some(first) = self.paths().next().filter(|_| filter.admits_all()) else { return error };
+        let others = if self.paths().nth(1).is_some() { " or the other files" } else { "" };
+        let place = format!("{}{others}", printable(&first.to_string_lossy()));
+        error.context(format!(
+            "no recording matches: found no tlog message and no asciicast in {place}"
+        ))
+    }
+
     /// A filter that matches exactly one recording.
     pub fn settle_on_one(&mut self, filter: &Filter) -> Result<(Filter, Recording)> {
         let recording = choose(self.overview(filter)?)?;
@@ -98,7 +109,7 @@ impl Source {
     ) -> Result<Recording> {
         let is_worth_a_look =
             self.is_rereadable() && self.size().is_none_or(|size| size <= CHEAP_TO_REREAD);
-        let mut filter = filter.clone();
+        let (asked, mut filter) = (filter, filter.clone());
         if filter.only.is_none()
             && (is_worth_a_look || filter.needs_overview() && (!follow || self.is_rereadable()))
         {
@@ -134,6 +145,6 @@ impl Source {
         let is_first = |recording: &Recording| {
             first.as_ref().is_some_and(|first| first.index == recording.index)
         };
-        Ok(recordings.into_iter().find(is_first).ok_or(ChoiceError::NothingMatches)?)
+        recordings.into_iter().find(is_first).ok_or_else(|| self.nothing_matches(asked))
     }
 }

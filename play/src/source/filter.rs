@@ -43,6 +43,13 @@ pub struct Filter {
 }
 
 impl Filter {
+    pub fn admits_all(&self) -> bool {
+        [&self.rec, &self.user, &self.host].iter().all(|name| name.is_none())
+            && [self.session, self.since, self.until].iter().all(Option::is_none)
+            && self.sender.is_none()
+            && self.only.is_none()
+    }
+
     /// A filter for these recordings and no others.
     pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
         let mut filter = Filter { since: None, until: None, last: false, ..self.clone() };
