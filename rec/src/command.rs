@@ -59,7 +59,13 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
     }
     let terminal = Terminal::find(false, false)?;
     let mut reminder = None;
-    if config.text("writer") == Some("file") && config.text("file.path").is_none() {
+    let has_no_place = config.text("writer") == Some("file") && config.text("file.path").is_none();
+    if has_no_place
+        && config.text("segments.dir").is_some()
+        && config.layer("writer") < Layer::System
+    {
+        config.set("writer", "segments", Layer::CommandLine);
+    } else if has_no_place {
         let path = create_new_file(&origin::user_name(rights.caller()))?;
         tell(NAME, format!("recording to {path}"));
         let hint = format!("recorded; play it with: tlog-play -i {}", shell_quote(path.as_bytes()));

@@ -200,6 +200,12 @@ fn asciicasts_are_read_and_converted() {
         assert_eq!(log.messages[0]["time"], 1797760800.0);
         crate::compatibility::assert_valid(&log.messages);
     }
+    assert_has(&dir.run("tlog list v2").ok().out, "complete?");
+    assert_has(
+        &dir.run("tlog export v2 --from 3 -o late.txt").exits(2).err,
+        "--from is past the end",
+    );
+    assert!(!dir.path("late.txt").exists());
     assert_has(&dir.run("tlog list v3").ok().err, "v3: line 5: damaged: not an asciicast event");
 }
 

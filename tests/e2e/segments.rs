@@ -126,3 +126,10 @@ fn a_logins_segments_are_out_of_the_users_reach() {
     let elsewhere = r#"env TLOG_REC_SESSION_CONF_TEXT='{"segments": {"dir": "/run/tlog"}}' tlog-rec-session -c true"#;
     assert_has(&host.as_ann(elsewhere).exits(1).err, "Permission denied");
 }
+
+#[test]
+fn a_folder_alone_chooses_the_writer() {
+    let script =
+        "tlog-rec --segments-dir store echo hi >/dev/null; ls; tlog export --format raw store";
+    assert_eq!(Dir::new().run(script).ok().out, "store\nhi\n");
+}

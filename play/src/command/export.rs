@@ -97,6 +97,11 @@ impl Args {
         });
         let recording = recording.map_err(|error| warnings.explain(error))?;
         if let Some((export, clip)) = &mut export {
+            anyhow::ensure!(
+                clip.from <= recording.length,
+                "--from is past the end: the recording is {} long",
+                crate::time::position(recording.length)
+            );
             if has_activity(&recording) {
                 let scanned = scan(
                     &log,

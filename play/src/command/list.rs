@@ -125,8 +125,10 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
 fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
     let (identity, command) = (&recording.identity, &recording.facts.command);
     let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
-    // tlog marks no end, so the end of its recordings is taken on trust.
-    let is_unproven = recording.status() == Status::Complete && recording.facts.end.is_none();
+    // tlog and asciicast v2 mark no end, so the end of their recordings is taken on trust.
+    let facts = &recording.facts;
+    let has_end = facts.end.is_some_and(|end| end.status.is_some() || facts.pid.is_some());
+    let is_unproven = recording.status() == Status::Complete && !has_end;
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     [
         if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },
