@@ -279,7 +279,13 @@ fn with_the_real_auditd_and_journal() {
         ))
         .ok();
         assert_eq!(state(), before);
-        assert_lacks(&dir.text("doctor"), "audit rules are not");
+        // Records that the machine lost earlier are reported in place of the good news.
+        let findings = dir.text("doctor");
+        assert!(
+            findings.contains("the audit rules are loaded\n")
+                || findings.contains("has lost audit records"),
+            "{findings}"
+        );
         assert_tells_the_story(&dir.run(&format!("{ACTIVITY} --audit-log audit.log")).ok().out);
         let from_journal = dir.run(&format!("{ACTIVITY} --audit-journal --journal-dir journal"));
         assert_tells_the_story(&from_journal.ok().out);
@@ -288,5 +294,38 @@ fn with_the_real_auditd_and_journal() {
             .filter(|event| event["syscall"] == "write" && event["path"] == "/srv/loot/my notes");
         let sizes: Vec<_> = written.map(|event| event["bytes"].clone()).collect();
         assert_eq!(sizes, if rules == "audit.rules" { &[][..] } else { &[5, 5] });
+    }
+}
+
+#[test]
+fn no_value_in_the_log_causes_a_panic() {
+    let (dir, mut rng) = (captured(), fastrand::Rng::with_seed(9));
+    let log = dir.text("audit");
+    let odd = [
+        "",
+        "0",
+        "-1",
+        "ffffffffffffffff",
+        "4294967295",
+        "18446744073709551615",
+        "-9223372036854775808",
+        "\"",
+        "\"\"",
+        "(null)",
+        "2F2E2E",
+        "0A00",
+        "02",
+    ];
+    for format in ["tree", "json", "sysflow", "cluefs-csv", "cluefs-json", "eos"].repeat(5) {
+        let spoil = |word: &str| match word.split_once('=') {
+            Some((name, _)) if rng.usize(..25) == 0 => {
+                format!("{name}={}", odd[rng.usize(..odd.len())])
+            }
+            _ => word.into(),
+        };
+        dir.write("log", log.split(' ').map(spoil).collect::<Vec<_>>().join(" "));
+        let ran = dir
+            .run(&format!("ulimit -v 2000000; {ACTIVITY} --all --audit-log log --format {format}"));
+        assert!(matches!(ran.code, Some(0 | 1)), "{format}: {}", ran.err);
     }
 }
