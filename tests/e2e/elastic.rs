@@ -99,7 +99,7 @@ fn a_sealed_recording_of_over_ten_thousand_messages_comes_back_whole() {
     index.run("tlog export --es $DIRECT --format tlog | cmp - a && tlog verify --es $DIRECT --key key.pub").ok();
     index.run("tlog-play -g end -r es --es-baseurl=$DIRECT/tlog/_search --es-query='session:>0' | cmp - expected").ok();
     index
-        .run("tlog-play -g end -r es --es-baseurl=$DIRECT/_search --es-query=user:nobody")
+        .run("tlog-play -g end -r es --es-baseurl=$DIRECT/_search --es-query=user:nosuchuser")
         .exits(1);
     // The template describes every field that real documents have.
     let template = std::fs::read_to_string(project().join("schema/index-template.json")).unwrap();

@@ -61,7 +61,7 @@ fn filters_choose_recordings() {
             assert_eq!(found.join(" "), users, "{command} {filter}");
         }
     }
-    dir.run("tlog list a --user nobody").exits(1);
+    dir.run("tlog list a --user no-such-user").exits(1);
     dir.run("tlog search absent a").exits(1);
     dir.run("tlog export a --session 8").exits(1);
     assert_has(&dir.run("tlog search . a --rec 1a-").exits(2).err, "there are 2 recordings");

@@ -67,7 +67,7 @@ fn list_and_filters_leave_unwanted_segments_unread() {
     dir.run(&format!("printf spoilt | dd of=$(ls {FOLDER}/*.zst) bs=1 seek=9 conv=notrunc")).ok();
     let ran = dir.run("tlog list --json store").ok();
     assert_eq!((ran.out, ran.err), (listed, String::new()));
-    for filter in ["--user nobody", "--until yesterday", "--since tomorrow"] {
+    for filter in ["--user no-such-user", "--until yesterday", "--since tomorrow"] {
         assert_eq!(
             dir.run(&format!("tlog search 1 store {filter}")).exits(1).err,
             "tlog: no recording matches\n"

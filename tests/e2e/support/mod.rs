@@ -25,7 +25,7 @@ macro_rules! require {
 pub fn is_available(need: &str) -> bool {
     let check = match need {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
-        "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -e /run/utmp ] || touch /run/utmp; }".into(),
+        "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -w /run/utmp ] || touch /run/utmp; }".into(),
         "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
         program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
     };
