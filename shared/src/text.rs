@@ -36,7 +36,7 @@ pub fn shell_quote(word: &[u8]) -> String {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Encoding {
+enum Encoding {
     Utf8,
     Utf16 { big_endian: bool },
     Utf32 { big_endian: bool },
@@ -44,7 +44,7 @@ pub enum Encoding {
 
 impl Encoding {
     /// Goes by the byte-order mark, whose length it gives, or else by where the zero bytes are.
-    pub fn detect(start: &[u8]) -> (Encoding, usize) {
+    fn detect(start: &[u8]) -> (Encoding, usize) {
         match start {
             [0xef, 0xbb, 0xbf, ..] => (Encoding::Utf8, 3),
             [0xff, 0xfe, 0, 0, ..] => (Encoding::Utf32 { big_endian: false }, 4),
@@ -58,7 +58,7 @@ impl Encoding {
     }
 
     /// Appends the whole characters of `bytes` as UTF-8, and gives how many bytes they were.
-    pub fn to_utf8(self, bytes: &[u8], out: &mut Vec<u8>) -> usize {
+    fn to_utf8(self, bytes: &[u8], out: &mut Vec<u8>) -> usize {
         let mut push = |character: Option<char>| {
             let character = character.unwrap_or(char::REPLACEMENT_CHARACTER);
             out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
@@ -84,6 +84,42 @@ impl Encoding {
                 units.len() * 4
             }
         }
+    }
+}
+
+/// Turns a stream into UTF-8 without a byte-order mark, however it is cut into pieces.
+#[derive(Default)]
+pub struct Transcoder {
+    encoding: Option<Encoding>,
+    /// Part of a character, or a beginning too short to tell the encoding by.
+    undecoded: Vec<u8>,
+}
+
+impl Transcoder {
+    pub fn of_utf8() -> Transcoder {
+        Transcoder { encoding: Some(Encoding::Utf8), undecoded: Vec::new() }
+    }
+
+    /// Whether further bytes can be used as they are.
+    pub fn is_utf8(&self) -> bool {
+        self.encoding == Some(Encoding::Utf8)
+    }
+
+    pub fn feed(&mut self, bytes: &[u8], at_end: bool, out: &mut Vec<u8>) {
+        self.undecoded.extend_from_slice(bytes);
+        if self.encoding.is_none() && (at_end || self.undecoded.len() >= 4) {
+            let (encoding, mark) = Encoding::detect(&self.undecoded);
+            self.undecoded.drain(..mark);
+            self.encoding = Some(encoding);
+        }
+        if let Some(encoding) = self.encoding {
+            let taken = encoding.to_utf8(&self.undecoded, out);
+            self.undecoded.drain(..taken);
+        }
+    }
+
+    pub fn shrink_to_fit(&mut self) {
+        self.undecoded.shrink_to_fit();
     }
 }
 

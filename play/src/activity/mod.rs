@@ -14,6 +14,7 @@ pub use event::Event;
 use crate::assembler::Recording;
 use crate::output::warn;
 use crate::progress::Progress;
+use crate::source::names_host;
 use anyhow::{Context, Result, ensure};
 use join::{Join, Take};
 use std::collections::HashMap;
@@ -77,8 +78,5 @@ fn is_this_host(host: &str) -> bool {
 
 /// One of the two may lack its domain.
 fn is_same_host(one: &str, other: &str) -> bool {
-    let is_short_for = |short: &str, full: &str| {
-        full.split('.').next().is_some_and(|first| first.eq_ignore_ascii_case(short))
-    };
-    one.eq_ignore_ascii_case(other) || is_short_for(one, other) || is_short_for(other, one)
+    names_host(one, other) || names_host(other, one)
 }

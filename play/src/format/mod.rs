@@ -8,7 +8,7 @@ mod objects;
 use crate::reader::{Place, Sink, SourceName};
 use anyhow::Result;
 use std::sync::Arc;
-use tlog_shared::text::Encoding;
+use tlog_shared::text::Transcoder;
 
 /// One form of storage.
 trait Format: Send {
@@ -28,9 +28,7 @@ const FIRST_LINE: usize = 64 << 10;
 
 pub struct Scanner {
     source: Arc<SourceName>,
-    encoding: Option<Encoding>,
-    /// Part of a character, or a beginning too short to tell the encoding by.
-    undecoded: Vec<u8>,
+    transcoder: Transcoder,
     format: Option<Box<dyn Format>>,
     unscanned: Vec<u8>,
     /// A long, unfinished value is looked at again only when it has doubled, to stay linear.
@@ -42,8 +40,7 @@ impl Scanner {
         let source = SourceName::new(name, "line");
         Scanner {
             source,
-            encoding: None,
-            undecoded: Vec::new(),
+            transcoder: Transcoder::default(),
             format: None,
             unscanned: Vec::new(),
             retry_at: 0,
@@ -56,7 +53,7 @@ impl Scanner {
             Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
         Scanner {
             source,
-            encoding: Some(Encoding::Utf8),
+            transcoder: Transcoder::of_utf8(),
             format: Some(format),
             ..Scanner::new(String::new())
         }
@@ -67,8 +64,8 @@ impl Scanner {
     }
 
     pub fn feed(&mut self, mut bytes: &[u8], sink: &mut Sink) -> Result<()> {
-        if self.encoding != Some(Encoding::Utf8) {
-            self.decode(bytes, false);
+        if !self.transcoder.is_utf8() {
+            self.transcoder.feed(bytes, false, &mut self.unscanned);
             return self.scan_if_grown(sink);
         }
         // Finish the line that was left over, then scan the rest where it lies, without a copy.
@@ -96,26 +93,13 @@ impl Scanner {
     pub fn pause(&mut self, sink: &mut Sink) -> Result<()> {
         self.scan(false, sink)?;
         self.unscanned.shrink_to_fit();
-        self.undecoded.shrink_to_fit();
+        self.transcoder.shrink_to_fit();
         self.format.as_mut().map_or(Ok(()), |format| format.pause(sink))
     }
 
     pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
-        self.decode(&[], true);
+        self.transcoder.feed(&[], true, &mut self.unscanned);
         self.scan(true, sink)
-    }
-
-    fn decode(&mut self, bytes: &[u8], at_end: bool) {
-        self.undecoded.extend_from_slice(bytes);
-        if self.encoding.is_none() && (at_end || self.undecoded.len() >= 4) {
-            let (encoding, mark) = Encoding::detect(&self.undecoded);
-            self.undecoded.drain(..mark);
-            self.encoding = Some(encoding);
-        }
-        if let Some(encoding) = self.encoding {
-            let taken = encoding.to_utf8(&self.undecoded, &mut self.unscanned);
-            self.undecoded.drain(..taken);
-        }
     }
 
     fn scan_if_grown(&mut self, sink: &mut Sink) -> Result<()> {

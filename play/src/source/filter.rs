@@ -70,13 +70,9 @@ impl Filter {
 
     /// As far as one message can tell.
     pub fn admits(&self, identity: &Identity, sender: Option<&Sender>) -> bool {
-        let is_host = |host: &String| {
-            let short = identity.host.split('.').next().unwrap_or_default();
-            host.eq_ignore_ascii_case(&identity.host) || host.eq_ignore_ascii_case(short)
-        };
         self.admits_rec(&identity.rec)
             && self.user.as_ref().is_none_or(|user| *user == identity.user)
-            && self.host.as_ref().is_none_or(is_host)
+            && self.host.as_ref().is_none_or(|name| names_host(name, &identity.host))
             && self.session.is_none_or(|session| session == identity.session)
             && self.sender.is_none_or(|uid| sender.is_some_and(|sender| sender.uid == uid))
     }
@@ -117,4 +113,10 @@ impl Filter {
         }
         recordings
     }
+}
+
+/// Whether `name` is `host`, with or without its domain.
+pub fn names_host(name: &str, host: &str) -> bool {
+    let short = host.split('.').next().unwrap_or_default();
+    name.eq_ignore_ascii_case(host) || name.eq_ignore_ascii_case(short)
 }

@@ -11,7 +11,7 @@ mod warnings;
 pub use args::{SourceArgs, connection};
 use choice::several;
 pub use choice::{ChoiceError, choose};
-pub use filter::Filter;
+pub use filter::{Filter, names_host};
 pub use sender::{is_look_alike, look_alike_warning, user_name};
 pub use warnings::{Warnings, describe};
 

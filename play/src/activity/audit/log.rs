@@ -14,7 +14,7 @@ use crate::source::configured::files_for;
 use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use tlog_shared::text::Encoding;
+use tlog_shared::text::Transcoder;
 
 const USUAL_FILE: &str = "/var/log/audit/audit.log";
 /// The kernel's records are under 9 KiB, and enrichment adds little.
@@ -177,8 +177,7 @@ fn read_file(path: &Path, progress: &Progress, grouping: &mut Grouping) -> Resul
         Lines {
             path,
             grouping,
-            encoding: None,
-            undecoded: Vec::new(),
+            transcoder: Transcoder::default(),
             text: Vec::new(),
             number: 0,
             faults: 0,
@@ -197,8 +196,7 @@ fn read_file(path: &Path, progress: &Progress, grouping: &mut Grouping) -> Resul
 struct Lines<'a, 'g> {
     path: &'a Path,
     grouping: &'a mut Grouping<'g>,
-    encoding: Option<Encoding>,
-    undecoded: Vec<u8>,
+    transcoder: Transcoder,
     text: Vec<u8>,
     number: u64,
     faults: u64,
@@ -207,17 +205,9 @@ struct Lines<'a, 'g> {
 impl Lines<'_, '_> {
     fn take(&mut self, unpacked: Unpacked) -> Result<()> {
         match unpacked {
-            Unpacked::Data(bytes) => self.undecoded.extend_from_slice(bytes),
+            Unpacked::Data(bytes) => self.transcoder.feed(bytes, false, &mut self.text),
             Unpacked::Fault(cause) => self.fault(&cause),
         }
-        if self.encoding.is_none() && self.undecoded.len() >= 4 {
-            let (encoding, mark) = Encoding::detect(&self.undecoded);
-            self.undecoded.drain(..mark);
-            self.encoding = Some(encoding);
-        }
-        let decoded =
-            self.encoding.map_or(0, |encoding| encoding.to_utf8(&self.undecoded, &mut self.text));
-        self.undecoded.drain(..decoded);
         let (text, mut start) = (std::mem::take(&mut self.text), 0);
         for end in memchr::memchr_iter(b'\n', &text) {
             match Record::parse(&text[std::mem::replace(&mut start, end + 1)..end]) {
