@@ -201,6 +201,11 @@ fn asciicasts_are_read_and_converted() {
         crate::compatibility::assert_valid(&log.messages);
     }
     assert_has(&dir.run("tlog list v2").ok().out, "complete?");
+    for (cast, has_end) in [("v2", false), ("v3", true)] {
+        let listed = dir.run(&format!("tlog list --json {cast}")).ok().json_lines();
+        assert_eq!(listed[0]["has_end_marker"], has_end);
+    }
+    assert_has(&dir.run("tlog verify v2").ok().out, "a cut there would not show");
     assert_has(
         &dir.run("tlog export v2 --from 3 -o late.txt").exits(2).err,
         "--from is past the end",

@@ -64,6 +64,11 @@ impl Recording {
         }
     }
 
+    /// tlog and asciicast v2 mark no end. A converted cast is given one, which proves nothing.
+    pub fn has_end_marker(&self) -> bool {
+        self.facts.end.is_some_and(|end| end.status.is_some() || self.facts.pid.is_some())
+    }
+
     /// The ID without the boot ID that all of a day's recordings share.
     pub fn short_id(&self) -> &str {
         match self.id.split_once('-') {

@@ -65,7 +65,7 @@ fn as_json(recording: &Recording) -> Value {
         "tty": recording.facts.tty,
         "exit_status": recording.facts.end.and_then(|end| end.status),
         "status": recording.status(),
-        "has_end_marker": recording.facts.end.is_some(),
+        "has_end_marker": recording.has_end_marker(),
         "missing_messages": recording.missing,
         "dropped_bytes": recording.facts.dropped,
         "sealed": recording.facts.is_sealed,
@@ -125,10 +125,7 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
 fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
     let (identity, command) = (&recording.identity, &recording.facts.command);
     let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
-    // tlog and asciicast v2 mark no end, so the end of their recordings is taken on trust.
-    let facts = &recording.facts;
-    let has_end = facts.end.is_some_and(|end| end.status.is_some() || facts.pid.is_some());
-    let is_unproven = recording.status() == Status::Complete && !has_end;
+    let is_unproven = recording.status() == Status::Complete && !recording.has_end_marker();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     [
         if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },

@@ -89,8 +89,8 @@ fn as_text(recording: &Recording, verdict: &Verdict) -> String {
         recording.identity.user,
         recording.identity.host
     );
-    if *verdict == Verdict::Complete && recording.facts.end.is_none() {
-        line += "; tlog marks no end, so a cut there would not show";
+    if *verdict == Verdict::Complete && !recording.has_end_marker() {
+        line += "; its recorder marks no end, so a cut there would not show";
     }
     if recording.facts.dropped > 0 {
         line += &format!("; the recorder marked {} bytes as dropped", recording.facts.dropped);
