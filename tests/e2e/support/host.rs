@@ -6,8 +6,8 @@ use std::io::{BufRead, BufReader};
 
 pub struct Host {
     init: u32,
-    /// Killing it ends the process namespace, and with that every server.
-    _unshare: Background,
+    /// Dropping it ends the process namespace, and with that every server.
+    _owner: Box<dyn std::any::Any>,
     dir: Dir,
 }
 
@@ -35,7 +35,11 @@ impl Host {
         assert_eq!(ready.unwrap().unwrap(), "ready");
         let init =
             dir.run(&format!("pgrep -P {}", unshare.0.id())).ok().out.trim().parse().unwrap();
-        Host { init, _unshare: unshare, dir }
+        Host::around(init, dir, unshare)
+    }
+
+    pub(super) fn around(init: u32, dir: Dir, owner: impl std::any::Any) -> Host {
+        Host { init, _owner: Box::new(owner), dir }
     }
 
     /// `ann` is recorded with these settings, and `plain` is not.
@@ -77,7 +81,7 @@ impl Host {
     pub fn enter(&self, script: &str) -> String {
         let script = tlog_shared::text::shell_quote(format!("cd /srv/work; {script}").as_bytes());
         format!(
-            "env PATH=/usr/bin:/usr/sbin:/bin:/sbin nsenter -t {} -m -n -p bash -o pipefail -c {script}",
+            "env PATH=/usr/bin:/usr/sbin:/bin:/sbin nsenter -t {} -m -n -p -u bash -o pipefail -c {script}",
             self.init
         )
     }

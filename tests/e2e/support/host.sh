@@ -23,7 +23,8 @@ ln -s fd/1 "$scratch/dev/stdout"
 ln -s fd/2 "$scratch/dev/stderr"
 mount --rbind "$scratch/dev" /dev
 
-# The programs may be under one of the folders that are covered next.
+# The programs and this script may be under one of the folders that are covered next.
+cp "$(dirname "$0")/ssh.sh" "$scratch"
 mount --bind "$programs" "$scratch/programs"
 for folder in /run /var/log /home /srv; do
     mount -t tmpfs -o mode=755 tmpfs "$folder"
@@ -36,28 +37,7 @@ printf '[Journal]\nReadKMsg=no\nAudit=\nRateLimitBurst=0\nStorage=persistent\n' 
 cp /usr/bin/tlog-{rec,play,rec-session} /run/debian 2>/dev/null || true
 ln -s "$scratch/programs" /run/programs
 
-useradd -m -s /bin/bash -p '*' plain
-ssh-keygen -q -N '' -t ed25519 -f /srv/host-key
-ssh-keygen -q -N '' -t ed25519 -f /srv/key
-cat >/etc/ssh/sshd_config <<'END'
-ListenAddress 127.0.0.1
-HostKey /srv/host-key
-AuthorizedKeysFile /srv/key.pub
-UsePAM yes
-PrintMotd no
-PrintLastLog no
-AcceptEnv LANG LC_*
-Subsystem sftp /usr/lib/openssh/sftp-server
-END
-cat >/etc/ssh/ssh_config <<'END'
-HostName 127.0.0.1
-IdentityFile /srv/key
-StrictHostKeyChecking no
-UserKnownHostsFile /dev/null
-KexAlgorithms curve25519-sha256
-LogLevel ERROR
-BatchMode yes
-END
+"$scratch/ssh.sh"
 printf 'account required pam_permit.so\nsession optional pam_loginuid.so\n' >/etc/pam.d/sshd
 
 echo ready

@@ -1,9 +1,12 @@
+pub mod booted;
 pub mod host;
 pub mod pty;
 
 use serde_json::Value;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
+use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 use tlog_shared::extras::End;
 use tlog_shared::{Decoder, Encoder, Event, Identity, Size, Stream};
@@ -43,8 +46,24 @@ pub fn is_available(need: &str) -> bool {
     false
 }
 
+/// The programs under test: this build's, or those in `TLOG_PROGRAM_DIR`.
 pub fn programs() -> &'static Path {
-    Path::new(env!("CARGO_BIN_EXE_tlog")).parent().unwrap()
+    static NAMED: LazyLock<Option<PathBuf>> =
+        LazyLock::new(|| std::env::var_os("TLOG_PROGRAM_DIR").map(PathBuf::from));
+    NAMED.as_deref().unwrap_or(Path::new(env!("CARGO_BIN_EXE_tlog")).parent().unwrap())
+}
+
+/// The package of this kind, built once from the programs under test.
+pub fn package(kind: &str) -> Vec<u8> {
+    static BUILT: Mutex<BTreeMap<String, Vec<u8>>> = Mutex::new(BTreeMap::new());
+    let build = || {
+        let settings = format!("TLOG_PROGRAM_DIR={} TLOG_PACKAGE_DIR=$PWD", programs().display());
+        Dir::new()
+            .run(&format!("set -e; {settings} $PROJECT/packaging/build {kind} >&2; cat *.{kind}"))
+            .ok()
+            .bytes
+    };
+    BUILT.lock().unwrap().entry(kind.into()).or_insert_with(build).clone()
 }
 
 pub fn project() -> &'static Path {
@@ -134,6 +153,8 @@ pub struct Dir(tempfile::TempDir);
 
 impl Dir {
     pub fn new() -> Dir {
+        // Under `sudo cargo test`, what the tests record must not be of that person's login.
+        let _ = std::fs::write("/proc/thread-self/loginuid", u32::MAX.to_string());
         Dir(tempfile::tempdir().unwrap())
     }
 

@@ -1,0 +1,28 @@
+//! Logins on a host with real systemd, as the package sets it up.
+
+use crate::support::booted::Booted;
+
+#[test]
+fn a_console_login_is_recorded_and_so_is_the_next() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb");
+    let mut host = Booted::new();
+    for round in 1..=2 {
+        let console = &mut host.console;
+        console.sees("box login:").send("ann\r").sees("Password:").send("hunter2\r");
+        console.sees("ATTENTION!").sees("ann@box:~$");
+        console.send(
+            "echo round-$((0))-$(loginctl show-session $XDG_SESSION_ID -P Name); clear; exit\r").sees_no("ATTENTION!");
+        host.wait_for(&format!("[ $(tlog search round-0-ann --user ann | wc -l) = {round} ]"));
+    }
+}
+
+#[test]
+fn the_end_of_a_session_by_logind_loses_nothing() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb");
+    let host = Booted::new();
+    let mut login = host.pty("ssh ann@host");
+    login.expect("$ ").send("echo de$((1))ed\r").expect("de1ed");
+    host.run("loginctl terminate-user ann").ok();
+    login.finish();
+    host.wait_for("tlog search de1ed && tlog list | grep -w complete");
+}
