@@ -15,7 +15,7 @@ const PER_RUN: &[&str] =
     &["follow", "goto", "paused", "semaphore", "journal.since", "journal.until"];
 
 fn main() -> Result<()> {
-    let root = PathBuf::from(std::env::args_os().nth(1).expect("usage: generate ROOT"));
+    let root = PathBuf::from(std::env::args_os().nth(1).expect("usage: tlog-generate ROOT"));
     let programs = [
         (tlog_rec::command::definition(), Some(rec_defaults())),
         (tlog_rec::session::definition(), Some(session_defaults())),

@@ -10,8 +10,11 @@ fn a_console_login_is_recorded_and_so_is_the_next() {
         let console = &mut host.console;
         console.sees("box login:").send("ann\r").sees("Password:").send("hunter2\r");
         console.sees("ATTENTION!").sees("ann@box:~$");
-        console.send(
-            "echo round-$((0))-$(loginctl show-session $XDG_SESSION_ID -P Name); clear; exit\r").sees_no("ATTENTION!");
+        console
+            .send(
+                "echo round-$((0))-$(loginctl show-session $XDG_SESSION_ID -P Name); clear; exit\r",
+            )
+            .sees_no("ATTENTION!");
         host.wait_for(&format!("[ $(tlog search round-0-ann --user ann | wc -l) = {round} ]"));
     }
 }

@@ -24,15 +24,9 @@ fn complaints(host: &Host) -> String {
 
 #[test]
 fn the_deb_replaces_tlog_records_a_login_and_leaves_recordings_behind() {
-    require!("root", "sshd", "systemd-journald", "dpkg-deb", "rpmbuild", "man", "debian-tlog");
-    let dir = Dir::new();
-    dir.run(&format!(
-        "TLOG_PROGRAM_DIR={} TLOG_PACKAGE_DIR=$PWD $PROJECT/packaging/build deb rpm",
-        programs().display()
-    ))
-    .ok();
+    require!("root", "sshd", "systemd-journald", "dpkg-deb", "man", "debian-tlog");
     let host = Host::bare();
-    host.write("/srv/work/p.deb", dir.run("cat *.deb").ok().bytes);
+    host.write("/srv/work/p.deb", package("deb"));
     host.configure("// tlog's\n{\"notice\": \"kept\\n\",}");
     host.run("cp /etc/passwd before; dpkg -i p.deb && ! dpkg -s tlog | grep 'ok installed' && diff before <(grep -v ^tlog: /etc/passwd)").ok();
     assert_eq!(
@@ -79,9 +73,13 @@ fn the_deb_replaces_tlog_records_a_login_and_leaves_recordings_behind() {
             .out,
         fresh.out
     );
+}
 
+#[test]
+fn the_rpm_installs_a_setuid_recorder() {
+    require!("root", "sshd", "rpmbuild");
     let host = Host::bare();
-    host.write("/srv/work/p.rpm", dir.run("cat *.rpm").ok().bytes);
+    host.write("/srv/work/p.rpm", package("rpm"));
     host.run("rpm --dbpath /srv/rpm --force-debian --nodeps -i p.rpm").ok();
     assert_eq!(
         host.run("stat -c '%U %a' /usr/bin/tlog-rec-session; tlog-rec -o a echo rpm").ok().out,
