@@ -136,3 +136,29 @@ fn the_file_path_takes_placeholders_and_follows_a_rotation() {
     dir.run("tlog-rec --latency=1 -o a sh -c 'mv a a.1; echo after; until [ -s a ]; do sleep 0.05; done'").ok();
     assert_eq!((dir.log("a.1").messages.len(), &*dir.log("a").text()), (1, "after\n"));
 }
+
+#[test]
+fn drop_ins_apply_over_their_file_in_the_order_of_their_names() {
+    let dir = Dir::new();
+    dir.write("conf", r#"{"latency": 1, "payload": 100, "log": {"input": true}}"#)
+        .write("conf.d/20-b.conf", r#"{"latency": 3}"#)
+        .write("conf.d/10-a.conf", r#"{"latency": 2, "payload": 200, "log": {"window": false}}"#)
+        .write("conf.d/30-c.conf.dpkg-old", "{")
+        .write("conf.d/.40-swap.conf", "{");
+    let ours = configuration(&dir, "TLOG_REC_CONF_FILE=conf tlog-rec --configuration");
+    assert_includes(
+        &ours,
+        &json!({"latency": 3, "payload": 200, "log": {"input": true, "window": false}}),
+        "",
+    );
+    dir.write("conf.d/15-bad.conf", "{\n,");
+    assert_has(
+        &dir.run("TLOG_REC_CONF_FILE=conf tlog-rec true").exits(1).err,
+        "conf.d/15-bad.conf: line 2",
+    );
+    require!("root");
+    assert_has(
+        &dir.run("chown 54321 conf.d; TLOG_REC_CONF_FILE=conf tlog-rec true").exits(1).err,
+        "conf.d: it belongs to another user",
+    );
+}

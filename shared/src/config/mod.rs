@@ -1,5 +1,6 @@
 //! Settings in layers: defaults, the system file, the environment, the command line.
 
+pub mod drop_ins;
 mod key;
 pub mod recorder;
 mod syntax;
@@ -60,8 +61,16 @@ impl Config {
         &self.keys
     }
 
-    /// Only the system file may be absent.
+    /// Loads a file, and then its drop-ins. Only the system file may be absent.
     pub fn load_file(&mut self, path: &Path, layer: Layer) -> Result<(), ConfigError> {
+        self.load_one_file(path, layer)?;
+        let drop_ins = drop_ins::of(path).map_err(|error| {
+            ConfigError(format!("{}: {error}", drop_ins::folder_of(path).display()))
+        })?;
+        drop_ins.iter().try_for_each(|drop_in| self.load_one_file(drop_in, layer))
+    }
+
+    fn load_one_file(&mut self, path: &Path, layer: Layer) -> Result<(), ConfigError> {
         let mut bytes = Vec::new();
         let read =
             std::fs::File::open(path).and_then(|f| f.take(MAX_FILE + 1).read_to_end(&mut bytes));

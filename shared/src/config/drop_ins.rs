@@ -1,0 +1,41 @@
+//! The folder beside a configuration file, whose files apply over it.
+
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+const MAX_FILES: usize = 256;
+
+pub fn folder_of(file: &Path) -> PathBuf {
+    file.with_added_extension("d")
+}
+
+/// The `*.conf` files in `file`'s folder, in the order of their names.
+pub fn of(file: &Path) -> io::Result<Vec<PathBuf>> {
+    let folder = folder_of(file);
+    let owner = match folder.metadata() {
+        Ok(folder) if folder.is_dir() => folder.uid(),
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => return Err(error),
+        _ => return Ok(Vec::new()),
+    };
+    // In a place such as /tmp, anybody can make the folder for another's file.
+    let is_trusted = owner == 0
+        || owner == nix::unistd::geteuid().as_raw()
+        || file.metadata().is_ok_and(|file| file.uid() == owner);
+    if !is_trusted {
+        return Err(io::Error::other("it belongs to another user than the file that it adds to"));
+    }
+    let mut files = Vec::new();
+    for entry in folder.read_dir()? {
+        let name = entry?.file_name();
+        let bytes = name.as_encoded_bytes();
+        if bytes.ends_with(b".conf") && !bytes.starts_with(b".") {
+            files.push(folder.join(name));
+        }
+        if files.len() > MAX_FILES {
+            return Err(io::Error::other(format!("it holds more than {MAX_FILES} files")));
+        }
+    }
+    files.sort();
+    Ok(files)
+}
