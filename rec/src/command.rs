@@ -14,8 +14,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::process::ExitCode;
 use tlog_shared::access_log::Level;
-use tlog_shared::config::recorder::{REC_FILE, rec_defaults};
-use tlog_shared::config::{Layer, tlog_style_command, tlog_style_matches};
+use tlog_shared::config::recorder::{REC_FILE, rec_defaults, unknown_placeholders};
+use tlog_shared::config::{Config, Layer, tlog_style_command, tlog_style_matches};
 use tlog_shared::text::shell_quote;
 
 const NAME: &str = "tlog-rec";
@@ -48,7 +48,7 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
     config.load_file(REC_FILE.as_ref(), Layer::System)?;
     config.load_environment("TLOG_REC")?;
     config.load_flags(matches);
-    config.warnings.iter().for_each(|warning| tell(NAME, warning));
+    warn_of_settings(NAME, &config);
     let mut args = given_args(matches);
     if matches.get_flag("configuration") {
         let _ = std::io::stdout().write_all(config.to_json(&[], &args).as_bytes());
@@ -132,6 +132,12 @@ pub(crate) fn given_args(matches: &ArgMatches) -> Vec<OsString> {
 
 pub(crate) fn command_line(args: &[OsString]) -> String {
     args.iter().map(|arg| shell_quote(arg.as_bytes())).collect::<Vec<_>>().join(" ")
+}
+
+pub(crate) fn warn_of_settings(name: &str, config: &Config) {
+    for warning in config.warnings.iter().cloned().chain(unknown_placeholders(config)) {
+        tell(name, warning);
+    }
 }
 
 pub(crate) fn fail(name: &str, error: anyhow::Error) -> ExitCode {

@@ -162,3 +162,14 @@ fn drop_ins_apply_over_their_file_in_the_order_of_their_names() {
         "conf.d: it belongs to another user",
     );
 }
+
+#[test]
+fn an_unknown_placeholder_is_warned_of() {
+    let dir = Dir::new();
+    assert_has(&dir.run("tlog-rec -o '{user}-{usr}.log' true").ok().err, "\"file.path\" has {usr}");
+    assert_has(
+        &dir.run("tlog-rec -o a --fallback-path '{date.log' true").ok().err,
+        "\"fallback.path\" has {date.log",
+    );
+    assert_eq!(dir.run("tlog-rec -o '{user}-{date}.log' true").ok().err, "");
+}

@@ -1,6 +1,7 @@
 //! Whose word counts: the administrator's file, or the recorded user's environment.
 
 use super::NAME;
+use crate::command::warn_of_settings;
 use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::{origin, tell};
@@ -44,7 +45,7 @@ impl Policy {
         let ignored = config.revert(&system, |key| {
             key != "shell" && is_locked || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
         });
-        config.warnings.iter().for_each(|warning| tell(NAME, warning));
+        warn_of_settings(NAME, &config);
         if !ignored.is_empty() {
             tell(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));
         }

@@ -90,6 +90,23 @@ static SESSION_ONLY: &[Key] = &[
         .default("true"),
 ];
 
+/// What a path may hold in braces.
+pub const PLACEHOLDERS: [&str; 4] = ["{user}", "{host}", "{rec}", "{date}"];
+
+/// A warning for each path that has something else in braces, which would be taken as it stands.
+pub fn unknown_placeholders(config: &Config) -> impl Iterator<Item = String> {
+    ["file.path", "fallback.path"].into_iter().filter_map(|key| {
+        let path = config.text(key)?;
+        let in_braces =
+            path.match_indices('{').filter_map(|(at, _)| path[at..].split_inclusive('}').next());
+        let unknown = in_braces.into_iter().find(|word| !PLACEHOLDERS.contains(word))?;
+        let known = PLACEHOLDERS.join(", ");
+        Some(format!(
+            "\"{key}\" has {unknown}, which is taken as it stands; the placeholders are {known}"
+        ))
+    })
+}
+
 pub fn rec_defaults() -> Config {
     Config::new(REC_ONLY.iter().chain(COMMON))
 }
