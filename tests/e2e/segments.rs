@@ -133,3 +133,13 @@ fn a_folder_alone_chooses_the_writer() {
         "tlog-rec --segments-dir store echo hi >/dev/null; ls; tlog export --format raw store";
     assert_eq!(Dir::new().run(script).ok().out, "store\nhi\n");
 }
+
+#[test]
+fn names_are_in_utc_whatever_the_hosts_zone() {
+    require!("root", "sshd", "jq");
+    let host = Host::bare();
+    host.run("ln -sf /usr/share/zoneinfo/Pacific/Kiritimati /etc/localtime; [ $(env -u TZ date +%z) = +1400 ]").ok();
+    let script = "before=$(date -u +%F/%H); /run/programs/tlog-rec --segments-dir store true; after=$(date -u +%F/%H)
+        for hour in $before $after; do ls store/root/$hour*/audit-$(tr -d - <<<$hour | tr / -)*.zst && exit; done";
+    host.run(script).ok();
+}

@@ -4,8 +4,9 @@
 //! badly, so a finished segment is packed again as one.
 
 use super::{Batching, Writer};
-use crate::origin::{local_now, path_component};
+use crate::origin::path_component;
 use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
 use nix::fcntl::{Flock, FlockArg};
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, BufReader, Write};
@@ -50,7 +51,7 @@ struct Segment {
 
 impl SegmentsWriter {
     pub fn new(root: &Path, identity: &Identity, rotate: Duration) -> io::Result<Self> {
-        let now = local_now();
+        let now = utc_now();
         let name = format!("{}-{}", now.strftime("%H%M%S"), path_component(&identity.rec));
         let mut compressor = zstd::bulk::Compressor::new(QUICK_LEVEL)?;
         compressor.include_checksum(true)?;
@@ -91,7 +92,7 @@ impl SegmentsWriter {
                     .map_err(|(_, error)| error)?,
             );
         }
-        let time = next_name(local_now().datetime(), self.last_named);
+        let time = next_name(utc_now(), self.last_named);
         let name = PathBuf::from(time.strftime("audit-%Y%m%d-%H%M%S.zst").to_string());
         let file = self.publish(&name, |file| file.write_all(&self.frame))?;
         self.last_named = Some(time);
@@ -211,6 +212,10 @@ impl Writer for SegmentsWriter {
         }
         Ok(())
     }
+}
+
+fn utc_now() -> DateTime {
+    TimeZone::UTC.to_datetime(jiff::Timestamp::now())
 }
 
 /// Names only go forward, whatever the clock does, so none is used twice and they sort in order.
