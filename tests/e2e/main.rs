@@ -25,3 +25,4 @@ mod review;
 mod seals;
 mod segments;
 mod stored_forms;
+mod unrecorded;

@@ -15,9 +15,10 @@ use anyhow::{Context, Result};
 use clap::{Arg, ArgAction, ArgMatches};
 use policy::Policy;
 use shell::Invocation;
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
-use tlog_shared::config::{Layer, tlog_style_command, tlog_style_matches};
+use tlog_shared::config::{Layer, tlog_style_command, tlog_style_matches_from};
 
 const NAME: &str = "tlog-rec-session";
 
@@ -46,11 +47,20 @@ pub fn main() -> ExitCode {
             return fail(NAME, anyhow::Error::new(error).context("cannot lower privileges"));
         }
     };
-    let matches = match tlog_style_matches(definition()) {
+    let matches = match tlog_style_matches_from(definition(), arguments()) {
         Ok(matches) => matches,
         Err(status) => return status,
     };
     run(&matches, rights).map_or_else(|error| fail(NAME, error), Exit::carry_out)
+}
+
+/// sshd and su hand over the user's command as `-c COMMAND`. It is never an option of ours.
+fn arguments() -> Vec<OsString> {
+    let mut args: Vec<_> = std::env::args_os().collect();
+    if matches!(&args[..], [_, option, _] if option == "-c") {
+        args.insert(2, "--".into());
+    }
+    args
 }
 
 fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {

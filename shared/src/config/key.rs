@@ -126,7 +126,14 @@ pub fn tlog_style_command(name: &'static str) -> clap::Command {
 pub fn tlog_style_matches(
     command: clap::Command,
 ) -> Result<clap::ArgMatches, std::process::ExitCode> {
-    command.try_get_matches().map_err(|error| {
+    tlog_style_matches_from(command, std::env::args_os().collect())
+}
+
+pub fn tlog_style_matches_from(
+    command: clap::Command,
+    args: Vec<std::ffi::OsString>,
+) -> Result<clap::ArgMatches, std::process::ExitCode> {
+    command.try_get_matches_from(args).map_err(|error| {
         let _ = error.print();
         u8::from(error.use_stderr()).into()
     })

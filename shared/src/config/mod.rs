@@ -5,7 +5,7 @@ mod key;
 pub mod recorder;
 mod syntax;
 
-pub use key::{Key, Kind, tlog_style_command, tlog_style_matches};
+pub use key::{Key, Kind, tlog_style_command, tlog_style_matches, tlog_style_matches_from};
 
 use crate::text::{file_to_utf8, printable};
 use serde_json::Value;
