@@ -14,6 +14,7 @@ mod escape;
 mod export;
 mod fleet;
 mod inline;
+mod lockout;
 mod login;
 mod options;
 mod outage;

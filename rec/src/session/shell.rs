@@ -9,6 +9,8 @@ use std::ffi::{CString, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 
+pub const SHELL_VARIABLE: &str = "TLOG_REC_SESSION_SHELL";
+
 pub struct Invocation {
     /// Our own name, without its folder.
     name: String,
@@ -22,7 +24,7 @@ impl Invocation {
     pub fn new(matches: &ArgMatches, args: Vec<OsString>) -> Invocation {
         let called = std::env::args_os().next().unwrap_or_default().to_string_lossy().into_owned();
         Invocation {
-            name: called.rsplit('/').next().unwrap_or_default().to_owned(),
+            name: base_name(&called).to_owned(),
             is_login: matches.get_flag("login") || called.starts_with('-'),
             is_interactive: matches.get_flag("interactive"),
             is_command: matches.get_flag("command"),
@@ -39,11 +41,14 @@ impl Invocation {
         all.into_iter().filter_map(|(name, is_given)| is_given.then_some(name)).collect()
     }
 
-    /// The shell in our name, or else the one that SSSD asks for.
+    /// The shell in our name, or else the one that SSSD asks for. SSSD passes on whatever the
+    /// account has, which may be this program, or a link to it that names a shell.
     pub fn chosen_shell(&self) -> Option<String> {
-        let asked =
-            || std::env::var("TLOG_REC_SESSION_SHELL").ok().filter(|shell| !shell.is_empty());
-        shell_in_name(&self.name).or_else(asked)
+        if let Some(shell) = shell_in_name(&self.name) {
+            return Some(shell);
+        }
+        let asked = std::env::var(SHELL_VARIABLE).ok().filter(|shell| !shell.is_empty())?;
+        if is_recorder(&asked) { shell_in_name(base_name(&asked)) } else { Some(asked) }
     }
 
     /// The string after `-c`, where that is all there is.
@@ -63,13 +68,12 @@ impl Invocation {
 
     pub fn program(&self, shell: &str) -> Result<Program> {
         ensure!(!self.is_command || !self.args.is_empty(), "-c needs a command string");
-        let file = |path| std::fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
         ensure!(
-            file(shell).is_none_or(|shell| Some(shell) != file("/proc/self/exe")),
+            !is_this_program(shell),
             "the shell {shell} is this program, which would start itself for ever"
         );
         let name = match self.is_login {
-            true => format!("-{}", shell.rsplit('/').next().unwrap_or(shell)),
+            true => format!("-{}", base_name(shell)),
             false => shell.to_owned(),
         };
         let mut environment = original_environment();
@@ -93,6 +97,19 @@ impl Invocation {
         let options = options.into_iter().filter(|option| option.1).map(|option| option.0.into());
         [name].into_iter().chain(options).chain(self.args.iter().cloned()).collect()
     }
+}
+
+pub fn base_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}
+
+fn is_this_program(path: &str) -> bool {
+    let file = |path| std::fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    file(path).is_some_and(|other| Some(other) == file("/proc/self/exe"))
+}
+
+fn is_recorder(path: &str) -> bool {
+    is_this_program(path) || base_name(path).starts_with(super::NAME)
 }
 
 /// After `-shell`, a dash stands for a slash, and a backslash keeps the next character as it is.
