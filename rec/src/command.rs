@@ -2,6 +2,7 @@
 
 use crate::child::Program;
 use crate::job::{Exit, Job};
+use crate::recorder::Facts;
 use crate::sys::identity::Rights;
 use crate::sys::process::original_environment;
 use crate::terminal::Terminal;
@@ -76,11 +77,10 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
         name: NAME,
         config,
         rights,
-        command: command_line(&args),
+        facts: Facts { command: command_line(&args), ..Facts::default() },
         program: Program { path: args[0].clone(), args, environment: original_environment() },
         terminal,
         is_login: false,
-        is_unlogged_transfer: false,
     };
     job.run(|_| ())
         .inspect(|_| reminder.into_iter().for_each(|hint| tell_at(Level::Info, NAME, hint)))

@@ -29,12 +29,11 @@ pub struct Job {
     pub config: Config,
     pub rights: Rights,
     pub program: Program,
-    /// The command line, as it is recorded.
-    pub command: String,
+    /// As far as they are known before the program has its streams.
+    pub facts: Facts,
     pub terminal: Option<Terminal>,
     /// A login's input is always relayed: it may be a socket that leads back to the user.
     pub is_login: bool,
-    pub is_unlogged_transfer: bool,
 }
 
 /// How this process is to end.
@@ -83,7 +82,7 @@ impl Job {
             target.file("fallback.path")?,
             settings.continue_on_failure,
         );
-        let access = AccessLines::open(self.name, &target, &self.rights, &self.command);
+        let access = AccessLines::open(self.name, &target, &self.rights, &self.facts.command);
         let sealer = match sealer(&target, &self.rights) {
             Err(error) if settings.continue_on_failure => {
                 tell(self.name, format!("{error:#}; this recording is not sealed"));
@@ -92,7 +91,6 @@ impl Job {
             sealer => sealer?,
         };
         let facts = Facts {
-            command: self.command,
             pid: child.pid.as_raw(),
             remote: origin::remote(),
             tty: plumbing.terminal().and_then(Terminal::name),
@@ -100,8 +98,8 @@ impl Job {
             piped: (1..3)
                 .filter(|&n| plumbing.pty.is_some() && plumbing.pipes[n].is_some())
                 .collect(),
-            is_unlogged_transfer: self.is_unlogged_transfer,
             write_through: is_limited && self.is_login,
+            ..self.facts
         };
         let recorder = Recorder::new(settings, &identity, facts, delivery, sealer);
         let relay = Relay::new(plumbing, recorder, self.rights)?;

@@ -14,6 +14,9 @@ pub const ENVELOPE: usize = 1024;
 /// Of the envelope: the numbers after `session`, the payload's field names, and a syslog header.
 const FIXED_ENVELOPE: usize = 160;
 
+/// Fits the envelope beside the longest names and a seal.
+const MAX_FACT: usize = 128;
+
 /// Where bytes come from. Each has its own unfinished character; `Error` is recorded as output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
@@ -121,7 +124,7 @@ impl Encoder {
 
     /// Notes a fact about the recording, such as `tty`. Long text is cut.
     pub fn describe(&mut self, name: &'static str, value: Value) {
-        let value = value.as_str().map_or(value.clone(), |text| clip(text, 64).into());
+        let value = value.as_str().map_or(value.clone(), |text| clip(text, MAX_FACT).into());
         *self.extra(name, &value) = value.clone();
     }
 

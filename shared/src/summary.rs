@@ -22,6 +22,9 @@ pub fn is_segment(name: &str) -> bool {
 #[serde(default)]
 pub struct Facts {
     pub command: String,
+    /// The shell, where the login chose it and not the configuration.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shell: Option<String>,
     pub remote: Option<String>,
     pub tty: Option<String>,
     pub pty: Option<String>,
@@ -42,9 +45,12 @@ impl Facts {
         if let Some(piece) = extras.text("command").filter(|_| self.command.len() < MAX_COMMAND) {
             self.command += piece;
         }
-        for (name, fact) in
-            [("remote", &mut self.remote), ("tty", &mut self.tty), ("pty", &mut self.pty)]
-        {
+        for (name, fact) in [
+            ("shell", &mut self.shell),
+            ("remote", &mut self.remote),
+            ("tty", &mut self.tty),
+            ("pty", &mut self.pty),
+        ] {
             *fact = fact.take().or(extras.text(name).map(str::to_owned));
         }
         self.pid = self.pid.or(extras.number("pid"));

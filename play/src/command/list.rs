@@ -61,6 +61,7 @@ fn as_json(recording: &Recording) -> Value {
         "size": Some(recording.size).filter(|&size| size > 0),
         "messages": recording.messages,
         "command": Some(&recording.facts.command).filter(|command| !command.is_empty()),
+        "shell": recording.facts.shell,
         "remote": recording.facts.remote,
         "tty": recording.facts.tty,
         "exit_status": recording.facts.end.and_then(|end| end.status),

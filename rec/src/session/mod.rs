@@ -8,13 +8,14 @@ mod utmp;
 
 use crate::command::{fail, given_args, trailing_args};
 use crate::job::{Exit, Job};
+use crate::recorder::Facts;
 use crate::sys::identity::Rights;
 use crate::sys::process::InheritedSignals;
 use crate::terminal::Terminal;
 use anyhow::{Context, Result};
 use clap::{Arg, ArgAction, ArgMatches};
 use policy::Policy;
-use shell::Invocation;
+use shell::{Invocation, Shell};
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
@@ -74,8 +75,8 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
             .write_all(config.to_json(&invocation.switches(), &invocation.args).as_bytes());
         return Ok(Exit::Code(0));
     }
-    let shell = config.text("shell").context("\"shell\" is empty")?.to_owned();
-    let program = invocation.program(&shell)?;
+    let shell = Shell::new(&config)?;
+    let program = invocation.program(&shell.path)?;
     let registry = nesting::Registry::open(&rights);
     if registry.as_ref().is_some_and(nesting::Registry::covers_this_process) {
         rights.become_caller()?;
@@ -98,20 +99,16 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
     let is_unlogged_transfer = !config.flag("log.transfers")
         && terminal.is_none()
         && invocation.command_string().is_some_and(transfer::is_transfer)
-        && transfer::is_system_shell(&shell, config.layer("shell"));
+        && shell.is_ordinary;
     // Only a recording made as the administrator wants it can stand in for one inside it.
     let registry = registry.filter(|_| is_as_administered && !is_unlogged_transfer);
-    let command = invocation.recorded_command(&shell);
-    let job = Job {
-        name: NAME,
-        config,
-        rights,
-        program,
-        command,
-        terminal,
-        is_login: true,
+    let facts = Facts {
+        command: invocation.recorded_command(&shell),
+        shell: shell.is_chosen_by_login.then_some(shell.whole_path),
         is_unlogged_transfer,
+        ..Facts::default()
     };
+    let job = Job { name: NAME, config, rights, program, facts, terminal, is_login: true };
     job.run(|plumbing| {
         let entry = plumbing.pty.as_ref().and_then(|pty| utmp::Entry::add(pty, rights));
         (entry, registry.inspect(|registry| registry.claim(plumbing)))

@@ -3,13 +3,58 @@
 use crate::child::Program;
 use crate::command::command_line;
 use crate::sys::process::original_environment;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
+use nix::unistd::{AccessFlags, access};
 use std::ffi::{CString, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use tlog_shared::config::{Config, Layer};
 
 pub const SHELL_VARIABLE: &str = "TLOG_REC_SESSION_SHELL";
+
+/// The programs that take `-c` to mean what a reviewer takes it to mean.
+pub const SHELL_NAMES: &[&str] =
+    &["ash", "bash", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "rbash", "sh", "tcsh", "zsh"];
+
+pub struct Shell {
+    pub path: String,
+    /// Where a relative path leads.
+    pub whole_path: String,
+    pub is_chosen_by_login: bool,
+    /// The administrator's choice, or one of the system's own shells.
+    pub is_ordinary: bool,
+}
+
+impl Shell {
+    pub fn new(config: &Config) -> Result<Shell> {
+        let path = config.text("shell").context("\"shell\" is empty")?.to_owned();
+        let whole_path = locate(&path).map_or(path.clone(), |whole| whole.to_string_lossy().into());
+        let is_chosen_by_login = config.layer("shell") > Layer::System;
+        let is_listed = || {
+            std::fs::read_to_string("/etc/shells")
+                .is_ok_and(|all| all.lines().any(|line| line == whole_path))
+        };
+        let is_ordinary = !is_chosen_by_login
+            || SHELL_NAMES.contains(&base_name(&path))
+                && is_listed()
+                && std::fs::metadata(&whole_path).is_ok_and(|file| file.uid() == 0);
+        Ok(Shell { path, whole_path, is_chosen_by_login, is_ordinary })
+    }
+}
+
+/// The file that would run under this name.
+pub fn locate(program: &str) -> Option<PathBuf> {
+    if program.contains('/') {
+        return std::path::absolute(program).ok();
+    }
+    let search = std::env::var_os("PATH").unwrap_or("/bin:/usr/bin".into());
+    let mut candidates = std::env::split_paths(&search).map(|folder| folder.join(program));
+    let found =
+        candidates.find(|path| path.is_file() && access(path, AccessFlags::X_OK).is_ok())?;
+    std::path::absolute(found).ok()
+}
 
 pub struct Invocation {
     /// Our own name, without its folder.
@@ -59,10 +104,11 @@ impl Invocation {
         }
     }
 
-    pub fn recorded_command(&self, shell: &str) -> String {
-        match self.command_string().filter(|command| !command.is_empty()) {
+    /// Any other program than an ordinary shell may make anything of `-c`, so it is named too.
+    pub fn recorded_command(&self, shell: &Shell) -> String {
+        match self.command_string().filter(|command| !command.is_empty() && shell.is_ordinary) {
             Some(command) => command.to_owned(),
-            None => command_line(&self.shell_args(shell.into())),
+            None => command_line(&self.shell_args(shell.whole_path.clone().into())),
         }
     }
 

@@ -1,8 +1,5 @@
 //! Knows the server side of a file transfer by its command. Anything doubtful is not one.
 
-use std::os::unix::fs::MetadataExt;
-use tlog_shared::config::Layer;
-
 const PROGRAM_FOLDERS: &[&str] = &[
     "/bin",
     "/usr/bin",
@@ -44,16 +41,6 @@ pub fn is_transfer(command: &str) -> bool {
         }
         _ => false,
     }
-}
-
-/// A "shell" of the user's own could do anything with the command.
-pub fn is_system_shell(shell: &str, chosen_by: Layer) -> bool {
-    let is_listed = || {
-        std::fs::read_to_string("/etc/shells")
-            .is_ok_and(|all| all.lines().any(|line| line == shell))
-    };
-    chosen_by <= Layer::System
-        || is_listed() && std::fs::metadata(shell).is_ok_and(|file| file.uid() == 0)
 }
 
 /// The words of a command in which the shell has nothing to do but remove quotes and expand names.
