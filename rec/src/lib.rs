@@ -7,6 +7,7 @@ mod delivery;
 mod job;
 mod limit;
 mod mask;
+mod omission;
 mod origin;
 mod plumbing;
 mod recorder;

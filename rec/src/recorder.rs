@@ -3,6 +3,7 @@
 use crate::delivery::Delivery;
 use crate::limit::Action;
 use crate::mask::Mask;
+use crate::omission::{Omission, Payload};
 use crate::settings::Settings;
 use anyhow::Result;
 use nix::time::{ClockId, clock_gettime};
@@ -27,8 +28,7 @@ pub struct Facts {
     pub pty: Option<String>,
     /// The output streams that are not the terminal, though there is one.
     pub piped: Vec<usize>,
-    /// Count standard input and output instead of recording them.
-    pub is_unlogged_transfer: bool,
+    pub omission: Omission,
     /// The recorder may be killed at a moment of the user's choice: hold nothing back.
     pub write_through: bool,
 }
@@ -49,8 +49,6 @@ pub struct Recorder {
     charged: usize,
     lost: Option<Dropped>,
     window: Option<Size>,
-    /// Bytes in and out.
-    transferred: [u64; 2],
     /// Once this is set, nothing more may pass.
     failure: Option<anyhow::Error>,
 }
@@ -79,7 +77,6 @@ impl Recorder {
             charged: 0,
             lost: None,
             window: None,
-            transferred: [0; 2],
             failure: None,
         }
     }
@@ -142,13 +139,14 @@ impl Recorder {
         if let Some(mask) = &mut self.mask {
             mask.see_output(bytes);
         }
-        self.transferred[1] += if stream == Stream::Output { bytes.len() as u64 } else { 0 };
-        self.record(stream, bytes);
+        let kept =
+            if stream == Stream::Output { self.facts.omission.output(bytes) } else { bytes.into() };
+        self.record(stream, &kept);
     }
 
     /// `echo_is_off` is None for input that is not typed on a terminal.
-    pub fn input(&mut self, mut bytes: &[u8], echo_is_off: Option<bool>) {
-        self.transferred[0] += bytes.len() as u64;
+    pub fn input(&mut self, bytes: &[u8], echo_is_off: Option<bool>) {
+        let mut bytes = self.facts.omission.input(bytes);
         while !bytes.is_empty() {
             let Some((mask, echo_is_off)) = self.mask.as_mut().zip(echo_is_off) else {
                 return self.record(Stream::Input, bytes);
@@ -202,8 +200,7 @@ impl Recorder {
         }
         let now = self.now();
         self.mark_loss(now);
-        if self.facts.is_unlogged_transfer {
-            let [input, output] = self.transferred;
+        if let Omission::Payload(Payload { input, output, .. }) = self.facts.omission {
             self.encoder.describe("transfer", serde_json::json!({"in": input, "out": output}));
         }
         self.encoder.finish(End { pos: now, status, signal });
@@ -212,14 +209,13 @@ impl Recorder {
     }
 
     fn logs(&self, stream: Stream) -> bool {
-        let is_left_out = self.facts.is_unlogged_transfer && stream != Stream::Error;
         let Settings { log_input, log_output, .. } = self.settings;
-        !is_left_out && if stream == Stream::Input { log_input } else { log_output }
+        if stream == Stream::Input { log_input } else { log_output }
     }
 
     /// Bytes are dropped before they are encoded, so that IDs stay in sequence and seals whole.
     fn record(&mut self, stream: Stream, bytes: &[u8]) {
-        if !self.logs(stream) || self.has_failed() {
+        if bytes.is_empty() || !self.logs(stream) || self.has_failed() {
             return;
         }
         let now = self.now();

@@ -1,6 +1,7 @@
 //! The ways in which a login could leave something out of its recording.
 
 use crate::support::host::Host;
+use crate::support::*;
 
 #[test]
 fn a_command_that_looks_like_an_option_is_a_command() {
@@ -38,4 +39,43 @@ fn a_shell_of_the_users_choice_is_named() {
         assert_eq!(recording["command"], **command);
     }
     assert_eq!(listed[2]["shell"], "/bin/dash");
+}
+
+#[test]
+fn what_is_not_provably_a_transfer_is_recorded() {
+    require!("root", "sshd", "systemd-journald", "rsync", "git");
+    let host = Host::new(r#"{"log": {"transfers": false}}"#);
+    host.run(
+        r#"set -e; echo payload >data; chown ann .
+        git init -q -b main repo; cp data repo; git -C repo add .; git -C repo -c user.name=a -c user.email=a@a.example commit -qm a
+        git init -q --bare -b main bare
+        printf '#!/bin/sh\necho said by the hook\n' | install /dev/stdin bare/hooks/post-receive
+        printf '#!/bin/sh\necho said on fetching >&2; exec "$@"\n' | install /dev/stdin packer
+        git config -f ~ann/.gitconfig uploadpack.packObjectsHook $PWD/packer
+        mkdir bin; printf '#!/bin/sh\necho own scp\n' | install /dev/stdin bin/scp; echo 'echo sourced; exit' >env
+        chown -R ann bare
+        rsync -s ann@host:$PWD/data copy
+        git -C repo push -q ann@host:$PWD/bare main; git clone -q ann@host:$PWD/bare clone
+        ssh -n ann@host "scp '' -f a b" || true"#,
+    )
+    .ok();
+    host.as_ann("env PATH=/srv/work/bin:/usr/bin tlog-rec-session -c 'scp -f a'").ok();
+    host.as_ann("env BASH_ENV=/srv/work/env tlog-rec-session -c 'scp -f a'").ok();
+    let logs = host.recordings(6);
+    let is_left_out = |log: &Log| log.messages.last().unwrap()["transfer"].is_object();
+    assert_eq!(
+        logs.iter().map(is_left_out).collect::<Vec<_>>(),
+        [false, true, true, false, false, false]
+    );
+    for (log, part) in logs.iter().zip([
+        "payload",
+        "said by the hook",
+        "said on fetching",
+        "",
+        "own scp",
+        "sourced",
+    ]) {
+        assert_has(&log.text(), part);
+        assert_lacks(&log.text(), "PACK");
+    }
 }

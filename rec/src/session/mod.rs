@@ -5,9 +5,11 @@ mod policy;
 mod shell;
 mod transfer;
 mod utmp;
+mod words;
 
 use crate::command::{fail, given_args, trailing_args};
 use crate::job::{Exit, Job};
+use crate::omission::Omission;
 use crate::recorder::Facts;
 use crate::sys::identity::Rights;
 use crate::sys::process::InheritedSignals;
@@ -96,16 +98,17 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
             config.text("notice").unwrap_or_default().as_bytes(),
         );
     }
-    let is_unlogged_transfer = !config.flag("log.transfers")
-        && terminal.is_none()
-        && invocation.command_string().is_some_and(transfer::is_transfer)
-        && shell.is_ordinary;
+    let may_omit_payload = !config.flag("log.transfers") && terminal.is_none() && shell.is_ordinary;
+    let transfer = invocation
+        .command_string()
+        .filter(|_| may_omit_payload)
+        .and_then(|command| transfer::recognise(command, &program.environment));
     // Only a recording made as the administrator wants it can stand in for one inside it.
-    let registry = registry.filter(|_| is_as_administered && !is_unlogged_transfer);
+    let registry = registry.filter(|_| is_as_administered && transfer.is_none());
     let facts = Facts {
         command: invocation.recorded_command(&shell),
         shell: shell.is_chosen_by_login.then_some(shell.whole_path),
-        is_unlogged_transfer,
+        omission: transfer.map(Omission::of_payload).unwrap_or_default(),
         ..Facts::default()
     };
     let job = Job { name: NAME, config, rights, program, facts, terminal, is_login: true };

@@ -1,5 +1,11 @@
 //! Knows the server side of a file transfer by its command. Anything doubtful is not one.
 
+use super::shell::{base_name, locate};
+use super::words::simple_commands;
+use crate::omission::Transfer;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
 const PROGRAM_FOLDERS: &[&str] = &[
     "/bin",
     "/usr/bin",
@@ -10,70 +16,81 @@ const PROGRAM_FOLDERS: &[&str] = &[
     "/usr/libexec/openssh",
 ];
 
-pub fn is_transfer(command: &str) -> bool {
-    let Some(words) = plain_words(command) else { return false };
-    let words: Vec<&str> = words.iter().map(String::as_str).collect();
-    let [program, args @ ..] = &words[..] else { return false };
-    let name = match program.rsplit_once('/') {
-        Some((folder, name)) if PROGRAM_FOLDERS.contains(&folder) => name,
-        _ => program,
-    };
-    match (name, args) {
-        ("sftp-server", _) => true,
-        ("scp", _) => {
-            // Other options, such as -S, can start any program.
-            let options = || {
-                args.iter().take_while(|&&arg| arg != "--").filter_map(|arg| arg.strip_prefix('-'))
-            };
-            options().all(|letters| letters.chars().all(|letter| "dfprtv".contains(letter)))
-                && args
-                    .iter()
-                    .take_while(|arg| arg.starts_with('-') && **arg != "--")
-                    .any(|arg| arg.contains(['f', 't']))
-        }
-        // A daemon's configuration file can run commands.
-        ("rsync", ["--server", rest @ ..]) => !rest.iter().any(|arg| {
-            ["--daemon", "--config", "--rsh"].iter().any(|option| arg.starts_with(option))
-        }),
-        ("git-upload-pack" | "git-receive-pack" | "git-upload-archive", [path])
-        | ("git", ["upload-pack" | "receive-pack" | "upload-archive", path]) => {
-            !path.starts_with('-')
-        }
-        _ => false,
-    }
+/// The beginnings of variables that have a shell or the loader run code of the caller's choice.
+const CODE_VARIABLES: &[&str] =
+    &["BASH_ENV=", "BASH_FUNC_", "ENV=", "GIT_CONFIG", "GIT_EXEC_PATH=", "LD_", "ZDOTDIR="];
+
+/// What rsync's client passes to its server, less all that names a program or a configuration, or
+/// has the real arguments sent in the stream.
+const RSYNC_LETTERS: &str = "0123456789ABCDEHIJKLNORSUWXbcdgiklmnopqrtuvxyz";
+const RSYNC_OPTIONS: &str = "append backup-dir block-size bwlimit checksum-choice checksum-seed \
+    compare-dest compress-choice compress-level copy-dest copy-devices copy-unsafe-links debug \
+    delay-updates delete delete-after delete-before delete-delay delete-during delete-excluded \
+    delete-missing-args existing fake-super files-from force from0 fsync groupmap iconv ignore-errors \
+    ignore-existing ignore-missing-args info inplace link-dest list-only log-format max-alloc \
+    max-delete max-size min-size mkpath modify-window msgs2stderr munge-links new-compress no-W \
+    no-implied-dirs no-msgs2stderr no-r no-relative no-specials numeric-ids old-compress \
+    only-write-batch open-noatime partial partial-dir preallocate remove-sent-files \
+    remove-source-files safe-links sender size-only skip-compress specials stats suffix super \
+    temp-dir timeout use-qsort usermap";
+
+/// The transfer that `command` is, where the system's own program would serve it.
+pub fn recognise(command: &str, environment: &[std::ffi::CString]) -> Option<Transfer> {
+    let (program, transfer) = parse(command)?;
+    let runs_code = environment.iter().any(|entry| {
+        CODE_VARIABLES.iter().any(|name| entry.as_bytes().starts_with(name.as_bytes()))
+    });
+    let path = locate(&program)?;
+    let is_systems = PROGRAM_FOLDERS.iter().any(|folder| path.parent() == Some(Path::new(folder)))
+        && path.metadata().is_ok_and(|file| file.uid() == 0);
+    (is_systems && !runs_code).then_some(transfer)
 }
 
-/// The words of a command in which the shell has nothing to do but remove quotes and expand names.
-fn plain_words(command: &str) -> Option<Vec<String>> {
-    let mut words = vec![String::new()];
-    let mut characters = command.chars();
-    while let Some(character) = characters.next() {
-        let word = words.last_mut()?;
-        match character {
-            ' ' => words.push(String::new()),
-            '\\' => word.push(characters.next().filter(|escaped| !escaped.is_control())?),
-            // Shells disagree on a backslash inside quotes.
-            '\'' => loop {
-                match characters.next().filter(|&quoted| !quoted.is_control() && quoted != '\\')? {
-                    '\'' => break,
-                    quoted => word.push(quoted),
-                }
-            },
-            // A pattern at the start of a word could match a file whose name is an option.
-            '*' | '?' if word.is_empty() || word.starts_with('-') => return None,
-            _ if character.is_alphanumeric() || "%*+,-./:=?@_~".contains(character) => {
-                word.push(character)
-            }
-            _ => return None,
+fn parse(command: &str) -> Option<(String, Transfer)> {
+    let [only] = &simple_commands(command)?[..] else { return None };
+    let words: Option<Vec<&str>> =
+        only.words.iter().map(|word| word.is_plain.then_some(&*word.text)).collect();
+    let [program, args @ ..] = &words?[..] else { return None };
+    let transfer = match (base_name(program), args) {
+        ("sftp-server", _) => Transfer::Files,
+        ("scp", _) if is_scp_server(args) => Transfer::Files,
+        ("rsync", ["--server", rest @ ..]) if is_plain_rsync(rest) => Transfer::Files,
+        (.., [.., path]) if path.starts_with('-') => return None,
+        ("git-upload-pack", [_]) | ("git", ["upload-pack", _]) => Transfer::GitFetch,
+        ("git-receive-pack", [_]) | ("git", ["receive-pack", _]) => Transfer::GitPush,
+        _ => return None,
+    };
+    Some((program.to_string(), transfer))
+}
+
+/// Without `-f` or `-t` before its first path, scp is a client, and starts ssh.
+fn is_scp_server(args: &[&str]) -> bool {
+    let args = args.split(|&arg| arg == "--").next().unwrap_or_default();
+    let count = args.iter().take_while(|arg| arg.len() > 1 && arg.starts_with('-')).count();
+    let (options, paths) = args.split_at(count);
+    options.iter().all(|option| option[1..].chars().all(|letter| "dfprtv".contains(letter)))
+        && options.iter().any(|option| option.contains(['f', 't']))
+        && !paths.iter().any(|path| path.starts_with('-'))
+}
+
+fn is_plain_rsync(args: &[&str]) -> bool {
+    args.iter().all(|arg| match (arg.strip_prefix("--"), arg.strip_prefix('-')) {
+        (Some(long), _) => {
+            RSYNC_OPTIONS.split(' ').any(|name| long.split('=').next() == Some(name))
         }
-    }
-    words.retain(|word| !word.is_empty());
-    Some(words)
+        // What follows `e` is a list of the client's abilities, and no option.
+        (_, Some(short)) => {
+            short.chars().take_while(|&c| c != 'e').all(|c| RSYNC_LETTERS.contains(c))
+        }
+        _ => true,
+    })
 }
 
 #[cfg(test)]
 mod tests {
-    use super::is_transfer;
+    fn is_transfer(command: &str) -> bool {
+        super::recognise(command, &[]).is_some()
+    }
 
     #[test]
     fn real_transfers_match() {
@@ -82,9 +99,10 @@ mod tests {
             "scp -r -p -f -- logs/*.gz",
             "/usr/lib/openssh/sftp-server -l INFO",
             "rsync --server --sender -vlogDtpre.iLsfxCIvu . my\\ file",
+            "rsync --server -logDtprze.iLsfxCIvu --delete --partial-dir .p --timeout=5 . a",
             "git-upload-pack '/srv/a; b.git'",
         ] {
-            assert!(is_transfer(command), "{command}");
+            assert!(super::parse(command).is_some(), "{command}");
         }
     }
 
@@ -102,6 +120,14 @@ mod tests {
             "scp -f *",
             "scp a: b:",
             "scp a: -t",
+            "scp '' -f a b",
+            "scp - -f a b",
+            "scp -f x;",
+            "rsync --server -s",
+            "rsync --server -vse.iLsfxCIvu . a",
+            "rsync --server --secluded-args",
+            "rsync --server --protect-args",
+            "git-upload-archive a",
             "./scp -t x",
             "/tmp/sftp-server",
             "/usr/bin/../../tmp/scp -t x",

@@ -1,0 +1,124 @@
+//! What of a login's streams is left out of its recording on purpose.
+
+use std::borrow::Cow;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transfer {
+    /// scp, sftp or rsync: both directions are payload.
+    Files,
+    /// Only the input is payload. The output has what the repository's hooks say.
+    GitPush,
+    /// The output is payload, but for the packets that carry what other programs say.
+    GitFetch,
+}
+
+#[derive(Default)]
+pub enum Omission {
+    #[default]
+    Nothing,
+    Payload(Payload),
+}
+
+pub struct Payload {
+    transfer: Transfer,
+    packets: GitPackets,
+    /// The bytes that have passed.
+    pub input: u64,
+    pub output: u64,
+}
+
+impl Omission {
+    pub fn of_payload(transfer: Transfer) -> Omission {
+        Omission::Payload(Payload { transfer, packets: GitPackets::default(), input: 0, output: 0 })
+    }
+
+    /// What is to be recorded of standard input.
+    pub fn input<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
+        let Omission::Payload(payload) = self else { return bytes };
+        payload.input += bytes.len() as u64;
+        &[]
+    }
+
+    /// What is to be recorded of standard output.
+    pub fn output<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+        match self {
+            Omission::Nothing => bytes.into(),
+            Omission::Payload(payload) => {
+                payload.output += bytes.len() as u64;
+                match payload.transfer {
+                    Transfer::Files => Cow::default(),
+                    Transfer::GitPush => bytes.into(),
+                    Transfer::GitFetch => payload.packets.remarks(bytes).into(),
+                }
+            }
+        }
+    }
+}
+
+/// git's packets: four hex digits of length, and then a band, of which 2 and 3 are for the user.
+#[derive(Default)]
+struct GitPackets {
+    length_digits: Vec<u8>,
+    left: usize,
+    band: Option<u8>,
+    /// The stream is not made of packets, so nothing shows it to be payload.
+    is_broken: bool,
+}
+
+impl GitPackets {
+    fn remarks(&mut self, mut bytes: &[u8]) -> Vec<u8> {
+        let mut kept = Vec::new();
+        while !self.is_broken
+            && let [first, rest @ ..] = bytes
+        {
+            match (self.left, self.band) {
+                (0, _) => {
+                    bytes = rest;
+                    self.take_digit(*first);
+                }
+                (_, None) => (bytes, self.band, self.left) = (rest, Some(*first), self.left - 1),
+                (left, Some(band)) => {
+                    let content;
+                    (content, bytes) = bytes.split_at(left.min(bytes.len()));
+                    self.left -= content.len();
+                    if matches!(band, 2 | 3) {
+                        kept.extend_from_slice(content);
+                    }
+                }
+            }
+        }
+        if self.is_broken {
+            kept.append(&mut self.length_digits);
+            kept.extend_from_slice(bytes);
+        }
+        kept
+    }
+
+    fn take_digit(&mut self, digit: u8) {
+        self.length_digits.push(digit);
+        self.is_broken = !digit.is_ascii_hexdigit();
+        if !self.is_broken && self.length_digits.len() == 4 {
+            let value = |digit: u8| char::from(digit).to_digit(16).unwrap_or(0) as usize;
+            let length = self.length_digits.drain(..).fold(0, |sum, digit| sum * 16 + value(digit));
+            (self.left, self.band) = (length.saturating_sub(4), None);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn recorded(mut omission: Omission, output: &[u8], piece: usize) -> Vec<u8> {
+        output.chunks(piece).flat_map(|bytes| omission.output(bytes).into_owned()).collect()
+    }
+
+    #[test]
+    fn of_a_fetch_only_remarks_and_what_is_no_packet_are_kept() {
+        let output = b"0008NAK\n00000009\x01PACK0008\x02hi\n00010007\x03no00 $ shell";
+        for piece in 1..output.len() {
+            let kept = recorded(Omission::of_payload(Transfer::GitFetch), output, piece);
+            assert_eq!(kept, b"hi\nno00 $ shell");
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Splits a command line as shells do, as far as they agree.
+
+use std::ops::Range;
+
+pub struct Word {
+    /// Without its quotes.
+    pub text: String,
+    pub span: Range<usize>,
+    /// The shell has nothing to do to it but remove quotes and expand file names.
+    pub is_plain: bool,
+}
+
+/// A program and its arguments.
+#[derive(Default)]
+pub struct Simple {
+    pub words: Vec<Word>,
+}
+
+/// None for a line with substitutions, groups, comments or an open quote: those need a shell.
+pub fn simple_commands(line: &str) -> Option<Vec<Simple>> {
+    let mut commands = vec![Simple::default()];
+    let mut at = 0;
+    while let Some(character) = line[at..].chars().next() {
+        match character {
+            ' ' | '\t' => at += 1,
+            ';' | '&' | '|' | '\n' => {
+                let is_doubled = line[at + 1..].starts_with(character);
+                at += 1 + usize::from(is_doubled);
+                commands.push(Simple::default());
+            }
+            '#' => return None,
+            _ => {
+                let word = word_at(line, at)?;
+                at = word.span.end;
+                commands.last_mut()?.words.push(word);
+            }
+        }
+    }
+    Some(commands)
+}
+
+fn word_at(line: &str, start: usize) -> Option<Word> {
+    let mut word = Word { text: String::new(), span: start..line.len(), is_plain: true };
+    let (mut characters, mut quote) = (line[start..].char_indices(), None);
+    while let Some((offset, character)) = characters.next() {
+        let mut literal = character;
+        match (quote, character) {
+            (None, '\'' | '"') => {
+                (quote, word.is_plain) = (Some(character), word.is_plain && character == '\'');
+                continue;
+            }
+            (Some(open), _) if character == open => {
+                quote = None;
+                continue;
+            }
+            // Shells disagree on a backslash inside single quotes.
+            (Some('\''), _) => word.is_plain &= character != '\\',
+            (_, '\\') => literal = characters.next()?.1,
+            (_, '`') | (None, '(' | ')') => return None,
+            (Some(_), '(') if word.text.ends_with('$') => return None,
+            (None, '<') if word.text.ends_with('<') => return None,
+            (Some(_), _) => {}
+            (None, '&') if word.text.ends_with(['<', '>']) => {}
+            (None, ' ' | '\t' | ';' | '&' | '|' | '\n') => {
+                word.span.end = start + offset;
+                break;
+            }
+            // A pattern at the start of a word could match a file whose name is an option.
+            (None, '*' | '?') => {
+                word.is_plain &= !word.text.is_empty() && !word.text.starts_with('-')
+            }
+            (None, _) => {
+                word.is_plain &= character.is_alphanumeric() || "%+,-./:=@_~".contains(character)
+            }
+        }
+        word.is_plain &= !literal.is_control();
+        word.text.push(literal);
+    }
+    quote.is_none().then_some(word)
+}
