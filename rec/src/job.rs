@@ -66,7 +66,8 @@ impl Job {
     /// kept until the program has ended.
     pub fn run<T>(self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
         let settings = Settings::new(&self.config)?;
-        let (plumbing, ends) = Plumbing::new(self.terminal, self.is_login || settings.log_input)?;
+        let (plumbing, ends) =
+            Plumbing::new(self.terminal, self.is_login || settings.log_piped_input)?;
         let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
         let attached = attach(&plumbing);
         let is_limited = shed_inheritance(self.rights.is_setuid())?;

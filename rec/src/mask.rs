@@ -8,8 +8,17 @@ const LINE_TAIL: usize = 256;
 pub struct Mask {
     prompt: Regex,
     last_line: Vec<u8>,
-    /// A secret has begun, and its line has not ended.
-    in_secret: bool,
+    /// Where a secret has begun, and its line has not ended.
+    in_secret: Option<Origin>,
+    /// The first line from a pipe is a secret, whether or not it is asked for.
+    expects_secret: bool,
+}
+
+/// Where input comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Keyboard,
+    Pipe,
 }
 
 /// The first line of some input.
@@ -22,8 +31,8 @@ pub struct Split<'a> {
 }
 
 impl Mask {
-    pub fn new(prompt: Regex) -> Self {
-        Mask { prompt, last_line: Vec::new(), in_secret: false }
+    pub fn new(prompt: Regex, expects_secret: bool) -> Self {
+        Mask { prompt, last_line: Vec::new(), in_secret: None, expects_secret }
     }
 
     pub fn see_output(&mut self, output: &[u8]) {
@@ -37,14 +46,17 @@ impl Mask {
     }
 
     /// `echo_is_off` says that the terminal is canonical and does not echo.
-    pub fn split<'a>(&mut self, input: &'a [u8], echo_is_off: bool) -> Split<'a> {
-        if !(self.in_secret || echo_is_off || self.prompt.is_match(&self.visible_line())) {
+    pub fn split<'a>(&mut self, input: &'a [u8], origin: Origin, echo_is_off: bool) -> Split<'a> {
+        let in_secret = self.in_secret == Some(origin);
+        let is_expected = origin == Origin::Pipe && std::mem::take(&mut self.expects_secret);
+        if !(in_secret || is_expected || echo_is_off || self.prompt.is_match(&self.visible_line()))
+        {
             return Split { begins_secret: false, shown: input, rest: &[] };
         }
-        let begins_secret = !self.in_secret;
+        let begins_secret = !in_secret;
         // Enter or Ctrl-C ends the secret, and is itself no secret.
         let end = memchr::memchr3(b'\r', b'\n', 0x03, input);
-        self.in_secret = end.is_none();
+        self.in_secret = end.is_none().then_some(origin);
         self.last_line.clear();
         let (shown, rest) = end.map_or((&[][..], &[][..]), |end| input[end..].split_at(1));
         Split { begins_secret, shown, rest }
@@ -75,7 +87,8 @@ mod tests {
 
     fn mask_after(output: &str) -> Mask {
         let config = tlog_shared::config::recorder::rec_defaults();
-        let mut mask = Mask::new(Regex::new(config.text("log.password_prompt").unwrap()).unwrap());
+        let mut mask =
+            Mask::new(Regex::new(config.text("log.password_prompt").unwrap()).unwrap(), false);
         output.as_bytes().chunks(3).for_each(|chunk| mask.see_output(chunk));
         mask
     }
@@ -91,17 +104,21 @@ mod tests {
             ("$ grep password /etc/a", false),
             ("$ ping: ", false),
         ] {
-            assert_eq!(mask_after(output).split(b"a", false).begins_secret, is_prompt, "{output}");
+            assert_eq!(
+                mask_after(output).split(b"a", Origin::Keyboard, false).begins_secret,
+                is_prompt,
+                "{output}"
+            );
         }
     }
 
     #[test]
     fn a_secret_lasts_to_the_end_of_its_line_despite_feedback() {
         let mut mask = mask_after("Password: ");
-        assert_eq!(mask.split(b"ab", false).shown, b"");
+        assert_eq!(mask.split(b"ab", Origin::Keyboard, false).shown, b"");
         mask.see_output(b"**");
-        let split = mask.split(b"c\rls\r", false);
+        let split = mask.split(b"c\rls\r", Origin::Keyboard, false);
         assert_eq!(split, Split { begins_secret: false, shown: b"\r", rest: b"ls\r" });
-        assert_eq!(mask.split(b"ls\r", false).shown, b"ls\r");
+        assert_eq!(mask.split(b"ls\r", Origin::Keyboard, false).shown, b"ls\r");
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::delivery::Delivery;
 use crate::limit::Action;
-use crate::mask::Mask;
+use crate::mask::{Mask, Origin};
 use crate::omission::{Omission, Payload};
 use crate::settings::Settings;
 use anyhow::Result;
@@ -29,6 +29,8 @@ pub struct Facts {
     /// The output streams that are not the terminal, though there is one.
     pub piped: Vec<usize>,
     pub omission: Omission,
+    /// The first line of piped input is a password.
+    pub begins_with_password: bool,
     /// The recorder may be killed at a moment of the user's choice: hold nothing back.
     pub write_through: bool,
 }
@@ -66,7 +68,10 @@ impl Recorder {
         sealer.into_iter().for_each(|sealer| encoder.seal_with(sealer));
         Recorder {
             encoder,
-            mask: settings.password_prompt.clone().map(Mask::new),
+            mask: settings
+                .password_prompt
+                .clone()
+                .map(|prompt| Mask::new(prompt, facts.begins_with_password)),
             started: since_boot(),
             settings,
             facts,
@@ -106,7 +111,7 @@ impl Recorder {
 
     /// Whether `input` needs to know if the terminal echoes.
     pub fn masks(&self) -> bool {
-        self.mask.is_some()
+        self.mask.is_some() && self.settings.log_keys
     }
 
     pub fn size(&self) -> u64 {
@@ -128,10 +133,21 @@ impl Recorder {
         delays.then_some(self.settings.payload)
     }
 
-    /// How long the relay must leave `stream` unread, to keep to the rate limit.
-    pub fn delay(&self, stream: Stream, is_typed: bool) -> Duration {
-        let allowance = if is_typed { TYPING_ALLOWANCE } else { 0 };
-        let limit = self.settings.limit.as_ref().filter(|_| self.logs(stream));
+    /// How long the relay must leave output unread, to keep to the rate limit.
+    pub fn output_delay(&self) -> Duration {
+        if self.settings.log_output { self.delay(0) } else { Duration::ZERO }
+    }
+
+    pub fn input_delay(&self, origin: Origin) -> Duration {
+        match origin {
+            _ if !self.logs_input(origin) => Duration::ZERO,
+            Origin::Keyboard => self.delay(TYPING_ALLOWANCE),
+            Origin::Pipe => self.delay(0),
+        }
+    }
+
+    fn delay(&self, allowance: u64) -> Duration {
+        let limit = self.settings.limit.as_ref();
         Duration::from_millis(limit.map_or(0, |limit| limit.wait(self.now(), allowance)))
     }
 
@@ -141,17 +157,17 @@ impl Recorder {
         }
         let kept =
             if stream == Stream::Output { self.facts.omission.output(bytes) } else { bytes.into() };
-        self.record(stream, &kept);
+        if self.settings.log_output {
+            self.record(stream, &kept);
+        }
     }
 
-    /// `echo_is_off` is None for input that is not typed on a terminal.
-    pub fn input(&mut self, bytes: &[u8], echo_is_off: Option<bool>) {
+    /// `echo_is_off` says that the terminal is canonical and does not echo.
+    pub fn input(&mut self, bytes: &[u8], origin: Origin, echo_is_off: bool) {
         let mut bytes = self.facts.omission.input(bytes);
-        while !bytes.is_empty() {
-            let Some((mask, echo_is_off)) = self.mask.as_mut().zip(echo_is_off) else {
-                return self.record(Stream::Input, bytes);
-            };
-            let split = mask.split(bytes, echo_is_off);
+        while !bytes.is_empty() && self.logs_input(origin) {
+            let Some(mask) = &mut self.mask else { return self.record(Stream::Input, bytes) };
+            let split = mask.split(bytes, origin, echo_is_off);
             if split.begins_secret && !self.is_backed_up() {
                 self.encoder.masked(self.now());
             }
@@ -208,14 +224,16 @@ impl Recorder {
         self.delivery.close(self.encoder.lines())
     }
 
-    fn logs(&self, stream: Stream) -> bool {
-        let Settings { log_input, log_output, .. } = self.settings;
-        if stream == Stream::Input { log_input } else { log_output }
+    fn logs_input(&self, origin: Origin) -> bool {
+        match origin {
+            Origin::Keyboard => self.settings.log_keys,
+            Origin::Pipe => self.settings.log_piped_input,
+        }
     }
 
     /// Bytes are dropped before they are encoded, so that IDs stay in sequence and seals whole.
     fn record(&mut self, stream: Stream, bytes: &[u8]) {
-        if bytes.is_empty() || !self.logs(stream) || self.has_failed() {
+        if bytes.is_empty() || self.has_failed() {
             return;
         }
         let now = self.now();

@@ -10,7 +10,8 @@ pub struct Settings {
     /// Milliseconds.
     pub latency: u64,
     pub payload: usize,
-    pub log_input: bool,
+    pub log_keys: bool,
+    pub log_piped_input: bool,
     pub log_output: bool,
     pub log_window: bool,
     /// None where passwords are recorded, or no input is.
@@ -30,13 +31,15 @@ impl Settings {
         if action == Some(Action::Delay) && integer("limit.rate") == 0 {
             bail!("\"limit.rate\" is 0, so \"delay\" would stop the terminal for good");
         }
-        let masks = config.flag("log.input") && !config.flag("log.passwords");
+        let log_piped_input = config.flag("log.input") || config.flag("log.piped_input");
+        let masks = log_piped_input && !config.flag("log.passwords");
         // An empty pattern turns prompts off: it is replaced by one that matches nothing.
         let pattern = config.text("log.password_prompt").unwrap_or(r"\b\B");
         Ok(Settings {
             latency: integer("latency") * 1000,
             payload: integer("payload") as usize,
-            log_input: config.flag("log.input"),
+            log_keys: config.flag("log.input"),
+            log_piped_input,
             log_output: config.flag("log.output"),
             log_window: config.flag("log.window"),
             password_prompt: (masks.then(|| Regex::new(pattern)).transpose())

@@ -79,3 +79,46 @@ fn what_is_not_provably_a_transfer_is_recorded() {
         assert_lacks(&log.text(), "PACK");
     }
 }
+
+#[test]
+fn the_commands_that_a_shell_reads_from_a_pipe_are_recorded() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    let mut count = 0;
+    for (log, command, is_recorded) in [
+        ("", "", true),
+        ("", "bash -s", true),
+        ("", "'cd /; exec sh'", true),
+        ("", "cat", false),
+        (r#""piped_input": true"#, "cat", true),
+        (r#""shell_input": false"#, "", false),
+    ] {
+        host.configure(&format!(r#"{{"log": {{{log}}}}}"#));
+        host.run(&format!("echo 'touch ~/x' | ssh -T ann@host {command}")).ok();
+        count += 1;
+        let input = lossy(&host.recordings(count)[count - 1].input);
+        assert_eq!(input, if is_recorded { "touch ~/x\n" } else { "" }, "{log} {command}");
+    }
+    host.configure(r#"{"log": {"piped_input": true}}"#);
+    host.pty("ssh ann@host").expect("$ ").send("exit\r").finish();
+    assert_eq!(host.recordings(count + 1)[count].input, b"");
+}
+
+#[test]
+fn a_password_on_a_pipe_is_masked() {
+    require!("root", "sshd", "systemd-journald", "sudo");
+    let host = Host::new(r#"{"log": {"piped_input": true}}"#);
+    host.run("echo ann:hunter2 | chpasswd; echo 'ann ALL=(ALL) ALL' >/etc/sudoers.d/ann; echo 'sudo -S cat' >/srv/script").ok();
+    let answer = "printf 'hunter2\\ndata\\n'";
+    let asked = "until grep -qs 'password for ann' said; do sleep 0.02; done";
+    for script in [
+        format!("{{ {asked}; {answer}; }} | ssh ann@host sh /srv/script 2>said"),
+        format!("{answer} | ssh ann@host sudo -kS cat"),
+    ] {
+        assert_eq!(host.run(&script).ok().out, "data\n");
+    }
+    for log in host.recordings(2) {
+        assert_eq!(lossy(&log.input), "\ndata\n");
+        assert!(log.messages.iter().any(|message| message["masked"].is_array()));
+    }
+}

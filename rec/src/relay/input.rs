@@ -1,6 +1,7 @@
 //! Carries input to the program, on threads of its own, so that no flood holds up a key.
 
 use super::shared::{Shared, wait, write_all};
+use crate::mask::Origin;
 use crate::plumbing::Pty;
 use crate::sys::descriptor::{disconnect, standard};
 use nix::errno::Errno;
@@ -23,7 +24,7 @@ pub fn from_terminal(shared: &Shared) {
     wait_for_foreground(pty);
     loop {
         if is_paced {
-            keep_to_rate(shared, true);
+            keep_to_rate(shared, Origin::Keyboard);
         }
         match nix::unistd::read(reader, &mut buffer) {
             Err(Errno::EAGAIN | Errno::EINTR) => {
@@ -69,7 +70,7 @@ pub fn from_pipe(shared: &Shared) {
     let mut buffer = vec![0; paced_size.unwrap_or(usize::MAX).min(64 << 10)];
     loop {
         if paced_size.is_some() {
-            keep_to_rate(shared, false);
+            keep_to_rate(shared, Origin::Pipe);
         }
         // The pipe reports an error once the program has closed its end.
         let mut ends = [
@@ -85,7 +86,7 @@ pub fn from_pipe(shared: &Shared) {
             Ok(0) | Err(_) => break,
             Ok(length) => {
                 let bytes = &buffer[..length];
-                if !shared.record(|recorder| recorder.input(bytes, None)) {
+                if !shared.record(|recorder| recorder.input(bytes, Origin::Pipe, false)) {
                     // An end of input would have the program act on half of it.
                     return;
                 }
@@ -104,7 +105,9 @@ pub fn record_keys(shared: &Shared, pty: &Pty, keys: &[u8]) -> bool {
         let flags = tcgetattr(&pty.master).map_or(LocalFlags::empty(), |modes| modes.local_flags);
         flags.contains(LocalFlags::ICANON) && !flags.contains(LocalFlags::ECHO)
     };
-    shared.record(|recorder| recorder.input(keys, Some(recorder.masks() && echo_is_off())))
+    shared.record(|recorder| {
+        recorder.input(keys, Origin::Keyboard, recorder.masks() && echo_is_off())
+    })
 }
 
 fn wait_for_foreground(pty: &Pty) {
@@ -113,7 +116,7 @@ fn wait_for_foreground(pty: &Pty) {
     }
 }
 
-fn keep_to_rate(shared: &Shared, is_typed: bool) {
-    let delay = shared.recorder().delay(Stream::Input, is_typed);
+fn keep_to_rate(shared: &Shared, origin: Origin) {
+    let delay = shared.recorder().input_delay(origin);
     std::thread::sleep(delay);
 }

@@ -86,7 +86,7 @@ impl Output {
         let (mut grace_end, mut flood) = (None, Flood::default());
         while left_to_drain > 0 {
             if paced_size.is_some() {
-                self.keep_to_rate(shared, stream);
+                self.keep_to_rate(shared);
             }
             // Looked at before the read: only an empty read after the program's end is final.
             let is_draining = shared.draining.is_set();
@@ -119,9 +119,9 @@ impl Output {
         true
     }
 
-    fn keep_to_rate(&self, shared: &Shared, stream: Stream) {
+    fn keep_to_rate(&self, shared: &Shared) {
         while !(shared.draining.is_set() && shared.hurry.load(SeqCst)) {
-            let delay = shared.recorder().delay(stream, false);
+            let delay = shared.recorder().output_delay();
             let mut source =
                 [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
             if delay.is_zero() {

@@ -2,6 +2,7 @@
 
 mod nesting;
 mod policy;
+mod script;
 mod shell;
 mod transfer;
 mod utmp;
@@ -105,7 +106,11 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
         .and_then(|command| transfer::recognise(command, &program.environment));
     // Only a recording made as the administrator wants it can stand in for one inside it.
     let registry = registry.filter(|_| is_as_administered && transfer.is_none());
+    if config.flag("log.shell_input") && invocation.reads_commands() {
+        config.set("log.piped_input", true, Layer::System);
+    }
     let facts = Facts {
+        begins_with_password: invocation.command_string().is_some_and(script::reads_password),
         command: invocation.recorded_command(&shell),
         shell: shell.is_chosen_by_login.then_some(shell.whole_path),
         omission: transfer.map(Omission::of_payload).unwrap_or_default(),

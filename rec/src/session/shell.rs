@@ -1,5 +1,6 @@
 //! From how we were called to how the real shell is called.
 
+use super::script;
 use crate::child::Program;
 use crate::command::command_line;
 use crate::sys::process::original_environment;
@@ -101,6 +102,14 @@ impl Invocation {
         match &self.args[..] {
             [command] if self.is_command => command.to_str(),
             _ => None,
+        }
+    }
+
+    /// Whether standard input is where the shell's commands come from.
+    pub fn reads_commands(&self) -> bool {
+        match self.args.first() {
+            Some(command) if self.is_command => script::reads_commands(&command.to_string_lossy()),
+            script => script.is_none_or(|path| path == "/dev/stdin" || path == "-"),
         }
     }
 

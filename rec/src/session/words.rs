@@ -1,5 +1,6 @@
 //! Splits a command line as shells do, as far as they agree.
 
+use super::shell::base_name;
 use std::ops::Range;
 
 pub struct Word {
@@ -14,6 +15,20 @@ pub struct Word {
 #[derive(Default)]
 pub struct Simple {
     pub words: Vec<Word>,
+    /// Its input is the output of the one before.
+    pub is_piped: bool,
+}
+
+impl Simple {
+    /// From the program's name on, past variables and the words that only start another program.
+    pub fn called(&self) -> &[Word] {
+        let is_preamble = |word: &&Word| {
+            let is_name = |name: &str| name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
+            word.text.split_once('=').is_some_and(|(name, _)| is_name(name))
+                || matches!(base_name(&word.text), "env" | "exec" | "nohup" | "setsid")
+        };
+        &self.words[self.words.iter().take_while(is_preamble).count()..]
+    }
 }
 
 /// None for a line with substitutions, groups, comments or an open quote: those need a shell.
@@ -26,7 +41,8 @@ pub fn simple_commands(line: &str) -> Option<Vec<Simple>> {
             ';' | '&' | '|' | '\n' => {
                 let is_doubled = line[at + 1..].starts_with(character);
                 at += 1 + usize::from(is_doubled);
-                commands.push(Simple::default());
+                commands
+                    .push(Simple { words: Vec::new(), is_piped: character == '|' && !is_doubled });
             }
             '#' => return None,
             _ => {

@@ -36,6 +36,8 @@ static COMMON: &[Key] = &[
         .flag("fallback-path", "FILE"),
     Key::new("log.input", Kind::Bool, "Record input")
         .default("false").flag("log-input", "BOOL"),
+    Key::new("log.piped_input", Kind::Bool, "Record the input that does not come from a terminal")
+        .default("false").flag("log-piped-input", "BOOL"),
     Key::new("log.output", Kind::Bool, "Record output")
         .default("true").flag("log-output", "BOOL"),
     Key::new("log.window", Kind::Bool, "Record window sizes")
@@ -86,6 +88,8 @@ static SESSION_ONLY: &[Key] = &[
         .default("false"),
     Key::new("exempt_users", Kind::List, "Users who get their shell even when it cannot be recorded")
         .default("[]"),
+    Key::new("log.shell_input", Kind::Bool, "Record the commands that a shell reads from a pipe or a file")
+        .default("true"),
     Key::new("log.transfers", Kind::Bool, "Record the payload of scp, sftp, rsync and git transfers")
         .default("true"),
 ];
