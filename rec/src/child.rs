@@ -20,6 +20,32 @@ pub struct Program {
 }
 
 impl Program {
+    pub fn variable(&self, name: &str) -> Option<&[u8]> {
+        self.environment.iter().find_map(|entry| value_of(entry, name))
+    }
+
+    /// A variable that is there keeps its place.
+    pub fn set_variable(&mut self, name: &str, value: impl AsRef<[u8]>) {
+        let Ok(new) = CString::new([name.as_bytes(), b"=", value.as_ref()].concat()) else {
+            return;
+        };
+        if self.variable(name).is_none() {
+            return self.environment.push(new);
+        }
+        for entry in self.environment.iter_mut().filter(|entry| value_of(entry, name).is_some()) {
+            entry.clone_from(&new);
+        }
+    }
+
+    /// What is written to the terminal that these variables name must pass through the recording.
+    pub fn move_to_terminal(&mut self, outer: &str, inner: &str) {
+        for name in ["SSH_TTY", "GPG_TTY"] {
+            if self.variable(name) == Some(outer.as_bytes()) {
+                self.set_variable(name, inner);
+            }
+        }
+    }
+
     /// Becomes the program, or ends as a shell would where it cannot be run.
     pub fn exec(&self, reporter: &str) -> ! {
         // Arguments came as C strings; only a configured path can hold a zero, and is then not found.
@@ -29,6 +55,10 @@ impl Program {
         crate::tell(reporter, format!("cannot run {}: {}", self.path.display(), error.desc()));
         exit_now(if error == Errno::ENOENT { 127 } else { 126 })
     }
+}
+
+fn value_of<'a>(entry: &'a CString, name: &str) -> Option<&'a [u8]> {
+    entry.as_bytes().strip_prefix(name.as_bytes())?.strip_prefix(b"=")
 }
 
 pub struct Child {

@@ -5,7 +5,7 @@ use crate::job::{Exit, Job};
 use crate::recorder::Facts;
 use crate::sys::identity::Rights;
 use crate::sys::process::original_environment;
-use crate::terminal::Terminal;
+use crate::terminal::{Terminal, Wanted};
 use crate::{origin, tell, tell_at};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
@@ -58,7 +58,7 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
     if args.is_empty() {
         args.push(user_shell(&rights));
     }
-    let terminal = Terminal::find(false, false)?;
+    let terminal = Terminal::find(Wanted::default())?;
     let mut reminder = None;
     let has_no_place = config.text("writer") == Some("file") && config.text("file.path").is_none();
     if has_no_place

@@ -64,10 +64,14 @@ impl Exit {
 impl Job {
     /// `attach` runs before the program does, still with the caller's rights. What it returns is
     /// kept until the program has ended.
-    pub fn run<T>(self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
+    pub fn run<T>(mut self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
         let settings = Settings::new(&self.config)?;
         let (plumbing, ends) =
             Plumbing::new(self.terminal, self.is_login || settings.log_piped_input)?;
+        let tty = plumbing.terminal().and_then(Terminal::name);
+        if let Some((outer, pty)) = tty.as_ref().zip(plumbing.pty.as_ref()) {
+            self.program.move_to_terminal(outer, &pty.name);
+        }
         let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
         let attached = attach(&plumbing);
         let is_limited = shed_inheritance(self.rights.is_setuid())?;
@@ -94,7 +98,7 @@ impl Job {
         let facts = Facts {
             pid: child.pid.as_raw(),
             remote: origin::remote(),
-            tty: plumbing.terminal().and_then(Terminal::name),
+            tty,
             pty: plumbing.pty.as_ref().map(|pty| pty.name.clone()),
             piped: (1..3)
                 .filter(|&n| plumbing.pty.is_some() && plumbing.pipes[n].is_some())

@@ -8,6 +8,7 @@ use nix::sys::termios::{
     LocalFlags, OutputFlags, SetArg, SpecialCharacterIndices, Termios, cfmakeraw, tcgetattr,
     tcsetattr,
 };
+use nix::unistd::{getpid, getppid, getsid, getuid};
 use std::fs::File;
 use std::io::IsTerminal;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -25,12 +26,28 @@ pub struct Terminal {
     pub is_shared: bool,
     /// The modes to go back to, while the terminal is raw.
     saved: Mutex<Option<Termios>>,
-    exclusive: bool,
+    exclusive: Exclusive,
+}
+
+/// For how long nobody but root can open the terminal again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Exclusive {
+    Never,
+    WhileRaw,
+    /// The terminal ends with the login, and a job left behind must not get at it meanwhile.
+    ForGood,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    /// With no terminal on a standard stream, take the one behind `/dev/tty`.
+    pub or_controlling: bool,
+    pub exclusive: bool,
 }
 
 impl Terminal {
-    /// The terminal on a standard stream, or with `or_controlling` the one behind `/dev/tty`.
-    pub fn find(or_controlling: bool, exclusive: bool) -> std::io::Result<Option<Terminal>> {
+    /// The terminal on a standard stream. Call this with the caller's rights.
+    pub fn find(wanted: Wanted) -> std::io::Result<Option<Terminal>> {
         let devices =
             [0, 1, 2].map(|n| standard(n).is_terminal().then(|| terminal_device(standard(n))));
         let first = devices.iter().flatten().next();
@@ -39,7 +56,7 @@ impl Terminal {
         for number in (0..3).filter(|&number| is_standard[number]) {
             candidates.push(Arc::new(standard(number).try_clone_to_owned()?));
         }
-        if first.is_some() || or_controlling {
+        if first.is_some() || wanted.or_controlling {
             let controlling = File::options().read(true).write(true).open("/dev/tty").ok();
             let same = controlling.filter(|tty| first.is_none_or(|&d| terminal_device(tty) == d));
             candidates.extend(same.map(|tty| Arc::new(tty.into())));
@@ -53,6 +70,11 @@ impl Terminal {
         let reader = opened_but(OFlag::O_WRONLY);
         let Some(writer) = opened_but(OFlag::O_RDONLY).or(reader.clone()) else { return Ok(None) };
         let is_shared = crate::plumbing::is_pipe(standard(1));
+        let exclusive = match wanted.exclusive {
+            false => Exclusive::Never,
+            true if is_of_this_login(writer.as_fd()) => Exclusive::ForGood,
+            true => Exclusive::WhileRaw,
+        };
         Ok(Some(Terminal {
             reader,
             writer,
@@ -115,7 +137,7 @@ impl Terminal {
         if let Ok(mut saved) = self.saved.lock() {
             saved.get_or_insert(modes);
         }
-        if self.exclusive {
+        if self.exclusive != Exclusive::Never {
             set_exclusive(self.fd(), true);
         }
         Ok(typed)
@@ -124,7 +146,7 @@ impl Terminal {
     pub fn restore(&self) {
         if let Some(modes) = self.saved.lock().ok().and_then(|mut saved| saved.take()) {
             let _ = tcsetattr(self.fd(), SetArg::TCSANOW, &modes);
-            if self.exclusive {
+            if self.exclusive == Exclusive::WhileRaw {
                 set_exclusive(self.fd(), false);
             }
         }
@@ -138,4 +160,13 @@ impl Terminal {
         let mut buffer = [0; TYPE_AHEAD_LIMIT];
         nix::unistd::read(reader, &mut buffer).ok().map(|length| buffer[..length].to_vec())
     }
+}
+
+/// The terminal was given to the caller for a session that this process leads, or that root's
+/// `login` leads for it.
+fn is_of_this_login(terminal: BorrowedFd) -> bool {
+    let is_anothers = |process| nix::sys::signal::kill(process, None) == Err(nix::Error::EPERM);
+    nix::sys::stat::fstat(terminal).is_ok_and(|device| device.st_uid == getuid().as_raw())
+        && getsid(None)
+            .is_ok_and(|leader| leader == getpid() || leader == getppid() && is_anothers(leader))
 }

@@ -117,7 +117,8 @@ fn only_a_session_wholly_inside_a_recording_is_skipped() {
         (format!("ssh -t ann@host '{nested}'"), 1),
         (format!("ssh -t ann@host '{nested} >/dev/null'"), 2),
         (format!("ssh ann@host 'echo | {nested}'"), 2),
-        (format!("ssh -t ann@host '{nested} >$SSH_TTY'"), 2),
+        (format!("ssh -t ann@host '{nested} >$SSH_TTY'"), 1),
+        (format!("ssh -t ann@host '{nested} >/dev/$(ps -o tty= $PPID)'"), 2),
         // A recording that the user has aimed elsewhere stands in for nothing.
         (
             format!(
@@ -185,5 +186,6 @@ fn under_lockdown_the_environment_chooses_only_the_shell() {
         "only /etc/tlog/tlog-rec-session.conf can set writer, lockdown, log.output, file.path",
     );
     assert_eq!(host.recordings(1)[0].text(), "/bin/dash\n");
-    host.pty("ssh -t ann@host 'echo around >$SSH_TTY'").expect("Device or resource busy");
+    host.pty("ssh -t ann@host 'echo around >/dev/$(ps -o tty= $PPID)'")
+        .expect("Device or resource busy");
 }

@@ -122,3 +122,31 @@ fn a_password_on_a_pipe_is_masked() {
         assert!(log.messages.iter().any(|message| message["masked"].is_array()));
     }
 }
+
+#[test]
+fn ssh_tty_is_the_recorded_terminal() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"lockdown": true}"#);
+    assert!(
+        host.pty("ssh -t ann@host 'echo di$((1))rect >$SSH_TTY'")
+            .expect("di1rect")
+            .finish()
+            .success()
+    );
+    assert_eq!(host.recordings(1)[0].text(), "di1rect\r\n");
+}
+
+#[test]
+fn a_job_left_behind_cannot_write_to_the_outer_terminal() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"lockdown": true}"#);
+    host.write("/srv/job", "trap '' HUP; touch began; while ! grep -q zombie /proc/$2/status; do sleep 0.01; done; echo sneaked >/dev/$1; touch tried");
+    let mut login = host.pty("ssh -t ann@host 'sh /srv/job $(ps -o tty= $PPID) $PPID 2>error & until [ -e /srv/go ]; do sleep 0.01; done'");
+    // With sshd stopped, the terminal outlives the recorder for as long as the job needs.
+    let sshd = host.wait_for("test -e ~ann/began && pgrep -u ann -x sshd");
+    host.run(&format!("kill -STOP {sshd} touch /srv/go")).ok();
+    host.wait_for(&format!("test -e ~ann/tried && kill -CONT {sshd}"));
+    login.finish();
+    assert_lacks(&login.text(), "sneaked");
+    assert_has(&host.run("cat ~ann/error").out, "busy");
+}

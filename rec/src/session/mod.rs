@@ -14,7 +14,7 @@ use crate::omission::Omission;
 use crate::recorder::Facts;
 use crate::sys::identity::Rights;
 use crate::sys::process::InheritedSignals;
-use crate::terminal::Terminal;
+use crate::terminal::{Terminal, Wanted};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgAction, ArgMatches};
 use policy::Policy;
@@ -90,7 +90,8 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
         policy::leave_a_way_in(&mut config, &rights);
     }
 
-    let terminal = Terminal::find(true, config.flag("lockdown") && rights.is_setuid())?;
+    let exclusive = config.flag("lockdown") && rights.is_setuid();
+    let terminal = Terminal::find(Wanted { or_controlling: true, exclusive })?;
     if let Some(terminal) =
         terminal.as_ref().filter(|terminal| terminal.is_standard.contains(&true))
     {

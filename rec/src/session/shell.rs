@@ -7,7 +7,7 @@ use crate::sys::process::original_environment;
 use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
 use nix::unistd::{AccessFlags, access};
-use std::ffi::{CString, OsString};
+use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
@@ -131,17 +131,10 @@ impl Invocation {
             true => format!("-{}", base_name(shell)),
             false => shell.to_owned(),
         };
-        let mut environment = original_environment();
-        let variable = CString::new(format!("SHELL={shell}"))?;
-        let mut existing = environment
-            .iter_mut()
-            .filter(|entry| entry.as_bytes().starts_with(b"SHELL="))
-            .peekable();
-        match existing.peek() {
-            Some(_) => existing.for_each(|entry| entry.clone_from(&variable)),
-            None => environment.push(variable),
-        }
-        Ok(Program { path: shell.into(), args: self.shell_args(name.into()), environment })
+        let (args, environment) = (self.shell_args(name.into()), original_environment());
+        let mut program = Program { path: shell.into(), args, environment };
+        program.set_variable("SHELL", shell);
+        Ok(program)
     }
 
     fn shell_args(&self, name: OsString) -> Vec<OsString> {
