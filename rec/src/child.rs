@@ -46,6 +46,13 @@ impl Program {
         }
     }
 
+    /// Becomes the program, with nothing of the recorder left.
+    pub fn exec_as_caller<T>(&self, reporter: &str, mut rights: Rights) -> Result<T> {
+        rights.become_caller()?;
+        InheritedSignals::set_aside()?.restore();
+        self.exec(reporter)
+    }
+
     /// Becomes the program, or ends as a shell would where it cannot be run.
     pub fn exec(&self, reporter: &str) -> ! {
         // Arguments came as C strings; only a configured path can hold a zero, and is then not found.

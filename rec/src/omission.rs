@@ -17,6 +17,7 @@ pub enum Omission {
     #[default]
     Nothing,
     Payload(Payload),
+    MoshKey(MoshKey),
 }
 
 pub struct Payload {
@@ -43,6 +44,7 @@ impl Omission {
     pub fn output<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
         match self {
             Omission::Nothing => bytes.into(),
+            Omission::MoshKey(key) => bytes.iter().map(|&byte| key.hide(byte)).collect(),
             Omission::Payload(payload) => {
                 payload.output += bytes.len() as u64;
                 match payload.transfer {
@@ -52,6 +54,32 @@ impl Omission {
                 }
             }
         }
+    }
+}
+
+/// Follows the line `MOSH CONNECT PORT KEY`, however it is cut into pieces.
+#[derive(Default)]
+pub struct MoshKey {
+    matched: usize,
+    key_left: usize,
+}
+
+impl MoshKey {
+    const BEGINNING: &[u8] = b"MOSH CONNECT ";
+    const LENGTH: usize = 22;
+
+    fn hide(&mut self, byte: u8) -> u8 {
+        if self.key_left > 0 && (byte.is_ascii_alphanumeric() || b"+/".contains(&byte)) {
+            self.key_left -= 1;
+            return b'*';
+        }
+        (self.matched, self.key_left) = match (Self::BEGINNING.get(self.matched), byte) {
+            (Some(&expected), _) if byte == expected => (self.matched + 1, 0),
+            (None, b'0'..=b'9') => (self.matched, 0),
+            (None, b' ') => (0, Self::LENGTH),
+            _ => (usize::from(byte == b'M'), 0),
+        };
+        byte
     }
 }
 
@@ -111,6 +139,15 @@ mod tests {
 
     fn recorded(mut omission: Omission, output: &[u8], piece: usize) -> Vec<u8> {
         output.chunks(piece).flat_map(|bytes| omission.output(bytes).into_owned()).collect()
+    }
+
+    #[test]
+    fn moshs_key_is_hidden_and_no_more() {
+        let output = b"MMOSH CONNECT 60001 4NeCCgvZFe2RnPgrcU1P+/more\r\n";
+        for piece in 1..output.len() {
+            let kept = recorded(Omission::MoshKey(MoshKey::default()), output, piece);
+            assert_eq!(kept, b"MMOSH CONNECT 60001 **********************more\r\n");
+        }
     }
 
     #[test]

@@ -29,3 +29,21 @@ fn the_end_of_a_session_by_logind_loses_nothing() {
     login.finish();
     host.wait_for("tlog search de1ed && tlog list | grep -w complete");
 }
+
+#[test]
+fn a_mosh_login_is_recorded_and_its_key_is_not() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "mosh");
+    let host = Booted::new();
+    host.run("sed -i '1i export SHELL=/bin/dash' ~ann/.bashrc").ok();
+    for (flags, command) in [
+        ("--experimental-remote-ip=remote", ""),
+        ("--no-ssh-pty --server='A=1 /usr/bin/mosh-server'", r"-- bash --rcfile /dev/null"),
+    ] {
+        let mut login = host.pty(&format!("mosh {flags} ann@localhost {command}"));
+        login.sees("$").send(format!("echo over-$((0))-{} $0\r", command.len()));
+        login.sees(&format!("over-0-{}", command.len())).send("exit\r").finish();
+        host.wait_for(&format!("tlog search 'over-0-{} -?bash' --user ann", command.len()));
+    }
+    let keys = host.run("tlog search 'MOSH CONNECT' | sed 's/.* //'").ok().out;
+    assert_eq!(keys, format!("{}\n", "*".repeat(22)).repeat(2));
+}

@@ -150,3 +150,33 @@ fn a_job_left_behind_cannot_write_to_the_outer_terminal() {
     assert_lacks(&login.text(), "sneaked");
     assert_has(&host.run("cat ~ann/error").out, "busy");
 }
+
+#[test]
+fn the_terminals_of_a_detached_multiplexer_are_recorded() {
+    require!("root", "sshd", "systemd-journald", "tmux", "screen");
+    let host = Host::new("{}");
+    let own = "export TMUX_TMPDIR=~ SCREENDIR=~/screens";
+    host.run(&format!(
+        "ssh ann@host '{own}; tmux new -d; tmux send \"echo in-\\$((0))-tmux; exit\" Enter'"
+    ))
+    .ok();
+    host.wait_for("tlog search in-0-tmux");
+    host.run(&format!("ssh ann@host '{own}; screen -dmS a'")).ok();
+    host.wait_for(&format!(
+        "ssh ann@host '{own}; screen -S a -p 0 -X stuff \"echo in-screen | rev; exit\\n\"'"
+    ));
+    host.wait_for("tlog search neercs-ni");
+}
+
+#[test]
+fn with_nested_terminals_a_server_that_starts_the_shell_is_recorded() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"nested_terminals": true}"#);
+    // As an editor's server does: started by a script on standard input, it shows its terminal to nobody here.
+    host.write(
+        "/srv/start",
+        "script -qc 'echo in-$((0))-editor $0' /dev/null >/dev/null </dev/null\n",
+    );
+    host.run("ssh -T ann@host </srv/start").ok();
+    assert_eq!(host.recordings(2)[1].text(), "in-0-editor /bin/bash\r\n");
+}

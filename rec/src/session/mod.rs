@@ -1,8 +1,10 @@
 //! `tlog-rec-session`: the login shell that records the real one.
 
+mod launch;
 mod nesting;
 mod policy;
 mod script;
+mod servers;
 mod shell;
 mod transfer;
 mod utmp;
@@ -11,12 +13,12 @@ mod words;
 use crate::command::{fail, given_args, trailing_args};
 use crate::job::{Exit, Job};
 use crate::omission::Omission;
-use crate::recorder::Facts;
 use crate::sys::identity::Rights;
-use crate::sys::process::InheritedSignals;
 use crate::terminal::{Terminal, Wanted};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgAction, ArgMatches};
+use launch::Launch;
+use nesting::Registry;
 use policy::Policy;
 use shell::{Invocation, Shell};
 use std::ffi::OsString;
@@ -68,30 +70,43 @@ fn arguments() -> Vec<OsString> {
 }
 
 fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
-    let Policy { mut config, is_as_administered, is_exempt } = Policy::load(&mut rights)?;
+    let mut policy = Policy::load(&mut rights)?;
     let invocation = Invocation::new(matches, given_args(matches));
     if let Some(shell) = invocation.chosen_shell() {
-        config.set("shell", shell, Layer::Environment);
+        policy.config.set("shell", shell, Layer::Environment);
     }
     if matches.get_flag("configuration") {
-        let _ = std::io::stdout()
-            .write_all(config.to_json(&invocation.switches(), &invocation.args).as_bytes());
+        let settings = policy.config.to_json(&invocation.switches(), &invocation.args);
+        let _ = std::io::stdout().write_all(settings.as_bytes());
         return Ok(Exit::Code(0));
     }
-    let shell = Shell::new(&config)?;
-    let program = invocation.program(&shell.path)?;
-    let registry = nesting::Registry::open(&rights);
-    if registry.as_ref().is_some_and(nesting::Registry::covers_this_process) {
-        rights.become_caller()?;
-        InheritedSignals::set_aside()?.restore();
-        program.exec(NAME);
+    let shell = Shell::new(&policy.config)?;
+    let exclusive = policy.config.flag("lockdown") && rights.is_setuid();
+    let terminal = Terminal::find(Wanted { or_controlling: true, exclusive })?;
+    let launch = Launch::new(&invocation, &shell, &policy.config, terminal.is_some())?;
+    let registry = Registry::open(&rights);
+    if registry.as_ref().is_some_and(Registry::covers_this_process) {
+        return launch.program.exec_as_caller(NAME, rights);
     }
+    record(policy, rights, launch, terminal, registry)
+        .context("the session must be recorded, so it ends here")
+}
+
+fn record(
+    policy: Policy,
+    rights: Rights,
+    launch: Launch,
+    terminal: Option<Terminal>,
+    registry: Option<Registry>,
+) -> Result<Exit> {
+    let Policy { mut config, is_as_administered, is_exempt } = policy;
+    let Launch { program, facts, reads_commands } = launch;
     if is_exempt {
         policy::leave_a_way_in(&mut config, &rights);
     }
-
-    let exclusive = config.flag("lockdown") && rights.is_setuid();
-    let terminal = Terminal::find(Wanted { or_controlling: true, exclusive })?;
+    if reads_commands && config.flag("log.shell_input") {
+        config.set("log.piped_input", true, Layer::System);
+    }
     if let Some(terminal) =
         terminal.as_ref().filter(|terminal| terminal.is_standard.contains(&true))
     {
@@ -100,27 +115,14 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
             config.text("notice").unwrap_or_default().as_bytes(),
         );
     }
-    let may_omit_payload = !config.flag("log.transfers") && terminal.is_none() && shell.is_ordinary;
-    let transfer = invocation
-        .command_string()
-        .filter(|_| may_omit_payload)
-        .and_then(|command| transfer::recognise(command, &program.environment));
     // Only a recording made as the administrator wants it can stand in for one inside it.
-    let registry = registry.filter(|_| is_as_administered && transfer.is_none());
-    if config.flag("log.shell_input") && invocation.reads_commands() {
-        config.set("log.piped_input", true, Layer::System);
-    }
-    let facts = Facts {
-        begins_with_password: invocation.command_string().is_some_and(script::reads_password),
-        command: invocation.recorded_command(&shell),
-        shell: shell.is_chosen_by_login.then_some(shell.whole_path),
-        omission: transfer.map(Omission::of_payload).unwrap_or_default(),
-        ..Facts::default()
-    };
+    let is_whole = is_as_administered && !matches!(facts.omission, Omission::Payload(_));
+    let registry = registry.filter(|_| is_whole);
     let job = Job { name: NAME, config, rights, program, facts, terminal, is_login: true };
     job.run(|plumbing| {
-        let entry = plumbing.pty.as_ref().and_then(|pty| utmp::Entry::add(pty, rights));
-        (entry, registry.inspect(|registry| registry.claim(plumbing)))
+        if let Some(registry) = &registry {
+            registry.claim(plumbing);
+        }
+        plumbing.pty.as_ref().and_then(|pty| utmp::Entry::add(pty, rights))
     })
-    .context("the session must be recorded, so it ends here")
 }
