@@ -1,8 +1,10 @@
 //! Who is recorded, where and when. Nothing here asks the network.
 
 use jiff::tz::TimeZone;
+use nix::time::{ClockId, clock_gettime};
 use nix::unistd::{Uid, User};
 use std::fs::read_to_string;
+use std::time::Duration;
 use tlog_shared::Identity;
 use tlog_shared::message::NO_SESSION;
 
@@ -58,6 +60,11 @@ pub fn remote() -> Option<String> {
 pub fn time_zone() -> TimeZone {
     let rules = std::fs::read("/etc/localtime").unwrap_or_default();
     TimeZone::tzif("local", &rules).unwrap_or(TimeZone::UTC)
+}
+
+/// This clock never steps, and runs on through a suspend, as the wall clock does.
+pub fn since_boot() -> Duration {
+    clock_gettime(ClockId::CLOCK_BOOTTIME).map(Duration::from).unwrap_or_default()
 }
 
 pub fn local_now() -> jiff::ZonedDateTime {

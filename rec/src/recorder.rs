@@ -4,9 +4,9 @@ use crate::delivery::Delivery;
 use crate::limit::Action;
 use crate::mask::{Mask, Origin};
 use crate::omission::{Omission, Payload};
+use crate::origin::since_boot;
 use crate::settings::Settings;
 use anyhow::Result;
-use nix::time::{ClockId, clock_gettime};
 use std::time::Duration;
 use tlog_shared::extras::{Dropped, End};
 use tlog_shared::seal::Sealer;
@@ -320,9 +320,4 @@ impl Recorder {
     fn now(&self) -> u64 {
         since_boot().saturating_sub(self.started).as_millis() as u64
     }
-}
-
-/// This clock never steps, and runs on through a suspend, as the wall clock does.
-fn since_boot() -> Duration {
-    clock_gettime(ClockId::CLOCK_BOOTTIME).map(Duration::from).unwrap_or_default()
 }

@@ -48,7 +48,10 @@ fn the_shell_inherits_exactly_what_it_would_have() {
         .ok()
         .out
     };
-    assert_eq!(inherited("/usr/bin/tlog-rec-session"), inherited("/bin/bash"));
+    assert_eq!(
+        inherited("/usr/bin/tlog-rec-session"),
+        inherited("/bin/bash") + "TLOG_RECORDED=1\n"
+    );
 }
 
 #[test]

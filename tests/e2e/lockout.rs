@@ -18,3 +18,26 @@ fn the_recorder_as_the_asked_for_shell_means_the_configured_one() {
         assert_has(&ran.ok().out, shell);
     }
 }
+
+#[test]
+fn a_start_up_file_that_starts_the_recorder_makes_no_loop() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    let guarded = r#"[ -n "$TLOG_RECORDED" ] || exec tlog-rec-session -l"#;
+    for (count, (file, line, shell)) in [
+        ("/etc/profile.d/tlog.sh", guarded, "-bash"),
+        ("/etc/profile.d/tlog.sh", "exec tlog-rec-session -l", "/bin/bash"),
+        ("/etc/profile.d/tlog.sh", "tlog-rec-session -l; exit", "/bin/bash"),
+        ("/home/plain/.bashrc", "exec tlog-rec-session", "sh"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        host.write(file, line);
+        let mut login = host.pty("ssh plain@host");
+        login.expect("$ ").send("echo [$0 $TLOG_RECORDED]; exit\r").finish();
+        assert_has(&host.recordings(count + 1)[count].text(), &format!("[{shell} 1]"));
+        assert_eq!(login.text().contains("again and again"), line != guarded);
+        host.write(file, "");
+    }
+}

@@ -1,7 +1,7 @@
 //! What a login runs, and what its recording says of that.
 
 use super::shell::{Invocation, SHELL_VARIABLE, Shell};
-use super::{script, servers, transfer};
+use super::{restarts, script, servers, transfer};
 use crate::child::Program;
 use crate::omission::{MoshKey, Omission};
 use crate::recorder::Facts;
@@ -26,6 +26,10 @@ impl Launch {
     ) -> Result<Launch> {
         let command = invocation.command_string();
         let mut program = invocation.program(&shell.path)?;
+        program.set_variable(restarts::RECORDED_VARIABLE, "1");
+        if invocation.args.is_empty() {
+            restarts::break_loop(&mut program);
+        }
         let mut facts = Facts {
             command: invocation.recorded_command(shell),
             shell: shell.is_chosen_by_login.then(|| shell.whole_path.clone()),

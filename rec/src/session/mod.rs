@@ -3,6 +3,7 @@
 mod launch;
 mod nesting;
 mod policy;
+mod restarts;
 mod script;
 mod servers;
 mod shell;

@@ -1,0 +1,41 @@
+//! Ends the loop of a start-up file that starts the recorder, whose shell reads that file again.
+
+use super::NAME;
+use crate::child::Program;
+use crate::origin::since_boot;
+
+/// Tells scripts that they run in a recorded login. Anybody can set it, so it proves nothing.
+pub const RECORDED_VARIABLE: &str = "TLOG_RECORDED";
+/// How many shells have been started in a row, and when the last was.
+const STARTS_VARIABLE: &str = "TLOG_REC_SESSION_STARTS";
+/// Milliseconds. A later start is taken for a person's doing.
+const IN_A_ROW: u64 = 10_000;
+
+/// For a shell with no command. In a loop it gets one that reads fewer files, and at last none.
+pub fn break_loop(program: &mut Program) {
+    let now = since_boot().as_millis() as u64;
+    let earlier = || {
+        let (count, at) =
+            std::str::from_utf8(program.variable(STARTS_VARIABLE)?).ok()?.split_once(',')?;
+        count.parse::<u8>().ok().filter(|_| at.parse().is_ok_and(|at| now.abs_diff(at) < IN_A_ROW))
+    };
+    let count = earlier().unwrap_or(0).saturating_add(1);
+    program.set_variable(STARTS_VARIABLE, format!("{count},{now}"));
+    match count {
+        ..3 => {}
+        3 => {
+            crate::tell(
+                NAME,
+                format!(
+                    "a start-up file starts this program again and again, so the profile is left unread; \
+                     have it do that only where ${RECORDED_VARIABLE} is not set"
+                ),
+            );
+            program.args[0] = program.path.clone();
+        }
+        _ => {
+            (program.path, program.args) = ("/bin/sh".into(), vec!["sh".into()]);
+            program.set_variable("ENV", "");
+        }
+    }
+}
