@@ -73,7 +73,7 @@ impl Job {
             self.program.move_to_terminal(outer, &pty.name);
         }
         let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
-        let attached = attach(&plumbing);
+        let mut attached = Some(attach(&plumbing));
         let is_limited = shed_inheritance(self.rights.is_setuid())?;
 
         let identity = origin::identity(self.rights.caller());
@@ -116,7 +116,7 @@ impl Job {
             Ok(())
         };
         let ending = relay
-            .run(&child, !self.rights.is_setuid(), on_begin)
+            .run(&child, !self.rights.is_setuid(), on_begin, || attached = None)
             .inspect_err(|_| access.start(1))?;
         drop(attached);
         if relay.outlast_background_jobs() {

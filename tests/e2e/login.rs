@@ -233,3 +233,25 @@ fn a_file_path_is_expanded_and_reopened_after_logrotate() {
     let played = host.run("tlog play -g end").ok().out;
     assert!(played.contains("be1fore") && played.contains("af1ter"));
 }
+
+#[test]
+fn a_hang_up_reaches_the_shell_and_its_status_is_kept() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    for (count, meddling) in ["true", "pkill -STOP -u ann tlog-rec"].into_iter().enumerate() {
+        let mut login = host
+            .pty("ssh -t ann@host 'trap \"exit 7\" HUP; echo ready; while :; do sleep 0.02; done'");
+        login.expect("ready");
+        host.run(&format!("{meddling} && pkill -KILL -u ann -x sshd")).ok();
+        assert_eq!(host.recordings(count + 1)[count].end()["status"], 7, "{meddling}");
+    }
+}
+
+#[test]
+fn a_login_has_two_entries_in_utmp_or_with_the_setting_one() {
+    require!("root", "sshd", "systemd-journald");
+    for (config, entries) in [("{}", "[2]"), (r#"{"utmp": false}"#, "[1]")] {
+        let host = Host::new(config);
+        host.pty("ssh -t ann@host 'echo [$(who | grep -c ann)]'").expect(entries);
+    }
+}

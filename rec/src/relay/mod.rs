@@ -63,12 +63,14 @@ impl Relay {
         Ok(Relay { shared, outputs, start })
     }
 
-    /// Writes the first message, lets the program run, and relays until it ends.
+    /// Writes the first message, lets the program run, and relays until it ends. `before_hang_up`
+    /// has whatever else holds the pty let go of it.
     pub fn run(
         &self,
         child: &Child,
         may_stop: bool,
         on_begin: impl FnOnce() -> Result<()>,
+        before_hang_up: impl FnOnce(),
     ) -> Result<Ending> {
         let mut supervisor = Supervisor::new(&self.shared, &self.outputs, may_stop)?;
         self.shared.recorder().begin(supervisor.window())?;
@@ -82,7 +84,7 @@ impl Relay {
         on_begin()?;
         self.start.wait();
         child.release();
-        Ok(supervisor.run(child))
+        Ok(supervisor.run(child, before_hang_up))
     }
 
     /// A background job may still write to the program's pipes. Then a copy of this process stays

@@ -10,6 +10,7 @@ use nix::libc::{self, signalfd_siginfo};
 use nix::poll::{PollFd, PollFlags};
 use nix::sys::signal::{SigSet, Signal, raise};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::termios::tcgetattr;
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
@@ -69,12 +70,13 @@ impl<'a> Supervisor<'a> {
         Some(Size { cols: size.ws_col, rows: size.ws_row })
     }
 
-    pub fn run(&mut self, child: &Child) -> Ending {
+    pub fn run(&mut self, child: &Child, before_hang_up: impl FnOnce()) -> Ending {
         while self.status.is_none() || self.is_relaying() {
             let overdue = self.told_to_end.filter(|(_, limit)| *limit <= Instant::now());
             let is_lost = self.shared.terminal_is_gone.load(SeqCst);
             if is_lost || overdue.is_some() || self.shared.recorder().has_failed() {
                 let forced_by = overdue.filter(|_| self.status.is_none()).map(|(signal, _)| signal);
+                before_hang_up();
                 self.hang_up(child);
                 return Ending { status: self.status, forced_by };
             }
@@ -208,6 +210,11 @@ impl<'a> Supervisor<'a> {
             .map(|pty| &pty.master)
             .chain(plumbing.pipes.iter().flatten())
             .for_each(disconnect);
+        // A utmp helper that is stuck still holds the pty, which then has not hung up.
+        let is_up = plumbing.pty.as_ref().is_some_and(|pty| tcgetattr(&pty.slave).is_ok());
+        if is_up && self.status.is_none() {
+            child.signal(libc::SIGHUP);
+        }
         self.outputs.iter().for_each(|output| output.is_held_open.store(false, SeqCst));
         self.wait_while(child, |supervisor| supervisor.status.is_none());
         if self.status.is_none() && self.shared.recorder().has_failed() {

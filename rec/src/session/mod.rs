@@ -119,11 +119,12 @@ fn record(
     // Only a recording made as the administrator wants it can stand in for one inside it.
     let is_whole = is_as_administered && !matches!(facts.omission, Omission::Payload(_));
     let registry = registry.filter(|_| is_whole);
+    let wants_utmp = config.flag("utmp");
     let job = Job { name: NAME, config, rights, program, facts, terminal, is_login: true };
     job.run(|plumbing| {
         if let Some(registry) = &registry {
             registry.claim(plumbing);
         }
-        plumbing.pty.as_ref().and_then(|pty| utmp::Entry::add(pty, rights))
+        plumbing.pty.as_ref().filter(|_| wants_utmp).and_then(|pty| utmp::Entry::add(pty, rights))
     })
 }

@@ -86,6 +86,7 @@ static SESSION_ONLY: &[Key] = &[
         .default(r#""\nATTENTION! Your session is being recorded!\n\n""#),
     Key::new("lockdown", Kind::Bool, "Let the environment choose the shell and nothing else")
         .default("false"),
+    Key::new("utmp", Kind::Bool, "Give the recorded terminal an entry of its own in utmp").default("true"),
     Key::new("nested_terminals", Kind::Bool, "Leave the recorder in SHELL, so that terminals opened within a login are recorded too")
         .default("false"),
     Key::new("exempt_users", Kind::List, "Users who get their shell even when it cannot be recorded")
