@@ -176,6 +176,13 @@ impl Recorder {
         }
     }
 
+    /// The program wrote so many bytes more, which were gone before they could be read.
+    pub fn miss_output(&mut self, count: usize) {
+        if count > 0 && self.settings.log_output {
+            self.loss(self.now(), "hangup").output += count as u64;
+        }
+    }
+
     pub fn resize(&mut self, size: Size) {
         self.window = self.settings.log_window.then_some(size);
         let now = self.now();
@@ -240,8 +247,7 @@ impl Recorder {
         let step = if self.settings.limit.is_some() { self.settings.payload } else { usize::MAX };
         for piece in bytes.chunks(step) {
             if let Some(cause) = self.reason_to_drop(now) {
-                let new = || Dropped { pos: now, cause: cause.into(), ..Dropped::default() };
-                let lost = self.lost.get_or_insert_with(new);
+                let lost = self.loss(now, cause);
                 *(if stream == Stream::Input { &mut lost.input } else { &mut lost.output }) +=
                     piece.len() as u64;
             } else {
@@ -251,6 +257,14 @@ impl Recorder {
             }
         }
         self.pass_on(now);
+    }
+
+    fn loss(&mut self, now: u64, cause: &str) -> &mut Dropped {
+        self.lost.get_or_insert_with(|| Dropped {
+            pos: now,
+            cause: cause.into(),
+            ..Dropped::default()
+        })
     }
 
     fn reason_to_drop(&mut self, now: u64) -> Option<&'static str> {

@@ -180,3 +180,25 @@ fn with_nested_terminals_a_server_that_starts_the_shell_is_recorded() {
     host.run("ssh -T ann@host </srv/start").ok();
     assert_eq!(host.recordings(2)[1].text(), "in-0-editor /bin/bash\r\n");
 }
+
+#[test]
+fn cutting_a_stalled_connection_loses_nothing_that_was_written() {
+    require!("root", "sshd", "systemd-journald", "python3");
+    let host = Host::new("{}");
+    // It writes until nothing has been taken for a while, and then says how much was.
+    host.write("/srv/flood", "import os, select, time\nos.set_blocking(1, False); count = 0\nwhile select.select([], [1], [], 1)[1]:\n  try: count += os.write(1, b'x' * 999)\n  except BlockingIOError: pass\nopen('count', 'w').write(str(count)); time.sleep(3)");
+    for (count, (flag, cut)) in [
+        ("-T", "pkill -KILL -u ann -x sshd"),
+        ("-tt", "pkill -KILL -u ann -x sshd"),
+        ("-tt", "pkill -TERM -u tlog"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        host.daemon("login", &format!("sh -c \"ssh -n {flag} ann@host 'trap \\\"\\\" TERM; exec python3 /srv/flood' | sleep 99\""));
+        let written = host.wait_for("grep . ~ann/count && rm ~ann/count");
+        host.run(cut).ok();
+        let log = host.recordings(count + 1).remove(count);
+        assert_eq!(log.text().matches('x').count().to_string(), written.trim(), "{flag} {cut}");
+    }
+}

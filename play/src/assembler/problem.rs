@@ -76,6 +76,7 @@ impl std::fmt::Display for Kind {
                 "the recorder dropped {output} bytes of output and {input} of input from {} ({})",
                 crate::time::position(*pos),
                 match cause.as_str() {
+                    "hangup" => "the connection was cut",
                     "limit" => "rate limit",
                     "writer" => "the writer was failing",
                     _ => "cause unknown",

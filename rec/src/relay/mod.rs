@@ -3,6 +3,7 @@
 
 mod flood;
 mod input;
+mod leftover;
 mod output;
 mod shared;
 mod supervisor;

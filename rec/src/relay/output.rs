@@ -1,13 +1,14 @@
 //! Carries one of the program's output streams to where it would have gone without us.
 
 use super::flood::Flood;
+use super::leftover::{self, Leftover};
 use super::shared::{Shared, wait, write_all};
 use crate::sys::descriptor::{disconnect, standard};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tlog_shared::Stream;
 
@@ -21,6 +22,8 @@ pub struct Output {
     source: Arc<OwnedFd>,
     /// A standard stream's number, or None for the terminal.
     destination: Option<usize>,
+    /// Held from reading some bytes to recording them, so that no others get between.
+    turn: Mutex<()>,
     pub is_running: AtomicBool,
     /// The pump has stopped, but a background job can still write to the pipe.
     pub is_held_open: AtomicBool,
@@ -33,7 +36,7 @@ impl Output {
         let pipes = (1..3).filter_map(|n| Some((plumbing.pipes[n].clone()?, Some(n))));
         let new = |(source, destination)| {
             let (is_running, is_held_open) = (true.into(), false.into());
-            Arc::new(Output { source, destination, is_running, is_held_open })
+            Arc::new(Output { source, destination, turn: Mutex::new(()), is_running, is_held_open })
         };
         terminal.into_iter().chain(pipes).map(new).collect()
     }
@@ -79,7 +82,6 @@ impl Output {
 
     /// True if the source is still open when the relay is told to stop.
     fn pump(&self, shared: &Shared) -> bool {
-        let stream = if self.destination == Some(2) { Stream::Error } else { Stream::Output };
         let paced_size = shared.recorder().paced_read_size();
         let mut buffer = vec![0; paced_size.map_or(READ_SIZE, |size| size.min(READ_SIZE))];
         let mut left_to_drain = DRAIN_LIMIT[usize::from(self.destination.is_some())];
@@ -92,7 +94,7 @@ impl Output {
             let is_draining = shared.draining.is_set();
             let mut readable =
                 [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
-            match nix::unistd::read(&self.source, &mut buffer) {
+            match self.read_and_record(shared, &mut buffer) {
                 Err(Errno::EAGAIN | Errno::EINTR) if !is_draining => wait(&mut readable, None),
                 Err(Errno::EAGAIN) if self.destination.is_none() => break,
                 Err(Errno::EAGAIN | Errno::EINTR) => {
@@ -102,10 +104,8 @@ impl Output {
                 }
                 Ok(0) | Err(_) => return false,
                 Ok(length) => {
-                    let bytes = &buffer[..length];
-                    if !shared.record(|recorder| recorder.output(stream, bytes))
-                        || !self.pass_on(shared, bytes)
-                    {
+                    if !self.pass_on(shared, &buffer[..length]) {
+                        self.salvage(shared);
                         return false;
                     }
                     left_to_drain =
@@ -117,6 +117,32 @@ impl Output {
             }
         }
         true
+    }
+
+    fn stream(&self) -> Stream {
+        if self.destination == Some(2) { Stream::Error } else { Stream::Output }
+    }
+
+    /// What cannot be recorded counts as the end of the stream.
+    fn read_and_record(&self, shared: &Shared, buffer: &mut [u8]) -> nix::Result<usize> {
+        let _turn = self.turn.lock();
+        let length = nix::unistd::read(&self.source, buffer)?;
+        let is_recorded =
+            shared.record(|recorder| recorder.output(self.stream(), &buffer[..length]));
+        Ok(if is_recorded { length } else { 0 })
+    }
+
+    /// Records what the program has written and nobody will read. It can write no more after this.
+    pub fn salvage(&self, shared: &Shared) {
+        let _turn = self.turn.lock();
+        let Leftover { bytes, missed } = match (&shared.plumbing.pty, self.destination) {
+            (Some(pty), None) => leftover::of_pty(pty),
+            _ => leftover::of_pipe(&self.source),
+        };
+        let _ = shared.record(|recorder| {
+            recorder.output(self.stream(), &bytes);
+            recorder.miss_output(missed);
+        });
     }
 
     fn keep_to_rate(&self, shared: &Shared) {

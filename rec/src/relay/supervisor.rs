@@ -94,6 +94,11 @@ impl<'a> Supervisor<'a> {
         {
             self.step(None, None);
         }
+        self.salvage();
+    }
+
+    fn salvage(&self) {
+        self.outputs.iter().for_each(|output| output.salvage(self.shared));
     }
 
     fn is_relaying(&self) -> bool {
@@ -204,6 +209,7 @@ impl<'a> Supervisor<'a> {
         if plumbing.pty.is_none() && self.status.is_none() {
             child.signal(libc::SIGHUP);
         }
+        self.salvage();
         plumbing
             .pty
             .iter()
