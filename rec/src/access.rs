@@ -1,6 +1,5 @@
 //! A recording's two lines in the access log. A failure to write them stops no login.
 
-use crate::sys::identity::Rights;
 use crate::tell;
 use crate::writer::Target;
 use std::time::Instant;
@@ -15,17 +14,12 @@ pub struct AccessLines<'a> {
 }
 
 impl<'a> AccessLines<'a> {
-    pub fn open(
-        program: &'static str,
-        target: &Target<'a>,
-        rights: &Rights,
-        command: &str,
-    ) -> Self {
+    /// Call this with the recorder's rights for good: an opening that hangs leaves a thread behind.
+    pub fn open(program: &'static str, target: &Target<'a>, command: &str) -> Self {
         let open = |destination: &str| {
             if destination != "syslog" {
                 target.require_absolute("access_log", destination)?;
             }
-            let _raised = rights.raise()?;
             anyhow::Ok(access_log::open(program, destination)?)
         };
         if let Some(Err(error)) = target.config.text("access_log").map(open) {

@@ -1,6 +1,7 @@
 //! Gets finished messages to a writer, and decides what a failure means.
 
-use crate::writer::{Batching, FileWriter, Writer};
+use crate::settings::Settings;
+use crate::writer::{Batching, Target, Watched};
 use anyhow::{Result, anyhow};
 use std::io::{self, ErrorKind};
 use std::time::{Duration, Instant};
@@ -9,11 +10,13 @@ use std::time::{Duration, Instant};
 const RESTART_PATIENCE: Duration = Duration::from_secs(5);
 /// The same before the first message, when a user is waiting to hear what is wrong.
 const START_PATIENCE: Duration = Duration::from_secs(1);
+/// How long a writer may hang where the session can go on without it.
+const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 pub struct Delivery {
-    writer: Box<dyn Writer>,
-    fallback: Option<FileWriter>,
+    writer: Watched,
+    fallback: Option<Watched>,
     continue_on_failure: bool,
     has_written: bool,
     /// Why the writer last failed, and when, for as long as it fails.
@@ -21,18 +24,26 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    pub fn new(
-        writer: Box<dyn Writer>,
-        fallback: Option<FileWriter>,
-        continue_on_failure: bool,
-    ) -> Self {
-        Delivery { writer, fallback, continue_on_failure, has_written: false, outage: None }
+    /// Call this with the caller's rights: it opens the paths that the caller chose.
+    pub fn new(target: &Target, settings: &Settings) -> Result<Self> {
+        let (writer, fallback) = (target.writer()?, target.fallback()?);
+        let Settings { continue_on_failure, write_timeout, .. } = *settings;
+        let has_other_way = continue_on_failure || fallback.is_some();
+        let patience =
+            if has_other_way { write_timeout.min(SHORT_PATIENCE) } else { write_timeout };
+        Ok(Delivery {
+            writer: Watched::new(writer, patience),
+            fallback: fallback.map(|file| Watched::new(file, write_timeout)),
+            continue_on_failure,
+            has_written: false,
+            outage: None,
+        })
     }
 
     pub fn batching(&self) -> Batching {
         match self.outage {
             Some(_) => Batching { size: 0, wait: RETRY_INTERVAL.as_millis() as u64 },
-            None => self.writer.batching(),
+            None => self.writer.batching,
         }
     }
 
@@ -45,12 +56,12 @@ impl Delivery {
             self.outage = self.write_patiently(lines).err().map(|error| (error, Instant::now()));
         }
         let Some((error, _)) = &self.outage else { return Ok(()) };
-        let mut failure = format!("cannot write to {}: {error}", self.writer.name());
+        let mut failure = format!("cannot write to {}: {error}", self.writer.name);
         // RLIMIT_FSIZE is the recorded user's to set, so it never earns an unrecorded session.
         let mut is_final = !self.continue_on_failure || error.kind() == ErrorKind::FileTooLarge;
         if let Some(fallback) = &mut self.fallback {
-            let Err(error) = write_all(fallback, lines) else { return Ok(()) };
-            failure += &format!("; nor to {}: {error}", fallback.name());
+            let Err(error) = fallback.write(lines) else { return Ok(()) };
+            failure += &format!("; nor to {}: {error}", fallback.name);
             is_final |= error.kind() == ErrorKind::FileTooLarge;
         }
         if is_final { Err(anyhow!(failure)) } else { Ok(()) }
@@ -61,14 +72,18 @@ impl Delivery {
         self.outage = None;
         self.deliver(lines)?;
         if let Some((error, _)) = self.outage.as_ref().filter(|_| !lines.is_empty()) {
-            let name = self.writer.name();
+            let name = &self.writer.name;
             return Ok(Some(format!(
                 "the recording is incomplete: cannot write to {name}: {error}"
             )));
         }
         match self.writer.close() {
+            Err(error) if error.kind() == ErrorKind::TimedOut => Ok(Some(format!(
+                "the end of the recording still waits for {}: {error}",
+                self.writer.name
+            ))),
             Err(error) if self.outage.is_none() => {
-                Err(anyhow!("cannot close {}: {error}", self.writer.name()))
+                Err(anyhow!("cannot close {}: {error}", self.writer.name))
             }
             _ => Ok(None),
         }
@@ -77,7 +92,7 @@ impl Delivery {
     fn write_patiently(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
         let mut first_failure = None;
         loop {
-            let Err(error) = write_all(&mut *self.writer, lines) else {
+            let Err(error) = self.writer.write(lines) else {
                 self.has_written = true;
                 return Ok(());
             };
@@ -86,20 +101,10 @@ impl Delivery {
             let has_other_way = self.continue_on_failure || self.fallback.is_some();
             let patience = if self.has_written { RESTART_PATIENCE } else { START_PATIENCE };
             let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
-            if !is_away || !self.writer.is_daemon() || has_other_way || waited >= patience {
+            if !is_away || !self.writer.is_daemon || has_other_way || waited >= patience {
                 return Err(error);
             }
             std::thread::sleep(Duration::from_millis(20));
         }
     }
-}
-
-fn write_all(writer: &mut dyn Writer, lines: &mut Vec<u8>) -> io::Result<()> {
-    let mut written = 0;
-    let mut outcome = Ok(());
-    while outcome.is_ok() && written < lines.len() {
-        outcome = writer.write(&lines[written..]).map(|length| written += length);
-    }
-    lines.drain(..written);
-    outcome
 }

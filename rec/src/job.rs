@@ -82,19 +82,7 @@ impl Job {
             identity: &identity,
             is_setuid: self.rights.is_setuid(),
         };
-        let delivery = Delivery::new(
-            target.writer()?,
-            target.file("fallback.path")?,
-            settings.continue_on_failure,
-        );
-        let access = AccessLines::open(self.name, &target, &self.rights, &self.facts.command);
-        let sealer = match sealer(&target, &self.rights) {
-            Err(error) if settings.continue_on_failure => {
-                tell(self.name, format!("{error:#}; this recording is not sealed"));
-                None
-            }
-            sealer => sealer?,
-        };
+        let command = self.facts.command.clone();
         let facts = Facts {
             pid: child.pid.as_raw(),
             remote: origin::remote(),
@@ -106,8 +94,17 @@ impl Job {
             write_through: is_limited && self.is_login,
             ..self.facts
         };
-        let recorder = Recorder::new(settings, &identity, facts, delivery, sealer);
-        let relay = Relay::new(plumbing, recorder, self.rights)?;
+        let relay =
+            recorder(&target, &self.rights, settings, facts).and_then(|(recorder, warning)| {
+                Ok((Relay::new(plumbing, recorder, self.rights)?, warning))
+            });
+        // Also a failure to get this far belongs in the access log.
+        self.rights.become_recorder().context("cannot take on the recorder's identity")?;
+        let access = AccessLines::open(self.name, &target, &command);
+        let (relay, warning) = relay?;
+        if let Some(warning) = warning {
+            tell(self.name, warning);
+        }
         let on_begin = || {
             if let Some(path) = self.config.text("semaphore") {
                 std::fs::write(path, "READY").with_context(|| format!("cannot write {path}"))?;
@@ -126,6 +123,23 @@ impl Job {
         }
         Ok(Exit::after(&ending))
     }
+}
+
+/// With a warning, where it cannot seal and is to go on all the same.
+fn recorder(
+    target: &Target,
+    rights: &Rights,
+    settings: Settings,
+    facts: Facts,
+) -> Result<(Recorder, Option<String>)> {
+    let delivery = Delivery::new(target, &settings)?;
+    let (sealer, warning) = match sealer(target, rights) {
+        Err(error) if settings.continue_on_failure => {
+            (None, Some(format!("{error:#}; this recording is not sealed")))
+        }
+        sealer => (sealer?, None),
+    };
+    Ok((Recorder::new(settings, target.identity, facts, delivery, sealer), warning))
 }
 
 /// Read after the fork, so that the key is never in the memory of a process of the user's.

@@ -3,6 +3,7 @@
 use crate::limit::{Action, Limit};
 use anyhow::{Context, Result, bail};
 use regex_lite::Regex;
+use std::time::Duration;
 use tlog_shared::config::Config;
 
 #[derive(Clone)]
@@ -18,6 +19,7 @@ pub struct Settings {
     pub password_prompt: Option<Regex>,
     pub limit: Option<Limit>,
     pub continue_on_failure: bool,
+    pub write_timeout: Duration,
 }
 
 impl Settings {
@@ -45,6 +47,7 @@ impl Settings {
             password_prompt: (masks.then(|| Regex::new(pattern)).transpose())
                 .context("\"log.password_prompt\" is not a regular expression")?,
             limit: action.map(|a| Limit::new(a, integer("limit.rate"), integer("limit.burst"))),
+            write_timeout: Duration::from_secs(integer("write_timeout")),
             continue_on_failure: config.text("on_failure") == Some("continue"),
         })
     }

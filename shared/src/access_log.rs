@@ -1,16 +1,19 @@
 //! Who recorded or read what, in OpenIO's line format. `docs/access-log.md` lists the fields.
 
+use crate::bounded::{Helper, Task, no_answer};
 use crate::syslog::Syslog;
 use crate::text::{is_unsafe, printable};
 use nix::unistd::{Uid, geteuid, gethostname, gettid};
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 /// Longer values are cut, so that a line fits any syslog.
 const MAX_VALUE: usize = 400;
+/// A log that takes longer than this for a line has failed.
+const PATIENCE: Duration = Duration::from_secs(2);
 const AUTHPRIV: u8 = 10 * 8;
 
 static LOGS: Mutex<Vec<Log>> = Mutex::new(Vec::new());
@@ -18,7 +21,9 @@ static LOGS: Mutex<Vec<Log>> = Mutex::new(Vec::new());
 struct Log {
     program: &'static str,
     destination: String,
-    sink: Sink,
+    sink: Arc<Mutex<Sink>>,
+    /// A line that is still being written. Until it is, every other fails at once.
+    overdue: Option<Task<io::Result<()>>>,
 }
 
 enum Sink {
@@ -71,12 +76,22 @@ impl Request<'_> {
 pub fn open(program: &'static str, destination: &str) -> io::Result<()> {
     let sink = match destination {
         "syslog" => Sink::Syslog(Syslog::default()),
-        path => Sink::File(append_to(path).map_err(|error| failure(path, &error))?, geteuid()),
+        _ => {
+            let path = destination.to_owned();
+            let opened = Helper::default().start(move || append_to(&path)).wait(PATIENCE);
+            let file = opened.unwrap_or(Err(no_answer(PATIENCE)));
+            Sink::File(file.map_err(|error| failure(destination, &error))?, geteuid())
+        }
     };
     if let Ok(mut logs) = LOGS.lock()
         && logs.iter().all(|log| log.destination != destination)
     {
-        logs.push(Log { program, destination: destination.into(), sink });
+        logs.push(Log {
+            program,
+            destination: destination.into(),
+            sink: Arc::new(sink.into()),
+            overdue: None,
+        });
     }
     Ok(())
 }
@@ -131,36 +146,49 @@ fn field(value: &str) -> String {
 fn write(domain: &str, level: Level, payload: impl Fn() -> String) -> io::Result<()> {
     let Ok(mut logs) = LOGS.lock() else { return Ok(()) };
     let name = ["ERR", "WRN", "NOT", "INF"][level as usize - Level::Error as usize];
+    let (pid, thread) = (std::process::id(), gettid().as_raw());
     logs.iter_mut().try_for_each(|log| {
-        let pid = std::process::id();
-        let tail = format!(
-            "TLOG,{}[{pid}]: {pid} {:X} {domain} {name} {}",
-            log.program,
-            gettid().as_raw(),
-            payload()
-        );
-        let written = match &mut log.sink {
+        let tail =
+            format!("TLOG,{}[{pid}]: {pid} {thread:X} {domain} {name} {}", log.program, payload());
+        log.write(level, tail).map_err(|error| failure(&log.destination, &error))
+    })
+}
+
+impl Log {
+    fn write(&mut self, level: Level, tail: String) -> io::Result<()> {
+        if self.overdue.as_ref().is_some_and(|task| task.wait(Duration::ZERO).is_none()) {
+            return Err(no_answer(PATIENCE));
+        }
+        let (sink, destination) = (Arc::clone(&self.sink), self.destination.clone());
+        let task = Helper::default().start(move || {
+            sink.lock().unwrap_or_else(PoisonError::into_inner).write(&destination, level, &tail)
+        });
+        let written = task.wait(PATIENCE);
+        self.overdue = written.is_none().then_some(task);
+        written.unwrap_or(Err(no_answer(PATIENCE)))
+    }
+}
+
+impl Sink {
+    fn write(&mut self, destination: &str, level: Level, tail: &str) -> io::Result<()> {
+        match self {
             // syslog puts the time and the host in front.
             Sink::Syslog(syslog) => {
                 syslog.send(format!("<{}>{tail}", AUTHPRIV + level as u8).as_bytes())
             }
             Sink::File(file, opener) => {
-                if let Some(current) =
-                    (*opener == geteuid()).then(|| append_to(&log.destination).ok()).flatten()
+                if *opener == geteuid()
+                    && let Ok(current) = append_to(destination)
                 {
                     *file = current;
                 }
                 let (now, host) = (jiff::Timestamp::now(), gethostname().unwrap_or_default());
-                let line = format!(
-                    "{}+00:00 {} {tail}\n",
-                    now.strftime("%Y-%m-%dT%H:%M:%S%.6f"),
-                    field(&host.to_string_lossy())
-                );
-                file.write_all(line.as_bytes())
+                let (now, host) =
+                    (now.strftime("%Y-%m-%dT%H:%M:%S%.6f"), field(&host.to_string_lossy()));
+                file.write_all(format!("{now}+00:00 {host} {tail}\n").as_bytes())
             }
-        };
-        written.map_err(|error| failure(&log.destination, &error))
-    })
+        }
+    }
 }
 
 fn append_to(path: &str) -> io::Result<File> {

@@ -1,6 +1,7 @@
 //! The tlog message format, and the configuration that every program loads the same way.
 
 pub mod access_log;
+pub mod bounded;
 pub mod config;
 pub mod decoder;
 pub mod encoder;

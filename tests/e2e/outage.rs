@@ -94,3 +94,61 @@ fn a_fallback_file_takes_the_messages_meanwhile() {
     host.wait_for("journalctl -o cat TLOG_ID=4 | grep three1");
     assert_eq!(host.run("tlog play -g end").ok().out, "one1\ntwo1\nthree1\n");
 }
+
+#[test]
+fn a_journald_that_hangs_is_a_failure_like_any_other() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"latency": 1, "write_timeout": 2}"#);
+    let mut earlier = host.pty("ssh ann@host");
+    earlier.expect("$ ");
+    host.run("kill -STOP $(cat /run/journald.started)").ok();
+    earlier.send("echo more\r").expect("it has taken nothing for 2 seconds");
+    assert_eq!(earlier.finish().exit_code(), 1);
+    assert_has(&host.run("ssh ann@host touch deed").exits(1).err, "cannot write to the journal");
+    host.run("test ! -e ~ann/deed").ok();
+    for config in [
+        r#""on_failure": "continue""#,
+        r#""exempt_users": ["ann"]"#,
+        r#""fallback": {"path": "/var/log/tlog/fallback.log"}"#,
+    ] {
+        host.configure(&format!("{{{config}}}"));
+        assert_eq!(host.run("ssh ann@host seq 99999 | tail -1").ok().out, "99999\n", "{config}");
+    }
+    host.run("tlog export --format raw /var/log/tlog/fallback.log | cmp - <(seq 99999)").ok();
+}
+
+#[test]
+fn what_waited_for_a_hung_journald_is_written_once() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"on_failure": "continue"}"#);
+    host.run("kill -STOP $(cat /run/journald.started)").ok();
+    host.daemon(
+        "login",
+        "ssh ann@host 'echo one; until [ -e /srv/go ]; do sleep 0.02; done; echo two'",
+    );
+    host.wait_for("grep one /run/login.out && kill -CONT $(cat /run/journald.started)");
+    host.wait_for("journalctl -o cat TLOG_ID=1 | grep until && ! grep nanosleep /proc/$(pgrep -u tlog)/task/*/wchan && touch /srv/go");
+    let log = host.recordings(1).remove(0);
+    assert_eq!((log.messages.len(), &*log.text()), (2, "one\ntwo\n"));
+}
+
+#[test]
+fn no_other_writer_hangs_a_login() {
+    require!("root", "sshd", "systemd-journald", "python3");
+    let host = Host::new("{}");
+    host.write("/srv/deaf", "import socket, time, os\ns = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); s.bind('/dev/log'); os.chmod('/dev/log', 0o666)\nc = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); c.connect('/dev/log'); c.setblocking(False)\ntry:\n  while True: c.send(b'x')\nexcept BlockingIOError: print('full', flush=True); time.sleep(999)");
+    host.daemon("deaf", "python3 /srv/deaf");
+    host.wait_for("grep full /run/deaf.out && mkfifo -m 666 /srv/fifo");
+    for (config, status, said) in [
+        (r#""writer": "syslog""#, 1, "cannot write to syslog"),
+        (r#""writer": "file", "file": {"path": "/srv/fifo"}"#, 1, "cannot write to /srv/fifo"),
+        (r#""writer": "syslog", "fallback": {"path": "/srv/fifo"}"#, 1, "nor to /srv/fifo"),
+        (r#""access_log": "syslog""#, 0, "the access log syslog"),
+        (r#""access_log": "/srv/fifo""#, 0, "the access log /srv/fifo"),
+    ] {
+        host.configure(&format!(r#"{{"write_timeout": 2, {config}}}"#));
+        let ran = host.as_ann("tlog-rec-session -c true").exits(status);
+        assert!(ran.err.contains(said) && ran.err.contains("it has taken nothing"), "{}", ran.err);
+    }
+    assert_has(&host.run("tlog list --access-log syslog").exits(2).err, "it has taken nothing");
+}

@@ -74,7 +74,7 @@ pub fn leave_a_way_in(config: &mut Config, rights: &Rights) {
     let identity = origin::identity(rights.caller());
     let target =
         crate::writer::Target { config, identity: &identity, is_setuid: rights.is_setuid() };
-    let usable = Settings::new(config).and(target.writer()).and(target.file("fallback.path"));
+    let usable = Settings::new(config).and(target.writer()).and(target.fallback());
     if let Err(error) = usable {
         tell(NAME, format!("{error:#}; going on with the defaults"));
         *config = session_defaults();

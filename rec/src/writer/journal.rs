@@ -13,10 +13,14 @@ use std::os::unix::net::UnixDatagram;
 use std::time::{Duration, Instant};
 use systemd_journal_logger::JournalLog;
 use tlog_shared::Identity;
+use tlog_shared::bounded::no_answer;
 
 const SOCKET: &str = "/run/systemd/journal/socket";
 /// How long the exit waits for journald to take the last entries.
 const SETTLE_LIMIT: Duration = Duration::from_secs(2);
+/// The socket takes entries while journald hangs, so this often it is seen to read one.
+const CONFIRM_INTERVAL: Duration = Duration::from_secs(1);
+const LONGEST_NAP: Duration = Duration::from_millis(100);
 
 pub struct JournalWriter {
     priority: u8,
@@ -24,6 +28,7 @@ pub struct JournalWriter {
     /// Empty without `journal.augment`.
     fields: Vec<(&'static str, String)>,
     log: Option<JournalLog>,
+    confirmed: Option<Instant>,
 }
 
 impl JournalWriter {
@@ -41,6 +46,7 @@ impl JournalWriter {
             identifier: called.rsplit('/').next().unwrap_or_default().chars().take(255).collect(),
             fields: fields.collect(),
             log: None,
+            confirmed: None,
         }
     }
 
@@ -108,6 +114,10 @@ impl Writer for JournalWriter {
             Some(level) => self.send(level, message, id)?,
             None => self.send_urgent(message, id)?,
         }
+        if self.confirmed.is_none_or(|confirmed| confirmed.elapsed() >= CONFIRM_INTERVAL) {
+            await_reading(Duration::MAX)?;
+            self.confirmed = Some(Instant::now());
+        }
         Ok(message.len() + 1)
     }
 
@@ -119,17 +129,32 @@ impl Writer for JournalWriter {
         format!("the journal ({SOCKET})")
     }
 
-    /// journald looks up `_COMM` when it gets to an entry, so we must outlive that. It ignores an
-    /// empty datagram, and reads in order: once it has read ours, it is done with the entries.
+    /// journald looks up `_COMM` when it gets to an entry, so we must outlive that.
     fn close(&mut self) -> io::Result<()> {
-        let socket = UnixDatagram::unbound()?;
-        socket.set_write_timeout(Some(SETTLE_LIMIT))?;
-        let sent = Instant::now();
-        if socket.send_to(&[], SOCKET).is_ok() {
-            while has_unread(&socket) && sent.elapsed() < SETTLE_LIMIT {
-                std::thread::sleep((sent.elapsed() / 4).max(Duration::from_micros(50)));
-            }
+        match await_reading(SETTLE_LIMIT) {
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => Err(error),
+            _ => Ok(()),
         }
-        Ok(())
     }
+}
+
+/// Waits until journald has read all that was sent. It ignores an empty datagram, and reads in
+/// order: once it has read ours, it is done with the entries.
+fn await_reading(limit: Duration) -> io::Result<()> {
+    let (socket, sent) = (UnixDatagram::unbound()?, Instant::now());
+    socket.set_write_timeout(Some(limit))?;
+    socket.connect(SOCKET)?;
+    let send = || match socket.send(&[]) {
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Err(no_answer(limit)),
+        sent => sent.map(drop),
+    };
+    send()?;
+    while has_unread(&socket) {
+        if sent.elapsed() >= limit {
+            return Err(no_answer(limit));
+        }
+        std::thread::sleep((sent.elapsed() / 4).clamp(Duration::from_micros(50), LONGEST_NAP));
+    }
+    // The queue of a journald that hung is also empty once that has been killed.
+    if sent.elapsed() > LONGEST_NAP { send() } else { Ok(()) }
 }

@@ -4,8 +4,10 @@ mod file;
 mod journal;
 mod segments;
 mod syslog;
+mod watched;
 
-pub use file::FileWriter;
+use file::FileWriter;
+pub use watched::Watched;
 
 use crate::origin::{local_now, path_component};
 use anyhow::{Context, Result, bail};
@@ -89,7 +91,11 @@ impl Target<'_> {
         })
     }
 
-    pub fn file(&self, key: &str) -> Result<Option<FileWriter>> {
+    pub fn fallback(&self) -> Result<Option<Box<dyn Writer>>> {
+        Ok(self.file("fallback.path")?.map(|file| Box::new(file) as _))
+    }
+
+    fn file(&self, key: &str) -> Result<Option<FileWriter>> {
         let Some(pattern) = self.config.text(key) else { return Ok(None) };
         let path = self.expand(pattern);
         let mut writer = FileWriter::new(path.clone(), path.as_os_str() != pattern);

@@ -32,6 +32,8 @@ static COMMON: &[Key] = &[
         .default("2048").flag("payload", "BYTES"),
     Key::new("on_failure", Kind::Choice(&["terminate", "continue"]), "What to do when messages cannot be written")
         .default(r#""terminate""#).flag("on-failure", "ACTION"),
+    Key::new("write_timeout", SECONDS, "A writer that takes nothing for this many seconds has failed")
+        .default("8").flag("write-timeout", "SECONDS"),
     Key::new("fallback.path", Kind::Text, "A file that takes the messages while the writer fails")
         .flag("fallback-path", "FILE"),
     Key::new("log.input", Kind::Bool, "Record input")

@@ -1,0 +1,121 @@
+//! Runs a writer on a thread of its own, so that one that hangs can be given up on.
+
+use super::{Batching, Writer};
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use tlog_shared::bounded::{Helper, Task, no_answer};
+
+const PROGRESS_CHECK: Duration = Duration::from_millis(100);
+
+type Shared = Arc<Mutex<Box<dyn Writer>>>;
+
+pub struct Watched {
+    pub name: String,
+    pub is_daemon: bool,
+    pub batching: Batching,
+    writer: Shared,
+    helper: Helper,
+    /// For how long it may take no message at all.
+    patience: Duration,
+    /// A write that has been given up on. Until it returns, every other fails at once.
+    overdue: Option<Overdue>,
+}
+
+struct Batch {
+    lines: Vec<u8>,
+    written: AtomicUsize,
+    is_abandoned: AtomicBool,
+}
+
+struct Overdue {
+    batch: Arc<Batch>,
+    task: Task<io::Result<()>>,
+    /// How much of the batch had been written when it was given up on.
+    counted: usize,
+}
+
+impl Watched {
+    pub fn new(writer: Box<dyn Writer>, patience: Duration) -> Watched {
+        Watched {
+            name: writer.name(),
+            is_daemon: writer.is_daemon(),
+            batching: writer.batching(),
+            writer: Arc::new(writer.into()),
+            helper: Helper::default(),
+            patience,
+            overdue: None,
+        }
+    }
+
+    /// Removes what it writes from `lines`.
+    pub fn write(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+        self.settle_overdue(lines)?;
+        let (written, is_abandoned) = Default::default();
+        let batch = Arc::new(Batch { lines: std::mem::take(lines), written, is_abandoned });
+        let (writer, theirs) = (Arc::clone(&self.writer), Arc::clone(&batch));
+        let task = self.helper.start(move || theirs.write_to(&mut **lock(&writer)));
+        let outcome = self.watch(&task, &batch);
+        batch.is_abandoned.store(true, SeqCst);
+        let counted = batch.written.load(SeqCst);
+        if outcome.is_none() {
+            self.overdue = Some(Overdue { batch: Arc::clone(&batch), task, counted });
+        }
+        *lines = Arc::try_unwrap(batch).map_or_else(|held| held.lines.clone(), |own| own.lines);
+        lines.drain(..counted);
+        outcome.unwrap_or_else(|| Err(no_answer(self.patience)))
+    }
+
+    /// Closing adds no message, so one that takes too long is left unfinished.
+    pub fn close(&mut self) -> io::Result<()> {
+        if self.overdue.is_some() {
+            return Ok(());
+        }
+        let writer = Arc::clone(&self.writer);
+        self.helper.start(move || lock(&writer).close()).wait(self.patience * 2).unwrap_or(Ok(()))
+    }
+
+    fn watch<T>(&self, task: &Task<T>, batch: &Batch) -> Option<T> {
+        let (mut seen, mut since) = (0, Instant::now());
+        loop {
+            if let Some(outcome) = task.wait(PROGRESS_CHECK) {
+                return Some(outcome);
+            }
+            match batch.written.load(SeqCst) {
+                written if written > seen => (seen, since) = (written, Instant::now()),
+                _ if since.elapsed() >= self.patience => return None,
+                _ => {}
+            }
+        }
+    }
+
+    /// What an overdue write has got through in the end is not written twice.
+    fn settle_overdue(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+        let Some(Overdue { batch, task, counted }) = &self.overdue else { return Ok(()) };
+        if task.wait(Duration::ZERO).is_none() {
+            return Err(no_answer(self.patience));
+        }
+        let late = &batch.lines[*counted..batch.written.load(SeqCst)];
+        if lines.starts_with(late) {
+            lines.drain(..late.len());
+        }
+        self.overdue = None;
+        Ok(())
+    }
+}
+
+impl Batch {
+    fn write_to(&self, writer: &mut dyn Writer) -> io::Result<()> {
+        let mut written = 0;
+        while written < self.lines.len() && !self.is_abandoned.load(SeqCst) {
+            written += writer.write(&self.lines[written..])?;
+            self.written.store(written, SeqCst);
+        }
+        Ok(())
+    }
+}
+
+fn lock(writer: &Shared) -> MutexGuard<'_, Box<dyn Writer>> {
+    writer.lock().unwrap_or_else(PoisonError::into_inner)
+}
