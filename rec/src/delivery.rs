@@ -67,6 +67,14 @@ impl Delivery {
         if is_final { Err(anyhow!(failure)) } else { Ok(()) }
     }
 
+    /// Ends the writers' threads, until there is more to write.
+    pub fn rest(&mut self) {
+        self.writer.rest();
+        if let Some(fallback) = &mut self.fallback {
+            fallback.rest();
+        }
+    }
+
     /// The last attempt. Gives a warning where `on_failure` has let messages be lost.
     pub fn close(&mut self, lines: &mut Vec<u8>) -> Result<Option<String>> {
         self.outage = None;

@@ -5,7 +5,7 @@ use crate::child::{Child, Program};
 use crate::delivery::Delivery;
 use crate::plumbing::Plumbing;
 use crate::recorder::{Facts, Recorder};
-use crate::relay::{Ending, Relay};
+use crate::relay::{Ending, Finisher, Relay};
 use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::sys::process::{cancel_timers, die_of};
@@ -116,7 +116,7 @@ impl Job {
             .run(&child, !self.rights.is_setuid(), on_begin, || attached = None)
             .inspect_err(|_| access.start(1))?;
         drop(attached);
-        if relay.outlast_background_jobs() {
+        if relay.outlast_background_jobs() == Finisher::ThisProcess {
             let (finished, size) = relay.finish(&ending);
             access.end(ending.recorded_status(), finished.is_ok(), size);
             finished?.into_iter().for_each(|warning| tell(self.name, warning));

@@ -26,8 +26,12 @@ pub fn user_name(uid: Uid) -> String {
 /// As tlog's: the boot ID, the process ID and the process's start time.
 fn recording_id() -> String {
     let boot = read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    format!("{:0>32}-{}", boot.trim().replace('-', ""), this_process())
+}
+
+pub fn this_process() -> String {
     let started = stat_field(22).unwrap_or_else(|| jiff::Timestamp::now().as_microsecond() as u64);
-    format!("{:0>32}-{:x}-{started:x}", boot.trim().replace('-', ""), std::process::id())
+    format!("{:x}-{started:x}", std::process::id())
 }
 
 /// A field of `/proc/self/stat`, numbered as in proc(5).

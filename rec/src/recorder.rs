@@ -53,6 +53,7 @@ pub struct Recorder {
     window: Option<Size>,
     /// Once this is set, nothing more may pass.
     failure: Option<anyhow::Error>,
+    is_finished: bool,
 }
 
 impl Recorder {
@@ -83,6 +84,7 @@ impl Recorder {
             lost: None,
             window: None,
             failure: None,
+            is_finished: false,
         }
     }
 
@@ -107,6 +109,10 @@ impl Recorder {
 
     pub fn has_failed(&self) -> bool {
         self.failure.is_some()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
     }
 
     /// Whether `input` needs to know if the terminal echoes.
@@ -216,8 +222,21 @@ impl Recorder {
         self.set_deadlines(now);
     }
 
+    /// Writes all that there is, and keeps no thread.
+    pub fn rest(&mut self) {
+        self.flush();
+        self.delivery.rest();
+    }
+
+    /// Says that this process has taken the recording over, so that readers can tell if it is live.
+    pub fn note_new_process(&mut self) {
+        self.encoder.describe("recorder", crate::origin::this_process().into());
+        self.flush();
+    }
+
     /// Writes the end marker. Gives a warning where messages were lost but that is no failure.
     pub fn finish(&mut self, status: Option<u64>, signal: Option<u64>) -> Result<Option<String>> {
+        self.is_finished = true;
         if let Some(failure) = self.failure.take() {
             return Err(failure);
         }

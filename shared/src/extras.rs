@@ -4,9 +4,9 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 12] = [
-    "command", "dropped", "end", "masked", "pid", "piped", "pty", "remote", "seal", "shell",
-    "transfer", "tty",
+pub const NAMES: [&str; 13] = [
+    "command", "dropped", "end", "masked", "pid", "piped", "pty", "recorder", "remote", "seal",
+    "shell", "transfer", "tty",
 ];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

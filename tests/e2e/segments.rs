@@ -143,3 +143,21 @@ fn names_are_in_utc_whatever_the_hosts_zone() {
         for hour in $before $after; do ls store/root/$hour*/audit-$(tr -d - <<<$hour | tr / -)*.zst && exit; done";
     host.run(script).ok();
 }
+
+#[test]
+fn a_recording_that_outlives_its_command_is_not_pruned() {
+    let dir = Dir::new();
+    let job = "(until [ -e go ]; do sleep 0.01; done; echo late) & echo early";
+    dir.run(&format!("{RECORD} sh -c '{job}' >out 2>&1")).ok();
+    assert_has(&dir.run("tlog prune store --older-than 0s").ok().err, "removed 0 of 1");
+    dir.write("go", "");
+    wait_until(|| "the end".into(), || dir.run("tlog list store").out.contains("complete"));
+    assert_eq!(dir.run("tlog export store").ok().out, "early\nlate\n");
+}
+
+#[test]
+fn a_recording_whose_beginning_was_removed_is_not_complete() {
+    let dir = Dir::new();
+    dir.run(&format!("{RECORD} sh -c 'rm -r store; echo late'")).ok();
+    assert_has(&dir.run("tlog list store").ok().out, "gaps");
+}

@@ -21,27 +21,30 @@ pub fn from_terminal(shared: &Shared) {
     let Some(reader) = &pty.terminal.reader else { return };
     let is_paced = shared.recorder().paced_read_size().is_some();
     let mut buffer = [0; 4096];
-    wait_for_foreground(pty);
+    while !pty.terminal.is_raw() && shared.sleep(FOREGROUND_CHECK) {}
     loop {
         if is_paced {
             keep_to_rate(shared, Origin::Keyboard);
         }
+        wait(&mut [PollFd::new(reader.as_fd(), PollFlags::POLLIN), shared.closing.polled()], None);
+        if shared.closing.is_set() {
+            return;
+        }
         match nix::unistd::read(reader, &mut buffer) {
-            Err(Errno::EAGAIN | Errno::EINTR) => {
-                wait(&mut [PollFd::new(reader.as_fd(), PollFlags::POLLIN)], None)
-            }
+            Err(Errno::EAGAIN | Errno::EINTR) => {}
             Err(Errno::EIO) if pty.terminal.is_in_background() => {
-                std::thread::sleep(FOREGROUND_CHECK)
+                _ = shared.sleep(FOREGROUND_CHECK)
             }
             // Another program of a pipeline may have changed the modes: only a hang-up is the end.
-            Ok(0) if pty.terminal.modes().is_ok() => std::thread::sleep(FOREGROUND_CHECK),
+            Ok(0) if pty.terminal.modes().is_ok() => _ = shared.sleep(FOREGROUND_CHECK),
             Ok(0) | Err(_) => return shared.lose_terminal(),
             Ok(length) => {
                 let keys = &buffer[..length];
                 if is_paced {
                     shared.hurry.store(keys.contains(&CTRL_C), SeqCst);
                 }
-                if !record_keys(shared, pty, keys) || write_all(pty.master.as_fd(), keys).is_err() {
+                if !record_keys(shared, pty, keys) || shared.feed(pty.master.as_fd(), keys).is_err()
+                {
                     return;
                 }
             }
@@ -76,9 +79,10 @@ pub fn from_pipe(shared: &Shared) {
         let mut ends = [
             PollFd::new(standard(0), PollFlags::POLLIN),
             PollFd::new(pipe.as_fd(), PollFlags::empty()),
+            shared.closing.polled(),
         ];
         wait(&mut ends, None);
-        if ends[1].any() == Some(true) {
+        if ends[1].any() == Some(true) || shared.closing.is_set() {
             break;
         }
         match nix::unistd::read(standard(0), &mut buffer) {
@@ -90,7 +94,7 @@ pub fn from_pipe(shared: &Shared) {
                     // An end of input would have the program act on half of it.
                     return;
                 }
-                if write_all(pipe.as_fd(), bytes).is_err() {
+                if shared.feed(pipe.as_fd(), bytes).is_err() {
                     break;
                 }
             }
@@ -110,13 +114,7 @@ pub fn record_keys(shared: &Shared, pty: &Pty, keys: &[u8]) -> bool {
     })
 }
 
-fn wait_for_foreground(pty: &Pty) {
-    while !pty.terminal.is_raw() {
-        std::thread::sleep(FOREGROUND_CHECK);
-    }
-}
-
 fn keep_to_rate(shared: &Shared, origin: Origin) {
     let delay = shared.recorder().input_delay(origin);
-    std::thread::sleep(delay);
+    shared.sleep(delay);
 }

@@ -21,9 +21,20 @@ use output::Output;
 use shared::Shared;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Barrier};
+use std::time::Duration;
 use supervisor::Supervisor;
 
 type Pump = Box<dyn FnOnce(&Shared) + Send>;
+
+/// How long the threads have to end before a hand-over.
+const THREADS_GRACE: Duration = Duration::from_secs(1);
+
+/// Who writes the end marker.
+#[derive(PartialEq, Eq)]
+pub enum Finisher {
+    ThisProcess,
+    Successor,
+}
 
 pub struct Relay {
     shared: Arc<Shared>,
@@ -88,41 +99,37 @@ impl Relay {
         Ok(supervisor.run(child, before_hang_up))
     }
 
-    /// A background job may still write to the program's pipes. Then a copy of this process stays
-    /// to carry and record that, while the original exits on time. False in that original.
-    pub fn outlast_background_jobs(&self) -> bool {
+    /// A background job may still write to the program's pipes, while our caller waits for our exit.
+    /// Then the threads end, and a fork carries and records the rest. If a thread does not end, this
+    /// process does that itself, and the caller waits as long as a reader of those pipes would.
+    pub fn outlast_background_jobs(&self) -> Finisher {
+        self.shared.closing.set();
         let held: Vec<_> =
             self.outputs.iter().filter(|o| o.is_held_open.load(SeqCst)).cloned().collect();
         if held.is_empty() {
-            return true;
+            return Finisher::ThisProcess;
         }
-        let mut recorder = self.shared.recorder();
-        recorder.flush();
-        if recorder.has_failed() {
-            return true;
+        self.shared.recorder().rest();
+        if self.shared.recorder().has_failed() {
+            return Finisher::ThisProcess;
         }
-        match process::fork() {
-            Ok(None) => drop(recorder),
-            Ok(Some(_)) => {
-                // The recording is the copy's now: no thread of ours may add to it.
-                std::mem::forget(recorder);
-                return false;
-            }
-            Err(_) => return true,
+        match process::fork_when_alone(THREADS_GRACE) {
+            Ok(Some(_)) => return Finisher::Successor,
+            Ok(None) => self.shared.recorder().note_new_process(),
+            Err(_) => {}
         }
         self.let_go_of_all_but(&held);
         self.shared.draining.clear();
         for output in &held {
-            let started = spawn(&self.shared, {
-                output.is_running.store(true, SeqCst);
-                output_pump(output)
-            });
-            output.is_running.fetch_and(started.is_ok(), SeqCst);
+            output.is_running.store(true, SeqCst);
+            if spawn(&self.shared, output_pump(output)).is_err() {
+                output.is_running.store(false, SeqCst);
+            }
         }
         if let Ok(mut supervisor) = Supervisor::new(&self.shared, &held, false) {
             supervisor.run_without_child();
         }
-        true
+        Finisher::ThisProcess
     }
 
     fn let_go_of_all_but(&self, held: &[Arc<Output>]) {
@@ -143,8 +150,6 @@ impl Relay {
         let mut recorder = self.shared.recorder();
         let finished = recorder.finish(ending.recorded_status(), ending.recorded_signal());
         let size = recorder.size();
-        // Input may still arrive; it must not follow the end marker.
-        std::mem::forget(recorder);
         let output_error = self.shared.output_error.get().map(|error| anyhow::anyhow!("{error}"));
         (finished.and_then(|warning| output_error.map_or(Ok(warning), Err)), size)
     }

@@ -47,6 +47,8 @@ pub struct Shared {
     pub news: Flag,
     /// The program has ended: relay what it left, and no more.
     pub draining: Flag,
+    /// The recording is ending or changing hands: no more input is taken.
+    pub closing: Flag,
     /// The user has interrupted: what is left need not wait for the rate limit.
     pub hurry: AtomicBool,
     pub terminal_is_gone: AtomicBool,
@@ -61,6 +63,7 @@ impl Shared {
             recorder: Mutex::new(recorder),
             news: Flag::new()?,
             draining: Flag::new()?,
+            closing: Flag::new()?,
             hurry: AtomicBool::new(false),
             terminal_is_gone: AtomicBool::new(false),
             output_error: OnceLock::new(),
@@ -75,12 +78,26 @@ impl Shared {
     #[must_use]
     pub fn record(&self, record: impl FnOnce(&mut Recorder)) -> bool {
         let mut recorder = self.recorder();
+        if recorder.is_finished() {
+            return false;
+        }
         let before = recorder.deadline();
         record(&mut recorder);
         if recorder.has_failed() || recorder.deadline() != before {
             self.news.set();
         }
         !recorder.has_failed()
+    }
+
+    /// False if it was cut short because input is no longer taken.
+    pub fn sleep(&self, time: Duration) -> bool {
+        wait(&mut [self.closing.polled()], Some(time));
+        !self.closing.is_set()
+    }
+
+    /// Writes to the program, for as long as input is taken.
+    pub fn feed(&self, fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
+        write_unless(Some(&self.closing), fd, bytes)
     }
 
     pub fn lose_terminal(&self) {
@@ -97,13 +114,22 @@ pub fn wait(fds: &mut [PollFd], timeout: Option<Duration>) {
 }
 
 /// Writes everything, also to a descriptor that someone has made non-blocking.
-pub fn write_all(fd: BorrowedFd, mut bytes: &[u8]) -> nix::Result<()> {
+pub fn write_all(fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
+    write_unless(None, fd, bytes)
+}
+
+fn write_unless(stop: Option<&Flag>, fd: BorrowedFd, mut bytes: &[u8]) -> nix::Result<()> {
     while !bytes.is_empty() {
         match nix::unistd::write(fd, bytes) {
             Ok(written) => bytes = &bytes[written..],
             // A poll keeps the file open, so let go now and then: it may have been disconnected.
             Err(nix::Error::EAGAIN | nix::Error::EINTR) => {
-                wait(&mut [PollFd::new(fd, PollFlags::POLLOUT)], Some(Duration::from_millis(500)));
+                let mut fds = vec![PollFd::new(fd, PollFlags::POLLOUT)];
+                fds.extend(stop.map(Flag::polled));
+                wait(&mut fds, Some(Duration::from_millis(500)));
+                if stop.is_some_and(Flag::is_set) {
+                    return Err(nix::Error::ECANCELED);
+                }
             }
             Err(error) => return Err(error),
         }

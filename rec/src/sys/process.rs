@@ -8,6 +8,7 @@ use nix::unistd::{ForkResult, Pid};
 use std::ffi::CString;
 use std::os::unix::ffi::OsStringExt;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 static PIPE_WAS_IGNORED: AtomicBool = AtomicBool::new(false);
 static WAS_CLOSED: [AtomicBool; 3] = [const { AtomicBool::new(false) }; 3];
@@ -76,10 +77,28 @@ pub fn cancel_timers() {
     }
 }
 
-/// The child's process ID, or None in the child. No other thread may hold a lock that it needs.
+/// Waits until every other thread has ended, and forks.
+pub fn fork_when_alone(patience: Duration) -> nix::Result<Option<Pid>> {
+    let start = Instant::now();
+    while thread_count() != Some(1) {
+        if start.elapsed() >= patience {
+            return Err(Errno::EBUSY);
+        }
+        std::thread::sleep(Duration::from_micros(200));
+    }
+    fork()
+}
+
+fn thread_count() -> Option<u64> {
+    crate::origin::stat_field(20)
+}
+
+/// The child's process ID, or None in the child. It is refused while another thread runs.
 pub fn fork() -> nix::Result<Option<Pid>> {
-    // SAFETY: we fork before any thread starts, or with the recorder's lock held and the other
-    // threads waiting for it or in a system call. The C library keeps its allocator usable.
+    if thread_count().is_some_and(|count| count > 1) {
+        return Err(Errno::EBUSY);
+    }
+    // SAFETY: this is the only thread. Without /proc to tell, we fork only before any other starts.
     match unsafe { nix::unistd::fork() }? {
         ForkResult::Parent { child } => Ok(Some(child)),
         ForkResult::Child => Ok(None),

@@ -7,13 +7,12 @@ use super::{Batching, Writer};
 use crate::origin::path_component;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
-use nix::fcntl::{Flock, FlockArg};
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, BufReader, Write};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
-use tlog_shared::summary::{CURRENT_LINK, SUMMARY_FILE, Summary, stored_size};
+use tlog_shared::summary::{CURRENT_LINK, SUMMARY_FILE, Summary};
 use tlog_shared::{Decoder, Identity};
 use zstd::zstd_safe::CParameter;
 
@@ -29,8 +28,11 @@ const DRAFT: &str = ".draft";
 pub struct SegmentsWriter {
     folder: PathBuf,
     rotate: Duration,
-    /// Held while the recording lives, which is how `tlog prune` knows.
-    lock: Option<Flock<File>>,
+    /// Held while the recording lives, which is how `tlog prune` knows. It is never unlocked, only
+    /// closed, so a fork that takes the recording over keeps it.
+    lock: Option<File>,
+    /// Bytes of the finished segments.
+    stored: u64,
     segment: Option<Segment>,
     last_named: Option<DateTime>,
     compressor: zstd::bulk::Compressor<'static>,
@@ -62,6 +64,7 @@ impl SegmentsWriter {
                 .join(name),
             rotate,
             lock: None,
+            stored: 0,
             segment: None,
             last_named: None,
             compressor,
@@ -87,10 +90,7 @@ impl SegmentsWriter {
     fn begin_segment(&mut self) -> io::Result<Segment> {
         if self.lock.is_none() || !self.folder.exists() {
             DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
-            self.lock = Some(
-                Flock::lock(File::open(&self.folder)?, FlockArg::LockShared)
-                    .map_err(|(_, error)| error)?,
-            );
+            self.lock.insert(File::open(&self.folder)?).lock_shared()?;
         }
         let time = next_name(utc_now(), self.last_named);
         let name = PathBuf::from(time.strftime("audit-%Y%m%d-%H%M%S.zst").to_string());
@@ -116,8 +116,14 @@ impl SegmentsWriter {
             segment.frames > 1
                 && segment.size <= REPACK_LIMIT.min(segment.frames * FRAME_SIZE as u64 / 4)
         };
-        let Some(segment) = self.segment.take().filter(is_worth_it) else { return };
-        let _ = self.publish(&segment.path, |file| {
+        let Some(segment) = self.segment.take() else { return };
+        let repacked = is_worth_it(&segment).then(|| self.repack(&segment).ok()).flatten();
+        self.stored += repacked.unwrap_or(segment.length);
+    }
+
+    /// Gives the new length.
+    fn repack(&self, segment: &Segment) -> io::Result<u64> {
+        let file = self.publish(&segment.path, |file| {
             let mut packer = zstd::Encoder::new(&mut *file, REPACK_LEVEL)?;
             packer.include_checksum(true)?;
             packer.set_pledged_src_size(Some(segment.size))?;
@@ -130,7 +136,8 @@ impl SegmentsWriter {
                 &mut packer,
             )?;
             packer.finish()?.sync_data()
-        });
+        })?;
+        Ok(file.metadata()?.len())
     }
 
     fn summarise(&mut self, lines: &[u8]) {
@@ -207,7 +214,8 @@ impl Writer for SegmentsWriter {
         self.finish_segment();
         // Some messages may have gone to the fallback file instead.
         if self.summary.facts.end.is_some() && self.summary.messages == self.last_id {
-            self.summary.stored = stored_size(&self.folder).ok();
+            // What we wrote, not what is there: a segment that has been removed must show.
+            self.summary.stored = Some(self.stored);
             self.write_summary();
         }
         Ok(())

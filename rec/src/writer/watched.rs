@@ -76,6 +76,11 @@ impl Watched {
         self.helper.start(move || lock(&writer).close()).wait(self.patience * 2).unwrap_or(Ok(()))
     }
 
+    /// The thread ends, and the next write starts another.
+    pub fn rest(&mut self) {
+        self.helper = Helper::default();
+    }
+
     fn watch<T>(&self, task: &Task<T>, batch: &Batch) -> Option<T> {
         let (mut seen, mut since) = (0, Instant::now());
         loop {
