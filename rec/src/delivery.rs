@@ -43,8 +43,13 @@ impl Delivery {
     pub fn batching(&self) -> Batching {
         match self.outage {
             Some(_) => Batching { size: 0, wait: RETRY_INTERVAL.as_millis() as u64 },
-            None => self.writer.batching,
+            None => self.writer.batching(),
         }
+    }
+
+    /// What is held back has been shown already, and would be lost if its failure ended the session.
+    pub fn may_hold_back(&self) -> bool {
+        self.writer.has_room || self.continue_on_failure
     }
 
     /// Removes what it writes from `lines`. What is left is to be tried again; an error is final.

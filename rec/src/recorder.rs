@@ -312,10 +312,10 @@ impl Recorder {
     }
 
     fn pass_on(&mut self, now: u64) {
-        if self.facts.write_through {
+        self.write(now, self.delivery.batching().size);
+        if self.facts.write_through || !self.delivery.may_hold_back() {
             return self.flush();
         }
-        self.write(now, self.delivery.batching().size);
         self.set_deadlines(now);
     }
 

@@ -161,3 +161,30 @@ fn a_recording_whose_beginning_was_removed_is_not_complete() {
     dir.run(&format!("{RECORD} sh -c 'rm -r store; echo late'")).ok();
     assert_has(&dir.run("tlog list store").ok().out, "gaps");
 }
+
+#[test]
+fn on_a_full_disk_all_that_was_shown_is_stored() {
+    require!("root", "zstd");
+    let dir = Dir::new();
+    dir.write("data", random_bytes(9, 2_000_000));
+    let fill = "cat /dev/zero >store/.filler 2>&-";
+    let trickle =
+        "for n in \\$(seq 0 400); do dd if=data bs=3000 skip=\\$n count=1 status=none; done";
+    for (size, flags, program) in [
+        ("40k", "--segments-dir store", trickle.to_owned()),
+        ("400k", "--segments-dir store", "cat data".into()),
+        ("2m", "--segments-dir store", format!("head -c 9000 data; {fill}; {trickle}")),
+        ("400k", "-o store/a", trickle.into()),
+    ] {
+        dir.write("script", format!("mkdir -p store; mount -t tmpfs -o size={size} tmpfs store; tlog-rec {flags} sh -c \"{program}\" >shown; echo $? >&2; tlog export store --format raw"));
+        let ran = dir.run("unshare -m bash script").ok();
+        assert_has(&ran.err, "No space left on device (os error 28)\n1\n");
+        let shown = dir.read("shown");
+        assert!(
+            !shown.is_empty() && ran.bytes.starts_with(&shown),
+            "{size} {flags}: {} shown, {} stored",
+            shown.len(),
+            ran.bytes.len()
+        );
+    }
+}

@@ -1,6 +1,6 @@
 //! Appends messages to a file that other recorders may share.
 
-use super::{Batching, Writer, first_line};
+use super::{Batching, Writer, first_line, has_much_room};
 use nix::libc::{O_NOCTTY, O_NOFOLLOW};
 use std::fs::{DirBuilder, File, Metadata};
 use std::io::{self, Write};
@@ -117,6 +117,10 @@ impl Writer for FileWriter {
     /// In a flood one write carries many messages.
     fn batching(&self) -> Batching {
         Batching { size: 64 << 10, wait: 20 }
+    }
+
+    fn has_room(&mut self) -> bool {
+        self.open.as_ref().is_none_or(|(file, opened)| !opened.is_file() || has_much_room(file))
     }
 
     fn name(&self) -> String {

@@ -30,6 +30,11 @@ pub trait Writer: Send {
         Batching::default()
     }
 
+    /// Asked after each write: whether there is room for what `batching` holds back.
+    fn has_room(&mut self) -> bool {
+        true
+    }
+
     /// Whether the other end is a program that may be restarting.
     fn is_daemon(&self) -> bool {
         false
@@ -85,6 +90,7 @@ impl Target<'_> {
                     &std::path::absolute(root)?,
                     self.identity,
                     rotate,
+                    self.config.integer("payload").unwrap_or_default() as usize,
                 )?)
             }
             _ => Box::new(self.file("file.path")?.context("the file writer needs \"file.path\"")?),
@@ -127,6 +133,14 @@ impl Target<'_> {
         }
         path.into()
     }
+}
+
+/// Whether the disk is far from full. One that does not tell is taken to be.
+fn has_much_room(file: &std::fs::File) -> bool {
+    const MUCH: u128 = 32 << 20;
+    let Ok(disk) = nix::sys::statvfs::fstatvfs(file) else { return true };
+    disk.blocks() == 0
+        || u128::from(disk.blocks_available()) * u128::from(disk.fragment_size()) >= MUCH
 }
 
 /// The first message of `lines`, without its newline.

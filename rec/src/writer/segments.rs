@@ -3,15 +3,17 @@
 //! Each write appends one whole frame, so a segment is valid at every moment. Small frames compress
 //! badly, so a finished segment is packed again as one.
 
-use super::{Batching, Writer};
+use super::{Batching, Writer, first_line, has_much_room};
 use crate::origin::path_component;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
+use nix::fcntl::{FallocateFlags, fallocate};
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, BufReader, Write};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+use tlog_shared::encoder::ENVELOPE;
 use tlog_shared::summary::{CURRENT_LINK, SUMMARY_FILE, Summary};
 use tlog_shared::{Decoder, Identity};
 use zstd::zstd_safe::CParameter;
@@ -28,6 +30,8 @@ const DRAFT: &str = ".draft";
 pub struct SegmentsWriter {
     folder: PathBuf,
     rotate: Duration,
+    /// The most that is ever held back. A frame takes no more, so that it fits the room set aside.
+    frame_limit: usize,
     /// Held while the recording lives, which is how `tlog prune` knows. It is never unlocked, only
     /// closed, so a fork that takes the recording over keeps it.
     lock: Option<File>,
@@ -46,13 +50,41 @@ struct Segment {
     path: PathBuf,
     begun: Instant,
     length: u64,
+    /// Up to where the disk has set room aside.
+    reserved: u64,
     frames: u64,
     /// Bytes of messages.
     size: u64,
 }
 
+impl Segment {
+    /// Gives back the room past the last whole frame.
+    fn trim(&mut self) {
+        let _ = self.file.set_len(self.length);
+        self.reserved = 0;
+    }
+
+    fn reserve(&mut self, size: u64) -> bool {
+        if self.reserved >= self.length + size {
+            return true;
+        }
+        let (start, twice) = (self.length as _, 2 * size);
+        match fallocate(&self.file, FallocateFlags::FALLOC_FL_KEEP_SIZE, start, twice as _) {
+            Ok(()) => self.reserved = self.length + twice,
+            Err(nix::Error::EOPNOTSUPP) => return has_much_room(&self.file),
+            Err(_) => return false,
+        }
+        true
+    }
+}
+
 impl SegmentsWriter {
-    pub fn new(root: &Path, identity: &Identity, rotate: Duration) -> io::Result<Self> {
+    pub fn new(
+        root: &Path,
+        identity: &Identity,
+        rotate: Duration,
+        payload: usize,
+    ) -> io::Result<Self> {
         let now = utc_now();
         let name = format!("{}-{}", now.strftime("%H%M%S"), path_component(&identity.rec));
         let mut compressor = zstd::bulk::Compressor::new(QUICK_LEVEL)?;
@@ -63,6 +95,7 @@ impl SegmentsWriter {
                 .join(now.date().to_string())
                 .join(name),
             rotate,
+            frame_limit: FRAME_SIZE + 2 * (payload + ENVELOPE),
             lock: None,
             stored: 0,
             segment: None,
@@ -105,19 +138,50 @@ impl SegmentsWriter {
             path: self.folder.join(name),
             begun: Instant::now(),
             length: 0,
+            reserved: 0,
             frames: 0,
             size: 0,
         })
     }
 
-    /// A failure leaves the segment as it is, only larger than it might be.
-    fn finish_segment(&mut self) {
-        let is_worth_it = |segment: &Segment| {
-            segment.frames > 1
-                && segment.size <= REPACK_LIMIT.min(segment.frames * FRAME_SIZE as u64 / 4)
+    /// Appends the frame to the current segment, or begins the next one with it.
+    fn store_frame(&mut self) -> io::Result<&mut Segment> {
+        let mut current = self.segment.take();
+        if let Some(removed) = current.take_if(|segment| !segment.path.exists()) {
+            self.stored += removed.length;
+        }
+        let is_due = current.as_ref().is_none_or(|segment| segment.begun.elapsed() >= self.rotate);
+        let segment = match (is_due.then(|| self.begin_segment()), current) {
+            (Some(Ok(next)), finished) => {
+                if let Some(finished) = finished {
+                    self.finish_segment(finished);
+                }
+                self.segment.insert(next)
+            }
+            // On a full disk, the old segment still has its room.
+            (_, Some(current)) => {
+                let segment = self.segment.insert(current);
+                if let Err(error) = segment.file.write_all_at(&self.frame, segment.length) {
+                    // Half a frame is taken back.
+                    segment.trim();
+                    return Err(error);
+                }
+                segment
+            }
+            (failed, None) => {
+                return Err(failed.and_then(Result::err).unwrap_or(io::ErrorKind::NotFound.into()));
+            }
         };
-        let Some(segment) = self.segment.take() else { return };
-        let repacked = is_worth_it(&segment).then(|| self.repack(&segment).ok()).flatten();
+        segment.length += self.frame.len() as u64;
+        Ok(segment)
+    }
+
+    /// A failure leaves the segment as it is, only larger than it might be.
+    fn finish_segment(&mut self, mut segment: Segment) {
+        segment.trim();
+        let is_worth_it = segment.frames > 1
+            && segment.size <= REPACK_LIMIT.min(segment.frames * FRAME_SIZE as u64 / 4);
+        let repacked = is_worth_it.then(|| self.repack(&segment).ok()).flatten();
         self.stored += repacked.unwrap_or(segment.length);
     }
 
@@ -167,31 +231,12 @@ impl SegmentsWriter {
 
 impl Writer for SegmentsWriter {
     fn write(&mut self, lines: &[u8]) -> io::Result<usize> {
+        let last_newline = memchr::memrchr(b'\n', &lines[..lines.len().min(self.frame_limit)]);
+        let lines = &lines[..=last_newline.unwrap_or_else(|| first_line(lines).len())];
         self.frame.clear();
         self.frame.reserve(zstd::zstd_safe::compress_bound(lines.len()));
         self.compressor.compress_to_buffer(lines, &mut self.frame)?;
-        if self
-            .segment
-            .as_ref()
-            .is_some_and(|segment| segment.begun.elapsed() >= self.rotate || !segment.path.exists())
-        {
-            self.finish_segment();
-        }
-        let segment = match &mut self.segment {
-            Some(segment) => {
-                // Half a frame, on a full disk, is taken back.
-                segment
-                    .file
-                    .write_all_at(&self.frame, segment.length)
-                    .inspect_err(|_| drop(segment.file.set_len(segment.length)))?;
-                segment
-            }
-            None => {
-                let segment = self.begin_segment()?;
-                self.segment.insert(segment)
-            }
-        };
-        segment.length += self.frame.len() as u64;
+        let segment = self.store_frame()?;
         segment.size += lines.len() as u64;
         segment.frames += 1;
         let is_first = self.summary.messages == 0;
@@ -200,6 +245,11 @@ impl Writer for SegmentsWriter {
             self.write_summary();
         }
         Ok(lines.len())
+    }
+
+    fn has_room(&mut self) -> bool {
+        let size = zstd::zstd_safe::compress_bound(self.frame_limit) as u64;
+        self.segment.as_mut().is_none_or(|segment| segment.reserve(size))
     }
 
     fn name(&self) -> String {
@@ -211,7 +261,9 @@ impl Writer for SegmentsWriter {
     }
 
     fn close(&mut self) -> io::Result<()> {
-        self.finish_segment();
+        if let Some(segment) = self.segment.take() {
+            self.finish_segment(segment);
+        }
         // Some messages may have gone to the fallback file instead.
         if self.summary.facts.end.is_some() && self.summary.messages == self.last_id {
             // What we wrote, not what is there: a segment that has been removed must show.

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use tlog_shared::bounded::{Helper, Task, no_answer};
 
+const QUIET_SPELL: Duration = Duration::from_secs(1);
 const PROGRESS_CHECK: Duration = Duration::from_millis(100);
 
 type Shared = Arc<Mutex<Box<dyn Writer>>>;
@@ -14,7 +15,10 @@ type Shared = Arc<Mutex<Box<dyn Writer>>>;
 pub struct Watched {
     pub name: String,
     pub is_daemon: bool,
-    pub batching: Batching,
+    /// As of the last write.
+    pub has_room: bool,
+    batching: Batching,
+    last_write: Instant,
     writer: Shared,
     helper: Helper,
     /// For how long it may take no message at all.
@@ -31,7 +35,7 @@ struct Batch {
 
 struct Overdue {
     batch: Arc<Batch>,
-    task: Task<io::Result<()>>,
+    task: Task<io::Result<bool>>,
     /// How much of the batch had been written when it was given up on.
     counted: usize,
 }
@@ -41,7 +45,9 @@ impl Watched {
         Watched {
             name: writer.name(),
             is_daemon: writer.is_daemon(),
+            has_room: true,
             batching: writer.batching(),
+            last_write: Instant::now(),
             writer: Arc::new(writer.into()),
             helper: Helper::default(),
             patience,
@@ -64,7 +70,14 @@ impl Watched {
         }
         *lines = Arc::try_unwrap(batch).map_or_else(|held| held.lines.clone(), |own| own.lines);
         lines.drain(..counted);
-        outcome.unwrap_or_else(|| Err(no_answer(self.patience)))
+        self.has_room = outcome.unwrap_or_else(|| Err(no_answer(self.patience)))?;
+        self.last_write = Instant::now();
+        Ok(())
+    }
+
+    /// After a quiet spell the disk may have filled, so the first full message is not held back.
+    pub fn batching(&self) -> Batching {
+        if self.last_write.elapsed() < QUIET_SPELL { self.batching } else { Batching::default() }
     }
 
     /// Closing adds no message, so one that takes too long is left unfinished.
@@ -111,13 +124,14 @@ impl Watched {
 }
 
 impl Batch {
-    fn write_to(&self, writer: &mut dyn Writer) -> io::Result<()> {
+    /// Gives `Writer::has_room`.
+    fn write_to(&self, writer: &mut dyn Writer) -> io::Result<bool> {
         let mut written = 0;
         while written < self.lines.len() && !self.is_abandoned.load(SeqCst) {
             written += writer.write(&self.lines[written..])?;
             self.written.store(written, SeqCst);
         }
-        Ok(())
+        Ok(writer.has_room())
     }
 }
 
