@@ -12,6 +12,7 @@ mod origin;
 mod plumbing;
 mod recorder;
 mod relay;
+mod runtime;
 pub mod session;
 mod settings;
 #[allow(unsafe_code)]

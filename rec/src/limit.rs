@@ -1,5 +1,12 @@
 //! The rate limit: a bucket that messages fill and time drains.
 
+use crate::origin::since_boot;
+use crate::sys::identity::Rights;
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::time::Duration;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Action {
     Delay,
@@ -39,6 +46,71 @@ impl Limit {
     fn level_at(&self, now: u64) -> u64 {
         self.level.saturating_sub(now.saturating_sub(self.at).saturating_mul(self.rate))
     }
+}
+
+/// The bucket that all of one user's recordings fill. It lies in a file, as its level and time.
+pub struct UserLimit {
+    file: File,
+    limit: Limit,
+    /// Bytes that were charged before they were written.
+    prepaid: usize,
+}
+
+impl UserLimit {
+    /// Only a limit that delays is shared: one that drops would have a flood hide other logins.
+    pub fn open(limit: &Limit, rights: &Rights) -> Option<UserLimit> {
+        let limit = Some(limit.clone()).filter(|limit| limit.action == Action::Delay)?;
+        let file = crate::runtime::open(&format!("rate-{}", rights.caller()), rights)?;
+        Some(UserLimit { file, limit, prepaid: 0 })
+    }
+
+    /// Pays for a recording's first bytes, and waits out the earlier ones: logins queue up.
+    pub fn admit(&mut self, bytes: usize) -> io::Result<()> {
+        let wait = self.update(bytes)?.wait(now(), bytes as u64);
+        self.prepaid = bytes;
+        std::thread::sleep(Duration::from_millis(wait));
+        Ok(())
+    }
+
+    pub fn charge(&mut self, bytes: usize) {
+        let due = bytes.saturating_sub(self.prepaid);
+        self.prepaid = self.prepaid.saturating_sub(bytes);
+        if due > 0 {
+            // The recording's own bucket holds whatever becomes of this one.
+            let _ = self.update(due);
+        }
+    }
+
+    /// As `Limit::wait`.
+    pub fn wait(&self, allowance: u64) -> u64 {
+        self.load().wait(now(), allowance)
+    }
+
+    fn load(&self) -> Limit {
+        let mut stored = [[0; 8]; 2];
+        let _ = self.file.read_exact_at(stored.as_flattened_mut(), 0);
+        let [level, at] = stored.map(u64::from_le_bytes);
+        Limit { level, at, ..self.limit }
+    }
+
+    fn update(&self, bytes: usize) -> io::Result<Limit> {
+        // Not waited for: a recorder that is stopped while it holds the lock must stop no other.
+        for _ in 0..100 {
+            if self.file.try_lock().is_ok() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        let mut limit = self.load();
+        limit.charge(now(), bytes);
+        let stored =
+            self.file.write_all_at([limit.level, limit.at].map(u64::to_le_bytes).as_flattened(), 0);
+        self.file.unlock().and(stored).and(Ok(limit))
+    }
+}
+
+fn now() -> u64 {
+    since_boot().as_millis() as u64
 }
 
 #[cfg(test)]

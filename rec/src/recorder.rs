@@ -1,7 +1,7 @@
 //! Decides what of the passing bytes is recorded, and when it is written.
 
 use crate::delivery::Delivery;
-use crate::limit::Action;
+use crate::limit::{Action, UserLimit};
 use crate::mask::{Mask, Origin};
 use crate::omission::{Omission, Payload};
 use crate::origin::since_boot;
@@ -29,6 +29,7 @@ pub struct Facts {
     /// The output streams that are not the terminal, though there is one.
     pub piped: Vec<usize>,
     pub omission: Omission,
+    pub user_limit: Option<UserLimit>,
     /// The first line of piped input is a password.
     pub begins_with_password: bool,
     /// The recorder may be killed at a moment of the user's choice: hold nothing back.
@@ -153,8 +154,10 @@ impl Recorder {
     }
 
     fn delay(&self, allowance: u64) -> Duration {
-        let limit = self.settings.limit.as_ref();
-        Duration::from_millis(limit.map_or(0, |limit| limit.wait(self.now(), allowance)))
+        let own = self.settings.limit.as_ref().map(|limit| limit.wait(self.now(), allowance));
+        // Many floods at once run further ahead than one.
+        let shared = self.facts.user_limit.as_ref().map(|limit| limit.wait(allowance * 16));
+        Duration::from_millis(own.max(shared).unwrap_or(0))
     }
 
     pub fn output(&mut self, stream: Stream, bytes: &[u8]) {
@@ -332,7 +335,12 @@ impl Recorder {
     fn charge(&mut self, now: u64) {
         let new = self.encoder.lines().len() - self.charged;
         self.size += new as u64;
-        self.settings.limit.iter_mut().for_each(|limit| limit.charge(now, new));
+        if let Some(limit) = &mut self.settings.limit {
+            limit.charge(now, new);
+        }
+        if let Some(limit) = &mut self.facts.user_limit {
+            limit.charge(new);
+        }
     }
 
     /// A deadline, once set, stays: moving it would wake the supervisor for every write.

@@ -25,14 +25,6 @@ pub struct Settings {
 impl Settings {
     pub fn new(config: &Config) -> Result<Settings> {
         let integer = |name| config.integer(name).unwrap_or_default();
-        let action = match config.text("limit.action") {
-            Some("delay") => Some(Action::Delay),
-            Some("drop") => Some(Action::Drop),
-            _ => None,
-        };
-        if action == Some(Action::Delay) && integer("limit.rate") == 0 {
-            bail!("\"limit.rate\" is 0, so \"delay\" would stop the terminal for good");
-        }
         let log_piped_input = config.flag("log.input") || config.flag("log.piped_input");
         let masks = log_piped_input && !config.flag("log.passwords");
         // An empty pattern turns prompts off: it is replaced by one that matches nothing.
@@ -46,9 +38,22 @@ impl Settings {
             log_window: config.flag("log.window"),
             password_prompt: (masks.then(|| Regex::new(pattern)).transpose())
                 .context("\"log.password_prompt\" is not a regular expression")?,
-            limit: action.map(|a| Limit::new(a, integer("limit.rate"), integer("limit.burst"))),
+            limit: Settings::limit(config)?,
             write_timeout: Duration::from_secs(integer("write_timeout")),
             continue_on_failure: config.text("on_failure") == Some("continue"),
+        })
+    }
+
+    pub fn limit(config: &Config) -> Result<Option<Limit>> {
+        let [rate, burst] =
+            ["limit.rate", "limit.burst"].map(|name| config.integer(name).unwrap_or_default());
+        Ok(match config.text("limit.action") {
+            Some("delay") if rate == 0 => {
+                bail!("\"limit.rate\" is 0, so \"delay\" would stop the terminal for good")
+            }
+            Some("delay") => Some(Limit::new(Action::Delay, rate, burst)),
+            Some("drop") => Some(Limit::new(Action::Drop, rate, burst)),
+            _ => None,
         })
     }
 }

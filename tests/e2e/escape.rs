@@ -192,3 +192,22 @@ fn under_lockdown_the_environment_chooses_only_the_shell() {
     host.pty("ssh -t ann@host 'echo around >/dev/$(ps -o tty= $PPID)'")
         .expect("Device or resource busy");
 }
+
+#[test]
+fn a_delay_bounds_the_user_and_not_each_recording() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"limit": {"action": "delay", "rate": 100000, "burst": 20000}}"#);
+    let many = |command| {
+        format!("for n in $(seq 10); do tlog-rec-session -c \"{command}\" >/dev/null & done; wait")
+    };
+    host.write("/srv/script", [many("seq 3000"), many(": $(seq -s x 3000)")].join("\n"));
+    host.as_ann("bash /srv/script").ok();
+    let messages: Vec<_> = host.recordings(20).into_iter().flat_map(|log| log.messages).collect();
+    let size: usize = messages.iter().map(|message| message.to_string().len()).sum();
+    let time = |m: &serde_json::Value| m["time"].as_f64().unwrap();
+    let span = messages.iter().map(time).fold(0.0, f64::max) - time(&messages[0]);
+    assert!(
+        size > 350_000 && size as f64 <= 100_000.0 * span + 150_000.0,
+        "{size} bytes in {span} s"
+    );
+}

@@ -13,7 +13,9 @@ mod words;
 
 use crate::command::{fail, given_args, trailing_args};
 use crate::job::{Exit, Job};
+use crate::limit::UserLimit;
 use crate::omission::Omission;
+use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::terminal::{Terminal, Wanted};
 use anyhow::{Context, Result};
@@ -25,7 +27,7 @@ use shell::{Invocation, Shell};
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
-use tlog_shared::config::{Layer, tlog_style_command, tlog_style_matches_from};
+use tlog_shared::config::{Config, Layer, tlog_style_command, tlog_style_matches_from};
 
 const NAME: &str = "tlog-rec-session";
 
@@ -101,12 +103,15 @@ fn record(
     registry: Option<Registry>,
 ) -> Result<Exit> {
     let Policy { mut config, is_as_administered, is_exempt } = policy;
-    let Launch { program, facts, reads_commands } = launch;
+    let Launch { program, mut facts, reads_commands } = launch;
     if is_exempt {
         policy::leave_a_way_in(&mut config, &rights);
     }
     if reads_commands && config.flag("log.shell_input") {
         config.set("log.piped_input", true, Layer::System);
+    }
+    if is_as_administered && !is_exempt {
+        facts.user_limit = queue_up(&config, &rights, facts.command.len())?;
     }
     if let Some(terminal) =
         terminal.as_ref().filter(|terminal| terminal.is_standard.contains(&true))
@@ -127,4 +132,14 @@ fn record(
         }
         plumbing.pty.as_ref().filter(|_| wants_utmp).and_then(|pty| utmp::Entry::add(pty, rights))
     })
+}
+
+/// Under a limit that delays, a new recording waits for its turn among the user's others.
+fn queue_up(config: &Config, rights: &Rights, command_size: usize) -> Result<Option<UserLimit>> {
+    const FIRST_MESSAGE: usize = 300;
+    let mut limit = Settings::limit(config)?.and_then(|limit| UserLimit::open(&limit, rights));
+    if let Some(limit) = &mut limit {
+        limit.admit(FIRST_MESSAGE + command_size).context("cannot keep to the rate limit")?;
+    }
+    Ok(limit)
 }

@@ -11,9 +11,6 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, flock};
 use std::fs::File;
 use std::os::fd::AsFd;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
-
-const PATH: &str = "/run/tlog/streams";
 
 #[derive(Clone, Copy)]
 enum Role {
@@ -26,21 +23,7 @@ pub struct Registry(File);
 impl Registry {
     /// None where the file cannot be had or trusted. Then every session is recorded.
     pub fn open(rights: &Rights) -> Option<Registry> {
-        // A recorder that runs as an ordinary user is that user's to control.
-        if !rights.is_setuid() && !rights.caller().is_root() {
-            return None;
-        }
-        let _raised = rights.raise().ok()?;
-        let umask = nix::sys::stat::umask(nix::sys::stat::Mode::empty());
-        let mut options = File::options();
-        options.read(true).write(true).create(true).mode(0o600);
-        let opened = options.custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(PATH);
-        nix::sys::stat::umask(umask);
-        let file = opened.ok()?;
-        let metadata = file.metadata().ok()?;
-        let is_ours =
-            metadata.uid() == nix::unistd::geteuid().as_raw() && metadata.mode() & 0o077 == 0;
-        is_ours.then_some(Registry(file))
+        crate::runtime::open("streams", rights).map(Registry)
     }
 
     pub fn claim(&self, plumbing: &Plumbing) {
