@@ -74,6 +74,7 @@ impl Job {
         }
         let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
         let mut attached = Some(attach(&plumbing));
+        take_own_name(self.name);
         let is_limited = shed_inheritance(self.rights.is_setuid())?;
 
         let identity = origin::identity(self.rights.caller());
@@ -154,6 +155,13 @@ fn sealer(target: &Target, rights: &Rights) -> Result<Option<Sealer>> {
         "the seal key {path} is open to every user"
     );
     Ok(Some(Sealer::new(key)))
+}
+
+/// Readers of the journal, Cockpit among them, go by `_COMM`, which a link would otherwise choose.
+fn take_own_name(name: &str) {
+    if let Ok(name) = std::ffi::CString::new(name) {
+        let _ = nix::sys::prctl::set_name(&name);
+    }
 }
 
 /// Undoes what the caller may have set up to starve us; the program, already forked, keeps it all.

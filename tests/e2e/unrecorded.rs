@@ -202,3 +202,24 @@ fn cutting_a_stalled_connection_loses_nothing_that_was_written() {
         assert_eq!(log.text().matches('x').count().to_string(), written.trim(), "{flag} {cut}");
     }
 }
+
+#[test]
+fn a_recorder_under_any_name_is_found_whole_in_the_journal() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"journal": {"augment": false}}"#);
+    host.run("ln /usr/bin/tlog-rec-session /usr/bin/audited && usermod -s /usr/bin/audited ann")
+        .ok();
+    host.run("ssh ann@host seq 9999 >/dev/null").ok();
+    host.recordings(1);
+    // As a release that kept the link's name has left them.
+    let earlier = Script::new("earlier", "root").out(0, "one\n").out(1, "two\n").end();
+    for (id, line) in (1..).zip(earlier.lines()) {
+        host.write(
+            "/srv/entry",
+            format!("SYSLOG_IDENTIFIER=-other\nTLOG_ID={id}\nMESSAGE={line}\n"),
+        );
+        host.run("logger --journald=/srv/entry").ok();
+    }
+    host.wait_for("[ $(tlog list | grep -cw complete) = 2 ]");
+    host.run("tlog export --user ann --format raw | cmp - <(seq 9999)").ok();
+}

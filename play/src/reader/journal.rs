@@ -3,24 +3,25 @@
 use super::files::POLL_INTERVAL;
 use super::{Item, Reader, Sink, SourceName};
 use crate::format::Scanner;
+use crate::format::journal_export::{Part, next_part};
 use anyhow::{Context, Result, bail, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
-/// Every way in which a recorder's entries can be told from the rest, as alternatives.
+/// The ways in which a recorder's entries can be told from the rest, as alternatives.
 const RECORDERS: [&[&str]; 3] = [
     &["_COMM=tlog-rec", "_COMM=tlog-rec-sessio"],
-    &[
-        "SYSLOG_IDENTIFIER=tlog",
-        "SYSLOG_IDENTIFIER=tlog-rec",
-        "SYSLOG_IDENTIFIER=tlog-rec-session",
-        "SYSLOG_IDENTIFIER=-tlog-rec-session",
-    ],
-    &["TLOG_ID=1"],
+    &["_EXE=/usr/bin/tlog-rec", "_EXE=/usr/bin/tlog-rec-session"],
+    &[FIRST_MESSAGES],
 ];
+const FIRST_MESSAGES: &str = "TLOG_ID=1";
+const USUAL_NAMES: [&str; 4] = ["tlog", "tlog-rec", "tlog-rec-session", "-tlog-rec-session"];
+/// Any user can add names, so past this many the whole journal is read instead.
+const MAX_NAMES: usize = 256;
 const MAX_ALTERNATIVES: usize = 256;
 
 #[derive(Clone, Debug, Default)]
@@ -55,6 +56,55 @@ impl Journal {
         follow: bool,
         take: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
+        let matches = match self.matches.is_empty() {
+            true => self.recorders()?,
+            false => self.alternatives()?.join(&"+").into_iter().map(str::to_owned).collect(),
+        };
+        if let Some(remark) = self.run(&matches, fields, follow, take)? {
+            crate::output::warn(remark);
+        }
+        Ok(())
+    }
+
+    /// The matches for every recorder's entries. One that was started through a link has signed them
+    /// with the link's name, which its first message gives away.
+    fn recorders(&self) -> Result<Vec<String>> {
+        let mut names = BTreeSet::from(USUAL_NAMES.map(String::from));
+        let mut unread = Vec::new();
+        let whole = Journal { since: None, after_cursor: None, ..self.clone() };
+        whole.run(&[FIRST_MESSAGES.into()], "SYSLOG_IDENTIFIER", false, &mut |bytes| {
+            unread.extend_from_slice(bytes);
+            let mut at = 0;
+            while let Some((part, length)) = next_part(&unread[at..]) {
+                if let Part::Field(b"SYSLOG_IDENTIFIER", name) = part
+                    && names.len() <= MAX_NAMES
+                {
+                    let name = std::str::from_utf8(name)
+                        .ok()
+                        .filter(|name| name.len() < 2048 && !name.contains('\0'));
+                    names.extend(name.map(str::to_owned));
+                }
+                at = unread.len().min(at + length);
+            }
+            unread.drain(..at);
+            Ok(())
+        })?;
+        if names.len() > MAX_NAMES {
+            return Ok(Vec::new());
+        }
+        let others = RECORDERS.iter().flat_map(|matches| matches.iter().chain(&["+"]));
+        let named = names.iter().map(|name| format!("SYSLOG_IDENTIFIER={name}"));
+        Ok(others.map(|&word| word.to_owned()).chain(named).collect())
+    }
+
+    /// Gives what journalctl had to remark.
+    fn run(
+        &self,
+        matches: &[String],
+        fields: &str,
+        follow: bool,
+        take: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<Option<String>> {
         let mut command = Command::new("journalctl");
         command.args([
             "--output=export",
@@ -75,7 +125,7 @@ impl Journal {
             None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
         };
         command.args(self.until.map(|seconds| format!("--until=@{seconds}.999999")));
-        command.arg("--").args(self.alternatives()?.join(&"+"));
+        command.arg("--").args(matches);
         let complaints = tempfile::tempfile()?;
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(complaints.try_clone()?);
         let mut journalctl = Running(command.spawn().context("cannot run journalctl")?);
@@ -103,17 +153,12 @@ impl Journal {
             .join(" ");
         ensure!(succeeded, "journalctl failed: {said}");
         // It may be saying that this user is shown only part of the journal.
-        if !said.is_empty() && (!has_output || !said.contains("No journal files")) {
-            crate::output::warn(format!("journalctl: {said}"));
-        }
-        Ok(())
+        let is_of_note = !said.is_empty() && (!has_output || !said.contains("No journal files"));
+        Ok(is_of_note.then(|| format!("journalctl: {said}")))
     }
 
     /// journalctl takes only alternatives of matches, so `AND` is multiplied out.
     fn alternatives(&self) -> Result<Vec<Vec<&str>>> {
-        if self.matches.is_empty() {
-            return Ok(RECORDERS.map(<[_]>::to_vec).into());
-        }
         let words: Vec<&str> = self.matches.iter().map(String::as_str).collect();
         let is_operator = |word: &str, operator: &str| word.eq_ignore_ascii_case(operator);
         let mut product: Vec<Vec<&str>> = vec![Vec::new()];
