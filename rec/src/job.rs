@@ -86,6 +86,7 @@ impl Job {
         let command = self.facts.command.clone();
         let facts = Facts {
             pid: child.pid.as_raw(),
+            login_user: origin::login_user(),
             remote: origin::remote(),
             tty,
             pty: plumbing.pty.as_ref().map(|pty| pty.name.clone()),

@@ -19,6 +19,12 @@ pub fn identity(user: Uid) -> Identity {
     }
 }
 
+/// Who logged in. The kernel keeps that through su and sudo.
+pub fn login_user() -> Option<String> {
+    let uid = read_to_string("/proc/self/loginuid").ok()?.trim().parse().ok()?;
+    (uid != u32::MAX).then(|| user_name(Uid::from_raw(uid)))
+}
+
 pub fn user_name(uid: Uid) -> String {
     User::from_uid(uid).ok().flatten().map_or_else(|| uid.to_string(), |user| user.name)
 }

@@ -21,6 +21,7 @@ const TYPING_ALLOWANCE: u64 = 64 << 10;
 #[derive(Default)]
 pub struct Facts {
     pub command: String,
+    pub login_user: Option<String>,
     pub shell: Option<String>,
     pub pid: i32,
     pub remote: Option<String>,
@@ -94,8 +95,14 @@ impl Recorder {
         self.window = window.filter(|_| self.settings.log_window);
         self.note_window(0);
         self.encoder.describe("pid", self.facts.pid.into());
-        let Facts { shell, remote, tty, pty, .. } = &self.facts;
-        for (name, value) in [("shell", shell), ("remote", remote), ("tty", tty), ("pty", pty)] {
+        let Facts { login_user, shell, remote, tty, pty, .. } = &self.facts;
+        for (name, value) in [
+            ("login_user", login_user),
+            ("shell", shell),
+            ("remote", remote),
+            ("tty", tty),
+            ("pty", pty),
+        ] {
             if let Some(value) = value {
                 self.encoder.describe(name, value.as_str().into());
             }

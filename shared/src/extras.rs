@@ -4,9 +4,21 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 13] = [
-    "command", "dropped", "end", "masked", "pid", "piped", "pty", "recorder", "remote", "seal",
-    "shell", "transfer", "tty",
+pub const NAMES: [&str; 14] = [
+    "command",
+    "dropped",
+    "end",
+    "login_user",
+    "masked",
+    "pid",
+    "piped",
+    "pty",
+    "recorder",
+    "remote",
+    "seal",
+    "shell",
+    "transfer",
+    "tty",
 ];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

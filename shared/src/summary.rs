@@ -25,6 +25,8 @@ pub struct Facts {
     /// The shell, where the login chose it and not the configuration.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shell: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub login_user: Option<String>,
     pub remote: Option<String>,
     pub tty: Option<String>,
     pub pty: Option<String>,
@@ -46,6 +48,7 @@ impl Facts {
             self.command += piece;
         }
         for (name, fact) in [
+            ("login_user", &mut self.login_user),
             ("shell", &mut self.shell),
             ("remote", &mut self.remote),
             ("tty", &mut self.tty),

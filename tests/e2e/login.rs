@@ -255,3 +255,34 @@ fn a_login_has_two_entries_in_utmp_or_with_the_setting_one() {
         host.pty("ssh -t ann@host 'echo [$(who | grep -c ann)]'").expect(entries);
     }
 }
+
+#[test]
+fn who_is_behind_su_or_sudo_is_recorded_shown_and_filtered_by() {
+    require!("root", "sshd", "systemd-journald", "sudo", "debian-tlog");
+    let host = Host::new("{}");
+    host.run("echo 'plain ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/plain; ssh ann@host echo own")
+        .ok();
+    host.run("ssh plain@host sudo -iu ann echo behind").ok();
+    // tlog writes no login user, as our earlier recorder did not; journald has it.
+    host.pty("ssh -t plain@host \"sudo /run/debian/tlog-rec -w journal --latency=1 sh -c 'echo older; until journalctl -o cat TLOG_USER=root | grep -q older; do sleep 0.1; done'\"").finish();
+    let logins = |flags: &str| {
+        let listed = host.run(&format!("tlog list --json {flags}")).ok().json_lines();
+        listed
+            .iter()
+            .map(|r| format!("{}/{} ", r["user"], r["login_user"]).replace('"', ""))
+            .collect::<String>()
+    };
+    assert_eq!(logins(""), "ann/ann ann/plain root/plain ");
+    assert_eq!(logins("--login plain"), "ann/plain root/plain ");
+    assert_eq!(logins("--login plain <(journalctl -a -o cat)"), "ann/plain ");
+    host.run("tlog list | grep 'ann  *plain'").ok();
+    host.run("tlog search --login ann behind").exits(1);
+    let export = |format| {
+        host.run(&format!("tlog export --login plain --user ann --format {format}")).ok().out
+    };
+    assert_eq!(export("text"), "[tlog: plain logged in, and became ann]\nbehind\n");
+    assert_has(&export("commands"), "plain logged in");
+    assert_has(&export("html"), r#"["login user","plain"]"#);
+    assert_has(&export("asciicast"), r#""TLOG_LOGIN_USER":"plain""#);
+    host.pty("tlog play --login plain --user ann").sees("login plain");
+}

@@ -3,9 +3,9 @@
 use crate::reader::{Entry, Sender};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
+use tlog_shared::Identity;
 use tlog_shared::message::Version;
 use tlog_shared::summary::Facts;
-use tlog_shared::{Identity, Message};
 
 #[derive(Clone, Debug, Default)]
 pub struct Recording {
@@ -15,6 +15,8 @@ pub struct Recording {
     pub id: String,
     pub identity: Arc<Identity>,
     pub sender: Option<Sender>,
+    /// The sender's login user, as journald saw it.
+    pub login_uid: Option<u32>,
     /// Milliseconds since the Epoch.
     pub start: Option<u64>,
     /// Milliseconds.
@@ -83,7 +85,9 @@ impl Recording {
     }
 
     /// Takes in what any message tells, also one that is out of turn.
-    pub(super) fn glance_at(&mut self, message: &Message) {
+    pub(super) fn glance_at(&mut self, entry: &Entry) {
+        let message = &entry.message;
+        self.login_uid = self.login_uid.or(entry.login_uid);
         // A conversion from a format without dates starts at the Epoch.
         let start = || message.time?.checked_sub(message.pos).filter(|&start| start > 0);
         self.start = self.start.or_else(start);

@@ -75,7 +75,7 @@ impl Track {
     }
 
     pub fn push(&mut self, entry: Entry, context: &mut Context) -> Result<()> {
-        self.recording.glance_at(&entry.message);
+        self.recording.glance_at(&entry);
         let id = entry.message.id;
         if id <= self.next_id {
             self.give_out(entry, context)?;

@@ -62,6 +62,7 @@ impl Waiting {
             raw,
             place: self.sources[source as usize].at(number),
             sender: None,
+            login_uid: None,
             cursor: None,
         };
         self.count -= 1;

@@ -54,6 +54,7 @@ fn as_json(recording: &Recording) -> Value {
         "rec": recording.id,
         "host": identity.host,
         "user": identity.user,
+        "login_user": recording.login_user(),
         "term": identity.term,
         "session": identity.session,
         "start": recording.start.and_then(time::rfc3339),
@@ -84,9 +85,11 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
         *is_shared.entry(recording.short_id()).or_insert(false) |= *first != recording.id;
     }
     let row = |recording| cells(recording, is_shared[recording.short_id()]);
-    let header =
-        ["ID", "USER", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SENDER", "COMMAND"]
-            .map(String::from);
+    let header = [
+        "ID", "USER", "LOGIN", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SENDER",
+        "COMMAND",
+    ]
+    .map(String::from);
     let mut widths = header.each_ref().map(|title| title.len());
     for cells in recordings.iter().map(row) {
         widths
@@ -95,11 +98,16 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
             .for_each(|(width, cell)| *width = cell.width().clamp(*width, 70.max(*width)));
     }
     let has_senders = recordings.iter().any(|recording| recording.sender.is_some());
+    let has_other_logins = recordings.iter().any(|recording| recording.other_login().is_some());
+    let is_shown = |title: &str| match title {
+        "SENDER" => has_senders,
+        "LOGIN" => has_other_logins,
+        _ => true,
+    };
     let is_colored = uses_color();
-    let mut write_row = |cells: [String; 10], color: Option<&str>| {
+    let mut write_row = |cells: [String; 11], color: Option<&str>| {
         let mut line = String::new();
-        for (index, cell) in
-            cells.iter().enumerate().filter(|(index, _)| has_senders || header[*index] != "SENDER")
+        for (index, cell) in cells.iter().enumerate().filter(|(index, _)| is_shown(&header[*index]))
         {
             let padding = " ".repeat(widths[index].saturating_sub(cell.width()));
             let is_number = matches!(&*header[index], "LENGTH" | "SIZE" | "EXIT");
@@ -123,7 +131,7 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
     Ok(())
 }
 
-fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
+fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 11] {
     let (identity, command) = (&recording.identity, &recording.facts.command);
     let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
     let is_unproven = recording.status() == Status::Complete && !recording.has_end_marker();
@@ -131,6 +139,7 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 10] {
     [
         if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },
         identity.user.clone(),
+        recording.login_user().unwrap_or_default(),
         identity.host.clone(),
         time::wall_clock(recording.start),
         time::length(recording.length),

@@ -11,6 +11,7 @@ struct Shipping {
     shipped_size: Option<u64>,
     sender_uid: Option<u32>,
     sender_machine: Option<String>,
+    sender_login_uid: Option<u32>,
 }
 
 /// Made from all of the message's values: the same message is never stored twice, and no other
@@ -35,6 +36,9 @@ pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
         out.extend(format!(",\"sender_uid\":{uid},\"sender_machine\":").bytes());
         push_string(out, machine.as_bytes());
     }
+    if let Some(uid) = entry.login_uid {
+        out.extend(format!(",\"sender_login_uid\":{uid}").bytes());
+    }
     out.push(b'}');
 }
 
@@ -42,12 +46,19 @@ pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
 pub fn read(source: &str, place: Place, decoder: &mut Decoder) -> Option<Item> {
     match decoder.decode(source.as_bytes()) {
         Ok((message, _)) => {
-            let Shipping { shipped_size, sender_uid, sender_machine } =
+            let Shipping { shipped_size, sender_uid, sender_machine, sender_login_uid } =
                 serde_json::from_str(source).unwrap_or_default();
             let raw = if shipped_size.is_some() { message.to_json() } else { source.into() };
             let sender =
                 sender_uid.map(|uid| Sender { uid, machine: sender_machine.unwrap_or_default() });
-            Some(Item::Entry(Entry { message, raw, place, sender, cursor: None }))
+            Some(Item::Entry(Entry {
+                message,
+                raw,
+                place,
+                sender,
+                login_uid: sender_login_uid,
+                cursor: None,
+            }))
         }
         Err(DecodeError::Damaged(damage)) => Some(Item::Damaged(place, damage)),
         Err(_) => None,

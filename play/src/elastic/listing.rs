@@ -129,6 +129,7 @@ fn from_bucket(bucket: &Value) -> Option<Recording> {
             length: last.message.last_pos(),
             identity: last.message.identity,
             sender: last.sender,
+            login_uid: last.login_uid,
             messages: count as u64,
             size,
             ..Recording::default()

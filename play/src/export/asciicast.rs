@@ -50,6 +50,9 @@ impl Asciicast {
         };
         header["env"]["USER"] = identity.user.as_str().into();
         header["env"]["HOSTNAME"] = identity.host.as_str().into();
+        if let Some(name) = self.recording.login_user() {
+            header["env"]["TLOG_LOGIN_USER"] = name.into();
+        }
         header["title"] =
             format!("{}@{} {}", identity.user, identity.host, self.recording.id).into();
         if let Some(start) = self.recording.start {

@@ -1,6 +1,6 @@
 //! The command lines, each with its time.
 
-use super::{Export, Options, times};
+use super::{Export, Options, login_note, times};
 use crate::activity::event::{Action, Event};
 use crate::assembler::Recording;
 use crate::cue::Cue;
@@ -28,7 +28,9 @@ pub struct CommandList {
 
 impl CommandList {
     pub fn new(recording: &Recording, options: Options) -> CommandList {
-        let (screen, commands, waiting) = Default::default();
+        let (screen, commands) = Default::default();
+        let waiting =
+            login_note(recording).map(|note| (options.clip.from, note)).into_iter().collect();
         CommandList {
             screen,
             commands,

@@ -123,3 +123,13 @@ fn times(start: Option<u64>, pos: u64) -> String {
         crate::time::position(pos)
     )
 }
+
+/// The first line of a text, where somebody else is behind the recorded user.
+fn login_note(recording: &Recording) -> Option<String> {
+    let note = format!(
+        "[tlog: {} logged in, and became {}]",
+        recording.other_login()?,
+        recording.identity.user
+    );
+    Some(tlog_shared::text::printable(&note).into_owned())
+}

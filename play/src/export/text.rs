@@ -1,6 +1,6 @@
 //! A transcript: each line in its final form.
 
-use super::{Export, Options, times};
+use super::{Export, Options, login_note, times};
 use crate::assembler::Recording;
 use crate::cue::Cue;
 use crate::screen::{Line, Screen, Stamp, Watcher};
@@ -21,10 +21,11 @@ struct Lines {
 
 impl Text {
     pub fn new(recording: &Recording, options: Options) -> Text {
-        Text {
-            screen: Screen::default(),
-            lines: Lines { options, start: recording.start, text: Vec::new() },
+        let mut lines = Lines { options, start: recording.start, text: Vec::new() };
+        if let Some(note) = login_note(recording) {
+            lines.push(options.clip.from, &note);
         }
+        Text { screen: Screen::default(), lines }
     }
 }
 

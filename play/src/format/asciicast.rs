@@ -83,6 +83,7 @@ impl Asciicast {
                     raw: raw.into(),
                     place: self.place(),
                     sender: None,
+                    login_uid: None,
                     cursor: None,
                 };
                 sink(Item::Entry(entry))?;

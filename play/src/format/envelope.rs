@@ -10,6 +10,7 @@ use tlog_shared::{DecodeError, Decoder};
 pub struct Envelope {
     text: Vec<u8>,
     uid: Option<u32>,
+    login_uid: Option<u32>,
     machine: String,
     cursor: Option<String>,
     is_recorders: bool,
@@ -24,6 +25,9 @@ impl Envelope {
                 self.text = value.into()
             }
             b"_UID" => self.uid = text().parse().ok(),
+            b"_AUDIT_LOGINUID" => {
+                self.login_uid = text().parse().ok().filter(|&uid| uid != u32::MAX)
+            }
             b"_MACHINE_ID" => self.machine = text(),
             b"__CURSOR" => self.cursor = Some(text()),
             b"TLOG_ID" => self.is_recorders = true,
@@ -68,6 +72,7 @@ impl Envelope {
                     raw: text[..length].into(),
                     place,
                     sender,
+                    login_uid: self.login_uid,
                     cursor: self.cursor,
                 }))
             }

@@ -56,7 +56,14 @@ impl Objects {
         match self.decoder.decode(bytes) {
             Ok((message, length)) => {
                 let (raw, place) = (bytes[..length].to_vec(), self.place());
-                sink(Item::Entry(Entry { message, raw, place, sender: None, cursor: None }))?;
+                sink(Item::Entry(Entry {
+                    message,
+                    raw,
+                    place,
+                    sender: None,
+                    login_uid: None,
+                    cursor: None,
+                }))?;
                 Ok(Some(length))
             }
             Err(DecodeError::Damaged(damage)) => {

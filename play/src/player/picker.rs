@@ -179,8 +179,12 @@ fn columns(recording: &Recording) -> [String; 7] {
     let status =
         if is_look_alike(recording) { "LOOK-ALIKE".into() } else { recording.status().to_string() };
     let (start, length) = (time::wall_clock(recording.start), time::length(recording.length));
+    let user = match recording.other_login() {
+        Some(login) => format!("{} ({login})", identity.user),
+        None => identity.user.clone(),
+    };
     let columns = [
-        &identity.user,
+        &user,
         &identity.host,
         &start,
         &length,

@@ -104,6 +104,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
             }),
         ),
         (1, is_named.then(|| plain(format!("{:.24}@{:.24}", identity.user, identity.host)))),
+        (1, recording.other_login().map(|name| plain(format!("login {name:.24}")))),
         (7, loading.map(plain)),
         (7, transport.skips_idle.then(|| plain("skip idle".into()))),
         (2, recording.start.map(|_| plain(wall_clock))),

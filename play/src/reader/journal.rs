@@ -38,7 +38,7 @@ pub struct Journal {
 
 impl Reader for Journal {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
-        let fields = "MESSAGE,_UID,_MACHINE_ID";
+        let fields = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
         let mut scanner = Scanner::for_journal(SourceName::new("the journal", "entry"));
         self.export(fields, follow, &mut |bytes| match bytes {
             [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),

@@ -41,6 +41,8 @@ pub struct Entry {
     pub raw: Vec<u8>,
     pub place: Place,
     pub sender: Option<Sender>,
+    /// The sender's login user, as journald saw it.
+    pub login_uid: Option<u32>,
     /// Where the journal can be read on from.
     pub cursor: Option<String>,
 }

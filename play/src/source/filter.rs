@@ -16,6 +16,9 @@ pub struct Filter {
     /// Recordings of this user
     #[arg(long, value_name = "NAME")]
     pub user: Option<String>,
+    /// Recordings of whoever logged in under this name, also after su or sudo
+    #[arg(long, value_name = "NAME")]
+    pub login: Option<String>,
     /// Recordings from this host; its name without the domain will do
     #[arg(long, value_name = "NAME")]
     pub host: Option<String>,
@@ -44,7 +47,7 @@ pub struct Filter {
 
 impl Filter {
     pub fn admits_all(&self) -> bool {
-        [&self.rec, &self.user, &self.host].iter().all(|name| name.is_none())
+        [&self.rec, &self.user, &self.login, &self.host].iter().all(|name| name.is_none())
             && [self.session, self.since, self.until].iter().all(Option::is_none)
             && self.sender.is_none()
             && self.only.is_none()
@@ -52,7 +55,8 @@ impl Filter {
 
     /// A filter for these recordings and no others.
     pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
-        let mut filter = Filter { since: None, until: None, last: false, ..self.clone() };
+        let mut filter =
+            Filter { login: None, since: None, until: None, last: false, ..self.clone() };
         filter.only = Some(recordings.iter().map(Recording::key).collect());
         if let [recording] = recordings
             && !recording.identity.rec.is_empty()
@@ -65,7 +69,11 @@ impl Filter {
     /// Whether it takes a look at all recordings to tell which ones are meant.
     pub fn needs_overview(&self) -> bool {
         self.only.is_none()
-            && (self.rec.is_some() || self.since.is_some() || self.until.is_some() || self.last)
+            && (self.rec.is_some()
+                || self.login.is_some()
+                || self.since.is_some()
+                || self.until.is_some()
+                || self.last)
     }
 
     /// As far as one message can tell.
@@ -86,6 +94,7 @@ impl Filter {
     pub fn admits_recording(&self, recording: &Recording) -> bool {
         self.only.as_ref().is_none_or(|only| only.contains(&recording.key()))
             && self.rec.as_ref().is_none_or(|part| recording.id.contains(part))
+            && (self.login.is_none() || self.login == recording.login_user())
     }
 
     pub fn overlaps(&self, start: Option<u64>, length: u64) -> bool {

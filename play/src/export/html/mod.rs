@@ -144,6 +144,7 @@ impl Export for Html {
         let (Clip { from, to }, identity) = (self.records.clip, &recording.identity);
         let facts = [
             ("started", recording.start.and_then(time::rfc3339)),
+            ("login user", recording.login_user()),
             ("from", recording.facts.remote.clone()),
             (
                 "command",
