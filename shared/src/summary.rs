@@ -32,6 +32,9 @@ pub struct Facts {
     pub pty: Option<String>,
     /// The recorded program's process ID.
     pub pid: Option<u64>,
+    /// The process that has taken the recording over from the one in its ID.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recorder: Option<String>,
     pub end: Option<End>,
     pub is_sealed: bool,
     /// Bytes that the recorder marked as lost.
@@ -48,6 +51,7 @@ impl Facts {
             self.command += piece;
         }
         for (name, fact) in [
+            ("recorder", &mut self.recorder),
             ("login_user", &mut self.login_user),
             ("shell", &mut self.shell),
             ("remote", &mut self.remote),

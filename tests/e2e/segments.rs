@@ -188,3 +188,29 @@ fn on_a_full_disk_all_that_was_shown_is_stored() {
         );
     }
 }
+
+#[test]
+fn a_live_recording_is_told_from_a_killed_one() {
+    for (flags, source) in [("-o a", "a"), ("--segments-dir store", "store")] {
+        let dir = Dir::new();
+        let states = || {
+            let listed = dir.run(&format!("tlog list --json {source}")).json_lines();
+            listed
+                .iter()
+                .map(|r| format!("{} {};", r["status"].as_str().unwrap(), r["live"]))
+                .collect::<String>()
+        };
+        let expect = |expected: &str| wait_until(states, || states() == expected);
+        let recorder = dir.start(&format!("tlog-rec {flags} cat"));
+        expect("unfinished true;");
+        assert_has(&dir.run(&format!("tlog list {source}")).ok().out, "  live  ");
+        drop(recorder);
+        dir.run(&format!(
+            "tlog-rec {flags} sh -c 'until [ -e go ]; do sleep 0.01; done &' >out 2>&1"
+        ))
+        .ok();
+        expect("unfinished false;unfinished true;");
+        dir.write("go", "");
+        expect("unfinished false;complete false;");
+    }
+}

@@ -67,6 +67,7 @@ fn as_json(recording: &Recording) -> Value {
         "tty": recording.facts.tty,
         "exit_status": recording.facts.end.and_then(|end| end.status),
         "status": recording.status(),
+        "live": recording.is_live(),
         "has_end_marker": recording.has_end_marker(),
         "missing_messages": recording.missing,
         "dropped_bytes": recording.facts.dropped,
@@ -134,7 +135,6 @@ fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
 fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 11] {
     let (identity, command) = (&recording.identity, &recording.facts.command);
     let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
-    let is_unproven = recording.status() == Status::Complete && !recording.has_end_marker();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     [
         if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },
@@ -150,7 +150,7 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 11] {
             .and_then(|end| end.status)
             .map(|status| status.to_string())
             .unwrap_or_default(),
-        format!("{}{}", recording.status(), if is_unproven { "?" } else { "" }),
+        recording.status_label(),
         recording.sender.as_ref().map(|sender| sender.describe() + look_alike).unwrap_or_default(),
         format!("{command:.COMMAND_SHOWN$}{cut}"),
     ]

@@ -84,7 +84,7 @@ fn describe(index: &Index, clauses: &[Value], recs: &[&str]) -> Result<HashMap<S
         .collect();
 
     let has = |field| json!({"exists": {"field": field}});
-    let telling = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("end.pos"), has("dropped.pos")]}});
+    let telling = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("recorder"), has("end.pos"), has("dropped.pos")]}});
     let mut clauses = among(index, clauses, &sound.keys().map(String::as_str).collect::<Vec<_>>());
     clauses.push(telling);
     index.read(&clauses, &mut |item| {

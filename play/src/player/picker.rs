@@ -177,7 +177,7 @@ impl Picker {
 fn columns(recording: &Recording) -> [String; 7] {
     let (identity, command) = (&recording.identity, &recording.facts.command);
     let status =
-        if is_look_alike(recording) { "LOOK-ALIKE".into() } else { recording.status().to_string() };
+        if is_look_alike(recording) { "LOOK-ALIKE".into() } else { recording.status_label() };
     let (start, length) = (time::wall_clock(recording.start), time::length(recording.length));
     let user = match recording.other_login() {
         Some(login) => format!("{} ({login})", identity.user),

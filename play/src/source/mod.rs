@@ -4,6 +4,7 @@ mod args;
 mod choice;
 pub mod configured;
 mod filter;
+mod liveness;
 mod sender;
 mod summaries;
 mod warnings;
