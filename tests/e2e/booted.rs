@@ -1,6 +1,7 @@
 //! Logins on a host with real systemd, as the package sets it up.
 
 use crate::support::booted::Booted;
+use crate::support::*;
 
 #[test]
 fn a_console_login_is_recorded_and_so_is_the_next() {
@@ -46,4 +47,26 @@ fn a_mosh_login_is_recorded_and_its_key_is_not() {
     }
     let keys = host.run("tlog search 'MOSH CONNECT' | sed 's/.* //'").ok().out;
     assert_eq!(keys, format!("{}\n", "*".repeat(22)).repeat(2));
+}
+
+/// Starts the `tlog-ship` unit, with a server for it.
+pub fn start_shipping(host: &Booted) {
+    host.write("/srv/server", Dir::new().run("cat $(command -v osmem-server)").ok().bytes);
+    host.run("chmod +x /srv/server").ok();
+    host.daemon("server", "/srv/server -addr 127.0.0.1:9200 -no-stdin-watch -no-ja");
+    host.wait_for("grep url /run/server.out");
+    host.run("echo TLOG_SHIP_URL=http://127.0.0.1:9200/tlog | install -m 600 /dev/stdin /etc/tlog/ship.env; systemctl enable --now tlog-ship").ok();
+}
+
+#[test]
+fn the_unit_ships_the_journal_and_the_fallback_file() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "osmem-server");
+    let host = Booted::new();
+    host.configure(r#"{"fallback": {"path": "/var/log/tlog/fallback.log"}}"#);
+    start_shipping(&host);
+    let shipped = |word| format!("tlog search {word} --es http://127.0.0.1:9200/tlog --login ann");
+    host.run("ssh ann@host echo first").ok();
+    host.wait_for(&shipped("first"));
+    host.run("pkill -STOP systemd-journal; ssh ann@host echo second; pkill -CONT systemd-journal; grep second /var/log/tlog/fallback.log").ok();
+    host.wait_for(&shipped("second"));
 }

@@ -152,3 +152,15 @@ fn no_other_writer_hangs_a_login() {
     }
     assert_has(&host.run("tlog list --access-log syslog").exits(2).err, "it has taken nothing");
 }
+
+#[test]
+fn a_fallback_file_that_a_reviewer_may_not_read_is_named() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"fallback": {"path": "/var/log/tlog/fallback.log"}}"#);
+    host.run("ssh ann@host true; chmod 751 /var/log/tlog; chmod -R o+rX /run/log/journal").ok();
+    host.recordings(1);
+    assert_lacks(&host.as_ann("tlog list").ok().err, "fallback");
+    host.stop("journald");
+    host.run("ssh ann@host true").ok();
+    assert_has(&host.as_ann("tlog list").ok().err, "/var/log/tlog/fallback.log takes recordings");
+}

@@ -16,6 +16,9 @@ use anyhow::{Result, bail, ensure};
 use bulk::{Bulk, Counts};
 use position::{Position, Tracker};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const SHORTEST_PASS: Duration = Duration::from_secs(3);
 
 pub fn ship(
     mut source: Source,
@@ -51,7 +54,15 @@ pub fn ship(
         }
         shipment.tracker.begin_pass();
         let progress = if follow { Progress::default() } else { source.progress_bar() };
-        let mut take = |item| shipment.take(item, &mut warnings);
+        // Only the main store is followed, so what goes to the fallback file takes another pass.
+        let (fallback, began) = (fallback_size(&source), Instant::now());
+        let mut take = |item| {
+            let is_lull = matches!(item, Item::CaughtUp);
+            shipment.take(item, &mut warnings)?;
+            let may_pass_again = follow && is_lull && began.elapsed() >= SHORTEST_PASS;
+            ensure!(!may_pass_again || fallback_size(&source) == fallback, Stop);
+            Ok(())
+        };
         match source
             .read(&Filter::default(), follow, &progress, &mut take)
             .and_then(|()| take(Item::CaughtUp))
@@ -64,6 +75,10 @@ pub fn ship(
     say(format!("shipped {stored} messages; {already_there} were there already"));
     ensure!(rejected == 0, "the server rejected {rejected} messages");
     Ok(())
+}
+
+fn fallback_size(source: &Source) -> Option<u64> {
+    Source::new(vec![Part::Files(source.fallback_files())]).size()
 }
 
 fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {

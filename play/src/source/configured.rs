@@ -32,10 +32,11 @@ pub fn parts() -> Result<Vec<Part>> {
     let main = match config.text("writer") {
         _ if !written.is_empty() => Part::Files(written),
         Some("journal" | "syslog") => Part::Journal(Journal::default()),
+        _ if !files("fallback.path").is_empty() => Part::Files(Vec::new()),
         _ => bail!("nothing has been recorded yet where {SESSION_FILE} says; name a source"),
     };
-    let fallback = Some(files("fallback.path")).filter(|paths| !paths.is_empty());
-    Ok([main].into_iter().chain(fallback.map(Part::Files)).collect())
+    let fallback = config.text("fallback.path").map(|pattern| Part::Fallback(pattern.into()));
+    Ok([main].into_iter().chain(fallback).collect())
 }
 
 /// The files and folders that a configured path can have led to, rotated ones too.
@@ -54,6 +55,10 @@ pub fn files_for(pattern: &str) -> Vec<PathBuf> {
             .map(|e| e.path())
             .collect(),
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => Vec::new(),
+        // A folder that may be entered but not listed still shows whether one file is there.
+        Err(_) if fixed == pattern && Path::new(pattern).try_exists().is_ok() => {
+            Some(PathBuf::from(pattern)).filter(|path| path.exists()).into_iter().collect()
+        }
         // The reader says why it cannot be read.
         _ => vec![folder.into()],
     }

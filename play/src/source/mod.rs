@@ -32,6 +32,8 @@ use summaries::Folder;
 
 pub enum Part {
     Files(Vec<PathBuf>),
+    /// The configured path of the recorder's fallback file, which is there only after a failure.
+    Fallback(String),
     Journal(Journal),
     /// With a query string, if there is one.
     Elasticsearch(Client, Option<String>),
@@ -50,7 +52,7 @@ impl Source {
     /// The same from one run to the next, and from any folder.
     pub fn describe(&self) -> String {
         let describe = |part: &Part| match part {
-            Part::Files(_) => "files".into(),
+            Part::Files(_) | Part::Fallback(_) => "files".into(),
             Part::Journal(Journal { folder, namespace, .. }) => {
                 let folder = folder
                     .as_ref()
@@ -67,13 +69,27 @@ impl Source {
         let folder = folder.map(|path| {
             if path.is_dir() { path } else { path.with_file_name("") }.display().to_string()
         });
-        self.parts.iter().map(describe).chain(folder).collect::<Vec<_>>().join(", ")
+        self.parts
+            .iter()
+            .filter(|part| !matches!(part, Part::Fallback(_)))
+            .map(describe)
+            .chain(folder)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
         self.parts
             .iter()
             .flat_map(|part| if let Part::Files(paths) = part { &paths[..] } else { &[] })
+    }
+
+    pub fn fallback_files(&self) -> Vec<PathBuf> {
+        let files = |part: &Part| match part {
+            Part::Fallback(pattern) => configured::files_for(pattern),
+            _ => Vec::new(),
+        };
+        self.parts.iter().flat_map(files).collect()
     }
 
     fn unsaved_streams(&self) -> impl Iterator<Item = &PathBuf> {
@@ -102,7 +118,7 @@ impl Source {
     }
 
     pub fn includes(&self, file: &Metadata) -> bool {
-        includes(&self.paths().cloned().collect::<Vec<_>>(), file)
+        includes(&self.paths().cloned().chain(self.fallback_files()).collect::<Vec<_>>(), file)
     }
 
     /// Where the journal is that is read, if not in its usual place.
@@ -121,7 +137,11 @@ impl Source {
             .map(|copy| copy.len())
             .sum();
         for part in &self.parts {
-            let Part::Files(paths) = part else { return None };
+            let paths = match part {
+                Part::Files(paths) => paths,
+                Part::Fallback(_) => &self.fallback_files(),
+                _ => return None,
+            };
             walk(paths, &mut |_| true, &mut |found| {
                 if let Found::Named(path) | Found::InFolder(path) = found {
                     size += path.metadata().map_or(0, |file| file.len());
@@ -175,6 +195,22 @@ impl Source {
                     );
                     Files { paths, saved: &self.saved, enter: &enter, progress }
                         .read(follow, &mut admitted)?;
+                }
+                Part::Fallback(pattern) => {
+                    let mut paths = configured::files_for(pattern);
+                    // Those who may read the journal need not be allowed to read this.
+                    paths.retain(|path| {
+                        let opened = File::open(path).map(drop);
+                        if let Err(error) = &opened {
+                            crate::output::warn(format!(
+                                "{} takes recordings while the writer fails, and is left out: {error}",
+                                path.display()
+                            ));
+                        }
+                        opened.is_ok()
+                    });
+                    Files { paths: &paths, saved: &[], enter: &enter, progress }
+                        .read(false, &mut admitted)?;
                 }
                 Part::Journal(journal) => journal.read(follow, &mut admitted)?,
                 Part::Elasticsearch(client, query) => {
