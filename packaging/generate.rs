@@ -74,7 +74,8 @@ fn lasting_keys(config: &Config) -> Vec<&'static Key> {
 /// Every entry ends with a comma, so any line can be uncommented by itself.
 fn commented(name: &str, config: &Config) -> String {
     let mut text = format!(
-        "// See {name}.conf(5). This is JSON with comments; the values shown are the defaults.\n{{\n"
+        "// See {name}.conf(5). This is JSON with comments; the values shown are the defaults.\n\
+         // The files in {name}.conf.d apply over this one.\n{{\n"
     );
     let keys = lasting_keys(config);
     let section_of = |key: &Key| key.name.split_once('.').map(|(section, _)| section);
@@ -101,7 +102,8 @@ fn configuration_manual(name: &str, config: &Config) -> String {
     let mut page = format!(
         ".TH {name}.conf 5 \"\" tlog-rs\n.SH NAME\n{name}.conf \\- the settings of {name}\n.SH DESCRIPTION\n\
          /etc/tlog/{name}.conf is one JSON object, in which comments and trailing commas are allowed.\n\
-         A key with a dot stands in the object that its first part names.\n.SH KEYS\n"
+         A key with a dot stands in the object that its first part names.\n\
+         The files /etc/tlog/{name}.conf.d/*.conf apply over it, in the order of their names.\n.SH KEYS\n"
     );
     for key in lasting_keys(config) {
         let default =

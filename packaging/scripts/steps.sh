@@ -2,6 +2,8 @@
 # The steps of installing and removing, for both kinds of package. None changes anybody's shell.
 set -e
 recorder=/usr/bin/tlog-rec-session
+protection=/etc/tlog/tlog-rec-session.conf.d/10-protect.conf
+is_new=/etc/tlog/.new-install
 
 create_user() {
     getent group tlog >/dev/null || groupadd --system tlog
@@ -29,9 +31,21 @@ add_configuration() {
     fi
 }
 
+# A host that has a configuration keeps its behaviour. This runs before ours is put in place.
+note_new_install() {
+    [ -e /etc/tlog/tlog-rec-session.conf ] || install -D /dev/null "$is_new"
+}
+
+protect_new_install() {
+    if [ -e "$is_new" ]; then
+        [ -e "$protection" ] || cp /usr/share/tlog/10-protect.conf "$protection"
+        rm "$is_new"
+    fi
+}
+
 set_up() {
     install -d -o tlog -g tlog -m 755 /run/tlog
-    [ -e /var/log/tlog ] || install -d -o tlog -g tlog -m 750 /var/log/tlog
+    [ -e /var/log/tlog ] || install -d -o tlog -g tlog -m 751 /var/log/tlog
     # What Debian's tlog wrote as its own user must stay writable, or logins would be refused.
     if getent passwd _tlog >/dev/null; then
         find /var/log /etc/tlog -xdev -user _tlog \( -type d -o -type f -links 1 \) -exec chown -h tlog:tlog {} +
@@ -55,6 +69,7 @@ before_removal() {
 
 # Recordings, keys and the user who owns them stay.
 purge() {
-    rm -f /etc/tlog/tlog-play.conf /etc/tlog/tlog-rec.conf /etc/tlog/tlog-rec-session.conf
+    rm -f /etc/tlog/tlog-play.conf /etc/tlog/tlog-rec.conf /etc/tlog/tlog-rec-session.conf "$protection"
+    rmdir /etc/tlog/*.conf.d 2>/dev/null || true
     dpkg-statoverride --quiet --remove "$recorder" || true
 }

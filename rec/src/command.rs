@@ -81,6 +81,7 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
         program: Program { path: args[0].clone(), args, environment: original_environment() },
         terminal,
         is_login: false,
+        may_go_unrecorded: false,
     };
     job.run(|_| ())
         .inspect(|_| reminder.into_iter().for_each(|hint| tell_at(Level::Info, NAME, hint)))

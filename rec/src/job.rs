@@ -34,6 +34,8 @@ pub struct Job {
     pub terminal: Option<Terminal>,
     /// A login's input is always relayed: it may be a socket that leads back to the user.
     pub is_login: bool,
+    /// For root, who must get in on a system that is half set up, and could stop us anyway.
+    pub may_go_unrecorded: bool,
 }
 
 /// How this process is to end.
@@ -66,8 +68,14 @@ impl Job {
     /// kept until the program has ended.
     pub fn run<T>(mut self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
         let settings = Settings::new(&self.config)?;
-        let (plumbing, ends) =
-            Plumbing::new(self.terminal, self.is_login || settings.log_piped_input)?;
+        let relays_input = self.is_login || settings.log_piped_input;
+        let (plumbing, ends) = match Plumbing::new(self.terminal, relays_input) {
+            Err(error) if self.may_go_unrecorded => {
+                tell(self.name, format!("{error:#}; this session is NOT recorded"));
+                return self.program.exec_as_caller(self.name, self.rights);
+            }
+            plumbed => plumbed?,
+        };
         let tty = plumbing.terminal().and_then(Terminal::name);
         if let Some((outer, pty)) = tty.as_ref().zip(plumbing.pty.as_ref()) {
             self.program.move_to_terminal(outer, &pty.name);

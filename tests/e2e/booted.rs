@@ -1,6 +1,7 @@
 //! Logins on a host with real systemd, as the package sets it up.
 
 use crate::support::booted::Booted;
+use crate::support::host::Host;
 use crate::support::*;
 
 #[test]
@@ -69,4 +70,42 @@ fn the_unit_ships_the_journal_and_the_fallback_file() {
     host.wait_for(&shipped("first"));
     host.run("pkill -STOP systemd-journal; ssh ann@host echo second; pkill -CONT systemd-journal; grep second /var/log/tlog/fallback.log").ok();
     host.wait_for(&shipped("second"));
+}
+
+#[test]
+fn as_packaged_root_gets_a_shell_in_emergency_mode() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb");
+    let mut host = Booted::new();
+    host.run("usermod -s /usr/bin/tlog-rec-session root; echo root:hunter2 | chpasswd; systemctl emergency --no-block").ok();
+    host.console.sees("Give root password");
+    host.run("systemctl stop 'systemd-journald*'; rm -f /run/systemd/journal/socket").ok();
+    host.console
+        .send("hunter2\r")
+        .sees("root@box")
+        .send("echo res$((1))cued; exit\r")
+        .sees("res1cued");
+    host.wait_for(
+        "tlog search res1cued --user root && grep -q res1cued /var/log/tlog/fallback.log",
+    );
+}
+
+#[test]
+fn as_packaged_root_gets_in_whatever_is_broken() {
+    require!("root", "sshd", "systemd-journald", "dpkg-deb");
+    let host = Host::bare();
+    host.write("/srv/work/p.deb", package("deb"));
+    host.run("dpkg --purge tlog; dpkg -i p.deb").ok();
+    // As Cockpit's settings page leaves it.
+    host.configure(r#"{"shell": "/bin/bash", "writer": "journal"}"#);
+    assert_has(&host.run("tlog-rec-session --configuration").ok().out, "\"lockdown\": true");
+    for damage in [
+        "true",
+        "mount -t tmpfs -o ro tmpfs /var/log",
+        "rm -r /run/tlog; rm /dev/ptmx",
+        r#"echo '{"shell": "/bin/gone", "seal": {"key": "/gone"}}' >/etc/tlog/tlog-rec-session.conf"#,
+        "echo , >/etc/tlog/tlog-rec-session.conf",
+    ] {
+        let mut login = host.pty(&format!("{damage}; tlog-rec-session -c 'echo in-$((0))'"));
+        assert!(login.expect("in-0").finish().success(), "{damage}");
+    }
 }

@@ -33,6 +33,7 @@ fn the_deb_replaces_tlog_records_a_login_and_leaves_recordings_behind() {
         host.run("stat -c '%U:%G %a' /usr/bin/tlog-rec-session /run/tlog").ok().out,
         "tlog:tlog 6755\ntlog:tlog 755\n"
     );
+    assert_eq!(host.run("ls -A /etc/tlog/*.d/ /etc/tlog | grep -e protect -e new").out, "");
     host.run("usermod -s /usr/bin/tlog-rec-session plain; /usr/sbin/sshd").ok();
     host.start_journald();
     host.wait_for("ss -ltn | grep :22");
@@ -80,7 +81,8 @@ fn the_rpm_installs_a_setuid_recorder() {
     require!("root", "sshd", "rpmbuild");
     let host = Host::bare();
     host.write("/srv/work/p.rpm", package("rpm"));
-    host.run("rpm --dbpath /srv/rpm --force-debian --nodeps -i p.rpm").ok();
+    host.run("rm -r /etc/tlog; rpm --dbpath /srv/rpm --force-debian --nodeps -i p.rpm").ok();
+    assert_has(&host.run("tlog-rec-session --configuration").ok().out, "fallback.log");
     assert_eq!(
         host.run("stat -c '%U %a' /usr/bin/tlog-rec-session; tlog-rec -o a echo rpm").ok().out,
         "tlog 6755\nrpm\n"

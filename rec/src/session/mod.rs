@@ -83,6 +83,9 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
         let _ = std::io::stdout().write_all(settings.as_bytes());
         return Ok(Exit::Code(0));
     }
+    if policy.is_exempt {
+        policy::ensure_a_shell(&mut policy.config);
+    }
     let shell = Shell::new(&policy.config)?;
     let exclusive = policy.config.flag("lockdown") && rights.is_setuid();
     let terminal = Terminal::find(Wanted { or_controlling: true, exclusive })?;
@@ -125,7 +128,17 @@ fn record(
     let is_whole = is_as_administered && !matches!(facts.omission, Omission::Payload(_));
     let registry = registry.filter(|_| is_whole);
     let wants_utmp = config.flag("utmp");
-    let job = Job { name: NAME, config, rights, program, facts, terminal, is_login: true };
+    let may_go_unrecorded = is_exempt && rights.caller().is_root();
+    let job = Job {
+        name: NAME,
+        config,
+        rights,
+        program,
+        facts,
+        terminal,
+        is_login: true,
+        may_go_unrecorded,
+    };
     job.run(|plumbing| {
         if let Some(registry) = &registry {
             registry.claim(plumbing);

@@ -156,7 +156,7 @@ fn is_this_program(path: &str) -> bool {
     file(path).is_some_and(|other| Some(other) == file("/proc/self/exe"))
 }
 
-fn is_recorder(path: &str) -> bool {
+pub fn is_recorder(path: &str) -> bool {
     is_this_program(path) || base_name(path).starts_with(super::NAME)
 }
 
