@@ -56,7 +56,18 @@ set_up() {
     fi
 }
 
+# SSSD swaps the shell as it answers, so its users need not show in any list of accounts.
+sssd_scope() {
+    cat /etc/sssd/sssd.conf /etc/sssd/conf.d/*.conf 2>/dev/null | tr -d ' \t\r' |
+        awk -F= '/^\[/ { section = $0 } section == "[session_recording]" && $1 == "scope" { scope = tolower($2) } END { print scope }'
+}
+
 before_removal() {
+    scope=$(sssd_scope)
+    if [ "${scope:-none}" != none ]; then
+        echo "tlog-rs: WARNING: SSSD gives its recorded users (scope = $scope) a shell that is being removed" >&2
+        echo "tlog-rs: they cannot log in until [session_recording] has scope = none, and sssd is restarted" >&2
+    fi
     users=$(getent passwd | awk -F: '$7 ~ /tlog-rec-session/ { print $1 }' | tr '\n' ' ')
     if [ -n "$users" ]; then
         echo "tlog-rs: WARNING: the login shell of these users is being removed: $users" >&2

@@ -56,13 +56,11 @@ fn the_deb_replaces_tlog_records_a_login_and_leaves_recordings_behind() {
     assert_eq!(host.run(completion).ok().out, "verify\n");
     host.run("systemd-analyze verify --man=no /usr/lib/systemd/system/tlog-ship.service && systemd-sysusers tlog.conf && systemd-tmpfiles --create tlog.conf").ok();
 
-    assert_has(
-        &host
-            .run("touch /var/log/tlog/a; dpkg --purge tlog-rs && test -e /var/log/tlog/a")
-            .ok()
-            .err,
-        "shell of these users is being removed: plain",
-    );
+    host.run("mkdir -p /etc/sssd/conf.d; printf '[session_recording]\\nscope = Some\\n[x]\\nscope=none' >/etc/sssd/conf.d/a.conf").ok();
+    let removal =
+        host.run("touch /var/log/tlog/a; dpkg --purge tlog-rs && test -e /var/log/tlog/a").ok();
+    assert_has(&removal.err, "shell of these users is being removed: plain");
+    assert_has(&removal.err, "SSSD gives its recorded users (scope = some)");
     // On a new host the package's own configuration applies. With every default uncommented it is the same.
     let settings =
         "tlog-rec-session --configuration; tlog-rec --configuration; tlog-play --configuration";
