@@ -82,8 +82,7 @@ impl Job {
         }
         let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
         let mut attached = Some(attach(&plumbing));
-        take_own_name(self.name);
-        let is_limited = shed_inheritance(self.rights.is_setuid())?;
+        let is_limited = shed_inheritance(self.name, self.rights.is_setuid())?;
 
         let identity = origin::identity(self.rights.caller());
         let target = Target {
@@ -153,7 +152,7 @@ fn recorder(
 }
 
 /// Read after the fork, so that the key is never in the memory of a process of the user's.
-fn sealer(target: &Target, rights: &Rights) -> Result<Option<Sealer>> {
+pub fn sealer(target: &Target, rights: &Rights) -> Result<Option<Sealer>> {
     let Some(path) = target.config.text("seal.key") else { return Ok(None) };
     target.require_absolute("seal.key", path)?;
     let _raised = rights.raise()?;
@@ -175,8 +174,9 @@ fn take_own_name(name: &str) {
 
 /// Undoes what the caller may have set up to starve us; the program, already forked, keeps it all.
 /// True if a hard limit is left that can kill us later.
-fn shed_inheritance(is_setuid: bool) -> Result<bool> {
+pub fn shed_inheritance(name: &str, is_setuid: bool) -> Result<bool> {
     use Resource::*;
+    take_own_name(name);
     cancel_timers();
     umask(Mode::from_bits_truncate(0o077));
     let mut is_limited = false;

@@ -4,7 +4,7 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 14] = [
+pub const NAMES: [&str; 15] = [
     "command",
     "dropped",
     "end",
@@ -16,6 +16,7 @@ pub const NAMES: [&str; 14] = [
     "recorder",
     "remote",
     "seal",
+    "self_test",
     "shell",
     "transfer",
     "tty",

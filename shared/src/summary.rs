@@ -37,6 +37,8 @@ pub struct Facts {
     pub recorder: Option<String>,
     pub end: Option<End>,
     pub is_sealed: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_self_test: bool,
     /// Bytes that the recorder marked as lost.
     pub dropped: u64,
 }
@@ -62,6 +64,7 @@ impl Facts {
         }
         self.pid = self.pid.or(extras.number("pid"));
         self.end = self.end.or(extras.end());
+        self.is_self_test |= extras.get("self_test").is_some();
         self.is_sealed |= extras.get("seal").is_some();
         self.dropped = extras
             .dropped()

@@ -8,6 +8,7 @@ mod activity;
 mod activity_formats;
 mod booted;
 mod compatibility;
+mod doctor;
 mod elastic;
 mod emulation;
 mod escape;

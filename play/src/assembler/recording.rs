@@ -71,6 +71,15 @@ impl Recording {
         self.facts.end.is_some_and(|end| end.status.is_some() || self.facts.pid.is_some())
     }
 
+    /// The doctor's test of the writer. Anything more in it, and it is a recording like any other.
+    pub fn is_self_test(&self) -> bool {
+        self.facts.is_self_test
+            && self.messages == 1
+            && self.facts.end.is_some()
+            && self.facts.pid.is_none()
+            && self.status() == Status::Complete
+    }
+
     /// The ID without the boot ID that all of a day's recordings share.
     pub fn short_id(&self) -> &str {
         match self.id.split_once('-') {

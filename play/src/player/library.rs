@@ -62,6 +62,7 @@ impl Library {
                     }
                     other => other.recording(),
                 };
+                let news = news.filter(|recording| !filter.hides(recording));
                 lock()
                     .recordings
                     .extend(news.map(|recording| (recording.index, recording.clone())));
@@ -138,8 +139,9 @@ impl Library {
             let mut first = None;
             let outcome = Indexer::new(&written, keys).and_then(|mut indexer| {
                 source.assemble(&filter, follow, &written.progress, &mut |step| {
-                    let is_ours =
-                        step.recording().is_none_or(|r| r.index == *first.get_or_insert(r.index));
+                    let is_ours = step.recording().is_none_or(|r| {
+                        !filter.hides(r) && r.index == *first.get_or_insert(r.index)
+                    });
                     link.report(is_ours && indexer.take(&step)?)
                 })
             });

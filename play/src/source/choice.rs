@@ -126,6 +126,9 @@ impl Source {
         let progress = if shows_progress { self.progress_bar() } else { Progress::default() };
         let recordings = self.assemble(&filter, follow, &progress, &mut |step| {
             let Some(recording) = step.recording() else { return if is_ambiguous { Ok(()) } else { visit(step) } };
+            if filter.hides(recording) {
+                return Ok(());
+            }
             let first = first.get_or_insert_with(|| {
                 look_alike_warning(recording).inspect(|warning| warn(warning));
                 recording.clone()

@@ -107,9 +107,16 @@ impl Filter {
         self.rec.as_deref().is_some_and(|rec| rec == recording.id || rec == recording.short_id())
     }
 
+    /// The doctor's tests are shown only when they are asked for by their ID.
+    pub fn hides(&self, recording: &Recording) -> bool {
+        recording.is_self_test() && !self.is_whole_id_of(recording)
+    }
+
     /// The wanted ones of these whole recordings, oldest first.
     pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
-        recordings.retain(|r| self.admits_recording(r) && self.overlaps(r.start, r.length));
+        recordings.retain(|r| {
+            self.admits_recording(r) && self.overlaps(r.start, r.length) && !self.hides(r)
+        });
         let is_whole = |recording: &Recording| self.is_whole_id_of(recording);
         if recordings.iter().any(is_whole) {
             recordings.retain(is_whole);

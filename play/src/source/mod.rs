@@ -241,7 +241,8 @@ impl Source {
         let mut assembler = Assembler::default();
         self.read(filter, follow, progress, &mut |item| assembler.push(item, &mut admitted))?;
         let mut recordings = assembler.finish(&mut admitted)?;
-        recordings.retain(|recording| filter.admits_recording(recording));
+        recordings
+            .retain(|recording| filter.admits_recording(recording) && !filter.hides(recording));
         Ok(recordings)
     }
 

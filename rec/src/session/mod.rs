@@ -5,6 +5,7 @@ mod nesting;
 mod policy;
 mod restarts;
 mod script;
+mod self_test;
 mod servers;
 mod shell;
 mod transfer;
@@ -40,6 +41,7 @@ pub fn definition() -> clap::Command {
         .arg(switch("login", 'l', "Start a login shell"))
         .arg(switch("interactive", 'i', "Start an interactive shell"))
         .arg(switch("command", 'c', "Have the shell run the first argument as commands"))
+        .arg(Arg::new("self-test").long("self-test").action(ArgAction::SetTrue).help("Test the writer with an empty recording, and print its ID"))
         .arg(trailing_args().help("A script, or with -c a command string, and its arguments"))
         .after_help(
             "Settings come from /etc/tlog/tlog-rec-session.conf, the file that \
@@ -81,6 +83,13 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
     if matches.get_flag("configuration") {
         let settings = policy.config.to_json(&invocation.switches(), &invocation.args);
         let _ = std::io::stdout().write_all(settings.as_bytes());
+        return Ok(Exit::Code(0));
+    }
+    if matches.get_flag("self-test") {
+        if !policy.is_exempt {
+            queue_up(&policy.config, &rights, 0)?;
+        }
+        let _ = writeln!(std::io::stdout(), "{}", self_test::write(policy.config, &rights)?);
         return Ok(Exit::Code(0));
     }
     if policy.is_exempt {
