@@ -9,9 +9,11 @@ use tlog_shared::text::printable;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Run it as root. It makes one short recording, to test the writer. It exits 1 if a finding is FAIL."
+    after_help = "Run it as root. It tests the writer with an empty recording, which listings leave out. It exits 1 if a finding is FAIL."
 )]
 pub struct Args {
+    /// Answer for this user alone
+    user: Option<String>,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
@@ -19,7 +21,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (findings, mut out) = (examine(), stdout()?);
+        let (findings, mut out) = (examine(self.user.as_deref()), stdout()?);
         for finding in &findings {
             if self.json {
                 json_line(&mut out, finding)
@@ -29,10 +31,11 @@ impl Args {
         }
         let count = |level| findings.iter().filter(|finding| finding.level == level).count();
         if !self.json {
-            let answer = if count(Level::Fail) > 0 {
-                "This host is NOT reliably recording"
-            } else {
-                "This host is recording"
+            let answer = match (self.user.as_deref().map(printable), count(Level::Fail)) {
+                (None, 0) => "This host is recording".into(),
+                (None, _) => "This host is NOT reliably recording".into(),
+                (Some(user), 0) => format!("{user} is recorded"),
+                (Some(user), _) => format!("{user} is NOT reliably recorded"),
             };
             writeln!(out, "\n{answer}: {} FAIL, {} warn.", count(Level::Fail), count(Level::Warn))?;
         }

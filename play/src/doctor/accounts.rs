@@ -1,126 +1,141 @@
-//! Who is recorded, and whether they can get out of it.
+//! Who is recorded, and whether they can get out of it. The name service is asked, as a login asks it.
 
 use super::install::PROGRAM;
-use super::{Findings, Level, matching_files, read, settings};
+use super::sssd::Sssd;
+use super::{Findings, Level, ask, names, read, settings};
+use nix::unistd::User;
+use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use tlog_shared::config::Config;
 
-const NAMES_SHOWN: usize = 12;
-
-struct Account {
-    name: String,
-    is_person: bool,
-    shell: String,
+pub struct Accounts {
+    pub all: Vec<User>,
+    /// The user who has been asked about.
+    only: Option<String>,
 }
 
-pub struct Accounts(Vec<Account>);
-
-impl Account {
-    fn is_recorded(&self) -> bool {
-        is_recorder(&self.shell)
-    }
+pub fn is_recorder(shell: &Path) -> bool {
+    let file = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+    shell.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"tlog-rec-session"))
+        || file(shell).is_some_and(|shell| Some(shell) == file(PROGRAM.as_ref()))
 }
 
-fn is_recorder(shell: &str) -> bool {
-    shell.rsplit('/').next().is_some_and(|name| name.starts_with("tlog-rec-session"))
+fn is_person(account: &User) -> bool {
+    let refuses = ["nologin", "false", "sync"].iter().any(|name| account.shell.ends_with(name));
+    !refuses && !(1..1000).contains(&account.uid.as_raw())
 }
 
 impl Accounts {
-    pub fn read() -> Accounts {
-        let listed = std::process::Command::new("getent").arg("passwd").output();
-        let text = listed
-            .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
-            .or_else(|_| read("/etc/passwd"));
-        let account = |line: &str| {
-            let [name, _, uid, _, _, _, shell] = line.split(':').collect::<Vec<_>>()[..] else {
-                return None;
-            };
-            let can_log_in =
-                !["nologin", "false", "sync"].iter().any(|refusal| shell.ends_with(refusal));
-            Some(Account {
-                name: name.into(),
-                is_person: can_log_in && !(1..1000).contains(&uid.parse::<u32>().ok()?),
-                shell: shell.into(),
-            })
-        };
-        Accounts(text.unwrap_or_default().lines().filter_map(account).collect())
+    /// A directory may list nobody, so those with a home and those whom SSSD names are asked for too.
+    pub fn look_up(only: Option<&str>, sssd: Option<&Sssd>) -> Accounts {
+        let mut wanted: BTreeSet<String> = only.map(str::to_owned).into_iter().collect();
+        if only.is_none() {
+            let listed =
+                ask("getent", &["passwd"]).or_else(|| read("/etc/passwd").ok()).unwrap_or_default();
+            wanted
+                .extend(listed.lines().filter_map(|line| Some(line.split_once(':')?.0.to_owned())));
+            let homes = std::fs::read_dir("/home").into_iter().flatten().flatten();
+            wanted.extend(homes.filter_map(|home| home.file_name().into_string().ok()));
+            wanted.extend(sssd.iter().flat_map(|sssd| sssd.named.iter().cloned()));
+        }
+        let mut all: Vec<_> =
+            wanted.iter().filter_map(|name| User::from_name(name).ok()?).collect();
+        all.sort_by(|one, other| one.name.cmp(&other.name));
+        all.dedup_by(|one, other| one.name == other.name);
+        Accounts { all, only: only.map(str::to_owned) }
+    }
+
+    pub fn is_of_one(&self) -> bool {
+        self.only.is_some()
+    }
+
+    pub fn recorded(&self) -> impl Iterator<Item = &User> {
+        self.all.iter().filter(|account| is_recorder(&account.shell))
     }
 
     /// The recorder that is somebody's shell.
     pub fn recorder(&self) -> Option<&Path> {
-        self.0.iter().find(|account| account.is_recorded()).map(|account| Path::new(&account.shell))
+        self.recorded().map(|account| &*account.shell).find(|shell| shell.exists())
     }
 
-    pub fn who_is_recorded(&self, findings: &mut Findings, config: &Config) {
-        let remedy = format!("usermod -s {PROGRAM} USER");
-        let recorded = names(
-            self.0.iter().filter(|account| account.is_recorded()).map(|account| &*account.name),
-        );
-        let sssd = sssd_scope();
-        match (&recorded, &sssd) {
-            (None, None) => findings.add(Level::Fail, "nobody's shell is the recorder", &remedy),
-            _ => recorded.iter().for_each(|names| findings.ok(format!("recorded: {names}"))),
+    pub fn who_is_recorded(&self, findings: &mut Findings, config: &Config, sssd: Option<&Sssd>) {
+        let remedy = match sssd {
+            Some(_) => {
+                "have [session_recording] in /etc/sssd take them in, and restart sssd".into()
+            }
+            None => format!("usermod -s {PROGRAM} {}", self.only.as_deref().unwrap_or("USER")),
+        };
+        let others =
+            self.all.iter().filter(|account| is_person(account) && !is_recorder(&account.shell));
+        match (names(self.recorded().map(|account| &*account.name)), &self.only, self.all.first()) {
+            (Some(recorded), ..) => findings.ok(format!("recorded: {recorded}")),
+            (None, Some(name), None) => findings.add(
+                Level::Fail,
+                format!("there is no user {name}"),
+                format!("check the name with: getent passwd {name}"),
+            ),
+            (None, Some(name), Some(account)) => findings.add(
+                Level::Fail,
+                format!("{name} is not recorded: their shell is {}", account.shell.display()),
+                &remedy,
+            ),
+            _ if sssd.is_some_and(|sssd| sssd.may_record_others(self)) => {
+                let text =
+                    "nobody who can be listed is recorded, but SSSD's users cannot be listed";
+                findings.add(Level::Warn, text, "ask about one of them: tlog doctor USER");
+            }
+            _ => findings.add(Level::Fail, "nobody's shell is the recorder", &remedy),
         }
-        sssd.iter().for_each(|scope| {
-            findings.ok(format!("SSSD has its users recorded, with scope = {scope}"))
-        });
-        if let Some(others) = names(
-            self.0
-                .iter()
-                .filter(|account| account.is_person && !account.is_recorded())
-                .map(|a| &*a.name),
-        ) {
+        if let Some(others) =
+            names(others.map(|account| &*account.name)).filter(|_| !self.is_of_one())
+        {
             findings.add(Level::Note, format!("not recorded: {others}"), remedy);
         }
-        if let Some(exempt) = names(config.list("exempt_users")) {
+        self.ways_in(findings, config);
+    }
+
+    fn ways_in(&self, findings: &mut Findings, config: &Config) {
+        for account in self.recorded().filter(|account| !account.shell.exists()) {
+            let text = format!(
+                "{} cannot log in: {} does not exist",
+                account.name,
+                account.shell.display()
+            );
+            findings.add(
+                Level::Fail,
+                text,
+                "install the package, or make that link to the recorder",
+            );
+        }
+        let is_exempt = |name: &str| config.list("exempt_users").any(|exempt| exempt == name);
+        if self.recorded().any(|account| account.uid.is_root() && !is_exempt(&account.name)) {
+            let text = "root gets no shell while recording fails, as it does in emergency mode";
+            findings.add(Level::Warn, text, super::install::PROTECT);
+        }
+        let exempt = config
+            .list("exempt_users")
+            .filter(|&name| self.only.as_ref().is_none_or(|only| only == name));
+        if let Some(exempt) = names(exempt) {
             findings.add(Level::Note, format!("let in even when recording fails: {exempt}"), "");
         }
     }
-
-    /// chsh lets a user leave any shell that is in /etc/shells, and no other.
-    pub fn way_out(&self, findings: &mut Findings) {
-        let shells = read("/etc/shells").unwrap_or_default();
-        let is_usable =
-            Path::new("/usr/bin/chsh").metadata().is_ok_and(|chsh| chsh.mode() & 0o4001 == 0o4001);
-        match settings(&shells).find(|shell| is_recorder(shell)) {
-            Some(shell) if is_usable => findings.add(
-                Level::Fail,
-                format!("{shell} is in /etc/shells, so a recorded user can leave it with chsh"),
-                "remove it from /etc/shells; or, where pam_shells or FTP needs it there, chmod o-x /usr/bin/chsh",
-            ),
-            Some(_) => findings.ok("the recorder is in /etc/shells, but users cannot run chsh"),
-            None => findings.ok("the recorder is not in /etc/shells, so chsh refuses to leave it"),
-        }
-    }
 }
 
-fn names<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
-    let names: Vec<_> = names.collect();
-    let more = if names.len() > NAMES_SHOWN {
-        format!(" and {} more", names.len() - NAMES_SHOWN)
-    } else {
-        String::new()
-    };
-    (!names.is_empty()).then(|| names[..names.len().min(NAMES_SHOWN)].join(", ") + &more)
-}
-
-fn sssd_scope() -> Option<String> {
-    let files = ["/etc/sssd/sssd.conf", "/etc/sssd/conf.d/*.conf"]
-        .into_iter()
-        .flat_map(|pattern| matching_files(pattern.as_ref()));
-    let text: String = files.filter_map(|file| read(file).ok()).collect::<Vec<_>>().join("\n");
-    let (mut section, mut scope) = ("", None);
-    for line in settings(&text) {
-        match line.split_once('=') {
-            Some((key, value)) if section == "[session_recording]" && key.trim() == "scope" => {
-                scope = Some(value.trim())
-            }
-            None => section = line,
-            _ => {}
-        }
+/// chsh lets a user leave any shell that is in /etc/shells, and no other.
+pub fn way_out(findings: &mut Findings) {
+    let shells = read("/etc/shells").unwrap_or_default();
+    let is_usable =
+        Path::new("/usr/bin/chsh").metadata().is_ok_and(|chsh| chsh.mode() & 0o4001 == 0o4001);
+    match settings(&shells).find(|shell| is_recorder(shell.as_ref())) {
+        Some(shell) if is_usable => findings.add(
+            Level::Fail,
+            format!("{shell} is in /etc/shells, so a recorded user can leave it with chsh"),
+            "remove it from /etc/shells; or, where pam_shells or FTP needs it there, chmod o-x /usr/bin/chsh",
+        ),
+        Some(_) => findings.ok("the recorder is in /etc/shells, but users cannot run chsh"),
+        None => findings.ok("the recorder is not in /etc/shells, so chsh refuses to leave it"),
     }
-    scope.filter(|&scope| scope != "none").map(str::to_owned)
 }
 
 pub fn this_terminal(findings: &mut Findings) {

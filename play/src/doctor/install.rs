@@ -6,11 +6,13 @@ use crate::source::user_name;
 use nix::sys::statvfs::{FsFlags, statvfs};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use tlog_shared::config::Config;
-use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
+use tlog_shared::config::recorder::{SESSION_FILE, session_defaults, unknown_placeholders};
+use tlog_shared::config::{Config, drop_ins};
 use tlog_shared::seal::SecretKey;
 
 pub const PROGRAM: &str = "/usr/bin/tlog-rec-session";
+pub const PROTECT: &str =
+    "install -Dm644 -t /etc/tlog/tlog-rec-session.conf.d /usr/share/tlog/10-protect.conf";
 
 pub fn configuration(findings: &mut Findings) -> Config {
     if let Err(error) = crate::playback::defaults()
@@ -33,11 +35,14 @@ pub fn configuration(findings: &mut Findings) -> Config {
             return session_defaults();
         }
     };
-    config
-        .warnings
-        .iter()
-        .for_each(|warning| findings.add(Level::Warn, warning, "correct or remove the key"));
-    for path in Path::new(SESSION_FILE).ancestors().take(2) {
+    for warning in config.warnings.iter().cloned().chain(unknown_placeholders(&config)) {
+        findings.add(Level::Warn, warning, "correct or remove the key");
+    }
+    let file = Path::new(SESSION_FILE);
+    let mut paths = drop_ins::of(file).unwrap_or_default();
+    let has_drop_ins = !paths.is_empty();
+    paths.extend(file.ancestors().take(2).map(PathBuf::from).chain([drop_ins::folder_of(file)]));
+    for path in paths {
         if path.metadata().is_ok_and(|file| file.uid() != 0 || file.mode() & 0o022 != 0) {
             let path = path.display();
             findings.add(
@@ -49,7 +54,35 @@ pub fn configuration(findings: &mut Findings) -> Config {
     }
     if !config.flag("lockdown") {
         let text = "lockdown is off: the environment can change what is recorded, and where";
-        findings.add(Level::Warn, text, format!("set \"lockdown\": true in {SESSION_FILE}"));
+        findings.add(Level::Warn, text, PROTECT);
+    }
+    if config.flag("lockdown")
+        && !has_drop_ins
+        && Path::new("/usr/share/cockpit/session-recording").exists()
+    {
+        let text = format!(
+            "saving Cockpit's settings rewrites {SESSION_FILE} without lockdown, seal, exempt_users and access_log"
+        );
+        findings.add(Level::Warn, text, format!("move those keys to a file in {SESSION_FILE}.d"));
+    }
+    let shell = config.text("shell").unwrap_or_default();
+    if shell.contains('/') && !Path::new(shell).is_file()
+        || shell.is_empty()
+        || super::accounts::is_recorder(shell.as_ref())
+    {
+        findings.add(
+            Level::Fail,
+            format!("the shell \"{shell}\" cannot be started"),
+            "set \"shell\" to a real shell",
+        );
+    }
+    if !config.flag("log.transfers") {
+        let text = "the payload of transfers is left out, and a user's start-up files can use that stream unrecorded";
+        findings.add(
+            Level::Warn,
+            text,
+            "remove \"transfers\": false, unless users have no such files of their own",
+        );
     }
     if !config.flag("log.output") && !config.flag("log.input") {
         findings.add(
@@ -113,7 +146,7 @@ pub fn program(findings: &mut Findings, in_use: Option<&Path>) -> Option<PathBuf
         .is_ok_and(|folder| folder.uid() == file.uid() && folder.mode() & 0o022 == 0)
     {
         let text = format!(
-            "/run/tlog is absent or not {owner}'s alone, so a session inside another is recorded twice"
+            "/run/tlog is absent or not {owner}'s alone, so a session inside another is recorded twice, and a rate limit bounds each recording instead of each user"
         );
         findings.add(Level::Note, text, "systemd-tmpfiles --create tlog.conf");
     }
@@ -163,5 +196,35 @@ pub fn seal_key(findings: &mut Findings, config: &Config, program: Option<&Path>
             "make one with tlog keygen",
         ),
         _ => findings.ok(format!("the key {path} is the recorder's alone")),
+    }
+}
+
+/// The fallback file is first written when all else fails, so a fault in it shows late.
+pub fn fallback(findings: &mut Findings, config: &Config, program: &Path) {
+    let (Some(pattern), Ok(recorder)) = (config.text("fallback.path"), program.metadata()) else {
+        return;
+    };
+    let fixed = Path::new(pattern.split('{').next().unwrap_or(pattern));
+    let Some((nearest, file)) =
+        fixed.ancestors().find_map(|path| Some((path, path.metadata().ok()?)))
+    else {
+        return;
+    };
+    let bit = match () {
+        _ if file.uid() == recorder.uid() => 0o200,
+        _ if file.gid() == recorder.gid() => 0o020,
+        _ => 0o002,
+    };
+    // The recorder makes folders only for a path with placeholders.
+    let is_reachable = pattern.contains('{') || nearest == fixed || Some(nearest) == fixed.parent();
+    if file.mode() & bit == 0 || !is_reachable {
+        let text = format!("the recorder cannot write the fallback file {pattern}");
+        findings.add(Level::Warn, text, "make its folder, and give that to the user tlog");
+    } else if nearest == fixed && file.is_file() {
+        findings.add(
+            Level::Note,
+            format!("the writer has failed at some time: {pattern} holds recordings"),
+            "",
+        );
     }
 }

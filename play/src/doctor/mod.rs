@@ -5,6 +5,7 @@ mod audit;
 mod daemons;
 mod install;
 mod sshd;
+mod sssd;
 mod writer;
 
 use std::io::Read;
@@ -60,7 +61,8 @@ impl Findings {
     }
 }
 
-pub fn examine() -> Vec<Finding> {
+/// With `user`, only as far as it concerns that user.
+pub fn examine(user: Option<&str>) -> Vec<Finding> {
     let mut findings = Findings::default();
     if !nix::unistd::geteuid().is_root() {
         findings.about("rights").add(
@@ -70,19 +72,44 @@ pub fn examine() -> Vec<Finding> {
         );
     }
     let config = install::configuration(findings.about("configuration"));
-    let accounts = accounts::Accounts::read();
+    let sssd = sssd::Sssd::configured();
+    let accounts = accounts::Accounts::look_up(user, sssd.as_ref());
     let program = install::program(findings.about("program"), accounts.recorder());
     install::seal_key(findings.about("seal"), &config, program.as_deref());
     if let Some(program) = &program {
         writer::test(findings.about("writer"), program);
+        install::fallback(&mut findings, &config, program);
     }
-    accounts.who_is_recorded(findings.about("users"), &config);
-    accounts.way_out(findings.about("chsh"));
+    accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());
+    if let Some(sssd) = &sssd {
+        sssd.examine(findings.about("sssd"), &accounts);
+    }
+    accounts::way_out(findings.about("chsh"));
     sshd::examine(findings.about("sshd"), &config);
     daemons::examine(&mut findings, &config);
     audit::examine(findings.about("audit"));
-    accounts::this_terminal(findings.about("terminal"));
+    if user.is_none() {
+        accounts::this_terminal(findings.about("terminal"));
+    }
     findings.all
+}
+
+/// What a program prints, if it runs and succeeds.
+fn ask(program: &str, args: &[&str]) -> Option<String> {
+    let output = std::process::Command::new(program).args(args).output().ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// A list for people to read. None if it is empty.
+fn names<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
+    const SHOWN: usize = 12;
+    let names: Vec<_> = names.collect();
+    let more = if names.len() > SHOWN {
+        format!(" and {} more", names.len() - SHOWN)
+    } else {
+        String::new()
+    };
+    (!names.is_empty()).then(|| names[..names.len().min(SHOWN)].join(", ") + &more)
 }
 
 fn read(path: impl AsRef<Path>) -> std::io::Result<String> {

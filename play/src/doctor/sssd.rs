@@ -1,0 +1,135 @@
+//! Whether SSSD's session recording takes effect. Its files say what is meant; its answers, what is.
+
+use super::accounts::{Accounts, is_recorder};
+use super::{Findings, Level, matching_files, names, read, settings};
+use std::collections::HashMap;
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+
+const SOCKET: &str = "/var/lib/sss/pipes/nss";
+
+pub struct Sssd {
+    scope: String,
+    /// Those whom `users` and `groups` name.
+    pub named: Vec<String>,
+    is_running: bool,
+}
+
+impl Sssd {
+    /// None where it is to record nobody.
+    pub fn configured() -> Option<Sssd> {
+        let files = ["/etc/sssd/sssd.conf", "/etc/sssd/conf.d/*.conf"]
+            .into_iter()
+            .flat_map(|pattern| matching_files(pattern.as_ref()));
+        let text = files.filter_map(|file| read(file).ok()).collect::<Vec<_>>().join("\n");
+        let (mut section, mut values) = ("", HashMap::new());
+        for line in settings(&text) {
+            match line.split_once('=') {
+                Some((key, value)) if section == "[session_recording]" => {
+                    _ = values.insert(key.trim(), value.trim())
+                }
+                Some(_) => {}
+                None => section = line,
+            }
+        }
+        let scope = values
+            .get("scope")
+            .map(|scope| scope.to_lowercase())
+            .filter(|scope| scope != "none")?;
+        let list = |key| {
+            let items = values
+                .get(key)
+                .filter(|_| scope == "some")
+                .into_iter()
+                .flat_map(|list| list.split(','));
+            items.map(str::trim).filter(|item| !item.is_empty())
+        };
+        let members = list("groups")
+            .filter_map(|name| nix::unistd::Group::from_name(name).ok()?)
+            .flat_map(|group| group.mem);
+        let named = list("users").map(str::to_owned).chain(members).collect();
+        Some(Sssd { scope, named, is_running: UnixStream::connect(SOCKET).is_ok() })
+    }
+
+    /// It runs, and knows none of the users who could be listed.
+    pub fn may_record_others(&self, accounts: &Accounts) -> bool {
+        self.is_running && shells(accounts).is_empty()
+    }
+
+    pub fn examine(&self, findings: &mut Findings, accounts: &Accounts) {
+        let scope = &self.scope;
+        if !self.is_running {
+            // A user whose own shell is the recorder does not need it.
+            let is_needed = !accounts.is_of_one() || accounts.recorded().next().is_none();
+            let text = format!(
+                "it is to record users (scope = {scope}), but is not running, so they log in unrecorded or not at all"
+            );
+            return findings.add(
+                if is_needed { Level::Fail } else { Level::Warn },
+                text,
+                "systemctl enable --now sssd",
+            );
+        }
+        let shells = shells(accounts);
+        let (passed_over, others): (Vec<_>, Vec<_>) =
+            (accounts.all.iter()).filter(|account| !is_recorder(&account.shell)).partition(
+                |account| shells.get(&account.uid.as_raw()).is_some_and(|shell| is_recorder(shell)),
+            );
+        if let Some(users) = names(passed_over.iter().map(|account| &*account.name)) {
+            let text = format!(
+                "it would record {users}, but the system takes their accounts from elsewhere"
+            );
+            findings.add(
+                Level::Fail,
+                text,
+                "put sss first on the passwd line of /etc/nsswitch.conf",
+            );
+        }
+        if let Some(users) = names(
+            others
+                .iter()
+                .map(|account| &*account.name)
+                .filter(|name| self.named.iter().any(|named| named == name)),
+        ) {
+            let text = format!("[session_recording] names {users}, but SSSD does not record them");
+            findings.add(
+                Level::Fail,
+                text,
+                "see that one of its domains has them, and restart sssd",
+            );
+        }
+        let is_in_sessions = matching_files("/etc/pam.d/*".as_ref())
+            .iter()
+            .filter_map(|file| read(file).ok())
+            .any(|text| {
+                settings(&text).any(|line| {
+                    line.trim_start_matches('-').starts_with("session")
+                        && line.contains("pam_sss.so")
+                })
+            });
+        if !is_in_sessions {
+            let text = "no PAM session has pam_sss, which passes on each user's own shell: all get the configured one, also those with nologin";
+            findings.add(Level::Warn, text, "install libpam-sss, or run: authselect select sssd");
+        }
+        findings.otherwise_ok(format!("it is running, with scope = {scope}"));
+    }
+}
+
+/// The shells that SSSD alone gives, by user ID.
+fn shells(accounts: &Accounts) -> HashMap<u32, PathBuf> {
+    let mut shells = HashMap::new();
+    for some in accounts.all.chunks(1000) {
+        let mut getent = std::process::Command::new("getent");
+        getent.args(["-s", "sss", "--", "passwd"]).args(some.iter().map(|account| &account.name));
+        // It fails if one name is unknown, and prints the others all the same.
+        let said = getent.output().map(|output| output.stdout).unwrap_or_default();
+        for line in String::from_utf8_lossy(&said).lines() {
+            if let [_, _, uid, _, _, _, shell] = line.split(':').collect::<Vec<_>>()[..]
+                && let Ok(uid) = uid.parse()
+            {
+                shells.insert(uid, shell.into());
+            }
+        }
+    }
+    shells
+}
