@@ -98,3 +98,35 @@ fn the_set_up_page_gives_a_host_that_records_a_local_user() {
     assert_has(&host.run("tlog doctor").ok().out, ": 0 FAIL, 0 warn");
     assert_has(&host.run("tlog verify --key /etc/tlog/seal.pub").ok().out, "verified");
 }
+
+#[test]
+fn sshds_settings_are_those_of_each_user_and_connection() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"lockdown": true}"#);
+    host.run("useradd -m -s /usr/bin/tlog-rec-session bob; mkdir -p /etc/ssh/parts/a; echo 'Include parts/*/*.conf' >>/etc/ssh/sshd_config").ok();
+    let findings = |more: &str| {
+        host.write("/etc/ssh/parts/a/more.conf", more);
+        let all = host.run("tlog doctor --json").json_lines();
+        all.iter()
+            .filter(|f| f["topic"] == "sshd")
+            .map(|f| format!("{}\n", f["text"].as_str().unwrap()))
+            .collect::<String>()
+    };
+    let forwarding = "port forwarding is allowed, and no shell sees it, for";
+    assert_eq!(findings("Match User ann\nDisableForwarding yes"), format!("{forwarding} bob\n"));
+    assert_eq!(
+        findings("DisableForwarding yes\nMatch User plain\nForceCommand internal-sftp"),
+        "nothing leads around the login shell\n"
+    );
+    assert_eq!(
+        findings("DisableForwarding yes\nMatch Address 127.1.*\nDisableForwarding no"),
+        format!("{forwarding} everybody with address 127.1.1.1\n")
+    );
+    assert_has(
+        &findings("Match User bob LocalPort 2222\nForceCommand internal-sftp"),
+        "/etc/ssh/parts/a/more.conf: \"forcecommand internal-sftp\" serves sftp and scp without a shell, so they are not recorded, for bob with localport 2222",
+    );
+    assert_eq!(failures(&host, "ann"), "");
+    assert_has(&failures(&host, "bob"), "internal-sftp");
+    assert_has(&findings("Nonsense yes"), "its settings are not checked");
+}

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 const MAX_FILE: u64 = 4 << 20;
 
-#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Level {
     Ok,
@@ -85,7 +85,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
         sssd.examine(findings.about("sssd"), &accounts);
     }
     accounts::way_out(findings.about("chsh"));
-    sshd::examine(findings.about("sshd"), &config);
+    sshd::examine(findings.about("sshd"), &config, &accounts);
     daemons::examine(&mut findings, &config);
     audit::examine(findings.about("audit"));
     if user.is_none() {

@@ -1,104 +1,245 @@
-//! The settings of sshd that lead around a login shell.
+//! The settings of sshd that lead around a login shell. sshd itself says what they are for each
+//! user, and for each kind of connection that a `Match` line tells apart.
 
-use super::{Findings, Level, matches, matching_files, read, settings};
+use super::accounts::Accounts;
+use super::{Findings, Level, matches, names};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use tlog_shared::config::Config;
 
-const MAIN_FILE: &str = "/etc/ssh/sshd_config";
-/// As deep as sshd itself follows includes.
-const MAX_DEPTH: usize = 16;
-const MAX_LINES: usize = 100_000;
+const PROGRAMS: [&str; 3] = ["/usr/sbin/sshd", "/usr/bin/sshd", "/usr/local/sbin/sshd"];
+const MAX_QUESTIONS: usize = 500;
+/// `Match`'s criteria, their names in `sshd -C`, and values that a configuration is unlikely to name.
+const CRITERIA: [(&str, &str, &str); 5] = [
+    ("address", "addr", "192.0.2.1"),
+    ("host", "host", "unknown.invalid"),
+    ("localaddress", "laddr", "192.0.2.2"),
+    ("localport", "lport", "22"),
+    ("rdomain", "rdomain", "none"),
+];
 
-pub fn examine(findings: &mut Findings, config: &Config) {
-    let mut lines = Vec::new();
-    match collect(MAIN_FILE.as_ref(), 0, &mut lines) {
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
-            return findings.ok("sshd is not installed");
-        }
-        Err(error) => {
-            return findings.add(
-                Level::Note,
-                format!("{MAIN_FILE}: {error}"),
-                "run sudo tlog doctor",
-            );
-        }
-        Ok(()) => {}
-    }
-    // Every line counts, for a Match block may hold it for just the users who are recorded.
-    for (file, keyword, values) in &lines {
-        let lets_through = |name: &str| {
-            values
-                .iter()
-                .flat_map(|value| value.split(','))
-                .any(|pattern| pattern == "yes" || matches(pattern, name))
-        };
-        let sets_environment = matches!(&**keyword, "acceptenv" | "permituserenvironment");
-        let line = format!("{file}: \"{keyword} {}\"", values.join(" "));
-        if matches!(&**keyword, "subsystem" | "forcecommand")
-            && values.iter().any(|value| value == "internal-sftp")
-        {
-            let remedy =
-                "use the sftp-server program, such as /usr/lib/openssh/sftp-server, instead";
-            findings.add(
-                Level::Warn,
-                format!("{line} serves sftp and scp without a shell, so they are not recorded"),
-                remedy,
-            );
-        } else if sets_environment
-            && !config.flag("lockdown")
-            && ["TEXT", "FILE"]
-                .iter()
-                .any(|end| lets_through(&format!("TLOG_REC_SESSION_CONF_{end}")))
-        {
-            findings.add(
-                Level::Fail,
-                format!("{line} lets a user turn recording off"),
-                "set \"lockdown\": true, and accept no TLOG_* variable",
-            );
-        } else if sets_environment && lets_through("TLOG_REC_SESSION_SHELL") {
-            findings.add(
-                Level::Warn,
-                format!("{line} lets a user choose any program as the shell"),
-                "accept no TLOG_* variable",
-            );
-        }
-    }
-    let is_set = |keyword: &str, value: &str| {
-        lines
-            .iter()
-            .any(|line| line.1 == keyword && line.2.first().is_some_and(|given| given == value))
+/// Where it differs from a connection that no `Match` line names.
+type Connection = BTreeMap<&'static str, String>;
+
+/// What `sshd -T` prints, and what it says on the way.
+struct Answer {
+    settings: String,
+    trace: String,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Gap {
+    level: Level,
+    text: String,
+    remedy: &'static str,
+}
+
+pub fn examine(findings: &mut Findings, config: &Config, accounts: &Accounts) {
+    let Some(sshd) = PROGRAMS.into_iter().find(|path| Path::new(path).exists()) else {
+        return findings.ok("sshd is not installed");
     };
-    if !is_set("allowtcpforwarding", "no") && !is_set("disableforwarding", "yes") {
+    let mut users: Vec<_> = accounts.recorded().map(|account| &*account.name).collect();
+    if users.is_empty() {
+        return;
+    }
+    if let Err(said) =
+        survey(findings, sshd, &mut users, |answer| answer.gaps(config, accounts.is_of_one()))
+    {
+        let level = if nix::unistd::geteuid().is_root() { Level::Warn } else { Level::Note };
         findings.add(
-            Level::Note,
-            "port forwarding is allowed, and no shell sees it",
-            "DisableForwarding yes, if nobody needs it",
+            level,
+            format!("its settings are not checked: {said}"),
+            "as root, make sshd -T succeed",
         );
     }
     findings.otherwise_ok("nothing leads around the login shell");
 }
 
-/// Each line as its file, its keyword in lower case, and its values.
-fn collect(
-    path: &Path,
-    depth: usize,
-    lines: &mut Vec<(String, String, Vec<String>)>,
-) -> std::io::Result<()> {
-    for line in settings(&read(path)?) {
-        let words =
-            line.split(|c: char| c.is_whitespace() || c == '=').filter(|word| !word.is_empty());
-        let mut words = words
-            .take_while(|word| !word.starts_with('#'))
-            .map(|word| word.trim_matches('"').to_owned());
-        let (keyword, values) =
-            (words.next().unwrap_or_default().to_lowercase(), words.collect::<Vec<_>>());
-        if keyword == "include" && depth < MAX_DEPTH && lines.len() < MAX_LINES {
-            let files = values
-                .iter()
-                .flat_map(|pattern| matching_files(&Path::new("/etc/ssh").join(pattern)));
-            files.into_iter().try_for_each(|file| collect(&file, depth + 1, lines))?;
+fn survey(
+    findings: &mut Findings,
+    sshd: &str,
+    users: &mut Vec<&str>,
+    gaps_in: impl Fn(&Answer) -> Vec<Gap>,
+) -> Result<(), String> {
+    let conditions = Answer::of(sshd, users[0], &Connection::new())?.conditions();
+    let mut connections = BTreeSet::from([Connection::new()]);
+    connections.extend(conditions.iter().flat_map(|words| connections_for(words)));
+    let tells_users_apart =
+        conditions.iter().flatten().any(|word| word == "user" || word == "group");
+    let most = if tells_users_apart { (MAX_QUESTIONS / connections.len()).max(1) } else { 1 };
+    let unasked = users.split_off(most.min(users.len()));
+
+    let mut found = BTreeMap::<Gap, BTreeMap<&str, String>>::new();
+    for &user in users.iter() {
+        // The plain connection comes first, so a condition is named only where it makes a difference.
+        for connection in connections.iter().take(MAX_QUESTIONS) {
+            let with: String =
+                connection.iter().map(|(name, value)| format!(" with {name} {value}")).collect();
+            for gap in gaps_in(&Answer::of(sshd, user, connection)?) {
+                found.entry(gap).or_default().entry(user).or_insert(with.clone());
+            }
         }
-        lines.push((path.display().to_string(), keyword, values));
+    }
+    for (Gap { level, text, remedy }, users) in found {
+        let each: Vec<_> = users
+            .iter()
+            .map(|(user, with)| {
+                format!("{}{with}", if tells_users_apart { user } else { "everybody" })
+            })
+            .collect();
+        let whom = names(each.iter().map(String::as_str)).unwrap_or_default();
+        findings.add(level, format!("{text}, for {whom}"), remedy);
+    }
+    if let Some(others) = names(unasked.into_iter()).filter(|_| tells_users_apart) {
+        findings.add(
+            Level::Warn,
+            format!("its settings are not checked for {others}"),
+            "tlog doctor USER",
+        );
     }
     Ok(())
+}
+
+/// Connections that fit the patterns of one `Match` line, and those that it excepts.
+fn connections_for(words: &[String]) -> Vec<Connection> {
+    let mut connections = vec![Connection::new()];
+    for pair in words.windows(2) {
+        let Some(&(name, ..)) = CRITERIA.iter().find(|criterion| criterion.0 == pair[0]) else {
+            continue;
+        };
+        let with = |earlier: &Connection, pattern: &str| {
+            earlier
+                .clone()
+                .into_iter()
+                .chain([(name, example(name, pattern.trim_start_matches('!')))])
+                .collect()
+        };
+        let each = connections
+            .iter()
+            .flat_map(|earlier| pair[1].split(',').map(|pattern| with(earlier, pattern)));
+        connections = each.take(MAX_QUESTIONS).collect();
+    }
+    connections
+}
+
+fn example(criterion: &str, pattern: &str) -> String {
+    let mut value = pattern.split('/').next().unwrap_or(pattern).replace(['*', '?'], "1");
+    if criterion.ends_with("address") && value.parse::<std::net::IpAddr>().is_err() {
+        match value.contains(':') {
+            true => value += "::1",
+            false => value += &".1".repeat(3usize.saturating_sub(value.matches('.').count())),
+        }
+    }
+    value
+}
+
+impl Answer {
+    fn of(sshd: &str, user: &str, connection: &Connection) -> Result<Answer, String> {
+        let mut specification = format!("user={user}");
+        for (criterion, name, usual) in CRITERIA {
+            specification +=
+                &format!(",{name}={}", connection.get(criterion).map_or(usual, String::as_str));
+        }
+        let output = std::process::Command::new(sshd)
+            .args(["-T", "-ddd", "-C", &specification])
+            .output()
+            .map_err(|error| error.to_string())?;
+        let [settings, trace] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        match output.status.success() {
+            true => Ok(Answer { settings, trace }),
+            false => Err(trace
+                .lines()
+                .find(|line| !line.starts_with("debug"))
+                .unwrap_or("it failed")
+                .trim()
+                .into()),
+        }
+    }
+
+    /// The words of each `Match` line, in lower case.
+    fn conditions(&self) -> Vec<Vec<String>> {
+        let condition = |line: &str| {
+            let (_, quoted) = line
+                .split_once("checking syntax for 'Match ")
+                .or(line.split_once("checking match for '"))?;
+            let words = quoted
+                .split('\'')
+                .next()?
+                .split([' ', '\t', '=', '"'])
+                .filter(|word| !word.is_empty());
+            Some(words.map(str::to_lowercase).collect())
+        };
+        self.trace.lines().filter_map(condition).collect()
+    }
+
+    fn has(&self, setting: &str) -> bool {
+        self.settings.lines().any(|line| line == setting)
+    }
+
+    /// A setting, with the file that it comes from where sshd has said that.
+    fn cite(&self, keyword: &str, value: &str) -> String {
+        let last_word = value.split(' ').next_back().unwrap_or(value);
+        let file = self.trace.lines().rev().find_map(|line| {
+            let (place, setting) = line.strip_prefix("debug3: ")?.split_once(" setting ")?;
+            let is_it = setting.to_lowercase().starts_with(keyword) && setting.contains(last_word);
+            is_it.then(|| place.rsplit_once(':').map_or(place, |(file, _)| file))
+        });
+        format!("{}: \"{keyword} {value}\"", file.unwrap_or("sshd_config"))
+    }
+
+    fn gaps(&self, config: &Config, is_of_one: bool) -> Vec<Gap> {
+        let mut gaps = Vec::new();
+        for (keyword, value) in self.settings.lines().filter_map(|line| line.split_once(' ')) {
+            let lets_through = |variable: &str| {
+                matches!(keyword, "acceptenv" | "permituserenvironment")
+                    && value.split(',').any(|pattern| {
+                        pattern == "yes" && keyword != "acceptenv"
+                            || matches(pattern, &format!("TLOG_REC_SESSION_{variable}"))
+                    })
+            };
+            let (level, effect, remedy) = if matches!(keyword, "subsystem" | "forcecommand")
+                && value.split(' ').any(|word| word == "internal-sftp")
+            {
+                // Then not one of the user's logins over ssh is recorded.
+                let level =
+                    if is_of_one && keyword == "forcecommand" { Level::Fail } else { Level::Warn };
+                (
+                    level,
+                    "serves sftp and scp without a shell, so they are not recorded",
+                    "use the sftp-server program, such as /usr/lib/openssh/sftp-server, instead",
+                )
+            } else if !config.flag("lockdown")
+                && (lets_through("CONF_TEXT") || lets_through("CONF_FILE"))
+            {
+                (
+                    Level::Fail,
+                    "lets a user turn recording off",
+                    "set \"lockdown\": true, and accept no TLOG_* variable",
+                )
+            } else if lets_through("SHELL") {
+                (
+                    Level::Warn,
+                    "lets a user choose any program as the shell",
+                    "accept no TLOG_* variable",
+                )
+            } else {
+                continue;
+            };
+            gaps.push(Gap {
+                level,
+                text: format!("{} {effect}", self.cite(keyword, value.trim())),
+                remedy,
+            });
+        }
+        if !self.has("allowtcpforwarding no") && !self.has("disableforwarding yes") {
+            let text = "port forwarding is allowed, and no shell sees it".into();
+            gaps.push(Gap {
+                level: Level::Note,
+                text,
+                remedy: "DisableForwarding yes, if nobody needs it",
+            });
+        }
+        gaps
+    }
 }
