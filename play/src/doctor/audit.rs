@@ -1,24 +1,32 @@
 //! Whether the kernel logs what `tlog activity` needs.
 
-use super::{Findings, Level, matching_files, read, settings};
+use super::{Findings, Level, ask, matching_files, read, settings};
 
 const INSTALL: &str =
     "cp /usr/share/tlog/audit.rules /etc/audit/rules.d/50-tlog.rules && augenrules --load";
 
+/// One system call for each kind of thing that `tlog activity` shows.
+const KINDS: [(&str, &str); 4] = [
+    ("execve", "programs"),
+    ("openat", "written files"),
+    ("unlinkat", "removed files"),
+    ("connect", "connections"),
+];
+
+/// The kinds that no rule of ours covers for this machine's own programs.
+fn missing(rules: &str) -> Vec<&'static str> {
+    let foreign = if usize::BITS == 64 { "arch=b32" } else { "arch=b64" };
+    let ours: Vec<_> = settings(rules)
+        .filter(|rule| rule.ends_with("-k tlog") || rule.ends_with("key=tlog"))
+        .filter(|rule| rule.contains("always") && !rule.contains(foreign))
+        .collect();
+    let is_covered = |call| ours.iter().any(|rule| rule.split([' ', ',']).any(|word| word == call));
+    KINDS.into_iter().filter(|&(call, _)| !is_covered(call)).map(|(_, kind)| kind).collect()
+}
+
 pub fn examine(findings: &mut Findings) {
-    let ask = |flag| {
-        let output = std::process::Command::new("auditctl")
-            .arg(flag)
-            .output()
-            .ok()
-            .filter(|output| output.status.success())?;
-        Some(String::from_utf8_lossy(&output.stdout).into_owned()).filter(|said| !said.is_empty())
-    };
-    let has_ours = |rules: &str| {
-        settings(rules).any(|rule| {
-            rule.contains("execve") && (rule.ends_with("-k tlog") || rule.ends_with("key=tlog"))
-        })
-    };
+    let ask = |flag| ask("auditctl", &[flag]).filter(|said| !said.is_empty());
+    let has_ours = |rules: &str| missing(rules).len() < KINDS.len() || rules.contains("key=tlog\n");
     let is_installed = matching_files("/etc/audit/rules.d/*.rules".as_ref())
         .iter()
         .any(|file| read(file).is_ok_and(|rules| has_ours(&rules)));
@@ -48,6 +56,14 @@ pub fn examine(findings: &mut Findings) {
             "the audit rules are installed, but not loaded",
             "augenrules --load",
         ),
+        _ if !missing(&rules).is_empty() => findings.add(
+            Level::Warn,
+            format!(
+                "the audit rules are loaded only in part, so tlog activity misses {}",
+                missing(&rules).join(", ")
+            ),
+            INSTALL,
+        ),
         _ if has("enabled 0") => findings.add(
             Level::Warn,
             "the audit rules are loaded, but auditing is off",
@@ -64,5 +80,21 @@ pub fn examine(findings: &mut Findings) {
             "raise the backlog, with -b 8192 in /etc/audit/rules.d",
         ),
         _ => findings.ok("the audit rules are loaded"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::missing;
+
+    #[test]
+    fn the_rules_for_foreign_programs_cover_nothing() {
+        let packaged = include_str!("../../../packaging/files/audit.rules");
+        let only = |part: &str| {
+            packaged.lines().filter(|rule| rule.contains(part)).collect::<Vec<_>>().join("\n")
+        };
+        assert!(missing(packaged).is_empty());
+        assert_eq!(missing(&only("arch=b32")).len(), 4);
+        assert_eq!(missing(&only("execve")), ["written files", "removed files", "connections"]);
     }
 }
