@@ -6,8 +6,7 @@ use nix::sys::stat::{Mode, umask};
 use std::fs::File;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
-
-const FOLDER: &str = "/run/tlog";
+use tlog_shared::streams::FOLDER;
 
 /// A file that only recorders can open. None where it cannot be had or trusted.
 pub fn open(name: &str, rights: &Rights) -> Option<File> {

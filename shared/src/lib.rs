@@ -10,6 +10,7 @@ pub mod json;
 pub mod message;
 mod payload;
 pub mod seal;
+pub mod streams;
 pub mod summary;
 pub mod syslog;
 pub mod text;

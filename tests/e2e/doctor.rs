@@ -130,3 +130,18 @@ fn sshds_settings_are_those_of_each_user_and_connection() {
     assert_has(&failures(&host, "bob"), "internal-sftp");
     assert_has(&findings("Nonsense yes"), "its settings are not checked");
 }
+
+#[test]
+fn it_knows_which_terminals_are_recorded() {
+    require!("root", "sshd", "systemd-journald", "tmux");
+    let host = Host::new(r#"{"lockdown": true}"#);
+    host.run("mkdir ~ann/.vscode-server; echo 'TMUX_TMPDIR=~ tmux new -d' | ssh -T ann@host").ok();
+    let report = host.wait_for("tlog doctor ann | grep servers");
+    assert_has(&report, "ann's tmux: server");
+    assert_has(&report, ".vscode-server");
+    host.run("mount -o remount,hidepid=2 /proc").ok();
+    let mut recorded = host.pty("ssh -t ann@host 'tlog doctor | grep terminal'");
+    recorded.expect("this terminal is being recorded");
+    host.pty("ssh -t plain@host 'tlog doctor | grep terminal'")
+        .expect("no login's recorder has claimed this terminal");
+}

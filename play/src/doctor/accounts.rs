@@ -137,16 +137,3 @@ pub fn way_out(findings: &mut Findings) {
         None => findings.ok("the recorder is not in /etc/shells, so chsh refuses to leave it"),
     }
 }
-
-pub fn this_terminal(findings: &mut Findings) {
-    let status = |pid: &str| read(format!("/proc/{pid}/status")).ok();
-    let field = |status: &str, name: &str| {
-        Some(status.lines().find_map(|line| line.strip_prefix(name))?.trim().to_owned())
-    };
-    let mut ancestors =
-        std::iter::successors(status("self"), |child| status(&field(child, "PPid:")?)).take(1000);
-    match ancestors.find(|process| field(process, "Name:").is_some_and(|name| name.starts_with("tlog-rec"))) {
-        Some(recorder) => findings.ok(format!("this terminal is being recorded, by process {}", field(&recorder, "Pid:").unwrap_or_default())),
-        None => findings.add(Level::Note, "this terminal is not being recorded (a tmux or screen is, if it is attached from a recorded login)", ""),
-    }
-}

@@ -6,6 +6,7 @@ mod daemons;
 mod install;
 mod sshd;
 mod sssd;
+mod terminals;
 mod writer;
 
 use std::io::Read;
@@ -86,10 +87,11 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     }
     accounts::way_out(findings.about("chsh"));
     sshd::examine(findings.about("sshd"), &config, &accounts);
+    terminals::of_servers(findings.about("servers"), &config, &accounts);
     daemons::examine(&mut findings, &config);
     audit::examine(findings.about("audit"));
     if user.is_none() {
-        accounts::this_terminal(findings.about("terminal"));
+        terminals::this_one(findings.about("terminal"));
     }
     findings.all
 }

@@ -11,19 +11,14 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, flock};
 use std::fs::File;
 use std::os::fd::AsFd;
-
-#[derive(Clone, Copy)]
-enum Role {
-    Input = 0,
-    Output = 1,
-}
+use tlog_shared::streams::{self, Role};
 
 pub struct Registry(File);
 
 impl Registry {
     /// None where the file cannot be had or trusted. Then every session is recorded.
     pub fn open(rights: &Rights) -> Option<Registry> {
-        crate::runtime::open("streams", rights).map(Registry)
+        crate::runtime::open(streams::FILE, rights).map(Registry)
     }
 
     pub fn claim(&self, plumbing: &Plumbing) {
@@ -58,11 +53,9 @@ impl Registry {
     }
 }
 
-/// Device, inode and role side by side in the offset, so that no two streams share a byte.
 fn lock_for(fd: impl AsFd, role: Role, kind: i32) -> Option<flock> {
-    let (device, inode) =
-        file_id(fd).filter(|&(device, inode)| device < 1 << 29 && inode < 1 << 32)?;
-    let offset = (device << 33 | inode << 1 | role as u64).try_into().ok()?;
+    let (device, inode) = file_id(fd)?;
+    let offset = streams::offset(device, inode, role)?.try_into().ok()?;
     Some(flock {
         l_type: kind as _,
         l_whence: libc::SEEK_SET as _,
