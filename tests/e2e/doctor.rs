@@ -145,3 +145,17 @@ fn it_knows_which_terminals_are_recorded() {
     host.pty("ssh -t plain@host 'tlog doctor | grep terminal'")
         .expect("no login's recorder has claimed this terminal");
 }
+
+#[test]
+fn it_notices_a_shipper_that_is_behind() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "osmem-server");
+    for store in ["{}", r#"{"writer": "segments", "segments": {"dir": "/var/log/tlog"}}"#] {
+        let host = Booted::new();
+        host.configure(store);
+        crate::booted::start_shipping(&host);
+        let finding = "ssh ann@host seq 9999 >/dev/null; tlog doctor | grep ' shipper '";
+        assert_has(&host.run(finding).ok().out, "has been shipped");
+        host.stop("server");
+        assert_has(&host.run(finding).ok().out, "tlog-ship is behind");
+    }
+}

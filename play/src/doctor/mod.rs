@@ -4,6 +4,7 @@ mod accounts;
 mod audit;
 mod daemons;
 mod install;
+mod shipper;
 mod sshd;
 mod sssd;
 mod terminals;
@@ -89,6 +90,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     sshd::examine(findings.about("sshd"), &config, &accounts);
     terminals::of_servers(findings.about("servers"), &config, &accounts);
     daemons::examine(&mut findings, &config);
+    shipper::examine(findings.about("shipper"));
     audit::examine(findings.about("audit"));
     if user.is_none() {
         terminals::this_one(findings.about("terminal"));

@@ -14,7 +14,8 @@ use crate::reader::Item;
 use crate::source::{Filter, Part, Source, Warnings};
 use anyhow::{Result, bail, ensure};
 use bulk::{Bulk, Counts};
-use position::{Position, Tracker};
+pub use position::Position;
+use position::Tracker;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 

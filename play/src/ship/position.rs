@@ -66,6 +66,15 @@ impl Position {
         Position { route: route.into(), ..Position::default() }
     }
 
+    pub fn read(path: &Path) -> Result<Position> {
+        let read = || {
+            anyhow::Ok(serde_json::from_reader(std::io::BufReader::new(
+                std::fs::File::open(path)?.take(MAX_FILE),
+            ))?)
+        };
+        read().with_context(|| path.display().to_string())
+    }
+
     pub fn load(path: &Path, route: &str) -> Position {
         let mut text = Vec::new();
         let _ =

@@ -1,0 +1,112 @@
+//! Whether the `tlog-ship` service keeps up.
+
+use super::{Findings, Level, ask, matching_files};
+use crate::progress::{Progress, Stop};
+use crate::reader::Item;
+use crate::reader::walk::{Found, walk};
+use crate::ship::Position;
+use crate::source::{Filter, Part, Source, configured};
+use anyhow::{Result, bail};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant, SystemTime};
+
+const SETTINGS: &str = "/etc/tlog/ship.env";
+const STATE: &str = "/var/lib/tlog-ship";
+/// A shipper that works takes a message within this time.
+const PATIENCE: Duration = Duration::from_secs(6);
+
+pub fn examine(findings: &mut Findings) {
+    let unit = |property| {
+        ask("systemctl", &["show", "tlog-ship.service", "--value", "--property", property])
+    };
+    let is = |property, value| unit(property).map(|said| said.trim() == value);
+    let is_enabled = is("UnitFileState", "enabled");
+    if is_enabled != Some(true) && !Path::new(SETTINGS).exists() && position_file().is_none() {
+        return;
+    }
+    let remedy = "systemctl status tlog-ship; journalctl -u tlog-ship";
+    if is_enabled == Some(false) && is("ActiveState", "inactive") == Some(true) {
+        return findings.add(
+            Level::Warn,
+            "tlog-ship is set up, but neither running nor enabled",
+            "systemctl enable --now tlog-ship",
+        );
+    }
+    let (asked, start) = (SystemTime::now(), Instant::now());
+    loop {
+        match oldest_unshipped(asked) {
+            Err(error) => {
+                return findings.add(
+                    Level::Warn,
+                    format!("cannot tell how far it has got: {error:#}"),
+                    remedy,
+                );
+            }
+            Ok(None) if is("ActiveState", "active") == Some(false) => {
+                return findings.add(Level::Warn, "tlog-ship is not running", remedy);
+            }
+            Ok(None) => return findings.ok("all that has been recorded has been shipped"),
+            Ok(Some(time)) if start.elapsed() >= PATIENCE => {
+                let since = crate::time::wall_clock(Some(millis(time)));
+                return findings.add(Level::Warn, format!("tlog-ship is behind: what was recorded from {since} on is only on this host"), remedy);
+            }
+            Ok(Some(_)) => std::thread::sleep(Duration::from_millis(500)),
+        }
+    }
+}
+
+fn millis(time: SystemTime) -> u64 {
+    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis() as u64
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|file| file.modified()).ok()
+}
+
+fn position_file() -> Option<PathBuf> {
+    matching_files(&Path::new(STATE).join("ship-*.json"))
+        .into_iter()
+        .max_by_key(|path| modified(path))
+}
+
+/// When the first message was made that is older than `limit` and has not been shipped.
+fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
+    let saved = position_file();
+    let mut oldest = None;
+    match configured::parts()?.swap_remove(0) {
+        Part::Journal(mut journal) => {
+            journal.after_cursor = saved
+                .map(|path| Position::read(&path))
+                .transpose()?
+                .and_then(|position| position.cursor);
+            let read = Source::new(vec![Part::Journal(journal)]).read(
+                &Filter::default(),
+                false,
+                &Progress::default(),
+                &mut |item| {
+                    let Item::Entry(entry) = item else { return Ok(()) };
+                    oldest = Some(
+                        SystemTime::UNIX_EPOCH
+                            + Duration::from_millis(entry.message.time.unwrap_or(0)),
+                    );
+                    bail!(Stop)
+                },
+            );
+            read.or_else(|error| if error.is::<Stop>() { Ok(()) } else { Err(error) })?;
+        }
+        // A position counts messages, which would take a reading of them all. Its age will do.
+        Part::Files(paths) => {
+            let saved = saved.as_deref().and_then(modified);
+            walk::<anyhow::Error>(&paths, &mut |_| true, &mut |found| {
+                if let Found::Named(path) | Found::InFolder(path) = found
+                    && let Some(written) = modified(&path).filter(|&written| Some(written) > saved)
+                {
+                    oldest = Some(saved.unwrap_or(written).min(oldest.unwrap_or(written)));
+                }
+                Ok(())
+            })?;
+        }
+        _ => {}
+    }
+    Ok(oldest.filter(|&time| time <= limit))
+}
