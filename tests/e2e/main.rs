@@ -27,4 +27,5 @@ mod review;
 mod seals;
 mod segments;
 mod stored_forms;
+mod threat_model;
 mod unrecorded;
