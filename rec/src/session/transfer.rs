@@ -14,6 +14,7 @@ const PROGRAM_FOLDERS: &[&str] = &[
     "/usr/lib/ssh",
     "/usr/libexec",
     "/usr/libexec/openssh",
+    "/usr/local/bin",
 ];
 
 /// The beginnings of variables that have a shell or the loader run code of the caller's choice.
