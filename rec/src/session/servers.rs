@@ -74,6 +74,10 @@ mod tests {
                 r"env SHELL='/r' mosh-server new -- '/r' -c ''\''a'\\'b'\'' c'",
             ),
             (
+                r#"tmux new -ds "$(date; id)" \$\(`a`"#,
+                r#"env SHELL='/r' tmux new -ds "$(date; id)" \$\(`a`"#,
+            ),
+            (
                 "tmux new -ds a && screen -dm",
                 "env SHELL='/r' tmux new -ds a && env SHELL='/r' screen -dm",
             ),
@@ -84,6 +88,7 @@ mod tests {
             "pkill mosh-server",
             "echo 'a; mosh-server new'",
             "tmux new -A",
+            "a $(echo ')'; mosh-server)",
             "cat <<E\nmosh-server\nE",
         ] {
             assert_eq!(routed(line, true), None, "{line}");

@@ -31,7 +31,7 @@ impl Simple {
     }
 }
 
-/// None for a line with substitutions, groups, comments or an open quote: those need a shell.
+/// None for a line with groups, here-documents, comments or an open quote: those need a shell.
 pub fn simple_commands(line: &str) -> Option<Vec<Simple>> {
     let mut commands = vec![Simple::default()];
     let mut at = 0;
@@ -72,8 +72,12 @@ fn word_at(line: &str, start: usize) -> Option<Word> {
             // Shells disagree on a backslash inside single quotes.
             (Some('\''), _) => word.is_plain &= character != '\\',
             (_, '\\') => literal = characters.next()?.1,
-            (_, '`') | (None, '(' | ')') => return None,
-            (Some(_), '(') if word.text.ends_with('$') => return None,
+            _ if character == '`' || line[start + offset..].starts_with("$(") => {
+                let length = substitution_length(&line[start + offset..])?;
+                characters.find(|&(last, _)| last + 1 == offset + length);
+                word.is_plain = false;
+            }
+            (None, '(' | ')') => return None,
             (None, '<') if word.text.ends_with('<') => return None,
             (Some(_), _) => {}
             (None, '&') if word.text.ends_with(['<', '>']) => {}
@@ -93,4 +97,16 @@ fn word_at(line: &str, start: usize) -> Option<Word> {
         word.text.push(literal);
     }
     quote.is_none().then_some(word)
+}
+
+/// Of the substitution at the start of `text`. None where a quote in it may hide its true end.
+fn substitution_length(text: &str) -> Option<usize> {
+    let mut depth = 0;
+    let is_end = |&(at, character): &(usize, char)| {
+        depth += i32::from(character == '(') - i32::from(character == ')');
+        at > 0 && if text.starts_with('`') { character == '`' } else { depth == 0 }
+    };
+    let inside = &text[..=text.char_indices().find(is_end)?.0];
+    let is_paired = |quote| inside.matches(quote).count().is_multiple_of(2);
+    (is_paired('\'') && is_paired('"')).then_some(inside.len())
 }
