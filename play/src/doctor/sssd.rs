@@ -58,9 +58,11 @@ impl Sssd {
 
     pub fn examine(&self, findings: &mut Findings, accounts: &Accounts) {
         let scope = &self.scope;
+        let shells = shells(accounts);
         if !self.is_running {
-            // A user whose own shell is the recorder does not need it.
-            let is_needed = !accounts.is_of_one() || accounts.recorded().next().is_none();
+            // A user whose own shell is the recorder does not need it. Its cache answers for a while.
+            let is_needed =
+                !accounts.is_of_one() || accounts.recorded().next().is_none() || !shells.is_empty();
             let text = format!(
                 "it is to record users (scope = {scope}), but is not running, so they log in unrecorded or not at all"
             );
@@ -70,7 +72,6 @@ impl Sssd {
                 "systemctl enable --now sssd",
             );
         }
-        let shells = shells(accounts);
         let (passed_over, others): (Vec<_>, Vec<_>) =
             (accounts.all.iter()).filter(|account| !is_recorder(&account.shell)).partition(
                 |account| shells.get(&account.uid.as_raw()).is_some_and(|shell| is_recorder(shell)),
