@@ -10,6 +10,7 @@ pub mod json;
 pub mod message;
 mod payload;
 pub mod seal;
+pub mod small_file;
 pub mod streams;
 pub mod summary;
 pub mod syslog;

@@ -1,7 +1,6 @@
 //! The hash chain over a recording's messages, and its signatures. `docs/seals.md` is the scheme.
 
 use crate::message::Message;
-use crate::text::file_to_utf8;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ed25519_dalek::pkcs8::spki::der::pem::LineEnding;
 use ed25519_dalek::pkcs8::{
@@ -9,7 +8,7 @@ use ed25519_dalek::pkcs8::{
 };
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use sha2::{Digest, Sha256};
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
 const DOMAIN: &[u8] = b"tlog-seal-1";
@@ -17,7 +16,7 @@ const DOMAIN: &[u8] = b"tlog-seal-1";
 pub const SIGNED_EVERY: u64 = 256;
 /// The most that a seal adds to a message.
 pub(crate) const SEAL_SIZE: usize = 186;
-const MAX_KEY_FILE: u64 = 16 << 20;
+const MAX_KEY_FILE_MIB: u64 = 16;
 
 pub type Hash = [u8; 32];
 
@@ -83,14 +82,8 @@ fn not_ed25519() -> io::Error {
 
 /// One or more PEM blocks with this label, however the file has been spaced or encoded.
 fn pem_blocks(path: &Path, label: &str, remedy: &str) -> io::Result<Vec<String>> {
-    let mut bytes = Vec::new();
-    if std::fs::File::open(path)?.take(MAX_KEY_FILE + 1).read_to_end(&mut bytes)? as u64
-        > MAX_KEY_FILE
-    {
-        return Err(io::Error::other("a key file is at most 16 MiB"));
-    }
     let (begin, end) = (format!("-----BEGIN {label}-----"), format!("-----END {label}-----"));
-    let text = String::from_utf8_lossy(&file_to_utf8(&bytes)).into_owned();
+    let text = crate::small_file::read_text(path, MAX_KEY_FILE_MIB)?;
     let tidy = |after: &str| {
         let body: String =
             after.split("-----").next().unwrap_or_default().split_whitespace().collect();

@@ -3,12 +3,11 @@
 use crate::extras::{End, Extras};
 use crate::message::Identity;
 use serde::{Deserialize, Serialize};
-use std::io::Read;
 use std::path::Path;
 
 /// The kernel allows about this much for all of a command's arguments.
 const MAX_COMMAND: usize = 2 << 20;
-const MAX_SUMMARY: u64 = 16 << 20;
+const MAX_SUMMARY_MIB: u64 = 16;
 
 pub const SUMMARY_FILE: &str = ".summary.json";
 pub const CURRENT_LINK: &str = "audit.zstd";
@@ -91,12 +90,8 @@ pub struct Summary {
 
 impl Summary {
     pub fn read(folder: &Path) -> Option<Summary> {
-        let (path, mut text) = (folder.join(SUMMARY_FILE), Vec::new());
-        std::fs::File::open(Some(&path).filter(|path| path.is_file())?)
-            .ok()?
-            .take(MAX_SUMMARY)
-            .read_to_end(&mut text)
-            .ok()?;
+        let path = Some(folder.join(SUMMARY_FILE)).filter(|path| path.is_file())?;
+        let text = crate::small_file::read(path, MAX_SUMMARY_MIB).ok()?;
         let is_sane = |summary: &Summary| {
             summary.start.max(summary.facts.end.map_or(0, |end| end.pos))
                 <= crate::timing::MAX_NUMBER

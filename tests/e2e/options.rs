@@ -173,3 +173,18 @@ fn an_unknown_placeholder_is_warned_of() {
     );
     assert_eq!(dir.run("tlog-rec -o '{user}-{date}.log' true").ok().err, "");
 }
+
+#[test]
+fn a_small_file_that_is_too_large_is_refused_and_not_cut() {
+    let dir = Dir::new();
+    dir.run("truncate -s 17M large").ok();
+    for command in [
+        "TLOG_REC_CONF_FILE=large tlog-rec true",
+        "tlog-rec -o a --seal-key large true",
+        "tlog verify --key large /dev/null",
+        "NETRC=large tlog list --es http://127.0.0.1:9/a",
+        "tlog list --es https://127.0.0.1:9/a --es-ca large",
+    ] {
+        assert_has(&dir.run(command).err, "large: such a file is at most");
+    }
+}

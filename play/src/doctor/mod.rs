@@ -10,10 +10,9 @@ mod sssd;
 mod terminals;
 mod writer;
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
-const MAX_FILE: u64 = 4 << 20;
+const MAX_FILE_MIB: u64 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -116,10 +115,13 @@ fn names<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
     (!names.is_empty()).then(|| names[..names.len().min(SHOWN)].join(", ") + &more)
 }
 
+/// A file that is absent or closed to us is usual. One that is too large is said to be left out.
 fn read(path: impl AsRef<Path>) -> std::io::Result<String> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_FILE).read_to_end(&mut bytes)?;
-    Ok(String::from_utf8_lossy(&tlog_shared::text::file_to_utf8(&bytes)).into_owned())
+    tlog_shared::small_file::read_text(&path, MAX_FILE_MIB).inspect_err(|error| {
+        if error.kind() == std::io::ErrorKind::FileTooLarge {
+            crate::output::warn(format!("{} is not checked: {error}", path.as_ref().display()));
+        }
+    })
 }
 
 /// The lines that are neither empty nor comments, trimmed.

@@ -78,6 +78,7 @@ fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
             journal.after_cursor = saved
                 .map(|path| Position::read(&path))
                 .transpose()?
+                .flatten()
                 .and_then(|position| position.cursor);
             let read = Source::new(vec![Part::Journal(journal)]).read(
                 &Filter::default(),

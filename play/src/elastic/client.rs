@@ -11,7 +11,7 @@ use tlog_shared::access_log::{self, Level, Request};
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
 
 const MAX_REPLY: u64 = 256 << 20;
-const MAX_CA_FILE: u64 = 16 << 20;
+const MAX_CA_FILE_MIB: u64 = 16;
 const ATTEMPTS: u32 = 6;
 const FIRST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
@@ -263,16 +263,12 @@ fn roots(connection: &Connection) -> Result<RootCerts> {
         return Ok(system.iter().map(|der| Certificate::from_der(der).to_owned()).into());
     };
     let read = || {
-        let mut bytes = Vec::new();
-        std::io::Read::read_to_end(
-            &mut std::io::Read::take(std::fs::File::open(&path)?, MAX_CA_FILE),
-            &mut bytes,
-        )?;
-        let pem = tlog_shared::text::file_to_utf8(&bytes);
+        let pem = tlog_shared::small_file::read_text(&path, MAX_CA_FILE_MIB)?;
         let certificate = |item| {
             if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None }
         };
-        let certificates: Vec<_> = ureq::tls::parse_pem(&pem).filter_map(certificate).collect();
+        let certificates: Vec<_> =
+            ureq::tls::parse_pem(pem.as_bytes()).filter_map(certificate).collect();
         if certificates.is_empty() {
             Err(anyhow!("it holds no PEM certificate"))
         } else {

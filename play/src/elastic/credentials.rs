@@ -1,12 +1,11 @@
 //! Where the password or API key comes from. None of it is ever put in a message.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use std::io::Read;
+use std::io::ErrorKind;
 use std::path::PathBuf;
-use tlog_shared::text::file_to_utf8;
 
-const MAX_NETRC: u64 = 1 << 20;
+const MAX_NETRC_MIB: u64 = 1;
 
 /// The value of the Authorization header. `in_url` is what stood before the URL's `@`.
 pub fn authorization(in_url: Option<&str>, host: &str) -> Result<Option<String>> {
@@ -23,7 +22,10 @@ pub fn authorization(in_url: Option<&str>, host: &str) -> Result<Option<String>>
     }
     let pair =
         variable("TLOG_CURL_USERPWD").map(String::into_bytes).or(in_url.map(percent_decoded));
-    let pair = pair.or_else(|| from_netrc(&read_netrc()?, host).map(String::into_bytes));
+    let pair = match pair {
+        None => read_netrc()?.and_then(|text| from_netrc(&text, host)).map(String::into_bytes),
+        given => given,
+    };
     Ok(pair.map(|pair| format!("Basic {}", BASE64_STANDARD.encode(pair))))
 }
 
@@ -42,13 +44,18 @@ fn percent_decoded(text: &str) -> Vec<u8> {
     bytes
 }
 
-fn read_netrc() -> Option<String> {
-    let path = std::env::var_os("NETRC")
-        .map(PathBuf::from)
-        .or_else(|| Some(std::env::home_dir()?.join(".netrc")))?;
-    let mut bytes = Vec::new();
-    std::fs::File::open(path).ok()?.take(MAX_NETRC).read_to_end(&mut bytes).ok()?;
-    Some(String::from_utf8_lossy(&file_to_utf8(&bytes)).into_owned())
+/// As with curl, a file that cannot be opened gives no credentials.
+fn read_netrc() -> Result<Option<String>> {
+    let named = std::env::var_os("NETRC").map(PathBuf::from);
+    let Some(path) = named.or_else(|| Some(std::env::home_dir()?.join(".netrc"))) else {
+        return Ok(None);
+    };
+    match tlog_shared::small_file::read_text(&path, MAX_NETRC_MIB) {
+        Err(error) if error.kind() == ErrorKind::FileTooLarge => {
+            bail!("{}: {error}", path.display())
+        }
+        read => Ok(read.ok()),
+    }
 }
 
 /// `login:password` of the first entry for `host`, or of the default one.

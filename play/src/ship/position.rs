@@ -7,11 +7,10 @@ use crate::reader::{Entry, SourceName};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const MAX_FILE: u64 = 256 << 20;
+const MAX_FILE_MIB: u64 = 256;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -66,27 +65,25 @@ impl Position {
         Position { route: route.into(), ..Position::default() }
     }
 
-    pub fn read(path: &Path) -> Result<Position> {
-        let read = || {
-            anyhow::Ok(serde_json::from_reader(std::io::BufReader::new(
-                std::fs::File::open(path)?.take(MAX_FILE),
-            ))?)
+    /// None where nothing has been saved.
+    pub fn read(path: &Path) -> Result<Option<Position>> {
+        let position = match tlog_shared::small_file::read(path, MAX_FILE_MIB) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
+            Ok(text) if text.is_empty() => return Ok(None),
+            read => read.and_then(|text| Ok(serde_json::from_slice(&text)?)),
         };
-        read().with_context(|| path.display().to_string())
+        position.map(Some).with_context(|| path.display().to_string())
     }
 
     pub fn load(path: &Path, route: &str) -> Position {
-        let mut text = Vec::new();
-        let _ =
-            std::fs::File::open(path).and_then(|file| file.take(MAX_FILE).read_to_end(&mut text));
-        match serde_json::from_slice::<Position>(&text) {
-            Ok(position) if position.route == route => return position,
-            Ok(_) => warn(format!(
+        match Position::read(path) {
+            Ok(Some(position)) if position.route == route => return position,
+            Ok(Some(_)) => warn(format!(
                 "{} is about another source or index; starting from the beginning",
                 path.display()
             )),
-            Err(_) if text.is_empty() => {}
-            Err(error) => warn(format!("{}: {error}; starting from the beginning", path.display())),
+            Ok(None) => {}
+            Err(error) => warn(format!("{error:#}; starting from the beginning")),
         }
         Position::start_of(route)
     }

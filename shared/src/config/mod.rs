@@ -10,7 +10,7 @@ pub use key::{Key, Kind, tlog_style_command, tlog_style_matches, tlog_style_matc
 use crate::text::{file_to_utf8, printable};
 use serde_json::Value;
 use std::collections::BTreeMap;
-use std::io::{ErrorKind, Read};
+use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -18,7 +18,7 @@ pub const ACCESS_LOG: Key =
     Key::new("access_log", Kind::Text, "Log who did what to this file, or to syslog")
         .flag("access-log", "FILE");
 
-const MAX_FILE: u64 = 1 << 20;
+const MAX_FILE_MIB: u64 = 1;
 const MAX_WARNINGS: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,17 +71,11 @@ impl Config {
     }
 
     fn load_one_file(&mut self, path: &Path, layer: Layer) -> Result<(), ConfigError> {
-        let mut bytes = Vec::new();
-        let read =
-            std::fs::File::open(path).and_then(|f| f.take(MAX_FILE + 1).read_to_end(&mut bytes));
         let name = path.display().to_string();
-        match read {
+        match crate::small_file::read(path, MAX_FILE_MIB) {
             Err(error) if error.kind() == ErrorKind::NotFound && layer == Layer::System => Ok(()),
             Err(error) => Err(ConfigError(format!("{name}: {error}"))),
-            Ok(length) if length as u64 > MAX_FILE => {
-                Err(ConfigError(format!("{name}: a configuration file is at most 1 MiB")))
-            }
-            Ok(_) => self.load_text(&name, &bytes, layer),
+            Ok(bytes) => self.load_text(&name, &bytes, layer),
         }
     }
 
