@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::sync::Mutex;
 use tlog_shared::access_log::{Level, diagnostic};
-use tlog_shared::text::{is_unsafe, printable};
+use tlog_shared::text::printable;
 
 /// Warnings are kept here instead of being printed while the player has the terminal.
 static HELD: Mutex<Option<Vec<String>>> = Mutex::new(None);
@@ -93,21 +93,4 @@ impl Write for Stdout {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
-}
-
-/// One JSON object on a line, spelled so that it is safe on a terminal.
-pub fn json_line(out: &mut (impl Write + ?Sized), value: &impl serde::Serialize) -> io::Result<()> {
-    out.write_all((escape_unsafe(serde_json::to_string(value)?) + "\n").as_bytes())
-}
-
-/// Compact JSON with the characters escaped that JSON allows but a terminal acts on.
-pub fn escape_unsafe(json: String) -> String {
-    if json.bytes().all(|byte| !matches!(byte, 0x7f | 0xc2 | 0xe2)) || !json.contains(is_unsafe) {
-        return json;
-    }
-    let escape = |character: char| match is_unsafe(character) {
-        true => format!("\\u{:04x}", u32::from(character)),
-        false => character.to_string(),
-    };
-    json.chars().map(escape).collect()
 }

@@ -6,6 +6,7 @@ pub mod config;
 pub mod decoder;
 pub mod encoder;
 pub mod extras;
+pub mod hash;
 pub mod json;
 pub mod message;
 mod payload;

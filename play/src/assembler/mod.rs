@@ -7,6 +7,7 @@ mod waiting;
 
 pub use problem::{Kind, Problem};
 pub use recording::{Key, Recording, Status};
+pub use tlog_shared::hash::stable_hash;
 
 use crate::reader::{Entry, Item};
 use anyhow::Result;
@@ -137,13 +138,6 @@ impl Assembler {
         }));
         index
     }
-}
-
-/// FNV-1a, for names that must come out the same in every release.
-pub fn stable_hash(bytes: &[u8]) -> u64 {
-    bytes.iter().fold(0xcbf2_9ce4_8422_2325, |hash, &byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    })
 }
 
 impl<'a> Step<'a> {

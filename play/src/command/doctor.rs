@@ -2,9 +2,10 @@
 
 use super::Negative;
 use crate::doctor::{Finding, Level, examine};
-use crate::output::{json_line, stdout, uses_color};
+use crate::output::{stdout, uses_color};
 use anyhow::Result;
 use std::io::Write;
+use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
 #[derive(clap::Args)]

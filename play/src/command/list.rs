@@ -1,7 +1,7 @@
 //! `tlog list`.
 
 use crate::assembler::{Recording, Status};
-use crate::output::{json_line, stdout, uses_color, warn};
+use crate::output::{stdout, uses_color, warn};
 use crate::source::{Filter, SourceArgs, Warnings, is_look_alike, look_alike_warning};
 use crate::time;
 use anyhow::Result;
@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::io::Write;
 use tlog_shared::config::Config;
+use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 use unicode_width::UnicodeWidthStr;
 

@@ -2,7 +2,7 @@
 
 use super::Negative;
 use crate::assembler::{Recording, Step};
-use crate::output::{json_line, say, stdout};
+use crate::output::{say, stdout};
 use crate::source::{Filter, SourceArgs, Warnings, look_alike_warning};
 use crate::verify::{Check, Keys, Verdict};
 use anyhow::Result;
@@ -11,6 +11,7 @@ use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
 use tlog_shared::config::Config;
+use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
 #[derive(clap::Args)]

@@ -3,13 +3,13 @@
 use super::{Clip, Export};
 use crate::assembler::Recording;
 use crate::cue::Cue;
-use crate::output::json_line;
 use crate::screen::{Screen, Stamp};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::encoder::unfinished_length;
+use tlog_shared::json::json_line;
 
 pub struct Asciicast {
     version: u8,

@@ -3,12 +3,12 @@
 use super::{Clip, Export};
 use crate::assembler::Recording;
 use crate::cue::Cue;
-use crate::output::json_line;
 use crate::screen::Stamp;
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::io::Write;
 use tlog_shared::Size;
+use tlog_shared::json::json_line;
 
 pub struct Events {
     from: u64,

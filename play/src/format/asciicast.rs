@@ -142,7 +142,7 @@ impl Cast {
         let seed = [line, name.as_bytes(), &line_number.to_le_bytes()].concat();
         let identity = Identity {
             host: text(["/env/HOSTNAME", "/env/HOST"]),
-            rec: format!("asciicast-{:08x}", crate::assembler::stable_hash(&seed) >> 32),
+            rec: format!("asciicast-{:08x}", tlog_shared::hash::stable_hash(&seed) >> 32),
             user: text(["/env/USER", "/env/LOGNAME"]),
             term: text(["/term/type", "/env/TERM"]),
             session: NO_SESSION,

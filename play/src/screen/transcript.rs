@@ -179,7 +179,7 @@ impl Screen {
         // A full-screen program redraws what is already there, and pads with empty rows.
         let is_news = !is_full_screen
             || !text.is_empty() && {
-                let hash = crate::assembler::stable_hash(text);
+                let hash = tlog_shared::hash::stable_hash(text);
                 let known = &mut self.rows[rows.start].told_hash;
                 *known != hash && (!is_final || std::mem::replace(known, hash) != hash)
             };

@@ -2,9 +2,9 @@
 
 use super::Query;
 use crate::assembler::Recording;
-use crate::output::json_line;
 use crate::time;
 use std::io::Write;
+use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
 pub struct Report<'a> {

@@ -1,6 +1,5 @@
 //! How far shipping has got. It only saves work: document IDs make any repeat harmless.
 
-use crate::assembler::stable_hash;
 use crate::destination::Destination;
 use crate::output::warn;
 use crate::reader::{Entry, SourceName};
@@ -9,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use tlog_shared::hash::stable_hash;
 
 const MAX_FILE_MIB: u64 = 256;
 

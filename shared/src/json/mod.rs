@@ -1,9 +1,11 @@
 //! Just enough JSON to write and read messages without building a tree.
 
 mod cursor;
+mod line;
 mod write;
 
 pub use cursor::{Cursor, JsonError, MAX_DEPTH};
+pub use line::{escape_unsafe, json_line};
 pub(crate) use write::{BYTE_ITEMS, LONE_BYTES, escape_within, push_time};
 pub use write::{push_number, push_string, push_value};
 

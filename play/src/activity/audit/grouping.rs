@@ -40,7 +40,7 @@ impl<'a> Grouping<'a> {
         self.has_records = true;
         let is_foreign =
             record.kind == Kind::Syscall && !session_of(record.body).is_some_and(self.is_wanted);
-        let key = (crate::assembler::stable_hash(record.node), record.time, record.serial);
+        let key = (tlog_shared::hash::stable_hash(record.node), record.time, record.serial);
         let slot = self.open.entry(key).or_insert_with(|| {
             self.order.push_back(key);
             (!is_foreign).then(|| Box::new(Call::new(record)))

@@ -2,10 +2,10 @@
 
 use super::EventWriter;
 use crate::activity::event::{self, Action, Event};
-use crate::output::json_line;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
+use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
 pub struct Cluefs {

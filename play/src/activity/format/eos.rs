@@ -3,10 +3,10 @@
 use super::EventWriter;
 use crate::activity::event::{self, Action, Event, File};
 use crate::assembler::Recording;
-use crate::output::json_line;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
+use tlog_shared::json::json_line;
 
 pub struct Eos(pub Recording);
 

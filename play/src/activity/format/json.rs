@@ -3,11 +3,11 @@
 use super::EventWriter;
 use crate::activity::event::{Action, Address, Event, Socket};
 use crate::assembler::Recording;
-use crate::output::json_line;
 use crate::time;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
+use tlog_shared::json::json_line;
 
 pub struct Json(pub Recording);
 

@@ -178,7 +178,7 @@ impl Export for Html {
 impl Records {
     /// With no `<` in it, nothing in the data can end its element or open another.
     fn push(&mut self, record: &Value) {
-        self.text += &crate::output::escape_unsafe(record.to_string()).replace('<', "\\u003c");
+        self.text += &tlog_shared::json::escape_unsafe(record.to_string()).replace('<', "\\u003c");
         self.text += ",\n";
     }
 
