@@ -2,6 +2,7 @@
 
 mod access;
 pub mod activity;
+mod args;
 pub mod assembler;
 pub mod command;
 mod cue;

@@ -1,6 +1,6 @@
 //! The settings of playing, the same for `tlog-play` and `tlog play`.
 
-use crate::activity::AuditArgs;
+use crate::args::AuditArgs;
 use crate::output::warn;
 use crate::source::{Filter, Source};
 use crate::time::{END, parse_position};

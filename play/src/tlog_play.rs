@@ -1,9 +1,10 @@
 //! `tlog-play`: the player, with tlog's flags.
 
+use crate::args::connection;
 use crate::elastic::Client;
 use crate::playback::{self, Playback};
 use crate::reader::journal::Journal;
-use crate::source::{Filter, Part, Source, connection};
+use crate::source::{Filter, Part, Source};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
 use std::io::Write;

@@ -2,6 +2,7 @@
 
 pub mod access_log;
 pub mod bounded;
+pub mod choice;
 pub mod config;
 pub mod decoder;
 pub mod encoder;

@@ -8,7 +8,8 @@ mod interpret;
 mod join;
 mod membership;
 
-pub use audit::{AuditArgs, AuditLog};
+pub use crate::args::AuditArgs;
+pub use audit::{AuditLog, Wanted};
 pub use event::Event;
 
 use crate::assembler::Recording;

@@ -1,12 +1,14 @@
 //! `tlog activity`.
 
 use super::Negative;
-use crate::activity::format::Format;
-use crate::activity::{AuditArgs, scan};
+use crate::activity::format::{FORMATS, Format};
+use crate::activity::scan;
+use crate::args::AuditArgs;
+use crate::args::{FilterArgs, SourceArgs};
 use crate::destination::Destination;
 use crate::output::{say, uses_color};
 use crate::progress::Progress;
-use crate::source::{Filter, SourceArgs, Warnings};
+use crate::source::{Filter, Warnings};
 use anyhow::{Result, bail, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;
@@ -14,7 +16,7 @@ use tlog_shared::config::Config;
 #[derive(clap::Args)]
 pub struct Args {
     /// The format [default: by the extension of -o, else tree]
-    #[arg(long)]
+    #[arg(long, value_parser = crate::args::one_of(FORMATS))]
     format: Option<Format>,
     /// The same as --format json
     #[arg(long, conflicts_with = "format")]
@@ -30,11 +32,12 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
+        let filter = Filter::from(self.filter.clone());
         let format = self
             .format
             .or(self.json.then_some(Format::Json))
@@ -49,7 +52,7 @@ impl Args {
             "a SysFlow file is binary; name one with -o"
         );
         let mut warnings = Warnings::default();
-        let recording = source.read_one(&self.filter, false, true, &mut |step| {
+        let recording = source.read_one(&filter, false, true, &mut |step| {
             warnings.see(&step);
             Ok(())
         });

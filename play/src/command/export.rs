@@ -1,12 +1,14 @@
 //! `tlog export`.
 
-use crate::activity::{AuditArgs, scan, start_of};
+use crate::activity::{scan, start_of};
+use crate::args::AuditArgs;
+use crate::args::{FilterArgs, SourceArgs};
 use crate::assembler::{Recording, Step};
 use crate::cue::{Cue, Cues};
 use crate::destination::Destination;
-use crate::export::{Clip, Export, Format, Options};
+use crate::export::{Clip, Export, FORMATS, Format, Options};
 use crate::progress::Progress;
-use crate::source::{Filter, SourceArgs, Warnings};
+use crate::source::{Filter, Warnings};
 use crate::time::{END, parse_moment, parse_position};
 use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
@@ -15,7 +17,7 @@ use tlog_shared::config::Config;
 #[derive(clap::Args)]
 pub struct Args {
     /// The format [default: by the extension of -o, else text]
-    #[arg(long)]
+    #[arg(long, value_parser = crate::args::one_of(FORMATS))]
     format: Option<Format>,
     /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
@@ -34,7 +36,7 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +54,7 @@ fn parse_bound(text: &str) -> Result<Bound, String> {
 
 impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
+        let filter = Filter::from(self.filter.clone());
         let format = self.format.map_or_else(|| Format::for_file(self.output.as_deref()), Ok)?;
         crate::access::detail("format", format!("{format:?}").to_lowercase());
         crate::access::detail("output", self.output.clone().unwrap_or_default().display());
@@ -67,7 +70,7 @@ impl Args {
         };
         let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
         let mut export = None::<(Box<dyn Export>, Clip)>;
-        let recording = source.read_one(&self.filter, false, true, &mut |step| {
+        let recording = source.read_one(&filter, false, true, &mut |step| {
             warnings.see(&step);
             if let Some(recording) = step.recording().filter(|_| export.is_none()) {
                 let clip = self.clip(recording)?;

@@ -1,8 +1,9 @@
 //! `tlog list`.
 
+use crate::args::{FilterArgs, SourceArgs};
 use crate::assembler::{Recording, Status};
 use crate::output::{stdout, uses_color, warn};
-use crate::source::{Filter, SourceArgs, Warnings, is_look_alike, look_alike_warning};
+use crate::source::{Filter, Warnings, is_look_alike, look_alike_warning};
 use crate::time;
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -24,18 +25,19 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
+        let filter = Filter::from(self.filter.clone());
         let (source, mut warnings) = (self.source.open(config)?, Warnings::default());
-        let recordings = source.list(&self.filter, &source.progress_bar(), &mut |step| {
+        let recordings = source.list(&filter, &source.progress_bar(), &mut |step| {
             warnings.see(&step);
             Ok(())
         })?;
         if recordings.is_empty() {
-            return Err(warnings.explain(source.nothing_matches(&self.filter)));
+            return Err(warnings.explain(source.nothing_matches(&filter)));
         }
         recordings.iter().filter_map(look_alike_warning).for_each(warn);
         let mut out = stdout()?;

@@ -1,7 +1,8 @@
 //! `tlog play`.
 
+use crate::args::{FilterArgs, SourceArgs};
 use crate::playback::{PLAYER_KEYS, Playback};
-use crate::source::{Filter, SourceArgs};
+use crate::source::Filter;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 use tlog_shared::config::Config;
@@ -13,13 +14,14 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 impl Args {
     pub fn run(self, mut config: Config) -> Result<()> {
+        let filter = Filter::from(self.filter.clone());
         config.load_flags(&self.player.0);
-        Playback::new(&config)?.play(self.source.open(&config)?, &self.filter)
+        Playback::new(&config)?.play(self.source.open(&config)?, &filter)
     }
 }
 

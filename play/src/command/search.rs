@@ -1,10 +1,11 @@
 //! `tlog search`.
 
 use super::Negative;
-use crate::activity::AuditArgs;
+use crate::args::AuditArgs;
+use crate::args::{FilterArgs, SourceArgs};
 use crate::output::{say, uses_color};
 use crate::search::{Query, Subject, search, search_activity};
-use crate::source::{Filter, SourceArgs, Warnings};
+use crate::source::{Filter, Warnings};
 use anyhow::{Result, anyhow};
 use tlog_shared::config::Config;
 
@@ -38,11 +39,12 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
+        let asked = Filter::from(self.filter.clone());
         let pattern =
             crate::text::hits::pattern(&self.pattern, self.ignore_case, self.fixed_strings)
                 .map_err(|error| {
@@ -66,7 +68,7 @@ impl Args {
         };
         let (mut source, mut warnings) = (self.source.open(config)?, Warnings::default());
         crate::access::detail("pattern", &self.pattern);
-        let filter = source.settle(&self.filter)?;
+        let filter = source.settle(&asked)?;
         let (recordings, has_hits) = if self.activity {
             let recordings = source.list(&filter, &source.progress_bar(), &mut |step| {
                 warnings.see(&step);
@@ -79,7 +81,7 @@ impl Args {
             search(&source, &filter, &query, &mut warnings)?
         };
         if recordings.is_empty() {
-            return Err(warnings.explain(source.nothing_matches(&self.filter)));
+            return Err(warnings.explain(source.nothing_matches(&asked)));
         }
         if !has_hits
             && recordings.iter().any(|recording| query.pattern.is_match(&recording.facts.command))

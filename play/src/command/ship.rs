@@ -1,7 +1,8 @@
 //! `tlog ship`.
 
+use crate::args::SourceArgs;
 use crate::elastic::Client;
-use crate::source::SourceArgs;
+
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;

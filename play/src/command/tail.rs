@@ -1,9 +1,10 @@
 //! `tlog tail`.
 
+use crate::args::{FilterArgs, SourceArgs};
 use crate::assembler::Step;
 use crate::output::{stdout, warn};
 use crate::progress::{Progress, Stop};
-use crate::source::{Filter, SourceArgs, Warnings, look_alike_warning};
+use crate::source::{Filter, Warnings, look_alike_warning};
 use anyhow::{Result, ensure};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::io::Write;
@@ -16,25 +17,20 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
+        let asked = Filter::from(self.filter.clone());
         let mut source = self.source.open(config)?;
-        let filter = if self.filter.last {
-            source.settle_on_one(&self.filter)?.0
-        } else {
-            self.filter.clone()
-        };
+        let filter = if asked.last { source.settle_on_one(&asked)?.0 } else { asked.clone() };
         let (mut out, mut warnings, mut line) = (stdout()?, Warnings::default(), Vec::new());
         let outcome = source.assemble(&filter, true, &Progress::default(), &mut |step| {
             match step {
                 Step::Message(recording, entry) => {
                     let message = &entry.message;
-                    if self
-                        .filter
-                        .overlaps(message.time, message.last_pos().saturating_sub(message.pos))
+                    if asked.overlaps(message.time, message.last_pos().saturating_sub(message.pos))
                     {
                         look_alike_warning(recording)
                             .filter(|_| recording.messages == 1)

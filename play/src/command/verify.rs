@@ -1,9 +1,10 @@
 //! `tlog verify`.
 
 use super::Negative;
+use crate::args::{FilterArgs, SourceArgs};
 use crate::assembler::{Recording, Step};
 use crate::output::{say, stdout};
-use crate::source::{Filter, SourceArgs, Warnings, look_alike_warning};
+use crate::source::{Filter, Warnings, look_alike_warning};
 use crate::verify::{Check, Keys, Verdict};
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -25,13 +26,14 @@ pub struct Args {
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
-    filter: Filter,
+    filter: FilterArgs,
 }
 
 impl Args {
     pub fn run(self, config: &Config) -> Result<()> {
+        let asked = Filter::from(self.filter.clone());
         let (keys, mut source) = (Keys::read(&self.key)?, self.source.open(config)?);
-        let filter = source.settle(&self.filter)?;
+        let filter = source.settle(&asked)?;
         let (mut checks, mut warnings, mut strays) =
             (HashMap::<usize, Check>::new(), Warnings::default(), 0);
         let recordings = source.assemble(&filter, false, &source.progress_bar(), &mut |step| {
@@ -48,7 +50,7 @@ impl Args {
             Ok(())
         })?;
         if recordings.is_empty() {
-            return Err(source.nothing_matches(&self.filter));
+            return Err(source.nothing_matches(&asked));
         }
         let (mut out, mut is_good) = (stdout()?, strays == 0);
         for recording in &recordings {

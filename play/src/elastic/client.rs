@@ -17,16 +17,12 @@ const FIRST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 const DEFAULT_TIMEOUT: u64 = 60;
 
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default)]
 pub struct Connection {
-    /// Trust the certificates in this PEM file instead of the system's [env: TLOG_ES_CA]
-    #[arg(long = "es-ca", value_name = "FILE")]
+    /// The certificates to trust, in place of the system's.
     pub ca: Option<PathBuf>,
-    /// Give each request this long [default: 60]
-    #[arg(long = "es-timeout", value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=86400))]
+    /// Seconds for each request.
     pub timeout: Option<u64>,
-    /// Print each request and its outcome
-    #[arg(long = "es-verbose")]
     pub verbose: bool,
 }
 

@@ -17,6 +17,7 @@ use crate::screen::Stamp;
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::path::Path;
+use tlog_shared::choice::Choice;
 
 /// An export sees everything up to the clip's end, also what comes before its start.
 pub trait Export {
@@ -58,29 +59,31 @@ pub struct Options {
     pub has_activity: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// A clean transcript (.txt)
     Text,
-    /// The screen at --to
     Screen,
-    /// The command lines, with their times
     Commands,
-    /// A page that plays it, offline (.html)
     Html,
-    /// asciicast v2 (.cast)
-    #[value(aliases = ["asciicast-v2", "cast"])]
     Asciicast,
-    /// asciicast v3
-    #[value(alias = "asciicast3")]
     AsciicastV3,
-    /// Its messages, unchanged (.log, .tlog, .json)
     Tlog,
-    /// The exact output bytes (.raw)
     Raw,
-    /// JSON lines of time, kind and base64 data (.jsonl)
     Events,
 }
+
+#[rustfmt::skip]
+pub const FORMATS: &[Choice<Format>] = &[
+    Choice::new(Format::Text, "text", "A clean transcript (.txt)"),
+    Choice::new(Format::Screen, "screen", "The screen at --to"),
+    Choice::new(Format::Commands, "commands", "The command lines, with their times"),
+    Choice::new(Format::Html, "html", "A page that plays it, offline (.html)"),
+    Choice::new(Format::Asciicast, "asciicast", "asciicast v2 (.cast)").or(&["asciicast-v2", "cast"]),
+    Choice::new(Format::AsciicastV3, "asciicast-v3", "asciicast v3").or(&["asciicast3"]),
+    Choice::new(Format::Tlog, "tlog", "Its messages, unchanged (.log, .tlog, .json)"),
+    Choice::new(Format::Raw, "raw", "The exact output bytes (.raw)"),
+    Choice::new(Format::Events, "events", "JSON lines of time, kind and base64 data (.jsonl)"),
+];
 
 impl Format {
     pub fn for_file(path: Option<&Path>) -> Result<Format> {

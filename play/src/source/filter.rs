@@ -2,46 +2,28 @@
 
 use crate::assembler::{Key, Recording};
 use crate::reader::Sender;
-use crate::time::parse_moment;
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 use tlog_shared::Identity;
 
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Filter")]
+#[derive(Clone, Debug, Default)]
 pub struct Filter {
-    /// The recording with this ID, or with any part of an ID that is unique
-    #[arg(long, value_name = "ID")]
+    /// An ID, or a part of one.
     pub rec: Option<String>,
-    /// Recordings of this user
-    #[arg(long, value_name = "NAME")]
     pub user: Option<String>,
-    /// Recordings of whoever logged in under this name, also after su or sudo
-    #[arg(long, value_name = "NAME")]
     pub login: Option<String>,
-    /// Recordings from this host; its name without the domain will do
-    #[arg(long, value_name = "NAME")]
     pub host: Option<String>,
-    /// Recordings of this audit session
-    #[arg(long, value_name = "ID")]
     pub session: Option<u64>,
-    /// Recordings that this user ID sent to the journal
-    #[arg(long, value_name = "UID")]
+    /// The user ID that sent it to the journal.
     pub sender: Option<u32>,
-    /// Recordings that ran at or after this time: RFC 3339, "2026-12-20 10:00", yesterday, 2h
-    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
+    /// Milliseconds since the Epoch. A recording that overlaps the span matches.
     pub since: Option<u64>,
-    /// Recordings that began at or before this time
-    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
     pub until: Option<u64>,
-    /// Of those that match, the one that began last
-    #[arg(long)]
+    /// Of those that match, only the one that began last.
     pub last: bool,
     /// What an earlier reading of the source settled on.
-    #[arg(skip)]
     pub only: Option<HashSet<Key>>,
     /// Where given, recordings that have a summary are put here instead of being read.
-    #[arg(skip)]
     pub summarised: Option<Arc<Mutex<Vec<Recording>>>>,
 }
 

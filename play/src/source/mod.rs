@@ -1,6 +1,5 @@
 //! A source of recordings, filtered and assembled.
 
-mod args;
 mod choice;
 pub mod configured;
 mod filter;
@@ -9,7 +8,6 @@ mod sender;
 mod summaries;
 mod warnings;
 
-pub use args::{SourceArgs, connection};
 use choice::several;
 pub use choice::{ChoiceError, choose};
 pub use filter::{Filter, names_host};

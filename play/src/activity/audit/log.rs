@@ -21,17 +21,6 @@ const USUAL_FILE: &str = "/var/log/audit/audit.log";
 const MAX_LINE: usize = 1 << 20;
 const MAX_WARNINGS: u64 = 20;
 
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Activity")]
-pub struct AuditArgs {
-    /// auditd's log, read with its rotations; a folder; or - [default: /var/log/audit/audit.log]
-    #[arg(long, value_name = "PATH")]
-    pub audit_log: Vec<PathBuf>,
-    /// Read audit records from the journal [default: where there is no such file]
-    #[arg(long, conflicts_with = "audit_log")]
-    pub audit_journal: bool,
-}
-
 #[derive(Clone)]
 pub struct AuditLog {
     /// With none, the journal is read.
@@ -39,20 +28,31 @@ pub struct AuditLog {
     journal: Journal,
     /// Nobody named it, and it holds this host's records only.
     pub is_this_hosts: bool,
+    pub is_asked_for: bool,
 }
 
-impl AuditArgs {
-    pub fn is_given(&self) -> bool {
-        !self.audit_log.is_empty() || self.audit_journal
-    }
+/// Which audit log is meant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wanted<'a> {
+    /// auditd's usual file, or the journal where there is none.
+    Usual,
+    Journal,
+    /// These, with their rotations.
+    Files(&'a [PathBuf]),
+}
 
+impl AuditLog {
     /// `journal_folder` is where the recordings' journal is, if not in its usual place.
-    pub fn open(&self, journal_folder: Option<&Path>) -> AuditLog {
-        let has_usual = !self.is_given()
-            && journal_folder.is_none()
-            && Path::new(USUAL_FILE).try_exists().unwrap_or(true);
+    pub fn find(wanted: Wanted, journal_folder: Option<&Path>) -> AuditLog {
+        let has_usual =
+            || journal_folder.is_none() && Path::new(USUAL_FILE).try_exists().unwrap_or(true);
+        let named = match wanted {
+            Wanted::Files(paths) => paths.to_vec(),
+            Wanted::Usual if has_usual() => vec![USUAL_FILE.into()],
+            Wanted::Usual | Wanted::Journal => Vec::new(),
+        };
         let mut files = Vec::new();
-        for path in self.audit_log.iter().cloned().chain(has_usual.then(|| USUAL_FILE.into())) {
+        for path in named {
             let is_rotation = |file: &PathBuf| {
                 file.file_name()
                     .and_then(|name| name.to_str()?.strip_prefix(path.file_name()?.to_str()?))
@@ -78,12 +78,11 @@ impl AuditArgs {
         AuditLog {
             files,
             journal,
-            is_this_hosts: self.audit_log.is_empty() && journal_folder.is_none(),
+            is_this_hosts: !matches!(wanted, Wanted::Files(_)) && journal_folder.is_none(),
+            is_asked_for: wanted != Wanted::Usual,
         }
     }
-}
 
-impl AuditLog {
     /// Whether the usual file is there for this user to read.
     pub fn is_at_hand(&self) -> bool {
         self.files.last().is_some_and(|file| std::fs::File::open(file).is_ok())

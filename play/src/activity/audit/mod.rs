@@ -7,4 +7,4 @@ mod record;
 mod syscalls;
 
 pub use call::{Call, PathRecord};
-pub use log::{AuditArgs, AuditLog};
+pub use log::{AuditLog, Wanted};

@@ -14,6 +14,7 @@ use crate::assembler::Recording;
 use anyhow::Result;
 use std::io::Write;
 use std::path::Path;
+use tlog_shared::choice::Choice;
 
 pub trait EventWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()>;
@@ -23,22 +24,25 @@ pub trait EventWriter {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// The processes, with what each changed
-    #[value(alias = "text")]
     Tree,
-    /// Our own events, one a line (.json, .jsonl)
     Json,
-    /// A SysFlow Avro file (.sf, .avro)
     Sysflow,
-    /// File operations as cluefs's CSV records (.csv)
     CluefsCsv,
-    /// The same as its JSON records
     CluefsJson,
-    /// Successful changes to the namespace, as EOS audit records
     Eos,
 }
+
+#[rustfmt::skip]
+pub const FORMATS: &[Choice<Format>] = &[
+    Choice::new(Format::Tree, "tree", "The processes, with what each changed").or(&["text"]),
+    Choice::new(Format::Json, "json", "Our own events, one a line (.json, .jsonl)"),
+    Choice::new(Format::Sysflow, "sysflow", "A SysFlow Avro file (.sf, .avro)"),
+    Choice::new(Format::CluefsCsv, "cluefs-csv", "File operations as cluefs's CSV records (.csv)"),
+    Choice::new(Format::CluefsJson, "cluefs-json", "The same as its JSON records"),
+    Choice::new(Format::Eos, "eos", "Successful changes to the namespace, as EOS audit records"),
+];
 
 impl Format {
     pub fn for_file(path: Option<&Path>) -> Format {

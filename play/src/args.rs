@@ -1,0 +1,161 @@
+//! The flags that the commands share, and the values that they stand for.
+
+use crate::activity::{AuditLog, Wanted};
+use crate::elastic::Client;
+use crate::elastic::Connection;
+use crate::reader::journal::Journal;
+use crate::source::{Filter, Part, Source, configured};
+use crate::time::parse_moment;
+use anyhow::Result;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use std::path::{Path, PathBuf};
+use tlog_shared::choice::Choice;
+use tlog_shared::config::Config;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Source")]
+pub struct SourceArgs {
+    /// Files, folders, or - for standard input [default: where this host's recorder writes]
+    #[arg(value_name = "SOURCE")]
+    paths: Vec<PathBuf>,
+    /// Read the journal
+    #[arg(long)]
+    journal: bool,
+    /// Read the journal files in this folder
+    #[arg(long, value_name = "DIR")]
+    journal_dir: Option<PathBuf>,
+    /// Read this journal namespace
+    #[arg(long, value_name = "NAME")]
+    namespace: Option<String>,
+    /// Read the Elasticsearch or OpenSearch index at this URL
+    #[arg(long, value_name = "URL")]
+    es: Option<String>,
+    #[command(flatten)]
+    connection: ConnectionArgs,
+}
+
+/// The settings of `tlog-play.conf`.
+pub fn connection(config: &Config) -> Connection {
+    Connection {
+        ca: config.text("es.ca").map(PathBuf::from),
+        timeout: config.integer("es.timeout"),
+        verbose: config.flag("es.verbose"),
+    }
+}
+
+impl SourceArgs {
+    pub fn connection(&self, config: &Config) -> Connection {
+        let (given, configured) = (self.connection.clone(), connection(config));
+        Connection {
+            ca: given.ca.or(configured.ca),
+            timeout: given.timeout.or(configured.timeout),
+            verbose: given.verbose || configured.verbose,
+        }
+    }
+
+    pub fn open(&self, config: &Config) -> Result<Source> {
+        let mut parts = Vec::new();
+        if let Some(url) = &self.es {
+            parts.push(Part::Elasticsearch(Client::new(url, &self.connection(config))?, None));
+        }
+        if self.journal || self.journal_dir.is_some() || self.namespace.is_some() {
+            let (folder, namespace) = (self.journal_dir.clone(), self.namespace.clone());
+            parts.push(Part::Journal(Journal { folder, namespace, ..Journal::default() }));
+        }
+        parts.extend((!self.paths.is_empty()).then(|| Part::Files(self.paths.clone())));
+        Ok(Source::new(if parts.is_empty() { configured::parts()? } else { parts }))
+    }
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+struct ConnectionArgs {
+    /// Trust the certificates in this PEM file instead of the system's [env: TLOG_ES_CA]
+    #[arg(long = "es-ca", value_name = "FILE")]
+    ca: Option<PathBuf>,
+    /// Give each request this long [default: 60]
+    #[arg(long = "es-timeout", value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=86400))]
+    timeout: Option<u64>,
+    /// Print each request and its outcome
+    #[arg(long = "es-verbose")]
+    verbose: bool,
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Filter")]
+pub struct FilterArgs {
+    /// The recording with this ID, or with any part of an ID that is unique
+    #[arg(long, value_name = "ID")]
+    rec: Option<String>,
+    /// Recordings of this user
+    #[arg(long, value_name = "NAME")]
+    user: Option<String>,
+    /// Recordings of whoever logged in under this name, also after su or sudo
+    #[arg(long, value_name = "NAME")]
+    login: Option<String>,
+    /// Recordings from this host; its name without the domain will do
+    #[arg(long, value_name = "NAME")]
+    host: Option<String>,
+    /// Recordings of this audit session
+    #[arg(long, value_name = "ID")]
+    session: Option<u64>,
+    /// Recordings that this user ID sent to the journal
+    #[arg(long, value_name = "UID")]
+    sender: Option<u32>,
+    /// Recordings that ran at or after this time: RFC 3339, "2026-12-20 10:00", yesterday, 2h
+    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
+    since: Option<u64>,
+    /// Recordings that began at or before this time
+    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
+    until: Option<u64>,
+    /// Of those that match, the one that began last
+    #[arg(long)]
+    last: bool,
+}
+
+impl From<FilterArgs> for Filter {
+    fn from(args: FilterArgs) -> Filter {
+        let FilterArgs { rec, user, login, host, session, sender, since, until, last } = args;
+        Filter { rec, user, login, host, session, sender, since, until, last, ..Filter::default() }
+    }
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Activity")]
+pub struct AuditArgs {
+    /// auditd's log, read with its rotations; a folder; or - [default: /var/log/audit/audit.log]
+    #[arg(long, value_name = "PATH")]
+    pub audit_log: Vec<PathBuf>,
+    /// Read audit records from the journal [default: where there is no such file]
+    #[arg(long, conflicts_with = "audit_log")]
+    pub audit_journal: bool,
+}
+
+impl AuditArgs {
+    pub fn is_given(&self) -> bool {
+        !self.audit_log.is_empty() || self.audit_journal
+    }
+
+    /// `journal_folder` is where the recordings' journal is, if not in its usual place.
+    pub fn open(&self, journal_folder: Option<&Path>) -> AuditLog {
+        let wanted = match &self.audit_log[..] {
+            [] if self.audit_journal => Wanted::Journal,
+            [] => Wanted::Usual,
+            paths => Wanted::Files(paths),
+        };
+        AuditLog::find(wanted, journal_folder)
+    }
+}
+
+/// Parses the name of one of `choices`.
+pub fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [Choice<T>],
+) -> impl TypedValueParser<Value = T> {
+    let offered = |choice: &Choice<T>| {
+        PossibleValue::new(choice.name).aliases(choice.aliases).help(choice.help)
+    };
+    PossibleValuesParser::new(choices.iter().map(offered)).try_map(|name| {
+        let is_named =
+            |choice: &&Choice<T>| choice.name == name || choice.aliases.contains(&&*name);
+        choices.iter().find(is_named).map(|choice| choice.value).ok_or("unknown name")
+    })
+}
