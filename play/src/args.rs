@@ -3,6 +3,7 @@
 use crate::activity::{AuditLog, Wanted};
 use crate::elastic::Client;
 use crate::elastic::Connection;
+use crate::monitor::Monitor;
 use crate::reader::journal::Journal;
 use crate::source::{Filter, Part, Source, configured};
 use crate::time::parse_moment;
@@ -53,10 +54,13 @@ impl SourceArgs {
         }
     }
 
-    pub fn open(&self, config: &Config) -> Result<Source> {
+    pub fn open(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
         let mut parts = Vec::new();
         if let Some(url) = &self.es {
-            parts.push(Part::Elasticsearch(Client::new(url, &self.connection(config))?, None));
+            parts.push(Part::Elasticsearch(
+                Client::new(url, &self.connection(config), monitor)?,
+                None,
+            ));
         }
         if self.journal || self.journal_dir.is_some() || self.namespace.is_some() {
             let (folder, namespace) = (self.journal_dir.clone(), self.namespace.clone());
@@ -115,7 +119,7 @@ pub struct FilterArgs {
 impl From<FilterArgs> for Filter {
     fn from(args: FilterArgs) -> Filter {
         let FilterArgs { rec, user, login, host, session, sender, since, until, last } = args;
-        Filter { rec, user, login, host, session, sender, since, until, last, ..Filter::default() }
+        Filter { rec, user, login, host, session, sender, since, until, last, only: None }
     }
 }
 

@@ -4,11 +4,13 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::printable;
 
 /// Warnings are kept here instead of being printed while the player has the terminal.
 static HELD: Mutex<Option<Vec<String>>> = Mutex::new(None);
+static HAS_LOST_READER: AtomicBool = AtomicBool::new(false);
 const MAX_HELD: usize = 20;
 
 pub fn program_name() -> &'static str {
@@ -43,25 +45,10 @@ pub fn hold_warnings(hold: bool) {
     let _ = io::stderr().write_all(held.unwrap_or_default().concat().as_bytes());
 }
 
-/// A reader that has had enough is no error.
-pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<ClosedPipe>().is_some()
-        || error
-            .chain()
-            .filter_map(|cause| cause.downcast_ref::<io::Error>()?.get_ref())
-            .any(|e| e.is::<ClosedPipe>())
+/// Whether a write to standard output has found the pipe closed.
+pub fn has_lost_reader() -> bool {
+    HAS_LOST_READER.load(Relaxed)
 }
-
-#[derive(Debug)]
-struct ClosedPipe;
-
-impl std::fmt::Display for ClosedPipe {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str("standard output is closed")
-    }
-}
-
-impl std::error::Error for ClosedPipe {}
 
 pub fn uses_color() -> bool {
     io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
@@ -84,9 +71,9 @@ impl Write for Stdout {
             true => crate::progress::beside_bar(|| self.file.write(bytes)),
             false => self.file.write(bytes),
         };
-        written.map_err(|error| match error.kind() {
-            io::ErrorKind::BrokenPipe => io::Error::other(ClosedPipe),
-            kind => io::Error::new(kind, format!("cannot write to standard output: {error}")),
+        written.map_err(|error| {
+            HAS_LOST_READER.fetch_or(error.kind() == io::ErrorKind::BrokenPipe, Relaxed);
+            io::Error::new(error.kind(), format!("cannot write to standard output: {error}"))
         })
     }
 

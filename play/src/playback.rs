@@ -2,7 +2,8 @@
 
 use crate::args::AuditArgs;
 use crate::output::warn;
-use crate::source::{Filter, Source};
+use crate::reporter::{Outcome, Reporter};
+use crate::source::{Extent, Filter, Source};
 use crate::time::{END, parse_position};
 use crate::verify::Keys;
 use anyhow::{Result, anyhow};
@@ -78,18 +79,27 @@ impl Playback {
         })
     }
 
+    pub fn extent(&self) -> Extent {
+        if self.follow { Extent::Follow } else { Extent::ToEnd }
+    }
+
     /// With nothing to wait for, and no key that could change anything.
     pub fn is_a_dump(&self) -> bool {
         self.goto == Some(END) && !self.follow && !self.paused
     }
 
-    pub(crate) fn play(&self, source: Source, filter: &Filter) -> Result<()> {
+    pub(crate) fn play(
+        &self,
+        source: Source,
+        filter: &Filter,
+        reporter: &Reporter,
+    ) -> Result<Outcome> {
         let has_keyboard =
             || std::io::stdin().is_terminal() || std::fs::File::open("/dev/tty").is_ok();
         if self.inline || self.is_a_dump() || !std::io::stdout().is_terminal() || !has_keyboard() {
-            crate::inline::play(source, filter, self)
+            crate::inline::play(source, filter, self, reporter)
         } else {
-            crate::player::play(source, filter, self)
+            crate::player::play(source, filter, self, reporter)
         }
     }
 }

@@ -4,6 +4,7 @@ use crate::args::connection;
 use crate::elastic::Client;
 use crate::playback::{self, Playback};
 use crate::reader::journal::Journal;
+use crate::reporter::{Outcome, Reporter};
 use crate::source::{Filter, Part, Source};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
@@ -64,12 +65,15 @@ pub fn definition() -> clap::Command {
 
 pub fn main() -> ExitCode {
     match tlog_style_matches(definition()) {
-        Ok(matches) => u8::from(crate::command::report(run(&matches)) != 0).into(),
+        Ok(matches) => {
+            let reporter = Reporter::default();
+            u8::from(reporter.conclude(run(&matches, &reporter)) != 0).into()
+        }
         Err(status) => status,
     }
 }
 
-fn run(matches: &ArgMatches) -> Result<()> {
+fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
     let system = playback::system_config()?;
     let mut config = system.clone();
     config.load_flags(matches);
@@ -80,9 +84,10 @@ fn run(matches: &ArgMatches) -> Result<()> {
         {
             config.set("es.baseurl", format!("{scheme}://[hidden]@{address}"), Layer::CommandLine);
         }
-        return Ok(std::io::stdout().write_all(config.to_json(&[], &[]).as_bytes())?);
+        std::io::stdout().write_all(config.to_json(&[], &[]).as_bytes())?;
+        return Ok(Outcome::Done);
     }
-    crate::access::begin(
+    reporter.access.begin(
         "play",
         [&system, &config].into_iter().filter_map(|config| config.text("access_log")),
     )?;
@@ -97,7 +102,7 @@ fn run(matches: &ArgMatches) -> Result<()> {
         Some("es") => {
             let url = config.text("es.baseurl").context("name the index with --es-baseurl")?;
             Part::Elasticsearch(
-                Client::new(url, &connection(&config))?,
+                Client::new(url, &connection(&config), &reporter.monitor())?,
                 config.text("es.query").map(str::to_owned),
             )
         }
@@ -108,5 +113,5 @@ fn run(matches: &ArgMatches) -> Result<()> {
         }
     };
     let filter = Filter { rec: config.text("file.match").map(str::to_owned), ..Filter::default() };
-    Playback::new(&config)?.play(Source::new(vec![part]), &filter)
+    Playback::new(&config)?.play(Source::new(vec![part]), &filter, reporter)
 }

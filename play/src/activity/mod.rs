@@ -13,8 +13,7 @@ pub use audit::{AuditLog, Wanted};
 pub use event::Event;
 
 use crate::assembler::Recording;
-use crate::output::warn;
-use crate::progress::Progress;
+use crate::monitor::Monitor;
 use crate::source::names_host;
 use anyhow::{Context, Result, ensure};
 use join::{Join, Take};
@@ -41,7 +40,7 @@ pub fn start_of(recording: &Recording, log: &AuditLog) -> Result<u64> {
 pub fn scan(
     log: &AuditLog,
     recordings: &[Recording],
-    progress: &Progress,
+    monitor: &Monitor,
     take: &mut Take,
 ) -> Result<u64> {
     let mut joins = HashMap::<u64, Vec<Join>>::new();
@@ -51,7 +50,7 @@ pub fn scan(
         joins.entry(recording.identity.session).or_default().push(join);
     }
     let sessions: foldhash::HashSet<_> = joins.keys().copied().collect();
-    log.read(&|session| sessions.contains(&session), progress, &mut |call| {
+    log.read(&|session| sessions.contains(&session), monitor, &mut |call| {
         let candidates =
             call.session.and_then(|session| joins.get_mut(&session)).into_iter().flatten();
         let mut on_its_host = candidates.filter(|join| {
@@ -64,7 +63,7 @@ pub fn scan(
     for join in &mut joins {
         join.finish(take)?;
         if join.event_count > 0 && !join.has_recorder() {
-            warn(format!(
+            monitor.warn(format!(
                 "the audit log does not show the start of recording {}; its processes are told by session, time and terminal",
                 join.recording.short_id()
             ));

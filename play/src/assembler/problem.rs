@@ -1,5 +1,6 @@
 //! What can be wrong with a recording.
 
+use super::recording::Recording;
 use crate::reader::Place;
 use std::ops::RangeInclusive;
 use tlog_shared::decoder::Damage;
@@ -26,6 +27,15 @@ pub enum Kind {
 pub struct Problem {
     pub place: Place,
     pub kind: Kind,
+}
+
+impl Problem {
+    /// As one line: where, which recording, and what.
+    pub fn describe(&self, recording: Option<&Recording>) -> String {
+        let which = recording
+            .map_or(String::new(), |recording| format!("recording {}: ", recording.short_id()));
+        format!("{}: {which}{}", self.place, self.kind)
+    }
 }
 
 impl Kind {

@@ -1,15 +1,14 @@
 //! `tlog activity`.
 
-use super::Negative;
 use crate::activity::format::{FORMATS, Format};
 use crate::activity::scan;
 use crate::args::AuditArgs;
 use crate::args::{FilterArgs, SourceArgs};
 use crate::destination::Destination;
 use crate::output::{say, uses_color};
-use crate::progress::Progress;
-use crate::source::{Filter, Warnings};
-use anyhow::{Result, bail, ensure};
+use crate::reporter::{Outcome, Reporter};
+use crate::source::{Filter, OneReading};
+use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;
 
@@ -36,13 +35,13 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config) -> Result<()> {
-        let filter = Filter::from(self.filter.clone());
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let monitor = reporter.monitor();
         let format = self
             .format
             .or(self.json.then_some(Format::Json))
             .unwrap_or(Format::for_file(self.output.as_deref()));
-        let mut source = self.source.open(config)?;
+        let mut source = self.source.open(config, &monitor)?;
         let log = self.audit.open(source.journal_folder());
         let mut out = Destination::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)
@@ -51,30 +50,29 @@ impl Args {
             format != Format::Sysflow || !out.is_terminal,
             "a SysFlow file is binary; name one with -o"
         );
-        let mut warnings = Warnings::default();
-        let recording = source.read_one(&filter, false, true, &mut |step| {
-            warnings.see(&step);
-            Ok(())
-        });
-        let recording = recording.map_err(|error| warnings.explain(error))?;
-        crate::access::note(&recording.id, recording.size);
+        let filter = Filter::from(self.filter);
+        let recording = match source.read_one(
+            &filter,
+            OneReading::WHOLE,
+            &monitor,
+            &mut monitor.problems_only(),
+        )? {
+            Ok(recording) => recording,
+            Err(miss) => return reporter.explain(miss),
+        };
+        reporter.access.note(&recording.id, recording.size);
         let mut writer = format.begin(&recording, self.all, out.is_terminal && uses_color());
-        let count = scan(
-            &log,
-            std::slice::from_ref(&recording),
-            &Progress::with_bar(|| log.size()),
-            &mut |_, event| {
-                if format.takes(&event, self.all) { writer.write(&event, &mut out) } else { Ok(()) }
-            },
-        )?;
+        let count = scan(&log, std::slice::from_ref(&recording), &monitor, &mut |_, event| {
+            if format.takes(&event, self.all) { writer.write(&event, &mut out) } else { Ok(()) }
+        })?;
         if count == 0 {
             say(format!(
                 "the audit log has nothing of audit session {} on that host at that time",
                 recording.identity.session
             ));
-            bail!(Negative);
+            return Ok(Outcome::Negative);
         }
         writer.finish(&mut out)?;
-        out.complete()
+        out.complete().and(Ok(Outcome::Done))
     }
 }

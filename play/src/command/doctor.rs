@@ -1,8 +1,8 @@
 //! `tlog doctor`.
 
-use super::Negative;
 use crate::doctor::{Finding, Level, examine};
 use crate::output::{stdout, uses_color};
+use crate::reporter::Outcome;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::json::json_line;
@@ -21,7 +21,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self) -> Result<Outcome> {
         let (findings, mut out) = (examine(self.user.as_deref()), stdout()?);
         for finding in &findings {
             if self.json {
@@ -41,7 +41,7 @@ impl Args {
             writeln!(out, "\n{answer}: {} FAIL, {} warn.", count(Level::Fail), count(Level::Warn))?;
         }
         out.flush()?;
-        if count(Level::Fail) > 0 { Err(Negative.into()) } else { Ok(()) }
+        Ok(Outcome::of(count(Level::Fail) == 0))
     }
 }
 

@@ -1,6 +1,7 @@
 //! `tlog keygen`.
 
 use crate::output::say;
+use crate::reporter::Outcome;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::io::{Read, Write};
@@ -15,7 +16,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self) -> Result<Outcome> {
         let mut seed = [0; 32];
         File::open("/dev/urandom")
             .and_then(|mut random| random.read_exact(&mut seed))
@@ -30,7 +31,7 @@ impl Args {
             "wrote key {}: {private} is for \"seal.key\", and {public} for those who verify",
             key.public().id()
         ));
-        Ok(())
+        Ok(Outcome::Done)
     }
 }
 

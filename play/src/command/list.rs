@@ -2,8 +2,10 @@
 
 use crate::args::{FilterArgs, SourceArgs};
 use crate::assembler::{Recording, Status};
-use crate::output::{stdout, uses_color, warn};
-use crate::source::{Filter, Warnings, is_look_alike, look_alike_warning};
+use crate::list::list;
+use crate::output::{stdout, uses_color};
+use crate::reporter::{Outcome, Reporter};
+use crate::source::is_look_alike;
 use crate::time;
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -29,17 +31,13 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config) -> Result<()> {
-        let filter = Filter::from(self.filter.clone());
-        let (source, mut warnings) = (self.source.open(config)?, Warnings::default());
-        let recordings = source.list(&filter, &source.progress_bar(), &mut |step| {
-            warnings.see(&step);
-            Ok(())
-        })?;
-        if recordings.is_empty() {
-            return Err(warnings.explain(source.nothing_matches(&filter)));
-        }
-        recordings.iter().filter_map(look_alike_warning).for_each(warn);
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let monitor = reporter.monitor();
+        let source = self.source.open(config, &monitor)?;
+        let recordings = match list(&source, &self.filter.into(), &monitor)? {
+            Ok(recordings) => recordings,
+            Err(miss) => return reporter.explain(miss),
+        };
         let mut out = stdout()?;
         match self.json {
             true => recordings
@@ -47,7 +45,8 @@ impl Args {
                 .try_for_each(|recording| json_line(&mut out, &as_json(recording)))?,
             false => write_table(&mut out, &recordings)?,
         }
-        Ok(out.flush()?)
+        out.flush()?;
+        Ok(Outcome::Done)
     }
 }
 

@@ -12,14 +12,10 @@ mod ship;
 mod tail;
 mod verify;
 
-use crate::output::{is_closed_pipe, program_name};
-use crate::source::ChoiceError;
+use crate::reporter::{Outcome, Reporter};
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use std::io::Write;
 use std::process::ExitCode;
-use tlog_shared::access_log::{Level, diagnostic};
-use tlog_shared::text::printable;
 
 /// Find, play, search, export and verify terminal recordings
 #[derive(Parser)]
@@ -75,35 +71,35 @@ pub fn definition() -> clap::Command {
 pub fn main() -> ExitCode {
     let matches = definition().get_matches();
     let tlog = Tlog::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    report(run(tlog, matches.subcommand_name().unwrap_or_default())).into()
+    let reporter = Reporter::default();
+    reporter.conclude(run(tlog, matches.subcommand_name().unwrap_or_default(), &reporter)).into()
 }
 
-fn run(tlog: Tlog, name: &str) -> Result<()> {
+fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
     let config = match crate::playback::system_config() {
         // The doctor is there to say what is broken.
         Err(_) if matches!(tlog.command, Command::Doctor(_)) => crate::playback::defaults(),
         config => config?,
     };
-    crate::access::begin(
-        name,
-        config.text("access_log").into_iter().chain(tlog.access_log.as_deref()),
-    )?;
+    reporter
+        .access
+        .begin(name, config.text("access_log").into_iter().chain(tlog.access_log.as_deref()))?;
     match tlog.command {
-        Command::List(args) => args.run(&config),
-        Command::Play(args) => args.run(config),
-        Command::Search(args) => args.run(&config),
-        Command::Export(args) => args.run(&config),
-        Command::Tail(args) => args.run(&config),
-        Command::Activity(args) => args.run(&config),
-        Command::Verify(args) => args.run(&config),
+        Command::List(args) => args.run(&config, reporter),
+        Command::Play(args) => args.run(config, reporter),
+        Command::Search(args) => args.run(&config, reporter),
+        Command::Export(args) => args.run(&config, reporter),
+        Command::Tail(args) => args.run(&config, reporter),
+        Command::Activity(args) => args.run(&config, reporter),
+        Command::Verify(args) => args.run(&config, reporter),
         Command::Keygen(args) => args.run(),
-        Command::Prune(args) => args.run(),
-        Command::Ship(args) => args.run(&config),
+        Command::Prune(args) => args.run(reporter),
+        Command::Ship(args) => args.run(&config, reporter),
         Command::Doctor(args) => args.run(),
     }
 }
 
-/// The answer is no, and all that there was to say of it has been said.
+/// A negative answer, for callers that want one as an error.
 #[derive(Debug)]
 pub struct Negative;
 
@@ -114,23 +110,3 @@ impl std::fmt::Display for Negative {
 }
 
 impl std::error::Error for Negative {}
-
-/// Prints the error, if there is one, logs the outcome, and gives the exit status.
-pub(crate) fn report(outcome: Result<()>) -> u8 {
-    let status = status_of(outcome);
-    status.max(status_of(crate::access::end(status).map_err(Into::into)))
-}
-
-fn status_of(outcome: Result<()>) -> u8 {
-    let Err(error) = outcome else { return 0 };
-    let (text, status) = match error.downcast_ref::<ChoiceError>() {
-        _ if is_closed_pipe(&error) => return 0,
-        _ if error.is::<Negative>() => return 1,
-        Some(ChoiceError::NothingMatches) => (error.to_string(), 1),
-        Some(several) => (several.to_string(), 2),
-        None => (printable(&format!("{error:#}")).into_owned(), 2),
-    };
-    let _ = writeln!(std::io::stderr(), "{}: {text}", program_name());
-    diagnostic(Level::Error, &text);
-    status
-}

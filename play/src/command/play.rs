@@ -2,6 +2,7 @@
 
 use crate::args::{FilterArgs, SourceArgs};
 use crate::playback::{PLAYER_KEYS, Playback};
+use crate::reporter::{Outcome, Reporter};
 use crate::source::Filter;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
@@ -18,10 +19,14 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, mut config: Config) -> Result<()> {
-        let filter = Filter::from(self.filter.clone());
+    pub fn run(self, mut config: Config, reporter: &Reporter) -> Result<Outcome> {
         config.load_flags(&self.player.0);
-        Playback::new(&config)?.play(self.source.open(&config)?, &filter)
+        let playback = Playback::new(&config)?;
+        playback.play(
+            self.source.open(&config, &reporter.monitor())?,
+            &Filter::from(self.filter),
+            reporter,
+        )
     }
 }
 

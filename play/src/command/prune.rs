@@ -2,6 +2,7 @@
 
 use crate::output::{say, stdout, warn};
 use crate::reader::walk::{Found, walk};
+use crate::reporter::{Outcome, Reporter};
 use crate::time::parse_age;
 use anyhow::{Context, Result, bail, ensure};
 use nix::fcntl::{Flock, FlockArg};
@@ -25,10 +26,10 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, reporter: &Reporter) -> Result<Outcome> {
         ensure!(self.dir.is_dir(), "{} is not a folder", self.dir.display());
-        crate::access::detail("dir", self.dir.display());
-        crate::access::detail("dry_run", u8::from(self.dry_run));
+        reporter.access.detail("dir", self.dir.display());
+        reporter.access.detail("dry_run", u8::from(self.dry_run));
         let (mut folders, mut failures) = (Vec::new(), 0);
         let mut enter = |folder: &Path| {
             let is_recording =
@@ -45,7 +46,9 @@ impl Args {
         })?;
         let (mut out, mut count, mut freed) = (stdout()?, 0, 0);
         for folder in &folders {
-            match self.prune(folder).with_context(|| format!("cannot remove {}", folder.display()))
+            match self
+                .prune(folder, reporter)
+                .with_context(|| format!("cannot remove {}", folder.display()))
             {
                 Ok(None) => {}
                 Ok(Some(size)) => {
@@ -66,11 +69,11 @@ impl Args {
             super::list::size(freed)
         ));
         ensure!(failures == 0, "{failures} folders could not be pruned");
-        Ok(())
+        Ok(Outcome::Done)
     }
 
     /// Gives the size of a recording that is due for removal.
-    fn prune(&self, folder: &Path) -> Result<Option<u64>> {
+    fn prune(&self, folder: &Path, reporter: &Reporter) -> Result<Option<u64>> {
         // A live recorder holds a lock on its folder, however long it has been idle.
         let _lock = match Flock::lock(File::open(folder)?, FlockArg::LockExclusiveNonblock) {
             Ok(lock) => lock,
@@ -105,7 +108,9 @@ impl Args {
             let emptied = folder.ancestors().take_while(|&above| above != self.dir).take(3);
             let _ = emptied.into_iter().try_for_each(fs::remove_dir);
         }
-        crate::access::note(&summary.map(|summary| summary.identity.rec).unwrap_or_default(), size);
+        reporter
+            .access
+            .note(&summary.map(|summary| summary.identity.rec).unwrap_or_default(), size);
         Ok(Some(size))
     }
 }

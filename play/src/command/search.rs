@@ -1,13 +1,19 @@
 //! `tlog search`.
 
-use super::Negative;
-use crate::args::AuditArgs;
-use crate::args::{FilterArgs, SourceArgs};
-use crate::output::{say, uses_color};
-use crate::search::{Query, Subject, search, search_activity};
-use crate::source::{Filter, Warnings};
+use crate::args::{AuditArgs, FilterArgs, SourceArgs};
+use crate::assembler::Recording;
+use crate::monitor::Monitor;
+use crate::output::{Stdout, say, stdout, uses_color};
+use crate::reporter::{Outcome, Reporter};
+use crate::search::{FoundLine, Query, SearchResult, Subject, Take, search, search_activity};
+use crate::source::{Filter, Found, Source};
+use crate::time;
 use anyhow::{Result, anyhow};
+use regex::Regex;
+use std::io::{BufWriter, Write};
 use tlog_shared::config::Config;
+use tlog_shared::json::json_line;
+use tlog_shared::text::printable;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,53 +49,128 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config) -> Result<()> {
-        let asked = Filter::from(self.filter.clone());
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let (query, monitor) = (self.query()?, reporter.monitor());
+        let (mut source, filter) =
+            (self.source.open(config, &monitor)?, Filter::from(self.filter.clone()));
+        reporter.access.detail("pattern", &self.pattern);
+        let highlighted = Some(&query.pattern).filter(|_| uses_color());
+        let mut printer =
+            Printer { out: stdout()?, json: self.json, highlighted, has_printed: false };
+        let mut print = |results| printer.print(results);
+        let searched = match self.activity {
+            true => self.search_log(&mut source, &filter, &query.pattern, &monitor, &mut print)?,
+            false => search(&mut source, &filter, &query, &monitor, &mut print)?,
+        };
+        let recordings = match searched {
+            Ok(recordings) => recordings,
+            Err(miss) => return reporter.explain(miss),
+        };
+        let is_in_command =
+            |recording: &Recording| query.pattern.is_match(&recording.facts.command);
+        if !printer.has_printed && recordings.iter().any(is_in_command) {
+            say(
+                "the pattern matches a command that a recording was started with; --command shows it",
+            );
+        }
+        Ok(Outcome::of(printer.has_printed))
+    }
+
+    fn query(&self) -> Result<Query> {
         let pattern =
-            crate::text::hits::pattern(&self.pattern, self.ignore_case, self.fixed_strings)
-                .map_err(|error| {
-                    let cause =
-                        error.to_string().lines().last().unwrap_or_default().replace("error: ", "");
-                    anyhow!(
-                        "the pattern is no regular expression: {cause}; -F takes it as plain text"
-                    )
-                })?;
+            crate::text::hits::pattern(&self.pattern, self.ignore_case, self.fixed_strings);
+        let pattern = pattern.map_err(|error| {
+            let cause = error.to_string().lines().last().unwrap_or_default().replace("error: ", "");
+            anyhow!("the pattern is no regular expression: {cause}; -F takes it as plain text")
+        })?;
         let subject = match (self.input, self.command) {
             (true, _) => Subject::Input,
             (_, true) => Subject::Command,
             _ => Subject::Screen,
         };
-        let query = Query {
-            pattern,
-            subject,
-            context: self.context.into(),
-            json: self.json,
-            is_colored: uses_color(),
+        Ok(Query { pattern, subject, context: self.context.into() })
+    }
+
+    fn search_log(
+        &self,
+        source: &mut Source,
+        filter: &Filter,
+        pattern: &Regex,
+        monitor: &Monitor,
+        take: &mut Take,
+    ) -> Result<Found<Vec<Recording>>> {
+        let listed = match source.settle(filter, monitor)? {
+            Ok(settled) => crate::list::list(source, &settled, monitor)?,
+            Err(miss) => Err(miss),
         };
-        let (mut source, mut warnings) = (self.source.open(config)?, Warnings::default());
-        crate::access::detail("pattern", &self.pattern);
-        let filter = source.settle(&asked)?;
-        let (recordings, has_hits) = if self.activity {
-            let recordings = source.list(&filter, &source.progress_bar(), &mut |step| {
-                warnings.see(&step);
-                Ok(())
-            })?;
-            let log = self.audit.open(source.journal_folder());
-            let has_hits = !recordings.is_empty() && search_activity(&log, &recordings, &query)?;
-            (recordings, has_hits)
-        } else {
-            search(&source, &filter, &query, &mut warnings)?
-        };
-        if recordings.is_empty() {
-            return Err(warnings.explain(source.nothing_matches(&asked)));
+        if let Ok(recordings) = &listed {
+            search_activity(
+                &self.audit.open(source.journal_folder()),
+                recordings,
+                pattern,
+                monitor,
+                take,
+            )?;
         }
-        if !has_hits
-            && recordings.iter().any(|recording| query.pattern.is_match(&recording.facts.command))
-        {
-            say(
-                "the pattern matches a command that a recording was started with; --command shows it",
+        Ok(listed)
+    }
+}
+
+struct Printer<'a> {
+    out: BufWriter<Stdout>,
+    json: bool,
+    /// The pattern, where there is colour.
+    highlighted: Option<&'a Regex>,
+    has_printed: bool,
+}
+
+#[derive(serde::Serialize)]
+struct Json<'a> {
+    rec: &'a str,
+    host: &'a str,
+    user: &'a str,
+    time: Option<String>,
+    position: String,
+    pos: u64,
+    line: &'a str,
+    /// False for a line of context.
+    r#match: bool,
+}
+
+impl Printer<'_> {
+    fn print(&mut self, results: Vec<SearchResult>) -> Result<()> {
+        self.has_printed = true;
+        for result in &results {
+            match result {
+                SearchResult::Hit(line) | SearchResult::Context(line) => {
+                    self.line(line, matches!(result, SearchResult::Hit(_)))?
+                }
+                SearchResult::Break if self.json => {}
+                SearchResult::Break => self.out.write_all(b"--\n")?,
+            }
+        }
+        Ok(self.out.flush()?)
+    }
+
+    fn line(&mut self, found: &FoundLine, is_hit: bool) -> std::io::Result<()> {
+        let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
+        let (time, position) = (recording.time_at(pos), time::position(pos));
+        let (host, user) = (&*recording.identity.host, &*recording.identity.user);
+        if self.json {
+            let (rec, time) = (&*recording.id, time.and_then(time::rfc3339));
+            return json_line(
+                &mut self.out,
+                &Json { rec, host, user, time, position, pos, line, r#match: is_hit },
             );
         }
-        if has_hits { Ok(()) } else { Err(Negative.into()) }
+        let who = format!("{}  {user}@{host}", recording.short_id());
+        let (who, time, line) = (printable(&who), time::wall_clock(time), printable(line));
+        let mark = if is_hit { ':' } else { '-' };
+        let Some(pattern) = self.highlighted else {
+            return writeln!(self.out, "{who}  {time}  {position}{mark} {line}");
+        };
+        let line =
+            pattern.replace_all(&line, if is_hit { "\x1b[1;31m${0}\x1b[0m" } else { "${0}" });
+        writeln!(self.out, "\x1b[35m{who}\x1b[0m  {time}  \x1b[32m{position}\x1b[0m{mark} {line}")
     }
 }

@@ -3,6 +3,8 @@
 use crate::args::SourceArgs;
 use crate::elastic::Client;
 
+use crate::reporter::{Outcome, Reporter};
+use crate::source::Extent;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;
@@ -23,11 +25,20 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config) -> Result<()> {
-        let mut client = Client::new(&self.to, &self.source.connection(config))?;
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let monitor = reporter.monitor();
+        let mut client = Client::new(&self.to, &self.source.connection(config), &monitor)?;
         ensure!(!client.index.contains(['*', ',']), "--to names one index, not a pattern");
         client.is_patient = self.follow;
-        crate::access::detail("to", client.url());
-        crate::ship::ship(self.source.open(config)?, &client, self.state, self.follow)
+        reporter.access.detail("to", client.url());
+        let extent = if self.follow { Extent::Follow } else { Extent::ToEnd };
+        crate::ship::ship(
+            self.source.open(config, &monitor)?,
+            &client,
+            self.state,
+            extent,
+            &monitor,
+        )?;
+        Ok(Outcome::Done)
     }
 }

@@ -2,13 +2,15 @@
 
 use crate::args::{FilterArgs, SourceArgs};
 use crate::assembler::Step;
-use crate::output::{stdout, warn};
-use crate::progress::{Progress, Stop};
-use crate::source::{Filter, Warnings, look_alike_warning};
-use anyhow::{Result, ensure};
+use crate::monitor::Flow;
+use crate::output::stdout;
+use crate::reporter::{Outcome, Reporter};
+use crate::source::{Extent, Filter, look_alike_warning};
+use anyhow::Result;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::io::Write;
 use std::os::fd::AsFd;
+use tlog_shared::Message;
 use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
@@ -21,40 +23,43 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config) -> Result<()> {
-        let asked = Filter::from(self.filter.clone());
-        let mut source = self.source.open(config)?;
-        let filter = if asked.last { source.settle_on_one(&asked)?.0 } else { asked.clone() };
-        let (mut out, mut warnings, mut line) = (stdout()?, Warnings::default(), Vec::new());
-        let outcome = source.assemble(&filter, true, &Progress::default(), &mut |step| {
-            match step {
-                Step::Message(recording, entry) => {
-                    let message = &entry.message;
-                    if asked.overlaps(message.time, message.last_pos().saturating_sub(message.pos))
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let monitor = reporter.monitor();
+        let (mut source, asked) = (self.source.open(config, &monitor)?, Filter::from(self.filter));
+        let settled =
+            if asked.last { source.settle_on_one(&asked, &monitor)? } else { Ok(asked.clone()) };
+        let filter = match settled {
+            Ok(filter) => filter,
+            Err(miss) => return Ok(Outcome::Missed(miss)),
+        };
+        let (mut out, mut line) = (stdout()?, Vec::new());
+        let is_in_time = |message: &Message| {
+            asked.overlaps(message.time, message.last_pos().saturating_sub(message.pos))
+        };
+        source.assemble(&filter, Extent::Follow, &monitor, &mut |step| {
+            match &step {
+                Step::Message(recording, entry) if is_in_time(&entry.message) => {
+                    if recording.messages == 1
+                        && let Some(warning) = look_alike_warning(recording)
                     {
-                        look_alike_warning(recording)
-                            .filter(|_| recording.messages == 1)
-                            .into_iter()
-                            .for_each(warn);
-                        crate::access::note_read(recording, &entry);
-                        line.clear();
-                        entry.push_line(&mut line);
-                        out.write_all(&line)?;
+                        monitor.warn(warning);
                     }
+                    monitor.see(&step);
+                    line.clear();
+                    entry.push_line(&mut line);
+                    out.write_all(&line)?;
                 }
-                Step::Problem(recording, problem) => warnings.report(recording, &problem),
+                Step::Problem(..) => monitor.see(&step),
                 Step::CaughtUp => {
                     out.flush()?;
-                    ensure!(has_reader(), Stop);
+                    return Ok(if has_reader() { Flow::Continue } else { Flow::Stop });
                 }
-                Step::Finished(_) => {}
+                Step::Message(..) | Step::Finished(_) => {}
             }
-            Ok(())
-        });
-        match outcome {
-            Err(error) if !error.is::<Stop>() => Err(error),
-            _ => Ok(out.flush()?),
-        }
+            Ok(Flow::Continue)
+        })?;
+        out.flush()?;
+        Ok(Outcome::Done)
     }
 }
 

@@ -1,14 +1,13 @@
 //! `tlog verify`.
 
-use super::Negative;
 use crate::args::{FilterArgs, SourceArgs};
-use crate::assembler::{Recording, Step};
-use crate::output::{say, stdout};
-use crate::source::{Filter, Warnings, look_alike_warning};
-use crate::verify::{Check, Keys, Verdict};
+use crate::assembler::Recording;
+use crate::output::{has_lost_reader, say, stdout};
+use crate::reporter::{Outcome, Reporter};
+use crate::verdicts::verify;
+use crate::verify::{Keys, Verdict};
 use anyhow::Result;
 use serde_json::{Value, json};
-use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
 use tlog_shared::config::Config;
@@ -30,59 +29,31 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config) -> Result<()> {
-        let asked = Filter::from(self.filter.clone());
-        let (keys, mut source) = (Keys::read(&self.key)?, self.source.open(config)?);
-        let filter = source.settle(&asked)?;
-        let (mut checks, mut warnings, mut strays) =
-            (HashMap::<usize, Check>::new(), Warnings::default(), 0);
-        let recordings = source.assemble(&filter, false, &source.progress_bar(), &mut |step| {
-            match (&step, step.recording()) {
-                (_, Some(recording)) => {
-                    checks.entry(recording.index).or_default().take(&step, &keys)
-                }
-                (Step::Problem(_, problem), None) => {
-                    warnings.report(None, problem);
-                    strays += 1;
-                }
-                _ => {}
-            }
-            Ok(())
-        })?;
-        if recordings.is_empty() {
-            return Err(source.nothing_matches(&asked));
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let monitor = reporter.monitor();
+        let (keys, mut source) = (Keys::read(&self.key)?, self.source.open(config, &monitor)?);
+        let verdicts = match verify(&mut source, &self.filter.into(), &keys, &monitor)? {
+            Ok(verdicts) => verdicts,
+            Err(miss) => return Ok(Outcome::Missed(miss)),
+        };
+        let mut out = stdout()?;
+        let written = verdicts.each.iter().try_for_each(|(recording, verdict)| match self.json {
+            true => json_line(&mut out, &as_json(recording, verdict)),
+            false => writeln!(out, "{}", as_text(recording, verdict)),
+        });
+        // A reader that has had enough must not turn a failure into success.
+        if let Err(error) = written.and_then(|()| out.flush())
+            && !has_lost_reader()
+        {
+            return Err(error.into());
         }
-        let (mut out, mut is_good) = (stdout()?, strays == 0);
-        for recording in &recordings {
-            let verdict = match (
-                checks.remove(&recording.index).unwrap_or_default().verdict(recording, &keys),
-                look_alike_warning(recording),
-            ) {
-                (Verdict::Complete, Some(reason)) => Verdict::Bad { id: 1, reason },
-                (verdict, _) => verdict,
-            };
-            is_good &= verdict.is_good();
-            crate::access::note(&recording.id, recording.size);
-            // A reader that has had enough must not turn a failure into success.
-            let written = if self.json {
-                json_line(&mut out, &as_json(recording, &verdict))
-            } else {
-                writeln!(out, "{}", as_text(recording, &verdict))
-            };
-            tolerate_closed_pipe(written)?;
-        }
-        tolerate_closed_pipe(out.flush())?;
-        if strays > 0 {
+        if verdicts.strays > 0 {
             say("the source also holds damage that belongs to no recording that could be read");
         }
-        if is_good { Ok(()) } else { Err(Negative.into()) }
+        Ok(Outcome::of(
+            verdicts.strays == 0 && verdicts.each.iter().all(|(_, verdict)| verdict.is_good()),
+        ))
     }
-}
-
-fn tolerate_closed_pipe(written: std::io::Result<()>) -> Result<()> {
-    written
-        .map_err(anyhow::Error::from)
-        .or_else(|error| if crate::output::is_closed_pipe(&error) { Ok(()) } else { Err(error) })
 }
 
 fn as_text(recording: &Recording, verdict: &Verdict) -> String {
@@ -116,6 +87,8 @@ fn as_json(recording: &Recording, verdict: &Verdict) -> Value {
         "rec": recording.id, "host": identity.host, "user": identity.user, "ok": verdict.is_good(), "verdict": name,
         "messages": recording.messages, "dropped_bytes": recording.facts.dropped,
     });
-    common.as_object().into_iter().flatten().for_each(|(name, value)| object[name] = value.clone());
+    for (name, value) in common.as_object().into_iter().flatten() {
+        object[name] = value.clone();
+    }
     object
 }

@@ -1,12 +1,12 @@
 //! Whether the `tlog-ship` service keeps up.
 
 use super::{Findings, Level, ask, matching_files};
-use crate::progress::{Progress, Stop};
+use crate::monitor::{Flow, Monitor};
 use crate::reader::Item;
 use crate::reader::walk::{Found, walk};
 use crate::ship::Position;
-use crate::source::{Filter, Part, Source, configured};
-use anyhow::{Result, bail};
+use crate::source::{Extent, Filter, Part, Source, configured};
+use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -80,20 +80,19 @@ fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
                 .transpose()?
                 .flatten()
                 .and_then(|position| position.cursor);
-            let read = Source::new(vec![Part::Journal(journal)]).read(
+            Source::new(vec![Part::Journal(journal)]).read(
                 &Filter::default(),
-                false,
-                &Progress::default(),
+                Extent::ToEnd,
+                &Monitor::default(),
                 &mut |item| {
-                    let Item::Entry(entry) = item else { return Ok(()) };
+                    let Item::Entry(entry) = item else { return Ok(Flow::Continue) };
                     oldest = Some(
                         SystemTime::UNIX_EPOCH
                             + Duration::from_millis(entry.message.time.unwrap_or(0)),
                     );
-                    bail!(Stop)
+                    Ok(Flow::Stop)
                 },
-            );
-            read.or_else(|error| if error.is::<Stop>() { Ok(()) } else { Err(error) })?;
+            )?;
         }
         // A position counts messages, which would take a reading of them all. Its age will do.
         Part::Files(paths) => {

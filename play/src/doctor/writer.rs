@@ -1,7 +1,7 @@
 //! Makes a real recording, and looks for it where it should have gone.
 
 use super::{Findings, Level};
-use crate::progress::Progress;
+use crate::monitor::{Flow, Monitor};
 use crate::source::{Filter, Part, Source, configured};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -45,6 +45,7 @@ fn is_stored(rec: &str, since: u64) -> bool {
         journal.since = Some(since);
     }
     let filter = Filter { rec: Some(rec.into()), since: Some(since * 1000), ..Filter::default() };
-    let recordings = Source::new(parts).list(&filter, &Progress::default(), &mut |_| Ok(()));
+    let recordings =
+        Source::new(parts).list(&filter, &Monitor::default(), &mut |_| Ok(Flow::Continue));
     recordings.is_ok_and(|all| all.iter().any(|recording| recording.id == rec))
 }

@@ -1,13 +1,12 @@
 //! Requests to one index: with time limits, retries, and the server's own reason for a failure.
 
 use super::credentials::authorization;
-use crate::output::{say, warn};
+use crate::monitor::{Exchange, Monitor};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::Value;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use tlog_shared::access_log::{self, Level, Request};
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
 
 const MAX_REPLY: u64 = 256 << 20;
@@ -64,12 +63,13 @@ pub struct Client {
     pub index: String,
     authorization: Option<String>,
     verbose: bool,
+    monitor: Monitor,
     /// Retries without end, for a service that must outlast an outage.
     pub is_patient: bool,
 }
 
 impl Client {
-    pub fn new(url: &str, connection: &Connection) -> Result<Client> {
+    pub fn new(url: &str, connection: &Connection, monitor: &Monitor) -> Result<Client> {
         const FORM: &str = "the URL must be that of an index, such as https://host:9200/tlog";
         let (scheme, rest) = url.split_once("://").unwrap_or(("http", url));
         let (in_url, rest) = rest
@@ -112,6 +112,7 @@ impl Client {
             index: index.to_string(),
             authorization: authorization(in_url, host.trim_matches(['[', ']']))?,
             verbose: connection.verbose,
+            monitor: monitor.clone(),
             is_patient: false,
         })
     }
@@ -155,7 +156,7 @@ impl Client {
             }
             let pause = (FIRST_PAUSE * (1 << (count - 1).min(10))).min(LONGEST_PAUSE);
             if self.verbose || count == 1 || count >= ATTEMPTS {
-                warn(format!("{}: {error:#}; trying again", self.url()));
+                self.monitor.warn(format!("{}: {error:#}; trying again", self.url()));
             }
             // Unevenly, so that a fleet does not come back all at once.
             std::thread::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0));
@@ -166,40 +167,19 @@ impl Client {
     pub fn attempt(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>> {
         let began = Instant::now();
         let outcome = self.exchange(method, path, body);
-        let (code, bytes) =
+        let (status, reply_size) =
             outcome.as_ref().map_or((0, 0), |(status, reply)| (*status, reply.len()));
-        if self.verbose {
-            let sent = if path.ends_with("_bulk") {
-                format!("({} bytes)", body.len())
-            } else {
-                format!("{:.2000}", String::from_utf8_lossy(body))
-            };
-            say(format!(
-                "{method} {}/{path} {sent} -> {code}, {bytes} bytes in {} ms",
-                self.base,
-                began.elapsed().as_millis()
-            ));
-        }
-        let (user, remote, details) = (
-            &crate::access::this_user(),
-            self.authority.clone(),
-            vec![("path", format!("/{path}"))],
-        );
-        let (duration, level) = (
-            began.elapsed(),
-            if (200..300).contains(&code) { Level::Info } else { Level::Warning },
-        );
-        let request = Request {
-            kind: method,
-            code: code.into(),
-            duration,
-            bytes: bytes as u64,
-            user,
-            remote,
-            details,
-            ..Request::default()
-        };
-        access_log::out(level, &request)?;
+        self.monitor.request(&Exchange {
+            method,
+            base: &self.base,
+            server: &self.authority,
+            path,
+            body,
+            status,
+            reply_size,
+            duration: began.elapsed(),
+            is_verbose: self.verbose,
+        })?;
         let (status, reply) = outcome?;
         if (200..300).contains(&status) {
             return Ok(reply);

@@ -53,7 +53,10 @@ pub fn list(
                 index.read(&among(index, clauses, &doubtful), sink)?;
             }
         }
-        if buckets.len() < PAGE || groups["after"] == page["after_key"] {
+        if buckets.len() < PAGE
+            || index.monitor.is_stopped()
+            || groups["after"] == page["after_key"]
+        {
             break;
         }
         groups["after"] = page["after_key"].clone();

@@ -1,6 +1,7 @@
 //! Searches of an index, whatever its mapping, paged to their end.
 
 use super::{Client, Refusal, document, reason};
+use crate::monitor::Monitor;
 use crate::reader::{Sink, SourceName};
 use crate::source::Filter;
 use anyhow::{Context, Result, ensure};
@@ -39,6 +40,7 @@ struct Hit {
 
 pub struct Index<'a> {
     pub client: &'a Client,
+    pub monitor: &'a Monitor,
     /// The fields that hold these names whole.
     pub rec: String,
     pub host: String,
@@ -47,7 +49,7 @@ pub struct Index<'a> {
 
 impl<'a> Index<'a> {
     /// Dynamic mapping makes a name a text with a `keyword` subfield; other mappings, a keyword.
-    pub fn open(client: &'a Client) -> Result<Index<'a>> {
+    pub fn open(client: &'a Client, monitor: &'a Monitor) -> Result<Index<'a>> {
         let reply = client.request(
             "GET",
             &format!("{}/_field_caps?fields=rec*,host*,user*", client.index),
@@ -60,7 +62,7 @@ impl<'a> Index<'a> {
             let is_keyword = |field: &&String| reply["fields"][field].get("keyword").is_some();
             candidates.iter().find(is_keyword).unwrap_or(&candidates[0]).clone()
         };
-        Ok(Index { client, rec: whole("rec"), host: whole("host"), user: whole("user") })
+        Ok(Index { client, monitor, rec: whole("rec"), host: whole("host"), user: whole("user") })
     }
 
     /// The filter as query clauses. Values are JSON strings, never part of a query's syntax.
@@ -159,7 +161,7 @@ impl<'a> Index<'a> {
                 document::read(hit.source.get(), source.at(count), &mut decoder)
                     .map_or(Ok(()), &mut *sink)?;
             }
-            if !is_full {
+            if !is_full || self.monitor.is_stopped() {
                 return Ok(());
             }
         }

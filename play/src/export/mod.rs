@@ -8,6 +8,9 @@ mod messages;
 mod raw;
 mod screen;
 mod text;
+mod writing;
+
+pub use writing::{Bound, Request, export};
 
 use crate::activity::Event;
 use crate::assembler::Recording;

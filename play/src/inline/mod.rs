@@ -6,14 +6,16 @@ mod sanitize;
 
 pub use sanitize::Sanitizer;
 
+use crate::access::AccessLine;
 use crate::assembler::{Kind, Step};
 use crate::cue::{Cue, Cues};
+use crate::monitor::Flow;
 use crate::output::{Stdout, stdout};
 use crate::playback::Playback;
-use crate::progress::Stop;
-use crate::source::{Filter, Source, Warnings, describe};
+use crate::reporter::{Outcome, Reporter};
+use crate::source::{Filter, OneReading, Source};
 use crate::verify::{Check, Verdict};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use keyboard::{Control, Modes};
 use pace::Pace;
 use signal_hook::consts::{SIGINT, SIGQUIT, SIGTSTP};
@@ -21,59 +23,63 @@ use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-pub(crate) fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<()> {
+pub(crate) fn play(
+    mut source: Source,
+    filter: &Filter,
+    playback: &Playback,
+    reporter: &Reporter,
+) -> Result<Outcome> {
     let is_input = |path: &std::path::PathBuf| {
         ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|&name| path == name)
     };
     let reads_keys = !playback.is_a_dump()
         && !source.paths().any(is_input)
         && !keyboard::is_in_background(std::io::stdin());
-    let mut show = Show::new(playback, reads_keys)?;
-    let (mut cues, mut warnings) = (Cues::default(), Warnings::default());
-    let mut check = Check::default();
-    let mut take = |step: Step| match step {
-        Step::Message(recording, entry) => {
-            crate::access::note_read(recording, &entry);
-            cues.of(recording, &entry.message, &mut |at, cue| show.cue(at.pos, cue))?;
-            show.obey_keys(Duration::ZERO)
-        }
-        Step::Problem(recording, problem) => {
-            // tlog-play begins at whichever message comes first; and a marked drop breaks no sequence.
-            let is_harmless = matches!(&problem.kind, Kind::Missing(ids) if *ids.start() == 1)
-                || matches!(problem.kind, Kind::Dropped(_));
-            if !playback.lax && !is_harmless {
-                bail!("{} (--lax plays on past this)", describe(recording, &problem));
-            }
-            show.sanitizer.iter_mut().for_each(Sanitizer::interrupt);
-            show.with_usual_modes(|| warnings.report(recording, &problem))
-        }
-        Step::CaughtUp => {
-            show.pace.caught_up();
-            show.out.flush()?;
-            show.obey_keys(Duration::ZERO)
-        }
-        Step::Finished(_) => Ok(()),
-    };
-    let outcome = source.read_one(filter, playback.follow, false, &mut |step| {
+    let (mut show, monitor) = (Show::new(playback, reads_keys, reporter)?, reporter.monitor());
+    let (mut cues, mut check) = (Cues::default(), Check::default());
+    let reading = OneReading { extent: playback.extent(), shows_progress: false };
+    let found = source.read_one(filter, reading, &monitor, &mut |step| {
         if !playback.keys.is_empty() {
             check.take(&step, &playback.keys);
         }
-        take(step)
+        match &step {
+            Step::Message(recording, entry) => {
+                monitor.see(&step);
+                cues.of(recording, &entry.message, &mut |at, cue| show.cue(at.pos, cue))?;
+                show.obey_keys(Duration::ZERO)?;
+            }
+            Step::Problem(recording, problem) => {
+                ensure!(
+                    playback.lax || is_harmless(&problem.kind),
+                    "{} (--lax plays on past this)",
+                    problem.describe(*recording)
+                );
+                show.interrupt(|| monitor.see(&step))?;
+            }
+            Step::CaughtUp => show.rest()?,
+            Step::Finished(_) => {}
+        }
+        Ok(show.flow)
     });
     let closed = show.reset();
-    match outcome {
-        Err(error) if !error.is::<Stop>() => Err(error),
+    match found? {
+        _ if show.flow == Flow::Stop => {}
+        Err(miss) => return Ok(Outcome::Missed(miss)),
         Ok(recording) if !playback.keys.is_empty() => {
             let verdict = check.verdict(&recording, &playback.keys);
             crate::output::say(&verdict);
             if matches!(verdict, Verdict::Bad { .. }) {
-                Err(crate::command::Negative.into())
-            } else {
-                closed
+                return Ok(Outcome::Negative);
             }
         }
-        _ => closed,
+        Ok(_) => {}
     }
+    closed.and(Ok(Outcome::Done))
+}
+
+/// tlog-play begins at whichever message comes first; and a marked drop breaks no sequence.
+fn is_harmless(kind: &Kind) -> bool {
+    matches!(kind, Kind::Missing(ids) if *ids.start() == 1) || matches!(kind, Kind::Dropped(_))
 }
 
 struct Show {
@@ -87,10 +93,13 @@ struct Show {
     controls: Receiver<Control>,
     has_keys: bool,
     modes: Option<Modes>,
+    access: AccessLine,
+    /// It is to stop once the viewer has quit.
+    flow: Flow,
 }
 
 impl Show {
-    fn new(playback: &Playback, reads_keys: bool) -> Result<Show> {
+    fn new(playback: &Playback, reads_keys: bool, reporter: &Reporter) -> Result<Show> {
         let (sender, controls) = channel();
         let is_terminal = std::io::stdout().is_terminal();
         // Where there is nothing to put back, a signal can take its course at once.
@@ -114,17 +123,21 @@ impl Show {
             controls,
             has_keys: reads_keys,
             modes,
+            access: reporter.access.clone(),
+            flow: Flow::Continue,
         })
     }
 
     fn cue(&mut self, pos: u64, cue: Cue) -> Result<()> {
         if cue == Cue::BareNewlines {
-            self.sanitizer.iter_mut().for_each(Sanitizer::add_carriage_returns);
+            if let Some(sanitizer) = &mut self.sanitizer {
+                sanitizer.add_carriage_returns();
+            }
             return Ok(());
         }
         self.pace.begin_at(pos);
         let Cue::Output(bytes) = cue else { return Ok(()) };
-        while self.is_timed {
+        while self.is_timed && self.flow == Flow::Continue {
             let wait = self.pace.wait_for(pos);
             if wait == Some(Duration::ZERO) {
                 break;
@@ -134,6 +147,9 @@ impl Show {
                 bail!("playback is paused, and no key can come to resume it");
             }
             self.obey_keys(wait.unwrap_or(Duration::from_secs(3600)))?;
+        }
+        if self.flow == Flow::Stop {
+            return Ok(());
         }
         Ok(self.out.write_all(
             self.sanitizer.as_mut().map_or(bytes, |sanitizer| sanitizer.filter(bytes)),
@@ -154,11 +170,11 @@ impl Show {
         };
         match received {
             Some(Control::Quit | Control::Signal(SIGINT | SIGQUIT | SIGTSTP)) if self.persist => {}
-            Some(Control::Quit) => bail!(Stop),
+            Some(Control::Quit) => self.flow = Flow::Stop,
             Some(Control::Closed) => self.has_keys = false,
             Some(Control::Signal(signal)) => {
                 let _ = self.reset();
-                crate::access::die_of(signal)?;
+                self.access.die_of(signal)?;
                 self.modes = Some(Modes::set(self.has_keys));
             }
             Some(control) => self.pace.obey(&control),
@@ -167,7 +183,18 @@ impl Show {
         Ok(())
     }
 
-    fn with_usual_modes(&mut self, print: impl FnOnce()) -> Result<()> {
+    /// While following, there is nothing more for now.
+    fn rest(&mut self) -> Result<()> {
+        self.pace.caught_up();
+        self.out.flush()?;
+        self.obey_keys(Duration::ZERO)
+    }
+
+    /// Something is missing here, and `print` says so with the terminal in its usual modes.
+    fn interrupt(&mut self, print: impl FnOnce()) -> Result<()> {
+        if let Some(sanitizer) = &mut self.sanitizer {
+            sanitizer.interrupt();
+        }
         self.out.flush()?;
         self.modes = None;
         print();

@@ -5,6 +5,7 @@ use super::tape::{Phase, Tape};
 use super::worker::Worker;
 use crate::activity::format::indented;
 use crate::activity::{AuditLog, scan};
+use crate::monitor::{Flow, Monitor};
 use crate::time;
 use ratatui::Frame;
 use ratatui::layout::Rect;
@@ -31,32 +32,32 @@ pub struct Panel {
 }
 
 impl Panel {
-    pub fn open(log: AuditLog, tape: Arc<Tape>, events: &Sender<Event>) -> Panel {
+    pub fn open(log: AuditLog, monitor: Monitor, tape: Arc<Tape>, events: &Sender<Event>) -> Panel {
         let loaded = Arc::new(OnceLock::new());
         let slot = Arc::clone(&loaded);
-        let worker = Worker::start(events, move |link| {
-            // The recording's length is needed first.
-            while tape.contents().phase == Phase::Loading && link.rest().is_ok() {}
-            let (recording, mut lines) = (tape.contents().recording.clone(), Vec::new());
-            let scanned = scan(&log, &[recording], &link.progress(), &mut |_, event| {
-                match indented(&event, false).filter(|_| event.is_notable()) {
-                    Some(line) if lines.len() < MAX_EVENTS => {
-                        lines.push((event.pos, printable(&format!("{line:.300}")).into_owned()))
-                    }
-                    Some(_) if lines.len() == MAX_EVENTS => {
-                        lines.push((event.pos, "(and more, which tlog activity shows)".into()))
-                    }
-                    _ => {}
-                }
-                Ok(())
+        let worker =
+            Worker::start(events, move |link| {
+                // The recording's length is needed first.
+                while tape.contents().phase == Phase::Loading && link.rest() == Flow::Continue {}
+                let (recording, mut lines) = (tape.contents().recording.clone(), Vec::new());
+                let scanned =
+                    scan(&log, &[recording], &monitor.until(&link.switch), &mut |_, event| {
+                        match indented(&event, false).filter(|_| event.is_notable()) {
+                            Some(line) if lines.len() < MAX_EVENTS => lines
+                                .push((event.pos, printable(&format!("{line:.300}")).into_owned())),
+                            Some(_) if lines.len() == MAX_EVENTS => lines
+                                .push((event.pos, "(and more, which tlog activity shows)".into())),
+                            _ => {}
+                        }
+                        Ok(())
+                    });
+                lines.sort_by_key(|(pos, _)| *pos);
+                let _ = slot.set(
+                    scanned
+                        .map(|_| lines)
+                        .map_err(|error| printable(&format!("{error:#}")).into_owned()),
+                );
             });
-            lines.sort_by_key(|(pos, _)| *pos);
-            let _ = slot.set(
-                scanned
-                    .map(|_| lines)
-                    .map_err(|error| printable(&format!("{error:#}")).into_owned()),
-            );
-        });
         Panel { loaded, worker, chosen: None, area: Rect::ZERO, first: 0 }
     }
 

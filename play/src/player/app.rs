@@ -6,6 +6,7 @@ use super::finder::Finder;
 use super::tape::{Phase, Target};
 use super::transport::Transport;
 use crate::activity::AuditLog;
+use crate::monitor::Monitor;
 use crate::playback::{faster, slower};
 use crate::screen::{Row, Stamp};
 use crate::time::{END, parse_position};
@@ -60,6 +61,7 @@ pub struct App {
     pub shows_keys: Option<bool>,
     pub activity: Option<Panel>,
     audit_log: AuditLog,
+    monitor: Monitor,
     /// Where the timeline was last drawn.
     pub timeline: Rect,
     is_dragging: bool,
@@ -67,7 +69,12 @@ pub struct App {
 }
 
 impl App {
-    pub fn new(transport: Transport, audit_log: AuditLog, events: Sender<Event>) -> App {
+    pub fn new(
+        transport: Transport,
+        audit_log: AuditLog,
+        monitor: Monitor,
+        events: Sender<Event>,
+    ) -> App {
         App {
             transport,
             events,
@@ -82,6 +89,7 @@ impl App {
             shows_keys: None,
             activity: None,
             audit_log,
+            monitor,
             timeline: Rect::ZERO,
             is_dragging: false,
             wants_to_leave: false,
@@ -174,6 +182,7 @@ impl App {
             KeyCode::Char('a') if self.activity.take().is_none() => {
                 self.activity = Some(Panel::open(
                     self.audit_log.clone(),
+                    self.monitor.clone(),
                     Arc::clone(&transport.tape),
                     &self.events,
                 ));

@@ -1,5 +1,6 @@
 //! The viewer's terminal: taken, listened to, and put back on every way out.
 
+use crate::access::AccessLine;
 use crate::output::hold_warnings;
 use anyhow::Result;
 use crossterm::event::{KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseEvent};
@@ -28,6 +29,7 @@ pub struct Console {
     pub sender: Sender<Event>,
     events: Receiver<Event>,
     persist: bool,
+    access: AccessLine,
 }
 
 impl Console {
@@ -35,6 +37,7 @@ impl Console {
     pub fn open(
         (sender, events): (Sender<Event>, Receiver<Event>),
         persist: bool,
+        access: AccessLine,
     ) -> Result<Console> {
         let mut signals =
             signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
@@ -51,7 +54,7 @@ impl Console {
         let terminal = enter().inspect_err(|_| leave())?;
         let for_keys = sender.clone();
         std::thread::spawn(move || listen(&for_keys));
-        Ok(Console { terminal, sender, events, persist })
+        Ok(Console { terminal, sender, events, persist, access })
     }
 
     pub fn channel() -> (Sender<Event>, Receiver<Event>) {
@@ -84,7 +87,7 @@ impl Console {
             *event = Event::News;
             if signal != 0 && !(self.persist && matches!(signal, SIGINT | SIGQUIT | SIGTSTP)) {
                 leave();
-                crate::access::die_of(signal)?;
+                self.access.die_of(signal)?;
             }
             self.terminal = enter()?;
         }

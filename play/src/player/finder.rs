@@ -5,6 +5,7 @@ use super::deck::Deck;
 use super::histogram::Histogram;
 use super::tape::{Phase, Tape, Target};
 use super::worker::{Link, Worker};
+use crate::monitor::Flow;
 use crate::screen::{Line, Stamp, Watcher};
 use crate::text::hits::{Hit, Hits, pattern};
 use anyhow::Result;
@@ -91,9 +92,8 @@ impl Scan {
             }
             found.is_done = is_at_end && !is_loading;
             drop(found);
-            link.report(has_news)?;
-            if is_at_end {
-                link.rest()?;
+            if link.report(has_news) == Flow::Stop || is_at_end && link.rest() == Flow::Stop {
+                return Ok(());
             }
         }
     }

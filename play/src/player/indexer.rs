@@ -60,7 +60,6 @@ impl<'a> Indexer<'a> {
         }
         match step {
             Step::Message(recording, entry) => {
-                crate::access::note_read(recording, entry);
                 let mut cues = std::mem::take(&mut self.cues);
                 cues.of(recording, &entry.message, &mut |at, cue| self.add(at, cue))?;
                 self.cues = cues;

@@ -6,12 +6,12 @@ use super::tape::{Phase, Tape};
 use super::worker::Worker;
 use crate::assembler::{Recording, Step};
 use crate::cue::Cues;
+use crate::monitor::{Flow, Monitor};
 use crate::output::warn;
 use crate::playback::Playback;
-use crate::progress::{Progress, Stop};
 use crate::screen::Screen;
-use crate::source::{Filter, Source, describe};
-use anyhow::{Result, anyhow, ensure};
+use crate::source::{Extent, Filter, Source};
+use anyhow::{Result, anyhow};
 use std::collections::BTreeMap;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -30,15 +30,18 @@ struct Listing {
 
 pub struct Library {
     pub source: Arc<Source>,
+    /// It has no progress bar, since the player has the terminal.
+    pub monitor: Monitor,
     filter: Filter,
     listing: Arc<Mutex<Listing>>,
     lister: Option<Worker>,
 }
 
 impl Library {
-    pub fn new(source: Source, filter: &Filter) -> Library {
+    pub fn new(source: Source, filter: &Filter, monitor: &Monitor) -> Library {
         Library {
             source: Arc::new(source),
+            monitor: monitor.without_progress(),
             filter: filter.clone(),
             listing: Arc::default(),
             lister: None,
@@ -48,16 +51,17 @@ impl Library {
     pub fn start_listing(&mut self, events: &Sender<Event>) {
         let (source, filter, listing) =
             (Arc::clone(&self.source), self.filter.clone(), Arc::clone(&self.listing));
+        let monitor = self.monitor.clone();
         self.lister = Some(Worker::start(events, move |link| {
             let lock = || listing.lock().unwrap_or_else(PoisonError::into_inner);
-            let outcome = source.list(&filter, &Progress::default(), &mut |step| {
+            let outcome = source.list(&filter, &monitor.until(&link.switch), &mut |step| {
                 let news = match &step {
                     Step::Message(recording, _) => {
                         Some(*recording).filter(|r| r.messages % 4096 == 1)
                     }
                     Step::Problem(None, problem) => {
                         let problems = &mut lock().problems;
-                        problems.extend((problems.len() < 5).then(|| describe(None, problem)));
+                        problems.extend((problems.len() < 5).then(|| problem.describe(None)));
                         None
                     }
                     other => other.recording(),
@@ -66,7 +70,7 @@ impl Library {
                 lock()
                     .recordings
                     .extend(news.map(|recording| (recording.index, recording.clone())));
-                link.report(news.is_some())
+                Ok(link.report(news.is_some()))
             });
             let mut listing = lock();
             let outcome = outcome
@@ -103,20 +107,25 @@ impl Library {
         let (source, filter) =
             (Arc::clone(&self.source), self.filter.narrowed_to(std::slice::from_ref(recording)));
         let result = Arc::new(OnceLock::new());
-        let slot = Arc::clone(&result);
+        let (slot, monitor) = (Arc::clone(&result), self.monitor.clone());
         let worker = Worker::start(events, move |link| {
             let (mut screen, mut cues) = (Screen::default(), Cues::default());
-            let _ = source.assemble(&filter, false, &link.progress(), &mut |step| {
-                ensure!(
-                    !matches!(step, Step::Finished(_)) && cues.now.offset < PREVIEW_BYTES,
-                    Stop
-                );
-                let Step::Message(recording, entry) = step else { return Ok(()) };
-                cues.of(recording, &entry.message, &mut |at, cue| {
-                    cue.apply(at, &mut screen, &mut ());
-                    Ok(())
-                })
-            });
+            let _ = source.assemble(
+                &filter,
+                Extent::ToEnd,
+                &monitor.until(&link.switch),
+                &mut |step| {
+                    if let Step::Message(recording, entry) = &step {
+                        cues.of(recording, &entry.message, &mut |at, cue| {
+                            cue.apply(at, &mut screen, &mut ());
+                            anyhow::Ok(())
+                        })?;
+                    }
+                    let has_enough =
+                        matches!(step, Step::Finished(_)) || cues.now.offset >= PREVIEW_BYTES;
+                    Ok(if has_enough { Flow::Stop } else { Flow::Continue })
+                },
+            );
             let _ = slot.set(screen);
         });
         (result, worker)
@@ -132,22 +141,25 @@ impl Library {
         let filter = recording
             .map_or(self.filter.clone(), |r| self.filter.narrowed_to(std::slice::from_ref(r)));
         let source = Arc::clone(&self.source);
-        let tape =
-            Arc::new(Tape::new(Progress::silent(source.size().unwrap_or(0), Arc::default()))?);
-        let (written, follow, keys) = (Arc::clone(&tape), playback.follow, playback.keys.clone());
+        let tape = Arc::new(Tape::new(source.size().unwrap_or(0))?);
+        let (written, extent, keys) = (Arc::clone(&tape), playback.extent(), playback.keys.clone());
+        let monitor = Monitor { progress: Some(tape.clone()), ..self.monitor.clone() };
         let worker = Worker::start(events, move |link| {
             let mut first = None;
             let outcome = Indexer::new(&written, keys).and_then(|mut indexer| {
-                source.assemble(&filter, follow, &written.progress, &mut |step| {
+                source.assemble(&filter, extent, &monitor.until(&link.switch), &mut |step| {
                     let is_ours = step.recording().is_none_or(|r| {
                         !filter.hides(r) && r.index == *first.get_or_insert(r.index)
                     });
-                    link.report(is_ours && indexer.take(&step)?)
+                    if is_ours && matches!(step, Step::Message(..)) {
+                        monitor.see(&step);
+                    }
+                    Ok(link.report(is_ours && indexer.take(&step)?))
                 })
             });
             written.contents().phase = outcome
                 .map_or_else(|error| Phase::Failed(format!("{error:#}")), |_| Phase::Complete);
         });
-        Ok((Arc::clone(&tape), worker.cancelling(&tape.progress)))
+        Ok((tape, worker))
     }
 }

@@ -19,6 +19,7 @@ mod worker;
 
 use crate::assembler::Recording;
 use crate::playback::Playback;
+use crate::reporter::{Outcome, Reporter};
 use crate::source::{Filter, Source, choose};
 use anyhow::{Result, bail};
 use app::App;
@@ -33,40 +34,46 @@ use transport::Transport;
 /// How long the first frame waits to learn whether the source holds more than one recording.
 const LOOK_AHEAD: Duration = Duration::from_millis(20);
 
-pub fn play(mut source: Source, filter: &Filter, playback: &Playback) -> Result<()> {
+pub fn play(
+    mut source: Source,
+    filter: &Filter,
+    playback: &Playback,
+    reporter: &Reporter,
+) -> Result<Outcome> {
     if !playback.follow {
         source.make_rereadable()?;
     }
     let (is_listable, channel) = (source.is_rereadable(), Console::channel());
     let nothing_matches = source.nothing_matches(filter);
-    let mut library = Library::new(source, filter);
+    let mut library = Library::new(source, filter, &reporter.monitor());
     let mut found = Vec::new();
     if is_listable {
         library.start_listing(&channel.0);
         found = first_look(&library, filter, &channel.1)?;
         if found.is_empty() && !playback.follow {
             library.warn_of_problems();
-            return Err(nothing_matches);
+            return Ok(Outcome::Missed(nothing_matches));
         }
     }
     let mut uses_picker = found.len() > 1;
-    let mut chosen = choose(found).ok();
+    let mut chosen = choose(found, &library.monitor).ok();
     uses_picker &= chosen.is_none();
-    let mut console = Console::open(channel, playback.persist)?;
+    let mut console = Console::open(channel, playback.persist, reporter.access.clone())?;
     let mut picker = Picker::default();
     loop {
         if uses_picker {
             chosen = picker.choose(&mut console, &library)?;
             if chosen.is_none() {
-                return Ok(());
+                return Ok(Outcome::Done);
             }
         }
         let expects_one = !uses_picker && !filter.needs_overview();
         watch(&mut console, &library, chosen.as_ref(), playback, expects_one)?;
-        uses_picker |=
-            expects_one && library.count() > 1 && choose(library.recordings()?.0).is_err();
+        uses_picker |= expects_one
+            && library.count() > 1
+            && choose(library.recordings()?.0, &library.monitor).is_err();
         if !uses_picker || playback.persist {
-            return Ok(());
+            return Ok(Outcome::Done);
         }
     }
 }
@@ -100,6 +107,7 @@ fn watch(
     let mut app = App::new(
         Transport::new(tape, playback)?,
         playback.audit.open(library.source.journal_folder()),
+        library.monitor.clone(),
         console.sender.clone(),
     );
     loop {

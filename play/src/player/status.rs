@@ -58,11 +58,10 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
         _ if transport.is_paused => "‖ paused",
         _ => "▶ playing",
     };
-    let loading =
-        (contents.phase == Phase::Loading).then(|| match transport.tape.progress.percent() {
-            Some(percent) => format!("indexing {percent}%"),
-            None => "reading".into(),
-        });
+    let loading = (contents.phase == Phase::Loading).then(|| match transport.tape.percent_read() {
+        Some(percent) => format!("indexing {percent}%"),
+        None => "reading".into(),
+    });
     let speed = match transport.speed {
         slow if slow < 1.0 && (1.0 / slow).fract() == 0.0 => format!("1/{}x", 1.0 / slow),
         speed => format!("{speed}x"),

@@ -5,12 +5,13 @@
 use super::block::Block;
 use super::histogram::Histogram;
 use crate::assembler::Recording;
-use crate::progress::Progress;
+use crate::monitor::Progress;
 use crate::screen::Stamp;
 use crate::verify::Verdict;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -60,7 +61,15 @@ pub struct Contents {
 pub struct Tape {
     file: File,
     contents: Mutex<Contents>,
-    pub progress: Progress,
+    /// Bytes of the source: in all, or 0; and read so far.
+    source_size: u64,
+    read: AtomicU64,
+}
+
+impl Progress for Tape {
+    fn advance(&self, bytes: u64) {
+        self.read.fetch_add(bytes, Relaxed);
+    }
 }
 
 impl Contents {
@@ -86,13 +95,18 @@ impl Contents {
 }
 
 impl Tape {
-    pub fn new(progress: Progress) -> Result<Tape> {
+    pub fn new(source_size: u64) -> Result<Tape> {
         let open = Block::new(Stamp::default(), &Default::default())?;
         Ok(Tape {
             file: crate::scratch::file()?,
             contents: Mutex::new(Contents { open, ..Contents::default() }),
-            progress,
+            source_size,
+            read: AtomicU64::new(0),
         })
+    }
+
+    pub fn percent_read(&self) -> Option<u64> {
+        (self.read.load(Relaxed) * 100).checked_div(self.source_size).map(|percent| percent.min(99))
     }
 
     pub fn contents(&self) -> MutexGuard<'_, Contents> {

@@ -1,10 +1,7 @@
 //! Work in the background, which tells the player of its progress and stops when it is dropped.
 
 use super::console::Event;
-use crate::progress::{Progress, Stop};
-use anyhow::{Result, bail};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use crate::monitor::{Flow, StopSwitch};
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
@@ -12,15 +9,14 @@ use std::time::{Duration, Instant};
 const NEWS_INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct Worker {
-    is_cancelled: Arc<AtomicBool>,
-    /// Of a reading that has to stop too.
-    is_reading_cancelled: Arc<AtomicBool>,
+    switch: StopSwitch,
     thread: std::thread::Thread,
 }
 
 /// The worker's end.
 pub struct Link {
-    is_cancelled: Arc<AtomicBool>,
+    /// For the readings that are to stop with the work.
+    pub switch: StopSwitch,
     events: Sender<Event>,
     last_news: Option<Instant>,
     has_unsent_news: bool,
@@ -28,9 +24,9 @@ pub struct Link {
 
 impl Worker {
     pub fn start(events: &Sender<Event>, work: impl FnOnce(&mut Link) + Send + 'static) -> Worker {
-        let is_cancelled = Arc::new(AtomicBool::new(false));
+        let switch = StopSwitch::default();
         let mut link = Link {
-            is_cancelled: Arc::clone(&is_cancelled),
+            switch: switch.clone(),
             events: events.clone(),
             last_news: None,
             has_unsent_news: false,
@@ -39,16 +35,7 @@ impl Worker {
             work(&mut link);
             let _ = link.events.send(Event::News);
         });
-        Worker {
-            is_cancelled,
-            is_reading_cancelled: Arc::default(),
-            thread: thread.thread().clone(),
-        }
-    }
-
-    pub fn cancelling(mut self, reading: &Progress) -> Worker {
-        self.is_reading_cancelled = Arc::clone(&reading.is_cancelled);
-        self
+        Worker { switch, thread: thread.thread().clone() }
     }
 
     /// Ends a `Link::rest`.
@@ -59,33 +46,24 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        self.is_cancelled.store(true, Relaxed);
-        self.is_reading_cancelled.store(true, Relaxed);
+        self.switch.stop();
         self.wake();
     }
 }
 
 impl Link {
-    /// Fails with `Stop` once the work is no longer wanted.
-    pub fn report(&mut self, has_news: bool) -> Result<()> {
-        if self.is_cancelled.load(Relaxed) {
-            bail!(Stop);
-        }
+    /// Says whether the work is still wanted.
+    pub fn report(&mut self, has_news: bool) -> Flow {
         self.has_unsent_news |= has_news;
         if self.has_unsent_news && self.last_news.is_none_or(|last| last.elapsed() >= NEWS_INTERVAL)
         {
             self.send_news();
         }
-        Ok(())
-    }
-
-    /// For a reading that is to stop with the work.
-    pub fn progress(&self) -> Progress {
-        Progress::silent(0, Arc::clone(&self.is_cancelled))
+        self.switch.flow()
     }
 
     /// Sleeps until `Worker::wake`.
-    pub fn rest(&mut self) -> Result<()> {
+    pub fn rest(&mut self) -> Flow {
         if self.has_unsent_news {
             self.send_news();
         }

@@ -1,11 +1,13 @@
 //! Reads an Elasticsearch or OpenSearch index, with the filter applied there.
 
 use super::{Item, Reader, Sink};
+use crate::assembler::Recording;
 use crate::elastic::search::Index;
 use crate::elastic::{Client, listing};
+use crate::monitor::Monitor;
 use crate::source::Filter;
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::time::Duration;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -18,18 +20,27 @@ pub struct Elasticsearch<'a> {
     /// In the query string syntax, as `tlog-play --es-query` takes it.
     pub query: Option<&'a str>,
     pub filter: &'a Filter,
+    pub monitor: &'a Monitor,
+}
+
+impl Elasticsearch<'_> {
+    /// Gives the recordings that the server can describe, and reads the others into `sink`.
+    pub fn list(&self, sink: &mut Sink) -> Result<Vec<Recording>> {
+        let (index, clauses) = self.open()?;
+        listing::list(&index, &clauses, self.filter, sink)
+    }
+
+    fn open(&self) -> Result<(Index<'_>, Vec<Value>)> {
+        let index = Index::open(self.client, self.monitor)?;
+        let mut clauses = index.clauses(self.filter);
+        clauses.extend(self.query.map(|query| json!({"query_string": {"query": query}})));
+        Ok((index, clauses))
+    }
 }
 
 impl Reader for Elasticsearch<'_> {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
-        let index = Index::open(self.client)?;
-        let mut clauses = index.clauses(self.filter);
-        clauses.extend(self.query.map(|query| json!({"query_string": {"query": query}})));
-        if let Some(known) = &self.filter.summarised {
-            let sound = listing::list(&index, &clauses, self.filter, sink)?;
-            known.lock().unwrap_or_else(std::sync::PoisonError::into_inner).extend(sound);
-            return Ok(());
-        }
+        let (index, clauses) = self.open()?;
         if !follow {
             return index.read(&clauses, sink);
         }
@@ -49,6 +60,9 @@ impl Reader for Elasticsearch<'_> {
                 |from| json!({"range": {"timestamp": {"gte": from, "format": "epoch_millis"}}}),
             );
             sink(Item::CaughtUp)?;
+            if self.monitor.is_stopped() {
+                return Ok(());
+            }
             std::thread::sleep(POLL_INTERVAL);
         }
     }

@@ -4,7 +4,7 @@ use super::compression::{Compression, Unpacked};
 use super::walk::{Found, walk};
 use super::{Item, Reader, Sink, SourceName};
 use crate::format::Scanner;
-use crate::progress::Progress;
+use crate::monitor::Monitor;
 use anyhow::{Context, Result};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::collections::HashMap;
@@ -26,25 +26,33 @@ pub struct Files<'a> {
     pub saved: &'a [(PathBuf, File)],
     /// Answers false for a folder that holds nothing wanted.
     pub enter: &'a (dyn Fn(&Path) -> bool + Sync),
-    pub progress: &'a Progress,
+    pub progress: &'a Monitor,
 }
 
 impl Reader for Files<'_> {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
-        let mut buffer = vec![0; CHUNK];
-        if follow {
-            return self.follow(&mut buffer, sink);
+        match follow {
+            true => self.follow(&mut vec![0; CHUNK], sink),
+            false => self.read_within(&mut |folder| (self.enter)(folder), sink),
         }
-        walk(self.paths, &mut |folder| (self.enter)(folder), &mut |found| {
+    }
+}
+
+impl Files<'_> {
+    /// Reads to the end, with `enter` deciding on folders in place of the field of that name.
+    pub fn read_within(&self, enter: &mut dyn FnMut(&Path) -> bool, sink: &mut Sink) -> Result<()> {
+        let mut buffer = vec![0; CHUNK];
+        walk(self.paths, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
+            if self.progress.is_stopped() {
+                return Ok(());
+            }
             let Some((path, mut file)) = self.open(found, sink)? else { return Ok(()) };
             let mut stream = Stream::new(&path);
             while stream.read_some(&mut file, &mut buffer, self.progress, sink)? {}
             stream.finish(sink)
         })
     }
-}
 
-impl Files<'_> {
     /// A named file must open. One in a folder is only reported, so that it hides no other.
     fn open(&self, found: Found, sink: &mut Sink) -> Result<Option<(PathBuf, File)>> {
         let (path, error) = match found {
@@ -121,6 +129,9 @@ impl Files<'_> {
                 .max(round.elapsed().saturating_sub(busy) * 10)
                 .min(Duration::from_secs(5));
             sink(Item::CaughtUp)?;
+            if self.progress.is_stopped() {
+                return Ok(());
+            }
             std::thread::sleep(pause);
             is_first_round = false;
         }
@@ -154,7 +165,7 @@ fn follow_pipe(
     path: &Path,
     mut pipe: File,
     buffer: &mut [u8],
-    progress: &Progress,
+    monitor: &Monitor,
     sink: &mut Sink,
 ) -> Result<()> {
     let mut stream = Stream::new(path);
@@ -166,8 +177,11 @@ fn follow_pipe(
         {
             stream.pause(sink)?;
             sink(Item::CaughtUp)?;
+            if monitor.is_stopped() {
+                return Ok(());
+            }
         }
-        if !stream.read_some(&mut pipe, buffer, progress, sink)? {
+        if !stream.read_some(&mut pipe, buffer, monitor, sink)? {
             return stream.finish(sink);
         }
     }
@@ -200,7 +214,7 @@ impl Followed {
         &mut self,
         file: &mut File,
         buffer: &mut [u8],
-        progress: &Progress,
+        monitor: &Monitor,
         sink: &mut Sink,
     ) -> Result<()> {
         if tail_before(file, self.offset) != self.tail {
@@ -208,7 +222,7 @@ impl Followed {
             (self.stream, self.offset) = (Stream::new(&self.path), 0);
         }
         file.seek(SeekFrom::Start(self.offset))?;
-        while self.stream.read_some(file, buffer, progress, sink)? {}
+        while self.stream.read_some(file, buffer, monitor, sink)? {}
         self.offset = file.stream_position()?;
         self.tail = tail_before(file, self.offset);
         self.stream.pause(sink)
@@ -237,20 +251,20 @@ impl Stream {
         Stream { compression: Compression::default(), scanner: Scanner::new(name) }
     }
 
-    /// False at the end of the file.
+    /// False at the end of the file, or when the reading is stopped.
     fn read_some(
         &mut self,
         file: &mut File,
         buffer: &mut [u8],
-        progress: &Progress,
+        monitor: &Monitor,
         sink: &mut Sink,
     ) -> Result<bool> {
         let length = match file.read(buffer) {
             Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
             read => read.with_context(|| format!("cannot read {}", self.scanner.place()))?,
         };
-        progress.advance(length as u64);
-        self.feed(&buffer[..length], sink).and(Ok(length > 0))
+        monitor.advance(length);
+        self.feed(&buffer[..length], sink).and(Ok(length > 0 && !monitor.is_stopped()))
     }
 
     pub fn feed(&mut self, bytes: &[u8], sink: &mut Sink) -> Result<()> {

@@ -4,6 +4,7 @@ use super::files::POLL_INTERVAL;
 use super::{Item, Reader, Sink, SourceName};
 use crate::format::Scanner;
 use crate::format::journal_export::{Part, next_part};
+use crate::monitor::Monitor;
 use anyhow::{Context, Result, bail, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::collections::BTreeSet;
@@ -34,6 +35,7 @@ pub struct Journal {
     pub since: Option<u64>,
     pub until: Option<u64>,
     pub after_cursor: Option<String>,
+    pub monitor: Monitor,
 }
 
 impl Reader for Journal {
@@ -61,7 +63,7 @@ impl Journal {
             false => self.alternatives()?.join(&"+").into_iter().map(str::to_owned).collect(),
         };
         if let Some(remark) = self.run(&matches, fields, follow, take)? {
-            crate::output::warn(remark);
+            self.monitor.warn(remark);
         }
         Ok(())
     }
@@ -134,9 +136,13 @@ impl Journal {
         loop {
             let interval = POLL_INTERVAL.as_millis() as u16;
             while follow
+                && !self.monitor.is_stopped()
                 && poll(&mut [PollFd::new(output.as_fd(), PollFlags::POLLIN)], interval) == Ok(0)
             {
                 take(&[])?;
+            }
+            if self.monitor.is_stopped() {
+                return Ok(None);
             }
             match output.read(&mut buffer).context("cannot read from journalctl")? {
                 0 => break,

@@ -1,6 +1,7 @@
 //! The search of one recording.
 
-use super::{Report, Subject};
+use super::{FoundLine, Query, SearchResult, Subject};
+use crate::assembler::Recording;
 use crate::cue::{Cue, Cues};
 use crate::screen::{Line, Screen, Watcher};
 use crate::text::hits::{Hit, Hits};
@@ -8,6 +9,7 @@ use crate::text::typed::TypedLines;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::convert::Infallible;
+use std::sync::Arc;
 use tlog_shared::Message;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -26,17 +28,34 @@ struct Matching {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Context {
-    /// The last lines that were not printed, with their positions.
+    /// The last lines that were not given, with their positions.
     before: VecDeque<(u64, String)>,
-    /// How many more lines are to be printed after the last hit.
+    /// How many more lines are to be given after the last hit.
     after: usize,
-    has_printed: bool,
+    has_hit: bool,
     has_skipped: bool,
+}
+
+/// Where one recording's results go.
+pub struct Findings<'a> {
+    pub query: &'a Query,
+    pub recording: &'a Arc<Recording>,
+    pub out: &'a mut Vec<SearchResult>,
+}
+
+impl Findings<'_> {
+    fn add(&mut self, kind: fn(FoundLine) -> SearchResult, pos: u64, text: impl Into<String>) {
+        self.out.push(kind(FoundLine {
+            recording: Arc::clone(self.recording),
+            pos,
+            text: text.into(),
+        }));
+    }
 }
 
 struct Matcher<'a, 'r> {
     state: &'a mut Matching,
-    report: &'a mut Report<'r>,
+    findings: &'a mut Findings<'r>,
 }
 
 impl Scan {
@@ -44,9 +63,9 @@ impl Scan {
         self.screen.size().0 * self.screen.size().1
     }
 
-    pub fn message(&mut self, message: &Message, report: &mut Report) {
-        let (subject, recording) = (report.query.subject, report.recording);
-        let mut matcher = Matcher { state: &mut self.matching, report };
+    pub fn message(&mut self, message: &Message, findings: &mut Findings) {
+        let (subject, recording) = (findings.query.subject, findings.recording);
+        let mut matcher = Matcher { state: &mut self.matching, findings };
         let Ok(()) = self.cues.of::<Infallible>(recording, message, &mut |at, cue| {
             match (subject, cue) {
                 (Subject::Screen, _) => cue.apply(at, &mut self.screen, &mut matcher),
@@ -58,16 +77,16 @@ impl Scan {
         });
     }
 
-    pub fn finish(&mut self, report: &mut Report) {
-        let mut matcher = Matcher { state: &mut self.matching, report };
+    pub fn finish(&mut self, findings: &mut Findings) {
+        let mut matcher = Matcher { state: &mut self.matching, findings };
         self.screen.finish(&mut matcher);
         self.typed.finish(self.cues.now, &mut matcher);
         if let Some(hit) = self.matching.hits.finish() {
-            self.matching.context.hit(&hit, report);
+            self.matching.context.hit(hit, findings);
         }
-        let command = &report.recording.facts.command;
-        if report.query.subject == Subject::Command && report.query.pattern.is_match(command) {
-            report.line(0, command, true);
+        let command = &findings.recording.facts.command;
+        if findings.query.subject == Subject::Command && findings.query.pattern.is_match(command) {
+            findings.add(SearchResult::Hit, 0, command);
         }
     }
 }
@@ -75,14 +94,14 @@ impl Scan {
 impl Watcher for Matcher<'_, '_> {
     #[inline]
     fn line(&mut self, line: &Line) {
-        let (Matching { hits, context }, query) = (&mut *self.state, self.report.query);
-        let is_match = hits.see(&query.pattern, line, &mut |hit| context.hit(&hit, self.report));
+        let (Matching { hits, context }, query) = (&mut *self.state, self.findings.query);
+        let is_match = hits.see(&query.pattern, line, &mut |hit| context.hit(hit, self.findings));
         if is_match || !line.is_final || query.context == 0 {
             return;
         }
         if context.after > 0 {
             context.after -= 1;
-            return self.report.line(line.last.pos, line.text, false);
+            return self.findings.add(SearchResult::Context, line.last.pos, line.text);
         }
         context.before.push_back((line.last.pos, line.text.into()));
         if context.before.len() > query.context {
@@ -93,12 +112,14 @@ impl Watcher for Matcher<'_, '_> {
 }
 
 impl Context {
-    fn hit(&mut self, hit: &Hit, report: &mut Report) {
-        if std::mem::replace(&mut self.has_printed, true) & std::mem::take(&mut self.has_skipped) {
-            report.separator();
+    fn hit(&mut self, hit: Hit, findings: &mut Findings) {
+        if std::mem::replace(&mut self.has_hit, true) & std::mem::take(&mut self.has_skipped) {
+            findings.out.push(SearchResult::Break);
         }
-        self.before.drain(..).for_each(|(pos, text)| report.line(pos, &text, false));
-        report.line(hit.at.pos, &hit.text, true);
-        self.after = report.query.context;
+        for (pos, text) in self.before.drain(..) {
+            findings.add(SearchResult::Context, pos, text);
+        }
+        findings.add(SearchResult::Hit, hit.at.pos, hit.text);
+        self.after = findings.query.context;
     }
 }

@@ -1,8 +1,7 @@
 //! Keeps the scans of the recordings that one thread searches.
 
-use super::Query;
-use super::report::Report;
-use super::scan::Scan;
+use super::scan::{Findings, Scan};
+use super::{Query, SearchResult};
 use crate::assembler::Recording;
 use anyhow::{Context, Result};
 use foldhash::HashMap;
@@ -10,6 +9,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{Seek, Write};
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 use tlog_shared::Message;
 
 /// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
@@ -20,15 +20,15 @@ const MAX_OPEN_CELLS: usize = 1 << 20;
 /// Nearly every job is a message, so a box around it would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Job {
-    Begin(Box<Recording>),
+    Begin(Arc<Recording>),
     Message(usize, Message),
     Gap(usize),
-    End(Box<Recording>),
+    End(Arc<Recording>),
 }
 
 pub struct Worker {
     query: Query,
-    recordings: HashMap<usize, Box<Recording>>,
+    recordings: HashMap<usize, Arc<Recording>>,
     /// The one used last is at the back.
     open: VecDeque<(usize, Box<Scan>)>,
     /// Where each packed scan is in `store`, and its length.
@@ -47,21 +47,22 @@ impl Worker {
         }
     }
 
-    /// Gives what there is to print.
-    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<u8>> {
+    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<SearchResult>> {
         let mut out = Vec::new();
         for job in batch {
             match job {
                 Job::Begin(recording) => drop(self.recordings.insert(recording.index, recording)),
                 Job::Message(index, message) => {
-                    self.with_scan(index, &mut out, |scan, report| scan.message(&message, report))?
+                    self.with_scan(index, &mut out, |scan, findings| {
+                        scan.message(&message, findings)
+                    })?
                 }
                 Job::Gap(index) => {
                     self.with_scan(index, &mut out, |scan, _| scan.screen.interrupt())?
                 }
                 Job::End(recording) => {
                     let mut scan = self.take(recording.index)?;
-                    scan.finish(&mut Report {
+                    scan.finish(&mut Findings {
                         query: &self.query,
                         recording: &recording,
                         out: &mut out,
@@ -75,13 +76,13 @@ impl Worker {
     fn with_scan(
         &mut self,
         index: usize,
-        out: &mut Vec<u8>,
-        work: impl FnOnce(&mut Scan, &mut Report),
+        out: &mut Vec<SearchResult>,
+        work: impl FnOnce(&mut Scan, &mut Findings),
     ) -> Result<()> {
         let is_switch = self.open.back().is_none_or(|(last, _)| *last != index);
         let mut scan = self.take(index)?;
         if let Some(recording) = self.recordings.get(&index) {
-            work(&mut scan, &mut Report { query: &self.query, recording, out });
+            work(&mut scan, &mut Findings { query: &self.query, recording, out });
         }
         while is_switch
             && (self.open.len() >= MAX_OPEN

@@ -8,11 +8,11 @@ mod position;
 
 use crate::assembler::{Kind, Problem};
 use crate::elastic::{Client, Refusal, document};
+use crate::monitor::{Flow, Monitor};
 use crate::output::say;
-use crate::progress::{Progress, Stop};
 use crate::reader::Item;
-use crate::source::{Filter, Part, Source, Warnings};
-use anyhow::{Result, bail, ensure};
+use crate::source::{Extent, Filter, Part, Source};
+use anyhow::{Result, ensure};
 use bulk::{Bulk, Counts};
 pub use position::Position;
 use position::Tracker;
@@ -25,7 +25,8 @@ pub fn ship(
     mut source: Source,
     client: &Client,
     state: Option<PathBuf>,
-    follow: bool,
+    extent: Extent,
+    monitor: &Monitor,
 ) -> Result<()> {
     let route = format!("{} to {}", source.describe(), client.url());
     let path = state.map_or_else(|| Position::default_path(&route), Ok)?;
@@ -43,7 +44,6 @@ pub fn ship(
         // What came through a pipe cannot be read again, so none of it is skipped.
         shipment.tracker = Tracker::new(Position::start_of(&route));
     }
-    let mut warnings = Warnings::default();
     loop {
         for part in &mut source.parts {
             // Collected journals grow in the middle too, when a host catches up, so no cursor holds.
@@ -54,22 +54,21 @@ pub fn ship(
             }
         }
         shipment.tracker.begin_pass();
-        let progress = if follow { Progress::default() } else { source.progress_bar() };
         // Only the main store is followed, so what goes to the fallback file takes another pass.
         let (fallback, began) = (fallback_size(&source), Instant::now());
-        let mut take = |item| {
+        let has_new_fallback =
+            || began.elapsed() >= SHORTEST_PASS && fallback_size(&source) != fallback;
+        let mut flow = Flow::Continue;
+        source.read(&Filter::default(), extent, monitor, &mut |item| {
             let is_lull = matches!(item, Item::CaughtUp);
-            shipment.take(item, &mut warnings)?;
-            let may_pass_again = follow && is_lull && began.elapsed() >= SHORTEST_PASS;
-            ensure!(!may_pass_again || fallback_size(&source) == fallback, Stop);
-            Ok(())
-        };
-        match source
-            .read(&Filter::default(), follow, &progress, &mut take)
-            .and_then(|()| take(Item::CaughtUp))
-        {
-            Err(error) if error.is::<Stop>() => {}
-            outcome => break outcome?,
+            flow = shipment.take(item, monitor)?;
+            if is_lull && has_new_fallback() {
+                flow = Flow::Stop;
+            }
+            Ok(flow)
+        })?;
+        if flow == Flow::Continue && shipment.take(Item::CaughtUp, monitor)? == Flow::Continue {
+            break;
         }
     }
     let Counts { stored, already_there, rejected } = shipment.bulk.counts;
@@ -109,8 +108,8 @@ struct Shipment<'a> {
 }
 
 impl Shipment<'_> {
-    /// Fails with `Stop` where the source must be read again.
-    fn take(&mut self, item: Item, warnings: &mut Warnings) -> Result<()> {
+    /// Stops the reading where the source must be read again.
+    fn take(&mut self, item: Item, monitor: &Monitor) -> Result<Flow> {
         match item {
             Item::Entry(entry) => {
                 let id = document::id_of(&entry);
@@ -123,17 +122,17 @@ impl Shipment<'_> {
                 }
             }
             Item::Damaged(place, damage) => {
-                warnings.report(None, &Problem { place, kind: Kind::Damaged(damage) })
+                monitor.problem(None, &Problem { place, kind: Kind::Damaged(damage) })
             }
             Item::CaughtUp => {
                 let must_read_again = self.tracker.must_read_again();
                 self.send()?;
                 if must_read_again {
-                    bail!(Stop);
+                    return Ok(Flow::Stop);
                 }
             }
         }
-        Ok(())
+        Ok(Flow::Continue)
     }
 
     /// The position is never saved past a rejected message, so the next run tries that again.

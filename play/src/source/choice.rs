@@ -1,66 +1,47 @@
-//! Reads the one recording that a command needs, or says how to choose it.
+//! Settles which recordings a filter means, and reads the one that a command needs.
 
+use super::reading::{Extent, Visitor};
 use super::{Filter, Source, is_look_alike, look_alike_warning};
-use crate::assembler::{Recording, Step, Visit};
-use crate::output::{program_name, warn};
-use crate::progress::Progress;
-use crate::time;
+use crate::assembler::{Recording, Step};
+use crate::monitor::{Flow, Monitor};
 use anyhow::Result;
-use tlog_shared::text::printable;
 
 /// Up to this size a source is read twice, so that an ambiguity is found before any output.
 const CHEAP_TO_REREAD: u64 = 8 << 20;
-const CANDIDATES_SHOWN: usize = 20;
 
+/// Why a source that could be read gave no answer.
 #[derive(Debug)]
-pub enum ChoiceError {
-    NothingMatches,
-    /// How many there are, and a line each for the first.
-    Several(usize, Vec<String>),
+pub enum Miss {
+    NoMatch,
+    /// There is no filter to blame: these files are not recordings.
+    NoRecordingIn(String),
+    /// One was wanted.
+    Several(Vec<Recording>),
 }
 
-impl std::fmt::Display for ChoiceError {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let ChoiceError::Several(count, lines) = self else {
-            return out.write_str("no recording matches");
-        };
-        let flags = match program_name() {
-            "tlog-play" => "-m ID or --rec ID",
-            _ => "--rec ID, or narrow them down with --user, --host, --since or --last",
-        };
-        write!(out, "there are {count} recordings; choose one with {flags}")?;
-        lines.iter().try_for_each(|line| write!(out, "\n  {}", printable(line)))?;
-        if *count > lines.len() {
-            write!(out, "\n  and more, which `tlog list` shows")
-        } else {
-            Ok(())
-        }
-    }
+pub type Found<T> = Result<T, Miss>;
+
+#[derive(Clone, Copy)]
+pub struct OneReading {
+    pub extent: Extent,
+    /// False where the visitor takes its time, as a player does.
+    pub shows_progress: bool,
 }
 
-impl std::error::Error for ChoiceError {}
-
-pub fn several(recordings: &[Recording]) -> ChoiceError {
-    let describe = |recording: &Recording| {
-        let Recording { id, identity, start, length, .. } = recording;
-        let (user, host, start, length) =
-            (&identity.user, &identity.host, time::wall_clock(*start), time::length(*length));
-        format!("{id}  {user}@{host}  {start}  {length}  {:.40}", recording.facts.command)
-    };
-    ChoiceError::Several(
-        recordings.len(),
-        recordings.iter().take(CANDIDATES_SHOWN).map(describe).collect(),
-    )
+impl OneReading {
+    pub const WHOLE: OneReading = OneReading { extent: Extent::ToEnd, shows_progress: true };
 }
 
 /// Entries that another user sent under a recording's ID do not make the choice ambiguous.
-pub fn choose(mut recordings: Vec<Recording>) -> Result<Recording, ChoiceError> {
-    let first = recordings.first().ok_or(ChoiceError::NothingMatches)?;
+pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Found<Recording> {
+    let first = recordings.first().ok_or(Miss::NoMatch)?;
     if recordings.iter().any(|other| !is_namesake(first, other)) {
-        return Err(several(&recordings));
+        return Err(Miss::Several(recordings));
     }
     recordings.sort_by_key(|recording| (is_look_alike(recording), recording.index));
-    recordings[1..].iter().for_each(warn_of_namesake);
+    for other in &recordings[1..] {
+        monitor.warn(namesake_warning(other));
+    }
     Ok(recordings.swap_remove(0))
 }
 
@@ -68,9 +49,9 @@ fn is_namesake(one: &Recording, other: &Recording) -> bool {
     (&one.id, &one.identity.host) == (&other.id, &other.identity.host)
 }
 
-fn warn_of_namesake(other: &Recording) {
+fn namesake_warning(other: &Recording) -> String {
     let id = other.short_id();
-    warn(match &other.sender {
+    match &other.sender {
         Some(sender) => format!(
             "{} also sent entries under the ID {id}; they are left out, and --sender {} shows them",
             sender.describe(),
@@ -79,75 +60,104 @@ fn warn_of_namesake(other: &Recording) {
         None => format!(
             "other messages, from no known sender, also have the ID {id}; they are left out"
         ),
-    });
+    }
 }
 
 impl Source {
-    /// With no filter to blame, it says that the files are not recordings.
-    pub fn nothing_matches(&self, filter: &Filter) -> anyhow::Error {
-        let error = anyhow::Error::from(ChoiceError::NothingMatches);
-        let Some(first) = self.paths().next().filter(|_| filter.admits_all()) else { return error };
+    pub fn nothing_matches(&self, filter: &Filter) -> Miss {
+        let Some(first) = self.paths().next().filter(|_| filter.admits_all()) else {
+            return Miss::NoMatch;
+        };
         let others = if self.paths().nth(1).is_some() { " or the other files" } else { "" };
-        let place = format!("{}{others}", printable(&first.to_string_lossy()));
-        error.context(format!(
-            "no recording matches: found no tlog message and no asciicast in {place}"
-        ))
+        Miss::NoRecordingIn(format!("{}{others}", first.display()))
+    }
+
+    /// The wanted recordings, found by a reading in which no problem is reported.
+    fn overview(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Vec<Recording>> {
+        self.make_rereadable()?;
+        self.list(filter, monitor, &mut |_| Ok(Flow::Continue))
+    }
+
+    /// A filter that can be applied in one reading.
+    pub fn settle(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Found<Filter>> {
+        if !filter.needs_overview() {
+            return Ok(Ok(filter.clone()));
+        }
+        let recordings = self.overview(filter, monitor)?;
+        if filter.rec.is_some() && recordings.iter().any(|other| other.id != recordings[0].id) {
+            return Ok(Err(Miss::Several(recordings)));
+        }
+        Ok(Ok(filter.narrowed_to(&recordings)))
     }
 
     /// A filter that matches exactly one recording.
-    pub fn settle_on_one(&mut self, filter: &Filter) -> Result<(Filter, Recording)> {
-        let recording = choose(self.overview(filter)?)?;
-        Ok((filter.narrowed_to(std::slice::from_ref(&recording)), recording))
+    pub fn settle_on_one(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Found<Filter>> {
+        let chosen = choose(self.overview(filter, monitor)?, monitor);
+        Ok(chosen.map(|recording| filter.narrowed_to(&[recording])))
     }
 
     pub fn read_one(
         &mut self,
-        filter: &Filter,
-        follow: bool,
-        shows_progress: bool,
-        visit: &mut Visit,
-    ) -> Result<Recording> {
+        asked: &Filter,
+        reading: OneReading,
+        monitor: &Monitor,
+        visit: &mut Visitor,
+    ) -> Result<Found<Recording>> {
+        let follows = reading.extent == Extent::Follow;
         let is_worth_a_look =
             self.is_rereadable() && self.size().is_none_or(|size| size <= CHEAP_TO_REREAD);
-        let (asked, mut filter) = (filter, filter.clone());
-        if filter.only.is_none()
-            && (is_worth_a_look || filter.needs_overview() && (!follow || self.is_rereadable()))
-        {
-            match self.settle_on_one(&filter) {
-                Ok((settled, _)) => filter = settled,
+        let needs_a_look = asked.needs_overview() && (!follows || self.is_rereadable());
+        let mut filter = asked.clone();
+        if filter.only.is_none() && (is_worth_a_look || needs_a_look) {
+            match self.settle_on_one(&filter, monitor)? {
+                Ok(settled) => filter = settled,
+                Err(several @ Miss::Several(_)) => return Ok(Err(several)),
                 // It may be about to begin; or else damage, which is reported below, may be the reason.
-                Err(error) if matches!(error.downcast_ref(), Some(ChoiceError::NothingMatches)) => {
-                    filter.only = (!follow).then(Default::default);
-                }
-                Err(error) => return Err(error),
+                Err(_) => filter.only = (!follows).then(Default::default),
             }
         }
-        let (mut first, mut is_ambiguous) = (None::<Recording>, false);
-        let progress = if shows_progress { self.progress_bar() } else { Progress::default() };
-        let recordings = self.assemble(&filter, follow, &progress, &mut |step| {
-            let Some(recording) = step.recording() else { return if is_ambiguous { Ok(()) } else { visit(step) } };
-            if filter.hides(recording) {
-                return Ok(());
-            }
-            let first = first.get_or_insert_with(|| {
-                look_alike_warning(recording).inspect(|warning| warn(warning));
-                recording.clone()
-            });
-            is_ambiguous |= !follow && first.index != recording.index && !is_namesake(first, recording);
-            if is_ambiguous || first.index != recording.index {
-                if matches!(step, Step::Message(other, _) if other.messages == 1 && is_namesake(first, other)) {
-                    warn_of_namesake(recording);
-                }
-                return Ok(());
-            }
-            visit(step)
+        let monitor =
+            &if reading.shows_progress { monitor.clone() } else { monitor.without_progress() };
+        let mut only = OnlyFirst { first: None, is_ambiguous: false, follows, monitor };
+        let recordings = self.assemble(&filter, reading.extent, monitor, &mut |step| {
+            let is_hidden = step.recording().is_some_and(|recording| filter.hides(recording));
+            if !is_hidden && only.admits(&step) { visit(step) } else { Ok(Flow::Continue) }
         })?;
-        if is_ambiguous {
-            return Err(several(&recordings).into());
+        if only.is_ambiguous {
+            return Ok(Err(Miss::Several(recordings)));
         }
-        let is_first = |recording: &Recording| {
-            first.as_ref().is_some_and(|first| first.index == recording.index)
-        };
-        recordings.into_iter().find(is_first).ok_or_else(|| self.nothing_matches(asked))
+        let first = only
+            .first
+            .and_then(|first| recordings.into_iter().find(|other| other.index == first.index));
+        Ok(first.ok_or_else(|| self.nothing_matches(asked)))
+    }
+}
+
+/// Keeps to the first recording that a reading meets.
+struct OnlyFirst<'a> {
+    first: Option<Recording>,
+    is_ambiguous: bool,
+    follows: bool,
+    monitor: &'a Monitor,
+}
+
+impl OnlyFirst<'_> {
+    fn admits(&mut self, step: &Step) -> bool {
+        let Some(recording) = step.recording() else { return !self.is_ambiguous };
+        let first = self.first.get_or_insert_with(|| {
+            if let Some(warning) = look_alike_warning(recording) {
+                self.monitor.warn(warning);
+            }
+            recording.clone()
+        });
+        if first.index == recording.index {
+            return !self.is_ambiguous;
+        }
+        if !is_namesake(first, recording) {
+            self.is_ambiguous |= !self.follows;
+        } else if matches!(step, Step::Message(..)) && recording.messages == 1 {
+            self.monitor.warn(namesake_warning(recording));
+        }
+        false
     }
 }

@@ -3,7 +3,6 @@
 use crate::assembler::{Key, Recording};
 use crate::reader::Sender;
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
 use tlog_shared::Identity;
 
 #[derive(Clone, Debug, Default)]
@@ -23,8 +22,6 @@ pub struct Filter {
     pub last: bool,
     /// What an earlier reading of the source settled on.
     pub only: Option<HashSet<Key>>,
-    /// Where given, recordings that have a summary are put here instead of being read.
-    pub summarised: Option<Arc<Mutex<Vec<Recording>>>>,
 }
 
 impl Filter {

@@ -4,29 +4,22 @@ mod choice;
 pub mod configured;
 mod filter;
 mod liveness;
+mod reading;
 mod sender;
 mod summaries;
-mod warnings;
 
-use choice::several;
-pub use choice::{ChoiceError, choose};
+pub use choice::{Found, Miss, OneReading, choose};
 pub use filter::{Filter, names_host};
+pub use reading::Extent;
 pub use sender::{is_look_alike, look_alike_warning, user_name};
-pub use warnings::{Warnings, describe};
 
-use crate::assembler::{Assembler, Recording, Step, Visit};
 use crate::elastic::Client;
-use crate::progress::Progress;
-use crate::reader::elasticsearch::Elasticsearch;
-use crate::reader::files::{Files, includes, open_named};
+use crate::reader::files::{includes, open_named};
 use crate::reader::journal::Journal;
-use crate::reader::walk::{Found, walk};
-use crate::reader::{Item, Reader, Sink};
-use anyhow::{Context, Result, ensure};
+use crate::reader::walk::{self, walk};
+use anyhow::{Context, Result};
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use summaries::Folder;
 
 pub enum Part {
     Files(Vec<PathBuf>),
@@ -141,7 +134,7 @@ impl Source {
                 _ => return None,
             };
             walk(paths, &mut |_| true, &mut |found| {
-                if let Found::Named(path) | Found::InFolder(path) = found {
+                if let walk::Found::Named(path) | walk::Found::InFolder(path) = found {
                     size += path.metadata().map_or(0, |file| file.len());
                 }
                 Ok::<_, ()>(())
@@ -149,141 +142,5 @@ impl Source {
             .ok()?;
         }
         Some(size)
-    }
-
-    pub fn progress_bar(&self) -> Progress {
-        Progress::with_bar(|| self.size().filter(|_| self.is_rereadable()).unwrap_or(0))
-    }
-
-    /// The items that `filter` does not rule out, as they are stored. Only the first part is followed.
-    pub fn read(
-        &self,
-        filter: &Filter,
-        follow: bool,
-        progress: &Progress,
-        sink: &mut Sink,
-    ) -> Result<()> {
-        let mut admitted = |item: Item| {
-            progress.check_cancelled()?;
-            let is_wanted = match &item {
-                Item::Entry(entry) => filter.admits(&entry.message.identity, entry.sender.as_ref()),
-                Item::Damaged(_, damage) => {
-                    damage.rec.as_ref().is_none_or(|rec| filter.admits_rec(rec))
-                }
-                Item::CaughtUp => true,
-            };
-            if is_wanted { sink(item) } else { Ok(()) }
-        };
-        let enter = |folder: &Path| match (summaries::look_at(folder, filter), &filter.summarised) {
-            (Folder::Unwanted, _) => false,
-            (Folder::Known(recording), Some(known)) => {
-                known.lock().map(|mut known| known.push(*recording)).is_err()
-            }
-            _ => true,
-        };
-        let mut order: Vec<_> = self.parts.iter().enumerate().collect();
-        order.rotate_left(usize::from(follow));
-        for (index, part) in order {
-            let follow = follow && index == 0;
-            match part {
-                Part::Files(paths) => {
-                    ensure!(
-                        paths.iter().filter(|path| *path == "-").count() < 2,
-                        "standard input is named twice"
-                    );
-                    Files { paths, saved: &self.saved, enter: &enter, progress }
-                        .read(follow, &mut admitted)?;
-                }
-                Part::Fallback(pattern) => {
-                    let mut paths = configured::files_for(pattern);
-                    // Those who may read the journal need not be allowed to read this.
-                    paths.retain(|path| {
-                        let opened = File::open(path).map(drop);
-                        if let Err(error) = &opened {
-                            crate::output::warn(format!(
-                                "{} takes recordings while the writer fails, and is left out: {error}",
-                                path.display()
-                            ));
-                        }
-                        opened.is_ok()
-                    });
-                    Files { paths: &paths, saved: &[], enter: &enter, progress }
-                        .read(false, &mut admitted)?;
-                }
-                Part::Journal(journal) => journal.read(follow, &mut admitted)?,
-                Part::Elasticsearch(client, query) => {
-                    Elasticsearch { client, query: query.as_deref(), filter }
-                        .read(follow, &mut admitted)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Visits the recordings that `filter` admits from their beginning, and returns them.
-    pub fn assemble(
-        &self,
-        filter: &Filter,
-        follow: bool,
-        progress: &Progress,
-        visit: &mut Visit,
-    ) -> Result<Vec<Recording>> {
-        let mut verdicts = Vec::<Option<bool>>::new();
-        let mut admitted = |step: Step| {
-            let is_wanted = step.recording().is_none_or(|recording| {
-                verdicts.resize(verdicts.len().max(recording.index + 1), None);
-                *verdicts[recording.index].get_or_insert_with(|| filter.admits_recording(recording))
-            });
-            if is_wanted { visit(step) } else { Ok(()) }
-        };
-        let mut assembler = Assembler::default();
-        self.read(filter, follow, progress, &mut |item| assembler.push(item, &mut admitted))?;
-        let mut recordings = assembler.finish(&mut admitted)?;
-        recordings
-            .retain(|recording| filter.admits_recording(recording) && !filter.hides(recording));
-        Ok(recordings)
-    }
-
-    /// The wanted recordings, found by a reading in which nothing is reported.
-    pub fn overview(&mut self, filter: &Filter) -> Result<Vec<Recording>> {
-        self.make_rereadable()?;
-        self.list(filter, &self.progress_bar(), &mut |_| Ok(()))
-    }
-
-    /// The wanted recordings. Those that have a summary are not read, and so not visited.
-    pub fn list(
-        &self,
-        filter: &Filter,
-        progress: &Progress,
-        visit: &mut Visit,
-    ) -> Result<Vec<Recording>> {
-        let known = Arc::<Mutex<Vec<Recording>>>::default();
-        let mut recordings = self.assemble(
-            &Filter { summarised: Some(Arc::clone(&known)), ..filter.clone() },
-            false,
-            progress,
-            visit,
-        )?;
-        let mut keys: std::collections::HashSet<_> =
-            recordings.iter().map(Recording::key).collect();
-        let known = known.lock().map(|mut known| std::mem::take(&mut *known)).unwrap_or_default();
-        let first_index = recordings.last().map_or(0, |last| last.index + 1);
-        let new = known.into_iter().filter(|recording| keys.insert(recording.key()));
-        recordings.extend(
-            new.zip(first_index..).map(|(recording, index)| Recording { index, ..recording }),
-        );
-        Ok(filter.select(recordings))
-    }
-
-    /// A filter that can be applied in one reading.
-    pub fn settle(&mut self, filter: &Filter) -> Result<Filter> {
-        if !filter.needs_overview() {
-            return Ok(filter.clone());
-        }
-        let recordings = self.overview(filter)?;
-        if filter.rec.is_some() && recordings.iter().any(|other| other.id != recordings[0].id) {
-            return Err(several(&recordings).into());
-        }
-        Ok(filter.narrowed_to(&recordings))
     }
 }

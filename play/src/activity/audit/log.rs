@@ -4,8 +4,7 @@ use super::Call;
 use super::grouping::Grouping;
 use super::record::{Kind, Record, number};
 use crate::format::journal_export::{Part, next_part};
-use crate::output::warn;
-use crate::progress::Progress;
+use crate::monitor::Monitor;
 use crate::reader::compression::{Compression, Unpacked};
 use crate::reader::files::open_named;
 use crate::reader::journal::Journal;
@@ -100,15 +99,16 @@ impl AuditLog {
     pub fn read(
         &self,
         is_wanted: &dyn Fn(u64) -> bool,
-        progress: &Progress,
+        monitor: &Monitor,
         take: &mut dyn FnMut(Call) -> Result<()>,
     ) -> Result<()> {
+        let _pass = monitor.begin_pass(|| self.size());
         let mut grouping = Grouping::new(is_wanted, take);
         if self.files.is_empty() {
-            self.read_journal(progress, &mut grouping)?;
+            self.read_journal(monitor, &mut grouping)?;
         }
         walk(&self.files, &mut |_| true, &mut |found| match found {
-            Found::Named(path) | Found::InFolder(path) => read_file(&path, progress, &mut grouping),
+            Found::Named(path) | Found::InFolder(path) => read_file(&path, monitor, &mut grouping),
             Found::Unreadable(path, error) => {
                 Err(error).with_context(|| format!("cannot read {}", path.display()))
             }
@@ -126,13 +126,13 @@ impl AuditLog {
         grouping.finish()
     }
 
-    fn read_journal(&self, progress: &Progress, grouping: &mut Grouping) -> Result<()> {
+    fn read_journal(&self, monitor: &Monitor, grouping: &mut Grouping) -> Result<()> {
         let names =
             ["MESSAGE", "_AUDIT_TYPE", "_AUDIT_ID", "_SOURCE_REALTIME_TIMESTAMP", "_HOSTNAME"];
         let (mut unread, mut values) = (Vec::new(), <[Vec<u8>; 5]>::default());
-        self.journal.export(&names.join(","), false, &mut |bytes| {
-            progress.advance(bytes.len() as u64);
-            progress.check_cancelled()?;
+        let journal = Journal { monitor: monitor.clone(), ..self.journal.clone() };
+        journal.export(&names.join(","), false, &mut |bytes| {
+            monitor.advance(bytes.len());
             unread.extend_from_slice(bytes);
             let mut at = 0;
             while let Some((part, length)) = next_part(&unread[at..]) {
@@ -142,11 +142,9 @@ impl AuditLog {
                 );
                 at += length;
                 if let Part::Field(name, value) = part {
-                    names
-                        .iter()
-                        .zip(&mut values)
-                        .filter(|(known, _)| known.as_bytes() == name)
-                        .for_each(|(_, slot)| *slot = value.into());
+                    if let Some(index) = names.iter().position(|known| known.as_bytes() == name) {
+                        values[index] = value.into();
+                    }
                     continue;
                 }
                 let [body, kind, serial, micros, node] = std::mem::take(&mut values);
@@ -168,13 +166,14 @@ impl AuditLog {
     }
 }
 
-fn read_file(path: &Path, progress: &Progress, grouping: &mut Grouping) -> Result<()> {
+fn read_file(path: &Path, monitor: &Monitor, grouping: &mut Grouping) -> Result<()> {
     let cannot = || format!("cannot read {}", path.display());
     let (mut file, mut buffer) = (open_named(path).with_context(cannot)?, vec![0; 128 << 10]);
     let (mut compression, mut lines) = (
         Compression::default(),
         Lines {
             path,
+            monitor,
             grouping,
             transcoder: Transcoder::default(),
             text: Vec::new(),
@@ -183,8 +182,10 @@ fn read_file(path: &Path, progress: &Progress, grouping: &mut Grouping) -> Resul
         },
     );
     while let length @ 1.. = file.read(&mut buffer).with_context(cannot)? {
-        progress.advance(length as u64);
-        progress.check_cancelled()?;
+        if monitor.is_stopped() {
+            return Ok(());
+        }
+        monitor.advance(length);
         compression.feed(&buffer[..length], &mut |unpacked| lines.take(unpacked))?;
     }
     compression.finish(&mut |unpacked| lines.take(unpacked))?;
@@ -194,6 +195,7 @@ fn read_file(path: &Path, progress: &Progress, grouping: &mut Grouping) -> Resul
 
 struct Lines<'a, 'g> {
     path: &'a Path,
+    monitor: &'a Monitor,
     grouping: &'a mut Grouping<'g>,
     transcoder: Transcoder,
     text: Vec<u8>,
@@ -229,7 +231,11 @@ impl Lines<'_, '_> {
     fn fault(&mut self, cause: &str) {
         self.faults += 1;
         if self.faults <= MAX_WARNINGS {
-            warn(format!("{}: line {}: {cause}", self.path.display(), self.number + 1));
+            self.monitor.warn(format!(
+                "{}: line {}: {cause}",
+                self.path.display(),
+                self.number + 1
+            ));
         }
     }
 }

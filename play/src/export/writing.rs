@@ -1,0 +1,159 @@
+//! Takes one recording from a source to a format.
+
+use super::{Clip, Export, Format, Options};
+use crate::activity::{AuditLog, scan, start_of};
+use crate::assembler::{Recording, Step};
+use crate::cue::{Cue, Cues};
+use crate::monitor::{Flow, Monitor};
+use crate::source::{Filter, Found, OneReading, Source};
+use crate::time::{self, END};
+use anyhow::{Context, Result, ensure};
+use std::io::Write;
+
+/// One end of a clip.
+#[derive(Clone, Copy)]
+pub enum Bound {
+    Position(u64),
+    /// Milliseconds since the Epoch.
+    Moment(u64),
+}
+
+pub struct Request<'a> {
+    pub format: Format,
+    pub from: Option<Bound>,
+    pub to: Option<Bound>,
+    pub timestamps: bool,
+    /// Raw bytes are then cut down to what draws.
+    pub is_for_terminal: bool,
+    pub audit_log: &'a AuditLog,
+}
+
+/// Gives the recording that was written.
+pub fn export(
+    source: &mut Source,
+    filter: &Filter,
+    request: &Request,
+    monitor: &Monitor,
+    out: &mut dyn Write,
+) -> Result<Found<Recording>> {
+    let mut writing = None;
+    let found = source.read_one(filter, OneReading::WHOLE, monitor, &mut |step| {
+        monitor.see(&step);
+        if let (None, Some(recording)) = (&writing, step.recording()) {
+            writing = Some(Writing::begin(request, recording)?);
+        }
+        if let Some(writing) = &mut writing {
+            writing.take(step, out)?;
+        }
+        Ok(Flow::Continue)
+    })?;
+    if let (Ok(recording), Some(writing)) = (&found, writing) {
+        writing.finish(recording, monitor, out)?;
+    }
+    Ok(found)
+}
+
+impl Request<'_> {
+    /// Activity that was asked for must be had; otherwise it is taken in where it is there.
+    fn has_activity(&self, recording: &Recording) -> bool {
+        let log = self.audit_log;
+        matches!(self.format, Format::Html | Format::Commands)
+            && (log.is_asked_for || log.is_at_hand() && start_of(recording, log).is_ok())
+    }
+
+    fn clip(&self, recording: &Recording) -> Result<Clip> {
+        let position = |bound| match bound {
+            Bound::Position(pos) => Ok(pos),
+            Bound::Moment(time) => recording
+                .start
+                .map(|start| time.saturating_sub(start))
+                .context("this recording has no dates; give a position"),
+        };
+        let clip = Clip {
+            from: self.from.map_or(Ok(0), position)?,
+            to: self.to.map_or(Ok(END), position)?,
+        };
+        ensure!(clip.from <= clip.to, "--from comes after --to");
+        Ok(clip)
+    }
+}
+
+struct Writing<'a> {
+    request: &'a Request<'a>,
+    export: Box<dyn Export>,
+    clip: Clip,
+    cues: Cues,
+}
+
+impl<'a> Writing<'a> {
+    fn begin(request: &'a Request, recording: &Recording) -> Result<Self> {
+        let clip = request.clip(recording)?;
+        let options = Options {
+            clip,
+            timestamps: request.timestamps,
+            is_terminal: request.is_for_terminal,
+            has_activity: request.has_activity(recording),
+        };
+        Ok(Writing {
+            request,
+            export: request.format.begin(recording, options),
+            clip,
+            cues: Cues::default(),
+        })
+    }
+
+    fn take(&mut self, step: Step, out: &mut dyn Write) -> Result<()> {
+        match step {
+            Step::Message(recording, entry) => {
+                self.export.message(recording, &entry, out)?;
+                self.cues.of(recording, &entry.message, &mut |at, cue| {
+                    if at.pos <= self.clip.to { self.export.cue(at, cue, out) } else { Ok(()) }
+                })
+            }
+            Step::Problem(_, problem) if self.cues.now.pos <= self.clip.to => {
+                let text = problem.kind.brief();
+                self.export.cue(self.cues.stamp(0, Cue::Gap(&text)), Cue::Gap(&text), out)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(
+        mut self,
+        recording: &Recording,
+        monitor: &Monitor,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        ensure!(
+            self.clip.from <= recording.length,
+            "--from is past the end: the recording is {} long",
+            time::position(recording.length)
+        );
+        if self.request.has_activity(recording) {
+            match self.add_activity(recording, monitor, out) {
+                Err(error) if !self.request.audit_log.is_asked_for => {
+                    monitor.warn(format!("activity is left out: {error:#}"))
+                }
+                added => added?,
+            }
+        }
+        self.export.finish(recording, out)
+    }
+
+    fn add_activity(
+        &mut self,
+        recording: &Recording,
+        monitor: &Monitor,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let span = self.clip.from..=self.clip.to;
+        scan(self.request.audit_log, std::slice::from_ref(recording), monitor, &mut |_, event| {
+            if event.is_notable() && span.contains(&event.pos) {
+                self.export.activity(&event, out)
+            } else {
+                Ok(())
+            }
+        })
+        .map(drop)
+    }
+}

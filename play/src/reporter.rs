@@ -1,0 +1,141 @@
+//! Turns what happens in a command into warnings, lines of the access log and an exit status.
+
+use crate::access::{AccessLine, log_request};
+use crate::assembler::{Problem, Recording};
+use crate::monitor::{Exchange, Monitor, Notices};
+use crate::output::{has_lost_reader, program_name, say, warn};
+use crate::progress::Bar;
+use crate::source::Miss;
+use crate::time;
+use anyhow::{Result, bail};
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use tlog_shared::access_log::{Level, diagnostic};
+use tlog_shared::text::printable;
+
+/// A file of noise can hold millions.
+const PROBLEMS_SHOWN: u64 = 200;
+const CANDIDATES_SHOWN: usize = 20;
+
+/// How a command ends that has met no error.
+pub enum Outcome {
+    Done,
+    /// The answer is no, and all that there was to say of it has been said.
+    Negative,
+    Missed(Miss),
+}
+
+impl Outcome {
+    pub fn of(is_positive: bool) -> Outcome {
+        if is_positive { Outcome::Done } else { Outcome::Negative }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Reporter {
+    pub access: AccessLine,
+    problems: Arc<AtomicU64>,
+    has_unreadable: Arc<AtomicBool>,
+}
+
+impl Reporter {
+    pub fn monitor(&self) -> Monitor {
+        let (notices, bar) = (Arc::new(self.clone()), Arc::new(Bar::default()));
+        Monitor { notices: Some(notices), progress: Some(bar), switches: Vec::new() }
+    }
+
+    /// Finding nothing in a source that could not be read is an error, not an answer.
+    pub fn explain(&self, miss: Miss) -> Result<Outcome> {
+        if self.has_unreadable.load(Relaxed) && !matches!(miss, Miss::Several(_)) {
+            bail!("no readable recording matches");
+        }
+        Ok(Outcome::Missed(miss))
+    }
+
+    /// Prints the error, if there is one, logs the outcome, and gives the exit status.
+    pub fn conclude(&self, outcome: Result<Outcome>) -> u8 {
+        if let unshown @ 1.. = self.problems.load(Relaxed).saturating_sub(PROBLEMS_SHOWN) {
+            warn(format!("{unshown} more problems are not shown"));
+        }
+        let status = match outcome {
+            Ok(Outcome::Done) => 0,
+            Ok(Outcome::Negative) => 1,
+            Ok(Outcome::Missed(Miss::NoMatch)) => fail(1, "no recording matches"),
+            Ok(Outcome::Missed(Miss::NoRecordingIn(place))) => fail(
+                1,
+                &format!(
+                    "no recording matches: found no tlog message and no asciicast in {}",
+                    printable(&place)
+                ),
+            ),
+            Ok(Outcome::Missed(Miss::Several(recordings))) => fail(2, &candidates(&recordings)),
+            // A reader that has had enough is no error.
+            Err(_) if has_lost_reader() => 0,
+            Err(error) => fail(2, &printable(&format!("{error:#}"))),
+        };
+        self.access
+            .end(status)
+            .map_or_else(|error| fail(2, &printable(&error.to_string())), |()| status)
+    }
+}
+
+fn fail(status: u8, text: &str) -> u8 {
+    let _ = writeln!(std::io::stderr(), "{}: {text}", program_name());
+    diagnostic(Level::Error, text);
+    status
+}
+
+fn candidates(recordings: &[Recording]) -> String {
+    let flags = match program_name() {
+        "tlog-play" => "-m ID or --rec ID",
+        _ => "--rec ID, or narrow them down with --user, --host, --since or --last",
+    };
+    let mut text = format!("there are {} recordings; choose one with {flags}", recordings.len());
+    for Recording { id, identity, start, length, facts, .. } in
+        recordings.iter().take(CANDIDATES_SHOWN)
+    {
+        let (start, length) = (time::wall_clock(*start), time::length(*length));
+        let line = format!(
+            "{id}  {}@{}  {start}  {length}  {:.40}",
+            identity.user, identity.host, facts.command
+        );
+        text += &format!("\n  {}", printable(&line));
+    }
+    if recordings.len() > CANDIDATES_SHOWN {
+        text += "\n  and more, which `tlog list` shows";
+    }
+    text
+}
+
+impl Notices for Reporter {
+    fn warn(&self, message: &str) {
+        warn(message);
+    }
+
+    fn problem(&self, recording: Option<&Recording>, problem: &Problem) {
+        self.has_unreadable.fetch_or(recording.is_none(), Relaxed);
+        if self.problems.fetch_add(1, Relaxed) < PROBLEMS_SHOWN {
+            warn(problem.describe(recording));
+        }
+    }
+
+    fn has_read(&self, rec: &str, bytes: u64) {
+        self.access.note(rec, bytes);
+    }
+
+    fn request(&self, exchange: &Exchange) -> std::io::Result<()> {
+        let Exchange { method, base, path, body, status, reply_size, duration, .. } = exchange;
+        if exchange.is_verbose {
+            let sent = match path.ends_with("_bulk") {
+                true => format!("({} bytes)", body.len()),
+                false => format!("{:.2000}", String::from_utf8_lossy(body)),
+            };
+            say(format!(
+                "{method} {base}/{path} {sent} -> {status}, {reply_size} bytes in {} ms",
+                duration.as_millis()
+            ));
+        }
+        log_request(exchange)
+    }
+}

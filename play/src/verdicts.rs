@@ -1,0 +1,50 @@
+//! The verdict on each recording of a source.
+
+use crate::assembler::{Recording, Step};
+use crate::monitor::{Flow, Monitor};
+use crate::source::{Extent, Filter, Found, Source, look_alike_warning};
+use crate::verify::{Check, Keys, Verdict};
+use anyhow::Result;
+use std::collections::HashMap;
+
+pub struct Verdicts {
+    pub each: Vec<(Recording, Verdict)>,
+    /// Places of damage that belong to no recording that could be read.
+    pub strays: u64,
+}
+
+pub fn verify(
+    source: &mut Source,
+    asked: &Filter,
+    keys: &Keys,
+    monitor: &Monitor,
+) -> Result<Found<Verdicts>> {
+    let filter = match source.settle(asked, monitor)? {
+        Ok(filter) => filter,
+        Err(miss) => return Ok(Err(miss)),
+    };
+    let (mut checks, mut strays) = (HashMap::<usize, Check>::new(), 0);
+    let recordings = source.assemble(&filter, Extent::ToEnd, monitor, &mut |step| {
+        match (&step, step.recording()) {
+            (_, Some(recording)) => checks.entry(recording.index).or_default().take(&step, keys),
+            (Step::Problem(_, problem), None) => {
+                monitor.problem(None, problem);
+                strays += 1;
+            }
+            _ => {}
+        }
+        Ok(Flow::Continue)
+    })?;
+    if recordings.is_empty() {
+        return Ok(Err(source.nothing_matches(asked)));
+    }
+    let judge = |recording: Recording| {
+        monitor.has_read(&recording.id, recording.size);
+        let verdict = checks.remove(&recording.index).unwrap_or_default().verdict(&recording, keys);
+        match (verdict, look_alike_warning(&recording)) {
+            (Verdict::Complete, Some(reason)) => (recording, Verdict::Bad { id: 1, reason }),
+            (verdict, _) => (recording, verdict),
+        }
+    };
+    Ok(Ok(Verdicts { each: recordings.into_iter().map(judge).collect(), strays }))
+}
