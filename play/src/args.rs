@@ -1,8 +1,7 @@
 //! The flags that the commands share, and the values that they stand for.
 
 use crate::activity::{AuditLog, Wanted};
-use crate::elastic::Client;
-use crate::elastic::Connection;
+use crate::elastic::{Client, Connection};
 use crate::monitor::Monitor;
 use crate::reader::journal::Journal;
 use crate::source::{Filter, Part, Source, configured};

@@ -2,7 +2,8 @@
 
 use crate::assembler::{Problem, Recording, Step};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 pub trait Notices: Send + Sync {

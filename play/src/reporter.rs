@@ -10,7 +10,8 @@ use crate::time;
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::printable;
 

@@ -2,52 +2,21 @@
 
 use crate::args::connection;
 use crate::elastic::Client;
-use crate::playback::{self, Playback};
+use crate::playback::Playback;
+use crate::playing::play;
 use crate::reader::journal::Journal;
 use crate::reporter::{Outcome, Reporter};
+use crate::settings;
 use crate::source::{Filter, Part, Source};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use tlog_shared::config::{
-    ACCESS_LOG, Config, Key, Kind, Layer, tlog_style_command, tlog_style_matches,
-};
-
-const SECONDS: Kind = Kind::Integer { min: 0, max: 1 << 37 };
-
-#[rustfmt::skip]
-pub(crate) static READER_KEYS: &[Key] = &[
-    ACCESS_LOG,
-    Key::new("reader", Kind::Choice(&["file", "journal", "es"]), "Where to read from")
-        .default(r#""file""#).flag("reader", "NAME").short('r'),
-    Key::new("file.path", Kind::Text, "The file or folder to read; - for standard input")
-        .flag("file-path", "FILE").short('i'),
-    Key::new("file.match", Kind::Text, "The recording to play: its ID, or a unique part of it")
-        .flag("file-match", "ID").short('m'),
-    Key::new("es.baseurl", Kind::Text, "The URL of an Elasticsearch index, with or without /_search")
-        .flag("es-baseurl", "URL"),
-    Key::new("es.query", Kind::Text, "The query string that finds the recording")
-        .flag("es-query", "QUERY"),
-    Key::new("es.verbose", Kind::Bool, "Print each request and its outcome")
-        .default("false").flag("es-verbose", ""),
-    Key::new("es.ca", Kind::Text, "Trust the certificates in this PEM file instead of the system's")
-        .flag("es-ca", "FILE"),
-    Key::new("es.timeout", Kind::Integer { min: 1, max: 86400 }, "Give each request this many seconds")
-        .default("60").flag("es-timeout", "SECONDS"),
-    Key::new("journal.since", SECONDS, "Read the journal from this many seconds after the Epoch")
-        .flag("journal-since", "SECONDS").short('S'),
-    Key::new("journal.until", SECONDS, "Read the journal up to this many seconds after the Epoch")
-        .flag("journal-until", "SECONDS").short('U'),
-    Key::new("journal.match", Kind::List, "A journal match: FIELD=value, OR or AND; can be repeated")
-        .flag("journal-match", "MATCH").short('M'),
-    Key::new("journal.namespace", Kind::Text, "The journal namespace to read")
-        .flag("journal-namespace", "NAME").short('N'),
-];
+use tlog_shared::config::{Config, Layer, tlog_style_command, tlog_style_matches};
 
 pub fn default_config() -> Config {
-    playback::defaults()
+    settings::defaults()
 }
 
 pub fn definition() -> clap::Command {
@@ -74,7 +43,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
-    let system = playback::system_config()?;
+    let system = settings::system_config()?;
     let mut config = system.clone();
     config.load_flags(matches);
     if matches.get_flag("configuration") {
@@ -113,5 +82,5 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
         }
     };
     let filter = Filter { rec: config.text("file.match").map(str::to_owned), ..Filter::default() };
-    Playback::new(&config)?.play(Source::new(vec![part]), &filter, reporter)
+    play(Source::new(vec![part]), &filter, &Playback::new(&config)?, reporter)
 }

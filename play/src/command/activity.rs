@@ -2,8 +2,7 @@
 
 use crate::activity::format::{FORMATS, Format};
 use crate::activity::scan;
-use crate::args::AuditArgs;
-use crate::args::{FilterArgs, SourceArgs};
+use crate::args::{AuditArgs, FilterArgs, SourceArgs};
 use crate::destination::Destination;
 use crate::output::{say, uses_color};
 use crate::reporter::{Outcome, Reporter};

@@ -76,9 +76,9 @@ pub fn main() -> ExitCode {
 }
 
 fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
-    let config = match crate::playback::system_config() {
+    let config = match crate::settings::system_config() {
         // The doctor is there to say what is broken.
-        Err(_) if matches!(tlog.command, Command::Doctor(_)) => crate::playback::defaults(),
+        Err(_) if matches!(tlog.command, Command::Doctor(_)) => crate::settings::defaults(),
         config => config?,
     };
     reporter

@@ -1,8 +1,9 @@
 //! `tlog play`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::playback::{PLAYER_KEYS, Playback};
+use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
+use crate::settings::PLAYER_KEYS;
 use crate::source::Filter;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
@@ -22,9 +23,10 @@ impl Args {
     pub fn run(self, mut config: Config, reporter: &Reporter) -> Result<Outcome> {
         config.load_flags(&self.player.0);
         let playback = Playback::new(&config)?;
-        playback.play(
+        crate::playing::play(
             self.source.open(&config, &reporter.monitor())?,
             &Filter::from(self.filter),
+            &playback,
             reporter,
         )
     }

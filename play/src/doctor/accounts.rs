@@ -1,6 +1,6 @@
 //! Who is recorded, and whether they can get out of it. The name service is asked, as a login asks it.
 
-use super::install::PROGRAM;
+use super::recorder::{PROGRAM, is_recorder};
 use super::sssd::Sssd;
 use super::{Findings, Level, ask, names, read, settings};
 use nix::unistd::User;
@@ -13,12 +13,6 @@ pub struct Accounts {
     pub all: Vec<User>,
     /// The user who has been asked about.
     only: Option<String>,
-}
-
-pub fn is_recorder(shell: &Path) -> bool {
-    let file = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-    shell.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"tlog-rec-session"))
-        || file(shell).is_some_and(|shell| Some(shell) == file(PROGRAM.as_ref()))
 }
 
 fn is_person(account: &User) -> bool {
@@ -80,7 +74,7 @@ impl Accounts {
                 format!("{name} is not recorded: their shell is {}", account.shell.display()),
                 &remedy,
             ),
-            _ if sssd.is_some_and(|sssd| sssd.may_record_others(self)) => {
+            _ if sssd.is_some_and(|sssd| sssd.may_record_others(&self.all)) => {
                 let text =
                     "nobody who can be listed is recorded, but SSSD's users cannot be listed";
                 findings.add(Level::Warn, text, "ask about one of them: tlog doctor USER");

@@ -1,5 +1,6 @@
 //! The configuration, the setuid program and the seal key.
 
+use super::recorder::{PROGRAM, is_recorder};
 use super::{Findings, Level};
 use crate::source::configured::session_config;
 use crate::source::user_name;
@@ -10,13 +11,12 @@ use tlog_shared::config::recorder::{SESSION_FILE, session_defaults, unknown_plac
 use tlog_shared::config::{Config, drop_ins};
 use tlog_shared::seal::SecretKey;
 
-pub const PROGRAM: &str = "/usr/bin/tlog-rec-session";
 pub const PROTECT: &str =
     "install -Dm644 -t /etc/tlog/tlog-rec-session.conf.d /usr/share/tlog/10-protect.conf";
 
 pub fn configuration(findings: &mut Findings) -> Config {
-    if let Err(error) = crate::playback::defaults()
-        .load_file(crate::playback::CONFIG_FILE.as_ref(), tlog_shared::config::Layer::System)
+    if let Err(error) = crate::settings::defaults()
+        .load_file(crate::settings::CONFIG_FILE.as_ref(), tlog_shared::config::Layer::System)
     {
         findings.add(
             Level::Warn,
@@ -68,7 +68,7 @@ pub fn configuration(findings: &mut Findings) -> Config {
     let shell = config.text("shell").unwrap_or_default();
     if shell.contains('/') && !Path::new(shell).is_file()
         || shell.is_empty()
-        || super::accounts::is_recorder(shell.as_ref())
+        || is_recorder(shell.as_ref())
     {
         findings.add(
             Level::Fail,

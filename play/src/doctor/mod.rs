@@ -4,6 +4,7 @@ mod accounts;
 mod audit;
 mod daemons;
 mod install;
+mod recorder;
 mod shipper;
 mod sshd;
 mod sssd;
@@ -83,7 +84,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     }
     accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());
     if let Some(sssd) = &sssd {
-        sssd.examine(findings.about("sssd"), &accounts);
+        sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
     }
     accounts::way_out(findings.about("chsh"));
     sshd::examine(findings.about("sshd"), &config, &accounts);

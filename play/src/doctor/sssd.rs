@@ -1,7 +1,8 @@
 //! Whether SSSD's session recording takes effect. Its files say what is meant; its answers, what is.
 
-use super::accounts::{Accounts, is_recorder};
+use super::recorder::is_recorder;
 use super::{Findings, Level, matching_files, names, read, settings};
+use nix::unistd::User;
 use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
@@ -52,17 +53,18 @@ impl Sssd {
     }
 
     /// It runs, and knows none of the users who could be listed.
-    pub fn may_record_others(&self, accounts: &Accounts) -> bool {
+    pub fn may_record_others(&self, accounts: &[User]) -> bool {
         self.is_running && shells(accounts).is_empty()
     }
 
-    pub fn examine(&self, findings: &mut Findings, accounts: &Accounts) {
+    pub fn examine(&self, findings: &mut Findings, accounts: &[User], is_of_one: bool) {
         let scope = &self.scope;
         let shells = shells(accounts);
         if !self.is_running {
             // A user whose own shell is the recorder does not need it. Its cache answers for a while.
-            let is_needed =
-                !accounts.is_of_one() || accounts.recorded().next().is_none() || !shells.is_empty();
+            let is_needed = !is_of_one
+                || !accounts.iter().any(|account| is_recorder(&account.shell))
+                || !shells.is_empty();
             let text = format!(
                 "it is to record users (scope = {scope}), but is not running, so they log in unrecorded or not at all"
             );
@@ -73,9 +75,9 @@ impl Sssd {
             );
         }
         let (passed_over, others): (Vec<_>, Vec<_>) =
-            (accounts.all.iter()).filter(|account| !is_recorder(&account.shell)).partition(
-                |account| shells.get(&account.uid.as_raw()).is_some_and(|shell| is_recorder(shell)),
-            );
+            (accounts.iter()).filter(|account| !is_recorder(&account.shell)).partition(|account| {
+                shells.get(&account.uid.as_raw()).is_some_and(|shell| is_recorder(shell))
+            });
         if let Some(users) = names(passed_over.iter().map(|account| &*account.name)) {
             let text = format!(
                 "it would record {users}, but the system takes their accounts from elsewhere"
@@ -117,9 +119,9 @@ impl Sssd {
 }
 
 /// The shells that SSSD alone gives, by user ID.
-fn shells(accounts: &Accounts) -> HashMap<u32, PathBuf> {
+fn shells(accounts: &[User]) -> HashMap<u32, PathBuf> {
     let mut shells = HashMap::new();
-    for some in accounts.all.chunks(1000) {
+    for some in accounts.chunks(1000) {
         let mut getent = std::process::Command::new("getent");
         getent.args(["-s", "sss", "--", "passwd"]).args(some.iter().map(|account| &account.name));
         // It fails if one name is unknown, and prints the others all the same.

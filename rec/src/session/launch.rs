@@ -58,7 +58,16 @@ impl Launch {
                 facts.omission = Omission::MoshKey(MoshKey::default());
             }
         }
-        Ok(Launch { program, facts, reads_commands: invocation.reads_commands() })
+        Ok(Launch { program, facts, reads_commands: reads_commands(invocation) })
+    }
+}
+
+fn reads_commands(invocation: &Invocation) -> bool {
+    match invocation.args.first() {
+        Some(command) if invocation.is_command => {
+            script::reads_commands(&command.to_string_lossy())
+        }
+        script => script.is_none_or(|path| path == "/dev/stdin" || path == "-"),
     }
 }
 

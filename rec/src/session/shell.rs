@@ -1,6 +1,5 @@
 //! From how we were called to how the real shell is called.
 
-use super::script;
 use crate::child::Program;
 use crate::command::command_line;
 use crate::sys::process::original_environment;
@@ -62,7 +61,7 @@ pub struct Invocation {
     name: String,
     is_login: bool,
     is_interactive: bool,
-    is_command: bool,
+    pub is_command: bool,
     pub args: Vec<OsString>,
 }
 
@@ -102,14 +101,6 @@ impl Invocation {
         match &self.args[..] {
             [command] if self.is_command => command.to_str(),
             _ => None,
-        }
-    }
-
-    /// Whether standard input is where the shell's commands come from.
-    pub fn reads_commands(&self) -> bool {
-        match self.args.first() {
-            Some(command) if self.is_command => script::reads_commands(&command.to_string_lossy()),
-            script => script.is_none_or(|path| path == "/dev/stdin" || path == "-"),
         }
     }
 
