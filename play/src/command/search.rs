@@ -77,8 +77,11 @@ impl Args {
     }
 
     fn query(&self) -> Result<Query> {
-        let pattern =
-            crate::text::hits::pattern(&self.pattern, self.ignore_case, self.fixed_strings);
+        let pattern = tlog_terminal::lines::hits::pattern(
+            &self.pattern,
+            self.ignore_case,
+            self.fixed_strings,
+        );
         let pattern = pattern.map_err(|error| {
             let cause = error.to_string().lines().last().unwrap_or_default().replace("error: ", "");
             anyhow!("the pattern is no regular expression: {cause}; -F takes it as plain text")

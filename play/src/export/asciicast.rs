@@ -2,14 +2,14 @@
 
 use super::{Clip, Export};
 use crate::assembler::Recording;
-use crate::cue::Cue;
-use crate::screen::{Screen, Stamp};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::encoder::unfinished_length;
 use tlog_shared::json::json_line;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::{Screen, Stamp};
 
 pub struct Asciicast {
     version: u8,

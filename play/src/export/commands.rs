@@ -3,14 +3,14 @@
 use super::{Export, Options, login_note, times};
 use crate::activity::event::{Action, Event};
 use crate::assembler::Recording;
-use crate::cue::Cue;
 use crate::reader::Entry;
-use crate::screen::{Screen, Stamp};
-use crate::text::commands::Commands;
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::io::Write;
 use tlog_shared::text::printable;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::lines::commands::Commands;
+use tlog_terminal::screen::{Screen, Stamp};
 
 /// Milliseconds by which the audit clock may lag: a program can seem to start before its command.
 const AUDIT_TICK: u64 = 10;

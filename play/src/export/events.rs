@@ -2,13 +2,13 @@
 
 use super::{Clip, Export};
 use crate::assembler::Recording;
-use crate::cue::Cue;
-use crate::screen::Stamp;
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::json::json_line;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::Stamp;
 
 pub struct Events {
     from: u64,

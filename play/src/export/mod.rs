@@ -14,13 +14,13 @@ pub use writing::{Bound, Request, export};
 
 use crate::activity::Event;
 use crate::assembler::Recording;
-use crate::cue::Cue;
 use crate::reader::Entry;
-use crate::screen::Stamp;
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::path::Path;
 use tlog_shared::choice::Choice;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::Stamp;
 
 /// An export sees everything up to the clip's end, also what comes before its start.
 pub trait Export {

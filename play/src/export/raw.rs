@@ -2,11 +2,11 @@
 
 use super::{Export, Options};
 use crate::assembler::Recording;
-use crate::cue::Cue;
-use crate::inline::Sanitizer;
-use crate::screen::Stamp;
 use anyhow::Result;
 use std::io::Write;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::sanitizer::Sanitizer;
+use tlog_terminal::screen::Stamp;
 
 pub struct Raw {
     from: u64,

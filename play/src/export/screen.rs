@@ -2,10 +2,10 @@
 
 use super::Export;
 use crate::assembler::Recording;
-use crate::cue::Cue;
-use crate::screen::{Screen, Stamp};
 use anyhow::Result;
 use std::io::Write;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::{Screen, Stamp};
 
 #[derive(Default)]
 pub struct LastScreen(Screen);

@@ -2,11 +2,11 @@
 
 use super::{Export, Options, login_note, times};
 use crate::assembler::Recording;
-use crate::cue::Cue;
-use crate::screen::{Line, Screen, Stamp, Watcher};
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 
 pub struct Text {
     screen: Screen,

@@ -3,12 +3,13 @@
 use super::{Clip, Export, Format, Options};
 use crate::activity::{AuditLog, scan, start_of};
 use crate::assembler::{Recording, Step};
-use crate::cue::{Cue, Cues};
 use crate::monitor::{Flow, Monitor};
 use crate::source::{Filter, Found, OneReading, Source};
 use crate::time::{self, END};
+use crate::timeline::Cues;
 use anyhow::{Context, Result, ensure};
 use std::io::Write;
+use tlog_terminal::cue::Cue;
 
 /// One end of a clip.
 #[derive(Clone, Copy)]

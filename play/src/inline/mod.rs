@@ -2,18 +2,17 @@
 
 mod keyboard;
 mod pace;
-mod sanitize;
 
-pub use sanitize::Sanitizer;
+pub use tlog_terminal::sanitizer::Sanitizer;
 
 use crate::access::AccessLine;
 use crate::assembler::{Kind, Step};
-use crate::cue::{Cue, Cues};
 use crate::monitor::Flow;
 use crate::output::{Stdout, stdout};
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
 use crate::source::{Filter, OneReading, Source};
+use crate::timeline::Cues;
 use crate::verify::{Check, Verdict};
 use anyhow::{Result, bail, ensure};
 use keyboard::{Control, Modes};
@@ -22,6 +21,7 @@ use signal_hook::consts::{SIGINT, SIGQUIT, SIGTSTP};
 use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
+use tlog_terminal::cue::Cue;
 
 pub(crate) fn play(
     mut source: Source,

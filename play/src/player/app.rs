@@ -8,7 +8,6 @@ use super::transport::Transport;
 use crate::activity::AuditLog;
 use crate::monitor::Monitor;
 use crate::playback::{faster, slower};
-use crate::screen::{Row, Stamp};
 use crate::time::{END, parse_position};
 use anyhow::Result;
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
@@ -16,6 +15,7 @@ use ratatui::layout::Rect;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
+use tlog_terminal::screen::{Row, Stamp};
 
 const SKIP: i64 = 5_000;
 const LONG_SKIP: i64 = 60_000;

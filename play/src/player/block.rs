@@ -1,12 +1,12 @@
 //! A stretch of a recording with the state that it starts from: the unit of seeking.
 
-use crate::cue::Cue;
-use crate::screen::{Screen, Stamp, Watcher};
-use crate::text::typed::{Key, MASKED, keys};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use tlog_shared::Size;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::lines::typed::{Key, MASKED, keys};
+use tlog_terminal::screen::{Screen, Stamp, Watcher};
 
 /// Before each cue: its kind, its position and its length.
 const HEADER: usize = 1 + 8 + 4;

@@ -2,11 +2,11 @@
 
 use super::block::{Block, Frame, Place};
 use super::tape::{Tape, Target};
-use crate::cue::Cue;
-use crate::screen::{Line, Row, Stamp, Watcher};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::{Line, Row, Stamp, Watcher};
 
 /// Scrolling back reaches this many rows, or cells, whichever is less; `Left` reaches the rest.
 const HISTORY_ROWS: usize = 10_000;
@@ -177,8 +177,8 @@ mod tests {
     use crate::assembler::Assembler;
     use crate::player::indexer::Indexer;
     use crate::reader::files::Stream;
-    use crate::screen::Screen;
     use tlog_shared::{Encoder, Identity, Size};
+    use tlog_terminal::screen::Screen;
 
     const PIECES: &[&str] = &[
         "\r\n",

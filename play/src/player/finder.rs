@@ -6,13 +6,13 @@ use super::histogram::Histogram;
 use super::tape::{Phase, Tape, Target};
 use super::worker::{Link, Worker};
 use crate::monitor::Flow;
-use crate::screen::{Line, Stamp, Watcher};
-use crate::text::hits::{Hit, Hits, pattern};
 use anyhow::Result;
 use regex::Regex;
 use std::collections::BTreeSet;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use tlog_terminal::lines::hits::{Hit, Hits, pattern};
+use tlog_terminal::screen::{Line, Stamp, Watcher};
 
 const MAX_HITS: usize = 500_000;
 const STRIDE: u64 = 256 << 10;

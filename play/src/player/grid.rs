@@ -1,11 +1,11 @@
 //! Draws emulated rows. Only cells reach the viewer's terminal, never the recording's own bytes.
 
-use crate::screen::{Attribute, Color, Pen, Row};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::{Color as Ink, Modifier, Style};
 use regex::Regex;
 use std::collections::HashSet;
+use tlog_terminal::screen::{Attribute, Color, Pen, Row};
 
 const HIT: Style = Style::new()
     .fg(Ink::Black)

@@ -3,11 +3,12 @@
 use super::block::{Block, Frame};
 use super::tape::{Phase, Tape};
 use crate::assembler::{Kind, Recording, Step};
-use crate::cue::{Cue, Cues};
-use crate::screen::Stamp;
-use crate::text::commands::Commands;
+use crate::timeline::Cues;
 use crate::verify::{Check, Keys};
 use anyhow::Result;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::lines::commands::Commands;
+use tlog_terminal::screen::Stamp;
 use zstd::bulk::Compressor;
 
 /// Output is cut to this size, so that one huge message makes no huge block.

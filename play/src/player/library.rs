@@ -5,16 +5,16 @@ use super::indexer::Indexer;
 use super::tape::{Phase, Tape};
 use super::worker::Worker;
 use crate::assembler::{Recording, Step};
-use crate::cue::Cues;
 use crate::monitor::{Flow, Monitor};
 use crate::output::warn;
 use crate::playback::Playback;
-use crate::screen::Screen;
 use crate::source::{Extent, Filter, Source};
+use crate::timeline::Cues;
 use anyhow::{Result, anyhow};
 use std::collections::BTreeMap;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use tlog_terminal::screen::Screen;
 
 /// The preview is the screen after this much output.
 const PREVIEW_BYTES: u64 = 16 << 10;

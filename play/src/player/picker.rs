@@ -6,7 +6,6 @@ use super::grid;
 use super::library::Library;
 use super::worker::Worker;
 use crate::assembler::{Key, Recording};
-use crate::screen::Screen;
 use crate::source::is_look_alike;
 use crate::time;
 use anyhow::Result;
@@ -18,6 +17,7 @@ use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Row, Table, TableState};
 use std::sync::{Arc, OnceLock};
 use tlog_shared::text::printable;
+use tlog_terminal::screen::Screen;
 
 #[derive(Default)]
 pub struct Picker {

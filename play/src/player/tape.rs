@@ -6,7 +6,6 @@ use super::block::Block;
 use super::histogram::Histogram;
 use crate::assembler::Recording;
 use crate::monitor::Progress;
-use crate::screen::Stamp;
 use crate::verify::Verdict;
 use anyhow::{Context, Result};
 use std::fs::File;
@@ -14,6 +13,7 @@ use std::os::unix::fs::FileExt;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use tlog_terminal::screen::Stamp;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Phase {

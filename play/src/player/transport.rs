@@ -3,11 +3,11 @@
 use super::deck::Deck;
 use super::tape::{Phase, Tape, Target};
 use crate::playback::Playback;
-use crate::screen::Stamp;
 use crate::time::END;
 use anyhow::Result;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use tlog_terminal::screen::Stamp;
 
 const FRAME: Duration = Duration::from_millis(16);
 /// Milliseconds to which pauses are cut when that is switched on without `--idle-limit`.

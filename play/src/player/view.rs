@@ -2,12 +2,12 @@
 
 use super::app::App;
 use super::{grid, status};
-use crate::screen::Row;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Style, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Borders, Clear, Padding, Paragraph};
+use tlog_terminal::screen::Row;
 
 const HELP: &[(&str, &str)] = &[
     ("Space p", "pause, resume"),

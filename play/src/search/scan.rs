@@ -2,15 +2,16 @@
 
 use super::{FoundLine, Query, SearchResult, Subject};
 use crate::assembler::Recording;
-use crate::cue::{Cue, Cues};
-use crate::screen::{Line, Screen, Watcher};
-use crate::text::hits::{Hit, Hits};
-use crate::text::typed::TypedLines;
+use crate::timeline::Cues;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::Arc;
 use tlog_shared::Message;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::lines::hits::{Hit, Hits};
+use tlog_terminal::lines::typed::TypedLines;
+use tlog_terminal::screen::{Line, Screen, Watcher};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Scan {

@@ -1,6 +1,5 @@
 //! The definition of a setting: its key, its flag, and the values that it takes.
 
-use clap::{Arg, ArgAction};
 use serde_json::Value;
 
 #[derive(Clone, Copy, Debug)]
@@ -72,69 +71,4 @@ impl Key {
             Kind::List => value.as_array()?.iter().all(Value::is_string).then_some(value),
         }
     }
-
-    fn parse_flag_value(&self, text: &str) -> Result<Value, String> {
-        let value = match self.kind {
-            Kind::Bool => match text.to_ascii_lowercase().as_str() {
-                "true" | "yes" | "on" | "1" => true.into(),
-                "false" | "no" | "off" | "0" => false.into(),
-                _ => Value::Null,
-            },
-            Kind::Integer { .. } | Kind::Number => text.parse::<f64>().ok().into(),
-            Kind::Text | Kind::Choice(_) => text.into(),
-            Kind::List => return Ok(text.into()),
-        };
-        self.accept(value).ok_or_else(|| format!("expected {}", self.expected()))
-    }
-
-    pub fn arg(&'static self) -> Option<Arg> {
-        let mut help = self.help.to_owned();
-        if let Kind::Choice(choices) = self.kind {
-            help += &format!(" ({})", choices.join(", "));
-        }
-        if let Some(default) = self.default.filter(|_| !self.value_name.is_empty()) {
-            help += &format!(" [default: {}]", default.trim_matches('"'));
-        }
-        let arg = Arg::new(self.name)
-            .long(self.long?)
-            .short(self.short)
-            .help(help)
-            .value_parser(|text: &str| self.parse_flag_value(text));
-        let arg = arg.value_name(if self.value_name.is_empty() { "BOOL" } else { self.value_name });
-        Some(match self.kind {
-            Kind::Bool => arg.num_args(0..=1).require_equals(true).default_missing_value("true"),
-            Kind::List => arg.action(ArgAction::Append),
-            _ => arg,
-        })
-    }
-}
-
-/// A command line in tlog's manner: `-v`, `--configuration`, and flags that can be abbreviated.
-pub fn tlog_style_command(name: &'static str) -> clap::Command {
-    let version = Arg::new("version").short('v').long("version").action(ArgAction::Version);
-    let configuration = Arg::new("configuration").long("configuration").action(ArgAction::SetTrue);
-    clap::Command::new(name)
-        .version(concat!("(tlog-rs) ", env!("CARGO_PKG_VERSION")))
-        .disable_version_flag(true)
-        .infer_long_args(true)
-        .args_override_self(true)
-        .arg(version.help("Print the version"))
-        .arg(configuration.help("Print the settings in effect as JSON, and exit"))
-}
-
-/// Reads the process's arguments, or prints help or an error and gives tlog's exit status for it.
-pub fn tlog_style_matches(
-    command: clap::Command,
-) -> Result<clap::ArgMatches, std::process::ExitCode> {
-    tlog_style_matches_from(command, std::env::args_os().collect())
-}
-
-pub fn tlog_style_matches_from(
-    command: clap::Command,
-    args: Vec<std::ffi::OsString>,
-) -> Result<clap::ArgMatches, std::process::ExitCode> {
-    command.try_get_matches_from(args).map_err(|error| {
-        let _ = error.print();
-        u8::from(error.use_stderr()).into()
-    })
 }

@@ -1,11 +1,15 @@
 //! Settings in layers: defaults, the system file, the environment, the command line.
 
 pub mod drop_ins;
+#[cfg(feature = "flags")]
+mod flags;
 mod key;
 pub mod recorder;
 mod syntax;
 
-pub use key::{Key, Kind, tlog_style_command, tlog_style_matches, tlog_style_matches_from};
+#[cfg(feature = "flags")]
+pub use flags::{tlog_style_command, tlog_style_matches, tlog_style_matches_from};
+pub use key::{Key, Kind};
 
 use crate::text::{file_to_utf8, printable};
 use serde_json::Value;
@@ -111,18 +115,6 @@ impl Config {
             }
         }
         Ok(())
-    }
-
-    /// Takes the flags that `Key::arg` made.
-    pub fn load_flags(&mut self, matches: &clap::ArgMatches) {
-        for key in &self.keys {
-            let Ok(Some(given)) = matches.try_get_many::<Value>(key.name) else { continue };
-            let value = match key.kind {
-                Kind::List => given.cloned().collect(),
-                _ => given.cloned().next_back().unwrap_or_default(),
-            };
-            self.values.insert(key.name, (value, Layer::CommandLine));
-        }
     }
 
     pub fn set(&mut self, name: &'static str, value: impl Into<Value>, layer: Layer) {

@@ -11,13 +11,13 @@ use super::{Clip, Export};
 use crate::activity::Event;
 use crate::activity::format::indented;
 use crate::assembler::Recording;
-use crate::cue::Cue;
-use crate::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
 use crate::time;
 use anyhow::Result;
 use foldhash::HashMap;
 use serde_json::{Value, json};
 use std::io::Write;
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
 
 const PAGE: &str = include_str!("page.html");
 const SCRIPT: &str = include_str!("player.js");

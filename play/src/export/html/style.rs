@@ -1,6 +1,6 @@
 //! A pen as CSS.
 
-use crate::screen::{Attribute, Color, Pen};
+use tlog_terminal::screen::{Attribute, Color, Pen};
 
 const FOREGROUND: &str = "var(--text)";
 const BACKGROUND: &str = "var(--screen)";

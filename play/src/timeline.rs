@@ -1,39 +1,10 @@
 //! From messages to what happens on a screen, in order.
 
 use crate::assembler::Recording;
-use crate::screen::{Screen, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
-use tlog_shared::{Event, Message, Size};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cue<'a> {
-    Output(&'a [u8]),
-    Input(&'a [u8]),
-    Window(Size),
-    /// The output did not go through a terminal, so its newlines come without carriage returns.
-    BareNewlines,
-    Masked,
-    /// Something is missing or wrong here; the text says what.
-    Gap(&'a str),
-}
-
-impl Cue<'_> {
-    /// How far it moves a `Stamp`'s offset.
-    pub fn span(&self) -> u64 {
-        if let Cue::Output(bytes) = self { bytes.len() as u64 } else { 1 }
-    }
-
-    #[inline]
-    pub fn apply(&self, at: Stamp, screen: &mut Screen, watcher: &mut impl Watcher) {
-        match *self {
-            Cue::Output(bytes) => screen.feed(at, bytes, watcher),
-            Cue::Window(size) => screen.resize(size, watcher),
-            Cue::BareNewlines => screen.has_bare_newlines = true,
-            Cue::Gap(_) => screen.interrupt(),
-            Cue::Input(_) | Cue::Masked => {}
-        }
-    }
-}
+use tlog_shared::{Event, Message};
+use tlog_terminal::cue::Cue;
+use tlog_terminal::screen::Stamp;
 
 /// Stamps one recording's cues. Time never runs backward, whatever the messages say.
 #[derive(Clone, Default, Serialize, Deserialize)]
