@@ -1,14 +1,14 @@
 //! This process's one line in the access log: gathered as the command runs, written as it ends.
 
-use crate::monitor::Exchange;
 use crate::output::program_name;
-use crate::source::user_name;
 use anyhow::Result;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use tlog_shared::access_log::{self, Level, Request};
+use tlog_store::monitor::Exchange;
+use tlog_store::sender::user_name;
 
 const RECORDINGS_NAMED: usize = 10;
 

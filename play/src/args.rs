@@ -1,16 +1,17 @@
 //! The flags that the commands share, and the values that they stand for.
 
 use crate::activity::{AuditLog, Wanted};
-use crate::elastic::{Client, Connection};
-use crate::monitor::Monitor;
-use crate::reader::journal::Journal;
-use crate::source::{Filter, Part, Source, configured};
-use crate::time::parse_moment;
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
 use tlog_shared::choice::Choice;
 use tlog_shared::config::Config;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::Monitor;
+use tlog_store::reader::elasticsearch::{Client, Connection};
+use tlog_store::reader::journal::Journal;
+use tlog_store::source::{Part, Source, configured};
+use tlog_store::time::parse_moment;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Source")]

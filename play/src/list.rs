@@ -1,9 +1,11 @@
 //! Which recordings a source holds.
 
-use crate::assembler::Recording;
-use crate::monitor::Monitor;
-use crate::source::{Filter, Found, Source, look_alike_warning};
 use anyhow::Result;
+use tlog_store::assembler::Recording;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::Monitor;
+use tlog_store::sender::look_alike_warning;
+use tlog_store::source::{Found, Source};
 
 /// Oldest first.
 pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Found<Vec<Recording>>> {

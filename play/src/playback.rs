@@ -1,11 +1,11 @@
 //! The settings of playing, the same for `tlog-play` and `tlog play`.
 
 use crate::args::AuditArgs;
-use crate::source::Extent;
-use crate::time::{END, parse_position};
-use crate::verify::Keys;
 use anyhow::{Result, anyhow};
 use tlog_shared::config::Config;
+use tlog_store::source::Extent;
+use tlog_store::time::{END, parse_position};
+use tlog_store::verify::Keys;
 
 /// As tlog-play's keys have it.
 const SPEEDS: (f64, f64) = (1.0 / 16.0, 16.0);

@@ -2,9 +2,10 @@
 
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
-use crate::source::{Filter, Source};
 use anyhow::Result;
 use std::io::IsTerminal;
+use tlog_store::filter::Filter;
+use tlog_store::source::Source;
 
 pub fn play(
     source: Source,

@@ -1,10 +1,10 @@
 //! The progress bar on standard error.
 
-use crate::monitor::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::IsTerminal;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
+use tlog_store::monitor::Progress;
 
 /// Quick work shows no bar.
 const DELAY: Duration = Duration::from_millis(500);

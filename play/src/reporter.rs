@@ -1,12 +1,8 @@
 //! Turns what happens in a command into warnings, lines of the access log and an exit status.
 
 use crate::access::{AccessLine, log_request};
-use crate::assembler::{Problem, Recording};
-use crate::monitor::{Exchange, Monitor, Notices};
 use crate::output::{has_lost_reader, program_name, say, warn};
 use crate::progress::Bar;
-use crate::source::Miss;
-use crate::time;
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::sync::Arc;
@@ -14,6 +10,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::printable;
+use tlog_store::assembler::{Problem, Recording};
+use tlog_store::monitor::{Exchange, Monitor, Notices};
+use tlog_store::source::Miss;
+use tlog_store::time;
 
 /// A file of noise can hold millions.
 const PROBLEMS_SHOWN: u64 = 200;

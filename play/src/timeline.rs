@@ -1,8 +1,8 @@
 //! From messages to what happens on a screen, in order.
 
-use crate::assembler::Recording;
 use serde::{Deserialize, Serialize};
 use tlog_shared::{Event, Message};
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::Stamp;
 

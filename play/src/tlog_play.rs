@@ -1,19 +1,20 @@
 //! `tlog-play`: the player, with tlog's flags.
 
 use crate::args::connection;
-use crate::elastic::Client;
 use crate::playback::Playback;
 use crate::playing::play;
-use crate::reader::journal::Journal;
 use crate::reporter::{Outcome, Reporter};
 use crate::settings;
-use crate::source::{Filter, Part, Source};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use tlog_shared::config::{Config, Layer, tlog_style_command, tlog_style_matches};
+use tlog_store::filter::Filter;
+use tlog_store::reader::elasticsearch::Client;
+use tlog_store::reader::journal::Journal;
+use tlog_store::source::{Part, Source};
 
 pub fn default_config() -> Config {
     settings::defaults()

@@ -1,11 +1,13 @@
 //! The verdict on each recording of a source.
 
-use crate::assembler::{Recording, Step};
-use crate::monitor::{Flow, Monitor};
-use crate::source::{Extent, Filter, Found, Source, look_alike_warning};
-use crate::verify::{Check, Keys, Verdict};
 use anyhow::Result;
 use std::collections::HashMap;
+use tlog_store::assembler::{Recording, Step};
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::sender::look_alike_warning;
+use tlog_store::source::{Extent, Found, Source};
+use tlog_store::verify::{Check, Keys, Verdict};
 
 pub struct Verdicts {
     pub each: Vec<(Recording, Verdict)>,

@@ -5,11 +5,11 @@ use super::descriptors::Descriptors;
 use super::event::{Action, Event, Process};
 use super::interpret::interpret;
 use super::membership::{Membership, Verdict};
-use crate::assembler::Recording;
-use crate::source::user_name;
 use anyhow::Result;
 use foldhash::HashMap;
 use std::sync::Arc;
+use tlog_store::assembler::Recording;
+use tlog_store::sender::user_name;
 
 /// Milliseconds before a recording's start in which its recorder may have been started, and after
 /// its start and its end in which the clocks may disagree.

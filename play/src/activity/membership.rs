@@ -1,8 +1,8 @@
 //! Which of an audit session's processes belong to one recording.
 
 use super::audit::Call;
-use crate::assembler::Recording;
 use foldhash::HashSet;
+use tlog_store::assembler::Recording;
 
 /// Who started the recorded program.
 pub struct Membership {

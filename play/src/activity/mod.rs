@@ -12,13 +12,13 @@ pub use crate::args::AuditArgs;
 pub use audit::{AuditLog, Wanted};
 pub use event::Event;
 
-use crate::assembler::Recording;
-use crate::monitor::Monitor;
-use crate::source::names_host;
 use anyhow::{Context, Result, ensure};
 use join::{Join, Take};
 use std::collections::HashMap;
 use tlog_shared::message::NO_SESSION;
+use tlog_store::assembler::Recording;
+use tlog_store::filter::names_host;
+use tlog_store::monitor::Monitor;
 
 /// The recording's start, or why no audit record can be matched to it.
 pub fn start_of(recording: &Recording, log: &AuditLog) -> Result<u64> {

@@ -6,10 +6,11 @@ use crate::args::{AuditArgs, FilterArgs, SourceArgs};
 use crate::destination::Destination;
 use crate::output::{say, uses_color};
 use crate::reporter::{Outcome, Reporter};
-use crate::source::{Filter, OneReading};
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;
+use tlog_store::filter::Filter;
+use tlog_store::source::OneReading;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,12 +1,9 @@
 //! `tlog list`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::assembler::{Recording, Status};
 use crate::list::list;
 use crate::output::{stdout, uses_color};
 use crate::reporter::{Outcome, Reporter};
-use crate::source::is_look_alike;
-use crate::time;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;
@@ -14,6 +11,9 @@ use std::io::Write;
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
+use tlog_store::assembler::{Recording, Status};
+use tlog_store::sender::is_look_alike;
+use tlog_store::time;
 use unicode_width::UnicodeWidthStr;
 
 /// Longer commands are whole in `--json` only.

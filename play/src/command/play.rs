@@ -4,10 +4,10 @@ use crate::args::{FilterArgs, SourceArgs};
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
 use crate::settings::PLAYER_KEYS;
-use crate::source::Filter;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 use tlog_shared::config::Config;
+use tlog_store::filter::Filter;
 
 #[derive(clap::Args)]
 pub struct Args {

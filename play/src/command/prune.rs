@@ -1,9 +1,7 @@
 //! `tlog prune`.
 
 use crate::output::{say, stdout, warn};
-use crate::reader::walk::{Found, walk};
 use crate::reporter::{Outcome, Reporter};
-use crate::time::parse_age;
 use anyhow::{Context, Result, bail, ensure};
 use nix::fcntl::{Flock, FlockArg};
 use std::fs::{self, File};
@@ -12,6 +10,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use tlog_shared::summary::{CURRENT_LINK, Summary, is_segment, stored_size};
 use tlog_shared::text::printable;
+use tlog_store::reader::walk::{Found, walk};
+use tlog_store::time::parse_age;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,19 +1,20 @@
 //! `tlog search`.
 
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
-use crate::assembler::Recording;
-use crate::monitor::Monitor;
 use crate::output::{Stdout, say, stdout, uses_color};
 use crate::reporter::{Outcome, Reporter};
 use crate::search::{FoundLine, Query, SearchResult, Subject, Take, search, search_activity};
-use crate::source::{Filter, Found, Source};
-use crate::time;
 use anyhow::{Result, anyhow};
 use regex::Regex;
 use std::io::{BufWriter, Write};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
+use tlog_store::assembler::Recording;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::Monitor;
+use tlog_store::source::{Found, Source};
+use tlog_store::time;
 
 #[derive(clap::Args)]
 pub struct Args {

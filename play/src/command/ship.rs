@@ -1,13 +1,13 @@
 //! `tlog ship`.
 
 use crate::args::SourceArgs;
-use crate::elastic::Client;
+use tlog_store::reader::elasticsearch::Client;
 
 use crate::reporter::{Outcome, Reporter};
-use crate::source::Extent;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;
+use tlog_store::source::Extent;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,17 +1,19 @@
 //! `tlog tail`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::assembler::Step;
-use crate::monitor::Flow;
 use crate::output::stdout;
 use crate::reporter::{Outcome, Reporter};
-use crate::source::{Extent, Filter, look_alike_warning};
 use anyhow::Result;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::io::Write;
 use std::os::fd::AsFd;
 use tlog_shared::Message;
 use tlog_shared::config::Config;
+use tlog_store::assembler::Step;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::Flow;
+use tlog_store::sender::look_alike_warning;
+use tlog_store::source::Extent;
 
 #[derive(clap::Args)]
 #[command(after_help = "What is there already comes first; --since now leaves that out.")]

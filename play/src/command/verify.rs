@@ -1,11 +1,9 @@
 //! `tlog verify`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::assembler::Recording;
 use crate::output::{has_lost_reader, say, stdout};
 use crate::reporter::{Outcome, Reporter};
 use crate::verdicts::verify;
-use crate::verify::{Keys, Verdict};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -13,6 +11,8 @@ use std::path::PathBuf;
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
+use tlog_store::assembler::Recording;
+use tlog_store::verify::{Keys, Verdict};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -78,7 +78,7 @@ fn as_json(recording: &Recording, verdict: &Verdict) -> Value {
         Verdict::Complete => ("complete", json!({})),
         Verdict::Unfinished { id, pos } => (
             "unfinished",
-            json!({"sound_to": id, "sound_to_position": crate::time::position(*pos)}),
+            json!({"sound_to": id, "sound_to_position": tlog_store::time::position(*pos)}),
         ),
         Verdict::Bad { id, reason } => ("failed", json!({"first_bad": id, "reason": reason})),
     };

@@ -2,14 +2,14 @@
 
 use super::recorder::{PROGRAM, is_recorder};
 use super::{Findings, Level};
-use crate::source::configured::session_config;
-use crate::source::user_name;
 use nix::sys::statvfs::{FsFlags, statvfs};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use tlog_shared::config::recorder::{SESSION_FILE, session_defaults, unknown_placeholders};
 use tlog_shared::config::{Config, drop_ins};
 use tlog_shared::seal::SecretKey;
+use tlog_store::sender::user_name;
+use tlog_store::source::configured::session_config;
 
 pub const PROTECT: &str =
     "install -Dm644 -t /etc/tlog/tlog-rec-session.conf.d /usr/share/tlog/10-protect.conf";

@@ -1,14 +1,15 @@
 //! Whether the `tlog-ship` service keeps up.
 
 use super::{Findings, Level, ask, matching_files};
-use crate::monitor::{Flow, Monitor};
-use crate::reader::Item;
-use crate::reader::walk::{Found, walk};
 use crate::ship::Position;
-use crate::source::{Extent, Filter, Part, Source, configured};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
+use tlog_store::entry::Item;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::reader::walk::{Found, walk};
+use tlog_store::source::{Extent, Part, Source, configured};
 
 const SETTINGS: &str = "/etc/tlog/ship.env";
 const STATE: &str = "/var/lib/tlog-ship";
@@ -47,7 +48,7 @@ pub fn examine(findings: &mut Findings) {
             }
             Ok(None) => return findings.ok("all that has been recorded has been shipped"),
             Ok(Some(time)) if start.elapsed() >= PATIENCE => {
-                let since = crate::time::wall_clock(Some(millis(time)));
+                let since = tlog_store::time::wall_clock(Some(millis(time)));
                 return findings.add(Level::Warn, format!("tlog-ship is behind: what was recorded from {since} on is only on this host"), remedy);
             }
             Ok(Some(_)) => std::thread::sleep(Duration::from_millis(500)),

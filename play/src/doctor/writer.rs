@@ -1,11 +1,12 @@
 //! Makes a real recording, and looks for it where it should have gone.
 
 use super::{Findings, Level};
-use crate::monitor::{Flow, Monitor};
-use crate::source::{Filter, Part, Source, configured};
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::source::{Part, Source, configured};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 

@@ -1,13 +1,13 @@
 //! asciicast v2 and v3. They hold only text, so an invalid byte becomes U+FFFD.
 
 use super::{Clip, Export};
-use crate::assembler::Recording;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::encoder::unfinished_length;
 use tlog_shared::json::json_line;
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Screen, Stamp};
 

@@ -2,12 +2,12 @@
 
 use super::{Export, Options, login_note, times};
 use crate::activity::event::{Action, Event};
-use crate::assembler::Recording;
-use crate::reader::Entry;
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::io::Write;
 use tlog_shared::text::printable;
+use tlog_store::assembler::Recording;
+use tlog_store::entry::Entry;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::lines::commands::Commands;
 use tlog_terminal::screen::{Screen, Stamp};

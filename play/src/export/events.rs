@@ -1,12 +1,12 @@
 //! One JSON object for each event, with its bytes in base64.
 
 use super::{Clip, Export};
-use crate::assembler::Recording;
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::json::json_line;
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::Stamp;
 
@@ -43,7 +43,7 @@ impl Events {
             Cue::Gap(what) => ("gap", BASE64_STANDARD.encode(what)),
             Cue::BareNewlines => return Ok(()),
         };
-        let timestamp = self.start.and_then(|start| crate::time::rfc3339(start + pos));
+        let timestamp = self.start.and_then(|start| tlog_store::time::rfc3339(start + pos));
         Ok(json_line(out, &Json { time: pos as f64 / 1000.0, timestamp, kind, data })?)
     }
 }

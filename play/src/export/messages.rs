@@ -1,10 +1,10 @@
 //! The messages themselves. A clip is the whole messages that touch it.
 
 use super::{Clip, Export};
-use crate::assembler::Recording;
-use crate::reader::Entry;
 use anyhow::Result;
 use std::io::Write;
+use tlog_store::assembler::Recording;
+use tlog_store::entry::Entry;
 
 pub struct Messages {
     clip: Clip,

@@ -13,12 +13,12 @@ mod writing;
 pub use writing::{Bound, Request, export};
 
 use crate::activity::Event;
-use crate::assembler::Recording;
-use crate::reader::Entry;
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::path::Path;
 use tlog_shared::choice::Choice;
+use tlog_store::assembler::Recording;
+use tlog_store::entry::Entry;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::Stamp;
 
@@ -125,8 +125,8 @@ impl Format {
 fn times(start: Option<u64>, pos: u64) -> String {
     format!(
         "{}  {}  ",
-        crate::time::wall_clock(start.map(|start| start + pos)),
-        crate::time::position(pos)
+        tlog_store::time::wall_clock(start.map(|start| start + pos)),
+        tlog_store::time::position(pos)
     )
 }
 

@@ -1,9 +1,9 @@
 //! The output bytes, exactly; but onto a terminal, only what draws.
 
 use super::{Export, Options};
-use crate::assembler::Recording;
 use anyhow::Result;
 use std::io::Write;
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::sanitizer::Sanitizer;
 use tlog_terminal::screen::Stamp;

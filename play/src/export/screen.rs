@@ -1,9 +1,9 @@
 //! The screen as it stands at the clip's end.
 
 use super::Export;
-use crate::assembler::Recording;
 use anyhow::Result;
 use std::io::Write;
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Screen, Stamp};
 

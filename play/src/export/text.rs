@@ -1,10 +1,10 @@
 //! A transcript: each line in its final form.
 
 use super::{Export, Options, login_note, times};
-use crate::assembler::Recording;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 

@@ -2,13 +2,14 @@
 
 use super::{Clip, Export, Format, Options};
 use crate::activity::{AuditLog, scan, start_of};
-use crate::assembler::{Recording, Step};
-use crate::monitor::{Flow, Monitor};
-use crate::source::{Filter, Found, OneReading, Source};
-use crate::time::{self, END};
 use crate::timeline::Cues;
 use anyhow::{Context, Result, ensure};
 use std::io::Write;
+use tlog_store::assembler::{Recording, Step};
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::source::{Found, OneReading, Source};
+use tlog_store::time::{self, END};
 use tlog_terminal::cue::Cue;
 
 /// One end of a clip.

@@ -1,6 +1,5 @@
 //! tlog-play's keys and signals, for inline play.
 
-use crate::time::{END, parse_position};
 use anyhow::Result;
 use nix::sys::termios::{
     LocalFlags, OutputFlags, SetArg, SpecialCharacterIndices, Termios, tcgetattr, tcsetattr,
@@ -9,6 +8,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use std::io::Read;
 use std::os::fd::AsFd;
 use std::sync::mpsc::Sender;
+use tlog_store::time::{END, parse_position};
 
 pub enum Control {
     TogglePause,

@@ -6,14 +6,10 @@ mod pace;
 pub use tlog_terminal::sanitizer::Sanitizer;
 
 use crate::access::AccessLine;
-use crate::assembler::{Kind, Step};
-use crate::monitor::Flow;
 use crate::output::{Stdout, stdout};
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
-use crate::source::{Filter, OneReading, Source};
 use crate::timeline::Cues;
-use crate::verify::{Check, Verdict};
 use anyhow::{Result, bail, ensure};
 use keyboard::{Control, Modes};
 use pace::Pace;
@@ -21,6 +17,11 @@ use signal_hook::consts::{SIGINT, SIGQUIT, SIGTSTP};
 use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
+use tlog_store::assembler::{Kind, Step};
+use tlog_store::filter::Filter;
+use tlog_store::monitor::Flow;
+use tlog_store::source::{OneReading, Source};
+use tlog_store::verify::{Check, Verdict};
 use tlog_terminal::cue::Cue;
 
 pub(crate) fn play(

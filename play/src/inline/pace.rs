@@ -2,8 +2,8 @@
 
 use super::keyboard::Control;
 use crate::playback::{Playback, faster, slower};
-use crate::time::END;
 use std::time::{Duration, Instant};
+use tlog_store::time::END;
 
 pub struct Pace {
     speed: f64,

@@ -5,8 +5,6 @@ use super::tape::{Phase, Tape};
 use super::worker::Worker;
 use crate::activity::format::indented;
 use crate::activity::{AuditLog, scan};
-use crate::monitor::{Flow, Monitor};
-use crate::time;
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::style::{Style, Stylize};
@@ -15,6 +13,8 @@ use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, OnceLock};
 use tlog_shared::text::printable;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::time;
 
 const MAX_EVENTS: usize = 100_000;
 

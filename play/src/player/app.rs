@@ -6,15 +6,15 @@ use super::finder::Finder;
 use super::tape::{Phase, Target};
 use super::transport::Transport;
 use crate::activity::AuditLog;
-use crate::monitor::Monitor;
 use crate::playback::{faster, slower};
-use crate::time::{END, parse_position};
 use anyhow::Result;
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Rect;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
+use tlog_store::monitor::Monitor;
+use tlog_store::time::{END, parse_position};
 use tlog_terminal::screen::{Row, Stamp};
 
 const SKIP: i64 = 5_000;

@@ -174,10 +174,10 @@ impl Watcher for History {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::assembler::Assembler;
     use crate::player::indexer::Indexer;
-    use crate::reader::files::Stream;
     use tlog_shared::{Encoder, Identity, Size};
+    use tlog_store::assembler::Assembler;
+    use tlog_store::reader::files::Stream;
     use tlog_terminal::screen::Screen;
 
     const PIECES: &[&str] = &[

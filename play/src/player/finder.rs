@@ -5,12 +5,12 @@ use super::deck::Deck;
 use super::histogram::Histogram;
 use super::tape::{Phase, Tape, Target};
 use super::worker::{Link, Worker};
-use crate::monitor::Flow;
 use anyhow::Result;
 use regex::Regex;
 use std::collections::BTreeSet;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use tlog_store::monitor::Flow;
 use tlog_terminal::lines::hits::{Hit, Hits, pattern};
 use tlog_terminal::screen::{Line, Stamp, Watcher};
 

@@ -2,10 +2,10 @@
 
 use super::block::{Block, Frame};
 use super::tape::{Phase, Tape};
-use crate::assembler::{Kind, Recording, Step};
 use crate::timeline::Cues;
-use crate::verify::{Check, Keys};
 use anyhow::Result;
+use tlog_store::assembler::{Kind, Recording, Step};
+use tlog_store::verify::{Check, Keys};
 use tlog_terminal::cue::Cue;
 use tlog_terminal::lines::commands::Commands;
 use tlog_terminal::screen::Stamp;

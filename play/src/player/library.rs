@@ -4,16 +4,17 @@ use super::console::Event;
 use super::indexer::Indexer;
 use super::tape::{Phase, Tape};
 use super::worker::Worker;
-use crate::assembler::{Recording, Step};
-use crate::monitor::{Flow, Monitor};
 use crate::output::warn;
 use crate::playback::Playback;
-use crate::source::{Extent, Filter, Source};
 use crate::timeline::Cues;
 use anyhow::{Result, anyhow};
 use std::collections::BTreeMap;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use tlog_store::assembler::{Recording, Step};
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::source::{Extent, Source};
 use tlog_terminal::screen::Screen;
 
 /// The preview is the screen after this much output.

@@ -17,10 +17,8 @@ mod transport;
 mod view;
 mod worker;
 
-use crate::assembler::Recording;
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
-use crate::source::{Filter, Source, choose};
 use anyhow::{Result, bail};
 use app::App;
 use console::{Console, Event};
@@ -29,6 +27,9 @@ use picker::Picker;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 use tape::Phase;
+use tlog_store::assembler::Recording;
+use tlog_store::filter::Filter;
+use tlog_store::source::{Source, choose};
 use transport::Transport;
 
 /// How long the first frame waits to learn whether the source holds more than one recording.

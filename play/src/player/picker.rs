@@ -5,9 +5,6 @@ use super::console::{Console, Event};
 use super::grid;
 use super::library::Library;
 use super::worker::Worker;
-use crate::assembler::{Key, Recording};
-use crate::source::is_look_alike;
-use crate::time;
 use anyhow::Result;
 use crossterm::event::{KeyCode, MouseEventKind};
 use ratatui::Frame;
@@ -17,6 +14,9 @@ use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Row, Table, TableState};
 use std::sync::{Arc, OnceLock};
 use tlog_shared::text::printable;
+use tlog_store::assembler::{Key, Recording};
+use tlog_store::sender::is_look_alike;
+use tlog_store::time;
 use tlog_terminal::screen::Screen;
 
 #[derive(Default)]

@@ -3,11 +3,11 @@
 use super::app::App;
 use super::histogram::column_of;
 use super::tape::{Contents, Phase};
-use crate::time::{self, END};
-use crate::verify::Verdict;
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use tlog_shared::text::printable;
+use tlog_store::time::{self, END};
+use tlog_store::verify::Verdict;
 
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
 /// A gap is described for this many milliseconds after it.
@@ -85,7 +85,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
             message(app, &contents)
                 .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text).bold() }),
         ),
-        (5, crate::source::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
+        (5, tlog_store::sender::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
         (
             5,
             seal_state(&contents)

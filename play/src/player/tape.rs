@@ -4,15 +4,15 @@
 
 use super::block::Block;
 use super::histogram::Histogram;
-use crate::assembler::Recording;
-use crate::monitor::Progress;
-use crate::verify::Verdict;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use tlog_store::assembler::Recording;
+use tlog_store::monitor::Progress;
+use tlog_store::verify::Verdict;
 use tlog_terminal::screen::Stamp;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -99,7 +99,7 @@ impl Tape {
     pub fn new(source_size: u64) -> Result<Tape> {
         let open = Block::new(Stamp::default(), &Default::default())?;
         Ok(Tape {
-            file: crate::scratch::file()?,
+            file: tlog_store::scratch::file()?,
             contents: Mutex::new(Contents { open, ..Contents::default() }),
             source_size,
             read: AtomicU64::new(0),
@@ -127,7 +127,9 @@ impl Tape {
             .stored
             .last()
             .map_or(0, |last| last.file_offset + last.file_length as u64);
-        self.file.write_all_at(&compressed, file_offset).context(crate::scratch::CANNOT_WRITE)?;
+        self.file
+            .write_all_at(&compressed, file_offset)
+            .context(tlog_store::scratch::CANNOT_WRITE)?;
         let (start, keyframe_length, length) = (full.start, full.keyframe_length, full.bytes.len());
         let mut contents = self.contents();
         contents.stored.push(Stored {

@@ -3,10 +3,10 @@
 use super::deck::Deck;
 use super::tape::{Phase, Tape, Target};
 use crate::playback::Playback;
-use crate::time::END;
 use anyhow::Result;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use tlog_store::time::END;
 use tlog_terminal::screen::Stamp;
 
 const FRAME: Duration = Duration::from_millis(16);

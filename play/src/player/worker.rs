@@ -1,9 +1,9 @@
 //! Work in the background, which tells the player of its progress and stops when it is dropped.
 
 use super::console::Event;
-use crate::monitor::{Flow, StopSwitch};
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
+use tlog_store::monitor::{Flow, StopSwitch};
 
 /// Steady progress redraws the screen this often.
 const NEWS_INTERVAL: Duration = Duration::from_millis(100);

@@ -3,11 +3,11 @@
 use super::{FoundLine, SearchResult, Take};
 use crate::activity::event::Action;
 use crate::activity::{AuditLog, scan, start_of};
-use crate::assembler::Recording;
-use crate::monitor::Monitor;
 use anyhow::Result;
 use regex::Regex;
 use std::sync::Arc;
+use tlog_store::assembler::Recording;
+use tlog_store::monitor::Monitor;
 
 pub fn search_activity(
     log: &AuditLog,

@@ -7,13 +7,15 @@ mod worker;
 
 pub use activity::search_activity;
 
-use crate::assembler::{Recording, Step};
-use crate::monitor::{Flow, Monitor};
-use crate::source::{Extent, Filter, Found, Source, look_alike_warning};
 use anyhow::{Result, anyhow};
 use regex::Regex;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
+use tlog_store::assembler::{Recording, Step};
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::sender::look_alike_warning;
+use tlog_store::source::{Extent, Found, Source};
 use worker::{Job, Worker};
 
 /// Messages go to a worker in batches of about this many bytes.

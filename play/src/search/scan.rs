@@ -1,13 +1,13 @@
 //! The search of one recording.
 
 use super::{FoundLine, Query, SearchResult, Subject};
-use crate::assembler::Recording;
 use crate::timeline::Cues;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::Arc;
 use tlog_shared::Message;
+use tlog_store::assembler::Recording;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::lines::hits::{Hit, Hits};
 use tlog_terminal::lines::typed::TypedLines;

@@ -2,7 +2,6 @@
 
 use super::scan::{Findings, Scan};
 use super::{Query, SearchResult};
-use crate::assembler::Recording;
 use anyhow::{Context, Result};
 use foldhash::HashMap;
 use std::collections::VecDeque;
@@ -11,6 +10,7 @@ use std::io::{Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use tlog_shared::Message;
+use tlog_store::assembler::Recording;
 
 /// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
 /// waited longest are packed away in a temporary file.
@@ -99,10 +99,10 @@ impl Worker {
         let packed = zstd::bulk::compress(&postcard::to_stdvec(scan)?, 1)?;
         let mut store = &*match self.store.take() {
             Some(store) => self.store.insert(store),
-            None => self.store.insert(crate::scratch::file()?),
+            None => self.store.insert(tlog_store::scratch::file()?),
         };
         self.packed.insert(index, (store.stream_position()?, packed.len()));
-        store.write_all(&packed).context(crate::scratch::CANNOT_WRITE)
+        store.write_all(&packed).context(tlog_store::scratch::CANNOT_WRITE)
     }
 
     fn take(&mut self, index: usize) -> Result<Box<Scan>> {

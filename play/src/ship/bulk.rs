@@ -1,10 +1,10 @@
 //! Sends documents in bulk, and looks at what became of each.
 
-use crate::elastic::{Client, Refusal, document, is_passing, reason};
 use crate::output::warn;
-use crate::reader::{Entry, Place};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
+use tlog_store::entry::{Entry, Place};
+use tlog_store::reader::elasticsearch::{Client, Refusal, document, is_passing, reason};
 
 const TEMPLATE: &str = include_str!("../../../schema/index-template.json");
 const BATCH_BYTES: usize = 2 << 20;

@@ -6,18 +6,19 @@
 mod bulk;
 mod position;
 
-use crate::assembler::{Kind, Problem};
-use crate::elastic::{Client, Refusal, document};
-use crate::monitor::{Flow, Monitor};
 use crate::output::say;
-use crate::reader::Item;
-use crate::source::{Extent, Filter, Part, Source};
 use anyhow::{Result, ensure};
 use bulk::{Bulk, Counts};
 pub use position::Position;
 use position::Tracker;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+use tlog_store::assembler::{Kind, Problem};
+use tlog_store::entry::Item;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::reader::elasticsearch::{Client, Refusal, document};
+use tlog_store::source::{Extent, Part, Source};
 
 const SHORTEST_PASS: Duration = Duration::from_secs(3);
 

@@ -2,13 +2,13 @@
 
 use crate::destination::Destination;
 use crate::output::warn;
-use crate::reader::{Entry, SourceName};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tlog_shared::hash::stable_hash;
+use tlog_store::entry::{Entry, SourceName};
 
 const MAX_FILE_MIB: u64 = 256;
 

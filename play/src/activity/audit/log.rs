@@ -3,17 +3,17 @@
 use super::Call;
 use super::grouping::Grouping;
 use super::record::{Kind, Record, number};
-use crate::format::journal_export::{Part, next_part};
-use crate::monitor::Monitor;
-use crate::reader::compression::{Compression, Unpacked};
-use crate::reader::files::open_named;
-use crate::reader::journal::Journal;
-use crate::reader::walk::{Found, walk};
-use crate::source::configured::files_for;
 use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use tlog_shared::text::Transcoder;
+use tlog_store::arrival::compression::{Compression, Unpacked};
+use tlog_store::arrival::journal_export::{Part, next_part};
+use tlog_store::monitor::Monitor;
+use tlog_store::reader::files::open_named;
+use tlog_store::reader::journal::Journal;
+use tlog_store::reader::walk::{Found, walk};
+use tlog_store::source::configured::files_for;
 
 const USUAL_FILE: &str = "/var/log/audit/audit.log";
 /// The kernel's records are under 9 KiB, and enrichment adds little.
@@ -88,7 +88,7 @@ impl AuditLog {
     }
 
     pub fn includes(&self, file: &std::fs::Metadata) -> bool {
-        crate::reader::files::includes(&self.files, file)
+        tlog_store::reader::files::includes(&self.files, file)
     }
 
     pub fn size(&self) -> u64 {

@@ -28,7 +28,7 @@ impl EventWriter for Cluefs {
         }
         let (process, is_folder) = (&event.process, file.is_folder() || kind == "readdir");
         // Audit gives one time for a call, so the duration is zero.
-        let time = crate::time::timestamp(event.time).map(|time| format!("{time:.9}"));
+        let time = tlog_store::time::timestamp(event.time).map(|time| format!("{time:.9}"));
         if self.is_csv {
             let head = json!([
                 time,

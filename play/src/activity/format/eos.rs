@@ -2,11 +2,11 @@
 
 use super::EventWriter;
 use crate::activity::event::{self, Action, Event, File};
-use crate::assembler::Recording;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
 use tlog_shared::json::json_line;
+use tlog_store::assembler::Recording;
 
 pub struct Eos(pub Recording);
 

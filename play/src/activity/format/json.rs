@@ -2,12 +2,12 @@
 
 use super::EventWriter;
 use crate::activity::event::{Action, Address, Event, Socket};
-use crate::assembler::Recording;
-use crate::time;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
 use tlog_shared::json::json_line;
+use tlog_store::assembler::Recording;
+use tlog_store::time;
 
 pub struct Json(pub Recording);
 

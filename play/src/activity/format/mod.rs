@@ -10,11 +10,11 @@ mod tree;
 pub use tree::indented;
 
 use super::Event;
-use crate::assembler::Recording;
 use anyhow::Result;
 use std::io::Write;
 use std::path::Path;
 use tlog_shared::choice::Choice;
+use tlog_store::assembler::Recording;
 
 pub trait EventWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()>;

@@ -3,13 +3,13 @@
 use super::EventWriter;
 use super::avro::{Container, Datum};
 use crate::activity::event::{self, Action, Address, Event, File, Process, Socket};
-use crate::assembler::Recording;
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use tlog_store::assembler::Recording;
 
 const SCHEMA: &str = include_str!("../../../../schema/sysflow.avsc");
 const SCHEMA_VERSION: i64 = 2;

@@ -2,11 +2,11 @@
 
 use super::EventWriter;
 use crate::activity::event::{Action, Event, Process};
-use crate::assembler::Recording;
-use crate::time;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
+use tlog_store::assembler::Recording;
+use tlog_store::time;
 
 const MAX_INDENT: usize = 16;
 

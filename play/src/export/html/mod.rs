@@ -10,12 +10,12 @@ mod style;
 use super::{Clip, Export};
 use crate::activity::Event;
 use crate::activity::format::indented;
-use crate::assembler::Recording;
-use crate::time;
 use anyhow::Result;
 use foldhash::HashMap;
 use serde_json::{Value, json};
 use std::io::Write;
+use tlog_store::assembler::Recording;
+use tlog_store::time;
 use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
 
@@ -157,7 +157,7 @@ impl Export for Html {
             ),
             ("status", Some(recording.status().to_string())),
             ("recording", Some(recording.id.clone())),
-            ("warning", crate::source::look_alike_warning(recording)),
+            ("warning", tlog_store::sender::look_alike_warning(recording)),
         ];
         let facts: Vec<_> = facts
             .iter()

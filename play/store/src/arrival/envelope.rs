@@ -1,0 +1,105 @@
+//! A log entry that carries a message as a string: the journal's, or a log shipper's.
+
+use super::objects::cut_short;
+use crate::entry::{Entry, Item, Place, Sender, Sink};
+use anyhow::Result;
+use tlog_shared::json::{Cursor, JsonError};
+use tlog_shared::{DecodeError, Decoder};
+
+#[derive(Default)]
+pub struct Envelope {
+    text: Vec<u8>,
+    uid: Option<u32>,
+    login_uid: Option<u32>,
+    machine: String,
+    cursor: Option<String>,
+    is_recorders: bool,
+}
+
+impl Envelope {
+    /// Takes one of the entry's fields.
+    pub fn set(&mut self, name: &[u8], value: &[u8]) {
+        let text = || String::from_utf8_lossy(&value[..value.len().min(256)]).into_owned();
+        match name {
+            b"MESSAGE" | b"message" | b"msg" | b"log" if self.text.is_empty() => {
+                self.text = value.into()
+            }
+            b"_UID" => self.uid = text().parse().ok(),
+            b"_AUDIT_LOGINUID" => {
+                self.login_uid = text().parse().ok().filter(|&uid| uid != u32::MAX)
+            }
+            b"_MACHINE_ID" => self.machine = text(),
+            b"__CURSOR" => self.cursor = Some(text()),
+            b"TLOG_ID" => self.is_recorders = true,
+            _ => {}
+        }
+    }
+
+    /// The entry at the start of `bytes` and its length, if it may hold a message.
+    pub fn from_json(bytes: &[u8]) -> Option<(Envelope, usize)> {
+        let mut json = Cursor::new(&bytes[..bytes.len().min(tlog_shared::decoder::MAX_MESSAGE)]);
+        let mut envelope = Envelope::default();
+        let (mut first, mut value) = (true, Vec::new());
+        while let Some(name) = json.member(std::mem::take(&mut first)).ok()? {
+            if tlog_shared::decoder::holds_documents(name) {
+                return None;
+            }
+            value.clear();
+            field_value(&mut json, &mut value).ok()?;
+            envelope.set(name, &value);
+        }
+        // Nothing else in a journal entry is looked into: its sender chose it.
+        (envelope.cursor.is_some() || envelope.text.contains(&b'{'))
+            .then(|| (envelope, json.offset()))
+    }
+
+    pub fn open(self, decoder: &mut Decoder, place: Place, sink: &mut Sink) -> Result<()> {
+        let Some(brace) = memchr::memchr(b'{', &self.text) else {
+            if self.is_recorders && self.text.is_empty() {
+                sink(Item::unreadable(
+                    place,
+                    "its MESSAGE is left out; run journalctl with --all",
+                ))?;
+            }
+            return Ok(());
+        };
+        let text = &self.text[brace..];
+        match decoder.decode(text) {
+            Ok((message, length)) => {
+                let sender = self.uid.map(|uid| Sender { uid, machine: self.machine });
+                sink(Item::Entry(Entry {
+                    message,
+                    raw: text[..length].into(),
+                    place,
+                    sender,
+                    login_uid: self.login_uid,
+                    cursor: self.cursor,
+                }))
+            }
+            Err(DecodeError::Damaged(damage)) => sink(Item::Damaged(place, damage)),
+            Err(DecodeError::Incomplete { is_message: true }) => sink(Item::Damaged(
+                place,
+                cut_short(decoder, text, "the log entry ends in the middle of it"),
+            )),
+            Err(_) => Ok(()),
+        }
+    }
+}
+
+/// journalctl writes a value as a string, or as an array of bytes where it is not plain text.
+fn field_value(json: &mut Cursor, value: &mut Vec<u8>) -> Result<(), JsonError> {
+    match json.peek()? {
+        b'"' => json.string_into(value),
+        b'[' => {
+            let mut first = true;
+            while json.item(std::mem::take(&mut first))? {
+                value.extend(
+                    std::str::from_utf8(json.skip_value()?).ok().and_then(|n| n.parse::<u8>().ok()),
+                );
+            }
+            Ok(())
+        }
+        b'0'..=b'9' => json.scalar().map(|number| value.extend_from_slice(number)),
+        _ => json.skip_value().map(drop),
+    }
+}

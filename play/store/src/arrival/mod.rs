@@ -1,0 +1,139 @@
+//! Recognises by content what a stream of bytes holds, and finds the messages in it.
+
+mod asciicast;
+pub mod compression;
+mod envelope;
+pub mod journal_export;
+mod objects;
+
+use crate::entry::{Place, Sink, SourceName};
+use anyhow::Result;
+use std::sync::Arc;
+use tlog_shared::text::Transcoder;
+
+/// One form of storage.
+trait Format: Send {
+    /// Takes what it can from the start of `bytes`, and gives how much. At the end it takes all.
+    fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize>;
+
+    /// Gives out what it has been collecting.
+    fn pause(&mut self, _sink: &mut Sink) -> Result<()> {
+        Ok(())
+    }
+
+    fn place(&self) -> Place;
+}
+
+/// A form is told by the first line that is no comment, or by this much of it.
+const FIRST_LINE: usize = 64 << 10;
+
+pub struct Scanner {
+    source: Arc<SourceName>,
+    transcoder: Transcoder,
+    format: Option<Box<dyn Format>>,
+    unscanned: Vec<u8>,
+    /// A long, unfinished value is looked at again only when it has doubled, to stay linear.
+    retry_at: usize,
+}
+
+impl Scanner {
+    pub fn new(name: String) -> Scanner {
+        let source = SourceName::new(name, "line");
+        Scanner {
+            source,
+            transcoder: Transcoder::default(),
+            format: None,
+            unscanned: Vec::new(),
+            retry_at: 0,
+        }
+    }
+
+    /// For journalctl's own output, in which entries are counted instead of lines.
+    pub fn for_journal(source: Arc<SourceName>) -> Scanner {
+        let format: Box<dyn Format> =
+            Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
+        Scanner {
+            source,
+            transcoder: Transcoder::of_utf8(),
+            format: Some(format),
+            ..Scanner::new(String::new())
+        }
+    }
+
+    pub fn place(&self) -> Place {
+        self.format.as_ref().map_or_else(|| self.source.at(1), |format| format.place())
+    }
+
+    pub fn feed(&mut self, mut bytes: &[u8], sink: &mut Sink) -> Result<()> {
+        if !self.transcoder.is_utf8() {
+            self.transcoder.feed(bytes, false, &mut self.unscanned);
+            return self.scan_if_grown(sink);
+        }
+        // Finish the line that was left over, then scan the rest where it lies, without a copy.
+        if !self.unscanned.is_empty() {
+            let line_end = memchr::memchr(b'\n', bytes).map_or(bytes.len(), |end| end + 1);
+            self.unscanned.extend_from_slice(&bytes[..line_end]);
+            bytes = &bytes[line_end..];
+            self.scan_if_grown(sink)?;
+        }
+        match &mut self.format {
+            Some(format) if self.unscanned.is_empty() => {
+                let taken = format.scan(bytes, false, sink)?;
+                self.unscanned.extend_from_slice(&bytes[taken..]);
+                self.retry_at = 0;
+                Ok(())
+            }
+            _ => {
+                self.unscanned.extend_from_slice(bytes);
+                self.scan_if_grown(sink)
+            }
+        }
+    }
+
+    /// No more bytes are coming for now: gives every message that is whole.
+    pub fn pause(&mut self, sink: &mut Sink) -> Result<()> {
+        self.scan(false, sink)?;
+        self.unscanned.shrink_to_fit();
+        self.transcoder.shrink_to_fit();
+        self.format.as_mut().map_or(Ok(()), |format| format.pause(sink))
+    }
+
+    pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
+        self.transcoder.feed(&[], true, &mut self.unscanned);
+        self.scan(true, sink)
+    }
+
+    fn scan_if_grown(&mut self, sink: &mut Sink) -> Result<()> {
+        if self.unscanned.len() >= self.retry_at { self.scan(false, sink) } else { Ok(()) }
+    }
+
+    fn scan(&mut self, at_end: bool, sink: &mut Sink) -> Result<()> {
+        if self.format.is_none() {
+            self.format = self.recognise(at_end);
+        }
+        if let Some(format) = &mut self.format {
+            let taken = format.scan(&self.unscanned, at_end, sink)?;
+            self.unscanned.drain(..taken);
+        }
+        self.retry_at =
+            if self.unscanned.len() > FIRST_LINE { self.unscanned.len() * 2 } else { 0 };
+        Ok(())
+    }
+
+    fn recognise(&self, at_end: bool) -> Option<Box<dyn Format>> {
+        let mut start = self.unscanned.trim_ascii_start();
+        while let Some(end) = memchr::memchr(b'\n', start).filter(|_| start[0] == b'#') {
+            start = start[end..].trim_ascii_start();
+        }
+        let is_all = at_end || self.unscanned.len() >= FIRST_LINE;
+        let line = &start[..memchr::memchr(b'\n', start).or(is_all.then_some(start.len()))?];
+        let source = Arc::clone(&self.source);
+        Some(if journal_export::begins(line) {
+            Box::new(journal_export::JournalExport::new(source))
+        } else if asciicast::is_header(line) {
+            Box::new(asciicast::Asciicast::new(source))
+        } else {
+            Box::new(objects::Objects::new(source))
+        })
+    }
+}

@@ -1,0 +1,97 @@
+//! What can be wrong with a recording.
+
+use super::recording::Recording;
+use crate::entry::Place;
+use std::ops::RangeInclusive;
+use tlog_shared::decoder::Damage;
+use tlog_shared::extras::Dropped;
+
+/// Scripts written for tlog look for this.
+const DISORDER: &str = "message ID is out of order";
+
+#[derive(Debug)]
+pub enum Kind {
+    Damaged(Damage),
+    Missing(RangeInclusive<u64>),
+    /// A second, different message with this ID. The first one stands.
+    Conflict(u64),
+    /// This message names another user, terminal or session than the recording's first.
+    ChangedIdentity(u64),
+    /// This message came after it had been given up as missing.
+    Late(u64),
+    AfterEnd(u64),
+    Dropped(Dropped),
+}
+
+#[derive(Debug)]
+pub struct Problem {
+    pub place: Place,
+    pub kind: Kind,
+}
+
+impl Problem {
+    /// As one line: where, which recording, and what.
+    pub fn describe(&self, recording: Option<&Recording>) -> String {
+        let which = recording
+            .map_or(String::new(), |recording| format!("recording {}: ", recording.short_id()));
+        format!("{}: {which}{}", self.place, self.kind)
+    }
+}
+
+impl Kind {
+    /// Without the phrase that is there for tlog's scripts.
+    pub fn brief(&self) -> String {
+        self.to_string().replace(&format!("{DISORDER}: "), "")
+    }
+
+    /// The first message that it concerns.
+    pub fn id(&self) -> Option<u64> {
+        match self {
+            Kind::Damaged(damage) => damage.id,
+            Kind::Missing(ids) => Some(*ids.start()),
+            Kind::Conflict(id)
+            | Kind::ChangedIdentity(id)
+            | Kind::Late(id)
+            | Kind::AfterEnd(id) => Some(*id),
+            Kind::Dropped(_) => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Kind {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Kind::Damaged(Damage { id: Some(id), cause, .. }) => {
+                write!(out, "message {id} is damaged: {cause}")
+            }
+            Kind::Damaged(Damage { cause, .. }) => write!(out, "damaged: {cause}"),
+            Kind::Missing(ids) if ids.start() == ids.end() => {
+                write!(out, "{DISORDER}: message {} is missing", ids.start())
+            }
+            Kind::Missing(ids) => {
+                write!(out, "{DISORDER}: messages {} to {} are missing", ids.start(), ids.end())
+            }
+            Kind::Conflict(id) => {
+                write!(out, "{DISORDER}: a different message also has ID {id}; the first is kept")
+            }
+            Kind::ChangedIdentity(id) => {
+                write!(out, "message {id} names another user, terminal or session")
+            }
+            Kind::Late(id) => {
+                write!(out, "{DISORDER}: message {id} came too late to be put in its place")
+            }
+            Kind::AfterEnd(id) => write!(out, "message {id} comes after the end marker"),
+            Kind::Dropped(Dropped { pos, input, output, cause }) => write!(
+                out,
+                "the recorder dropped {output} bytes of output and {input} of input from {} ({})",
+                crate::time::position(*pos),
+                match cause.as_str() {
+                    "hangup" => "the connection was cut",
+                    "limit" => "rate limit",
+                    "writer" => "the writer was failing",
+                    _ => "cause unknown",
+                }
+            ),
+        }
+    }
+}

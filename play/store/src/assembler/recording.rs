@@ -1,0 +1,122 @@
+//! What is known of one recording.
+
+use crate::entry::{Entry, Sender};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+use tlog_shared::Identity;
+use tlog_shared::message::Version;
+use tlog_shared::summary::Facts;
+
+#[derive(Clone, Debug, Default)]
+pub struct Recording {
+    /// Counts the recordings in the order in which the source shows them.
+    pub index: usize,
+    /// `rec`, or a made-up name where the format had none.
+    pub id: String,
+    pub identity: Arc<Identity>,
+    pub sender: Option<Sender>,
+    /// The sender's login user, as journald saw it.
+    pub login_uid: Option<u32>,
+    /// Milliseconds since the Epoch.
+    pub start: Option<u64>,
+    /// Milliseconds.
+    pub length: u64,
+    /// Bytes of messages; 0 where a server lists the recording and does not know.
+    pub size: u64,
+    pub messages: u64,
+    pub facts: Facts,
+    /// Messages that are absent or damaged.
+    pub missing: u64,
+    /// Messages that contradict another.
+    pub conflicts: u64,
+    /// What `pos` was at the start, in formats that did not begin at zero.
+    pub origin: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Complete,
+    Unfinished,
+    Gaps,
+    Conflict,
+}
+
+/// Names one recording from one reading of a source to the next.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub id: String,
+    pub host: String,
+    pub sender: Option<Sender>,
+}
+
+impl Recording {
+    pub fn key(&self) -> Key {
+        Key { id: self.id.clone(), host: self.identity.host.clone(), sender: self.sender.clone() }
+    }
+
+    pub fn status(&self) -> Status {
+        match self {
+            Recording { conflicts: 1.., .. } => Status::Conflict,
+            Recording { missing: 1.., .. }
+            | Recording { facts: Facts { dropped: 1.., .. }, .. } => Status::Gaps,
+            // Only our recorder gives a process ID, and only ours marks the end.
+            Recording { facts: Facts { pid: Some(_), end: None, .. }, .. } => Status::Unfinished,
+            _ => Status::Complete,
+        }
+    }
+
+    /// tlog and asciicast v2 mark no end. A converted cast is given one, which proves nothing.
+    pub fn has_end_marker(&self) -> bool {
+        self.facts.end.is_some_and(|end| end.status.is_some() || self.facts.pid.is_some())
+    }
+
+    /// The doctor's test of the writer. Anything more in it, and it is a recording like any other.
+    pub fn is_self_test(&self) -> bool {
+        self.facts.is_self_test
+            && self.messages == 1
+            && self.facts.end.is_some()
+            && self.facts.pid.is_none()
+            && self.status() == Status::Complete
+    }
+
+    /// The ID without the boot ID that all of a day's recordings share.
+    pub fn short_id(&self) -> &str {
+        match self.id.split_once('-') {
+            Some((boot, rest)) if boot.len() == 32 && !rest.is_empty() => rest,
+            _ => &self.id,
+        }
+    }
+
+    /// The wall-clock time of a position.
+    pub fn time_at(&self, pos: u64) -> Option<u64> {
+        self.start.map(|start| start + pos)
+    }
+
+    /// Takes in what any message tells, also one that is out of turn.
+    pub(super) fn glance_at(&mut self, entry: &Entry) {
+        let message = &entry.message;
+        self.login_uid = self.login_uid.or(entry.login_uid);
+        // A conversion from a format without dates starts at the Epoch.
+        let start = || message.time?.checked_sub(message.pos).filter(|&start| start > 0);
+        self.start = self.start.or_else(start);
+    }
+
+    /// Takes in the next message.
+    pub(super) fn add(&mut self, entry: &Entry) {
+        let message = &entry.message;
+        if self.messages == 0 && message.version < Version::WITH_ORIGIN {
+            self.origin = message.pos;
+        }
+        self.messages += 1;
+        self.size += entry.raw.len() as u64 + 1;
+        self.length = self.length.max(message.last_pos().saturating_sub(self.origin));
+        self.facts.add(&message.extras);
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.pad(&format!("{self:?}").to_lowercase())
+    }
+}

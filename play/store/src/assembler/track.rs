@@ -1,0 +1,193 @@
+//! One recording's place in its sequence of messages.
+
+use super::problem::{Kind, Problem};
+use super::waiting::{Run, Waiting};
+use super::{Recording, Step, Visit};
+use crate::entry::{Entry, Place};
+use anyhow::Result;
+use std::collections::BTreeMap;
+
+pub struct Track {
+    pub recording: Recording,
+    next_id: u64,
+    /// A fingerprint of each message given out, to tell a repeat from a contradiction.
+    fingerprints: Vec<u32>,
+    /// Where each unbroken stretch of IDs begins: its first ID, and its place in `fingerprints`.
+    stretches: Vec<(u64, usize)>,
+    /// By first ID, and then by arrival.
+    early: BTreeMap<(u64, u64), Run>,
+    arrivals: u64,
+    /// The highest ID seen on a damaged message, which shows a loss at the very end.
+    last_damaged: Option<(u64, Place)>,
+    /// Messages were already waiting at the last lull.
+    has_waited: bool,
+    is_finished: bool,
+}
+
+/// What the tracks share.
+pub struct Context<'a, 'v> {
+    pub waiting: &'a mut Waiting,
+    pub hasher: &'a foldhash::quality::RandomState,
+    pub visit: &'a mut Visit<'v>,
+}
+
+impl Context<'_, '_> {
+    /// Of the values, not their spelling. The hasher's seed is secret, so none can be made to match.
+    fn fingerprint(&self, entry: &Entry) -> u32 {
+        let message = &entry.message;
+        let mut extras = Vec::new();
+        message.extras.push_all(&mut extras);
+        let values = (
+            message.version,
+            &message.identity,
+            message.pos,
+            message.time,
+            message.content(),
+            extras,
+        );
+        std::hash::BuildHasher::hash_one(self.hasher, values) as u32
+    }
+}
+
+impl Track {
+    pub fn new(recording: Recording) -> Track {
+        Track {
+            recording,
+            next_id: 1,
+            fingerprints: Vec::new(),
+            stretches: Vec::new(),
+            early: BTreeMap::new(),
+            arrivals: 0,
+            last_damaged: None,
+            has_waited: false,
+            is_finished: false,
+        }
+    }
+
+    /// Whether a message with this one's ID has been given out, and if so, whether it is the same.
+    pub fn repeats(&self, entry: &Entry, context: &Context) -> Option<bool> {
+        let id = entry.message.id;
+        let stretch = self.stretches.partition_point(|&(first, _)| first <= id).checked_sub(1)?;
+        let (first, start) = self.stretches[stretch];
+        let end = self.stretches.get(stretch + 1).map_or(self.fingerprints.len(), |next| next.1);
+        let known = self.fingerprints[start..end].get(usize::try_from(id - first).ok()?)?;
+        Some(*known == context.fingerprint(entry))
+    }
+
+    pub fn push(&mut self, entry: Entry, context: &mut Context) -> Result<()> {
+        self.recording.glance_at(&entry);
+        let id = entry.message.id;
+        if id <= self.next_id {
+            self.give_out(entry, context)?;
+            return self.release(false, context);
+        }
+        self.arrivals += 1;
+        match self.early.range_mut(..(id, 0)).next_back() {
+            Some((_, run)) if run.last_id + 1 == id => context.waiting.extend_run(run, &entry),
+            _ => context
+                .waiting
+                .begin_run(&entry)
+                .map(|run| _ = self.early.insert((id, self.arrivals), run)),
+        }
+    }
+
+    pub fn note_damage(&mut self, id: u64, place: &Place) {
+        if self.last_damaged.as_ref().is_none_or(|(last, _)| *last < id) {
+            self.last_damaged = Some((id, place.clone()));
+        }
+    }
+
+    /// While following, a gap is accepted once it has lasted from one lull to the next.
+    pub fn lull(&mut self, context: &mut Context) -> Result<()> {
+        self.release(self.has_waited, context)?;
+        self.has_waited = !self.early.is_empty();
+        Ok(())
+    }
+
+    pub fn finish(&mut self, context: &mut Context) -> Result<()> {
+        self.release(true, context)?;
+        if let Some((id, place)) = self.last_damaged.take().filter(|(id, _)| *id >= self.next_id)
+            && self.recording.facts.end.is_none()
+        {
+            self.skip_to(id + 1, &place, context)?;
+        }
+        self.announce_end(context)
+    }
+
+    fn announce_end(&mut self, context: &mut Context) -> Result<()> {
+        match std::mem::replace(&mut self.is_finished, true) {
+            true => Ok(()),
+            false => (context.visit)(Step::Finished(&self.recording)),
+        }
+    }
+
+    /// Gives out the waiting messages whose turn has come; `past_gaps`, all of them.
+    fn release(&mut self, past_gaps: bool, context: &mut Context) -> Result<()> {
+        while let Some(first) =
+            self.early.first_entry().filter(|first| past_gaps || first.key().0 <= self.next_id)
+        {
+            let mut run = Some(first.remove());
+            while let Some(left) = run {
+                let entry;
+                (entry, run) = context.waiting.take(left)?;
+                self.skip_to(entry.message.id, &entry.place, context)?;
+                self.give_out(entry, context)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn skip_to(&mut self, id: u64, place: &Place, context: &mut Context) -> Result<()> {
+        if id <= self.next_id {
+            return Ok(());
+        }
+        let missing = std::mem::replace(&mut self.next_id, id)..=id - 1;
+        self.recording.missing += id - missing.start();
+        self.report(Kind::Missing(missing), place, context)
+    }
+
+    fn give_out(&mut self, entry: Entry, context: &mut Context) -> Result<()> {
+        let (id, place) = (entry.message.id, &entry.place);
+        if id < self.next_id {
+            return match self.repeats(&entry, context) {
+                Some(true) => Ok(()),
+                Some(false) => self.contradicted(Kind::Conflict(id), place, context),
+                None => self.report(Kind::Late(id), place, context),
+            };
+        }
+        if self.recording.messages == 0 {
+            self.recording.identity = entry.message.identity.clone();
+        } else if entry.message.identity != self.recording.identity {
+            self.contradicted(Kind::ChangedIdentity(id), place, context)?;
+        }
+        if std::mem::take(&mut self.is_finished) {
+            self.contradicted(Kind::AfterEnd(id), place, context)?;
+        }
+        let follows =
+            |&(first, start): &(u64, usize)| first + (self.fingerprints.len() - start) as u64 == id;
+        if !self.stretches.last().is_some_and(follows) {
+            self.stretches.push((id, self.fingerprints.len()));
+        }
+        self.fingerprints.push(context.fingerprint(&entry));
+        self.next_id = id + 1;
+        self.recording.add(&entry);
+        for lost in entry.message.extras.dropped() {
+            self.report(Kind::Dropped(lost), place, context)?;
+        }
+        let is_last = entry.message.extras.end().is_some();
+        (context.visit)(Step::Message(&self.recording, entry))?;
+        if is_last { self.announce_end(context) } else { Ok(()) }
+    }
+
+    fn contradicted(&mut self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {
+        self.recording.conflicts += 1;
+        self.report(kind, place, context)
+    }
+
+    fn report(&self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {
+        (context.visit)(Step::Problem(
+            Some(&self.recording),
+            Problem { place: place.clone(), kind },
+        ))
+    }
+}

@@ -1,0 +1,100 @@
+//! A message as a reader finds it, with where it was and who sent it.
+
+use anyhow::Result;
+use std::sync::Arc;
+use tlog_shared::Message;
+use tlog_shared::decoder::Damage;
+use tlog_shared::text::printable;
+
+pub type Sink<'a> = dyn FnMut(Item) -> Result<()> + 'a;
+
+/// Nearly every item is an entry, so a box around it would only add an allocation.
+#[allow(clippy::large_enum_variant)]
+pub enum Item {
+    Entry(Entry),
+    Damaged(Place, Damage),
+    /// While following: there is nothing more for now.
+    CaughtUp,
+}
+
+impl Item {
+    /// Damage that cannot be tied to one message.
+    pub fn unreadable(place: Place, cause: impl Into<String>) -> Item {
+        Item::Damaged(place, Damage { cause: cause.into(), rec: None, id: None, length: None })
+    }
+}
+
+pub struct Entry {
+    pub message: Message,
+    /// The message as it is spelled in the source.
+    pub raw: Vec<u8>,
+    pub place: Place,
+    pub sender: Option<Sender>,
+    /// The sender's login user, as journald saw it.
+    pub login_uid: Option<u32>,
+    /// Where the journal can be read on from.
+    pub cursor: Option<String>,
+}
+
+impl Entry {
+    /// The message on one line that is safe to show, changed in nothing but its spelling.
+    pub fn push_line(&self, out: &mut Vec<u8>) {
+        let is_unsafe =
+            |at: usize| self.raw[at] == 0x7f || matches!(self.raw.get(at + 1), Some(0x80..0xa0));
+        let is_plain = memchr::memchr3(b'\n', b'\r', b'\t', &self.raw).is_none()
+            && !memchr::memchr2_iter(0x7f, 0xc2, &self.raw).any(is_unsafe);
+        if is_plain {
+            out.extend_from_slice(&self.raw);
+        } else {
+            let (mut in_string, mut is_escaped) = (false, false);
+            for character in String::from_utf8_lossy(&self.raw).chars() {
+                match character {
+                    ' ' | '\n' | '\r' | '\t' if !in_string => {}
+                    _ if character.is_control() => {
+                        out.extend(format!("\\u{:04x}", u32::from(character)).bytes())
+                    }
+                    _ => out.extend(character.encode_utf8(&mut [0; 4]).bytes()),
+                }
+                in_string ^= character == '"' && !is_escaped;
+                is_escaped = character == '\\' && !is_escaped;
+            }
+        }
+        out.push(b'\n');
+    }
+}
+
+/// Who sent an entry, as journald saw it. Unlike the message, the sender cannot choose this.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Sender {
+    pub uid: u32,
+    pub machine: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub source: Arc<SourceName>,
+    pub number: u64,
+}
+
+#[derive(Debug)]
+pub struct SourceName {
+    pub name: String,
+    /// What `Place::number` counts: lines, entries or hits.
+    pub unit: &'static str,
+}
+
+impl SourceName {
+    pub fn new(name: impl Into<String>, unit: &'static str) -> Arc<SourceName> {
+        Arc::new(SourceName { name: name.into(), unit })
+    }
+
+    pub fn at(self: &Arc<Self>, number: u64) -> Place {
+        Place { source: Arc::clone(self), number }
+    }
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{}: {} {}", printable(&self.source.name), self.source.unit, self.number)
+    }
+}

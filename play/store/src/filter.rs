@@ -1,0 +1,118 @@
+//! Which recordings are wanted.
+
+use crate::assembler::{Key, Recording};
+use crate::entry::Sender;
+use std::collections::HashSet;
+use tlog_shared::Identity;
+
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    /// An ID, or a part of one.
+    pub rec: Option<String>,
+    pub user: Option<String>,
+    pub login: Option<String>,
+    pub host: Option<String>,
+    pub session: Option<u64>,
+    /// The user ID that sent it to the journal.
+    pub sender: Option<u32>,
+    /// Milliseconds since the Epoch. A recording that overlaps the span matches.
+    pub since: Option<u64>,
+    pub until: Option<u64>,
+    /// Of those that match, only the one that began last.
+    pub last: bool,
+    /// What an earlier reading of the source settled on.
+    pub only: Option<HashSet<Key>>,
+}
+
+impl Filter {
+    pub fn admits_all(&self) -> bool {
+        [&self.rec, &self.user, &self.login, &self.host].iter().all(|name| name.is_none())
+            && [self.session, self.since, self.until].iter().all(Option::is_none)
+            && self.sender.is_none()
+            && self.only.is_none()
+    }
+
+    /// A filter for these recordings and no others.
+    pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
+        let mut filter =
+            Filter { login: None, since: None, until: None, last: false, ..self.clone() };
+        filter.only = Some(recordings.iter().map(Recording::key).collect());
+        if let [recording] = recordings
+            && !recording.identity.rec.is_empty()
+        {
+            filter.rec = Some(recording.id.clone());
+        }
+        filter
+    }
+
+    /// Whether it takes a look at all recordings to tell which ones are meant.
+    pub fn needs_overview(&self) -> bool {
+        self.only.is_none()
+            && (self.rec.is_some()
+                || self.login.is_some()
+                || self.since.is_some()
+                || self.until.is_some()
+                || self.last)
+    }
+
+    /// As far as one message can tell.
+    pub fn admits(&self, identity: &Identity, sender: Option<&Sender>) -> bool {
+        self.admits_rec(&identity.rec)
+            && self.user.as_ref().is_none_or(|user| *user == identity.user)
+            && self.host.as_ref().is_none_or(|name| names_host(name, &identity.host))
+            && self.session.is_none_or(|session| session == identity.session)
+            && self.sender.is_none_or(|uid| sender.is_some_and(|sender| sender.uid == uid))
+    }
+
+    /// A recording without `rec` gets its name later, so it cannot be ruled out here.
+    pub fn admits_rec(&self, rec: &str) -> bool {
+        rec.is_empty() || self.rec.as_ref().is_none_or(|part| rec.contains(part))
+    }
+
+    /// As far as the recording's beginning can tell.
+    pub fn admits_recording(&self, recording: &Recording) -> bool {
+        self.only.as_ref().is_none_or(|only| only.contains(&recording.key()))
+            && self.rec.as_ref().is_none_or(|part| recording.id.contains(part))
+            && (self.login.is_none() || self.login == recording.login_user())
+    }
+
+    pub fn overlaps(&self, start: Option<u64>, length: u64) -> bool {
+        self.since.is_none_or(|since| start.is_some_and(|start| start + length >= since))
+            && self.until.is_none_or(|until| start.is_some_and(|start| start <= until))
+    }
+
+    /// A whole ID, or a whole short one, means that recording, though it be part of another's.
+    pub fn is_whole_id_of(&self, recording: &Recording) -> bool {
+        self.rec.as_deref().is_some_and(|rec| rec == recording.id || rec == recording.short_id())
+    }
+
+    /// The doctor's tests are shown only when they are asked for by their ID.
+    pub fn hides(&self, recording: &Recording) -> bool {
+        recording.is_self_test() && !self.is_whole_id_of(recording)
+    }
+
+    /// The wanted ones of these whole recordings, oldest first.
+    pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
+        recordings.retain(|r| {
+            self.admits_recording(r) && self.overlaps(r.start, r.length) && !self.hides(r)
+        });
+        let is_whole = |recording: &Recording| self.is_whole_id_of(recording);
+        if recordings.iter().any(is_whole) {
+            recordings.retain(is_whole);
+        }
+        recordings.sort_by_key(|recording| (recording.start, recording.index));
+        if self.last {
+            let genuine =
+                recordings.iter().rposition(|recording| !crate::sender::is_look_alike(recording));
+            let last = genuine.or(recordings.len().checked_sub(1));
+            recordings = last.map(|index| recordings.swap_remove(index)).into_iter().collect();
+        }
+        recordings
+    }
+}
+
+/// Whether `name` is `host`, with or without its domain.
+pub fn names_host(name: &str, host: &str) -> bool {
+    let short = host.split('.').next().unwrap_or_default();
+    name.eq_ignore_ascii_case(host) || name.eq_ignore_ascii_case(short)
+}

@@ -1,0 +1,16 @@
+//! Where recordings are, and how they are put together again.
+//!
+//! A `source` has `reader`s, whose bytes `arrival` turns into `entry` items for the `assembler`.
+
+pub mod arrival;
+pub mod assembler;
+pub mod entry;
+pub mod filter;
+mod liveness;
+pub mod monitor;
+pub mod reader;
+pub mod scratch;
+pub mod sender;
+pub mod source;
+pub mod time;
+pub mod verify;

@@ -1,0 +1,41 @@
+//! Whether a recording's recorder still runs, which only its own host can tell.
+
+use crate::assembler::Recording;
+use std::sync::LazyLock;
+
+static THIS_BOOT: LazyLock<String> = LazyLock::new(|| {
+    let id = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    id.trim().replace('-', "")
+});
+
+impl Recording {
+    /// The ID names the boot, and the recorder's process ID and start time.
+    pub fn is_live(&self) -> bool {
+        let Some((boot, first)) = self.id.split_once('-') else { return false };
+        self.facts.end.is_none()
+            && boot == *THIS_BOOT
+            && !crate::sender::is_look_alike(self)
+            && is_running(self.facts.recorder.as_deref().unwrap_or(first)).unwrap_or(false)
+    }
+
+    /// The status as a table gives it.
+    pub fn status_label(&self) -> String {
+        use crate::assembler::Status::{Complete, Unfinished};
+        match self.status() {
+            Complete | Unfinished if self.is_live() => "live".into(),
+            status if self.is_live() => format!("live,{status}"),
+            Complete if !self.has_end_marker() => "complete?".into(),
+            status => status.to_string(),
+        }
+    }
+}
+
+fn is_running(process: &str) -> Option<bool> {
+    let (pid, started) = process.split_once('-')?;
+    let stat = std::fs::read(format!("/proc/{}/stat", u32::from_str_radix(pid, 16).ok()?)).ok()?;
+    // The process's name, in brackets, may hold anything.
+    let after_name = std::str::from_utf8(&stat[memchr::memrchr(b')', &stat)? + 1..]).ok()?;
+    let mut fields = after_name.split_whitespace();
+    let (state, start_time) = (fields.next()?, fields.nth(18)?);
+    Some(state != "Z" && start_time.parse() == u64::from_str_radix(started, 16))
+}

@@ -1,0 +1,66 @@
+//! A message as a document: its own fields, and a few about how it got there.
+
+use crate::entry::{Entry, Item, Place, Sender};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use sha2::{Digest, Sha256};
+use tlog_shared::json::push_string;
+use tlog_shared::{DecodeError, Decoder};
+
+#[derive(Default, serde::Deserialize)]
+struct Shipping {
+    shipped_size: Option<u64>,
+    sender_uid: Option<u32>,
+    sender_machine: Option<String>,
+    sender_login_uid: Option<u32>,
+}
+
+/// Made from all of the message's values: the same message is never stored twice, and no other
+/// message can take its place.
+pub fn id_of(entry: &Entry) -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(&Sha256::digest(entry.message.to_json())[..18])
+}
+
+/// Spelled anew, so that no field that a sender has added can pass for one of ours.
+pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
+    let message = entry.message.to_json();
+    out.extend_from_slice(&message[..message.len() - 1]);
+    out.extend(
+        format!(
+            ",\"timestamp\":\"{:.3}\",\"shipped_size\":{}",
+            jiff::Timestamp::now(),
+            message.len() + 1
+        )
+        .bytes(),
+    );
+    if let Some(Sender { uid, machine }) = &entry.sender {
+        out.extend(format!(",\"sender_uid\":{uid},\"sender_machine\":").bytes());
+        push_string(out, machine.as_bytes());
+    }
+    if let Some(uid) = entry.login_uid {
+        out.extend(format!(",\"sender_login_uid\":{uid}").bytes());
+    }
+    out.push(b'}');
+}
+
+/// None for a document that is no message.
+pub fn read(source: &str, place: Place, decoder: &mut Decoder) -> Option<Item> {
+    match decoder.decode(source.as_bytes()) {
+        Ok((message, _)) => {
+            let Shipping { shipped_size, sender_uid, sender_machine, sender_login_uid } =
+                serde_json::from_str(source).unwrap_or_default();
+            let raw = if shipped_size.is_some() { message.to_json() } else { source.into() };
+            let sender =
+                sender_uid.map(|uid| Sender { uid, machine: sender_machine.unwrap_or_default() });
+            Some(Item::Entry(Entry {
+                message,
+                raw,
+                place,
+                sender,
+                login_uid: sender_login_uid,
+                cursor: None,
+            }))
+        }
+        Err(DecodeError::Damaged(damage)) => Some(Item::Damaged(place, damage)),
+        Err(_) => None,
+    }
+}

@@ -1,0 +1,294 @@
+//! Reads files, folders and standard input, once or as they grow and rotate.
+
+use super::Reader;
+use super::walk::{Found, walk};
+use crate::arrival::Scanner;
+use crate::arrival::compression::{Compression, Unpacked};
+use crate::entry::{Item, Sink, SourceName};
+use crate::monitor::Monitor;
+use anyhow::{Context, Result};
+use nix::poll::{PollFd, PollFlags, poll};
+use std::collections::HashMap;
+use std::fs::{File, Metadata};
+use std::io::{ErrorKind, Read, Seek, SeekFrom};
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const CHUNK: usize = 128 << 10;
+pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// How long a file that has been rotated away is still watched for late writers.
+const AFTERLIFE: Duration = Duration::from_secs(60);
+
+pub struct Files<'a> {
+    pub paths: &'a [PathBuf],
+    /// Copies of those paths that can be read only once.
+    pub saved: &'a [(PathBuf, File)],
+    /// Answers false for a folder that holds nothing wanted.
+    pub enter: &'a (dyn Fn(&Path) -> bool + Sync),
+    pub progress: &'a Monitor,
+}
+
+impl Reader for Files<'_> {
+    fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
+        match follow {
+            true => self.follow(&mut vec![0; CHUNK], sink),
+            false => self.read_within(&mut |folder| (self.enter)(folder), sink),
+        }
+    }
+}
+
+impl Files<'_> {
+    /// Reads to the end, with `enter` deciding on folders in place of the field of that name.
+    pub fn read_within(&self, enter: &mut dyn FnMut(&Path) -> bool, sink: &mut Sink) -> Result<()> {
+        let mut buffer = vec![0; CHUNK];
+        walk(self.paths, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
+            if self.progress.is_stopped() {
+                return Ok(());
+            }
+            let Some((path, mut file)) = self.open(found, sink)? else { return Ok(()) };
+            let mut stream = Stream::new(&path);
+            while stream.read_some(&mut file, &mut buffer, self.progress, sink)? {}
+            stream.finish(sink)
+        })
+    }
+
+    /// A named file must open. One in a folder is only reported, so that it hides no other.
+    fn open(&self, found: Found, sink: &mut Sink) -> Result<Option<(PathBuf, File)>> {
+        let (path, error) = match found {
+            Found::Named(path) => {
+                let file = match self.saved.iter().find(|(name, _)| *name == path) {
+                    // Opened anew, to have an offset of its own.
+                    Some((_, copy)) => File::open(format!("/proc/self/fd/{}", copy.as_raw_fd())),
+                    None => open_named(&path),
+                };
+                let file = file.with_context(|| format!("cannot read {}", path.display()))?;
+                return Ok(Some((path, file)));
+            }
+            Found::InFolder(path) => match File::open(&path) {
+                Ok(file) => return Ok(Some((path, file))),
+                Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+                Err(error) => (path, error),
+            },
+            Found::Unreadable(path, error) if self.paths.contains(&path) => {
+                return Err(error).with_context(|| format!("cannot read {}", path.display()));
+            }
+            Found::Unreadable(path, error) => (path, error),
+        };
+        let place = SourceName::new(path.display().to_string(), "line").at(1);
+        sink(Item::unreadable(place, format!("cannot be read: {error}"))).and(Ok(None))
+    }
+
+    fn follow(&self, buffer: &mut [u8], sink: &mut Sink) -> Result<()> {
+        let mut followed = HashMap::<(u64, u64), Followed>::new();
+        let mut is_first_round = true;
+        loop {
+            let round = Instant::now();
+            let (mut busy, mut has_only_ended_pipes) = (Duration::ZERO, true);
+            // A moved file is read first: it holds what comes before the new one's beginning.
+            for known in followed.values_mut() {
+                if let Some(mut file) = known.kept_open.take() {
+                    known.catch_up(&mut file, buffer, self.progress, sink)?;
+                    known.kept_open = Some(file);
+                }
+            }
+            walk(self.paths, &mut |folder| (self.enter)(folder), &mut |found| -> Result<()> {
+                let is_named = matches!(found, Found::Named(_));
+                let opened = match is_first_round {
+                    true => self.open(found, sink)?,
+                    // Between a rotation's two steps the name is gone; that is no error.
+                    false => self.open(found, &mut |_| Ok(())).unwrap_or(None),
+                };
+                let Some((path, mut file)) = opened else {
+                    has_only_ended_pipes = false;
+                    return Ok(());
+                };
+                let (metadata, started) = (file.metadata()?, Instant::now());
+                if !metadata.is_file() || path == Path::new("-") {
+                    return follow_pipe(&path, file, buffer, self.progress, sink);
+                }
+                has_only_ended_pipes = false;
+                let known = followed
+                    .entry((metadata.dev(), metadata.ino()))
+                    .or_insert_with(|| Followed::new(&path));
+                known.last_found = round;
+                known.catch_up(&mut file, buffer, self.progress, sink)?;
+                known.kept_open = is_named.then_some(file);
+                busy += started.elapsed();
+                Ok(())
+            })?;
+            if has_only_ended_pipes && !self.paths.iter().any(|path| path.is_dir()) {
+                return Ok(());
+            }
+            let lifetime = |known: &Followed| {
+                if known.kept_open.is_some() { AFTERLIFE } else { Duration::from_secs(2) }
+            };
+            followed.retain(|_, known| round - known.last_found < lifetime(known));
+            // A large tree is searched less often, to keep the cost of watching it small.
+            let pause = POLL_INTERVAL
+                .max(round.elapsed().saturating_sub(busy) * 10)
+                .min(Duration::from_secs(5));
+            sink(Item::CaughtUp)?;
+            if self.progress.is_stopped() {
+                return Ok(());
+            }
+            std::thread::sleep(pause);
+            is_first_round = false;
+        }
+    }
+}
+
+/// Whether the file with this device and inode is among those that `paths` lead to.
+pub fn includes(paths: &[PathBuf], file: &Metadata) -> bool {
+    let is_same = |other: Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
+    let search = walk(paths, &mut |_| true, &mut |found| {
+        let metadata = match found {
+            Found::Named(path) if path == Path::new("-") => {
+                open_named(&path).and_then(|input| input.metadata())
+            }
+            Found::Named(path) | Found::InFolder(path) => path.metadata(),
+            Found::Unreadable(_, error) => Err(error),
+        };
+        if metadata.is_ok_and(is_same) { Err(()) } else { Ok(()) }
+    });
+    search.is_err()
+}
+
+pub fn open_named(path: &Path) -> std::io::Result<File> {
+    match path == Path::new("-") {
+        true => std::io::stdin().as_fd().try_clone_to_owned().map(File::from),
+        false => File::open(path),
+    }
+}
+
+fn follow_pipe(
+    path: &Path,
+    mut pipe: File,
+    buffer: &mut [u8],
+    monitor: &Monitor,
+    sink: &mut Sink,
+) -> Result<()> {
+    let mut stream = Stream::new(path);
+    loop {
+        while poll(
+            &mut [PollFd::new(pipe.as_fd(), PollFlags::POLLIN)],
+            POLL_INTERVAL.as_millis() as u16,
+        ) == Ok(0)
+        {
+            stream.pause(sink)?;
+            sink(Item::CaughtUp)?;
+            if monitor.is_stopped() {
+                return Ok(());
+            }
+        }
+        if !stream.read_some(&mut pipe, buffer, monitor, sink)? {
+            return stream.finish(sink);
+        }
+    }
+}
+
+struct Followed {
+    path: PathBuf,
+    stream: Stream,
+    offset: u64,
+    /// The bytes before `offset`. If they change, the file has been truncated or replaced.
+    tail: Vec<u8>,
+    last_found: Instant,
+    kept_open: Option<File>,
+}
+
+impl Followed {
+    fn new(path: &Path) -> Followed {
+        let (stream, last_found) = (Stream::new(path), Instant::now());
+        Followed {
+            path: path.into(),
+            stream,
+            offset: 0,
+            tail: Vec::new(),
+            last_found,
+            kept_open: None,
+        }
+    }
+
+    fn catch_up(
+        &mut self,
+        file: &mut File,
+        buffer: &mut [u8],
+        monitor: &Monitor,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        if tail_before(file, self.offset) != self.tail {
+            self.stream.finish(sink)?;
+            (self.stream, self.offset) = (Stream::new(&self.path), 0);
+        }
+        file.seek(SeekFrom::Start(self.offset))?;
+        while self.stream.read_some(file, buffer, monitor, sink)? {}
+        self.offset = file.stream_position()?;
+        self.tail = tail_before(file, self.offset);
+        self.stream.pause(sink)
+    }
+}
+
+fn tail_before(file: &File, offset: u64) -> Vec<u8> {
+    let mut tail = vec![0; offset.min(256) as usize];
+    let start = offset - tail.len() as u64;
+    file.read_exact_at(&mut tail, start).map_or(Vec::new(), |()| tail)
+}
+
+/// One file's way from bytes to items.
+pub struct Stream {
+    compression: Compression,
+    scanner: Scanner,
+}
+
+impl Stream {
+    pub fn new(path: &Path) -> Stream {
+        let name = if path == Path::new("-") {
+            "standard input".into()
+        } else {
+            path.display().to_string()
+        };
+        Stream { compression: Compression::default(), scanner: Scanner::new(name) }
+    }
+
+    /// False at the end of the file, or when the reading is stopped.
+    fn read_some(
+        &mut self,
+        file: &mut File,
+        buffer: &mut [u8],
+        monitor: &Monitor,
+        sink: &mut Sink,
+    ) -> Result<bool> {
+        let length = match file.read(buffer) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
+            read => read.with_context(|| format!("cannot read {}", self.scanner.place()))?,
+        };
+        monitor.advance(length);
+        self.feed(&buffer[..length], sink).and(Ok(length > 0 && !monitor.is_stopped()))
+    }
+
+    pub fn feed(&mut self, bytes: &[u8], sink: &mut Sink) -> Result<()> {
+        self.compression.feed(bytes, &mut |unpacked| scan(&mut self.scanner, unpacked, sink))
+    }
+
+    fn pause(&mut self, sink: &mut Sink) -> Result<()> {
+        self.compression.rest();
+        self.scanner.pause(sink)
+    }
+
+    pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
+        self.compression.finish(&mut |unpacked| scan(&mut self.scanner, unpacked, sink))?;
+        self.scanner.finish(sink)
+    }
+}
+
+fn scan(scanner: &mut Scanner, unpacked: Unpacked, sink: &mut Sink) -> Result<()> {
+    match unpacked {
+        Unpacked::Data(bytes) => scanner.feed(bytes, sink),
+        Unpacked::Fault(cause) => {
+            scanner.pause(sink)?;
+            sink(Item::unreadable(scanner.place(), cause))
+        }
+    }
+}

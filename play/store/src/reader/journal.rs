@@ -1,0 +1,242 @@
+//! Reads the journal through `journalctl`, which knows every version of its files.
+
+use super::Reader;
+use super::files::POLL_INTERVAL;
+use crate::arrival::Scanner;
+use crate::arrival::journal_export::{Part, next_part};
+use crate::entry::{Item, Sink, SourceName};
+use crate::monitor::Monitor;
+use anyhow::{Context, Result, bail, ensure};
+use nix::poll::{PollFd, PollFlags, poll};
+use std::collections::BTreeSet;
+use std::io::Read;
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+
+/// The ways in which a recorder's entries can be told from the rest, as alternatives.
+const RECORDERS: [&[&str]; 3] = [
+    &["_COMM=tlog-rec", "_COMM=tlog-rec-sessio"],
+    &["_EXE=/usr/bin/tlog-rec", "_EXE=/usr/bin/tlog-rec-session"],
+    &[FIRST_MESSAGES],
+];
+const FIRST_MESSAGES: &str = "TLOG_ID=1";
+const USUAL_NAMES: [&str; 4] = ["tlog", "tlog-rec", "tlog-rec-session", "-tlog-rec-session"];
+/// Any user can add names, so past this many the whole journal is read instead.
+const MAX_NAMES: usize = 256;
+const MAX_ALTERNATIVES: usize = 256;
+
+#[derive(Clone, Debug, Default)]
+pub struct Journal {
+    pub folder: Option<PathBuf>,
+    pub namespace: Option<String>,
+    /// `FIELD=value`, `OR` and `AND`. With none, every recorder's entries are read.
+    pub matches: Vec<String>,
+    /// Seconds since the Epoch.
+    pub since: Option<u64>,
+    pub until: Option<u64>,
+    pub after_cursor: Option<String>,
+    pub monitor: Monitor,
+}
+
+impl Reader for Journal {
+    fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
+        let fields = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
+        let mut scanner = Scanner::for_journal(SourceName::new("the journal", "entry"));
+        self.export(fields, follow, &mut |bytes| match bytes {
+            [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),
+            _ => scanner.feed(bytes, sink),
+        })?;
+        scanner.finish(sink)
+    }
+}
+
+impl Journal {
+    /// Hands over the entries in the export format; while following, no bytes mean a lull.
+    pub fn export(
+        &self,
+        fields: &str,
+        follow: bool,
+        take: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let matches = match self.matches.is_empty() {
+            true => self.recorders()?,
+            false => self.alternatives()?.join(&"+").into_iter().map(str::to_owned).collect(),
+        };
+        if let Some(remark) = self.run(&matches, fields, follow, take)? {
+            self.monitor.warn(remark);
+        }
+        Ok(())
+    }
+
+    /// The matches for every recorder's entries. One that was started through a link has signed them
+    /// with the link's name, which its first message gives away.
+    fn recorders(&self) -> Result<Vec<String>> {
+        let mut names = BTreeSet::from(USUAL_NAMES.map(String::from));
+        let mut unread = Vec::new();
+        let whole = Journal { since: None, after_cursor: None, ..self.clone() };
+        whole.run(&[FIRST_MESSAGES.into()], "SYSLOG_IDENTIFIER", false, &mut |bytes| {
+            unread.extend_from_slice(bytes);
+            let mut at = 0;
+            while let Some((part, length)) = next_part(&unread[at..]) {
+                if let Part::Field(b"SYSLOG_IDENTIFIER", name) = part
+                    && names.len() <= MAX_NAMES
+                {
+                    let name = std::str::from_utf8(name)
+                        .ok()
+                        .filter(|name| name.len() < 2048 && !name.contains('\0'));
+                    names.extend(name.map(str::to_owned));
+                }
+                at = unread.len().min(at + length);
+            }
+            unread.drain(..at);
+            Ok(())
+        })?;
+        if names.len() > MAX_NAMES {
+            return Ok(Vec::new());
+        }
+        let others = RECORDERS.iter().flat_map(|matches| matches.iter().chain(&["+"]));
+        let named = names.iter().map(|name| format!("SYSLOG_IDENTIFIER={name}"));
+        Ok(others.map(|&word| word.to_owned()).chain(named).collect())
+    }
+
+    /// Gives what journalctl had to remark.
+    fn run(
+        &self,
+        matches: &[String],
+        fields: &str,
+        follow: bool,
+        take: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<Option<String>> {
+        let mut command = Command::new("journalctl");
+        command.args([
+            "--output=export",
+            "--all",
+            "--no-pager",
+            &format!("--output-fields={fields}"),
+        ]);
+        command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
+        // Without --merge, --follow keeps to the present boot, and a folder to one host's files.
+        command.arg("--merge");
+        if let Some(folder) = &self.folder {
+            ensure!(folder.is_dir(), "{} is not a folder", folder.display());
+            command.arg("--directory").arg(folder);
+        }
+        command.args(self.namespace.as_ref().map(|name| format!("--namespace={name}")));
+        match &self.after_cursor {
+            Some(cursor) => command.arg(format!("--after-cursor={cursor}")),
+            None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
+        };
+        command.args(self.until.map(|seconds| format!("--until=@{seconds}.999999")));
+        command.arg("--").args(matches);
+        let complaints = tempfile::tempfile()?;
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(complaints.try_clone()?);
+        let mut journalctl = Running(command.spawn().context("cannot run journalctl")?);
+        let mut output = journalctl.0.stdout.take().context("journalctl has no output")?;
+        let (mut buffer, mut has_output) = (vec![0; 256 << 10], false);
+        loop {
+            let interval = POLL_INTERVAL.as_millis() as u16;
+            while follow
+                && !self.monitor.is_stopped()
+                && poll(&mut [PollFd::new(output.as_fd(), PollFlags::POLLIN)], interval) == Ok(0)
+            {
+                take(&[])?;
+            }
+            if self.monitor.is_stopped() {
+                return Ok(None);
+            }
+            match output.read(&mut buffer).context("cannot read from journalctl")? {
+                0 => break,
+                length => take(&buffer[..length])?,
+            }
+            has_output = true;
+        }
+        let succeeded = journalctl.0.wait()?.success();
+        let mut said = vec![0; 2048];
+        let length = std::os::unix::fs::FileExt::read_at(&complaints, &mut said, 0)?;
+        let said = String::from_utf8_lossy(&said[..length])
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ");
+        ensure!(succeeded, "journalctl failed: {said}");
+        // It may be saying that this user is shown only part of the journal.
+        let is_of_note = !said.is_empty() && (!has_output || !said.contains("No journal files"));
+        Ok(is_of_note.then(|| format!("journalctl: {said}")))
+    }
+
+    /// journalctl takes only alternatives of matches, so `AND` is multiplied out.
+    fn alternatives(&self) -> Result<Vec<Vec<&str>>> {
+        let words: Vec<&str> = self.matches.iter().map(String::as_str).collect();
+        let is_operator = |word: &str, operator: &str| word.eq_ignore_ascii_case(operator);
+        let mut product: Vec<Vec<&str>> = vec![Vec::new()];
+        for factor in
+            words.split(|word| is_operator(word, "AND")).filter(|factor| !factor.is_empty())
+        {
+            if let Some(word) =
+                factor.iter().find(|word| !is_operator(word, "OR") && !is_match(word))
+            {
+                bail!("the journal match \"{word}\" is not FIELD=value, OR or AND");
+            }
+            let terms =
+                || factor.split(|word| is_operator(word, "OR")).filter(|term| !term.is_empty());
+            product = product
+                .iter()
+                .flat_map(|left| terms().filter_map(|right| both(left, right)))
+                .collect();
+            ensure!(
+                product.len() <= MAX_ALTERNATIVES,
+                "the journal matches have over 256 alternatives"
+            );
+        }
+        // With no matches at all journalctl would show everything.
+        Ok(if product.is_empty() { vec![vec!["TLOG_ID=none"]] } else { product })
+    }
+}
+
+fn is_match(word: &str) -> bool {
+    let is_name = |name: &str| {
+        name.bytes().all(|b| b.is_ascii_uppercase() || b.is_ascii_digit() || b == b'_')
+    };
+    word.split_once('=').is_some_and(|(name, _)| !name.is_empty() && is_name(name))
+}
+
+/// Within a term, values of one field are alternatives; so a field in both keeps the shared ones.
+fn both<'a>(left: &[&'a str], right: &[&'a str]) -> Option<Vec<&'a str>> {
+    let field = |word: &'a str| word.split('=').next();
+    let has_field = |term: &[&'a str], word| term.iter().any(|&other| field(other) == field(word));
+    let from_left = left.iter().filter(|&word| !has_field(right, word) || right.contains(word));
+    let joined: Vec<_> =
+        from_left.chain(right.iter().filter(|word| !has_field(left, word))).copied().collect();
+    left.iter().all(|word| has_field(&joined, word)).then_some(joined)
+}
+
+/// Ends the process when its reader stops early.
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn expanded(matches: &str) -> Result<String> {
+        let journal = Journal {
+            matches: matches.split(' ').map(String::from).collect(),
+            ..Journal::default()
+        };
+        Ok(journal.alternatives()?.join(&"+").join(" "))
+    }
+
+    #[test]
+    fn and_is_multiplied_out() {
+        assert_eq!(expanded("A=1 OR B=2 AND C=3").unwrap(), "A=1 C=3 + B=2 C=3");
+        assert_eq!(expanded("A=1 A=2 AND A=2 A=3").unwrap(), "A=2");
+        assert_eq!(expanded("A=1 AND A=2").unwrap(), "TLOG_ID=none");
+        assert!(expanded("--vacuum-size=1").is_err() && expanded("/bin/sh").is_err());
+    }
+}

@@ -1,0 +1,14 @@
+//! Where messages come from. A reader yields them as they are stored: any order, any recording.
+
+pub mod elasticsearch;
+pub mod files;
+pub mod journal;
+pub mod walk;
+
+use crate::entry::Sink;
+use anyhow::Result;
+
+pub trait Reader {
+    /// Reads to the end, or with `follow` for as long as `sink` takes items.
+    fn read(&self, follow: bool, sink: &mut Sink) -> Result<()>;
+}

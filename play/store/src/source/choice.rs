@@ -1,0 +1,165 @@
+//! Settles which recordings a filter means, and reads the one that a command needs.
+
+use super::Source;
+use super::reading::{Extent, Visitor};
+use crate::assembler::{Recording, Step};
+use crate::filter::Filter;
+use crate::monitor::{Flow, Monitor};
+use crate::sender::{is_look_alike, look_alike_warning};
+use anyhow::Result;
+
+/// Up to this size a source is read twice, so that an ambiguity is found before any output.
+const CHEAP_TO_REREAD: u64 = 8 << 20;
+
+/// Why a source that could be read gave no answer.
+#[derive(Debug)]
+pub enum Miss {
+    NoMatch,
+    /// There is no filter to blame: these files are not recordings.
+    NoRecordingIn(String),
+    /// One was wanted.
+    Several(Vec<Recording>),
+}
+
+pub type Found<T> = Result<T, Miss>;
+
+#[derive(Clone, Copy)]
+pub struct OneReading {
+    pub extent: Extent,
+    /// False where the visitor takes its time, as a player does.
+    pub shows_progress: bool,
+}
+
+impl OneReading {
+    pub const WHOLE: OneReading = OneReading { extent: Extent::ToEnd, shows_progress: true };
+}
+
+/// Entries that another user sent under a recording's ID do not make the choice ambiguous.
+pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Found<Recording> {
+    let first = recordings.first().ok_or(Miss::NoMatch)?;
+    if recordings.iter().any(|other| !is_namesake(first, other)) {
+        return Err(Miss::Several(recordings));
+    }
+    recordings.sort_by_key(|recording| (is_look_alike(recording), recording.index));
+    for other in &recordings[1..] {
+        monitor.warn(namesake_warning(other));
+    }
+    Ok(recordings.swap_remove(0))
+}
+
+fn is_namesake(one: &Recording, other: &Recording) -> bool {
+    (&one.id, &one.identity.host) == (&other.id, &other.identity.host)
+}
+
+fn namesake_warning(other: &Recording) -> String {
+    let id = other.short_id();
+    match &other.sender {
+        Some(sender) => format!(
+            "{} also sent entries under the ID {id}; they are left out, and --sender {} shows them",
+            sender.describe(),
+            sender.uid
+        ),
+        None => format!(
+            "other messages, from no known sender, also have the ID {id}; they are left out"
+        ),
+    }
+}
+
+impl Source {
+    pub fn nothing_matches(&self, filter: &Filter) -> Miss {
+        let Some(first) = self.paths().next().filter(|_| filter.admits_all()) else {
+            return Miss::NoMatch;
+        };
+        let others = if self.paths().nth(1).is_some() { " or the other files" } else { "" };
+        Miss::NoRecordingIn(format!("{}{others}", first.display()))
+    }
+
+    /// The wanted recordings, found by a reading in which no problem is reported.
+    fn overview(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Vec<Recording>> {
+        self.make_rereadable()?;
+        self.list(filter, monitor, &mut |_| Ok(Flow::Continue))
+    }
+
+    /// A filter that can be applied in one reading.
+    pub fn settle(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Found<Filter>> {
+        if !filter.needs_overview() {
+            return Ok(Ok(filter.clone()));
+        }
+        let recordings = self.overview(filter, monitor)?;
+        if filter.rec.is_some() && recordings.iter().any(|other| other.id != recordings[0].id) {
+            return Ok(Err(Miss::Several(recordings)));
+        }
+        Ok(Ok(filter.narrowed_to(&recordings)))
+    }
+
+    /// A filter that matches exactly one recording.
+    pub fn settle_on_one(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Found<Filter>> {
+        let chosen = choose(self.overview(filter, monitor)?, monitor);
+        Ok(chosen.map(|recording| filter.narrowed_to(&[recording])))
+    }
+
+    pub fn read_one(
+        &mut self,
+        asked: &Filter,
+        reading: OneReading,
+        monitor: &Monitor,
+        visit: &mut Visitor,
+    ) -> Result<Found<Recording>> {
+        let follows = reading.extent == Extent::Follow;
+        let is_worth_a_look =
+            self.is_rereadable() && self.size().is_none_or(|size| size <= CHEAP_TO_REREAD);
+        let needs_a_look = asked.needs_overview() && (!follows || self.is_rereadable());
+        let mut filter = asked.clone();
+        if filter.only.is_none() && (is_worth_a_look || needs_a_look) {
+            match self.settle_on_one(&filter, monitor)? {
+                Ok(settled) => filter = settled,
+                Err(several @ Miss::Several(_)) => return Ok(Err(several)),
+                // It may be about to begin; or else damage, which is reported below, may be the reason.
+                Err(_) => filter.only = (!follows).then(Default::default),
+            }
+        }
+        let monitor =
+            &if reading.shows_progress { monitor.clone() } else { monitor.without_progress() };
+        let mut only = OnlyFirst { first: None, is_ambiguous: false, follows, monitor };
+        let recordings = self.assemble(&filter, reading.extent, monitor, &mut |step| {
+            let is_hidden = step.recording().is_some_and(|recording| filter.hides(recording));
+            if !is_hidden && only.admits(&step) { visit(step) } else { Ok(Flow::Continue) }
+        })?;
+        if only.is_ambiguous {
+            return Ok(Err(Miss::Several(recordings)));
+        }
+        let first = only
+            .first
+            .and_then(|first| recordings.into_iter().find(|other| other.index == first.index));
+        Ok(first.ok_or_else(|| self.nothing_matches(asked)))
+    }
+}
+
+/// Keeps to the first recording that a reading meets.
+struct OnlyFirst<'a> {
+    first: Option<Recording>,
+    is_ambiguous: bool,
+    follows: bool,
+    monitor: &'a Monitor,
+}
+
+impl OnlyFirst<'_> {
+    fn admits(&mut self, step: &Step) -> bool {
+        let Some(recording) = step.recording() else { return !self.is_ambiguous };
+        let first = self.first.get_or_insert_with(|| {
+            if let Some(warning) = look_alike_warning(recording) {
+                self.monitor.warn(warning);
+            }
+            recording.clone()
+        });
+        if first.index == recording.index {
+            return !self.is_ambiguous;
+        }
+        if !is_namesake(first, recording) {
+            self.is_ambiguous |= !self.follows;
+        } else if matches!(step, Step::Message(..)) && recording.messages == 1 {
+            self.monitor.warn(namesake_warning(recording));
+        }
+        false
+    }
+}

@@ -1,0 +1,141 @@
+//! A source of recordings, filtered and assembled.
+
+mod choice;
+pub mod configured;
+mod reading;
+mod summaries;
+
+pub use choice::{Found, Miss, OneReading, choose};
+pub use reading::{Extent, Visitor};
+
+use crate::reader::elasticsearch::Client;
+use crate::reader::files::{includes, open_named};
+use crate::reader::journal::Journal;
+use crate::reader::walk::{self, walk};
+use anyhow::{Context, Result};
+use std::fs::{File, Metadata};
+use std::path::{Path, PathBuf};
+
+pub enum Part {
+    Files(Vec<PathBuf>),
+    /// The configured path of the recorder's fallback file, which is there only after a failure.
+    Fallback(String),
+    Journal(Journal),
+    /// With a query string, if there is one.
+    Elasticsearch(Client, Option<String>),
+}
+
+pub struct Source {
+    pub parts: Vec<Part>,
+    saved: Vec<(PathBuf, File)>,
+}
+
+impl Source {
+    pub fn new(parts: Vec<Part>) -> Source {
+        Source { parts, saved: Vec::new() }
+    }
+
+    /// The same from one run to the next, and from any folder.
+    pub fn describe(&self) -> String {
+        let describe = |part: &Part| match part {
+            Part::Files(_) | Part::Fallback(_) => "files".into(),
+            Part::Journal(Journal { folder, namespace, .. }) => {
+                let folder = folder
+                    .as_ref()
+                    .and_then(|folder| std::path::absolute(folder).ok())
+                    .unwrap_or_default();
+                format!("journal {} {}", folder.display(), namespace.as_deref().unwrap_or_default())
+                    .trim_end()
+                    .into()
+            }
+            Part::Elasticsearch(client, _) => client.url(),
+        };
+        // Rotated files come and go, so only the folder of the first counts.
+        let folder = self.paths().next().and_then(|path| std::path::absolute(path).ok());
+        let folder = folder.map(|path| {
+            if path.is_dir() { path } else { path.with_file_name("") }.display().to_string()
+        });
+        self.parts
+            .iter()
+            .filter(|part| !matches!(part, Part::Fallback(_)))
+            .map(describe)
+            .chain(folder)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.parts
+            .iter()
+            .flat_map(|part| if let Part::Files(paths) = part { &paths[..] } else { &[] })
+    }
+
+    pub fn fallback_files(&self) -> Vec<PathBuf> {
+        let files = |part: &Part| match part {
+            Part::Fallback(pattern) => configured::files_for(pattern),
+            _ => Vec::new(),
+        };
+        self.parts.iter().flat_map(files).collect()
+    }
+
+    fn unsaved_streams(&self) -> impl Iterator<Item = &PathBuf> {
+        let is_stream =
+            |path: &Path| path == "-" || path.metadata().is_ok_and(|m| !m.is_file() && !m.is_dir());
+        self.paths().filter(move |path| {
+            is_stream(path) && !self.saved.iter().any(|(name, _)| name == *path)
+        })
+    }
+
+    pub fn is_rereadable(&self) -> bool {
+        self.unsaved_streams().next().is_none()
+    }
+
+    /// Copies standard input and other pipes to temporary files.
+    pub fn make_rereadable(&mut self) -> Result<()> {
+        while let Some(path) = { self.unsaved_streams().next().cloned() } {
+            let mut copy = crate::scratch::file()?;
+            let copied =
+                open_named(&path).and_then(|mut stream| std::io::copy(&mut stream, &mut copy));
+            copied
+                .with_context(|| format!("cannot copy {} to a temporary file", path.display()))?;
+            self.saved.push((path, copy));
+        }
+        Ok(())
+    }
+
+    pub fn includes(&self, file: &Metadata) -> bool {
+        includes(&self.paths().cloned().chain(self.fallback_files()).collect::<Vec<_>>(), file)
+    }
+
+    /// Where the journal is that is read, if not in its usual place.
+    pub fn journal_folder(&self) -> Option<&Path> {
+        self.parts.iter().find_map(|part| {
+            if let Part::Journal(journal) = part { journal.folder.as_deref() } else { None }
+        })
+    }
+
+    /// The bytes to be read, where it is all files.
+    pub fn size(&self) -> Option<u64> {
+        let mut size = self
+            .saved
+            .iter()
+            .filter_map(|(_, copy)| copy.metadata().ok())
+            .map(|copy| copy.len())
+            .sum();
+        for part in &self.parts {
+            let paths = match part {
+                Part::Files(paths) => paths,
+                Part::Fallback(_) => &self.fallback_files(),
+                _ => return None,
+            };
+            walk(paths, &mut |_| true, &mut |found| {
+                if let walk::Found::Named(path) | walk::Found::InFolder(path) = found {
+                    size += path.metadata().map_or(0, |file| file.len());
+                }
+                Ok::<_, ()>(())
+            })
+            .ok()?;
+        }
+        Some(size)
+    }
+}

@@ -1,0 +1,44 @@
+//! Uses the summaries beside segments, to leave folders unopened.
+
+use crate::assembler::Recording;
+use crate::filter::Filter;
+use std::path::Path;
+use tlog_shared::summary::{Summary, stored_size};
+
+pub enum Folder {
+    Unwanted,
+    /// A finished recording, which its summary describes.
+    Known(Box<Recording>),
+    /// Anything else: only reading it tells.
+    Unknown,
+}
+
+pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
+    let Some(Summary { identity, start, facts, messages, size, stored }) = Summary::read(folder)
+    else {
+        return Folder::Unknown;
+    };
+    let length = facts.end.map(|end| end.pos);
+    let (id, start) = (identity.rec.clone(), Some(start));
+    let recording = Recording {
+        id,
+        identity: identity.into(),
+        start,
+        length: length.unwrap_or(0),
+        facts,
+        messages,
+        size,
+        ..Recording::default()
+    };
+    let is_wanted = filter.admits(&recording.identity, None)
+        && filter.admits_recording(&recording)
+        && filter.overlaps(start, length.unwrap_or(u64::MAX / 2));
+    match stored {
+        _ if !is_wanted => Folder::Unwanted,
+        // Segments that have been lost or cut since show in their size.
+        Some(stored) if stored_size(folder).is_ok_and(|now| now == stored) => {
+            Folder::Known(recording.into())
+        }
+        _ => Folder::Unknown,
+    }
+}
