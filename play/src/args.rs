@@ -1,9 +1,9 @@
 //! The flags that the commands share, and the values that they stand for.
 
-use crate::activity::{AuditLog, Wanted};
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
+use tlog_activity::{AuditLog, Wanted};
 use tlog_shared::choice::Choice;
 use tlog_shared::config::Config;
 use tlog_store::filter::Filter;

@@ -1,7 +1,6 @@
 //! The player and the review commands. `tlog_play` is `tlog-play`; `command` is `tlog`.
 
 mod access;
-pub mod activity;
 mod args;
 pub mod command;
 mod destination;
@@ -28,4 +27,9 @@ pub use tlog_terminal::{lines as text, screen};
 pub mod reader {
     pub use tlog_store::entry::*;
     pub use tlog_store::reader::{Reader, files, journal, walk};
+}
+
+pub mod activity {
+    pub use crate::args::AuditArgs;
+    pub use tlog_activity::{AuditLog, Event, event, export as format, scan, start_of};
 }

@@ -1,13 +1,13 @@
 //! `tlog activity`.
 
-use crate::activity::format::{FORMATS, Format};
-use crate::activity::scan;
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
 use crate::destination::Destination;
 use crate::output::{say, uses_color};
 use crate::reporter::{Outcome, Reporter};
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
+use tlog_activity::export::{FORMATS, Format};
+use tlog_activity::scan;
 use tlog_shared::config::Config;
 use tlog_store::filter::Filter;
 use tlog_store::source::OneReading;

@@ -1,10 +1,10 @@
 //! The command lines, each with its time.
 
 use super::{Export, Options, login_note, times};
-use crate::activity::event::{Action, Event};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::io::Write;
+use tlog_activity::event::{Action, Event};
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;

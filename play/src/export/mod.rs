@@ -12,10 +12,10 @@ mod writing;
 
 pub use writing::{Bound, Request, export};
 
-use crate::activity::Event;
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::path::Path;
+use tlog_activity::Event;
 use tlog_shared::choice::Choice;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;

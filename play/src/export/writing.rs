@@ -1,10 +1,10 @@
 //! Takes one recording from a source to a format.
 
 use super::{Clip, Export, Format, Options};
-use crate::activity::{AuditLog, scan, start_of};
 use crate::timeline::Cues;
 use anyhow::{Context, Result, ensure};
 use std::io::Write;
+use tlog_activity::{AuditLog, scan, start_of};
 use tlog_store::assembler::{Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};

@@ -3,8 +3,6 @@
 use super::console::Event;
 use super::tape::{Phase, Tape};
 use super::worker::Worker;
-use crate::activity::format::indented;
-use crate::activity::{AuditLog, scan};
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::style::{Style, Stylize};
@@ -12,6 +10,8 @@ use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, OnceLock};
+use tlog_activity::export::indented;
+use tlog_activity::{AuditLog, scan};
 use tlog_shared::text::printable;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::time;

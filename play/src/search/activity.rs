@@ -1,11 +1,11 @@
 //! Searches what the audit log says that the recordings' processes did.
 
 use super::{FoundLine, SearchResult, Take};
-use crate::activity::event::Action;
-use crate::activity::{AuditLog, scan, start_of};
 use anyhow::Result;
 use regex::Regex;
 use std::sync::Arc;
+use tlog_activity::event::Action;
+use tlog_activity::{AuditLog, scan, start_of};
 use tlog_store::assembler::Recording;
 use tlog_store::monitor::Monitor;
 

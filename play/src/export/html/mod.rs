@@ -8,12 +8,12 @@
 mod style;
 
 use super::{Clip, Export};
-use crate::activity::Event;
-use crate::activity::format::indented;
 use anyhow::Result;
 use foldhash::HashMap;
 use serde_json::{Value, json};
 use std::io::Write;
+use tlog_activity::Event;
+use tlog_activity::export::indented;
 use tlog_store::assembler::Recording;
 use tlog_store::time;
 use tlog_terminal::cue::Cue;

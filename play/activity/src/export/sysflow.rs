@@ -2,7 +2,7 @@
 
 use super::EventWriter;
 use super::avro::{Container, Datum};
-use crate::activity::event::{self, Action, Address, Event, File, Process, Socket};
+use crate::event::{self, Action, Address, Event, File, Process, Socket};
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 use std::collections::BTreeMap;

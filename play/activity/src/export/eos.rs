@@ -1,7 +1,7 @@
 //! Successful changes to the namespace, as EOS audit records.
 
 use super::EventWriter;
-use crate::activity::event::{self, Action, Event, File};
+use crate::event::{self, Action, Event, File};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;

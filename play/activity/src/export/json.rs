@@ -1,7 +1,7 @@
 //! Our own events, one JSON object a line.
 
 use super::EventWriter;
-use crate::activity::event::{Action, Address, Event, Socket};
+use crate::event::{Action, Address, Event, Socket};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;

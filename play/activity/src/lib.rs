@@ -3,12 +3,11 @@
 mod audit;
 mod descriptors;
 pub mod event;
-pub mod format;
+pub mod export;
 mod interpret;
 mod join;
 mod membership;
 
-pub use crate::args::AuditArgs;
 pub use audit::{AuditLog, Wanted};
 pub use event::Event;
 

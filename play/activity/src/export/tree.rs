@@ -1,7 +1,7 @@
 //! The process tree, in order of time: each line is indented by its process's depth.
 
 use super::EventWriter;
-use crate::activity::event::{Action, Event, Process};
+use crate::event::{Action, Event, Process};
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;

@@ -1,7 +1,7 @@
 //! File operations as the records of cluefs, in CSV or JSON.
 
 use super::EventWriter;
-use crate::activity::event::{self, Action, Event};
+use crate::event::{self, Action, Event};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
