@@ -2,10 +2,10 @@
 
 use crate::args::{AuditArgs, FilterArgs, SourceArgs, one_of};
 use crate::destination::Destination;
-use crate::export::{Bound, FORMATS, Format, Request, export};
 use crate::reporter::{Outcome, Reporter};
 use anyhow::Result;
 use std::path::PathBuf;
+use tlog_review::export::{Bound, FORMATS, Format, Request, export};
 use tlog_shared::config::Config;
 use tlog_store::time::{parse_moment, parse_position};
 

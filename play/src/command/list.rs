@@ -1,13 +1,13 @@
 //! `tlog list`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::list::list;
 use crate::output::{stdout, uses_color};
 use crate::reporter::{Outcome, Reporter};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::io::Write;
+use tlog_review::list::list;
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;

@@ -3,10 +3,10 @@
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
 use crate::output::{Stdout, say, stdout, uses_color};
 use crate::reporter::{Outcome, Reporter};
-use crate::search::{FoundLine, Query, SearchResult, Subject, Take, search, search_activity};
 use anyhow::{Result, anyhow};
 use regex::Regex;
 use std::io::{BufWriter, Write};
+use tlog_review::search::{FoundLine, Query, SearchResult, Subject, Take, search, search_activity};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
@@ -104,7 +104,7 @@ impl Args {
         take: &mut Take,
     ) -> Result<Found<Vec<Recording>>> {
         let listed = match source.settle(filter, monitor)? {
-            Ok(settled) => crate::list::list(source, &settled, monitor)?,
+            Ok(settled) => tlog_review::list::list(source, &settled, monitor)?,
             Err(miss) => Err(miss),
         };
         if let Ok(recordings) = &listed {

@@ -3,11 +3,11 @@
 use crate::args::{FilterArgs, SourceArgs};
 use crate::output::{has_lost_reader, say, stdout};
 use crate::reporter::{Outcome, Reporter};
-use crate::verdicts::verify;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::PathBuf;
+use tlog_review::verdicts::verify;
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;

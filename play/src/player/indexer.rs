@@ -2,8 +2,8 @@
 
 use super::block::{Block, Frame};
 use super::tape::{Phase, Tape};
-use crate::timeline::Cues;
 use anyhow::Result;
+use tlog_review::timeline::Cues;
 use tlog_store::assembler::{Kind, Recording, Step};
 use tlog_store::verify::{Check, Keys};
 use tlog_terminal::cue::Cue;
