@@ -1,6 +1,6 @@
 //! This process's one line in the access log: gathered as the command runs, written as it ends.
 
-use crate::output::program_name;
+use crate::stdio::program_name;
 use anyhow::Result;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use std::collections::BTreeSet;

@@ -3,17 +3,17 @@
 mod access;
 mod args;
 pub mod command;
-mod destination;
 mod doctor;
 pub mod inline;
-mod output;
+mod output_file;
 mod playback;
 mod player;
 mod playing;
-mod progress;
+mod progress_bar;
 mod reporter;
 mod settings;
 mod ship;
+mod stdio;
 pub mod tlog_play;
 
 pub use tlog_store::assembler;

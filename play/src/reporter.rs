@@ -1,8 +1,8 @@
 //! Turns what happens in a command into warnings, lines of the access log and an exit status.
 
 use crate::access::{AccessLine, log_request};
-use crate::output::{has_lost_reader, program_name, say, warn};
-use crate::progress::Bar;
+use crate::progress_bar::Bar;
+use crate::stdio::{has_lost_reader, program_name, say, warn};
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::sync::Arc;

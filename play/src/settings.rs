@@ -1,6 +1,6 @@
 //! The keys of `tlog-play.conf`.
 
-use crate::output::warn;
+use crate::stdio::warn;
 use anyhow::Result;
 use tlog_shared::config::{ACCESS_LOG, Config, Key, Kind, Layer};
 

@@ -3,57 +3,57 @@
 use serde::{Deserialize, Serialize};
 use tlog_shared::{Event, Message};
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::Stamp;
+use tlog_terminal::screen_event::ScreenEvent;
 
-/// Stamps one recording's cues. Time never runs backward, whatever the messages say.
+/// Stamps one recording's events. Time never runs backward, whatever the messages say.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Cues {
+pub struct Timeline {
     pub now: Stamp,
     window: Option<(u16, u16)>,
     has_begun: bool,
 }
 
-impl Cues {
+impl Timeline {
     pub fn of<E>(
         &mut self,
         recording: &Recording,
         message: &Message,
-        take: &mut impl FnMut(Stamp, Cue) -> Result<(), E>,
+        take: &mut impl FnMut(Stamp, ScreenEvent) -> Result<(), E>,
     ) -> Result<(), E> {
         let is_window =
-            |(_, event): (u64, Event)| matches!(event, Event::Window(size) if size.cols > 0);
+            |(_, recorded): (u64, Event)| matches!(recorded, Event::Window(size) if size.cols > 0);
         let had_terminal = || recording.facts.pty.is_some() || message.events().any(is_window);
         if !std::mem::replace(&mut self.has_begun, true)
             && (message.extras.get("piped").is_some() || !had_terminal())
         {
-            take(self.stamp(0, Cue::BareNewlines), Cue::BareNewlines)?;
+            take(self.stamp(0, ScreenEvent::BareNewlines), ScreenEvent::BareNewlines)?;
         }
         let mut masked = message.extras.masked().peekable();
-        for (pos, event) in message.events() {
+        for (pos, recorded) in message.events() {
             while let Some(pos) = masked.next_if(|&masked| masked <= pos) {
-                take(self.stamp(pos, Cue::Masked), Cue::Masked)?;
+                take(self.stamp(pos, ScreenEvent::Masked), ScreenEvent::Masked)?;
             }
-            let cue = match event {
+            let event = match recorded {
                 Event::Output([]) | Event::Input([]) => continue,
-                Event::Output(bytes) => Cue::Output(bytes),
-                Event::Input(bytes) => Cue::Input(bytes),
+                Event::Output(bytes) => ScreenEvent::Output(bytes),
+                Event::Input(bytes) => ScreenEvent::Input(bytes),
                 Event::Window(size) if self.window == Some((size.cols, size.rows)) => continue,
                 Event::Window(size) => {
                     self.window = Some((size.cols, size.rows));
-                    Cue::Window(size)
+                    ScreenEvent::Window(size)
                 }
             };
-            take(self.stamp(pos.saturating_sub(recording.origin), cue), cue)?;
+            take(self.stamp(pos.saturating_sub(recording.origin), event), event)?;
         }
-        masked.try_for_each(|pos| take(self.stamp(pos, Cue::Masked), Cue::Masked))
+        masked.try_for_each(|pos| take(self.stamp(pos, ScreenEvent::Masked), ScreenEvent::Masked))
     }
 
-    /// Gives the moment at which `cue` begins.
-    pub fn stamp(&mut self, pos: u64, cue: Cue) -> Stamp {
+    /// Gives the moment at which `event` begins.
+    pub fn stamp(&mut self, pos: u64, event: ScreenEvent) -> Stamp {
         self.now.pos = self.now.pos.max(pos);
         let at = self.now;
-        self.now.offset += cue.span();
+        self.now.offset += event.span();
         at
     }
 }

@@ -1,9 +1,9 @@
 //! `tlog activity`.
 
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
-use crate::destination::Destination;
-use crate::output::{say, uses_color};
+use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{say, uses_color};
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_activity::export::{FORMATS, Format};
@@ -43,7 +43,7 @@ impl Args {
             .unwrap_or(Format::for_file(self.output.as_deref()));
         let mut source = self.source.open(config, &monitor)?;
         let log = self.audit.open(source.journal_folder());
-        let mut out = Destination::open(self.output.as_deref(), |file| {
+        let mut out = OutputFile::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)
         })?;
         ensure!(

@@ -1,8 +1,8 @@
 //! `tlog doctor`.
 
 use crate::doctor::{Finding, Level, examine};
-use crate::output::{stdout, uses_color};
 use crate::reporter::Outcome;
+use crate::stdio::{stdout, uses_color};
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::json::json_line;

@@ -1,7 +1,7 @@
 //! `tlog export`.
 
 use crate::args::{AuditArgs, FilterArgs, SourceArgs, one_of};
-use crate::destination::Destination;
+use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
 use anyhow::Result;
 use std::path::PathBuf;
@@ -49,7 +49,7 @@ impl Args {
         reporter.access.detail("output", self.output.clone().unwrap_or_default().display());
         let mut source = self.source.open(config, &monitor)?;
         let log = self.audit.open(source.journal_folder());
-        let mut out = Destination::open(self.output.as_deref(), |file| {
+        let mut out = OutputFile::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)
         })?;
         let request = Request {

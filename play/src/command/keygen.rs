@@ -1,7 +1,7 @@
 //! `tlog keygen`.
 
-use crate::output::say;
 use crate::reporter::Outcome;
+use crate::stdio::say;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::io::{Read, Write};

@@ -1,8 +1,8 @@
 //! `tlog list`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::output::{stdout, uses_color};
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{stdout, uses_color};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;

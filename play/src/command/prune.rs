@@ -1,7 +1,7 @@
 //! `tlog prune`.
 
-use crate::output::{say, stdout, warn};
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{say, stdout, warn};
 use anyhow::{Context, Result, bail, ensure};
 use nix::fcntl::{Flock, FlockArg};
 use std::fs::{self, File};

@@ -1,8 +1,8 @@
 //! `tlog search`.
 
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
-use crate::output::{Stdout, say, stdout, uses_color};
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{Stdout, say, stdout, uses_color};
 use anyhow::{Result, anyhow};
 use regex::Regex;
 use std::io::{BufWriter, Write};

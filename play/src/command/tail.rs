@@ -1,8 +1,8 @@
 //! `tlog tail`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::output::stdout;
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::stdout;
 use anyhow::Result;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::io::Write;

@@ -1,8 +1,8 @@
 //! `tlog verify`.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::output::{has_lost_reader, say, stdout};
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{has_lost_reader, say, stdout};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;

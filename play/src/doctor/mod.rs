@@ -120,7 +120,7 @@ fn names<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
 fn read(path: impl AsRef<Path>) -> std::io::Result<String> {
     tlog_shared::small_file::read_text(&path, MAX_FILE_MIB).inspect_err(|error| {
         if error.kind() == std::io::ErrorKind::FileTooLarge {
-            crate::output::warn(format!("{} is not checked: {error}", path.as_ref().display()));
+            crate::stdio::warn(format!("{} is not checked: {error}", path.as_ref().display()));
         }
     })
 }

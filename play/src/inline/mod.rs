@@ -6,9 +6,9 @@ mod pace;
 pub use tlog_terminal::sanitizer::Sanitizer;
 
 use crate::access::AccessLine;
-use crate::output::{Stdout, stdout};
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{Stdout, stdout};
 use anyhow::{Result, bail, ensure};
 use keyboard::{Control, Modes};
 use pace::Pace;
@@ -16,13 +16,13 @@ use signal_hook::consts::{SIGINT, SIGQUIT, SIGTSTP};
 use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
-use tlog_review::timeline::Cues;
+use tlog_review::timeline::Timeline;
 use tlog_store::assembler::{Kind, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
 use tlog_store::source::{OneReading, Source};
 use tlog_store::verify::{Check, Verdict};
-use tlog_terminal::cue::Cue;
+use tlog_terminal::screen_event::ScreenEvent;
 
 pub(crate) fn play(
     mut source: Source,
@@ -37,7 +37,7 @@ pub(crate) fn play(
         && !source.paths().any(is_input)
         && !keyboard::is_in_background(std::io::stdin());
     let (mut show, monitor) = (Show::new(playback, reads_keys, reporter)?, reporter.monitor());
-    let (mut cues, mut check) = (Cues::default(), Check::default());
+    let (mut timeline, mut check) = (Timeline::default(), Check::default());
     let reading = OneReading { extent: playback.extent(), shows_progress: false };
     let found = source.read_one(filter, reading, &monitor, &mut |step| {
         if !playback.keys.is_empty() {
@@ -46,7 +46,8 @@ pub(crate) fn play(
         match &step {
             Step::Message(recording, entry) => {
                 monitor.see(&step);
-                cues.of(recording, &entry.message, &mut |at, cue| show.cue(at.pos, cue))?;
+                timeline
+                    .of(recording, &entry.message, &mut |at, event| show.event(at.pos, event))?;
                 show.obey_keys(Duration::ZERO)?;
             }
             Step::Problem(recording, problem) => {
@@ -68,7 +69,7 @@ pub(crate) fn play(
         Err(miss) => return Ok(Outcome::Missed(miss)),
         Ok(recording) if !playback.keys.is_empty() => {
             let verdict = check.verdict(&recording, &playback.keys);
-            crate::output::say(&verdict);
+            crate::stdio::say(&verdict);
             if matches!(verdict, Verdict::Bad { .. }) {
                 return Ok(Outcome::Negative);
             }
@@ -129,15 +130,15 @@ impl Show {
         })
     }
 
-    fn cue(&mut self, pos: u64, cue: Cue) -> Result<()> {
-        if cue == Cue::BareNewlines {
+    fn event(&mut self, pos: u64, event: ScreenEvent) -> Result<()> {
+        if event == ScreenEvent::BareNewlines {
             if let Some(sanitizer) = &mut self.sanitizer {
                 sanitizer.add_carriage_returns();
             }
             return Ok(());
         }
         self.pace.begin_at(pos);
-        let Cue::Output(bytes) = cue else { return Ok(()) };
+        let ScreenEvent::Output(bytes) = event else { return Ok(()) };
         while self.is_timed && self.flow == Flow::Continue {
             let wait = self.pace.wait_for(pos);
             if wait == Some(Duration::ZERO) {

@@ -1,7 +1,7 @@
 //! The panel of what the recording's processes did.
 
 use super::console::Event;
-use super::tape::{Phase, Tape};
+use super::seek_cache::{Phase, SeekCache};
 use super::worker::Worker;
 use ratatui::Frame;
 use ratatui::layout::Rect;
@@ -32,14 +32,19 @@ pub struct Panel {
 }
 
 impl Panel {
-    pub fn open(log: AuditLog, monitor: Monitor, tape: Arc<Tape>, events: &Sender<Event>) -> Panel {
+    pub fn open(
+        log: AuditLog,
+        monitor: Monitor,
+        cache: Arc<SeekCache>,
+        events: &Sender<Event>,
+    ) -> Panel {
         let loaded = Arc::new(OnceLock::new());
         let slot = Arc::clone(&loaded);
         let worker =
             Worker::start(events, move |link| {
                 // The recording's length is needed first.
-                while tape.contents().phase == Phase::Loading && link.rest() == Flow::Continue {}
-                let (recording, mut lines) = (tape.contents().recording.clone(), Vec::new());
+                while cache.contents().phase == Phase::Loading && link.rest() == Flow::Continue {}
+                let (recording, mut lines) = (cache.contents().recording.clone(), Vec::new());
                 let scanned =
                     scan(&log, &[recording], &monitor.until(&link.switch), &mut |_, event| {
                         match indented(&event, false).filter(|_| event.is_notable()) {

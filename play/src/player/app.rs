@@ -3,7 +3,7 @@
 use super::activity::Panel;
 use super::console::Event;
 use super::finder::Finder;
-use super::tape::{Phase, Target};
+use super::seek_cache::{Phase, Target};
 use super::transport::Transport;
 use crate::playback::{faster, slower};
 use anyhow::Result;
@@ -98,21 +98,21 @@ impl App {
 
     /// The hit that the viewer is looking at, until the playhead moves.
     pub fn landing(&self) -> Option<Landing> {
-        self.landing.filter(|landing| landing.playhead == self.transport.deck.now)
+        self.landing.filter(|landing| landing.playhead == self.transport.playhead.now)
     }
 
     /// The place from which the next and the previous hit are counted.
     pub fn search_offset(&self) -> u64 {
-        self.landing().map_or(self.transport.deck.now, |landing| landing.hit).offset
+        self.landing().map_or(self.transport.playhead.now, |landing| landing.hit).offset
     }
 
     pub fn has_key_panel(&self) -> bool {
-        let contents = self.transport.tape.contents();
+        let contents = self.transport.cache.contents();
         self.shows_keys.unwrap_or(contents.has_input && !contents.has_output)
     }
 
     pub fn handle(&mut self, event: Event) -> Result<()> {
-        let before = self.transport.deck.now;
+        let before = self.transport.playhead.now;
         match event {
             Event::Key(key) if self.search_prompt.is_some() => self.edit_search(key)?,
             Event::Key(_) if self.shows_help => self.shows_help = false,
@@ -128,7 +128,7 @@ impl App {
             }
         }
         self.jump_to_wanted_hit()?;
-        if self.transport.deck.now != before || !self.transport.is_paused {
+        if self.transport.playhead.now != before || !self.transport.is_paused {
             self.stop_scrolling();
         }
         Ok(())
@@ -153,7 +153,7 @@ impl App {
             }
             KeyCode::Char('G') | KeyCode::End => {
                 transport.is_paused &=
-                    key.code != KeyCode::End || transport.tape.contents().phase != Phase::Live;
+                    key.code != KeyCode::End || transport.cache.contents().phase != Phase::Live;
                 transport.go_to(END)?;
             }
             KeyCode::Home => transport.go_to(0)?,
@@ -166,10 +166,10 @@ impl App {
             KeyCode::Char('}') => transport.speed = faster(transport.speed),
             KeyCode::Char('{') => transport.speed = slower(transport.speed),
             KeyCode::Backspace => transport.speed = 1.0,
-            KeyCode::Char('.') => transport.move_deck(|deck| deck.step())?,
+            KeyCode::Char('.') => transport.move_deck(|playhead| playhead.step())?,
             KeyCode::Char(',') => {
                 transport.is_paused = true;
-                transport.move_deck(|deck| deck.step_back())?;
+                transport.move_deck(|playhead| playhead.step_back())?;
             }
             KeyCode::Char('i') => transport.skips_idle = !transport.skips_idle,
             KeyCode::Char(bracket @ ('[' | ']')) => self.jump_to_command(bracket == ']')?,
@@ -183,12 +183,13 @@ impl App {
                 self.activity = Some(Panel::open(
                     self.audit_log.clone(),
                     self.monitor.clone(),
-                    Arc::clone(&transport.tape),
+                    Arc::clone(&transport.cache),
                     &self.events,
                 ));
             }
             KeyCode::Up | KeyCode::Down if self.activity.is_some() => {
-                let (position, length) = (transport.position(), transport.tape.contents().length());
+                let (position, length) =
+                    (transport.position(), transport.cache.contents().length());
                 let by = if key.code == KeyCode::Up { -1 } else { 1 };
                 self.go_to_event(|panel| panel.step(by, position, length))?;
             }
@@ -223,7 +224,7 @@ impl App {
         }
         let share = f64::from(mouse.column.saturating_sub(self.timeline.x))
             / f64::from(self.timeline.width.max(2) - 1);
-        let length = self.transport.tape.contents().length();
+        let length = self.transport.cache.contents().length();
         self.transport.go_to((length as f64 * share.min(1.0)).round() as u64)
     }
 
@@ -239,8 +240,11 @@ impl App {
             KeyCode::Esc => return Ok(()),
             KeyCode::Enter => {
                 if !text.is_empty() {
-                    self.finder =
-                        Some(Finder::start(&text, Arc::clone(&self.transport.tape), &self.events)?);
+                    self.finder = Some(Finder::start(
+                        &text,
+                        Arc::clone(&self.transport.cache),
+                        &self.events,
+                    )?);
                 }
                 self.wanted_hit = Some((true, !text.is_empty()));
                 return Ok(());
@@ -285,12 +289,12 @@ impl App {
         let transport = &mut self.transport;
         transport.is_paused = true;
         transport.jump(hit)?;
-        let screen = &transport.deck.frame.screen;
+        let screen = &transport.playhead.frame.screen;
         let mut row = screen.cursor().1;
         let text = screen.rows()[row].text();
-        transport.move_deck(|deck| deck.seek(Target::Pos(hit.pos)))?;
+        transport.move_deck(|playhead| playhead.seek(Target::Pos(hit.pos)))?;
         match transport
-            .deck
+            .playhead
             .frame
             .screen
             .rows()
@@ -301,14 +305,14 @@ impl App {
             Some(moved_to) => row = moved_to,
             None => transport.jump(hit)?,
         }
-        self.landing = Some(Landing { hit, playhead: transport.deck.now, row });
+        self.landing = Some(Landing { hit, playhead: transport.playhead.now, row });
         Ok(())
     }
 
     /// Pauses there, so that the command can be read before its output comes.
     fn jump_to_command(&mut self, forward: bool) -> Result<()> {
-        let offset = self.transport.deck.now.offset;
-        let contents = self.transport.tape.contents();
+        let offset = self.transport.playhead.now.offset;
+        let contents = self.transport.cache.contents();
         let command = match forward {
             true => contents.commands.iter().find(|command| command.offset > offset).copied(),
             false => contents.commands.iter().rfind(|command| command.offset < offset).copied(),
@@ -325,7 +329,7 @@ impl App {
     fn scroll(&mut self, cols: isize, rows: isize) -> Result<()> {
         if self.viewport.history.is_none() {
             (self.transport.is_paused, self.transport.goal) = (true, None);
-            let history = self.transport.deck.history()?;
+            let history = self.transport.playhead.history()?;
             self.viewport.row += history.len();
             self.viewport.history = Some(history);
         }

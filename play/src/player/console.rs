@@ -1,7 +1,7 @@
 //! The viewer's terminal: taken, listened to, and put back on every way out.
 
 use crate::access::AccessLine;
-use crate::output::hold_warnings;
+use crate::stdio::hold_warnings;
 use anyhow::Result;
 use crossterm::event::{KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseEvent};
 use crossterm::terminal::{disable_raw_mode, enable_raw_mode};

@@ -1,9 +1,9 @@
-//! Searches a tape in the background.
+//! Searches a cache in the background.
 
 use super::console::Event;
-use super::deck::Deck;
 use super::histogram::Histogram;
-use super::tape::{Phase, Tape, Target};
+use super::playhead::Playhead;
+use super::seek_cache::{Phase, SeekCache, Target};
 use super::worker::{Link, Worker};
 use anyhow::Result;
 use regex::Regex;
@@ -36,7 +36,7 @@ pub struct Finder {
 
 impl Finder {
     /// Case counts only if `text` has a capital. What is no regular expression is taken literally.
-    pub fn start(text: &str, tape: Arc<Tape>, events: &Sender<Event>) -> Result<Finder> {
+    pub fn start(text: &str, cache: Arc<SeekCache>, events: &Sender<Event>) -> Result<Finder> {
         let ignore_case = !text.contains(char::is_uppercase);
         let pattern =
             pattern(text, ignore_case, false).or_else(|_| pattern(text, ignore_case, true))?;
@@ -44,7 +44,7 @@ impl Finder {
         let mut scan = Scan { pattern: pattern.clone(), hits: Hits::default(), new: Vec::new() };
         let shared = Arc::clone(&found);
         let worker = Worker::start(events, move |link| {
-            let _ = scan.run(tape, &shared, link);
+            let _ = scan.run(cache, &shared, link);
             lock(&shared).is_done = true;
         });
         Ok(Finder { text: text.into(), pattern, found, worker })
@@ -66,15 +66,15 @@ struct Scan {
 }
 
 impl Scan {
-    fn run(&mut self, tape: Arc<Tape>, shared: &Mutex<Found>, link: &mut Link) -> Result<()> {
-        let mut deck = Deck::new(Arc::clone(&tape))?;
+    fn run(&mut self, cache: Arc<SeekCache>, shared: &Mutex<Found>, link: &mut Link) -> Result<()> {
+        let mut playhead = Playhead::new(Arc::clone(&cache))?;
         loop {
-            let (before, is_loading) = (deck.now, tape.contents().phase == Phase::Loading);
-            deck.play_to(Target::Offset(before.offset + STRIDE), self)?;
-            let is_at_end = deck.next_pos()?.is_none();
-            let provisional = if is_at_end { self.on_last_screen(&deck) } else { Vec::new() };
+            let (before, is_loading) = (playhead.now, cache.contents().phase == Phase::Loading);
+            playhead.play_to(Target::Offset(before.offset + STRIDE), self)?;
+            let is_at_end = playhead.next_pos()?.is_none();
+            let provisional = if is_at_end { self.on_last_screen(&playhead) } else { Vec::new() };
             let mut found = lock(shared);
-            let has_news = deck.now != before || found.is_done != (is_at_end && !is_loading);
+            let has_news = playhead.now != before || found.is_done != (is_at_end && !is_loading);
             for at in std::mem::take(&mut found.provisional) {
                 found.hits.remove(&at);
             }
@@ -98,10 +98,10 @@ impl Scan {
         }
     }
 
-    fn on_last_screen(&self, deck: &Deck) -> Vec<Stamp> {
+    fn on_last_screen(&self, playhead: &Playhead) -> Vec<Stamp> {
         let mut scan =
             Scan { pattern: self.pattern.clone(), hits: self.hits.clone(), new: Vec::new() };
-        deck.frame.screen.clone().finish(&mut scan);
+        playhead.frame.screen.clone().finish(&mut scan);
         scan.new.extend(scan.hits.finish().map(|hit| hit.at));
         scan.new
     }

@@ -38,7 +38,7 @@ pub fn draw(
                 .set_symbol(if symbol.is_empty() { " " } else { &symbol })
                 .set_style(style(cell.pen));
             if hits.contains(&(index, col)) {
-                drawn.set_style(if crate::output::uses_color() {
+                drawn.set_style(if crate::stdio::uses_color() {
                     HIT
                 } else {
                     HIT.add_modifier(Modifier::REVERSED)

@@ -2,15 +2,15 @@
 
 use super::console::Event;
 use super::indexer::Indexer;
-use super::tape::{Phase, Tape};
+use super::seek_cache::{Phase, SeekCache};
 use super::worker::Worker;
-use crate::output::warn;
 use crate::playback::Playback;
+use crate::stdio::warn;
 use anyhow::{Result, anyhow};
 use std::collections::BTreeMap;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use tlog_review::timeline::Cues;
+use tlog_review::timeline::Timeline;
 use tlog_store::assembler::{Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
@@ -110,20 +110,20 @@ impl Library {
         let result = Arc::new(OnceLock::new());
         let (slot, monitor) = (Arc::clone(&result), self.monitor.clone());
         let worker = Worker::start(events, move |link| {
-            let (mut screen, mut cues) = (Screen::default(), Cues::default());
+            let (mut screen, mut timeline) = (Screen::default(), Timeline::default());
             let _ = source.assemble(
                 &filter,
                 Extent::ToEnd,
                 &monitor.until(&link.switch),
                 &mut |step| {
                     if let Step::Message(recording, entry) = &step {
-                        cues.of(recording, &entry.message, &mut |at, cue| {
-                            cue.apply(at, &mut screen, &mut ());
+                        timeline.of(recording, &entry.message, &mut |at, event| {
+                            event.apply(at, &mut screen, &mut ());
                             anyhow::Ok(())
                         })?;
                     }
                     let has_enough =
-                        matches!(step, Step::Finished(_)) || cues.now.offset >= PREVIEW_BYTES;
+                        matches!(step, Step::Finished(_)) || timeline.now.offset >= PREVIEW_BYTES;
                     Ok(if has_enough { Flow::Stop } else { Flow::Continue })
                 },
             );
@@ -138,13 +138,14 @@ impl Library {
         recording: Option<&Recording>,
         playback: &Playback,
         events: &Sender<Event>,
-    ) -> Result<(Arc<Tape>, Worker)> {
+    ) -> Result<(Arc<SeekCache>, Worker)> {
         let filter = recording
             .map_or(self.filter.clone(), |r| self.filter.narrowed_to(std::slice::from_ref(r)));
         let source = Arc::clone(&self.source);
-        let tape = Arc::new(Tape::new(source.size().unwrap_or(0))?);
-        let (written, extent, keys) = (Arc::clone(&tape), playback.extent(), playback.keys.clone());
-        let monitor = Monitor { progress: Some(tape.clone()), ..self.monitor.clone() };
+        let cache = Arc::new(SeekCache::new(source.size().unwrap_or(0))?);
+        let (written, extent, keys) =
+            (Arc::clone(&cache), playback.extent(), playback.keys.clone());
+        let monitor = Monitor { progress: Some(cache.clone()), ..self.monitor.clone() };
         let worker = Worker::start(events, move |link| {
             let mut first = None;
             let outcome = Indexer::new(&written, keys).and_then(|mut indexer| {
@@ -161,6 +162,6 @@ impl Library {
             written.contents().phase = outcome
                 .map_or_else(|error| Phase::Failed(format!("{error:#}")), |_| Phase::Complete);
         });
-        Ok((tape, worker))
+        Ok((cache, worker))
     }
 }

@@ -2,17 +2,17 @@
 
 mod activity;
 mod app;
-mod block;
 mod console;
-mod deck;
 mod finder;
 mod grid;
 mod histogram;
 mod indexer;
+mod keyframed_chunk;
 mod library;
 mod picker;
+mod playhead;
+mod seek_cache;
 mod status;
-mod tape;
 mod transport;
 mod view;
 mod worker;
@@ -24,9 +24,9 @@ use app::App;
 use console::{Console, Event};
 use library::Library;
 use picker::Picker;
+use seek_cache::Phase;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
-use tape::Phase;
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::source::{Source, choose};
@@ -104,9 +104,9 @@ fn watch(
     playback: &Playback,
     mut expects_one: bool,
 ) -> Result<()> {
-    let (tape, _indexer) = library.index(recording, playback, &console.sender)?;
+    let (cache, _indexer) = library.index(recording, playback, &console.sender)?;
     let mut app = App::new(
-        Transport::new(tape, playback)?,
+        Transport::new(cache, playback)?,
         playback.audit.open(library.source.journal_folder()),
         library.monitor.clone(),
         console.sender.clone(),
@@ -118,7 +118,7 @@ fn watch(
                 (Some("the source has more recordings: q lists them".into()), false);
         }
         console.draw(|frame| view::draw(frame, &mut app))?;
-        let phase = app.transport.tape.contents().phase.clone();
+        let phase = app.transport.cache.contents().phase.clone();
         let is_over = phase != Phase::Live && app.transport.is_at_end();
         if if playback.persist { is_over } else { app.wants_to_leave } {
             return if let Phase::Failed(error) = phase { bail!(error) } else { Ok(()) };

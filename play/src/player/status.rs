@@ -2,7 +2,7 @@
 
 use super::app::App;
 use super::histogram::column_of;
-use super::tape::{Contents, Phase};
+use super::seek_cache::{Contents, Phase};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use tlog_shared::text::printable;
@@ -14,7 +14,7 @@ const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"]
 const GAP_SHOWN: u64 = 5_000;
 
 pub fn timeline(app: &App, width: usize) -> Line<'static> {
-    let contents = app.transport.tape.contents();
+    let contents = app.transport.cache.contents();
     let length = contents.length();
     let (activity, gaps) =
         (contents.activity.columns(length, width), contents.gaps.columns(length, width));
@@ -49,7 +49,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
     }
     let hits = search_state(app);
     let (transport, is_at_end) = (&app.transport, app.transport.is_at_end());
-    let contents = transport.tape.contents();
+    let contents = transport.cache.contents();
     let recording = &contents.recording;
     let state = match (&contents.phase, transport.goal) {
         (Phase::Live, Some(END)) if recording.facts.end.is_none() => "● live",
@@ -58,10 +58,11 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
         _ if transport.is_paused => "‖ paused",
         _ => "▶ playing",
     };
-    let loading = (contents.phase == Phase::Loading).then(|| match transport.tape.percent_read() {
-        Some(percent) => format!("indexing {percent}%"),
-        None => "reading".into(),
-    });
+    let loading =
+        (contents.phase == Phase::Loading).then(|| match transport.cache.percent_read() {
+            Some(percent) => format!("indexing {percent}%"),
+            None => "reading".into(),
+        });
     let speed = match transport.speed {
         slow if slow < 1.0 && (1.0 / slow).fract() == 0.0 => format!("1/{}x", 1.0 / slow),
         speed => format!("{speed}x"),
@@ -123,7 +124,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
 
 /// What the viewer should read right now, and whether it is bad news.
 fn message(app: &App, contents: &Contents) -> Option<(String, bool)> {
-    let (position, frame) = (app.transport.position(), &app.transport.deck.frame);
+    let (position, frame) = (app.transport.position(), &app.transport.playhead.frame);
     let above =
         app.viewport.history.as_ref().map(|history| history.len().saturating_sub(app.viewport.row));
     match (&app.notice, &contents.phase, &frame.gap) {

@@ -1,7 +1,7 @@
 //! The clock of playback: playing, pausing, and going to places that may not have been read yet.
 
-use super::deck::Deck;
-use super::tape::{Phase, Tape, Target};
+use super::playhead::Playhead;
+use super::seek_cache::{Phase, SeekCache, Target};
 use crate::playback::Playback;
 use anyhow::Result;
 use std::sync::Arc;
@@ -14,8 +14,8 @@ const FRAME: Duration = Duration::from_millis(16);
 const DEFAULT_IDLE_LIMIT: u64 = 1000;
 
 pub struct Transport {
-    pub tape: Arc<Tape>,
-    pub deck: Deck,
+    pub cache: Arc<SeekCache>,
+    pub playhead: Playhead,
     /// Milliseconds, as of `since`.
     position: f64,
     since: Instant,
@@ -23,15 +23,15 @@ pub struct Transport {
     pub is_paused: bool,
     pub idle_limit: u64,
     pub skips_idle: bool,
-    /// A position that the tape has not reached. For `END` while following, that lasts.
+    /// A position that the cache has not reached. For `END` while following, that lasts.
     pub goal: Option<u64>,
 }
 
 impl Transport {
-    pub fn new(tape: Arc<Tape>, playback: &Playback) -> Result<Transport> {
+    pub fn new(cache: Arc<SeekCache>, playback: &Playback) -> Result<Transport> {
         Ok(Transport {
-            deck: Deck::new(Arc::clone(&tape))?,
-            tape,
+            playhead: Playhead::new(Arc::clone(&cache))?,
+            cache,
             position: 0.0,
             since: Instant::now(),
             speed: playback.speed,
@@ -47,10 +47,10 @@ impl Transport {
     }
 
     pub fn is_at_end(&self) -> bool {
-        let contents = self.tape.contents();
+        let contents = self.cache.contents();
         contents.phase != Phase::Loading
             && self.position() >= contents.length()
-            && self.deck.now.offset >= contents.end.offset
+            && self.playhead.now.offset >= contents.end.offset
     }
 
     pub fn go_to(&mut self, pos: u64) -> Result<()> {
@@ -64,13 +64,14 @@ impl Transport {
     }
 
     pub fn jump(&mut self, to: Stamp) -> Result<()> {
-        self.move_deck(|deck| deck.seek(Target::Offset(to.offset)))
+        self.move_deck(|playhead| playhead.seek(Target::Offset(to.offset)))
     }
 
     /// Moves by something other than time, and has the clock follow.
-    pub fn move_deck(&mut self, movement: impl FnOnce(&mut Deck) -> Result<()>) -> Result<()> {
-        movement(&mut self.deck)?;
-        (self.position, self.since, self.goal) = (self.deck.now.pos as f64, Instant::now(), None);
+    pub fn move_deck(&mut self, movement: impl FnOnce(&mut Playhead) -> Result<()>) -> Result<()> {
+        movement(&mut self.playhead)?;
+        (self.position, self.since, self.goal) =
+            (self.playhead.now.pos as f64, Instant::now(), None);
         Ok(())
     }
 
@@ -78,7 +79,7 @@ impl Transport {
     pub fn tick(&mut self) -> Result<()> {
         let elapsed = std::mem::replace(&mut self.since, Instant::now());
         let (length, phase) = {
-            let contents = self.tape.contents();
+            let contents = self.cache.contents();
             (contents.length(), contents.phase.clone())
         };
         if let Some(goal) = self.goal {
@@ -90,25 +91,27 @@ impl Transport {
         } else {
             self.position += (self.since - elapsed).as_secs_f64() * 1000.0 * self.speed;
             if self.skips_idle
-                && self.position() >= self.deck.now.pos.saturating_add(self.idle_limit)
+                && self.position() >= self.playhead.now.pos.saturating_add(self.idle_limit)
             {
-                self.position = self.position.max(self.deck.next_pos()?.unwrap_or(length) as f64);
+                self.position =
+                    self.position.max(self.playhead.next_pos()?.unwrap_or(length) as f64);
             }
             self.position = self.position.min(length as f64);
             self.goal = (phase == Phase::Live && self.position() >= length).then_some(END);
         }
-        self.deck.seek(Target::Pos(self.position()))
+        self.playhead.seek(Target::Pos(self.position()))
     }
 
     /// How long until the frame or the clock shows something else; None if only an event can do that.
     pub fn next_change(&mut self) -> Result<Option<Duration>> {
-        let length = self.tape.contents().length();
-        let next_cue = self.deck.next_pos()?;
+        let length = self.cache.contents().length();
+        let next_cue = self.playhead.next_pos()?;
         if self.is_paused || self.goal.is_some() || next_cue.is_none() && self.position() >= length
         {
             return Ok(None);
         }
-        let idle_end = self.skips_idle.then(|| self.deck.now.pos.saturating_add(self.idle_limit));
+        let idle_end =
+            self.skips_idle.then(|| self.playhead.now.pos.saturating_add(self.idle_limit));
         let next_second = (self.position() / 1000 + 1) * 1000;
         let next = next_cue.into_iter().chain(idle_end).fold(next_second.min(length), u64::min);
         let wait = ((next as f64 - self.position) / self.speed / 1000.0).clamp(0.0, 60.0);

@@ -41,7 +41,7 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
     ];
     let [stage, activity, keys, timeline, status] = Layout::vertical(heights).areas(frame.area());
     if let Some(panel) = &mut app.activity {
-        let length = app.transport.tape.contents().length();
+        let length = app.transport.cache.contents().length();
         panel.draw(frame, activity, app.transport.position(), length);
     }
     draw_screen(frame, stage, app);
@@ -70,7 +70,7 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
 
 fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
     let landing = app.landing();
-    let (screen, viewport) = (&app.transport.deck.frame.screen, &mut app.viewport);
+    let (screen, viewport) = (&app.transport.playhead.frame.screen, &mut app.viewport);
     let (cols, height) = screen.size();
     let area = stage.centered(Constraint::Length(cols as u16), Constraint::Length(height as u16));
     let (width_shown, height_shown) = (usize::from(area.width), usize::from(area.height));
@@ -133,7 +133,7 @@ fn draw_frame(frame: &mut Frame, stage: Rect, area: Rect, title: String) {
 
 fn draw_keys(frame: &mut Frame, area: Rect, app: &App) {
     let mut lines = vec![Line::default()];
-    for (key, is_named) in &app.transport.deck.frame.typed {
+    for (key, is_named) in &app.transport.playhead.frame.typed {
         let span = if *is_named { key.as_str().cyan() } else { Span::raw(key) };
         let is_entered =
             |line: &Line| line.spans.last().is_some_and(|last| last.content == "<Enter>");
@@ -145,7 +145,7 @@ fn draw_keys(frame: &mut Frame, area: Rect, app: &App) {
         }
         lines.last_mut().into_iter().for_each(|line| line.push_span(span.clone()));
     }
-    let contents = app.transport.tape.contents();
+    let contents = app.transport.cache.contents();
     if !contents.has_input {
         lines = vec!["No input was recorded.".dim().into()];
     }

@@ -1,6 +1,6 @@
 //! Sends documents in bulk, and looks at what became of each.
 
-use crate::output::warn;
+use crate::stdio::warn;
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 use tlog_store::entry::{Entry, Place};

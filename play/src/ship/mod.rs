@@ -6,7 +6,7 @@
 mod bulk;
 mod position;
 
-use crate::output::say;
+use crate::stdio::say;
 use anyhow::{Result, ensure};
 use bulk::{Bulk, Counts};
 pub use position::Position;

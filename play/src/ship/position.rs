@@ -1,7 +1,7 @@
 //! How far shipping has got. It only saves work: document IDs make any repeat harmless.
 
-use crate::destination::Destination;
-use crate::output::warn;
+use crate::output_file::OutputFile;
+use crate::stdio::warn;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -89,7 +89,7 @@ impl Position {
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        let mut file = Destination::open(Some(path), |_| false)?;
+        let mut file = OutputFile::open(Some(path), |_| false)?;
         serde_json::to_writer(&mut file, self)?;
         file.complete()
     }

@@ -8,8 +8,8 @@ use tlog_shared::Size;
 use tlog_shared::encoder::unfinished_length;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Screen, Stamp};
+use tlog_terminal::screen_event::ScreenEvent;
 
 pub struct Asciicast {
     version: u8,
@@ -93,33 +93,34 @@ impl Asciicast {
 }
 
 impl Export for Asciicast {
-    fn cue(&mut self, at: Stamp, mut cue: Cue, out: &mut dyn Write) -> Result<()> {
+    fn event(&mut self, at: Stamp, mut event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         if let Some(screen) = &mut self.before {
             if at.pos < self.clip.from
-                || matches!(cue, Cue::Window(_) | Cue::BareNewlines) && at.offset < 2
+                || matches!(event, ScreenEvent::Window(_) | ScreenEvent::BareNewlines)
+                    && at.offset < 2
             {
-                cue.apply(at, screen, &mut ());
+                event.apply(at, screen, &mut ());
                 return Ok(());
             }
             // The clip cannot begin in the middle of a character or a control sequence.
             while !screen.is_at_rest() {
-                let Cue::Output([first, rest @ ..]) = cue else {
-                    cue.apply(at, screen, &mut ());
+                let ScreenEvent::Output([first, rest @ ..]) = event else {
+                    event.apply(at, screen, &mut ());
                     return Ok(());
                 };
                 screen.feed(at, &[*first], &mut ());
-                cue = Cue::Output(rest);
+                event = ScreenEvent::Output(rest);
             }
             self.begin(out)?;
         }
-        match cue {
-            Cue::Output(bytes) => self.data(at.pos, true, bytes, out),
-            Cue::Input(bytes) => self.data(at.pos, false, bytes, out),
-            Cue::Window(Size { cols: cols @ 1.., rows: rows @ 1.. }) => {
+        match event {
+            ScreenEvent::Output(bytes) => self.data(at.pos, true, bytes, out),
+            ScreenEvent::Input(bytes) => self.data(at.pos, false, bytes, out),
+            ScreenEvent::Window(Size { cols: cols @ 1.., rows: rows @ 1.. }) => {
                 self.event(at.pos, "r", &format!("{cols}x{rows}"), out)
             }
-            Cue::Gap(what) => self.event(at.pos, "m", what, out),
-            Cue::Window(_) | Cue::BareNewlines | Cue::Masked => Ok(()),
+            ScreenEvent::Gap(what) => self.event(at.pos, "m", what, out),
+            ScreenEvent::Window(_) | ScreenEvent::BareNewlines | ScreenEvent::Masked => Ok(()),
         }
     }
 

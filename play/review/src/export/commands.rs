@@ -8,9 +8,9 @@ use tlog_activity::event::{Action, Event};
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::lines::commands::Commands;
 use tlog_terminal::screen::{Screen, Stamp};
+use tlog_terminal::screen_event::ScreenEvent;
 
 /// Milliseconds by which the audit clock may lag: a program can seem to start before its command.
 const AUDIT_TICK: u64 = 10;
@@ -72,8 +72,8 @@ impl Export for CommandList {
         Ok(())
     }
 
-    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
-        cue.apply(at, &mut self.screen, &mut self.commands);
+    fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        event.apply(at, &mut self.screen, &mut self.commands);
         self.collect(false);
         if self.options.has_activity { Ok(()) } else { self.write_up_to(u64::MAX, out) }
     }

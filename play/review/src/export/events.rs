@@ -7,8 +7,8 @@ use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::Stamp;
+use tlog_terminal::screen_event::ScreenEvent;
 
 pub struct Events {
     from: u64,
@@ -32,16 +32,16 @@ impl Events {
         Events { from: clip.from, start: recording.start, earlier_window: None }
     }
 
-    fn write(&self, pos: u64, cue: Cue, out: &mut dyn Write) -> Result<()> {
-        let (kind, data) = match cue {
-            Cue::Output(bytes) => ("output", BASE64_STANDARD.encode(bytes)),
-            Cue::Input(bytes) => ("input", BASE64_STANDARD.encode(bytes)),
-            Cue::Window(Size { cols, rows }) => {
+    fn write(&self, pos: u64, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        let (kind, data) = match event {
+            ScreenEvent::Output(bytes) => ("output", BASE64_STANDARD.encode(bytes)),
+            ScreenEvent::Input(bytes) => ("input", BASE64_STANDARD.encode(bytes)),
+            ScreenEvent::Window(Size { cols, rows }) => {
                 ("window", BASE64_STANDARD.encode(format!("{cols}x{rows}")))
             }
-            Cue::Masked => ("masked", String::new()),
-            Cue::Gap(what) => ("gap", BASE64_STANDARD.encode(what)),
-            Cue::BareNewlines => return Ok(()),
+            ScreenEvent::Masked => ("masked", String::new()),
+            ScreenEvent::Gap(what) => ("gap", BASE64_STANDARD.encode(what)),
+            ScreenEvent::BareNewlines => return Ok(()),
         };
         let timestamp = self.start.and_then(|start| tlog_store::time::rfc3339(start + pos));
         Ok(json_line(out, &Json { time: pos as f64 / 1000.0, timestamp, kind, data })?)
@@ -49,15 +49,18 @@ impl Events {
 }
 
 impl Export for Events {
-    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
+    fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         if at.pos < self.from {
-            self.earlier_window =
-                if let Cue::Window(size) = cue { Some(size) } else { self.earlier_window };
+            self.earlier_window = if let ScreenEvent::Window(size) = event {
+                Some(size)
+            } else {
+                self.earlier_window
+            };
             return Ok(());
         }
         if let Some(size) = self.earlier_window.take() {
-            self.write(self.from, Cue::Window(size), out)?;
+            self.write(self.from, ScreenEvent::Window(size), out)?;
         }
-        self.write(at.pos, cue, out)
+        self.write(at.pos, event, out)
     }
 }

@@ -7,7 +7,7 @@ mod html;
 mod messages;
 mod raw;
 mod screen;
-mod text;
+mod transcript;
 mod writing;
 
 pub use writing::{Bound, Request, export};
@@ -19,8 +19,8 @@ use tlog_activity::Event;
 use tlog_shared::choice::Choice;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::Stamp;
+use tlog_terminal::screen_event::ScreenEvent;
 
 /// An export sees everything up to the clip's end, also what comes before its start.
 pub trait Export {
@@ -33,11 +33,11 @@ pub trait Export {
         Ok(())
     }
 
-    fn cue(&mut self, _at: Stamp, _cue: Cue, _out: &mut dyn Write) -> Result<()> {
+    fn event(&mut self, _at: Stamp, _cue: ScreenEvent, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
 
-    /// Comes after the last cue, where `Options::has_activity` says so.
+    /// Comes after the last event, where `Options::has_activity` says so.
     fn activity(&mut self, _event: &Event, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
@@ -108,7 +108,7 @@ impl Format {
 
     pub fn begin(self, recording: &Recording, options: Options) -> Box<dyn Export> {
         match self {
-            Format::Text => Box::new(text::Text::new(recording, options)),
+            Format::Text => Box::new(transcript::Transcript::new(recording, options)),
             Format::Screen => Box::<screen::LastScreen>::default(),
             Format::Commands => Box::new(commands::CommandList::new(recording, options)),
             Format::Html => Box::new(html::Html::new(options.clip)),

@@ -4,9 +4,9 @@ use super::{Export, Options};
 use anyhow::Result;
 use std::io::Write;
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::sanitizer::Sanitizer;
 use tlog_terminal::screen::Stamp;
+use tlog_terminal::screen_event::ScreenEvent;
 
 pub struct Raw {
     from: u64,
@@ -20,8 +20,8 @@ impl Raw {
 }
 
 impl Export for Raw {
-    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
-        if let Cue::Output(bytes) = cue
+    fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        if let ScreenEvent::Output(bytes) = event
             && at.pos >= self.from
         {
             out.write_all(

@@ -4,15 +4,15 @@ use super::Export;
 use anyhow::Result;
 use std::io::Write;
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Screen, Stamp};
+use tlog_terminal::screen_event::ScreenEvent;
 
 #[derive(Default)]
 pub struct LastScreen(Screen);
 
 impl Export for LastScreen {
-    fn cue(&mut self, at: Stamp, cue: Cue, _: &mut dyn Write) -> Result<()> {
-        cue.apply(at, &mut self.0, &mut ());
+    fn event(&mut self, at: Stamp, event: ScreenEvent, _: &mut dyn Write) -> Result<()> {
+        event.apply(at, &mut self.0, &mut ());
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Takes one recording from a source to a format.
 
 use super::{Clip, Export, Format, Options};
-use crate::timeline::Cues;
+use crate::timeline::Timeline;
 use anyhow::{Context, Result, ensure};
 use std::io::Write;
 use tlog_activity::{AuditLog, scan, start_of};
@@ -10,7 +10,7 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Found, OneReading, Source};
 use tlog_store::time::{self, END};
-use tlog_terminal::cue::Cue;
+use tlog_terminal::screen_event::ScreenEvent;
 
 /// One end of a clip.
 #[derive(Clone, Copy)]
@@ -84,7 +84,7 @@ struct Writing<'a> {
     request: &'a Request<'a>,
     export: Box<dyn Export>,
     clip: Clip,
-    cues: Cues,
+    timeline: Timeline,
 }
 
 impl<'a> Writing<'a> {
@@ -100,7 +100,7 @@ impl<'a> Writing<'a> {
             request,
             export: request.format.begin(recording, options),
             clip,
-            cues: Cues::default(),
+            timeline: Timeline::default(),
         })
     }
 
@@ -108,13 +108,17 @@ impl<'a> Writing<'a> {
         match step {
             Step::Message(recording, entry) => {
                 self.export.message(recording, &entry, out)?;
-                self.cues.of(recording, &entry.message, &mut |at, cue| {
-                    if at.pos <= self.clip.to { self.export.cue(at, cue, out) } else { Ok(()) }
+                self.timeline.of(recording, &entry.message, &mut |at, event| {
+                    if at.pos <= self.clip.to { self.export.event(at, event, out) } else { Ok(()) }
                 })
             }
-            Step::Problem(_, problem) if self.cues.now.pos <= self.clip.to => {
+            Step::Problem(_, problem) if self.timeline.now.pos <= self.clip.to => {
                 let text = problem.kind.brief();
-                self.export.cue(self.cues.stamp(0, Cue::Gap(&text)), Cue::Gap(&text), out)
+                self.export.event(
+                    self.timeline.stamp(0, ScreenEvent::Gap(&text)),
+                    ScreenEvent::Gap(&text),
+                    out,
+                )
             }
             _ => Ok(()),
         }

@@ -1,23 +1,23 @@
 //! The search of one recording.
 
 use super::{FoundLine, Query, SearchResult, Subject};
-use crate::timeline::Cues;
+use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::Arc;
 use tlog_shared::Message;
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::lines::hits::{Hit, Hits};
 use tlog_terminal::lines::typed::TypedLines;
 use tlog_terminal::screen::{Line, Screen, Watcher};
+use tlog_terminal::screen_event::ScreenEvent;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Scan {
     pub screen: Screen,
     typed: TypedLines,
-    cues: Cues,
+    timeline: Timeline,
     matching: Matching,
 }
 
@@ -67,11 +67,13 @@ impl Scan {
     pub fn message(&mut self, message: &Message, findings: &mut Findings) {
         let (subject, recording) = (findings.query.subject, findings.recording);
         let mut matcher = Matcher { state: &mut self.matching, findings };
-        let Ok(()) = self.cues.of::<Infallible>(recording, message, &mut |at, cue| {
-            match (subject, cue) {
-                (Subject::Screen, _) => cue.apply(at, &mut self.screen, &mut matcher),
-                (Subject::Input, Cue::Input(bytes)) => self.typed.feed(at, bytes, &mut matcher),
-                (Subject::Input, Cue::Masked) => self.typed.masked(at),
+        let Ok(()) = self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
+            match (subject, event) {
+                (Subject::Screen, _) => event.apply(at, &mut self.screen, &mut matcher),
+                (Subject::Input, ScreenEvent::Input(bytes)) => {
+                    self.typed.feed(at, bytes, &mut matcher)
+                }
+                (Subject::Input, ScreenEvent::Masked) => self.typed.masked(at),
                 _ => {}
             }
             Ok(())
@@ -81,7 +83,7 @@ impl Scan {
     pub fn finish(&mut self, findings: &mut Findings) {
         let mut matcher = Matcher { state: &mut self.matching, findings };
         self.screen.finish(&mut matcher);
-        self.typed.finish(self.cues.now, &mut matcher);
+        self.typed.finish(self.timeline.now, &mut matcher);
         if let Some(hit) = self.matching.hits.finish() {
             self.matching.context.hit(hit, findings);
         }

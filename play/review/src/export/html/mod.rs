@@ -16,8 +16,8 @@ use tlog_activity::Event;
 use tlog_activity::export::indented;
 use tlog_store::assembler::Recording;
 use tlog_store::time;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
+use tlog_terminal::screen_event::ScreenEvent;
 
 const PAGE: &str = include_str!("page.html");
 const SCRIPT: &str = include_str!("player.js");
@@ -118,14 +118,16 @@ impl Html {
 }
 
 impl Export for Html {
-    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
+    fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         if self.changed_at.is_some_and(|since| at.pos >= since.saturating_add(FRAME)) {
             self.frame();
         }
-        cue.apply(at, &mut self.screen, &mut self.records);
-        match cue {
-            Cue::Output(_) | Cue::Window(_) => _ = self.changed_at.get_or_insert(at.pos),
-            Cue::Gap(what) => self.records.entry(at.pos, what, "gap"),
+        event.apply(at, &mut self.screen, &mut self.records);
+        match event {
+            ScreenEvent::Output(_) | ScreenEvent::Window(_) => {
+                _ = self.changed_at.get_or_insert(at.pos)
+            }
+            ScreenEvent::Gap(what) => self.records.entry(at.pos, what, "gap"),
             _ => {}
         }
         Ok(out.write_all(std::mem::take(&mut self.records.text).as_bytes())?)

@@ -1,6 +1,6 @@
 //! Standard output, or a private file that appears only once it is whole.
 
-use crate::output::stdout;
+use crate::stdio::stdout;
 use anyhow::{Context, Result, ensure};
 use nix::fcntl::{AT_FDCWD, AtFlags};
 use std::fs::{File, Metadata};
@@ -10,7 +10,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use tempfile::{Builder, TempPath};
 
-pub struct Destination {
+pub struct OutputFile {
     out: Box<dyn Write>,
     pub is_terminal: bool,
     draft: Option<Draft>,
@@ -23,13 +23,13 @@ struct Draft {
     target: PathBuf,
 }
 
-impl Destination {
-    pub fn open(path: Option<&Path>, is_input: impl Fn(&Metadata) -> bool) -> Result<Destination> {
+impl OutputFile {
+    pub fn open(path: Option<&Path>, is_input: impl Fn(&Metadata) -> bool) -> Result<OutputFile> {
         let Some(path) = path.filter(|&path| path != "-") else {
             let is_appended_input = std::fs::metadata("/proc/self/fd/1")
                 .is_ok_and(|file| file.is_file() && is_input(&file));
             ensure!(!is_appended_input, "standard output is also an input");
-            return Ok(Destination {
+            return Ok(OutputFile {
                 out: Box::new(stdout()?),
                 is_terminal: std::io::stdout().is_terminal(),
                 draft: None,
@@ -49,7 +49,7 @@ impl Destination {
                 || path.starts_with("/proc")
         }) {
             let file = File::options().append(true).open(path).with_context(cannot)?;
-            return Ok(Destination {
+            return Ok(OutputFile {
                 is_terminal: file.is_terminal(),
                 out: Box::new(BufWriter::new(file)),
                 draft: None,
@@ -72,7 +72,7 @@ impl Destination {
             }
         };
         let out = Box::new(BufWriter::with_capacity(64 << 10, file.try_clone()?));
-        Ok(Destination {
+        Ok(OutputFile {
             out,
             is_terminal: false,
             draft: Some(Draft { file, name, target: path.into() }),
@@ -108,7 +108,7 @@ impl Destination {
     }
 }
 
-impl Write for Destination {
+impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
         self.out.write(bytes).map_err(|error| self.name_in(error))
     }

@@ -4,11 +4,11 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use tlog_shared::Size;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::lines::typed::{Key, MASKED, keys};
 use tlog_terminal::screen::{Screen, Stamp, Watcher};
+use tlog_terminal::screen_event::ScreenEvent;
 
-/// Before each cue: its kind, its position and its length.
+/// Before each event: its kind, its position and its length.
 const HEADER: usize = 1 + 8 + 4;
 const KEYS_KEPT: usize = 400;
 
@@ -23,18 +23,18 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn apply(&mut self, at: Stamp, cue: Cue, watcher: &mut impl Watcher) {
-        cue.apply(at, &mut self.screen, watcher);
-        match cue {
-            Cue::Input(bytes) => {
+    pub fn apply(&mut self, at: Stamp, event: ScreenEvent, watcher: &mut impl Watcher) {
+        event.apply(at, &mut self.screen, watcher);
+        match event {
+            ScreenEvent::Input(bytes) => {
                 let recent = &bytes[bytes.len().saturating_sub(4 * KEYS_KEPT)..];
                 self.typed.extend(keys(recent).into_iter().map(|key| match key {
                     Key::Text(character) => (character.to_string(), false),
                     Key::Named(name) => (format!("<{name}>"), true),
                 }));
             }
-            Cue::Masked => self.typed.push_back((MASKED.into(), true)),
-            Cue::Gap(text) => self.gap = Some((at.pos, text.into())),
+            ScreenEvent::Masked => self.typed.push_back((MASKED.into(), true)),
+            ScreenEvent::Gap(text) => self.gap = Some((at.pos, text.into())),
             _ => return,
         }
         self.typed.drain(..self.typed.len().saturating_sub(KEYS_KEPT));
@@ -42,49 +42,49 @@ impl Frame {
 }
 
 #[derive(Clone, Default)]
-pub struct Block {
-    /// Its offset, and the position of the last cue before it.
+pub struct KeyframedChunk {
+    /// Its offset, and the position of the last event before it.
     pub start: Stamp,
-    /// A keyframe, and then the cues.
+    /// A keyframe, and then the events.
     pub bytes: Vec<u8>,
     pub keyframe_length: usize,
 }
 
-/// A place between two cues of a block.
+/// A place between two events of a chunk.
 #[derive(Clone, Copy)]
 pub struct Place {
     index: usize,
     pub offset: u64,
 }
 
-impl Block {
-    pub fn new(start: Stamp, frame: &Frame) -> Result<Block> {
+impl KeyframedChunk {
+    pub fn new(start: Stamp, frame: &Frame) -> Result<KeyframedChunk> {
         let bytes = postcard::to_stdvec(frame)?;
-        Ok(Block { start, keyframe_length: bytes.len(), bytes })
+        Ok(KeyframedChunk { start, keyframe_length: bytes.len(), bytes })
     }
 
     pub fn keyframe(&self) -> Result<Frame> {
         Ok(postcard::from_bytes(&self.bytes[..self.keyframe_length])?)
     }
 
-    /// Blocks are short, for a quick seek; but long enough that large keyframes stay a small part.
+    /// Chunks are short, for a quick seek; but long enough that large keyframes stay a small part.
     pub fn is_full(&self) -> bool {
         self.bytes.len() - self.keyframe_length
             >= (16 * self.keyframe_length).clamp(256 << 10, 4 << 20)
     }
 
-    pub fn push(&mut self, pos: u64, cue: Cue) {
+    pub fn push(&mut self, pos: u64, event: ScreenEvent) {
         let size;
-        let (kind, data): (u8, &[u8]) = match cue {
-            Cue::Output(bytes) => (b'o', bytes),
-            Cue::Input(bytes) => (b'i', bytes),
-            Cue::Window(Size { cols, rows }) => {
+        let (kind, data): (u8, &[u8]) = match event {
+            ScreenEvent::Output(bytes) => (b'o', bytes),
+            ScreenEvent::Input(bytes) => (b'i', bytes),
+            ScreenEvent::Window(Size { cols, rows }) => {
                 size = [cols.to_le_bytes(), rows.to_le_bytes()];
                 (b'w', size.as_flattened())
             }
-            Cue::BareNewlines => (b'n', &[]),
-            Cue::Masked => (b'm', &[]),
-            Cue::Gap(text) => (b'g', text.as_bytes()),
+            ScreenEvent::BareNewlines => (b'n', &[]),
+            ScreenEvent::Masked => (b'm', &[]),
+            ScreenEvent::Gap(text) => (b'g', text.as_bytes()),
         };
         self.bytes.push(kind);
         self.bytes.extend(pos.to_le_bytes());
@@ -96,30 +96,30 @@ impl Block {
         Place { index: self.keyframe_length, offset: self.start.offset }
     }
 
-    /// The cue at `place`, and the place after it.
-    pub fn cue_at(&self, place: Place) -> Option<(Stamp, Cue<'_>, Place)> {
+    /// The event at `place`, and the place after it.
+    pub fn event_at(&self, place: Place) -> Option<(Stamp, ScreenEvent<'_>, Place)> {
         let (&kind, rest) = self.bytes.get(place.index..)?.split_first()?;
         let (pos, rest) = rest.split_first_chunk()?;
         let (length, rest) = rest.split_first_chunk()?;
         let data = rest.get(..u32::from_le_bytes(*length) as usize)?;
-        let cue = match (kind, data) {
-            (b'o', _) => Cue::Output(data),
-            (b'i', _) => Cue::Input(data),
-            (b'w', &[a, b, c, d]) => Cue::Window(Size {
+        let event = match (kind, data) {
+            (b'o', _) => ScreenEvent::Output(data),
+            (b'i', _) => ScreenEvent::Input(data),
+            (b'w', &[a, b, c, d]) => ScreenEvent::Window(Size {
                 cols: u16::from_le_bytes([a, b]),
                 rows: u16::from_le_bytes([c, d]),
             }),
-            (b'n', _) => Cue::BareNewlines,
-            (b'm', _) => Cue::Masked,
-            _ => Cue::Gap(std::str::from_utf8(data).ok()?),
+            (b'n', _) => ScreenEvent::BareNewlines,
+            (b'm', _) => ScreenEvent::Masked,
+            _ => ScreenEvent::Gap(std::str::from_utf8(data).ok()?),
         };
         let next =
-            Place { index: place.index + HEADER + data.len(), offset: place.offset + cue.span() };
-        Some((Stamp { offset: place.offset, pos: u64::from_le_bytes(*pos) }, cue, next))
+            Place { index: place.index + HEADER + data.len(), offset: place.offset + event.span() };
+        Some((Stamp { offset: place.offset, pos: u64::from_le_bytes(*pos) }, event, next))
     }
 
-    pub fn cues(&self) -> impl Iterator<Item = (Stamp, Cue<'_>)> {
-        std::iter::successors(self.cue_at(self.beginning()), |(_, _, next)| self.cue_at(*next))
-            .map(|(at, cue, _)| (at, cue))
+    pub fn events(&self) -> impl Iterator<Item = (Stamp, ScreenEvent<'_>)> {
+        std::iter::successors(self.event_at(self.beginning()), |(_, _, next)| self.event_at(*next))
+            .map(|(at, event, _)| (at, event))
     }
 }

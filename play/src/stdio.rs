@@ -36,7 +36,7 @@ fn print(message: impl std::fmt::Display) {
         Ok(Some(held)) => {
             held.extend((held.len() < MAX_HELD && !held.contains(&line)).then_some(line))
         }
-        _ => drop(crate::progress::beside_bar(|| io::stderr().write_all(line.as_bytes()))),
+        _ => drop(crate::progress_bar::beside_bar(|| io::stderr().write_all(line.as_bytes()))),
     }
 }
 
@@ -69,7 +69,7 @@ pub fn stdout() -> io::Result<BufWriter<Stdout>> {
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = match self.is_terminal {
-            true => crate::progress::beside_bar(|| self.file.write(bytes)),
+            true => crate::progress_bar::beside_bar(|| self.file.write(bytes)),
             false => self.file.write(bytes),
         };
         written.map_err(|error| {

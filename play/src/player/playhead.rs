@@ -1,12 +1,12 @@
-//! The playhead: a frame at one place on a tape, which can be moved anywhere.
+//! The playhead: a frame at one place on a cache, which can be moved anywhere.
 
-use super::block::{Block, Frame, Place};
-use super::tape::{Tape, Target};
+use super::keyframed_chunk::{Frame, KeyframedChunk, Place};
+use super::seek_cache::{SeekCache, Target};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::sync::Arc;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Line, Row, Stamp, Watcher};
+use tlog_terminal::screen_event::ScreenEvent;
 
 /// Scrolling back reaches this many rows, or cells, whichever is less; `Left` reaches the rest.
 const HISTORY_ROWS: usize = 10_000;
@@ -14,32 +14,32 @@ const HISTORY_CELLS: usize = 1 << 20;
 /// History is rebuilt from this much of the recording before the playhead.
 const HISTORY_SPAN: u64 = 2 << 20;
 
-pub struct Deck {
-    tape: Arc<Tape>,
+pub struct Playhead {
+    cache: Arc<SeekCache>,
     index: usize,
-    block: Block,
+    chunk: KeyframedChunk,
     is_whole: bool,
-    /// The next cue, of which the part before `now` has been played.
+    /// The next event, of which the part before `now` has been played.
     place: Place,
     pub now: Stamp,
     pub frame: Frame,
 }
 
-impl Deck {
-    pub fn new(tape: Arc<Tape>) -> Result<Deck> {
-        Deck::at_block(tape, 0)
+impl Playhead {
+    pub fn new(cache: Arc<SeekCache>) -> Result<Playhead> {
+        Playhead::at_chunk(cache, 0)
     }
 
-    fn at_block(tape: Arc<Tape>, index: usize) -> Result<Deck> {
-        let (block, is_whole) = tape.block(index)?;
-        Ok(Deck {
-            tape,
+    fn at_chunk(cache: Arc<SeekCache>, index: usize) -> Result<Playhead> {
+        let (chunk, is_whole) = cache.chunk(index)?;
+        Ok(Playhead {
+            cache,
             index,
             is_whole,
-            place: block.beginning(),
-            now: block.start,
-            frame: block.keyframe()?,
-            block,
+            place: chunk.beginning(),
+            now: chunk.start,
+            frame: chunk.keyframe()?,
+            chunk,
         })
     }
 
@@ -48,9 +48,9 @@ impl Deck {
             Target::Pos(pos) => pos < self.now.pos,
             Target::Offset(offset) => offset < self.now.offset,
         };
-        let index = self.tape.contents().block_for(target);
+        let index = self.cache.contents().chunk_for(target);
         if is_behind || index > self.index {
-            *self = Deck::at_block(Arc::clone(&self.tape), index)?;
+            *self = Playhead::at_chunk(Arc::clone(&self.cache), index)?;
         }
         self.play_to(target, &mut ())
     }
@@ -58,15 +58,15 @@ impl Deck {
     /// Plays on without a jump.
     pub fn play_to(&mut self, target: Target, watcher: &mut impl Watcher) -> Result<()> {
         while self.load_next()?
-            && let Some((at, cue, next)) = self.block.cue_at(self.place)
+            && let Some((at, event, next)) = self.chunk.event_at(self.place)
         {
             let end = match target {
                 Target::Pos(pos) if at.pos <= pos => next.offset,
                 Target::Offset(offset) if offset > self.now.offset => offset.min(next.offset),
                 _ => break,
             };
-            let part = match cue {
-                Cue::Output(bytes) => Cue::Output(
+            let part = match event {
+                ScreenEvent::Output(bytes) => ScreenEvent::Output(
                     &bytes[(self.now.offset - at.offset) as usize..(end - at.offset) as usize],
                 ),
                 whole => whole,
@@ -80,18 +80,18 @@ impl Deck {
         Ok(())
     }
 
-    /// The position of the next cue, as far as the tape goes.
+    /// The position of the next event, as far as the cache goes.
     pub fn next_pos(&mut self) -> Result<Option<u64>> {
         self.load_next()?;
-        Ok(self.block.cue_at(self.place).map(|(at, ..)| at.pos))
+        Ok(self.chunk.event_at(self.place).map(|(at, ..)| at.pos))
     }
 
     /// Plays up to the end of the next input or output.
     pub fn step(&mut self) -> Result<()> {
         while self.load_next()?
-            && let Some((_, cue, next)) = self.block.cue_at(self.place)
+            && let Some((_, event, next)) = self.chunk.event_at(self.place)
         {
-            let is_step = is_step(cue);
+            let is_step = is_step(event);
             self.play_to(Target::Offset(next.offset), &mut ())?;
             if is_step {
                 break;
@@ -103,9 +103,11 @@ impl Deck {
     /// Takes back the last input or output.
     pub fn step_back(&mut self) -> Result<()> {
         for index in (0..=self.index).rev() {
-            let (block, _) = self.tape.block(index)?;
-            if let Some((at, _)) =
-                block.cues().filter(|&(at, cue)| at.offset < self.now.offset && is_step(cue)).last()
+            let (chunk, _) = self.cache.chunk(index)?;
+            if let Some((at, _)) = chunk
+                .events()
+                .filter(|&(at, event)| at.offset < self.now.offset && is_step(event))
+                .last()
             {
                 return self.seek(Target::Offset(at.offset));
             }
@@ -116,39 +118,39 @@ impl Deck {
     /// The rows that have left the top of the screen, oldest first.
     pub fn history(&self) -> Result<VecDeque<Row>> {
         let from = self
-            .tape
+            .cache
             .contents()
-            .block_for(Target::Offset(self.now.offset.saturating_sub(HISTORY_SPAN)));
+            .chunk_for(Target::Offset(self.now.offset.saturating_sub(HISTORY_SPAN)));
         let mut history = History::default();
-        Deck::at_block(Arc::clone(&self.tape), from)?
+        Playhead::at_chunk(Arc::clone(&self.cache), from)?
             .play_to(Target::Offset(self.now.offset), &mut history)?;
         Ok(history.rows)
     }
 
-    /// False at the end of what the tape has.
+    /// False at the end of what the cache has.
     fn load_next(&mut self) -> Result<bool> {
-        while self.block.cue_at(self.place).is_none() {
+        while self.chunk.event_at(self.place).is_none() {
             if self.is_whole {
                 self.index += 1;
-                (self.block, self.is_whole) = self.tape.block(self.index)?;
-                self.place = self.block.beginning();
+                (self.chunk, self.is_whole) = self.cache.chunk(self.index)?;
+                self.place = self.chunk.beginning();
                 continue;
             }
-            let contents = self.tape.contents();
+            let contents = self.cache.contents();
             if !contents.is_stored(self.index)
-                && contents.open.bytes.len() == self.block.bytes.len()
+                && contents.open.bytes.len() == self.chunk.bytes.len()
             {
                 return Ok(false);
             }
             drop(contents);
-            (self.block, self.is_whole) = self.tape.block(self.index)?;
+            (self.chunk, self.is_whole) = self.cache.chunk(self.index)?;
         }
         Ok(true)
     }
 }
 
-fn is_step(cue: Cue) -> bool {
-    matches!(cue, Cue::Output(_) | Cue::Input(_))
+fn is_step(event: ScreenEvent) -> bool {
+    matches!(event, ScreenEvent::Output(_) | ScreenEvent::Input(_))
 }
 
 #[derive(Default)]
@@ -211,8 +213,8 @@ mod tests {
         "a longer stretch of text, which wraps sooner or later ",
     ];
 
-    /// A tape of several blocks, and the screen after each millisecond when played straight through.
-    fn random_tape(rng: &mut fastrand::Rng) -> (Arc<Tape>, Vec<Screen>) {
+    /// A cache of several chunks, and the screen after each millisecond when played straight through.
+    fn random_cache(rng: &mut fastrand::Rng) -> (Arc<SeekCache>, Vec<Screen>) {
         let mut encoder =
             Encoder::new(&Identity { rec: "r".into(), ..Identity::default() }, 0, 2048);
         let (mut screen, mut screens, mut bytes) = (Screen::default(), Vec::new(), Vec::new());
@@ -230,33 +232,33 @@ mod tests {
             screens.push(screen.clone());
         }
         encoder.flush();
-        let tape = Arc::new(Tape::new(Default::default()).unwrap());
+        let cache = Arc::new(SeekCache::new(Default::default()).unwrap());
         let (mut indexer, mut assembler) =
-            (Indexer::new(&tape, Default::default()).unwrap(), Assembler::default());
+            (Indexer::new(&cache, Default::default()).unwrap(), Assembler::default());
         let mut sink = |item| assembler.push(item, &mut |step| indexer.take(&step).map(drop));
         Stream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
-        assert!(tape.contents().is_stored(3));
-        (tape, screens)
+        assert!(cache.contents().is_stored(3));
+        (cache, screens)
     }
 
     #[test]
     fn the_screen_after_any_seeks_is_that_of_playing_straight_through() {
         for seed in 0..3 {
             let mut rng = fastrand::Rng::with_seed(seed);
-            let (tape, screens) = random_tape(&mut rng);
-            let end = tape.contents().end.offset;
-            let mut deck = Deck::new(tape).unwrap();
+            let (cache, screens) = random_cache(&mut rng);
+            let end = cache.contents().end.offset;
+            let mut playhead = Playhead::new(cache).unwrap();
             for _ in 0..60 {
                 match rng.u8(..4) {
-                    0 => deck.step().unwrap(),
-                    1 => deck.step_back().unwrap(),
-                    2 => deck.seek(Target::Offset(rng.u64(..end))).unwrap(),
+                    0 => playhead.step().unwrap(),
+                    1 => playhead.step_back().unwrap(),
+                    2 => playhead.seek(Target::Offset(rng.u64(..end))).unwrap(),
                     _ => {}
                 }
-                let pos = if rng.bool() { rng.u64(..400) } else { deck.now.pos };
-                deck.seek(Target::Pos(pos)).unwrap();
+                let pos = if rng.bool() { rng.u64(..400) } else { playhead.now.pos };
+                playhead.seek(Target::Pos(pos)).unwrap();
                 assert_eq!(
-                    deck.frame.screen.repaint(),
+                    playhead.frame.screen.repaint(),
                     screens[pos as usize].repaint(),
                     "seed {seed} at {pos}"
                 );

@@ -1,9 +1,9 @@
-//! A recording laid out for seeking: compressed blocks in a temporary file, and an index of them.
+//! A recording laid out for seeking: compressed chunks in a temporary file, and an index of them.
 //!
-//! Any source becomes a tape, so seeking is the same in a file, an archive, the journal or a server.
+//! Any source is copied into one, so seeking is the same in a file, an archive, the journal or a server.
 
-use super::block::Block;
 use super::histogram::Histogram;
+use super::keyframed_chunk::KeyframedChunk;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -44,8 +44,8 @@ struct Stored {
 #[derive(Default)]
 pub struct Contents {
     stored: Vec<Stored>,
-    /// The last block, which is still growing.
-    pub open: Block,
+    /// The last chunk, which is still growing.
+    pub open: KeyframedChunk,
     pub phase: Phase,
     pub recording: Recording,
     pub end: Stamp,
@@ -59,7 +59,7 @@ pub struct Contents {
     pub has_output: bool,
 }
 
-pub struct Tape {
+pub struct SeekCache {
     file: File,
     contents: Mutex<Contents>,
     /// Bytes of the source: in all, or 0; and read so far.
@@ -67,7 +67,7 @@ pub struct Tape {
     read: AtomicU64,
 }
 
-impl Progress for Tape {
+impl Progress for SeekCache {
     fn advance(&self, bytes: u64) {
         self.read.fetch_add(bytes, Relaxed);
     }
@@ -78,15 +78,15 @@ impl Contents {
         self.recording.length.max(self.end.pos)
     }
 
-    /// The last block from which `target` can be reached.
-    pub fn block_for(&self, target: Target) -> usize {
+    /// The last chunk from which `target` can be reached.
+    pub fn chunk_for(&self, target: Target) -> usize {
         let is_before = |start: Stamp| match target {
             Target::Pos(pos) => start.pos <= pos,
             Target::Offset(offset) => start.offset <= offset,
         };
         match is_before(self.open.start) {
             true => self.stored.len(),
-            false => self.stored.partition_point(|block| is_before(block.start)).saturating_sub(1),
+            false => self.stored.partition_point(|chunk| is_before(chunk.start)).saturating_sub(1),
         }
     }
 
@@ -95,10 +95,10 @@ impl Contents {
     }
 }
 
-impl Tape {
-    pub fn new(source_size: u64) -> Result<Tape> {
-        let open = Block::new(Stamp::default(), &Default::default())?;
-        Ok(Tape {
+impl SeekCache {
+    pub fn new(source_size: u64) -> Result<SeekCache> {
+        let open = KeyframedChunk::new(Stamp::default(), &Default::default())?;
+        Ok(SeekCache {
             file: tlog_store::scratch::file()?,
             contents: Mutex::new(Contents { open, ..Contents::default() }),
             source_size,
@@ -114,11 +114,11 @@ impl Tape {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Stores `full`, which is the open block as it ended, and opens `next`.
-    pub fn close_block(
+    /// Stores `full`, which is the open chunk as it ended, and opens `next`.
+    pub fn close_chunk(
         &self,
-        full: &Block,
-        next: Block,
+        full: &KeyframedChunk,
+        next: KeyframedChunk,
         compressor: &mut zstd::bulk::Compressor,
     ) -> Result<()> {
         let compressed = compressor.compress(&full.bytes)?;
@@ -143,8 +143,8 @@ impl Tape {
         Ok(())
     }
 
-    /// A copy of a block, and whether it is whole.
-    pub fn block(&self, index: usize) -> Result<(Block, bool)> {
+    /// A copy of a chunk, and whether it is whole.
+    pub fn chunk(&self, index: usize) -> Result<(KeyframedChunk, bool)> {
         let contents = self.contents();
         let Some(&stored) = contents.stored.get(index) else {
             return Ok((contents.open.clone(), false));
@@ -153,6 +153,9 @@ impl Tape {
         let mut compressed = vec![0; stored.file_length];
         self.file.read_exact_at(&mut compressed, stored.file_offset)?;
         let bytes = zstd::bulk::decompress(&compressed, stored.length)?;
-        Ok((Block { start: stored.start, bytes, keyframe_length: stored.keyframe_length }, true))
+        Ok((
+            KeyframedChunk { start: stored.start, bytes, keyframe_length: stored.keyframe_length },
+            true,
+        ))
     }
 }

@@ -5,10 +5,10 @@ use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
-use tlog_terminal::cue::Cue;
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
+use tlog_terminal::screen_event::ScreenEvent;
 
-pub struct Text {
+pub struct Transcript {
     screen: Screen,
     lines: Lines,
 }
@@ -19,20 +19,20 @@ struct Lines {
     text: Vec<u8>,
 }
 
-impl Text {
-    pub fn new(recording: &Recording, options: Options) -> Text {
+impl Transcript {
+    pub fn new(recording: &Recording, options: Options) -> Transcript {
         let mut lines = Lines { options, start: recording.start, text: Vec::new() };
         if let Some(note) = login_note(recording) {
             lines.push(options.clip.from, &note);
         }
-        Text { screen: Screen::default(), lines }
+        Transcript { screen: Screen::default(), lines }
     }
 }
 
-impl Export for Text {
-    fn cue(&mut self, at: Stamp, cue: Cue, out: &mut dyn Write) -> Result<()> {
-        cue.apply(at, &mut self.screen, &mut self.lines);
-        if let Cue::Gap(what) = cue {
+impl Export for Transcript {
+    fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        event.apply(at, &mut self.screen, &mut self.lines);
+        if let ScreenEvent::Gap(what) = event {
             self.lines.push(at.pos, &format!("[tlog: {}]", printable(what)));
         }
         self.lines.write_to(out)

@@ -4,7 +4,7 @@ use crate::screen::{Screen, Stamp, Watcher};
 use tlog_shared::Size;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cue<'a> {
+pub enum ScreenEvent<'a> {
     Output(&'a [u8]),
     Input(&'a [u8]),
     Window(Size),
@@ -15,20 +15,20 @@ pub enum Cue<'a> {
     Gap(&'a str),
 }
 
-impl Cue<'_> {
+impl ScreenEvent<'_> {
     /// How far it moves a `Stamp`'s offset.
     pub fn span(&self) -> u64 {
-        if let Cue::Output(bytes) = self { bytes.len() as u64 } else { 1 }
+        if let ScreenEvent::Output(bytes) = self { bytes.len() as u64 } else { 1 }
     }
 
     #[inline]
     pub fn apply(&self, at: Stamp, screen: &mut Screen, watcher: &mut impl Watcher) {
         match *self {
-            Cue::Output(bytes) => screen.feed(at, bytes, watcher),
-            Cue::Window(size) => screen.resize(size, watcher),
-            Cue::BareNewlines => screen.has_bare_newlines = true,
-            Cue::Gap(_) => screen.interrupt(),
-            Cue::Input(_) | Cue::Masked => {}
+            ScreenEvent::Output(bytes) => screen.feed(at, bytes, watcher),
+            ScreenEvent::Window(size) => screen.resize(size, watcher),
+            ScreenEvent::BareNewlines => screen.has_bare_newlines = true,
+            ScreenEvent::Gap(_) => screen.interrupt(),
+            ScreenEvent::Input(_) | ScreenEvent::Masked => {}
         }
     }
 }
