@@ -1,7 +1,7 @@
 //! The recorded program. It is forked early, and runs only once its recording has begun.
 
 use crate::plumbing::{ChildEnd, Plumbing};
-use crate::sys::descriptor::{make_controlling, set_input_signal, signal_on_input};
+use crate::sys::descriptor::{Standard, make_controlling, set_input_signal, signal_on_input};
 use crate::sys::identity::Rights;
 use crate::sys::process::{self, InheritedSignals, exit_now};
 use anyhow::{Context, Result};
@@ -129,13 +129,13 @@ fn connect(plumbing: &Plumbing, ends: &[ChildEnd; 3]) -> nix::Result<()> {
         nix::unistd::setsid()?;
         make_controlling(&pty.slave)?;
     }
-    for (number, end) in (0..).zip(ends) {
-        match (end, number) {
-            (ChildEnd::Closed, _) => nix::unistd::close(number)?,
+    for (stream, end) in Standard::ALL.into_iter().zip(ends) {
+        match (end, stream) {
+            (ChildEnd::Closed, _) => nix::unistd::close(stream.number())?,
             (ChildEnd::Inherited, _) => {}
-            (ChildEnd::Given(fd), 0) => dup2_stdin(fd)?,
-            (ChildEnd::Given(fd), 1) => dup2_stdout(fd)?,
-            (ChildEnd::Given(fd), _) => dup2_stderr(fd)?,
+            (ChildEnd::Given(fd), Standard::Input) => dup2_stdin(fd)?,
+            (ChildEnd::Given(fd), Standard::Output) => dup2_stdout(fd)?,
+            (ChildEnd::Given(fd), Standard::Error) => dup2_stderr(fd)?,
         }
     }
     Ok(())

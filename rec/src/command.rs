@@ -83,8 +83,11 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
         is_login: false,
         may_go_unrecorded: false,
     };
-    job.run(|_| ())
-        .inspect(|_| reminder.into_iter().for_each(|hint| tell_at(Level::Info, NAME, hint)))
+    let exit = job.run(|_| ())?;
+    if let Some(hint) = reminder {
+        tell_at(Level::Info, NAME, hint);
+    }
+    Ok(exit)
 }
 
 fn user_shell(rights: &Rights) -> OsString {

@@ -5,8 +5,9 @@ use crate::child::{Child, Program};
 use crate::delivery::Delivery;
 use crate::plumbing::Plumbing;
 use crate::recorder::{Facts, Recorder};
-use crate::relay::{Ending, Finisher, Relay};
+use crate::relay::{Ending, Finisher, Relay, Stopping};
 use crate::settings::Settings;
+use crate::sys::descriptor::Standard;
 use crate::sys::identity::Rights;
 use crate::sys::process::{cancel_timers, die_of};
 use crate::terminal::Terminal;
@@ -97,8 +98,9 @@ impl Job {
             remote: origin::remote(),
             tty,
             pty: plumbing.pty.as_ref().map(|pty| pty.name.clone()),
-            piped: (1..3)
-                .filter(|&n| plumbing.pty.is_some() && plumbing.pipes[n].is_some())
+            piped: Standard::OUTPUTS
+                .into_iter()
+                .filter(|&stream| plumbing.pty.is_some() && plumbing.pipes[stream].is_some())
                 .collect(),
             write_through: is_limited && self.is_login,
             ..self.facts
@@ -121,14 +123,18 @@ impl Job {
             access.start(0);
             Ok(())
         };
+        let stopping =
+            if self.rights.is_setuid() { Stopping::Never } else { Stopping::WithProgram };
         let ending = relay
-            .run(&child, !self.rights.is_setuid(), on_begin, || attached = None)
+            .run(&child, stopping, on_begin, || attached = None)
             .inspect_err(|_| access.start(1))?;
         drop(attached);
         if relay.outlast_background_jobs() == Finisher::ThisProcess {
             let (finished, size) = relay.finish(&ending);
             access.end(ending.recorded_status(), finished.is_ok(), size);
-            finished?.into_iter().for_each(|warning| tell(self.name, warning));
+            if let Some(warning) = finished? {
+                tell(self.name, warning);
+            }
         }
         Ok(Exit::after(&ending))
     }

@@ -1,11 +1,11 @@
 //! Gives the program streams of the kinds that we were given: a pty for a terminal, else pipes.
 
-use crate::sys::descriptor::{master_of, standard};
+use crate::sys::descriptor::{Standard, master_of};
 use crate::sys::process::was_closed;
 use crate::terminal::Terminal;
 use anyhow::{Context, Result};
 use nix::fcntl::{F_SETFL, OFlag, fcntl};
-use nix::libc::{O_NOCTTY, S_IFIFO, S_IFMT};
+use nix::libc::O_NOCTTY;
 use nix::sys::stat::fstat;
 use nix::sys::termios::{SetArg, tcsetattr};
 use portable_pty::{PtySize, native_pty_system};
@@ -46,27 +46,36 @@ impl Plumbing {
         let pty = terminal.map(Pty::open).transpose().context("cannot open a pseudo-terminal")?;
         let mut plumbing = Plumbing { pty, pipes: Default::default(), merges_error: false };
         let mut ends = [ChildEnd::Closed, ChildEnd::Closed, ChildEnd::Closed];
-        for number in (0..3).filter(|&number| !was_closed(number)) {
-            ends[number] = match (&plumbing.pty, &ends[1]) {
-                (Some(pty), _) if pty.terminal.is_standard[number] => {
+        for stream in Standard::ALL.into_iter().filter(|&stream| !was_closed(stream)) {
+            ends[stream] = match (&plumbing.pty, &ends[Standard::Output]) {
+                (Some(pty), _) if pty.terminal.is_standard[stream] => {
                     ChildEnd::Given(pty.slave.try_clone()?)
                 }
-                _ if number == 0 && !relays_input => ChildEnd::Inherited,
-                (_, ChildEnd::Given(output)) if file_id(standard(1)) == file_id(standard(2)) => {
+                _ if stream == Standard::Input && !relays_input => ChildEnd::Inherited,
+                (_, ChildEnd::Given(output))
+                    if file_id(Standard::Output.fd()) == file_id(Standard::Error.fd()) =>
+                {
                     plumbing.merges_error = true;
                     ChildEnd::Given(output.try_clone()?)
                 }
                 _ => {
                     let (read, write) =
                         nix::unistd::pipe2(OFlag::O_CLOEXEC).context("cannot make a pipe")?;
-                    let (ours, theirs) = if number == 0 { (write, read) } else { (read, write) };
+                    let (ours, theirs) =
+                        if stream == Standard::Input { (write, read) } else { (read, write) };
                     fcntl(&ours, F_SETFL(OFlag::O_NONBLOCK))?;
-                    plumbing.pipes[number] = Some(Arc::new(ours));
+                    plumbing.pipes[stream] = Some(Arc::new(ours));
                     ChildEnd::Given(theirs)
                 }
             };
         }
         Ok((plumbing, ends))
+    }
+
+    pub fn restore_terminal(&self) {
+        if let Some(terminal) = self.terminal() {
+            terminal.restore();
+        }
     }
 
     pub fn terminal(&self) -> Option<&Terminal> {
@@ -101,8 +110,4 @@ impl Pty {
 /// Device and inode.
 pub fn file_id(fd: impl AsFd) -> Option<(u64, u64)> {
     fstat(fd).ok().map(|status| (status.st_dev, status.st_ino))
-}
-
-pub fn is_pipe(fd: impl AsFd) -> bool {
-    fstat(fd).is_ok_and(|status| status.st_mode & S_IFMT == S_IFIFO)
 }

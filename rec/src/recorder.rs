@@ -6,6 +6,7 @@ use crate::mask::{Mask, Origin};
 use crate::omission::{Omission, Payload};
 use crate::origin::since_boot;
 use crate::settings::Settings;
+use crate::sys::descriptor::Standard;
 use anyhow::Result;
 use std::time::Duration;
 use tlog_shared::extras::{Dropped, End};
@@ -28,7 +29,7 @@ pub struct Facts {
     pub tty: Option<String>,
     pub pty: Option<String>,
     /// The output streams that are not the terminal, though there is one.
-    pub piped: Vec<usize>,
+    pub piped: Vec<Standard>,
     pub omission: Omission,
     pub user_limit: Option<UserLimit>,
     /// The first line of piped input is a password.
@@ -68,7 +69,9 @@ impl Recorder {
     ) -> Self {
         let start_time = jiff::Timestamp::now().as_millisecond().max(0) as u64;
         let mut encoder = Encoder::new(identity, start_time, settings.payload);
-        sealer.into_iter().for_each(|sealer| encoder.seal_with(sealer));
+        if let Some(sealer) = sealer {
+            encoder.seal_with(sealer);
+        }
         Recorder {
             encoder,
             mask: settings
@@ -108,7 +111,8 @@ impl Recorder {
             }
         }
         if !self.facts.piped.is_empty() {
-            self.encoder.describe("piped", self.facts.piped.clone().into());
+            self.encoder
+                .describe("piped", self.facts.piped.iter().map(|stream| stream.number()).collect());
         }
         self.encoder.command(&std::mem::take(&mut self.facts.command));
         self.flush();

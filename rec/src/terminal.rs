@@ -1,6 +1,6 @@
 //! The user's own terminal, outside the recording.
 
-use crate::sys::descriptor::{set_exclusive, standard, terminal_device, window_size};
+use crate::sys::descriptor::{Standard, is_pipe, set_exclusive, terminal_device, window_size};
 use nix::fcntl::{F_GETFL, OFlag, fcntl};
 use nix::libc::winsize;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -48,13 +48,13 @@ pub struct Wanted {
 impl Terminal {
     /// The terminal on a standard stream. Call this with the caller's rights.
     pub fn find(wanted: Wanted) -> std::io::Result<Option<Terminal>> {
-        let devices =
-            [0, 1, 2].map(|n| standard(n).is_terminal().then(|| terminal_device(standard(n))));
+        let devices = Standard::ALL
+            .map(|stream| stream.fd().is_terminal().then(|| terminal_device(stream.fd())));
         let first = devices.iter().flatten().next();
         let is_standard = devices.map(|device| device.is_some() && device.as_ref() == first);
         let mut candidates = Vec::new();
-        for number in (0..3).filter(|&number| is_standard[number]) {
-            candidates.push(Arc::new(standard(number).try_clone_to_owned()?));
+        for stream in Standard::ALL.into_iter().filter(|&stream| is_standard[stream]) {
+            candidates.push(Arc::new(stream.fd().try_clone_to_owned()?));
         }
         if first.is_some() || wanted.or_controlling {
             let controlling = File::options().read(true).write(true).open("/dev/tty").ok();
@@ -69,7 +69,7 @@ impl Terminal {
         };
         let reader = opened_but(OFlag::O_WRONLY);
         let Some(writer) = opened_but(OFlag::O_RDONLY).or(reader.clone()) else { return Ok(None) };
-        let is_shared = crate::plumbing::is_pipe(standard(1));
+        let is_shared = is_pipe(Standard::Output.fd());
         let exclusive = match wanted.exclusive {
             false => Exclusive::Never,
             true if is_of_this_login(writer.as_fd()) => Exclusive::ForGood,

@@ -3,7 +3,7 @@
 use super::shared::{Shared, wait, write_all};
 use crate::mask::Origin;
 use crate::plumbing::Pty;
-use crate::sys::descriptor::{disconnect, standard};
+use crate::sys::descriptor::{Standard, disconnect};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use nix::sys::termios::{LocalFlags, tcgetattr};
@@ -68,7 +68,7 @@ pub fn replay_type_ahead(shared: &Shared, pty: &Pty, typed: &[u8]) {
 }
 
 pub fn from_pipe(shared: &Shared) {
-    let Some(pipe) = &shared.plumbing.pipes[0] else { return };
+    let Some(pipe) = &shared.plumbing.pipes[Standard::Input] else { return };
     let paced_size = shared.recorder().paced_read_size();
     let mut buffer = vec![0; paced_size.unwrap_or(usize::MAX).min(64 << 10)];
     loop {
@@ -77,7 +77,7 @@ pub fn from_pipe(shared: &Shared) {
         }
         // The pipe reports an error once the program has closed its end.
         let mut ends = [
-            PollFd::new(standard(0), PollFlags::POLLIN),
+            PollFd::new(Standard::Input.fd(), PollFlags::POLLIN),
             PollFd::new(pipe.as_fd(), PollFlags::empty()),
             shared.closing.polled(),
         ];
@@ -85,7 +85,7 @@ pub fn from_pipe(shared: &Shared) {
         if ends[1].any() == Some(true) || shared.closing.is_set() {
             break;
         }
-        match nix::unistd::read(standard(0), &mut buffer) {
+        match nix::unistd::read(Standard::Input.fd(), &mut buffer) {
             Err(Errno::EAGAIN | Errno::EINTR) => {}
             Ok(0) | Err(_) => break,
             Ok(length) => {
@@ -101,7 +101,7 @@ pub fn from_pipe(shared: &Shared) {
         }
     }
     disconnect(pipe);
-    disconnect(standard(0));
+    disconnect(Standard::Input.fd());
 }
 
 pub fn record_keys(shared: &Shared, pty: &Pty, keys: &[u8]) -> bool {

@@ -8,12 +8,12 @@ mod output;
 mod shared;
 mod supervisor;
 
-pub use supervisor::Ending;
+pub use supervisor::{Ending, Stopping};
 
 use crate::child::Child;
 use crate::plumbing::Plumbing;
 use crate::recorder::Recorder;
-use crate::sys::descriptor::{disconnect, standard};
+use crate::sys::descriptor::{Standard, disconnect};
 use crate::sys::identity::Rights;
 use crate::sys::process;
 use anyhow::{Context, Result};
@@ -52,12 +52,16 @@ impl Relay {
         if shared.plumbing.pty.is_some() {
             pumps.push(Box::new(input::from_terminal));
         }
-        if shared.plumbing.pipes[0].is_some() {
+        if shared.plumbing.pipes[Standard::Input].is_some() {
             pumps.push(Box::new(input::from_pipe));
         }
         let start = Arc::new(Barrier::new(pumps.len() + 1));
         // Met once before the threads look at their identity, and once after.
-        let meet_if_setuid = move |start: &Barrier| rights.is_setuid().then(|| start.wait());
+        let meet_if_setuid = move |start: &Barrier| {
+            if rights.is_setuid() {
+                start.wait();
+            }
+        };
         for pump in pumps {
             let start = Arc::clone(&start);
             spawn(&shared, move |shared| {
@@ -80,11 +84,11 @@ impl Relay {
     pub fn run(
         &self,
         child: &Child,
-        may_stop: bool,
+        stopping: Stopping,
         on_begin: impl FnOnce() -> Result<()>,
         before_hang_up: impl FnOnce(),
     ) -> Result<Ending> {
-        let mut supervisor = Supervisor::new(&self.shared, &self.outputs, may_stop)?;
+        let mut supervisor = Supervisor::new(&self.shared, &self.outputs, stopping)?;
         self.shared.recorder().begin(supervisor.window())?;
         let _restore = Restore(&self.shared);
         if let Some(pty) =
@@ -126,7 +130,7 @@ impl Relay {
                 output.is_running.store(false, SeqCst);
             }
         }
-        if let Ok(mut supervisor) = Supervisor::new(&self.shared, &held, false) {
+        if let Ok(mut supervisor) = Supervisor::new(&self.shared, &held, Stopping::Never) {
             supervisor.run_without_child();
         }
         Finisher::ThisProcess
@@ -134,14 +138,18 @@ impl Relay {
 
     fn let_go_of_all_but(&self, held: &[Arc<Output>]) {
         let plumbing = &self.shared.plumbing;
-        let is_held = |number| held.iter().any(|output| output.carries(number, &self.shared));
-        (0..3).filter(|&number| !is_held(number)).for_each(|number| disconnect(standard(number)));
-        plumbing.pipes[0].iter().for_each(disconnect);
+        for stream in Standard::ALL {
+            if !held.iter().any(|output| output.carries(stream, &self.shared)) {
+                disconnect(stream.fd());
+            }
+        }
+        if let Some(pipe) = &plumbing.pipes[Standard::Input] {
+            disconnect(pipe);
+        }
         if let Some(pty) = &plumbing.pty {
-            [&pty.master, &pty.terminal.writer]
-                .into_iter()
-                .chain(&pty.terminal.reader)
-                .for_each(disconnect);
+            for fd in [&pty.master, &pty.terminal.writer].into_iter().chain(&pty.terminal.reader) {
+                disconnect(fd);
+            }
         }
     }
 
@@ -160,7 +168,7 @@ struct Restore<'a>(&'a Shared);
 
 impl Drop for Restore<'_> {
     fn drop(&mut self) {
-        self.0.plumbing.terminal().inspect(|terminal| terminal.restore());
+        self.0.plumbing.restore_terminal();
     }
 }
 

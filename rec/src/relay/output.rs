@@ -3,7 +3,7 @@
 use super::flood::Flood;
 use super::leftover::{self, Leftover};
 use super::shared::{Shared, wait, write_all};
-use crate::sys::descriptor::{disconnect, standard};
+use crate::sys::descriptor::{Standard, disconnect};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use std::os::fd::{AsFd, OwnedFd};
@@ -13,15 +13,21 @@ use std::time::{Duration, Instant};
 use tlog_shared::Stream;
 
 const READ_SIZE: usize = 64 << 10;
-/// More than a pty or the largest pipe holds. Past this, output is a background job's.
-const DRAIN_LIMIT: [usize; 2] = [128 << 10, 1 << 20];
+/// More than a pty, and than the largest pipe, holds. Past this, output is a background job's.
+const PTY_DRAIN_LIMIT: usize = 128 << 10;
+const PIPE_DRAIN_LIMIT: usize = 1 << 20;
 /// Time for the jobs that die with the program to close its pipes.
 const CLOSE_GRACE: Duration = Duration::from_millis(20);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Destination {
+    Terminal,
+    Stream(Standard),
+}
+
 pub struct Output {
     source: Arc<OwnedFd>,
-    /// A standard stream's number, or None for the terminal.
-    destination: Option<usize>,
+    destination: Destination,
     /// Held from reading some bytes to recording them, so that no others get between.
     turn: Mutex<()>,
     pub is_running: AtomicBool,
@@ -32,8 +38,11 @@ pub struct Output {
 impl Output {
     pub fn all(shared: &Shared) -> Vec<Arc<Output>> {
         let plumbing = &shared.plumbing;
-        let terminal = plumbing.pty.as_ref().map(|pty| (Arc::clone(&pty.master), None));
-        let pipes = (1..3).filter_map(|n| Some((plumbing.pipes[n].clone()?, Some(n))));
+        let terminal =
+            plumbing.pty.as_ref().map(|pty| (Arc::clone(&pty.master), Destination::Terminal));
+        let pipes = Standard::OUTPUTS.into_iter().filter_map(|stream| {
+            Some((plumbing.pipes[stream].clone()?, Destination::Stream(stream)))
+        });
         let new = |(source, destination)| {
             let (is_running, is_held_open) = (true.into(), false.into());
             Arc::new(Output { source, destination, turn: Mutex::new(()), is_running, is_held_open })
@@ -41,18 +50,22 @@ impl Output {
         terminal.into_iter().chain(pipes).map(new).collect()
     }
 
-    /// Whether this is what goes to the standard stream of that number.
-    pub fn carries(&self, number: usize, shared: &Shared) -> bool {
-        self.destination == Some(number)
-            || number == 2 && self.destination == Some(1) && shared.plumbing.merges_error
+    /// Whether this is what goes to that standard stream.
+    pub fn carries(&self, stream: Standard, shared: &Shared) -> bool {
+        let is_merged = stream == Standard::Error && shared.plumbing.merges_error;
+        self.destination == Destination::Stream(if is_merged { Standard::Output } else { stream })
+    }
+
+    fn is_pipe(&self) -> bool {
+        self.destination != Destination::Terminal
     }
 
     pub fn run(&self, shared: &Shared) {
         let is_open = self.pump(shared);
-        if self.destination.is_some() && !is_open {
+        if self.is_pipe() && !is_open {
             self.close(shared);
         }
-        self.is_held_open.store(is_open && self.destination.is_some(), SeqCst);
+        self.is_held_open.store(is_open && self.is_pipe(), SeqCst);
         self.is_running.store(false, SeqCst);
         shared.news.set();
     }
@@ -64,10 +77,10 @@ impl Output {
         if shared.recorder().has_failed() || shared.output_error.get().is_some() {
             return;
         }
-        if self.carries(1, shared) {
-            disconnect(standard(1));
+        if self.carries(Standard::Output, shared) {
+            disconnect(Standard::Output.fd());
         }
-        if self.carries(2, shared) {
+        if self.carries(Standard::Error, shared) {
             self.close_error(shared);
         }
     }
@@ -76,7 +89,7 @@ impl Output {
     fn close_error(&self, shared: &Shared) {
         wait(&mut [shared.draining.polled()], Some(CLOSE_GRACE * 5));
         if !shared.draining.is_set() {
-            disconnect(standard(2));
+            disconnect(Standard::Error.fd());
         }
     }
 
@@ -84,7 +97,7 @@ impl Output {
     fn pump(&self, shared: &Shared) -> bool {
         let paced_size = shared.recorder().paced_read_size();
         let mut buffer = vec![0; paced_size.map_or(READ_SIZE, |size| size.min(READ_SIZE))];
-        let mut left_to_drain = DRAIN_LIMIT[usize::from(self.destination.is_some())];
+        let mut left_to_drain = if self.is_pipe() { PIPE_DRAIN_LIMIT } else { PTY_DRAIN_LIMIT };
         let (mut grace_end, mut flood) = (None, Flood::default());
         while left_to_drain > 0 {
             if paced_size.is_some() {
@@ -96,7 +109,7 @@ impl Output {
                 [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
             match self.read_and_record(shared, &mut buffer) {
                 Err(Errno::EAGAIN | Errno::EINTR) if !is_draining => wait(&mut readable, None),
-                Err(Errno::EAGAIN) if self.destination.is_none() => break,
+                Err(Errno::EAGAIN) if !self.is_pipe() => break,
                 Err(Errno::EAGAIN | Errno::EINTR) => {
                     let end = *grace_end.get_or_insert_with(|| Instant::now() + CLOSE_GRACE);
                     let Some(left) = end.checked_duration_since(Instant::now()) else { break };
@@ -110,7 +123,7 @@ impl Output {
                     }
                     left_to_drain =
                         left_to_drain.saturating_sub(if is_draining { length } else { 0 });
-                    if self.destination.is_none() && paced_size.is_none() {
+                    if !self.is_pipe() && paced_size.is_none() {
                         flood.await_more(&self.source, length);
                     }
                 }
@@ -120,7 +133,11 @@ impl Output {
     }
 
     fn stream(&self) -> Stream {
-        if self.destination == Some(2) { Stream::Error } else { Stream::Output }
+        if self.destination == Destination::Stream(Standard::Error) {
+            Stream::Error
+        } else {
+            Stream::Output
+        }
     }
 
     /// What cannot be recorded counts as the end of the stream.
@@ -136,7 +153,7 @@ impl Output {
     pub fn salvage(&self, shared: &Shared) {
         let _turn = self.turn.lock();
         let Leftover { bytes, missed } = match (&shared.plumbing.pty, self.destination) {
-            (Some(pty), None) => leftover::of_pty(pty),
+            (Some(pty), Destination::Terminal) => leftover::of_pty(pty),
             _ => leftover::of_pipe(&self.source),
         };
         let _ = shared.record(|recorder| {
@@ -163,18 +180,19 @@ impl Output {
     }
 
     fn pass_on(&self, shared: &Shared, bytes: &[u8]) -> bool {
-        let Some(number) = self.destination else {
+        let Destination::Stream(stream) = self.destination else {
             return self.show(shared, bytes);
         };
-        match write_all(standard(number), bytes) {
+        match write_all(stream.fd(), bytes) {
             Ok(()) => return true,
             // The program finds its own pipe closed, and gets the signal that is its due.
             Err(Errno::EPIPE | Errno::ECONNRESET) => {}
             Err(error) => {
-                let name = ["input", "output", "error"][number];
-                let _ = shared
-                    .output_error
-                    .set(format!("cannot write to standard {name}: {}", error.desc()));
+                let _ = shared.output_error.set(format!(
+                    "cannot write to {}: {}",
+                    stream.name(),
+                    error.desc()
+                ));
             }
         }
         false

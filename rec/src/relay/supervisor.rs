@@ -43,12 +43,18 @@ impl Ending {
     }
 }
 
+/// Whether we stop when the program stops, so that the calling shell gets the terminal back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stopping {
+    WithProgram,
+    Never,
+}
+
 pub struct Supervisor<'a> {
     shared: &'a Shared,
     outputs: &'a [Arc<Output>],
     signals: SignalFd,
-    /// Whether to stop when the program stops, so that the calling shell gets the terminal back.
-    may_stop: bool,
+    stopping: Stopping,
     status: Option<ExitStatus>,
     /// The signal that asked us to end, and when we stop waiting for the program to obey it.
     told_to_end: Option<(i32, Instant)>,
@@ -58,11 +64,11 @@ impl<'a> Supervisor<'a> {
     pub fn new(
         shared: &'a Shared,
         outputs: &'a [Arc<Output>],
-        may_stop: bool,
+        stopping: Stopping,
     ) -> nix::Result<Self> {
         let signals =
             SignalFd::with_flags(&SigSet::all(), SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?;
-        Ok(Supervisor { shared, outputs, signals, may_stop, status: None, told_to_end: None })
+        Ok(Supervisor { shared, outputs, signals, stopping, status: None, told_to_end: None })
     }
 
     pub fn window(&self) -> Option<Size> {
@@ -128,7 +134,12 @@ impl<'a> Supervisor<'a> {
         // Without a pty the program is in our process group, and hears the keyboard itself.
         let heard_it_too = !has_pty && info.ssi_code == libc::SI_KERNEL && signal != libc::SIGHUP;
         match signal {
-            libc::SIGCHLD => return running.into_iter().for_each(|child| self.reap(child)),
+            libc::SIGCHLD => {
+                if let Some(child) = running {
+                    self.reap(child);
+                }
+                return;
+            }
             libc::SIGWINCH | libc::SIGCONT if has_pty => return self.resize(),
             // These are about our own writes and limits, not about the program.
             libc::SIGPIPE | libc::SIGXFSZ | libc::SIGXCPU => return,
@@ -140,7 +151,11 @@ impl<'a> Supervisor<'a> {
             }
             _ => {}
         }
-        running.filter(|_| !heard_it_too).inspect(|child| child.signal(signal));
+        if let Some(child) = running
+            && !heard_it_too
+        {
+            child.signal(signal);
+        }
         if matches!(signal, libc::SIGHUP | libc::SIGTERM) {
             self.shared.recorder().flush();
         }
@@ -152,9 +167,9 @@ impl<'a> Supervisor<'a> {
             self.status = Some(status);
             self.shared.hurry.fetch_or(status.signal().is_some(), SeqCst);
             self.shared.draining.set();
-        } else if self.may_stop && self.is_job(status) {
+        } else if self.stopping == Stopping::WithProgram && self.is_job(status) {
             self.shared.recorder().flush();
-            self.shared.plumbing.terminal().inspect(|terminal| terminal.restore());
+            self.shared.plumbing.restore_terminal();
             let _ = raise(Signal::SIGSTOP);
             self.take_terminal();
             let _ = nix::sys::signal::killpg(child.pid, Signal::SIGCONT);

@@ -5,7 +5,7 @@
 //! neither faked nor left behind.
 
 use crate::plumbing::{Plumbing, file_id};
-use crate::sys::descriptor::{standard, terminal_device};
+use crate::sys::descriptor::{Standard, terminal_device};
 use crate::sys::identity::Rights;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, flock};
@@ -34,11 +34,11 @@ impl Registry {
     }
 
     pub fn covers_this_process(&self) -> bool {
-        let streams = (0..3).zip([Role::Input, Role::Output, Role::Output]);
+        let streams = Standard::ALL.into_iter().zip([Role::Input, Role::Output, Role::Output]);
         // The controlling terminal is a fourth way to the user, so it must be one of the three.
         let is_standard =
-            |device| (0..3).any(|number| terminal_device(standard(number)) == Ok(device));
-        streams.into_iter().all(|(number, role)| self.is_claimed(standard(number), role))
+            |device| Standard::ALL.iter().any(|stream| terminal_device(stream.fd()) == Ok(device));
+        streams.into_iter().all(|(stream, role)| self.is_claimed(stream.fd(), role))
             && match File::open("/dev/tty") {
                 Ok(controlling) => terminal_device(controlling).is_ok_and(is_standard),
                 Err(error) => error.raw_os_error() == Some(libc::ENXIO),

@@ -4,11 +4,44 @@ use nix::errno::Errno;
 use nix::libc;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
-/// Standard input, output or error, by number.
-pub fn standard(number: usize) -> BorrowedFd<'static> {
-    assert!(number < 3);
-    // SAFETY: Rust's runtime opens all three before `main`, and we replace them but never close them.
-    unsafe { BorrowedFd::borrow_raw(number as RawFd) }
+/// A standard stream. It indexes arrays that have one item for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standard {
+    Input = 0,
+    Output = 1,
+    Error = 2,
+}
+
+impl Standard {
+    pub const ALL: [Standard; 3] = [Standard::Input, Standard::Output, Standard::Error];
+    pub const OUTPUTS: [Standard; 2] = [Standard::Output, Standard::Error];
+
+    pub fn number(self) -> RawFd {
+        self as RawFd
+    }
+
+    pub fn fd(self) -> BorrowedFd<'static> {
+        // SAFETY: Rust's runtime opens all three before `main`, and we replace them but never close them.
+        unsafe { BorrowedFd::borrow_raw(self.number()) }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["standard input", "standard output", "standard error"][self]
+    }
+}
+
+impl<T> std::ops::Index<Standard> for [T; 3] {
+    type Output = T;
+
+    fn index(&self, stream: Standard) -> &T {
+        &self[stream as usize]
+    }
+}
+
+impl<T> std::ops::IndexMut<Standard> for [T; 3] {
+    fn index_mut(&mut self, stream: Standard) -> &mut T {
+        &mut self[stream as usize]
+    }
 }
 
 /// A descriptor of our own for the master side of `pty`.
@@ -102,4 +135,8 @@ pub fn waiting(fd: impl AsFd) -> usize {
     // SAFETY: FIONREAD writes one int.
     unsafe { libc::ioctl(fd.as_fd().as_raw_fd(), libc::FIONREAD, &mut bytes) };
     bytes.max(0) as usize
+}
+
+pub fn is_pipe(fd: impl AsFd) -> bool {
+    nix::sys::stat::fstat(fd).is_ok_and(|status| status.st_mode & libc::S_IFMT == libc::S_IFIFO)
 }

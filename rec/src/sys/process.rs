@@ -1,5 +1,6 @@
 //! Forking, ending, and the state that a process inherits.
 
+use super::descriptor::Standard;
 use nix::errno::Errno;
 use nix::libc;
 use nix::sys::resource::{Resource, setrlimit};
@@ -28,8 +29,8 @@ static BEFORE_MAIN: extern "C" fn() = {
     look
 };
 
-pub fn was_closed(standard: usize) -> bool {
-    WAS_CLOSED[standard].load(Relaxed)
+pub fn was_closed(stream: Standard) -> bool {
+    WAS_CLOSED[stream].load(Relaxed)
 }
 
 pub fn is_ignored(signal: i32) -> bool {
