@@ -97,7 +97,9 @@ impl Library {
     }
 
     pub fn warn_of_problems(&self) {
-        self.listing.lock().iter().flat_map(|listing| &listing.problems).for_each(warn);
+        if let Ok(listing) = self.listing.lock() {
+            listing.problems.iter().for_each(warn);
+        }
     }
 
     pub fn preview(

@@ -143,7 +143,9 @@ fn draw_keys(frame: &mut Frame, area: Rect, app: &App) {
         {
             lines.push(Line::default());
         }
-        lines.last_mut().into_iter().for_each(|line| line.push_span(span.clone()));
+        if let Some(line) = lines.last_mut() {
+            line.push_span(span.clone());
+        }
     }
     let contents = app.transport.cache.contents();
     if !contents.has_input {

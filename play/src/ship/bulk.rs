@@ -1,10 +1,10 @@
 //! Sends documents in bulk, and looks at what became of each.
 
 use crate::stdio::warn;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow};
 use serde_json::{Value, json};
 use tlog_store::entry::{Entry, Place};
-use tlog_store::reader::elasticsearch::{Client, Refusal, document, is_passing, reason};
+use tlog_store::reader::elasticsearch::{Client, Failure, document, is_passing, reason};
 
 const TEMPLATE: &str = include_str!("../../../schema/index-template.json");
 const BATCH_BYTES: usize = 2 << 20;
@@ -32,18 +32,12 @@ impl<'a> Bulk<'a> {
         let mut template: Value = serde_json::from_str(TEMPLATE)?;
         // For this index alone, and over the general template where that is installed too.
         (template["index_patterns"], template["priority"]) = (json!([client.index]), 101.into());
-        match client.request(
-            "PUT",
-            &format!("_index_template/tlog-rs-{}", client.index),
-            template.to_string().as_bytes(),
-        ) {
-            // A host's key should be good for adding documents and nothing else.
-            Err(error)
-                if error.downcast_ref::<Refusal>().is_some_and(|refusal| refusal.status == 403) =>
-            {
-                warn(format!("the index template is not installed: {error:#}"));
-            }
-            installed => drop(installed?),
+        let path = format!("_index_template/tlog-rs-{}", client.index);
+        // A host's key should be good for adding documents and nothing else.
+        if let Err(refusal) =
+            client.request_unless(&[403], "PUT", &path, template.to_string().as_bytes())?
+        {
+            warn(format!("the index template is not installed: {refusal}"));
         }
         Ok(Bulk { client, waiting: Vec::new(), size: 0, counts: Counts::default() })
     }
@@ -66,24 +60,26 @@ impl<'a> Bulk<'a> {
         while !self.waiting.is_empty() {
             client
                 .retrying(|| self.attempt())
-                .with_context(|| format!("cannot ship to {}", client.url()))?;
+                .map_err(|failure| failure.context(format!("cannot ship to {}", client.url())))?;
         }
         self.size = 0;
         Ok(had_any)
     }
 
-    fn attempt(&mut self) -> Result<()> {
+    fn attempt(&mut self) -> Result<(), Failure> {
         let body: Vec<u8> =
             self.waiting.iter().map(|(lines, _)| &lines[..]).collect::<Vec<_>>().concat();
         let reply = self.client.attempt("POST", &format!("{}/_bulk", self.client.index), &body)?;
         let reply: Value = serde_json::from_slice(&reply).context("the reply is not JSON")?;
         let items = reply["items"].as_array().map_or(&[][..], Vec::as_slice);
-        ensure!(
-            items.len() == self.waiting.len(),
-            "the reply accounts for {} of {} messages",
-            items.len(),
-            self.waiting.len()
-        );
+        if items.len() != self.waiting.len() {
+            return Err(anyhow!(
+                "the reply accounts for {} of {} messages",
+                items.len(),
+                self.waiting.len()
+            )
+            .into());
+        }
         let mut failure = None;
         for (message, item) in std::mem::take(&mut self.waiting).into_iter().zip(items) {
             let (status, error) =
@@ -104,7 +100,7 @@ impl<'a> Bulk<'a> {
                 }
                 _ => {
                     if failure.is_none() || !is_passing(status) {
-                        failure = Some(Refusal::error(status, reason(error)));
+                        failure = Some(Failure::Refused { status, reason: reason(error) });
                     }
                     self.waiting.push(message);
                 }

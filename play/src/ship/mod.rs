@@ -17,7 +17,7 @@ use tlog_store::assembler::{Kind, Problem};
 use tlog_store::entry::Item;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::reader::elasticsearch::{Client, Refusal, document};
+use tlog_store::reader::elasticsearch::{Client, document};
 use tlog_store::source::{Extent, Part, Source};
 
 const SHORTEST_PASS: Duration = Duration::from_secs(3);
@@ -85,21 +85,16 @@ fn fallback_size(source: &Source) -> Option<u64> {
 fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {
     let position = Position::load(path, route);
     let Some(id) = &position.last_document else { return Ok(position) };
-    let found = client.request("GET", &format!("{}/_doc/{id}?_source=false", client.index), &[]);
+    let path = format!("{}/_doc/{id}?_source=false", client.index);
     // A key that can only write cannot ask; then the position is taken on trust.
-    match found
-        .as_ref()
-        .map_err(|error| error.downcast_ref::<Refusal>().map(|refusal| refusal.status))
-    {
-        Err(Some(404)) => {
-            say(
-                "the index no longer has the last message that was shipped; starting from the beginning",
-            );
-            Ok(Position::start_of(route))
-        }
-        Err(Some(400 | 403)) => Ok(position),
-        _ => found.and(Ok(position)),
+    let found = client.request_unless(&[400, 403, 404], "GET", &path, &[])?;
+    if found.is_err_and(|refusal| refusal.status() == Some(404)) {
+        say(
+            "the index no longer has the last message that was shipped; starting from the beginning",
+        );
+        return Ok(Position::start_of(route));
     }
+    Ok(position)
 }
 
 struct Shipment<'a> {

@@ -67,7 +67,9 @@ impl EventWriter for Eos {
             ("before", before.and_then(stat)),
             ("after", after.and_then(stat)),
         ] {
-            value.into_iter().for_each(|value| record[name] = value);
+            if let Some(value) = value {
+                record[name] = value;
+            }
         }
         Ok(json_line(out, &record)?)
     }

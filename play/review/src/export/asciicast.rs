@@ -19,8 +19,15 @@ pub struct Asciicast {
     before: Option<Screen>,
     has_bare_newlines: bool,
     last_pos: u64,
-    /// An unfinished character of input, and of output.
-    unfinished: [Vec<u8>; 2],
+    /// The beginning of a character, in each direction.
+    unfinished_input: Vec<u8>,
+    unfinished_output: Vec<u8>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Direction {
+    Input,
+    Output,
 }
 
 impl Asciicast {
@@ -33,7 +40,8 @@ impl Asciicast {
             before,
             has_bare_newlines: false,
             last_pos: clip.from,
-            unfinished: Default::default(),
+            unfinished_input: Vec::new(),
+            unfinished_output: Vec::new(),
         }
     }
 
@@ -73,22 +81,27 @@ impl Asciicast {
         Ok(json_line(out, &((self.last_pos - since) as f64 / 1000.0, code, data))?)
     }
 
-    fn data(&mut self, pos: u64, is_output: bool, bytes: &[u8], out: &mut dyn Write) -> Result<()> {
-        let unfinished = &mut self.unfinished[usize::from(is_output)];
+    fn data(
+        &mut self,
+        pos: u64,
+        direction: Direction,
+        bytes: &[u8],
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let (code, unfinished) = match direction {
+            Direction::Input => ("i", &mut self.unfinished_input),
+            Direction::Output => ("o", &mut self.unfinished_output),
+        };
         let mut joined = [unfinished, bytes].concat();
         // No bytes at all mean the end, where nothing more can finish a character.
         *unfinished = joined.split_off(
             joined.len() - if bytes.is_empty() { 0 } else { unfinished_length(&joined) },
         );
         let mut text = String::from_utf8_lossy(&joined);
-        if is_output && self.has_bare_newlines {
+        if direction == Direction::Output && self.has_bare_newlines {
             text = text.replace("\r\n", "\n").replace('\n', "\r\n").into();
         }
-        if text.is_empty() {
-            Ok(())
-        } else {
-            self.event(pos, if is_output { "o" } else { "i" }, &text, out)
-        }
+        if text.is_empty() { Ok(()) } else { self.event(pos, code, &text, out) }
     }
 }
 
@@ -114,8 +127,8 @@ impl Export for Asciicast {
             self.begin(out)?;
         }
         match event {
-            ScreenEvent::Output(bytes) => self.data(at.pos, true, bytes, out),
-            ScreenEvent::Input(bytes) => self.data(at.pos, false, bytes, out),
+            ScreenEvent::Output(bytes) => self.data(at.pos, Direction::Output, bytes, out),
+            ScreenEvent::Input(bytes) => self.data(at.pos, Direction::Input, bytes, out),
             ScreenEvent::Window(Size { cols: cols @ 1.., rows: rows @ 1.. }) => {
                 self.event(at.pos, "r", &format!("{cols}x{rows}"), out)
             }
@@ -126,7 +139,9 @@ impl Export for Asciicast {
 
     fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
         self.begin(out)?;
-        [false, true].into_iter().try_for_each(|is_output| self.data(0, is_output, &[], out))?;
+        for direction in [Direction::Input, Direction::Output] {
+            self.data(0, direction, &[], out)?;
+        }
         let end = recording.facts.end.filter(|end| self.version == 3 && end.pos <= self.clip.to);
         match end.and_then(|end| Some((end.pos, end.status?))) {
             Some((pos, status)) => self.event(pos, "x", &status.to_string(), out),

@@ -115,7 +115,9 @@ impl Format for Asciicast {
     }
 
     fn pause(&mut self, sink: &mut Sink) -> Result<()> {
-        self.cast.iter_mut().for_each(|cast| cast.encoder.flush());
+        if let Some(cast) = &mut self.cast {
+            cast.encoder.flush();
+        }
         self.hand_over(sink)
     }
 

@@ -100,7 +100,9 @@ impl Html {
             if width > 0 || spans.last().is_none_or(|last| (last.0, last.2) != (style, 0)) {
                 spans.push((style, String::new(), width));
             }
-            spans.last_mut().into_iter().for_each(|(_, text, _)| row.push_symbol(cell, text));
+            if let Some((_, text, _)) = spans.last_mut() {
+                row.push_symbol(cell, text);
+            }
         }
         spans
     }

@@ -25,20 +25,54 @@ pub struct Connection {
     pub verbose: bool,
 }
 
-/// The server has answered, and said no.
-#[derive(Debug)]
-pub struct Refusal {
-    pub status: u16,
-    reason: String,
+/// Why a request has failed.
+pub enum Failure {
+    /// The server has answered, and said no.
+    Refused { status: u16, reason: String },
+    /// There was no answer.
+    Transport(ureq::Error),
+    /// The answer makes no sense, or the fault is ours.
+    Other(anyhow::Error),
 }
 
-impl std::fmt::Display for Refusal {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "the server answered {}: {}", self.status, self.reason)
+impl Failure {
+    pub fn status(&self) -> Option<u16> {
+        if let Failure::Refused { status, .. } = self { Some(*status) } else { None }
+    }
+
+    fn may_pass(&self) -> bool {
+        use ureq::Error::{ConnectionFailed, HostNotFound, Io, Protocol, Timeout};
+        match self {
+            Failure::Refused { status, .. } => is_passing(*status),
+            Failure::Transport(Io(cause)) => cause.kind() != std::io::ErrorKind::InvalidData,
+            Failure::Transport(Timeout(_) | HostNotFound | ConnectionFailed | Protocol(_)) => true,
+            Failure::Transport(_) | Failure::Other(_) => false,
+        }
+    }
+
+    /// Says what was being done.
+    pub fn context(self, doing: String) -> anyhow::Error {
+        anyhow!("{doing}: {self}")
     }
 }
 
-impl std::error::Error for Refusal {}
+impl std::fmt::Display for Failure {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Failure::Refused { status, reason } => {
+                write!(out, "the server answered {status}: {reason}")
+            }
+            Failure::Transport(error) => write!(out, "{error}"),
+            Failure::Other(error) => write!(out, "{error:#}"),
+        }
+    }
+}
+
+impl From<anyhow::Error> for Failure {
+    fn from(error: anyhow::Error) -> Failure {
+        Failure::Other(error)
+    }
+}
 
 /// Whether the same request may succeed later.
 pub fn is_passing(status: u16) -> bool {
@@ -123,40 +157,43 @@ impl Client {
 
     /// Sends to `path`, which follows the server's address, and gives the reply's body.
     pub fn request(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>> {
-        self.retrying(|| self.attempt(method, path, body))
-            .with_context(|| format!("{method} {}/{path}", self.base))
+        self.request_unless(&[], method, path, body)?.map_err(|failure| anyhow!("{failure}"))
+    }
+
+    /// As `request`, but a refusal with one of `statuses` is an answer.
+    pub fn request_unless(
+        &self,
+        statuses: &[u16],
+        method: &str,
+        path: &str,
+        body: &[u8],
+    ) -> Result<Result<Vec<u8>, Failure>> {
+        match self.retrying(|| self.attempt(method, path, body)) {
+            Err(failure) if !failure.status().is_some_and(|status| statuses.contains(&status)) => {
+                Err(failure.context(format!("{method} {}/{path}", self.base)))
+            }
+            answer => Ok(answer),
+        }
     }
 
     /// Repeats `attempt` for as long as its failure may pass, with ever longer pauses.
-    pub fn retrying<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    pub fn retrying<T>(
+        &self,
+        mut attempt: impl FnMut() -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
         let mut count = 0;
         loop {
             let error = match attempt() {
                 Ok(value) => return Ok(value),
                 Err(error) => error,
             };
-            let may_pass =
-                match (error.downcast_ref::<Refusal>(), error.downcast_ref::<ureq::Error>()) {
-                    (Some(refusal), _) => is_passing(refusal.status),
-                    (_, Some(ureq::Error::Io(cause))) => {
-                        cause.kind() != std::io::ErrorKind::InvalidData
-                    }
-                    (_, Some(other)) => matches!(
-                        other,
-                        ureq::Error::Timeout(_)
-                            | ureq::Error::HostNotFound
-                            | ureq::Error::ConnectionFailed
-                            | ureq::Error::Protocol(_)
-                    ),
-                    _ => false,
-                };
             count += 1;
-            if !may_pass || count >= ATTEMPTS && !self.is_patient {
+            if !error.may_pass() || count >= ATTEMPTS && !self.is_patient {
                 return Err(error);
             }
             let pause = (FIRST_PAUSE * (1 << (count - 1).min(10))).min(LONGEST_PAUSE);
             if self.verbose || count == 1 || count >= ATTEMPTS {
-                self.monitor.warn(format!("{}: {error:#}; trying again", self.url()));
+                self.monitor.warn(format!("{}: {error}; trying again", self.url()));
             }
             // Unevenly, so that a fleet does not come back all at once.
             std::thread::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0));
@@ -164,23 +201,25 @@ impl Client {
     }
 
     /// One try.
-    pub fn attempt(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>> {
+    pub fn attempt(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
         let began = Instant::now();
         let outcome = self.exchange(method, path, body);
         let (status, reply_size) =
             outcome.as_ref().map_or((0, 0), |(status, reply)| (*status, reply.len()));
-        self.monitor.request(&Exchange {
-            method,
-            base: &self.base,
-            server: &self.authority,
-            path,
-            body,
-            status,
-            reply_size,
-            duration: began.elapsed(),
-            is_verbose: self.verbose,
-        })?;
-        let (status, reply) = outcome?;
+        self.monitor
+            .request(&Exchange {
+                method,
+                base: &self.base,
+                server: &self.authority,
+                path,
+                body,
+                status,
+                reply_size,
+                duration: began.elapsed(),
+                is_verbose: self.verbose,
+            })
+            .map_err(anyhow::Error::from)?;
+        let (status, reply) = outcome.map_err(Failure::Transport)?;
         if (200..300).contains(&status) {
             return Ok(reply);
         }
@@ -199,10 +238,15 @@ impl Client {
         if status == 401 && self.authorization.is_none() {
             reason += "; give credentials in TLOG_CURL_USERPWD, TLOG_ES_API_KEY or ~/.netrc";
         }
-        Err(Refusal::error(status, reason))
+        Err(Failure::Refused { status, reason })
     }
 
-    fn exchange(&self, method: &str, path: &str, body: &[u8]) -> Result<(u16, Vec<u8>)> {
+    fn exchange(
+        &self,
+        method: &str,
+        path: &str,
+        body: &[u8],
+    ) -> Result<(u16, Vec<u8>), ureq::Error> {
         let kind =
             if path.ends_with("_bulk") { "application/x-ndjson" } else { "application/json" };
         let mut request =
@@ -218,12 +262,6 @@ impl Client {
             response.status().as_u16(),
             response.body_mut().with_config().limit(MAX_REPLY).read_to_vec()?,
         ))
-    }
-}
-
-impl Refusal {
-    pub fn error(status: u16, reason: String) -> anyhow::Error {
-        Refusal { status, reason }.into()
     }
 }
 

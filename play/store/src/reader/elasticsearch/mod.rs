@@ -6,7 +6,7 @@ pub mod document;
 mod listing;
 mod search;
 
-pub use client::{Client, Connection, Refusal, is_passing, reason};
+pub use client::{Client, Connection, Failure, is_passing, reason};
 
 use super::Reader;
 use crate::assembler::Recording;

@@ -1,6 +1,6 @@
 //! Searches of an index, whatever its mapping, paged to their end.
 
-use super::{Client, Refusal, document, reason};
+use super::{Client, Failure, document, reason};
 use crate::entry::{Sink, SourceName};
 use crate::filter::Filter;
 use crate::monitor::Monitor;
@@ -106,22 +106,19 @@ impl<'a> Index<'a> {
             let failed = reply.shards["failed"].as_u64().unwrap_or(0);
             let cause = || reason(&reply.shards["failures"][0]["reason"]);
             if failed > 0 {
-                return Err(Refusal::error(
-                    503,
-                    format!("{failed} shards failed, so the result is partial: {}", cause()),
-                ));
+                let reason =
+                    format!("{failed} shards failed, so the result is partial: {}", cause());
+                return Err(Failure::Refused { status: 503, reason });
             }
             if reply.timed_out {
-                return Err(Refusal::error(
-                    504,
-                    "the search timed out, so the result is partial".into(),
-                ));
+                let reason = "the search timed out, so the result is partial".into();
+                return Err(Failure::Refused { status: 504, reason });
             }
             Ok(reply)
         };
         self.client
             .retrying(attempt)
-            .with_context(|| format!("cannot search {}", self.client.url()))
+            .map_err(|failure| failure.context(format!("cannot search {}", self.client.url())))
     }
 
     /// Gives every matching document, recording by recording and in order.
