@@ -1,4 +1,4 @@
-//! The player and the review commands. `tlog_play` is `tlog-play`; `command` is `tlog`.
+//! What a person touches. `tlog_play` is `tlog-play`; `command` is `tlog`.
 
 mod access;
 mod args;
@@ -16,6 +16,7 @@ mod ship;
 mod stdio;
 pub mod tlog_play;
 
+// The lower layers, under the paths that have been released.
 pub use tlog_store::assembler;
 pub use tlog_terminal::{lines as text, screen};
 

@@ -15,6 +15,7 @@ mod escape;
 mod export;
 mod fleet;
 mod inline;
+mod layers;
 mod lockout;
 mod login;
 mod options;
