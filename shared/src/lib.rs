@@ -9,6 +9,7 @@ pub mod encoder;
 pub mod extras;
 pub mod hash;
 pub mod json;
+mod key_file;
 pub mod message;
 mod payload;
 pub mod seal;

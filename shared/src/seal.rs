@@ -1,11 +1,8 @@
 //! The hash chain over a recording's messages, and its signatures. `docs/seals.md` is the scheme.
 
+use crate::key_file;
 use crate::message::Message;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use ed25519_dalek::pkcs8::spki::der::pem::LineEnding;
-use ed25519_dalek::pkcs8::{
-    DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, KeypairBytes,
-};
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use sha2::{Digest, Sha256};
 use std::io;
@@ -16,7 +13,6 @@ const DOMAIN: &[u8] = b"tlog-seal-1";
 pub const SIGNED_EVERY: u64 = 256;
 /// The most that a seal adds to a message.
 pub(crate) const SEAL_SIZE: usize = 186;
-const MAX_KEY_FILE_MIB: u64 = 16;
 
 pub type Hash = [u8; 32];
 
@@ -31,11 +27,10 @@ pub struct SecretKey(SigningKey);
 impl PublicKey {
     /// Every key in the file.
     pub fn read_all(path: &Path) -> io::Result<Vec<PublicKey>> {
-        let blocks = pem_blocks(path, "PUBLIC KEY", "name the .pub file that tlog keygen wrote")?;
-        let parse = |block: &String| {
-            VerifyingKey::from_public_key_pem(block).map(PublicKey).map_err(|_| not_ed25519())
+        let parse = |bytes| {
+            VerifyingKey::from_bytes(bytes).map(PublicKey).map_err(|_| key_file::not_ed25519())
         };
-        blocks.iter().map(parse).collect()
+        key_file::PUBLIC.read(path)?.iter().map(parse).collect()
     }
 
     pub fn id(&self) -> String {
@@ -43,9 +38,7 @@ impl PublicKey {
     }
 
     pub fn to_pem(&self) -> io::Result<String> {
-        self.0
-            .to_public_key_pem(LineEnding::LF)
-            .map_err(|error| io::Error::other(error.to_string()))
+        Ok(key_file::PUBLIC.to_pem(self.0.as_bytes()))
     }
 
     pub fn has_signed(&self, hash: &Hash, signature: &[u8; 64]) -> bool {
@@ -59,9 +52,7 @@ impl SecretKey {
     }
 
     pub fn read(path: &Path) -> io::Result<SecretKey> {
-        let blocks =
-            pem_blocks(path, "PRIVATE KEY", "name the file without .pub that tlog keygen wrote")?;
-        SigningKey::from_pkcs8_pem(&blocks[0]).map(SecretKey).map_err(|_| not_ed25519())
+        Ok(SecretKey::from_seed(&key_file::PRIVATE.read(path)?[0]))
     }
 
     pub fn public(&self) -> PublicKey {
@@ -70,30 +61,7 @@ impl SecretKey {
 
     /// Without the public half, which is the form that OpenSSL reads.
     pub fn to_pem(&self) -> io::Result<String> {
-        let pem = KeypairBytes { secret_key: self.0.to_bytes(), public_key: None }
-            .to_pkcs8_pem(LineEnding::LF);
-        pem.map(|pem| pem.to_string()).map_err(|error| io::Error::other(error.to_string()))
-    }
-}
-
-fn not_ed25519() -> io::Error {
-    io::Error::other("a key in it is damaged, or is not an Ed25519 key")
-}
-
-/// One or more PEM blocks with this label, however the file has been spaced or encoded.
-fn pem_blocks(path: &Path, label: &str, remedy: &str) -> io::Result<Vec<String>> {
-    let (begin, end) = (format!("-----BEGIN {label}-----"), format!("-----END {label}-----"));
-    let text = crate::small_file::read_text(path, MAX_KEY_FILE_MIB)?;
-    let tidy = |after: &str| {
-        let body: String =
-            after.split("-----").next().unwrap_or_default().split_whitespace().collect();
-        format!("{begin}\n{body}\n{end}\n")
-    };
-    let blocks: Vec<_> = text.split(&begin).skip(1).map(tidy).collect();
-    if blocks.is_empty() {
-        Err(io::Error::other(format!("it holds no {}; {remedy}", label.to_lowercase())))
-    } else {
-        Ok(blocks)
+        Ok(key_file::PRIVATE.to_pem(self.0.as_bytes()))
     }
 }
 
