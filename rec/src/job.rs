@@ -3,11 +3,12 @@
 use crate::access::AccessLines;
 use crate::child::{Child, Program};
 use crate::delivery::Delivery;
+use crate::omission::Omission;
 use crate::plumbing::Plumbing;
 use crate::recorder::{Facts, Recorder};
 use crate::relay::{Ending, Finisher, Relay, Stopping};
 use crate::settings::Settings;
-use crate::sys::descriptor::Standard;
+use crate::sys::descriptor::{Standard, is_pipe_or_file};
 use crate::sys::identity::Rights;
 use crate::sys::process::{cancel_timers, die_of};
 use crate::terminal::Terminal;
@@ -33,7 +34,6 @@ pub struct Job {
     /// As far as they are known before the program has its streams.
     pub facts: Facts,
     pub terminal: Option<Terminal>,
-    /// A login's input is always relayed: it may be a socket that leads back to the user.
     pub is_login: bool,
     /// For root, who must get in on a system that is half set up, and could stop us anyway.
     pub may_go_unrecorded: bool,
@@ -69,7 +69,10 @@ impl Job {
     /// kept until the program has ended.
     pub fn run<T>(mut self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
         let settings = Settings::new(&self.config)?;
-        let relays_input = self.is_login || settings.log_piped_input;
+        // A socket may lead back to the user, so a login's is relayed whether or not it is recorded.
+        let relays_input = settings.log_piped_input
+            || matches!(self.facts.omission, Omission::Payload(_))
+            || self.is_login && !is_pipe_or_file(Standard::Input.fd());
         let (plumbing, ends) = match Plumbing::new(self.terminal, relays_input) {
             Err(error) if self.may_go_unrecorded => {
                 tell(self.name, format!("{error:#}; this session is NOT recorded"));

@@ -34,6 +34,8 @@ pub struct Plumbing {
     pub pipes: [Option<Arc<OwnedFd>>; 3],
     /// Standard error shares standard output's pipe, as after `2>&1`, to keep their order.
     pub merges_error: bool,
+    /// The program has our own standard input.
+    pub passes_input: bool,
 }
 
 impl Plumbing {
@@ -44,14 +46,18 @@ impl Plumbing {
         relays_input: bool,
     ) -> Result<(Plumbing, [ChildEnd; 3])> {
         let pty = terminal.map(Pty::open).transpose().context("cannot open a pseudo-terminal")?;
-        let mut plumbing = Plumbing { pty, pipes: Default::default(), merges_error: false };
+        let mut plumbing =
+            Plumbing { pty, pipes: Default::default(), merges_error: false, passes_input: false };
         let mut ends = [ChildEnd::Closed, ChildEnd::Closed, ChildEnd::Closed];
         for stream in Standard::ALL.into_iter().filter(|&stream| !was_closed(stream)) {
             ends[stream] = match (&plumbing.pty, &ends[Standard::Output]) {
                 (Some(pty), _) if pty.terminal.is_standard[stream] => {
                     ChildEnd::Given(pty.slave.try_clone()?)
                 }
-                _ if stream == Standard::Input && !relays_input => ChildEnd::Inherited,
+                _ if stream == Standard::Input && !relays_input => {
+                    plumbing.passes_input = true;
+                    ChildEnd::Inherited
+                }
                 (_, ChildEnd::Given(output))
                     if file_id(Standard::Output.fd()) == file_id(Standard::Error.fd()) =>
                 {

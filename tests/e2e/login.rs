@@ -286,3 +286,14 @@ fn who_is_behind_su_or_sudo_is_recorded_shown_and_filtered_by() {
     assert_has(&export("asciicast"), r#""TLOG_LOGIN_USER":"plain""#);
     host.pty("tlog play --login plain --user ann").sees("login plain");
 }
+
+#[test]
+fn input_that_is_not_recorded_is_left_for_the_next_reader() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    let each = "while read n; do su ann -c \"echo $n\"; done";
+    assert_eq!(
+        host.run(&format!("seq 2 | {each}; seq 3 4 >file; {each} <file")).ok().out,
+        "1\n2\n3\n4\n"
+    );
+}

@@ -28,7 +28,12 @@ impl Registry {
             .flat_map(|pty| [Role::Input, Role::Output].map(|r| (pty.slave.as_fd(), r)));
         let roles = plumbing.pipes.iter().zip([Role::Input, Role::Output, Role::Output]);
         let pipes = roles.filter_map(|(pipe, role)| Some((pipe.as_ref()?.as_fd(), role)));
-        for lock in slave.chain(pipes).filter_map(|(fd, role)| lock_for(fd, role, libc::F_RDLCK)) {
+        let passed = plumbing.passes_input.then(|| (Standard::Input.fd(), Role::Input));
+        for lock in slave
+            .chain(pipes)
+            .chain(passed)
+            .filter_map(|(fd, role)| lock_for(fd, role, libc::F_RDLCK))
+        {
             let _ = fcntl(&self.0, FcntlArg::F_OFD_SETLK(&lock));
         }
     }

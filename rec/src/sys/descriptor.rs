@@ -140,3 +140,8 @@ pub fn waiting(fd: impl AsFd) -> usize {
 pub fn is_pipe(fd: impl AsFd) -> bool {
     nix::sys::stat::fstat(fd).is_ok_and(|status| status.st_mode & libc::S_IFMT == libc::S_IFIFO)
 }
+
+pub fn is_pipe_or_file(fd: impl AsFd) -> bool {
+    nix::sys::stat::fstat(fd)
+        .is_ok_and(|status| matches!(status.st_mode & libc::S_IFMT, libc::S_IFIFO | libc::S_IFREG))
+}
