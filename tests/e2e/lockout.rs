@@ -23,7 +23,10 @@ fn the_recorder_as_the_asked_for_shell_means_the_configured_one() {
 fn a_start_up_file_that_starts_the_recorder_makes_no_loop() {
     require!("root", "sshd", "systemd-journald");
     let host = Host::new("{}");
-    let guarded = r#"[ -n "$TLOG_RECORDED" ] || exec tlog-rec-session -l"#;
+    let guarded = r#"case $- in *i*) [ -n "$TLOG_RECORDED" ] || exec tlog-rec-session -l ;; esac"#;
+    assert_has(&std::fs::read_to_string(project().join("docs/logins.md")).unwrap(), guarded);
+    host.write("/etc/profile.d/tlog.sh", guarded);
+    assert_eq!(host.run("su - plain -c 'echo wanted'").ok().out, "wanted\n");
     for (count, (file, line, shell)) in [
         ("/etc/profile.d/tlog.sh", guarded, "-bash"),
         ("/etc/profile.d/tlog.sh", "exec tlog-rec-session -l", "/bin/bash"),

@@ -1,60 +1,79 @@
 //! Tells from a command what it does with standard input.
 
 use super::shell::{SHELL_NAMES, base_name};
-use super::words::simple_commands;
+use super::words::{Word, short_options, simple_commands};
 
 /// sudo's short options that take a value.
 const SUDO_VALUES: &str = "CDRTUghprtu";
 
+/// These start the rest of their line, after options of their own.
+const WRAPPERS: [&str; 10] =
+    ["chrt", "command", "env", "flock", "ionice", "nice", "stdbuf", "taskset", "time", "timeout"];
+/// A shell within a shell's command is followed this deep.
+const MAX_DEPTH: usize = 4;
+/// And a wrapper's options for this many words.
+const MAX_WRAPPED: usize = 12;
+
 /// Whether it starts a shell that has nothing to run but its input.
 pub fn reads_commands(line: &str) -> bool {
-    readers_of_input(line).iter().any(|words| is_bare_shell(words))
+    starts_bare_shell(line, MAX_DEPTH)
 }
 
 /// Whether it starts sudo so that the first line of input is a password.
 pub fn reads_password(line: &str) -> bool {
-    readers_of_input(line).iter().any(|words| match &words[..] {
-        [program, args @ ..] if base_name(program) == "sudo" => sudo_options(args).0.contains('S'),
+    any_reader(line, |words| match words {
+        [program, args @ ..] if base_name(&program.text) == "sudo" => {
+            short_options(args, SUDO_VALUES).0.contains('S')
+        }
         _ => false,
     })
 }
 
-/// The programs, with their arguments, that get the line's own standard input.
-fn readers_of_input(line: &str) -> Vec<Vec<String>> {
+/// Tries the programs, with their arguments, that get the line's own standard input.
+fn any_reader(line: &str, is_wanted: impl Fn(&[Word]) -> bool) -> bool {
     let commands = simple_commands(line).unwrap_or_default();
-    let unpiped = commands.iter().filter(|command| !command.is_piped);
-    let is_redirection = |text: &String| text.trim_start_matches(['1', '2']).starts_with('>');
-    let texts = unpiped.map(|command| command.called().iter().map(|word| word.text.clone()));
-    texts.map(|words| words.take_while(|text| !is_redirection(text)).collect()).collect()
+    commands.iter().filter(|command| !command.is_piped).any(|command| {
+        let words = command.called();
+        is_wanted(&words[..words.iter().take_while(|word| !word.is_redirection()).count()])
+    })
 }
 
-fn is_bare_shell(mut words: &[String]) -> bool {
-    while let [program, args @ ..] = words
-        && base_name(program) == "sudo"
-    {
-        let letters;
-        (letters, words) = sudo_options(args);
-        if words.is_empty() {
-            return letters.contains(['i', 's']);
-        }
-    }
-    let [program, args @ ..] = words else { return false };
-    let is_command =
-        |arg: &String| arg.starts_with("--command") || is_short(arg) && arg.contains('c');
-    match base_name(program) {
+fn starts_bare_shell(line: &str, depth: usize) -> bool {
+    any_reader(line, |words| is_bare_shell(words, depth))
+}
+
+fn is_bare_shell(words: &[Word], depth: usize) -> bool {
+    let ([program, args @ ..], Some(depth)) = (words, depth.checked_sub(1)) else { return false };
+    let is_command = |arg: &Word| {
+        arg.text.starts_with("--command") || is_short(&arg.text) && arg.text.contains('c')
+    };
+    match base_name(&program.text) {
+        "sudo" => match short_options(args, SUDO_VALUES) {
+            (letters, []) => letters.contains(['i', 's']),
+            (_, command) => is_bare_shell(command, depth),
+        },
         "su" => !args.iter().any(is_command),
-        "$SHELL" | super::NAME => has_no_script(args),
-        name => SHELL_NAMES.contains(&name) && has_no_script(args),
+        "." | "source" => args.first().is_some_and(|script| script.text == "/dev/stdin"),
+        name if WRAPPERS.contains(&name) => {
+            (0..args.len().min(MAX_WRAPPED)).any(|at| is_bare_shell(&args[at..], depth))
+        }
+        name if SHELL_NAMES.contains(&name) || matches!(name, "$SHELL" | super::NAME) => {
+            has_no_script(args, depth)
+        }
+        _ => false,
     }
 }
 
-fn has_no_script(args: &[String]) -> bool {
-    let mut args = args.iter();
+fn has_no_script(args: &[Word], depth: usize) -> bool {
+    let mut args = args.iter().map(|arg| arg.text.as_str());
     while let Some(arg) = args.next() {
-        match arg.as_str() {
+        match arg {
             "/dev/stdin" => return true,
-            _ if is_short(arg) && arg.contains(['c', 's']) => return !arg.contains('c'),
-            _ if is_short(arg) && arg.ends_with(['o', 'O']) => drop(args.next()),
+            _ if is_short(arg) && arg.contains('c') => {
+                return args.next().is_some_and(|line| starts_bare_shell(line, depth));
+            }
+            _ if is_short(arg) && arg.contains('s') => return true,
+            _ if is_short(arg) && arg.ends_with(['o', 'O']) => _ = args.next(),
             _ if !arg.starts_with(['-', '+']) => return false,
             _ => {}
         }
@@ -64,30 +83,6 @@ fn has_no_script(args: &[String]) -> bool {
 
 fn is_short(arg: &str) -> bool {
     arg.starts_with('-') && !arg.starts_with("--")
-}
-
-/// The letters of sudo's switches, and the command after them.
-fn sudo_options(mut args: &[String]) -> (String, &[String]) {
-    let mut letters = String::new();
-    while let [option, rest @ ..] = args
-        && option.starts_with('-')
-    {
-        args = rest;
-        let short = match option.as_str() {
-            "--login" => "i",
-            "--shell" => "s",
-            "--stdin" => "S",
-            "--user" | "--group" | "--prompt" => "u",
-            long if long.starts_with("--") => "",
-            short => &short[1..],
-        };
-        let switches = short.find(|letter| SUDO_VALUES.contains(letter)).unwrap_or(short.len());
-        letters += &short[..switches];
-        if switches + 1 == short.len() {
-            args = args.get(1..).unwrap_or_default();
-        }
-    }
-    (letters, args)
 }
 
 #[cfg(test)]
@@ -105,6 +100,9 @@ mod tests {
             "sudo -u db bash",
             "sudo -iu db",
             "sudo su - db",
+            "sudo timeout -k 1 60 bash",
+            "sh -c 'exec bash'",
+            "source /dev/stdin",
             "\"$SHELL\"",
         ] {
             assert!(reads_commands(line), "{line}");

@@ -1,9 +1,9 @@
 //! Has the servers that make terminals of their own start the recorder in those.
 //!
-//! Each of them starts the program that `SHELL` names.
+//! Each of them starts what `SHELL` names, or a program that it is given.
 
 use super::shell::base_name;
-use super::words::{Word, simple_commands};
+use super::words::{Word, short_options, simple_commands};
 
 pub struct Served {
     /// The command line, changed so.
@@ -18,27 +18,52 @@ pub fn route_through(recorder: &str, line: &str, has_terminal: bool) -> Option<S
     // From the end, so that a change moves no word that is yet to be looked at.
     for command in simple_commands(line)?.iter().rev() {
         let [program, args @ ..] = command.called() else { continue };
-        match base_name(&program.text) {
+        let args = &args[..args.iter().take_while(|arg| !arg.is_redirection()).count()];
+        let given = match base_name(&program.text) {
             "mosh-server" => {
                 served.shows_mosh_key = true;
-                if let Some(given) = own_command(args) {
-                    let wrapped = format!("{} -c {}", quote(recorder), quote(&line[given.clone()]));
-                    served.line.replace_range(given, &wrapped);
-                }
+                args.splitn(2, |arg| arg.text == "--").skip(1).collect()
             }
             // One that is attached shows its terminals on ours.
-            "tmux" | "screen" if !has_terminal || args.iter().any(detaches) => {}
+            "tmux" | "screen" if has_terminal && !args.iter().any(detaches) => continue,
+            "tmux" => args.split(|arg| arg.text == ";").filter_map(tmux_program).collect(),
+            "screen" => Vec::from_iter(screen_program(args)),
             _ => continue,
+        };
+        for words in given.into_iter().rev() {
+            if let (Some(first), Some(last)) = (words.first(), words.last()) {
+                let span = first.span.start..last.span.end;
+                let wrapped = format!("{} -c {}", quote(recorder), quote(&line[span.clone()]));
+                served.line.replace_range(span, &wrapped);
+            }
         }
         served.line.insert_str(program.span.start, &format!("env SHELL={} ", quote(recorder)));
     }
     (served.line != line).then_some(served)
 }
 
-/// Where the command is that mosh-server is to start in place of a shell.
-fn own_command(args: &[Word]) -> Option<std::ops::Range<usize>> {
-    let after = args.iter().position(|arg| arg.text == "--")? + 1;
-    Some(args.get(after)?.span.start..args.last()?.span.end)
+/// The program that a tmux command starts by itself. One that is given as one word goes to the shell.
+fn tmux_program(words: &[Word]) -> Option<&[Word]> {
+    const STARTING: [&str; 10] = [
+        "new",
+        "new-session",
+        "neww",
+        "new-window",
+        "splitw",
+        "split-window",
+        "respawnp",
+        "respawn-pane",
+        "respawnw",
+        "respawn-window",
+    ];
+    let (name, args) = short_options(words, "LSTcf").1.split_first()?;
+    let program = short_options(args, "Fceflnpstxy").1;
+    (STARTING.contains(&&*name.text) && program.len() > 1).then_some(program)
+}
+
+fn screen_program(words: &[Word]) -> Option<&[Word]> {
+    let (letters, program) = short_options(words, "STcehpst");
+    (letters.contains('m') && !letters.contains(['Q', 'X'])).then_some(program)
 }
 
 fn detaches(arg: &Word) -> bool {
@@ -76,6 +101,11 @@ mod tests {
             (
                 r#"tmux new -ds "$(date; id)" \$\(`a`"#,
                 r#"env SHELL='/r' tmux new -ds "$(date; id)" \$\(`a`"#,
+            ),
+            ("screen -dmS a top -b >log", "env SHELL='/r' screen -dmS a '/r' -c 'top -b' >log"),
+            (
+                r"tmux -L a new -ds b x y \; neww z",
+                r"env SHELL='/r' tmux -L a new -ds b '/r' -c 'x y' \; neww z",
             ),
             (
                 "tmux new -ds a && screen -dm",

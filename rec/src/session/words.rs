@@ -11,6 +11,38 @@ pub struct Word {
     pub is_plain: bool,
 }
 
+impl Word {
+    pub fn is_redirection(&self) -> bool {
+        !self.is_plain && self.text.trim_start_matches(['1', '2']).starts_with('>')
+    }
+}
+
+/// The letters of the switches at the start of `words`, and the words after those. The options in
+/// `with_value` take the rest of their word, or else the next one.
+pub fn short_options<'a>(mut words: &'a [Word], with_value: &str) -> (String, &'a [Word]) {
+    let mut letters = String::new();
+    while let [option, rest @ ..] = words
+        && option.text.starts_with('-')
+    {
+        words = rest;
+        let short = match option.text.as_str() {
+            // sudo's and screen's few long ones that matter here.
+            "--login" => "i",
+            "--shell" => "s",
+            "--stdin" => "S",
+            "--user" | "--group" | "--prompt" | "-Logfile" => &with_value[..1],
+            long if long.starts_with("--") => "",
+            short => &short[1..],
+        };
+        let switches = short.find(|letter| with_value.contains(letter)).unwrap_or(short.len());
+        letters += &short[..switches];
+        if switches + 1 == short.len() {
+            words = words.get(1..).unwrap_or_default();
+        }
+    }
+    (letters, words)
+}
+
 /// A program and its arguments.
 #[derive(Default)]
 pub struct Simple {
