@@ -123,6 +123,10 @@ fn sshds_settings_are_those_of_each_user_and_connection() {
         format!("{forwarding} everybody with address 127.1.1.1\n")
     );
     assert_has(
+        &findings("Match Address 127.0.0.0/8,!127.0.0.0/24\nForceCommand internal-sftp"),
+        "with address 127.255.255.255",
+    );
+    assert_has(
         &findings("Match User bob LocalPort 2222\nForceCommand internal-sftp"),
         "/etc/ssh/parts/a/more.conf: \"forcecommand internal-sftp\" serves sftp and scp without a shell, so they are not recorded, for bob with localport 2222",
     );
@@ -140,7 +144,7 @@ fn it_knows_which_terminals_are_recorded() {
     assert_has(&report, "ann's tmux: server");
     assert_has(&report, ".vscode-server");
     host.run("mount -o remount,hidepid=2 /proc").ok();
-    let mut recorded = host.pty("ssh -t ann@host 'tlog doctor | grep terminal'");
+    let mut recorded = host.pty("ssh -t ann@host 'tlog doctor 2>&1 | grep terminal'");
     recorded.expect("this terminal is being recorded");
     host.pty("ssh -t plain@host 'tlog doctor | grep terminal'")
         .expect("no login's recorder has claimed this terminal");
@@ -157,5 +161,30 @@ fn it_notices_a_shipper_that_is_behind() {
         assert_has(&host.run(finding).ok().out, "has been shipped");
         host.stop("server");
         assert_has(&host.run(finding).ok().out, "tlog-ship is behind");
+    }
+}
+
+#[test]
+fn it_fails_where_root_would_get_in_and_a_user_would_not() {
+    require!("root", "sshd", "systemd-journald");
+    let folder = "/etc/tlog/tlog-rec-session.conf.d";
+    for (fault, said) in [
+        (
+            &*format!("mkdir {folder}; umask 077; echo {{}} >{folder}/a.conf"),
+            "a.conf: Permission denied",
+        ),
+        ("chmod 6750 /usr/bin/tlog-rec-session", "Permission denied"),
+        (
+            "l=/usr/bin/tlog-rec-session-shell-bin-gone; ln -s tlog-rec-session $l; usermod -s $l ann",
+            "/bin/gone",
+        ),
+        (
+            r#"echo '{"writer": "file", "file": {"path": "/dev/null"}}' >/etc/tlog/tlog-rec-session.conf"#,
+            "cannot be found",
+        ),
+    ] {
+        let host = Host::new("{}");
+        host.run(fault).ok();
+        assert_has(&failures(&host, "ann"), said);
     }
 }

@@ -1,6 +1,6 @@
 //! The configuration, the setuid program and the seal key.
 
-use super::recorder::{PROGRAM, is_recorder};
+use super::recorder::PROGRAM;
 use super::{Findings, Level};
 use nix::sys::statvfs::{FsFlags, statvfs};
 use std::os::unix::fs::MetadataExt;
@@ -65,16 +65,28 @@ pub fn configuration(findings: &mut Findings) -> Config {
         );
         findings.add(Level::Warn, text, format!("move those keys to a file in {SESSION_FILE}.d"));
     }
-    let shell = config.text("shell").unwrap_or_default();
-    if shell.contains('/') && !Path::new(shell).is_file()
-        || shell.is_empty()
-        || is_recorder(shell.as_ref())
-    {
-        findings.add(
-            Level::Fail,
-            format!("the shell \"{shell}\" cannot be started"),
-            "set \"shell\" to a real shell",
-        );
+    for (is_so, text, remedy) in [
+        (
+            config.text("on_failure") == Some("continue"),
+            "logins go on unrecorded while the writer fails",
+            "set \"on_failure\": \"terminate\", with a fallback file",
+        ),
+        (
+            !config.flag("log.shell_input")
+                && !config.flag("log.piped_input")
+                && !config.flag("log.input"),
+            "commands that are piped into a shell are not recorded",
+            "remove \"shell_input\": false",
+        ),
+        (
+            config.integer("latency") > Some(60),
+            "a recorder that is killed loses over a minute",
+            "lower \"latency\"",
+        ),
+    ] {
+        if is_so {
+            findings.add(Level::Warn, text, remedy);
+        }
     }
     if !config.flag("log.transfers") {
         let text = "the payload of transfers is left out, and a user's start-up files can use that stream unrecorded";

@@ -79,7 +79,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     let program = install::program(findings.about("program"), accounts.recorder());
     install::seal_key(findings.about("seal"), &config, program.as_deref());
     if let Some(program) = &program {
-        writer::test(findings.about("writer"), program);
+        writer::test(findings.about("writer"), &config, program, &accounts);
         install::fallback(&mut findings, &config, program);
     }
     accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());

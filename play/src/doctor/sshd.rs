@@ -4,6 +4,7 @@
 use super::accounts::Accounts;
 use super::{Findings, Level, matches, names};
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 use tlog_shared::config::Config;
 
@@ -107,24 +108,38 @@ fn connections_for(words: &[String]) -> Vec<Connection> {
         let Some(&(name, ..)) = CRITERIA.iter().find(|criterion| criterion.0 == pair[0]) else {
             continue;
         };
-        let with = |earlier: &Connection, pattern: &str| {
-            earlier
-                .clone()
-                .into_iter()
-                .chain([(name, example(name, pattern.trim_start_matches('!')))])
-                .collect()
+        let patterns = pair[1].split(',').map(|pattern| pattern.trim_start_matches('!'));
+        let values: Vec<_> = patterns
+            .flat_map(|pattern| [Some(example(name, pattern)), last_address(pattern)])
+            .flatten()
+            .collect();
+        let with = |earlier: &Connection, value: &String| {
+            earlier.clone().into_iter().chain([(name, value.clone())]).collect()
         };
-        let each = connections
-            .iter()
-            .flat_map(|earlier| pair[1].split(',').map(|pattern| with(earlier, pattern)));
+        let each =
+            connections.iter().flat_map(|earlier| values.iter().map(|value| with(earlier, value)));
         connections = each.take(MAX_QUESTIONS).collect();
     }
     connections
 }
 
+/// Of a network, whose first address may lie in a part that is excepted.
+fn last_address(pattern: &str) -> Option<String> {
+    let (address, length) = pattern.split_once('/')?;
+    let length = length.parse().ok()?;
+    Some(match address.parse().ok()? {
+        IpAddr::V4(first) => {
+            Ipv4Addr::from(first.to_bits() | u32::MAX.unbounded_shr(length)).to_string()
+        }
+        IpAddr::V6(first) => {
+            Ipv6Addr::from(first.to_bits() | u128::MAX.unbounded_shr(length)).to_string()
+        }
+    })
+}
+
 fn example(criterion: &str, pattern: &str) -> String {
     let mut value = pattern.split('/').next().unwrap_or(pattern).replace(['*', '?'], "1");
-    if criterion.ends_with("address") && value.parse::<std::net::IpAddr>().is_err() {
+    if criterion.ends_with("address") && value.parse::<IpAddr>().is_err() {
         match value.contains(':') {
             true => value += "::1",
             false => value += &".1".repeat(3usize.saturating_sub(value.matches('.').count())),

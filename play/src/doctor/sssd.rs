@@ -13,6 +13,8 @@ pub struct Sssd {
     scope: String,
     /// Those whom `users` and `groups` name.
     pub named: Vec<String>,
+    /// Names in those that are nobody's.
+    unknown: Vec<String>,
     is_running: bool,
 }
 
@@ -49,7 +51,11 @@ impl Sssd {
             .filter_map(|name| nix::unistd::Group::from_name(name).ok()?)
             .flat_map(|group| group.mem);
         let named = list("users").map(str::to_owned).chain(members).collect();
-        Some(Sssd { scope, named, is_running: UnixStream::connect(SOCKET).is_ok() })
+        let no_users = list("users").filter(|name| !matches!(User::from_name(name), Ok(Some(_))));
+        let no_groups = list("groups")
+            .filter(|name| !matches!(nix::unistd::Group::from_name(name), Ok(Some(_))));
+        let unknown = no_users.chain(no_groups).map(str::to_owned).collect();
+        Some(Sssd { scope, named, unknown, is_running: UnixStream::connect(SOCKET).is_ok() })
     }
 
     /// It runs, and knows none of the users who could be listed.
@@ -98,7 +104,14 @@ impl Sssd {
             findings.add(
                 Level::Fail,
                 text,
-                "see that one of its domains has them, and restart sssd",
+                "see that one of its domains has them; then restart sssd, and run sss_cache -E",
+            );
+        }
+        if let Some(unknown) = names(self.unknown.iter().map(String::as_str)) {
+            findings.add(
+                Level::Warn,
+                format!("[session_recording] names {unknown}, which the system does not know"),
+                "correct the name",
             );
         }
         let is_in_sessions = matching_files("/etc/pam.d/*".as_ref())

@@ -73,7 +73,8 @@ fn is_claimed() -> bool {
     let (major, minor) =
         (nix::sys::stat::major(registry.dev()), nix::sys::stat::minor(registry.dev()));
     let file = format!("{major:02x}:{minor:02x}:{}", registry.ino());
-    let own = (1..3).filter_map(|number| std::fs::metadata(format!("/proc/self/fd/{number}")).ok());
+    // Standard input counts only as a terminal: with output piped, it is the one that is left.
+    let own = (0..3).filter_map(|number| std::fs::metadata(format!("/proc/self/fd/{number}")).ok());
     let offsets: Vec<_> = own
         .filter_map(|stream| streams::offset(stream.dev(), stream.ino(), Role::Output))
         .collect();

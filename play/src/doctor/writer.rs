@@ -1,18 +1,43 @@
 //! Makes a real recording, and looks for it where it should have gone.
 
+use super::accounts::Accounts;
 use super::{Findings, Level};
+use std::collections::BTreeMap;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
+use tlog_shared::config::Config;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Part, Source, configured};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 
-pub fn test(findings: &mut Findings, program: &Path) {
+/// Root could read files that a login cannot, so each recorder is run as one of its users.
+pub fn test(findings: &mut Findings, config: &Config, program: &Path, accounts: &Accounts) {
+    let mut users = BTreeMap::new();
+    for account in accounts.recorded().filter(|account| account.shell.exists()) {
+        let chosen = users.entry(&*account.shell).or_insert(account);
+        if chosen.uid.is_root() {
+            *chosen = account;
+        }
+    }
+    if users.is_empty() {
+        test_one(findings, config, Command::new(program));
+    }
+    for (shell, account) in users {
+        let mut recorder = Command::new(shell);
+        if nix::unistd::geteuid().is_root() {
+            recorder.uid(account.uid.as_raw()).gid(account.gid.as_raw());
+        }
+        test_one(findings, config, recorder);
+    }
+    findings.otherwise_ok("a test recording was written, and read back");
+}
+
+fn test_one(findings: &mut Findings, config: &Config, mut recorder: Command) {
     let began = jiff::Timestamp::now().as_second() as u64 - 1;
-    let mut recorder = Command::new(program);
     recorder.arg("--self-test").stdin(Stdio::null());
     recorder.env_remove("TLOG_REC_SESSION_CONF_FILE").env_remove("TLOG_REC_SESSION_CONF_TEXT");
     let written = recorder.output().map_err(|error| error.to_string()).and_then(|output| {
@@ -23,7 +48,7 @@ pub fn test(findings: &mut Findings, program: &Path) {
     let rec = match written {
         Ok(rec) => rec,
         Err(said) => {
-            let remedy = "start the logging daemon, or let the recorder's user write there";
+            let remedy = "mend that: the logging daemon must run, and the user tlog must be able to read the configuration and write the store";
             return findings.add(Level::Fail, format!("a test recording failed: {said}"), remedy);
         }
     };
@@ -31,11 +56,17 @@ pub fn test(findings: &mut Findings, program: &Path) {
     while !is_stored(&rec, began) {
         if start.elapsed() > PATIENCE {
             let text = "the writer took a test recording, but it cannot be found where the writer should put it";
-            return findings.add(Level::Warn, text, format!("look for {rec} where your logs go"));
+            // syslog may have been told to send it away, and only root is sure to see the store.
+            let is_sure =
+                config.text("writer") != Some("syslog") && nix::unistd::geteuid().is_root();
+            return findings.add(
+                if is_sure { Level::Fail } else { Level::Warn },
+                text,
+                format!("look for {rec} where your logs go"),
+            );
         }
         std::thread::sleep(Duration::from_millis(100));
     }
-    findings.ok("a test recording was written, and read back");
 }
 
 /// Only the main destination counts: a message in the fallback file shows that it failed.

@@ -19,7 +19,7 @@ use crate::omission::Omission;
 use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::terminal::{Terminal, Wanted};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Arg, ArgAction, ArgMatches};
 use launch::Launch;
 use nesting::Registry;
@@ -86,6 +86,9 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
         return Ok(Exit::Code(0));
     }
     if matches.get_flag("self-test") {
+        let shell = policy.config.text("shell").unwrap_or_default();
+        ensure!(!policy.is_rescue, "the configuration cannot be loaded");
+        ensure!(shell::can_start(shell), "the shell \"{shell}\" cannot be started");
         if !policy.is_exempt {
             queue_up(&policy.config, &rights, 0)?;
         }
@@ -114,7 +117,7 @@ fn record(
     terminal: Option<Terminal>,
     registry: Option<Registry>,
 ) -> Result<Exit> {
-    let Policy { mut config, is_as_administered, is_exempt } = policy;
+    let Policy { mut config, is_as_administered, is_exempt, .. } = policy;
     let Launch { program, mut facts, reads_commands } = launch;
     if is_exempt {
         policy::leave_a_way_in(&mut config, &rights);

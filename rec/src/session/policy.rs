@@ -1,7 +1,7 @@
 //! Whose word counts: the administrator's file, or the recorded user's environment.
 
 use super::NAME;
-use super::shell::{is_recorder, locate};
+use super::shell::can_start;
 use crate::command::warn_of_settings;
 use crate::settings::Settings;
 use crate::sys::identity::Rights;
@@ -18,6 +18,8 @@ pub struct Policy {
     /// The environment has changed nothing but the shell.
     pub is_as_administered: bool,
     pub is_exempt: bool,
+    /// The administrator's files are broken, and the defaults stand in for them.
+    pub is_rescue: bool,
 }
 
 impl Policy {
@@ -65,15 +67,14 @@ impl Policy {
             let user = origin::user_name(rights.caller());
             config.list("exempt_users").any(|name| name == user)
         };
-        Ok(Policy { config, is_as_administered, is_exempt: is_rescue || is_listed })
+        Ok(Policy { config, is_as_administered, is_exempt: is_rescue || is_listed, is_rescue })
     }
 }
 
 /// A mistake in the configured shell must not keep out those who are to mend it.
 pub fn ensure_a_shell(config: &mut Config) {
     let shell = config.text("shell").unwrap_or_default();
-    let is_usable = locate(shell).is_some_and(|path| path.is_file()) && !is_recorder(shell);
-    if config.layer("shell") <= Layer::System && !is_usable {
+    if config.layer("shell") <= Layer::System && !can_start(shell) {
         tell(NAME, format!("the shell \"{shell}\" cannot be used; starting /bin/sh"));
         config.set("shell", "/bin/sh", Layer::System);
     }

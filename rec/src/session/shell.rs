@@ -147,7 +147,12 @@ fn is_this_program(path: &str) -> bool {
     file(path).is_some_and(|other| Some(other) == file("/proc/self/exe"))
 }
 
-pub fn is_recorder(path: &str) -> bool {
+pub fn can_start(shell: &str) -> bool {
+    let is_program = |path: PathBuf| path.is_file() && access(&path, AccessFlags::X_OK).is_ok();
+    locate(shell).is_some_and(is_program) && !is_recorder(shell)
+}
+
+fn is_recorder(path: &str) -> bool {
     is_this_program(path) || base_name(path).starts_with(super::NAME)
 }
 
