@@ -1,8 +1,8 @@
 //! A log entry that carries a message as a string: the journal's, or a log shipper's.
 
-use super::objects::cut_short;
 use crate::entry::{Entry, Item, Place, Sender, Sink};
 use anyhow::Result;
+use tlog_shared::decoder::Damage;
 use tlog_shared::json::{Cursor, JsonError};
 use tlog_shared::{DecodeError, Decoder};
 
@@ -102,4 +102,14 @@ fn field_value(json: &mut Cursor, value: &mut Vec<u8>) -> Result<(), JsonError> 
         b'0'..=b'9' => json.scalar().map(|number| value.extend_from_slice(number)),
         _ => json.skip_value().map(drop),
     }
+}
+
+/// What can be told of a message that stops short.
+pub fn cut_short(decoder: &mut Decoder, bytes: &[u8], cause: &str) -> Damage {
+    // A zero byte is an error wherever it stands, and an error reports what had been read.
+    let (rec, id) = match decoder.decode(&[bytes, b"\0"].concat()) {
+        Err(DecodeError::Damaged(damage)) => (damage.rec, damage.id),
+        _ => (None, None),
+    };
+    Damage { cause: cause.into(), rec, id, length: None }
 }

@@ -4,7 +4,7 @@
 //! of any size streams through, and reading picks up again right after any damage.
 
 use super::Format;
-use super::envelope::Envelope;
+use super::envelope::{Envelope, cut_short};
 use crate::entry::{Entry, Item, Place, Sink, SourceName};
 use anyhow::Result;
 use std::sync::Arc;
@@ -109,14 +109,4 @@ impl Format for Objects {
     fn place(&self) -> Place {
         self.source.at(self.line)
     }
-}
-
-/// What can be told of a message that stops short.
-pub fn cut_short(decoder: &mut Decoder, bytes: &[u8], cause: &str) -> Damage {
-    // A zero byte is an error wherever it stands, and an error reports what had been read.
-    let (rec, id) = match decoder.decode(&[bytes, b"\0"].concat()) {
-        Err(DecodeError::Damaged(damage)) => (damage.rec, damage.id),
-        _ => (None, None),
-    };
-    Damage { cause: cause.into(), rec, id, length: None }
 }
