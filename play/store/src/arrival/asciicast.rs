@@ -1,6 +1,6 @@
 //! asciicast v2 and v3, turned into messages as it is read.
 
-use super::Format;
+use super::Form;
 use crate::entry::{Entry, Item, Place, Sink, SourceName};
 use anyhow::Result;
 use serde_json::Value;
@@ -93,7 +93,7 @@ impl Asciicast {
     }
 }
 
-impl Format for Asciicast {
+impl Form for Asciicast {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let mut start = 0;
         for newline in memchr::memchr_iter(b'\n', bytes) {

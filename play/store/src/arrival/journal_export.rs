@@ -1,6 +1,6 @@
 //! The journal's export format: `NAME=value` lines, or a name and a counted value; then a blank line.
 
-use super::Format;
+use super::Form;
 use super::envelope::Envelope;
 use crate::entry::{Item, Place, Sink, SourceName};
 use anyhow::Result;
@@ -88,7 +88,7 @@ impl JournalExport {
     }
 }
 
-impl Format for JournalExport {
+impl Form for JournalExport {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let left = self.take(bytes, sink)?;
         if !at_end {

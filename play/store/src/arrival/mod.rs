@@ -12,7 +12,7 @@ use std::sync::Arc;
 use tlog_shared::text::Transcoder;
 
 /// One form of storage.
-trait Format: Send {
+trait Form: Send {
     /// Takes what it can from the start of `bytes`, and gives how much. At the end it takes all.
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize>;
 
@@ -30,7 +30,7 @@ const FIRST_LINE: usize = 64 << 10;
 pub struct Scanner {
     source: Arc<SourceName>,
     transcoder: Transcoder,
-    format: Option<Box<dyn Format>>,
+    form: Option<Box<dyn Form>>,
     unscanned: Vec<u8>,
     /// A long, unfinished value is looked at again only when it has doubled, to stay linear.
     retry_at: usize,
@@ -42,7 +42,7 @@ impl Scanner {
         Scanner {
             source,
             transcoder: Transcoder::default(),
-            format: None,
+            form: None,
             unscanned: Vec::new(),
             retry_at: 0,
         }
@@ -50,18 +50,17 @@ impl Scanner {
 
     /// For journalctl's own output, in which entries are counted instead of lines.
     pub fn for_journal(source: Arc<SourceName>) -> Scanner {
-        let format: Box<dyn Format> =
-            Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
+        let form: Box<dyn Form> = Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
         Scanner {
             source,
             transcoder: Transcoder::of_utf8(),
-            format: Some(format),
+            form: Some(form),
             ..Scanner::new(String::new())
         }
     }
 
     pub fn place(&self) -> Place {
-        self.format.as_ref().map_or_else(|| self.source.at(1), |format| format.place())
+        self.form.as_ref().map_or_else(|| self.source.at(1), |form| form.place())
     }
 
     pub fn feed(&mut self, mut bytes: &[u8], sink: &mut Sink) -> Result<()> {
@@ -76,9 +75,9 @@ impl Scanner {
             bytes = &bytes[line_end..];
             self.scan_if_grown(sink)?;
         }
-        match &mut self.format {
-            Some(format) if self.unscanned.is_empty() => {
-                let taken = format.scan(bytes, false, sink)?;
+        match &mut self.form {
+            Some(form) if self.unscanned.is_empty() => {
+                let taken = form.scan(bytes, false, sink)?;
                 self.unscanned.extend_from_slice(&bytes[taken..]);
                 self.retry_at = 0;
                 Ok(())
@@ -95,7 +94,7 @@ impl Scanner {
         self.scan(false, sink)?;
         self.unscanned.shrink_to_fit();
         self.transcoder.shrink_to_fit();
-        self.format.as_mut().map_or(Ok(()), |format| format.pause(sink))
+        self.form.as_mut().map_or(Ok(()), |form| form.pause(sink))
     }
 
     pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
@@ -108,11 +107,11 @@ impl Scanner {
     }
 
     fn scan(&mut self, at_end: bool, sink: &mut Sink) -> Result<()> {
-        if self.format.is_none() {
-            self.format = self.recognise(at_end);
+        if self.form.is_none() {
+            self.form = self.recognise(at_end);
         }
-        if let Some(format) = &mut self.format {
-            let taken = format.scan(&self.unscanned, at_end, sink)?;
+        if let Some(form) = &mut self.form {
+            let taken = form.scan(&self.unscanned, at_end, sink)?;
             self.unscanned.drain(..taken);
         }
         self.retry_at =
@@ -120,7 +119,7 @@ impl Scanner {
         Ok(())
     }
 
-    fn recognise(&self, at_end: bool) -> Option<Box<dyn Format>> {
+    fn recognise(&self, at_end: bool) -> Option<Box<dyn Form>> {
         let mut start = self.unscanned.trim_ascii_start();
         while let Some(end) = memchr::memchr(b'\n', start).filter(|_| start[0] == b'#') {
             start = start[end..].trim_ascii_start();

@@ -3,7 +3,7 @@
 //! Every opening brace is tried. What is not a message is looked into, so a search reply or an array
 //! of any size streams through, and reading picks up again right after any damage.
 
-use super::Format;
+use super::Form;
 use super::envelope::{Envelope, cut_short};
 use crate::entry::{Entry, Item, Place, Sink, SourceName};
 use anyhow::Result;
@@ -91,7 +91,7 @@ impl Objects {
     }
 }
 
-impl Format for Objects {
+impl Form for Objects {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let mut rest = bytes;
         while let Some(brace) = memchr::memchr(b'{', rest) {
