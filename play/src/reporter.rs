@@ -115,7 +115,8 @@ impl Notices for Reporter {
     }
 
     fn problem(&self, recording: Option<&Recording>, problem: &Problem) {
-        self.has_unreadable.fetch_or(recording.is_none(), Relaxed);
+        self.has_unreadable
+            .fetch_or(recording.is_none() && !problem.place.is_from_a_user(), Relaxed);
         if self.problems.fetch_add(1, Relaxed) < PROBLEMS_SHOWN {
             warn(problem.describe(recording));
         }

@@ -14,6 +14,7 @@ mod emulation;
 mod escape;
 mod export;
 mod fleet;
+mod forgery;
 mod inline;
 mod layers;
 mod lockout;

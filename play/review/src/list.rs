@@ -1,10 +1,9 @@
 //! Which recordings a source holds.
 
 use anyhow::Result;
-use tlog_store::assembler::Recording;
+use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::sender::look_alike_warning;
 use tlog_store::source::{Found, Source};
 
 /// Oldest first.

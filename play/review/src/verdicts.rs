@@ -2,10 +2,9 @@
 
 use anyhow::Result;
 use std::collections::HashMap;
-use tlog_store::assembler::{Recording, Step};
+use tlog_store::assembler::{Recording, Step, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::sender::look_alike_warning;
 use tlog_store::source::{Extent, Found, Source};
 use tlog_store::verify::{Check, Keys, Verdict};
 
@@ -31,7 +30,8 @@ pub fn verify(
             (_, Some(recording)) => checks.entry(recording.index).or_default().take(&step, keys),
             (Step::Problem(_, problem), None) => {
                 monitor.problem(None, problem);
-                strays += 1;
+                // With an ID asked for, a loss to that recording shows in the recording itself.
+                strays += u64::from(!step.is_users_stray() && asked.rec.is_none());
             }
             _ => {}
         }
@@ -44,7 +44,9 @@ pub fn verify(
         monitor.has_read(&recording.id, recording.size);
         let verdict = checks.remove(&recording.index).unwrap_or_default().verdict(&recording, keys);
         match (verdict, look_alike_warning(&recording)) {
-            (Verdict::Complete, Some(reason)) => (recording, Verdict::Bad { id: 1, reason }),
+            (Verdict::Complete | Verdict::Unfinished { .. }, Some(reason)) => {
+                (recording, Verdict::Bad { id: 1, reason })
+            }
             (verdict, _) => (recording, verdict),
         }
     };

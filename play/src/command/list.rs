@@ -11,8 +11,7 @@ use tlog_review::list::list;
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
-use tlog_store::assembler::{Recording, Status};
-use tlog_store::sender::is_look_alike;
+use tlog_store::assembler::{Recording, Status, is_look_alike};
 use tlog_store::time;
 use unicode_width::UnicodeWidthStr;
 
@@ -153,7 +152,10 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 11] {
             .map(|status| status.to_string())
             .unwrap_or_default(),
         recording.status_label(),
-        recording.sender.as_ref().map(|sender| sender.describe() + look_alike).unwrap_or_default(),
+        recording
+            .sender
+            .as_ref()
+            .map_or(look_alike.trim().into(), |sender| sender.describe() + look_alike),
         format!("{command:.COMMAND_SHOWN$}{cut}"),
     ]
     .map(|cell| if cell.is_empty() { "-".into() } else { printable(&cell).into_owned() })

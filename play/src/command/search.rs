@@ -139,6 +139,9 @@ struct Json<'a> {
     line: &'a str,
     /// False for a line of context.
     r#match: bool,
+    /// Only where a user sent the recording to the journal, and not a recorder that they cannot control.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sent_by_uid: Option<u32>,
 }
 
 impl Printer<'_> {
@@ -160,14 +163,28 @@ impl Printer<'_> {
         let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
         let (time, position) = (recording.time_at(pos), time::position(pos));
         let (host, user) = (&*recording.identity.host, &*recording.identity.user);
+        // That it is a look-alike may show only later in the source, so the sender is always named.
+        let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
         if self.json {
             let (rec, time) = (&*recording.id, time.and_then(time::rfc3339));
             return json_line(
                 &mut self.out,
-                &Json { rec, host, user, time, position, pos, line, r#match: is_hit },
+                &Json {
+                    rec,
+                    host,
+                    user,
+                    time,
+                    position,
+                    pos,
+                    line,
+                    r#match: is_hit,
+                    sent_by_uid: sender.map(|sender| sender.uid),
+                },
             );
         }
-        let who = format!("{}  {user}@{host}", recording.short_id());
+        let sent =
+            sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
+        let who = format!("{}  {user}@{host}{sent}", recording.short_id());
         let (who, time, line) = (printable(&who), time::wall_clock(time), printable(line));
         let mark = if is_hit { ':' } else { '-' };
         let Some(pattern) = self.highlighted else {

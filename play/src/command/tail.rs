@@ -9,10 +9,9 @@ use std::io::Write;
 use std::os::fd::AsFd;
 use tlog_shared::Message;
 use tlog_shared::config::Config;
-use tlog_store::assembler::Step;
+use tlog_store::assembler::{Step, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
-use tlog_store::sender::look_alike_warning;
 use tlog_store::source::Extent;
 
 #[derive(clap::Args)]
@@ -42,7 +41,8 @@ impl Args {
             match &step {
                 Step::Message(recording, entry) if is_in_time(&entry.message) => {
                     if recording.messages == 1
-                        && let Some(warning) = look_alike_warning(recording)
+                        && let Some(warning) =
+                            look_alike_warning(recording).or(recording.rivalry.warning.clone())
                     {
                         monitor.warn(warning);
                     }

@@ -52,7 +52,7 @@ pub(crate) fn play(
             }
             Step::Problem(recording, problem) => {
                 ensure!(
-                    playback.lax || is_harmless(&problem.kind),
+                    playback.lax || step.is_users_stray() || is_harmless(&problem.kind),
                     "{} (--lax plays on past this)",
                     problem.describe(*recording)
                 );

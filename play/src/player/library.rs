@@ -14,7 +14,7 @@ use tlog_review::timeline::Timeline;
 use tlog_store::assembler::{Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::source::{Extent, Source};
+use tlog_store::source::{Extent, Source, ensure_not_outranked};
 use tlog_terminal::screen::Screen;
 
 /// The preview is the screen after this much output.
@@ -152,9 +152,15 @@ impl Library {
             let mut first = None;
             let outcome = Indexer::new(&written, keys).and_then(|mut indexer| {
                 source.assemble(&filter, extent, &monitor.until(&link.switch), &mut |step| {
-                    let is_ours = step.recording().is_none_or(|r| {
-                        !filter.hides(r) && r.index == *first.get_or_insert(r.index)
-                    });
+                    let is_ours = match step.recording() {
+                        Some(recording) if filter.hides(recording) => false,
+                        Some(recording) => {
+                            let first = first.get_or_insert_with(|| recording.clone());
+                            ensure_not_outranked(first, recording)?;
+                            first.index == recording.index
+                        }
+                        None => !step.is_users_stray(),
+                    };
                     if is_ours && matches!(step, Step::Message(..)) {
                         monitor.see(&step);
                     }

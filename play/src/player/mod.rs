@@ -29,6 +29,7 @@ use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
+use tlog_store::sender::Standing;
 use tlog_store::source::{Source, choose};
 use transport::Transport;
 
@@ -89,7 +90,9 @@ fn first_look(
     loop {
         let (found, is_complete) = library.recordings()?;
         let is_named = |recording: &Recording| filter.is_whole_id_of(recording);
-        let needs_all = filter.needs_overview() && (filter.last || !found.iter().any(is_named));
+        // What a user has sent may be a forgery of what comes later.
+        let needs_all = filter.needs_overview() && (filter.last || !found.iter().any(is_named))
+            || found.iter().any(|recording| recording.standing() == Standing::User);
         if is_complete || !needs_all && !found.is_empty() && started.elapsed() >= LOOK_AHEAD {
             return Ok(found);
         }

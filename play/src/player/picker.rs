@@ -14,8 +14,7 @@ use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Row, Table, TableState};
 use std::sync::{Arc, OnceLock};
 use tlog_shared::text::printable;
-use tlog_store::assembler::{Key, Recording};
-use tlog_store::sender::is_look_alike;
+use tlog_store::assembler::{Key, Recording, is_look_alike};
 use tlog_store::time;
 use tlog_terminal::screen::Screen;
 

@@ -86,12 +86,13 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
             message(app, &contents)
                 .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text).bold() }),
         ),
-        (5, tlog_store::sender::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
+        (5, tlog_store::assembler::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
         (
             5,
             seal_state(&contents)
                 .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text) }),
         ),
+        (5, recording.rivalry.warning.as_ref().map(|_| alarm("has a look-alike".into()))),
         (6, hits.map(plain)),
         (
             5,

@@ -1,5 +1,6 @@
 //! A message as a reader finds it, with where it was and who sent it.
 
+pub use crate::sender::Sender;
 use anyhow::Result;
 use std::sync::Arc;
 use tlog_shared::Message;
@@ -63,17 +64,12 @@ impl Entry {
     }
 }
 
-/// Who sent an entry, as journald saw it. Unlike the message, the sender cannot choose this.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Sender {
-    pub uid: u32,
-    pub machine: String,
-}
-
 #[derive(Clone, Debug)]
 pub struct Place {
     pub source: Arc<SourceName>,
     pub number: u64,
+    /// Of a damaged entry of the journal.
+    pub sender: Option<Arc<Sender>>,
 }
 
 #[derive(Debug)]
@@ -89,7 +85,13 @@ impl SourceName {
     }
 
     pub fn at(self: &Arc<Self>, number: u64) -> Place {
-        Place { source: Arc::clone(self), number }
+        Place { source: Arc::clone(self), number, sender: None }
+    }
+}
+
+impl Place {
+    pub fn is_from_a_user(&self) -> bool {
+        self.sender.as_ref().is_some_and(|sender| !sender.is_trusted())
     }
 }
 

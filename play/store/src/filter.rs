@@ -1,8 +1,7 @@
 //! Which recordings are wanted.
 
-use crate::assembler::{Key, Recording};
-use crate::entry::Sender;
-use std::collections::HashSet;
+use crate::assembler::{Key, Recording, Rivalry};
+use std::collections::HashMap;
 use tlog_shared::Identity;
 
 #[derive(Clone, Debug, Default)]
@@ -21,7 +20,7 @@ pub struct Filter {
     /// Of those that match, only the one that began last.
     pub last: bool,
     /// What an earlier reading of the source settled on.
-    pub only: Option<HashSet<Key>>,
+    pub only: Option<HashMap<Key, Rivalry>>,
 }
 
 impl Filter {
@@ -36,7 +35,7 @@ impl Filter {
     pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
         let mut filter =
             Filter { login: None, since: None, until: None, last: false, ..self.clone() };
-        filter.only = Some(recordings.iter().map(Recording::key).collect());
+        filter.only = Some(recordings.iter().map(|r| (r.key(), r.rivalry.clone())).collect());
         if let [recording] = recordings
             && !recording.identity.rec.is_empty()
         {
@@ -50,18 +49,18 @@ impl Filter {
         self.only.is_none()
             && (self.rec.is_some()
                 || self.login.is_some()
+                || self.sender.is_some()
                 || self.since.is_some()
                 || self.until.is_some()
                 || self.last)
     }
 
-    /// As far as one message can tell.
-    pub fn admits(&self, identity: &Identity, sender: Option<&Sender>) -> bool {
+    /// As far as one message can tell. Every sender's are read, so that a look-alike shows as one.
+    pub fn admits(&self, identity: &Identity) -> bool {
         self.admits_rec(&identity.rec)
             && self.user.as_ref().is_none_or(|user| *user == identity.user)
             && self.host.as_ref().is_none_or(|name| names_host(name, &identity.host))
             && self.session.is_none_or(|session| session == identity.session)
-            && self.sender.is_none_or(|uid| sender.is_some_and(|sender| sender.uid == uid))
     }
 
     /// A recording without `rec` gets its name later, so it cannot be ruled out here.
@@ -71,8 +70,11 @@ impl Filter {
 
     /// As far as the recording's beginning can tell.
     pub fn admits_recording(&self, recording: &Recording) -> bool {
-        self.only.as_ref().is_none_or(|only| only.contains(&recording.key()))
+        self.only.as_ref().is_none_or(|only| only.contains_key(&recording.key()))
             && self.rec.as_ref().is_none_or(|part| recording.id.contains(part))
+            && self
+                .sender
+                .is_none_or(|uid| recording.sender.as_ref().is_some_and(|sender| sender.uid == uid))
             && (self.login.is_none() || self.login == recording.login_user())
     }
 
@@ -102,8 +104,9 @@ impl Filter {
         }
         recordings.sort_by_key(|recording| (recording.start, recording.index));
         if self.last {
-            let genuine =
-                recordings.iter().rposition(|recording| !crate::sender::is_look_alike(recording));
+            let genuine = recordings
+                .iter()
+                .rposition(|recording| !crate::assembler::is_look_alike(recording));
             let last = genuine.or(recordings.len().checked_sub(1));
             recordings = last.map(|index| recordings.swap_remove(index)).into_iter().collect();
         }

@@ -14,7 +14,7 @@ impl Recording {
         let Some((boot, first)) = self.id.split_once('-') else { return false };
         self.facts.end.is_none()
             && boot == *THIS_BOOT
-            && !crate::sender::is_look_alike(self)
+            && !crate::assembler::is_look_alike(self)
             && is_running(self.facts.recorder.as_deref().unwrap_or(first)).unwrap_or(false)
     }
 

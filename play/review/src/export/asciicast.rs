@@ -61,8 +61,10 @@ impl Asciicast {
         if let Some(name) = self.recording.login_user() {
             header["env"]["TLOG_LOGIN_USER"] = name.into();
         }
+        let flag =
+            if tlog_store::assembler::is_look_alike(&self.recording) { " LOOK-ALIKE" } else { "" };
         header["title"] =
-            format!("{}@{} {}", identity.user, identity.host, self.recording.id).into();
+            format!("{}@{} {}{flag}", identity.user, identity.host, self.recording.id).into();
         if let Some(start) = self.recording.start {
             header["timestamp"] = Value::from(start.saturating_add(self.clip.from) / 1000);
         }

@@ -1,6 +1,6 @@
 //! The command lines, each with its time.
 
-use super::{Export, Options, login_note, times};
+use super::{Export, Options, opening_notes, times};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::io::Write;
@@ -29,8 +29,7 @@ pub struct CommandList {
 impl CommandList {
     pub fn new(recording: &Recording, options: Options) -> CommandList {
         let (screen, commands) = Default::default();
-        let waiting =
-            login_note(recording).map(|note| (options.clip.from, note)).into_iter().collect();
+        let waiting = opening_notes(recording).map(|note| (options.clip.from, note)).collect();
         CommandList {
             screen,
             commands,

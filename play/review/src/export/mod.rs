@@ -130,12 +130,14 @@ fn times(start: Option<u64>, pos: u64) -> String {
     )
 }
 
-/// The first line of a text, where somebody else is behind the recorded user.
-fn login_note(recording: &Recording) -> Option<String> {
-    let note = format!(
-        "[tlog: {} logged in, and became {}]",
-        recording.other_login()?,
-        recording.identity.user
-    );
-    Some(tlog_shared::text::printable(&note).into_owned())
+/// The first lines of a text: that it is a look-alike, or that somebody else is behind its user.
+fn opening_notes(recording: &Recording) -> impl Iterator<Item = String> {
+    let login = recording
+        .other_login()
+        .map(|login| format!("{login} logged in, and became {}", recording.identity.user));
+    let notes = [tlog_store::assembler::look_alike_warning(recording), login];
+    notes
+        .into_iter()
+        .flatten()
+        .map(|note| format!("[tlog: {}]", tlog_shared::text::printable(&note)))
 }

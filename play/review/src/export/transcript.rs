@@ -1,6 +1,6 @@
 //! A transcript: each line in its final form.
 
-use super::{Export, Options, login_note, times};
+use super::{Export, Options, opening_notes, times};
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
@@ -22,7 +22,7 @@ struct Lines {
 impl Transcript {
     pub fn new(recording: &Recording, options: Options) -> Transcript {
         let mut lines = Lines { options, start: recording.start, text: Vec::new() };
-        if let Some(note) = login_note(recording) {
+        for note in opening_notes(recording) {
             lines.push(options.clip.from, &note);
         }
         Transcript { screen: Screen::default(), lines }

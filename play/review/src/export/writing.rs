@@ -44,7 +44,9 @@ pub fn export(
         if let (None, Some(recording)) = (&writing, step.recording()) {
             writing = Some(Writing::begin(request, recording)?);
         }
-        if let Some(writing) = &mut writing {
+        if let Some(writing) = &mut writing
+            && !step.is_users_stray()
+        {
             writing.take(step, out)?;
         }
         Ok(Flow::Continue)

@@ -11,10 +11,9 @@ use anyhow::{Result, anyhow};
 use regex::Regex;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
-use tlog_store::assembler::{Recording, Step};
+use tlog_store::assembler::{Recording, Step, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::sender::look_alike_warning;
 use tlog_store::source::{Extent, Found, Source};
 use worker::{Job, Worker};
 
@@ -105,19 +104,19 @@ impl Dealer {
     ) -> Result<Vec<Recording>> {
         let recordings = source.assemble(filter, Extent::ToEnd, monitor, &mut |step| {
             monitor.see(&step);
-            Ok(self.take(step, monitor))
+            Ok(self.take(step))
         })?;
         self.send();
+        for warning in recordings.iter().filter_map(look_alike_warning) {
+            monitor.warn(warning);
+        }
         Ok(recordings)
     }
 
-    fn take(&mut self, step: Step, monitor: &Monitor) -> Flow {
+    fn take(&mut self, step: Step) -> Flow {
         match step {
             Step::Message(recording, entry) => {
                 if recording.messages == 1 {
-                    if let Some(warning) = look_alike_warning(recording) {
-                        monitor.warn(warning);
-                    }
                     self.deal(recording, Job::Begin(Arc::new(recording.clone())), 0);
                 }
                 self.deal(recording, Job::Message(recording.index, entry.message), entry.raw.len())

@@ -2,6 +2,7 @@
 
 use crate::entry::{Entry, Item, Place, Sender, Sink};
 use anyhow::Result;
+use std::sync::Arc;
 use tlog_shared::decoder::Damage;
 use tlog_shared::json::{Cursor, JsonError};
 use tlog_shared::{DecodeError, Decoder};
@@ -54,10 +55,12 @@ impl Envelope {
     }
 
     pub fn open(self, decoder: &mut Decoder, place: Place, sink: &mut Sink) -> Result<()> {
+        let sender = self.uid.map(|uid| Sender { uid, machine: self.machine });
+        let sent = |place| Place { sender: sender.clone().map(Arc::new), ..place };
         let Some(brace) = memchr::memchr(b'{', &self.text) else {
             if self.is_recorders && self.text.is_empty() {
                 sink(Item::unreadable(
-                    place,
+                    sent(place),
                     "its MESSAGE is left out; run journalctl with --all",
                 ))?;
             }
@@ -65,20 +68,17 @@ impl Envelope {
         };
         let text = &self.text[brace..];
         match decoder.decode(text) {
-            Ok((message, length)) => {
-                let sender = self.uid.map(|uid| Sender { uid, machine: self.machine });
-                sink(Item::Entry(Entry {
-                    message,
-                    raw: text[..length].into(),
-                    place,
-                    sender,
-                    login_uid: self.login_uid,
-                    cursor: self.cursor,
-                }))
-            }
-            Err(DecodeError::Damaged(damage)) => sink(Item::Damaged(place, damage)),
-            Err(DecodeError::Incomplete { is_message: true }) => sink(Item::Damaged(
+            Ok((message, length)) => sink(Item::Entry(Entry {
+                message,
+                raw: text[..length].into(),
                 place,
+                sender,
+                login_uid: self.login_uid,
+                cursor: self.cursor,
+            })),
+            Err(DecodeError::Damaged(damage)) => sink(Item::Damaged(sent(place), damage)),
+            Err(DecodeError::Incomplete { is_message: true }) => sink(Item::Damaged(
+                sent(place),
                 cut_short(decoder, text, "the log entry ends in the middle of it"),
             )),
             Err(_) => Ok(()),

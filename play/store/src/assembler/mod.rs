@@ -1,19 +1,24 @@
 //! Groups messages by recording, puts them in order, drops repeats and reports what is missing.
 
 mod problem;
+mod provenance;
 mod recording;
 mod track;
 mod waiting;
 
 pub use problem::{Kind, Problem};
-pub use recording::{Key, Recording, Status};
+pub use provenance::{is_look_alike, look_alike_warning, namesake_warning};
+pub use recording::{Key, Recording, Rivalry, Status};
 pub use tlog_shared::hash::stable_hash;
 
-use crate::entry::{Entry, Item};
+use crate::entry::{Entry, Item, Place};
+use crate::sender::Standing;
 use anyhow::Result;
 use foldhash::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use tlog_shared::Identity;
+use tlog_shared::decoder::Damage;
 use track::{Context, Track};
 
 /// Nearly every step is a message, so a box around it would only add an allocation.
@@ -38,12 +43,19 @@ pub struct Assembler {
     by_name: HashMap<Identity, Vec<usize>>,
     /// The last message's identity and track, which the next one nearly always shares.
     last: Option<(Arc<Identity>, usize)>,
-    by_rec: HashMap<String, usize>,
+    /// The tracks that share a `rec`, on whatever host, by their standing.
+    by_rec: HashMap<String, BTreeMap<Standing, Vec<usize>>>,
+    /// From an earlier reading: a forgery may come before what shows it up.
+    known_rivalries: std::collections::HashMap<Key, Rivalry>,
     waiting: waiting::Waiting,
     hasher: foldhash::quality::RandomState,
 }
 
 impl Assembler {
+    pub fn knowing(known_rivalries: std::collections::HashMap<Key, Rivalry>) -> Assembler {
+        Assembler { known_rivalries, ..Assembler::default() }
+    }
+
     pub fn push(&mut self, item: Item, visit: &mut Visit) -> Result<()> {
         match item {
             Item::Entry(entry) => {
@@ -54,11 +66,8 @@ impl Assembler {
                 self.tracks[index].push(entry, &mut context)
             }
             Item::Damaged(place, damage) => {
-                let index = damage.rec.as_ref().and_then(|rec| self.by_rec.get(rec)).copied();
-                // In the journal anyone could have sent the damaged one, so it proves no loss.
-                if let Some((index, id)) = index.zip(damage.id)
-                    && self.tracks[index].recording.sender.is_none()
-                {
+                let index = self.track_of_damage(&place, &damage);
+                if let Some((index, id)) = index.zip(damage.id) {
                     self.tracks[index].note_damage(id, &place);
                 }
                 let recording = index.map(|index| &self.tracks[index].recording);
@@ -104,9 +113,10 @@ impl Assembler {
             let repeats = || track.repeats(entry, &context);
             match (&track.recording.sender, &entry.sender) {
                 _ if may_start_another && repeats() == Some(false) => false,
-                // An entry of known sender joins a copy from a file only as a repeat of it.
-                (None, Some(_)) => repeats() == Some(true),
-                (known, sender) => sender.is_none() || known == sender,
+                // What a user sent joins nothing but what that user sent.
+                (None, Some(sender)) => sender.is_trusted() && repeats() != Some(false),
+                (Some(known), None) => known.is_trusted(),
+                (known, sender) => known == sender,
             }
         };
         // Without `rec`, a session's recordings follow one another; with it, the first is the real one.
@@ -127,20 +137,49 @@ impl Assembler {
             rec => rec.to_owned(),
         };
         namesakes.push(index);
-        self.by_rec.entry(identity.rec.clone()).or_insert(index);
         let (identity, sender) = (Arc::clone(identity), entry.sender.clone());
-        self.tracks.push(Track::new(Recording {
-            index,
-            id,
-            identity,
-            sender,
-            ..Recording::default()
-        }));
+        let mut recording = Recording { index, id, identity, sender, ..Recording::default() };
+        if !self.known_rivalries.is_empty() {
+            recording.rivalry = self.known_rivalries.remove(&recording.key()).unwrap_or_default();
+        }
+        self.introduce(&mut recording);
+        self.tracks.push(Track::new(recording));
         index
+    }
+
+    /// Has a new recording and those with its ID take note of each other.
+    fn introduce(&mut self, new: &mut Recording) {
+        let namesakes = self.by_rec.entry(new.identity.rec.clone()).or_default();
+        let standing = new.standing();
+        let has_id = !new.identity.rec.is_empty();
+        let others = namesakes.iter().filter(|(other, _)| has_id && **other != standing);
+        for &index in others.flat_map(|(_, indices)| indices) {
+            let earlier = &mut self.tracks[index].recording;
+            earlier.meet(new);
+            new.meet(earlier);
+        }
+        namesakes.entry(standing).or_default().push(new.index);
+    }
+
+    /// The track that a damaged message would have joined.
+    fn track_of_damage(&self, place: &Place, damage: &Damage) -> Option<usize> {
+        let mut namesakes = self.by_rec.get(damage.rec.as_ref()?)?.iter().rev();
+        match place.sender.as_deref().filter(|sender| !sender.is_trusted()) {
+            Some(user) => namesakes
+                .flat_map(|(_, indices)| indices)
+                .copied()
+                .find(|&index| self.tracks[index].recording.sender.as_ref() == Some(user)),
+            None => namesakes.find(|(standing, _)| **standing > Standing::User)?.1.first().copied(),
+        }
     }
 }
 
 impl<'a> Step<'a> {
+    /// Damage that any user can put in the journal. It is told of, and shows no loss.
+    pub fn is_users_stray(&self) -> bool {
+        matches!(self, Step::Problem(None, problem) if problem.place.is_from_a_user())
+    }
+
     pub fn recording(&self) -> Option<&'a Recording> {
         match *self {
             Step::Message(recording, _) | Step::Finished(recording) => Some(recording),

@@ -34,7 +34,10 @@ impl Problem {
     pub fn describe(&self, recording: Option<&Recording>) -> String {
         let which = recording
             .map_or(String::new(), |recording| format!("recording {}: ", recording.short_id()));
-        format!("{}: {which}{}", self.place, self.kind)
+        let sender = self.place.sender.as_ref().filter(|sender| !sender.is_trusted());
+        let sender =
+            sender.map_or(String::new(), |sender| format!("; {} sent it", sender.describe()));
+        format!("{}: {which}{}{sender}", self.place, self.kind)
     }
 }
 

@@ -31,6 +31,16 @@ pub struct Recording {
     pub conflicts: u64,
     /// What `pos` was at the start, in formats that did not begin at zero.
     pub origin: u64,
+    pub rivalry: Rivalry,
+}
+
+/// What is known of other recordings with the same ID.
+#[derive(Clone, Debug, Default)]
+pub struct Rivalry {
+    /// One of them is from a better source.
+    pub is_outranked: bool,
+    /// About one that is from a worse source.
+    pub warning: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

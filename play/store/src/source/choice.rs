@@ -2,11 +2,11 @@
 
 use super::Source;
 use super::reading::{Extent, Visitor};
-use crate::assembler::{Recording, Step};
+use crate::assembler::{Recording, Step, is_look_alike, look_alike_warning, namesake_warning};
 use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor};
-use crate::sender::{is_look_alike, look_alike_warning};
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use std::cmp::Reverse;
 
 /// Up to this size a source is read twice, so that an ambiguity is found before any output.
 const CHEAP_TO_REREAD: u64 = 8 << 20;
@@ -37,32 +37,16 @@ impl OneReading {
 /// Entries that another user sent under a recording's ID do not make the choice ambiguous.
 pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Found<Recording> {
     let first = recordings.first().ok_or(Miss::NoMatch)?;
-    if recordings.iter().any(|other| !is_namesake(first, other)) {
+    if recordings.iter().any(|other| !first.is_namesake_of(other)) {
         return Err(Miss::Several(recordings));
     }
-    recordings.sort_by_key(|recording| (is_look_alike(recording), recording.index));
+    recordings.sort_by_key(|recording| {
+        (is_look_alike(recording), Reverse(recording.standing()), recording.index)
+    });
     for other in &recordings[1..] {
         monitor.warn(namesake_warning(other));
     }
     Ok(recordings.swap_remove(0))
-}
-
-fn is_namesake(one: &Recording, other: &Recording) -> bool {
-    (&one.id, &one.identity.host) == (&other.id, &other.identity.host)
-}
-
-fn namesake_warning(other: &Recording) -> String {
-    let id = other.short_id();
-    match &other.sender {
-        Some(sender) => format!(
-            "{} also sent entries under the ID {id}; they are left out, and --sender {} shows them",
-            sender.describe(),
-            sender.uid
-        ),
-        None => format!(
-            "other messages, from no known sender, also have the ID {id}; they are left out"
-        ),
-    }
 }
 
 impl Source {
@@ -123,7 +107,7 @@ impl Source {
         let mut only = OnlyFirst { first: None, is_ambiguous: false, follows, monitor };
         let recordings = self.assemble(&filter, reading.extent, monitor, &mut |step| {
             let is_hidden = step.recording().is_some_and(|recording| filter.hides(recording));
-            if !is_hidden && only.admits(&step) { visit(step) } else { Ok(Flow::Continue) }
+            if !is_hidden && only.admits(&step)? { visit(step) } else { Ok(Flow::Continue) }
         })?;
         if only.is_ambiguous {
             return Ok(Err(Miss::Several(recordings)));
@@ -135,6 +119,16 @@ impl Source {
     }
 }
 
+/// What has been given out cannot be taken back, so a reading ends where it turns out to be forged.
+pub fn ensure_not_outranked(given_out: &Recording, other: &Recording) -> Result<()> {
+    ensure!(
+        !other.outranks(given_out),
+        "what has been shown is a look-alike, and the real recording {} follows it; ask for it again, with --rec",
+        other.short_id()
+    );
+    Ok(())
+}
+
 /// Keeps to the first recording that a reading meets.
 struct OnlyFirst<'a> {
     first: Option<Recording>,
@@ -144,8 +138,8 @@ struct OnlyFirst<'a> {
 }
 
 impl OnlyFirst<'_> {
-    fn admits(&mut self, step: &Step) -> bool {
-        let Some(recording) = step.recording() else { return !self.is_ambiguous };
+    fn admits(&mut self, step: &Step) -> Result<bool> {
+        let Some(recording) = step.recording() else { return Ok(!self.is_ambiguous) };
         let first = self.first.get_or_insert_with(|| {
             if let Some(warning) = look_alike_warning(recording) {
                 self.monitor.warn(warning);
@@ -153,13 +147,14 @@ impl OnlyFirst<'_> {
             recording.clone()
         });
         if first.index == recording.index {
-            return !self.is_ambiguous;
+            return Ok(!self.is_ambiguous);
         }
-        if !is_namesake(first, recording) {
+        ensure_not_outranked(first, recording)?;
+        if !first.is_namesake_of(recording) {
             self.is_ambiguous |= !self.follows;
         } else if matches!(step, Step::Message(..)) && recording.messages == 1 {
             self.monitor.warn(namesake_warning(recording));
         }
-        false
+        Ok(false)
     }
 }

@@ -5,7 +5,7 @@ pub mod configured;
 mod reading;
 mod summaries;
 
-pub use choice::{Found, Miss, OneReading, choose};
+pub use choice::{Found, Miss, OneReading, choose, ensure_not_outranked};
 pub use reading::{Extent, Visitor};
 
 use crate::reader::elasticsearch::Client;

@@ -11,7 +11,7 @@ use crate::reader::elasticsearch::Elasticsearch;
 use crate::reader::files::Files;
 use crate::reader::journal::Journal;
 use anyhow::{Result, ensure};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,18 +87,13 @@ impl Source {
             }
             Ok(())
         };
-        let mut assembler = Assembler::default();
+        let mut assembler = Assembler::knowing(filter.only.clone().unwrap_or_default());
         let described = self
             .read_parts(filter, depth, &monitor, &mut |item| assembler.push(item, &mut admitted))?;
         let mut recordings = assembler.finish(&mut admitted)?;
-        let first_index = recordings.len();
+        add_described(&mut recordings, described);
         recordings
             .retain(|recording| filter.admits_recording(recording) && !filter.hides(recording));
-        let mut keys: HashSet<_> = recordings.iter().map(Recording::key).collect();
-        let new = described.into_iter().filter(|recording| keys.insert(recording.key()));
-        recordings.extend(
-            new.zip(first_index..).map(|(recording, index)| Recording { index, ..recording }),
-        );
         Ok(recordings)
     }
 
@@ -112,7 +107,7 @@ impl Source {
     ) -> Result<Vec<Recording>> {
         let mut admitted = |item: Item| {
             let is_wanted = match &item {
-                Item::Entry(entry) => filter.admits(&entry.message.identity, entry.sender.as_ref()),
+                Item::Entry(entry) => filter.admits(&entry.message.identity),
                 Item::Damaged(_, damage) => {
                     damage.rec.as_ref().is_none_or(|rec| filter.admits_rec(rec))
                 }
@@ -186,6 +181,30 @@ impl Source {
             Depth::Messages(_) => files.read(follow, sink)?,
         }
         Ok(described)
+    }
+}
+
+/// Those that have also been read, from another part, stand as they were read.
+fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>) {
+    if described.is_empty() {
+        return;
+    }
+    let mut keys: HashSet<_> = recordings.iter().map(Recording::key).collect();
+    let mut sent = HashMap::<String, Vec<usize>>::new();
+    for recording in recordings.iter().filter(|recording| recording.sender.is_some()) {
+        sent.entry(recording.id.clone()).or_default().push(recording.index);
+    }
+    for mut new in described.into_iter().filter(|recording| keys.insert(recording.key())) {
+        let namesakes = sent.get(&new.id).map_or(&[][..], Vec::as_slice);
+        // From a trusted sender it is the same recording, which its messages would have joined.
+        if new.sender.is_none() && namesakes.iter().any(|&index| recordings[index].outranks(&new)) {
+            continue;
+        }
+        for &index in namesakes {
+            recordings[index].meet(&new);
+            new.meet(&recordings[index]);
+        }
+        recordings.push(Recording { index: recordings.len(), ..new });
     }
 }
 

@@ -30,7 +30,7 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
         size,
         ..Recording::default()
     };
-    let is_wanted = filter.admits(&recording.identity, None)
+    let is_wanted = filter.admits(&recording.identity)
         && filter.admits_recording(&recording)
         && filter.overlaps(start, length.unwrap_or(u64::MAX / 2));
     match stored {

@@ -161,7 +161,8 @@ impl Export for Html {
             ),
             ("status", Some(recording.status().to_string())),
             ("recording", Some(recording.id.clone())),
-            ("warning", tlog_store::sender::look_alike_warning(recording)),
+            ("warning", recording.rivalry.warning.clone()),
+            ("warning", tlog_store::assembler::look_alike_warning(recording)),
         ];
         let facts: Vec<_> = facts
             .iter()

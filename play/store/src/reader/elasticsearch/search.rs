@@ -73,11 +73,10 @@ impl<'a> Index<'a> {
             |host| json!({"prefix": {&self.host: {"value": host, "case_insensitive": true}}}),
         ));
         clauses.extend(filter.session.map(|session| json!({"term": {"session": session}})));
-        clauses.extend(filter.sender.map(|uid| json!({"term": {"sender_uid": uid}})));
         let chosen = filter.only.as_ref().filter(|only| only.len() <= MAX_TERMS);
         let named = match (chosen, &filter.rec) {
             (Some(only), _) => Some(
-                json!({"terms": {&self.rec: only.iter().map(|key| &key.id).collect::<Vec<_>>()}}),
+                json!({"terms": {&self.rec: only.keys().map(|key| &key.id).collect::<Vec<_>>()}}),
             ),
             (_, Some(part)) => {
                 let literal = part.replace('\\', "\\\\").replace('*', "\\*").replace('?', "\\?");

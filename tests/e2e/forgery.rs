@@ -1,0 +1,92 @@
+//! What a user, or a hint, could make a reviewer believe.
+
+use crate::support::host::Host;
+use crate::support::*;
+use serde_json::json;
+
+/// Sends one message as ann, under the ID that her next login's recorder will have.
+const FORGE: &str = r#"rec=$(tr -d - </proc/sys/kernel/random/boot_id)-$(printf %x-%x $$ $(cut -d' ' -f22 /proc/$$/stat))
+    printf '{"ver":"2.3","host":"%s","rec":"%s","user":"ann","term":"","session":1,"id":1,"pos":0,"time":1797760800,"timing":">7","in_txt":"","in_bin":[],"out_txt":"forged\\n","out_bin":[],"pid":1,"end":{"pos":0,"status":0}}' "${1:-$(hostname)}" $rec >~ann/forged
+    echo $rec >~ann/rec"#;
+
+#[test]
+fn the_recorders_own_user_wins_and_the_forgery_is_flagged_in_every_view() {
+    require!("root", "sshd", "systemd-journald");
+    for (is_in_journal, is_forged_first, host_name) in
+        [(true, true, ""), (true, true, "elsewhere"), (false, false, ""), (false, true, "")]
+    {
+        let host = Host::new(r#"{"fallback": {"path": "/var/log/tlog/fallback.log"}}"#);
+        let send = "sed 's/^/SYSLOG_IDENTIFIER=tlog\\nMESSAGE=/' ~ann/forged | logger --journald";
+        let first = if is_forged_first { send } else { "" };
+        host.write("/srv/login", format!("{FORGE}\n{first}\ntouch ~ann/ready; until [ -e /srv/go ]; do sleep 0.02; done\nexec tlog-rec-session -c 'echo genuine'"));
+        host.daemon(
+            "login",
+            &format!("setpriv --reuid ann --regid ann --init-groups bash /srv/login {host_name}"),
+        );
+        host.wait_for("test -e ~ann/ready && journalctl --sync");
+        if !is_in_journal {
+            host.run("mv /run/systemd/journal/socket{,.away}").ok();
+        }
+        host.wait_for("touch /srv/go; tlog search genuine");
+        host.run("mv /run/systemd/journal/socket{.away,}");
+        if !is_forged_first {
+            host.as_ann(&format!("bash -c \"{send}\"")).ok();
+        }
+        host.wait_for("[ $(tlog list --json | grep -c complete) = 2 ]");
+        let case = format!("{is_in_journal} {is_forged_first} {host_name}");
+        for choice in ["", "--last", "--user ann", "--rec $(cat ~ann/rec)"] {
+            let ran = host.run(&format!("tlog export {choice}")).ok();
+            assert_eq!(ran.out, "genuine\n", "{case} {choice}");
+        }
+        let flags: Vec<_> = host
+            .run("tlog list --json")
+            .ok()
+            .json_lines()
+            .iter()
+            .map(|r| json!([r["command"], r["look_alike"]]))
+            .collect();
+        assert!(
+            flags.contains(&json!(["echo genuine", false])) && flags.contains(&json!([null, true])),
+            "{case} {flags:?}"
+        );
+        assert_has(
+            &host.run("tlog export --format html").ok().out,
+            "also sent entries under the ID",
+        );
+        for format in ["text", "commands", "html", "asciicast"] {
+            let forged =
+                host.run(&format!("tlog export --sender $(id -u ann) --format {format}")).ok();
+            assert_has(&forged.out.to_lowercase(), "look-alike");
+        }
+        let found = host.run("tlog search forged").ok();
+        assert!(found.out.contains("(sent by ann") && found.err.contains("look-alike"), "{case}");
+        assert_has(&host.run("tlog verify").exits(1).out, "look-alike");
+        host.pty("tlog play --rec $(cat ~ann/rec)").sees("genuine").sees("has a look-alike");
+    }
+}
+
+#[test]
+fn a_users_damaged_entry_is_told_of_and_fails_nothing() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"fallback": {"path": "/var/log/tlog/fallback.log"}}"#);
+    host.run("ssh ann@host echo genuine").ok();
+    host.recordings(1);
+    host.write(
+        "/var/log/tlog/fallback.log",
+        Script::new("kept", "ann").out(0, "x").unfinished().replace(",\"pid\":100", ""),
+    );
+    for text in
+        [r#"{"ver""#, r#"{"ver":"2.3","host":"web1","rec":"kept","user":"ann","id":2,"pos":0,"tim"#]
+    {
+        host.write("/srv/entry", format!("SYSLOG_IDENTIFIER=tlog\nMESSAGE={text}\n"));
+        host.as_ann("logger --journald=/srv/entry").ok();
+    }
+    host.wait_for("[ $(tlog verify 2>&1 | grep -c 'ann (.*) sent it') = 2 ]");
+    assert_eq!(
+        host.run("tlog play -g end --rec $(journalctl -o cat TLOG_ID=1 | cut -d'\"' -f12)")
+            .ok()
+            .out,
+        "genuine\n"
+    );
+    host.run("tlog list --user nobody").exits(1);
+}
