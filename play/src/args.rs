@@ -119,7 +119,7 @@ pub struct FilterArgs {
 impl From<FilterArgs> for Filter {
     fn from(args: FilterArgs) -> Filter {
         let FilterArgs { rec, user, login, host, session, sender, since, until, last } = args;
-        Filter { rec, user, login, host, session, sender, since, until, last, only: None }
+        Filter { rec, user, login, host, session, sender, since, until, last, ..Filter::default() }
     }
 }
 

@@ -7,6 +7,7 @@ use std::fs::read_to_string;
 use std::time::Duration;
 use tlog_shared::Identity;
 use tlog_shared::message::NO_SESSION;
+pub use tlog_shared::text::path_component;
 
 pub fn identity(user: Uid) -> Identity {
     let session = read_to_string("/proc/self/sessionid").ok().and_then(|id| id.trim().parse().ok());
@@ -79,27 +80,4 @@ pub fn since_boot() -> Duration {
 
 pub fn local_now() -> jiff::ZonedDateTime {
     jiff::Timestamp::now().to_zoned_datetime(time_zone())
-}
-
-/// `name` as one component of a path, whatever it holds.
-pub fn path_component(name: &str) -> String {
-    let mut component = String::new();
-    for (index, character) in name.char_indices() {
-        let is_special = matches!(character, '/' | '%' | '{') || index == 0 && character == '.';
-        if is_special || tlog_shared::text::is_unsafe(character) {
-            component.extend(character.to_string().bytes().map(|byte| format!("%{byte:02X}")));
-        } else {
-            component.push(character);
-        }
-    }
-    if component.is_empty() { "%".into() } else { component }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_name_cannot_leave_its_path_component() {
-        let components = ["../a\n", "ad\\jörg@x.org", ""].map(super::path_component);
-        assert_eq!(components, ["%2E.%2Fa%0A", "ad\\jörg@x.org", "%"]);
-    }
 }

@@ -130,3 +130,26 @@ pub fn file_to_utf8(bytes: &[u8]) -> Vec<u8> {
     encoding.to_utf8(&bytes[mark..], &mut text);
     text
 }
+
+/// `name` as one component of a path, whatever it holds.
+pub fn path_component(name: &str) -> String {
+    let mut component = String::new();
+    for (index, character) in name.char_indices() {
+        let is_special = matches!(character, '/' | '%' | '{') || index == 0 && character == '.';
+        if is_special || is_unsafe(character) {
+            component.extend(character.to_string().bytes().map(|byte| format!("%{byte:02X}")));
+        } else {
+            component.push(character);
+        }
+    }
+    if component.is_empty() { "%".into() } else { component }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_name_cannot_leave_its_path_component() {
+        let components = ["../a\n", "ad\\jörg@x.org", ""].map(super::path_component);
+        assert_eq!(components, ["%2E.%2Fa%0A", "ad\\jörg@x.org", "%"]);
+    }
+}

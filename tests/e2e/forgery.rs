@@ -90,3 +90,37 @@ fn a_users_damaged_entry_is_told_of_and_fails_nothing() {
     );
     host.run("tlog list --user nobody").exits(1);
 }
+
+#[test]
+fn verify_goes_by_the_messages_and_fails_hints_that_disagree() {
+    require!("jq", "zstd");
+    let dir = Dir::new();
+    dir.run("tlog keygen key; tlog-rec --seal-key key --segments-dir kept echo deed").ok();
+    let after = |change: &str| {
+        let edit = "edit() { jq -c \"$1\" $f/.summary.json >new; mv new $f/.summary.json; }";
+        dir.run(&format!("{edit}; rm -rf store; cp -a kept store; f=$(echo store/*/*/*); {change}; tlog verify --key key.pub store --since 1h"))
+    };
+    for harmless in ["true", "rm $f/.summary.json", "mv $f store/copy", "mv ${f%/*} store"] {
+        assert_has(&after(harmless).ok().out, "verified");
+    }
+    for (change, said) in [
+        (
+            "edit '.start -= 99999999'; s=$(echo $f/*.zst); zstdcat $s | sed s/deed/none/ | zstd -qfo $s.new; mv $s.new $s",
+            "does not match its seal",
+        ),
+        ("edit '.start -= 99999999'", "in its start"),
+        ("edit '.user = \"bob\"'", "in its user"),
+        ("edit '.command = \"ls\"'", "in its command"),
+        ("edit '.end.status = 1'", "in its end"),
+        ("edit '.remote = \"::1\"'", "in its login"),
+        ("edit '.is_self_test = true'", "in its kind"),
+        ("echo x >$f/.summary.json", "in its form"),
+        ("mv store/* store/bob", "in its user"),
+        ("mv ${f%/*} ${f%/*/*}/2020-01-01", "in its time"),
+        ("mv $f ${f}0", "in its ID"),
+        ("rm $f/*.zst", "none of its messages"),
+    ] {
+        let ran = after(change).exits(1);
+        assert_has(&(ran.out + &ran.err), said);
+    }
+}

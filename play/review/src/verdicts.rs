@@ -1,17 +1,27 @@
-//! The verdict on each recording of a source.
+//! The verdict on each recording of a source. It rests on the messages alone.
 
 use anyhow::Result;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use tlog_shared::summary::{Summary, is_segment, stored_size};
 use tlog_store::assembler::{Recording, Step, look_alike_warning};
 use tlog_store::filter::Filter;
+use tlog_store::hints::{wrong_in_name, wrong_in_summary};
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Extent, Found, Source};
 use tlog_store::verify::{Check, Keys, Verdict};
 
 pub struct Verdicts {
     pub each: Vec<(Recording, Verdict)>,
-    /// Places of damage that belong to no recording that could be read.
+    /// Places of damage that belong to no recording that could be read, and may have held one.
     pub strays: u64,
+}
+
+#[derive(Default)]
+struct Evidence {
+    check: Check,
+    /// Those of its segments.
+    folders: HashSet<PathBuf>,
 }
 
 pub fn verify(
@@ -20,14 +30,14 @@ pub fn verify(
     keys: &Keys,
     monitor: &Monitor,
 ) -> Result<Found<Verdicts>> {
-    let filter = match source.settle(asked, monitor)? {
+    let filter = match source.settle(&Filter { ignores_hints: true, ..asked.clone() }, monitor)? {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
-    let (mut checks, mut strays) = (HashMap::<usize, Check>::new(), 0);
+    let (mut evidence, mut strays) = (HashMap::<usize, Evidence>::new(), 0);
     let recordings = source.assemble(&filter, Extent::ToEnd, monitor, &mut |step| {
         match (&step, step.recording()) {
-            (_, Some(recording)) => checks.entry(recording.index).or_default().take(&step, keys),
+            (_, Some(recording)) => evidence.entry(recording.index).or_default().take(&step, keys),
             (Step::Problem(_, problem), None) => {
                 monitor.problem(None, problem);
                 // With an ID asked for, a loss to that recording shows in the recording itself.
@@ -37,18 +47,68 @@ pub fn verify(
         }
         Ok(Flow::Continue)
     })?;
-    if recordings.is_empty() {
+    for folder in source.summarised_folders().iter().filter(|folder| has_lost_all(folder, asked)) {
+        monitor.warn(format!(
+            "{} has a recording's summary, and none of its messages",
+            folder.display()
+        ));
+        strays += 1;
+    }
+    if recordings.is_empty() && strays == 0 {
         return Ok(Err(source.nothing_matches(asked)));
     }
     let judge = |recording: Recording| {
         monitor.has_read(&recording.id, recording.size);
-        let verdict = checks.remove(&recording.index).unwrap_or_default().verdict(&recording, keys);
-        match (verdict, look_alike_warning(&recording)) {
-            (Verdict::Complete | Verdict::Unfinished { .. }, Some(reason)) => {
-                (recording, Verdict::Bad { id: 1, reason })
-            }
-            (verdict, _) => (recording, verdict),
-        }
+        let verdict =
+            evidence.remove(&recording.index).unwrap_or_default().verdict(&recording, keys, source);
+        (recording, verdict)
     };
     Ok(Ok(Verdicts { each: recordings.into_iter().map(judge).collect(), strays }))
+}
+
+fn has_lost_all(folder: &Path, filter: &Filter) -> bool {
+    let is_wanted = |summary: Summary| {
+        filter.admits(&summary.identity)
+            && filter.overlaps(Some(summary.start), summary.facts.end.map_or(0, |end| end.pos))
+    };
+    stored_size(folder).is_ok_and(|size| size == 0) && Summary::read(folder).is_none_or(is_wanted)
+}
+
+impl Evidence {
+    fn take(&mut self, step: &Step, keys: &Keys) {
+        self.check.take(step, keys);
+        if let Step::Message(_, entry) = step
+            && let Some((folder, file)) = entry.place.source.name.rsplit_once('/')
+            && is_segment(file)
+            && !self.folders.contains(Path::new(folder))
+        {
+            self.folders.insert(folder.into());
+        }
+    }
+
+    fn verdict(&self, recording: &Recording, keys: &Keys, source: &Source) -> Verdict {
+        let verdict = self.check.verdict(recording, keys);
+        let is_users = |folder: &Path| {
+            source.paths().any(|path| folder != path && folder.starts_with(path))
+                || folder
+                    .file_name()
+                    .and_then(|name| name.to_str())
+                    .is_some_and(tlog_store::sender::is_account)
+        };
+        let wrong_hint = |folder: &PathBuf| {
+            let in_summary = wrong_in_summary(folder, recording).map(|what| ("summary", what));
+            let (hint, what) = in_summary
+                .or_else(|| Some(("name", wrong_in_name(folder, recording, is_users)?)))?;
+            Some(format!(
+                "the {hint} of {} disagrees with the messages, in its {what}",
+                folder.display()
+            ))
+        };
+        let reason = match verdict {
+            Verdict::Bad { .. } => None,
+            Verdict::Verified(_) => self.folders.iter().find_map(wrong_hint),
+            _ => look_alike_warning(recording).or_else(|| self.folders.iter().find_map(wrong_hint)),
+        };
+        reason.map_or(verdict, |reason| Verdict::Bad { id: 1, reason })
+    }
 }

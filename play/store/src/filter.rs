@@ -19,6 +19,8 @@ pub struct Filter {
     pub until: Option<u64>,
     /// Of those that match, only the one that began last.
     pub last: bool,
+    /// Nothing is passed over for what a summary says of it.
+    pub ignores_hints: bool,
     /// What an earlier reading of the source settled on.
     pub only: Option<HashMap<Key, Rivalry>>,
 }

@@ -6,6 +6,7 @@ pub mod arrival;
 pub mod assembler;
 pub mod entry;
 pub mod filter;
+pub mod hints;
 mod liveness;
 pub mod monitor;
 pub mod reader;

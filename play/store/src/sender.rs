@@ -12,6 +12,10 @@ static THIS_MACHINE: LazyLock<String> = LazyLock::new(|| {
     std::fs::read_to_string("/etc/machine-id").unwrap_or_default().trim().to_owned()
 });
 
+pub fn is_account(name: &str) -> bool {
+    matches!(User::from_name(name), Ok(Some(_)))
+}
+
 pub fn user_name(uid: u32) -> Option<String> {
     static NAMES: LazyLock<Mutex<HashMap<u32, Option<String>>>> = LazyLock::new(Mutex::default);
     let look_up = || User::from_uid(Uid::from_raw(uid)).ok().flatten().map(|user| user.name);

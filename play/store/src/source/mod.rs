@@ -15,6 +15,7 @@ use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
+use tlog_shared::summary::SUMMARY_FILE;
 
 pub enum Part {
     Files(Vec<PathBuf>),
@@ -105,6 +106,21 @@ impl Source {
 
     pub fn includes(&self, file: &Metadata) -> bool {
         includes(&self.paths().cloned().chain(self.fallback_files()).collect::<Vec<_>>(), file)
+    }
+
+    /// The folders that have a summary, which is all that is left of some.
+    pub fn summarised_folders(&self) -> Vec<PathBuf> {
+        let mut folders = Vec::new();
+        let mut enter = |folder: &Path| {
+            folders.extend(folder.join(SUMMARY_FILE).exists().then(|| folder.to_owned()));
+            true
+        };
+        let Ok(()) = walk::<std::convert::Infallible>(
+            &self.paths().cloned().collect::<Vec<_>>(),
+            &mut enter,
+            &mut |_| Ok(()),
+        );
+        folders
     }
 
     /// Where the journal is that is read, if not in its usual place.

@@ -14,7 +14,8 @@ pub enum Folder {
 }
 
 pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
-    let Some(Summary { identity, start, facts, messages, size, stored }) = Summary::read(folder)
+    let Some(Summary { identity, start, facts, messages, size, stored }) =
+        Some(folder).filter(|_| !filter.ignores_hints).and_then(Summary::read)
     else {
         return Folder::Unknown;
     };
@@ -30,6 +31,9 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
         size,
         ..Recording::default()
     };
+    if crate::hints::wrong_in_name(folder, &recording, |_| true).is_some() {
+        return Folder::Unknown;
+    }
     let is_wanted = filter.admits(&recording.identity)
         && filter.admits_recording(&recording)
         && filter.overlaps(start, length.unwrap_or(u64::MAX / 2));

@@ -1,0 +1,88 @@
+//! Holds what a folder of segments says of its recording against what that is.
+
+use crate::assembler::Recording;
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+use std::path::Path;
+use tlog_shared::summary::{SUMMARY_FILE, Summary};
+use tlog_shared::text::path_component;
+
+/// Seconds by which a folder is named before its recording starts.
+const NAMING_LEAD: i64 = 60;
+/// Folders have been named by local time, which differs from UTC by quarters of an hour.
+const ZONE_STEP: i64 = 15 * 60;
+const ZONE_REACH: i64 = 14 * 3600;
+
+/// What the summary in `folder` gets wrong. One that is absent claims nothing.
+pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static str> {
+    let Some(summary) = Summary::read(folder) else {
+        return folder.join(SUMMARY_FILE).symlink_metadata().is_ok().then_some("form");
+    };
+    let (said, facts) = (&summary.facts, &recording.facts);
+    // Until the recording has ended, the summary knows only how it began.
+    let is_final = summary.stored.is_some();
+    fn differs<T: PartialEq>(said: &Option<T>, fact: &Option<T>, is_final: bool) -> bool {
+        said != fact && (is_final || said.is_some())
+    }
+    let names = [
+        (&said.login_user, &facts.login_user),
+        (&said.shell, &facts.shell),
+        (&said.remote, &facts.remote),
+        (&said.tty, &facts.tty),
+        (&said.pty, &facts.pty),
+        (&said.recorder, &facts.recorder),
+    ];
+    let checks = [
+        ("user, host or ID", summary.identity != *recording.identity),
+        ("start", Some(summary.start) != recording.start),
+        (
+            "command",
+            if is_final {
+                said.command != facts.command
+            } else {
+                !facts.command.starts_with(&said.command) && !facts.command.ends_with(&said.command)
+            },
+        ),
+        (
+            "login",
+            names.iter().any(|(said, fact)| differs(said, fact, is_final))
+                || differs(&said.pid, &facts.pid, is_final),
+        ),
+        ("end", differs(&said.end, &facts.end, is_final)),
+        ("kind", said.is_self_test != facts.is_self_test),
+        (
+            "size",
+            is_final
+                && (summary.messages, summary.size, said.dropped, said.is_sealed)
+                    != (recording.messages, recording.size, facts.dropped, facts.is_sealed),
+        ),
+    ];
+    checks.into_iter().find(|(_, is_wrong)| *is_wrong).map(|(what, _)| what)
+}
+
+/// What `USER/DATE/TIME-ID` gets wrong. A copy may have lost some of those names, so each counts only
+/// in its shape; and the user's only if it `is_users`, as an account's name is anywhere.
+pub fn wrong_in_name(
+    folder: &Path,
+    recording: &Recording,
+    is_users: impl Fn(&Path) -> bool,
+) -> Option<&'static str> {
+    fn name(path: &Path) -> Option<&str> {
+        path.file_name()?.to_str()
+    }
+    let (time, rec) = name(folder)?
+        .split_once('-')
+        .filter(|(time, _)| time.len() == 6 && time.bytes().all(|b| b.is_ascii_digit()))?;
+    if rec != path_component(&recording.identity.rec) {
+        return Some("ID");
+    }
+    let day = folder.parent()?;
+    let named = DateTime::strptime("%Y-%m-%d %H%M%S", format!("{} {time}", name(day)?)).ok()?;
+    let lead =
+        (recording.start? / 1000) as i64 - TimeZone::UTC.to_timestamp(named).ok()?.as_second();
+    if lead.abs() > ZONE_REACH + NAMING_LEAD || lead.rem_euclid(ZONE_STEP) > NAMING_LEAD {
+        return Some("time");
+    }
+    let user = day.parent()?;
+    (name(user)? != path_component(&recording.identity.user) && is_users(user)).then_some("user")
+}
