@@ -80,6 +80,7 @@ struct Draft {
     time: Option<u64>,
     content: Content,
     extras: Extras,
+    has_foreign_fields: bool,
     /// The first wrong value. It is a fault only if the object turns out to be a message.
     fault: Option<String>,
 }
@@ -155,6 +156,7 @@ impl Decoder {
                 // A search reply can be huge: leave it to the caller to look inside.
                 return Ok(());
             } else {
+                draft.has_foreign_fields = true;
                 json.skip_value()?;
             }
         }
@@ -248,6 +250,7 @@ impl Decoder {
             pos: draft.pos,
             time: draft.time,
             extras: draft.extras,
+            has_foreign_fields: draft.has_foreign_fields,
             content: draft.content,
             records,
         })

@@ -96,6 +96,8 @@ pub struct Message {
     /// Milliseconds since the Epoch; absent before format version 2.3.
     pub time: Option<u64>,
     pub extras: Extras,
+    /// The object also had fields that are neither ours nor tlog's, and that no seal covers.
+    pub has_foreign_fields: bool,
     pub(crate) content: Content,
     pub(crate) records: Vec<Record>,
 }

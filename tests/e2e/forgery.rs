@@ -124,3 +124,14 @@ fn verify_goes_by_the_messages_and_fails_hints_that_disagree() {
         assert_has(&(ran.out + &ran.err), said);
     }
 }
+
+#[test]
+fn fields_that_the_seal_does_not_cover_are_not_passed_on() {
+    let dir = Dir::new();
+    dir.run(r#"tlog keygen key; tlog-rec --seal-key key -o a echo deed; sed 's/}$/,"approved_by":"bob"}/' a >added"#).ok();
+    for command in ["tlog export --format tlog added", "cat added | tlog tail -"] {
+        let ran = dir.run(command).ok();
+        assert_eq!(ran.out, dir.text("a"));
+        assert_eq!(ran.err.matches("the seal does not cover").count(), 1);
+    }
+}

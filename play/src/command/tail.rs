@@ -10,6 +10,7 @@ use std::os::fd::AsFd;
 use tlog_shared::Message;
 use tlog_shared::config::Config;
 use tlog_store::assembler::{Step, look_alike_warning};
+use tlog_store::entry::UNSEALED_FIELDS;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
 use tlog_store::source::Extent;
@@ -33,7 +34,7 @@ impl Args {
             Ok(filter) => filter,
             Err(miss) => return Ok(Outcome::Missed(miss)),
         };
-        let (mut out, mut line) = (stdout()?, Vec::new());
+        let (mut out, mut line, mut has_left_out_fields) = (stdout()?, Vec::new(), false);
         let is_in_time = |message: &Message| {
             asked.overlaps(message.time, message.last_pos().saturating_sub(message.pos))
         };
@@ -47,6 +48,11 @@ impl Args {
                         monitor.warn(warning);
                     }
                     monitor.see(&step);
+                    if entry.has_unsealed_fields()
+                        && !std::mem::replace(&mut has_left_out_fields, true)
+                    {
+                        monitor.warn(format!("{}: {UNSEALED_FIELDS}", entry.place));
+                    }
                     line.clear();
                     entry.push_line(&mut line);
                     out.write_all(&line)?;

@@ -38,8 +38,18 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// The message on one line that is safe to show, changed in nothing but its spelling.
+    /// Whether it has a seal, and fields beside it that would pass for sealed.
+    pub fn has_unsealed_fields(&self) -> bool {
+        self.message.has_foreign_fields && self.message.extras.get("seal").is_some()
+    }
+
+    /// The message on one line that is safe to show. It is changed in nothing but its spelling, and
+    /// the loss of any unsealed fields.
     pub fn push_line(&self, out: &mut Vec<u8>) {
+        if self.has_unsealed_fields() {
+            out.extend(self.message.to_json());
+            return out.push(b'\n');
+        }
         let is_unsafe =
             |at: usize| self.raw[at] == 0x7f || matches!(self.raw.get(at + 1), Some(0x80..0xa0));
         let is_plain = memchr::memchr3(b'\n', b'\r', b'\t', &self.raw).is_none()
@@ -100,3 +110,6 @@ impl std::fmt::Display for Place {
         write!(formatter, "{}: {} {}", printable(&self.source.name), self.source.unit, self.number)
     }
 }
+
+pub const UNSEALED_FIELDS: &str =
+    "fields that the seal does not cover are left out, here and wherever else they are";

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 use std::io::Write;
 use tlog_activity::{AuditLog, scan, start_of};
 use tlog_store::assembler::{Recording, Step};
+use tlog_store::entry::UNSEALED_FIELDS;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Found, OneReading, Source};
@@ -47,7 +48,7 @@ pub fn export(
         if let Some(writing) = &mut writing
             && !step.is_users_stray()
         {
-            writing.take(step, out)?;
+            writing.take(step, monitor, out)?;
         }
         Ok(Flow::Continue)
     })?;
@@ -87,6 +88,7 @@ struct Writing<'a> {
     export: Box<dyn Export>,
     clip: Clip,
     timeline: Timeline,
+    has_left_out_fields: bool,
 }
 
 impl<'a> Writing<'a> {
@@ -103,12 +105,19 @@ impl<'a> Writing<'a> {
             export: request.format.begin(recording, options),
             clip,
             timeline: Timeline::default(),
+            has_left_out_fields: false,
         })
     }
 
-    fn take(&mut self, step: Step, out: &mut dyn Write) -> Result<()> {
+    fn take(&mut self, step: Step, monitor: &Monitor, out: &mut dyn Write) -> Result<()> {
         match step {
             Step::Message(recording, entry) => {
+                if self.request.format == Format::Tlog
+                    && entry.has_unsealed_fields()
+                    && !std::mem::replace(&mut self.has_left_out_fields, true)
+                {
+                    monitor.warn(format!("{}: {UNSEALED_FIELDS}", entry.place));
+                }
                 self.export.message(recording, &entry, out)?;
                 self.timeline.of(recording, &entry.message, &mut |at, event| {
                     if at.pos <= self.clip.to { self.export.event(at, event, out) } else { Ok(()) }
