@@ -6,8 +6,8 @@ use nix::fcntl::{AT_FDCWD, AtFlags};
 use std::fs::{File, Metadata};
 use std::io::{BufWriter, IsTerminal, Write};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Component, Path, PathBuf};
 use tempfile::{Builder, TempPath};
 
 pub struct OutputFile {
@@ -43,12 +43,8 @@ impl OutputFile {
             path.display()
         );
         // A device, a pipe or a descriptor cannot be replaced, only written to.
-        if existing.is_some_and(|file| {
-            !file.is_file()
-                || path.starts_with("/dev") && path.is_symlink()
-                || path.starts_with("/proc")
-        }) {
-            let file = File::options().append(true).open(path).with_context(cannot)?;
+        if existing.is_some_and(|file| !file.is_file() || is_own_descriptor(path)) {
+            let file = open_in_place(path).with_context(cannot)?;
             return Ok(OutputFile {
                 is_terminal: file.is_terminal(),
                 out: Box::new(BufWriter::new(file)),
@@ -116,6 +112,37 @@ impl Write for OutputFile {
     fn flush(&mut self) -> std::io::Result<()> {
         self.out.flush().map_err(|error| self.name_in(error))
     }
+}
+
+/// Whoever made it, it was handed to this process.
+fn is_own_descriptor(path: &Path) -> bool {
+    let is_plain = path.components().all(|part| part != Component::ParentDir);
+    let is_in = |folder: &str| path.parent() == Some(folder.as_ref());
+    is_plain
+        && (["/dev/fd", "/proc/self/fd"].into_iter().any(is_in)
+            || path == "/dev/stdout"
+            || path == "/dev/stderr")
+}
+
+/// In a shared folder, another user can have put a pipe or a link where the export is to go.
+fn open_in_place(path: &Path) -> Result<File> {
+    let check = |file: Metadata| {
+        let is_ours = file.uid() == 0 || file.uid() == nix::unistd::geteuid().as_raw();
+        ensure!(
+            is_ours || is_own_descriptor(path),
+            "it is a pipe, device or link of another user's"
+        );
+        Ok(file)
+    };
+    check(path.symlink_metadata()?)?;
+    let before = check(path.metadata()?)?;
+    let file = File::options().append(true).custom_flags(nix::libc::O_NOCTTY).open(path)?;
+    let opened = file.metadata()?;
+    ensure!(
+        (opened.dev(), opened.ino()) == (before.dev(), before.ino()),
+        "it was swapped for another file"
+    );
+    Ok(file)
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -135,3 +135,24 @@ fn fields_that_the_seal_does_not_cover_are_not_passed_on() {
         assert_eq!(ran.err.matches("the seal does not cover").count(), 1);
     }
 }
+
+#[test]
+fn an_export_goes_into_no_pipe_or_link_of_another_users() {
+    require!("root", "sshd");
+    let host = Host::bare();
+    host.write("/srv/work/a", Script::new("r", "ann").out(0, "secret").end());
+    host.run("mkfifo own fifo; ln -s own link; touch theirs; ln -s $PWD/theirs /dev/shm/out; chown -h plain fifo link theirs /dev/shm/out").ok();
+    let export = "timeout 20 /run/programs/tlog export a --format raw -o";
+    for planted in ["fifo", "link"] {
+        assert_has(&host.run(&format!("{export} {planted}")).exits(2).err, "of another user's");
+    }
+    assert_eq!(host.run(&format!("{export} /dev/shm/out; cat theirs")).ok().out, "");
+    assert_eq!(
+        host.run(&format!(
+            "cat own & {export} own; wait; {export} /dev/stdout; {export} >(cat); wait $!"
+        ))
+        .ok()
+        .out,
+        "secret".repeat(3)
+    );
+}
