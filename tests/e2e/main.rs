@@ -15,6 +15,7 @@ mod escape;
 mod export;
 mod fleet;
 mod forgery;
+mod hiding;
 mod inline;
 mod layers;
 mod lockout;

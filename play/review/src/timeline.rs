@@ -21,13 +21,10 @@ impl Timeline {
         message: &Message,
         take: &mut impl FnMut(Stamp, ScreenEvent) -> Result<(), E>,
     ) -> Result<(), E> {
-        let is_window =
-            |(_, recorded): (u64, Event)| matches!(recorded, Event::Window(size) if size.cols > 0);
-        let had_terminal = || recording.facts.pty.is_some() || message.events().any(is_window);
         if !std::mem::replace(&mut self.has_begun, true)
-            && (message.extras.get("piped").is_some() || !had_terminal())
+            && let Some(event) = without_terminal(recording, message)
         {
-            take(self.stamp(0, ScreenEvent::BareNewlines), ScreenEvent::BareNewlines)?;
+            take(self.stamp(0, event), event)?;
         }
         let mut masked = message.extras.masked().peekable();
         for (pos, recorded) in message.events() {
@@ -56,4 +53,21 @@ impl Timeline {
         self.now.offset += event.span();
         at
     }
+}
+
+/// What the first message tells of output that went through no terminal.
+fn without_terminal(recording: &Recording, first: &Message) -> Option<ScreenEvent<'static>> {
+    let is_window =
+        |(_, event): (u64, Event)| matches!(event, Event::Window(size) if size.cols > 0);
+    if let Some(piped) = first.extras.get("piped") {
+        let is_all = piped.as_array().is_some_and(|streams| streams.len() > 1);
+        return Some(if is_all { ScreenEvent::PlainText } else { ScreenEvent::BareNewlines });
+    }
+    if recording.facts.pty.is_some() || first.events().any(is_window) {
+        return None;
+    }
+    // Our recorder, which gives its PID, would have named a terminal. Of others, TERM is the only sign.
+    let is_sure = first.extras.get("pid").is_some()
+        || matches!(&*recording.identity.term, "" | "dumb" | "unknown");
+    Some(if is_sure { ScreenEvent::PlainText } else { ScreenEvent::BareNewlines })
 }

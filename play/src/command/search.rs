@@ -185,7 +185,8 @@ impl Printer<'_> {
         let sent =
             sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
         let who = format!("{}  {user}@{host}{sent}", recording.short_id());
-        let (who, time, line) = (printable(&who), time::wall_clock(time), printable(line));
+        let (who, time) = (printable(&who), time::wall_clock(time));
+        let line = line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
         let mark = if is_hit { ':' } else { '-' };
         let Some(pattern) = self.highlighted else {
             return writeln!(self.out, "{who}  {time}  {position}{mark} {line}");

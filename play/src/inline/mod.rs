@@ -131,13 +131,13 @@ impl Show {
     }
 
     fn event(&mut self, pos: u64, event: ScreenEvent) -> Result<()> {
-        if event == ScreenEvent::BareNewlines {
-            if let Some(sanitizer) = &mut self.sanitizer {
-                sanitizer.add_carriage_returns();
-            }
-            return Ok(());
+        match (event, &mut self.sanitizer) {
+            (ScreenEvent::BareNewlines, Some(sanitizer)) => sanitizer.add_carriage_returns(),
+            (ScreenEvent::PlainText, Some(sanitizer)) => sanitizer.show_plain_text(),
+            (ScreenEvent::BareNewlines | ScreenEvent::PlainText, None) => {}
+            _ => self.pace.begin_at(pos),
         }
-        self.pace.begin_at(pos);
+
         let ScreenEvent::Output(bytes) = event else { return Ok(()) };
         while self.is_timed && self.flow == Flow::Continue {
             let wait = self.pace.wait_for(pos);

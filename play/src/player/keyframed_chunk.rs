@@ -83,6 +83,7 @@ impl KeyframedChunk {
                 (b'w', size.as_flattened())
             }
             ScreenEvent::BareNewlines => (b'n', &[]),
+            ScreenEvent::PlainText => (b'p', &[]),
             ScreenEvent::Masked => (b'm', &[]),
             ScreenEvent::Gap(text) => (b'g', text.as_bytes()),
         };
@@ -110,6 +111,7 @@ impl KeyframedChunk {
                 rows: u16::from_le_bytes([c, d]),
             }),
             (b'n', _) => ScreenEvent::BareNewlines,
+            (b'p', _) => ScreenEvent::PlainText,
             (b'm', _) => ScreenEvent::Masked,
             _ => ScreenEvent::Gap(std::str::from_utf8(data).ok()?),
         };

@@ -1,6 +1,7 @@
 //! From bytes to screens, lines and commands. It knows no file, clock or network.
 
 pub mod lines;
+pub mod plain_text;
 pub mod sanitizer;
 pub mod screen;
 pub mod screen_event;

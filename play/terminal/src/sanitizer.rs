@@ -1,6 +1,7 @@
 //! Lets through to a terminal only what draws. Everything is parsed and spelled anew, so nothing
 //! can slip by in a spelling that we read one way and the terminal another.
 
+use crate::plain_text::PlainText;
 use crate::screen::parser::{Handler, Parser, Sequence};
 use std::io::Write;
 
@@ -10,6 +11,7 @@ const DRAWING_MODES: [u16; 7] = [6, 7, 25, 47, 1047, 1048, 1049];
 #[derive(Default)]
 pub struct Sanitizer {
     parser: Parser,
+    plain: Option<PlainText>,
     drawing: Drawing,
 }
 
@@ -27,12 +29,22 @@ impl Sanitizer {
         self.drawing.has_bare_newlines = true;
     }
 
+    pub fn show_plain_text(&mut self) {
+        self.add_carriage_returns();
+        self.plain.get_or_insert_default();
+    }
+
     pub fn interrupt(&mut self) {
         self.parser = Parser::default();
     }
 
     pub fn filter(&mut self, bytes: &[u8]) -> &[u8] {
         self.drawing.out.clear();
+        let mut text = String::new();
+        let bytes = self.plain.as_mut().map_or(bytes, |plain| {
+            plain.filter(bytes, &mut text);
+            text.as_bytes()
+        });
         self.parser.feed(bytes, &mut self.drawing);
         &self.drawing.out
     }

@@ -8,8 +8,10 @@ pub enum ScreenEvent<'a> {
     Output(&'a [u8]),
     Input(&'a [u8]),
     Window(Size),
-    /// The output did not go through a terminal, so its newlines come without carriage returns.
+    /// Some output did not go through a terminal, so its newlines come without carriage returns.
     BareNewlines,
+    /// All of it went to pipes or files.
+    PlainText,
     Masked,
     /// Something is missing or wrong here; the text says what.
     Gap(&'a str),
@@ -27,6 +29,7 @@ impl ScreenEvent<'_> {
             ScreenEvent::Output(bytes) => screen.feed(at, bytes, watcher),
             ScreenEvent::Window(size) => screen.resize(size, watcher),
             ScreenEvent::BareNewlines => screen.has_bare_newlines = true,
+            ScreenEvent::PlainText => screen.show_plain_text(),
             ScreenEvent::Gap(_) => screen.interrupt(),
             ScreenEvent::Input(_) | ScreenEvent::Masked => {}
         }

@@ -111,8 +111,10 @@ impl Export for Asciicast {
     fn event(&mut self, at: Stamp, mut event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         if let Some(screen) = &mut self.before {
             if at.pos < self.clip.from
-                || matches!(event, ScreenEvent::Window(_) | ScreenEvent::BareNewlines)
-                    && at.offset < 2
+                || matches!(
+                    event,
+                    ScreenEvent::Window(_) | ScreenEvent::BareNewlines | ScreenEvent::PlainText
+                ) && at.offset < 2
             {
                 event.apply(at, screen, &mut ());
                 return Ok(());
@@ -135,7 +137,10 @@ impl Export for Asciicast {
                 self.event(at.pos, "r", &format!("{cols}x{rows}"), out)
             }
             ScreenEvent::Gap(what) => self.event(at.pos, "m", what, out),
-            ScreenEvent::Window(_) | ScreenEvent::BareNewlines | ScreenEvent::Masked => Ok(()),
+            ScreenEvent::Window(_)
+            | ScreenEvent::BareNewlines
+            | ScreenEvent::PlainText
+            | ScreenEvent::Masked => Ok(()),
         }
     }
 

@@ -41,7 +41,7 @@ impl Events {
             }
             ScreenEvent::Masked => ("masked", String::new()),
             ScreenEvent::Gap(what) => ("gap", BASE64_STANDARD.encode(what)),
-            ScreenEvent::BareNewlines => return Ok(()),
+            ScreenEvent::BareNewlines | ScreenEvent::PlainText => return Ok(()),
         };
         let timestamp = self.start.and_then(|start| tlog_store::time::rfc3339(start + pos));
         Ok(json_line(out, &Json { time: pos as f64 / 1000.0, timestamp, kind, data })?)

@@ -21,6 +21,9 @@ impl Raw {
 
 impl Export for Raw {
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        if let (ScreenEvent::PlainText, Some(sanitizer)) = (event, &mut self.sanitizer) {
+            sanitizer.show_plain_text();
+        }
         if let ScreenEvent::Output(bytes) = event
             && at.pos >= self.from
         {

@@ -63,6 +63,8 @@ impl Lines {
 }
 
 impl Watcher for Lines {
+    const WANTS_GRID: bool = false;
+
     fn line(&mut self, line: &Line) {
         if line.is_final {
             self.push(line.last.pos, line.text);

@@ -95,6 +95,8 @@ impl Scan {
 }
 
 impl Watcher for Matcher<'_, '_> {
+    const WANTS_GRID: bool = false;
+
     #[inline]
     fn line(&mut self, line: &Line) {
         let (Matching { hits, context }, query) = (&mut *self.state, self.findings.query);

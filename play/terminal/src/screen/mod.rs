@@ -6,6 +6,7 @@ mod edit;
 mod interpret;
 pub mod parser;
 mod pen;
+mod plain;
 mod repaint;
 mod resize;
 mod row;
@@ -13,6 +14,7 @@ mod transcript;
 
 pub use pen::{Attribute, Color, Pen};
 pub use row::{Cell, InputStart, Row};
+pub(crate) use transcript::MAX_LINE;
 pub use transcript::{Line, Watcher};
 
 use parser::Parser;
@@ -65,6 +67,7 @@ pub struct Screen {
     is_editing_line: bool,
     /// The output never went through a terminal driver, so its newlines have no carriage return.
     pub has_bare_newlines: bool,
+    plain: Option<plain::Plain>,
     last_printed: Option<char>,
     now: Stamp,
     notes: transcript::Notes,
@@ -94,6 +97,7 @@ impl Screen {
             inserts: false,
             is_editing_line: false,
             has_bare_newlines: false,
+            plain: None,
             last_printed: None,
             now: Stamp::default(),
             notes: transcript::Notes::default(),
@@ -102,6 +106,9 @@ impl Screen {
 
     /// `at` is the moment of the first byte.
     pub fn feed(&mut self, at: Stamp, bytes: &[u8], watcher: &mut impl Watcher) {
+        if self.plain.is_some() {
+            return self.feed_plain(at, bytes, watcher);
+        }
         self.notice_pause(at.pos, bytes.len());
         self.now = at;
         let mut parser = std::mem::take(&mut self.parser);

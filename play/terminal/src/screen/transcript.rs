@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 /// A longer line is told in pieces of about this size.
-const MAX_LINE: usize = 256 << 10;
+pub const MAX_LINE: usize = 256 << 10;
 /// After output of at most this size, any break is taken as the program waiting.
 const SHORT_OUTPUT: usize = 512;
 /// Milliseconds. After longer output, only a break this long is.
@@ -37,6 +37,8 @@ pub struct Line<'a> {
 pub trait Watcher {
     /// Lets the screen skip the work of reading lines out.
     const WANTS_LINES: bool = true;
+    /// False if nobody will look at the screen itself, so that plain text need not be drawn.
+    const WANTS_GRID: bool = true;
 
     fn line(&mut self, line: &Line);
 
@@ -84,7 +86,10 @@ enum Telling {
 impl Screen {
     /// Tells of everything that is still on the screen, at the end of a recording.
     pub fn finish(&mut self, watcher: &mut impl Watcher) {
-        self.settle(0..self.rows.len(), watcher);
+        match &mut self.plain {
+            Some(plain) => plain.lines.finish(true, &mut |line| watcher.line(line)),
+            None => self.settle(0..self.rows.len(), watcher),
+        }
     }
 
     /// The cursor is leaving its row by a newline.

@@ -1,0 +1,156 @@
+//! Output that no terminal acted on. Only colours are taken out; no control code hides or moves text.
+
+use crate::screen::{Line, MAX_LINE, Stamp};
+use serde::{Deserialize, Serialize};
+use tlog_shared::encoder::unfinished_length;
+use tlog_shared::text::printable;
+
+/// A longer sequence is no colour, and is spelled out.
+const MAX_COLOUR: usize = 64;
+
+/// Gives printable text, tabs and newlines, however the bytes are cut.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PlainText {
+    /// The beginning of a character, or of what may be a colour.
+    held: Vec<u8>,
+    /// A carriage return has ended the line, so a newline after it ends no other.
+    has_returned: bool,
+}
+
+impl PlainText {
+    pub fn filter(&mut self, bytes: &[u8], out: &mut String) {
+        let joined;
+        let mut rest = bytes;
+        if !self.held.is_empty() {
+            joined = [&std::mem::take(&mut self.held), bytes].concat();
+            rest = &joined;
+        }
+        while let Some(&first) = rest.first() {
+            let length = match first {
+                b'\r' | b'\n' => {
+                    if !std::mem::replace(&mut self.has_returned, first == b'\r') {
+                        out.push('\n');
+                    }
+                    1
+                }
+                0x1b => match colour_length(rest) {
+                    None => return self.held = rest.to_vec(),
+                    Some(0) => self.spell(&rest[..1], out),
+                    Some(length) => length,
+                },
+                _ => match memchr::memchr3(b'\r', b'\n', 0x1b, rest) {
+                    Some(end) => self.spell(&rest[..end], out),
+                    None => {
+                        let (whole, held) = rest.split_at(rest.len() - unfinished_length(rest));
+                        self.spell(whole, out);
+                        return self.held = held.to_vec();
+                    }
+                },
+            };
+            rest = &rest[length..];
+        }
+    }
+
+    /// Nothing more will finish what is held.
+    pub fn flush(&mut self, out: &mut String) {
+        let held = std::mem::take(&mut self.held);
+        self.spell(&held, out);
+    }
+
+    fn spell(&mut self, bytes: &[u8], out: &mut String) -> usize {
+        self.has_returned &= bytes.is_empty();
+        let is_plain = bytes.iter().fold(true, |all, byte| all & (0x20..0x7f).contains(byte));
+        match simdutf8::basic::from_utf8(bytes) {
+            Ok(text) if is_plain => out.push_str(text),
+            _ => {
+                for (index, column) in String::from_utf8_lossy(bytes).split('\t').enumerate() {
+                    out.extend((index > 0).then_some('\t'));
+                    out.push_str(&printable(column));
+                }
+            }
+        }
+        bytes.len()
+    }
+}
+
+/// The length of the colour at the start, or of the erasure that `grep` puts after one; else 0. None
+/// if the bytes end too soon to tell.
+fn colour_length(bytes: &[u8]) -> Option<usize> {
+    if *bytes.get(1)? != b'[' {
+        return Some(0);
+    }
+    let params = bytes[2..].iter().take(MAX_COLOUR).take_while(|byte| (b'0'..=b';').contains(byte));
+    let end = 2 + params.count();
+    Some(if matches!((bytes.get(end)?, end), (b'm', _) | (b'K', 2)) { end + 1 } else { 0 })
+}
+
+/// Gathers plain text into lines.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PlainLines {
+    filter: PlainText,
+    line: String,
+    /// When the line was begun, and last added to.
+    span: Option<(Stamp, Stamp)>,
+}
+
+impl PlainLines {
+    /// `at` is the moment of the first byte.
+    pub fn feed(&mut self, mut at: Stamp, mut bytes: &[u8], tell: &mut impl FnMut(&Line)) {
+        while !bytes.is_empty() {
+            let near = &bytes[..bytes.len().min(MAX_LINE)];
+            let length = memchr::memchr2(b'\r', b'\n', near).map_or(near.len(), |end| end + 1);
+            let (piece, before) = (&bytes[..length], self.line.len());
+            (bytes, at.offset) = (&bytes[length..], at.offset + length as u64);
+            self.filter.filter(piece, &mut self.line);
+            if self.line.len() > before {
+                self.span.get_or_insert((at, at)).1 = at;
+            }
+            if self.line.ends_with('\n') || self.line.len() >= MAX_LINE {
+                self.tell(true, tell);
+            }
+        }
+    }
+
+    /// What has come of the line that is not ended yet.
+    pub fn unended(&self) -> &str {
+        &self.line
+    }
+
+    pub fn finish(&mut self, is_final: bool, tell: &mut impl FnMut(&Line)) {
+        self.filter.flush(&mut self.line);
+        if !self.line.is_empty() {
+            self.tell(is_final, tell);
+        }
+    }
+
+    fn tell(&mut self, is_final: bool, tell: &mut impl FnMut(&Line)) {
+        let (first, last) = self.span.take().unwrap_or_default();
+        let ended = self.line.strip_suffix('\n');
+        tell(&Line {
+            text: ended.unwrap_or(&self.line),
+            first,
+            last,
+            is_final,
+            is_entered: ended.is_some(),
+            is_edited: false,
+            is_full_screen: false,
+            input: None,
+        });
+        self.line.clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_text_is_the_same_however_it_is_cut() {
+        let bytes = "a\tb \r\r\n\x1b[01;31m\x1b[Kné\x1b[m\n\n1%\r2%\n\x1bk\x08\x1b[2J\u{202e}\x1b["
+            .as_bytes();
+        for size in 1..bytes.len() {
+            let (mut plain, mut text) = (super::PlainText::default(), String::new());
+            bytes.chunks(size).for_each(|piece| plain.filter(piece, &mut text));
+            plain.flush(&mut text);
+            assert_eq!(text, "a\tb \nné\n\n1%\n2%\n\\x1bk\\x08\\x1b[2J\\u{202e}\\x1b[");
+        }
+    }
+}
