@@ -27,3 +27,29 @@ fn output_that_went_to_a_pipe_is_plain_text() {
     }
     dir.pty("tlog-play -i ours").expect("kept").finish();
 }
+
+#[test]
+fn what_an_opened_string_or_sequence_swallows_is_found_and_in_the_transcript() {
+    let dir = Dir::new();
+    for opening in ["k", "P", "X", "^", "_", "]", "]0;", "[", "[?", "[1<", "(", ""] {
+        for ending in ["", "\x1b\\", "\x07", "\x18", "\x1b[m"] {
+            let secret = if opening.len() == 1 && opening != "[" {
+                "4111 тайна"
+            } else {
+                "тайна 4111"
+            };
+            let secret = if opening == "(" || opening.is_empty() { "тайна" } else { secret };
+            let script =
+                Script::new("r", "ann").window(0, 80, 24).out(0, format!("$ \x1b{opening}"));
+            let script = script.out(5, format!("{secret}\r\n")).out(9, format!("{ending}\r\nmore"));
+            dir.write("a", script.end());
+            let ran = dir.run(&format!("tlog search --json '{secret}' a && tlog export a")).ok();
+            assert_has(&ran.out, "was not shown]\n");
+            assert_eq!(ran.out.matches(secret).count(), 2, "{opening} {ending:?}: {}", ran.out);
+        }
+    }
+    let one_line = "\x1bPone\x1b\\\x1bktwo\x1b\\\x1b]0;three\x1b[m\x1b[4111\r\n\x1b[m\x1b_four";
+    dir.write("a", Script::new("r", "ann").window(0, 80, 24).out(0, one_line).end());
+    let hits = dir.run("tlog search --json 'one|two|three|4111|four' a").ok().json_lines();
+    assert_eq!(hits.len(), 5, "{hits:?}");
+}

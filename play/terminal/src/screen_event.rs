@@ -30,7 +30,7 @@ impl ScreenEvent<'_> {
             ScreenEvent::Window(size) => screen.resize(size, watcher),
             ScreenEvent::BareNewlines => screen.has_bare_newlines = true,
             ScreenEvent::PlainText => screen.show_plain_text(),
-            ScreenEvent::Gap(_) => screen.interrupt(),
+            ScreenEvent::Gap(_) => screen.pass_gap(watcher),
             ScreenEvent::Input(_) | ScreenEvent::Masked => {}
         }
     }

@@ -17,11 +17,13 @@ struct Lines {
     options: Options,
     start: Option<u64>,
     text: Vec<u8>,
+    is_in_hidden_text: bool,
 }
 
 impl Transcript {
     pub fn new(recording: &Recording, options: Options) -> Transcript {
-        let mut lines = Lines { options, start: recording.start, text: Vec::new() };
+        let mut lines =
+            Lines { options, start: recording.start, text: Vec::new(), is_in_hidden_text: false };
         for note in opening_notes(recording) {
             lines.push(options.clip.from, &note);
         }
@@ -67,6 +69,21 @@ impl Watcher for Lines {
 
     fn line(&mut self, line: &Line) {
         if line.is_final {
+            if std::mem::take(&mut self.is_in_hidden_text) {
+                self.push(line.last.pos, "[tlog: end of what was not shown]");
+            }
+            self.push(line.last.pos, line.text);
+        }
+    }
+
+    fn hidden_line(&mut self, line: &Line) {
+        if line.is_final {
+            if !std::mem::replace(&mut self.is_in_hidden_text, true) {
+                self.push(
+                    line.last.pos,
+                    "[tlog: a control string took this in, so it was not shown]",
+                );
+            }
             self.push(line.last.pos, line.text);
         }
     }

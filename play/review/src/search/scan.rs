@@ -80,6 +80,10 @@ impl Scan {
         });
     }
 
+    pub fn gap(&mut self, findings: &mut Findings) {
+        self.screen.pass_gap(&mut Matcher { state: &mut self.matching, findings });
+    }
+
     pub fn finish(&mut self, findings: &mut Findings) {
         let mut matcher = Matcher { state: &mut self.matching, findings };
         self.screen.finish(&mut matcher);

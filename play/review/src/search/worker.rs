@@ -57,9 +57,7 @@ impl Worker {
                         scan.message(&message, findings)
                     })?
                 }
-                Job::Gap(index) => {
-                    self.with_scan(index, &mut out, |scan, _| scan.screen.interrupt())?
-                }
+                Job::Gap(index) => self.with_scan(index, &mut out, Scan::gap)?,
                 Job::End(recording) => {
                     let mut scan = self.take(recording.index)?;
                     scan.finish(&mut Findings {

@@ -2,7 +2,7 @@
 
 use super::parser::{Handler, Sequence};
 use super::row::Cell;
-use super::{Cursor, Pen, Screen, Watcher};
+use super::{Cursor, Pen, Screen, Stamp, Watcher};
 
 pub struct Interpreter<'a, W> {
     pub screen: &'a mut Screen,
@@ -63,9 +63,11 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
                 screen.switch_screen(false, false, watcher);
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let (now, has_bare_newlines) = (screen.now, screen.has_bare_newlines);
+                let swallowed = std::mem::take(&mut screen.swallowed);
                 *screen = Screen {
                     now,
                     has_bare_newlines,
+                    swallowed,
                     ..Screen::new(screen.cols, screen.rows.len())
                 };
             }
@@ -100,6 +102,17 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             }
             _ => {}
         }
+    }
+
+    fn swallowed(&mut self, bytes: &[u8], end: usize) {
+        if W::WANTS_LINES {
+            let offset = (self.base + end as u64).saturating_sub(bytes.len() as u64);
+            self.screen.swallowed.feed(Stamp { offset, ..self.screen.now }, bytes, self.watcher);
+        }
+    }
+
+    fn end_of_swallowed(&mut self, is_closed: bool, is_command: bool) {
+        self.screen.swallowed.end(is_closed, is_command, self.watcher);
     }
 
     /// Shell integration: 133 is FinalTerm's, and 633 is Visual Studio Code's copy of it.

@@ -10,6 +10,7 @@ mod plain;
 mod repaint;
 mod resize;
 mod row;
+mod swallowed;
 mod transcript;
 
 pub use pen::{Attribute, Color, Pen};
@@ -68,6 +69,7 @@ pub struct Screen {
     /// The output never went through a terminal driver, so its newlines have no carriage return.
     pub has_bare_newlines: bool,
     plain: Option<plain::Plain>,
+    swallowed: swallowed::Swallowed,
     last_printed: Option<char>,
     now: Stamp,
     notes: transcript::Notes,
@@ -98,6 +100,7 @@ impl Screen {
             is_editing_line: false,
             has_bare_newlines: false,
             plain: None,
+            swallowed: swallowed::Swallowed::default(),
             last_printed: None,
             now: Stamp::default(),
             notes: transcript::Notes::default(),
@@ -119,6 +122,15 @@ impl Screen {
     /// Bytes are missing here, so a sequence that was begun will not be finished.
     pub fn interrupt(&mut self) {
         self.parser = Parser::default();
+    }
+
+    /// As `interrupt`, and tells of the text that was waiting for its end.
+    pub fn pass_gap(&mut self, watcher: &mut impl Watcher) {
+        self.interrupt();
+        self.swallowed.end(false, false, watcher);
+        if let Some(plain) = &mut self.plain {
+            plain.lines.finish(true, &mut |line| watcher.line(line));
+        }
     }
 
     /// Whether the bytes so far end between two characters or sequences.

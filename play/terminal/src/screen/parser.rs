@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 const MAX_PARAMS: usize = 32;
 /// Only the start of an operating system command is kept: enough to tell a shell's marks.
 const MAX_COMMAND: usize = 16;
+/// Of a sequence that is cut between two feeds, this much is kept in case it turns out to be text.
+const MAX_TAIL: usize = 1024;
 
 pub trait Handler {
     /// Printable ASCII. `end` is where it stops in the bytes being fed.
@@ -14,6 +16,10 @@ pub trait Handler {
     fn escape(&mut self, intermediate: u8, last: u8);
     fn sequence(&mut self, sequence: &Sequence, last: u8);
     fn command(&mut self, _start: &[u8]) {}
+    /// Bytes that show nothing, because they are in a string or in a sequence that looks like text.
+    fn swallowed(&mut self, _bytes: &[u8], _end: usize) {}
+    /// `is_closed` is false where something else has broken it off.
+    fn end_of_swallowed(&mut self, _is_closed: bool, _is_command: bool) {}
 }
 
 /// The parameters of a control sequence.
@@ -58,6 +64,10 @@ enum State {
     Command,
     /// A device control or other string, which shows nothing.
     String,
+    /// After an escape in one of those two, which the next byte shows to be its end or a new sequence.
+    Closing {
+        is_command: bool,
+    },
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,6 +76,10 @@ pub struct Parser {
     sequence: Sequence,
     /// An unfinished character, or the start of a command.
     held: Vec<u8>,
+    /// What earlier feeds had of the sequence that is being read.
+    tail: Vec<u8>,
+    /// That sequence has a newline or a character in it, and so is swallowing text.
+    is_swallowing: bool,
 }
 
 impl Parser {
@@ -75,22 +89,92 @@ impl Parser {
     }
 
     pub fn feed(&mut self, bytes: &[u8], handler: &mut impl Handler) {
-        let mut at = 0;
+        // Where the sequence that is being read began, if in these bytes.
+        let (mut at, mut begun) = (0, None);
         while let Some(&byte) = bytes.get(at) {
-            if self.state != State::Ground {
-                self.inside(byte, handler);
-                at += 1;
-            } else if byte >= 0x80 || !self.held.is_empty() {
-                at = self.multibyte(bytes, at, handler);
-            } else if (0x20..0x7f).contains(&byte) {
-                let end = at + printable_length(&bytes[at..]);
-                handler.ascii(&bytes[at..end], end);
-                at = end;
-            } else {
-                self.inside(byte, handler);
-                at += 1;
+            match self.state {
+                State::Ground if byte >= 0x80 || !self.held.is_empty() => {
+                    at = self.multibyte(bytes, at, handler);
+                    continue;
+                }
+                State::Ground if (0x20..0x7f).contains(&byte) => {
+                    let end = at + printable_length(&bytes[at..]);
+                    handler.ascii(&bytes[at..end], end);
+                    at = end;
+                    continue;
+                }
+                State::Command | State::String => {
+                    at = self.string(bytes, at, handler);
+                    begun = Some(at);
+                    continue;
+                }
+                State::Closing { is_command } => {
+                    handler.end_of_swallowed(byte == b'\\', is_command);
+                    (self.state, self.sequence.intermediate) = (State::Escape, 0);
+                    continue;
+                }
+                State::Ground => self.inside(byte, handler),
+                _ if self.is_swallowing || byte == b'\n' || byte >= 0x80 => {
+                    self.swallow(&bytes[..=at], begun, handler)
+                }
+                _ => self.inside(byte, handler),
+            }
+            at += 1;
+            if byte == 0x1b {
+                begun = Some(at);
             }
         }
+        self.keep_tail(bytes, begun);
+    }
+
+    fn keep_tail(&mut self, bytes: &[u8], begun: Option<usize>) {
+        let is_in_sequence = matches!(self.state, State::Escape | State::Sequence | State::Ignored);
+        if begun.is_some() || !is_in_sequence || self.is_swallowing {
+            self.tail.clear();
+        }
+        if is_in_sequence && !self.is_swallowing {
+            self.tail.extend(bytes[begun.unwrap_or(0)..].iter().take(MAX_TAIL - self.tail.len()));
+        }
+    }
+
+    /// Takes the last of `bytes` as part of a sequence, and tells of it as text.
+    #[cold]
+    fn swallow(&mut self, bytes: &[u8], begun: Option<usize>, handler: &mut impl Handler) {
+        let Some((&byte, before)) = bytes.split_last() else { return };
+        if !std::mem::replace(&mut self.is_swallowing, true) {
+            let tail = if begun.is_some() { &[] } else { &*self.tail };
+            let text = [tail, &before[begun.unwrap_or(0)..]].concat();
+            handler.swallowed(text.strip_prefix(b"[").unwrap_or(&text), before.len());
+        }
+        if byte != 0x1b {
+            handler.swallowed(&[byte], bytes.len());
+        }
+        self.inside(byte, handler);
+        if byte == 0x1b || !matches!(self.state, State::Escape | State::Sequence | State::Ignored) {
+            self.is_swallowing = false;
+            handler.end_of_swallowed(false, false);
+        }
+    }
+
+    /// Reads a string from `at` to its end or the end of the bytes, and gives that place.
+    fn string(&mut self, bytes: &[u8], at: usize, handler: &mut impl Handler) -> usize {
+        let is_command = self.state == State::Command;
+        let is_end = |&byte: &u8| matches!(byte, 0x18 | 0x1a | 0x1b) || is_command && byte == 0x07;
+        let end = bytes[at..].iter().position(is_end).map_or(bytes.len(), |length| at + length);
+        handler.swallowed(&bytes[at..end], end);
+        if is_command {
+            self.held.extend(bytes[at..end].iter().take(MAX_COMMAND - self.held.len()));
+        }
+        let Some(&last) = bytes.get(end) else { return end };
+        if is_command {
+            handler.command(&self.held);
+            self.held.clear();
+        }
+        self.state = if last == 0x1b { State::Closing { is_command } } else { State::Ground };
+        if last != 0x1b {
+            handler.end_of_swallowed(last == 0x07, is_command);
+        }
+        end + 1
     }
 
     /// Reads one character from `at`, or finishes the held one, and gives where it ends.
@@ -139,17 +223,9 @@ impl Parser {
                 sequence.values[sequence.last] = 0;
                 sequence.colons |= u32::from(byte == b':') << sequence.last;
             }
-            (State::Command, 0x07 | 0x1b | 0x18 | 0x1a) => {
-                handler.command(&self.held);
-                self.held.clear();
-                self.state = if byte == 0x1b { State::Escape } else { State::Ground };
-            }
             (_, 0x1b) => (self.state, sequence.intermediate) = (State::Escape, 0),
             (_, 0x18 | 0x1a) => self.state = State::Ground,
-            (State::Command, _) => {
-                self.held.extend((self.held.len() < MAX_COMMAND).then_some(byte))
-            }
-            (State::String, _) | (_, 0x7f..) => {}
+            (_, 0x7f..) => {}
             (_, ..0x20) => handler.control(byte),
             (State::Escape | State::Sequence, 0x20..0x30) => sequence.intermediate = byte,
             (State::Escape, _) => {
@@ -173,7 +249,7 @@ impl Parser {
             }
             (State::Sequence, _) => self.state = State::Ignored,
             (State::Ignored, 0x40..) => self.state = State::Ground,
-            (State::Ignored | State::Ground, _) => {}
+            _ => {}
         }
     }
 }

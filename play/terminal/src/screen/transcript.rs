@@ -42,6 +42,11 @@ pub trait Watcher {
 
     fn line(&mut self, line: &Line);
 
+    /// A line that a control string took in, so that the terminal did not show it.
+    fn hidden_line(&mut self, line: &Line) {
+        self.line(line);
+    }
+
     /// The letter of a shell-integration mark.
     fn shell_mark(&mut self, _mark: u8) {}
 
@@ -58,6 +63,11 @@ impl<A: Watcher, B: Watcher> Watcher for (&mut A, &mut B) {
     fn line(&mut self, line: &Line) {
         self.0.line(line);
         self.1.line(line);
+    }
+
+    fn hidden_line(&mut self, line: &Line) {
+        self.0.hidden_line(line);
+        self.1.hidden_line(line);
     }
 
     fn shell_mark(&mut self, mark: u8) {
@@ -90,6 +100,7 @@ impl Screen {
             Some(plain) => plain.lines.finish(true, &mut |line| watcher.line(line)),
             None => self.settle(0..self.rows.len(), watcher),
         }
+        self.swallowed.end(false, false, watcher);
     }
 
     /// The cursor is leaving its row by a newline.

@@ -195,6 +195,12 @@ impl Records {
 }
 
 impl Watcher for Records {
+    fn hidden_line(&mut self, line: &Line) {
+        if line.is_final {
+            self.entry(line.last.pos, &format!("[not shown] {}", line.text), "");
+        }
+    }
+
     fn line(&mut self, line: &Line) {
         if line.is_final && !line.text.is_empty() {
             self.entry(line.last.pos, line.text, if line.input.is_some() { "command" } else { "" });

@@ -1,0 +1,39 @@
+//! Text that a control string takes in, and the terminal does not show. It is told all the same.
+
+use super::{Line, Stamp, Watcher};
+use crate::plain_text::PlainLines;
+use serde::{Deserialize, Serialize};
+
+/// A command of at most this size, on one line and rightly closed, is a title, a link or a shell's mark.
+const MAX_ORDINARY_COMMAND: usize = 512;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Swallowed {
+    lines: PlainLines,
+    has_told_a_line: bool,
+}
+
+impl Swallowed {
+    pub fn feed(&mut self, at: Stamp, bytes: &[u8], watcher: &mut impl Watcher) {
+        self.lines.feed(at, bytes, &mut |line| {
+            self.has_told_a_line = true;
+            tell(line, watcher);
+        });
+    }
+
+    /// A short string that was closed is a program's talk with the terminal, and no part of a transcript.
+    pub fn end(&mut self, is_closed: bool, is_command: bool, watcher: &mut impl Watcher) {
+        let Swallowed { mut lines, has_told_a_line } = std::mem::take(self);
+        let (is_talk, text) = (is_closed && !has_told_a_line, lines.unended());
+        let has_number = text.starts_with(|first: char| first.is_ascii_digit());
+        if !(is_talk && is_command && has_number && text.len() <= MAX_ORDINARY_COMMAND) {
+            lines.finish(!is_talk, &mut |line| tell(line, watcher));
+        }
+    }
+}
+
+fn tell(line: &Line, watcher: &mut impl Watcher) {
+    if !line.text.is_empty() {
+        watcher.hidden_line(&Line { is_entered: false, ..*line });
+    }
+}
