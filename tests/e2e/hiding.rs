@@ -53,3 +53,24 @@ fn what_an_opened_string_or_sequence_swallows_is_found_and_in_the_transcript() {
     let hits = dir.run("tlog search --json 'one|two|three|4111|four' a").ok().json_lines();
     assert_eq!(hits.len(), 5, "{hits:?}");
 }
+
+#[test]
+fn text_that_stood_is_found_whatever_took_it_away() {
+    let dir = Dir::new();
+    let backspaces = "\x08 \x08".repeat(6);
+    for removal in [
+        "\x1b[99D\x1b[K",
+        "\r\x1b[99@",
+        "\x1b[6D\x1b[6P",
+        "\x1b[6D\x1b[4hxxx\x1b[4l\x1b[K",
+        &backspaces,
+    ] {
+        let script = Script::new("r", "ann").window(0, 20, 5).out(0, "secret").out(1000, removal);
+        dir.write("a", script.out(1001, "\r\n").end());
+        assert_eq!(
+            dir.run("tlog search --json secret a").ok().json_lines().len(),
+            1,
+            "{removal:?}"
+        );
+    }
+}

@@ -1,6 +1,7 @@
 //! Changes to the grid. Each first tells the transcript of any text that it destroys.
 
 use super::row::{Cell, Row, Told};
+use super::transcript::TIME_TO_READ;
 use super::{Cursor, Screen, Watcher};
 use std::ops::Range;
 use unicode_width::UnicodeWidthChar;
@@ -57,13 +58,27 @@ impl Screen {
                 false => self.cursor.col = self.cols - width,
             }
         }
-        let (col, pen) = (self.cursor.col, self.cursor.pen);
+        let pen = self.cursor.pen;
         if self.inserts {
-            self.rows[self.cursor.row].insert(col, width, self.cols, pen.background);
+            self.insert_blanks(width, watcher);
         }
         self.put([Cell::new(character, pen), Cell::tail(pen)][..width].iter().copied(), watcher);
         if !self.auto_wraps {
             self.cursor.col = self.cursor.col.min(self.cols - 1);
+        }
+    }
+
+    pub(super) fn insert_blanks(&mut self, count: usize, watcher: &mut impl Watcher) {
+        let Cursor { col, row, pen, .. } = self.cursor;
+        let pushed_out = self.cols.saturating_sub(count).max(col)..self.cols;
+        if !self.notes.is_correcting && self.rows[row].has_text_in(pushed_out) {
+            self.glimpse(row, watcher);
+        }
+        self.keep_what_stood(col, watcher);
+        let moves_text = self.rows[row].has_text_in(col..self.cols);
+        self.rows[row].insert(col, count, self.cols, pen.background);
+        if moves_text {
+            self.touch();
         }
     }
 
@@ -80,6 +95,7 @@ impl Screen {
                 self.glimpse(index, watcher);
             }
         }
+        self.keep_what_stood(col, watcher);
         if self.rows[index].write(col, cells) {
             self.touch();
         }
@@ -92,6 +108,11 @@ impl Screen {
         let row = &mut self.rows[self.cursor.row];
         if matches!(row.told, Told::Blank | Told::All) {
             row.first = self.now;
+        }
+        if row.told != Told::Nothing {
+            (row.stood, row.fresh_since) = (0, self.now.pos);
+        } else if self.now.pos.saturating_sub(row.fresh_since) >= TIME_TO_READ {
+            (row.stood, row.fresh_since) = (row.stood.max(self.cursor.col), self.now.pos);
         }
         (row.told, row.last) = (Told::Nothing, self.now);
     }
@@ -126,6 +147,12 @@ impl Screen {
         watcher: &mut impl Watcher,
     ) {
         for _ in 0..count.min(region.len()) {
+            if region.start > 0 {
+                self.part_above(region.start, watcher);
+            }
+            if region.end < self.rows.len() {
+                self.part_above(region.end, watcher);
+            }
             self.lose_row(region.start, watcher);
             self.rows[region.start].reset(self.cursor.pen.background);
             if region.len() == self.rows.len() {
@@ -143,6 +170,9 @@ impl Screen {
         watcher: &mut impl Watcher,
     ) {
         for _ in 0..count.min(region.len()) {
+            for index in [region.start, region.end - 1, region.end] {
+                self.part_above(index, watcher);
+            }
             self.settle(region.end - 1..region.end, watcher);
             if let Some(mut row) = self.rows.remove(region.end - 1) {
                 row.reset(self.cursor.pen.background);
@@ -161,6 +191,7 @@ impl Screen {
         if loses_text && !self.notes.is_correcting {
             self.glimpse(index, watcher);
         }
+        self.keep_what_stood(cols.start, watcher);
         let row = &mut self.rows[index];
         row.erase(cols, self.cols, self.cursor.pen.background);
         if loses_text && row.cells.is_empty() {
@@ -186,6 +217,10 @@ impl Screen {
                 .for_each(|row| watcher.scrolled_off(row));
         }
         rows.clone().for_each(|index| self.glimpse(index, watcher));
+        if !rows.is_empty() {
+            self.part_above(rows.start, watcher);
+            self.part_above(rows.end, watcher);
+        }
         self.rows.range_mut(rows).for_each(|row| row.reset(self.cursor.pen.background));
     }
 

@@ -170,11 +170,12 @@ impl<W: Watcher> Interpreter<'_, W> {
                 screen.erase(0..cols, watcher);
             }
             (b'X', _) => screen.erase(col..col + count, watcher),
-            (b'@', _) if col < cols => screen.rows[row].insert(col, count, cols, pen.background),
+            (b'@', _) if col < cols => screen.insert_blanks(count, watcher),
             (b'P', _) if col < cols => {
                 if !screen.notes.is_correcting {
                     screen.glimpse(row, watcher);
                 }
+                screen.keep_what_stood(col, watcher);
                 screen.rows[row].delete(col, count, cols, pen.background);
                 screen.touch();
             }

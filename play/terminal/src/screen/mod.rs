@@ -12,6 +12,8 @@ mod resize;
 mod row;
 mod swallowed;
 mod transcript;
+#[cfg(test)]
+mod what_stood;
 
 pub use pen::{Attribute, Color, Pen};
 pub use row::{Cell, InputStart, Row};

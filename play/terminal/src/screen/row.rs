@@ -77,6 +77,10 @@ pub struct Row {
     pub(super) first: Stamp,
     pub(super) last: Stamp,
     pub(super) input: Option<InputStart>,
+    /// Untold text in the columns before this one has stood long enough to be read.
+    pub(super) stood: usize,
+    /// The position since which the rest of its untold text was written.
+    pub(super) fresh_since: u64,
 }
 
 impl Row {

@@ -2,7 +2,7 @@
 //!
 //! A line is final when the cursor leaves it by a newline, or it scrolls away or is cleared. If it is
 //! written over in place, its earlier form is told as a glimpse. Backspacing is a correction, and
-//! what it removes is not told.
+//! what it removes is told only if that has stood for a while.
 
 use super::row::{InputStart, Row, Told};
 use super::{Screen, Stamp};
@@ -15,6 +15,8 @@ pub const MAX_LINE: usize = 256 << 10;
 const SHORT_OUTPUT: usize = 512;
 /// Milliseconds. After longer output, only a break this long is.
 const PAUSE: u64 = 20;
+/// Milliseconds. Text that stands this long is told, whatever takes it away.
+pub const TIME_TO_READ: u64 = 500;
 
 #[derive(Debug)]
 pub struct Line<'a> {
@@ -137,6 +139,44 @@ impl Screen {
         }
     }
 
+    /// The cursor's row is about to change from `col` on, in whatever way.
+    #[inline]
+    pub(super) fn keep_what_stood(&mut self, col: usize, watcher: &mut impl Watcher) {
+        let index = self.cursor.row;
+        if col < self.rows[index].cells.len() {
+            self.tell_what_stood(index, col, watcher);
+        }
+    }
+
+    fn tell_what_stood(&mut self, index: usize, col: usize, watcher: &mut impl Watcher) {
+        let has_stood = |other: usize| {
+            let row = &self.rows[other];
+            row.told == Told::Nothing
+                && (row.stood > if other == index { col } else { 0 }
+                    || self.now.pos.saturating_sub(row.fresh_since) >= TIME_TO_READ)
+        };
+        // Only a word that wraps has a part in another row.
+        let above = index > 0 && self.rows[index - 1].wraps && has_stood(index - 1);
+        let below = self.rows[index].wraps && index + 1 < self.rows.len() && has_stood(index + 1);
+        if (above || below || has_stood(index)) && self.rows[index].has_text_in(col..self.cols) {
+            self.tell(index, Telling::Glimpse, watcher);
+        }
+    }
+
+    /// Rows are about to be moved so that the one at `index` no longer follows the one above it.
+    pub(super) fn part_above(&mut self, index: usize, watcher: &mut impl Watcher) {
+        let continues = match index.checked_sub(1) {
+            Some(above) => self.rows[above].wraps,
+            None => self.notes.head.is_some(),
+        };
+        if continues && index < self.rows.len() {
+            let rows = self.line_at(index);
+            if self.rows.range(rows).any(|row| row.told == Told::Nothing) {
+                self.tell(index, Telling::Glimpse, watcher);
+            }
+        }
+    }
+
     /// The row is about to scroll away.
     #[inline]
     pub(super) fn lose_row(&mut self, index: usize, watcher: &mut impl Watcher) {
@@ -149,8 +189,13 @@ impl Screen {
             let (_, known) = self.notes.head.get_or_insert((self.rows[0].first, None));
             *known = known.or(input);
             self.rows[0].push_text(usize::MAX, &mut self.notes.text);
+            // The next row now answers for what is untold of this one.
+            if let (Told::Nothing, Some(next)) = (self.rows[0].told, self.rows.get_mut(1)) {
+                (next.told, next.stood) = (Told::Nothing, usize::MAX);
+            }
         } else {
             self.settle(index..index + 1, watcher);
+            self.part_above(index + 1, watcher);
         }
     }
 
