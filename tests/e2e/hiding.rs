@@ -74,3 +74,32 @@ fn text_that_stood_is_found_whatever_took_it_away() {
         );
     }
 }
+
+#[test]
+fn a_recording_that_asks_for_endless_drawing_is_cut_short_aloud_and_hides_nothing() {
+    let dir = Dir::new();
+    let large = || Script::new("costly", "ann").window(0, 1000, 500).out(0, "before\r\n");
+    let resized =
+        (0..3000).fold(large().out(0, "\x1b#8"), |script, n| script.window(0, 999 + n % 2, 500));
+    let long_line = large().out(0, "x".repeat(200_000)).out(0, "\x1b[Gy\x1b[Gz".repeat(3000));
+    for script in [large().out(0, "\x1b#8".repeat(3000)), resized, long_line] {
+        let next = Script::new("next", "bob").out(0, "af\x1b[Cter\x1b[4Dter ").end();
+        dir.write("a", script.out(9, "\r\nafter\r\n").end() + &next);
+        let ran = dir.run("tlog search 'before|after' a").ok();
+        assert_eq!(ran.out.lines().count(), 3, "{}", ran.out);
+        assert_eq!(ran.err.matches("the rest is taken as plain text").count(), 1, "{}", ran.err);
+        for format in ["text", "html"] {
+            let ran = dir.run(&format!("tlog export --rec costly --format {format} a")).ok();
+            assert_has(&ran.err, "the rest is taken as plain text");
+            assert!(["before", "after", "plain text"].iter().all(|part| ran.out.contains(part)));
+        }
+    }
+}
+
+#[test]
+fn a_full_window_that_is_dragged_to_another_size_is_not_cut_short() {
+    let dir = Dir::new();
+    let full = Script::new("r", "ann").window(0, 250, 70).out(0, "text ".repeat(3500));
+    dir.write("a", (0..300).fold(full, |script, n| script.window(0, 250 - n % 100, 70)).end());
+    assert_eq!(dir.run("tlog search text a && tlog export --format html a").ok().err, "");
+}

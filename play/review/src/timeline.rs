@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use tlog_shared::{Event, Message};
 use tlog_store::assembler::Recording;
 use tlog_terminal::screen::Stamp;
+use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen_event::ScreenEvent;
 
 /// Stamps one recording's events. Time never runs backward, whatever the messages say.
@@ -70,4 +71,12 @@ fn without_terminal(recording: &Recording, first: &Message) -> Option<ScreenEven
     let is_sure = first.extras.get("pid").is_some()
         || matches!(&*recording.identity.term, "" | "dumb" | "unknown");
     Some(if is_sure { ScreenEvent::PlainText } else { ScreenEvent::BareNewlines })
+}
+
+pub fn cut_short_warning(recording: &Recording, pos: u64) -> String {
+    format!(
+        "recording {}: at {}, {CUT_SHORT}",
+        recording.short_id(),
+        tlog_store::time::position(pos)
+    )
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use tlog_shared::Size;
 use tlog_terminal::lines::typed::{Key, MASKED, keys};
+use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen::{Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -24,7 +25,11 @@ pub struct Frame {
 
 impl Frame {
     pub fn apply(&mut self, at: Stamp, event: ScreenEvent, watcher: &mut impl Watcher) {
+        let ended = self.screen.budget.ended;
         event.apply(at, &mut self.screen, watcher);
+        if self.screen.budget.ended != ended {
+            self.gap = Some((at.pos, CUT_SHORT.into()));
+        }
         match event {
             ScreenEvent::Input(bytes) => {
                 let recent = &bytes[bytes.len().saturating_sub(4 * KEYS_KEPT)..];

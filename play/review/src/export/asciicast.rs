@@ -144,6 +144,10 @@ impl Export for Asciicast {
         }
     }
 
+    fn screen(&self) -> Option<&Screen> {
+        self.before.as_ref()
+    }
+
     fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
         self.begin(out)?;
         for direction in [Direction::Input, Direction::Output] {

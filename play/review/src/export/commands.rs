@@ -91,6 +91,10 @@ impl Export for CommandList {
         Ok(())
     }
 
+    fn screen(&self) -> Option<&Screen> {
+        Some(&self.screen)
+    }
+
     fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
         self.collect(true);
         self.write_up_to(u64::MAX, out)

@@ -19,7 +19,7 @@ use tlog_activity::Event;
 use tlog_shared::choice::Choice;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
-use tlog_terminal::screen::Stamp;
+use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
 /// An export sees everything up to the clip's end, also what comes before its start.
@@ -40,6 +40,11 @@ pub trait Export {
     /// Comes after the last event, where `Options::has_activity` says so.
     fn activity(&mut self, _event: &Event, _out: &mut dyn Write) -> Result<()> {
         Ok(())
+    }
+
+    /// The screen that it emulates, if it does.
+    fn screen(&self) -> Option<&Screen> {
+        None
     }
 
     fn finish(&mut self, _recording: &Recording, _out: &mut dyn Write) -> Result<()> {

@@ -16,6 +16,10 @@ impl Export for LastScreen {
         Ok(())
     }
 
+    fn screen(&self) -> Option<&Screen> {
+        Some(&self.0)
+    }
+
     fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
         Ok(out.write_all(self.0.text().as_bytes())?)
     }

@@ -40,6 +40,10 @@ impl Export for Transcript {
         self.lines.write_to(out)
     }
 
+    fn screen(&self) -> Option<&Screen> {
+        Some(&self.screen)
+    }
+
     fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
         self.screen.finish(&mut self.lines);
         self.lines.write_to(out)

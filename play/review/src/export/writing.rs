@@ -1,7 +1,7 @@
 //! Takes one recording from a source to a format.
 
 use super::{Clip, Export, Format, Options};
-use crate::timeline::Timeline;
+use crate::timeline::{Timeline, cut_short_warning};
 use anyhow::{Context, Result, ensure};
 use std::io::Write;
 use tlog_activity::{AuditLog, scan, start_of};
@@ -11,6 +11,7 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Found, OneReading, Source};
 use tlog_store::time::{self, END};
+use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen_event::ScreenEvent;
 
 /// One end of a clip.
@@ -89,6 +90,7 @@ struct Writing<'a> {
     clip: Clip,
     timeline: Timeline,
     has_left_out_fields: bool,
+    is_cut_short: bool,
 }
 
 impl<'a> Writing<'a> {
@@ -106,6 +108,7 @@ impl<'a> Writing<'a> {
             clip,
             timeline: Timeline::default(),
             has_left_out_fields: false,
+            is_cut_short: false,
         })
     }
 
@@ -120,7 +123,17 @@ impl<'a> Writing<'a> {
                 }
                 self.export.message(recording, &entry, out)?;
                 self.timeline.of(recording, &entry.message, &mut |at, event| {
-                    if at.pos <= self.clip.to { self.export.event(at, event, out) } else { Ok(()) }
+                    if at.pos > self.clip.to {
+                        return Ok(());
+                    }
+                    self.export.event(at, event, out)?;
+                    let has_ended =
+                        self.export.screen().is_some_and(|screen| screen.budget.ended.is_some());
+                    if has_ended && !std::mem::replace(&mut self.is_cut_short, true) {
+                        monitor.warn(cut_short_warning(recording, at.pos));
+                        self.export.event(at, ScreenEvent::Gap(CUT_SHORT), out)?;
+                    }
+                    Ok(())
                 })
             }
             Step::Problem(_, problem) if self.timeline.now.pos <= self.clip.to => {

@@ -71,7 +71,7 @@ pub fn search(
         for _ in 0..count {
             let ((jobs, batches), (found, result)) = (channel::<Vec<Job>>(), channel());
             scope.spawn(move || {
-                let mut worker = Worker::new(query.clone());
+                let mut worker = Worker::new(query.clone(), monitor.clone());
                 batches.iter().try_for_each(|batch| found.send(worker.run(batch)))
             });
             workers.push(jobs);
@@ -119,7 +119,8 @@ impl Dealer {
                 if recording.messages == 1 {
                     self.deal(recording, Job::Begin(Arc::new(recording.clone())), 0);
                 }
-                self.deal(recording, Job::Message(recording.index, entry.message), entry.raw.len())
+                let size = entry.raw.len();
+                self.deal(recording, Job::Message(recording.index, entry.message, size), size)
             }
             Step::Finished(recording) => {
                 self.deal(recording, Job::End(Arc::new(recording.clone())), 0)

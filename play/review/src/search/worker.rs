@@ -2,6 +2,7 @@
 
 use super::scan::{Findings, Scan};
 use super::{Query, SearchResult};
+use crate::timeline::cut_short_warning;
 use anyhow::{Context, Result};
 use foldhash::HashMap;
 use std::collections::VecDeque;
@@ -11,17 +12,27 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use tlog_shared::Message;
 use tlog_store::assembler::Recording;
+use tlog_store::monitor::Monitor;
+use tlog_terminal::screen::budget::ALLOWANCE;
 
 /// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
 /// waited longest are packed away in a temporary file.
 const MAX_OPEN: usize = 100;
 const MAX_OPEN_CELLS: usize = 1 << 20;
+/// A packed scan is unpacked only for jobs that are at least this part of its size, so that recordings
+/// that take turns cost no more than their bytes.
+const WORTH_UNPACKING: usize = 32;
+/// Each recording has this much of a screen's allowance to itself. For the rest they share a reserve,
+/// or a file of many small ones could ask for it many times over.
+const OWN_ALLOWANCE: i64 = 100_000;
+const RESERVE: i64 = 2 * ALLOWANCE;
 
 /// Nearly every job is a message, so a box around it would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Job {
     Begin(Arc<Recording>),
-    Message(usize, Message),
+    /// With its size.
+    Message(usize, Message, usize),
     Gap(usize),
     End(Arc<Recording>),
 }
@@ -31,56 +42,89 @@ pub struct Worker {
     recordings: HashMap<usize, Arc<Recording>>,
     /// The one used last is at the back.
     open: VecDeque<(usize, Box<Scan>)>,
-    /// Where each packed scan is in `store`, and its length.
-    packed: HashMap<usize, (u64, usize)>,
+    packed: HashMap<usize, Packed>,
     store: Option<File>,
+    reserve: i64,
+    monitor: Monitor,
+}
+
+struct Packed {
+    /// Where it is in the store.
+    offset: u64,
+    length: usize,
+    put_off: Vec<Job>,
+    /// How many more bytes of jobs can be put off.
+    room: usize,
 }
 
 impl Worker {
-    pub fn new(query: Query) -> Worker {
+    pub fn new(query: Query, monitor: Monitor) -> Worker {
         Worker {
             query,
             recordings: HashMap::default(),
             open: VecDeque::new(),
             packed: HashMap::default(),
             store: None,
+            reserve: RESERVE,
+            monitor,
         }
     }
 
     pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<SearchResult>> {
         let mut out = Vec::new();
         for job in batch {
-            match job {
-                Job::Begin(recording) => drop(self.recordings.insert(recording.index, recording)),
-                Job::Message(index, message) => {
-                    self.with_scan(index, &mut out, |scan, findings| {
-                        scan.message(&message, findings)
-                    })?
+            let (index, size) = match &job {
+                Job::Begin(recording) => {
+                    self.recordings.insert(recording.index, Arc::clone(recording));
+                    continue;
                 }
-                Job::Gap(index) => self.with_scan(index, &mut out, Scan::gap)?,
-                Job::End(recording) => {
-                    let mut scan = self.take(recording.index)?;
-                    scan.finish(&mut Findings {
-                        query: &self.query,
-                        recording: &recording,
-                        out: &mut out,
-                    });
+                Job::Message(index, _, size) => (*index, *size),
+                Job::Gap(index) => (*index, 64),
+                Job::End(recording) => (recording.index, usize::MAX),
+            };
+            match self.packed.get_mut(&index).filter(|packed| size < packed.room) {
+                Some(packed) => {
+                    packed.room -= size;
+                    packed.put_off.push(job);
                 }
+                None => self.resume(index, job, &mut out)?,
             }
         }
         Ok(out)
     }
 
-    fn with_scan(
-        &mut self,
-        index: usize,
-        out: &mut Vec<SearchResult>,
-        work: impl FnOnce(&mut Scan, &mut Findings),
-    ) -> Result<()> {
+    fn work(&mut self, index: usize, scan: &mut Scan, job: Job, out: &mut Vec<SearchResult>) {
+        let Some(recording) = self.recordings.get(&index) else { return };
+        let (query, before) = (&self.query, scan.screen.budget);
+        let loan = self.reserve / 2;
+        scan.screen.budget.balance += loan;
+        match &job {
+            Job::Message(_, message, _) => {
+                scan.message(message, &mut Findings { query, recording, out })
+            }
+            Job::Gap(_) => scan.gap(&mut Findings { query, recording, out }),
+            Job::End(recording) => scan.finish(&mut Findings { query, recording, out }),
+            Job::Begin(_) => {}
+        }
+        let budget = &mut scan.screen.budget;
+        // What it has earned beyond its own allowance fills the reserve up again.
+        let repaid = budget.balance.min(loan).max(0)
+            + (budget.balance - loan - OWN_ALLOWANCE).clamp(0, RESERVE - self.reserve);
+        (self.reserve, budget.balance) = (self.reserve - loan + repaid, budget.balance - repaid);
+        if let Some(end) = budget.ended.filter(|_| before.ended.is_none()) {
+            self.monitor.warn(cut_short_warning(recording, end.pos));
+        }
+    }
+
+    fn resume(&mut self, index: usize, job: Job, out: &mut Vec<SearchResult>) -> Result<()> {
         let is_switch = self.open.back().is_none_or(|(last, _)| *last != index);
-        let mut scan = self.take(index)?;
-        if let Some(recording) = self.recordings.get(&index) {
-            work(&mut scan, &mut Findings { query: &self.query, recording, out });
+        let is_end = matches!(job, Job::End(_));
+        let (mut scan, put_off) = self.take(index)?;
+        for job in put_off.into_iter().chain([job]) {
+            self.work(index, &mut scan, job, out);
+        }
+        if is_end {
+            return Ok(());
         }
         while is_switch
             && (self.open.len() >= MAX_OPEN
@@ -94,29 +138,36 @@ impl Worker {
     }
 
     fn pack(&mut self, index: usize, scan: &Scan) -> Result<()> {
-        let packed = zstd::bulk::compress(&postcard::to_stdvec(scan)?, 1)?;
+        let whole = postcard::to_stdvec(scan)?;
+        let packed = zstd::bulk::compress(&whole, 1)?;
         let mut store = &*match self.store.take() {
             Some(store) => self.store.insert(store),
             None => self.store.insert(tlog_store::scratch::file()?),
         };
-        self.packed.insert(index, (store.stream_position()?, packed.len()));
+        let (offset, length, room) =
+            (store.stream_position()?, packed.len(), whole.len() / WORTH_UNPACKING);
+        self.packed.insert(index, Packed { offset, length, put_off: Vec::new(), room });
         store.write_all(&packed).context(tlog_store::scratch::CANNOT_WRITE)
     }
 
-    fn take(&mut self, index: usize) -> Result<Box<Scan>> {
+    fn take(&mut self, index: usize) -> Result<(Box<Scan>, Vec<Job>)> {
         let open = self
             .open
             .iter()
             .rposition(|(open, _)| *open == index)
             .and_then(|at| self.open.remove(at));
         Ok(match (open, self.packed.remove(&index).zip(self.store.as_ref())) {
-            (Some((_, scan)), _) => scan,
-            (_, Some(((offset, length), store))) => {
+            (Some((_, scan)), _) => (scan, Vec::new()),
+            (_, Some((Packed { offset, length, put_off, .. }, store))) => {
                 let mut packed = vec![0; length];
                 store.read_exact_at(&mut packed, offset)?;
-                postcard::from_bytes(&zstd::decode_all(&*packed)?)?
+                (postcard::from_bytes(&zstd::decode_all(&*packed)?)?, put_off)
             }
-            _ => Box::default(),
+            _ => {
+                let mut scan = Box::<Scan>::default();
+                scan.screen.budget.balance = OWN_ALLOWANCE;
+                (scan, Vec::new())
+            }
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Changes to the grid. Each first tells the transcript of any text that it destroys.
 
+use super::budget::ROW;
 use super::row::{Cell, Row, Told};
 use super::transcript::TIME_TO_READ;
 use super::{Cursor, Screen, Watcher};
@@ -33,6 +34,7 @@ impl Screen {
 
     pub(super) fn print(&mut self, mut character: char, watcher: &mut impl Watcher) {
         self.last_printed = Some(character);
+        self.budget.spend(16);
         if self.cursor.draws_lines[self.cursor.charset] && ('_'..='~').contains(&character) {
             character = LINE_DRAWING[character as usize - '_' as usize];
         }
@@ -44,6 +46,7 @@ impl Screen {
             || character > '\u{2000}' && before.is_some_and(|col| row.ends_with_joiner(col))
         {
             if let Some(col) = before {
+                self.budget.spend(64 + col.saturating_sub(row.cells.len()));
                 row.combine(col, character);
                 self.touch();
             }
@@ -77,6 +80,7 @@ impl Screen {
         self.keep_what_stood(col, watcher);
         let moves_text = self.rows[row].has_text_in(col..self.cols);
         self.rows[row].insert(col, count, self.cols, pen.background);
+        self.budget.spend(self.rows[row].cells.len());
         if moves_text {
             self.touch();
         }
@@ -96,6 +100,7 @@ impl Screen {
             }
         }
         self.keep_what_stood(col, watcher);
+        self.budget.spend(col.saturating_sub(self.rows[index].cells.len()));
         if self.rows[index].write(col, cells) {
             self.touch();
         }
@@ -153,6 +158,7 @@ impl Screen {
             if region.end < self.rows.len() {
                 self.part_above(region.end, watcher);
             }
+            self.pay_for_scrolling(&region);
             self.lose_row(region.start, watcher);
             self.rows[region.start].reset(self.cursor.pen.background);
             if region.len() == self.rows.len() {
@@ -173,12 +179,19 @@ impl Screen {
             for index in [region.start, region.end - 1, region.end] {
                 self.part_above(index, watcher);
             }
+            self.pay_for_scrolling(&region);
             self.settle(region.end - 1..region.end, watcher);
             if let Some(mut row) = self.rows.remove(region.end - 1) {
                 row.reset(self.cursor.pen.background);
                 self.rows.insert(region.start, row);
             }
         }
+    }
+
+    /// A row that leaves or enters in the middle moves those between it and the nearer edge.
+    fn pay_for_scrolling(&mut self, region: &Range<usize>) {
+        let moved = |index: usize| index.min(self.rows.len() - index);
+        self.budget.spend(ROW + 2 * (moved(region.start) + moved(region.end)));
     }
 
     /// Erases columns of the cursor's row.
@@ -193,7 +206,9 @@ impl Screen {
         }
         self.keep_what_stood(cols.start, watcher);
         let row = &mut self.rows[index];
-        row.erase(cols, self.cols, self.cursor.pen.background);
+        let before = row.cells.len();
+        row.erase(cols.clone(), self.cols, self.cursor.pen.background);
+        self.budget.spend(row.cells.len().max(before) - cols.start.min(before));
         if loses_text && row.cells.is_empty() {
             (row.told, row.input) = (Told::Blank, None);
         }
@@ -206,6 +221,7 @@ impl Screen {
         is_clearing: bool,
         watcher: &mut impl Watcher,
     ) {
+        self.budget.spend(4 * rows.len());
         if is_clearing {
             self.settle(rows.clone(), watcher);
             let used =
@@ -238,6 +254,7 @@ impl Screen {
             }
             return;
         }
+        self.budget.spend(self.rows.len() * ROW / 2);
         self.settle(0..self.rows.len(), watcher);
         if let Some((rows, cursor)) = self.primary.take() {
             self.rows = rows;

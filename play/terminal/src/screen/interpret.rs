@@ -1,5 +1,6 @@
 //! What each control code and sequence does.
 
+use super::budget::ROW;
 use super::parser::{Handler, Sequence};
 use super::row::Cell;
 use super::{Cursor, Pen, Screen, Stamp, Watcher};
@@ -60,6 +61,7 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             }
             (0, b'M') => screen.move_to(col, row.saturating_sub(1)),
             (0, b'c') => {
+                screen.budget.spend(screen.rows.len() * ROW + screen.cols);
                 screen.switch_screen(false, false, watcher);
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let (now, has_bare_newlines) = (screen.now, screen.has_bare_newlines);
@@ -68,13 +70,14 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
                     now,
                     has_bare_newlines,
                     swallowed,
+                    budget: screen.budget,
                     ..Screen::new(screen.cols, screen.rows.len())
                 };
             }
             (b'(' | b')', _) => {
                 screen.cursor.draws_lines[usize::from(intermediate == b')')] = last == b'0'
             }
-            (b'#', b'8') => {
+            (b'#', b'8') if screen.budget.affords(2 * screen.cols * screen.rows.len()) => {
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let pattern = std::iter::repeat_n(Cell::new('E', Pen::default()), screen.cols);
                 screen.rows.iter_mut().for_each(|row| _ = row.write(0, pattern.clone()));
@@ -102,6 +105,11 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             }
             _ => {}
         }
+    }
+
+    #[inline]
+    fn has_had_enough(&self) -> bool {
+        self.screen.budget.is_spent()
     }
 
     fn swallowed(&mut self, bytes: &[u8], end: usize) {
@@ -145,6 +153,7 @@ impl<W: Watcher> Interpreter<'_, W> {
             (b'd', _) => screen.address(col, count - 1),
             (b'I', _) => screen.tab(count),
             (b'Z', _) => {
+                screen.budget.spend(screen.tabs.len());
                 let stop = screen
                     .tabs
                     .iter()
@@ -176,6 +185,13 @@ impl<W: Watcher> Interpreter<'_, W> {
                     screen.glimpse(row, watcher);
                 }
                 screen.keep_what_stood(col, watcher);
+                screen.budget.spend(
+                    screen.rows[row].cells.len().max(if pen.background == screen.rows[row].fill {
+                        0
+                    } else {
+                        cols
+                    }),
+                );
                 screen.rows[row].delete(col, count, cols, pen.background);
                 screen.touch();
             }
@@ -188,7 +204,11 @@ impl<W: Watcher> Interpreter<'_, W> {
                     (0..count.min(cols - col)).for_each(|_| screen.print(character, watcher));
                 }
             }
-            (b'g', 0) => screen.tabs.retain(|&stop| usize::from(stop) != col),
+            (b'g', 0) => {
+                if let Ok(index) = screen.tabs.binary_search(&(col as u16)) {
+                    screen.tabs.remove(index);
+                }
+            }
             (b'g', 3) => screen.tabs.clear(),
             (b'h' | b'l', _) if sequence.params().contains(&4) => screen.inserts = last == b'h',
             (b'r', _) => {
@@ -254,12 +274,8 @@ impl Screen {
 
     fn tab(&mut self, count: usize) {
         let col = self.cursor.col;
-        let stop = self
-            .tabs
-            .iter()
-            .map(|&stop| usize::from(stop))
-            .filter(|&stop| stop > col)
-            .nth(count - 1);
+        let passed = self.tabs.partition_point(|&stop| usize::from(stop) <= col);
+        let stop = self.tabs.get(passed + count - 1).map(|&stop| usize::from(stop));
         self.cursor.col = stop.unwrap_or(usize::MAX).min(self.cols - 1).max(col);
     }
 }

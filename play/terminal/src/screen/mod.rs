@@ -2,6 +2,7 @@
 //!
 //! Beside the grid it keeps what a transcript needs, and it can be copied and stored whole.
 
+pub mod budget;
 mod edit;
 mod interpret;
 pub mod parser;
@@ -72,6 +73,7 @@ pub struct Screen {
     pub has_bare_newlines: bool,
     plain: Option<plain::Plain>,
     swallowed: swallowed::Swallowed,
+    pub budget: budget::Budget,
     last_printed: Option<char>,
     now: Stamp,
     notes: transcript::Notes,
@@ -103,6 +105,7 @@ impl Screen {
             has_bare_newlines: false,
             plain: None,
             swallowed: swallowed::Swallowed::default(),
+            budget: budget::Budget::default(),
             last_printed: None,
             now: Stamp::default(),
             notes: transcript::Notes::default(),
@@ -111,14 +114,25 @@ impl Screen {
 
     /// `at` is the moment of the first byte.
     pub fn feed(&mut self, at: Stamp, bytes: &[u8], watcher: &mut impl Watcher) {
+        self.budget.earn(bytes.len());
         if self.plain.is_some() {
+            self.keep_to_budget(watcher);
             return self.feed_plain(at, bytes, watcher);
         }
         self.notice_pause(at.pos, bytes.len());
         self.now = at;
         let mut parser = std::mem::take(&mut self.parser);
-        parser.feed(bytes, &mut interpret::Interpreter { screen: self, watcher, base: at.offset });
+        let mut interpreter = interpret::Interpreter { screen: self, watcher, base: at.offset };
+        let taken = parser.feed_while_wanted(bytes, &mut interpreter);
         self.parser = parser;
+        self.keep_to_budget(watcher);
+        if taken < bytes.len() {
+            self.feed_plain(
+                Stamp { offset: at.offset + taken as u64, ..at },
+                &bytes[taken..],
+                watcher,
+            );
+        }
     }
 
     /// Bytes are missing here, so a sequence that was begun will not be finished.

@@ -16,6 +16,9 @@ pub trait Handler {
     fn escape(&mut self, intermediate: u8, last: u8);
     fn sequence(&mut self, sequence: &Sequence, last: u8);
     fn command(&mut self, _start: &[u8]) {}
+    fn has_had_enough(&self) -> bool {
+        false
+    }
     /// Bytes that show nothing, because they are in a string or in a sequence that looks like text.
     fn swallowed(&mut self, _bytes: &[u8], _end: usize) {}
     /// `is_closed` is false where something else has broken it off.
@@ -89,10 +92,16 @@ impl Parser {
     }
 
     pub fn feed(&mut self, bytes: &[u8], handler: &mut impl Handler) {
+        self.feed_while_wanted(bytes, handler);
+    }
+
+    /// Gives how many bytes the handler took.
+    pub fn feed_while_wanted(&mut self, bytes: &[u8], handler: &mut impl Handler) -> usize {
         // Where the sequence that is being read began, if in these bytes.
         let (mut at, mut begun) = (0, None);
         while let Some(&byte) = bytes.get(at) {
             match self.state {
+                State::Ground if handler.has_had_enough() => break,
                 State::Ground if byte >= 0x80 || !self.held.is_empty() => {
                     at = self.multibyte(bytes, at, handler);
                     continue;
@@ -125,6 +134,7 @@ impl Parser {
             }
         }
         self.keep_tail(bytes, begun);
+        at
     }
 
     fn keep_tail(&mut self, bytes: &[u8], begun: Option<usize>) {

@@ -41,8 +41,11 @@ impl Screen {
             let mut text = String::new();
             plain.drawing.filter(bytes, &mut text);
             let (watcher, base) = (&mut RowsOnly(watcher), at.offset);
+            // Plain text is cheap to draw, and must not be cut short.
+            let budget = std::mem::take(&mut self.budget);
             Parser::default()
                 .feed(text.as_bytes(), &mut Interpreter { screen: self, watcher, base });
+            self.budget = budget;
         }
     }
 }

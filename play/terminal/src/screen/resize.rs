@@ -1,5 +1,6 @@
 //! A change of size: the primary screen's lines are wrapped anew, the alternate one's are cut.
 
+use super::budget::{REWRAPPED_CELL, ROW};
 use super::row::Row;
 use super::{Cursor, MAX_COLS, MAX_ROWS, Screen, Watcher, default_tabs};
 use std::collections::VecDeque;
@@ -13,8 +14,14 @@ impl Screen {
         };
         let cols = bounded(size.cols, self.cols, MAX_COLS);
         let height = bounded(size.rows, self.rows.len(), MAX_ROWS);
-        if (cols, height) == self.size() {
+        if (cols, height) == self.size() || self.budget.ended.is_some() {
             return;
+        }
+        // A narrow window makes a row of every few cells.
+        let cells = self.stored_cells() + self.cols;
+        let rows = self.rows.len() + height + 4 * cells / cols;
+        if !self.budget.affords(cells * REWRAPPED_CELL + rows * ROW) {
+            return self.keep_to_budget(watcher);
         }
         (0..self.rows.len()).for_each(|index| self.glimpse(index, watcher));
         if let Some((rows, cursor)) = &mut self.primary {
@@ -29,6 +36,10 @@ impl Screen {
             rewrap(&mut self.rows, &mut self.cursor, cols);
         }
         for _ in 0..cut_below_cursor(&mut self.rows, &self.cursor, height) {
+            // Each row that goes looks along its line, which a narrow window has made long.
+            if self.budget.is_spent() {
+                return self.keep_to_budget(watcher);
+            }
             self.lose_row(0, watcher);
             self.rows.pop_front();
             self.cursor.row -= 1;
@@ -38,6 +49,11 @@ impl Screen {
             self.tabs = default_tabs(cols);
         }
         (self.cols, self.top, self.bottom) = (cols, 0, height);
+    }
+
+    fn stored_cells(&self) -> usize {
+        let hidden = self.primary.iter().flat_map(|(rows, _)| rows);
+        self.rows.iter().chain(hidden).map(|row| row.cells.len()).sum()
     }
 }
 

@@ -111,7 +111,8 @@ impl Screen {
         let index = self.cursor.row;
         self.notes.is_correcting = false;
         if self.is_alternate() {
-            self.settle(0..self.line_at(index).start, watcher);
+            let above = 0..self.line_at(index).start;
+            self.settle(above, watcher);
         }
         let row = &mut self.rows[index];
         if row.told == Told::Blank && self.primary.is_none() {
@@ -123,6 +124,7 @@ impl Screen {
     }
 
     pub(super) fn settle(&mut self, rows: Range<usize>, watcher: &mut impl Watcher) {
+        self.budget.spend(rows.len());
         for index in rows {
             if matches!(self.rows[index].told, Told::Nothing | Told::Glimpse) {
                 self.tell(index, Telling::Final, watcher);
@@ -158,8 +160,11 @@ impl Screen {
         // Only a word that wraps has a part in another row.
         let above = index > 0 && self.rows[index - 1].wraps && has_stood(index - 1);
         let below = self.rows[index].wraps && index + 1 < self.rows.len() && has_stood(index + 1);
-        if (above || below || has_stood(index)) && self.rows[index].has_text_in(col..self.cols) {
-            self.tell(index, Telling::Glimpse, watcher);
+        if above || below || has_stood(index) {
+            self.budget.spend(self.rows[index].cells.len() - col);
+            if self.rows[index].has_text_in(col..self.cols) {
+                self.tell(index, Telling::Glimpse, watcher);
+            }
         }
     }
 
@@ -201,11 +206,13 @@ impl Screen {
 
     /// The rows of the line that the row at `index` is part of.
     #[inline]
-    fn line_at(&self, index: usize) -> Range<usize> {
+    fn line_at(&mut self, index: usize) -> Range<usize> {
         let start =
             (0..index).rev().find(|&above| !self.rows[above].wraps).map_or(0, |above| above + 1);
         let last = (index..self.rows.len()).find(|&row| !self.rows[row].wraps);
-        start..last.map_or(self.rows.len(), |last| last + 1)
+        let rows = start..last.map_or(self.rows.len(), |last| last + 1);
+        self.budget.spend(4 * rows.len());
+        rows
     }
 
     fn tell<W: Watcher>(&mut self, index: usize, telling: Telling, watcher: &mut W) {
@@ -236,6 +243,7 @@ impl Screen {
                 row.push_text(usize::MAX, &mut self.notes.text);
             }
         }
+        self.budget.spend(4 * (self.notes.text.len() - start));
         let text = self.notes.text[start..].trim_ascii_end();
         // A full-screen program redraws what is already there, and pads with empty rows.
         let is_news = !is_full_screen

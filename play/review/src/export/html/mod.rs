@@ -12,6 +12,7 @@ use anyhow::Result;
 use foldhash::HashMap;
 use serde_json::{Value, json};
 use std::io::Write;
+use std::rc::Rc;
 use tlog_activity::Event;
 use tlog_activity::export::indented;
 use tlog_store::assembler::Recording;
@@ -25,6 +26,9 @@ const SCRIPT: &str = include_str!("player.js");
 const FRAME: u64 = 30;
 /// Past this many styles, known ones are forgotten and defined again.
 const MAX_STYLES: usize = 4096;
+/// What it costs to put a cell in a frame, and how many cells that are as they were cost 1.
+const CHANGED_CELL: usize = 8;
+const UNCHANGED_CELLS: usize = 8;
 
 /// Text of one style, and its width in cells where the font cannot be trusted with it.
 type Spans = Vec<(usize, String, usize)>;
@@ -34,7 +38,9 @@ pub struct Html {
     records: Records,
     /// When the changes that no frame shows yet began.
     changed_at: Option<u64>,
-    last_rows: Vec<Spans>,
+    /// The last frame: its width, and each row with what was made of it.
+    last_cols: usize,
+    last_rows: Vec<(Row, Rc<Spans>)>,
     styles: HashMap<Pen, usize>,
     style_count: usize,
 }
@@ -53,6 +59,7 @@ impl Html {
                 text: format!("{PAGE}<script type=\"application/json\" id=\"data\">[\n"),
             },
             changed_at: Some(clip.from),
+            last_cols: 0,
             last_rows: Vec::new(),
             styles: HashMap::default(),
             style_count: 0,
@@ -61,27 +68,36 @@ impl Html {
 
     fn frame(&mut self) {
         let Some(pos) = self.changed_at.take() else { return };
-        let screen = std::mem::take(&mut self.screen);
-        let rows: Vec<Spans> =
-            screen.rows().iter().map(|row| self.spans(row, screen.size().0)).collect();
-        let known: HashMap<&Spans, usize> = self.last_rows.iter().zip(0..).collect();
+        let mut screen = std::mem::take(&mut self.screen);
+        let (cols, mut work, old) = (screen.size().0, 0, std::mem::take(&mut self.last_rows));
+        let known: HashMap<Rc<Spans>, usize> =
+            old.iter().map(|(_, spans)| Rc::clone(spans)).zip(0..).collect();
         let span = |(style, text, width): &(usize, String, usize)| {
             if *width > 0 { json!([style, text, width]) } else { json!([style, text]) }
         };
-        let row = |spans: &Spans| {
-            known
-                .get(spans)
-                .map_or_else(|| spans.iter().map(span).collect(), |&index: &usize| index.into())
-        };
+        let (mut old, mut rows) = (old.into_iter(), Vec::<Value>::new());
+        for row in screen.rows() {
+            let unchanged = old.next().filter(|(last, _)| last == row && self.last_cols == cols);
+            let shown =
+                if Pen::erased(row.fill) == Pen::default() { row.cells().len() } else { cols };
+            work += 2 + if unchanged.is_some() {
+                shown / UNCHANGED_CELLS
+            } else {
+                shown * CHANGED_CELL
+            };
+            let (row, spans) =
+                unchanged.unwrap_or_else(|| (row.clone(), self.spans(row, cols).into()));
+            rows.push(
+                known
+                    .get(&spans)
+                    .map_or_else(|| spans.iter().map(span).collect(), |&index| index.into()),
+            );
+            self.last_rows.push((row, spans));
+        }
         let cursor = screen.shows_cursor().then(|| screen.cursor());
-        self.records.push(&json!([
-            "f",
-            pos,
-            screen.size().0,
-            cursor,
-            rows.iter().map(row).collect::<Vec<Value>>()
-        ]));
-        (self.last_rows, self.screen) = (rows, screen);
+        self.records.push(&json!(["f", pos, cols, cursor, rows]));
+        screen.budget.spend(work);
+        (self.last_cols, self.screen) = (cols, screen);
     }
 
     fn spans(&mut self, row: &Row, cols: usize) -> Spans {
@@ -140,6 +156,10 @@ impl Export for Html {
             self.records.entry(event.pos, &tlog_shared::text::printable(&line), "activity");
         }
         Ok(out.write_all(std::mem::take(&mut self.records.text).as_bytes())?)
+    }
+
+    fn screen(&self) -> Option<&Screen> {
+        Some(&self.screen)
     }
 
     fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
