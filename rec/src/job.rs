@@ -103,7 +103,7 @@ impl Job {
             pty: plumbing.pty.as_ref().map(|pty| pty.name.clone()),
             piped: Standard::OUTPUTS
                 .into_iter()
-                .filter(|&stream| plumbing.pty.is_some() && plumbing.pipes[stream].is_some())
+                .filter(|&stream| plumbing.pty.is_some() && plumbing.is_piped(stream))
                 .collect(),
             write_through: is_limited && self.is_login,
             ..self.facts

@@ -78,6 +78,10 @@ impl Plumbing {
         Ok((plumbing, ends))
     }
 
+    pub fn is_piped(&self, stream: Standard) -> bool {
+        self.pipes[stream].is_some() || stream == Standard::Error && self.merges_error
+    }
+
     pub fn restore_terminal(&self) {
         if let Some(terminal) = self.terminal() {
             terminal.restore();

@@ -58,19 +58,21 @@ impl Timeline {
 
 /// What the first message tells of output that went through no terminal.
 fn without_terminal(recording: &Recording, first: &Message) -> Option<ScreenEvent<'static>> {
-    let is_window =
-        |(_, event): (u64, Event)| matches!(event, Event::Window(size) if size.cols > 0);
     if let Some(piped) = first.extras.get("piped") {
         let is_all = piped.as_array().is_some_and(|streams| streams.len() > 1);
         return Some(if is_all { ScreenEvent::PlainText } else { ScreenEvent::BareNewlines });
     }
-    if recording.facts.pty.is_some() || first.events().any(is_window) {
-        return None;
+    // Every message of a recording with a terminal has its size, which is 0 where that was not known.
+    let width = first.events().find_map(|(_, event)| match event {
+        Event::Window(size) => Some(size.cols),
+        _ => None,
+    });
+    match width {
+        _ if recording.facts.pty.is_some() => None,
+        None => Some(ScreenEvent::PlainText),
+        Some(0) => Some(ScreenEvent::BareNewlines),
+        Some(_) => None,
     }
-    // Our recorder, which gives its PID, would have named a terminal. Of others, TERM is the only sign.
-    let is_sure = first.extras.get("pid").is_some()
-        || matches!(&*recording.identity.term, "" | "dumb" | "unknown");
-    Some(if is_sure { ScreenEvent::PlainText } else { ScreenEvent::BareNewlines })
 }
 
 pub fn cut_short_warning(recording: &Recording, pos: u64) -> String {

@@ -1,17 +1,18 @@
-//! Output that no terminal acted on. Only colours are taken out; no control code hides or moves text.
+//! Output that no terminal acted on. Colours and other short control sequences are taken out, and
+//! nothing hides or moves text.
 
 use crate::screen::{Line, MAX_LINE, Stamp};
 use serde::{Deserialize, Serialize};
 use tlog_shared::encoder::unfinished_length;
 use tlog_shared::text::printable;
 
-/// A longer sequence is no colour, and is spelled out.
-const MAX_COLOUR: usize = 64;
+/// A sequence with longer parameters is spelled out.
+const MAX_PARAMS: usize = 48;
 
 /// Gives printable text, tabs and newlines, however the bytes are cut.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PlainText {
-    /// The beginning of a character, or of what may be a colour.
+    /// The beginning of a character, or of what may be a sequence.
     held: Vec<u8>,
     /// A carriage return has ended the line, so a newline after it ends no other.
     has_returned: bool,
@@ -33,7 +34,7 @@ impl PlainText {
                     }
                     1
                 }
-                0x1b => match colour_length(rest) {
+                0x1b => match sequence_length(rest) {
                     None => return self.held = rest.to_vec(),
                     Some(0) => self.spell(&rest[..1], out),
                     Some(length) => length,
@@ -73,15 +74,14 @@ impl PlainText {
     }
 }
 
-/// The length of the colour at the start, or of the erasure that `grep` puts after one; else 0. None
-/// if the bytes end too soon to tell.
-fn colour_length(bytes: &[u8]) -> Option<usize> {
+/// The length of the control sequence at the start, or 0. None if the bytes end too soon to tell.
+fn sequence_length(bytes: &[u8]) -> Option<usize> {
     if *bytes.get(1)? != b'[' {
         return Some(0);
     }
-    let params = bytes[2..].iter().take(MAX_COLOUR).take_while(|byte| (b'0'..=b';').contains(byte));
+    let params = bytes[2..].iter().take(MAX_PARAMS).take_while(|byte| (b'0'..=b'?').contains(byte));
     let end = 2 + params.count();
-    Some(if matches!((bytes.get(end)?, end), (b'm', _) | (b'K', 2)) { end + 1 } else { 0 })
+    Some(if (b'@'..=b'~').contains(bytes.get(end)?) { end + 1 } else { 0 })
 }
 
 /// Gathers plain text into lines.
@@ -150,7 +150,7 @@ mod tests {
             let (mut plain, mut text) = (super::PlainText::default(), String::new());
             bytes.chunks(size).for_each(|piece| plain.filter(piece, &mut text));
             plain.flush(&mut text);
-            assert_eq!(text, "a\tb \nné\n\n1%\n2%\n\\x1bk\\x08\\x1b[2J\\u{202e}\\x1b[");
+            assert_eq!(text, "a\tb \nné\n\n1%\n2%\n\\x1bk\\x08\\u{202e}\\x1b[");
         }
     }
 }

@@ -144,9 +144,6 @@ impl Screen {
     pub fn pass_gap(&mut self, watcher: &mut impl Watcher) {
         self.interrupt();
         self.swallowed.end(false, false, watcher);
-        if let Some(plain) = &mut self.plain {
-            plain.lines.finish(true, &mut |line| watcher.line(line));
-        }
     }
 
     /// Whether the bytes so far end between two characters or sequences.

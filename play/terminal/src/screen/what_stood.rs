@@ -32,7 +32,7 @@ fn words_on(screen: &Screen) -> Vec<String> {
         text.extend((!row.wraps || row.cells().len() < screen.size().0).then_some(b'\n'));
     }
     let is_word =
-        |word: &&[u8]| matches!(word, [b'<', a, b, b'>'] if a == b && a.is_ascii_alphabetic());
+        |word: &&[u8]| matches!(word, [a, b'<', b'>', b] if a == b && a.is_ascii_alphabetic());
     text.windows(4).filter(is_word).map(|word| String::from_utf8_lossy(word).into()).collect()
 }
 
@@ -45,7 +45,7 @@ fn every_word_that_stood_long_enough_to_be_read_is_told() {
         screen.resize(Size { cols: 11, rows: 4 }, &mut told);
         let (mut since, mut read, mut history) = (BTreeMap::new(), Vec::new(), String::new());
         for letter in ('a'..='w').chain('F'..='Z').take(rng.usize(4..50)) {
-            let word = format!("<{letter}{letter}>");
+            let word = format!("{letter}<>{letter}");
             let piece = if rng.u8(..5) < 2 { &word } else { EDITS[rng.usize(..EDITS.len())] };
             if rng.u8(..40) == 0 {
                 screen.resize(Size { cols: rng.u16(5..14), rows: rng.u16(2..6) }, &mut told);
