@@ -61,8 +61,13 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
         "play",
         [&system, &config].into_iter().filter_map(|config| config.text("access_log")),
     )?;
+    let path = matches.get_one("path").cloned().or(config.text("file.path").map(PathBuf::from));
     let part = match config.text("reader") {
         Some("journal") => Part::Journal(Journal {
+            // tlog-play.conf may name a file that is meant for the file reader.
+            file: path
+                .filter(|_| matches.contains_id("path") || matches.contains_id("file.path"))
+                .map(|path| (path.clone(), path.display().to_string())),
             namespace: config.text("journal.namespace").map(str::to_owned),
             matches: config.list("journal.match").map(str::to_owned).collect(),
             since: config.integer("journal.since"),
@@ -76,11 +81,7 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
                 config.text("es.query").map(str::to_owned),
             )
         }
-        _ => {
-            let path =
-                matches.get_one("path").cloned().or(config.text("file.path").map(PathBuf::from));
-            Part::Files(vec![path.context("name a file with -i, or a reader with -r")?])
-        }
+        _ => Part::Files(vec![path.context("name a file with -i, or a reader with -r")?]),
     };
     let filter = Filter { rec: config.text("file.match").map(str::to_owned), ..Filter::default() };
     play(Source::new(vec![part]), &filter, &Playback::new(&config)?, reporter)

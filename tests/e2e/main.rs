@@ -6,6 +6,7 @@ mod support;
 mod access_log;
 mod activity;
 mod activity_formats;
+mod archives;
 mod booted;
 mod compatibility;
 mod doctor;

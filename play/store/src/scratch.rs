@@ -12,3 +12,8 @@ pub fn file() -> Result<File> {
         std::env::var_os("TMPDIR").is_none().then(|| tempfile::tempfile_in("/var/tmp").ok());
     on_disk.flatten().map_or_else(tempfile::tempfile, Ok).context(CANNOT_WRITE)
 }
+
+/// For another program to read.
+pub fn named_file() -> Result<tempfile::NamedTempFile> {
+    tempfile::NamedTempFile::new().context(CANNOT_WRITE)
+}

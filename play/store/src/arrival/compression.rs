@@ -1,5 +1,6 @@
-//! Takes gzip or zstd off a stream of bytes that may still be growing.
+//! Takes gzip, zstd, xz or bzip2 off a stream of bytes that may still be growing.
 
+use super::codec::{Codec, Kind};
 use anyhow::Result;
 use flate2::write::MultiGzDecoder;
 use std::io::Write;
@@ -22,7 +23,8 @@ pub enum Compression {
     None,
     Gzip(Box<MultiGzDecoder<Vec<u8>>>),
     Zstd(Zstd),
-    /// gzip cannot be read on past damage.
+    Other(Box<Codec>),
+    /// Only zstd can be read on past damage.
     Broken,
 }
 
@@ -33,17 +35,29 @@ impl Default for Compression {
 }
 
 impl Compression {
+    /// Goes by the first four bytes.
+    pub fn of(start: &[u8]) -> Option<Compression> {
+        Some(match start {
+            [0x1f, 0x8b, ..] => Compression::Gzip(MultiGzDecoder::new(Vec::new()).into()),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..0x60, 0x2a, 0x4d, 0x18, ..] => {
+                Compression::Zstd(Zstd::default())
+            }
+            [0xfd, b'7', b'z', b'X', ..] => Compression::Other(Codec::new(Kind::Xz).into()),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
+                Compression::Other(Codec::new(Kind::Bzip2).into())
+            }
+            _ => return None,
+        })
+    }
+
     pub fn feed(&mut self, mut bytes: &[u8], out: &mut Out) -> Result<()> {
         match self {
             Compression::Undecided(start) => {
                 let start = [start, bytes].concat();
-                *self = match start[..] {
-                    [0x1f, 0x8b, ..] => Compression::Gzip(MultiGzDecoder::new(Vec::new()).into()),
-                    [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..0x60, 0x2a, 0x4d, 0x18, ..] => {
-                        Compression::Zstd(Zstd::default())
-                    }
-                    [_, _, _, _, ..] => Compression::None,
-                    _ => {
+                *self = match Compression::of(&start) {
+                    Some(compression) => compression,
+                    None if start.len() >= 4 => Compression::None,
+                    None => {
                         *self = Compression::Undecided(start);
                         return Ok(());
                     }
@@ -56,6 +70,24 @@ impl Compression {
             }
             Compression::None => out(Unpacked::Data(bytes)),
             Compression::Zstd(zstd) => zstd.feed(bytes, out),
+            Compression::Other(codec) => {
+                let mut data = Vec::with_capacity(128 << 10);
+                while !bytes.is_empty() || data.len() == data.capacity() {
+                    data.clear();
+                    let taken = codec.run(bytes, &mut data);
+                    out(Unpacked::Data(&data))?;
+                    match taken {
+                        Ok(taken) => bytes = &bytes[taken..],
+                        Err(error) => {
+                            let fault =
+                                format!("the {} data is damaged: {error}", codec.kind.name());
+                            *self = Compression::Broken;
+                            return out(Unpacked::Fault(fault));
+                        }
+                    }
+                }
+                Ok(())
+            }
             Compression::Broken => Ok(()),
             Compression::Gzip(gzip) => {
                 while !bytes.is_empty() {
@@ -82,7 +114,13 @@ impl Compression {
             Compression::Undecided(start) => return out(Unpacked::Data(start)),
             Compression::Gzip(gzip) => gzip.try_finish().is_err(),
             Compression::Zstd(zstd) => zstd.in_frame,
-            Compression::None | Compression::Broken => false,
+            Compression::Other(codec) if codec.is_in_stream() => {
+                return out(Unpacked::Fault(format!(
+                    "the {} data is cut short",
+                    codec.kind.name()
+                )));
+            }
+            Compression::None | Compression::Other(_) | Compression::Broken => false,
         };
         if is_cut {
             out(Unpacked::Fault("the compressed data is cut short".into()))
@@ -101,12 +139,16 @@ impl Compression {
     }
 }
 
-fn unsupported(start: &[u8]) -> Option<&'static str> {
-    let known: [(&[u8], _); 4] = [
-        (b"\xfd7zXZ", "xz data"),
-        (b"BZh9", "bzip2 data"),
-        (b"PK\x03\x04", "a zip archive"),
-        (b"LPKSHHRH", "a journal file, which --journal-dir reads; or with journalctl -o export"),
+/// Ways of packing that are known by name and not read.
+pub fn unsupported(start: &[u8]) -> Option<&'static str> {
+    let known: [(&[u8], _); 7] = [
+        (b"\x04\x22\x4d\x18", "lz4 data"),
+        (b"LZIP", "lzip data"),
+        (b"\x89LZO", "lzop data"),
+        (b"\x1f\x9d\x90", "compress's data"),
+        (b"\x5d\0\0\x80", "lzma data"),
+        (b"7z\xbc\xaf", "a 7z archive"),
+        (b"Rar!", "a rar archive"),
     ];
     known.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, name)| name)
 }

@@ -1,10 +1,14 @@
 //! Recognises by content what a stream of bytes holds, and finds the messages in it.
 
 mod asciicast;
+mod codec;
 pub mod compression;
 mod envelope;
 pub mod journal_export;
 mod objects;
+mod origin;
+
+pub use origin::Origin;
 
 use crate::entry::{Place, Sink, SourceName};
 use anyhow::Result;
@@ -37,6 +41,11 @@ pub struct Scanner {
 }
 
 impl Scanner {
+    /// `_start` is the beginning of what will be fed.
+    pub fn of(origin: Origin, _start: &[u8]) -> Scanner {
+        Scanner::new(origin.name)
+    }
+
     pub fn new(name: String) -> Scanner {
         let source = SourceName::new(name, "line");
         Scanner {

@@ -1,12 +1,14 @@
 //! Reads files, folders and standard input, once or as they grow and rotate.
 
+pub use super::journal::POLL_INTERVAL;
+pub use super::stream::Stream;
+
 use super::Reader;
+use super::journal::{self, Journal};
 use super::walk::{Found, walk};
-use crate::arrival::Scanner;
-use crate::arrival::compression::{Compression, Unpacked};
 use crate::entry::{Item, Sink, SourceName};
 use crate::monitor::Monitor;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::collections::HashMap;
 use std::fs::{File, Metadata};
@@ -17,7 +19,6 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 const CHUNK: usize = 128 << 10;
-pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a file that has been rotated away is still watched for late writers.
 const AFTERLIFE: Duration = Duration::from_secs(60);
 
@@ -48,10 +49,24 @@ impl Files<'_> {
                 return Ok(());
             }
             let Some((path, mut file)) = self.open(found, sink)? else { return Ok(()) };
+            if let Some(journal) = self.as_journal(&path, &file) {
+                return journal.read(false, sink);
+            }
             let mut stream = Stream::new(&path);
-            while stream.read_some(&mut file, &mut buffer, self.progress, sink)? {}
+            while read_some(&mut stream, &mut file, &mut buffer, self.progress, sink)? {}
             stream.finish(sink)
         })
+    }
+
+    /// journalctl reads such a file where it lies.
+    fn as_journal(&self, path: &Path, file: &File) -> Option<Journal> {
+        let mut start = [0; journal::MAGIC.len()];
+        let is_journal = file.read_exact_at(&mut start, 0).is_ok() && start == journal::MAGIC;
+        let journal = || Journal {
+            monitor: self.progress.clone(),
+            ..Journal::of_file(path, &path.display().to_string())
+        };
+        (is_journal && path != "-" && path.is_file()).then(journal)
     }
 
     /// A named file must open. One in a folder is only reported, so that it hides no other.
@@ -109,6 +124,14 @@ impl Files<'_> {
                     return follow_pipe(&path, file, buffer, self.progress, sink);
                 }
                 has_only_ended_pipes = false;
+                if let Some(journal) = self.as_journal(&path, &file) {
+                    ensure!(
+                        is_named && self.paths.len() == 1,
+                        "{} is a journal file; to follow several, use --journal-dir",
+                        path.display()
+                    );
+                    return journal.read(true, sink);
+                }
                 let known = followed
                     .entry((metadata.dev(), metadata.ino()))
                     .or_insert_with(|| Followed::new(&path));
@@ -182,7 +205,7 @@ fn follow_pipe(
                 return Ok(());
             }
         }
-        if !stream.read_some(&mut pipe, buffer, monitor, sink)? {
+        if !read_some(&mut stream, &mut pipe, buffer, monitor, sink)? {
             return stream.finish(sink);
         }
     }
@@ -223,7 +246,7 @@ impl Followed {
             (self.stream, self.offset) = (Stream::new(&self.path), 0);
         }
         file.seek(SeekFrom::Start(self.offset))?;
-        while self.stream.read_some(file, buffer, monitor, sink)? {}
+        while read_some(&mut self.stream, file, buffer, monitor, sink)? {}
         self.offset = file.stream_position()?;
         self.tail = tail_before(file, self.offset);
         self.stream.pause(sink)
@@ -236,59 +259,18 @@ fn tail_before(file: &File, offset: u64) -> Vec<u8> {
     file.read_exact_at(&mut tail, start).map_or(Vec::new(), |()| tail)
 }
 
-/// One file's way from bytes to items.
-pub struct Stream {
-    compression: Compression,
-    scanner: Scanner,
-}
-
-impl Stream {
-    pub fn new(path: &Path) -> Stream {
-        let name = if path == Path::new("-") {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
-        Stream { compression: Compression::default(), scanner: Scanner::new(name) }
-    }
-
-    /// False at the end of the file, or when the reading is stopped.
-    fn read_some(
-        &mut self,
-        file: &mut File,
-        buffer: &mut [u8],
-        monitor: &Monitor,
-        sink: &mut Sink,
-    ) -> Result<bool> {
-        let length = match file.read(buffer) {
-            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
-            read => read.with_context(|| format!("cannot read {}", self.scanner.place()))?,
-        };
-        monitor.advance(length);
-        self.feed(&buffer[..length], sink).and(Ok(length > 0 && !monitor.is_stopped()))
-    }
-
-    pub fn feed(&mut self, bytes: &[u8], sink: &mut Sink) -> Result<()> {
-        self.compression.feed(bytes, &mut |unpacked| scan(&mut self.scanner, unpacked, sink))
-    }
-
-    fn pause(&mut self, sink: &mut Sink) -> Result<()> {
-        self.compression.rest();
-        self.scanner.pause(sink)
-    }
-
-    pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
-        self.compression.finish(&mut |unpacked| scan(&mut self.scanner, unpacked, sink))?;
-        self.scanner.finish(sink)
-    }
-}
-
-fn scan(scanner: &mut Scanner, unpacked: Unpacked, sink: &mut Sink) -> Result<()> {
-    match unpacked {
-        Unpacked::Data(bytes) => scanner.feed(bytes, sink),
-        Unpacked::Fault(cause) => {
-            scanner.pause(sink)?;
-            sink(Item::unreadable(scanner.place(), cause))
-        }
-    }
+/// False at the end of the file, or when the reading is stopped.
+fn read_some(
+    stream: &mut Stream,
+    file: &mut File,
+    buffer: &mut [u8],
+    monitor: &Monitor,
+    sink: &mut Sink,
+) -> Result<bool> {
+    let length = match file.read(buffer) {
+        Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
+        read => read.with_context(|| format!("cannot read {}", stream.place()))?,
+    };
+    monitor.advance(length);
+    stream.feed(&buffer[..length], sink).and(Ok(length > 0 && !monitor.is_stopped()))
 }

@@ -1,7 +1,6 @@
 //! Reads the journal through `journalctl`, which knows every version of its files.
 
 use super::Reader;
-use super::files::POLL_INTERVAL;
 use crate::arrival::Scanner;
 use crate::arrival::journal_export::{Part, next_part};
 use crate::entry::{Item, Sink, SourceName};
@@ -9,10 +8,17 @@ use crate::monitor::Monitor;
 use anyhow::{Context, Result, bail, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::io::Read;
 use std::os::fd::AsFd;
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// How a journal file begins.
+pub const MAGIC: &[u8] = b"LPKSHHRH";
 
 /// The ways in which a recorder's entries can be told from the rest, as alternatives.
 const RECORDERS: [&[&str]; 3] = [
@@ -29,6 +35,8 @@ const MAX_ALTERNATIVES: usize = 256;
 #[derive(Clone, Debug, Default)]
 pub struct Journal {
     pub folder: Option<PathBuf>,
+    /// One journal file, and what it is called in warnings.
+    pub file: Option<(PathBuf, String)>,
     pub namespace: Option<String>,
     /// `FIELD=value`, `OR` and `AND`. With none, every recorder's entries are read.
     pub matches: Vec<String>,
@@ -42,16 +50,32 @@ pub struct Journal {
 impl Reader for Journal {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
         let fields = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
-        let mut scanner = Scanner::for_journal(SourceName::new("the journal", "entry"));
-        self.export(fields, follow, &mut |bytes| match bytes {
-            [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),
-            _ => scanner.feed(bytes, sink),
-        })?;
-        scanner.finish(sink)
+        let name = self.file.as_ref().map_or("the journal", |(_, name)| name);
+        let mut scanner = Scanner::for_journal(SourceName::new(name, "entry"));
+        let mut has_sink_failed = false;
+        let exported = self.export(fields, follow, &mut |bytes| {
+            match bytes {
+                [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),
+                _ => scanner.feed(bytes, sink),
+            }
+            .inspect_err(|_| has_sink_failed = true)
+        });
+        match exported {
+            // One bad file must hide no other.
+            Err(error) if self.file.is_some() && !has_sink_failed => {
+                scanner.finish(sink)?;
+                sink(Item::unreadable(scanner.place(), format!("{error:#}")))
+            }
+            exported => exported.and_then(|()| scanner.finish(sink)),
+        }
     }
 }
 
 impl Journal {
+    pub fn of_file(path: &Path, name: &str) -> Journal {
+        Journal { file: Some((path.into(), name.into())), ..Journal::default() }
+    }
+
     /// Hands over the entries in the export format; while following, no bytes mean a lull.
     pub fn export(
         &self,
@@ -117,7 +141,10 @@ impl Journal {
         ]);
         command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
         // Without --merge, --follow keeps to the present boot, and a folder to one host's files.
-        command.arg("--merge");
+        match &self.file {
+            Some((path, _)) => command.arg("--file").arg(literal_pattern(path)),
+            None => command.arg("--merge"),
+        };
         if let Some(folder) = &self.folder {
             ensure!(folder.is_dir(), "{} is not a folder", folder.display());
             command.arg("--directory").arg(folder);
@@ -158,7 +185,8 @@ impl Journal {
             .split_whitespace()
             .collect::<Vec<_>>()
             .join(" ");
-        ensure!(succeeded, "journalctl failed: {said}");
+        // Of a file that it finds damaged, it gives what it can and only remarks on it.
+        ensure!(succeeded && (self.file.is_none() || said.is_empty()), "journalctl failed: {said}");
         // It may be saying that this user is shown only part of the journal.
         let is_of_note = !said.is_empty() && (!has_output || !said.contains("No journal files"));
         Ok(is_of_note.then(|| format!("journalctl: {said}")))
@@ -191,6 +219,14 @@ impl Journal {
         // With no matches at all journalctl would show everything.
         Ok(if product.is_empty() { vec![vec!["TLOG_ID=none"]] } else { product })
     }
+}
+
+/// journalctl takes a file's name as a pattern.
+fn literal_pattern(path: &Path) -> OsString {
+    let bytes = path.as_os_str().as_encoded_bytes().iter();
+    let escaped = bytes
+        .flat_map(|&byte| b"*?[\\{".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+    Path::new(".").join(OsString::from_vec(escaped.collect())).into()
 }
 
 fn is_match(word: &str) -> bool {

@@ -3,7 +3,10 @@
 pub mod elasticsearch;
 pub mod files;
 pub mod journal;
+mod stream;
+mod tar;
 pub mod walk;
+mod zip;
 
 use crate::entry::Sink;
 use anyhow::Result;

@@ -1,0 +1,76 @@
+//! xz and bzip2, whose files may be several streams in a row.
+
+use std::io;
+
+/// `xz -9` takes 65 MiB.
+const MAX_XZ_MEMORY: u64 = 256 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Xz,
+    Bzip2,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        if self == Kind::Xz { "xz" } else { "bzip2" }
+    }
+}
+
+enum Decoder {
+    Xz(liblzma::stream::Stream),
+    Bzip2(bzip2::Decompress),
+}
+
+impl Decoder {
+    fn total_in(&self) -> u64 {
+        match self {
+            Decoder::Xz(xz) => xz.total_in(),
+            Decoder::Bzip2(bzip2) => bzip2.total_in(),
+        }
+    }
+}
+
+pub struct Codec {
+    pub kind: Kind,
+    /// None between two streams.
+    decoder: Option<Decoder>,
+}
+
+impl Codec {
+    pub fn new(kind: Kind) -> Codec {
+        Codec { kind, decoder: None }
+    }
+
+    pub fn is_in_stream(&self) -> bool {
+        self.decoder.is_some()
+    }
+
+    /// Fills what room `out` has, and gives how much of `bytes` that took.
+    pub fn run(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<usize> {
+        let decoder = match (&mut self.decoder, self.kind) {
+            (Some(decoder), _) => decoder,
+            // Zeros may pad a stream.
+            (None, _) if bytes.first().is_none_or(|&first| first == 0) => {
+                return Ok(bytes.iter().take_while(|&&byte| byte == 0).count());
+            }
+            (none, Kind::Xz) => none.insert(Decoder::Xz(
+                liblzma::stream::Stream::new_stream_decoder(MAX_XZ_MEMORY, 0)?,
+            )),
+            (none, Kind::Bzip2) => none.insert(Decoder::Bzip2(bzip2::Decompress::new(false))),
+        };
+        let before = decoder.total_in();
+        let has_ended = match decoder {
+            Decoder::Xz(xz) => {
+                xz.process_vec(bytes, out, liblzma::stream::Action::Run)?
+                    == liblzma::stream::Status::StreamEnd
+            }
+            Decoder::Bzip2(bzip2) => bzip2.decompress_vec(bytes, out)? == bzip2::Status::StreamEnd,
+        };
+        let taken = (decoder.total_in() - before) as usize;
+        if has_ended {
+            self.decoder = None;
+        }
+        Ok(taken)
+    }
+}

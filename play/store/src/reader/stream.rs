@@ -1,0 +1,244 @@
+//! One file's way from bytes to items, through whatever it is packed in.
+
+use super::Reader;
+use super::journal::{self, Journal};
+use super::tar::{self, Piece, Tar};
+use super::zip;
+use crate::arrival::compression::{Compression, Unpacked, unsupported};
+use crate::arrival::{Origin, Scanner};
+use crate::entry::{Item, Place, Sink, SourceName};
+use crate::scratch::CANNOT_WRITE;
+use anyhow::{Context, Result};
+use std::io::Write;
+use std::path::Path;
+use tempfile::NamedTempFile;
+
+/// What a file holds is told by this much of it, or by what there is when it pauses.
+const START: usize = 8 << 10;
+/// Of archives in archives, and of one compression on another.
+const MAX_DEPTH: usize = 8;
+/// A file may unpack to this much, and this many times its size on top.
+const FREE_SIZE: u64 = 512 << 20;
+const MAX_RATIO: u64 = 10_000;
+
+#[derive(Debug)]
+struct TooLarge;
+
+impl std::error::Error for TooLarge {}
+
+impl std::fmt::Display for TooLarge {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter
+            .write_str("it unpacks to over 512 MiB and 10,000 times its size; the rest is left out")
+    }
+}
+
+pub struct Stream {
+    outermost: Layer,
+    room: u64,
+}
+
+/// Where every layer's results go, and how many more bytes they may handle together.
+struct Output<'a, 's> {
+    sink: &'a mut Sink<'s>,
+    room: &'a mut u64,
+}
+
+impl Stream {
+    pub fn new(path: &Path) -> Stream {
+        Stream { outermost: Layer::new(Origin::of(path), 0), room: FREE_SIZE }
+    }
+
+    pub fn place(&self) -> Place {
+        self.outermost.place()
+    }
+
+    pub fn feed(&mut self, bytes: &[u8], sink: &mut Sink) -> Result<()> {
+        self.room = self.room.saturating_add(bytes.len() as u64 * MAX_RATIO);
+        self.within_room(sink, |layer, out| layer.feed(bytes, out))
+    }
+
+    /// No more bytes are coming for now.
+    pub fn pause(&mut self, sink: &mut Sink) -> Result<()> {
+        self.within_room(sink, Layer::pause)
+    }
+
+    pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
+        self.within_room(sink, Layer::finish)
+    }
+
+    fn within_room(
+        &mut self,
+        sink: &mut Sink,
+        work: impl FnOnce(&mut Layer, &mut Output) -> Result<()>,
+    ) -> Result<()> {
+        match work(&mut self.outermost, &mut Output { sink, room: &mut self.room }) {
+            Err(error) if error.is::<TooLarge>() => {
+                let place = self.place();
+                self.outermost.content = Content::Refused;
+                sink(Item::unreadable(place, error.to_string()))
+            }
+            outcome => outcome,
+        }
+    }
+}
+
+struct Layer {
+    origin: Origin,
+    depth: usize,
+    content: Content,
+}
+
+enum Content {
+    Undecided(Vec<u8>),
+    Text(Scanner),
+    Compressed(Compression, Box<Layer>),
+    Tar(Tar, Box<Archive>),
+    /// These two cannot be read as they stream by, so they are copied first.
+    Zip(NamedTempFile, Box<Archive>),
+    Journal(NamedTempFile),
+    Refused,
+}
+
+impl Layer {
+    fn new(origin: Origin, depth: usize) -> Layer {
+        Layer { origin, depth, content: Content::Undecided(Vec::new()) }
+    }
+
+    fn place(&self) -> Place {
+        match &self.content {
+            Content::Text(scanner) => scanner.place(),
+            Content::Compressed(_, inner) => inner.place(),
+            _ => SourceName::new(&self.origin.name, "line").at(1),
+        }
+    }
+
+    fn feed(&mut self, bytes: &[u8], out: &mut Output) -> Result<()> {
+        *out.room = out.room.checked_sub(bytes.len() as u64).ok_or(TooLarge)?;
+        match &mut self.content {
+            Content::Undecided(start) => {
+                start.extend_from_slice(bytes);
+                if start.len() >= START { self.decide(out) } else { Ok(()) }
+            }
+            Content::Text(scanner) => scanner.feed(bytes, out.sink),
+            Content::Compressed(compression, inner) => {
+                compression.feed(bytes, &mut |unpacked| inner.take(unpacked, out))
+            }
+            Content::Tar(tar, archive) => tar.feed(bytes, &mut |piece| archive.take(piece, out)),
+            Content::Zip(copy, _) | Content::Journal(copy) => {
+                copy.write_all(bytes).context(CANNOT_WRITE)
+            }
+            Content::Refused => Ok(()),
+        }
+    }
+
+    fn take(&mut self, unpacked: Unpacked, out: &mut Output) -> Result<()> {
+        match unpacked {
+            Unpacked::Data(bytes) => self.feed(bytes, out),
+            Unpacked::Fault(cause) => {
+                self.pause(out)?;
+                (out.sink)(Item::unreadable(self.place(), cause))
+            }
+        }
+    }
+
+    fn decide(&mut self, out: &mut Output) -> Result<()> {
+        let Content::Undecided(start) = &mut self.content else { return Ok(()) };
+        let (start, depth) = (std::mem::take(start), self.depth + 1);
+        let archive = || Box::new(Archive { origin: self.origin.clone(), depth, member: None });
+        self.content = match Compression::of(&start) {
+            _ if self.depth > MAX_DEPTH => {
+                return self.refuse("it is packed more than 8 levels deep".into(), out);
+            }
+            Some(compression) => {
+                Content::Compressed(compression, Layer::new(self.origin.clone(), depth).into())
+            }
+            None if tar::begins(&start) => Content::Tar(Tar::default(), archive()),
+            None if start.starts_with(zip::MAGIC) => {
+                Content::Zip(crate::scratch::named_file()?, archive())
+            }
+            None if start.starts_with(journal::MAGIC) => {
+                Content::Journal(crate::scratch::named_file()?)
+            }
+            None => match unsupported(&start) {
+                Some(name) => return self.refuse(format!("this is {name}; unpack it first"), out),
+                None => Content::Text(Scanner::of(self.origin.clone(), &start)),
+            },
+        };
+        self.feed(&start, out)
+    }
+
+    fn refuse(&mut self, cause: String, out: &mut Output) -> Result<()> {
+        self.content = Content::Refused;
+        (out.sink)(Item::unreadable(self.place(), cause))
+    }
+
+    fn pause(&mut self, out: &mut Output) -> Result<()> {
+        if matches!(&self.content, Content::Undecided(start) if start.len() >= 12) {
+            self.decide(out)?;
+        }
+        match &mut self.content {
+            Content::Text(scanner) => scanner.pause(out.sink),
+            Content::Compressed(compression, inner) => {
+                compression.rest();
+                inner.pause(out)
+            }
+            // Nothing is ever added to a zip archive, so this is its end.
+            Content::Zip(..) => self.finish(out),
+            Content::Tar(tar, archive) if tar.is_between_files() => archive.finish(out),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, out: &mut Output) -> Result<()> {
+        self.decide(out)?;
+        match std::mem::replace(&mut self.content, Content::Refused) {
+            Content::Text(mut scanner) => scanner.finish(out.sink),
+            Content::Compressed(mut compression, mut inner) => {
+                compression.finish(&mut |unpacked| inner.take(unpacked, out))?;
+                inner.finish(out)
+            }
+            Content::Tar(mut tar, mut archive) => {
+                tar.finish(&mut |piece| archive.take(piece, out))?;
+                archive.finish(out)
+            }
+            Content::Zip(copy, mut archive) => {
+                zip::read(copy.as_file(), &mut |piece| archive.take(piece, out))?;
+                archive.finish(out)
+            }
+            Content::Journal(copy) => {
+                Journal::of_file(copy.path(), &self.origin.name).read(false, out.sink)
+            }
+            Content::Undecided(_) | Content::Refused => Ok(()),
+        }
+    }
+}
+
+/// Reads the files of an archive, one after the other.
+struct Archive {
+    origin: Origin,
+    depth: usize,
+    member: Option<Layer>,
+}
+
+impl Archive {
+    fn take(&mut self, piece: Piece, out: &mut Output) -> Result<()> {
+        match (piece, &mut self.member) {
+            (Piece::Begin(name, changed), member) => {
+                *member = Some(Layer::new(self.origin.of_member(name, changed), self.depth));
+                Ok(())
+            }
+            (Piece::Data(bytes), Some(member)) => member.feed(bytes, out),
+            (Piece::End, Some(member)) => member.finish(out),
+            (Piece::Data(_) | Piece::End, None) => Ok(()),
+            (Piece::Fault(cause), _) => (out.sink)(Item::unreadable(
+                SourceName::new(&self.origin.name, "line").at(1),
+                cause,
+            )),
+        }
+    }
+
+    fn finish(&mut self, _out: &mut Output) -> Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,170 @@
+//! Splits a tar archive into its files as it streams by: ustar, GNU or pax.
+
+use anyhow::Result;
+
+const BLOCK: usize = 512;
+/// Of a long name, or of a file's pax records.
+const MAX_NOTE: usize = 1 << 20;
+
+pub fn begins(start: &[u8]) -> bool {
+    start.get(257..262) == Some(b"ustar")
+}
+
+/// What an archive holds, in order.
+pub enum Piece<'a> {
+    /// A file's name, and when it was last changed, in seconds since the Epoch.
+    Begin(&'a str, Option<u64>),
+    Data(&'a [u8]),
+    End,
+    Fault(&'a str),
+}
+
+pub type Take<'a> = dyn FnMut(Piece) -> Result<()> + 'a;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Body {
+    File,
+    LongName,
+    Pax,
+    #[default]
+    Other,
+}
+
+#[derive(Default)]
+pub struct Tar {
+    header: Vec<u8>,
+    body: Body,
+    /// What is still to come of the body, and then of its padding.
+    left: u64,
+    padding: usize,
+    note: Vec<u8>,
+    /// What a note has said of the next file.
+    name: Option<String>,
+    size: Option<u64>,
+    /// A sparse file's map goes on in the next block.
+    has_more_map: bool,
+    is_lost: bool,
+}
+
+impl Tar {
+    pub fn feed(&mut self, mut bytes: &[u8], take: &mut Take) -> Result<()> {
+        while !bytes.is_empty() {
+            let piece;
+            if self.left > 0 && !self.has_more_map {
+                (piece, bytes) = bytes.split_at(self.left.min(bytes.len() as u64) as usize);
+                self.left -= piece.len() as u64;
+                self.take_body(piece, take)?;
+            } else if self.padding > 0 && !self.has_more_map {
+                (piece, bytes) = bytes.split_at(self.padding.min(bytes.len()));
+                self.padding -= piece.len();
+            } else {
+                (piece, bytes) = bytes.split_at((BLOCK - self.header.len()).min(bytes.len()));
+                self.header.extend_from_slice(piece);
+                if self.header.len() == BLOCK {
+                    let header = std::mem::take(&mut self.header);
+                    self.take_header(&header, take)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn is_between_files(&self) -> bool {
+        self.left == 0
+    }
+
+    pub fn finish(&mut self, take: &mut Take) -> Result<()> {
+        if self.left > 0 && self.body == Body::File {
+            take(Piece::End)?;
+        }
+        if self.left > 0 || self.header.iter().any(|&byte| byte != 0) {
+            take(Piece::Fault("the tar archive is cut short"))?;
+        }
+        Ok(())
+    }
+
+    fn take_header(&mut self, header: &[u8], take: &mut Take) -> Result<()> {
+        if self.has_more_map {
+            self.has_more_map = header[504] != 0;
+            return Ok(());
+        }
+        let sum: u64 = header[..148]
+            .iter()
+            .chain(&[b' '; 8])
+            .chain(&header[156..])
+            .map(|&byte| u64::from(byte))
+            .sum();
+        let Some(size) =
+            number(&header[124..136]).filter(|_| number(&header[148..156]) == Some(sum))
+        else {
+            if header.iter().any(|&byte| byte != 0) && !std::mem::replace(&mut self.is_lost, true) {
+                take(Piece::Fault(
+                    "a header of the tar archive is damaged, so a file is left out",
+                ))?;
+            }
+            return Ok(());
+        };
+        (self.is_lost, self.left, self.has_more_map) =
+            (false, size, header[156] == b'S' && header[482] != 0);
+        self.body = match header[156] {
+            0 | b'0' | b'7' | b'S' => Body::File,
+            b'L' => Body::LongName,
+            b'x' => Body::Pax,
+            _ => Body::Other,
+        };
+        if !matches!(header[156], b'L' | b'K' | b'x') {
+            self.left = self.size.take().unwrap_or(size);
+            let name = self.name.take().unwrap_or_else(|| match text(&header[345..500]) {
+                folder if header[262] == 0 && !folder.is_empty() => {
+                    format!("{folder}/{}", text(&header[..100]))
+                }
+                _ => text(&header[..100]),
+            });
+            if self.body == Body::File {
+                take(Piece::Begin(&name, number(&header[136..148])))?;
+            }
+        }
+        self.padding = (self.left.wrapping_neg() % BLOCK as u64) as usize;
+        self.take_body(&[], take)
+    }
+
+    fn take_body(&mut self, bytes: &[u8], take: &mut Take) -> Result<()> {
+        match self.body {
+            Body::File => take(Piece::Data(bytes))?,
+            Body::LongName | Body::Pax => {
+                self.note.extend(bytes.iter().take(MAX_NOTE - self.note.len()))
+            }
+            Body::Other => {}
+        }
+        if self.left > 0 {
+            return Ok(());
+        }
+        let note = text(&std::mem::take(&mut self.note));
+        if self.body == Body::LongName {
+            self.name = Some(note);
+        } else {
+            for record in note.lines().filter_map(|line| line.split_once(' ')?.1.split_once('=')) {
+                match record {
+                    ("path", name) => self.name = Some(name.into()),
+                    ("size", size) => self.size = size.parse().ok(),
+                    _ => {}
+                }
+            }
+        }
+        if self.body == Body::File { take(Piece::End) } else { Ok(()) }
+    }
+}
+
+fn text(field: &[u8]) -> String {
+    String::from_utf8_lossy(field.split(|&byte| byte == 0).next().unwrap_or(field)).into()
+}
+
+/// In octal, or in binary where the first bit is set.
+fn number(field: &[u8]) -> Option<u64> {
+    match field {
+        [0x80, bytes @ ..] => {
+            bytes.iter().try_fold(0u64, |sum, &byte| Some(sum.checked_mul(256)? | u64::from(byte)))
+        }
+        _ => u64::from_str_radix(text(field).trim(), 8).ok(),
+    }
+}
