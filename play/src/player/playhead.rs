@@ -236,9 +236,7 @@ mod tests {
         let (mut indexer, mut assembler) =
             (Indexer::new(&cache, Default::default()).unwrap(), Assembler::default());
         let mut sink = |item| assembler.push(item, &mut |step| indexer.take(&step).map(drop));
-        let mut stream = Stream::new("test".as_ref());
-        stream.feed(encoder.lines(), &mut sink).unwrap();
-        stream.finish(&mut sink).unwrap();
+        Stream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
         assert!(cache.contents().is_stored(3));
         (cache, screens)
     }
