@@ -81,6 +81,7 @@ struct Draft {
     content: Content,
     extras: Extras,
     has_foreign_fields: bool,
+    is_reshaped: bool,
     /// The first wrong value. It is a fault only if the object turns out to be a message.
     fault: Option<String>,
 }
@@ -180,6 +181,10 @@ impl Decoder {
         draft.seen |= 1 << field as u16;
         let content = &mut draft.content;
         let wrong = match field {
+            Field::Host | Field::User if first == b'{' => {
+                draft.is_reshaped = true;
+                name_in_object(json, &mut self.names[field as usize - 1])?
+            }
             Field::Host | Field::Rec | Field::User | Field::Term => {
                 let value = &mut self.names[field as usize - 1];
                 text(json, value)?.or((value.len() > MAX_FIELD).then_some("it is too long"))
@@ -197,7 +202,7 @@ impl Decoder {
                     Field::Session => scaled(spelled, 0).map(|session| draft.session = session),
                     Field::Id => scaled(spelled, 0).filter(|&n| n > 0).map(|n| draft.id = Some(n)),
                     Field::Pos => scaled(spelled, 0).map(|pos| draft.pos = pos),
-                    _ => scaled(spelled, 3).map(|time| draft.time = Some(time)),
+                    _ => time(spelled, draft),
                 };
                 stored.is_none().then_some("not a number in its range")
             }
@@ -251,6 +256,7 @@ impl Decoder {
             time: draft.time,
             extras: draft.extras,
             has_foreign_fields: draft.has_foreign_fields,
+            is_reshaped: draft.is_reshaped,
             content: draft.content,
             records,
         })
@@ -273,6 +279,35 @@ fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
     let is_utf8 = simdutf8::basic::from_utf8(out).is_ok();
     Ok((!is_utf8)
         .then_some("not UTF-8; if the file was saved in a code page, convert it with iconv"))
+}
+
+/// The Elastic Common Schema has `host.name` and `user.name`, and shippers put those in our fields' place.
+fn name_in_object(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+    let object: serde_json::Value = serde_json::from_slice(json.skip_value()?).unwrap_or_default();
+    let name = object["name"].as_str().or(object["hostname"].as_str());
+    out.extend_from_slice(name.unwrap_or_default().as_bytes());
+    Ok(name.is_none_or(|name| name.len() > MAX_FIELD).then_some("an object without a name"))
+}
+
+/// Seconds; or the thousandths, millionths or billionths that a store has made of them, which the size
+/// tells. A date in words is left to a caller that has a calendar.
+fn time(spelled: &[u8], draft: &mut Draft) -> Option<()> {
+    const YEAR_5000: f64 = 1e11;
+    draft.time = scaled(spelled, 3).filter(|&millis| (millis as f64) < YEAR_5000 * 1e3);
+    if draft.time.is_some() {
+        return Some(());
+    }
+    draft.is_reshaped = true;
+    if matches!(spelled, [b'1' | b'2', _, _, _, b'-', ..]) {
+        return Some(());
+    }
+    let number = std::str::from_utf8(spelled).ok()?.parse::<f64>().ok().filter(|&n| n > 0.0)?;
+    let in_millis = [1.0, 1e3, 1e6].into_iter().map(|part| number / part);
+    draft.time = in_millis
+        .map(f64::round)
+        .find(|&millis| millis < YEAR_5000 * 1e3)
+        .map(|millis| millis as u64);
+    draft.time.map(drop)
 }
 
 fn bytes(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {

@@ -98,6 +98,8 @@ pub struct Message {
     pub extras: Extras,
     /// The object also had fields that are neither ours nor tlog's, and that no seal covers.
     pub has_foreign_fields: bool,
+    /// A shipper has changed a field's form, so that only `to_json` gives what other readers take.
+    pub is_reshaped: bool,
     pub(crate) content: Content,
     pub(crate) records: Vec<Record>,
 }

@@ -20,6 +20,7 @@ mod hiding;
 mod inline;
 mod layers;
 mod lockout;
+mod log_stores;
 mod login;
 mod options;
 mod outage;

@@ -1,5 +1,6 @@
 //! A message as a reader finds it, with where it was and who sent it.
 
+use crate::log_date::{DATE_FIELDS, date_in_object};
 pub use crate::sender::Sender;
 use anyhow::Result;
 use std::sync::Arc;
@@ -35,9 +36,21 @@ pub struct Entry {
     pub login_uid: Option<u32>,
     /// Where the journal can be read on from.
     pub cursor: Option<String>,
+    /// When the log took it, in milliseconds since the Epoch. Only looked for where it has no `time`.
+    pub logged_at: Option<u64>,
 }
 
 impl Entry {
+    pub fn new(mut message: Message, spelled: &[u8], place: Place) -> Entry {
+        let mut logged_at = None;
+        if message.time.is_none() && (message.is_reshaped || message.has_foreign_fields) {
+            message.time = date_in_object(spelled, &["time"]);
+            logged_at = date_in_object(spelled, DATE_FIELDS);
+        }
+        let raw = if message.is_reshaped { message.to_json() } else { spelled.into() };
+        Entry { message, raw, place, sender: None, login_uid: None, cursor: None, logged_at }
+    }
+
     /// Whether it has a seal, and fields beside it that would pass for sealed.
     pub fn has_unsealed_fields(&self) -> bool {
         self.message.has_foreign_fields && self.message.extras.get("seal").is_some()

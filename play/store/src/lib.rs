@@ -8,6 +8,7 @@ pub mod entry;
 pub mod filter;
 pub mod hints;
 mod liveness;
+mod log_date;
 pub mod monitor;
 pub mod reader;
 pub mod scratch;

@@ -57,6 +57,11 @@ pub fn timestamp(millis: u64) -> Option<Timestamp> {
     Timestamp::from_millisecond(millis.try_into().ok()?).ok()
 }
 
+/// The moment at which the local clock shows this.
+pub fn local_moment(time: DateTime) -> Option<Timestamp> {
+    ZONE.to_timestamp(time).ok()
+}
+
 /// In the local time zone; `-` where the recording has no time.
 pub fn wall_clock(millis: Option<u64>) -> String {
     let local = millis.and_then(timestamp).map(|time| ZONE.to_datetime(time));

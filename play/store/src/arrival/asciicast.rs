@@ -78,14 +78,7 @@ impl Asciicast {
         let lines = std::mem::take(cast.encoder.lines());
         for raw in lines.split(|&byte| byte == b'\n') {
             if let Ok((message, _)) = self.decoder.decode(raw) {
-                let entry = Entry {
-                    message,
-                    raw: raw.into(),
-                    place: self.place(),
-                    sender: None,
-                    login_uid: None,
-                    cursor: None,
-                };
+                let entry = Entry::new(message, raw, self.place());
                 sink(Item::Entry(entry))?;
             }
         }

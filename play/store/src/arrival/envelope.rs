@@ -1,6 +1,7 @@
 //! A log entry that carries a message as a string: the journal's, or a log shipper's.
 
 use crate::entry::{Entry, Item, Place, Sender, Sink};
+use crate::log_date::{DATE_FIELDS, date_in_line};
 use anyhow::Result;
 use std::sync::Arc;
 use tlog_shared::decoder::Damage;
@@ -14,7 +15,10 @@ pub struct Envelope {
     login_uid: Option<u32>,
     machine: String,
     cursor: Option<String>,
-    is_recorders: bool,
+    /// From the fields that a recorder sends beside its message.
+    rec: Option<String>,
+    id: Option<u64>,
+    date: Vec<u8>,
 }
 
 impl Envelope {
@@ -22,7 +26,7 @@ impl Envelope {
     pub fn set(&mut self, name: &[u8], value: &[u8]) {
         let text = || String::from_utf8_lossy(&value[..value.len().min(256)]).into_owned();
         match name {
-            b"MESSAGE" | b"message" | b"msg" | b"log" if self.text.is_empty() => {
+            b"MESSAGE" | b"message" | b"msg" | b"log" | b"_raw" if self.text.is_empty() => {
                 self.text = value.into()
             }
             b"_UID" => self.uid = text().parse().ok(),
@@ -31,7 +35,13 @@ impl Envelope {
             }
             b"_MACHINE_ID" => self.machine = text(),
             b"__CURSOR" => self.cursor = Some(text()),
-            b"TLOG_ID" => self.is_recorders = true,
+            b"TLOG_REC" => self.rec = Some(text()),
+            b"TLOG_ID" => self.id = text().parse().ok(),
+            _ if self.date.is_empty()
+                && DATE_FIELDS.iter().any(|field| field.as_bytes() == name) =>
+            {
+                self.date = text().into()
+            }
             _ => {}
         }
     }
@@ -50,32 +60,54 @@ impl Envelope {
             envelope.set(name, &value);
         }
         // Nothing else in a journal entry is looked into: its sender chose it.
-        (envelope.cursor.is_some() || envelope.text.contains(&b'{'))
-            .then(|| (envelope, json.offset()))
+        (envelope.is_journals() || envelope.text.contains(&b'{')).then(|| (envelope, json.offset()))
+    }
+
+    pub fn is_journals(&self) -> bool {
+        self.cursor.is_some() || self.uid.is_some() || self.id.is_some()
+    }
+
+    /// Its fields may have been made up, so they can lower a message's standing and not raise it.
+    pub fn distrust(&mut self) {
+        self.uid =
+            self.uid.filter(|&uid| !Sender { uid, machine: self.machine.clone() }.is_trusted());
+        self.login_uid = None;
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    pub fn logged_at(&self) -> Option<u64> {
+        date_in_line(&self.date, None)
     }
 
     pub fn open(self, decoder: &mut Decoder, place: Place, sink: &mut Sink) -> Result<()> {
-        let sender = self.uid.map(|uid| Sender { uid, machine: self.machine });
+        let sender = self.uid.map(|uid| Sender { uid, machine: self.machine.clone() });
         let sent = |place| Place { sender: sender.clone().map(Arc::new), ..place };
         let Some(brace) = memchr::memchr(b'{', &self.text) else {
-            if self.is_recorders && self.text.is_empty() {
-                sink(Item::unreadable(
+            if self.id.is_some() && self.text.is_empty() {
+                let cause = "its MESSAGE is left out; run journalctl with --all".into();
+                sink(Item::Damaged(
                     sent(place),
-                    "its MESSAGE is left out; run journalctl with --all",
+                    Damage { cause, rec: self.rec, id: self.id, length: None },
                 ))?;
             }
             return Ok(());
         };
         let text = &self.text[brace..];
         match decoder.decode(text) {
-            Ok((message, length)) => sink(Item::Entry(Entry {
-                message,
-                raw: text[..length].into(),
-                place,
-                sender,
-                login_uid: self.login_uid,
-                cursor: self.cursor,
-            })),
+            Ok((message, length)) => {
+                let entry = Entry::new(message, &text[..length], place);
+                let logged_at = if entry.message.time.is_none() { self.logged_at() } else { None };
+                sink(Item::Entry(Entry {
+                    sender,
+                    login_uid: self.login_uid,
+                    cursor: self.cursor,
+                    logged_at,
+                    ..entry
+                }))
+            }
             Err(DecodeError::Damaged(damage)) => sink(Item::Damaged(sent(place), damage)),
             Err(DecodeError::Incomplete { is_message: true }) => sink(Item::Damaged(
                 sent(place),

@@ -5,8 +5,10 @@ mod codec;
 pub mod compression;
 mod envelope;
 pub mod journal_export;
+mod losses;
 mod objects;
 mod origin;
+mod quoted;
 
 pub use origin::Origin;
 
@@ -33,6 +35,7 @@ const FIRST_LINE: usize = 64 << 10;
 
 pub struct Scanner {
     source: Arc<SourceName>,
+    origin: Origin,
     transcoder: Transcoder,
     form: Option<Box<dyn Form>>,
     unscanned: Vec<u8>,
@@ -43,13 +46,15 @@ pub struct Scanner {
 impl Scanner {
     /// `_start` is the beginning of what will be fed.
     pub fn of(origin: Origin, _start: &[u8]) -> Scanner {
-        Scanner::new(origin.name)
+        let name = origin.name.clone();
+        Scanner { origin, ..Scanner::new(name) }
     }
 
     pub fn new(name: String) -> Scanner {
         let source = SourceName::new(name, "line");
         Scanner {
             source,
+            origin: Origin::default(),
             transcoder: Transcoder::default(),
             form: None,
             unscanned: Vec::new(),
@@ -141,7 +146,7 @@ impl Scanner {
         } else if asciicast::is_header(line) {
             Box::new(asciicast::Asciicast::new(source))
         } else {
-            Box::new(objects::Objects::new(source))
+            Box::new(objects::Objects::new(source, &self.origin))
         })
     }
 }

@@ -1,109 +1,284 @@
-//! Finds messages in any text: bare, after a log line's prefix, or inside other JSON.
+//! Finds messages in any text: bare, after a log line's prefix, inside other JSON, or in a string.
 //!
 //! Every opening brace is tried. What is not a message is looked into, so a search reply or an array
 //! of any size streams through, and reading picks up again right after any damage.
 
-use super::Form;
 use super::envelope::{Envelope, cut_short};
+use super::losses::{Traces, Writers, tag};
+use super::quoted::Quoting;
+use super::{Form, Origin};
 use crate::entry::{Entry, Item, Place, Sink, SourceName};
+use crate::log_date::date_in_line;
 use anyhow::Result;
+use memchr::memmem::find;
 use std::sync::Arc;
-use tlog_shared::decoder::Damage;
+use tlog_shared::decoder::{Damage, MAX_MESSAGE};
 use tlog_shared::{DecodeError, Decoder};
 
 /// Only a message has this, and it stands near the end: it shows a line whose head is lost.
 const HEADLESS: &[u8] = b"\"out_txt\":";
+/// What journalctl prints for a message with a character that it will not show.
+const BLOB: &[u8] = b" blob data]";
+/// Of what stands before a brace on its line, this much is looked at.
+const MAX_PREFIX: usize = 1024;
+const MAX_QUOTINGS: usize = 4;
 
 pub struct Objects {
     source: Arc<SourceName>,
+    changed: Option<u64>,
+    /// Else it is a log of lines, in which anybody can spell out a journal entry.
+    is_json: Option<bool>,
     line: u64,
     /// The line on which damage was last reported.
     damaged_line: u64,
+    /// How many messages and damages have been given out.
+    found: u64,
     decoder: Decoder,
+    writers: Writers,
+    traces: Traces,
+}
+
+/// Where the bytes being scanned stand.
+#[derive(Clone, Copy)]
+struct Setting {
+    at_end: bool,
+    /// How many strings they are in, and the date that was found around those.
+    depth: usize,
+    logged_at: Option<u64>,
 }
 
 impl Objects {
-    pub fn new(source: Arc<SourceName>) -> Objects {
-        Objects { source, line: 1, damaged_line: 0, decoder: Decoder::default() }
+    pub fn new(source: Arc<SourceName>, origin: &Origin) -> Objects {
+        let (decoder, writers, traces) = Default::default();
+        Objects {
+            source,
+            changed: origin.changed,
+            is_json: None,
+            line: 1,
+            damaged_line: 0,
+            found: 0,
+            decoder,
+            writers,
+            traces,
+        }
     }
 
-    fn pass(&mut self, bytes: &[u8]) {
-        self.line += bytecount::count(bytes, b'\n') as u64;
+    fn pass(&mut self, bytes: &[u8], setting: Setting) {
+        if setting.depth == 0 {
+            self.line += bytecount::count(bytes, b'\n') as u64;
+        }
     }
 
     fn damaged(&mut self, damage: Damage, sink: &mut Sink) -> Result<()> {
-        self.damaged_line = self.line;
+        (self.damaged_line, self.found) = (self.line, self.found + 1);
         sink(Item::Damaged(self.place(), damage))
     }
 
-    /// Passes over text outside any object.
-    fn pass_between(&mut self, mut bytes: &[u8], sink: &mut Sink) -> Result<()> {
-        while bytes.len() >= HEADLESS.len()
-            && let Some(at) = memchr::memmem::find(bytes, HEADLESS)
-        {
-            self.pass(&bytes[..at]);
-            bytes = &bytes[at + HEADLESS.len()..];
-            if std::mem::replace(&mut self.damaged_line, self.line) != self.line {
-                sink(Item::unreadable(self.place(), "a message has lost its beginning"))?;
-            }
+    fn headless(&mut self, sink: &mut Sink) -> Result<()> {
+        let cause = "a message has lost its beginning".into();
+        if self.damaged_line == self.line {
+            return Ok(());
         }
-        self.pass(bytes);
+        self.damaged(Damage { cause, rec: None, id: None, length: None }, sink)
+    }
+
+    /// Passes over text outside any object.
+    fn pass_between(&mut self, bytes: &[u8], setting: Setting, sink: &mut Sink) -> Result<()> {
+        let may_tell = bytes.len() >= HEADLESS.len()
+            && [HEADLESS, BLOB].iter().any(|sign| find(bytes, sign).is_some());
+        if !may_tell {
+            self.pass(bytes, setting);
+            return Ok(());
+        }
+        for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+            if find(line, HEADLESS).is_some() {
+                self.headless(sink)?;
+            } else if let Some(line) = line.trim_ascii_end().strip_suffix(BLOB) {
+                self.blob(&line[..memchr::memrchr(b'[', line).unwrap_or(0)], sink)?;
+            }
+            self.pass(line, setting);
+        }
         Ok(())
     }
 
+    fn blob(&mut self, prefix: &[u8], sink: &mut Sink) -> Result<()> {
+        let rec = self.writers.rec_of(prefix, &[]);
+        if rec.is_none() && tag(prefix).is_none_or(|tag| find(tag, b"tlog").is_none()) {
+            return Ok(());
+        }
+        let cause =
+            "journalctl has left the message out; run it with --all, or with -o export".into();
+        self.damaged(Damage { cause, rec, id: None, length: None }, sink)
+    }
+
     /// Gives how far to go on from the brace at the start of `bytes`; None to wait for more.
-    fn object(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<Option<usize>> {
-        match self.decoder.decode(bytes) {
+    fn object(
+        &mut self,
+        prefix: &[u8],
+        bytes: &[u8],
+        setting: Setting,
+        sink: &mut Sink,
+    ) -> Result<Option<usize>> {
+        if let Some(quoting) = Quoting::of(bytes) {
+            return self.quoted(quoting, prefix, bytes, setting, sink);
+        }
+        let mut damage = match self.decoder.decode(bytes) {
             Ok((message, length)) => {
-                let (raw, place) = (bytes[..length].to_vec(), self.place());
-                sink(Item::Entry(Entry {
-                    message,
-                    raw,
-                    place,
-                    sender: None,
-                    login_uid: None,
-                    cursor: None,
-                }))?;
-                Ok(Some(length))
+                let mut entry = Entry::new(message, &bytes[..length], self.place());
+                if entry.message.time.is_none() {
+                    entry.logged_at = entry.logged_at.or_else(|| self.date(prefix, setting));
+                }
+                self.writers.note(prefix, &entry.message.identity, &entry.raw);
+                self.found += 1;
+                return sink(Item::Entry(entry)).and(Ok(Some(length)));
             }
-            Err(DecodeError::Damaged(damage)) => {
-                let length = damage.length.unwrap_or(1);
-                self.damaged(damage, sink).and(Ok(Some(length)))
-            }
-            Err(DecodeError::Incomplete { .. }) if !at_end => Ok(None),
+            Err(DecodeError::Damaged(damage)) => damage,
+            Err(DecodeError::Incomplete { .. }) if !setting.at_end => return Ok(None),
             Err(DecodeError::Incomplete { is_message }) => {
                 let remains = bytes.trim_ascii_end();
-                if is_message || remains.len() > 1 && b"{\"ver\"".starts_with(remains) {
-                    let cut =
-                        cut_short(&mut self.decoder, bytes, "the file ends in the middle of it");
-                    self.damaged(cut, sink)?;
+                let is_begun = b"{\"ver\"".starts_with(remains)
+                    && (remains.len() > 1 || self.writers.rec_of(prefix, remains).is_some());
+                if !is_message && !is_begun {
+                    return Ok(Some(1));
                 }
-                Ok(Some(1))
+                let holder = if setting.depth == 0 { "file" } else { "log entry" };
+                cut_short(
+                    &mut self.decoder,
+                    bytes,
+                    &format!("the {holder} ends in the middle of it"),
+                )
             }
-            Err(DecodeError::Foreign) => match Envelope::from_json(bytes) {
-                Some((envelope, length)) => {
-                    envelope.open(&mut self.decoder, self.source.at(self.line), sink)?;
-                    Ok(Some(length))
-                }
-                None => Ok(Some(1)),
-            },
+            // Too little to tell how it is quoted.
+            Err(DecodeError::Foreign)
+                if bytes.len() < 16 && !setting.at_end && !bytes.contains(&b'\n') =>
+            {
+                return Ok(None);
+            }
+            Err(DecodeError::Foreign) => return self.foreign(bytes, setting, sink).map(Some),
+        };
+        let remains = bytes[..bytes.len().min(MAX_PREFIX)]
+            .split(|&byte| byte == b'\n')
+            .next()
+            .unwrap_or_default();
+        damage.rec = damage.rec.or_else(|| self.writers.rec_of(prefix, remains.trim_ascii_end()));
+        let length = damage.length.unwrap_or(1);
+        self.damaged(damage, sink).and(Ok(Some(length)))
+    }
+
+    fn date(&self, prefix: &[u8], setting: Setting) -> Option<u64> {
+        setting.logged_at.or_else(|| date_in_line(prefix, self.changed))
+    }
+
+    fn foreign(&mut self, bytes: &[u8], setting: Setting, sink: &mut Sink) -> Result<usize> {
+        let Some((mut envelope, length)) = Envelope::from_json(bytes) else { return Ok(1) };
+        if envelope.is_journals() {
+            if setting.depth > 0 || self.is_json != Some(true) {
+                envelope.distrust();
+            }
+            self.found += 1;
+            return envelope
+                .open(&mut self.decoder, self.source.at(self.line), sink)
+                .and(Ok(length));
+        }
+        let (before, logged_at) = (self.found, envelope.logged_at().or(setting.logged_at));
+        self.scan_string(envelope.text(), Setting { logged_at, ..setting }, sink)?;
+        Ok(if self.found > before { length } else { 1 })
+    }
+
+    fn quoted(
+        &mut self,
+        quoting: Quoting,
+        prefix: &[u8],
+        bytes: &[u8],
+        setting: Setting,
+        sink: &mut Sink,
+    ) -> Result<Option<usize>> {
+        let bytes = &bytes[..bytes.len().min(2 * MAX_MESSAGE)];
+        let is_all = setting.at_end || bytes.len() == 2 * MAX_MESSAGE;
+        let has_sequel = |&length: &usize| {
+            is_all || bytes.len() - length >= 64 || bytes[length..].contains(&b'\n')
+        };
+        let Some(length) =
+            quoting.length(bytes).filter(has_sequel).or(is_all.then_some(bytes.len()))
+        else {
+            return Ok(None);
+        };
+        // What a damaged message recorded is the user's text, however much it looks like a message.
+        let sequel = bytes[length..].strip_prefix(b"\",").unwrap_or_default().trim_ascii_start();
+        if sequel.starts_with(b"\"out_bin\"")
+            || sequel.starts_with(b"\"in_bin\"")
+            || find(prefix, HEADLESS).is_some()
+        {
+            if self.damaged_line == 0 {
+                self.headless(sink)?;
+            }
+        } else if self.damaged_line != self.line {
+            let text = quoting.unquote(&bytes[..length]);
+            let logged_at =
+                find(&text, b"\"time\"").map_or_else(|| self.date(prefix, setting), |_| None);
+            self.scan_string(&text, Setting { logged_at, ..setting }, sink)?;
+        }
+        // The quote that ended it may be the first of a true object.
+        Ok(Some((length - usize::from(bytes[length - 1] == b'{')).max(1)))
+    }
+
+    fn scan_string(&mut self, text: &[u8], outer: Setting, sink: &mut Sink) -> Result<()> {
+        if outer.depth == MAX_QUOTINGS {
+            return Ok(());
+        }
+        // Damage in one string says nothing of the next, though a whole export be one line.
+        let damaged_line = std::mem::take(&mut self.damaged_line);
+        self.scan_within(text, Setting { at_end: true, depth: outer.depth + 1, ..outer }, sink)?;
+        self.damaged_line = damaged_line;
+        Ok(())
+    }
+
+    fn scan_within(&mut self, bytes: &[u8], setting: Setting, sink: &mut Sink) -> Result<usize> {
+        let mut rest = bytes;
+        loop {
+            let brace = memchr::memchr(b'{', rest).unwrap_or(rest.len());
+            let near = brace.saturating_sub(MAX_PREFIX);
+            let start = memchr::memrchr(b'\n', &rest[near..brace])
+                .map_or(near, |newline| near + newline + 1);
+            self.pass_between(&rest[..start], setting, sink)?;
+            let (prefix, object) = (&rest[start..brace], &rest[brace..]);
+            let length = match object {
+                [] => setting.at_end.then_some(0),
+                _ => self.object(prefix, object, setting, sink)?,
+            };
+            // The prefix waits with what it stands before.
+            let Some(length) = length else { return Ok(bytes.len() - rest.len() + start) };
+            self.pass_between(prefix, setting, sink)?;
+            self.pass(&object[..length], setting);
+            if object.is_empty() {
+                return Ok(bytes.len());
+            }
+            rest = &object[length..];
         }
     }
 }
 
 impl Form for Objects {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
-        let mut rest = bytes;
-        while let Some(brace) = memchr::memchr(b'{', rest) {
-            self.pass_between(&rest[..brace], sink)?;
-            rest = &rest[brace..];
-            let Some(length) = self.object(rest, at_end, sink)? else {
-                return Ok(bytes.len() - rest.len());
-            };
-            self.pass(&rest[..length]);
-            rest = &rest[length..];
+        // journalctl's other forms of JSON put a record separator or `data:` before each entry.
+        let begins_json = |start: &[u8]| {
+            matches!(start, [b'{' | 0x1e, ..])
+                || start.starts_with(b"data: {")
+                || start
+                    .strip_prefix(b"[")
+                    .is_some_and(|rest| matches!(rest.trim_ascii_start(), [] | [b'{', ..]))
+        };
+        self.is_json = self
+            .is_json
+            .or(Some(bytes.trim_ascii_start()).filter(|start| !start.is_empty()).map(begins_json));
+        let taken = self.scan_within(bytes, Setting { at_end, depth: 0, logged_at: None }, sink)?;
+        if self.found == 0 {
+            self.traces.look_at(&bytes[..taken]);
+            if let Some(cause) = self.traces.cause().filter(|_| at_end) {
+                sink(Item::unreadable(self.source.at(1), cause))?;
+            }
         }
-        self.pass_between(rest, sink).and(Ok(bytes.len()))
+        Ok(taken)
     }
 
     fn place(&self) -> Place {

@@ -67,8 +67,8 @@ impl Assembler {
             }
             Item::Damaged(place, damage) => {
                 let index = self.track_of_damage(&place, &damage);
-                if let Some((index, id)) = index.zip(damage.id) {
-                    self.tracks[index].note_damage(id, &place);
+                if let Some(index) = index {
+                    self.tracks[index].note_damage(damage.id, &place);
                 }
                 let recording = index.map(|index| &self.tracks[index].recording);
                 visit(Step::Problem(recording, Problem { place, kind: Kind::Damaged(damage) }))

@@ -104,12 +104,20 @@ impl Recording {
     }
 
     /// Takes in what any message tells, also one that is out of turn.
-    pub(super) fn glance_at(&mut self, entry: &Entry) {
+    pub(crate) fn glance_at(&mut self, entry: &Entry) {
         let message = &entry.message;
         self.login_uid = self.login_uid.or(entry.login_uid);
         // A conversion from a format without dates starts at the Epoch.
         let start = || message.time?.checked_sub(message.pos).filter(|&start| start > 0);
-        self.start = self.start.or_else(start);
+        // A message is logged once its last event has happened.
+        let origin = match (message.version < Version::WITH_ORIGIN, message.id) {
+            (false, _) => Some(0),
+            (true, 1) => Some(message.pos),
+            (true, _) => (self.messages > 0).then_some(self.origin),
+        };
+        let logged_start =
+            || entry.logged_at?.checked_sub(message.last_pos().saturating_sub(origin?));
+        self.start = self.start.or_else(start).or_else(logged_start);
     }
 
     /// Takes in the next message.

@@ -91,7 +91,11 @@ impl Track {
         }
     }
 
-    pub fn note_damage(&mut self, id: u64, place: &Place) {
+    /// Without an ID, it is taken to follow those that have come.
+    pub fn note_damage(&mut self, id: Option<u64>, place: &Place) {
+        let last_early = self.early.values().next_back().map(|run| run.last_id + 1);
+        let last_damaged = self.last_damaged.as_ref().map(|(id, _)| id + 1);
+        let id = id.unwrap_or(last_early.max(last_damaged).unwrap_or(0).max(self.next_id));
         if self.last_damaged.as_ref().is_none_or(|(last, _)| *last < id) {
             self.last_damaged = Some((id, place.clone()));
         }

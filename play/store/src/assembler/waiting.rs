@@ -57,14 +57,7 @@ impl Waiting {
         self.read_at(&mut raw, run.first + HEADER as u64)?;
         let (message, _) =
             self.decoder.decode(&raw).map_err(|_| anyhow!("a temporary file has changed"))?;
-        let entry = Entry {
-            message,
-            raw,
-            place: self.sources[source as usize].at(number),
-            sender: None,
-            login_uid: None,
-            cursor: None,
-        };
+        let entry = Entry::new(message, &raw, self.sources[source as usize].at(number));
         self.count -= 1;
         if self.count == 0 {
             (self.file, self.flushed) = (None, 0);

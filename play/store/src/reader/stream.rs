@@ -118,7 +118,11 @@ impl Layer {
         match &mut self.content {
             Content::Undecided(start) => {
                 start.extend_from_slice(bytes);
-                if start.len() >= START || start.starts_with(b"{\"ver\":") { self.decide(out) } else { Ok(()) }
+                if start.len() >= START || start.starts_with(b"{\"ver\":") {
+                    self.decide(out)
+                } else {
+                    Ok(())
+                }
             }
             Content::Text(scanner) => scanner.feed(bytes, out.sink),
             Content::Compressed(compression, inner) => {

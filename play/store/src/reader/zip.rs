@@ -24,7 +24,9 @@ pub fn read(file: &File, take: &mut Take) -> Result<()> {
     let mut members = match directory(file) {
         Ok(members) => members,
         Err(error) => {
-            return take(Piece::Fault(&format!("the zip archive is damaged or cut short: {error}")));
+            return take(Piece::Fault(&format!(
+                "the zip archive is damaged or cut short: {error}"
+            )));
         }
     };
     members.sort_by_key(|member| member.offset);

@@ -64,7 +64,12 @@ impl Source {
         monitor: &Monitor,
         visit: &mut Visitor,
     ) -> Result<Vec<Recording>> {
-        Ok(filter.select(self.gather(filter, Depth::Description, monitor, visit)?))
+        let recordings = self.gather(filter, Depth::Description, monitor, visit)?;
+        let undated = recordings.iter().filter(|recording| recording.start.is_none()).count();
+        if undated > 0 && filter.since.or(filter.until).is_some() {
+            monitor.warn(format!("--since and --until leave out the recordings that have no date, of which there are {undated}"));
+        }
+        Ok(filter.select(recordings))
     }
 
     fn gather(

@@ -48,17 +48,14 @@ pub fn read(source: &str, place: Place, decoder: &mut Decoder) -> Option<Item> {
         Ok((message, _)) => {
             let Shipping { shipped_size, sender_uid, sender_machine, sender_login_uid } =
                 serde_json::from_str(source).unwrap_or_default();
-            let raw = if shipped_size.is_some() { message.to_json() } else { source.into() };
+            let mut entry = Entry::new(message, source.as_bytes(), place);
+            if shipped_size.is_some() {
+                // Its `timestamp` is when we shipped it, which may be years later.
+                (entry.raw, entry.logged_at) = (entry.message.to_json(), None);
+            }
             let sender =
                 sender_uid.map(|uid| Sender { uid, machine: sender_machine.unwrap_or_default() });
-            Some(Item::Entry(Entry {
-                message,
-                raw,
-                place,
-                sender,
-                login_uid: sender_login_uid,
-                cursor: None,
-            }))
+            Some(Item::Entry(Entry { sender, login_uid: sender_login_uid, ..entry }))
         }
         Err(DecodeError::Damaged(damage)) => Some(Item::Damaged(place, damage)),
         Err(_) => None,

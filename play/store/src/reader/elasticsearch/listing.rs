@@ -26,10 +26,13 @@ pub fn list(
         (Some(since), _) => Some(json!({"gte": (since / 1000).saturating_sub(TIME_SLACK)})),
         (_, until) => until.map(|until| json!({"lte": until / 1000 + TIME_SLACK})),
     };
+    let undated = json!({"bool": {"must_not": {"exists": {"field": "time"}}}});
     let in_time: Vec<_> = clauses
         .iter()
         .cloned()
-        .chain(range.map(|range| json!({"range": {"time": range}})))
+        .chain(
+            range.map(|range| json!({"bool": {"should": [{"range": {"time": range}}, undated]}})),
+        )
         .collect();
     let mut groups = json!({"size": PAGE, "sources": [{"rec": {"terms": {"field": index.rec}}}]});
     let mut sound = Vec::new();
@@ -96,10 +99,8 @@ fn describe(index: &Index, clauses: &[Value], recs: &[&str]) -> Result<HashMap<S
         {
             recording.facts.add(&entry.message.extras);
             if entry.message.id == 1 {
-                (recording.start, recording.identity) = (
-                    entry.message.time.map(|time| time.saturating_sub(entry.message.pos)),
-                    entry.message.identity,
-                );
+                recording.glance_at(&entry);
+                recording.identity = entry.message.identity;
             }
         }
         Ok(())
