@@ -166,6 +166,12 @@ impl Encoder {
         self.finish_message(true);
     }
 
+    /// Leaves an ID out, by which every reader knows that something is missing here.
+    pub fn skip_message(&mut self) {
+        self.flush();
+        self.next_id += 1;
+    }
+
     /// Finishes the last message, with the end marker on it.
     pub fn finish(&mut self, end: End) {
         self.give_up_unfinished();

@@ -1,18 +1,15 @@
 //! asciicast v2 and v3, turned into messages as it is read.
 
 use super::Form;
-use crate::entry::{Entry, Item, Place, Sink, SourceName};
+use super::conversion::{Beginning, Conversion};
+use super::origin::file_name;
+use crate::entry::{Item, Place, Sink, SourceName};
 use anyhow::Result;
 use serde_json::Value;
 use std::sync::Arc;
 use tlog_shared::decoder::MAX_MESSAGE;
-use tlog_shared::extras::{End, whole_number};
-use tlog_shared::message::NO_SESSION;
-use tlog_shared::{Decoder, Encoder, Identity, Size, Stream};
-
-const PAYLOAD: usize = 2048;
-/// A century, in seconds.
-const LONGEST: f64 = 3.2e9;
+use tlog_shared::extras::whole_number;
+use tlog_shared::{Size, Stream};
 
 pub fn is_header(line: &[u8]) -> bool {
     memchr::memmem::find(line, b"\"version\"").is_some()
@@ -24,65 +21,78 @@ pub fn is_header(line: &[u8]) -> bool {
 }
 
 /// A title in another encoding is no reason to lose the cast.
-fn parse_header(line: &[u8]) -> serde_json::Result<Value> {
+pub fn parse_header(line: &[u8]) -> serde_json::Result<Value> {
     serde_json::from_str(&String::from_utf8_lossy(line))
+}
+
+/// From the header of any version.
+pub fn beginning(header: &Value) -> Beginning {
+    let first_of = |pointers: [&str; 2]| {
+        pointers
+            .into_iter()
+            .find_map(|pointer| header.pointer(pointer).filter(|value| !value.is_null()))
+    };
+    let text = |pointers| first_of(pointers).and_then(Value::as_str).unwrap_or_default().to_owned();
+    let number =
+        |pointers| first_of(pointers).and_then(whole_number).unwrap_or(0).min(65535) as u16;
+    Beginning {
+        host: text(["/env/HOSTNAME", "/env/HOST"]),
+        user: text(["/env/USER", "/env/LOGNAME"]),
+        term: text(["/term/type", "/env/TERM"]),
+        command: text(["/command", "/env/SHELL"]),
+        start: header["timestamp"].as_f64(),
+        window: Some(Size {
+            cols: number(["/width", "/term/cols"]),
+            rows: number(["/height", "/term/rows"]),
+        }),
+        facts: Vec::new(),
+    }
 }
 
 pub struct Asciicast {
     source: Arc<SourceName>,
     line: u64,
-    cast: Option<Cast>,
-    decoder: Decoder,
-}
-
-struct Cast {
-    encoder: Encoder,
+    cast: Option<Conversion>,
     /// Version 3 gives the time since the last event, version 2 since the start.
     has_intervals: bool,
-    seconds: f64,
-    status: Option<u64>,
 }
 
 impl Asciicast {
     pub fn new(source: Arc<SourceName>) -> Self {
-        Asciicast { source, line: 0, cast: None, decoder: Decoder::default() }
+        Asciicast { source, line: 0, cast: None, has_intervals: false }
     }
 
     fn take_line(&mut self, line: &[u8], sink: &mut Sink) -> Result<()> {
         self.line += 1;
-        let line = line.trim_ascii();
-        let outcome = match (line.first(), &mut self.cast) {
-            (None | Some(b'#'), _) => Ok(()),
-            (Some(b'{'), _) if is_header(line) => {
-                self.end_cast(sink)?;
-                Cast::new(line, &self.source.name, self.line).map(|cast| self.cast = Some(cast))
-            }
-            (_, Some(cast)) => cast.event(line),
-            (_, None) => Ok(()),
-        };
-        match outcome {
-            Ok(()) => self.hand_over(sink),
-            Err(cause) => sink(Item::unreadable(self.place(), cause)),
+        let (line, place) = (line.trim_ascii(), self.place());
+        match (line.first(), &mut self.cast) {
+            (Some(b'{'), _) if is_header(line) => self.begin_cast(line, sink),
+            (None | Some(b'#'), _) | (_, None) => Ok(()),
+            (_, Some(cast)) => match event(cast, line, self.has_intervals) {
+                Ok(()) => cast.hand_over(&place, sink),
+                Err(cause) => cast.lose(cause, &place, sink),
+            },
         }
+    }
+
+    fn begin_cast(&mut self, line: &[u8], sink: &mut Sink) -> Result<()> {
+        self.end_cast(sink)?;
+        let header = parse_header(line)?;
+        let version = whole_number(&header["version"]).unwrap_or_default();
+        if !(2..=3).contains(&version) {
+            let cause = format!(
+                "asciicast version {version} is not read in this form; versions 2 and 3 are"
+            );
+            return sink(Item::unreadable(self.place(), cause));
+        }
+        let seed = [line, file_name(&self.source.name), &self.line.to_le_bytes()];
+        self.cast = Some(Conversion::new("asciicast", &seed, beginning(&header)));
+        self.has_intervals = version == 3;
+        Ok(())
     }
 
     fn end_cast(&mut self, sink: &mut Sink) -> Result<()> {
-        if let Some(cast) = &mut self.cast {
-            cast.encoder.finish(End { pos: cast.pos(), status: cast.status, signal: None });
-        }
-        self.hand_over(sink).map(|()| self.cast = None)
-    }
-
-    fn hand_over(&mut self, sink: &mut Sink) -> Result<()> {
-        let Some(cast) = &mut self.cast else { return Ok(()) };
-        let lines = std::mem::take(cast.encoder.lines());
-        for raw in lines.split(|&byte| byte == b'\n') {
-            if let Ok((message, _)) = self.decoder.decode(raw) {
-                let entry = Entry::new(message, raw, self.place());
-                sink(Item::Entry(entry))?;
-            }
-        }
-        Ok(())
+        self.cast.take().map_or(Ok(()), |cast| cast.finish(&self.place(), sink))
     }
 }
 
@@ -96,22 +106,17 @@ impl Form for Asciicast {
         if at_end {
             self.take_line(&bytes[start..], sink)?;
             self.end_cast(sink)?;
-        } else if bytes.len() - start > MAX_MESSAGE {
-            sink(Item::unreadable(
-                self.source.at(self.line + 1),
-                "an event is longer than 16 MiB",
-            ))?;
-        } else {
+        } else if bytes.len() - start <= MAX_MESSAGE {
             return Ok(start);
+        } else if let Some(cast) = &mut self.cast {
+            cast.lose("an event is longer than 16 MiB", &self.source.at(self.line + 1), sink)?;
         }
         Ok(bytes.len())
     }
 
     fn pause(&mut self, sink: &mut Sink) -> Result<()> {
-        if let Some(cast) = &mut self.cast {
-            cast.encoder.flush();
-        }
-        self.hand_over(sink)
+        let place = self.place();
+        self.cast.as_mut().map_or(Ok(()), |cast| cast.flush(&place, sink))
     }
 
     fn place(&self) -> Place {
@@ -119,67 +124,28 @@ impl Form for Asciicast {
     }
 }
 
-impl Cast {
-    fn new(line: &[u8], file: &str, line_number: u64) -> Result<Cast, String> {
-        let header = parse_header(line).map_err(|error| error.to_string())?;
-        let version = whole_number(&header["version"]).unwrap_or_default();
-        if !(2..=3).contains(&version) {
-            return Err(format!("asciicast version {version} is not read; versions 2 and 3 are"));
+fn event(cast: &mut Conversion, line: &[u8], has_intervals: bool) -> Result<(), String> {
+    let (time, code, data): (f64, String, Value) =
+        serde_json::from_slice(line).map_err(|error| {
+            format!("not an asciicast event: {}", error.to_string().replace("line 1 ", ""))
+        })?;
+    if has_intervals {
+        cast.wait(time)
+    } else {
+        cast.go_to(time)
+    }
+    let data = data.as_str().map_or_else(|| data.to_string(), str::to_owned);
+    match code.as_str() {
+        "o" => cast.data(Stream::Output, data.as_bytes()),
+        "i" => cast.data(Stream::Input, data.as_bytes()),
+        "x" => cast.status = data.parse().ok(),
+        "r" => {
+            let parse = |(cols, rows): (&str, &str)| cols.parse().ok().zip(rows.parse().ok());
+            let (cols, rows) =
+                data.split_once('x').and_then(parse).ok_or("a size is not COLSxROWS")?;
+            cast.window(Size { cols, rows });
         }
-        let first_of =
-            |pointers: [&str; 2]| pointers.into_iter().find_map(|pointer| header.pointer(pointer));
-        let text =
-            |pointers| first_of(pointers).and_then(Value::as_str).unwrap_or_default().to_owned();
-        let number =
-            |pointers| first_of(pointers).and_then(whole_number).unwrap_or(0).min(65535) as u16;
-        // A cast has no ID. This one is the same at every reading, and differs between files.
-        let name = file.rsplit('/').next().unwrap_or(file);
-        let seed = [line, name.as_bytes(), &line_number.to_le_bytes()].concat();
-        let identity = Identity {
-            host: text(["/env/HOSTNAME", "/env/HOST"]),
-            rec: format!("asciicast-{:08x}", tlog_shared::hash::stable_hash(&seed) >> 32),
-            user: text(["/env/USER", "/env/LOGNAME"]),
-            term: text(["/term/type", "/env/TERM"]),
-            session: NO_SESSION,
-        };
-        let start =
-            header["timestamp"].as_f64().filter(|time| (0.0..1e11).contains(time)).unwrap_or(0.0);
-        let mut encoder = Encoder::new(&identity, (start * 1000.0).round() as u64, PAYLOAD);
-        encoder.window(
-            0,
-            Size {
-                cols: number(["/width", "/term/cols"]),
-                rows: number(["/height", "/term/rows"]),
-            },
-        );
-        encoder.command(&text(["/command", "/env/SHELL"]));
-        Ok(Cast { encoder, has_intervals: version == 3, seconds: 0.0, status: None })
+        _ => {}
     }
-
-    fn pos(&self) -> u64 {
-        (self.seconds * 1000.0).round() as u64
-    }
-
-    fn event(&mut self, line: &[u8]) -> Result<(), String> {
-        let (time, code, data): (f64, String, Value) =
-            serde_json::from_slice(line).map_err(|error| {
-                format!("not an asciicast event: {}", error.to_string().replace("line 1 ", ""))
-            })?;
-        let seconds = if self.has_intervals { self.seconds + time } else { time };
-        self.seconds = seconds.clamp(self.seconds, LONGEST);
-        let data = data.as_str().map_or_else(|| data.to_string(), str::to_owned);
-        match code.as_str() {
-            "o" => self.encoder.data(self.pos(), Stream::Output, data.as_bytes()),
-            "i" => self.encoder.data(self.pos(), Stream::Input, data.as_bytes()),
-            "x" => self.status = data.parse().ok(),
-            "r" => {
-                let parse = |(cols, rows): (&str, &str)| cols.parse().ok().zip(rows.parse().ok());
-                let (cols, rows) =
-                    data.split_once('x').and_then(parse).ok_or("a size is not COLSxROWS")?;
-                self.encoder.window(self.pos(), Size { cols, rows });
-            }
-            _ => {}
-        }
-        Ok(())
-    }
+    Ok(())
 }

@@ -3,6 +3,7 @@
 mod asciicast;
 mod codec;
 pub mod compression;
+pub mod conversion;
 mod envelope;
 pub mod journal_export;
 mod losses;

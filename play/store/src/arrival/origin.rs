@@ -25,3 +25,8 @@ impl Origin {
         Origin { name, changed: changed.or(self.changed) }
     }
 }
+
+/// Without its folder, so that it is the same wherever the file is read from.
+pub fn file_name(name: &str) -> &[u8] {
+    name.rsplit('/').next().unwrap_or(name).as_bytes()
+}
