@@ -4,7 +4,7 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 15] = [
+pub const NAMES: [&str; 16] = [
     "command",
     "dropped",
     "end",
@@ -15,6 +15,7 @@ pub const NAMES: [&str; 15] = [
     "pty",
     "recorder",
     "remote",
+    "run_as",
     "seal",
     "self_test",
     "shell",

@@ -26,6 +26,9 @@ pub struct Facts {
     pub shell: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub login_user: Option<String>,
+    /// Whom sudo ran it as, in a recording of sudo's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run_as: Option<String>,
     pub remote: Option<String>,
     pub tty: Option<String>,
     pub pty: Option<String>,
@@ -54,6 +57,7 @@ impl Facts {
         for (name, fact) in [
             ("recorder", &mut self.recorder),
             ("login_user", &mut self.login_user),
+            ("run_as", &mut self.run_as),
             ("shell", &mut self.shell),
             ("remote", &mut self.remote),
             ("tty", &mut self.tty),

@@ -23,6 +23,7 @@ mod lockout;
 mod log_stores;
 mod login;
 mod options;
+mod other_recorders;
 mod outage;
 mod player;
 mod reading;

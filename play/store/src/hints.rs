@@ -26,6 +26,7 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
     }
     let names = [
         (&said.login_user, &facts.login_user),
+        (&said.run_as, &facts.run_as),
         (&said.shell, &facts.shell),
         (&said.remote, &facts.remote),
         (&said.tty, &facts.tty),

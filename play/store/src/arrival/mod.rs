@@ -1,6 +1,7 @@
 //! Recognises by content what a stream of bytes holds, and finds the messages in it.
 
 mod asciicast;
+mod asciicast_v1;
 mod codec;
 pub mod compression;
 pub mod conversion;
@@ -10,6 +11,8 @@ mod losses;
 mod objects;
 mod origin;
 mod quoted;
+mod ttyrec;
+pub mod typescript;
 
 pub use origin::Origin;
 
@@ -45,10 +48,18 @@ pub struct Scanner {
 }
 
 impl Scanner {
-    /// `_start` is the beginning of what will be fed.
-    pub fn of(origin: Origin, _start: &[u8]) -> Scanner {
-        let name = origin.name.clone();
-        Scanner { origin, ..Scanner::new(name) }
+    /// `start` is the beginning of what will be fed.
+    pub fn of(origin: Origin, start: &[u8]) -> Scanner {
+        let scanner = Scanner::new(origin.name.clone());
+        // These two hold a terminal's bytes, which are not text to be transcoded.
+        let form: Box<dyn Form> = match typescript::Header::of(start) {
+            Some(header) => {
+                Box::new(typescript::Typescript::new(Arc::clone(&scanner.source), &header))
+            }
+            None if ttyrec::begins(start) => Box::new(ttyrec::Ttyrec::new(&origin.name, start)),
+            None => return Scanner { origin, ..scanner },
+        };
+        Scanner { transcoder: Transcoder::of_utf8(), form: Some(form), ..scanner }
     }
 
     pub fn new(name: String) -> Scanner {
@@ -138,6 +149,9 @@ impl Scanner {
         let mut start = self.unscanned.trim_ascii_start();
         while let Some(end) = memchr::memchr(b'\n', start).filter(|_| start[0] == b'#') {
             start = start[end..].trim_ascii_start();
+        }
+        if asciicast_v1::begins(start) {
+            return Some(Box::new(asciicast_v1::AsciicastV1::new(Arc::clone(&self.source))));
         }
         let is_all = at_end || self.unscanned.len() >= FIRST_LINE;
         let line = &start[..memchr::memchr(b'\n', start).or(is_all.then_some(start.len()))?];

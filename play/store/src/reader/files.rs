@@ -4,6 +4,7 @@ pub use super::journal::POLL_INTERVAL;
 pub use super::stream::Stream;
 
 use super::Reader;
+use super::file_sets::FileSets;
 use super::journal::{self, Journal};
 use super::walk::{Found, walk};
 use crate::entry::{Item, Sink, SourceName};
@@ -43,7 +44,7 @@ impl Reader for Files<'_> {
 impl Files<'_> {
     /// Reads to the end, with `enter` deciding on folders in place of the field of that name.
     pub fn read_within(&self, enter: &mut dyn FnMut(&Path) -> bool, sink: &mut Sink) -> Result<()> {
-        let mut buffer = vec![0; CHUNK];
+        let (mut buffer, mut sets) = (vec![0; CHUNK], FileSets::new(self.paths));
         walk(self.paths, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
             if self.progress.is_stopped() {
                 return Ok(());
@@ -51,6 +52,10 @@ impl Files<'_> {
             let Some((path, mut file)) = self.open(found, sink)? else { return Ok(()) };
             if let Some(journal) = self.as_journal(&path, &file) {
                 return journal.read(false, sink);
+            }
+            if path != Path::new("-") && sets.read(&path, &shown, sink)? {
+                self.progress.advance(file.metadata()?.len() as usize);
+                return Ok(());
             }
             let mut stream = Stream::new(&path);
             while read_some(&mut stream, &mut file, &mut buffer, self.progress, sink)? {}
@@ -97,7 +102,7 @@ impl Files<'_> {
 
     fn follow(&self, buffer: &mut [u8], sink: &mut Sink) -> Result<()> {
         let mut followed = HashMap::<(u64, u64), Followed>::new();
-        let mut is_first_round = true;
+        let (mut is_first_round, mut sets) = (true, FileSets::new(self.paths));
         loop {
             let round = Instant::now();
             let (mut busy, mut has_only_ended_pipes) = (Duration::ZERO, true);
@@ -131,6 +136,11 @@ impl Files<'_> {
                         path.display()
                     );
                     return journal.read(true, sink);
+                }
+                let is_new = !followed.contains_key(&(metadata.dev(), metadata.ino()));
+                // Those are read as they stand, and not followed.
+                if is_new && sets.read(&path, &shown, sink)? {
+                    return Ok(());
                 }
                 let known = followed
                     .entry((metadata.dev(), metadata.ino()))
@@ -176,6 +186,10 @@ pub fn includes(paths: &[PathBuf], file: &Metadata) -> bool {
         if metadata.is_ok_and(is_same) { Err(()) } else { Ok(()) }
     });
     search.is_err()
+}
+
+fn shown(path: &Path) -> String {
+    path.display().to_string()
 }
 
 pub fn open_named(path: &Path) -> std::io::Result<File> {

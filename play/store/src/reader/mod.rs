@@ -1,10 +1,16 @@
 //! Where messages come from. A reader yields them as they are stored: any order, any recording.
 
 pub mod elasticsearch;
+mod extraction;
+mod file_sets;
 pub mod files;
 pub mod journal;
+mod script;
 mod stream;
+mod sudo;
 mod tar;
+mod timed;
+mod unpacked_file;
 pub mod walk;
 mod zip;
 

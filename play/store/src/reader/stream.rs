@@ -1,6 +1,8 @@
 //! One file's way from bytes to items, through whatever it is packed in.
 
 use super::Reader;
+use super::extraction::Extraction;
+use super::file_sets::{FileSets, may_be_part};
 use super::journal::{self, Journal};
 use super::tar::{self, Piece, Tar};
 use super::zip;
@@ -9,7 +11,8 @@ use crate::arrival::{Origin, Scanner};
 use crate::entry::{Item, Place, Sink, SourceName};
 use crate::scratch::CANNOT_WRITE;
 use anyhow::{Context, Result};
-use std::io::Write;
+use std::fs::File;
+use std::io::{Read, Write};
 use std::path::Path;
 use tempfile::NamedTempFile;
 
@@ -149,7 +152,9 @@ impl Layer {
     fn decide(&mut self, out: &mut Output) -> Result<()> {
         let Content::Undecided(start) = &mut self.content else { return Ok(()) };
         let (start, depth) = (std::mem::take(start), self.depth + 1);
-        let archive = || Box::new(Archive { origin: self.origin.clone(), depth, member: None });
+        let archive = || {
+            Box::new(Archive { origin: self.origin.clone(), depth, member: None, extraction: None })
+        };
         self.content = match Compression::of(&start) {
             _ if self.depth > MAX_DEPTH => {
                 return self.refuse("it is packed more than 8 levels deep".into(), out);
@@ -222,19 +227,41 @@ impl Layer {
 struct Archive {
     origin: Origin,
     depth: usize,
-    member: Option<Layer>,
+    member: Option<Member>,
+    extraction: Option<Extraction>,
+}
+
+enum Member {
+    Undecided(Origin, Vec<u8>),
+    Streamed(Layer),
+    Extracted(File),
 }
 
 impl Archive {
     fn take(&mut self, piece: Piece, out: &mut Output) -> Result<()> {
         match (piece, &mut self.member) {
             (Piece::Begin(name, changed), member) => {
-                *member = Some(Layer::new(self.origin.of_member(name, changed), self.depth));
+                *member = Some(Member::Undecided(self.origin.of_member(name, changed), Vec::new()));
                 Ok(())
             }
-            (Piece::Data(bytes), Some(member)) => member.feed(bytes, out),
-            (Piece::End, Some(member)) => member.finish(out),
-            (Piece::Data(_) | Piece::End, None) => Ok(()),
+            (Piece::Data(bytes), Some(Member::Undecided(_, start))) => {
+                start.extend_from_slice(bytes);
+                if start.len() >= START { self.decide(out) } else { Ok(()) }
+            }
+            (Piece::Data(bytes), Some(Member::Streamed(layer))) => layer.feed(bytes, out),
+            (Piece::Data(bytes), Some(Member::Extracted(file))) => {
+                *out.room = out.room.checked_sub(bytes.len() as u64).ok_or(TooLarge)?;
+                file.write_all(bytes).context(CANNOT_WRITE)
+            }
+            (Piece::Data(_), None) => Ok(()),
+            (Piece::End, _) => {
+                self.decide(out)?;
+                if let Some(Member::Streamed(mut layer)) = self.member.take() {
+                    layer.finish(out)
+                } else {
+                    Ok(())
+                }
+            }
             (Piece::Fault(cause), _) => (out.sink)(Item::unreadable(
                 SourceName::new(&self.origin.name, "line").at(1),
                 cause,
@@ -242,7 +269,40 @@ impl Archive {
         }
     }
 
-    fn finish(&mut self, _out: &mut Output) -> Result<()> {
+    fn decide(&mut self, out: &mut Output) -> Result<()> {
+        let is_undecided = |member: &mut Member| matches!(member, Member::Undecided(..));
+        let Some(Member::Undecided(origin, start)) = self.member.take_if(is_undecided) else {
+            return Ok(());
+        };
+        self.member = Some(
+            match (
+                may_be_part(origin.name.rsplit('/').next().unwrap_or_default(), &start),
+                &mut self.extraction,
+            ) {
+                (false, _) => Member::Streamed(Layer::new(origin, self.depth)),
+                (true, Some(extraction)) => Member::Extracted(extraction.create(&origin.name)?),
+                (true, none) => {
+                    Member::Extracted(none.insert(Extraction::new()?).create(&origin.name)?)
+                }
+            },
+        );
+        self.take(Piece::Data(&start), out)
+    }
+
+    fn finish(&mut self, out: &mut Output) -> Result<()> {
+        let Some(extraction) = self.extraction.take() else { return Ok(()) };
+        let (mut sets, mut buffer) = (FileSets::default(), vec![0; 128 << 10]);
+        for path in &extraction.files {
+            if sets.read(path, &|path| extraction.name_of(path), out.sink)? {
+                continue;
+            }
+            let origin = Origin { name: extraction.name_of(path), ..self.origin };
+            let (mut file, mut layer) = (File::open(path)?, Layer::new(origin, self.depth));
+            while let length @ 1.. = file.read(&mut buffer)? {
+                layer.feed(&buffer[..length], out)?;
+            }
+            layer.finish(out)?;
+        }
         Ok(())
     }
 }

@@ -169,6 +169,7 @@ impl Export for Html {
         let facts = [
             ("started", recording.start.and_then(time::rfc3339)),
             ("login user", recording.login_user()),
+            ("run as", recording.facts.run_as.clone()),
             ("from", recording.facts.remote.clone()),
             (
                 "command",

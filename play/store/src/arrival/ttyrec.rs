@@ -1,0 +1,98 @@
+//! ttyrec: frames of output, each after its time and length.
+
+use super::Form;
+use super::conversion::{Beginning, Conversion, USUAL_SIZE};
+use crate::entry::{Place, Sink, SourceName};
+use anyhow::Result;
+use std::sync::Arc;
+use tlog_shared::Stream;
+
+const HEADER: usize = 12;
+const MAX_FRAME: usize = 1 << 20;
+/// Seconds since the Epoch in 2000, before which there was no ttyrec; and those of a year.
+const OLDEST: f64 = 946e6;
+const YEAR: f64 = 32e6;
+
+/// The time in seconds, and the length.
+fn header(bytes: &[u8]) -> Option<(f64, usize)> {
+    let fields = bytes.first_chunk::<HEADER>()?.as_chunks().0;
+    let [seconds, micros, length] = std::array::from_fn(|n| u32::from_le_bytes(fields[n]));
+    (micros < 1_000_000 && length as usize <= MAX_FRAME)
+        .then(|| (f64::from(seconds) + f64::from(micros) / 1e6, length as usize))
+}
+
+/// It has no mark of its own, so the first two headers must make sense together.
+pub fn begins(start: &[u8]) -> bool {
+    let Some((time, length @ 1..)) = header(start) else { return false };
+    match start.get(HEADER + length..).filter(|rest| rest.len() >= HEADER) {
+        Some(rest) => header(rest)
+            .is_some_and(|(next, length)| length > 0 && (0.0..YEAR).contains(&(next - time))),
+        None => time >= OLDEST || start.len() == HEADER + length,
+    }
+}
+
+pub struct Ttyrec {
+    source: Arc<SourceName>,
+    frames: u64,
+    first_time: f64,
+    /// None once it has ended: nothing marks a frame, so there is no reading on past damage.
+    recording: Option<Conversion>,
+}
+
+impl Ttyrec {
+    pub fn new(name: &str, start: &[u8]) -> Ttyrec {
+        let (first_time, length) = header(start).unwrap_or_default();
+        let beginning = Beginning {
+            start: Some(first_time).filter(|&time| time >= OLDEST),
+            window: Some(USUAL_SIZE),
+            ..Beginning::default()
+        };
+        let seed =
+            [&start[..start.len().min(HEADER + length.min(64))], super::origin::file_name(name)];
+        let recording = Some(Conversion::new("ttyrec", &seed, beginning));
+        Ttyrec { source: SourceName::new(name, "frame"), frames: 0, first_time, recording }
+    }
+}
+
+impl Form for Ttyrec {
+    fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
+        let (Some(mut recording), mut rest) = (self.recording.take(), bytes) else {
+            return Ok(bytes.len());
+        };
+        let cause = loop {
+            let frame = header(rest).map(|(time, length)| (time, &rest[HEADER..], length));
+            let is_whole =
+                frame.map_or(rest.len() >= HEADER, |(_, data, length)| data.len() >= length);
+            if !is_whole && !at_end {
+                self.recording = Some(recording);
+                return Ok(bytes.len() - rest.len());
+            }
+            if rest.is_empty() {
+                return recording.finish(&self.place(), sink).and(Ok(bytes.len()));
+            }
+            self.frames += 1;
+            if let Some((time, data, length)) = frame {
+                recording.go_to(time - self.first_time);
+                recording.data(Stream::Output, &data[..length.min(data.len())]);
+                recording.hand_over(&self.place(), sink)?;
+                rest = &data[length.min(data.len())..];
+            }
+            match (is_whole, frame) {
+                (false, _) => break "the file ends in the middle of a frame",
+                (true, None) => break "this is no frame of ttyrec; the rest is left out",
+                (true, Some(_)) => {}
+            }
+        };
+        recording.lose(cause, &self.place(), sink)?;
+        recording.finish(&self.place(), sink).and(Ok(bytes.len()))
+    }
+
+    fn pause(&mut self, sink: &mut Sink) -> Result<()> {
+        let place = self.place();
+        self.recording.as_mut().map_or(Ok(()), |recording| recording.flush(&place, sink))
+    }
+
+    fn place(&self) -> Place {
+        self.source.at(self.frames)
+    }
+}

@@ -1,0 +1,91 @@
+//! Recordings that other recorders keep in several files. Any one of the files leads to all of them.
+
+use super::script::{self, Set};
+use super::sudo;
+use super::unpacked_file::UnpackedFile;
+use crate::entry::{Item, Sink, SourceName};
+use anyhow::Result;
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+/// Whether a file with this name and beginning may be part of one.
+pub fn may_be_part(name: &str, start: &[u8]) -> bool {
+    sudo::is_part(name) || script::is_part(start)
+}
+
+#[derive(Default)]
+pub struct FileSets<'a> {
+    /// The paths that were given together.
+    named: &'a [PathBuf],
+    /// The folders whose files have been paired, and the set that each file is in.
+    paired: HashSet<PathBuf>,
+    sets: HashMap<PathBuf, Rc<Set>>,
+    /// The folders of sudo's, and the files of times, that have been read.
+    done: HashSet<PathBuf>,
+}
+
+impl<'a> FileSets<'a> {
+    pub fn new(named: &'a [PathBuf]) -> Self {
+        FileSets { named, ..FileSets::default() }
+    }
+
+    /// Reads the recording that `path` is part of, unless that has been done. False if there is none.
+    /// `name` says what a file is called in warnings.
+    pub fn read(
+        &mut self,
+        path: &Path,
+        name: &dyn Fn(&Path) -> String,
+        sink: &mut Sink,
+    ) -> Result<bool> {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        if path.file_name().is_some_and(|name| sudo::is_part(&name.to_string_lossy())) {
+            if self.done.contains(folder) {
+                return Ok(true);
+            }
+            if let Some(description) = sudo::description(folder) {
+                self.done.insert(folder.into());
+                return sudo::read(folder, &name(folder), &description, sink).and(Ok(true));
+            }
+        }
+        // Segments come by the thousand, and are ours.
+        let is_segment = path
+            .file_name()
+            .is_some_and(|name| tlog_shared::summary::is_segment(&name.to_string_lossy()));
+        let start =
+            if is_segment { Vec::new() } else { UnpackedFile::start_of(path, script::START) };
+        if !script::is_part(&start) {
+            return Ok(false);
+        }
+        self.pair_in(folder);
+        match self.sets.get(path).cloned() {
+            Some(set) if !self.done.insert(set.timing.clone()) => Ok(true),
+            Some(set) if set.logs().next().is_some() => set.read(name, sink).and(Ok(true)),
+            Some(_) => {
+                let cause = "these are times from `script`, and no typescript beside them fits";
+                sink(Item::unreadable(SourceName::new(name(path), "line").at(1), cause))
+                    .and(Ok(true))
+            }
+            None => Ok(false),
+        }
+    }
+
+    fn pair_in(&mut self, folder: &Path) {
+        if !self.paired.insert(folder.into()) {
+            return;
+        }
+        let beside = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
+        let mut paths: Vec<_> = beside
+            .map(|entry| folder.join(entry.file_name()))
+            .chain(self.named.iter().cloned())
+            .collect();
+        paths.retain(|path| !self.sets.contains_key(path));
+        paths.sort();
+        paths.dedup();
+        for set in script::pair(&paths, self.named).into_iter().map(Rc::new) {
+            self.sets.extend(
+                set.logs().chain([&set.timing]).map(|path| (path.clone(), Rc::clone(&set))),
+            );
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! Pairs the files that `script` writes: the output, any input, and the times.
+
+use super::timed::{Action, DataFile, replay};
+use super::unpacked_file::UnpackedFile;
+use crate::arrival::typescript::{Header, MAX_CLOSING, without_closing};
+use crate::entry::Sink;
+use anyhow::Result;
+use std::io::{BufRead, Read};
+use std::path::{Path, PathBuf};
+use tlog_shared::{Size, Stream};
+
+/// A file is known by this much of it.
+pub const START: usize = 8 << 10;
+
+pub fn is_part(start: &[u8]) -> bool {
+    is_timing(start) || Header::of(start).is_some()
+}
+
+/// `0.014628 3` in the classic form, and `H 0.000000 START_TIME …` or `O 0.014628 3` in the advanced.
+pub fn is_timing(start: &[u8]) -> bool {
+    let first =
+        start[..start.len().min(80)].split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let first = String::from_utf8_lossy(first);
+    let delay =
+        first.split(' ').find(|word| word.contains('.')).and_then(|delay| delay.split_once('.'));
+    delay.is_some_and(|(_, micros)| micros.len() == 6) && parse(first.trim()).is_some()
+}
+
+pub struct Set {
+    pub timing: PathBuf,
+    pub output: Option<PathBuf>,
+    /// Where it is not in one file with the output.
+    pub input: Option<PathBuf>,
+}
+
+struct Log {
+    path: PathBuf,
+    header: String,
+    /// Without its first and last line.
+    size: u64,
+    is_taken: bool,
+}
+
+/// What a file of times says of the others.
+#[derive(Default)]
+struct Timing {
+    start_time: Option<String>,
+    /// Of the output and of the input.
+    names: [Option<String>; 2],
+    sizes: [u64; 2],
+}
+
+/// The sets among these files. `named` were given together, and so belong together if nothing else does.
+pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
+    let (mut logs, mut timings) = (Vec::new(), Vec::new());
+    for path in paths {
+        let start = UnpackedFile::start_of(path, START);
+        match Header::of(&start) {
+            Some(header) => logs.push((path, header)),
+            None if is_timing(&start) => timings.push((path, Timing::of(path))),
+            None => {}
+        }
+    }
+    if timings.is_empty() {
+        return Vec::new();
+    }
+    let mut logs: Vec<_> = logs.into_iter().map(|(path, header)| Log::of(path, header)).collect();
+    let mut sets: Vec<_> = timings
+        .iter()
+        .map(|(path, _)| Set { timing: path.into(), output: None, input: None })
+        .collect();
+    // The sure pairs first, so that a guess takes nobody's partner.
+    for is_guess in [false, true] {
+        for (set, (path, timing)) in sets
+            .iter_mut()
+            .zip(&timings)
+            .filter(|(set, _)| set.output.is_none() && set.input.is_none())
+        {
+            let mut take = |direction: usize, size: u64| {
+                let rank = |log: &Log| {
+                    let has_name = timing.names[direction]
+                        .as_deref()
+                        .is_some_and(|name| log.path.file_name() == Path::new(name).file_name());
+                    let is_akin = has_name
+                        || stem(&log.path) == stem(path)
+                        || [*path, &log.path].iter().all(|path| named.contains(path));
+                    let has_date = timing
+                        .start_time
+                        .as_ref()
+                        .is_none_or(|time| log.header.contains(&time[..time.len().min(16)]));
+                    let fits =
+                        !log.is_taken && has_date && (log.size == size || is_guess && is_akin);
+                    fits.then(|| (has_name, is_akin, shared_length(&log.path, path)))
+                };
+                let (_, log) = logs
+                    .iter_mut()
+                    .filter_map(|log| Some((rank(log)?, log)))
+                    .max_by_key(|(rank, _)| *rank)?;
+                log.is_taken = true;
+                Some(log.path.clone())
+            };
+            match &timing.names {
+                [output, Some(input)] if output.as_ref() != Some(input) => {
+                    set.output = output.as_ref().and_then(|_| take(0, timing.sizes[0]));
+                    set.input = take(1, timing.sizes[1]);
+                }
+                _ => set.output = take(0, timing.sizes[0].saturating_add(timing.sizes[1])),
+            }
+        }
+    }
+    sets
+}
+
+fn stem(path: &Path) -> Option<&std::ffi::OsStr> {
+    path.file_stem().map(|stem| {
+        Path::new(stem)
+            .file_stem()
+            .filter(|_| path.extension().is_some_and(|end| end == "gz"))
+            .unwrap_or(stem)
+    })
+}
+
+/// How much of their beginnings and ends two names share.
+fn shared_length(one: &Path, other: &Path) -> usize {
+    let [one, other] = [one, other].map(|path| path.as_os_str().as_encoded_bytes());
+    let is_same = |(a, b): &(&u8, &u8)| a == b;
+    one.iter().zip(other).take_while(is_same).count()
+        + one.iter().rev().zip(other.iter().rev()).take_while(is_same).count()
+}
+
+impl Log {
+    fn of(path: &Path, header: Header) -> Log {
+        let (mut size, mut tail) = (0, Vec::new());
+        if let Ok(mut file) = UnpackedFile::open(path) {
+            while let Ok(length @ 1..) = file.by_ref().take(1 << 20).read_to_end(&mut tail) {
+                size += length;
+                tail.drain(..tail.len().saturating_sub(MAX_CLOSING));
+            }
+        }
+        let closing = tail.len() - without_closing(&tail).0.len();
+        let size = size.saturating_sub(header.length + closing) as u64;
+        Log { path: path.into(), header: header.text, size, is_taken: false }
+    }
+}
+
+impl Timing {
+    fn of(path: &Path) -> Timing {
+        let (mut timing, mut line) = (Timing::default(), Vec::new());
+        let Ok(mut file) = UnpackedFile::open(path) else { return timing };
+        while let Ok(1..) = file.by_ref().take(1 << 20).read_until(b'\n', &mut line) {
+            let text = String::from_utf8_lossy(&line);
+            let fact = |name| {
+                Some(
+                    text.strip_prefix("H ")?
+                        .split_once(' ')?
+                        .1
+                        .strip_prefix(name)?
+                        .trim()
+                        .to_owned(),
+                )
+            };
+            timing.start_time =
+                timing.start_time.or_else(|| fact("START_TIME ").filter(|time| time.is_ascii()));
+            for (name, key) in timing.names.iter_mut().zip(["OUTPUT_LOG ", "INPUT_LOG "]) {
+                *name = name.take().or_else(|| fact(key));
+            }
+            if let Some((_, Action::Data(stream, _, length))) = parse(text.trim()) {
+                let size = &mut timing.sizes[usize::from(stream == Stream::Input)];
+                *size = size.saturating_add(length);
+            }
+            line.clear();
+        }
+        timing
+    }
+}
+
+impl Set {
+    pub fn logs(&self) -> impl Iterator<Item = &PathBuf> {
+        self.output.iter().chain(&self.input)
+    }
+
+    /// `name` says what a file is called in warnings.
+    pub fn read(&self, name: &dyn Fn(&Path) -> String, sink: &mut Sink) -> Result<()> {
+        let (mut recording, mut files) = (None, Vec::new());
+        for path in self.logs() {
+            let Some(header) = Header::of(&UnpackedFile::start_of(path, START)) else { continue };
+            recording.get_or_insert_with(|| header.begin(&name(path)));
+            let skip_header =
+                |mut file: UnpackedFile| file.read_exact(&mut vec![0; header.length]).and(Ok(file));
+            files.push(DataFile {
+                name: name(path),
+                bytes: UnpackedFile::open(path).and_then(skip_header),
+            });
+        }
+        let Some(mut recording) = recording else { return Ok(()) };
+        let is_apart = matches!(Timing::of(&self.timing).names, [output, Some(input)] if output.as_ref() != Some(&input));
+        if is_apart && files.len() == 1 {
+            let missing = DataFile {
+                name: "its other log".into(),
+                bytes: Err(std::io::ErrorKind::NotFound.into()),
+            };
+            files.insert(usize::from(self.output.is_some()), missing);
+        }
+        let parse = if is_apart { parse_for_two_files } else { parse };
+        let place =
+            replay((&self.timing, &name(&self.timing)), parse, &mut files, &mut recording, sink)?;
+        for (file, stream) in files.iter_mut().zip([Stream::Output, Stream::Input]) {
+            let (Ok(bytes), mut tail) = (&mut file.bytes, Vec::new()) else { continue };
+            let _ = bytes.take(MAX_CLOSING as u64).read_to_end(&mut tail);
+            let (rest, status) = without_closing(&tail);
+            recording.status = recording.status.or(status);
+            if !rest.is_empty() {
+                recording.lose(
+                    format!(
+                        "the times end before {} does; its rest is shown at the end",
+                        file.name
+                    ),
+                    &place,
+                    sink,
+                )?;
+                recording.data(stream, rest);
+                file.copy(stream, u64::MAX, &mut recording, &place, sink)?;
+            }
+        }
+        recording.finish(&place, sink)
+    }
+}
+
+fn parse(line: &str) -> Option<(f64, Action)> {
+    let words: Vec<_> = line.splitn(6, ' ').collect();
+    let (delay, action) = match words[..] {
+        [delay, length] | ["O", delay, length] => {
+            (delay, Action::Data(Stream::Output, 0, length.parse().ok()?))
+        }
+        ["I", delay, length] => (delay, Action::Data(Stream::Input, 0, length.parse().ok()?)),
+        ["S", delay, "SIGWINCH", rows, cols] => {
+            let (rows, cols) = (rows.strip_prefix("ROWS=")?, cols.strip_prefix("COLS=")?);
+            (delay, Action::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? }))
+        }
+        ["H" | "S", delay, _, ..] => (delay, Action::Nothing),
+        _ => return None,
+    };
+    Some((delay.parse().ok()?, action))
+}
+
+fn parse_for_two_files(line: &str) -> Option<(f64, Action)> {
+    parse(line).map(|(delay, action)| match action {
+        Action::Data(Stream::Input, _, length) => (delay, Action::Data(Stream::Input, 1, length)),
+        other => (delay, other),
+    })
+}

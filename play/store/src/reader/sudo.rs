@@ -1,0 +1,139 @@
+//! A folder of sudo's I/O log: what was run, the times, and a file for each stream.
+
+use super::timed::{Action, DataFile, replay};
+use super::unpacked_file::UnpackedFile;
+use crate::arrival::conversion::{Beginning, Conversion};
+use crate::entry::Sink;
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::path::Path;
+use tlog_shared::extras::whole_number;
+use tlog_shared::text::shell_quote;
+use tlog_shared::{Size, Stream};
+
+/// In the order of their numbers in `timing`.
+const STREAMS: [(&str, Stream); 5] = [
+    ("stdin", Stream::Input),
+    ("stdout", Stream::Output),
+    ("stderr", Stream::Error),
+    ("ttyin", Stream::Input),
+    ("ttyout", Stream::Output),
+];
+const MAX_DESCRIPTION: usize = 8 << 20;
+
+pub fn is_part(name: &str) -> bool {
+    matches!(name, "log" | "log.json" | "timing")
+        || STREAMS.iter().any(|(stream, _)| *stream == name)
+}
+
+/// What was run, if this is such a folder.
+pub fn description(folder: &Path) -> Option<Value> {
+    let text = |name| {
+        String::from_utf8_lossy(&UnpackedFile::start_of(&folder.join(name), MAX_DESCRIPTION))
+            .into_owned()
+    };
+    let json = serde_json::from_str::<Value>(&text("log.json")).ok();
+    json.filter(|json| json["submituser"].is_string()).or_else(|| from_old_log(&text("log")))
+}
+
+/// `time:user:runas:group:tty:rows:columns`, the folder, and the command; before sudo 1.9 the only form.
+fn from_old_log(text: &str) -> Option<Value> {
+    let (first, rest) = text.split_once('\n')?;
+    let fields: Vec<_> = first.split(':').collect();
+    let [time, user, run_as, _, tty, ref size @ ..] = fields[..] else { return None };
+    let number = |index: usize| size.get(index).and_then(|number| number.parse::<u16>().ok());
+    Some(json!({
+        "timestamp": {"seconds": time.parse::<u64>().ok()?}, "submituser": user, "runuser": run_as,
+        "ttyname": Some(tty).filter(|&tty| tty != "unknown"), "lines": number(0), "columns": number(1),
+        "command": rest.split_once('\n')?.1.trim_end(),
+    }))
+}
+
+pub fn read(folder: &Path, name: &str, description: &Value, sink: &mut Sink) -> Result<()> {
+    let has_bytes = |stream: &str| !UnpackedFile::start_of(&folder.join(stream), 1).is_empty();
+    let seed = ["timestamp", "submithost", "submituser", "ttyname", "command"]
+        .map(|field| description[field].to_string())
+        .concat();
+    // The last part of its name is sudo's number for it, which parts two that began in one second.
+    let number = name
+        .trim_end_matches('/')
+        .rsplit('/')
+        .next()
+        .filter(|_| description["timestamp"]["nanoseconds"].is_null());
+    let mut beginning = beginning(description);
+    match (has_bytes("stdout") || has_bytes("stderr"), has_bytes("ttyout")) {
+        (true, false) => beginning.window = None,
+        (true, true) => beginning.facts.push(("piped", json!([1]))),
+        (false, _) => {}
+    }
+    let mut recording = Conversion::new(
+        "sudo",
+        &[seed.as_bytes(), number.unwrap_or_default().as_bytes()],
+        beginning,
+    );
+    recording.status = whole_number(&description["exit_value"]);
+    let mut files = STREAMS.map(|(stream, _)| DataFile {
+        name: stream.into(),
+        bytes: UnpackedFile::open(&folder.join(stream)),
+    });
+    let place = replay(
+        (&folder.join("timing"), &format!("{name}/timing")),
+        parse,
+        &mut files,
+        &mut recording,
+        sink,
+    )?;
+    for (file, (_, stream)) in files.iter_mut().zip(STREAMS) {
+        if file.copy(stream, u64::MAX, &mut recording, &place, sink)? > 0 {
+            recording.lose(
+                format!("the times end before {} does; its rest is shown at the end", file.name),
+                &place,
+                sink,
+            )?;
+        }
+    }
+    recording.finish(&place, sink)
+}
+
+fn beginning(description: &Value) -> Beginning {
+    let text = |field: &str| description[field].as_str().unwrap_or_default().to_owned();
+    let texts =
+        |field: &str| description[field].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let number = |field: &str| whole_number(&description[field]).unwrap_or(0).min(65535) as u16;
+    let time = |part: &str| description["timestamp"][part].as_f64();
+    let arguments = texts("runargv").skip(1).map(|word| shell_quote(word.as_bytes()));
+    let facts =
+        [("run_as", text("runuser")), ("login_user", text("submituser")), ("tty", text("ttyname"))];
+    Beginning {
+        host: text("submithost"),
+        user: text("submituser"),
+        term: texts("runenv")
+            .find_map(|setting| setting.strip_prefix("TERM="))
+            .unwrap_or_default()
+            .into(),
+        command: [text("command")].into_iter().chain(arguments).collect::<Vec<_>>().join(" "),
+        start: time("seconds").map(|seconds| seconds + time("nanoseconds").unwrap_or(0.0) / 1e9),
+        window: Some(Size { cols: number("columns"), rows: number("lines") }),
+        facts: facts
+            .into_iter()
+            .filter(|(_, fact)| !fact.is_empty())
+            .map(|(name, fact)| (name, fact.into()))
+            .collect(),
+    }
+}
+
+fn parse(line: &str) -> Option<(f64, Action)> {
+    let words: Vec<_> = line.splitn(5, ' ').collect();
+    let action = match (words.first()?.parse::<usize>().ok()?, words.get(2..)?) {
+        (index @ 0..5, [length]) => Action::Data(STREAMS[index].1, index, length.parse().ok()?),
+        (5, [rows, cols]) => {
+            Action::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? })
+        }
+        // sudo 1.8.7 numbered the terminal's output so.
+        (6, [length]) => Action::Data(Stream::Output, 4, length.parse().ok()?),
+        // The command was suspended or resumed.
+        (7, [_]) => Action::Nothing,
+        _ => return None,
+    };
+    Some((words[1].replace(',', ".").parse().ok()?, action))
+}

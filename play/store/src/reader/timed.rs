@@ -1,0 +1,104 @@
+//! Plays a file of times against the files that hold the bytes, as `script` and sudo keep them.
+
+use super::unpacked_file::UnpackedFile;
+use crate::arrival::conversion::Conversion;
+use crate::entry::{Place, Sink, SourceName};
+use anyhow::Result;
+use std::io::{BufRead, Read};
+use std::path::Path;
+use tlog_shared::{Size, Stream};
+
+const MAX_LINE: u64 = 4 << 20;
+
+pub enum Action {
+    /// So many bytes from the file with this index.
+    Data(Stream, usize, u64),
+    Window(Size),
+    Nothing,
+}
+
+pub struct DataFile {
+    pub name: String,
+    pub bytes: std::io::Result<UnpackedFile>,
+}
+
+impl DataFile {
+    /// Passes on at most `wanted` bytes. Gives how many there were; a fault is told, and ends the file.
+    pub fn copy(
+        &mut self,
+        stream: Stream,
+        wanted: u64,
+        recording: &mut Conversion,
+        place: &Place,
+        sink: &mut Sink,
+    ) -> Result<u64> {
+        let mut left = wanted;
+        while left > 0
+            && let Ok(file) = &mut self.bytes
+        {
+            match file.fill_buf() {
+                Ok([]) => break,
+                Ok(bytes) => {
+                    let length = left.min(bytes.len() as u64) as usize;
+                    recording.data(stream, &bytes[..length]);
+                    recording.hand_over(place, sink)?;
+                    file.consume(length);
+                    left -= length as u64;
+                }
+                Err(error) => self.bytes = Err(error),
+            }
+        }
+        Ok(wanted - left)
+    }
+
+    fn shortfall(&self) -> String {
+        match &self.bytes {
+            Ok(_) => format!("{} ends before its times do", self.name),
+            Err(error) => format!("{} cannot be read on: {error}", self.name),
+        }
+    }
+}
+
+/// `parse` gives a line's delay in seconds, and what happens after it. Gives the place at the end.
+pub fn replay(
+    (path, name): (&Path, &str),
+    parse: fn(&str) -> Option<(f64, Action)>,
+    files: &mut [DataFile],
+    recording: &mut Conversion,
+    sink: &mut Sink,
+) -> Result<Place> {
+    let (source, mut timing) = (SourceName::new(name, "line"), UnpackedFile::open(path));
+    let (mut place, mut line, mut is_short) = (source.at(0), Vec::new(), vec![false; files.len()]);
+    loop {
+        line.clear();
+        let read = timing.as_mut().map_err(|error| error.to_string()).and_then(|timing| {
+            timing.take(MAX_LINE).read_until(b'\n', &mut line).map_err(|error| error.to_string())
+        });
+        place.number += u64::from(read != Ok(0));
+        match read {
+            Ok(0) => return Ok(place),
+            Ok(_) if line.trim_ascii().is_empty() => continue,
+            Ok(_) => {}
+            Err(cause) => return recording.lose(cause, &place, sink).and(Ok(place)),
+        }
+        let Some((delay, action)) = parse(String::from_utf8_lossy(&line).trim()) else {
+            recording.lose(
+                "this is no line of times; later bytes may be shown at the wrong time",
+                &place,
+                sink,
+            )?;
+            continue;
+        };
+        recording.wait(delay);
+        match action {
+            Action::Data(stream, index, length) => {
+                let copied = files[index].copy(stream, length, recording, &place, sink)?;
+                if copied < length && !std::mem::replace(&mut is_short[index], true) {
+                    recording.lose(files[index].shortfall(), &place, sink)?;
+                }
+            }
+            Action::Window(size) => recording.window(size),
+            Action::Nothing => {}
+        }
+    }
+}
