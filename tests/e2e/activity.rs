@@ -89,6 +89,7 @@ fn a_split_argument_is_whole() {
 
 #[test]
 fn every_spelling_of_the_log_gives_the_same_events() {
+    require!("ausearch");
     let dir = captured();
     let expected = events(&dir, "--audit-log audit");
     for make in [
@@ -98,6 +99,8 @@ fn every_spelling_of_the_log_gives_the_same_events() {
         // Rotated in the middle of an event.
         "n=$(grep -an -m1 syscall=316 audit | cut -d: -f1); head -n 100 audit | gzip >log.10.gz
          sed -n 101,${n}p audit >log.2; tail -n +$((n + 1)) audit >log",
+        "ausearch -if audit --format default >log",
+        r#"awk -F 'msg=|: ' '$2 != last { printf "%s", event; event = "" } { last = $2; event = $0 "\n" event } END { printf "%s", event }' audit >log"#,
         // Each event's first record comes before the rest of the event before it.
         "awk '/^type=SYSCALL/ { print; printf \"%s\", rest; rest = \"\"; next }
               { rest = rest $0 \"\\n\" } END { printf \"%s\", rest }' audit >log",

@@ -2,14 +2,18 @@
 
 use super::record::{Kind, Record, enriched, fields, number, string, text};
 use super::syscalls;
+use std::collections::BTreeMap;
 
 /// A call's arguments are at most 2 MiB on a usual system; past this many bytes, records are dropped.
 const MAX_SIZE: usize = 16 << 20;
 const IN_PROGRESS: i64 = -115;
+const MAX_PATHS: usize = 1024;
 const MAX_ARGUMENTS: usize = 1 << 20;
 
 #[derive(Clone, Debug, Default)]
 pub struct PathRecord {
+    /// Its place among the call's. `ausearch` prints them in reverse.
+    pub item: u64,
     /// None where the call named the file by a descriptor.
     pub name: Option<String>,
     pub is_parent: bool,
@@ -47,7 +51,8 @@ pub struct Call {
     pub address: Vec<u8>,
     /// The flags and mode of `openat2`, which are not among its arguments.
     pub open_how: Option<(u64, u64)>,
-    argv: Vec<Vec<u8>>,
+    /// By argument, and by piece of a long one.
+    argv: BTreeMap<(u64, u64), Vec<u8>>,
     pub size: usize,
 }
 
@@ -62,7 +67,15 @@ impl Call {
     }
 
     pub fn argv(&self) -> Vec<String> {
-        self.argv.iter().map(|argument| text(argument)).collect()
+        let pieces: Vec<_> = self.argv.iter().collect();
+        let arguments = pieces.chunk_by(|((one, _), _), ((other, _), _)| one == other);
+        arguments
+            .map(|pieces| {
+                text(
+                    &pieces.iter().flat_map(|(_, piece)| piece.iter().copied()).collect::<Vec<_>>(),
+                )
+            })
+            .collect()
     }
 
     pub fn add(&mut self, record: &Record) {
@@ -81,21 +94,32 @@ impl Call {
                     .and_then(|flags| number(flags, 8))
                     .zip(value("mode").and_then(|mode| number(mode, 8)))
             }
+            Kind::Path if self.paths.len() >= MAX_PATHS => {}
             Kind::Path => {
                 let (role, id) = (value("nametype").or_else(|| value("objtype")), |name| {
                     number(value(name)?, 10)
                 });
-                self.paths.push(PathRecord {
-                    name: value("name")
-                        .and_then(string)
-                        .map(|name| text(&name))
-                        .filter(|name| !name.is_empty()),
-                    is_parent: role == Some(b"PARENT"),
-                    is_created: role == Some(b"CREATE"),
-                    inode: id("inode"),
-                    mode: value("mode").and_then(|mode| number(mode, 8)).map(|mode| mode as u32),
-                    owner: id("ouid").zip(id("ogid")).map(|(uid, gid)| (uid as u32, gid as u32)),
-                });
+                let item = id("item").unwrap_or(self.paths.len() as u64);
+                let at = self.paths.partition_point(|path| path.item <= item);
+                self.paths.insert(
+                    at,
+                    PathRecord {
+                        item,
+                        name: value("name")
+                            .and_then(string)
+                            .map(|name| text(&name))
+                            .filter(|name| !name.is_empty()),
+                        is_parent: role == Some(b"PARENT"),
+                        is_created: role == Some(b"CREATE"),
+                        inode: id("inode"),
+                        mode: value("mode")
+                            .and_then(|mode| number(mode, 8))
+                            .map(|mode| mode as u32),
+                        owner: id("ouid")
+                            .zip(id("ogid"))
+                            .map(|(uid, gid)| (uid as u32, gid as u32)),
+                    },
+                );
             }
         }
     }
@@ -139,18 +163,17 @@ impl Call {
     /// A long argument comes in pieces, `a1[0]`, `a1[1]`, over several records.
     fn add_arguments(&mut self, body: &[u8]) {
         for (name, value) in fields(body) {
-            let index = name
-                .strip_prefix(b"a")
-                .and_then(|rest| number(rest.split(|&byte| byte == b'[').next()?, 10));
-            // Arguments come in order; after a lost record, the rest follow on.
-            let Some(index) = index
-                .map(|index| self.argv.len().min(index as usize))
-                .filter(|&index| index < MAX_ARGUMENTS)
-            else {
-                continue;
-            };
-            self.argv.resize(self.argv.len().max(index + 1), Vec::new());
-            self.argv[index].extend(string(value).unwrap_or_default());
+            let Some(place) = name.strip_prefix(b"a") else { continue };
+            let mut numbers =
+                place.split(|byte| b"[]".contains(byte)).map(|digits| number(digits, 10));
+            if let Some(index) =
+                numbers.next().flatten().filter(|_| self.argv.len() < MAX_ARGUMENTS)
+            {
+                self.argv.insert(
+                    (index, numbers.next().flatten().unwrap_or(0)),
+                    string(value).unwrap_or_default(),
+                );
+            }
         }
     }
 }
