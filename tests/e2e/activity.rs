@@ -332,3 +332,30 @@ fn no_value_in_the_log_causes_a_panic() {
         assert!(matches!(ran.code, Some(0 | 1)), "{format}: {}", ran.err);
     }
 }
+
+#[test]
+fn a_node_may_be_an_address_unless_two_would_fit() {
+    let dir = captured();
+    let ran =
+        dir.run(&format!("sed 's/^/node=10.0.0.5 /' audit >log; {ACTIVITY} --audit-log log")).ok();
+    assert_tells_the_story(&ran.out);
+    assert_has(&ran.err, "node 10.0.0.5 is taken to be web1");
+    let ran = dir
+        .run(&format!("sed 's/^/node=fd00::6 /' audit >>log; {ACTIVITY} --audit-log log"))
+        .exits(2);
+    assert_has(&ran.err, "both 10.0.0.5 and fd00::6");
+}
+
+#[test]
+fn an_unknown_machine_type_is_warned_of_unless_the_log_names_its_calls() {
+    let dir = captured();
+    let ran = dir
+        .run(&format!(
+            "sed 's/arch=c000003e/arch=c0000015/' audit >log; {ACTIVITY} --audit-log log"
+        ))
+        .ok();
+    assert_tells_the_story(&ran.out);
+    assert_eq!(ran.err, "");
+    let ran = dir.run(&format!(r"sed -i 's/\x1d.*//' log; {ACTIVITY} --audit-log log")).ok();
+    assert_has(&ran.err, "machine type c0000015 are not known");
+}

@@ -5,6 +5,7 @@ use super::descriptors::Descriptors;
 use super::event::{Action, Event, Process};
 use super::interpret::interpret;
 use super::membership::{Membership, Verdict};
+use super::node::Node;
 use anyhow::Result;
 use foldhash::HashMap;
 use std::sync::Arc;
@@ -46,6 +47,9 @@ pub struct Join<'a> {
     process_count: u64,
     last_serial: u64,
     pub event_count: u64,
+    pub node: Node,
+    /// A machine type that we do not know, and how many calls were of it.
+    pub unknown_calls: Option<(u64, u64)>,
 }
 
 impl<'a> Join<'a> {
@@ -62,6 +66,8 @@ impl<'a> Join<'a> {
             process_count: 0,
             last_serial: 0,
             event_count: 0,
+            node: Node::default(),
+            unknown_calls: None,
         }
     }
 
@@ -70,6 +76,10 @@ impl<'a> Join<'a> {
     }
 
     pub fn add(&mut self, call: &Call, take: &mut Take) -> Result<()> {
+        let time = self.start.saturating_sub(LEAD)..=self.start + self.recording.length + SLACK;
+        if !self.node.has(call, self.recording, &time)? {
+            return Ok(());
+        }
         if call.time + LEAD < self.start && self.held.as_ref().is_some_and(Vec::is_empty) {
             self.notice_reboot(call);
             self.membership.note_outside(call);
@@ -107,6 +117,9 @@ impl<'a> Join<'a> {
     fn follow(&mut self, call: &Call, take: &mut Take) -> Result<()> {
         self.notice_reboot(call);
         let Some(mut member) = self.member_for(call) else { return Ok(()) };
+        if let Some(architecture) = call.unknown_architecture {
+            self.unknown_calls.get_or_insert((architecture, 0)).1 += 1;
+        }
         let is_exec =
             call.name.starts_with("execve") || call.name.is_empty() && !call.argv().is_empty();
         let is_success = call.is_success;

@@ -7,16 +7,17 @@ pub mod export;
 mod interpret;
 mod join;
 mod membership;
+mod node;
 
 pub use audit::{AuditLog, Wanted};
 pub use event::Event;
 
 use anyhow::{Context, Result, ensure};
 use join::{Join, Take};
+use node::is_same_host;
 use std::collections::HashMap;
 use tlog_shared::message::NO_SESSION;
 use tlog_store::assembler::Recording;
-use tlog_store::filter::names_host;
 use tlog_store::monitor::Monitor;
 
 /// The recording's start, or why no audit record can be matched to it.
@@ -50,17 +51,23 @@ pub fn scan(
     }
     let sessions: foldhash::HashSet<_> = joins.keys().copied().collect();
     log.read(&|session| sessions.contains(&session), monitor, &mut |call| {
-        let candidates =
+        let mut candidates =
             call.session.and_then(|session| joins.get_mut(&session)).into_iter().flatten();
-        let mut on_its_host = candidates.filter(|join| {
-            call.node.is_empty() || is_same_host(&call.node, &join.recording.identity.host)
-        });
-        on_its_host.try_for_each(|join| join.add(&call, take))
+        candidates.try_for_each(|join| join.add(&call, take))
     })?;
     let mut joins: Vec<_> = joins.into_values().flatten().collect();
     joins.sort_by_key(|join| join.recording.index);
     for join in &mut joins {
         join.finish(take)?;
+        let (id, host) = (join.recording.short_id(), &join.recording.identity.host);
+        if let Some(address) = &join.node.address {
+            monitor.warn(format!("node {address} is taken to be {host}, as it has the session of recording {id} at its time"));
+        }
+        if let Some((architecture, count)) = join.unknown_calls {
+            monitor.warn(format!(
+                "the call numbers of machine type {architecture:x} are not known, so of {count} calls of recording {id} only the programs are shown; an enriched log (log_format = ENRICHED) names them"
+            ));
+        }
         if join.event_count > 0 && !join.has_recorder() {
             monitor.warn(format!(
                 "the audit log does not show the start of recording {}; its processes are told by session, time and terminal",
@@ -73,9 +80,4 @@ pub fn scan(
 
 fn is_this_host(host: &str) -> bool {
     nix::unistd::gethostname().is_ok_and(|name| is_same_host(&name.to_string_lossy(), host))
-}
-
-/// One of the two may lack its domain.
-fn is_same_host(one: &str, other: &str) -> bool {
-    names_host(one, other) || names_host(other, one)
 }

@@ -33,6 +33,8 @@ pub struct Call {
     pub session: Option<u64>,
     /// Empty for a call that we do not know.
     pub name: &'static str,
+    /// A machine type whose numbers we lack, where the log does not name the call either.
+    pub unknown_architecture: Option<u64>,
     pub args: [u64; 4],
     pub is_success: bool,
     pub result: i64,
@@ -125,7 +127,7 @@ impl Call {
     }
 
     fn add_syscall(&mut self, body: &[u8]) {
-        let mut architecture = 0;
+        let (mut architecture, mut is_named) = (0, false);
         // A call that never returns, such as exit, has no result.
         self.is_success = true;
         for (name, value) in fields(body) {
@@ -136,7 +138,8 @@ impl Call {
                     self.name = syscalls::by_number(architecture, decimal()).unwrap_or_default()
                 }
                 b"SYSCALL" if self.name.is_empty() => {
-                    self.name = syscalls::by_name(&text(value)).unwrap_or_default()
+                    self.name = syscalls::by_name(&text(value)).unwrap_or_default();
+                    is_named = !value.starts_with(b"unknown");
                 }
                 b"success" => self.is_success = value == b"yes",
                 b"exit" => self.result = text(value).parse().unwrap_or_default(),
@@ -155,6 +158,8 @@ impl Call {
                 _ => {}
             }
         }
+        self.unknown_architecture =
+            (!is_named && !syscalls::knows(architecture)).then_some(architecture);
         // A connection that does not block is still being made when the call returns.
         self.is_success |= self.name == "connect" && self.result == IN_PROGRESS;
         (self.user, self.group) = (enriched(body, "EUID"), enriched(body, "EGID"));

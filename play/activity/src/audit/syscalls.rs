@@ -53,6 +53,10 @@ const NUMBERS: &[(&str, [u16; 3])] = &[
     ("statx", [332, 291, 383]), ("statfs", [137, 43, 99]),
 ];
 
+pub fn knows(architecture: u64) -> bool {
+    ARCHITECTURES.contains(&architecture)
+}
+
 pub fn by_number(architecture: u64, number: u64) -> Option<&'static str> {
     let column = ARCHITECTURES.iter().position(|&known| known == architecture)?;
     let number = u16::try_from(number).ok().filter(|&number| number != NONE)?;

@@ -1,0 +1,53 @@
+//! Which `node=` in a log is a recording's host.
+
+use super::audit::Call;
+use anyhow::{Result, ensure};
+use std::net::IpAddr;
+use std::ops::RangeInclusive;
+use tlog_store::assembler::Recording;
+use tlog_store::filter::names_host;
+
+/// One of the two may lack its domain.
+pub fn is_same_host(one: &str, other: &str) -> bool {
+    names_host(one, other) || names_host(other, one)
+}
+
+/// auditd can name a host by its address, which no recording has. Then the one is taken that has
+/// the recording's session at its time.
+#[derive(Default)]
+pub struct Node {
+    pub address: Option<String>,
+    /// The name under which the host has turned up at that time.
+    name: Option<String>,
+}
+
+impl Node {
+    /// `call` is of the recording's session, and `time` when that ran.
+    pub fn has(
+        &mut self,
+        call: &Call,
+        recording: &Recording,
+        time: &RangeInclusive<u64>,
+    ) -> Result<bool> {
+        let is_named = is_same_host(&call.node, &recording.identity.host);
+        if call.node.is_empty() || self.address.as_ref() == Some(&call.node) {
+            return Ok(true);
+        }
+        if !time.contains(&call.time) || !is_named && call.node.parse::<IpAddr>().is_err() {
+            return Ok(is_named);
+        }
+        if !is_named && self.name.is_some() {
+            return Ok(false);
+        }
+        ensure!(
+            self.address.is_none(),
+            "both {} and {} have the session of recording {} at its time; pick its host's records out with `ausearch --raw --node`",
+            self.address.as_deref().unwrap_or_default(),
+            call.node,
+            recording.short_id()
+        );
+        let known = if is_named { &mut self.name } else { &mut self.address };
+        known.get_or_insert_with(|| call.node.clone());
+        Ok(true)
+    }
+}
