@@ -359,3 +359,32 @@ fn an_unknown_machine_type_is_warned_of_unless_the_log_names_its_calls() {
     let ran = dir.run(&format!(r"sed -i 's/\x1d.*//' log; {ACTIVITY} --audit-log log")).ok();
     assert_has(&ran.err, "machine type c0000015 are not known");
 }
+
+#[test]
+fn no_line_of_the_rules_mixes_calls_that_a_machine_type_has_with_one_that_it_lacks() {
+    require!("ausyscall");
+    // Linux gave these their names after audit 2.8.
+    const TOO_NEW: [&str; 4] = ["clone3", "openat2", "faccessat2", "fchmodat2"];
+    let dir = Dir::new();
+    let rules = dir.run("cat $PROJECT/packaging/files/audit{,-io}.rules").ok().out;
+    for (width, machines) in [
+        ("b64", ["x86_64", "aarch64", "ppc64le", "s390x"]),
+        ("b32", ["i386", "arm", "ppc", "s390"]),
+    ] {
+        for machine in machines {
+            let known = dir.run(&format!("ausyscall {machine} --dump")).ok().out;
+            let is_known =
+                |call: &&str| known.contains(&format!("\t{call}\n")) && !TOO_NEW.contains(call);
+            for rule in
+                rules.lines().filter_map(|line| line.split_once(&format!("arch={width} -S ")))
+            {
+                let calls: Vec<_> = rule.1.split(' ').next().unwrap().split(',').collect();
+                let count = calls.iter().copied().filter(is_known).count();
+                assert!(
+                    [0, calls.len()].contains(&count) && !TOO_NEW.contains(&calls[0]),
+                    "{machine}: {calls:?}"
+                );
+            }
+        }
+    }
+}
