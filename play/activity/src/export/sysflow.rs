@@ -79,7 +79,8 @@ impl SysFlow {
             .long(Kind::Header as i32)
             .long(SCHEMA_VERSION)
             .string(&recording.identity.host)
-            .string("");
+            .string("")
+            .string(&format!("{}.sf", tlog_shared::text::path_component(&recording.id)));
         SysFlow {
             avro,
             processes: HashMap::default(),
