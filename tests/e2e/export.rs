@@ -204,3 +204,24 @@ fn the_page_plays_seeks_and_searches_and_text_stays_text() {
         ])
     );
 }
+
+#[test]
+fn a_recording_of_input_alone_exports_what_was_typed() {
+    let dir = Dir::new();
+    dir.write(
+        "a",
+        Script::new("r", "ann").keys(0, "ecoh\x7f\x7fho one\r").keys(500, "exit\r").end(),
+    );
+    let ran = dir.run("tlog export a").ok();
+    assert_eq!(ran.out, "echo one\nexit\n");
+    assert_has(&ran.err, "only input was recorded");
+    let commands = dir.run("tlog export a --format commands").ok().out;
+    assert!(
+        commands.contains("00:00:00.000  echo one\n") && commands.ends_with("00:00:00.500  exit\n"),
+        "{commands}"
+    );
+    assert_has(&dir.run("tlog search exit a").exits(1).err, "--input searches it");
+    dir.run("echo 'echo piped' | tlog-rec --log-input -o b sh").ok();
+    assert!(dir.run("tlog export b --format commands").ok().out.ends_with("  echo piped\n"));
+    assert_eq!(dir.run("tlog export b").ok().out, "piped\n");
+}

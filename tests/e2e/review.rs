@@ -199,3 +199,14 @@ fn tail_prints_messages_as_they_arrive_also_from_new_files() {
     assert_eq!(dir.log("out").text(), "r1r2");
     assert_eq!(dir.run("cat two | tlog tail -").ok().out, two);
 }
+
+#[test]
+fn a_search_of_input_says_where_none_was_recorded() {
+    let dir = three_recordings();
+    dir.write("b", Script::new("r", "ann").keys(0, "ls\r").out(0, "ls").end());
+    assert_has(
+        &dir.run("tlog search --input rm a b").exits(1).err,
+        "no input was recorded in 3 of 4",
+    );
+    assert_eq!(dir.run("tlog search --input rm b").exits(1).err, "");
+}

@@ -1,5 +1,6 @@
 //! The command lines, each with its time.
 
+use super::typing::Typing;
 use super::{Export, Options, opening_notes, times};
 use anyhow::Result;
 use std::collections::VecDeque;
@@ -8,7 +9,7 @@ use tlog_activity::event::{Action, Event};
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
-use tlog_terminal::lines::commands::Commands;
+use tlog_terminal::lines::commands::{Command, Commands};
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -18,6 +19,7 @@ const AUDIT_TICK: u64 = 10;
 pub struct CommandList {
     screen: Screen,
     commands: Commands,
+    typing: Typing,
     options: Options,
     start: Option<u64>,
     /// What the recording was started with, until that has been written.
@@ -28,11 +30,12 @@ pub struct CommandList {
 
 impl CommandList {
     pub fn new(recording: &Recording, options: Options) -> CommandList {
-        let (screen, commands) = Default::default();
+        let (screen, commands, typing) = Default::default();
         let waiting = opening_notes(recording).map(|note| (options.clip.from, note)).collect();
         CommandList {
             screen,
             commands,
+            typing,
             options,
             start: recording.start,
             started_with: Some(String::new()),
@@ -40,8 +43,16 @@ impl CommandList {
         }
     }
 
+    fn add_typed(&mut self, lines: Vec<(u64, String)>) {
+        let command =
+            |(pos, text)| Command { at: Stamp { offset: 0, pos }, text, is_marked: false };
+        self.commands.found.extend(lines.into_iter().map(command));
+    }
+
     fn collect(&mut self, is_last: bool) {
         if is_last {
+            let typed = self.typing.finish();
+            self.add_typed(typed);
             self.commands.finish();
         }
         let is_due = |_: &mut String| is_last || !self.commands.found.is_empty();
@@ -73,6 +84,14 @@ impl Export for CommandList {
 
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         event.apply(at, &mut self.screen, &mut self.commands);
+        // A shell that reads a pipe echoes nothing.
+        if event == ScreenEvent::PlainText
+            && self.started_with.as_deref().is_some_and(is_plain_shell)
+        {
+            self.typing.want();
+        }
+        let typed = self.typing.see(at, event);
+        self.add_typed(typed);
         self.collect(false);
         if self.options.has_activity { Ok(()) } else { self.write_up_to(u64::MAX, out) }
     }

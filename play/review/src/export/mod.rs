@@ -8,6 +8,7 @@ mod messages;
 mod raw;
 mod screen;
 mod transcript;
+mod typing;
 mod writing;
 
 pub use writing::{Bound, Request, export};

@@ -1,5 +1,6 @@
 //! A transcript: each line in its final form.
 
+use super::typing::Typing;
 use super::{Export, Options, opening_notes, times};
 use anyhow::Result;
 use std::io::Write;
@@ -11,6 +12,7 @@ use tlog_terminal::screen_event::ScreenEvent;
 pub struct Transcript {
     screen: Screen,
     lines: Lines,
+    typing: Typing,
 }
 
 struct Lines {
@@ -27,13 +29,16 @@ impl Transcript {
         for note in opening_notes(recording) {
             lines.push(options.clip.from, &note);
         }
-        Transcript { screen: Screen::default(), lines }
+        Transcript { screen: Screen::default(), lines, typing: Typing::default() }
     }
 }
 
 impl Export for Transcript {
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         event.apply(at, &mut self.screen, &mut self.lines);
+        for (pos, text) in self.typing.see(at, event) {
+            self.lines.push(pos, &text);
+        }
         if let ScreenEvent::Gap(what) = event {
             self.lines.push(at.pos, &format!("[tlog: {}]", printable(what)));
         }
@@ -46,6 +51,9 @@ impl Export for Transcript {
 
     fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
         self.screen.finish(&mut self.lines);
+        for (pos, text) in self.typing.finish() {
+            self.lines.push(pos, &text);
+        }
         self.lines.write_to(out)
     }
 }

@@ -159,6 +159,13 @@ impl<'a> Writing<'a> {
             "--from is past the end: the recording is {} long",
             time::position(recording.length)
         );
+        if recording.has_input && !recording.has_output {
+            let what = match self.request.format {
+                Format::Text | Format::Commands => ", and these are the lines that were typed",
+                _ => "; --format text gives the lines that were typed",
+            };
+            monitor.warn(format!("only input was recorded in {}{what}", recording.short_id()));
+        }
         if self.request.has_activity(recording) {
             match self.add_activity(recording, monitor, out) {
                 Err(error) if !self.request.audit_log.is_asked_for => {

@@ -83,6 +83,21 @@ pub fn search(
         collect(turns, &results, take)?;
         reader.join().map_err(|_| anyhow!("the search has failed"))?
     })?;
+    let count = recordings.iter().filter(|recording| !recording.has_input).count();
+    if query.subject == Subject::Input && count > 0 {
+        monitor.warn(format!(
+            "no input was recorded in {count} of {} recordings, so what was typed there is not known; `log.input` records it",
+            recordings.len()
+        ));
+    }
+    let count =
+        recordings.iter().filter(|recording| recording.has_input && !recording.has_output).count();
+    if query.subject == Subject::Screen && count > 0 {
+        monitor.warn(format!(
+            "only input was recorded in {count} of {} recordings; --input searches it",
+            recordings.len()
+        ));
+    }
     Ok(if recordings.is_empty() { Err(source.nothing_matches(asked)) } else { Ok(recordings) })
 }
 

@@ -24,6 +24,9 @@ pub struct Recording {
     /// Bytes of messages; 0 where a server lists the recording and does not know.
     pub size: u64,
     pub messages: u64,
+    /// False also where only a description of it has been read.
+    pub has_input: bool,
+    pub has_output: bool,
     pub facts: Facts,
     /// Messages that are absent or damaged.
     pub missing: u64,
@@ -126,6 +129,10 @@ impl Recording {
         if self.messages == 0 && message.version < Version::WITH_ORIGIN {
             self.origin = message.pos;
         }
+        let content = message.content();
+        self.has_input |= content.in_txt.len() + content.in_bin.len() > 0
+            || message.extras.get("masked").is_some();
+        self.has_output |= content.out_txt.len() + content.out_bin.len() > 0;
         self.messages += 1;
         self.size += entry.raw.len() as u64 + 1;
         self.length = self.length.max(message.last_pos().saturating_sub(self.origin));
