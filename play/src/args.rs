@@ -10,7 +10,7 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
 use tlog_store::reader::elasticsearch::{Client, Connection};
 use tlog_store::reader::journal::Journal;
-use tlog_store::source::{Part, Source, configured};
+use tlog_store::source::{Part, Source};
 use tlog_store::time::parse_moment;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -67,7 +67,7 @@ impl SourceArgs {
             parts.push(Part::Journal(Journal { folder, namespace, ..Journal::default() }));
         }
         parts.extend((!self.paths.is_empty()).then(|| Part::Files(self.paths.clone())));
-        Ok(Source::new(if parts.is_empty() { configured::parts()? } else { parts }))
+        if parts.is_empty() { Source::configured() } else { Ok(Source::new(parts)) }
     }
 }
 

@@ -70,6 +70,13 @@ impl Reporter {
                     printable(&place)
                 ),
             ),
+            Ok(Outcome::Missed(Miss::NoMatchIn(places))) => fail(
+                1,
+                &format!(
+                    "no recording matches in {}, where this host's recorder is set to write; name a file or folder to look elsewhere",
+                    printable(&places)
+                ),
+            ),
             Ok(Outcome::Missed(Miss::Several(recordings))) => fail(2, &candidates(&recordings)),
             // A reader that has had enough is no error.
             Err(_) if has_lost_reader() => 0,

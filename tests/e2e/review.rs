@@ -210,3 +210,15 @@ fn a_search_of_input_says_where_none_was_recorded() {
     );
     assert_eq!(dir.run("tlog search --input rm b").exits(1).err, "");
 }
+
+#[test]
+fn a_bare_list_that_finds_nothing_says_where_it_looked() {
+    require!("root", "sshd", "systemd-journald");
+    let host = host::Host::new("{}");
+    assert_has(&host.run("tlog list").exits(1).err, "no recording matches in the journal,");
+    host.configure(r#"{"writer": "file", "file": {"path": "/srv/t.log"}}"#);
+    assert_has(
+        &host.run("touch /srv/t.log; tlog search x --user bob").exits(1).err,
+        "matches in /srv/t.log,",
+    );
+}

@@ -1,7 +1,7 @@
 //! Settles which recordings a filter means, and reads the one that a command needs.
 
-use super::Source;
 use super::reading::{Extent, Visitor};
+use super::{Part, Source};
 use crate::assembler::{Recording, Step, is_look_alike, look_alike_warning, namesake_warning};
 use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor};
@@ -17,6 +17,8 @@ pub enum Miss {
     NoMatch,
     /// There is no filter to blame: these files are not recordings.
     NoRecordingIn(String),
+    /// No source was named, and this is where the recorder is configured to write.
+    NoMatchIn(String),
     /// One was wanted.
     Several(Vec<Recording>),
 }
@@ -51,6 +53,24 @@ pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Found<Record
 
 impl Source {
     pub fn nothing_matches(&self, filter: &Filter) -> Miss {
+        if self.is_configured {
+            let journal = self
+                .parts
+                .iter()
+                .filter(|part| matches!(part, Part::Journal(_)))
+                .map(|_| "the journal".into());
+            let files = self
+                .paths()
+                .cloned()
+                .chain(self.fallback_files())
+                .map(|path| path.display().to_string());
+            let mut places: Vec<String> = journal.chain(files).collect();
+            if places.len() > 4 {
+                places[3] = format!("{} more files", places.len() - 3);
+                places.truncate(4);
+            }
+            return Miss::NoMatchIn(places.join(", "));
+        }
         let Some(first) = self.paths().next().filter(|_| filter.admits_all()) else {
             return Miss::NoMatch;
         };

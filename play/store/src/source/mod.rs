@@ -28,12 +28,19 @@ pub enum Part {
 
 pub struct Source {
     pub parts: Vec<Part>,
+    /// Nobody named it, so the user may not know what it is.
+    is_configured: bool,
     saved: Vec<(PathBuf, File)>,
 }
 
 impl Source {
     pub fn new(parts: Vec<Part>) -> Source {
-        Source { parts, saved: Vec::new() }
+        Source { parts, is_configured: false, saved: Vec::new() }
+    }
+
+    /// Where this host's recorder writes.
+    pub fn configured() -> Result<Source> {
+        Ok(Source { is_configured: true, ..Source::new(configured::parts()?) })
     }
 
     /// The same from one run to the next, and from any folder.
