@@ -23,7 +23,8 @@ fn output_that_went_to_a_pipe_is_plain_text() {
         );
         dir.run(&format!("tlog export --format raw {log} | cmp - text")).ok();
     }
-    dir.pty("tlog-play -i ours").expect("kept").finish();
+    dir.pty("tlog-play -i ours").sees("kept");
+    dir.pty("tlog-play -i ours --inline").expect("kept").finish();
 }
 
 #[test]

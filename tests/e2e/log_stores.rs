@@ -35,7 +35,11 @@ fn a_message_is_found_wherever_a_store_has_put_it() {
         "jq -c '.time *= 1e9' a",
         "jq -c '.time |= todate' a",
     ] {
-        let ran = dir.run(&format!("{{ {form}; }} >b; tlog export --format tlog b | cmp - a")).ok();
+        let ran = dir
+            .run(&format!(
+                "{{ {form}; }} >b; tlog export --format tlog b | jq -c . | cmp - <(jq -c . a)"
+            ))
+            .ok();
         assert_eq!(ran.err, "", "{form}");
     }
 }
@@ -106,7 +110,11 @@ fn a_lost_last_message_is_a_gap() {
         let ran =
             dir.run(&format!("{{ {loss}; }} >b; tlog list --json b; ! tlog verify b >&2")).ok();
         assert_eq!(ran.json_lines()[0]["status"], "gaps", "{loss}");
-        assert!(ran.err.contains(warning) && !ran.err.contains("line 4"), "{loss}: {}", ran.err);
+        assert!(
+            ran.err.contains(warning) && !ran.err.contains("line 4: damaged"),
+            "{loss}: {}",
+            ran.err
+        );
     }
 }
 

@@ -2,7 +2,6 @@
 
 use crate::entry::{Entry, Item, Place, Sink};
 use anyhow::Result;
-use tlog_shared::decoder::Damage;
 use tlog_shared::extras::End;
 use tlog_shared::hash::stable_hash;
 use tlog_shared::message::NO_SESSION;
@@ -29,7 +28,6 @@ pub struct Beginning {
 }
 
 pub struct Conversion {
-    rec: String,
     encoder: Encoder,
     decoder: Decoder,
     seconds: f64,
@@ -41,7 +39,7 @@ impl Conversion {
     pub fn new(recorder: &str, seed: &[&[u8]], beginning: Beginning) -> Conversion {
         let Beginning { host, user, term, command, start, window, facts } = beginning;
         let rec = format!("{recorder}-{:08x}", stable_hash(&seed.concat()) >> 32);
-        let identity = Identity { host, rec: rec.clone(), user, term, session: NO_SESSION };
+        let identity = Identity { host, rec, user, term, session: NO_SESSION };
         let start = start.filter(|time| (0.0..1e11).contains(time)).unwrap_or(0.0);
         let mut encoder = Encoder::new(&identity, (start * 1000.0).round() as u64, PAYLOAD);
         if let Some(size) = window {
@@ -51,7 +49,7 @@ impl Conversion {
             encoder.describe(name, value);
         }
         encoder.command(&command);
-        Conversion { rec, encoder, decoder: Decoder::default(), seconds: 0.0, status: None }
+        Conversion { encoder, decoder: Decoder::default(), seconds: 0.0, status: None }
     }
 
     /// Time does not run backward, whatever a file says.
@@ -95,9 +93,7 @@ impl Conversion {
     pub fn lose(&mut self, cause: impl Into<String>, place: &Place, sink: &mut Sink) -> Result<()> {
         self.encoder.skip_message();
         self.hand_over(place, sink)?;
-        let damage =
-            Damage { cause: cause.into(), rec: Some(self.rec.clone()), id: None, length: None };
-        sink(Item::Damaged(place.clone(), damage))
+        sink(Item::unreadable(place.clone(), cause))
     }
 
     pub fn finish(mut self, place: &Place, sink: &mut Sink) -> Result<()> {

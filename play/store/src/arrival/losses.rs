@@ -33,8 +33,9 @@ impl Writers {
 
     /// The recording of a line with this prefix, of whose message `remains` is left.
     pub fn rec_of(&self, prefix: &[u8], remains: &[u8]) -> Option<String> {
-        let begins_so =
-            |(_, head): &&(_, Vec<u8>)| !remains.is_empty() && head.starts_with(remains);
+        let begins_so = |(_, head): &&(_, Vec<u8>)| {
+            prefix.is_empty() && !remains.is_empty() && head.starts_with(remains)
+        };
         let identity = match tag(prefix) {
             Some(tag) => self.by_tag.get(tag),
             None => self.last.as_ref().filter(begins_so).map(|(identity, _)| identity),

@@ -63,8 +63,9 @@ impl Reader for Journal {
         match exported {
             // One bad file must hide no other.
             Err(error) if self.file.is_some() && !has_sink_failed => {
+                let place = scanner.place();
                 scanner.finish(sink)?;
-                sink(Item::unreadable(scanner.place(), format!("{error:#}")))
+                sink(Item::unreadable(place, format!("{error:#}")))
             }
             exported => exported.and_then(|()| scanner.finish(sink)),
         }

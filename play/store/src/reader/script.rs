@@ -50,6 +50,15 @@ struct Timing {
     sizes: [u64; 2],
 }
 
+/// What shows that two files belong together, the surest first.
+#[derive(Clone, Copy)]
+enum Clue {
+    NameAndSize,
+    Name,
+    Size,
+    GivenTogether,
+}
+
 /// The sets among these files. `named` were given together, and so belong together if nothing else does.
 pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
     let (mut logs, mut timings) = (Vec::new(), Vec::new());
@@ -69,28 +78,36 @@ pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
         .iter()
         .map(|(path, _)| Set { timing: path.into(), output: None, input: None })
         .collect();
-    // The sure pairs first, so that a guess takes nobody's partner.
-    for is_guess in [false, true] {
-        for (set, (path, timing)) in sets
-            .iter_mut()
-            .zip(&timings)
-            .filter(|(set, _)| set.output.is_none() && set.input.is_none())
+    for clue in [Clue::NameAndSize, Clue::Name, Clue::Size, Clue::GivenTogether] {
+        for (set, (path, timing)) in
+            sets.iter_mut().zip(&timings).filter(|(set, _)| set.logs().next().is_none())
         {
             let mut take = |direction: usize, size: u64| {
                 let rank = |log: &Log| {
                     let has_name = timing.names[direction]
                         .as_deref()
                         .is_some_and(|name| log.path.file_name() == Path::new(name).file_name());
-                    let is_akin = has_name
-                        || stem(&log.path) == stem(path)
-                        || [*path, &log.path].iter().all(|path| named.contains(path));
-                    let has_date = timing
-                        .start_time
-                        .as_ref()
-                        .is_none_or(|time| log.header.contains(&time[..time.len().min(16)]));
-                    let fits =
-                        !log.is_taken && has_date && (log.size == size || is_guess && is_akin);
-                    fits.then(|| (has_name, is_akin, shared_length(&log.path, path)))
+                    let is_akin = || {
+                        has_name
+                            || stem(&log.path) == stem(path)
+                            || path.file_stem() == log.path.file_name()
+                    };
+                    let has_date = || {
+                        timing
+                            .start_time
+                            .as_ref()
+                            .is_none_or(|time| log.header.contains(&time[..time.len().min(13)]))
+                    };
+                    let fits = match clue {
+                        Clue::NameAndSize => log.size == size && is_akin(),
+                        Clue::Name => is_akin(),
+                        Clue::Size => log.size == size,
+                        Clue::GivenTogether => {
+                            named.len() <= 3 && named.contains(path) && named.contains(&log.path)
+                        }
+                    };
+                    (fits && !log.is_taken && has_date())
+                        .then(|| (has_name, shared_length(&log.path, path)))
                 };
                 let (_, log) = logs
                     .iter_mut()

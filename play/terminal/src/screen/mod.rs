@@ -8,6 +8,7 @@ mod interpret;
 pub mod parser;
 mod pen;
 mod plain;
+mod plain_lines;
 mod repaint;
 mod resize;
 mod row;
@@ -18,7 +19,6 @@ mod what_stood;
 
 pub use pen::{Attribute, Color, Pen};
 pub use row::{Cell, InputStart, Row};
-pub(crate) use transcript::MAX_LINE;
 pub use transcript::{Line, Watcher};
 
 use parser::Parser;

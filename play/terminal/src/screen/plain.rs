@@ -2,8 +2,9 @@
 
 use super::interpret::Interpreter;
 use super::parser::Parser;
+use super::plain_lines::PlainLines;
 use super::{Screen, Stamp, Watcher};
-use crate::plain_text::{PlainLines, PlainText};
+use crate::plain_text::PlainText;
 use serde::{Deserialize, Serialize};
 
 /// The lines do not come from the grid, which has neither tabs nor room for a long one.

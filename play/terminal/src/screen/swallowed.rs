@@ -1,7 +1,7 @@
 //! Text that a control string takes in, and the terminal does not show. It is told all the same.
 
+use super::plain_lines::PlainLines;
 use super::{Line, Stamp, Watcher};
-use crate::plain_text::PlainLines;
 use serde::{Deserialize, Serialize};
 
 /// A command of at most this size, on one line and rightly closed, is a title, a link or a shell's mark.

@@ -1,0 +1,61 @@
+//! Gathers plain text into lines.
+
+use super::transcript::MAX_LINE;
+use super::{Line, Stamp};
+use crate::plain_text::PlainText;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PlainLines {
+    filter: PlainText,
+    line: String,
+    /// When the line was begun, and last added to.
+    span: Option<(Stamp, Stamp)>,
+}
+
+impl PlainLines {
+    /// `at` is the moment of the first byte.
+    pub fn feed(&mut self, mut at: Stamp, mut bytes: &[u8], tell: &mut impl FnMut(&Line)) {
+        while !bytes.is_empty() {
+            let near = &bytes[..bytes.len().min(MAX_LINE)];
+            let length = memchr::memchr2(b'\r', b'\n', near).map_or(near.len(), |end| end + 1);
+            let (piece, before) = (&bytes[..length], self.line.len());
+            (bytes, at.offset) = (&bytes[length..], at.offset + length as u64);
+            self.filter.filter(piece, &mut self.line);
+            if self.line.len() > before {
+                self.span.get_or_insert((at, at)).1 = at;
+            }
+            if self.line.ends_with('\n') || self.line.len() >= MAX_LINE {
+                self.tell(true, tell);
+            }
+        }
+    }
+
+    /// What has come of the line that is not ended yet.
+    pub fn unended(&self) -> &str {
+        &self.line
+    }
+
+    pub fn finish(&mut self, is_final: bool, tell: &mut impl FnMut(&Line)) {
+        self.filter.flush(&mut self.line);
+        if !self.line.is_empty() {
+            self.tell(is_final, tell);
+        }
+    }
+
+    fn tell(&mut self, is_final: bool, tell: &mut impl FnMut(&Line)) {
+        let (first, last) = self.span.take().unwrap_or_default();
+        let ended = self.line.strip_suffix('\n');
+        tell(&Line {
+            text: ended.unwrap_or(&self.line),
+            first,
+            last,
+            is_final,
+            is_entered: ended.is_some(),
+            is_edited: false,
+            is_full_screen: false,
+            input: None,
+        });
+        self.line.clear();
+    }
+}
