@@ -60,7 +60,7 @@ fn what_cannot_be_unpacked_is_named_and_fails_verify() {
         ("xz <a | head -c -20", "the xz data is cut short"),
         ("bzip2 <a | head -c -20", "the bzip2 data is cut short"),
         ("tar c a logs/noise | head -c 5000", "the tar archive is cut short"),
-        ("tar c logs/noise a | sed 1s/noise/nosie/", "a header of the tar archive is damaged"),
+        ("tar c logs/noise a | sed 1s/noise/noisy/", "a header of the tar archive is damaged"),
         (
             "gzip <a | head -c 60 >cut.gz; tar c cut.gz",
             "packed/cut.gz: line 1: damaged: the compressed data is cut short",
