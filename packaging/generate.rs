@@ -15,7 +15,8 @@ const PER_RUN: &[&str] =
     &["follow", "goto", "paused", "semaphore", "journal.since", "journal.until"];
 
 fn main() -> Result<()> {
-    let root = PathBuf::from(std::env::args_os().nth(1).expect("usage: tlog-generate ROOT"));
+    let root = std::env::args_os().nth(1).filter(|root| !root.as_encoded_bytes().starts_with(b"-"));
+    let root = PathBuf::from(root.ok_or(std::io::Error::other("usage: tlog-generate ROOT"))?);
     let programs = [
         (tlog_rec::command::definition(), Some(rec_defaults())),
         (tlog_rec::session::definition(), Some(session_defaults())),

@@ -1,7 +1,0 @@
-complete -c tlog-rec-session -s v -l version -d 'Print the version'
-complete -c tlog-rec-session -l configuration -d 'Print the settings in effect as JSON, and exit'
-complete -c tlog-rec-session -s l -l login -d 'Start a login shell'
-complete -c tlog-rec-session -s i -l interactive -d 'Start an interactive shell'
-complete -c tlog-rec-session -s c -l command -d 'Have the shell run the first argument as commands'
-complete -c tlog-rec-session -l self-test -d 'Test the writer with an empty recording, and print its ID'
-complete -c tlog-rec-session -s h -l help -d 'Print help'
