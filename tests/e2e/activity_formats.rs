@@ -22,7 +22,10 @@ fn sysprint_reads_the_right_values() {
         (dir.run("sysprint -o json a.sf").ok().json_lines(), events(&dir, "--audit-log audit"));
     let (rename, expected) = (find(&records, "/opflags", "RENAME"), find(&ours, "/op", "rename"));
     assert_eq!(rename["file"]["path"], "/srv/loot/my notes");
-    assert_has(&dir.run("sysprint -o csv -f filename -w a.csv a.sf; cat a.csv").ok().out, ".sf");
+    assert_has(
+        dir.run("sysprint -o flatjson a.sf").ok().json_lines()[0]["filename"].as_str().unwrap(),
+        ".sf",
+    );
     assert_eq!(rename["file"]["newpath"], "/srv/loot/b");
     assert_eq!(
         (&rename["proc"]["pid"], &rename["pproc"]["pid"]),

@@ -21,7 +21,9 @@ def next_fault() -> str:
     faults = Path("faults")
     first, _, rest = (faults.read_text() if faults.exists() else "").partition("\n")
     if first:
-        faults.write_text(rest)
+        # In one step, or a test that waits for it to be empty may see that too soon.
+        Path("faults.next").write_text(rest)
+        Path("faults.next").replace(faults)
     return first
 
 
