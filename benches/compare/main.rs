@@ -8,6 +8,7 @@
 mod support;
 
 mod audit;
+mod costly;
 mod data;
 mod reading;
 mod recording;
@@ -25,6 +26,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("logins", services::logins),
     ("read", reading::against_tlog),
     ("scale", reading::at_ten_times_the_size),
+    ("costly", costly::beside_ordinary_text),
     ("audit", audit::rules_and_log),
 ];
 
