@@ -158,4 +158,19 @@ fn sudos_folders_are_read_with_user_command_input_and_resizes() {
     }
     let ran = host.run("cd /srv/io/00/00/01; truncate -s 9 ttyout; tlog list --json .").ok();
     assert_eq!(ran.json_lines()[0]["status"], "gaps");
+    let ran = host.run("rm /srv/io/00/00/02/log*; tlog search b /srv/io/00/00/02").ok();
+    assert_has(&ran.err, "who ran what is not known");
+}
+
+#[test]
+fn typescripts_that_look_alike_are_kept_apart_and_a_cut_one_is_unfinished() {
+    require!("script");
+    let dir = Dir::new();
+    dir.run("mkdir u v; script -q --timing=t -c 'echo one' u/typescript; sed s/^one/two/ u/typescript | head -2 >v/typescript; echo 'Script started on web1' >v/log").ok();
+    let listed = dir.run("tlog list --json u v").ok().json_lines();
+    assert_eq!(
+        json!([listed.len(), listed[0]["status"], listed[1]["status"]]),
+        json!([2, "complete", "unfinished"])
+    );
+    assert_has(&dir.run("cp u/typescript a; cp a b; tlog list t").exits(2).err, "or several do");
 }

@@ -32,6 +32,8 @@ pub struct Conversion {
     decoder: Decoder,
     seconds: f64,
     pub status: Option<u64>,
+    /// Its recorder writes a status last, so that one without is unfinished.
+    pub marks_end: bool,
 }
 
 impl Conversion {
@@ -49,7 +51,13 @@ impl Conversion {
             encoder.describe(name, value);
         }
         encoder.command(&command);
-        Conversion { encoder, decoder: Decoder::default(), seconds: 0.0, status: None }
+        Conversion {
+            encoder,
+            decoder: Decoder::default(),
+            seconds: 0.0,
+            status: None,
+            marks_end: false,
+        }
     }
 
     /// Time does not run backward, whatever a file says.
@@ -97,6 +105,12 @@ impl Conversion {
     }
 
     pub fn finish(mut self, place: &Place, sink: &mut Sink) -> Result<()> {
+        if self.marks_end && self.status.is_none() {
+            // Readers expect an end marker of a recording that has a process ID.
+            self.encoder.describe("pid", 0.into());
+            self.encoder.give_up_unfinished();
+            return self.flush(place, sink);
+        }
         self.encoder.finish(End { pos: self.pos(), status: self.status, signal: None });
         self.hand_over(place, sink)
     }

@@ -25,8 +25,9 @@ fn header(bytes: &[u8]) -> Option<(f64, usize)> {
 pub fn begins(start: &[u8]) -> bool {
     let Some((time, length @ 1..)) = header(start) else { return false };
     match start.get(HEADER + length..).filter(|rest| rest.len() >= HEADER) {
-        Some(rest) => header(rest)
-            .is_some_and(|(next, length)| length > 0 && (0.0..YEAR).contains(&(next - time))),
+        Some(rest) => {
+            header(rest).is_some_and(|(next, length)| length > 0 && (next - time).abs() < YEAR)
+        }
         None => time >= OLDEST || start.len() == HEADER + length,
     }
 }

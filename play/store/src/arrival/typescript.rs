@@ -28,7 +28,8 @@ impl Header {
         let ends_with_zone =
             |words: &[u8]| matches!(words, [.., b'+' | b'-', _, _, b':', _, _, b' ']);
         let is_dated = || first.split(|&byte| byte == b'[').next().is_some_and(ends_with_zone);
-        if !(first.starts_with(OPENING) || has_facts(first) && is_dated()) {
+        let has_clock = first.windows(6).any(|part| matches!(part, [b':', _, _, b':', _, _]));
+        if !(first.starts_with(OPENING) && has_clock || has_facts(first) && is_dated()) {
             return None;
         }
         // A command may have newlines in it.
@@ -61,11 +62,14 @@ impl Header {
             window: size.or(Some(USUAL_SIZE)),
             ..Beginning::default()
         };
-        Conversion::new(
-            "script",
-            &[self.text.as_bytes(), super::origin::file_name(name)],
-            beginning,
-        )
+        // Every one is called `typescript`, and several may begin in one second.
+        let path = std::path::absolute(name).unwrap_or_default();
+        let place: Vec<_> = path.iter().rev().take(2).map(|part| part.as_encoded_bytes()).collect();
+        let mut recording =
+            Conversion::new("script", &[self.text.as_bytes(), &place.concat()], beginning);
+        // Those versions that write the brackets end with the exit status.
+        recording.marks_end = self.text.ends_with(']');
+        recording
     }
 }
 

@@ -62,7 +62,7 @@ impl<'a> FileSets<'a> {
             Some(set) if !self.done.insert(set.timing.clone()) => Ok(true),
             Some(set) if set.logs().next().is_some() => set.read(name, sink).and(Ok(true)),
             Some(_) => {
-                let cause = "these are times from `script`, and no typescript beside them fits";
+                let cause = "these are times from `script`, and no typescript beside them fits, or several do";
                 sink(Item::unreadable(SourceName::new(name(path), "line").at(1), cause))
                     .and(Ok(true))
             }

@@ -109,10 +109,13 @@ pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
                     (fits && !log.is_taken && has_date())
                         .then(|| (has_name, shared_length(&log.path, path)))
                 };
-                let (_, log) = logs
-                    .iter_mut()
-                    .filter_map(|log| Some((rank(log)?, log)))
-                    .max_by_key(|(rank, _)| *rank)?;
+                let mut ranked: Vec<_> =
+                    logs.iter_mut().filter_map(|log| Some((rank(log)?, log))).collect();
+                ranked.sort_by_key(|(rank, _)| *rank);
+                let (best, log) = ranked.pop()?;
+                if ranked.last().is_some_and(|(next, _)| *next == best) {
+                    return None;
+                }
                 log.is_taken = true;
                 Some(log.path.clone())
             };

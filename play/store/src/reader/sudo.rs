@@ -3,7 +3,7 @@
 use super::timed::{Action, DataFile, replay};
 use super::unpacked_file::UnpackedFile;
 use crate::arrival::conversion::{Beginning, Conversion};
-use crate::entry::Sink;
+use crate::entry::{Sink, SourceName};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::Path;
@@ -26,14 +26,21 @@ pub fn is_part(name: &str) -> bool {
         || STREAMS.iter().any(|(stream, _)| *stream == name)
 }
 
-/// What was run, if this is such a folder.
+/// What was run, if this is such a folder; null if that has been lost.
 pub fn description(folder: &Path) -> Option<Value> {
     let text = |name| {
         String::from_utf8_lossy(&UnpackedFile::start_of(&folder.join(name), MAX_DESCRIPTION))
             .into_owned()
     };
     let json = serde_json::from_str::<Value>(&text("log.json")).ok();
-    json.filter(|json| json["submituser"].is_string()).or_else(|| from_old_log(&text("log")))
+    json.filter(|json| json["submituser"].is_string())
+        .or_else(|| from_old_log(&text("log")))
+        .or_else(|| {
+            let timing = UnpackedFile::start_of(&folder.join("timing"), 80);
+            let has_times = parse(String::from_utf8_lossy(&timing).lines().next()?).is_some();
+            (has_times && STREAMS.iter().any(|(stream, _)| folder.join(stream).is_file()))
+                .then_some(Value::Null)
+        })
 }
 
 /// `time:user:runas:group:tty:rows:columns`, the folder, and the command; before sudo 1.9 the only form.
@@ -72,6 +79,14 @@ pub fn read(folder: &Path, name: &str, description: &Value, sink: &mut Sink) -> 
         beginning,
     );
     recording.status = whole_number(&description["exit_value"]);
+    if description.is_null() {
+        let place = SourceName::new(format!("{name}/log"), "line").at(1);
+        recording.lose(
+            "it is missing or unreadable, so who ran what is not known",
+            &place,
+            sink,
+        )?;
+    }
     let mut files = STREAMS.map(|(stream, _)| DataFile {
         name: stream.into(),
         bytes: UnpackedFile::open(&folder.join(stream)),
