@@ -388,3 +388,12 @@ fn no_line_of_the_rules_mixes_calls_that_a_machine_type_has_with_one_that_it_lac
         }
     }
 }
+
+#[test]
+fn a_log_that_ends_within_a_call_says_so() {
+    let cut = "{ cat audit; grep -am1 ^type=SYSCALL audit | head -c 90; } >log";
+    assert_has(
+        &captured().run(&format!("{cut}; {ACTIVITY} --audit-log log")).ok().err,
+        "ends in the middle of a record",
+    );
+}

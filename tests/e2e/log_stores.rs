@@ -27,6 +27,8 @@ fn a_message_is_found_wherever_a_store_has_put_it() {
         "jq -cR '{message: \"seen\", event: {original: .}}' a",
         "jq -cR '{log: ({body: .} | tojson)} | {Data: tojson}' a",
         "jq -sR '{message: .}' a",
+        "jq -cR '{result: (fromjson + {host: \"forwarder\", out_bin: \"?\", _raw: .})}' a",
+        "jq -cR '{result: (fromjson + {host: \"forwarder\", _raw: .} | del(.user))}' a",
         "jq -c '{line: (. | tojson | sub(\"^{\"; \"{\\n  \"))}' a | sed 's/\\\\\"ver/\\\\u0022ver/'",
         "echo 'time,message'; jq -rR '[\"now\", ., \"web1\"] | @csv' a",
         "jq -rR '[{message: .} | tojson] | @csv' a | sed 's/$/\\r/' | iconv -t UTF-16",

@@ -189,6 +189,12 @@ fn read_file(path: &Path, monitor: &Monitor, grouping: &mut Grouping) -> Result<
         compression.feed(&buffer[..length], &mut |unpacked| lines.take(unpacked))?;
     }
     compression.finish(&mut |unpacked| lines.take(unpacked))?;
+    let is_cut = |record: Record| {
+        record.kind == Kind::Syscall && memchr::memmem::find(record.body, b" exe=").is_none()
+    };
+    if Record::parse(&lines.text).ok().flatten().is_some_and(is_cut) {
+        lines.fault("the file ends in the middle of a record");
+    }
     lines.text.push(b'\n');
     lines.take(Unpacked::Data(&[]))
 }

@@ -21,6 +21,8 @@ const HEADLESS: &[u8] = b"\"out_txt\":";
 const BLOB: &[u8] = b" blob data]";
 /// Of what stands before a brace on its line, this much is looked at.
 const MAX_PREFIX: usize = 1024;
+/// How gzip data and an asciicast begin, which `cat` may have put after text.
+const APPENDED: [&[u8]; 2] = [b"\x1f\x8b\x08", b"{\"version\":"];
 const MAX_QUOTINGS: usize = 4;
 
 pub struct Objects {
@@ -84,6 +86,12 @@ impl Objects {
 
     /// Passes over text outside any object.
     fn pass_between(&mut self, bytes: &[u8], setting: Setting, sink: &mut Sink) -> Result<()> {
+        if self.found > 0
+            && memchr::memchr(0x1f, bytes).is_some()
+            && find(bytes, APPENDED[0]).is_some()
+        {
+            self.appended("gzip data", sink)?;
+        }
         let may_tell = bytes.len() >= HEADLESS.len()
             && [HEADLESS, BLOB].iter().any(|sign| find(bytes, sign).is_some());
         if !may_tell {
@@ -99,6 +107,13 @@ impl Objects {
             self.pass(line, setting);
         }
         Ok(())
+    }
+
+    fn appended(&self, what: &str, sink: &mut Sink) -> Result<()> {
+        sink(Item::unreadable(
+            self.place(),
+            format!("{what} begins in the midst of other text; give it as a file of its own"),
+        ))
     }
 
     fn blob(&mut self, prefix: &[u8], sink: &mut Sink) -> Result<()> {
@@ -122,7 +137,19 @@ impl Objects {
         if let Some(quoting) = Quoting::of(bytes) {
             return self.quoted(quoting, prefix, bytes, setting, sink);
         }
-        let mut damage = match self.decoder.decode(bytes) {
+        let decoded = self.decoder.decode(bytes);
+        let is_doubtful = match &decoded {
+            Ok((message, _)) => message.has_foreign_fields,
+            Err(error) => matches!(error, DecodeError::Damaged(Damage { length: Some(_), .. })),
+        };
+        // Beside the fields that a store has drawn from a message, and changed, it may keep the whole.
+        if is_doubtful
+            && Envelope::from_json(bytes)
+                .is_some_and(|(envelope, _)| find(envelope.text(), HEADLESS).is_some())
+        {
+            return self.foreign(bytes, setting, sink).map(Some);
+        }
+        let mut damage = match decoded {
             Ok((message, length)) => {
                 let mut entry = Entry::new(message, &bytes[..length], self.place());
                 if entry.message.time.is_none() {
@@ -170,7 +197,16 @@ impl Objects {
     }
 
     fn foreign(&mut self, bytes: &[u8], setting: Setting, sink: &mut Sink) -> Result<usize> {
-        let Some((mut envelope, length)) = Envelope::from_json(bytes) else { return Ok(1) };
+        let Some((mut envelope, length)) = Envelope::from_json(bytes) else {
+            let line = bytes[..bytes.len().min(MAX_PREFIX)]
+                .split(|&byte| byte == b'\n')
+                .next()
+                .unwrap_or_default();
+            if line.starts_with(APPENDED[1]) && super::asciicast::is_header(line) {
+                self.appended("an asciicast", sink)?;
+            }
+            return Ok(1);
+        };
         if envelope.is_journals() {
             if setting.depth > 0 || self.is_json != Some(true) {
                 envelope.distrust();

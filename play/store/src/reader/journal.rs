@@ -98,7 +98,7 @@ impl Journal {
     /// with the link's name, which its first message gives away.
     fn recorders(&self) -> Result<Vec<String>> {
         let mut names = BTreeSet::from(USUAL_NAMES.map(String::from));
-        let mut unread = Vec::new();
+        let (mut unread, mut is_named, mut has_nameless) = (Vec::new(), false, false);
         let whole = Journal { since: None, after_cursor: None, ..self.clone() };
         whole.run(&[FIRST_MESSAGES.into()], "SYSLOG_IDENTIFIER", false, &mut |bytes| {
             unread.extend_from_slice(bytes);
@@ -111,13 +111,17 @@ impl Journal {
                         .ok()
                         .filter(|name| name.len() < 2048 && !name.contains('\0'));
                     names.extend(name.map(str::to_owned));
+                    is_named = true;
+                }
+                if matches!(part, Part::EndOfEntry) {
+                    has_nameless |= !std::mem::take(&mut is_named);
                 }
                 at = unread.len().min(at + length);
             }
             unread.drain(..at);
             Ok(())
         })?;
-        if names.len() > MAX_NAMES {
+        if names.len() > MAX_NAMES || has_nameless {
             return Ok(Vec::new());
         }
         let others = RECORDERS.iter().flat_map(|matches| matches.iter().chain(&["+"]));

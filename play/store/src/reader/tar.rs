@@ -44,6 +44,8 @@ pub struct Tar {
     /// A sparse file's map goes on in the next block.
     has_more_map: bool,
     is_lost: bool,
+    /// The last block was one of the empty ones that end an archive.
+    has_ended: bool,
 }
 
 impl Tar {
@@ -77,7 +79,7 @@ impl Tar {
         if self.left > 0 && self.body == Body::File {
             take(Piece::End)?;
         }
-        if self.left > 0 || self.header.iter().any(|&byte| byte != 0) {
+        if !self.has_ended || self.header.iter().any(|&byte| byte != 0) {
             take(Piece::Fault("the tar archive is cut short"))?;
         }
         Ok(())
@@ -88,6 +90,7 @@ impl Tar {
             self.has_more_map = header[504] != 0;
             return Ok(());
         }
+        self.has_ended = header.iter().all(|&byte| byte == 0);
         let sum: u64 = header[..148]
             .iter()
             .chain(&[b' '; 8])
@@ -97,7 +100,7 @@ impl Tar {
         let Some(size) =
             number(&header[124..136]).filter(|_| number(&header[148..156]) == Some(sum))
         else {
-            if header.iter().any(|&byte| byte != 0) && !std::mem::replace(&mut self.is_lost, true) {
+            if !self.has_ended && !std::mem::replace(&mut self.is_lost, true) {
                 take(Piece::Fault(
                     "a header of the tar archive is damaged, so a file is left out",
                 ))?;

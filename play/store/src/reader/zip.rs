@@ -97,7 +97,12 @@ fn directory(mut file: &File) -> io::Result<Vec<Member>> {
     }
     file.seek(SeekFrom::Start(start))?;
     let mut entries = BufReader::new(file);
-    (0..count).map(|_| member(&mut entries)).collect()
+    let members = (0..count).map(|_| member(&mut entries)).collect::<io::Result<_>>()?;
+    // Its 64-bit records may stand between the directory and the end record.
+    if entries.stream_position()? + 76 < length - end.len() as u64 {
+        return Err(io::Error::other("more follows its directory, as if two had been joined"));
+    }
+    Ok(members)
 }
 
 fn member(entries: &mut impl Read) -> io::Result<Member> {
