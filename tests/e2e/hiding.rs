@@ -102,3 +102,13 @@ fn a_full_window_that_is_dragged_to_another_size_is_not_cut_short() {
     dir.write("a", (0..300).fold(full, |script, n| script.window(0, 250 - n % 100, 70)).end());
     assert_eq!(dir.run("tlog search text a && tlog export --format html a").ok().err, "");
 }
+
+#[test]
+fn text_past_the_margin_is_found_with_wrapping_off() {
+    let dir = Dir::new();
+    dir.write(
+        "a",
+        Script::new("r", "ann").out(0, format!("\x1b[?7l{}secret\r\n", " ".repeat(37))).end(),
+    );
+    assert_eq!(dir.run("tlog search --json secret a").ok().json_lines().len(), 1);
+}

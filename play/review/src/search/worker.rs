@@ -21,7 +21,7 @@ const MAX_OPEN: usize = 100;
 const MAX_OPEN_CELLS: usize = 1 << 20;
 /// A packed scan is unpacked only for jobs that are at least this part of its size, so that recordings
 /// that take turns cost no more than their bytes.
-const WORTH_UNPACKING: usize = 32;
+const WORTH_UNPACKING: usize = 4;
 /// Each recording has this much of a screen's allowance to itself. For the rest they share a reserve,
 /// or a file of many small ones could ask for it many times over.
 const OWN_ALLOWANCE: i64 = 100_000;

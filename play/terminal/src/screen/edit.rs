@@ -62,6 +62,9 @@ impl Screen {
             }
         }
         let pen = self.cursor.pen;
+        if !self.auto_wraps {
+            self.notice_overflow(character, watcher);
+        }
         if self.inserts {
             self.insert_blanks(width, watcher);
         }
@@ -130,6 +133,7 @@ impl Screen {
 
     pub(super) fn line_feed(&mut self, watcher: &mut impl Watcher) {
         self.end_line(watcher);
+        self.end_overflow(watcher);
         self.next_row(watcher);
         if self.has_bare_newlines && !self.is_alternate() {
             self.cursor.col = 0;

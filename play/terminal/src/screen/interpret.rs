@@ -77,7 +77,7 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             (b'(' | b')', _) => {
                 screen.cursor.draws_lines[usize::from(intermediate == b')')] = last == b'0'
             }
-            (b'#', b'8') if screen.budget.affords(2 * screen.cols * screen.rows.len()) => {
+            (b'#', b'8') if screen.budget.affords(12 * screen.cols * screen.rows.len()) => {
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let pattern = std::iter::repeat_n(Cell::new('E', Pen::default()), screen.cols);
                 screen.rows.iter_mut().for_each(|row| _ = row.write(0, pattern.clone()));

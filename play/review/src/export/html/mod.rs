@@ -26,9 +26,8 @@ const SCRIPT: &str = include_str!("player.js");
 const FRAME: u64 = 30;
 /// Past this many styles, known ones are forgotten and defined again.
 const MAX_STYLES: usize = 4096;
-/// What it costs to put a cell in a frame, and how many cells that are as they were cost 1.
+/// What it costs to put a cell in a frame. One that is as it was costs 1.
 const CHANGED_CELL: usize = 8;
-const UNCHANGED_CELLS: usize = 8;
 
 /// Text of one style, and its width in cells where the font cannot be trusted with it.
 type Spans = Vec<(usize, String, usize)>;
@@ -80,11 +79,7 @@ impl Html {
             let unchanged = old.next().filter(|(last, _)| last == row && self.last_cols == cols);
             let shown =
                 if Pen::erased(row.fill) == Pen::default() { row.cells().len() } else { cols };
-            work += 2 + if unchanged.is_some() {
-                shown / UNCHANGED_CELLS
-            } else {
-                shown * CHANGED_CELL
-            };
+            work += 2 + if unchanged.is_some() { shown } else { shown * CHANGED_CELL };
             let (row, spans) =
                 unchanged.unwrap_or_else(|| (row.clone(), self.spans(row, cols).into()));
             rows.push(
