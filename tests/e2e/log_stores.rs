@@ -112,6 +112,7 @@ fn a_lost_last_message_is_a_gap() {
         let ran =
             dir.run(&format!("{{ {loss}; }} >b; tlog list --json b; ! tlog verify b >&2")).ok();
         assert_eq!(ran.json_lines()[0]["status"], "gaps", "{loss}");
+        assert_has(&dir.run("tlog verify b").exits(1).err, warning);
         assert!(
             ran.err.contains(warning) && !ran.err.contains("line 4: damaged"),
             "{loss}: {}",

@@ -4,7 +4,7 @@ use anyhow::Result;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use tlog_shared::summary::{Summary, is_segment, stored_size};
-use tlog_store::assembler::{Recording, Step, look_alike_warning};
+use tlog_store::assembler::{Kind, Problem, Recording, Step, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::hints::{wrong_in_name, wrong_in_summary};
 use tlog_store::monitor::{Flow, Monitor};
@@ -36,6 +36,13 @@ pub fn verify(
     };
     let (mut evidence, mut strays) = (HashMap::<usize, Evidence>::new(), 0);
     let recordings = source.assemble(&filter, Extent::ToEnd, monitor, &mut |step| {
+        if let Step::Problem(
+            recording @ Some(_),
+            problem @ Problem { kind: Kind::Damaged(_), .. },
+        ) = &step
+        {
+            monitor.problem(*recording, problem);
+        }
         match (&step, step.recording()) {
             (_, Some(recording)) => evidence.entry(recording.index).or_default().take(&step, keys),
             (Step::Problem(_, problem), None) => {
