@@ -78,6 +78,7 @@ impl<'a> Indexer<'a> {
                 self.publish(*recording, true);
             }
             Step::Finished(recording) => {
+                self.frame.screen.clone().finish(&mut self.commands);
                 self.commands.finish();
                 self.publish(Some(recording), true);
             }

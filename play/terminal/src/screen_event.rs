@@ -1,6 +1,6 @@
 //! One thing that happens on a screen.
 
-use crate::screen::{Screen, Stamp, Watcher};
+use crate::screen::{Moment, Screen, Stamp, Watcher};
 use tlog_shared::Size;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,11 +27,15 @@ impl ScreenEvent<'_> {
     pub fn apply(&self, at: Stamp, screen: &mut Screen, watcher: &mut impl Watcher) {
         match *self {
             ScreenEvent::Output(bytes) => screen.feed(at, bytes, watcher),
-            ScreenEvent::Window(size) => screen.resize(size, watcher),
+            ScreenEvent::Window(size) => {
+                screen.pause_until(at, watcher);
+                screen.resize(size, watcher)
+            }
             ScreenEvent::BareNewlines => screen.has_bare_newlines = true,
             ScreenEvent::PlainText => screen.show_plain_text(),
             ScreenEvent::Gap(_) => screen.pass_gap(watcher),
-            ScreenEvent::Input(_) | ScreenEvent::Masked => {}
+            ScreenEvent::Input(bytes) => screen.show(Moment::Keys(bytes), watcher),
+            ScreenEvent::Masked => {}
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::budget::ROW;
 use super::row::{Cell, Row, Told};
 use super::transcript::TIME_TO_READ;
-use super::{Cursor, Screen, Watcher};
+use super::{Cursor, Moment, Screen, Watcher};
 use std::ops::Range;
 use unicode_width::UnicodeWidthChar;
 
@@ -132,6 +132,7 @@ impl Screen {
     }
 
     pub(super) fn line_feed(&mut self, watcher: &mut impl Watcher) {
+        self.show(Moment::LineFeed, watcher);
         self.end_line(watcher);
         self.end_overflow(watcher);
         self.next_row(watcher);
@@ -227,6 +228,7 @@ impl Screen {
     ) {
         self.budget.spend(4 * rows.len());
         if is_clearing {
+            self.show(Moment::Upheaval, watcher);
             self.settle(rows.clone(), watcher);
             let used =
                 self.rows.iter().rposition(|row| !row.cells.is_empty()).map_or(0, |last| last + 1);

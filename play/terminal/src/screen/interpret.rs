@@ -3,7 +3,7 @@
 use super::budget::ROW;
 use super::parser::{Handler, Sequence};
 use super::row::Cell;
-use super::{Cursor, Pen, Screen, Stamp, Watcher};
+use super::{Cursor, Moment, Pen, Screen, Stamp, Watcher};
 
 pub struct Interpreter<'a, W> {
     pub screen: &'a mut Screen,
@@ -44,6 +44,7 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
         let (screen, watcher) = (&mut *self.screen, &mut *self.watcher);
         let Cursor { col, row, .. } = screen.cursor;
         match (intermediate, last) {
+            (0, b'=' | b'>') => screen.show(Moment::Keypad(last == b'='), watcher),
             (0, b'7') => screen.saved = screen.cursor,
             (0, b'8') => screen.restore_cursor(),
             (0, b'D') => screen.line_feed(watcher),
@@ -197,7 +198,10 @@ impl<W: Watcher> Interpreter<'_, W> {
             }
             (b'L', _) => screen.scroll_down(below, count, watcher),
             (b'M', _) => screen.scroll_up(below, count, watcher),
-            (b'S', _) => screen.scroll_up(screen.top..screen.bottom, count, watcher),
+            (b'S', _) => {
+                screen.show(Moment::Upheaval, watcher);
+                screen.scroll_up(screen.top..screen.bottom, count, watcher)
+            }
             (b'T', _) => screen.scroll_down(screen.top..screen.bottom, count, watcher),
             (b'b', _) => {
                 if let Some(character) = screen.last_printed {
@@ -241,7 +245,10 @@ impl<W: Watcher> Interpreter<'_, W> {
             47 | 1047 | 1049 => screen.switch_screen(on, mode == 1049, self.watcher),
             1048 if on => screen.saved = screen.cursor,
             1048 => screen.restore_cursor(),
-            2004 => screen.is_editing_line = on,
+            2004 if screen.is_editing_line != on => {
+                screen.is_editing_line = on;
+                screen.show(Moment::Editor(on), self.watcher);
+            }
             _ => {}
         }
     }

@@ -5,6 +5,7 @@
 pub mod budget;
 mod edit;
 mod interpret;
+mod pane;
 pub mod parser;
 mod pen;
 mod plain;
@@ -14,12 +15,15 @@ mod resize;
 mod row;
 mod swallowed;
 mod transcript;
+mod watcher;
 #[cfg(test)]
 mod what_stood;
 
+pub use pane::Pane;
 pub use pen::{Attribute, Color, Pen};
 pub use row::{Cell, InputStart, Row};
-pub use transcript::{Line, Watcher};
+pub use transcript::Line;
+pub use watcher::{Moment, Watcher};
 
 use parser::Parser;
 use serde::{Deserialize, Serialize};
@@ -119,6 +123,7 @@ impl Screen {
             self.keep_to_budget(watcher);
             return self.feed_plain(at, bytes, watcher);
         }
+        self.pause_until(at, watcher);
         self.notice_pause(at.pos, bytes.len());
         self.now = at;
         let mut parser = std::mem::take(&mut self.parser);
@@ -167,6 +172,15 @@ impl Screen {
 
     pub fn shows_cursor(&self) -> bool {
         self.shows_cursor
+    }
+
+    pub fn is_editing_line(&self) -> bool {
+        self.is_editing_line
+    }
+
+    /// The moment of the last thing that was shown.
+    pub fn now(&self) -> Stamp {
+        self.now
     }
 
     pub fn is_alternate(&self) -> bool {

@@ -28,6 +28,10 @@ impl<W: Watcher> Watcher for RowsOnly<'_, W> {
 }
 
 impl Screen {
+    pub fn is_plain_text(&self) -> bool {
+        self.plain.is_some()
+    }
+
     pub fn show_plain_text(&mut self) {
         self.has_bare_newlines = true;
         self.plain.get_or_insert_default();

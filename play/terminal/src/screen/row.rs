@@ -88,6 +88,11 @@ impl Row {
         &self.cells
     }
 
+    /// When its text was begun, and last changed.
+    pub fn written(&self) -> (Stamp, Stamp) {
+        (self.first, self.last)
+    }
+
     pub fn cell(&self, col: usize) -> Cell {
         self.cells.get(col).copied().unwrap_or(Cell::new(' ', Pen::erased(self.fill)))
     }

@@ -4,8 +4,8 @@
 //! written over in place, its earlier form is told as a glimpse. Backspacing is a correction, and
 //! what it removes is told only if that has stood for a while.
 
-use super::row::{InputStart, Row, Told};
-use super::{Screen, Stamp};
+use super::row::{InputStart, Told};
+use super::{Moment, Screen, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -36,48 +36,6 @@ pub struct Line<'a> {
     pub input: Option<InputStart>,
 }
 
-pub trait Watcher {
-    /// Lets the screen skip the work of reading lines out.
-    const WANTS_LINES: bool = true;
-    /// False if nobody will look at the screen itself, so that plain text need not be drawn.
-    const WANTS_GRID: bool = true;
-
-    fn line(&mut self, line: &Line);
-
-    /// A line that a control string took in, so that the terminal did not show it.
-    fn hidden_line(&mut self, line: &Line) {
-        self.line(line);
-    }
-
-    /// The letter of a shell-integration mark.
-    fn shell_mark(&mut self, _mark: u8) {}
-
-    fn scrolled_off(&mut self, _row: &Row) {}
-}
-
-impl Watcher for () {
-    const WANTS_LINES: bool = false;
-
-    fn line(&mut self, _: &Line) {}
-}
-
-impl<A: Watcher, B: Watcher> Watcher for (&mut A, &mut B) {
-    fn line(&mut self, line: &Line) {
-        self.0.line(line);
-        self.1.line(line);
-    }
-
-    fn hidden_line(&mut self, line: &Line) {
-        self.0.hidden_line(line);
-        self.1.hidden_line(line);
-    }
-
-    fn shell_mark(&mut self, mark: u8) {
-        self.0.shell_mark(mark);
-        self.1.shell_mark(mark);
-    }
-}
-
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Notes {
     /// Writing at the cursor is part of an edit that has already been accounted for.
@@ -98,6 +56,7 @@ enum Telling {
 impl Screen {
     /// Tells of everything that is still on the screen, at the end of a recording.
     pub fn finish(&mut self, watcher: &mut impl Watcher) {
+        self.show(Moment::Pause(u64::MAX), watcher);
         match &mut self.plain {
             Some(plain) => plain.lines.finish(true, &mut |line| watcher.line(line)),
             None => self.settle(0..self.rows.len(), watcher),
@@ -286,6 +245,7 @@ impl Screen {
                 Some(InputStart { at: self.cursor.col, is_marked: true });
         }
         watcher.shell_mark(mark);
+        self.show(Moment::Mark(mark), watcher);
     }
 
     /// Output that stops after something like a prompt was probably waiting for a command.

@@ -1,0 +1,163 @@
+//! One line, or several, being written at a prompt.
+//!
+//! It is found by its prompt's text and not by its place, since redrawing, resizing and multiplexers
+//! all move it.
+
+use super::prompts::{Prompts, any_prompt_in, search_prompt_in};
+use super::view::View;
+use crate::screen::{Pane, Stamp};
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+pub struct Edit {
+    pub prompt: String,
+    pub right_prompt: String,
+    /// As last read, each with when it came to read so.
+    pub lines: Vec<(String, Stamp)>,
+    /// Where it was then: the pane, its first and last row there, and what stood above it.
+    pub pane: Pane,
+    pub first_row: usize,
+    pub last_row: usize,
+    pub place: u64,
+    pub row_above: String,
+    /// How often it has changed from one pause to the next, as it does under a person's hands.
+    pub changes: usize,
+    pub has_editor: bool,
+    pub is_marked: bool,
+    /// How many keys, and how many endings of lines, had come before it.
+    pub key_count: usize,
+    pub ending_count: usize,
+    /// The shell has shown `^C` in it.
+    pub is_cancelled: bool,
+    /// Since the last pause: the cursor has gone down, and the line editor has stopped.
+    pub was_left: bool,
+    pub was_closed: bool,
+}
+
+/// Where an edit's text begins.
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub row: usize,
+    pub col: usize,
+}
+
+impl Edit {
+    pub fn new(prompt: &str, view: &View) -> Edit {
+        Edit {
+            prompt: prompt.into(),
+            right_prompt: view.right_prompt().unwrap_or_default(),
+            lines: Vec::new(),
+            pane: view.pane.clone(),
+            first_row: view.row,
+            last_row: view.row,
+            place: view.place_of(view.row),
+            row_above: String::new(),
+            changes: 0,
+            has_editor: view.has_editor,
+            is_marked: false,
+            key_count: 0,
+            ending_count: 0,
+            is_cancelled: false,
+            was_left: false,
+            was_closed: false,
+        }
+    }
+
+    pub fn first_line(&self) -> &str {
+        self.lines.first().map_or("", |(text, _)| text)
+    }
+
+    pub fn start_in(&self, view: &View, row: usize) -> Option<Start> {
+        let col = view.after(row, &self.prompt).or_else(|| {
+            view.after(row, "(")?;
+            view.after(row, search_prompt_in(&(view.text(row) + " "))?)
+        });
+        col.map(|col| Start { row, col })
+    }
+
+    /// The nearest prompt at or above the cursor. Only a line editor can have the cursor on another line.
+    pub fn find(&self, view: &View, may_have_lines: bool) -> Option<Start> {
+        let is_joined = |&row: &usize| row == view.row || may_have_lines || view.wraps(row, true);
+        (0..=view.row).rev().take_while(is_joined).find_map(|row| self.start_in(view, row))
+    }
+
+    /// A prompt may be drawn anew with other text: a clock, a branch, or the mode of a vi editor.
+    pub fn follow_changed_prompt(&mut self, view: &View, known: &Prompts) {
+        if self.first_row < view.height()
+            && self.pane == view.pane
+            && self.start_in(view, self.first_row).is_none()
+            && (self.first_row..view.row).all(|row| view.wraps(row, true) || view.is_blank(row + 1))
+        {
+            let text = view.text(self.first_row) + " ";
+            let old = self.first_line().split(' ').next().unwrap_or_default();
+            let prompt = known.find_in(&text).or_else(|| any_prompt_in(&text));
+            if let Some(prompt) = prompt.filter(|prompt| {
+                text[prompt.len()..].starts_with(old) && self.first_row <= view.row
+            }) {
+                self.prompt = prompt.into();
+            }
+        }
+    }
+
+    pub fn first_line_at(&self, view: &View, start: Start) -> String {
+        let last_row = start.row + self.last_row - self.first_row;
+        view.line(start.row, start.col, Some(&self.right_prompt), last_row).text
+    }
+
+    /// Reads the lines down to `through`, and those below that were in it before.
+    pub fn read(&mut self, view: &View, start: Start, through: usize) {
+        let known_last_row = through.max(start.row + self.last_row - self.first_row);
+        let mut lines = Vec::<(String, Stamp)>::new();
+        let mut row = start.row;
+        while row < view.height() {
+            let line = match lines.is_empty() {
+                true => view.line(row, start.col, Some(&self.right_prompt), known_last_row),
+                false => view.line(row, view.pane.cols.start, None, known_last_row),
+            };
+            let old = self.lines.get(lines.len()).filter(|(text, _)| *text == line.text);
+            if row > through && !lines.is_empty() && (old.is_none() || line.text.is_empty()) {
+                break;
+            }
+            lines.push(old.cloned().unwrap_or((line.text, line.changed)));
+            row = line.last_row + 1;
+        }
+        self.notice_cancel(&lines);
+        self.row_above = start.row.checked_sub(1).map_or(String::new(), |row| view.text(row));
+        if (view.col, view.row) == (start.col, start.row)
+            && let Some(text) = view.right_prompt()
+        {
+            self.right_prompt = text;
+        }
+        (self.lines, self.first_row, self.last_row) = (lines, start.row, row - 1);
+        (self.pane, self.place) = (view.pane.clone(), view.place_of(start.row));
+    }
+
+    /// `^C` comes at once, at the end or over what was there.
+    pub fn notice_cancel(&mut self, lines: &[(String, Stamp)]) {
+        let shows_it = |(index, (new, _)): (usize, &(String, Stamp))| {
+            let old = self.lines.get(index).map_or("", |(text, _)| text);
+            new.matches("^C").count() > old.matches("^C").count()
+                && !old.ends_with('^')
+                && (new.ends_with("^C") || new.len() == old.len())
+        };
+        let is_still_there = self.is_cancelled && lines.iter().any(|(text, _)| text.contains("^C"));
+        self.is_cancelled = is_still_there || lines.iter().enumerate().any(shows_it);
+    }
+
+    /// Where it stands above the cursor's row, now that it has been left.
+    pub fn find_left(&self, view: &View) -> Option<(Start, String)> {
+        let old = self.first_line();
+        let candidates = (0..view.row).rev().filter_map(|row| self.start_in(view, row));
+        let mut read = candidates.map(|start| (start, self.first_line_at(view, start)));
+        match old.is_empty() {
+            true => {
+                read.find(|(start, _)| start.row == 0 || view.text(start.row - 1) == self.row_above)
+            }
+            // It may have lost a suggestion, or gained its last keys.
+            false => read.find(|(_, new)| {
+                !new.is_empty()
+                    && (old.starts_with(new) || new.starts_with(old) || new.contains("^C"))
+            }),
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! What the recorded keys say of how lines were ended.
+
+use crate::lines::typed::{Key, keys};
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+const REMEMBERED: usize = 64;
+const MAX_TYPED: usize = 64 << 10;
+
+#[derive(PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ending {
+    /// With what was typed and pasted on the line, of which only backspaces have been applied.
+    Enter(String),
+    Cancel,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Keyboard {
+    /// The last ones, and how many there have been.
+    endings: VecDeque<Ending>,
+    pub ending_count: usize,
+    pub key_count: usize,
+    /// The last key was one after which a line editor draws the line anew.
+    pub asked_for_redraw: bool,
+    typed: String,
+    is_pasting: bool,
+}
+
+impl Keyboard {
+    pub fn press(&mut self, input: &[u8]) {
+        for key in keys(input) {
+            let name = match key {
+                Key::Named(name) if name.starts_with("Esc ") => continue,
+                Key::Named(name) => name,
+                Key::Text(character) => {
+                    self.typed.extend((self.typed.len() < MAX_TYPED).then_some(character));
+                    String::new()
+                }
+            };
+            self.key_count += 1;
+            self.asked_for_redraw =
+                matches!(&*name, "Tab" | "Ctrl-L" | "Ctrl-R" | "Ctrl-T" | "Ctrl-Z" | "Ctrl-D");
+            match &*name {
+                "Paste" | "/Paste" => self.is_pasting = name == "Paste",
+                "Enter" if self.is_pasting => self.typed.push('\n'),
+                "Enter" | "Ctrl-O" => {
+                    let typed = std::mem::take(&mut self.typed);
+                    self.end(Ending::Enter(typed))
+                }
+                "Ctrl-C" => self.end(Ending::Cancel),
+                "Backspace" => drop(self.typed.pop()),
+                "" => {}
+                // What this does to the line is for the screen to say.
+                _ => self.typed.extend((self.typed.len() < MAX_TYPED).then_some('\0')),
+            }
+        }
+    }
+
+    fn end(&mut self, ending: Ending) {
+        self.typed.clear();
+        self.ending_count += 1;
+        self.endings.push_back(ending);
+        self.endings.drain(..self.endings.len().saturating_sub(REMEMBERED));
+    }
+
+    /// Those since there had been `count`.
+    pub fn endings_since(&self, count: usize) -> impl DoubleEndedIterator<Item = &Ending> + Clone {
+        self.endings.iter().skip(self.endings.len().saturating_sub(self.ending_count - count))
+    }
+
+    /// The lines that were entered since there had been `count` endings.
+    pub fn lines_since(&self, count: usize) -> impl DoubleEndedIterator<Item = &str> {
+        let texts = self
+            .endings_since(count)
+            .filter_map(|ending| if let Ending::Enter(text) = ending { Some(text) } else { None });
+        texts.flat_map(|text| text.split('\n')).map(str::trim)
+    }
+}

@@ -1,0 +1,104 @@
+//! What looks like a prompt, and the prompts that a recording has shown.
+
+use regex::Regex;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+use std::sync::LazyLock;
+
+const REMEMBERED: usize = 16;
+const SIGNS: [char; 9] = ['$', '#', '%', '>', '❯', '»', 'λ', '›', '\u{e0b0}'];
+
+fn pattern(text: &str) -> Option<Regex> {
+    Regex::new(text).ok()
+}
+
+/// Hard to take for anything else: `user@host:~$ `, `[user@host ~]# `, `bash-5.2$ `, `$ `.
+static PLAIN: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    pattern(r"^((\(\S+\) )?(\[?[\w.-]+@[\w.-]+[: ]?[^$#%]{0,200}\]?[$#%]|-?\w*sh-[\d.]+[$#])|\$) ")
+});
+/// Those of interpreters and debuggers that end in no sign.
+static OTHER: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    pattern(
+        r"^(\.\.\.|\((gdb|lldb|Pdb)\)|In \[\d+\]:| +\.\.\.:) $|^➜ .* $|^[\w.-]+@[\w.-]+\S*[$#]$",
+    )
+});
+/// readline shows this in the prompt's place during a search of the history.
+static SEARCH: LazyLock<Option<Regex>> =
+    LazyLock::new(|| pattern(r"^\((failed )?(reverse-)?i-search\)`.*?': "));
+
+fn start_of<'a>(pattern: &Option<Regex>, text: &'a str) -> Option<&'a str> {
+    Some(pattern.as_ref()?.find(text)?.as_str())
+}
+
+pub fn plain_prompt_in(row: &str) -> Option<&str> {
+    memchr::memchr3(b'$', b'#', b'%', row.as_bytes()).and_then(|_| start_of(&PLAIN, row))
+}
+
+pub fn search_prompt_in(row: &str) -> Option<&str> {
+    row.starts_with('(').then(|| start_of(&SEARCH, row))?
+}
+
+/// Up to the first sign that a space follows.
+pub fn any_prompt_in(row: &str) -> Option<&str> {
+    let mut ends = row.match_indices(' ').map(|(at, _)| &row[..=at]).take(16);
+    ends.find(|text| ends_in_sign(text))
+}
+
+fn ends_in_sign(text: &str) -> bool {
+    let Some(text) = text.strip_suffix(' ') else { return false };
+    // Not a progress meter.
+    let is_share =
+        |rest: &str| rest.rsplit([' ', '.']).next().is_some_and(|word| word.parse::<u8>().is_ok());
+    text.ends_with(SIGNS) && !text.strip_suffix('%').is_some_and(is_share)
+}
+
+pub fn is_prompt(text: &str) -> bool {
+    ends_in_sign(text) || start_of(&OTHER, text).is_some()
+}
+
+/// One that a program which asks a question would hardly use.
+pub fn is_distinct(prompt: &str) -> bool {
+    is_prompt(prompt) && !matches!(prompt.trim(), ">" | ">>") && !prompt.contains('?')
+}
+
+pub fn is_question(text: &str) -> bool {
+    let lower = text.trim_end().to_lowercase();
+    lower.ends_with([':', '?', '='])
+        || ["y/n", "yes/no", "? [", "? (", "--more--"].iter().any(|part| lower.contains(part))
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Prompts(VecDeque<Known>);
+
+#[derive(Serialize, Deserialize)]
+pub struct Known {
+    pub text: String,
+    pub had_editor: bool,
+}
+
+impl Prompts {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn learn(&mut self, text: &str, had_editor: bool) {
+        self.0.retain(|known| known.text != text);
+        self.0.push_front(Known { text: text.into(), had_editor });
+        self.0.truncate(REMEMBERED);
+    }
+
+    pub fn get(&self, text: &str) -> Option<&Known> {
+        self.0.iter().find(|known| known.text == text)
+    }
+
+    /// The row up to the end of a known prompt. A long one counts also after output that had no newline.
+    pub fn find_in<'a>(&self, row: &'a str) -> Option<&'a str> {
+        let end = |known: &Known| {
+            Some(
+                row.find(&known.text).filter(|&at| at == 0 || known.text.len() > 4)?
+                    + known.text.len(),
+            )
+        };
+        self.0.iter().filter_map(end).max().map(|end| &row[..end])
+    }
+}

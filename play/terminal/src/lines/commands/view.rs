@@ -1,0 +1,212 @@
+//! The pane that has the cursor, read as a screen of its own.
+
+use crate::screen::{Attribute, Cell, Color, Pane, Row, Screen, Stamp};
+use std::ops::Range;
+
+/// A right-hand prompt ends within this many columns of the edge.
+const EDGE: usize = 2;
+/// So many spaces set one apart from what is typed.
+const WIDE_GAP: usize = 4;
+
+pub struct View<'a> {
+    rows: Vec<&'a Row>,
+    pub pane: Pane,
+    /// The column counts from the screen's edge, the row from the view's top.
+    pub col: usize,
+    pub row: usize,
+    pub is_multiplexed: bool,
+    pub has_editor: bool,
+    /// The screen's rows hold other panes too.
+    pub is_split: bool,
+}
+
+/// A line of text over as many rows as it wraps to.
+pub struct Wrapped {
+    pub text: String,
+    pub last_row: usize,
+    pub changed: Stamp,
+}
+
+/// How shells show a suggestion.
+fn is_grey(cell: &Cell) -> bool {
+    cell.pen.has(Attribute::Faint)
+        || match cell.pen.foreground {
+            Color::Indexed(index) => matches!(index, 8 | 59 | 102 | 236..=247),
+            Color::Rgb(red, green, blue) => {
+                (0x40..0xa0).contains(&red) && red == green && green == blue
+            }
+            Color::Default => false,
+        }
+}
+
+impl<'a> View<'a> {
+    /// `above` are rows that have scrolled off.
+    pub fn of(screen: &'a Screen, above: &'a [Row]) -> View<'a> {
+        View::at(screen, above, screen.cursor())
+    }
+
+    pub fn at(screen: &'a Screen, above: &'a [Row], (col, row): (usize, usize)) -> View<'a> {
+        let pane = screen.pane_at(col, row);
+        View {
+            rows: above.iter().chain(screen.rows().range(pane.rows.clone())).collect(),
+            col,
+            row: above.len() + row - pane.rows.start,
+            is_multiplexed: screen.is_alternate(),
+            has_editor: screen.is_editing_line(),
+            is_split: pane.cols.len() < screen.size().0,
+            pane,
+        }
+    }
+
+    pub fn height(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn written(&self, row: usize) -> (Stamp, Stamp) {
+        self.rows[row].written()
+    }
+
+    fn part(&self, row: usize, cols: Range<usize>) -> String {
+        let (row, mut text) = (self.rows[row], String::new());
+        cols.for_each(|col| row.push_symbol(row.cell(col), &mut text));
+        text
+    }
+
+    /// One past the last column that has text.
+    fn end(&self, row: usize) -> usize {
+        let cells = self.rows[row].cells();
+        let stored = self.pane.cols.start..self.pane.cols.end.min(cells.len());
+        stored.rev().find(|&col| !cells[col].is_blank()).map_or(self.pane.cols.start, |col| col + 1)
+    }
+
+    pub fn text(&self, row: usize) -> String {
+        self.part(row, self.pane.cols.start..self.end(row))
+    }
+
+    pub fn is_blank(&self, row: usize) -> bool {
+        row >= self.rows.len() || self.end(row) == self.pane.cols.start
+    }
+
+    pub fn is_highlighted(&self, row: usize) -> bool {
+        self.rows[row].cell(self.pane.cols.start).pen.has(Attribute::Inverse)
+    }
+
+    pub fn is_in_bar(&self) -> bool {
+        self.is_multiplexed && self.rows[self.row].is_bar(&self.pane.cols)
+    }
+
+    pub fn left_of_cursor(&self) -> String {
+        self.part(self.row, self.pane.cols.start..self.col)
+    }
+
+    /// What stands right of the cursor, if that is nothing or a right-hand prompt.
+    pub fn right_prompt(&self) -> Option<String> {
+        let end = self.end(self.row);
+        let text = self.part(self.row, self.col..end);
+        (text.is_empty() || text.starts_with("  ") && end + EDGE >= self.pane.cols.end)
+            .then(|| text.trim().into())
+    }
+
+    /// The column after `prompt`, if the row begins with that.
+    pub fn after(&self, row: usize, prompt: &str) -> Option<usize> {
+        let (row, mut rest, mut symbol) = (self.rows[row], prompt, String::new());
+        for col in self.pane.cols.start..=self.pane.cols.end {
+            if rest.is_empty() && !row.cell(col).is_tail() {
+                return Some(col);
+            }
+            symbol.clear();
+            row.push_symbol(row.cell(col), &mut symbol);
+            rest = rest.strip_prefix(&symbol)?;
+        }
+        None
+    }
+
+    /// Line editors and multiplexers often go to the next row by themselves, so a full row counts as
+    /// wrapped too. If its last cell is a space, only what is `known` to follow tells.
+    pub fn wraps(&self, row: usize, is_known_to_go_on: bool) -> bool {
+        let room = self.pane.cols.end - self.end(row);
+        let is_full = room == 0 || room == 1 && is_known_to_go_on;
+        row + 1 < self.rows.len()
+            && (self.is_marked_as_wrapped(row)
+                || is_full && self.widest_gap(row, self.pane.cols.start).len() < WIDE_GAP)
+    }
+
+    /// A multiplexer wraps rows as a way of moving the cursor, so its marks mean nothing.
+    fn is_marked_as_wrapped(&self, row: usize) -> bool {
+        self.rows[row].wraps && !self.is_multiplexed
+    }
+
+    /// The runs of spaces that have text after them.
+    fn gaps(&self, row: usize, from: usize) -> impl Iterator<Item = Range<usize>> {
+        let (end, mut at) = (self.end(row), from);
+        let is_blank = move |col: &usize| self.rows[row].cell(*col).is_blank();
+        std::iter::from_fn(move || {
+            let start = (at..end).find(is_blank)?;
+            at = (start..end).find(|col| !is_blank(col))?;
+            Some(start..at)
+        })
+    }
+
+    fn widest_gap(&self, row: usize, from: usize) -> Range<usize> {
+        self.gaps(row, from).max_by_key(Range::len).unwrap_or_default()
+    }
+
+    /// Where the typing ends on a row that has a right-hand prompt.
+    fn before_right_prompt(&self, row: usize, from: usize, known: &str) -> Option<usize> {
+        let end = self.end(row);
+        if !known.is_empty() && self.text(row).ends_with(known) {
+            let width = unicode_width::UnicodeWidthStr::width(known);
+            return self.gaps(row, from).find(|gap| gap.end + width == end).map(|gap| gap.start);
+        }
+        // One with a clock changes, and some come late.
+        let gap = self.widest_gap(row, from);
+        let is_apart = gap.len() >= WIDE_GAP && end + EDGE >= self.pane.cols.end
+            || gap.len() >= 3 * WIDE_GAP && !known.is_empty();
+        (is_apart && !self.is_marked_as_wrapped(row)).then_some(gap.start)
+    }
+
+    /// The line from this place on, without any suggestion. `right_prompt` is given for a prompt's row.
+    pub fn line(
+        &self,
+        first_row: usize,
+        from: usize,
+        right_prompt: Option<&str>,
+        known_last_row: usize,
+    ) -> Wrapped {
+        let cut = right_prompt.and_then(|known| self.before_right_prompt(first_row, from, known));
+        let (mut text, mut typed_length, mut changed) = (String::new(), 0, Stamp::default());
+        let mut index = first_row;
+        loop {
+            let row = self.rows[index];
+            let goes_on = cut.is_none() && self.wraps(index, index < known_last_row);
+            // A wide character that did not fit has left a cell empty.
+            let is_padded = goes_on
+                && self.rows[index + 1].width_at(self.pane.cols.start) == 2
+                && self.end(index) < self.pane.cols.end;
+            let end = if goes_on {
+                self.pane.cols.end - usize::from(is_padded)
+            } else {
+                cut.unwrap_or(self.end(index))
+            };
+            for cell in (if index == first_row { from } else { self.pane.cols.start }..end)
+                .map(|col| row.cell(col))
+            {
+                row.push_symbol(cell, &mut text);
+                if !cell.is_blank() && !is_grey(&cell) {
+                    (typed_length, changed) = (text.len(), changed.max(row.written().1));
+                }
+            }
+            if !goes_on {
+                text.truncate(typed_length);
+                return Wrapped { text, last_row: index, changed };
+            }
+            index += 1;
+        }
+    }
+
+    /// Tells a prompt's place from another, also where the rows have scrolled under it.
+    pub fn place_of(&self, row: usize) -> u64 {
+        let above: String = (row.saturating_sub(6)..row).map(|row| self.text(row)).collect();
+        tlog_shared::hash::stable_hash(above.as_bytes()) ^ row as u64
+    }
+}
