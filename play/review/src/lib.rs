@@ -1,7 +1,10 @@
 //! Answers, as values. Each takes a source, a filter, and a monitor for its warnings and progress.
 
+mod command_finder;
+pub mod commands;
 pub mod export;
 pub mod list;
 pub mod search;
 pub mod timeline;
+mod typing;
 pub mod verdicts;

@@ -1,6 +1,7 @@
 //! `tlog`: the review commands.
 
 mod activity;
+mod commands;
 mod doctor;
 mod export;
 mod keygen;
@@ -46,6 +47,8 @@ enum Command {
     Play(play::Args),
     /// Find text as the user saw it
     Search(search::Args),
+    /// List the commands that were entered
+    Commands(commands::Args),
     /// Write a recording in another format
     Export(export::Args),
     /// Print messages as they arrive, one a line
@@ -88,6 +91,7 @@ fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
         Command::List(args) => args.run(&config, reporter),
         Command::Play(args) => args.run(config, reporter),
         Command::Search(args) => args.run(&config, reporter),
+        Command::Commands(args) => args.run(&config, reporter),
         Command::Export(args) => args.run(&config, reporter),
         Command::Tail(args) => args.run(&config, reporter),
         Command::Activity(args) => args.run(&config, reporter),

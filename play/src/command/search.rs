@@ -161,7 +161,7 @@ impl Printer<'_> {
 
     fn line(&mut self, found: &FoundLine, is_hit: bool) -> std::io::Result<()> {
         let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
-        let (time, position) = (recording.time_at(pos), time::position(pos));
+        let (time, position) = (recording.time_at(pos), time::exact_position(pos, found.within));
         let (host, user) = (&*recording.identity.host, &*recording.identity.user);
         // That it is a look-alike may show only later in the source, so the sender is always named.
         let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());

@@ -26,11 +26,21 @@ fn clock_position(text: &str) -> Option<u64> {
         let is_number = digits.len() <= 9 && digits.bytes().all(|byte| byte.is_ascii_digit());
         is_number.then(|| digits.parse::<u64>().unwrap_or(0))
     };
-    if whole.split(':').count() > 3 || number(fraction).is_none() {
+    if whole.split(':').count() > 3 || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
     let seconds = whole.split(':').try_fold(0, |sum, part| Some(sum * 60 + number(part)?))?;
     Some(seconds * 1000 + number(&format!("{fraction:0<3.3}"))?)
+}
+
+/// The digits after the milliseconds, where there are six or more, count bytes into that millisecond.
+pub fn bytes_within(position: &str) -> Option<u64> {
+    position.trim().split_once('.')?.1.get(3..).filter(|digits| digits.len() >= 6)?.parse().ok()
+}
+
+/// A position that leads to a line even if that is gone again within the millisecond.
+pub fn exact_position(millis: u64, within: Option<u64>) -> String {
+    position(millis) + &within.map_or(String::new(), |bytes| format!("{bytes:06}"))
 }
 
 /// As `--goto` takes it.

@@ -8,7 +8,6 @@ mod messages;
 mod raw;
 mod screen;
 mod transcript;
-mod typing;
 mod writing;
 
 pub use writing::{Bound, Request, export};

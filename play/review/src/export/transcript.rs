@@ -1,7 +1,7 @@
 //! A transcript: each line in its final form.
 
-use super::typing::Typing;
 use super::{Export, Options, opening_notes, times};
+use crate::typing::Typing;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;

@@ -38,6 +38,8 @@ pub fn search_activity(
         take(vec![SearchResult::Hit(FoundLine {
             recording: Arc::new(recording.clone()),
             pos: event.pos,
+            within: None,
+            is_certain: true,
             text,
         })])
     })

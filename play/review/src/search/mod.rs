@@ -28,6 +28,8 @@ pub enum Subject {
     Screen,
     Input,
     Command,
+    /// The commands that were entered.
+    Entered,
 }
 
 #[derive(Clone)]
@@ -47,7 +49,11 @@ pub enum SearchResult {
 pub struct FoundLine {
     pub recording: Arc<Recording>,
     pub pos: u64,
+    /// How many bytes into that millisecond, where the line is gone by the end of it.
+    pub within: Option<u64>,
     pub text: String,
+    /// Of a command: the evidence leaves no doubt of it.
+    pub is_certain: bool,
 }
 
 /// Takes the results, some at a time and in the order of the source.

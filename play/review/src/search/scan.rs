@@ -1,6 +1,7 @@
 //! The search of one recording.
 
 use super::{FoundLine, Query, SearchResult, Subject};
+use crate::command_finder::CommandFinder;
 use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -8,15 +9,22 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use tlog_shared::Message;
 use tlog_store::assembler::Recording;
+use tlog_terminal::lines::commands::Command;
 use tlog_terminal::lines::hits::{Hit, Hits};
 use tlog_terminal::lines::typed::TypedLines;
-use tlog_terminal::screen::{Line, Screen, Watcher};
+use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
+
+/// More results than this in one millisecond are given their exact place without a look at the screen.
+const MAX_HELD: usize = 200;
+/// Those of a screen's rows that the player may have to hide.
+const HIDDEN_ROWS: usize = 4;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Scan {
     pub screen: Screen,
     typed: TypedLines,
+    finder: Option<Box<CommandFinder>>,
     timeline: Timeline,
     matching: Matching,
 }
@@ -27,14 +35,25 @@ struct Matching {
     context: Context,
 }
 
+#[derive(Serialize, Deserialize)]
+enum Held {
+    Hit(Hit),
+    Context(Hit),
+    Break,
+}
+
 #[derive(Default, Serialize, Deserialize)]
 struct Context {
-    /// The last lines that were not given, with their positions.
-    before: VecDeque<(u64, String)>,
+    /// The last lines that were not given.
+    before: VecDeque<Hit>,
     /// How many more lines are to be given after the last hit.
     after: usize,
     has_hit: bool,
     has_skipped: bool,
+    /// Results wait for the end of their millisecond, to see whether they are still on the screen.
+    held: Vec<Held>,
+    /// Where that millisecond began.
+    instant: Stamp,
 }
 
 /// Where one recording's results go.
@@ -45,18 +64,26 @@ pub struct Findings<'a> {
 }
 
 impl Findings<'_> {
-    fn add(&mut self, kind: fn(FoundLine) -> SearchResult, pos: u64, text: impl Into<String>) {
-        self.out.push(kind(FoundLine {
+    fn line(&self, pos: u64, text: String) -> FoundLine {
+        FoundLine {
             recording: Arc::clone(self.recording),
             pos,
-            text: text.into(),
-        }));
+            within: None,
+            text,
+            is_certain: true,
+        }
+    }
+
+    fn add_commands(&mut self, commands: Vec<Command>) {
+        for Command { at, text, is_certain, .. } in commands {
+            self.out.push(SearchResult::Hit(FoundLine { is_certain, ..self.line(at.pos, text) }));
+        }
     }
 }
 
-struct Matcher<'a, 'r> {
+struct Matcher<'a> {
     state: &'a mut Matching,
-    findings: &'a mut Findings<'r>,
+    query: &'a Query,
 }
 
 impl Scan {
@@ -65,54 +92,78 @@ impl Scan {
     }
 
     pub fn message(&mut self, message: &Message, findings: &mut Findings) {
-        let (subject, recording) = (findings.query.subject, findings.recording);
-        let mut matcher = Matcher { state: &mut self.matching, findings };
+        let (query, recording) = (findings.query, findings.recording);
+        if query.subject == Subject::Entered {
+            self.finder.get_or_insert_default().message(message);
+        }
         let Ok(()) = self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
-            match (subject, event) {
-                (Subject::Screen, _) => event.apply(at, &mut self.screen, &mut matcher),
-                (Subject::Input, ScreenEvent::Input(bytes)) => {
-                    self.typed.feed(at, bytes, &mut matcher)
+            let context = &mut self.matching.context;
+            if at.pos > context.instant.pos {
+                context.release(Some(&self.screen), at, findings);
+                context.instant = at;
+            }
+            let matcher = &mut Matcher { state: &mut self.matching, query };
+            match (query.subject, event, &mut self.finder) {
+                (Subject::Screen, ..) => event.apply(at, &mut self.screen, matcher),
+                (Subject::Input, ScreenEvent::Input(bytes), _) => {
+                    self.typed.feed(at, bytes, matcher)
                 }
-                (Subject::Input, ScreenEvent::Masked) => self.typed.masked(at),
+                (Subject::Input, ScreenEvent::Masked, _) => self.typed.masked(at),
+                (_, _, Some(finder)) => {
+                    event.apply(at, &mut self.screen, &mut finder.watcher);
+                    finder.event(at, event);
+                    findings.add_commands(finder.take());
+                }
                 _ => {}
             }
             Ok(())
         });
+        if self.matching.context.held.len() > MAX_HELD {
+            self.matching.context.release(None, self.timeline.now, findings);
+        }
     }
 
     pub fn gap(&mut self, findings: &mut Findings) {
-        self.screen.pass_gap(&mut Matcher { state: &mut self.matching, findings });
+        self.timeline.stamp(0, ScreenEvent::Gap(""));
+        self.screen.pass_gap(&mut Matcher { state: &mut self.matching, query: findings.query });
     }
 
     pub fn finish(&mut self, findings: &mut Findings) {
-        let mut matcher = Matcher { state: &mut self.matching, findings };
+        if let Some(finder) = &mut self.finder {
+            self.screen.finish(&mut finder.watcher);
+            return findings.add_commands(finder.finish());
+        }
+        let query = findings.query;
+        let mut matcher = Matcher { state: &mut self.matching, query };
         self.screen.finish(&mut matcher);
         self.typed.finish(self.timeline.now, &mut matcher);
         if let Some(hit) = self.matching.hits.finish() {
-            self.matching.context.hit(hit, findings);
+            self.matching.context.hit(hit, query);
         }
+        self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
         let command = &findings.recording.facts.command;
-        if findings.query.subject == Subject::Command && findings.query.pattern.is_match(command) {
-            findings.add(SearchResult::Hit, 0, command);
+        if query.subject == Subject::Command && query.pattern.is_match(command) {
+            findings.out.push(SearchResult::Hit(findings.line(0, command.into())));
         }
     }
 }
 
-impl Watcher for Matcher<'_, '_> {
+impl Watcher for Matcher<'_> {
     const WANTS_GRID: bool = false;
 
     #[inline]
     fn line(&mut self, line: &Line) {
-        let (Matching { hits, context }, query) = (&mut *self.state, self.findings.query);
-        let is_match = hits.see(&query.pattern, line, &mut |hit| context.hit(hit, self.findings));
+        let (Matching { hits, context }, query) = (&mut *self.state, self.query);
+        let is_match = hits.see(&query.pattern, line, &mut |hit| context.hit(hit, query));
         if is_match || !line.is_final || query.context == 0 {
             return;
         }
+        let line = Hit { at: line.last, text: line.text.into() };
         if context.after > 0 {
             context.after -= 1;
-            return self.findings.add(SearchResult::Context, line.last.pos, line.text);
+            return context.held.push(Held::Context(line));
         }
-        context.before.push_back((line.last.pos, line.text.into()));
+        context.before.push_back(line);
         if context.before.len() > query.context {
             context.before.pop_front();
             context.has_skipped = true;
@@ -121,14 +172,56 @@ impl Watcher for Matcher<'_, '_> {
 }
 
 impl Context {
-    fn hit(&mut self, hit: Hit, findings: &mut Findings) {
+    fn hit(&mut self, hit: Hit, query: &Query) {
         if std::mem::replace(&mut self.has_hit, true) & std::mem::take(&mut self.has_skipped) {
-            findings.out.push(SearchResult::Break);
+            self.held.push(Held::Break);
         }
-        for (pos, text) in self.before.drain(..) {
-            findings.add(SearchResult::Context, pos, text);
-        }
-        findings.add(SearchResult::Hit, hit.at.pos, hit.text);
-        self.after = findings.query.context;
+        self.held.extend(self.before.drain(..).map(Held::Context).chain([Held::Hit(hit)]));
+        self.after = query.context;
     }
+
+    /// `screen` is as it stands at `end`, the end of the millisecond.
+    fn release(&mut self, screen: Option<&Screen>, end: Stamp, findings: &mut Findings) {
+        let mut shown = None;
+        for held in self.held.drain(..) {
+            let mut placed = |Hit { at, text }| {
+                let mut is_shown = |screen: &Screen| match screen.is_plain_text() {
+                    // Nobody has drawn it, and each byte after the line may be a row.
+                    true => {
+                        end.offset.saturating_sub(at.offset)
+                            < screen.size().1.saturating_sub(HIDDEN_ROWS) as u64
+                    }
+                    false => {
+                        let text: String = text.split_whitespace().collect();
+                        shown.get_or_insert_with(|| text_near_cursor(screen)).contains(&text)
+                    }
+                };
+                let is_gone = findings.query.subject == Subject::Screen
+                    && at > self.instant
+                    && at.pos == self.instant.pos
+                    && !screen.is_some_and(&mut is_shown);
+                FoundLine {
+                    within: is_gone.then(|| at.offset - self.instant.offset),
+                    ..findings.line(at.pos, text)
+                }
+            };
+            let result = match held {
+                Held::Hit(hit) => SearchResult::Hit(placed(hit)),
+                Held::Context(line) => SearchResult::Context(findings.line(line.at.pos, line.text)),
+                Held::Break => SearchResult::Break,
+            };
+            findings.out.push(result);
+        }
+    }
+}
+
+/// Without white space, so that wrapping makes no difference.
+fn text_near_cursor(screen: &Screen) -> String {
+    let hidden = (screen.cursor().1 + 1 + HIDDEN_ROWS).saturating_sub(screen.size().1.max(16));
+    screen
+        .rows()
+        .iter()
+        .skip(hidden)
+        .flat_map(|row| row.text().split_whitespace().map(str::to_owned).collect::<Vec<_>>())
+        .collect()
 }

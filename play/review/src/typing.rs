@@ -1,5 +1,6 @@
 //! The lines that were typed, for a recording whose output does not show them.
 
+use serde::{Deserialize, Serialize};
 use tlog_terminal::lines::typed::TypedLines;
 use tlog_terminal::screen::{Line, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
@@ -7,7 +8,7 @@ use tlog_terminal::screen_event::ScreenEvent;
 /// Past this many bytes of input with no output, none is waited for any longer.
 const MAX_HELD: usize = 4 << 20;
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Typing {
     typed: TypedLines,
     held: Held,
@@ -15,7 +16,7 @@ pub struct Typing {
     state: State,
 }
 
-#[derive(Default, PartialEq, Eq)]
+#[derive(Default, PartialEq, Eq, Serialize, Deserialize)]
 enum State {
     #[default]
     NoOutputYet,
@@ -23,7 +24,7 @@ enum State {
     Unwanted,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Held {
     lines: Vec<(u64, String)>,
     size: usize,

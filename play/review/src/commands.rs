@@ -1,0 +1,104 @@
+//! The commands of many recordings, with what the audit log says of them.
+
+use crate::search::{FoundLine, Query, SearchResult, Subject, search};
+use anyhow::Result;
+use foldhash::HashMap;
+use regex::Regex;
+use tlog_activity::event::Action;
+use tlog_activity::{AuditLog, scan, start_of};
+use tlog_store::assembler::Recording;
+use tlog_store::filter::Filter;
+use tlog_store::monitor::Monitor;
+use tlog_store::source::{Found, Source};
+
+/// Milliseconds by which the audit clock may lag: a program can seem to start before its command.
+pub const AUDIT_TICK: u64 = 10;
+/// A program is looked for among this many of the commands before it, as some may have been typed ahead.
+const NEAR: usize = 4;
+
+pub struct Listed {
+    pub line: FoundLine,
+    /// None where no audit log tells. Else the first program of the command's that the kernel started.
+    pub ran: Option<Option<String>>,
+}
+
+/// Gives the recordings that were read.
+pub fn commands(
+    source: &mut Source,
+    filter: &Filter,
+    log: &AuditLog,
+    monitor: &Monitor,
+    take: &mut dyn FnMut(Listed) -> Result<()>,
+) -> Result<Found<Vec<Recording>>> {
+    let query = Query { pattern: Regex::new("")?, subject: Subject::Entered, context: 0 };
+    let (uses_log, mut held) = (log.is_asked_for || log.is_at_hand(), Vec::new());
+    let found = search(source, filter, &query, monitor, &mut |results| {
+        for result in results {
+            let SearchResult::Hit(line) = result else { continue };
+            let listed = Listed { line, ran: None };
+            if uses_log { held.push(listed) } else { take(listed)? }
+        }
+        Ok(())
+    })?;
+    if let Some(recordings) = found.as_ref().ok().filter(|_| uses_log) {
+        match confirm(&mut held, recordings, log, monitor) {
+            Err(error) if !log.is_asked_for => {
+                monitor.warn(format!("the audit log is left out: {error:#}"))
+            }
+            confirmed => confirmed?,
+        }
+    }
+    held.into_iter().try_for_each(take).and(Ok(found))
+}
+
+fn confirm(
+    listed: &mut [Listed],
+    recordings: &[Recording],
+    log: &AuditLog,
+    monitor: &Monitor,
+) -> Result<()> {
+    let usable: Vec<_> =
+        recordings.iter().filter(|recording| start_of(recording, log).is_ok()).cloned().collect();
+    if usable.is_empty() {
+        return recordings
+            .iter()
+            .filter(|_| log.is_asked_for)
+            .try_for_each(|recording| start_of(recording, log).map(drop));
+    }
+    let mut by_recording = HashMap::<usize, Vec<&mut Listed>>::default();
+    for command in listed {
+        by_recording.entry(command.line.recording.index).or_default().push(command);
+    }
+    scan(log, &usable, monitor, &mut |recording, event| {
+        let Some(commands) = by_recording.get_mut(&recording.index) else { return Ok(()) };
+        if commands[0].ran.is_none() {
+            commands.iter_mut().for_each(|command| command.ran = Some(None));
+        }
+        let program =
+            event.process.argv.first().filter(|_| event.action == Action::Exec && event.is_success);
+        let Some(program) = program.map(|path| base_name(path)) else { return Ok(()) };
+        let end = commands.partition_point(|command| command.line.pos <= event.pos + AUDIT_TICK);
+        let names_it = |command: &&mut &mut Listed| {
+            let mut words = command.line.text.split([' ', ';', '|', '&', '(', '`']);
+            command.ran == Some(None) && words.any(|word| base_name(word) == program)
+        };
+        // Of several with one time, as in a paste, the first comes first.
+        let newest = commands[..end].last().map(|command| command.line.pos);
+        let start = commands[..end]
+            .partition_point(|command| Some(command.line.pos) < newest)
+            .min(end.saturating_sub(1));
+        let (earlier, latest) = commands[..end].split_at_mut(start);
+        let has_arguments =
+            |command: &&mut &mut Listed| command.line.text.contains(&event.process.argv.join(" "));
+        let earlier = earlier.iter_mut().rev().take(NEAR).filter(has_arguments);
+        if let Some(command) = latest.iter_mut().take(256).chain(earlier).find(names_it) {
+            command.ran = Some(Some(event.process.command_line()));
+        }
+        Ok(())
+    })
+    .map(drop)
+}
+
+fn base_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}

@@ -1,0 +1,91 @@
+//! `tlog commands`.
+
+use crate::args::{AuditArgs, FilterArgs, SourceArgs};
+use crate::reporter::{Outcome, Reporter};
+use crate::stdio::{say, stdout};
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::io::Write;
+use tlog_review::commands::{Listed, commands};
+use tlog_shared::config::Config;
+use tlog_shared::json::json_line;
+use tlog_shared::text::printable;
+use tlog_store::filter::Filter;
+use tlog_store::time;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    audit: AuditArgs,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    filter: FilterArgs,
+}
+
+impl Args {
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let (monitor, mut out) = (reporter.monitor(), stdout()?);
+        let mut source = self.source.open(config, &monitor)?;
+        let log = self.audit.open(source.journal_folder());
+        let (mut count, mut has_doubts) = (0, false);
+        let found =
+            commands(&mut source, &Filter::from(self.filter), &log, &monitor, &mut |listed| {
+                count += 1;
+                has_doubts |= !listed.line.is_certain;
+                Ok(if self.json {
+                    json_line(&mut out, &as_json(&listed))
+                } else {
+                    writeln!(out, "{}", as_row(&listed))
+                }?)
+            })?;
+        out.flush()?;
+        if has_doubts && !self.json {
+            say("? marks what was read off the screen without proof that it was entered so");
+        }
+        found.map_or_else(|miss| reporter.explain(miss), |_| Ok(Outcome::of(count > 0)))
+    }
+}
+
+fn as_json(Listed { line, ran }: &Listed) -> Value {
+    let recording = &line.recording;
+    json!({
+        "rec": recording.id,
+        "host": recording.identity.host,
+        "user": recording.identity.user,
+        "login_user": recording.login_user(),
+        "time": recording.time_at(line.pos).and_then(time::rfc3339),
+        "position": time::position(line.pos),
+        "pos": line.pos,
+        "command": line.text,
+        "certain": line.is_certain,
+        "confirmed": ran.as_ref().map(Option::is_some),
+        "ran": ran,
+        "sent_by_uid": recording.sender.as_ref().filter(|sender| !sender.is_trusted()).map(|sender| sender.uid),
+    })
+}
+
+fn as_row(Listed { line, ran }: &Listed) -> String {
+    let recording = &line.recording;
+    let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
+    let sent = sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
+    let row = format!(
+        "{}  {}@{}{sent}  {}  {} {} {}{}",
+        recording.short_id(),
+        recording.identity.user,
+        recording.identity.host,
+        time::wall_clock(recording.time_at(line.pos)),
+        time::position(line.pos),
+        if line.is_certain { ' ' } else { '?' },
+        match ran {
+            Some(Some(_)) => "ran  ",
+            Some(None) => "-    ",
+            None => "",
+        },
+        line.text,
+    );
+    printable(&row).into()
+}

@@ -1,0 +1,52 @@
+//! `tlog commands`.
+
+use crate::activity::captured;
+use crate::support::*;
+use serde_json::json;
+
+fn typed(script: Script, from: u64, text: &str) -> Script {
+    text.chars().zip(0..).fold(script, |script, (key, n)| {
+        let echo = if key == '\r' { "\r\n".into() } else { key.to_string() };
+        script.keys(from + n * 50, key.to_string()).out(from + n * 50 + 1, echo)
+    })
+}
+
+#[test]
+fn commands_are_listed_across_recordings_with_their_certainty() {
+    let dir = Dir::new();
+    let script = typed(Script::new("r", "ann").out(0, "$ "), 1000, "ls\r").out(1200, "$ ");
+    dir.write("a", script.out(2000, "odd\x1b[31m\r\n$ ").end())
+        .run("tlog-rec -o b touch 'x y'")
+        .ok();
+    let listed = dir.run("tlog commands --json a b").ok().json_lines();
+    let fields = |index: usize| {
+        json!(["user", "command", "certain", "position", "time"].map(|field| &listed[index][field]))
+    };
+    assert_eq!(fields(0), json!(["ann", "ls", true, "00:00:01.051", "2026-12-20T10:00:01.051Z"]));
+    assert_eq!(
+        json!([fields(1)[1], fields(1)[2], fields(2)[1], fields(2)[2], listed.len()]),
+        json!(["odd", false, "touch 'x y'", true, 3])
+    );
+    assert_eq!(
+        dir.run("tlog commands a").ok().out,
+        "r  ann@web1  2026-12-20 10:00:01  00:00:01.051   ls\nr  ann@web1  2026-12-20 10:00:02  00:00:02.000 ? odd\n"
+    );
+    dir.write("c", Script::new("r", "ann").out(0, "nothing\r\n").end())
+        .run("tlog commands c")
+        .exits(1);
+}
+
+#[test]
+fn the_audit_log_confirms_the_programs_that_ran() {
+    let listed =
+        captured().run("tlog commands --json --last a.log --audit-log audit").ok().json_lines();
+    let piped = listed
+        .iter()
+        .find(|entry| entry["command"].as_str().unwrap().contains("base64 -d"))
+        .unwrap();
+    assert!(
+        piped["confirmed"] == true && ["base64 -d", "sh"].contains(&piped["ran"].as_str().unwrap()),
+        "{piped}"
+    );
+    assert_eq!(listed.last().unwrap()["confirmed"], false);
+}
