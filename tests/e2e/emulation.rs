@@ -15,14 +15,14 @@ const CAPTURE: &str = r#"
     done
     touch captured"#;
 
-fn screen_of(bytes: &[u8]) -> Screen {
+pub fn screen_of(bytes: &[u8]) -> Screen {
     let mut screen = Screen::default();
     screen.resize(SIZE, &mut ());
     screen.feed(Default::default(), bytes, &mut ());
     screen
 }
 
-fn assert_same_cells(ours: &Screen, theirs: &Screen, context: &str) {
+pub fn assert_same_cells(ours: &Screen, theirs: &Screen, context: &str) {
     assert!(
         ours.text() == theirs.text(),
         "{context}\nours:\n{}\ntheirs:\n{}",
@@ -135,65 +135,6 @@ fn tmux_is_shown_as_tmux_shows_it() {
     assert_like_tmux(
         &recorded("tmux -u -S inner -f /dev/null new sh ';' set destroy-unattached", &steps),
         80,
-    );
-}
-
-#[test]
-fn random_sequences_are_shown_as_tmux_shows_them() {
-    require!("tmux");
-    let pieces = [
-        "text ",
-        "a longer stretch of text that may well wrap ",
-        "\r\n",
-        "\r\n",
-        "\n",
-        "\r",
-        "\x08",
-        "\t",
-        "e\u{301}",
-        "\x1b(0lqk\x1b(B",
-        "\x1b[1;4;31m",
-        "\x1b[38;5;200;48;2;1;2;3m",
-        "\x1b[3;7;9;92m",
-        "\x1b[m",
-        "\x1b[3;12r",
-        "\x1b[r",
-        "\x1bM",
-        "\x1bD",
-        "\x1bE",
-        "\x1b[A",
-        "\x1b[3B",
-        "\x1b[9C",
-        "\x1b[2D",
-        "\x1b[7;55H",
-        "\x1b[H",
-        "\x1b[20G",
-        "\x1b[14d",
-        "\x1b[K",
-        "\x1b[1K",
-        "\x1b[2K",
-        "\x1b[J",
-        "\x1b[1J",
-        "\x1b[3X",
-        "\x1b[2P",
-        "\x1b[5;9H\x1b[2@",
-        "\x1b[5;9H\x1b[2L",
-        "\x1b[6;1H\x1b[M",
-        "\x1b[2S",
-        "\x1b[T",
-        "\x1b7",
-        "\x1b8",
-        "\x1b[?1049h",
-        "\x1b[?1049l",
-        "\x1b[5;9H\x1b[4hin\x1b[4l",
-        "\x1b[9;1Hx\x1b[4b",
-        "\x1b[Z",
-        "\x1b]0;title\x07",
-    ];
-    let mut rng = fastrand::Rng::with_seed(1);
-    assert_like_tmux(
-        (0..1500).map(|_| rng.choice(pieces).unwrap()).collect::<String>().as_bytes(),
-        150,
     );
 }
 

@@ -37,3 +37,4 @@ mod shells;
 mod stored_forms;
 mod threat_model;
 mod unrecorded;
+mod xterm;

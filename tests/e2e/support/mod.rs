@@ -29,7 +29,8 @@ pub fn is_available(need: &str) -> bool {
     let check = match need {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
         "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -w /run/utmp ] || touch /run/utmp; }".into(),
-        "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
+        "xterm-headless" => format!("test -d {TOOLS}/../node_modules/@xterm/headless"),
+"kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
         program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
     };
     if Command::new("bash").args(["-c", &check]).output().unwrap().status.success() {

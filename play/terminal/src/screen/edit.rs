@@ -69,9 +69,6 @@ impl Screen {
             self.insert_blanks(width, watcher);
         }
         self.put([Cell::new(character, pen), Cell::tail(pen)][..width].iter().copied(), watcher);
-        if !self.auto_wraps {
-            self.cursor.col = self.cursor.col.min(self.cols - 1);
-        }
     }
 
     pub(super) fn insert_blanks(&mut self, count: usize, watcher: &mut impl Watcher) {
@@ -135,6 +132,7 @@ impl Screen {
         self.show(Moment::LineFeed, watcher);
         self.end_line(watcher);
         self.end_overflow(watcher);
+        self.cursor.col = self.cursor.col.min(self.cols - 1);
         self.next_row(watcher);
         if self.has_bare_newlines && !self.is_alternate() {
             self.cursor.col = 0;
@@ -246,31 +244,44 @@ impl Screen {
         self.rows.range_mut(rows).for_each(|row| row.reset(self.cursor.pen.background));
     }
 
-    pub(super) fn switch_screen(
+    /// Moves the scrolling region's columns from `from` on to the right, or else to the left.
+    pub(super) fn shift_columns(
         &mut self,
-        to_alternate: bool,
-        restores_cursor: bool,
+        from: usize,
+        count: usize,
+        is_rightward: bool,
         watcher: &mut impl Watcher,
     ) {
-        if to_alternate == self.is_alternate() {
-            if let Some(cursor) = self.restored.filter(|_| restores_cursor && !to_alternate) {
-                let (col, row) =
-                    (cursor.col.min(self.cols - 1), cursor.row.min(self.rows.len() - 1));
-                self.cursor = Cursor { col, row, ..cursor };
+        let (region, fill) = (self.top..self.bottom, self.cursor.pen.background);
+        if !region.contains(&self.cursor.row) || !self.budget.affords(2 * region.len() * self.cols)
+        {
+            return;
+        }
+        let from = from.min(self.cols - 1);
+        region.clone().for_each(|index| self.glimpse(index, watcher));
+        for row in self.rows.range_mut(region) {
+            if is_rightward {
+                row.insert(from, count, self.cols, fill)
+            } else {
+                row.delete(from, count, self.cols, fill)
             }
+            row.wraps = false;
+        }
+    }
+
+    /// The cursor stays where it is. Each screen has a saved cursor of its own.
+    pub(super) fn switch_screen(&mut self, to_alternate: bool, watcher: &mut impl Watcher) {
+        if to_alternate == self.is_alternate() {
             return;
         }
         self.budget.spend(self.rows.len() * ROW / 2);
         self.settle(0..self.rows.len(), watcher);
-        if let Some((rows, cursor)) = self.primary.take() {
-            self.rows = rows;
-            if restores_cursor {
-                self.cursor = Cursor { col: cursor.col.min(self.cols - 1), ..cursor };
-                self.restored = Some(cursor);
-            }
+        if let Some((rows, saved)) = self.primary.take() {
+            (self.rows, self.alternate_saved) = (rows, std::mem::replace(&mut self.saved, saved));
         } else {
             let blank = vec![Row::default(); self.rows.len()].into();
-            self.primary = Some((std::mem::replace(&mut self.rows, blank), self.cursor));
+            let saved = std::mem::replace(&mut self.saved, self.alternate_saved);
+            self.primary = Some((std::mem::replace(&mut self.rows, blank), saved));
         }
     }
 }

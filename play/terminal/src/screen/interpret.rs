@@ -27,13 +27,24 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
     fn control(&mut self, code: u8) {
         let screen = &mut *self.screen;
         let Cursor { col, row, .. } = screen.cursor;
+        screen.last_printed = None;
         match code {
             b'\r' => screen.move_to(0, row),
-            b'\n' | 0x0b | 0x0c => screen.line_feed(self.watcher),
-            0x08 if col == 0 && row > 0 && screen.rows[row - 1].wraps => {
+            b'\n' | 0x0b | 0x0c => {
+                screen.line_feed(self.watcher);
+                if screen.returns_at_line_feed {
+                    screen.cursor.col = 0;
+                }
+            }
+            0x08 if screen.wraps_back
+                && col == 0
+                && row > screen.top
+                && screen.rows[row - 1].wraps =>
+            {
                 screen.back_to(screen.cols - 1, row - 1)
             }
-            0x08 => screen.back_to(col.saturating_sub(1), row),
+            0x08 if screen.wraps_back => screen.back_to(col.saturating_sub(1), row),
+            0x08 => screen.back_to(col.min(screen.cols - 1).saturating_sub(1), row),
             b'\t' => screen.tab(1),
             0x0e | 0x0f => screen.cursor.charset = usize::from(code == 0x0e),
             _ => {}
@@ -42,7 +53,8 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
 
     fn escape(&mut self, intermediate: u8, last: u8) {
         let (screen, watcher) = (&mut *self.screen, &mut *self.watcher);
-        let Cursor { col, row, .. } = screen.cursor;
+        let (col, row) = screen.cursor();
+        screen.last_printed = None;
         match (intermediate, last) {
             (0, b'=' | b'>') => screen.show(Moment::Keypad(last == b'='), watcher),
             (0, b'7') => screen.saved = screen.cursor,
@@ -53,17 +65,20 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
                 screen.line_feed(watcher);
             }
             (0, b'H') => {
-                if let Err(index) = screen.tabs.binary_search(&(col as u16)) {
+                if let Err(index) = screen.tabs.binary_search(&(col as u16))
+                    && screen.cursor.col == col
+                {
                     screen.tabs.insert(index, col as u16);
                 }
             }
             (0, b'M') if row == screen.top => {
+                screen.cursor.col = col;
                 screen.scroll_down(screen.top..screen.bottom, 1, watcher)
             }
             (0, b'M') => screen.move_to(col, row.saturating_sub(1)),
             (0, b'c') => {
                 screen.budget.spend(screen.rows.len() * ROW + screen.cols);
-                screen.switch_screen(false, false, watcher);
+                screen.switch_screen(false, watcher);
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let (now, has_bare_newlines) = (screen.now, screen.has_bare_newlines);
                 let swallowed = std::mem::take(&mut screen.swallowed);
@@ -93,7 +108,14 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
     fn sequence(&mut self, sequence: &Sequence, last: u8) {
         match (sequence.private, sequence.intermediate, last) {
             (0, 0, b'm') => self.screen.cursor.pen.apply(sequence),
-            (0, 0, _) => self.standard(sequence, last),
+            (0, 0, _) | (b'?', 0, b'J' | b'K') => self.standard(sequence, last),
+            (0, b' ', b'@' | b'A') => {
+                self.screen.shift_columns(0, sequence.count(0), last == b'A', self.watcher)
+            }
+            (0, b'\'', b'}' | b'~') => {
+                let col = self.screen.cursor.col;
+                self.screen.shift_columns(col, sequence.count(0), last == b'}', self.watcher)
+            }
             (b'?', 0, b'h' | b'l') => {
                 sequence.params().iter().for_each(|&mode| self.private_mode(mode, last == b'h'))
             }
@@ -103,9 +125,11 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
                     Cursor { col: screen.cursor.col, row: screen.cursor.row, ..Cursor::default() };
                 (screen.top, screen.bottom) = (0, screen.rows.len());
                 (screen.shows_cursor, screen.inserts, screen.auto_wraps) = (true, false, true);
+                (screen.saved, screen.wraps_back) = (Cursor::default(), false);
             }
             _ => {}
         }
+        self.screen.last_printed = None;
     }
 
     #[inline]
@@ -140,20 +164,27 @@ impl<W: Watcher> Interpreter<'_, W> {
         let (count, inside) = (sequence.count(0), col.min(cols - 1));
         let up = row.saturating_sub(count).max(if row >= screen.top { screen.top } else { 0 });
         let down = (row + count).min(if row < screen.bottom { screen.bottom } else { rows } - 1);
-        let below =
-            row..if (screen.top..screen.bottom).contains(&row) { screen.bottom } else { rows };
+        // These end the wait to wrap, in which the cursor is past the last column.
+        if matches!(last, b'@' | b'L' | b'M' | b'P' | b'X') {
+            screen.cursor.col = inside;
+        }
         match (last, sequence.param(0)) {
             (b'A', _) => screen.move_to(inside, up),
-            (b'B' | b'e', _) => screen.move_to(inside, down),
+            (b'B', _) => screen.move_to(inside, down),
+            (b'e', _) => {
+                let last_row =
+                    if screen.cursor.is_in_origin_mode { screen.bottom } else { rows } - 1;
+                screen.move_to(inside, (row + count).min(last_row))
+            }
             (b'C' | b'a', _) => screen.cursor.col = (col + count).min(cols - 1),
-            (b'D', _) => screen.back_to(col.saturating_sub(count), row),
+            (b'D', _) => screen.back_to(inside.saturating_sub(count), row),
             (b'E', _) => screen.move_to(0, down),
             (b'F', _) => screen.move_to(0, up),
             (b'G' | b'`', _) => screen.move_to((count - 1).min(cols - 1), row),
             (b'H' | b'f', _) => screen.address((sequence.count(1) - 1).min(cols - 1), count - 1),
-            (b'd', _) => screen.address(col, count - 1),
+            (b'd', _) => screen.address(inside, count - 1),
             (b'I', _) => screen.tab(count),
-            (b'Z', _) => {
+            (b'Z', _) if col < cols => {
                 screen.budget.spend(screen.tabs.len());
                 let stop = screen
                     .tabs
@@ -179,13 +210,13 @@ impl<W: Watcher> Interpreter<'_, W> {
                 screen.notes.is_correcting = false;
                 screen.erase(0..cols, watcher);
             }
-            (b'X', _) => screen.erase(col..col + count, watcher),
-            (b'@', _) if col < cols => screen.insert_blanks(count, watcher),
-            (b'P', _) if col < cols => {
+            (b'X', _) => screen.erase(inside..inside + count, watcher),
+            (b'@', _) => screen.insert_blanks(count, watcher),
+            (b'P', _) => {
                 if !screen.notes.is_correcting {
                     screen.glimpse(row, watcher);
                 }
-                screen.keep_what_stood(col, watcher);
+                screen.keep_what_stood(inside, watcher);
                 screen.budget.spend(
                     screen.rows[row].cells.len().max(if pen.background == screen.rows[row].fill {
                         0
@@ -193,11 +224,18 @@ impl<W: Watcher> Interpreter<'_, W> {
                         cols
                     }),
                 );
-                screen.rows[row].delete(col, count, cols, pen.background);
+                screen.rows[row].delete(inside, count, cols, pen.background);
                 screen.touch();
             }
-            (b'L', _) => screen.scroll_down(below, count, watcher),
-            (b'M', _) => screen.scroll_up(below, count, watcher),
+            (b'L' | b'M', _) if !(screen.top..screen.bottom).contains(&row) => {}
+            (b'L', _) => {
+                screen.cursor.col = 0;
+                screen.scroll_down(row..screen.bottom, count, watcher)
+            }
+            (b'M', _) => {
+                screen.cursor.col = 0;
+                screen.scroll_up(row..screen.bottom, count, watcher)
+            }
             (b'S', _) => {
                 screen.show(Moment::Upheaval, watcher);
                 screen.scroll_up(screen.top..screen.bottom, count, watcher)
@@ -205,7 +243,11 @@ impl<W: Watcher> Interpreter<'_, W> {
             (b'T', _) => screen.scroll_down(screen.top..screen.bottom, count, watcher),
             (b'b', _) => {
                 if let Some(character) = screen.last_printed {
-                    (0..count.min(cols - col)).for_each(|_| screen.print(character, watcher));
+                    // More than this would only scroll the same rows by.
+                    let count = count.min(cols * (rows + 1) + count % cols);
+                    if screen.budget.affords(count) {
+                        (0..count).for_each(|_| screen.print(character, watcher));
+                    }
                 }
             }
             (b'g', 0) => {
@@ -214,7 +256,15 @@ impl<W: Watcher> Interpreter<'_, W> {
                 }
             }
             (b'g', 3) => screen.tabs.clear(),
-            (b'h' | b'l', _) if sequence.params().contains(&4) => screen.inserts = last == b'h',
+            (b'h' | b'l', _) => {
+                for mode in sequence.params() {
+                    match mode {
+                        4 => screen.inserts = last == b'h',
+                        20 => screen.returns_at_line_feed = last == b'h',
+                        _ => {}
+                    }
+                }
+            }
             (b'r', _) => {
                 let bottom =
                     if sequence.param(1) == 0 { rows } else { sequence.param(1).min(rows) };
@@ -232,17 +282,22 @@ impl<W: Watcher> Interpreter<'_, W> {
     fn private_mode(&mut self, mode: u16, on: bool) {
         let screen = &mut *self.screen;
         match mode {
-            3 => {
-                screen.move_to(0, 0);
-                screen.erase_rows(0..screen.rows.len(), true, self.watcher);
-            }
             6 => {
                 screen.cursor.is_in_origin_mode = on;
                 screen.address(0, 0);
             }
             7 => screen.auto_wraps = on,
             25 => screen.shows_cursor = on,
-            47 | 1047 | 1049 => screen.switch_screen(on, mode == 1049, self.watcher),
+            45 => screen.wraps_back = on,
+            47 | 1047 => screen.switch_screen(on, self.watcher),
+            1049 if on => {
+                screen.saved = screen.cursor;
+                screen.switch_screen(true, self.watcher);
+            }
+            1049 => {
+                screen.switch_screen(false, self.watcher);
+                screen.restore_cursor();
+            }
             1048 if on => screen.saved = screen.cursor,
             1048 => screen.restore_cursor(),
             2004 if screen.is_editing_line != on => {

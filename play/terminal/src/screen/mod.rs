@@ -1,4 +1,4 @@
-//! A terminal emulator. Where terminals differ, it does as tmux does.
+//! A terminal emulator. Where terminals differ, it does as xterm does.
 //!
 //! Beside the grid it keeps what a transcript needs, and it can be copied and stored whole.
 
@@ -58,12 +58,12 @@ pub struct Screen {
     parser: Parser,
     cols: usize,
     rows: VecDeque<Row>,
-    /// The primary screen's rows and cursor, while the alternate screen is shown.
+    /// The primary screen's rows and saved cursor, while the alternate screen is shown.
     primary: Option<(VecDeque<Row>, Cursor)>,
     cursor: Cursor,
     saved: Cursor,
-    /// What leaving the alternate screen last restored; leaving it again restores that again.
-    restored: Option<Cursor>,
+    /// The alternate screen's, while the primary one is shown.
+    alternate_saved: Cursor,
     /// The scrolling region: its first row, and one past its last.
     top: usize,
     bottom: usize,
@@ -71,6 +71,9 @@ pub struct Screen {
     shows_cursor: bool,
     auto_wraps: bool,
     inserts: bool,
+    /// A backspace goes back over a wrap.
+    wraps_back: bool,
+    returns_at_line_feed: bool,
     /// Line editors turn bracketed paste on while they wait for a line.
     is_editing_line: bool,
     /// The output never went through a terminal driver, so its newlines have no carriage return.
@@ -98,13 +101,15 @@ impl Screen {
             primary: None,
             cursor: Cursor::default(),
             saved: Cursor::default(),
-            restored: None,
+            alternate_saved: Cursor::default(),
             top: 0,
             bottom: rows,
             tabs: default_tabs(cols),
             shows_cursor: true,
             auto_wraps: true,
             inserts: false,
+            wraps_back: false,
+            returns_at_line_feed: false,
             is_editing_line: false,
             has_bare_newlines: false,
             plain: None,

@@ -6,9 +6,10 @@ use std::collections::VecDeque;
 impl Screen {
     pub fn repaint(&self) -> String {
         let mut out = String::from("\x1b[0m\x1b[H\x1b[2J");
-        if let Some(cursor) = self.restored.filter(|_| !self.is_alternate()) {
-            out += &place(&cursor, 0);
-            out += "\x1b[?1049h\x1b[?1049l\x1b[0m\x1b(B\x0f\x1b[H";
+        if self.alternate_saved != Cursor::default() && !self.is_alternate() {
+            out += "\x1b[?47h";
+            out += &place(&self.alternate_saved, 0);
+            out += "\x1b7\x1b[?47l\x1b[0m\x1b(B\x0f\x1b[H";
         }
         if let Some((rows, cursor)) = &self.primary {
             out += &paint(rows, self.cols);
@@ -44,6 +45,8 @@ impl Screen {
         }
         let modes = [
             (self.inserts, "\x1b[4h"),
+            (self.returns_at_line_feed, "\x1b[20h"),
+            (self.wraps_back, "\x1b[?45h"),
             (!self.auto_wraps, "\x1b[?7l"),
             (!self.shows_cursor, "\x1b[?25l"),
         ];
