@@ -45,6 +45,25 @@ pub fn connection(config: &Config) -> Connection {
 }
 
 impl SourceArgs {
+    /// Takes out a last argument that names no file, and looks like a recording's ID.
+    pub fn take_id(&mut self) -> Option<String> {
+        let is_id = |path: &mut PathBuf| {
+            let is_id_like = |text: &str| {
+                let digits = text
+                    .trim_start_matches(|first: char| first.is_ascii_lowercase())
+                    .strip_prefix('-')
+                    .filter(|_| text.len() > 12)
+                    .unwrap_or(text);
+                text.len() > 2
+                    && digits
+                        .chars()
+                        .all(|character| character.is_ascii_hexdigit() || character == '-')
+            };
+            path.to_str().is_some_and(is_id_like) && path.symlink_metadata().is_err()
+        };
+        self.paths.pop_if(is_id).map(|id| id.display().to_string())
+    }
+
     pub fn connection(&self, config: &Config) -> Connection {
         let (given, configured) = (self.connection.clone(), connection(config));
         Connection {

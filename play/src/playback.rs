@@ -2,9 +2,10 @@
 
 use crate::args::AuditArgs;
 use anyhow::{Result, anyhow};
+use tlog_review::export::Bound;
 use tlog_shared::config::Config;
 use tlog_store::source::Extent;
-use tlog_store::time::{END, parse_position};
+use tlog_store::time::END;
 use tlog_store::verify::Keys;
 
 /// As tlog-play's keys have it.
@@ -15,6 +16,10 @@ pub struct Playback {
     pub speed: f64,
     pub follow: bool,
     pub goto: Option<u64>,
+    /// How many bytes into that millisecond.
+    pub goto_within: Option<u64>,
+    /// A date and time, which becomes `goto` once the recording is known.
+    pub goto_moment: Option<u64>,
     pub paused: bool,
     pub persist: bool,
     pub lax: bool,
@@ -27,14 +32,25 @@ pub struct Playback {
 
 impl Playback {
     pub fn new(config: &Config) -> Result<Playback> {
-        let goto =
-            |text| parse_position(text).map_err(|why| anyhow!("cannot go to \"{text}\": {why}"));
+        let parse =
+            |text: &str| text.parse().map_err(|why| anyhow!("cannot go to \"{text}\": {why}"));
+        let (goto, goto_within, goto_moment) = match config.text("goto").map(parse).transpose()? {
+            Some(Bound::Position(pos)) => (Some(pos), None, None),
+            Some(Bound::Within(pos, bytes)) => (Some(pos), Some(bytes), None),
+            // What is said to have happened in a second is there by its end.
+            Some(Bound::Moment(time)) => {
+                (None, None, Some(if time % 1000 == 0 { time + 999 } else { time }))
+            }
+            None => (None, None, None),
+        };
         let speed = config.number("speed").unwrap_or(1.0);
         Ok(Playback {
             // At no speed at all, nothing would move again even after a key.
             speed: if speed > 0.0 { speed } else { 1.0 },
             follow: config.flag("follow"),
-            goto: config.text("goto").map(goto).transpose()?,
+            goto,
+            goto_within,
+            goto_moment,
             paused: config.flag("paused") || speed == 0.0,
             persist: config.flag("persist"),
             lax: config.flag("lax"),

@@ -10,7 +10,7 @@ pub const CONFIG_FILE: &str = "/etc/tlog/tlog-play.conf";
 pub static PLAYER_KEYS: &[Key] = &[
     Key::new("speed", Kind::Number, "Play this many times as fast").flag("speed", "NUMBER").short('s'),
     Key::new("follow", Kind::Bool, "Wait for new messages and play them").flag("follow", "").short('f'),
-    Key::new("goto", Kind::Text, "Begin at this position: start, end or HH:MM:SS.sss").flag("goto", "TIME").short('g'),
+    Key::new("goto", Kind::Text, "Begin at this position: start, end, HH:MM:SS.sss, or a date and time").flag("goto", "TIME").short('g'),
     Key::new("paused", Kind::Bool, "Begin paused").flag("paused", "").short('p'),
     Key::new("persist", Kind::Bool, "Ignore the keys that quit, and exit at the end").default("false").flag("persist", ""),
     Key::new("lax", Kind::Bool, "Inline, play on past missing and damaged messages").default("false").flag("lax", ""),

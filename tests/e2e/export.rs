@@ -225,3 +225,11 @@ fn a_recording_of_input_alone_exports_what_was_typed() {
     assert!(dir.run("tlog export b --format commands").ok().out.ends_with("  echo piped\n"));
     assert_eq!(dir.run("tlog export b").ok().out, "piped\n");
 }
+
+#[test]
+fn a_full_screen_program_folds_to_one_line() {
+    assert_has(
+        &exported("--fold").out,
+        "vi\n[tlog: a full-screen program showed 2 lines in 0:01]\nann@web1",
+    );
+}

@@ -285,3 +285,56 @@ fn several_recordings_are_picked_from_a_list_that_comes_back() {
     pty.send("\r").sees("paused 0:00 / 1:00  1x  bob@web1").send("q").sees("Filter: bo");
     assert!(pty.send("\x15").sees("2 of 2").send("\x1b").finish().success());
 }
+
+#[test]
+fn a_hits_position_shows_the_hit_even_in_a_flood_and_so_do_its_date_and_id() {
+    let dir = Dir::new();
+    let flood: String = (0..900).map(|n| format!("line {n:03}\r\n")).collect();
+    let script = Script::new("ab-12", "ann").window(0, 80, 24).out(0, "$ ").out(1500, flood);
+    dir.write(
+        "a",
+        script.out(9000, "\x1b[2Jlater").end()
+            + &Script::starting("other", "bob", 1).out(0, "x").end(),
+    );
+    for line in ["line 000", "line 050", "line 877", "line 878", "line 899"] {
+        let position =
+            &dir.run(&format!("tlog search --json '{line}' a")).ok().json_lines()[0]["position"];
+        assert_eq!(position == "00:00:01.500", line == "line 899", "{position}");
+        assert_has(
+            &dir.run(&format!("tlog export a --rec ab --format screen --to {position}")).ok().out,
+            line,
+        );
+        dir.pty_sized(80, 24, &format!("tlog play a ab-12 --goto {position}")).sees(line);
+    }
+    dir.pty("tlog play a --paused --goto '2026-12-20 10:00:01'").sees("line 899");
+    assert_has(
+        &dir.run("tlog play a --goto '2026-12-21 10:00:01'").exits(2).err,
+        "no such recording ran",
+    );
+}
+
+#[test]
+fn blank_rows_are_hidden_first_and_hidden_text_is_marked() {
+    let dir = Dir::new();
+    let script = Script::new("r", "ann")
+        .window(0, 80, 24)
+        .out(0, "\x1b[23Hlow\x1b[5Hhigh")
+        .out(MINUTE, "\x1b[Htop");
+    dir.write("a", script.end());
+    let mut pty = dir.pty_sized(80, 24, "tlog play a --paused");
+    pty.sees("high").sees("low").sees_no("hidden").send(END).sees("top").sees("↓1 hidden");
+}
+
+#[test]
+fn help_and_the_picker_work_in_a_small_window() {
+    let dir = Dir::new();
+    dir.write("a", session() + &Script::starting("other", "bob", START + MINUTE).out(0, "x").end());
+    let mut pty = dir.pty_sized(40, 12, "tlog play a");
+    pty.sees("bob")
+        .sees("2026-12-20 10:01:00")
+        .sees("complete")
+        .sees("Esc quits")
+        .send("\r")
+        .sees("■ end");
+    pty.send("?").sees("Space pause").sees("q quit");
+}

@@ -7,7 +7,6 @@ use anyhow::Result;
 use std::path::PathBuf;
 use tlog_review::export::{Bound, FORMATS, Format, Request, export};
 use tlog_shared::config::Config;
-use tlog_store::time::{parse_moment, parse_position};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,27 +17,23 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Begin here: a position such as 1:30, or a date and time
-    #[arg(long, value_name = "TIME", value_parser = parse_bound)]
+    #[arg(long, value_name = "TIME")]
     from: Option<Bound>,
     /// End here
-    #[arg(long, value_name = "TIME", value_parser = parse_bound)]
+    #[arg(long, value_name = "TIME")]
     to: Option<Bound>,
     /// In text, put the time before each line
     #[arg(long)]
     timestamps: bool,
+    /// In text, show each full-screen program as one line
+    #[arg(long)]
+    fold: bool,
     #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
     filter: FilterArgs,
-}
-
-fn parse_bound(text: &str) -> Result<Bound, String> {
-    let moment = |why: String| {
-        parse_moment(text).ok().filter(|_| text.contains('-')).map(Bound::Moment).ok_or(why)
-    };
-    parse_position(text).map(Bound::Position).or_else(moment)
 }
 
 impl Args {
@@ -57,6 +52,7 @@ impl Args {
             from: self.from,
             to: self.to,
             timestamps: self.timestamps,
+            folds: self.fold,
             is_for_terminal: out.is_terminal,
             audit_log: &log,
         };

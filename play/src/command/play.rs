@@ -20,12 +20,14 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, mut config: Config, reporter: &Reporter) -> Result<Outcome> {
+    pub fn run(mut self, mut config: Config, reporter: &Reporter) -> Result<Outcome> {
         config.load_flags(&self.player.0);
         let playback = Playback::new(&config)?;
+        let mut filter = Filter::from(self.filter);
+        filter.rec = filter.rec.or_else(|| self.source.take_id());
         crate::playing::play(
             self.source.open(&config, &reporter.monitor())?,
-            &Filter::from(self.filter),
+            &filter,
             &playback,
             reporter,
         )

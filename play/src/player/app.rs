@@ -31,6 +31,8 @@ pub struct Viewport {
     pub history: Option<VecDeque<Row>>,
     /// Rows in view at the last drawing.
     pub height: usize,
+    /// Arrows toward the text that was out of view then.
+    pub hidden: String,
 }
 
 /// The hit that was jumped to, and where that left the playhead.

@@ -132,19 +132,34 @@ impl Picker {
             .map(|recording| columns(recording))
             .collect();
         let header = ["USER", "HOST", "START", "LENGTH", "STATUS", "COMMAND", "ID"];
-        let widths = (0..header.len()).map(|column| {
-            let widest = page
-                .iter()
+        let width = |column: usize| {
+            page.iter()
                 .map(|row| Line::raw(&row[column]).width())
-                .fold(header[column].len(), usize::max);
+                .fold(header[column].len(), usize::max)
+                .min(20)
+        };
+        // A narrow window keeps the columns that tell recordings apart best.
+        let (mut kept, mut room) = (Vec::new(), usize::from(list.width));
+        for column in ["USER", "START", "STATUS", "COMMAND", "HOST", "LENGTH", "ID"] {
+            let column = header.iter().position(|&name| name == column).unwrap_or_default();
+            let needed =
+                1 + if header[column] == "COMMAND" { header[column].len() } else { width(column) };
+            if needed <= room {
+                room -= needed;
+                kept.push(column);
+            }
+        }
+        kept.sort_unstable();
+        let widths = kept.iter().map(|&column| {
             if header[column] == "COMMAND" {
                 Constraint::Fill(1)
             } else {
-                Constraint::Length(widest.min(20) as u16)
+                Constraint::Length(width(column) as u16)
             }
         });
-        let table = Table::new(page.iter().map(|row| Row::new(row.clone())), widths)
-            .header(Row::new(header).bold())
+        let rows = page.iter().map(|row| Row::new(kept.iter().map(|&column| &*row[column])));
+        let table = Table::new(rows, widths)
+            .header(Row::new(kept.iter().map(|&column| header[column])).bold())
             .highlight_symbol(">")
             .row_highlight_style(Style::new().reversed());
         frame.render_stateful_widget(
@@ -153,8 +168,12 @@ impl Picker {
             &mut TableState::new().with_selected(index - self.first_shown),
         );
         self.draw_preview(frame, preview, shown.is_empty());
-        let hints =
-            format!(" {count}   Enter plays   Up, Down choose   type to filter   Esc quits");
+        let hints = match status.width {
+            70.. => {
+                format!(" {count}   Enter plays   Up, Down choose   type to filter   Esc quits")
+            }
+            _ => format!(" {count}  Enter plays  Esc quits"),
+        };
         frame.render_widget(Line::raw(hints).style(Style::new().reversed()), status);
     }
 

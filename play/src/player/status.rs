@@ -86,6 +86,12 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
             message(app, &contents)
                 .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text).bold() }),
         ),
+        (
+            5,
+            Some(app.viewport.hidden.clone())
+                .filter(|arrows| !arrows.is_empty())
+                .map(|arrows| plain(arrows + " hidden").bold()),
+        ),
         (5, tlog_store::assembler::is_look_alike(recording).then(|| alarm("LOOK-ALIKE".into()))),
         (
             5,

@@ -25,6 +25,8 @@ pub struct Transport {
     pub skips_idle: bool,
     /// A position that the cache has not reached. For `END` while following, that lasts.
     pub goal: Option<u64>,
+    /// How many bytes into its millisecond the first goal is. Playback pauses there, or the line would be gone at once.
+    within: Option<u64>,
 }
 
 impl Transport {
@@ -39,6 +41,7 @@ impl Transport {
             idle_limit: playback.idle_limit.unwrap_or(DEFAULT_IDLE_LIMIT),
             skips_idle: playback.idle_limit.is_some(),
             goal: Some(playback.goto.unwrap_or(0)),
+            within: playback.goto_within,
         })
     }
 
@@ -54,7 +57,7 @@ impl Transport {
     }
 
     pub fn go_to(&mut self, pos: u64) -> Result<()> {
-        self.goal = Some(pos);
+        (self.goal, self.within) = (Some(pos), None);
         self.tick()
     }
 
@@ -99,7 +102,15 @@ impl Transport {
             self.position = self.position.min(length as f64);
             self.goal = (phase == Phase::Live && self.position() >= length).then_some(END);
         }
-        self.playhead.seek(Target::Pos(self.position()))
+        match self.within.take_if(|_| self.goal.is_none()) {
+            Some(bytes) => {
+                self.is_paused = true;
+                self.playhead
+                    .seek(self.position().checked_sub(1).map_or(Target::Offset(0), Target::Pos))?;
+                self.playhead.seek(Target::Offset(self.playhead.now.offset + bytes))
+            }
+            None => self.playhead.seek(Target::Pos(self.position())),
+        }
     }
 
     /// How long until the frame or the clock shows something else; None if only an event can do that.

@@ -7,6 +7,7 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Style, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Borders, Clear, Padding, Paragraph};
+use std::ops::Range;
 use tlog_terminal::screen::Row;
 
 const HELP: &[(&str, &str)] = &[
@@ -26,6 +27,15 @@ const HELP: &[(&str, &str)] = &[
     ("Esc", "stop scrolling; clear the search"),
     ("click, drag", "seek on the timeline"),
     ("q", "quit, or back to the list"),
+];
+
+/// For a window of 40x12.
+#[rustfmt::skip]
+const BRIEF_HELP: &[(&str, &str)] = &[
+    ("Space", "pause"), ("{ } ⌫", "speed"), ("← →", "5 seconds"), ("Shift", "a minute"), ("Home", "start"),
+    ("End", "end, live"), ("1:30 G", "go to time"), (", .", "step"), ("[ ]", "command"), ("/ n N", "search"),
+    ("i", "skip idle"), ("k", "keys typed"), ("a", "what ran"), ("↑ ↓", "scroll"), ("< >", "pan"),
+    ("Esc", "clear"), ("click", "seek"), ("q", "quit"),
 ];
 
 pub fn draw(frame: &mut Frame, app: &mut App) {
@@ -56,16 +66,30 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
         ));
     }
     if app.shows_help {
-        let lines = HELP.iter().map(|(keys, meaning)| {
-            Line::from(vec![format!("{keys:>17}  ").bold(), Span::raw(*meaning)])
-        });
-        let area = frame
-            .area()
-            .centered(Constraint::Length(64), Constraint::Length(HELP.len() as u16 + 2));
-        frame.render_widget(Clear, area);
-        let border = Block::bordered().title(" Keys ").padding(Padding::left(1));
-        frame.render_widget(Paragraph::new(lines.collect::<Vec<_>>()).block(border), area);
+        draw_help(frame);
     }
+}
+
+fn draw_help(frame: &mut Frame) {
+    let wide = (64, HELP.len() as u16 + 2);
+    let fits = frame.area().width >= wide.0 && frame.area().height >= wide.1;
+    let line = |(keys, meaning): &(&str, &'static str)| {
+        Line::from(vec![format!("{keys:>17}  ").bold(), Span::raw(*meaning)])
+    };
+    let pair = |pair: &[(&'static str, &'static str)]| {
+        let spans = pair.iter().flat_map(|(keys, meaning)| {
+            [format!("{keys:>7} ").bold(), format!("{meaning:<11}").into()]
+        });
+        spans.collect::<Line>()
+    };
+    let (lines, (width, height)): (Vec<_>, _) = match fits {
+        true => (HELP.iter().map(line).collect(), wide),
+        false => (BRIEF_HELP.chunks(2).map(pair).collect(), (40, BRIEF_HELP.len() as u16 / 2 + 2)),
+    };
+    let area = frame.area().centered(Constraint::Length(width), Constraint::Length(height));
+    frame.render_widget(Clear, area);
+    let border = Block::bordered().title(" Keys ").padding(Padding::left(fits.into()));
+    frame.render_widget(Paragraph::new(lines).block(border), area);
 }
 
 fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
@@ -89,7 +113,19 @@ fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
         let col = hit.map_or(cursor_col, |col| (col + width_shown / 2).min(cols - 1));
         viewport.col =
             keep_in_view(viewport.col, if col < width_shown { 0 } else { col }, width_shown);
-        viewport.row = keep_in_view(viewport.row, row, height_shown);
+        // Of the views that have the focus, the one that hides least; and of those the nearest.
+        let has_text: Vec<_> =
+            rows.iter().map(|row| row.cells().iter().any(|cell| !cell.is_blank())).collect();
+        let hidden = |first: usize| {
+            has_text[..first]
+                .iter()
+                .chain(&has_text[first + height_shown..])
+                .filter(|&&text| text)
+                .count()
+        };
+        let firsts = (row + 1).saturating_sub(height_shown)..=row.min(rows.len() - height_shown);
+        viewport.row =
+            firsts.min_by_key(|&first| (hidden(first), first.abs_diff(viewport.row))).unwrap_or(0);
     }
     viewport.col = viewport.col.min(cols - width_shown);
     viewport.row = viewport.row.min(rows.len() - height_shown);
@@ -98,6 +134,25 @@ fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
     let first = viewport.row.saturating_sub(8);
     let near = &rows[first..(viewport.row + height_shown + 8).min(rows.len())];
     grid::draw(frame.buffer_mut(), area, near, (viewport.col, viewport.row - first), &find(near));
+
+    let with_text = |rows: &[&Row]| {
+        rows.iter().filter(|row| row.cells().iter().any(|cell| !cell.is_blank())).count()
+    };
+    let (top, bottom) = (viewport.row, viewport.row + height_shown);
+    let beside = |cols: Range<usize>| {
+        rows[top..bottom].iter().any(|row| cols.clone().any(|col| !row.cell(col).is_blank()))
+    };
+    viewport.hidden = [
+        (with_text(&rows[above.min(top)..top]) > 0)
+            .then(|| format!("↑{}", with_text(&rows[above.min(top)..top]))),
+        (with_text(&rows[bottom..]) > 0).then(|| format!("↓{}", with_text(&rows[bottom..]))),
+        beside(0..viewport.col).then(|| "←".into()),
+        beside(viewport.col + width_shown..cols).then(|| "→".into()),
+    ]
+    .into_iter()
+    .flatten()
+    .collect::<Vec<_>>()
+    .join(" ");
 
     let x = cursor_col.checked_sub(viewport.col).filter(|&x| x < width_shown);
     let y = (cursor_row + above).checked_sub(viewport.row).filter(|&y| y < height_shown);

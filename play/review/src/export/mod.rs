@@ -3,6 +3,7 @@
 mod asciicast;
 mod commands;
 mod events;
+mod folding;
 mod html;
 mod messages;
 mod raw;
@@ -63,6 +64,7 @@ pub struct Clip {
 pub struct Options {
     pub clip: Clip,
     pub timestamps: bool,
+    pub folds: bool,
     pub is_terminal: bool,
     pub has_activity: bool,
 }

@@ -1,11 +1,13 @@
 //! A transcript: each line in its final form.
 
+use super::folding::{Folding, Piece, summary};
 use super::{Export, Options, opening_notes, times};
 use crate::typing::Typing;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
+use tlog_terminal::lines::commands::Commands;
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -13,6 +15,8 @@ pub struct Transcript {
     screen: Screen,
     lines: Lines,
     typing: Typing,
+    /// Only for folding, which must know a multiplexer from a program.
+    commands: Option<Commands>,
 }
 
 struct Lines {
@@ -20,22 +24,43 @@ struct Lines {
     start: Option<u64>,
     text: Vec<u8>,
     is_in_hidden_text: bool,
+    folding: Folding,
 }
 
 impl Transcript {
     pub fn new(recording: &Recording, options: Options) -> Transcript {
-        let mut lines =
-            Lines { options, start: recording.start, text: Vec::new(), is_in_hidden_text: false };
+        let mut lines = Lines {
+            options,
+            start: recording.start,
+            text: Vec::new(),
+            is_in_hidden_text: false,
+            folding: Folding::default(),
+        };
         for note in opening_notes(recording) {
             lines.push(options.clip.from, &note);
         }
-        Transcript { screen: Screen::default(), lines, typing: Typing::default() }
+        Transcript {
+            screen: Screen::default(),
+            lines,
+            typing: Typing::default(),
+            commands: options.folds.then(Commands::default),
+        }
     }
 }
 
 impl Export for Transcript {
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
-        event.apply(at, &mut self.screen, &mut self.lines);
+        match &mut self.commands {
+            Some(commands) => {
+                event.apply(at, &mut self.screen, &mut (&mut self.lines, &mut *commands));
+                commands.found.clear();
+                if commands.is_at_multiplexed_prompt() {
+                    self.lines.folding.prompt();
+                }
+                self.lines.take_folded();
+            }
+            None => event.apply(at, &mut self.screen, &mut self.lines),
+        }
         for (pos, text) in self.typing.see(at, event) {
             self.lines.push(pos, &text);
         }
@@ -51,6 +76,8 @@ impl Export for Transcript {
 
     fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
         self.screen.finish(&mut self.lines);
+        self.lines.folding.finish();
+        self.lines.take_folded();
         for (pos, text) in self.typing.finish() {
             self.lines.push(pos, &text);
         }
@@ -69,6 +96,17 @@ impl Lines {
         }
     }
 
+    fn take_folded(&mut self) {
+        for piece in std::mem::take(&mut self.folding.pieces) {
+            match piece {
+                Piece::Line(pos, text) => self.push(pos, &text),
+                Piece::Program(pos, lines) => {
+                    self.push(pos, &format!("[tlog: {}]", summary(&lines)))
+                }
+            }
+        }
+    }
+
     fn write_to(&mut self, out: &mut dyn Write) -> Result<()> {
         out.write_all(&self.text)?;
         self.text.clear();
@@ -84,7 +122,12 @@ impl Watcher for Lines {
             if std::mem::take(&mut self.is_in_hidden_text) {
                 self.push(line.last.pos, "[tlog: end of what was not shown]");
             }
-            self.push(line.last.pos, line.text);
+            if self.options.folds {
+                self.folding.line(line);
+                self.take_folded();
+            } else {
+                self.push(line.last.pos, line.text);
+            }
         }
     }
 

@@ -18,8 +18,35 @@ use tlog_terminal::screen_event::ScreenEvent;
 #[derive(Clone, Copy)]
 pub enum Bound {
     Position(u64),
+    /// And so many bytes into that millisecond.
+    Within(u64, u64),
     /// Milliseconds since the Epoch.
     Moment(u64),
+}
+
+impl std::str::FromStr for Bound {
+    type Err = String;
+
+    /// A position, a date and time, or both as `search` prints them.
+    fn from_str(text: &str) -> Result<Bound, String> {
+        let words: Vec<_> = text.trim().trim_end_matches(':').split_whitespace().collect();
+        let text = if let [_, _, position] = words[..]
+            && time::parse_position(position).is_ok()
+        {
+            position
+        } else {
+            text
+        };
+        match (time::parse_position(text), time::bytes_within(text)) {
+            (Ok(pos), Some(bytes)) => Ok(Bound::Within(pos, bytes)),
+            (Ok(pos), None) => Ok(Bound::Position(pos)),
+            (Err(why), _) => time::parse_moment(text)
+                .ok()
+                .filter(|_| text.contains('-'))
+                .map(Bound::Moment)
+                .ok_or(why),
+        }
+    }
 }
 
 pub struct Request<'a> {
@@ -27,6 +54,7 @@ pub struct Request<'a> {
     pub from: Option<Bound>,
     pub to: Option<Bound>,
     pub timestamps: bool,
+    pub folds: bool,
     /// Raw bytes are then cut down to what draws.
     pub is_for_terminal: bool,
     pub audit_log: &'a AuditLog,
@@ -69,7 +97,7 @@ impl Request<'_> {
 
     fn clip(&self, recording: &Recording) -> Result<Clip> {
         let position = |bound| match bound {
-            Bound::Position(pos) => Ok(pos),
+            Bound::Position(pos) | Bound::Within(pos, _) => Ok(pos),
             Bound::Moment(time) => recording
                 .start
                 .map(|start| time.saturating_sub(start))
@@ -91,6 +119,8 @@ struct Writing<'a> {
     timeline: Timeline,
     has_left_out_fields: bool,
     is_cut_short: bool,
+    /// How many more bytes of the clip's last millisecond belong to it.
+    room: u64,
 }
 
 impl<'a> Writing<'a> {
@@ -99,6 +129,7 @@ impl<'a> Writing<'a> {
         let options = Options {
             clip,
             timestamps: request.timestamps,
+            folds: request.folds,
             is_terminal: request.is_for_terminal,
             has_activity: request.has_activity(recording),
         };
@@ -109,6 +140,7 @@ impl<'a> Writing<'a> {
             timeline: Timeline::default(),
             has_left_out_fields: false,
             is_cut_short: false,
+            room: if let Some(Bound::Within(_, bytes)) = request.to { bytes } else { u64::MAX },
         })
     }
 
@@ -122,9 +154,15 @@ impl<'a> Writing<'a> {
                     monitor.warn(format!("{}: {UNSEALED_FIELDS}", entry.place));
                 }
                 self.export.message(recording, &entry, out)?;
-                self.timeline.of(recording, &entry.message, &mut |at, event| {
-                    if at.pos > self.clip.to {
+                self.timeline.of(recording, &entry.message, &mut |at, mut event| {
+                    if at.pos > self.clip.to || at.pos == self.clip.to && self.room == 0 {
                         return Ok(());
+                    }
+                    if at.pos == self.clip.to {
+                        if let ScreenEvent::Output(bytes) = &mut event {
+                            *bytes = &bytes[..self.room.min(bytes.len() as u64) as usize];
+                        }
+                        self.room -= event.span();
                     }
                     self.export.event(at, event, out)?;
                     let has_ended =

@@ -3,11 +3,14 @@
 //! The data is a JSON array of records, each of which begins with its kind:
 //! `["s", css]` defines the next style; `["f", time, columns, cursor, rows]` is a frame, in which a row
 //! is a list of `[style, text, width?]` or the number of a row of the frame before;
-//! `["l", time, text, kind]` is a line of the transcript; and `["e", facts]` comes last.
+//! `["l", time, text, kind]` is a line of the transcript; `["p", time, summary, count]` says that the next
+//! lines are a full-screen program's; `["c", time, text]` is a command; and `["e", facts]` comes last.
 
 mod style;
 
+use super::folding::{Folding, Piece, summary};
 use super::{Clip, Export};
+use crate::command_finder::CommandFinder;
 use anyhow::Result;
 use foldhash::HashMap;
 use serde_json::{Value, json};
@@ -16,7 +19,9 @@ use std::rc::Rc;
 use tlog_activity::Event;
 use tlog_activity::export::indented;
 use tlog_store::assembler::Recording;
+use tlog_store::entry::Entry;
 use tlog_store::time;
+use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::{Line, Pen, Row, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -35,6 +40,7 @@ type Spans = Vec<(usize, String, usize)>;
 pub struct Html {
     screen: Screen,
     records: Records,
+    finder: CommandFinder,
     /// When the changes that no frame shows yet began.
     changed_at: Option<u64>,
     /// The last frame: its width, and each row with what was made of it.
@@ -47,14 +53,17 @@ pub struct Html {
 struct Records {
     clip: Clip,
     text: String,
+    folding: Folding,
 }
 
 impl Html {
     pub fn new(clip: Clip) -> Html {
         Html {
             screen: Screen::default(),
+            finder: CommandFinder::default(),
             records: Records {
                 clip,
+                folding: Folding::default(),
                 text: format!("{PAGE}<script type=\"application/json\" id=\"data\">[\n"),
             },
             changed_at: Some(clip.from),
@@ -131,11 +140,21 @@ impl Html {
 }
 
 impl Export for Html {
+    fn message(&mut self, _: &Recording, entry: &Entry, _: &mut dyn Write) -> Result<()> {
+        self.finder.message(&entry.message);
+        Ok(())
+    }
+
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         if self.changed_at.is_some_and(|since| at.pos >= since.saturating_add(FRAME)) {
             self.frame();
         }
-        event.apply(at, &mut self.screen, &mut self.records);
+        event.apply(at, &mut self.screen, &mut (&mut self.records, &mut self.finder.watcher));
+        self.finder.event(at, event);
+        if self.finder.watcher.is_at_multiplexed_prompt() {
+            self.records.folding.prompt();
+        }
+        self.records.add(self.finder.take());
         match event {
             ScreenEvent::Output(_) | ScreenEvent::Window(_) => {
                 _ = self.changed_at.get_or_insert(at.pos)
@@ -159,7 +178,9 @@ impl Export for Html {
 
     fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
         self.frame();
-        self.screen.finish(&mut self.records);
+        self.screen.finish(&mut (&mut self.records, &mut self.finder.watcher));
+        self.records.folding.finish();
+        self.records.add(self.finder.finish());
         let (Clip { from, to }, identity) = (self.records.clip, &recording.identity);
         let facts = [
             ("started", recording.start.and_then(time::rfc3339)),
@@ -203,6 +224,32 @@ impl Records {
         self.text += ",\n";
     }
 
+    /// Writes the lines that are ready, and these commands.
+    fn add(&mut self, commands: Vec<Command>) {
+        for piece in std::mem::take(&mut self.folding.pieces) {
+            match piece {
+                Piece::Line(pos, text) => self.entry(pos, &text, ""),
+                Piece::Program(pos, mut lines) => {
+                    lines.retain(|(pos, _)| *pos >= self.clip.from);
+                    if !lines.is_empty() {
+                        self.push(&json!([
+                            "p",
+                            pos.max(self.clip.from),
+                            summary(&lines),
+                            lines.len()
+                        ]));
+                    }
+                    lines.iter().for_each(|(pos, text)| self.entry(*pos, text, ""));
+                }
+            }
+        }
+        for Command { at, text, .. } in commands {
+            if at.pos >= self.clip.from {
+                self.push(&json!(["c", at.pos, tlog_shared::text::printable(&text)]));
+            }
+        }
+    }
+
     fn entry(&mut self, pos: u64, text: &str, kind: &str) {
         if pos >= self.clip.from {
             self.push(&json!(["l", pos, text, kind]));
@@ -219,7 +266,7 @@ impl Watcher for Records {
 
     fn line(&mut self, line: &Line) {
         if line.is_final && !line.text.is_empty() {
-            self.entry(line.last.pos, line.text, if line.input.is_some() { "command" } else { "" });
+            self.folding.line(line);
         }
     }
 }

@@ -2,9 +2,9 @@
 "use strict";
 /** @typedef {[style: number, text: string, width?: number][]} Row */
 /** @typedef {{time: number, cols: number, cursor: number[] | null, rows: Row[]}} Frame */
-/** @typedef {{time: number, text: string, kind: string, node?: HTMLElement}} Line */
+/** @typedef {{time: number, text: string, kind: string, node?: HTMLElement, program?: Line, isOpen?: boolean}} Line */
 
-const MAX_LISTED = 5000, IDLE_LIMIT = 1000, SKIP = 5000;
+const MAX_LISTED = 5000, IDLE_LIMIT = 1000, SKIP = 5000, NEAR = 50;
 /** @param {string} id */
 const byId = id => /** @type {HTMLInputElement} */ (document.getElementById(id));
 
@@ -19,17 +19,31 @@ function make(tag, ...children) {
 /** @type {string[]} */ const styles = [];
 /** @type {Frame[]} */ const stills = [];
 /** @type {Line[]} */ const lines = [];
+/** @type {Line[]} */ const commands = [];
+/** @type {Line | undefined} */ let program;
+let programLines = 0;
 let info = {title: "", facts: [["", ""]], start: 0, from: 0, to: 0};
 for (const [kind, a, b, c, d] of JSON.parse(byId("data").textContent ?? "[]")) {
   const before = stills.at(-1)?.rows ?? [];
   if (kind == "s") styles.push(a);
   if (kind == "f") stills.push({time: a, cols: b, cursor: c, rows: d.map((/** @type {Row | number} */ row) => typeof row == "number" ? before[row] : row)});
-  if (kind == "l") lines.push({time: a, text: b, kind: c});
+  if (kind == "l") lines.push({time: a, text: b, kind: c, program: programLines-- > 0 ? program : undefined});
+  if (kind == "p") { programLines = c; lines.push(program = {time: a, text: b, kind: "program"}); }
+  if (kind == "c") commands.push({time: a, text: b, kind: "command"});
   if (kind == "e") info = a;
 }
-lines.sort((one, other) => one.time - other.time);
+const sortLines = () => lines.sort((one, other) => one.time - other.time);
+sortLines();
+// A command marks the line that it was typed on; one that has none gets a line of its own.
+const unplaced = commands.filter(command => {
+  const first = indexAt(lines, command.time - 1) + 1;
+  const line = lines.slice(first, first + NEAR).find(line => !line.kind && line.text.includes(command.text));
+  return !line || !(line.kind = "command");
+});
+unplaced.forEach(command => lines.push(command));
+sortLines();
 
-let now = info.from, shown = -1, isPlaying = false, lastTick = 0, firstListed = 0;
+let now = info.from, shown = -1, isPlaying = false, isRebuilt = false, lastTick = 0, firstListed = 0;
 /** @type {Line[]} */ let matching = [];
 /** @type {Line | undefined} */ let marked;
 
@@ -54,7 +68,7 @@ function clock(millis) {
 function draw({cols, cursor, rows}) {
   const nodes = rows.map(row => make("div", ...row.map(([style, text, width]) => {
     const span = make("span", text);
-    span.style.cssText = styles[style] + (width ? `;width:${width}ch` : "");
+    span.style.cssText = (styles[style] ?? "") + (width ? `;width:${width}ch` : "");
     return span;
   })));
   if (cursor) {
@@ -65,11 +79,28 @@ function draw({cols, cursor, rows}) {
   byId("screen").replaceChildren(...nodes);
 }
 
+/** @param {Frame} frame @param {Line} line */
+function shows(frame, line) {
+  const squeezed = (/** @type {string} */ text) => text.replace(/\s/g, "");
+  return squeezed(frame.rows.flat().map(span => span[1]).join("")).includes(squeezed(line.text));
+}
+
+/** For a line that was gone again before any frame: the transcript up to it, under a note that says so.
+ * @param {Frame} frame @param {Line} line @returns {Frame} */
+function rebuilt(frame, line) {
+  const end = lines.indexOf(line) + 1, height = Math.max(frame.rows.length - 1, 1);
+  const wrapped = (/** @type {Line} */ {text}) => text.match(new RegExp(`.{1,${frame.cols}}`, "gu")) ?? [];
+  const texts = lines.slice(Math.max(end - height, 0), end).flatMap(wrapped).slice(-Math.max(height, wrapped(line).length));
+  return {...frame, cursor: null, rows: ["[gone within a frame; from the transcript]", ...texts].map(text => [[-1, text]])};
+}
+
 /** @param {number} time @param {Line} [chosen] */
 function seek(time, chosen) {
   now = Math.min(Math.max(time, info.from), info.to);
   const index = Math.max(indexAt(stills, now), 0);
-  if (index != shown) draw(stills[shown = index]);
+  if (index != shown || isRebuilt) draw(stills[shown = index]);
+  isRebuilt = !!chosen && !chosen.kind && !shows(stills[index], chosen);
+  if (chosen && isRebuilt) draw(rebuilt(stills[index], chosen));
   byId("seek").value = String(now);
   byId("clock").textContent = `${clock(now)} / ${clock(info.to)}`;
   byId("wall").textContent = info.start ? new Date(info.start + now).toISOString().slice(0, 19).replace("T", " ") + " UTC" : "";
@@ -90,17 +121,21 @@ function list(first) {
     const at = wanted ? line.text.toLowerCase().indexOf(wanted) : 0, end = at + wanted.length;
     const text = make("span", line.text.slice(0, at), make("mark", line.text.slice(at, end)), line.text.slice(end));
     line.node = Object.assign(make("button", make("time", clock(line.time)), text), {className: line.kind});
-    line.node.onclick = () => { play(false); seek(line.time, line); };
+    line.node.onclick = () => {
+      if (line.kind == "program") { line.isOpen = !line.isOpen; search(firstListed); }
+      play(false);
+      seek(line.time, line);
+    };
     return line.node;
   }));
   const part = matching.length > MAX_LISTED ? `; ${MAX_LISTED} of them are listed` : "";
   byId("count").textContent = `${matching.length} of ${lines.length} lines${part}`;
 }
 
-function search() {
+function search(first = 0) {
   const wanted = byId("search").value.toLowerCase();
-  matching = lines.filter(line => line.text.toLowerCase().includes(wanted));
-  list(0);
+  matching = lines.filter(line => wanted ? line.text.toLowerCase().includes(wanted) : line.program?.isOpen ?? !line.program);
+  list(first);
 }
 
 /** @param {boolean} wanted */
@@ -123,7 +158,7 @@ document.title = byId("title").textContent = info.title;
 byId("facts").append(...info.facts.map(([name, fact]) => make("span", name + " ", make("b", fact), " ")));
 Object.assign(byId("seek"), {min: info.from, max: info.to, oninput: () => seek(Number(byId("seek").value))});
 byId("play").onclick = () => play(!isPlaying);
-byId("search").oninput = search;
+byId("search").oninput = () => search();
 document.onkeydown = event => {
   const tag = /** @type {HTMLElement} */ (event.target).tagName, step = {ArrowLeft: -SKIP, ArrowRight: SKIP}[event.key];
   if (event.target == byId("search") || tag == "SELECT") return;

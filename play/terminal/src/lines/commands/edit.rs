@@ -24,6 +24,7 @@ pub struct Edit {
     pub changes: usize,
     pub has_editor: bool,
     pub is_marked: bool,
+    pub began_multiplexed: bool,
     /// How many keys, and how many endings of lines, had come before it.
     pub key_count: usize,
     pub ending_count: usize,
@@ -55,6 +56,7 @@ impl Edit {
             changes: 0,
             has_editor: view.has_editor,
             is_marked: false,
+            began_multiplexed: view.is_multiplexed,
             key_count: 0,
             ending_count: 0,
             is_cancelled: false,

@@ -55,9 +55,10 @@ impl Commands {
         self.ledger.finish(&mut self.found);
     }
 
-    /// Whether somebody is at a prompt.
-    pub fn is_at_prompt(&self) -> bool {
-        self.edit.is_some()
+    /// Whether somebody is typing at a prompt inside tmux or screen.
+    pub fn is_at_multiplexed_prompt(&self) -> bool {
+        self.is_multiplexed
+            && self.edit.as_ref().is_some_and(|edit| edit.changes > 0 && edit.began_multiplexed)
     }
 
     fn begin(&mut self, prompt: &str, view: &View) -> Edit {
