@@ -124,7 +124,7 @@ fn a_hit_gives_its_place_as_goto_takes_it_with_context() {
     assert_eq!(
         dir.run("tlog search -iF -C1 a.b a").ok().out,
         format!(
-            "{who}0:00  00:00:00.000- 2\n{who}1:01  00:01:01.500: A.B\n{who}1:02  00:01:02.000- 3\n--\n{who}1:02  00:01:02.000- 5\n{who}1:02  00:01:02.000: a.b\n{who}1:02  00:01:02.000- axb\n"
+            "{who}0:00  00:00:00.000- 2\n{who}1:01  00:01:01.500: A.B\n{who}1:02  00:01:02.000- 3\n--\n{who}1:02  00:01:02.000- 5\n{who}1:02  00:01:02.000000012: a.b\n{who}1:02  00:01:02.000- axb\n"
         )
     );
     dir.pty("tlog-play -i a -p -g 00:01:01.500").sees("A.B");

@@ -36,7 +36,7 @@ const THEMES: &[&[&str]] = &[
         "\x1b[3g\x1b[?47l\x1b[3g",
     ],
     &["\x1b(0", "\x1b(B", "lqk"],
-    &["\x1b[?45hwrapped and back\x08\x08\x08\x08\x08\x08\x1b[?45l\x1b[H\x1b[2J", "e\u{301}"],
+    &["\x1b[?45hwrapped and back\x08\x08\x08\x08\x08\x08\x1b[?45l\x1b[H\x1b[2J", "e\u{301}."],
 ];
 
 fn screen_of(text: &str) -> Screen {

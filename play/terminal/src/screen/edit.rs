@@ -33,7 +33,7 @@ impl Screen {
     }
 
     pub(super) fn print(&mut self, mut character: char, watcher: &mut impl Watcher) {
-        self.last_printed = Some(character);
+        self.last_printed = Some(character).filter(|character| character.width() > Some(0));
         self.budget.spend(16);
         if self.cursor.draws_lines[self.cursor.charset] && ('_'..='~').contains(&character) {
             character = LINE_DRAWING[character as usize - '_' as usize];

@@ -19,7 +19,7 @@ pub struct Edit {
     pub first_row: usize,
     pub last_row: usize,
     pub place: u64,
-    pub row_above: String,
+    pub rows_above: Vec<String>,
     /// How often it has changed from one pause to the next, as it does under a person's hands.
     pub changes: usize,
     pub has_editor: bool,
@@ -52,7 +52,7 @@ impl Edit {
             first_row: view.row,
             last_row: view.row,
             place: view.place_of(view.row),
-            row_above: String::new(),
+            rows_above: Vec::new(),
             changes: 0,
             has_editor: view.has_editor,
             is_marked: false,
@@ -124,7 +124,7 @@ impl Edit {
             row = line.last_row + 1;
         }
         self.notice_cancel(&lines);
-        self.row_above = start.row.checked_sub(1).map_or(String::new(), |row| view.text(row));
+        self.rows_above = rows_above(view, start.row).collect();
         if (view.col, view.row) == (start.col, start.row)
             && let Some(text) = view.right_prompt()
         {
@@ -152,9 +152,12 @@ impl Edit {
         let candidates = (0..view.row).rev().filter_map(|row| self.start_in(view, row));
         let mut read = candidates.map(|start| (start, self.first_line_at(view, start)));
         match old.is_empty() {
-            true => {
-                read.find(|(start, _)| start.row == 0 || view.text(start.row - 1) == self.row_above)
-            }
+            true => read.find(|(start, _)| {
+                (start.row == 0) == self.rows_above.is_empty()
+                    && rows_above(view, start.row)
+                        .zip(&self.rows_above)
+                        .all(|(now, then)| now == *then)
+            }),
             // It may have lost a suggestion, or gained its last keys.
             false => read.find(|(_, new)| {
                 !new.is_empty()
@@ -162,4 +165,9 @@ impl Edit {
             }),
         }
     }
+}
+
+/// The nearest first.
+fn rows_above(view: &View, row: usize) -> impl Iterator<Item = String> {
+    (0..row).rev().take(4).map(|row| view.text(row))
 }
