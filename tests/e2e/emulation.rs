@@ -164,3 +164,51 @@ fn a_resize_wraps_lines_anew() {
     screen.resize(Size { cols: 40, rows: 2 }, &mut ());
     assert_eq!(screen.text(), format!("{}日本\n$\n", "x".repeat(19)));
 }
+
+/// Records bash in tmux. Each step is keys, and text to wait for.
+fn in_tmux(steps: &[(&str, &str)]) -> Dir {
+    let dir = Dir::new();
+    dir.write(".bashrc", "PS1='ann$ '").run("seq -f 'row %g' 90 >long").ok();
+    let mut pty = dir.pty_sized(60, 16, "unset LESS; tlog-rec -o a tmux -u -S s -f /dev/null new bash ';' set destroy-unattached ';' set -g default-command bash");
+    pty.sees("ann$");
+    steps.iter().for_each(|(keys, text)| _ = pty.send(keys).sees(text));
+    pty.send("\x02d").finish();
+    dir
+}
+
+#[test]
+fn a_repaint_by_tmux_is_not_new_text_and_a_second_look_is() {
+    require!("tmux", "less");
+    let dir = in_tmux(&[
+        ("echo on''ce\r", "once\nann$"),
+        ("less long\r", "row 14"),
+        ("q", "less long\nann$"),
+        ("echo tw''ice\r", "twice\nann$"),
+        ("less long\r", "row 14"),
+        ("q", "twice\nann$ less long\nann$"),
+        ("echo tw''ice\r", "less long\nann$ echo tw''ice\ntwice\nann$"),
+    ]);
+    let text = dir.run("tlog export a").ok().out;
+    let wanted = |line: &&str| matches!(*line, "once" | "twice" | "row 9" | "ann$ less long");
+    assert_eq!(
+        text.lines().filter(wanted).collect::<Vec<_>>().join(","),
+        "once,ann$ less long,row 9,twice,ann$ less long,row 9,twice"
+    );
+    assert_eq!(dir.run("tlog search --json ^once a").ok().json_lines().len(), 1);
+    assert_has(&dir.run("tlog export a --fold").ok().out, "twice");
+}
+
+#[test]
+fn each_pane_has_its_own_lines_and_their_wraps_are_joined() {
+    require!("tmux");
+    let long = "a-line-that-is-longer-than-the-pane-is-wide";
+    let dir = in_tmux(&[
+        ("echo le''ft\r", "left"),
+        ("\x02%", "│ann$"),
+        (&format!("echo {long} | tr a-z A-Z\r"), "IS-WIDE"),
+    ]);
+    let text = dir.run("tlog export a").ok().out;
+    for line in ["left", &long.to_uppercase(), &format!("ann$ echo {long} | tr a-z A-Z")] {
+        assert_eq!(text.lines().filter(|&found| found == line).count(), 1, "{line} in\n{text}");
+    }
+}

@@ -110,7 +110,9 @@ impl Screen {
     /// Notes that the cursor's row has new text.
     #[inline]
     pub(super) fn touch(&mut self) {
+        let is_painted = self.is_repainting();
         let row = &mut self.rows[self.cursor.row];
+        row.is_painted = is_painted;
         if matches!(row.told, Told::Blank | Told::All) {
             row.first = self.now;
         }
@@ -227,6 +229,7 @@ impl Screen {
         self.budget.spend(4 * rows.len());
         if is_clearing {
             self.show(Moment::Upheaval, watcher);
+            self.notes.shown.wiped_at = Some(self.now.pos);
             self.settle(rows.clone(), watcher);
             let used =
                 self.rows.iter().rposition(|row| !row.cells.is_empty()).map_or(0, |last| last + 1);
@@ -276,6 +279,7 @@ impl Screen {
         }
         self.budget.spend(self.rows.len() * ROW / 2);
         self.settle(0..self.rows.len(), watcher);
+        self.notes.shown = Default::default();
         if let Some((rows, saved)) = self.primary.take() {
             (self.rows, self.alternate_saved) = (rows, std::mem::replace(&mut self.saved, saved));
         } else {

@@ -287,7 +287,13 @@ impl<W: Watcher> Interpreter<'_, W> {
                 screen.address(0, 0);
             }
             7 => screen.auto_wraps = on,
-            25 => screen.shows_cursor = on,
+            25 => {
+                // A repaint may follow, and write over lines that the cursor left without a newline.
+                if !on && screen.shows_cursor && screen.is_in_panes(screen.cursor.row) {
+                    screen.settle_all_but_cursors_line(0..screen.rows.len(), self.watcher);
+                }
+                screen.shows_cursor = on
+            }
             45 => screen.wraps_back = on,
             47 | 1047 => screen.switch_screen(on, self.watcher),
             1049 if on => {

@@ -4,6 +4,7 @@
 
 pub mod budget;
 mod edit;
+mod full_screen;
 mod interpret;
 mod pane;
 pub mod parser;

@@ -14,6 +14,13 @@ fn is_painted(cell: Cell) -> bool {
     cell.pen.background != Color::Default || cell.pen.has(Attribute::Inverse)
 }
 
+impl Cell {
+    #[inline]
+    pub(super) fn may_divide(&self) -> bool {
+        matches!(self.character(), Some('│' | '├' | '┤' | '┼')) || self.pen.has(Attribute::Inverse)
+    }
+}
+
 impl Row {
     /// A status line, a caption or a border, across these columns.
     pub fn is_bar(&self, cols: &Range<usize>) -> bool {

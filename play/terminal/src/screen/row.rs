@@ -12,6 +12,8 @@ const TAIL: u32 = 1 << 25;
 const SPACE: u32 = b' ' as u32;
 /// A character with its combining marks takes at most this many bytes.
 const MAX_CLUSTER: usize = 32;
+/// A row's panes past this many share their notes of what was told.
+pub const PANES_APART: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Cell {
@@ -71,8 +73,10 @@ pub struct Row {
     /// The line goes on in the next row.
     pub wraps: bool,
     pub(super) told: Told,
-    /// A hash of what was last told, by which a full-screen program's redrawing is known.
-    pub(super) told_hash: u64,
+    /// For each pane, hashes of what was last told and glimpsed, by which redrawing is known.
+    pub(super) told_hashes: [(u32, u32); PANES_APART],
+    /// It was last changed in a repaint.
+    pub(super) is_painted: bool,
     /// When it was first and last written on.
     pub(super) first: Stamp,
     pub(super) last: Stamp,
@@ -145,8 +149,8 @@ impl Row {
     pub(super) fn reset(&mut self, fill: Color) {
         self.cells.clear();
         self.clusters.clear();
-        (self.fill, self.wraps, self.told, self.told_hash, self.input) =
-            (fill, false, Told::Blank, 0, None);
+        (self.fill, self.wraps, self.told, self.told_hashes, self.input) =
+            (fill, false, Told::Blank, Default::default(), None);
     }
 
     /// Writes cells from `col` on. True if that changes the text.

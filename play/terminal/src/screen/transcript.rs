@@ -7,6 +7,7 @@
 use super::row::{InputStart, Told};
 use super::{Moment, Screen, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// A longer line is told in pieces of about this size.
@@ -44,10 +45,28 @@ pub struct Notes {
     text: Vec<u8>,
     head: Option<(Stamp, Option<InputStart>)>,
     last_output: usize,
+    pub shown: Shown,
+}
+
+/// The lines that have been told since the alternate screen came up.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shown {
+    /// As a shell's are; and those that first came in a repaint, as a pager's do. Those are forgotten
+    /// when writing goes on, so that a second look at a file is told too.
+    pub written: BTreeSet<u64>,
+    pub painted: BTreeSet<u64>,
+    /// When the whole screen was last wiped, as GNU screen does before a repaint.
+    pub wiped_at: Option<u64>,
+}
+
+impl Notes {
+    pub fn has_no_head(&self) -> bool {
+        self.head.is_none()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Telling {
+pub enum Telling {
     Glimpse,
     Final,
     Entered,
@@ -69,6 +88,13 @@ impl Screen {
     pub(super) fn end_line(&mut self, watcher: &mut impl Watcher) {
         let index = self.cursor.row;
         self.notes.is_correcting = false;
+        if self.is_in_panes(index) {
+            self.settle_all_but_cursors_line(0..index, watcher);
+            if !self.is_wrapping_by_hand() {
+                self.tell(index, Telling::Entered, watcher);
+            }
+            return;
+        }
         if self.is_alternate() {
             let above = 0..self.line_at(index).start;
             self.settle(above, watcher);
@@ -148,7 +174,12 @@ impl Screen {
         if index == 0 && !self.is_alternate() {
             watcher.scrolled_off(row);
         }
-        if index == 0 && row.wraps && row.told != Told::All && self.notes.text.len() < MAX_LINE {
+        if index == 0
+            && row.wraps
+            && !self.is_in_panes(0)
+            && row.told != Told::All
+            && self.notes.text.len() < MAX_LINE
+        {
             let input = row.input.map(|input| self.input_in_bytes(0, input));
             let (_, known) = self.notes.head.get_or_insert((self.rows[0].first, None));
             *known = known.or(input);
@@ -184,6 +215,9 @@ impl Screen {
         {
             return;
         }
+        if self.is_in_panes(index) {
+            return rows.for_each(|index| self.tell_panes(index, telling, watcher));
+        }
         let head_length = self.notes.text.len();
         let head = self.notes.head.filter(|_| rows.start == 0);
         let start = if head.is_some() { 0 } else { head_length };
@@ -203,14 +237,9 @@ impl Screen {
             }
         }
         self.budget.spend(4 * (self.notes.text.len() - start));
-        let text = self.notes.text[start..].trim_ascii_end();
-        // A full-screen program redraws what is already there, and pads with empty rows.
-        let is_news = !is_full_screen
-            || !text.is_empty() && {
-                let hash = tlog_shared::hash::stable_hash(text);
-                let known = &mut self.rows[rows.start].told_hash;
-                *known != hash && (!is_final || std::mem::replace(known, hash) != hash)
-            };
+        let whole = std::mem::take(&mut self.notes.text);
+        let text = whole[start..].trim_ascii_end();
+        let is_news = !is_full_screen || self.is_news(rows, (0, &(0..self.cols)), text, is_final);
         let is_entered = telling == Telling::Entered;
         if is_news && let Ok(text) = simdutf8::basic::from_utf8(text) {
             let is_edited = self.is_editing_line;
@@ -225,6 +254,7 @@ impl Screen {
                 input,
             });
         }
+        self.notes.text = whole;
         self.notes.text.truncate(head_length);
         if is_final && head.is_some() {
             self.notes.text.clear();
