@@ -172,7 +172,7 @@ fn in_tmux(steps: &[(&str, &str)]) -> Dir {
     let mut pty = dir.pty_sized(60, 16, "unset LESS; tlog-rec -o a tmux -u -S s -f /dev/null new bash ';' set destroy-unattached ';' set -g default-command bash");
     pty.sees("ann$");
     steps.iter().for_each(|(keys, text)| _ = pty.send(keys).sees(text));
-    pty.send("\x02d").finish();
+    pty.send("tmux kill-server\r").finish();
     dir
 }
 
@@ -204,7 +204,7 @@ fn each_pane_has_its_own_lines_and_their_wraps_are_joined() {
     let long = "a-line-that-is-longer-than-the-pane-is-wide";
     let dir = in_tmux(&[
         ("echo le''ft\r", "left"),
-        ("\x02%", "│ann$"),
+        ("tmux split -h\r", "│ann$"),
         (&format!("echo {long} | tr a-z A-Z\r"), "IS-WIDE"),
     ]);
     let text = dir.run("tlog export a").ok().out;

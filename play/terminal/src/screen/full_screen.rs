@@ -1,7 +1,7 @@
 //! The transcript of the alternate screen, on which text is drawn again and again, and may be in panes.
 
 use super::row::{PANES_APART, Told};
-use super::transcript::{Shown, Telling};
+use super::transcript::{PAUSE, Shown, Telling};
 use super::{Line, Screen, Watcher};
 use std::ops::Range;
 use tlog_shared::hash::stable_hash;
@@ -62,18 +62,28 @@ impl Screen {
         self.is_in_panes(row) && self.goes_on(row, &self.pane_at(col, row).cols)
     }
 
-    /// Tells of the rows, but for those of the line that is being written.
-    pub(super) fn settle_all_but_cursors_line(
-        &mut self,
-        rows: Range<usize>,
-        watcher: &mut impl Watcher,
-    ) {
+    /// Tells of the rows above the line that is being written.
+    pub(super) fn settle_above_cursors_line(&mut self, watcher: &mut impl Watcher) {
         let (col, row) = self.cursor();
         let cols = self.pane_at(col, row).cols;
         let start =
             (0..row).rev().take_while(|&above| self.goes_on(above, &cols)).last().unwrap_or(row);
         self.budget.spend(self.cols * (1 + row - start) + self.rows.len());
-        self.settle(rows.start..rows.end.min(start), watcher);
+        self.settle(0..start, watcher);
+    }
+
+    /// In a pane the cursor leaves lines without a newline, so a pause is what shows that they are done.
+    pub(super) fn settle_panes_at(&mut self, pos: u64, watcher: &mut impl Watcher) {
+        if self.is_alternate()
+            && pos >= self.now.pos + PAUSE
+            && self.is_at_rest()
+            && self.is_in_panes(self.cursor.row)
+        {
+            match self.shows_cursor {
+                true => self.settle_above_cursors_line(watcher),
+                false => self.settle(0..self.rows.len(), watcher),
+            }
+        }
     }
 
     pub(super) fn tell_panes(

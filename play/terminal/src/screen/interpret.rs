@@ -290,7 +290,7 @@ impl<W: Watcher> Interpreter<'_, W> {
             25 => {
                 // A repaint may follow, and write over lines that the cursor left without a newline.
                 if !on && screen.shows_cursor && screen.is_in_panes(screen.cursor.row) {
-                    screen.settle_all_but_cursors_line(0..screen.rows.len(), self.watcher);
+                    screen.settle_above_cursors_line(self.watcher);
                 }
                 screen.shows_cursor = on
             }

@@ -130,6 +130,7 @@ impl Screen {
             return self.feed_plain(at, bytes, watcher);
         }
         self.pause_until(at, watcher);
+        self.settle_panes_at(at.pos, watcher);
         self.notice_pause(at.pos, bytes.len());
         self.now = at;
         let mut parser = std::mem::take(&mut self.parser);

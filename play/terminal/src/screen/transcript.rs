@@ -15,7 +15,7 @@ pub const MAX_LINE: usize = 256 << 10;
 /// After output of at most this size, any break is taken as the program waiting.
 const SHORT_OUTPUT: usize = 512;
 /// Milliseconds. After longer output, only a break this long is.
-const PAUSE: u64 = 20;
+pub const PAUSE: u64 = 20;
 /// Milliseconds. Text that stands this long is told, whatever takes it away.
 pub const TIME_TO_READ: u64 = 500;
 
@@ -89,7 +89,11 @@ impl Screen {
         let index = self.cursor.row;
         self.notes.is_correcting = false;
         if self.is_in_panes(index) {
-            self.settle_all_but_cursors_line(0..index, watcher);
+            // In a repaint, a newline only moves the cursor.
+            if !self.shows_cursor {
+                return;
+            }
+            self.settle_above_cursors_line(watcher);
             if !self.is_wrapping_by_hand() {
                 self.tell(index, Telling::Entered, watcher);
             }
