@@ -136,12 +136,16 @@ fn type_keys(pty: &mut Pty, mut keys: &str) {
     while let Some(first) = keys.chars().next() {
         let (key, rest) =
             keys.split_at(if keys.starts_with("\x1b[") { 3 } else { first.len_utf8() });
+        // A user looks before giving up a line, and at what some keys have done.
+        if key == "\x03" {
+            wait_for_quiet(pty, |_| true);
+        }
+        let (length, sent) = (pty.bytes().len(), Instant::now());
         pty.send(key);
-        // A user looks at what these have done.
+        std::thread::sleep(KEY_INTERVAL);
+        wait_until(String::new, || pty.bytes().len() > length || sent.elapsed() > GLANCE);
         if matches!(key, "\t" | "\x1b" | "\x1b[A") {
-            wait_for_quiet(pty, |_| true)
-        } else {
-            std::thread::sleep(KEY_INTERVAL)
+            wait_for_quiet(pty, |_| true);
         }
         keys = rest;
     }

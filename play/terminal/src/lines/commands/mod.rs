@@ -232,11 +232,16 @@ impl Commands {
         }
         let left = view.left_of_cursor();
         // What comes key by key is somebody's text, as in `cat >file`.
-        let is_typed = left.strip_suffix(' ') == Some(&*self.last_left)
-            || self.is_after_typed_sign && left == self.last_left;
-        (self.last_left, self.is_after_typed_sign) = (left.clone(), is_typed);
-        let is_whole = view.right_prompt().is_some()
-            && (!is_typed || self.ledger.prompts.get(&left).is_some());
+        let goes_on = self.is_after_typed_sign
+            && !self.last_left.is_empty()
+            && left.starts_with(&self.last_left);
+        self.is_after_typed_sign =
+            goes_on || left.strip_suffix(' ') == Some(&*self.last_left) && is_settled;
+        self.last_left.clone_from(&left);
+        if self.is_after_typed_sign && !view.has_editor {
+            return None;
+        }
+        let is_whole = view.right_prompt().is_some();
         let with_text = || self.ledger.prompts.find_in(&left);
         let needs_no_editor =
             |prompt: &&str| self.ledger.prompts.get(prompt).is_some_and(|known| !known.had_editor);
