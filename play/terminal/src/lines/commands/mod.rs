@@ -41,6 +41,7 @@ pub struct Commands {
     marks_output: bool,
     /// What stood left of the cursor at the last pause with no prompt, and whether that was typed.
     last_left: String,
+    has_last_left_stood: bool,
     is_after_typed_sign: bool,
 }
 
@@ -236,7 +237,8 @@ impl Commands {
             && !self.last_left.is_empty()
             && left.starts_with(&self.last_left);
         self.is_after_typed_sign =
-            goes_on || left.strip_suffix(' ') == Some(&*self.last_left) && is_settled;
+            goes_on || left.strip_suffix(' ') == Some(&*self.last_left) && self.has_last_left_stood;
+        self.has_last_left_stood = is_settled;
         self.last_left.clone_from(&left);
         if self.is_after_typed_sign && !view.has_editor {
             return None;
