@@ -233,3 +233,21 @@ fn a_full_screen_program_folds_to_one_line() {
         "vi\n[tlog: a full-screen program showed 2 lines in 0:01]\nann@web1",
     );
 }
+
+#[test]
+fn a_click_in_the_page_shows_a_line_that_a_flood_took_away_and_opens_a_program() {
+    require!("chromium", "python3");
+    let flood: String = (1..40).map(|n| format!("{n}\r\n")).collect();
+    let script = Script::new("r", "ann").out(0, "$ ").out(900, "seq\r\n").out(1000, flood);
+    let dir = Dir::new();
+    dir.write("a", script.out(2000, "\x1b[?1049hinside\x1b[?1049l").end())
+        .run("tlog export a -o a.html")
+        .ok();
+    let steps = "
+        note(document.querySelector('.command span').textContent);
+        $('lines').children[3].click(); note($('screen').lastChild.textContent);
+        note($('lines').textContent.includes('inside')); set('search', 'inside'); note($('lines').children.length);
+        set('search', ''); document.querySelector('.program').click(); note($('lines').textContent.includes('inside'))";
+    assert_eq!(in_browser(&dir, "a.html", steps), json!(["$ seq", "3", false, 1, true]));
+    assert_has(&dir.run("tlog search '^3$' a").ok().out, "00:00:01.000000007: 3");
+}

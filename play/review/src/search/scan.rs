@@ -184,17 +184,14 @@ impl Context {
     fn release(&mut self, screen: Option<&Screen>, end: Stamp, findings: &mut Findings) {
         let mut shown = None;
         for held in self.held.drain(..) {
-            let mut placed = |Hit { at, text }| {
+            let mut placed = |Hit { at, text }: Hit| {
                 let mut is_shown = |screen: &Screen| match screen.is_plain_text() {
                     // Nobody has drawn it, and each byte after the line may be a row.
                     true => {
                         end.offset.saturating_sub(at.offset)
                             < screen.size().1.saturating_sub(HIDDEN_ROWS) as u64
                     }
-                    false => {
-                        let text: String = text.split_whitespace().collect();
-                        shown.get_or_insert_with(|| text_near_cursor(screen)).contains(&text)
-                    }
+                    false => spell(shown.get_or_insert_with(|| rows_near_cursor(screen)), &text),
                 };
                 let is_gone = findings.query.subject == Subject::Screen
                     && at > self.instant
@@ -215,13 +212,25 @@ impl Context {
     }
 }
 
-/// Without white space, so that wrapping makes no difference.
-fn text_near_cursor(screen: &Screen) -> String {
+/// The rows that the player is sure to show, without white space, so that wrapping makes no difference.
+fn rows_near_cursor(screen: &Screen) -> Vec<String> {
     let hidden = (screen.cursor().1 + 1 + HIDDEN_ROWS).saturating_sub(screen.size().1.max(16));
-    screen
-        .rows()
-        .iter()
-        .skip(hidden)
-        .flat_map(|row| row.text().split_whitespace().map(str::to_owned).collect::<Vec<_>>())
+    let texts = screen.rows().iter().skip(hidden).map(|row| row.text());
+    texts
+        .flat_map(|text| {
+            text.split('│').map(|part| part.split_whitespace().collect()).collect::<Vec<_>>()
+        })
         .collect()
+}
+
+/// Whether some rows, one after the other, are the whole of this line.
+fn spell(rows: &[String], line: &str) -> bool {
+    let line: String = line.split_whitespace().collect();
+    (0..rows.len()).any(|first| {
+        let rests = rows[first..].iter().scan(&*line, |rest, row| {
+            *rest = rest.strip_prefix(row).filter(|_| !row.is_empty())?;
+            Some(*rest)
+        });
+        rests.last() == Some("")
+    })
 }

@@ -82,7 +82,12 @@ function draw({cols, cursor, rows}) {
 /** @param {Frame} frame @param {Line} line */
 function shows(frame, line) {
   const squeezed = (/** @type {string} */ text) => text.replace(/\s/g, "");
-  return squeezed(frame.rows.flat().map(span => span[1]).join("")).includes(squeezed(line.text));
+  const rows = frame.rows.flatMap(row => squeezed(row.map(span => span[1]).join("")).split("│")), wanted = squeezed(line.text);
+  return rows.some((_, first) => {
+    let text = "";
+    for (let at = first; rows[at] && text.length < wanted.length; at++) text += rows[at];
+    return text == wanted;
+  });
 }
 
 /** For a line that was gone again before any frame: the transcript up to it, under a note that says so.
