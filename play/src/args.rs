@@ -45,6 +45,10 @@ pub fn connection(config: &Config) -> Connection {
 }
 
 impl SourceArgs {
+    pub fn put_first(&mut self, path: Option<String>) {
+        self.paths.splice(..0, path.map(PathBuf::from));
+    }
+
     /// Takes out a last argument that names no file, and looks like a recording's ID.
     pub fn take_id(&mut self) -> Option<String> {
         let is_id = |path: &mut PathBuf| {

@@ -222,3 +222,53 @@ fn a_bare_list_that_finds_nothing_says_where_it_looked() {
         "matches in /srv/t.log,",
     );
 }
+
+#[test]
+fn the_flags_of_grep_choose_the_lines_that_grep_does() {
+    let dir = Dir::new();
+    let text = "one\ntwo rm\nform\n-rf x\nfive\nsix\nRM seven\n(a)\nrm\nlast\n";
+    dir.write("text", text)
+        .write("a", Script::new("r", "ann").out(0, text.replace('\n', "\r\n")).end());
+    dir.write("patterns", "five\n^la\n")
+        .run("sed 's/$/\\r/' patterns | iconv -t UTF-16 >wide")
+        .ok();
+    for flags in [
+        "-w rm",
+        "-iw rm",
+        "-e -rf -e six",
+        "-wF -e '(a)' -e for",
+        "-A1 rm",
+        "-B2 seven",
+        "-C2 -A0 -w rm",
+        "-m2 rm",
+        "-m1 -A2 five",
+        "--patterns patterns -e one",
+        "--patterns wide",
+    ] {
+        let theirs = dir
+            .run(&format!(
+                "grep {} text",
+                flags.replace("--patterns", "-f").replace("wide", "patterns")
+            ))
+            .ok()
+            .out;
+        let ours = dir
+            .run(&format!("tlog search {flags} a | sed -E 's/.*00:00.0+[0-9]*[:-] //'"))
+            .ok()
+            .out;
+        assert_eq!(ours, theirs, "{flags}");
+    }
+    dir.write(
+        "b",
+        Script::new("s", "bob").out(0, "rm").end() + &Script::new("t", "cat").out(0, "ls").end(),
+    );
+    assert_eq!(
+        dir.run("tlog search -l rm a b; tlog search -c rm a b").ok().out,
+        "r\ns\nr:3\ns:1\n"
+    );
+    assert_has(&dir.run("tlog search --color always five a").ok().out, "\x1b[1;31mfive");
+    assert_has(
+        &dir.run("tlog search -e 'a)|(b' -e c a").exits(2).err,
+        "the pattern a)|(b is no regular",
+    );
+}

@@ -30,7 +30,7 @@ pub fn commands(
     monitor: &Monitor,
     take: &mut dyn FnMut(Listed) -> Result<()>,
 ) -> Result<Found<Vec<Recording>>> {
-    let query = Query { pattern: Regex::new("")?, subject: Subject::Entered, context: 0 };
+    let query = Query::new(Regex::new("")?, Subject::Entered);
     let (uses_log, mut held) = (log.is_asked_for || log.is_at_hand(), Vec::new());
     let found = search(source, filter, &query, monitor, &mut |results| {
         for result in results {

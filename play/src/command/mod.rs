@@ -9,6 +9,7 @@ mod list;
 mod play;
 mod prune;
 mod search;
+mod search_printer;
 mod ship;
 mod tail;
 mod verify;

@@ -1,25 +1,42 @@
 //! `tlog search`.
 
+use super::search_printer::{Printer, Shape};
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{Stdout, say, stdout, uses_color};
-use anyhow::{Result, anyhow};
+use crate::stdio::{say, stdout, uses_color};
+use anyhow::{Context, Result, anyhow, ensure};
 use regex::Regex;
-use std::io::{BufWriter, Write};
-use tlog_review::search::{FoundLine, Query, SearchResult, Subject, Take, search, search_activity};
+use std::path::PathBuf;
+use tlog_review::search::{Query, Subject, Take, search, search_activity};
 use tlog_shared::config::Config;
-use tlog_shared::json::json_line;
-use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
 use tlog_store::source::{Found, Source};
-use tlog_store::time;
+
+const MAX_PATTERNS_MIB: u64 = 1;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Color {
+    Auto,
+    Always,
+    Never,
+}
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A regular expression, matched against each line as the user saw it
-    pattern: String,
+    #[arg(required_unless_present_any = ["regexp", "patterns"])]
+    pattern: Option<String>,
+    /// A pattern, in place of the first argument; a line may match any of several
+    #[arg(short = 'e', long, value_name = "PATTERN", allow_hyphen_values = true)]
+    regexp: Vec<String>,
+    /// Take patterns from this file, one a line
+    #[arg(long, value_name = "FILE")]
+    patterns: Vec<PathBuf>,
+    /// Match whole words only
+    #[arg(short, long)]
+    word_regexp: bool,
     /// Match capitals and small letters alike
     #[arg(short, long)]
     ignore_case: bool,
@@ -29,6 +46,24 @@ pub struct Args {
     /// Show this many lines before and after each hit
     #[arg(short = 'C', long, value_name = "N", default_value_t = 0)]
     context: u16,
+    /// Show this many lines after each hit
+    #[arg(short = 'A', long, value_name = "N")]
+    after_context: Option<u16>,
+    /// Show this many lines before each hit
+    #[arg(short = 'B', long, value_name = "N")]
+    before_context: Option<u16>,
+    /// Stop after this many hits in each recording
+    #[arg(short, long, value_name = "N", conflicts_with = "activity")]
+    max_count: Option<u64>,
+    /// Print only the ID of each recording that has a hit
+    #[arg(short = 'l', long, alias = "files-with-matches")]
+    recordings_with_matches: bool,
+    /// Print only the ID and the number of hits
+    #[arg(short, long, conflicts_with = "recordings_with_matches")]
+    count: bool,
+    /// When to use colour
+    #[arg(long, value_name = "WHEN", default_value = "auto", alias = "colour")]
+    color: Color,
     /// Search what was typed
     #[arg(long, group = "subject")]
     input: bool,
@@ -50,14 +85,26 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
-        let (query, monitor) = (self.query()?, reporter.monitor());
+    pub fn run(mut self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let patterns = self.take_patterns()?;
+        let (query, monitor) = (self.query(&patterns)?, reporter.monitor());
         let (mut source, filter) =
             (self.source.open(config, &monitor)?, Filter::from(self.filter.clone()));
-        reporter.access.detail("pattern", &self.pattern);
-        let highlighted = Some(&query.pattern).filter(|_| uses_color());
-        let mut printer =
-            Printer { out: stdout()?, json: self.json, highlighted, has_printed: false };
+        reporter.access.detail("pattern", patterns.join("\n"));
+        let highlighted = Some(&query.pattern)
+            .filter(|_| self.color == Color::Always || self.color == Color::Auto && uses_color());
+        let shape = match (self.recordings_with_matches, self.count) {
+            (true, _) => Shape::Ids,
+            (_, true) => Shape::Counts,
+            _ => Shape::Lines,
+        };
+        let mut printer = Printer {
+            out: stdout()?,
+            json: self.json,
+            shape,
+            highlighted,
+            counts: Default::default(),
+        };
         let mut print = |results| printer.print(results);
         let searched = match self.activity {
             true => self.search_log(&mut source, &filter, &query.pattern, &monitor, &mut print)?,
@@ -69,30 +116,69 @@ impl Args {
         };
         let is_in_command =
             |recording: &Recording| query.pattern.is_match(&recording.facts.command);
-        if !printer.has_printed && recordings.iter().any(is_in_command) {
+        let has_hits = printer.finish()?;
+        if !has_hits && recordings.iter().any(is_in_command) {
             say(
                 "the pattern matches a command that a recording was started with; --command shows it",
             );
         }
-        Ok(Outcome::of(printer.has_printed))
+        Ok(Outcome::of(has_hits))
     }
 
-    fn query(&self) -> Result<Query> {
-        let pattern = tlog_terminal::lines::hits::pattern(
-            &self.pattern,
-            self.ignore_case,
-            self.fixed_strings,
-        );
-        let pattern = pattern.map_err(|error| {
-            let cause = error.to_string().lines().last().unwrap_or_default().replace("error: ", "");
-            anyhow!("the pattern is no regular expression: {cause}; -F takes it as plain text")
+    /// Where flags give the patterns, the first argument is a source like the others.
+    fn take_patterns(&mut self) -> Result<Vec<String>> {
+        if self.regexp.is_empty() && self.patterns.is_empty() {
+            return Ok(self.pattern.take().into_iter().collect());
+        }
+        self.source.put_first(self.pattern.take());
+        let mut patterns = self.regexp.clone();
+        for path in &self.patterns {
+            let place = || format!("cannot read {}", path.display());
+            let bytes =
+                tlog_shared::small_file::read(path, MAX_PATTERNS_MIB).with_context(place)?;
+            let text =
+                String::from_utf8(tlog_shared::text::file_to_utf8(&bytes)).with_context(place)?;
+            // An empty one would match everything.
+            patterns.extend(text.lines().filter(|line| !line.is_empty()).map(str::to_owned));
+        }
+        ensure!(!patterns.is_empty(), "{} has no pattern", self.patterns[0].display());
+        Ok(patterns)
+    }
+
+    fn query(&self, patterns: &[String]) -> Result<Query> {
+        let compile = |text: &str| {
+            tlog_terminal::lines::hits::pattern(text, self.ignore_case, false).map_err(|error| {
+                let cause = error.to_string().lines().last().unwrap_or_default().replace("error: ", "");
+                let which = if patterns.len() > 1 { format!(" {text:.80}") } else { String::new() };
+                anyhow!("the pattern{which} is no regular expression: {cause}; -F takes it as plain text")
+            })
+        };
+        // Each by itself first, or a stray bracket in one could close the group around it.
+        let group = |text: &String| match self.fixed_strings {
+            true => Ok(regex::escape(text)),
+            false => compile(text).map(|_| format!("(?:{text})")),
+        };
+        let any = patterns.iter().map(group).collect::<Result<Vec<_>>>()?.join("|");
+        let pattern = compile(&if self.word_regexp {
+            format!(r"\b{{start-half}}(?:{any})\b{{end-half}}")
+        } else {
+            any
         })?;
         let subject = match (self.input, self.command) {
             (true, _) => Subject::Input,
             (_, true) => Subject::Command,
             _ => Subject::Screen,
         };
-        Ok(Query { pattern, subject, context: self.context.into() })
+        Ok(Query {
+            before: self.before_context.unwrap_or(self.context).into(),
+            after: self.after_context.unwrap_or(self.context).into(),
+            max_hits: self.max_count.unwrap_or(u64::MAX).min(if self.recordings_with_matches {
+                1
+            } else {
+                u64::MAX
+            }),
+            ..Query::new(pattern, subject)
+        })
     }
 
     fn search_log(
@@ -117,82 +203,5 @@ impl Args {
             )?;
         }
         Ok(listed)
-    }
-}
-
-struct Printer<'a> {
-    out: BufWriter<Stdout>,
-    json: bool,
-    /// The pattern, where there is colour.
-    highlighted: Option<&'a Regex>,
-    has_printed: bool,
-}
-
-#[derive(serde::Serialize)]
-struct Json<'a> {
-    rec: &'a str,
-    host: &'a str,
-    user: &'a str,
-    time: Option<String>,
-    position: String,
-    pos: u64,
-    line: &'a str,
-    /// False for a line of context.
-    r#match: bool,
-    /// Only where a user sent the recording to the journal, and not a recorder that they cannot control.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    sent_by_uid: Option<u32>,
-}
-
-impl Printer<'_> {
-    fn print(&mut self, results: Vec<SearchResult>) -> Result<()> {
-        self.has_printed = true;
-        for result in &results {
-            match result {
-                SearchResult::Hit(line) | SearchResult::Context(line) => {
-                    self.line(line, matches!(result, SearchResult::Hit(_)))?
-                }
-                SearchResult::Break if self.json => {}
-                SearchResult::Break => self.out.write_all(b"--\n")?,
-            }
-        }
-        Ok(self.out.flush()?)
-    }
-
-    fn line(&mut self, found: &FoundLine, is_hit: bool) -> std::io::Result<()> {
-        let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
-        let (time, position) = (recording.time_at(pos), time::exact_position(pos, found.within));
-        let (host, user) = (&*recording.identity.host, &*recording.identity.user);
-        // That it is a look-alike may show only later in the source, so the sender is always named.
-        let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
-        if self.json {
-            let (rec, time) = (&*recording.id, time.and_then(time::rfc3339));
-            return json_line(
-                &mut self.out,
-                &Json {
-                    rec,
-                    host,
-                    user,
-                    time,
-                    position,
-                    pos,
-                    line,
-                    r#match: is_hit,
-                    sent_by_uid: sender.map(|sender| sender.uid),
-                },
-            );
-        }
-        let sent =
-            sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
-        let who = format!("{}  {user}@{host}{sent}", recording.short_id());
-        let (who, time) = (printable(&who), time::wall_clock(time));
-        let line = line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
-        let mark = if is_hit { ':' } else { '-' };
-        let Some(pattern) = self.highlighted else {
-            return writeln!(self.out, "{who}  {time}  {position}{mark} {line}");
-        };
-        let line =
-            pattern.replace_all(&line, if is_hit { "\x1b[1;31m${0}\x1b[0m" } else { "${0}" });
-        writeln!(self.out, "\x1b[35m{who}\x1b[0m  {time}  \x1b[32m{position}\x1b[0m{mark} {line}")
     }
 }

@@ -36,7 +36,18 @@ pub enum Subject {
 pub struct Query {
     pub pattern: Regex,
     pub subject: Subject,
-    pub context: usize,
+    /// Lines of context.
+    pub before: usize,
+    pub after: usize,
+    /// Of each recording.
+    pub max_hits: u64,
+    pub extent: Extent,
+}
+
+impl Query {
+    pub fn new(pattern: Regex, subject: Subject) -> Query {
+        Query { pattern, subject, before: 0, after: 0, max_hits: u64::MAX, extent: Extent::ToEnd }
+    }
 }
 
 pub enum SearchResult {

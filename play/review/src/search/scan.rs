@@ -48,7 +48,7 @@ struct Context {
     before: VecDeque<Hit>,
     /// How many more lines are to be given after the last hit.
     after: usize,
-    has_hit: bool,
+    hit_count: u64,
     has_skipped: bool,
     /// Results wait for the end of their millisecond, to see whether they are still on the screen.
     held: Vec<Held>,
@@ -104,6 +104,8 @@ impl Scan {
             }
             let matcher = &mut Matcher { state: &mut self.matching, query };
             match (query.subject, event, &mut self.finder) {
+                _ if matcher.state.context.hit_count >= query.max_hits
+                    && matcher.state.context.after == 0 => {}
                 (Subject::Screen, ..) => event.apply(at, &mut self.screen, matcher),
                 (Subject::Input, ScreenEvent::Input(bytes), _) => {
                     self.typed.feed(at, bytes, matcher)
@@ -155,7 +157,7 @@ impl Watcher for Matcher<'_> {
     fn line(&mut self, line: &Line) {
         let (Matching { hits, context }, query) = (&mut *self.state, self.query);
         let is_match = hits.see(&query.pattern, line, &mut |hit| context.hit(hit, query));
-        if is_match || !line.is_final || query.context == 0 {
+        if is_match || !line.is_final || query.before + query.after == 0 {
             return;
         }
         let line = Hit { at: line.last, text: line.text.into() };
@@ -164,7 +166,7 @@ impl Watcher for Matcher<'_> {
             return context.held.push(Held::Context(line));
         }
         context.before.push_back(line);
-        if context.before.len() > query.context {
+        if context.before.len() > query.before {
             context.before.pop_front();
             context.has_skipped = true;
         }
@@ -173,11 +175,15 @@ impl Watcher for Matcher<'_> {
 
 impl Context {
     fn hit(&mut self, hit: Hit, query: &Query) {
-        if std::mem::replace(&mut self.has_hit, true) & std::mem::take(&mut self.has_skipped) {
+        self.hit_count += 1;
+        if self.hit_count > query.max_hits {
+            return self.after = 0;
+        }
+        if std::mem::take(&mut self.has_skipped) && self.hit_count > 1 {
             self.held.push(Held::Break);
         }
         self.held.extend(self.before.drain(..).map(Held::Context).chain([Held::Hit(hit)]));
-        self.after = query.context;
+        self.after = query.after;
     }
 
     /// `screen` is as it stands at `end`, the end of the millisecond.

@@ -1,0 +1,132 @@
+//! Prints what a search finds: the lines, or the recordings that have some.
+
+use crate::stdio::Stdout;
+use anyhow::Result;
+use regex::Regex;
+use serde_json::json;
+use std::collections::BTreeMap;
+use std::io::{BufWriter, Write};
+use std::sync::Arc;
+use tlog_review::search::{FoundLine, SearchResult};
+use tlog_shared::json::json_line;
+use tlog_shared::text::printable;
+use tlog_store::assembler::Recording;
+use tlog_store::time;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    Lines,
+    Ids,
+    Counts,
+}
+
+pub struct Printer<'a> {
+    pub out: BufWriter<Stdout>,
+    pub json: bool,
+    pub shape: Shape,
+    /// The pattern, where there is colour.
+    pub highlighted: Option<&'a Regex>,
+    /// Each recording that has had a hit, and how many.
+    pub counts: BTreeMap<usize, (Arc<Recording>, u64)>,
+}
+
+#[derive(serde::Serialize)]
+struct Json<'a> {
+    rec: &'a str,
+    host: &'a str,
+    user: &'a str,
+    time: Option<String>,
+    position: String,
+    pos: u64,
+    line: &'a str,
+    /// False for a line of context.
+    r#match: bool,
+    /// Only where a user sent the recording to the journal, and not a recorder that they cannot control.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sent_by_uid: Option<u32>,
+}
+
+impl Printer<'_> {
+    pub fn print(&mut self, results: Vec<SearchResult>) -> Result<()> {
+        for result in &results {
+            if let SearchResult::Hit(FoundLine { recording, .. }) = result {
+                let (_, count) =
+                    self.counts.entry(recording.index).or_insert((Arc::clone(recording), 0));
+                *count += 1;
+                if self.shape == Shape::Ids && *count == 1 {
+                    self.recording(recording, None)?;
+                }
+            }
+            match result {
+                _ if self.shape != Shape::Lines => {}
+                SearchResult::Hit(line) | SearchResult::Context(line) => {
+                    self.line(line, matches!(result, SearchResult::Hit(_)))?
+                }
+                SearchResult::Break if self.json => {}
+                SearchResult::Break => self.out.write_all(b"--\n")?,
+            }
+        }
+        Ok(self.out.flush()?)
+    }
+
+    /// True if there has been a hit.
+    pub fn finish(mut self) -> Result<bool> {
+        let counts = std::mem::take(&mut self.counts);
+        if self.shape == Shape::Counts {
+            counts
+                .values()
+                .try_for_each(|(recording, count)| self.recording(recording, Some(*count)))?;
+        }
+        self.out.flush()?;
+        Ok(!counts.is_empty())
+    }
+
+    fn recording(&mut self, recording: &Recording, count: Option<u64>) -> std::io::Result<()> {
+        let (rec, identity) = (&recording.id, &recording.identity);
+        match (self.json, count) {
+            (true, _) => json_line(
+                &mut self.out,
+                &json!({"rec": rec, "host": identity.host, "user": identity.user, "count": count}),
+            ),
+            (false, Some(count)) => writeln!(self.out, "{}:{count}", printable(rec)),
+            (false, None) => writeln!(self.out, "{}", printable(rec)),
+        }
+    }
+
+    fn line(&mut self, found: &FoundLine, is_hit: bool) -> std::io::Result<()> {
+        let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
+        let (time, position) = (recording.time_at(pos), time::exact_position(pos, found.within));
+        let (host, user) = (&*recording.identity.host, &*recording.identity.user);
+        // That it is a look-alike may show only later in the source, so the sender is always named.
+        let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
+        if self.json {
+            let (rec, time) = (&*recording.id, time.and_then(time::rfc3339));
+            return json_line(
+                &mut self.out,
+                &Json {
+                    rec,
+                    host,
+                    user,
+                    time,
+                    position,
+                    pos,
+                    line,
+                    r#match: is_hit,
+                    sent_by_uid: sender.map(|sender| sender.uid),
+                },
+            );
+        }
+        let sent =
+            sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
+        let who = format!("{}  {user}@{host}{sent}", recording.short_id());
+        let (who, time) = (printable(&who), time::wall_clock(time));
+        let line = line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
+        let mark = if is_hit { ':' } else { '-' };
+        let Some(pattern) = self.highlighted else {
+            return writeln!(self.out, "{who}  {time}  {position}{mark} {line}");
+        };
+        let line =
+            pattern.replace_all(&line, if is_hit { "\x1b[1;31m${0}\x1b[0m" } else { "${0}" });
+        writeln!(self.out, "\x1b[35m{who}\x1b[0m  {time}  \x1b[32m{position}\x1b[0m{mark} {line}")
+    }
+}
