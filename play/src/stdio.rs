@@ -1,5 +1,6 @@
 //! Standard output and standard error, as every command uses them.
 
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
@@ -81,4 +82,20 @@ impl Write for Stdout {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// Fails once nobody reads, also where there was nothing to write, so that a command that follows ends.
+pub fn flush_while_read(out: &mut impl Write) -> io::Result<()> {
+    out.flush()?;
+    if has_reader() {
+        return Ok(());
+    }
+    HAS_LOST_READER.store(true, Relaxed);
+    Err(io::ErrorKind::BrokenPipe.into())
+}
+
+/// `tlog tail | head` ends without waiting for another message to fail on.
+pub fn has_reader() -> bool {
+    poll(&mut [PollFd::new(std::io::stdout().as_fd(), PollFlags::empty())], PollTimeout::ZERO)
+        != Ok(1)
 }

@@ -50,3 +50,24 @@ fn the_audit_log_confirms_the_programs_that_ran() {
     );
     assert_eq!(listed.last().unwrap()["confirmed"], false);
 }
+
+#[test]
+fn hits_and_commands_of_live_recordings_are_reported_as_they_arrive() {
+    let dir = Dir::new();
+    dir.write(
+        "logs/old",
+        Script::starting("r", "ann", 1000)
+            .window(0, 40, 8)
+            .out(0, "$ ")
+            .out(99, "echo needle old\r\n$ ")
+            .end(),
+    );
+    let _hits = dir.start("tlog search --follow --since 1h '^needle' logs >hits");
+    let _commands = dir.start("tlog commands --follow --since 1h logs >commands");
+    let mut pty = dir.pty("PS1='here$ ' tlog-rec --latency 1 -o logs/new bash --norc");
+    pty.sees("here$").send("echo needle new; cat\r");
+    dir.wait_for("hits", ": needle new\n");
+    dir.wait_for("commands", " echo needle new; cat\n");
+    assert_eq!([dir.text("hits"), dir.text("commands")].map(|text| text.lines().count()), [1, 1]);
+    assert_has(&dir.run("tlog search --follow needle logs/old | head -1").ok().out, "needle old");
+}

@@ -47,7 +47,8 @@ impl CommandFinder {
         self.take_all()
     }
 
-    fn take_all(&mut self) -> Vec<Command> {
+    /// With what the recording was started with, if that has not been given yet.
+    pub fn take_all(&mut self) -> Vec<Command> {
         let is_due = !std::mem::replace(&mut self.has_given_start, true)
             && !is_plain_shell(&self.started_with);
         let first = is_due.then(|| Command {

@@ -9,7 +9,7 @@ use tlog_activity::{AuditLog, scan, start_of};
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Found, Source};
+use tlog_store::source::{Extent, Found, Source};
 
 /// Milliseconds by which the audit clock may lag: a program can seem to start before its command.
 pub const AUDIT_TICK: u64 = 10;
@@ -26,19 +26,20 @@ pub struct Listed {
 pub fn commands(
     source: &mut Source,
     filter: &Filter,
+    extent: Extent,
     log: &AuditLog,
     monitor: &Monitor,
-    take: &mut dyn FnMut(Listed) -> Result<()>,
+    take: &mut dyn FnMut(Vec<Listed>) -> Result<()>,
 ) -> Result<Found<Vec<Recording>>> {
-    let query = Query::new(Regex::new("")?, Subject::Entered);
-    let (uses_log, mut held) = (log.is_asked_for || log.is_at_hand(), Vec::new());
+    let query = Query { extent, ..Query::new(Regex::new("")?, Subject::Entered) };
+    let (uses_log, mut held) =
+        (extent == Extent::ToEnd && (log.is_asked_for || log.is_at_hand()), Vec::new());
     let found = search(source, filter, &query, monitor, &mut |results| {
         for result in results {
             let SearchResult::Hit(line) = result else { continue };
-            let listed = Listed { line, ran: None };
-            if uses_log { held.push(listed) } else { take(listed)? }
+            held.push(Listed { line, ran: None });
         }
-        Ok(())
+        if uses_log { Ok(()) } else { take(std::mem::take(&mut held)) }
     })?;
     if let Some(recordings) = found.as_ref().ok().filter(|_| uses_log) {
         match confirm(&mut held, recordings, log, monitor) {
@@ -48,7 +49,7 @@ pub fn commands(
             confirmed => confirmed?,
         }
     }
-    held.into_iter().try_for_each(take).and(Ok(found))
+    take(held).and(Ok(found))
 }
 
 fn confirm(

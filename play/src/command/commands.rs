@@ -2,7 +2,7 @@
 
 use crate::args::{AuditArgs, FilterArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{say, stdout};
+use crate::stdio::{flush_while_read, say, stdout};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -11,6 +11,7 @@ use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 use tlog_store::filter::Filter;
+use tlog_store::source::Extent;
 use tlog_store::time;
 
 #[derive(clap::Args)]
@@ -18,6 +19,9 @@ pub struct Args {
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
+    /// Go on, and print commands as they arrive; --since now leaves out the earlier ones
+    #[arg(short, long, conflicts_with_all = ["audit_log", "audit_journal"])]
+    follow: bool,
     #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
@@ -32,17 +36,20 @@ impl Args {
         let mut source = self.source.open(config, &monitor)?;
         let log = self.audit.open(source.journal_folder());
         let (mut count, mut has_doubts) = (0, false);
-        let found =
-            commands(&mut source, &Filter::from(self.filter), &log, &monitor, &mut |listed| {
+        let (filter, extent) =
+            (Filter::from(self.filter), if self.follow { Extent::Follow } else { Extent::ToEnd });
+        let found = commands(&mut source, &filter, extent, &log, &monitor, &mut |some| {
+            for listed in &some {
                 count += 1;
                 has_doubts |= !listed.line.is_certain;
-                Ok(if self.json {
-                    json_line(&mut out, &as_json(&listed))
+                if self.json {
+                    json_line(&mut out, &as_json(listed))
                 } else {
-                    writeln!(out, "{}", as_row(&listed))
-                }?)
-            })?;
-        out.flush()?;
+                    writeln!(out, "{}", as_row(listed))
+                }?;
+            }
+            Ok(flush_while_read(&mut out)?)
+        })?;
         if has_doubts && !self.json {
             say("? marks what was read off the screen without proof that it was entered so");
         }

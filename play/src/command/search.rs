@@ -12,7 +12,7 @@ use tlog_shared::config::Config;
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Found, Source};
+use tlog_store::source::{Extent, Found, Source};
 
 const MAX_PATTERNS_MIB: u64 = 1;
 
@@ -64,6 +64,9 @@ pub struct Args {
     /// When to use colour
     #[arg(long, value_name = "WHEN", default_value = "auto", alias = "colour")]
     color: Color,
+    /// Go on, and print hits as they arrive; --since now leaves out the earlier ones
+    #[arg(short, long, conflicts_with_all = ["activity", "count"])]
+    follow: bool,
     /// Search what was typed
     #[arg(long, group = "subject")]
     input: bool,
@@ -177,6 +180,7 @@ impl Args {
             } else {
                 u64::MAX
             }),
+            extent: if self.follow { Extent::Follow } else { Extent::ToEnd },
             ..Query::new(pattern, subject)
         })
     }

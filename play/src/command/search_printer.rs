@@ -1,6 +1,6 @@
 //! Prints what a search finds: the lines, or the recordings that have some.
 
-use crate::stdio::Stdout;
+use crate::stdio::{Stdout, flush_while_read};
 use anyhow::Result;
 use regex::Regex;
 use serde_json::json;
@@ -66,7 +66,7 @@ impl Printer<'_> {
                 SearchResult::Break => self.out.write_all(b"--\n")?,
             }
         }
-        Ok(self.out.flush()?)
+        Ok(flush_while_read(&mut self.out)?)
     }
 
     /// True if there has been a hit.

@@ -2,11 +2,9 @@
 
 use crate::args::{FilterArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::stdout;
+use crate::stdio::{has_reader, stdout};
 use anyhow::Result;
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::io::Write;
-use std::os::fd::AsFd;
 use tlog_shared::Message;
 use tlog_shared::config::Config;
 use tlog_store::assembler::{Step, look_alike_warning};
@@ -69,10 +67,4 @@ impl Args {
         out.flush()?;
         Ok(Outcome::Done)
     }
-}
-
-/// `tlog tail | head` ends without waiting for another message to fail on.
-fn has_reader() -> bool {
-    poll(&mut [PollFd::new(std::io::stdout().as_fd(), PollFlags::empty())], PollTimeout::ZERO)
-        != Ok(1)
 }

@@ -67,7 +67,7 @@ pub struct FoundLine {
     pub is_certain: bool,
 }
 
-/// Takes the results, some at a time and in the order of the source.
+/// Takes the results, some at a time and in the order of the source. While following, a lull gives none.
 pub type Take<'a> = dyn FnMut(Vec<SearchResult>) -> Result<()> + 'a;
 
 /// Gives the recordings that were searched.
@@ -78,7 +78,19 @@ pub fn search(
     monitor: &Monitor,
     take: &mut Take,
 ) -> Result<Found<Vec<Recording>>> {
-    let filter = match source.settle(asked, monitor)? {
+    // While following, recordings that have not begun yet are wanted too.
+    let is_open_ended = query.extent == Extent::Follow && !asked.last;
+    let settled = if is_open_ended { Ok(asked.clone()) } else { source.settle(asked, monitor)? };
+    let take = &mut |mut results: Vec<SearchResult>| {
+        results.retain(|result| match result {
+            SearchResult::Hit(line) | SearchResult::Context(line) if is_open_ended => {
+                asked.overlaps(line.recording.time_at(line.pos), 0)
+            }
+            _ => true,
+        });
+        take(results)
+    };
+    let filter = match settled {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
@@ -95,8 +107,9 @@ pub fn search(
             results.push(result);
         }
         let (order, turns) = sync_channel(BATCHES_AHEAD);
-        let dealer = Dealer { workers, order, batch: Vec::new(), size: 0, worker: 0 };
-        let reader = scope.spawn(|| dealer.read(source, &filter, monitor));
+        let dealer =
+            Dealer { workers, order, batch: Vec::new(), size: 0, worker: 0, active: Vec::new() };
+        let reader = scope.spawn(|| dealer.read(source, &filter, query.extent, monitor));
         collect(turns, &results, take)?;
         reader.join().map_err(|_| anyhow!("the search has failed"))?
     })?;
@@ -125,6 +138,8 @@ struct Dealer {
     batch: Vec<Job>,
     size: usize,
     worker: usize,
+    /// While following: the recordings that have had a message since the last lull.
+    active: Vec<usize>,
 }
 
 impl Dealer {
@@ -132,9 +147,19 @@ impl Dealer {
         mut self,
         source: &Source,
         filter: &Filter,
+        extent: Extent,
         monitor: &Monitor,
     ) -> Result<Vec<Recording>> {
-        let recordings = source.assemble(filter, Extent::ToEnd, monitor, &mut |step| {
+        let recordings = source.assemble(filter, extent, monitor, &mut |step| {
+            match &step {
+                Step::Message(recording, _)
+                    if extent == Extent::Follow && self.active.last() != Some(&recording.index) =>
+                {
+                    self.active.push(recording.index)
+                }
+                Step::Finished(recording) => self.active.retain(|&index| index != recording.index),
+                _ => {}
+            }
             monitor.see(&step);
             Ok(self.take(step))
         })?;
@@ -149,21 +174,29 @@ impl Dealer {
         match step {
             Step::Message(recording, entry) => {
                 if recording.messages == 1 {
-                    self.deal(recording, Job::Begin(Arc::new(recording.clone())), 0);
+                    self.deal(recording.index, Job::Begin(Arc::new(recording.clone())), 0);
                 }
                 let size = entry.raw.len();
-                self.deal(recording, Job::Message(recording.index, entry.message, size), size)
+                self.deal(recording.index, Job::Message(recording.index, entry.message, size), size)
             }
             Step::Finished(recording) => {
-                self.deal(recording, Job::End(Arc::new(recording.clone())), 0)
+                self.deal(recording.index, Job::End(Arc::new(recording.clone())), 0)
             }
-            Step::Problem(Some(recording), _) => self.deal(recording, Job::Gap(recording.index), 0),
-            Step::Problem(None, _) | Step::CaughtUp => Flow::Continue,
+            Step::Problem(Some(recording), _) => {
+                self.deal(recording.index, Job::Gap(recording.index), 0)
+            }
+            Step::Problem(None, _) => Flow::Continue,
+            Step::CaughtUp => {
+                for index in std::mem::take(&mut self.active) {
+                    self.deal(index, Job::Lull(index), 0);
+                }
+                self.send()
+            }
         }
     }
 
-    fn deal(&mut self, recording: &Recording, job: Job, size: usize) -> Flow {
-        let worker = recording.index % self.workers.len();
+    fn deal(&mut self, index: usize, job: Job, size: usize) -> Flow {
+        let worker = index % self.workers.len();
         let flow = if worker != self.worker || self.size >= BATCH_SIZE {
             self.send()
         } else {
@@ -190,9 +223,7 @@ fn collect(
 ) -> Result<()> {
     for worker in turns {
         let found = results[worker].recv()??;
-        if !found.is_empty() {
-            take(found)?;
-        }
+        take(found)?;
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ use tlog_store::assembler::Recording;
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::lines::hits::{Hit, Hits};
 use tlog_terminal::lines::typed::TypedLines;
-use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
+use tlog_terminal::screen::{Line, Moment, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
 /// More results than this in one millisecond are given their exact place without a look at the screen.
@@ -128,6 +128,15 @@ impl Scan {
     pub fn gap(&mut self, findings: &mut Findings) {
         self.timeline.stamp(0, ScreenEvent::Gap(""));
         self.screen.pass_gap(&mut Matcher { state: &mut self.matching, query: findings.query });
+    }
+
+    pub fn lull(&mut self, findings: &mut Findings) {
+        if let Some(finder) = &mut self.finder {
+            self.screen.show(Moment::Pause(u64::MAX), &mut finder.watcher);
+            finder.watcher.hurry();
+            findings.add_commands(finder.take_all());
+        }
+        self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
     }
 
     pub fn finish(&mut self, findings: &mut Findings) {

@@ -34,6 +34,8 @@ pub enum Job {
     /// With its size.
     Message(usize, Message, usize),
     Gap(usize),
+    /// No more is coming for now, so nothing is to be held back.
+    Lull(usize),
     End(Arc<Recording>),
 }
 
@@ -80,6 +82,7 @@ impl Worker {
                 }
                 Job::Message(index, _, size) => (*index, *size),
                 Job::Gap(index) => (*index, 64),
+                Job::Lull(index) => (*index, usize::MAX),
                 Job::End(recording) => (recording.index, usize::MAX),
             };
             match self.packed.get_mut(&index).filter(|packed| size < packed.room) {
@@ -104,6 +107,7 @@ impl Worker {
             }
             Job::Gap(_) => scan.gap(&mut Findings { query, recording, out }),
             Job::End(recording) => scan.finish(&mut Findings { query, recording, out }),
+            Job::Lull(_) => scan.lull(&mut Findings { query, recording, out }),
             Job::Begin(_) => {}
         }
         let budget = &mut scan.screen.budget;

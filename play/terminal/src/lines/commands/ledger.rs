@@ -172,6 +172,12 @@ impl Ledger {
         }
     }
 
+    pub fn hurry(&mut self, found: &mut Vec<Command>) {
+        if let Some(ended) = self.ended.as_mut().filter(|ended| !ended.has_keypad_on) {
+            found.append(&mut ended.commands);
+        }
+    }
+
     pub fn finish(&mut self, found: &mut Vec<Command>) {
         self.settle(None, found);
         found.append(&mut self.doubtful);

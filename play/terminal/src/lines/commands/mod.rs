@@ -56,6 +56,11 @@ impl Commands {
         self.ledger.finish(&mut self.found);
     }
 
+    /// Gives out what has ended without waiting for the next prompt, which might have taken it back.
+    pub fn hurry(&mut self) {
+        self.ledger.hurry(&mut self.found);
+    }
+
     /// Whether somebody is typing at a prompt inside tmux or screen.
     pub fn is_at_multiplexed_prompt(&self) -> bool {
         self.is_multiplexed
