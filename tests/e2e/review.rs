@@ -272,3 +272,24 @@ fn the_flags_of_grep_choose_the_lines_that_grep_does() {
         "the pattern a)|(b is no regular",
     );
 }
+
+#[test]
+fn the_list_keeps_to_a_kind_sorts_and_limits() {
+    let dir = three_recordings();
+    let users =
+        |flags: &str| dir.run(&format!("tlog list a --json {flags} | jq -j '.user + \" \"'")).out;
+    assert_eq!(
+        [users("--sort length"), users("--sort size -r -n 2"), users("-r --limit 1")],
+        ["cat bob ann ", "bob ann ", "cat "]
+    );
+    dir.pty("tlog-rec -o b sh").send("exit\r").finish();
+    dir.pty("tlog-rec -o c true").finish();
+    dir.run("tlog-rec -o d sh").ok();
+    let commands = |flags: &str| {
+        dir.run(&format!("tlog list b c d --json {flags} | jq -j '.command + \" \"'")).out
+    };
+    assert_eq!(
+        [commands("--interactive"), commands("--batch"), commands("--interactive --last")],
+        ["sh ", "true sh ", "sh "]
+    );
+}

@@ -67,7 +67,7 @@ impl CommandFinder {
 
 /// A shell with nothing but options says nothing of what was done. Any other command does, and
 /// stays in the list whatever prompts its output may show.
-fn is_plain_shell(command: &str) -> bool {
+pub fn is_plain_shell(command: &str) -> bool {
     let mut words = command.split(' ');
     let name = words.next().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
     let is_shell =

@@ -1,5 +1,6 @@
 //! Which recordings a source holds.
 
+use crate::command_finder::is_plain_shell;
 use anyhow::Result;
 use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
@@ -13,4 +14,10 @@ pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Found
         monitor.warn(warning);
     }
     Ok(if recordings.is_empty() { Err(source.nothing_matches(filter)) } else { Ok(recordings) })
+}
+
+/// A shell on a terminal. tlog notes neither, so its recordings all count.
+pub fn is_interactive(recording: &Recording) -> bool {
+    let facts = &recording.facts;
+    is_plain_shell(&facts.command) && (facts.pty.is_some() || facts.pid.is_none_or(|pid| pid == 0))
 }

@@ -7,22 +7,48 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::io::Write;
-use tlog_review::list::list;
+use tlog_review::list::{is_interactive, list};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 use tlog_store::assembler::{Recording, Status, is_look_alike};
+use tlog_store::filter::Filter;
+use tlog_store::source::Miss;
 use tlog_store::time;
 use unicode_width::UnicodeWidthStr;
 
 /// Longer commands are whole in `--json` only.
 const COMMAND_SHOWN: usize = 60;
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Order {
+    Start,
+    Length,
+    Size,
+    User,
+    Host,
+}
+
 #[derive(clap::Args)]
 pub struct Args {
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
+    /// Only shells on a terminal
+    #[arg(long)]
+    interactive: bool,
+    /// Only the others, such as `ssh host COMMAND`
+    #[arg(long, conflicts_with = "interactive")]
+    batch: bool,
+    /// The order, from the least up
+    #[arg(long, value_name = "KEY", default_value = "start")]
+    sort: Order,
+    /// From the greatest down
+    #[arg(short, long)]
+    reverse: bool,
+    /// Only the first so many, in that order
+    #[arg(short = 'n', long, value_name = "N")]
+    limit: Option<usize>,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -33,10 +59,23 @@ impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
         let source = self.source.open(config, &monitor)?;
-        let recordings = match list(&source, &self.filter.into(), &monitor)? {
+        let asked = Filter::from(self.filter.clone());
+        let keeps_to_a_kind = self.interactive || self.batch;
+        let mut recordings = match list(
+            &source,
+            &Filter { last: asked.last && !keeps_to_a_kind, ..asked.clone() },
+            &monitor,
+        )? {
             Ok(recordings) => recordings,
             Err(miss) => return reporter.explain(miss),
         };
+        recordings
+            .retain(|recording| !keeps_to_a_kind || is_interactive(recording) == self.interactive);
+        let mut recordings = asked.select(recordings);
+        if recordings.is_empty() {
+            return Ok(Outcome::Missed(Miss::NoMatch));
+        }
+        self.arrange(&mut recordings);
         let mut out = stdout()?;
         match self.json {
             true => recordings
@@ -46,6 +85,21 @@ impl Args {
         }
         out.flush()?;
         Ok(Outcome::Done)
+    }
+
+    /// They come oldest first, and stay so among equals.
+    fn arrange(&self, recordings: &mut Vec<Recording>) {
+        recordings.sort_by(|one, other| match self.sort {
+            Order::Start => one.start.cmp(&other.start),
+            Order::Length => one.length.cmp(&other.length),
+            Order::Size => one.size.cmp(&other.size),
+            Order::User => one.identity.user.cmp(&other.identity.user),
+            Order::Host => one.identity.host.cmp(&other.identity.host),
+        });
+        if self.reverse {
+            recordings.reverse();
+        }
+        recordings.truncate(self.limit.unwrap_or(usize::MAX));
     }
 }
 
