@@ -65,7 +65,7 @@ fn what_cannot_be_unpacked_is_named_and_fails_verify() {
             "gzip <a | head -c 60 >cut.gz; tar c cut.gz",
             "packed/cut.gz: line 1: damaged: the compressed data is cut short",
         ),
-        ("tar c a | head -c 2048", "the tar archive is cut short"),
+        ("tar c logs/empty a | head -c 512", "the tar archive is cut short"),
         ("zip -q one.zip a; cat one.zip one.zip", "as if two had been joined"),
         ("cat a; gzip <a", "gzip data begins in the midst"),
         (
