@@ -159,7 +159,7 @@ fn prepare(shell: &str) -> Dir {
         .write(".bash_profile", ". ~/.bashrc")
         .write(".zshrc", format!("{ZSH}{}", if shell == "dressed zsh" { DRESSED_ZSH } else { "" }))
         .write(".config/fish/config.fish", FISH)
-        .write(".screenrc", "startup_message off")
+        .write(".screenrc", "startup_message off\nautodetach off")
         .run("seq -f 'line %g' 200 >long.txt; mkdir -p sub .local/share/fish/generated_completions; touch notes-{alpha,beta} history; chmod 755 .")
         .ok();
     dir

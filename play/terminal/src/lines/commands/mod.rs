@@ -11,7 +11,7 @@ mod view;
 
 pub use ledger::Command;
 
-use crate::screen::{Line, Moment, Row, Screen, Watcher};
+use crate::screen::{Cell, Line, Moment, Row, Screen, Watcher};
 use edit::{Edit, Start};
 use keyboard::Ending;
 use ledger::Ledger;
@@ -386,7 +386,11 @@ impl Commands {
 
     /// A recording without times has no pauses, so until a prompt has proved itself, looks must do.
     fn goes_by_looks(&self, screen: &Screen) -> bool {
-        self.ledger.prompts.is_empty() && !screen.is_editing_line() && !self.marks_output
+        let has_sign = |cell: &Cell| matches!(cell.character(), Some('$' | '#' | '%'));
+        self.ledger.prompts.is_empty()
+            && !screen.is_editing_line()
+            && !self.marks_output
+            && screen.rows()[screen.cursor().1].cells().iter().any(has_sign)
     }
 }
 
@@ -453,7 +457,10 @@ impl Watcher for Commands {
             Moment::Pause(_) | Moment::Keypad(_) | Moment::Upheaval => {}
         }
         let rows_read = self.edit.as_ref().map_or(1, |edit| edit.last_row - edit.first_row + 2);
-        let work = view.height() + rows_read * view.pane.cols.len();
+        let work = match self.edit {
+            Some(_) => view.height() + rows_read * view.pane.cols.len(),
+            None => view.height() / 2 + view.col,
+        };
         self.above = above;
         work
     }
