@@ -1,0 +1,94 @@
+//! What a newline, a line editor's modes and a shell's marks say, where no multiplexer is between.
+
+use super::edit::Edit;
+use super::prompts::{any_prompt_in, is_prompt, plain_prompt_in};
+use super::view::View;
+use super::{Command, Commands};
+use crate::screen::{Cell, Screen};
+
+impl Commands {
+    pub(super) fn line_feed(&mut self, view: &View) {
+        let Some(mut edit) = self.edit.take() else {
+            let text = view.text(view.row);
+            if let Some(prompt) = plain_prompt_in(&text).filter(|_| !text.ends_with("^C")) {
+                self.ledger.settle(None, &mut self.found);
+                self.found
+                    .push(Command::uncertain(view.written(view.row).1, &text[prompt.len()..]));
+            }
+            return;
+        };
+        let waits_for_end =
+            edit.has_editor && view.has_editor || edit.is_marked && self.marks_output;
+        if let Some(start) = edit.find(view, false) {
+            edit.read(view, start, view.row);
+            edit.was_left = view.row == edit.last_row || view.is_blank(view.row + 1);
+        }
+        match edit.was_left && (!waits_for_end || edit.is_cancelled) {
+            true => self.end(edit),
+            false => self.edit = Some(edit),
+        }
+    }
+
+    pub(super) fn editor_starts(&mut self, view: &View) {
+        // zsh has drawn its prompt by now, and the others have not.
+        let left = view.left_of_cursor();
+        if view.right_prompt().is_some() && is_prompt(&left) {
+            let is_marked = self.edit.as_ref().is_some_and(|edit| edit.is_marked);
+            self.edit = Some(Edit { is_marked, ..self.begin(&left, view) });
+        }
+    }
+
+    pub(super) fn editor_stops(&mut self, view: &View) {
+        let Some(mut edit) = self.edit.take().or_else(|| self.adopt(view)) else { return };
+        edit.follow_changed_prompt(view, &self.ledger.prompts);
+        if let Some(start) = edit.find(view, true) {
+            edit.read(view, start, view.row);
+            edit.was_left = view.is_blank(view.row) && view.row > start.row && edit.was_left;
+        }
+        edit.was_closed = true;
+        self.end(edit);
+    }
+
+    /// A line that was typed ahead has come and gone without a pause.
+    fn adopt(&mut self, view: &View) -> Option<Edit> {
+        let last = if view.is_blank(view.row) { view.row.checked_sub(1)? } else { return None };
+        let rows = (0..=last).rev().take_while(|&row| row == last || view.wraps(row, false));
+        let texts: Vec<_> = rows.map(|row| view.text(row) + " ").collect();
+        let prompt = texts
+            .iter()
+            .find_map(|text| self.ledger.prompts.find_in(text))
+            .or_else(|| any_prompt_in(texts.last()?))?;
+        Some(Edit {
+            has_editor: true,
+            was_left: true,
+            first_row: last,
+            last_row: last,
+            ..self.begin(prompt, view)
+        })
+    }
+
+    pub(super) fn mark(&mut self, mark: u8, view: &View) {
+        self.marks_output |= mark == b'C';
+        if mark == b'B' {
+            self.edit = Some(Edit { is_marked: true, ..self.begin(&view.left_of_cursor(), view) });
+        } else if let Some(mut edit) = self.edit.take_if(|edit| mark == b'C' && !edit.has_editor) {
+            if let Some(start) = edit.find(view, true) {
+                edit.read(view, start, view.row);
+            }
+            // Its further lines may each have a prompt, which we do not know.
+            let (texts, stamps): (Vec<_>, Vec<_>) =
+                edit.lines.drain(..).filter(|(text, _)| !text.is_empty()).unzip();
+            edit.lines.extend(stamps.last().map(|&at| (texts.join("\n"), at)));
+            self.end(edit);
+        }
+    }
+
+    /// A recording without times has no pauses, so until a prompt has proved itself, looks must do.
+    pub(super) fn goes_by_looks(&self, screen: &Screen) -> bool {
+        let has_sign = |cell: &Cell| matches!(cell.character(), Some('$' | '#' | '%'));
+        self.ledger.prompts.is_empty()
+            && !screen.is_editing_line()
+            && !self.marks_output
+            && screen.rows()[screen.cursor().1].cells().iter().any(has_sign)
+    }
+}
