@@ -71,3 +71,14 @@ fn hits_and_commands_of_live_recordings_are_reported_as_they_arrive() {
     assert_eq!([dir.text("hits"), dir.text("commands")].map(|text| text.lines().count()), [1, 1]);
     assert_has(&dir.run("tlog search --follow needle logs/old | head -1").ok().out, "needle old");
 }
+
+#[test]
+fn the_keys_put_right_a_line_that_other_output_has_broken_into() {
+    let script = typed(Script::new("r", "ann").out(0, "$ "), 1000, "echo in").out(2000, "late\r\n");
+    let dir = Dir::new();
+    dir.write("a", typed(script, 3000, "terrupted\r").out(4000, "interrupted\r\n$ ").end());
+    assert_eq!(
+        dir.run("tlog commands --json a | jq -c '[.command, .certain]'").ok().out,
+        "[\"echo interrupted\",false]\n"
+    );
+}

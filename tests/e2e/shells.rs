@@ -51,6 +51,8 @@ const ANY_SHELL: &[Step] = &[
     Run("q"),
     Until("vim -u NONE -N prompts.txt\r", "prompts.txt\""),
     Run("jo# a comment\r$ not run\x1b:q!\r"),
+    Until("nano new\r", "^X Exit"),
+    Run("\x18"),
     Run("clear\r"),
     Until("python3 -q\r", ">>>"),
     Run("import os\r"),
@@ -221,7 +223,7 @@ fn drive(dir: &Dir, shell: &str, inside: &str) -> Vec<String> {
 }
 
 const DASH_HISTORY: &str = "echo first\necho fixed\necho instead\nseq 40\ntrue\ntrue again\nLONG\ncat prompts.txt\necho 日本語 ä
-    echo pasted one\necho pasted two\nsleep 1.2\necho typed ahead\nsh ask.sh\ncat >typed\nless long.txt\nvim -u NONE -N prompts.txt\nclear
+    echo pasted one\necho pasted two\nsleep 1.2\necho typed ahead\nsh ask.sh\ncat >typed\nless long.txt\nvim -u NONE -N prompts.txt\nnano new\nclear
     python3 -q\nsqlite3\ncd sub\ncd ..\nfor n in 1 2\ndo echo $n\ndone\nsu nobody -s /bin/sh\nsudo -i";
 
 /// zsh spells some bytes of its history with a prefix.
@@ -275,7 +277,7 @@ impl Score {
 fn measure(places: &[&str], least_exact: f64, most_false: f64) {
     require!(
         "root", "zsh", "fish", "dash", "tmux", "screen", "sqlite3", "python3", "vim", "less",
-        "sudo"
+        "nano", "sudo"
     );
     let cases = places.iter().flat_map(|place| {
         ["bash", "zsh", "dressed zsh", "fish", "dash"].map(|shell| (shell, *place))

@@ -25,11 +25,17 @@ pub struct Edit {
     pub has_editor: bool,
     pub is_marked: bool,
     pub began_multiplexed: bool,
+    /// The time for a line that the screen has not shown.
+    pub began: Stamp,
     /// How many keys, and how many endings of lines, had come before it.
     pub key_count: usize,
     pub ending_count: usize,
+    /// How much had been typed since the last of those. None if it was not empty at first.
+    pub typed_length: Option<usize>,
     /// The shell has shown `^C` in it.
     pub is_cancelled: bool,
+    /// Other output has taken the cursor away while it was being typed.
+    pub is_disturbed: bool,
     /// Since the last pause: the cursor has gone down, and the line editor has stopped.
     pub was_left: bool,
     pub was_closed: bool,
@@ -57,9 +63,12 @@ impl Edit {
             has_editor: view.has_editor,
             is_marked: false,
             began_multiplexed: view.is_multiplexed,
+            began: view.written(view.row).1,
             key_count: 0,
             ending_count: 0,
+            typed_length: None,
             is_cancelled: false,
+            is_disturbed: false,
             was_left: false,
             was_closed: false,
         }
@@ -67,6 +76,10 @@ impl Edit {
 
     pub fn first_line(&self) -> &str {
         self.lines.first().map_or("", |(text, _)| text)
+    }
+
+    pub fn is_taller_than(&self, rows: usize) -> bool {
+        self.last_row - self.first_row >= rows
     }
 
     pub fn start_in(&self, view: &View, row: usize) -> Option<Start> {
@@ -117,7 +130,11 @@ impl Edit {
                 false => view.line(row, view.pane.cols.start, None, known_last_row),
             };
             let old = self.lines.get(lines.len()).filter(|(text, _)| *text == line.text);
-            if row > through && !lines.is_empty() && (old.is_none() || line.text.is_empty()) {
+            let is_spare =
+                row == through && view.is_blank(row) && row > 0 && view.wraps(row - 1, false);
+            if !lines.is_empty()
+                && (is_spare || row > through && (old.is_none() || line.text.is_empty()))
+            {
                 break;
             }
             lines.push(old.cloned().unwrap_or((line.text, line.changed)));

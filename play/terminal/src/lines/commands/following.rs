@@ -35,7 +35,7 @@ impl Commands {
             return None;
         }
         if view.pane.cols != edit.pane.cols || view.pane.rows.start != edit.pane.rows.start {
-            if self.waits_in_its_pane(&edit, screen) {
+            if self.waits_in_its_pane(&mut edit, screen) {
                 self.set_aside.truncate(MAX_SET_ASIDE);
                 self.set_aside.insert(0, edit);
                 return None;
@@ -72,6 +72,7 @@ impl Commands {
             {
                 Some(edit).filter(|_| start.is_none() && !is_prompt(&left))
             }
+            None if !view.is_multiplexed && self.is_still_typed(&edit) => Some(edit),
             None => {
                 self.end_after_the_fact(edit, screen);
                 None
@@ -79,15 +80,23 @@ impl Commands {
         }
     }
 
-    fn waits_in_its_pane(&self, edit: &Edit, screen: &Screen) -> bool {
-        pane_of(edit, screen).is_some_and(|view| {
-            let is_there =
-                edit.first_row < view.height() && edit.start_in(&view, edit.first_row).is_some();
-            is_there
-                && view.is_blank(edit.last_row + 1)
-                && !self.has_enter(edit)
-                && view.pane != View::of(screen, &[]).pane
-        })
+    /// It is then still the last thing in its pane, which a split may have made smaller.
+    fn waits_in_its_pane(&self, edit: &mut Edit, screen: &Screen) -> bool {
+        let Some(view) =
+            pane_of(edit, screen).filter(|view| view.pane != View::of(screen, &[]).pane)
+        else {
+            return false;
+        };
+        let last = (0..view.height()).rfind(|&row| !view.is_blank(row));
+        let first = last.and_then(|last| last.checked_sub(edit.last_row - edit.first_row));
+        let start = first
+            .and_then(|row| edit.start_in(&view, row))
+            .filter(|&start| edit.first_line_at(&view, start) == edit.first_line());
+        let start = start.filter(|_| !self.has_enter(edit));
+        if let Some(start) = start {
+            edit.read(&view, start, start.row);
+        }
+        start.is_some()
     }
 
     /// Whether the prompt at `start`, or the cursor's row, is a later prompt than the edit's.
@@ -95,6 +104,10 @@ impl Commands {
         let is_in_place = view.place_of(start.row) == edit.place;
         let is_on_new_line = view.row > start.row + edit.last_row - edit.first_row
             && !view.wraps(view.row - 1, false);
+        let is_below = view.row > start.row + edit.last_row - edit.first_row;
+        if is_below && edit.was_closed && !view.has_editor {
+            return true;
+        }
         if is_on_new_line {
             return (view.is_multiplexed || edit.was_closed)
                 && is_prompt(left)
@@ -119,6 +132,9 @@ impl Commands {
     /// It was left some time since the last pause, and what is left of it may have moved.
     fn end_after_the_fact(&mut self, mut edit: Edit, screen: &Screen) {
         let view = View::of(screen, &[]);
+        if edit.first_line().is_empty() {
+            edit.began = screen.now();
+        }
         let may_have_text = !edit.first_line().is_empty() || edit.was_left || self.has_enter(&edit);
         if let Some((_, text)) =
             edit.find_left(&view).filter(|_| may_have_text && view.is_multiplexed)
@@ -161,7 +177,7 @@ impl Commands {
 
 /// The pane that the edit was in, if that is still there.
 fn pane_of<'a>(edit: &Edit, screen: &'a Screen) -> Option<View<'a>> {
-    let (col, row) = (edit.pane.cols.start, edit.pane.rows.start + edit.first_row);
+    let (col, row) = (edit.pane.cols.start, edit.pane.rows.start);
     let view = (col < screen.size().0 && row < screen.size().1)
         .then(|| View::at(screen, &[], (col, row)))?;
     (view.pane.cols.start == col && view.pane.rows.start == edit.pane.rows.start).then_some(view)

@@ -63,6 +63,21 @@ impl Keyboard {
         self.endings.drain(..self.endings.len().saturating_sub(REMEMBERED));
     }
 
+    /// What has been typed since the last ending.
+    pub fn unended(&self) -> &str {
+        &self.typed
+    }
+
+    /// The one line or paste that has been entered since `count` endings and `length` bytes of typing,
+    /// if no key but backspace has edited it.
+    pub fn plainly_entered(&self, count: usize, length: usize) -> Option<&str> {
+        let mut endings = self.endings_since(count);
+        let (Some(Ending::Enter(text)), None) = (endings.next(), endings.next()) else {
+            return None;
+        };
+        text.get(length..).filter(|text| !text.contains('\0'))
+    }
+
     /// Those since there had been `count`.
     pub fn endings_since(&self, count: usize) -> impl DoubleEndedIterator<Item = &Ending> + Clone {
         self.endings.iter().skip(self.endings.len().saturating_sub(self.ending_count - count))

@@ -6,9 +6,12 @@ use super::prompts::{Prompts, is_distinct, is_prompt};
 use super::view::View;
 use crate::screen::Stamp;
 use serde::{Deserialize, Serialize};
+use std::collections::HashSet;
 
 /// Milliseconds. A row that took this long to appear was typed.
 const TYPING_TIME: u64 = 15;
+/// What zsh shows for the lines of a long command that it has no room for.
+const CUT_BY_ZSH: &str = ">....";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Command {
@@ -68,12 +71,13 @@ impl Ledger {
 
     pub fn end(
         &mut self,
-        edit: Edit,
+        mut edit: Edit,
         is_multiplexed: bool,
         had_keypad: bool,
         found: &mut Vec<Command>,
     ) {
         self.settle(None, found);
+        let shown = self.correct_by_keys(&mut edit);
         let endings = self.keyboard.endings_since(edit.ending_count);
         let has_keys = self.keyboard.key_count > edit.key_count;
         let has_enter = endings.clone().any(|ending| *ending != Ending::Cancel);
@@ -118,6 +122,7 @@ impl Ledger {
             let is_certain = (edit.is_marked || is_distinct(&edit.prompt))
                 && (is_as_typed || is_seen_whole)
                 && !may_expand
+                && shown.contains(text)
                 && !text.starts_with('^');
             Command {
                 is_marked: edit.is_marked,
@@ -131,6 +136,36 @@ impl Ledger {
             found.append(&mut commands);
         }
         self.ended = Some(Ended { edit, commands, has_keypad_on });
+    }
+
+    /// Plain typing says more than a screen that other output, or a paste taller than it, has muddled.
+    /// Gives the lines that the screen showed.
+    fn correct_by_keys(&self, edit: &mut Edit) -> HashSet<String> {
+        edit.lines.retain(|(text, _)| text != CUT_BY_ZSH);
+        let shown = edit.lines.iter().map(|(text, _)| text.clone()).collect();
+        let typed = edit
+            .typed_length
+            .and_then(|length| self.keyboard.plainly_entered(edit.ending_count, length));
+        // One that begins otherwise has been changed by the shell, as an abbreviation is.
+        let is_like = |typed: &&str| {
+            let is_shared =
+                typed.split(' ').next().is_some_and(|word| edit.first_line().starts_with(word));
+            !typed.trim().is_empty()
+                && (typed.contains('\n')
+                    || is_shared
+                    || edit.first_line().is_empty() && edit.began_multiplexed)
+        };
+        if let Some(typed) = typed.filter(is_like) {
+            let at = edit.lines.iter().map(|(_, at)| *at).max().unwrap_or_default().max(edit.began);
+            let when = |text: &str| {
+                edit.lines.iter().take(100).find(|line| line.0 == text).map_or(at, |line| line.1)
+            };
+            edit.lines = typed
+                .lines()
+                .map(|text| (text.trim_end().to_owned(), when(text.trim_end())))
+                .collect();
+        }
+        shown
     }
 
     /// With no line editor, what was typed before the prompt came stands before the prompt.

@@ -14,7 +14,7 @@ mod waiting;
 
 pub use ledger::Command;
 
-use crate::screen::{Line, Moment, Row, Screen, Watcher};
+use crate::screen::{Line, Moment, Row, Screen, Stamp, Watcher};
 use edit::Edit;
 use keyboard::Ending;
 use ledger::Ledger;
@@ -37,6 +37,8 @@ pub struct Commands {
     set_aside: Vec<Edit>,
     ledger: Ledger,
     had_keypad: bool,
+    /// Where a line editor last started on the primary screen.
+    editor_start: Option<Stamp>,
     is_multiplexed: bool,
     /// The shell marks where a command's output begins.
     marks_output: bool,
@@ -72,7 +74,9 @@ impl Commands {
         self.ledger.settle(Some(view), &mut self.found);
         let (key_count, ending_count) =
             (self.ledger.keyboard.key_count, self.ledger.keyboard.ending_count);
-        Edit { key_count, ending_count, ..Edit::new(prompt, view) }
+        let typed_length =
+            (view.left_of_cursor() == prompt).then(|| self.ledger.keyboard.unended().len());
+        Edit { key_count, ending_count, typed_length, ..Edit::new(prompt, view) }
     }
 
     fn end(&mut self, edit: Edit) {
@@ -82,6 +86,21 @@ impl Commands {
             std::mem::take(&mut self.had_keypad),
             &mut self.found,
         );
+    }
+
+    /// The keys say that the line is still being typed, whatever else has been printed around it.
+    fn is_still_typed(&self, edit: &Edit) -> bool {
+        let keyboard = &self.ledger.keyboard;
+        let typed = edit
+            .typed_length
+            .and_then(|length| keyboard.unended().get(length..))
+            .unwrap_or_default();
+        let shown = edit.first_line();
+        let is_shown = shown.starts_with(typed) || edit.is_disturbed;
+        keyboard.ending_count == edit.ending_count
+            && !typed.is_empty()
+            && !typed.contains('\0')
+            && is_shown
     }
 
     fn has_enter(&self, edit: &Edit) -> bool {
@@ -141,7 +160,10 @@ impl Watcher for Commands {
         match moment {
             Moment::Keys(bytes) => self.ledger.keyboard.press(bytes),
             Moment::LineFeed => self.line_feed(&view),
-            Moment::Editor(true) => self.editor_starts(&view),
+            Moment::Editor(true) => {
+                self.editor_start = Some(screen.now());
+                self.editor_starts(&view)
+            }
             Moment::Editor(false) => self.editor_stops(&view),
             Moment::Mark(mark) => self.mark(mark, &view),
             Moment::Pause(_) | Moment::Keypad(_) | Moment::Upheaval => {}

@@ -19,10 +19,16 @@ impl Commands {
         };
         let waits_for_end =
             edit.has_editor && view.has_editor || edit.is_marked && self.marks_output;
-        if let Some(start) = edit.find(view, false) {
+        if let Some(start) =
+            edit.find(view, false).filter(|_| !edit.is_taller_than(view.pane.rows.len()))
+        {
             edit.read(view, start, view.row);
             edit.was_left = view.row == edit.last_row || view.is_blank(view.row + 1);
         }
+        if edit.was_left && !waits_for_end && self.is_still_typed(&edit) {
+            (edit.was_left, edit.is_disturbed) = (false, true);
+        }
+        edit.was_left |= edit.is_disturbed && self.has_enter(&edit);
         match edit.was_left && (!waits_for_end || edit.is_cancelled) {
             true => self.end(edit),
             false => self.edit = Some(edit),
@@ -41,7 +47,10 @@ impl Commands {
     pub(super) fn editor_stops(&mut self, view: &View) {
         let Some(mut edit) = self.edit.take().or_else(|| self.adopt(view)) else { return };
         edit.follow_changed_prompt(view, &self.ledger.prompts);
-        if let Some(start) = edit.find(view, true) {
+        // A line editor that draws more rows than there are makes a muddle of them.
+        if let Some(start) =
+            edit.find(view, true).filter(|_| !edit.is_taller_than(view.pane.rows.len()))
+        {
             edit.read(view, start, view.row);
             edit.was_left = view.is_blank(view.row) && view.row > start.row && edit.was_left;
         }
@@ -52,6 +61,8 @@ impl Commands {
     /// A line that was typed ahead has come and gone without a pause.
     fn adopt(&mut self, view: &View) -> Option<Edit> {
         let last = if view.is_blank(view.row) { view.row.checked_sub(1)? } else { return None };
+        // A full-screen program stops its editor too, below the line that started it.
+        self.editor_start.take().filter(|start| view.written(last).1.offset > start.offset)?;
         let rows = (0..=last).rev().take_while(|&row| row == last || view.wraps(row, false));
         let texts: Vec<_> = rows.map(|row| view.text(row) + " ").collect();
         let prompt = texts

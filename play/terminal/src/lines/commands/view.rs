@@ -178,7 +178,9 @@ impl<'a> View<'a> {
         let mut index = first_row;
         loop {
             let row = self.rows[index];
-            let goes_on = cut.is_none() && self.wraps(index, index < known_last_row);
+            let goes_on = cut.is_none()
+                && self.wraps(index, index < known_last_row)
+                && !self.is_blank(index + 1);
             // A wide character that did not fit has left a cell empty.
             let is_padded = goes_on
                 && self.rows[index + 1].width_at(self.pane.cols.start) == 2
