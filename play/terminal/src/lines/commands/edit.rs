@@ -171,6 +171,7 @@ impl Edit {
         match old.is_empty() {
             true => read.find(|(start, _)| {
                 (start.row == 0) == self.rows_above.is_empty()
+                    && start.row >= self.rows_above.len().min(3)
                     && rows_above(view, start.row)
                         .zip(&self.rows_above)
                         .all(|(now, then)| now == *then)

@@ -40,7 +40,11 @@ impl Commands {
                 self.set_aside.insert(0, edit);
                 return None;
             }
-        } else if edit.has_editor && view.has_editor && !edit.was_closed {
+        } else if edit.has_editor
+            && view.has_editor
+            && !edit.was_closed
+            && !(edit.was_left && view.is_multiplexed)
+        {
             edit.follow_changed_prompt(view, &self.ledger.prompts);
         }
         let start = edit
