@@ -2,20 +2,21 @@
 #![no_main]
 
 use tlog_play::inline::Sanitizer;
-use tlog_play::screen::{Screen, Stamp};
+use tlog_play::screen::{Moment, Screen, Stamp};
 use tlog_play::text::{commands::Commands, typed::TypedLines};
 use tlog_shared::Size;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let (mut screen, mut commands, mut typed) = (Screen::default(), Commands::default(), TypedLines::default());
-    let mut sanitizer = Sanitizer::default();
+    let (mut sanitizer, mut lines) = (Sanitizer::default(), ());
     for (piece, pos) in data.split(|&byte| byte == 0xff).zip((0..).step_by(30)) {
         let at = Stamp { offset: pos * 1000, pos };
         match *piece {
             [cols, rows] => screen.resize(Size { cols: u16::from(cols % 32), rows: u16::from(rows % 8) }, &mut commands),
             [0xfe, cols, rows] => screen.resize(Size { cols: u16::from(cols) * 4, rows: u16::from(rows) * 2 }, &mut commands),
+            [0xfc, ref keys @ ..] => screen.show(Moment::Keys(keys), &mut commands),
             [0xfd] => screen.show_plain_text(),
-            _ => screen.feed(at, piece, &mut commands),
+            _ => screen.feed(at, piece, &mut (&mut commands, &mut lines)),
         }
         typed.feed(at, piece, &mut commands);
         let drawing = std::str::from_utf8(sanitizer.filter(piece)).expect("only whole characters get through");
@@ -24,4 +25,5 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     assert!(screen.rows().iter().all(|row| row.cells().len() <= screen.size().0));
     screen.repaint();
     screen.finish(&mut commands);
+    commands.finish();
 });
