@@ -54,7 +54,7 @@ impl Export for Transcript {
             Some(commands) => {
                 event.apply(at, &mut self.screen, &mut (&mut self.lines, &mut *commands));
                 commands.found.clear();
-                if commands.is_at_multiplexed_prompt() {
+                if commands.is_in_multiplexer() {
                     self.lines.folding.prompt();
                 }
                 self.lines.take_folded();

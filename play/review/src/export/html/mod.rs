@@ -151,7 +151,7 @@ impl Export for Html {
         }
         event.apply(at, &mut self.screen, &mut (&mut self.records, &mut self.finder.watcher));
         self.finder.event(at, event);
-        if self.finder.watcher.is_at_multiplexed_prompt() {
+        if self.finder.watcher.is_in_multiplexer() {
             self.records.folding.prompt();
         }
         self.records.add(self.finder.take());

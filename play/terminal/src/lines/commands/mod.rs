@@ -40,6 +40,7 @@ pub struct Commands {
     /// Where a line editor last started on the primary screen.
     editor_start: Option<Stamp>,
     is_multiplexed: bool,
+    has_ended_in_pane: bool,
     /// The shell marks where a command's output begins.
     marks_output: bool,
     /// What stood left of the cursor at the last pause with no prompt, and whether that was typed.
@@ -64,10 +65,10 @@ impl Commands {
         self.ledger.hurry(&mut self.found);
     }
 
-    /// Whether somebody is typing at a prompt inside tmux or screen.
-    pub fn is_at_multiplexed_prompt(&self) -> bool {
-        self.is_multiplexed
-            && self.edit.as_ref().is_some_and(|edit| edit.changes > 0 && edit.began_multiplexed)
+    /// Whether the alternate screen is that of tmux or screen: a line has been typed or entered at a prompt on it.
+    pub fn is_in_multiplexer(&self) -> bool {
+        let is_typed = |edit: &Edit| edit.changes > 0 && edit.began_multiplexed;
+        self.is_multiplexed && (self.has_ended_in_pane || self.edit.as_ref().is_some_and(is_typed))
     }
 
     fn begin(&mut self, prompt: &str, view: &View) -> Edit {
@@ -80,6 +81,7 @@ impl Commands {
     }
 
     fn end(&mut self, edit: Edit) {
+        self.has_ended_in_pane |= edit.began_multiplexed && !edit.first_line().is_empty();
         self.ledger.end(
             edit,
             self.is_multiplexed,
@@ -157,6 +159,7 @@ impl Watcher for Commands {
             _ => {}
         }
         self.is_multiplexed = is_multiplexed;
+        self.has_ended_in_pane &= is_multiplexed;
         match moment {
             Moment::Keys(bytes) => self.ledger.keyboard.press(bytes),
             Moment::LineFeed => self.line_feed(&view),
