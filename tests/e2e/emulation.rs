@@ -171,13 +171,17 @@ fn in_tmux(steps: &[(&str, &str)]) -> Dir {
     dir.write(".bashrc", "PS1='ann$ '").run("seq -f 'row %g' 90 >long").ok();
     let mut pty = dir.pty_sized(60, 16, "unset LESS; tlog-rec -o a tmux -u -S s -f /dev/null new bash ';' set destroy-unattached ';' set -g default-command bash");
     pty.sees("ann$");
-    steps.iter().for_each(|(keys, text)| _ = pty.send(keys).sees(text));
+    for (keys, text) in steps {
+        pty.send(keys).sees(text);
+        // A screen that stood for less than a blink is no part of a transcript.
+        std::thread::sleep(std::time::Duration::from_millis(40));
+    }
     pty.send("tmux kill-server\r").finish();
     dir
 }
 
 #[test]
-fn a_repaint_by_tmux_is_not_new_text_and_a_second_look_is() {
+fn a_repaint_by_tmux_is_not_new_text_and_a_second_run_is() {
     require!("tmux", "less");
     let dir = in_tmux(&[
         ("echo on''ce\r", "once\nann$"),
@@ -189,11 +193,12 @@ fn a_repaint_by_tmux_is_not_new_text_and_a_second_look_is() {
         ("echo tw''ice\r", "less long\nann$ echo tw''ice\ntwice\nann$"),
     ]);
     let text = dir.run("tlog export a").ok().out;
-    let wanted = |line: &&str| matches!(*line, "once" | "twice" | "row 9" | "ann$ less long");
+    let wanted = |line: &&str| matches!(*line, "once" | "twice" | "ann$ less long");
     assert_eq!(
         text.lines().filter(wanted).collect::<Vec<_>>().join(","),
-        "once,ann$ less long,row 9,twice,ann$ less long,row 9,twice"
+        "once,ann$ less long,twice,ann$ less long,twice"
     );
+    assert_has(&text, "\nrow 9\n");
     assert_eq!(dir.run("tlog search --json ^once a").ok().json_lines().len(), 1);
     assert_has(&dir.run("tlog export a --fold").ok().out, "twice");
 }
@@ -211,4 +216,16 @@ fn each_pane_has_its_own_lines_and_their_wraps_are_joined() {
     for line in ["left", &long.to_uppercase(), &format!("ann$ echo {long} | tr a-z A-Z")] {
         assert_eq!(text.lines().filter(|&found| found == line).count(), 1, "{line} in\n{text}");
     }
+}
+
+#[test]
+fn a_line_that_comes_again_on_its_row_after_a_clear_is_found_again() {
+    require!("tmux");
+    let dir = in_tmux(&[
+        ("echo sa''me\r", "same\nann$"),
+        ("clear; echo; echo do''ne\r", "done"),
+        ("clear\r", "ann$\n\n\n\n"),
+        ("echo sa''me\r", "same\nann$"),
+    ]);
+    assert_eq!(dir.run("tlog search --json \"echo sa''me\" a").ok().json_lines().len(), 2);
 }

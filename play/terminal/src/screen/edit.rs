@@ -215,7 +215,7 @@ impl Screen {
         row.erase(cols.clone(), self.cols, self.cursor.pen.background);
         self.budget.spend(row.cells.len().max(before) - cols.start.min(before));
         if loses_text && row.cells.is_empty() {
-            (row.told, row.input) = (Told::Blank, None);
+            (row.told, row.input, row.told_hashes) = (Told::Blank, None, Default::default());
         }
     }
 

@@ -72,6 +72,20 @@ impl Screen {
         self.settle(0..start, watcher);
     }
 
+    /// A repaint may follow, and write over lines that the cursor left without a newline.
+    pub(super) fn settle_before_repaint(&mut self, watcher: &mut impl Watcher) {
+        if !self.is_in_panes(self.cursor.row) {
+            return;
+        }
+        self.settle_above_cursors_line(watcher);
+        // tmux puts the cursor back before it paints over a program that has ended.
+        let ((col, row), width) = (self.cursor(), 0..self.cols);
+        if !self.goes_on(row, &self.pane_at(col, row).cols) {
+            let end = (row + 1..self.rows.len()).find(|&row| self.rows[row].is_bar(&width));
+            self.settle(row + 1..end.unwrap_or(self.rows.len()), watcher);
+        }
+    }
+
     /// In a pane the cursor leaves lines without a newline, so a pause is what shows that they are done.
     pub(super) fn settle_panes_at(&mut self, pos: u64, watcher: &mut impl Watcher) {
         if self.is_alternate()

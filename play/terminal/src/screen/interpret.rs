@@ -288,9 +288,8 @@ impl<W: Watcher> Interpreter<'_, W> {
             }
             7 => screen.auto_wraps = on,
             25 => {
-                // A repaint may follow, and write over lines that the cursor left without a newline.
-                if !on && screen.shows_cursor && screen.is_in_panes(screen.cursor.row) {
-                    screen.settle_above_cursors_line(self.watcher);
+                if !on && screen.shows_cursor {
+                    screen.settle_before_repaint(self.watcher);
                 }
                 screen.shows_cursor = on
             }
