@@ -82,3 +82,20 @@ fn the_keys_put_right_a_line_that_other_output_has_broken_into() {
         "[\"echo interrupted\",false]\n"
     );
 }
+
+#[test]
+fn an_answer_and_a_cancelled_line_are_not_certain_commands() {
+    let script = typed(Script::new("r", "ann").out(0, "\x1b[?2004hName> "), 1000, "Ann\r")
+        .out(1200, "\x1b[?2004l");
+    let script =
+        typed(script.out(2000, "ann@web1 % \x1b[?2004h"), 3000, "rm x").keys(4000, "\x03ls\r");
+    let dir = Dir::new();
+    dir.write(
+        "a",
+        script.out(4001, "\x1b[?2004l\r\nann@web1 % \x1b[?2004hls\x1b[?2004l\r\n").end(),
+    );
+    assert_eq!(
+        dir.run("tlog commands --json a | jq -j '.command, .certain, \" \"'").ok().out,
+        "Annfalse lsfalse "
+    );
+}

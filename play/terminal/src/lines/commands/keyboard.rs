@@ -43,6 +43,7 @@ impl Keyboard {
             match &*name {
                 "Paste" | "/Paste" => self.is_pasting = name == "Paste",
                 "Enter" if self.is_pasting => self.typed.push('\n'),
+                "Tab" if self.is_pasting => self.typed.push('\t'),
                 "Enter" | "Ctrl-O" => {
                     let typed = std::mem::take(&mut self.typed);
                     self.end(Ending::Enter(typed))

@@ -83,8 +83,10 @@ impl Ledger {
         let has_enter = endings.clone().any(|ending| *ending != Ending::Cancel);
         let is_cancelled = match endings.clone().next_back() {
             Some(Ending::Cancel) => true,
-            Some(Ending::Enter(_)) => {
-                edit.is_cancelled && endings.clone().any(|ending| *ending == Ending::Cancel)
+            // The next line may have been typed ahead, right after the Ctrl-C.
+            Some(Ending::Enter(typed)) => {
+                endings.clone().any(|ending| *ending == Ending::Cancel)
+                    && (edit.is_cancelled || !typed.contains(edit.first_line()))
             }
             None => edit.is_cancelled,
         };
@@ -103,7 +105,8 @@ impl Ledger {
         let is_closed = edit.has_editor && edit.was_closed && !is_multiplexed;
         let has_keypad_on =
             std::mem::take(&mut self.has_keypad_on) && is_closed && !edit.was_left && !has_enter;
-        let was_accepted = has_enter || edit.was_left || had_keypad && !has_keypad_on;
+        let was_accepted =
+            has_enter || !has_keys && (edit.was_left || had_keypad && !has_keypad_on);
         if is_closed && had_keypad && !has_keypad_on && !edit.was_left && !is_cancelled {
             self.closes_keypad = true;
             self.doubtful.clear();
@@ -256,7 +259,18 @@ impl Ledger {
             match echoes.iter().position(|echo| echo.text == rest.trim()).filter(|_| row < view.row)
             {
                 Some(index) => commands.push(Command { at: last, ..echoes.remove(index) }),
-                None if edit.has_editor => {}
+                None if edit.has_editor => {
+                    let is_keyed = row < view.row
+                        && self
+                            .keyboard
+                            .lines_since(edit.ending_count)
+                            .skip(1)
+                            .any(|typed| typed == rest.trim());
+                    commands.extend(
+                        Some(Command::uncertain(last, rest))
+                            .filter(|command| is_keyed && !command.text.is_empty()),
+                    );
+                }
                 None => commands.extend(echoes.drain(..prompts.min(echoes.len()))),
             }
         }

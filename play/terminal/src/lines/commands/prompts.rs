@@ -58,7 +58,10 @@ pub fn is_prompt(text: &str) -> bool {
 
 /// One that a program which asks a question would hardly use.
 pub fn is_distinct(prompt: &str) -> bool {
-    is_prompt(prompt) && !matches!(prompt.trim(), ">" | ">>") && !prompt.contains('?')
+    let has_place = prompt.contains(['@', '/', '~', '[', '❯', '➜']);
+    let is_phrase =
+        !has_place && (prompt.starts_with(char::is_uppercase) || prompt.trim().contains(' '));
+    is_prompt(prompt) && !is_phrase && !matches!(prompt.trim(), ">" | ">>") && !prompt.contains('?')
 }
 
 pub fn is_question(text: &str) -> bool {
