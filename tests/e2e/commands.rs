@@ -99,3 +99,24 @@ fn an_answer_and_a_cancelled_line_are_not_certain_commands() {
         "Annfalse lsfalse "
     );
 }
+
+#[test]
+fn a_paste_taller_than_its_pane_is_listed_from_the_keys() {
+    let lines: Vec<_> = (0..20).map(|n| format!("echo {n}")).collect();
+    let script = Script::new("r", "ann")
+        .out(0, "\x1b[?1049hann$ \x1b[?2004h")
+        .keys(1000, format!("\x1b[200~{}\x1b[201~", lines.join("\r")));
+    let dir = Dir::new();
+    dir.write(
+        "a",
+        script
+            .out(1001, lines.join("\r\n"))
+            .keys(2000, "\r")
+            .out(2001, "\r\n\x1b[?2004l0\r\nann$ \x1b[?2004h")
+            .end(),
+    );
+    assert_eq!(
+        dir.run("tlog commands --json a | jq -r .command").ok().out,
+        lines.join("\n") + "\n"
+    );
+}

@@ -76,7 +76,7 @@ impl Commands {
             {
                 Some(edit).filter(|_| start.is_none() && !is_prompt(&left))
             }
-            None if !view.is_multiplexed && self.is_still_typed(&edit) => Some(edit),
+            None if self.is_still_typed(&edit) => Some(edit),
             None => {
                 self.end_after_the_fact(edit, screen);
                 None

@@ -98,7 +98,7 @@ impl Commands {
             .and_then(|length| keyboard.unended().get(length..))
             .unwrap_or_default();
         let shown = edit.first_line();
-        let is_shown = shown.starts_with(typed) || edit.is_disturbed;
+        let is_shown = shown.starts_with(typed) || edit.is_disturbed || typed.contains('\n');
         keyboard.ending_count == edit.ending_count
             && !typed.is_empty()
             && !typed.contains('\0')
