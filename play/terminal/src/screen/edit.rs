@@ -2,7 +2,7 @@
 
 use super::budget::ROW;
 use super::row::{Cell, Row, Told};
-use super::transcript::TIME_TO_READ;
+use super::transcript::{PAUSE, TIME_TO_READ};
 use super::{Cursor, Moment, Screen, Watcher};
 use std::ops::Range;
 use unicode_width::UnicodeWidthChar;
@@ -113,6 +113,10 @@ impl Screen {
         let is_painted = self.is_repainting();
         let row = &mut self.rows[self.cursor.row];
         row.is_painted = is_painted;
+        // What comes to a row that has stood empty is no redrawing.
+        if row.told == Told::Blank && self.now.pos >= row.last.pos + PAUSE {
+            row.told_hashes = Default::default();
+        }
         if matches!(row.told, Told::Blank | Told::All) {
             row.first = self.now;
         }
@@ -215,7 +219,7 @@ impl Screen {
         row.erase(cols.clone(), self.cols, self.cursor.pen.background);
         self.budget.spend(row.cells.len().max(before) - cols.start.min(before));
         if loses_text && row.cells.is_empty() {
-            (row.told, row.input, row.told_hashes) = (Told::Blank, None, Default::default());
+            (row.told, row.input, row.last) = (Told::Blank, None, self.now);
         }
     }
 
