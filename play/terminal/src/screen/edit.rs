@@ -113,9 +113,11 @@ impl Screen {
         let is_painted = self.is_repainting();
         let row = &mut self.rows[self.cursor.row];
         row.is_painted = is_painted;
-        // What comes to a row that has stood empty is no redrawing.
-        if row.told == Told::Blank && self.now.pos >= row.last.pos + PAUSE {
-            row.told_hashes = Default::default();
+        // What comes to a row that has stood empty, or half-written, is no redrawing.
+        if (row.told == Told::Blank || row.told == Told::Nothing && row.was_emptied)
+            && self.now.pos >= row.last.pos + PAUSE
+        {
+            (row.told_hashes, row.was_emptied) = Default::default();
         }
         if matches!(row.told, Told::Blank | Told::All) {
             row.first = self.now;
@@ -219,7 +221,7 @@ impl Screen {
         row.erase(cols.clone(), self.cols, self.cursor.pen.background);
         self.budget.spend(row.cells.len().max(before) - cols.start.min(before));
         if loses_text && row.cells.is_empty() {
-            (row.told, row.input, row.last) = (Told::Blank, None, self.now);
+            (row.told, row.input, row.last, row.was_emptied) = (Told::Blank, None, self.now, true);
         }
     }
 

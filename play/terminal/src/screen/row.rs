@@ -77,6 +77,8 @@ pub struct Row {
     pub(super) told_hashes: [(u32, u32); PANES_APART],
     /// It was last changed in a repaint.
     pub(super) is_painted: bool,
+    /// It has been erased since those hashes were last dropped.
+    pub(super) was_emptied: bool,
     /// When it was first and last written on.
     pub(super) first: Stamp,
     pub(super) last: Stamp,
