@@ -9,6 +9,8 @@ const KEY_INTERVAL: Duration = Duration::from_millis(20);
 /// A user reads the screen for this long before going on.
 const GLANCE: Duration = Duration::from_millis(150);
 
+const SECOND_TRY: Duration = Duration::from_secs(3);
+
 #[derive(Clone, Copy)]
 enum Step {
     /// Key by key, and then the wait for a prompt.
@@ -146,6 +148,13 @@ fn type_keys(pty: &mut Pty, mut keys: &str) {
         pty.send(key);
         std::thread::sleep(KEY_INTERVAL);
         wait_until(String::new, || pty.bytes().len() > length || sent.elapsed() > GLANCE);
+        // readline can miss a signal that comes just as it begins to wait, and a user presses again.
+        if key == "\x03" {
+            wait_for_quiet(pty, |pty| at_prompt(pty) || sent.elapsed() > SECOND_TRY);
+            if !at_prompt(pty) {
+                pty.send(key);
+            }
+        }
         if matches!(key, "\t" | "\x1b" | "\x1b[A") {
             wait_for_quiet(pty, |_| true);
         }
