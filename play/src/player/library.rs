@@ -144,7 +144,7 @@ impl Library {
         let filter = recording
             .map_or(self.filter.clone(), |r| self.filter.narrowed_to(std::slice::from_ref(r)));
         let source = Arc::clone(&self.source);
-        let cache = Arc::new(SeekCache::new(source.size().unwrap_or(0))?);
+        let cache = Arc::new(SeekCache::new(source.size_to_read(&filter))?);
         let (written, extent, keys) =
             (Arc::clone(&cache), playback.extent(), playback.keys.clone());
         let monitor = Monitor { progress: Some(cache.clone()), ..self.monitor.clone() };

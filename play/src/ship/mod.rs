@@ -60,7 +60,9 @@ pub fn ship(
         let has_new_fallback =
             || began.elapsed() >= SHORTEST_PASS && fallback_size(&source) != fallback;
         let mut flow = Flow::Continue;
-        source.read(&Filter::default(), extent, monitor, &mut |item| {
+        // journalctl gives each entry its cursor.
+        let everything = Filter { ignores_hints: true, ..Filter::default() };
+        source.read(&everything, extent, monitor, &mut |item| {
             let is_lull = matches!(item, Item::CaughtUp);
             flow = shipment.take(item, monitor)?;
             if is_lull && has_new_fallback() {

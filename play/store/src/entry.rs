@@ -24,6 +24,10 @@ impl Item {
     pub fn unreadable(place: Place, cause: impl Into<String>) -> Item {
         Item::Damaged(place, Damage { cause: cause.into(), rec: None, id: None, length: None })
     }
+
+    pub(crate) fn size(&self) -> usize {
+        if let Item::Entry(entry) = self { entry.raw.len() } else { 0 }
+    }
 }
 
 pub struct Entry {

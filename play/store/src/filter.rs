@@ -46,6 +46,11 @@ impl Filter {
         filter
     }
 
+    /// The IDs that an earlier reading settled on.
+    pub(crate) fn settled_ids(&self) -> Option<Vec<&str>> {
+        self.only.as_ref().map(|only| only.keys().map(|key| &*key.id).collect())
+    }
+
     /// Whether it takes a look at all recordings to tell which ones are meant.
     pub fn needs_overview(&self) -> bool {
         self.only.is_none()
@@ -97,6 +102,11 @@ impl Filter {
 
     /// The wanted ones of these whole recordings, oldest first.
     pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
+        let mut firsts = HashMap::<String, usize>::new();
+        for Recording { id, index, .. } in &recordings {
+            let first = firsts.entry(id.clone()).or_insert(*index);
+            *first = *index.min(first);
+        }
         recordings.retain(|r| {
             self.admits_recording(r) && self.overlaps(r.start, r.length) && !self.hides(r)
         });
@@ -104,7 +114,10 @@ impl Filter {
         if recordings.iter().any(is_whole) {
             recordings.retain(is_whole);
         }
-        recordings.sort_by_key(|recording| (recording.start, recording.index));
+        // Among those that began at once, namesakes stand together.
+        recordings.sort_by_cached_key(|recording| {
+            (recording.start, firsts[&recording.id], recording.index)
+        });
         if self.last {
             let genuine = recordings
                 .iter()

@@ -13,6 +13,27 @@ const NAMING_LEAD: i64 = 60;
 const ZONE_STEP: i64 = 15 * 60;
 const ZONE_REACH: i64 = 14 * 3600;
 
+/// Milliseconds by which the time in a folder's name may differ from its recording's start.
+pub(crate) const NAME_ERROR: u64 = (ZONE_REACH + NAMING_LEAD + 1) as u64 * 1000;
+
+fn name(path: &Path) -> Option<&str> {
+    path.file_name()?.to_str()
+}
+
+/// The two parts of `TIME-ID`.
+pub(crate) fn recording_named(folder: &Path) -> Option<(&str, &str)> {
+    name(folder)?
+        .split_once('-')
+        .filter(|(time, _)| time.len() == 6 && time.bytes().all(|b| b.is_ascii_digit()))
+}
+
+/// What `DATE/TIME-ID` says, in milliseconds since the Epoch.
+pub(crate) fn named_start(folder: &Path) -> Option<u64> {
+    let (time, day) = (recording_named(folder)?.0, name(folder.parent()?)?);
+    let named = DateTime::strptime("%Y-%m-%d %H%M%S", format!("{day} {time}")).ok()?;
+    TimeZone::UTC.to_timestamp(named).ok()?.as_millisecond().try_into().ok()
+}
+
 /// What the summary in `folder` gets wrong. One that is absent claims nothing.
 pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static str> {
     let Some(summary) = Summary::read(folder) else {
@@ -68,22 +89,14 @@ pub fn wrong_in_name(
     recording: &Recording,
     is_users: impl Fn(&Path) -> bool,
 ) -> Option<&'static str> {
-    fn name(path: &Path) -> Option<&str> {
-        path.file_name()?.to_str()
-    }
-    let (time, rec) = name(folder)?
-        .split_once('-')
-        .filter(|(time, _)| time.len() == 6 && time.bytes().all(|b| b.is_ascii_digit()))?;
+    let (_, rec) = recording_named(folder)?;
     if rec != path_component(&recording.identity.rec) {
         return Some("ID");
     }
-    let day = folder.parent()?;
-    let named = DateTime::strptime("%Y-%m-%d %H%M%S", format!("{} {time}", name(day)?)).ok()?;
-    let lead =
-        (recording.start? / 1000) as i64 - TimeZone::UTC.to_timestamp(named).ok()?.as_second();
+    let lead = (recording.start? / 1000) as i64 - (named_start(folder)? / 1000) as i64;
     if lead.abs() > ZONE_REACH + NAMING_LEAD || lead.rem_euclid(ZONE_STEP) > NAMING_LEAD {
         return Some("time");
     }
-    let user = day.parent()?;
+    let user = folder.parent()?.parent()?;
     (name(user)? != path_component(&recording.identity.user) && is_users(user)).then_some("user")
 }

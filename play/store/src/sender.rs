@@ -23,7 +23,7 @@ pub fn user_name(uid: u32) -> Option<String> {
 }
 
 /// Who sent an entry, as journald saw it. Unlike the message, the sender cannot choose this.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Sender {
     pub uid: u32,
     pub machine: String,

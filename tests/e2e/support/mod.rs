@@ -1,5 +1,6 @@
 pub mod booted;
 pub mod host;
+pub mod logins;
 pub mod pty;
 
 use serde_json::Value;
@@ -189,6 +190,7 @@ impl Dir {
         let mut command = Command::new(program);
         command.current_dir(self.0.path()).env("PATH", search_path()).env("PROJECT", project());
         command
+            .env("TLOG_INDEX", self.path("index"))
             .env("TZ", "UTC")
             .env("LC_ALL", "C.UTF-8")
             .env_remove("SSH_CONNECTION")
@@ -308,6 +310,12 @@ impl Script {
         self.0.finish(End { status: Some(0), ..End::default() });
         self.unfinished()
     }
+}
+
+/// What the command and its children have taken in through `read`.
+pub fn bytes_read(dir: &Dir, command: &str) -> u64 {
+    let script = format!("{command} >/dev/null && awk '/^rchar/ {{ print $2 }}' /proc/$$/io; true");
+    dir.run(&script).out.trim().parse().expect(command)
 }
 
 pub fn without_line(text: &str, number: usize) -> String {

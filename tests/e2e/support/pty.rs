@@ -41,6 +41,7 @@ impl Dir {
             command.env(name, value);
         }
         command.env("HOME", self.path(""));
+        command.env("TLOG_INDEX", self.path("index"));
         command.env_remove("NO_COLOR");
         let child = pair.slave.spawn_command(command).unwrap();
         let mut screen = Screen::default();

@@ -5,7 +5,7 @@ mod asciicast_v1;
 mod codec;
 pub mod compression;
 pub mod conversion;
-mod envelope;
+pub(crate) mod envelope;
 pub mod journal_export;
 mod losses;
 mod objects;
@@ -32,6 +32,26 @@ trait Form: Send {
     }
 
     fn place(&self) -> Place;
+
+    /// Only a form of independent lines has them.
+    fn bookmark(&self) -> Option<Bookmark> {
+        None
+    }
+
+    fn go_to(&mut self, _bookmark: Bookmark) {}
+}
+
+/// What is needed to read on from the beginning of a line.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Bookmark {
+    line: u64,
+    is_json: bool,
+}
+
+impl Bookmark {
+    pub fn at_start(self) -> Bookmark {
+        Bookmark { line: 1, ..self }
+    }
 }
 
 /// A form is told by the first line that is no comment, or by this much of it.
@@ -82,6 +102,27 @@ impl Scanner {
             transcoder: Transcoder::of_utf8(),
             form: Some(form),
             ..Scanner::new(String::new())
+        }
+    }
+
+    pub(crate) fn resumed(origin: Origin, bookmark: Bookmark) -> Scanner {
+        let mut scanner =
+            Scanner { transcoder: Transcoder::of_utf8(), ..Scanner::new(origin.name.clone()) };
+        scanner.form = Some(Box::new(objects::Objects::new(Arc::clone(&scanner.source), &origin)));
+        scanner.go_to(bookmark);
+        scanner
+    }
+
+    pub(crate) fn bookmark(&self) -> Option<Bookmark> {
+        self.form
+            .as_ref()?
+            .bookmark()
+            .filter(|_| self.unscanned.is_empty() && self.transcoder.is_utf8())
+    }
+
+    pub(crate) fn go_to(&mut self, bookmark: Bookmark) {
+        if let Some(form) = &mut self.form {
+            form.go_to(bookmark);
         }
     }
 

@@ -6,7 +6,7 @@
 use super::envelope::{Envelope, cut_short};
 use super::losses::{Traces, Writers, tag};
 use super::quoted::Quoting;
-use super::{Form, Origin};
+use super::{Bookmark, Form, Origin};
 use crate::entry::{Entry, Item, Place, Sink, SourceName};
 use crate::log_date::date_in_line;
 use anyhow::Result;
@@ -319,5 +319,13 @@ impl Form for Objects {
 
     fn place(&self) -> Place {
         self.source.at(self.line)
+    }
+
+    fn bookmark(&self) -> Option<Bookmark> {
+        Some(Bookmark { line: self.line, is_json: self.is_json? }).filter(|_| self.found > 0)
+    }
+
+    fn go_to(&mut self, Bookmark { line, is_json }: Bookmark) {
+        (self.line, self.is_json, self.found) = (line, Some(is_json), self.found.max(1));
     }
 }

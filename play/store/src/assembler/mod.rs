@@ -21,6 +21,9 @@ use tlog_shared::Identity;
 use tlog_shared::decoder::Damage;
 use track::{Context, Track};
 
+/// How the names begin that are made up for recordings without `rec`.
+pub(crate) const UNNAMED: &str = "unnamed-";
+
 /// Nearly every step is a message, so a box around it would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Step<'a> {
@@ -130,7 +133,7 @@ impl Assembler {
         let index = self.tracks.len();
         let id = match identity.rec.as_str() {
             "" => format!(
-                "unnamed-{:08x}-{}",
+                "{UNNAMED}{:08x}-{}",
                 stable_hash(format!("{identity:?}").as_bytes()) >> 32,
                 namesakes.len() + 1
             ),

@@ -7,7 +7,7 @@ use tlog_shared::Identity;
 use tlog_shared::message::Version;
 use tlog_shared::summary::Facts;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Recording {
     /// Counts the recordings in the order in which the source shows them.
     pub index: usize,
@@ -27,6 +27,7 @@ pub struct Recording {
     /// False also where only a description of it has been read.
     pub has_input: bool,
     pub has_output: bool,
+    #[serde(with = "EveryFact")]
     pub facts: Facts,
     /// Messages that are absent or damaged.
     pub missing: u64,
@@ -37,8 +38,27 @@ pub struct Recording {
     pub rivalry: Rivalry,
 }
 
+/// A summary leaves out the empty ones, which a form without names cannot do.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Facts")]
+struct EveryFact {
+    command: String,
+    shell: Option<String>,
+    login_user: Option<String>,
+    run_as: Option<String>,
+    remote: Option<String>,
+    tty: Option<String>,
+    pty: Option<String>,
+    pid: Option<u64>,
+    recorder: Option<String>,
+    end: Option<tlog_shared::extras::End>,
+    is_sealed: bool,
+    is_self_test: bool,
+    dropped: u64,
+}
+
 /// What is known of other recordings with the same ID.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Rivalry {
     /// One of them is from a better source.
     pub is_outranked: bool,

@@ -14,6 +14,19 @@ pub fn may_be_part(name: &str, start: &[u8]) -> bool {
     sudo::is_part(name) || script::is_part(start)
 }
 
+pub fn is_part_of_a_set(path: &Path) -> bool {
+    let is_sudos = path.file_name().is_some_and(|name| sudo::is_part(&name.to_string_lossy()));
+    is_sudos || is_scripts(path)
+}
+
+fn is_scripts(path: &Path) -> bool {
+    // Segments come by the thousand, and are ours.
+    let is_segment = path
+        .file_name()
+        .is_some_and(|name| tlog_shared::summary::is_segment(&name.to_string_lossy()));
+    !is_segment && script::is_part(&UnpackedFile::start_of(path, script::START))
+}
+
 #[derive(Default)]
 pub struct FileSets<'a> {
     /// The paths that were given together.
@@ -48,13 +61,7 @@ impl<'a> FileSets<'a> {
                 return sudo::read(folder, &name(folder), &description, sink).and(Ok(true));
             }
         }
-        // Segments come by the thousand, and are ours.
-        let is_segment = path
-            .file_name()
-            .is_some_and(|name| tlog_shared::summary::is_segment(&name.to_string_lossy()));
-        let start =
-            if is_segment { Vec::new() } else { UnpackedFile::start_of(path, script::START) };
-        if !script::is_part(&start) {
+        if !is_scripts(path) {
             return Ok(false);
         }
         self.pair_in(folder);

@@ -1,12 +1,14 @@
 //! Reads files, folders and standard input, once or as they grow and rotate.
 
+pub(crate) use super::file_sets::is_part_of_a_set;
 pub use super::journal::POLL_INTERVAL;
 pub use super::stream::Stream;
+pub(crate) use super::walk::Found;
 
 use super::Reader;
 use super::file_sets::FileSets;
 use super::journal::{self, Journal};
-use super::walk::{Found, walk};
+use super::walk::walk;
 use crate::entry::{Item, Sink, SourceName};
 use crate::monitor::Monitor;
 use anyhow::{Context, Result, ensure};
@@ -44,34 +46,33 @@ impl Reader for Files<'_> {
 impl Files<'_> {
     /// Reads to the end, with `enter` deciding on folders in place of the field of that name.
     pub fn read_within(&self, enter: &mut dyn FnMut(&Path) -> bool, sink: &mut Sink) -> Result<()> {
-        let (mut buffer, mut sets) = (vec![0; CHUNK], FileSets::new(self.paths));
-        walk(self.paths, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
-            if self.progress.is_stopped() {
-                return Ok(());
-            }
-            let Some((path, mut file)) = self.open(found, sink)? else { return Ok(()) };
-            if let Some(journal) = self.as_journal(&path, &file) {
-                return journal.read(false, sink);
-            }
-            if path != Path::new("-") && sets.read(&path, &shown, sink)? {
-                self.progress.advance(file.metadata()?.len() as usize);
-                return Ok(());
-            }
-            let mut stream = Stream::new(&path);
-            while read_some(&mut stream, &mut file, &mut buffer, self.progress, sink)? {}
-            stream.finish(sink)
+        self.read_under(self.paths, enter, sink)
+    }
+
+    /// The same, for some of what its paths lead to.
+    pub(crate) fn read_under(
+        &self,
+        roots: &[PathBuf],
+        enter: &mut dyn FnMut(&Path) -> bool,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let mut pass = self.pass();
+        walk(roots, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
+            pass.read(found, sink)
         })
+    }
+
+    pub(crate) fn pass(&self) -> Pass<'_> {
+        Pass { files: self, buffer: vec![0; CHUNK], sets: FileSets::new(self.paths) }
     }
 
     /// journalctl reads such a file where it lies.
     fn as_journal(&self, path: &Path, file: &File) -> Option<Journal> {
-        let mut start = [0; journal::MAGIC.len()];
-        let is_journal = file.read_exact_at(&mut start, 0).is_ok() && start == journal::MAGIC;
         let journal = || Journal {
             monitor: self.progress.clone(),
             ..Journal::of_file(path, &path.display().to_string())
         };
-        (is_journal && path != "-" && path.is_file()).then(journal)
+        (journal::is_journal(file) && path != "-" && path.is_file()).then(journal)
     }
 
     /// A named file must open. One in a folder is only reported, so that it hides no other.
@@ -169,6 +170,33 @@ impl Files<'_> {
             std::thread::sleep(pause);
             is_first_round = false;
         }
+    }
+}
+
+/// One reading of files to their ends, in which a set of them is read once.
+pub(crate) struct Pass<'a> {
+    files: &'a Files<'a>,
+    buffer: Vec<u8>,
+    sets: FileSets<'a>,
+}
+
+impl Pass<'_> {
+    pub fn read(&mut self, found: Found, sink: &mut Sink) -> Result<()> {
+        let monitor = self.files.progress;
+        if monitor.is_stopped() {
+            return Ok(());
+        }
+        let Some((path, mut file)) = self.files.open(found, sink)? else { return Ok(()) };
+        if let Some(journal) = self.files.as_journal(&path, &file) {
+            return journal.read(false, sink);
+        }
+        if path != Path::new("-") && self.sets.read(&path, &shown, sink)? {
+            monitor.advance(file.metadata()?.len() as usize);
+            return Ok(());
+        }
+        let mut stream = Stream::new(&path);
+        while read_some(&mut stream, &mut file, &mut self.buffer, monitor, sink)? {}
+        stream.finish(sink)
     }
 }
 

@@ -7,7 +7,7 @@ use super::journal::{self, Journal};
 use super::tar::{self, Piece, Tar};
 use super::zip;
 use crate::arrival::compression::{Compression, Unpacked, unsupported};
-use crate::arrival::{Origin, Scanner};
+use crate::arrival::{Bookmark, Origin, Scanner};
 use crate::entry::{Item, Place, Sink, SourceName};
 use crate::scratch::CANNOT_WRITE;
 use anyhow::{Context, Result};
@@ -50,6 +50,25 @@ struct Output<'a, 's> {
 impl Stream {
     pub fn new(path: &Path) -> Stream {
         Stream { outermost: Layer::new(Origin::of(path), 0), room: FREE_SIZE }
+    }
+
+    pub(crate) fn resumed(path: &Path, bookmark: Bookmark) -> Stream {
+        let mut stream = Stream::new(path);
+        stream.outermost.content =
+            Content::Text(Scanner::resumed(stream.outermost.origin.clone(), bookmark));
+        stream
+    }
+
+    /// Where what follows can be read without what went before.
+    pub(crate) fn bookmark(&self) -> Option<Bookmark> {
+        if let Content::Text(scanner) = &self.outermost.content { scanner.bookmark() } else { None }
+    }
+
+    /// From one bookmark to another.
+    pub(crate) fn go_to(&mut self, bookmark: Bookmark) {
+        if let Content::Text(scanner) = &mut self.outermost.content {
+            scanner.go_to(bookmark);
+        }
     }
 
     pub fn place(&self) -> Place {

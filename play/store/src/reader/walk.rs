@@ -18,9 +18,7 @@ pub fn walk<E>(
     enter: &mut dyn FnMut(&Path) -> bool,
     visit: &mut dyn FnMut(Found) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut paths = paths.to_vec();
-    sort_rotations(&mut paths);
-    for path in paths {
+    for path in by_rotation(paths.to_vec(), |path| path) {
         match path.is_dir() && path != Path::new("-") {
             true => walk_folder(&path, 0, enter, visit)?,
             false => visit(Found::Named(path))?,
@@ -39,46 +37,63 @@ fn walk_folder<E>(
         return Ok(());
     }
     let listing = match depth < MAX_DEPTH {
-        true => folder.read_dir().and_then(Iterator::collect::<io::Result<Vec<_>>>),
+        true => children(folder),
         false => Err(io::Error::other("folders nest deeper than 32 levels")),
     };
-    let entries = match listing {
-        Ok(entries) => entries,
-        Err(error) => return visit(Found::Unreadable(folder.into(), error)),
-    };
-    let is_hidden =
-        |entry: &std::fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b".");
-    let mut paths: Vec<_> =
-        entries.iter().filter(|entry| !is_hidden(entry)).map(|e| e.path()).collect();
-    drop(entries);
-    paths.sort();
-    sort_rotations(&mut paths);
-    for path in paths {
-        let Ok(metadata) = path.symlink_metadata() else { continue };
+    match listing {
+        Ok(children) => children.into_iter().try_for_each(|child| match child.is_folder {
+            true => walk_folder(&child.path, depth + 1, enter, visit),
+            false => visit(Found::InFolder(child.path)),
+        }),
+        Err(error) => visit(Found::Unreadable(folder.into(), error)),
+    }
+}
+
+struct Child {
+    path: PathBuf,
+    is_folder: bool,
+}
+
+fn children(folder: &Path) -> io::Result<Vec<Child>> {
+    let mut children = Vec::new();
+    for entry in folder.read_dir()? {
+        let entry = entry?;
+        let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
+        let Some(kind) = entry.file_type().ok().filter(|_| !is_hidden) else { continue };
+        let path = entry.path();
         // A link to a folder could loop, and one to a file beside it would be read twice.
         let leads_away = || path.read_link().is_ok_and(|target| target.components().count() > 1);
-        if metadata.is_dir() {
-            walk_folder(&path, depth + 1, enter, visit)?;
-        } else if metadata.is_file() || leads_away() && path.is_file() {
-            visit(Found::InFolder(path))?;
+        if kind.is_dir() || kind.is_file() || leads_away() && path.is_file() {
+            children.push(Child { path, is_folder: kind.is_dir() });
         }
     }
-    Ok(())
+    children.sort_by(|one, other| one.path.as_os_str().cmp(other.path.as_os_str()));
+    Ok(by_rotation(children, |child| &child.path))
+}
+
+/// The paths, with each folder's contents in its place: the same files, in parts that can be shared out.
+pub(crate) fn subtrees(paths: &[PathBuf]) -> Vec<PathBuf> {
+    let parts = |path: PathBuf| match children(&path) {
+        Ok(children) => children.into_iter().map(|child| child.path).collect(),
+        Err(_) => vec![path],
+    };
+    by_rotation(paths.to_vec(), |path| path).into_iter().flat_map(parts).collect()
+}
+
+/// The name that a file has in common with its rotations.
+pub fn unrotated(path: &Path) -> String {
+    rotation(&path.to_string_lossy()).0
 }
 
 /// Puts `a.log.2.gz` before `a.log.1` before `a.log`. Any order is read right; this one is fast.
-fn sort_rotations(paths: &mut [PathBuf]) {
-    let mut first_seen = std::collections::HashMap::new();
-    let mut keyed: Vec<_> = paths
-        .iter_mut()
-        .map(|path| {
-            let (stem, age) = rotation(&path.to_string_lossy());
-            let next = first_seen.len();
-            ((*first_seen.entry(stem).or_insert(next), age), std::mem::take(path))
-        })
-        .collect();
-    keyed.sort_by_key(|(key, _)| *key);
-    paths.iter_mut().zip(keyed).for_each(|(slot, (_, path))| *slot = path);
+fn by_rotation<T>(mut items: Vec<T>, path: impl Fn(&T) -> &PathBuf) -> Vec<T> {
+    let mut first_seen = foldhash::HashMap::default();
+    items.sort_by_cached_key(|item| {
+        let (stem, age) = rotation(&path(item).to_string_lossy());
+        let next = first_seen.len();
+        (*first_seen.entry(stem).or_insert(next), age)
+    });
+    items
 }
 
 fn rotation(path: &str) -> (String, i64) {
@@ -96,9 +111,9 @@ fn rotation(path: &str) -> (String, i64) {
 mod tests {
     #[test]
     fn rotated_files_come_oldest_first() {
-        let mut paths =
+        let paths =
             ["b", "b-20260102", "b-20260101.gz", "a", "a.1", "a.10.gz", "a.2"].map(Into::into);
-        super::sort_rotations(&mut paths);
+        let paths = super::by_rotation(paths.to_vec(), |path| path);
         let expected = ["b-20260101.gz", "b-20260102", "b", "a.10.gz", "a.2", "a.1", "a"];
         assert_eq!(paths, expected.map(std::path::PathBuf::from));
     }

@@ -1,7 +1,7 @@
 //! Settles which recordings a filter means, and reads the one that a command needs.
 
-use super::reading::{Extent, Visitor};
-use super::{Part, Source};
+use super::reading::Extent;
+use super::{Part, Source, Visitor};
 use crate::assembler::{Recording, Step, is_look_alike, look_alike_warning, namesake_warning};
 use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor};
@@ -111,10 +111,10 @@ impl Source {
     ) -> Result<Found<Recording>> {
         let follows = reading.extent == Extent::Follow;
         let is_worth_a_look =
-            self.is_rereadable() && self.size().is_none_or(|size| size <= CHEAP_TO_REREAD);
+            || self.is_rereadable() && self.size().is_none_or(|size| size <= CHEAP_TO_REREAD);
         let needs_a_look = asked.needs_overview() && (!follows || self.is_rereadable());
         let mut filter = asked.clone();
-        if filter.only.is_none() && (is_worth_a_look || needs_a_look) {
+        if filter.only.is_none() && (needs_a_look || is_worth_a_look()) {
             match self.settle_on_one(&filter, monitor)? {
                 Ok(settled) => filter = settled,
                 Err(several @ Miss::Several(_)) => return Ok(Err(several)),

@@ -1,6 +1,7 @@
 //! Where this host's recorder is configured to write.
 
 use super::Part;
+use crate::monitor::Monitor;
 use crate::reader::journal::Journal;
 use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
@@ -62,4 +63,20 @@ pub fn files_for(pattern: &str) -> Vec<PathBuf> {
         // The reader says why it cannot be read.
         _ => vec![folder.into()],
     }
+}
+
+/// Those who may read the journal need not be allowed to read these.
+pub(super) fn readable_fallback(pattern: &str, monitor: &Monitor) -> Vec<PathBuf> {
+    let mut paths = files_for(pattern);
+    paths.retain(|path| {
+        let opened = std::fs::File::open(path);
+        if let Err(error) = &opened {
+            monitor.warn(format!(
+                "{} takes recordings while the writer fails, and is left out: {error}",
+                path.display()
+            ));
+        }
+        opened.is_ok()
+    });
+    paths
 }

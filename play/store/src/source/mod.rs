@@ -1,21 +1,31 @@
 //! A source of recordings, filtered and assembled.
 
+pub mod catalog;
 mod choice;
 pub mod configured;
+mod folder_names;
 mod reading;
 mod summaries;
 
 pub use choice::{Found, Miss, OneReading, choose, ensure_not_outranked};
-pub use reading::{Extent, Visitor};
+pub use reading::Extent;
 
+use crate::assembler::Step;
+use crate::filter::Filter;
+use crate::monitor::Flow;
 use crate::reader::elasticsearch::Client;
 use crate::reader::files::{includes, open_named};
 use crate::reader::journal::Journal;
 use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
+use catalog::{Catalog, Survey};
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 use tlog_shared::summary::SUMMARY_FILE;
+
+pub type Visitor<'a> = dyn FnMut(Step) -> Result<Flow> + 'a;
 
 pub enum Part {
     Files(Vec<PathBuf>),
@@ -31,11 +41,44 @@ pub struct Source {
     /// Nobody named it, so the user may not know what it is.
     is_configured: bool,
     saved: Vec<(PathBuf, File)>,
+    catalog: Option<Box<dyn Catalog>>,
+    /// The last one, and when it was finished. None for one that failed.
+    survey: Mutex<Option<(Instant, Option<Arc<Survey>>)>>,
 }
 
 impl Source {
     pub fn new(parts: Vec<Part>) -> Source {
-        Source { parts, is_configured: false, saved: Vec::new() }
+        Source {
+            parts,
+            is_configured: false,
+            saved: Vec::new(),
+            catalog: None,
+            survey: Mutex::default(),
+        }
+    }
+
+    /// Has later readings skip what `catalog` can tell.
+    pub fn consult(&mut self, catalog: Box<dyn Catalog>) {
+        self.catalog = Some(catalog);
+    }
+
+    /// False also for one that the last reading could make nothing of.
+    pub fn has_useful_catalog(&self) -> bool {
+        self.catalog.is_some()
+            && !self.survey.lock().is_ok_and(|last| matches!(*last, Some((_, None))))
+    }
+
+    pub fn is_configured(&self) -> bool {
+        self.is_configured
+    }
+
+    /// Whether all of it is files or the journal, which a catalog can be made of.
+    pub fn has_only_stored_parts(&self) -> bool {
+        let is_stored = |part: &Part| match part {
+            Part::Journal(journal) => journal.is_whole(),
+            part => !matches!(part, Part::Elasticsearch(..)),
+        };
+        self.parts.iter().all(is_stored) && self.saved.is_empty() && self.is_rereadable()
     }
 
     /// Where this host's recorder writes.
@@ -135,6 +178,14 @@ impl Source {
         self.parts.iter().find_map(|part| {
             if let Part::Journal(journal) = part { journal.folder.as_deref() } else { None }
         })
+    }
+
+    /// The bytes that a reading will go through; 0 where that is not known beforehand.
+    pub fn size_to_read(&self, filter: &Filter) -> u64 {
+        let skips_folders =
+            (!filter.admits_all() || filter.last) && self.paths().any(|path| path.is_dir());
+        let may_skip = !filter.ignores_hints && (self.catalog.is_some() || skips_folders);
+        if may_skip || !self.is_rereadable() { 0 } else { self.size().unwrap_or(0) }
     }
 
     /// The bytes to be read, where it is all files.

@@ -1,7 +1,8 @@
 //! Reads a source: as it is stored, as recordings, or as a list of them.
 
+use super::catalog::{Need, Survey};
 use super::summaries::{Folder, look_at};
-use super::{Part, Source, configured};
+use super::{Part, Source, Visitor, configured, folder_names};
 use crate::assembler::{Assembler, Recording, Step};
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
@@ -9,10 +10,15 @@ use crate::monitor::{Flow, Monitor, StopSwitch};
 use crate::reader::Reader;
 use crate::reader::elasticsearch::Elasticsearch;
 use crate::reader::files::Files;
-use crate::reader::journal::Journal;
+use crate::reader::journal::{Journal, PassedOver};
 use anyhow::{Result, ensure};
 use std::collections::{HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::{Arc, PoisonError};
+use std::time::{Duration, Instant};
+
+/// A command that lists and then reads need not look at every file twice.
+const SURVEY_LIFE: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extent {
@@ -21,12 +27,12 @@ pub enum Extent {
     Follow,
 }
 
-pub type Visitor<'a> = dyn FnMut(Step) -> Result<Flow> + 'a;
-
 /// How much of a recording is wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Depth {
+enum Depth<'a> {
     Messages(Extent),
+    /// To the end, but only where a line may match this pattern.
+    Lines(&'a str),
     /// Where a store can describe a recording, that will do.
     Description,
 }
@@ -42,8 +48,8 @@ impl Source {
     ) -> Result<()> {
         let switch = StopSwitch::default();
         let mut sink = |item| take(item).map(|flow| switch.obey(flow));
-        self.read_parts(filter, Depth::Messages(extent), &monitor.until(&switch), &mut sink)
-            .map(drop)
+        let (depth, monitor) = (Depth::Messages(extent), &monitor.until(&switch));
+        self.read_parts(filter, depth, monitor, &mut admitted(filter, monitor, &mut sink)).map(drop)
     }
 
     /// Visits the recordings that `filter` admits from their beginning, and returns them.
@@ -55,6 +61,17 @@ impl Source {
         visit: &mut Visitor,
     ) -> Result<Vec<Recording>> {
         self.gather(filter, Depth::Messages(extent), monitor, visit)
+    }
+
+    /// As `assemble`, but those in which the catalog knows that no line matches are returned unvisited.
+    pub fn assemble_matching(
+        &self,
+        filter: &Filter,
+        pattern: &str,
+        monitor: &Monitor,
+        visit: &mut Visitor,
+    ) -> Result<Vec<Recording>> {
+        self.gather(filter, Depth::Lines(pattern), monitor, visit)
     }
 
     /// The wanted recordings, oldest first. Those that their store describes are not visited.
@@ -82,7 +99,7 @@ impl Source {
         let switch = StopSwitch::default();
         let monitor = monitor.until(&switch);
         let mut verdicts = Vec::<Option<bool>>::new();
-        let mut admitted = |step: Step| {
+        let mut visit = |step: Step| {
             let is_wanted = step.recording().is_none_or(|recording| {
                 verdicts.resize(verdicts.len().max(recording.index + 1), None);
                 *verdicts[recording.index].get_or_insert_with(|| filter.admits_recording(recording))
@@ -93,13 +110,64 @@ impl Source {
             Ok(())
         };
         let mut assembler = Assembler::knowing(filter.only.clone().unwrap_or_default());
-        let described = self
-            .read_parts(filter, depth, &monitor, &mut |item| assembler.push(item, &mut admitted))?;
-        let mut recordings = assembler.finish(&mut admitted)?;
-        add_described(&mut recordings, described);
+        let mut push = |item| assembler.push(item, &mut visit);
+        let need = match depth {
+            _ if filter.ignores_hints => None,
+            Depth::Messages(extent) => Some(Need::Messages).filter(|_| extent == Extent::ToEnd),
+            Depth::Lines(pattern) => Some(Need::Lines(pattern)),
+            Depth::Description => Some(Need::Description),
+        };
+        let survey = need.and_then(|_| self.survey(&monitor));
+        let mut recordings = match (need, &survey, &self.catalog) {
+            (Some(need), Some(survey), Some(catalog)) => {
+                let _pass = monitor.begin_pass(|| 0);
+                let mut unread = survey.read_needed(
+                    &**catalog,
+                    filter,
+                    need,
+                    &monitor,
+                    &mut admitted(filter, &monitor, &mut push),
+                )?;
+                let mut recordings = assembler.finish(&mut visit)?;
+                let read = recordings.len();
+                add_described(&mut recordings, std::mem::take(&mut unread.summarised));
+                let summarised = read..recordings.len();
+                unread.add_known(&mut recordings, need, &mut visit)?;
+                if depth == Depth::Description {
+                    survey.renumber(&mut recordings, summarised);
+                }
+                recordings
+            }
+            _ => {
+                let described = self.read_parts(
+                    filter,
+                    depth,
+                    &monitor,
+                    &mut admitted(filter, &monitor, &mut push),
+                )?;
+                let mut recordings = assembler.finish(&mut visit)?;
+                add_described(&mut recordings, described);
+                recordings
+            }
+        };
         recordings
             .retain(|recording| filter.admits_recording(recording) && !filter.hides(recording));
         Ok(recordings)
+    }
+
+    /// None where the catalog is of no use. Whatever is wrong with the source, a reading will tell.
+    fn survey(&self, monitor: &Monitor) -> Option<Arc<Survey>> {
+        let catalog = self.catalog.as_ref()?;
+        let mut last = self.survey.lock().unwrap_or_else(PoisonError::into_inner);
+        if last.take_if(|(finished, _)| finished.elapsed() > SURVEY_LIFE).is_some()
+            || last.is_none()
+        {
+            let _pass = monitor.begin_pass(|| 0);
+            let survey =
+                catalog.contents().and_then(|contents| Survey::of(self, contents, monitor).ok());
+            *last = Some((Instant::now(), survey.map(Arc::new))).filter(|_| !monitor.is_stopped());
+        }
+        last.as_ref()?.1.clone()
     }
 
     /// Gives the recordings that were described instead of being read.
@@ -110,36 +178,43 @@ impl Source {
         monitor: &Monitor,
         sink: &mut Sink,
     ) -> Result<Vec<Recording>> {
-        let mut admitted = |item: Item| {
-            let is_wanted = match &item {
-                Item::Entry(entry) => filter.admits(&entry.message.identity),
-                Item::Damaged(_, damage) => {
-                    damage.rec.as_ref().is_none_or(|rec| filter.admits_rec(rec))
-                }
-                Item::CaughtUp => true,
-            };
-            if is_wanted && !monitor.is_stopped() { sink(item) } else { Ok(()) }
-        };
-        let mut described = Vec::new();
+        let mut left = Unread::default();
         if depth == Depth::Messages(Extent::Follow) {
-            let Some((first, others)) = self.parts.split_first() else { return Ok(described) };
+            let Some((first, others)) = self.parts.split_first() else { return Ok(Vec::new()) };
             for part in others {
                 self.read_part(
                     part,
                     filter,
                     Depth::Messages(Extent::ToEnd),
                     monitor,
-                    &mut admitted,
+                    &mut left,
+                    sink,
                 )?;
             }
-            return self.read_part(first, filter, depth, monitor, &mut admitted);
+            return self
+                .read_part(first, filter, depth, monitor, &mut left, sink)
+                .and(Ok(Vec::new()));
         }
-        let _pass =
-            monitor.begin_pass(|| self.size().filter(|_| self.is_rereadable()).unwrap_or(0));
+        let (_pass, mut met) =
+            (monitor.begin_pass(|| self.size_to_read(filter)), foldhash::HashSet::default());
         for part in &self.parts {
-            described.extend(self.read_part(part, filter, depth, monitor, &mut admitted)?);
+            self.read_part(part, filter, depth, monitor, &mut left, &mut |item| {
+                let rec = match &item {
+                    Item::Entry(entry) => Some(&entry.message.identity.rec),
+                    Item::Damaged(_, damage) => damage.rec.as_ref(),
+                    Item::CaughtUp => None,
+                };
+                if let Some(rec) =
+                    rec.filter(|rec| depth == Depth::Description && !met.contains(*rec))
+                {
+                    met.insert(rec.clone());
+                }
+                sink(item)
+            })?;
         }
-        Ok(described)
+        met.extend(left.described.iter().map(|recording| recording.id.clone()));
+        left.passed_over.iter().try_for_each(|passed| passed.read(&met, monitor, sink))?;
+        Ok(left.described)
     }
 
     fn read_part(
@@ -148,21 +223,28 @@ impl Source {
         filter: &Filter,
         depth: Depth,
         monitor: &Monitor,
+        left: &mut Unread,
         sink: &mut Sink,
-    ) -> Result<Vec<Recording>> {
-        let follow = depth == Depth::Messages(Extent::Follow);
+    ) -> Result<()> {
+        let (follow, describes) =
+            (depth == Depth::Messages(Extent::Follow), depth == Depth::Description);
         let paths = match part {
             Part::Files(paths) => paths,
-            Part::Fallback(pattern) => &readable_fallback(pattern, monitor),
+            Part::Fallback(pattern) => &configured::readable_fallback(pattern, monitor),
             Part::Journal(journal) => {
                 let journal = Journal { monitor: monitor.clone(), ..journal.clone() };
-                return journal.read(follow, sink).and(Ok(Vec::new()));
+                return match describes {
+                    true => journal
+                        .read_for_listing(filter, sink)
+                        .map(|passed| left.passed_over.push(passed)),
+                    false => journal.read_wanted(filter, follow, sink),
+                };
             }
             Part::Elasticsearch(client, query) => {
                 let index = Elasticsearch { client, query: query.as_deref(), filter, monitor };
-                return match depth {
-                    Depth::Description => index.list(sink),
-                    Depth::Messages(_) => index.read(follow, sink).and(Ok(Vec::new())),
+                return match describes {
+                    true => index.list(sink).map(|listed| left.described.extend(listed)),
+                    false => index.read(follow, sink),
                 };
             }
         };
@@ -172,20 +254,31 @@ impl Source {
         );
         let enter = |folder: &Path| !matches!(look_at(folder, filter), Folder::Unwanted);
         let files = Files { paths, saved: &self.saved, enter: &enter, progress: monitor };
-        let mut described = Vec::new();
-        let mut enter_unknown = |folder: &Path| match look_at(folder, filter) {
-            Folder::Unwanted => false,
-            Folder::Known(recording) => {
-                described.push(*recording);
-                false
-            }
-            Folder::Unknown => true,
-        };
-        match depth {
-            Depth::Description => files.read_within(&mut enter_unknown, sink)?,
-            Depth::Messages(_) => files.read(follow, sink)?,
+        match follow {
+            true => files.read(true, sink),
+            false => folder_names::read_wanted(&files, filter, describes, sink)
+                .map(|found| left.described.extend(found)),
         }
-        Ok(described)
+    }
+}
+
+#[derive(Default)]
+struct Unread {
+    described: Vec<Recording>,
+    passed_over: Vec<PassedOver>,
+}
+
+/// Passes on the items that `filter` does not rule out.
+fn admitted(filter: &Filter, monitor: &Monitor, sink: &mut Sink) -> impl FnMut(Item) -> Result<()> {
+    move |item| {
+        let is_wanted = match &item {
+            Item::Entry(entry) => filter.admits(&entry.message.identity),
+            Item::Damaged(_, damage) => {
+                damage.rec.as_ref().is_none_or(|rec| filter.admits_rec(rec))
+            }
+            Item::CaughtUp => true,
+        };
+        if is_wanted && !monitor.is_stopped() { sink(item) } else { Ok(()) }
     }
 }
 
@@ -211,20 +304,4 @@ fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>) {
         }
         recordings.push(Recording { index: recordings.len(), ..new });
     }
-}
-
-/// Those who may read the journal need not be allowed to read these.
-fn readable_fallback(pattern: &str, monitor: &Monitor) -> Vec<PathBuf> {
-    let mut paths = configured::files_for(pattern);
-    paths.retain(|path| {
-        let opened = std::fs::File::open(path);
-        if let Err(error) = &opened {
-            monitor.warn(format!(
-                "{} takes recordings while the writer fails, and is left out: {error}",
-                path.display()
-            ));
-        }
-        opened.is_ok()
-    });
-    paths
 }

@@ -1,9 +1,19 @@
-//! Reads the journal through `journalctl`, which knows every version of its files.
+//! Reads the journal through `journalctl`, which knows every version of its files. The modules below
+//! find wanted entries in the files themselves, since journalctl cannot ask for what lacks a field.
+
+mod entry_set;
+pub(crate) mod file;
+pub(crate) mod files;
+mod labels;
+mod wanted;
+
+pub(crate) use wanted::PassedOver;
 
 use super::Reader;
 use crate::arrival::Scanner;
 use crate::arrival::journal_export::{Part, next_part};
 use crate::entry::{Item, Sink, SourceName};
+use crate::filter::Filter;
 use crate::monitor::Monitor;
 use anyhow::{Context, Result, bail, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
@@ -12,6 +22,7 @@ use std::ffi::OsString;
 use std::io::Read;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -26,6 +37,9 @@ const RECORDERS: [&[&str]; 3] = [
     &["_EXE=/usr/bin/tlog-rec", "_EXE=/usr/bin/tlog-rec-session"],
     &[FIRST_MESSAGES],
 ];
+const NAME: &str = "SYSLOG_IDENTIFIER";
+const FIELDS: &str = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
+pub(crate) const DESCRIPTION: &str = "the journal";
 const FIRST_MESSAGES: &str = "TLOG_ID=1";
 const USUAL_NAMES: [&str; 4] = ["tlog", "tlog-rec", "tlog-rec-session", "-tlog-rec-session"];
 /// Any user can add names, so past this many the whole journal is read instead.
@@ -49,11 +63,10 @@ pub struct Journal {
 
 impl Reader for Journal {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
-        let fields = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
-        let name = self.file.as_ref().map_or("the journal", |(_, name)| name);
+        let name = self.file.as_ref().map_or(DESCRIPTION, |(_, name)| name);
         let mut scanner = Scanner::for_journal(SourceName::new(name, "entry"));
         let mut has_sink_failed = false;
-        let exported = self.export(fields, follow, &mut |bytes| {
+        let exported = self.export(FIELDS, follow, &mut |bytes| {
             match bytes {
                 [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),
                 _ => scanner.feed(bytes, sink),
@@ -94,13 +107,63 @@ impl Journal {
         Ok(())
     }
 
+    pub(crate) fn is_whole(&self) -> bool {
+        let is_narrowed = !self.matches.is_empty() || self.since.or(self.until).is_some();
+        !is_narrowed && self.file.is_none() && self.after_cursor.is_none()
+    }
+
+    /// None where journalctl is to do the reading.
+    pub(crate) fn files(&self, filter: &Filter) -> Result<Option<files::JournalFiles>> {
+        if filter.ignores_hints || !self.is_whole() {
+            return Ok(None);
+        }
+        let Ok(output) = self.command()?.arg("--header").stdin(Stdio::null()).output() else {
+            return Ok(None);
+        };
+        let paths: Vec<PathBuf> = (output.stdout.split(|&byte| byte == b'\n'))
+            .filter_map(|line| {
+                line.strip_prefix(b"File path: ").or(line.strip_prefix(b"File Path: "))
+            })
+            .map(|path| OsString::from_vec(path.into()).into())
+            .collect();
+        let files = files::JournalFiles::open(paths);
+        // One may have been rotated this instant.
+        if !output.status.success()
+            || files.known.is_empty()
+            || files.strange.iter().any(|path| !path.exists())
+        {
+            return Ok(None);
+        }
+        // It may be saying that this user is shown only part of the journal.
+        if let Some(said) = Some(on_one_line(&output.stderr)).filter(|said| !said.is_empty()) {
+            self.monitor.warn(format!("journalctl: {said}"));
+        }
+        Ok(Some(files))
+    }
+
+    fn command(&self) -> Result<Command> {
+        let mut command = Command::new("journalctl");
+        command.arg("--no-pager");
+        // Without --merge, --follow keeps to the present boot, and a folder to one host's files.
+        match &self.file {
+            Some((path, _)) => command.arg("--file").arg(literal_pattern(path)),
+            None => command.arg("--merge"),
+        };
+        if let Some(folder) = &self.folder {
+            ensure!(folder.is_dir(), "{} is not a folder", folder.display());
+            command.arg("--directory").arg(folder);
+        }
+        command.args(self.namespace.as_ref().map(|name| format!("--namespace={name}")));
+        Ok(command)
+    }
+
     /// The matches for every recorder's entries. One that was started through a link has signed them
     /// with the link's name, which its first message gives away.
     fn recorders(&self) -> Result<Vec<String>> {
         let mut names = BTreeSet::from(USUAL_NAMES.map(String::from));
         let (mut unread, mut is_named, mut has_nameless) = (Vec::new(), false, false);
         let whole = Journal { since: None, after_cursor: None, ..self.clone() };
-        whole.run(&[FIRST_MESSAGES.into()], "SYSLOG_IDENTIFIER", false, &mut |bytes| {
+        whole.run(&[FIRST_MESSAGES.into()], NAME, false, &mut |bytes| {
             unread.extend_from_slice(bytes);
             let mut at = 0;
             while let Some((part, length)) = next_part(&unread[at..]) {
@@ -125,7 +188,7 @@ impl Journal {
             return Ok(Vec::new());
         }
         let others = RECORDERS.iter().flat_map(|matches| matches.iter().chain(&["+"]));
-        let named = names.iter().map(|name| format!("SYSLOG_IDENTIFIER={name}"));
+        let named = names.iter().map(|name| format!("{NAME}={name}"));
         Ok(others.map(|&word| word.to_owned()).chain(named).collect())
     }
 
@@ -137,24 +200,9 @@ impl Journal {
         follow: bool,
         take: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<Option<String>> {
-        let mut command = Command::new("journalctl");
-        command.args([
-            "--output=export",
-            "--all",
-            "--no-pager",
-            &format!("--output-fields={fields}"),
-        ]);
+        let mut command = self.command()?;
+        command.args(["--output=export", "--all", &format!("--output-fields={fields}")]);
         command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
-        // Without --merge, --follow keeps to the present boot, and a folder to one host's files.
-        match &self.file {
-            Some((path, _)) => command.arg("--file").arg(literal_pattern(path)),
-            None => command.arg("--merge"),
-        };
-        if let Some(folder) = &self.folder {
-            ensure!(folder.is_dir(), "{} is not a folder", folder.display());
-            command.arg("--directory").arg(folder);
-        }
-        command.args(self.namespace.as_ref().map(|name| format!("--namespace={name}")));
         match &self.after_cursor {
             Some(cursor) => command.arg(format!("--after-cursor={cursor}")),
             None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
@@ -185,11 +233,8 @@ impl Journal {
         }
         let succeeded = journalctl.0.wait()?.success();
         let mut said = vec![0; 2048];
-        let length = std::os::unix::fs::FileExt::read_at(&complaints, &mut said, 0)?;
-        let said = String::from_utf8_lossy(&said[..length])
-            .split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ");
+        let length = complaints.read_at(&mut said, 0)?;
+        let said = on_one_line(&said[..length]);
         // Of a file that it finds damaged, it gives what it can and only remarks on it.
         ensure!(succeeded && (self.file.is_none() || said.is_empty()), "journalctl failed: {said}");
         // It may be saying that this user is shown only part of the journal.
@@ -224,6 +269,18 @@ impl Journal {
         // With no matches at all journalctl would show everything.
         Ok(if product.is_empty() { vec![vec!["TLOG_ID=none"]] } else { product })
     }
+}
+
+pub(crate) fn is_journal(file: &std::fs::File) -> bool {
+    let mut start = [0; MAGIC.len()];
+    file.read_exact_at(&mut start, 0).is_ok() && start == MAGIC
+}
+
+fn on_one_line(said: &[u8]) -> String {
+    format!("{:.2048}", String::from_utf8_lossy(said))
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// journalctl takes a file's name as a pattern.

@@ -1,0 +1,58 @@
+//! What an earlier reading has learned of a source, and how much of that still holds.
+//!
+//! A source is made of volumes: files, or journal files. A volume's chart says where in it each group
+//! of messages is; a group is all that shares a `rec`. A group's description holds for as long as the
+//! group is in the same places of the same volumes, which its fingerprint tells.
+
+mod chart;
+mod describing;
+mod description;
+mod survey;
+mod volume;
+
+pub use chart::Chart;
+pub use description::Description;
+pub(crate) use survey::Need;
+pub use survey::Survey;
+
+use crate::entry::Item;
+use foldhash::{HashMap, HashSet};
+use tlog_shared::hash::stable_hash;
+
+pub type GroupId = u64;
+pub type VolumeId = u64;
+
+#[derive(Default)]
+pub struct Contents {
+    pub charts: HashMap<VolumeId, Chart>,
+    pub descriptions: HashMap<GroupId, Description>,
+}
+
+/// Where contents are kept. Any part of them may be missing or old, but none may be false.
+pub trait Catalog: Send + Sync {
+    fn contents(&self) -> Option<Contents>;
+
+    /// Of these groups, with their fingerprints, the ones in which no line matches the pattern.
+    fn without_match(&self, pattern: &str, groups: &HashMap<GroupId, u64>) -> HashSet<GroupId>;
+}
+
+/// Two IDs that fall together are only read together.
+pub fn group_of(rec: &str) -> GroupId {
+    stable_hash(rec.as_bytes())
+}
+
+fn group_of_item(item: &Item) -> GroupId {
+    group_of(match item {
+        Item::Entry(entry) => &entry.message.identity.rec,
+        Item::Damaged(_, damage) => damage.rec.as_deref().unwrap_or_default(),
+        Item::CaughtUp => "",
+    })
+}
+
+/// The same in every process.
+fn digest(value: impl std::hash::Hash) -> u64 {
+    std::hash::BuildHasher::hash_one(
+        &std::hash::BuildHasherDefault::<siphasher::sip::SipHasher13>::default(),
+        value,
+    )
+}
