@@ -31,6 +31,9 @@ pub struct SourceArgs {
     /// Read the Elasticsearch or OpenSearch index at this URL
     #[arg(long, value_name = "URL")]
     es: Option<String>,
+    /// Read the source itself, even where `tlog index` has been run
+    #[arg(long)]
+    no_index: bool,
     #[command(flatten)]
     connection: ConnectionArgs,
 }
@@ -78,6 +81,21 @@ impl SourceArgs {
     }
 
     pub fn open(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
+        let mut source = self.open_unindexed(config, monitor)?;
+        if !self.no_index {
+            crate::index::attach(&mut source);
+        }
+        Ok(source)
+    }
+
+    /// After a command that has gone through `count` recordings.
+    pub fn advise(&self, source: &Source, count: usize, reporter: &crate::reporter::Reporter) {
+        if !self.no_index {
+            crate::index::advise(source, count, reporter);
+        }
+    }
+
+    pub fn open_unindexed(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
         let mut parts = Vec::new();
         if let Some(url) = &self.es {
             parts.push(Part::Elasticsearch(

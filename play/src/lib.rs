@@ -4,6 +4,7 @@ mod access;
 mod args;
 pub mod command;
 mod doctor;
+mod index;
 pub mod inline;
 mod output_file;
 mod playback;

@@ -2,7 +2,8 @@
 
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::IsTerminal;
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tlog_store::monitor::Progress;
 
@@ -13,7 +14,17 @@ const DELAY: Duration = Duration::from_millis(500);
 static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 #[derive(Default)]
-pub struct Bar(Mutex<Option<Pass>>);
+pub struct Bar {
+    pass: Mutex<Option<Pass>>,
+    /// Of all passes, shown or not.
+    bytes: Arc<AtomicU64>,
+}
+
+impl Bar {
+    pub fn counting(bytes: &Arc<AtomicU64>) -> Bar {
+        Bar { pass: Mutex::default(), bytes: Arc::clone(bytes) }
+    }
+}
 
 struct Pass {
     done: u64,
@@ -24,14 +35,15 @@ struct Pass {
 impl Progress for Bar {
     fn begin(&self, total: &dyn Fn() -> u64) {
         if std::io::stderr().is_terminal()
-            && let Ok(mut pass) = self.0.lock()
+            && let Ok(mut pass) = self.pass.lock()
         {
             *pass = Some(Pass { done: 0, total: total(), shows_from: Instant::now() + DELAY });
         }
     }
 
     fn advance(&self, bytes: u64) {
-        if let Ok(Some(pass)) = self.0.lock().as_deref_mut() {
+        self.bytes.fetch_add(bytes, Ordering::Relaxed);
+        if let Ok(Some(pass)) = self.pass.lock().as_deref_mut() {
             pass.done += bytes;
             if Instant::now() >= pass.shows_from
                 && let Ok(mut bar) = SHOWN.lock()
@@ -42,7 +54,7 @@ impl Progress for Bar {
     }
 
     fn end(&self) {
-        if let Ok(mut pass) = self.0.lock() {
+        if let Ok(mut pass) = self.pass.lock() {
             *pass = None;
         }
         if let Some(bar) = SHOWN.lock().ok().and_then(|mut bar| bar.take()) {

@@ -37,13 +37,18 @@ impl Outcome {
 pub struct Reporter {
     pub access: AccessLine,
     problems: Arc<AtomicU64>,
+    bytes_read: Arc<AtomicU64>,
     has_unreadable: Arc<AtomicBool>,
 }
 
 impl Reporter {
     pub fn monitor(&self) -> Monitor {
-        let (notices, bar) = (Arc::new(self.clone()), Arc::new(Bar::default()));
+        let (notices, bar) = (Arc::new(self.clone()), Arc::new(Bar::counting(&self.bytes_read)));
         Monitor { notices: Some(notices), progress: Some(bar), switches: Vec::new() }
+    }
+
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read.load(Relaxed)
     }
 
     /// Finding nothing in a source that could not be read is an error, not an answer.

@@ -84,5 +84,7 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
         _ => Part::Files(vec![path.context("name a file with -i, or a reader with -r")?]),
     };
     let filter = Filter { rec: config.text("file.match").map(str::to_owned), ..Filter::default() };
-    play(Source::new(vec![part]), &filter, &Playback::new(&config)?, reporter)
+    let mut source = Source::new(vec![part]);
+    crate::index::attach(&mut source);
+    play(source, &filter, &Playback::new(&config)?, reporter)
 }

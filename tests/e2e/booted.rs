@@ -109,3 +109,20 @@ fn as_packaged_root_gets_in_whatever_is_broken() {
         assert!(login.expect("in-0").finish().success(), "{damage}");
     }
 }
+
+#[test]
+fn the_packaged_timer_keeps_an_index_that_forgets_what_is_vacuumed() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb");
+    let host = Booted::new();
+    host.run("usermod -s /usr/bin/tlog-rec-session ann; ssh ann@host echo indexed").ok();
+    let rec = host.wait_for("tlog list --user ann --json | jq -er 'select(.exit_status == 0).rec'");
+    let knows_it =
+        format!("systemctl start tlog-index && grep -q {} /root/.cache/tlog/*", rec.trim());
+    host.run(&format!("systemctl enable --now tlog-index.timer && {knows_it}")).ok();
+    let search = "env -u TLOG_INDEX HOME=/root tlog search '^indexed'";
+    host.run(search).ok();
+    host.run("journalctl --rotate; journalctl --vacuum-size=1").ok();
+    host.run(search).exits(1);
+    host.run(&knows_it).exits(1);
+    host.run("! systemctl is-failed tlog-index").ok();
+}

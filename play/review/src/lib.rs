@@ -3,7 +3,9 @@
 mod command_finder;
 pub mod commands;
 pub mod export;
+pub mod index;
 pub mod list;
+mod parallel;
 pub mod search;
 pub mod timeline;
 mod typing;

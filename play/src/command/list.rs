@@ -69,9 +69,12 @@ impl Args {
             Ok(recordings) => recordings,
             Err(miss) => return reporter.explain(miss),
         };
-        recordings
-            .retain(|recording| !keeps_to_a_kind || is_interactive(recording) == self.interactive);
-        let mut recordings = asked.select(recordings);
+        let count = recordings.len();
+        if keeps_to_a_kind {
+            recordings.retain(|recording| is_interactive(recording) == self.interactive);
+            // Only now can the last of its kind be told.
+            recordings = asked.select(recordings);
+        }
         if recordings.is_empty() {
             return Ok(Outcome::Missed(Miss::NoMatch));
         }
@@ -84,6 +87,7 @@ impl Args {
             false => write_table(&mut out, &recordings)?,
         }
         out.flush()?;
+        self.source.advise(&source, count, reporter);
         Ok(Outcome::Done)
     }
 

@@ -4,6 +4,7 @@ mod activity;
 mod commands;
 mod doctor;
 mod export;
+mod index;
 mod keygen;
 mod list;
 mod play;
@@ -50,6 +51,8 @@ enum Command {
     Search(search::Args),
     /// List the commands that were entered
     Commands(commands::Args),
+    /// Build or update the index that makes listing and searching quick
+    Index(index::Args),
     /// Write a recording in another format
     Export(export::Args),
     /// Print messages as they arrive, one a line
@@ -93,6 +96,7 @@ fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
         Command::Play(args) => args.run(config, reporter),
         Command::Search(args) => args.run(&config, reporter),
         Command::Commands(args) => args.run(&config, reporter),
+        Command::Index(args) => args.run(&config, reporter),
         Command::Export(args) => args.run(&config, reporter),
         Command::Tail(args) => args.run(&config, reporter),
         Command::Activity(args) => args.run(&config, reporter),

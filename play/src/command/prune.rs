@@ -8,9 +8,12 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
+use tlog_review::index;
 use tlog_shared::summary::{CURRENT_LINK, Summary, is_segment, stored_size};
 use tlog_shared::text::printable;
+use tlog_store::monitor::Monitor;
 use tlog_store::reader::walk::{Found, walk};
+use tlog_store::source::{Part, Source};
 use tlog_store::time::parse_age;
 
 #[derive(clap::Args)]
@@ -68,6 +71,15 @@ impl Args {
             folders.len(),
             super::list::size(freed)
         ));
+        let source = Source::new(vec![Part::Files(vec![self.dir.clone()])]);
+        let is_outdated =
+            |folder: &PathBuf| count > 0 && !self.dry_run && index::exists(folder, &source);
+        if let Some(Err(error)) = crate::index::folder()
+            .filter(is_outdated)
+            .map(|folder| index::update(&folder, &source, &Monitor::default()))
+        {
+            warn(format!("the index still knows of what was removed: {error:#}"));
+        }
         ensure!(failures == 0, "{failures} folders could not be pruned");
         Ok(Outcome::Done)
     }

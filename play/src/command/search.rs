@@ -125,6 +125,9 @@ impl Args {
                 "the pattern matches a command that a recording was started with; --command shows it",
             );
         }
+        if !self.follow {
+            self.source.advise(&source, recordings.len(), reporter);
+        }
         Ok(Outcome::of(has_hits))
     }
 

@@ -33,7 +33,7 @@ impl Args {
         reporter.access.detail("to", client.url());
         let extent = if self.follow { Extent::Follow } else { Extent::ToEnd };
         crate::ship::ship(
-            self.source.open(config, &monitor)?,
+            self.source.open_unindexed(config, &monitor)?,
             &client,
             self.state,
             extent,

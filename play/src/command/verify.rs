@@ -31,7 +31,8 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
-        let (keys, mut source) = (Keys::read(&self.key)?, self.source.open(config, &monitor)?);
+        let (keys, mut source) =
+            (Keys::read(&self.key)?, self.source.open_unindexed(config, &monitor)?);
         let verdicts = match verify(&mut source, &self.filter.into(), &keys, &monitor)? {
             Ok(verdicts) => verdicts,
             Err(miss) => return Ok(Outcome::Missed(miss)),

@@ -1,7 +1,6 @@
-//! Keeps the scans of the recordings that one thread searches.
+//! Keeps the scans of the recordings that one thread works on.
 
-use super::scan::{Findings, Scan};
-use super::{Query, SearchResult};
+use super::Scanning;
 use crate::timeline::cut_short_warning;
 use anyhow::{Context, Result};
 use foldhash::HashMap;
@@ -39,11 +38,11 @@ pub enum Job {
     End(Arc<Recording>),
 }
 
-pub struct Worker {
-    query: Query,
+pub struct Worker<'a, S: Scanning> {
+    task: &'a S::Task,
     recordings: HashMap<usize, Arc<Recording>>,
     /// The one used last is at the back.
-    open: VecDeque<(usize, Box<Scan>)>,
+    open: VecDeque<(usize, Box<S>)>,
     packed: HashMap<usize, Packed>,
     store: Option<File>,
     reserve: i64,
@@ -59,10 +58,10 @@ struct Packed {
     room: usize,
 }
 
-impl Worker {
-    pub fn new(query: Query, monitor: Monitor) -> Worker {
+impl<'a, S: Scanning> Worker<'a, S> {
+    pub fn new(task: &'a S::Task, monitor: Monitor) -> Self {
         Worker {
-            query,
+            task,
             recordings: HashMap::default(),
             open: VecDeque::new(),
             packed: HashMap::default(),
@@ -72,7 +71,7 @@ impl Worker {
         }
     }
 
-    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<SearchResult>> {
+    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<S::Found>> {
         let mut out = Vec::new();
         for job in batch {
             let (index, size) = match &job {
@@ -96,21 +95,13 @@ impl Worker {
         Ok(out)
     }
 
-    fn work(&mut self, index: usize, scan: &mut Scan, job: Job, out: &mut Vec<SearchResult>) {
+    fn work(&mut self, index: usize, scan: &mut S, job: Job, out: &mut Vec<S::Found>) {
         let Some(recording) = self.recordings.get(&index) else { return };
-        let (query, before) = (&self.query, scan.screen.budget);
+        let before = scan.screen().budget;
         let loan = self.reserve / 2;
-        scan.screen.budget.balance += loan;
-        match &job {
-            Job::Message(_, message, _) => {
-                scan.message(message, &mut Findings { query, recording, out })
-            }
-            Job::Gap(_) => scan.gap(&mut Findings { query, recording, out }),
-            Job::End(recording) => scan.finish(&mut Findings { query, recording, out }),
-            Job::Lull(_) => scan.lull(&mut Findings { query, recording, out }),
-            Job::Begin(_) => {}
-        }
-        let budget = &mut scan.screen.budget;
+        scan.screen().budget.balance += loan;
+        scan.work(&job, self.task, recording, out);
+        let budget = &mut scan.screen().budget;
         // What it has earned beyond its own allowance fills the reserve up again.
         let repaid = budget.balance.min(loan).max(0)
             + (budget.balance - loan - OWN_ALLOWANCE).clamp(0, RESERVE - self.reserve);
@@ -120,7 +111,7 @@ impl Worker {
         }
     }
 
-    fn resume(&mut self, index: usize, job: Job, out: &mut Vec<SearchResult>) -> Result<()> {
+    fn resume(&mut self, index: usize, job: Job, out: &mut Vec<S::Found>) -> Result<()> {
         let is_switch = self.open.back().is_none_or(|(last, _)| *last != index);
         let is_end = matches!(job, Job::End(_));
         let (mut scan, put_off) = self.take(index)?;
@@ -132,7 +123,13 @@ impl Worker {
         }
         while is_switch
             && (self.open.len() >= MAX_OPEN
-                || self.open.iter().map(|(_, scan)| scan.cells()).sum::<usize>() > MAX_OPEN_CELLS)
+                || self
+                    .open
+                    .iter_mut()
+                    .map(|(_, scan)| scan.screen().size())
+                    .map(|(cols, rows)| cols * rows)
+                    .sum::<usize>()
+                    > MAX_OPEN_CELLS)
             && let Some((index, oldest)) = self.open.pop_front()
         {
             self.pack(index, &oldest)?;
@@ -141,7 +138,7 @@ impl Worker {
         Ok(())
     }
 
-    fn pack(&mut self, index: usize, scan: &Scan) -> Result<()> {
+    fn pack(&mut self, index: usize, scan: &S) -> Result<()> {
         let whole = postcard::to_stdvec(scan)?;
         let packed = zstd::bulk::compress(&whole, 1)?;
         let mut store = &*match self.store.take() {
@@ -154,7 +151,7 @@ impl Worker {
         store.write_all(&packed).context(tlog_store::scratch::CANNOT_WRITE)
     }
 
-    fn take(&mut self, index: usize) -> Result<(Box<Scan>, Vec<Job>)> {
+    fn take(&mut self, index: usize) -> Result<(Box<S>, Vec<Job>)> {
         let open = self
             .open
             .iter()
@@ -168,8 +165,8 @@ impl Worker {
                 (postcard::from_bytes(&zstd::decode_all(&*packed)?)?, put_off)
             }
             _ => {
-                let mut scan = Box::<Scan>::default();
-                scan.screen.budget.balance = OWN_ALLOWANCE;
+                let mut scan = Box::<S>::default();
+                scan.screen().budget.balance = OWN_ALLOWANCE;
                 (scan, Vec::new())
             }
         })

@@ -1,27 +1,18 @@
-//! Searches many recordings at once: one thread reads, several emulate, and the caller's takes the
-//! results in order.
+//! Searches recordings for lines.
 
 mod activity;
 mod scan;
-mod worker;
 
 pub use activity::search_activity;
 
-use anyhow::{Result, anyhow};
+use crate::parallel::scan_all;
+use anyhow::Result;
 use regex::Regex;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
-use tlog_store::assembler::{Recording, Step, look_alike_warning};
+use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
-use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::source::{Extent, Found, Source};
-use worker::{Job, Worker};
-
-/// Messages go to a worker in batches of about this many bytes.
-const BATCH_SIZE: usize = 64 << 10;
-/// The reader runs at most this many batches ahead of the collector.
-const BATCHES_AHEAD: usize = 96;
-const MAX_WORKERS: usize = 8;
+use tlog_store::monitor::Monitor;
+use tlog_store::source::{Extent, Found, Source, Visitor};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Subject {
@@ -94,25 +85,16 @@ pub fn search(
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
-    let count = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS);
-    let recordings = std::thread::scope(|scope| {
-        let (mut workers, mut results) = (Vec::new(), Vec::new());
-        for _ in 0..count {
-            let ((jobs, batches), (found, result)) = (channel::<Vec<Job>>(), channel());
-            scope.spawn(move || {
-                let mut worker = Worker::new(query.clone(), monitor.clone());
-                batches.iter().try_for_each(|batch| found.send(worker.run(batch)))
-            });
-            workers.push(jobs);
-            results.push(result);
+    let read = |visit: &mut Visitor| match query.extent {
+        Extent::ToEnd if query.subject != Subject::Entered => {
+            source.assemble_matching(&filter, query.pattern.as_str(), monitor, visit)
         }
-        let (order, turns) = sync_channel(BATCHES_AHEAD);
-        let dealer =
-            Dealer { workers, order, batch: Vec::new(), size: 0, worker: 0, active: Vec::new() };
-        let reader = scope.spawn(|| dealer.read(source, &filter, query.extent, monitor));
-        collect(turns, &results, take)?;
-        reader.join().map_err(|_| anyhow!("the search has failed"))?
-    })?;
+        extent => source.assemble(&filter, extent, monitor, visit),
+    };
+    let recordings = scan_all::<scan::Scan, _>(query, query.extent, monitor, read, take)?;
+    for warning in recordings.iter().filter_map(look_alike_warning) {
+        monitor.warn(warning);
+    }
     let count = recordings.iter().filter(|recording| !recording.has_input).count();
     if query.subject == Subject::Input && count > 0 {
         monitor.warn(format!(
@@ -129,101 +111,4 @@ pub fn search(
         ));
     }
     Ok(if recordings.is_empty() { Err(source.nothing_matches(asked)) } else { Ok(recordings) })
-}
-
-/// Hands each recording's jobs to one worker, and tells the collector whose turn it is.
-struct Dealer {
-    workers: Vec<Sender<Vec<Job>>>,
-    order: SyncSender<usize>,
-    batch: Vec<Job>,
-    size: usize,
-    worker: usize,
-    /// While following: the recordings that have had a message since the last lull.
-    active: Vec<usize>,
-}
-
-impl Dealer {
-    fn read(
-        mut self,
-        source: &Source,
-        filter: &Filter,
-        extent: Extent,
-        monitor: &Monitor,
-    ) -> Result<Vec<Recording>> {
-        let recordings = source.assemble(filter, extent, monitor, &mut |step| {
-            match &step {
-                Step::Message(recording, _)
-                    if extent == Extent::Follow && self.active.last() != Some(&recording.index) =>
-                {
-                    self.active.push(recording.index)
-                }
-                Step::Finished(recording) => self.active.retain(|&index| index != recording.index),
-                _ => {}
-            }
-            monitor.see(&step);
-            Ok(self.take(step))
-        })?;
-        self.send();
-        for warning in recordings.iter().filter_map(look_alike_warning) {
-            monitor.warn(warning);
-        }
-        Ok(recordings)
-    }
-
-    fn take(&mut self, step: Step) -> Flow {
-        match step {
-            Step::Message(recording, entry) => {
-                if recording.messages == 1 {
-                    self.deal(recording.index, Job::Begin(Arc::new(recording.clone())), 0);
-                }
-                let size = entry.raw.len();
-                self.deal(recording.index, Job::Message(recording.index, entry.message, size), size)
-            }
-            Step::Finished(recording) => {
-                self.deal(recording.index, Job::End(Arc::new(recording.clone())), 0)
-            }
-            Step::Problem(Some(recording), _) => {
-                self.deal(recording.index, Job::Gap(recording.index), 0)
-            }
-            Step::Problem(None, _) => Flow::Continue,
-            Step::CaughtUp => {
-                for index in std::mem::take(&mut self.active) {
-                    self.deal(index, Job::Lull(index), 0);
-                }
-                self.send()
-            }
-        }
-    }
-
-    fn deal(&mut self, index: usize, job: Job, size: usize) -> Flow {
-        let worker = index % self.workers.len();
-        let flow = if worker != self.worker || self.size >= BATCH_SIZE {
-            self.send()
-        } else {
-            Flow::Continue
-        };
-        self.batch.push(job);
-        (self.worker, self.size) = (worker, self.size + size.max(256));
-        flow
-    }
-
-    /// The reading stops once nobody takes its results.
-    fn send(&mut self) -> Flow {
-        self.size = 0;
-        let is_taken = self.workers[self.worker].send(std::mem::take(&mut self.batch)).is_ok()
-            && self.order.send(self.worker).is_ok();
-        if is_taken { Flow::Continue } else { Flow::Stop }
-    }
-}
-
-fn collect(
-    turns: Receiver<usize>,
-    results: &[Receiver<Result<Vec<SearchResult>>>],
-    take: &mut Take,
-) -> Result<()> {
-    for worker in turns {
-        let found = results[worker].recv()??;
-        take(found)?;
-    }
-    Ok(())
 }

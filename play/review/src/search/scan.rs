@@ -2,6 +2,7 @@
 
 use super::{FoundLine, Query, SearchResult, Subject};
 use crate::command_finder::CommandFinder;
+use crate::parallel::{Job, Scanning};
 use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -22,7 +23,7 @@ const HIDDEN_ROWS: usize = 4;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Scan {
-    pub screen: Screen,
+    screen: Screen,
     typed: TypedLines,
     finder: Option<Box<CommandFinder>>,
     timeline: Timeline,
@@ -57,10 +58,10 @@ struct Context {
 }
 
 /// Where one recording's results go.
-pub struct Findings<'a> {
-    pub query: &'a Query,
-    pub recording: &'a Arc<Recording>,
-    pub out: &'a mut Vec<SearchResult>,
+struct Findings<'a> {
+    query: &'a Query,
+    recording: &'a Arc<Recording>,
+    out: &'a mut Vec<SearchResult>,
 }
 
 impl Findings<'_> {
@@ -86,12 +87,35 @@ struct Matcher<'a> {
     query: &'a Query,
 }
 
-impl Scan {
-    pub fn cells(&self) -> usize {
-        self.screen.size().0 * self.screen.size().1
+impl Scanning for Scan {
+    type Task = Query;
+    type Found = SearchResult;
+
+    fn screen(&mut self) -> &mut Screen {
+        &mut self.screen
     }
 
-    pub fn message(&mut self, message: &Message, findings: &mut Findings) {
+    fn work(
+        &mut self,
+        job: &Job,
+        query: &Query,
+        recording: &Arc<Recording>,
+        out: &mut Vec<SearchResult>,
+    ) {
+        match job {
+            Job::Message(_, message, _) => {
+                self.message(message, &mut Findings { query, recording, out })
+            }
+            Job::Gap(_) => self.gap(&mut Findings { query, recording, out }),
+            Job::End(recording) => self.finish(&mut Findings { query, recording, out }),
+            Job::Lull(_) => self.lull(&mut Findings { query, recording, out }),
+            Job::Begin(_) => {}
+        }
+    }
+}
+
+impl Scan {
+    fn message(&mut self, message: &Message, findings: &mut Findings) {
         let (query, recording) = (findings.query, findings.recording);
         if query.subject == Subject::Entered {
             self.finder.get_or_insert_default().message(message);
@@ -125,12 +149,12 @@ impl Scan {
         }
     }
 
-    pub fn gap(&mut self, findings: &mut Findings) {
+    fn gap(&mut self, findings: &mut Findings) {
         self.timeline.stamp(0, ScreenEvent::Gap(""));
         self.screen.pass_gap(&mut Matcher { state: &mut self.matching, query: findings.query });
     }
 
-    pub fn lull(&mut self, findings: &mut Findings) {
+    fn lull(&mut self, findings: &mut Findings) {
         if let Some(finder) = &mut self.finder {
             self.screen.show(Moment::Pause(u64::MAX), &mut finder.watcher);
             finder.watcher.hurry();
@@ -139,7 +163,7 @@ impl Scan {
         self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
     }
 
-    pub fn finish(&mut self, findings: &mut Findings) {
+    fn finish(&mut self, findings: &mut Findings) {
         if let Some(finder) = &mut self.finder {
             self.screen.finish(&mut finder.watcher);
             return findings.add_commands(finder.finish());

@@ -1,0 +1,155 @@
+//! The index's SQLite file. SQLite does not notice a changed byte, so each row carries a checksum.
+
+use anyhow::{Result, ensure};
+use rusqlite::{Connection, OpenFlags};
+use std::path::Path;
+use std::time::Duration;
+
+const CODE_DIGEST: &str = env!("TLOG_CODE_DIGEST");
+/// A reader that would wait longer for an update does without the index.
+const READERS_PATIENCE: Duration = Duration::from_secs(2);
+const WRITERS_PATIENCE: Duration = Duration::from_secs(600);
+/// Readers are locked out only while so many bytes are written.
+const COMMIT_SIZE: usize = 4 << 20;
+
+const SCHEMA: &str = "
+    PRAGMA auto_vacuum = FULL;
+    BEGIN;
+    CREATE TABLE charts (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
+    CREATE TABLE descriptions (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
+    CREATE TABLE signatures (key INTEGER NOT NULL, body BLOB NOT NULL);
+    CREATE INDEX signatures_by_key ON signatures (key);";
+
+#[derive(Clone, Copy)]
+pub enum Table {
+    Charts,
+    Descriptions,
+    Signatures,
+}
+
+impl Table {
+    fn name(self) -> &'static str {
+        match self {
+            Table::Charts => "charts",
+            Table::Descriptions => "descriptions",
+            Table::Signatures => "signatures",
+        }
+    }
+
+    fn checksum(self, key: u64, body: &[u8]) -> [u8; 4] {
+        let mut hasher = crc32fast::Hasher::new();
+        for bytes in [CODE_DIGEST.as_bytes(), &[self as u8], &key.to_le_bytes(), body] {
+            hasher.update(bytes);
+        }
+        hasher.finalize().to_le_bytes()
+    }
+}
+
+pub struct Database {
+    connection: Connection,
+    uncommitted: usize,
+}
+
+fn version() -> i32 {
+    (crc32fast::hash(CODE_DIGEST.as_bytes()) | 1).cast_signed()
+}
+
+impl Database {
+    fn connect(path: &Path, flags: OpenFlags, patience: Duration) -> Result<Database> {
+        let connection =
+            Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+        connection.busy_timeout(patience)?;
+        Ok(Database { connection, uncommitted: 0 })
+    }
+
+    fn of_this_version(self) -> Result<Database> {
+        let found: i32 =
+            self.connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
+        ensure!(found == version(), "another version made it");
+        Ok(self)
+    }
+
+    pub fn for_reading(path: &Path) -> Result<Database> {
+        Database::connect(path, OpenFlags::SQLITE_OPEN_READ_ONLY, READERS_PATIENCE)?
+            .of_this_version()
+    }
+
+    /// The file must be there, and may be empty.
+    pub fn for_writing(path: &Path) -> Result<Database> {
+        let database =
+            Database::connect(path, OpenFlags::SQLITE_OPEN_READ_WRITE, WRITERS_PATIENCE)?;
+        // What is forgotten is overwritten.
+        let settings =
+            "PRAGMA secure_delete = ON; PRAGMA cache_size = -16384; PRAGMA temp_store = MEMORY";
+        database.connection.execute_batch(settings)?;
+        if path.metadata()?.len() == 0 {
+            database
+                .connection
+                .execute_batch(&format!("{SCHEMA} PRAGMA user_version = {}; COMMIT", version()))?;
+        }
+        database.of_this_version()
+    }
+
+    pub fn ensure_sound(&self) -> Result<()> {
+        let verdict: String =
+            self.connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
+        ensure!(verdict == "ok", "{verdict}");
+        Ok(())
+    }
+
+    /// In the order in which they were put. It fails at a row that is damaged.
+    pub fn each(&self, table: Table, take: &mut dyn FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+        let mut query = self
+            .connection
+            .prepare(&format!("SELECT key, body FROM {} ORDER BY rowid", table.name()))?;
+        let mut rows = query.query([])?;
+        while let Some(row) = rows.next()? {
+            let (key, stored) = (row.get::<_, i64>(0)?.cast_unsigned(), row.get_ref(1)?.as_blob()?);
+            match stored.split_last_chunk() {
+                Some((body, sum)) if *sum == table.checksum(key, body) => take(key, body)?,
+                _ => anyhow::bail!("a row is damaged"),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn put(&mut self, table: Table, key: u64, mut body: Vec<u8>) -> Result<()> {
+        body.extend(table.checksum(key, &body));
+        self.change(
+            body.len(),
+            &format!("REPLACE INTO {} VALUES (?1, ?2)", table.name()),
+            (key.cast_signed(), &body),
+        )
+    }
+
+    pub fn remove(&mut self, table: Table, key: u64) -> Result<()> {
+        self.change(
+            4096,
+            &format!("DELETE FROM {} WHERE key = ?1", table.name()),
+            [key.cast_signed()],
+        )
+    }
+
+    fn change(
+        &mut self,
+        size: usize,
+        statement: &str,
+        values: impl rusqlite::Params,
+    ) -> Result<()> {
+        if self.connection.is_autocommit() {
+            self.connection.execute_batch("BEGIN IMMEDIATE")?;
+        }
+        self.connection.execute(statement, values)?;
+        self.uncommitted += size;
+        if self.uncommitted >= COMMIT_SIZE { self.commit() } else { Ok(()) }
+    }
+
+    pub fn commit(&mut self) -> Result<()> {
+        self.uncommitted = 0;
+        if self.connection.is_autocommit() {
+            Ok(())
+        } else {
+            Ok(self.connection.execute_batch("COMMIT")?)
+        }
+    }
+}

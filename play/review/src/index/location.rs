@@ -1,0 +1,74 @@
+//! Which file is a source's index.
+
+use anyhow::{Context, Result, ensure};
+use nix::unistd::geteuid;
+use std::collections::BTreeSet;
+use std::fs::{DirBuilder, File};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use tlog_shared::hash::stable_hash;
+use tlog_store::reader::walk::unrotated;
+use tlog_store::source::{Part, Source};
+
+/// The same from any working folder, and after a rotation.
+fn real(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or(path.into())
+}
+
+fn file_for(folder: &Path, names: impl IntoIterator<Item = String>) -> PathBuf {
+    let names = Vec::from_iter(BTreeSet::from_iter(names));
+    folder.join(format!("{:016x}.sqlite", stable_hash(names.join("\0").as_bytes())))
+}
+
+fn name_of(path: &Path) -> String {
+    if path.is_dir() { path.display().to_string() } else { unrotated(path) }
+}
+
+pub fn own_file(folder: &Path, source: &Source) -> PathBuf {
+    let names = |part: &Part| match part {
+        Part::Files(paths) => paths.iter().map(|path| name_of(&real(path))).collect(),
+        Part::Journal(journal) => {
+            vec![format!("{:?}", (journal.folder.as_deref().map(real), &journal.namespace))]
+        }
+        Part::Fallback(_) | Part::Elasticsearch(..) => Vec::new(),
+    };
+    file_for(folder, source.parts.iter().flat_map(names))
+}
+
+/// Its own, and then those of the folders that it is in.
+pub fn useful_files(folder: &Path, source: &Source) -> Vec<PathBuf> {
+    let first = source.paths().next().map(|path| real(path)).unwrap_or_default();
+    let around = first.ancestors().skip(1).map(|above| file_for(folder, [name_of(above)]));
+    [own_file(folder, source)].into_iter().chain(around).collect()
+}
+
+/// Whoever can write to an index can hide hits, and whoever can read it learns of the recordings.
+pub fn is_private(path: &Path) -> bool {
+    path.symlink_metadata().is_ok_and(|file| {
+        file.is_file() && file.uid() == geteuid().as_raw() && file.mode() & 0o077 == 0
+    })
+}
+
+/// Waits until no other update has the folder. It is ours for as long as the result is kept.
+pub fn occupy(folder: &Path) -> Result<File> {
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    let lock = File::open(folder)?;
+    let found = lock.metadata()?;
+    let is_sticky = found.mode() & 0o1000 != 0;
+    ensure!(
+        [0, geteuid().as_raw()].contains(&found.uid()) && (found.mode() & 0o002 == 0 || is_sticky),
+        "another user can write to that folder"
+    );
+    lock.lock()?;
+    Ok(lock)
+}
+
+pub fn make_empty(path: &Path) -> Result<()> {
+    for old in [path, &path.with_extension("sqlite-journal")] {
+        if old.symlink_metadata().is_ok() {
+            std::fs::remove_file(old)
+                .with_context(|| format!("cannot remove {}", old.display()))?;
+        }
+    }
+    Ok(File::options().write(true).create_new(true).mode(0o600).open(path).map(drop)?)
+}

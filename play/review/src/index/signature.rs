@@ -1,0 +1,96 @@
+//! Which runs of four bytes a text has, in little room: a Bloom filter. It may claim one that the text
+//! lacks, and denies none that it has.
+
+use serde::{Deserialize, Serialize};
+
+/// A run is known by a hash of this many bits.
+const GRAM_BITS: u32 = 20;
+pub const GRAM_LENGTH: usize = 4;
+/// A signature takes at most this share of the messages' size.
+const PERCENT: usize = 7;
+const MAX_BITS_PER_GRAM: usize = 10;
+const MAX_PROBES: usize = 5;
+
+pub type Gram = u32;
+
+/// Capitals and small letters are one, so that one signature serves either way of searching.
+pub fn fold(character: char) -> char {
+    let mut upper = character.to_uppercase();
+    let upper = if upper.len() == 1 { upper.next() } else { None };
+    upper.unwrap_or(character).to_lowercase().next().unwrap_or(character)
+}
+
+pub fn each_gram(text: &str, mut take: impl FnMut(Gram)) {
+    let (mut window, mut length) = (0u32, 0);
+    let mut push = |byte: u8| {
+        (window, length) = (window << 8 | u32::from(byte), length + 1);
+        if length >= GRAM_LENGTH {
+            take(window.wrapping_mul(0x9e37_79b1) >> (32 - GRAM_BITS));
+        }
+    };
+    for character in text.chars() {
+        match character.is_ascii() {
+            true => push((character as u8).to_ascii_lowercase()),
+            false => fold(character).encode_utf8(&mut [0; 4]).bytes().for_each(&mut push),
+        }
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Grams {
+    distinct: Vec<Gram>,
+    /// The same as a set of bits, made when it is needed.
+    #[serde(skip)]
+    seen: Vec<u64>,
+}
+
+impl Grams {
+    pub fn add(&mut self, text: &str) {
+        let place = |gram: Gram| (gram as usize / 64, 1u64 << (gram % 64));
+        if self.seen.is_empty() {
+            self.seen = vec![0; (1 << GRAM_BITS) / 64];
+            self.distinct
+                .iter()
+                .map(|&gram| place(gram))
+                .for_each(|(word, bit)| self.seen[word] |= bit);
+        }
+        each_gram(text, |gram| {
+            let (word, bit) = place(gram);
+            if self.seen[word] & bit == 0 {
+                self.seen[word] |= bit;
+                self.distinct.push(gram);
+            }
+        });
+    }
+
+    pub fn count(&self) -> usize {
+        self.distinct.len()
+    }
+
+    /// The number of probes, and then the bits. `size` is that of the messages.
+    pub fn into_signature(self, size: usize) -> Vec<u8> {
+        let bytes = (size * PERCENT / 100).min(self.count() * MAX_BITS_PER_GRAM / 8).max(8);
+        // The best number is the bits for each, times ln 2.
+        let probes = (bytes * 8 * 7 / 10 / self.count().max(1)).clamp(1, MAX_PROBES) as u8;
+        let mut signature = vec![0; 1 + bytes];
+        signature[0] = probes;
+        for bit in self.distinct.into_iter().flat_map(|gram| bits_of(gram, probes, bytes)) {
+            signature[1 + bit / 8] |= 1 << (bit % 8);
+        }
+        signature
+    }
+}
+
+fn bits_of(gram: Gram, probes: u8, bytes: usize) -> impl Iterator<Item = usize> {
+    (0..u64::from(probes)).map(move |probe| {
+        let spread = (u64::from(gram) << 8 | probe).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mixed = (spread ^ spread >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        (((mixed >> 32) * (bytes as u64 * 8)) >> 32) as usize
+    })
+}
+
+pub fn may_have(signature: &[u8], gram: Gram) -> bool {
+    let Some((&probes, bits)) = signature.split_first() else { return true };
+    bits_of(gram, probes, bits.len())
+        .all(|bit| bits.get(bit / 8).is_none_or(|byte| byte >> (bit % 8) & 1 == 1))
+}

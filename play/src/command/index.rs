@@ -1,0 +1,34 @@
+//! `tlog index`.
+
+use super::list::size;
+use crate::args::SourceArgs;
+use crate::reporter::{Outcome, Reporter};
+use crate::stdio::say;
+use anyhow::{Context, Result};
+use tlog_review::index::{Updated, update};
+use tlog_shared::config::Config;
+
+#[derive(clap::Args)]
+#[command(
+    mut_arg("no_index", |flag| flag.hide(true)),
+    after_help = "The index is kept in $TLOG_INDEX, or else in $XDG_CACHE_HOME/tlog or ~/.cache/tlog."
+)]
+pub struct Args {
+    #[command(flatten)]
+    source: SourceArgs,
+}
+
+impl Args {
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        let monitor = reporter.monitor();
+        let source = self.source.open_unindexed(config, &monitor)?;
+        let folder = crate::index::folder().context("name a folder for the index in TLOG_INDEX")?;
+        let Updated { path, recordings, read, size: bytes } = update(&folder, &source, &monitor)?;
+        say(format!(
+            "indexed {recordings} recordings, {read} of them new or changed; {} in {}",
+            size(bytes),
+            path.display()
+        ));
+        Ok(Outcome::Done)
+    }
+}

@@ -1,0 +1,59 @@
+//! Where this user's indexes are, and the advice to make one.
+
+use crate::reporter::Reporter;
+use crate::stdio::say;
+use std::path::PathBuf;
+use tlog_shared::text::shell_quote;
+use tlog_store::source::{Part, Source};
+
+/// A reading of this many bytes, of this many recordings, is one that an index would shorten.
+const SLOW_SIZE: u64 = 32 << 20;
+const SLOW_COUNT: usize = 20;
+const PATHS_SHOWN: usize = 8;
+
+pub fn folder() -> Option<PathBuf> {
+    let variable =
+        |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let cache =
+        || variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    variable("TLOG_INDEX").or_else(|| Some(cache()?.join("tlog")))
+}
+
+pub fn attach(source: &mut Source) {
+    if let Some(folder) = folder() {
+        tlog_review::index::attach(&folder, source);
+    }
+}
+
+/// After a command that has gone through `count` recordings.
+pub fn advise(source: &Source, count: usize, reporter: &Reporter) {
+    if reporter.bytes_read() < SLOW_SIZE
+        || count < SLOW_COUNT
+        || source.has_useful_catalog()
+        || !source.has_only_stored_parts()
+    {
+        return;
+    }
+    let quoted = |path: &PathBuf| shell_quote(path.as_os_str().as_encoded_bytes());
+    let words = |part: &Part| match part {
+        Part::Files(paths) if paths.len() > PATHS_SHOWN => vec!["FILES".into()],
+        Part::Files(paths) => paths.iter().map(quoted).collect(),
+        Part::Journal(journal) => {
+            let place = journal
+                .folder
+                .as_ref()
+                .map_or("--journal".into(), |folder| format!("--journal-dir {}", quoted(folder)));
+            let namespace = journal
+                .namespace
+                .as_ref()
+                .map(|name| format!("--namespace {}", shell_quote(name.as_bytes())));
+            [place].into_iter().chain(namespace).collect()
+        }
+        Part::Fallback(_) | Part::Elasticsearch(..) => Vec::new(),
+    };
+    let named = source.parts.iter().flat_map(words).filter(|_| !source.is_configured());
+    say(format!(
+        "an index makes this quicker; `tlog index{}` builds one",
+        named.map(|word| format!(" {word}")).collect::<String>()
+    ));
+}

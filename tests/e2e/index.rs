@@ -1,0 +1,407 @@
+//! The index changes how long an answer takes, and nothing else.
+
+use crate::support::logins::*;
+use crate::support::*;
+use fastrand::Rng;
+
+const WORDS: [&str; 8] =
+    ["walrus", "Giraffe", "okapi-42", "straße", "日本語です", "10.0.3.77", "hunter2", "ocelot"];
+
+fn rec(number: u64) -> String {
+    format!("{:032x}-{:x}-1", 1, 0x100 + number)
+}
+
+fn login(number: u64) -> String {
+    let mut rng = Rng::with_seed(number);
+    // Some begin in the same millisecond.
+    let start = START + number / 2 * 3_600_000;
+    let mut script =
+        Script::starting(&rec(number), ["ann", "bob"][rng.usize(..2)], start).window(0, 20, 5);
+    let word = WORDS[rng.usize(..WORDS.len())];
+    let (head, rest) = word.split_at(word.char_indices().nth(2).unwrap().0);
+    script = match rng.u8(..6) {
+        0 => script.out(1, format!("{head}\x1b[31m")).out(2, format!("x\x08{rest}\r\n")),
+        1 => script.out(1, format!("seventeen columns{word}\r\n")),
+        2 => script.out(1, word).out(2000, "\x1b[99D\x1b[Kgone\r\n"),
+        3 => script.keys(1, format!("{head}x\x7f{rest}\r")),
+        4 => script.out(1, format!("\x1bk{word}\r\n")),
+        _ => {
+            script.0.command(&format!("grep {word}"));
+            script
+        }
+    };
+    for line in 0..12 {
+        script = script.out(3000 + line, format!("$ echo {number} {}\r\n", "filler ".repeat(250)));
+    }
+    script.out(60_000, format!("only-in-{number}.\r\n")).end()
+}
+
+/// Three stores that things happen to.
+struct World {
+    dir: Dir,
+    rng: Rng,
+    count: u64,
+    clock: u64,
+    /// Messages that have yet to arrive.
+    owed: Vec<String>,
+    history: Vec<String>,
+}
+
+impl World {
+    fn new(seed: u64) -> World {
+        let dir = Dir::new();
+        dir.run("mkdir logs segments journal; touch logs/tlog.log").ok();
+        World {
+            dir,
+            rng: Rng::with_seed(seed),
+            count: 0,
+            clock: START * 1000,
+            owed: Vec::new(),
+            history: Vec::new(),
+        }
+    }
+
+    fn run(&mut self, script: &str) {
+        self.history.push(script.into());
+        self.dir.run(&format!("shopt -s nullglob; {script}")).ok();
+    }
+
+    fn arrive(&mut self, store: &str, messages: &str) {
+        self.history.push(format!("{} messages, from {:.120}", messages.lines().count(), messages));
+        match store {
+            "segments" => _ = write_segments(&self.dir, store, messages),
+            "journal" => {
+                let mut entries = Vec::new();
+                let arrival = match self.rng.u8(..8) {
+                    0 => Arrival { labels: Labels::None, ..RECORDER },
+                    1 => Arrival { uid: 1001, labels: Labels::False, ..RECORDER },
+                    2 => Arrival { identifier: "a-link", ..RECORDER },
+                    _ => RECORDER,
+                };
+                export(&mut entries, messages, arrival, &mut self.clock);
+                self.dir.write("entries", entries);
+                self.run(&format!("{JOURNAL_REMOTE} -o journal/now.journal entries"));
+            }
+            _ => {
+                self.dir.write("new", messages);
+                let through =
+                    ["cat", "sed 's/^/Dec 20 10:00:00 web1 tlog[7]: /'"][self.rng.usize(..2)];
+                self.run(&format!("{through} new >>logs/tlog.log"));
+            }
+        }
+    }
+
+    fn change(&mut self, store: &str) {
+        self.count += 1;
+        let (new, step) = (login(self.count), self.count);
+        let lines: Vec<_> = new.split_inclusive('\n').collect();
+        let pick = format!(
+            "find {store} -type f ! -name '.*' | sort | awk 'NR % 3 == {}' | head -1",
+            self.rng.u8(..3)
+        );
+        match (self.rng.u8(..12), store) {
+            (0, _) => {
+                self.arrive(store, &lines[..8].concat());
+                self.owed.push(lines[8..].concat());
+            }
+            (1, _) => {
+                self.arrive(store, &lines[3..].concat());
+                self.owed.push(lines[..3].concat());
+            }
+            (2 | 3, _) if !self.owed.is_empty() => {
+                let late = self.owed.remove(0);
+                self.arrive(store, &late);
+            }
+            (4, _) => self.arrive(store, &login(step / 2).replace("filler", WORDS[0])),
+            (5, "logs") => self.run(&format!("gzip -f logs/*.1 </dev/null >/dev/null; touch logs/tlog.log; mv logs/tlog.log logs/{step}.1")),
+            (6, "logs") => self.run(&format!("touch logs/tlog.log; cp logs/tlog.log logs/copy{step}; : >logs/tlog.log")),
+            (7, "logs") => self.run("for log in logs/tlog.lo[g]; do sed s/only-in/ocelot-/ $log >edited; dd status=none conv=notrunc if=edited of=$log; done"),
+            (8, "logs") => self.arrive(store, &format!("{}{:.90}\n{}", lines[0], lines[1], lines[2..].concat())),
+            (5 | 6, "journal") => self.run(&format!("for now in journal/now.journa[l]; do mv $now journal/old{step}.journal; done")),
+            (7, "journal") => self.run(&format!("for one in $({pick}); do cp $one journal/copy{step}.journal; done")),
+            (5, "segments") => self.run(&format!("for one in $({pick}); do sed -i s/ann/eve/ $(dirname $one)/.summary.json; done")),
+            (6, "segments") => self.run(&format!("for one in $({pick}); do truncate -s -9 $one; done")),
+            (7, "segments") => self.run(&format!("for one in $({pick}); do cp -r $(dirname $one) segments/copy{step}; done")),
+            (9, _) => self.run(&format!("rm -f $({pick})")),
+            _ => self.arrive(store, &new),
+        }
+    }
+
+    fn assert_same_answers(&mut self, source: &str) {
+        let (word, number) = (WORDS[self.rng.usize(..WORDS.len())], self.rng.u64(..=self.count));
+        let filter = [
+            "",
+            "--user ann",
+            "--last",
+            "--since '2026-12-20 14:00'",
+            &format!("--rec {}", rec(number)),
+        ][self.rng.usize(..5)]
+        .to_owned();
+        let subject = ["-C1", "--input", "--command", "-ci"][self.rng.usize(..4)];
+        let commands = [
+            "list --json".into(),
+            format!("list {filter}"),
+            format!("search -e 'only-in-{number}\\.' -e ocelot -e {word}"),
+            format!("search {subject} {word} {filter}"),
+            format!("commands {filter} | cut -c-99"),
+            format!("export --format tlog --rec {}", rec(number)),
+        ];
+        for command in commands {
+            let (command, rest) = command.split_once(" | ").unwrap_or((&command, "cat"));
+            let [with, without] = ["", "--no-index"]
+                .map(|flag| self.dir.run(&format!("tlog {command} {source} {flag} | {rest}")));
+            let story = format!(
+                "{command}, after:\n{}\n{}\n{}",
+                self.history.join("\n"),
+                with.err,
+                without.err
+            );
+            let difference =
+                with.out.lines().zip(without.out.lines()).find(|(one, other)| one != other);
+            assert!(
+                (with.code, &with.out) == (without.code, &without.out),
+                "{difference:#?}: {story}"
+            );
+            let warnings = |ran: &Ran| {
+                std::collections::BTreeSet::from_iter(ran.err.lines().map(String::from))
+            };
+            assert!(
+                !command.contains("--json") && !command.contains("-e")
+                    || warnings(&with) == warnings(&without),
+                "{story}"
+            );
+        }
+    }
+}
+
+/// `TLOG_TEST_SEED` tries other histories.
+fn live_through(stores: &[&str], source: &str) {
+    let mut world =
+        World::new(std::env::var("TLOG_TEST_SEED").map_or(16, |seed| seed.parse().unwrap()));
+    for store in stores {
+        world.arrive(store, &login(0));
+    }
+    for _ in 0..20 {
+        if world.rng.bool() {
+            world.run(&format!("tlog index {source} || [ -z \"$(ls journal)\" ]"));
+        }
+        for _ in 0..world.rng.u8(..5) {
+            let store = stores[world.rng.usize(..stores.len())];
+            world.change(store);
+        }
+        world.assert_same_answers(source);
+    }
+}
+
+#[test]
+fn whatever_happens_to_log_files_the_answers_are_the_same() {
+    live_through(&["logs"], "logs");
+}
+
+#[test]
+fn whatever_happens_to_segments_the_answers_are_the_same() {
+    live_through(&["segments"], "segments");
+}
+
+#[test]
+fn whatever_happens_to_a_journal_the_answers_are_the_same() {
+    require!("systemd-journal-remote");
+    live_through(&["journal"], "--journal-dir journal");
+}
+
+#[test]
+fn whatever_happens_across_stores_the_answers_are_the_same() {
+    require!("systemd-journal-remote");
+    live_through(&["journal", "segments", "logs"], "--journal-dir journal segments logs");
+}
+
+fn indexed_log(count: u64) -> Dir {
+    let dir = Dir::new();
+    dir.write("logs/tlog.log", (0..count).map(login).collect::<String>())
+        .run("tlog index logs")
+        .ok();
+    dir
+}
+
+#[test]
+fn only_candidates_and_what_is_new_are_read() {
+    require!("systemd-journal-remote");
+    for (store, source) in
+        [("logs", "logs"), ("segments", "segments"), ("journal", "--journal-dir journal")]
+    {
+        let mut world = World::new(1);
+        let logins = Vec::from_iter((0..100).map(login));
+        match store {
+            "segments" => logins.iter().for_each(|messages| world.arrive(store, messages)),
+            _ => world.arrive(store, &logins.concat()),
+        }
+        assert_has(
+            &world.dir.run(&format!("tlog index {source}")).ok().err,
+            "indexed 100 recordings, 100 of them new",
+        );
+        world.arrive(store, &login(100));
+        let read = |command: &str| {
+            world
+                .dir
+                .run(&format!("rm -f access; tlog --access-log access {command} {source}"))
+                .ok();
+            Vec::from_iter(
+                (0..=100).filter(|&number| world.dir.text("access").contains(&rec(number))),
+            )
+        };
+        assert_eq!(read(r"search 'only-in-57\.'"), [57, 100], "{store}");
+        assert!(read("search only-in-57 --no-index").contains(&0));
+        assert_eq!(read("index"), [100]);
+        assert_eq!(read("search -i ONLY-IN-100"), [100]);
+        assert!(read("index").is_empty());
+    }
+}
+
+#[test]
+fn a_file_that_grows_or_is_rotated_is_not_read_again() {
+    let dir = indexed_log(200);
+    let size = dir.read("logs/tlog.log").len() as u64;
+    assert!(
+        dir.run("cat $TLOG_INDEX/* | wc -c").ok().out.trim().parse::<u64>().unwrap() < size / 10
+    );
+    dir.write("new", login(200));
+    for change in ["true", "cat new >>logs/tlog.log", "mv logs/tlog.log logs/tlog.log.1"] {
+        dir.run(change).ok();
+        for command in ["list logs", "search only-in-157 logs", "list $PWD/logs/*", "index logs"] {
+            assert!(
+                bytes_read(&dir, &format!("tlog {command}")) < size / 5,
+                "{command} after {change}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_damaged_old_or_half_written_index_costs_no_result() {
+    let dir = indexed_log(30);
+    let ask = || dir.run("tlog list logs --json && tlog search only-in-2 logs").ok().out;
+    let name = format!("index/{}", dir.run("ls index").ok().out.trim());
+    let (expected, sound, mut rng) = (ask(), dir.read(&name), Rng::with_seed(16));
+    assert_eq!(expected.lines().count(), 41);
+    for round in 0..90 {
+        let (mut damaged, at) = (sound.clone(), rng.usize(..sound.len()));
+        match round % 3 {
+            0 => (0..30).for_each(|_| damaged[rng.usize(at..sound.len())] ^= 1 << rng.u8(..8)),
+            1 => damaged[at..sound.len().min(at + 4096)].fill(0),
+            _ => damaged.truncate(at),
+        }
+        dir.write(&name, damaged);
+        assert_eq!(ask(), expected, "round {round}");
+        if round % 10 == 0 {
+            dir.run("tlog index logs").ok();
+            assert_eq!(ask(), expected);
+        }
+    }
+    require!("sqlite3");
+    let edits = [
+        "DELETE FROM charts",
+        "DELETE FROM descriptions WHERE key % 2",
+        "DELETE FROM signatures WHERE key % 2",
+        "UPDATE signatures SET key = key + 1",
+        "PRAGMA user_version = 2",
+    ];
+    for edit in edits {
+        dir.write(&name, &sound).run(&format!("sqlite3 {name} '{edit}'")).ok();
+        assert_eq!(ask(), expected, "{edit}");
+    }
+    assert_has(&dir.run("tlog index logs").ok().err, "30 of them new");
+}
+
+#[test]
+fn updates_at_once_and_killed_ones_leave_it_right() {
+    let dir = Dir::new();
+    dir.write("logs/tlog.log", (0..200).map(login).collect::<String>());
+    let expected = dir.run("tlog search only-in-19 logs").ok().out;
+    for delay in ["0.01", "0.1", "0.2", "0.4"] {
+        assert_eq!(
+            dir.run(&format!(
+                "timeout -s KILL {delay} tlog index logs; tlog search only-in-19 logs"
+            ))
+            .ok()
+            .out,
+            expected
+        );
+    }
+    let ran = dir.run("rm -r index; for n in 1 2 3; do tlog index logs & done; tlog search only-in-19 logs; wait").ok();
+    assert_eq!(
+        (
+            ran.out,
+            ran.err.matches("200 of them new").count(),
+            ran.err.matches(" 0 of them new").count()
+        ),
+        (expected, 1, 2)
+    );
+}
+
+#[test]
+fn verify_reads_no_index() {
+    let dir = indexed_log(100);
+    let size = dir.read("logs/tlog.log").len() as u64;
+    assert!(bytes_read(&dir, &format!("tlog verify logs --rec {}", rec(5))) > size);
+}
+
+#[test]
+fn it_forgets_what_is_pruned() {
+    let dir = Dir::new();
+    let folders = [1, 2].map(|number| write_segments(&dir, "store", &login(number)));
+    dir.run(&format!(
+        "touch -d 2001-01-01 {}/*; tlog index store; grep -q {} index/*",
+        folders[0],
+        rec(1)
+    ))
+    .ok();
+    dir.run(&format!(
+        "tlog prune store --older-than 1000d; grep -q {} index/* && ! grep -q {} index/*",
+        rec(2),
+        rec(1)
+    ))
+    .ok();
+}
+
+#[test]
+fn it_is_its_owners_alone_and_shows_no_more_than_the_source() {
+    require!("root");
+    let dir = indexed_log(100);
+    let size = dir.read("logs/tlog.log").len() as u64;
+    assert_eq!(dir.run("stat -c %a index index/*").ok().out, "700\n600\n");
+    // One that another user has, or could have changed, is not believed.
+    for change in ["chmod 666 index/*", "chmod 600 index/*; chown nobody index/*"] {
+        dir.run(change).ok();
+        assert!(bytes_read(&dir, "tlog list logs") > size, "{change}");
+    }
+    assert_has(&dir.run("chmod 777 index; tlog index logs").exits(2).err, "another user can write");
+    let reviewer = |groups: &str, command: &str| {
+        dir.run(&format!(
+            "TLOG_INDEX=own setpriv --reuid nobody --regid nogroup {groups} ./tlog {command}"
+        ))
+    };
+    dir.run("cp $(which tlog) .; chmod 755 .; install -d -o nobody own; chgrp adm logs/*; chmod 640 logs/*").ok();
+    reviewer("--groups adm", "index logs").ok();
+    assert_eq!(reviewer("--groups adm", "list logs --json").ok().json_lines().len(), 100);
+    assert_eq!(reviewer("--clear-groups", "list logs --json").exits(2).out, "");
+}
+
+#[test]
+fn a_slow_command_says_how_to_make_one() {
+    let dir = Dir::new();
+    let padding = format!("{}\n", "x".repeat(999)).repeat(34_000);
+    dir.write("a log", (0..20).map(login).collect::<String>() + &padding);
+    assert_has(&dir.run("tlog list 'a log'").ok().err, "`tlog index 'a log'` builds one");
+    assert_has(&dir.run("tlog search only-in 'a log'").ok().err, "tlog index");
+    assert_eq!(dir.run("tlog list 'a log' --no-index").ok().err, "");
+    assert_eq!(dir.run("tlog index 'a log' 2>&-; tlog search only-in 'a log'").ok().err, "");
+    assert_has(
+        &dir.run("tlog index - <'a log'").exits(2).err,
+        "only files, folders and the journal",
+    );
+    assert_has(&dir.run("tlog index absent").exits(2).err, "cannot read absent");
+    dir.run(
+        "unset TLOG_INDEX; XDG_CACHE_HOME=$PWD/cache tlog index 'a log' && ls cache/tlog/*.sqlite",
+    )
+    .ok();
+}
