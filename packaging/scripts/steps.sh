@@ -74,7 +74,7 @@ before_removal() {
         echo "tlog-rs: they cannot log in until it is changed: usermod -s /bin/bash USER" >&2
     fi
     if [ -d /run/systemd/system ]; then
-        systemctl disable --now tlog-ship.service || true
+        systemctl disable --now tlog-ship.service tlog-index.timer || true
     fi
 }
 
