@@ -15,6 +15,7 @@ mod recording;
 mod services;
 mod table;
 mod terminal;
+mod year;
 
 const SECTIONS: &[(&str, fn())] = &[
     ("flood", recording::floods),
@@ -26,6 +27,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("logins", services::logins),
     ("read", reading::against_tlog),
     ("scale", reading::at_ten_times_the_size),
+    ("year", year::logins),
     ("costly", costly::beside_ordinary_text),
     ("audit", audit::rules_and_log),
 ];
