@@ -1,6 +1,6 @@
 //! `tlog index`.
 
-use super::list::size;
+use super::list_table::size;
 use crate::args::SourceArgs;
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::say;

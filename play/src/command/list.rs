@@ -1,24 +1,18 @@
 //! `tlog list`.
 
+use super::list_table::write_table;
 use crate::args::{FilterArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{stdout, uses_color};
+use crate::stdio::stdout;
 use anyhow::Result;
-use serde_json::{Value, json};
-use std::collections::HashMap;
 use std::io::Write;
 use tlog_review::list::{is_interactive, list};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
-use tlog_shared::text::printable;
 use tlog_store::assembler::{Recording, Status, is_look_alike};
 use tlog_store::filter::Filter;
 use tlog_store::source::Miss;
 use tlog_store::time;
-use unicode_width::UnicodeWidthStr;
-
-/// Longer commands are whole in `--json` only.
-const COMMAND_SHOWN: usize = 60;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Order {
@@ -88,6 +82,8 @@ impl Args {
         }
         out.flush()?;
         self.source.advise(&source, count, reporter);
+        // Freeing a year of them would take a good part of the time.
+        std::mem::forget((source, recordings));
         Ok(Outcome::Done)
     }
 
@@ -107,126 +103,60 @@ impl Args {
     }
 }
 
-fn as_json(recording: &Recording) -> Value {
-    let identity = &recording.identity;
-    json!({
-        "rec": recording.id,
-        "host": identity.host,
-        "user": identity.user,
-        "login_user": recording.login_user(),
-        "run_as": recording.facts.run_as,
-    "term": identity.term,
-        "session": identity.session,
-        "start": recording.start.and_then(time::rfc3339),
-        "length": recording.length as f64 / 1000.0,
-        "size": Some(recording.size).filter(|&size| size > 0),
-        "messages": recording.messages,
-        "command": Some(&recording.facts.command).filter(|command| !command.is_empty()),
-        "shell": recording.facts.shell,
-        "remote": recording.facts.remote,
-        "tty": recording.facts.tty,
-        "exit_status": recording.facts.end.and_then(|end| end.status),
-        "status": recording.status(),
-        "live": recording.is_live(),
-        "has_end_marker": recording.has_end_marker(),
-        "missing_messages": recording.missing,
-        "dropped_bytes": recording.facts.dropped,
-        "sealed": recording.facts.is_sealed,
-        "sender_uid": recording.sender.as_ref().map(|sender| sender.uid),
-        "look_alike": is_look_alike(recording),
-    })
+#[derive(serde::Serialize)]
+struct Listed<'a> {
+    command: Option<&'a str>,
+    dropped_bytes: u64,
+    exit_status: Option<u64>,
+    has_end_marker: bool,
+    host: &'a str,
+    length: f64,
+    live: bool,
+    login_user: Option<String>,
+    look_alike: bool,
+    messages: u64,
+    missing_messages: u64,
+    rec: &'a str,
+    remote: Option<&'a str>,
+    run_as: Option<&'a str>,
+    sealed: bool,
+    sender_uid: Option<u32>,
+    session: u64,
+    shell: Option<&'a str>,
+    size: Option<u64>,
+    start: Option<String>,
+    status: Status,
+    term: &'a str,
+    tty: Option<&'a str>,
+    user: &'a str,
 }
 
-fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
-    // A short ID that two boots or hosts share is given in full.
-    let mut owners = HashMap::new();
-    let mut is_shared = HashMap::new();
-    for recording in recordings {
-        let first = *owners.entry(recording.short_id()).or_insert(&recording.id);
-        *is_shared.entry(recording.short_id()).or_insert(false) |= *first != recording.id;
-    }
-    let row = |recording| cells(recording, is_shared[recording.short_id()]);
-    let header = [
-        "ID", "USER", "LOGIN", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SENDER",
-        "COMMAND",
-    ]
-    .map(String::from);
-    let mut widths = header.each_ref().map(|title| title.len());
-    for cells in recordings.iter().map(row) {
-        widths
-            .iter_mut()
-            .zip(cells)
-            .for_each(|(width, cell)| *width = cell.width().clamp(*width, 70.max(*width)));
-    }
-    let has_senders = recordings.iter().any(|recording| recording.sender.is_some());
-    let has_other_logins = recordings.iter().any(|recording| recording.other_login().is_some());
-    let is_shown = |title: &str| match title {
-        "SENDER" => has_senders,
-        "LOGIN" => has_other_logins,
-        _ => true,
-    };
-    let is_colored = uses_color();
-    let mut write_row = |cells: [String; 11], color: Option<&str>| {
-        let mut line = String::new();
-        for (index, cell) in cells.iter().enumerate().filter(|(index, _)| is_shown(&header[*index]))
-        {
-            let padding = " ".repeat(widths[index].saturating_sub(cell.width()));
-            let is_number = matches!(&*header[index], "LENGTH" | "SIZE" | "EXIT");
-            line += &if is_number {
-                format!("{padding}{cell}  ")
-            } else {
-                format!("{cell}{padding}  ")
-            };
-        }
-        match color.filter(|_| is_colored) {
-            Some(color) => writeln!(out, "\x1b[{color}m{}\x1b[0m", line.trim_end()),
-            None => writeln!(out, "{}", line.trim_end()),
-        }
-    };
-    write_row(header.clone(), Some("1"))?;
-    for recording in recordings {
-        let is_bad = is_look_alike(recording)
-            || matches!(recording.status(), Status::Gaps | Status::Conflict);
-        write_row(row(recording), is_bad.then_some("31"))?;
-    }
-    Ok(())
-}
-
-fn cells(recording: &Recording, needs_whole_id: bool) -> [String; 11] {
-    let (identity, command) = (&recording.identity, &recording.facts.command);
-    let cut = if command.chars().nth(COMMAND_SHOWN).is_some() { "…" } else { "" };
-    let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
-    [
-        if needs_whole_id { recording.id.clone() } else { recording.short_id().into() },
-        identity.user.clone(),
-        recording.login_user().unwrap_or_default(),
-        identity.host.clone(),
-        time::wall_clock(recording.start),
-        time::length(recording.length),
-        if recording.size > 0 { size(recording.size) } else { String::new() },
-        recording
-            .facts
-            .end
-            .and_then(|end| end.status)
-            .map(|status| status.to_string())
-            .unwrap_or_default(),
-        recording.status_label(),
-        recording
-            .sender
-            .as_ref()
-            .map_or(look_alike.trim().into(), |sender| sender.describe() + look_alike),
-        format!("{command:.COMMAND_SHOWN$}{cut}"),
-    ]
-    .map(|cell| if cell.is_empty() { "-".into() } else { printable(&cell).into_owned() })
-}
-
-pub fn size(bytes: u64) -> String {
-    match (bytes.max(1).ilog2() / 10).min(4) {
-        0 => format!("{bytes}B"),
-        power => format!(
-            "{:.1}{}",
-            bytes as f64 / f64::from(1u32 << 10).powi(power as i32),
-            ["K", "M", "G", "T"][power as usize - 1]
-        ),
+fn as_json(recording: &Recording) -> Listed<'_> {
+    let Recording { identity, facts, .. } = recording;
+    Listed {
+        command: Some(&*facts.command).filter(|command| !command.is_empty()),
+        dropped_bytes: facts.dropped,
+        exit_status: facts.end.and_then(|end| end.status),
+        has_end_marker: recording.has_end_marker(),
+        host: &identity.host,
+        length: recording.length as f64 / 1000.0,
+        live: recording.is_live(),
+        login_user: recording.login_user(),
+        look_alike: is_look_alike(recording),
+        messages: recording.messages,
+        missing_messages: recording.missing,
+        rec: &recording.id,
+        remote: facts.remote.as_deref(),
+        run_as: facts.run_as.as_deref(),
+        sealed: facts.is_sealed,
+        sender_uid: recording.sender.as_ref().map(|sender| sender.uid),
+        session: identity.session,
+        shell: facts.shell.as_deref(),
+        size: Some(recording.size).filter(|&size| size > 0),
+        start: recording.start.and_then(time::rfc3339),
+        status: recording.status(),
+        term: &identity.term,
+        tty: facts.tty.as_deref(),
+        user: &identity.user,
     }
 }

@@ -7,6 +7,7 @@ mod export;
 mod index;
 mod keygen;
 mod list;
+mod list_table;
 mod play;
 mod prune;
 mod search;

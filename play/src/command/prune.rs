@@ -69,7 +69,7 @@ impl Args {
         say(format!(
             "{verb} {count} of {} recordings, {}",
             folders.len(),
-            super::list::size(freed)
+            super::list_table::size(freed)
         ));
         let source = Source::new(vec![Part::Files(vec![self.dir.clone()])]);
         let is_outdated =

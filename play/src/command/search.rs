@@ -128,6 +128,8 @@ impl Args {
         if !self.follow {
             self.source.advise(&source, recordings.len(), reporter);
         }
+        // Freeing a year of them would take a good part of the time.
+        std::mem::forget((source, recordings));
         Ok(Outcome::of(has_hits))
     }
 

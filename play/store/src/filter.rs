@@ -102,11 +102,6 @@ impl Filter {
 
     /// The wanted ones of these whole recordings, oldest first.
     pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
-        let mut firsts = HashMap::<String, usize>::new();
-        for Recording { id, index, .. } in &recordings {
-            let first = firsts.entry(id.clone()).or_insert(*index);
-            *first = *index.min(first);
-        }
         recordings.retain(|r| {
             self.admits_recording(r) && self.overlaps(r.start, r.length) && !self.hides(r)
         });
@@ -114,10 +109,16 @@ impl Filter {
         if recordings.iter().any(is_whole) {
             recordings.retain(is_whole);
         }
+        recordings.sort_by_cached_key(|recording| (recording.start, recording.index));
         // Among those that began at once, namesakes stand together.
-        recordings.sort_by_cached_key(|recording| {
-            (recording.start, firsts[&recording.id], recording.index)
-        });
+        for tied in recordings
+            .chunk_by_mut(|one, other| one.start == other.start)
+            .filter(|tied| tied.len() > 2)
+        {
+            let firsts: HashMap<_, _> =
+                tied.iter().rev().map(|r| (r.id.clone(), r.index)).collect();
+            tied.sort_by_cached_key(|recording| firsts[&recording.id]);
+        }
         if self.last {
             let genuine = recordings
                 .iter()

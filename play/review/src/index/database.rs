@@ -13,8 +13,10 @@ const WRITERS_PATIENCE: Duration = Duration::from_secs(600);
 const COMMIT_SIZE: usize = 4 << 20;
 
 const SCHEMA: &str = "
+    PRAGMA page_size = 65536;
     PRAGMA auto_vacuum = FULL;
     BEGIN;
+    CREATE TABLE listings (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
     CREATE TABLE charts (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
     CREATE TABLE descriptions (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
     CREATE TABLE signatures (key INTEGER NOT NULL, body BLOB NOT NULL);
@@ -22,6 +24,7 @@ const SCHEMA: &str = "
 
 #[derive(Clone, Copy)]
 pub enum Table {
+    Listings,
     Charts,
     Descriptions,
     Signatures,
@@ -30,6 +33,7 @@ pub enum Table {
 impl Table {
     fn name(self) -> &'static str {
         match self {
+            Table::Listings => "listings",
             Table::Charts => "charts",
             Table::Descriptions => "descriptions",
             Table::Signatures => "signatures",
@@ -59,6 +63,8 @@ impl Database {
         let connection =
             Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
         connection.busy_timeout(patience)?;
+        // Pages are read once, so a cache would only be more memory to fault in.
+        connection.execute_batch("PRAGMA cache_size = 4")?;
         Ok(Database { connection, uncommitted: 0 })
     }
 
@@ -95,6 +101,15 @@ impl Database {
             self.connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
         ensure!(verdict == "ok", "{verdict}");
         Ok(())
+    }
+
+    pub fn count(&self, table: Table) -> Result<usize> {
+        let count: u32 = self.connection.query_row(
+            &format!("SELECT count(*) FROM {}", table.name()),
+            [],
+            |row| row.get(0),
+        )?;
+        Ok(count as usize)
     }
 
     /// In the order in which they were put. It fails at a row that is damaged.

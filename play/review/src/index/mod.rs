@@ -9,10 +9,11 @@ mod update;
 
 pub use update::{Updated, update};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use database::{Database, Table};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use literals::Condition;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use tlog_store::source::Source;
@@ -43,40 +44,49 @@ pub fn exists(folder: &Path, source: &Source) -> bool {
     location::own_file(folder, source).exists()
 }
 
-fn contents(database: &Database) -> Result<Contents> {
-    let mut contents = Contents::default();
-    database.each(Table::Charts, &mut |volume, body| {
-        contents.charts.insert(volume, postcard::from_bytes(body)?);
+fn load<T: DeserializeOwned>(database: &Database, table: Table) -> Result<HashMap<u64, T>> {
+    let mut all = HashMap::with_capacity_and_hasher(database.count(table)?, Default::default());
+    database.each(table, &mut |key, body| {
+        all.insert(key, postcard::from_bytes(body)?);
         Ok(())
     })?;
-    database.each(Table::Descriptions, &mut |group, body| {
-        contents.descriptions.insert(group, postcard::from_bytes(body)?);
-        Ok(())
-    })?;
-    Ok(contents)
+    Ok(all)
+}
+
+fn contents(path: &Path) -> Result<Contents> {
+    std::thread::scope(|scope| {
+        let descriptions = scope.spawn(|| load(&Database::for_reading(path)?, Table::Descriptions));
+        let database = Database::for_reading(path)?;
+        Ok(Contents {
+            listings: load(&database, Table::Listings)?,
+            charts: load(&database, Table::Charts)?,
+            descriptions: descriptions.join().map_err(|_| anyhow!("the reading has failed"))??,
+        })
+    })
 }
 
 impl Catalog for Index {
     fn contents(&self) -> Option<Contents> {
-        Database::for_reading(&self.0).and_then(|database| contents(&database)).ok()
+        contents(&self.0).ok()
     }
 
-    fn without_match(&self, pattern: &str, groups: &HashMap<GroupId, u64>) -> HashSet<GroupId> {
-        let (condition, mut ruled_out) = (Condition::of(pattern), HashSet::default());
-        if condition.is_always_met() || groups.is_empty() {
+    fn without_match(&self, pattern: &str) -> HashMap<GroupId, u64> {
+        let (condition, mut ruled_out) = (Condition::of(pattern), HashMap::default());
+        if condition.is_always_met() {
             return ruled_out;
         }
-        // How many of each group's signatures, from its first on, have been seen to fail.
-        let mut failed = HashMap::<GroupId, u32>::default();
+        // How many of a recording's signatures, from its first on, have been seen to fail.
+        let mut failed = HashMap::<(GroupId, u64), u32>::default();
         let mut test = |group, body: &[u8]| {
-            let (heading, signature): (Heading, _) = postcard::take_from_bytes(body)?;
-            let count = failed.entry(group).or_default();
-            if groups.get(&group) == Some(&heading.fingerprint)
-                && heading.number == *count
+            let (Heading { fingerprint, number, completes }, signature) =
+                postcard::take_from_bytes(body)?;
+            if failed.remove(&(group, fingerprint)).unwrap_or(0) == number
                 && !condition.may_be_met(signature)
             {
-                *count += 1;
-                ruled_out.extend(heading.completes.then_some(group));
+                match completes {
+                    true => _ = ruled_out.insert(group, fingerprint),
+                    false => _ = failed.insert((group, fingerprint), number + 1),
+                }
             }
             Ok(())
         };

@@ -30,6 +30,7 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     let anew = || location::make_empty(&path).and_then(|()| open(&path));
     let (mut database, old, signed) = open(&path).or_else(|_| anew()).with_context(cannot_write)?;
     let mut gone: HashSet<_> = old.charts.keys().copied().collect();
+    let mut gone_folders: HashSet<_> = old.listings.keys().copied().collect();
     let described: HashSet<_> = old.descriptions.keys().copied().collect();
     let counter = Arc::new(Counter(monitor.clone(), AtomicU64::new(0)));
     let survey = {
@@ -47,6 +48,13 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
                 database.put(Table::Charts, volume, postcard::to_stdvec(chart)?)?;
             }
         }
+        for (folder, news) in survey.listings() {
+            gone_folders.remove(folder);
+            if let Some(listing) = news {
+                database.put(Table::Listings, *folder, postcard::to_stdvec(listing)?)?;
+            }
+        }
+        gone_folders.iter().try_for_each(|&folder| database.remove(Table::Listings, folder))?;
         gone.iter().try_for_each(|&volume| database.remove(Table::Charts, volume))?;
         database.commit()
     };
@@ -91,7 +99,7 @@ fn open(path: &Path) -> Result<(Database, Contents, HashSet<GroupId>)> {
         signed.insert(group);
         Ok(())
     })?;
-    contents(&database).map(|contents| (database, contents, signed))
+    contents(path).map(|contents| (database, contents, signed))
 }
 
 /// Learns from the first pass how long the second will be.

@@ -162,6 +162,11 @@ impl Recording {
 
 impl std::fmt::Display for Status {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.pad(&format!("{self:?}").to_lowercase())
+        formatter.pad(match self {
+            Status::Complete => "complete",
+            Status::Unfinished => "unfinished",
+            Status::Gaps => "gaps",
+            Status::Conflict => "conflict",
+        })
     }
 }

@@ -8,7 +8,7 @@ pub(crate) use super::walk::Found;
 use super::Reader;
 use super::file_sets::FileSets;
 use super::journal::{self, Journal};
-use super::walk::walk;
+use super::walk::{walk, walk_folder};
 use crate::entry::{Item, Sink, SourceName};
 use crate::monitor::Monitor;
 use anyhow::{Context, Result, ensure};
@@ -46,18 +46,8 @@ impl Reader for Files<'_> {
 impl Files<'_> {
     /// Reads to the end, with `enter` deciding on folders in place of the field of that name.
     pub fn read_within(&self, enter: &mut dyn FnMut(&Path) -> bool, sink: &mut Sink) -> Result<()> {
-        self.read_under(self.paths, enter, sink)
-    }
-
-    /// The same, for some of what its paths lead to.
-    pub(crate) fn read_under(
-        &self,
-        roots: &[PathBuf],
-        enter: &mut dyn FnMut(&Path) -> bool,
-        sink: &mut Sink,
-    ) -> Result<()> {
         let mut pass = self.pass();
-        walk(roots, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
+        walk(self.paths, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
             pass.read(found, sink)
         })
     }
@@ -181,6 +171,18 @@ pub(crate) struct Pass<'a> {
 }
 
 impl Pass<'_> {
+    pub fn read_folder(
+        &mut self,
+        folder: &Path,
+        enter: &mut dyn FnMut(&Path) -> bool,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let monitor = self.files.progress;
+        walk_folder(folder, 0, &mut |folder| !monitor.is_stopped() && enter(folder), &mut |found| {
+            self.read(found, sink)
+        })
+    }
+
     pub fn read(&mut self, found: Found, sink: &mut Sink) -> Result<()> {
         let monitor = self.files.progress;
         if monitor.is_stopped() {

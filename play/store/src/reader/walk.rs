@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-const MAX_DEPTH: usize = 32;
+pub(crate) const MAX_DEPTH: usize = 32;
 
 pub enum Found {
     /// Named by the user, and so to be read whatever it is.
@@ -27,7 +27,7 @@ pub fn walk<E>(
     Ok(())
 }
 
-fn walk_folder<E>(
+pub(crate) fn walk_folder<E>(
     folder: &Path,
     depth: usize,
     enter: &mut dyn FnMut(&Path) -> bool,
@@ -41,43 +41,34 @@ fn walk_folder<E>(
         false => Err(io::Error::other("folders nest deeper than 32 levels")),
     };
     match listing {
-        Ok(children) => children.into_iter().try_for_each(|child| match child.is_folder {
-            true => walk_folder(&child.path, depth + 1, enter, visit),
-            false => visit(Found::InFolder(child.path)),
-        }),
+        Ok((children, _)) => {
+            children.into_iter().try_for_each(|(path, is_folder)| match is_folder {
+                true => walk_folder(&path, depth + 1, enter, visit),
+                false => visit(Found::InFolder(path)),
+            })
+        }
         Err(error) => visit(Found::Unreadable(folder.into(), error)),
     }
 }
 
-struct Child {
-    path: PathBuf,
-    is_folder: bool,
-}
-
-fn children(folder: &Path) -> io::Result<Vec<Child>> {
-    let mut children = Vec::new();
+/// What is to be read in it, and whether each is a folder; and whether any link leads out of it.
+pub(crate) fn children(folder: &Path) -> io::Result<(Vec<(PathBuf, bool)>, bool)> {
+    let (mut children, mut has_links) = (Vec::new(), false);
     for entry in folder.read_dir()? {
         let entry = entry?;
         let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
         let Some(kind) = entry.file_type().ok().filter(|_| !is_hidden) else { continue };
         let path = entry.path();
         // A link to a folder could loop, and one to a file beside it would be read twice.
-        let leads_away = || path.read_link().is_ok_and(|target| target.components().count() > 1);
-        if kind.is_dir() || kind.is_file() || leads_away() && path.is_file() {
-            children.push(Child { path, is_folder: kind.is_dir() });
+        let leads_away = kind.is_symlink()
+            && path.read_link().is_ok_and(|target| target.components().count() > 1);
+        has_links |= leads_away;
+        if kind.is_dir() || kind.is_file() || leads_away && path.is_file() {
+            children.push((path, kind.is_dir()));
         }
     }
-    children.sort_by(|one, other| one.path.as_os_str().cmp(other.path.as_os_str()));
-    Ok(by_rotation(children, |child| &child.path))
-}
-
-/// The paths, with each folder's contents in its place: the same files, in parts that can be shared out.
-pub(crate) fn subtrees(paths: &[PathBuf]) -> Vec<PathBuf> {
-    let parts = |path: PathBuf| match children(&path) {
-        Ok(children) => children.into_iter().map(|child| child.path).collect(),
-        Err(_) => vec![path],
-    };
-    by_rotation(paths.to_vec(), |path| path).into_iter().flat_map(parts).collect()
+    children.sort_by(|(one, _), (other, _)| one.as_os_str().cmp(other.as_os_str()));
+    Ok((by_rotation(children, |(path, _)| path), has_links))
 }
 
 /// The name that a file has in common with its rotations.
@@ -86,7 +77,7 @@ pub fn unrotated(path: &Path) -> String {
 }
 
 /// Puts `a.log.2.gz` before `a.log.1` before `a.log`. Any order is read right; this one is fast.
-fn by_rotation<T>(mut items: Vec<T>, path: impl Fn(&T) -> &PathBuf) -> Vec<T> {
+pub(crate) fn by_rotation<T>(mut items: Vec<T>, path: impl Fn(&T) -> &PathBuf) -> Vec<T> {
     let mut first_seen = foldhash::HashMap::default();
     items.sort_by_cached_key(|item| {
         let (stem, age) = rotation(&path(item).to_string_lossy());

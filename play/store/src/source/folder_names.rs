@@ -1,16 +1,18 @@
 //! Uses the names `USER/DATE/TIME-ID` of a store of segments, to leave even the summaries unopened.
 
+use super::layout::{Layout, Spot};
+use super::recent::Recent;
 use super::summaries::{Folder, look_at};
 use crate::assembler::{Recording, UNNAMED};
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::hints::{NAME_ERROR, named_start, recording_named};
 use crate::reader::files::Files;
+use crate::reader::walk::Found;
 use anyhow::Result;
 use foldhash::HashSet;
 use std::cell::Cell;
-use std::path::{Path, PathBuf};
-use tlog_shared::summary::Summary;
+use std::path::Path;
 use tlog_shared::text::path_component;
 
 struct Names<'a> {
@@ -22,6 +24,7 @@ struct Names<'a> {
 /// describe instead of reading them.
 pub fn read_wanted(
     files: &Files,
+    recent: &Recent<Layout>,
     filter: &Filter,
     describes: bool,
     sink: &mut Sink,
@@ -44,31 +47,38 @@ pub fn read_wanted(
         }
         sink(item)
     };
-    let (mut ruled_out, mut dated) = (Vec::new(), Vec::new());
-    let wants_last = describes && filter.last && filter.rec.is_none() && !filter.ignores_hints;
-    let mut enter_by_name = |folder: &Path| {
-        if !filter.ignores_hints && names.rule_out(folder) {
-            ruled_out.push(folder.to_owned());
-            return false;
+    if filter.ignores_hints || filter.admits_all() && !filter.last {
+        return files.read_within(&mut enter, sink).and(Ok(described));
+    }
+    let fits = |layout: &Layout| layout.paths == files.paths && layout.user == filter.user;
+    let layout = recent.get_or_find(fits, || Layout::of(files.paths, &filter.user));
+    let is_for_last = describes && filter.last && filter.rec.is_none();
+    let earliest = if is_for_last { layout.too_early_to_be_last(filter) } else { 0 };
+    let is_early =
+        |folder| earliest > 0 && named_start(folder).is_some_and(|start| start < earliest);
+    let (mut pass, mut ruled_out) = (files.pass(), Vec::new());
+    for spot in &layout.spots {
+        match spot {
+            Spot::Named(path) => pass.read(Found::Named(path.clone()), sink)?,
+            Spot::InFolder(path) => pass.read(Found::InFolder(path.clone()), sink)?,
+            Spot::Folder(folder) if !names.rule_out(folder) && !is_early(folder) => {
+                pass.read_folder(folder, &mut enter, sink)?
+            }
+            Spot::Folder(folder) | Spot::OtherUsers(folder) => ruled_out.push(folder),
         }
-        let start = wants_last.then(|| named_start(folder)).flatten();
-        dated.extend(start.map(|start| (start, folder.to_owned())));
-        start.is_none() && enter(folder)
-    };
-    files.read_under(files.paths, &mut enter_by_name, sink)?;
-    files.read_under(&may_be_last(dated, filter), &mut enter, sink)?;
+    }
     // A name is only a hint, and no ground for saying that something is not there.
     if !has_found.get() {
-        files.read_under(&ruled_out, &mut enter, sink)?;
+        ruled_out.into_iter().try_for_each(|folder| pass.read_folder(folder, &mut enter, sink))?;
     }
     Ok(described)
 }
 
 impl Names<'_> {
     fn rule_out(&self, folder: &Path) -> bool {
-        let Filter { rec, user, until, .. } = self.filter;
+        let Filter { rec, until, .. } = self.filter;
         let Some((_, id)) = recording_named(folder) else {
-            return user.as_ref().is_some_and(|user| is_anothers(folder, user));
+            return false;
         };
         let is_spelled_alike = |part: &&String| path_component(part) == **part;
         self.ids.as_ref().is_some_and(|ids| !ids.contains(id))
@@ -77,30 +87,4 @@ impl Names<'_> {
                 named_start(folder).is_some_and(|start| start > until + NAME_ERROR)
             })
     }
-}
-
-/// Whether this is the folder of some other user, as its first recording bears out.
-fn is_anothers(folder: &Path, user: &str) -> bool {
-    let first_in = |folder: &Path| Some(folder.read_dir().ok()?.next()?.ok()?.path());
-    let owner = || {
-        let first = first_in(&first_in(folder)?).filter(|first| named_start(first).is_some())?;
-        Some(Summary::read(&first)?.identity.user)
-    };
-    let is_named_for =
-        |user: &str| folder.file_name().is_some_and(|name| *name == *path_component(user));
-    !is_named_for(user) && owner().is_some_and(|owner| is_named_for(&owner))
-}
-
-/// All but those that were named well before one that is surely wanted.
-fn may_be_last(dated: Vec<(u64, PathBuf)>, filter: &Filter) -> Vec<PathBuf> {
-    let mut by_time: Vec<_> = dated.iter().collect();
-    by_time.sort();
-    let is_wanted = |folder| matches!(look_at(folder, filter), Folder::Known(recording) if !filter.hides(&recording));
-    let latest =
-        by_time.into_iter().rfind(|(_, folder)| is_wanted(folder)).map_or(0, |(start, _)| *start);
-    dated
-        .into_iter()
-        .filter(|(start, _)| start + 2 * NAME_ERROR >= latest)
-        .map(|(_, folder)| folder)
-        .collect()
 }

@@ -4,7 +4,9 @@ pub mod catalog;
 mod choice;
 pub mod configured;
 mod folder_names;
+mod layout;
 mod reading;
+mod recent;
 mod summaries;
 
 pub use choice::{Found, Miss, OneReading, choose, ensure_not_outranked};
@@ -19,10 +21,9 @@ use crate::reader::journal::Journal;
 use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
 use catalog::{Catalog, Survey};
+use recent::Recent;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
 use tlog_shared::summary::SUMMARY_FILE;
 
 pub type Visitor<'a> = dyn FnMut(Step) -> Result<Flow> + 'a;
@@ -42,8 +43,9 @@ pub struct Source {
     is_configured: bool,
     saved: Vec<(PathBuf, File)>,
     catalog: Option<Box<dyn Catalog>>,
-    /// The last one, and when it was finished. None for one that failed.
-    survey: Mutex<Option<(Instant, Option<Arc<Survey>>)>>,
+    /// None for one that failed.
+    survey: Recent<Option<Survey>>,
+    layout: Recent<layout::Layout>,
 }
 
 impl Source {
@@ -53,7 +55,8 @@ impl Source {
             is_configured: false,
             saved: Vec::new(),
             catalog: None,
-            survey: Mutex::default(),
+            survey: Recent::default(),
+            layout: Recent::default(),
         }
     }
 
@@ -64,8 +67,7 @@ impl Source {
 
     /// False also for one that the last reading could make nothing of.
     pub fn has_useful_catalog(&self) -> bool {
-        self.catalog.is_some()
-            && !self.survey.lock().is_ok_and(|last| matches!(*last, Some((_, None))))
+        self.catalog.is_some() && self.survey.last().is_none_or(|survey| survey.is_some())
     }
 
     pub fn is_configured(&self) -> bool {

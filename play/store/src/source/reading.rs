@@ -1,6 +1,6 @@
 //! Reads a source: as it is stored, as recordings, or as a list of them.
 
-use super::catalog::{Need, Survey};
+use super::catalog::{GroupId, Need, Survey};
 use super::summaries::{Folder, look_at};
 use super::{Part, Source, Visitor, configured, folder_names};
 use crate::assembler::{Assembler, Recording, Step};
@@ -14,11 +14,7 @@ use crate::reader::journal::{Journal, PassedOver};
 use anyhow::{Result, ensure};
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
-use std::sync::{Arc, PoisonError};
-use std::time::{Duration, Instant};
-
-/// A command that lists and then reads need not look at every file twice.
-const SURVEY_LIFE: Duration = Duration::from_millis(250);
+use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extent {
@@ -111,18 +107,16 @@ impl Source {
         };
         let mut assembler = Assembler::knowing(filter.only.clone().unwrap_or_default());
         let mut push = |item| assembler.push(item, &mut visit);
+        let (survey, without_match) = self.consult_catalog(filter, depth, &monitor);
         let need = match depth {
-            _ if filter.ignores_hints => None,
-            Depth::Messages(extent) => Some(Need::Messages).filter(|_| extent == Extent::ToEnd),
-            Depth::Lines(pattern) => Some(Need::Lines(pattern)),
-            Depth::Description => Some(Need::Description),
+            Depth::Messages(_) => Need::Messages,
+            Depth::Lines(_) => Need::MessagesExcept(&without_match),
+            Depth::Description => Need::Description,
         };
-        let survey = need.and_then(|_| self.survey(&monitor));
-        let mut recordings = match (need, &survey, &self.catalog) {
-            (Some(need), Some(survey), Some(catalog)) => {
+        let mut recordings = match &*survey {
+            Some(survey) => {
                 let _pass = monitor.begin_pass(|| 0);
                 let mut unread = survey.read_needed(
-                    &**catalog,
                     filter,
                     need,
                     &monitor,
@@ -138,7 +132,7 @@ impl Source {
                 }
                 recordings
             }
-            _ => {
+            None => {
                 let described = self.read_parts(
                     filter,
                     depth,
@@ -155,19 +149,31 @@ impl Source {
         Ok(recordings)
     }
 
-    /// None where the catalog is of no use. Whatever is wrong with the source, a reading will tell.
-    fn survey(&self, monitor: &Monitor) -> Option<Arc<Survey>> {
-        let catalog = self.catalog.as_ref()?;
-        let mut last = self.survey.lock().unwrap_or_else(PoisonError::into_inner);
-        if last.take_if(|(finished, _)| finished.elapsed() > SURVEY_LIFE).is_some()
-            || last.is_none()
-        {
-            let _pass = monitor.begin_pass(|| 0);
-            let survey =
-                catalog.contents().and_then(|contents| Survey::of(self, contents, monitor).ok());
-            *last = Some((Instant::now(), survey.map(Arc::new))).filter(|_| !monitor.is_stopped());
+    fn consult_catalog(
+        &self,
+        filter: &Filter,
+        depth: Depth,
+        monitor: &Monitor,
+    ) -> (Arc<Option<Survey>>, foldhash::HashMap<GroupId, u64>) {
+        match (&self.catalog, depth) {
+            _ if filter.ignores_hints || depth == Depth::Messages(Extent::Follow) => {
+                Default::default()
+            }
+            (Some(catalog), Depth::Lines(pattern)) => std::thread::scope(|scope| {
+                let sieve = scope.spawn(|| catalog.without_match(pattern));
+                (self.survey(monitor), sieve.join().unwrap_or_default())
+            }),
+            _ => (self.survey(monitor), Default::default()),
         }
-        last.as_ref()?.1.clone()
+    }
+
+    /// None where the catalog is of no use. Whatever is wrong with the source, a reading will tell.
+    fn survey(&self, monitor: &Monitor) -> Arc<Option<Survey>> {
+        let survey = || {
+            let (contents, _pass) = (self.catalog.as_ref()?.contents()?, monitor.begin_pass(|| 0));
+            Survey::of(self, contents, monitor).ok()
+        };
+        self.survey.get_or_find(Option::is_some, survey)
     }
 
     /// Gives the recordings that were described instead of being read.
@@ -256,7 +262,7 @@ impl Source {
         let files = Files { paths, saved: &self.saved, enter: &enter, progress: monitor };
         match follow {
             true => files.read(true, sink),
-            false => folder_names::read_wanted(&files, filter, describes, sink)
+            false => folder_names::read_wanted(&files, &self.layout, filter, describes, sink)
                 .map(|found| left.described.extend(found)),
         }
     }

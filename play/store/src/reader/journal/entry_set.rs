@@ -1,30 +1,56 @@
 //! Sets of one file's entries, as sorted offsets. journalctl has no way to take one from another.
 
+/// No entry is smaller.
+pub const ENTRY_SIZE: u64 = 64;
+
 pub fn union(lists: impl IntoIterator<Item = Vec<u64>>) -> Vec<u64> {
-    let mut all: Vec<u64> = lists.into_iter().flatten().collect();
+    let mut lists: Vec<_> = lists.into_iter().filter(|list| !list.is_empty()).collect();
+    lists.dedup();
+    if lists.len() < 2 {
+        return lists.pop().unwrap_or_default();
+    }
+    let mut all = lists.concat();
     // The stable sort merges runs.
     all.sort();
     all.dedup();
     all
 }
 
-pub fn within(entries: Vec<u64>, others: &[u64]) -> Vec<u64> {
-    sifted(entries, others, true)
-}
+/// One bit for each stretch of the file in which only one entry can begin.
+#[derive(Default)]
+pub struct Members(Vec<u64>);
 
-pub fn without(entries: Vec<u64>, others: &[u64]) -> Vec<u64> {
-    sifted(entries, others, false)
-}
+impl Members {
+    fn place(entry: u64) -> (usize, u64) {
+        let stretch = entry / ENTRY_SIZE;
+        ((stretch / 64) as usize, 1 << (stretch % 64))
+    }
 
-fn sifted(mut entries: Vec<u64>, mut others: &[u64], keeps_shared: bool) -> Vec<u64> {
-    entries.retain(|&entry| {
-        if others.first().is_some_and(|&other| other < entry) {
-            others = &others[others.partition_point(|&other| other < entry)..];
+    pub fn add(&mut self, entries: &[u64]) {
+        if let Some(&last) = entries.last() {
+            self.0.resize(self.0.len().max(Members::place(last).0 + 1), 0);
         }
-        others
-            .split_off(..usize::from(others.first() == Some(&entry)))
-            .is_some_and(|shared| shared.is_empty() != keeps_shared)
-    });
+        entries
+            .iter()
+            .map(|&entry| Members::place(entry))
+            .for_each(|(word, bit)| self.0[word] |= bit);
+    }
+
+    pub fn has(&self, entry: u64) -> bool {
+        let (word, bit) = Members::place(entry);
+        self.0.get(word).is_some_and(|word| word & bit != 0)
+    }
+}
+
+pub fn within(mut few: Vec<u64>, many: &[u64]) -> Vec<u64> {
+    few.retain(|entry| many.binary_search(entry).is_ok());
+    few
+}
+
+pub fn without(mut entries: Vec<u64>, others: &[u64]) -> Vec<u64> {
+    let mut members = Members::default();
+    members.add(others);
+    entries.retain(|&entry| !members.has(entry));
     entries
 }
 
@@ -36,6 +62,6 @@ mod tests {
     fn sets_are_joined_and_taken_apart() {
         assert_eq!(union([vec![1, 5], vec![2, 5, 9]]), [1, 2, 5, 9]);
         assert_eq!(within(vec![1, 4, 5, 9], &[0, 2, 3, 4, 5]), [4, 5]);
-        assert_eq!(without(vec![1, 4, 5, 9], &[0, 2, 3, 4, 5]), [1, 9]);
+        assert_eq!(without(vec![64, 136, 200, 9000], &[0, 136, 264]), [64, 200, 9000]);
     }
 }

@@ -1,5 +1,6 @@
 //! One journal file, by <https://systemd.io/JOURNAL_FILE_FORMAT>. An entry is known by its offset.
 
+use super::entry_set::ENTRY_SIZE;
 use anyhow::{Context, Result, bail, ensure};
 use siphasher::sip::SipHasher24;
 use std::fs::File;
@@ -91,6 +92,7 @@ impl JournalFile {
         let flags = u32::from_le_bytes(bytes_at(&header, 12)?);
         ensure!(header.starts_with(super::MAGIC) && flags & !KNOWN_FLAGS == 0, "an unknown form");
         let number = |at| number_at(&header, at);
+        ensure!(number(136)? < file.metadata()?.len(), "it is cut short");
         Ok(JournalFile {
             path: path.into(),
             file,
@@ -210,14 +212,17 @@ impl JournalFile {
 
     pub fn entries(&self, list: EntryList) -> Result<Vec<u64>> {
         let (mut entries, mut offset) = (Vec::from_iter(list.first), list.arrays);
+        if offset == 0 && list.count <= 1 {
+            return Ok(entries.into_iter().filter(|&entry| entry <= self.last_object).collect());
+        }
         let width = if self.is_compact() { 4 } else { 8 };
-        // Each entry takes more room than this in the file, which bounds what a false count can ask for.
-        let count = usize::try_from(list.count.min(self.file.metadata()?.len() / 64))?;
+        // This bounds what a false count can ask for.
+        let count = usize::try_from(list.count.min(self.file.metadata()?.len() / ENTRY_SIZE))?;
         while offset != 0 && entries.len() < count {
             let array =
                 self.object(offset, Kind::EntryArray, 24 + (count - entries.len()) * width)?;
             offset = later(offset, number_at(&array, 16)?)?;
-            entries.extend(offsets(&array[24..], width).take_while(|&entry| entry != 0));
+            entries.extend(offsets(&array[24..], width));
         }
         ensure!(entries.is_sorted() && entries.len() >= count, "a list of entries is damaged");
         entries.truncate(entries.partition_point(|&entry| entry <= self.last_object));

@@ -49,7 +49,8 @@ impl Signers {
         let Some(names) = &mut self.0 else { return Ok(()) };
         let mut unexplained = file.matching(FIRST_MESSAGES)?;
         for name in names.iter() {
-            unexplained = without(unexplained, &file.matching(&format!("{NAME}={name}"))?);
+            let signed = within(unexplained.clone(), &file.matching(&format!("{NAME}={name}"))?);
+            unexplained = without(unexplained, &signed);
         }
         if !unexplained.is_empty() {
             file.values(NAME, &mut |name, list| {

@@ -1,7 +1,7 @@
 //! Leaves entries unread for their `TLOG_*` fields. Those are believed of a recorder alone: an entry
 //! that lacks them, or that a user sent, is read whatever the filter.
 
-use super::entry_set::{union, within, without};
+use super::entry_set::{Members, union, within};
 use super::file::{EntryList, JournalFile};
 use super::files::EntryReader;
 use crate::entry::{Entry, Item};
@@ -32,16 +32,18 @@ pub struct Stretch {
     is_surely_wanted: bool,
 }
 
-fn having(file: &JournalFile, name: &str, fits: impl Fn(&[u8]) -> bool) -> Result<Vec<u64>> {
-    let mut lists = Vec::new();
+fn having(file: &JournalFile, name: &str, fits: impl Fn(&[u8]) -> bool) -> Result<Members> {
+    let mut members = Members::default();
     file.values(name, &mut |value, list| {
-        lists.extend(fits(value).then(|| file.entries(list)).transpose()?);
+        if fits(value) {
+            members.add(&file.entries(list)?);
+        }
         Ok(())
     })?;
-    Ok(union(lists))
+    Ok(members)
 }
 
-fn sent_by_recorders(file: &JournalFile, entries: Vec<u64>) -> Result<Vec<u64>> {
+fn sent_by_users(file: &JournalFile) -> Result<Members> {
     let mut machines = Vec::new();
     file.values("_MACHINE_ID", &mut |machine, _| {
         machines.push(String::from_utf8_lossy(machine).into_owned());
@@ -52,20 +54,21 @@ fn sent_by_recorders(file: &JournalFile, entries: Vec<u64>) -> Result<Vec<u64>> 
     }
     let is_trusted =
         |uid| machines.iter().all(|machine| Sender { uid, machine: machine.clone() }.is_trusted());
-    let is_users = |uid: &[u8]| !String::from_utf8_lossy(uid).parse().is_ok_and(is_trusted);
-    Ok(without(entries, &having(file, "_UID", is_users)?))
+    having(file, "_UID", |uid| !String::from_utf8_lossy(uid).parse().is_ok_and(is_trusted))
 }
 
 /// `whole_ids` stand for the filter's `rec`, where they are known.
 pub fn sort(
     file: &JournalFile,
-    entries: Vec<u64>,
+    mut entries: Vec<u64>,
     filter: &Filter,
     whole_ids: Option<&[&str]>,
 ) -> Result<Sorted> {
     // A recorder gives all of the labels, or none. This one has the fewest values.
-    let labelled = sent_by_recorders(file, within(having(file, "TLOG_USER", |_| true)?, &entries))?;
-    let (unlabelled, mut fitting) = (without(entries, &labelled), labelled);
+    let (labelled, users) = (having(file, "TLOG_USER", |_| true)?, sent_by_users(file)?);
+    let unlabelled =
+        entries.extract_if(.., |entry| !labelled.has(*entry) || users.has(*entry)).collect();
+    let mut fitting = entries;
     let user = filter.user.as_ref().map(|user| format!("TLOG_USER={user}"));
     let session = filter.session.map(|session| format!("TLOG_SESSION={session}"));
     for label in user.into_iter().chain(session) {
@@ -81,15 +84,14 @@ pub fn sort(
         }
         (Some(ids), _) => {
             let ids: foldhash::HashSet<_> = ids.iter().map(|id| id.as_bytes()).collect();
-            Some(having(file, "TLOG_REC", |id| ids.contains(id))?)
+            let wanted = having(file, "TLOG_REC", |id| ids.contains(id))?;
+            Some(fitting.iter().copied().filter(|&entry| wanted.has(entry)).collect())
         }
         (None, Some(part)) => with_part_of_id(file, part, fitting.len() as u64)?,
         (None, None) => None,
     };
-    Ok(Sorted {
-        unlabelled,
-        fitting: named.map_or(fitting.clone(), |named| within(named, &fitting)),
-    })
+    let named = named.map(|named| within(named, &fitting));
+    Ok(Sorted { unlabelled, fitting: named.unwrap_or(fitting) })
 }
 
 /// None where fewer than `expected` entries have an ID at all.
@@ -107,7 +109,8 @@ fn with_part_of_id(file: &JournalFile, part: &str, expected: u64) -> Result<Opti
 /// Whether a recorder has labelled entries of this file with that ID.
 pub fn has_id(file: &JournalFile, id: &str) -> Result<bool> {
     let entries = file.matching(&format!("TLOG_REC={id}"))?;
-    Ok(!entries.is_empty() && !sent_by_recorders(file, entries)?.is_empty())
+    let users = if entries.is_empty() { Members::default() } else { sent_by_users(file)? };
+    Ok(entries.iter().any(|&entry| !users.has(entry)))
 }
 
 /// Dates each recording among `fitting` by its last message. The journal's own times would not do:

@@ -8,6 +8,7 @@ use super::labels::{self, Sorted, Stretch};
 use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
+use crate::parallel;
 use crate::reader::Reader;
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
@@ -49,7 +50,7 @@ impl Journal {
         let whole_ids =
             filter.settled_ids().or(filter.rec.as_deref().filter(has_id).map(|id| vec![id]));
         let has_times = filter.last || filter.since.or(filter.until).is_some();
-        let sort = |file| -> Result<(Sorted, Vec<Stretch>)> {
+        let sort = |file: &JournalFile| -> Result<(Sorted, Vec<Stretch>)> {
             let sorted =
                 labels::sort(file, files.signers.entries(file)?, filter, whole_ids.as_deref())?;
             let dated = if has_times {
@@ -59,7 +60,7 @@ impl Journal {
             };
             Ok((sorted, dated))
         };
-        let sorted: Vec<_> = files.known.iter().map(sort).collect();
+        let sorted: Vec<_> = parallel::map(&files.known, sort);
         let dated = sorted.iter().flatten().flat_map(|(_, stretches)| stretches);
         let earliest_start = if filter.last { labels::too_early_to_be_last(dated) } else { 0 };
         let mut passed = PassedOver::default();
@@ -84,12 +85,12 @@ impl Journal {
         let files = if follow && last.is_none() { None } else { self.files(filter)? };
         let Some(files) = files else { return self.read(follow, sink) };
         let whole_ids = filter.settled_ids();
-        let select = |file| {
+        let select = |file: &JournalFile| {
             let sorted =
                 labels::sort(file, files.signers.entries(file)?, filter, whole_ids.as_deref())?;
             Ok(union([sorted.unlabelled, sorted.fitting]))
         };
-        self.read_selected(&files, files.known.iter().map(select).collect(), last, sink)?;
+        self.read_selected(&files, parallel::map(&files.known, select), last, sink)?;
         match last {
             Some(last) => {
                 Journal { after_cursor: Some(last.cursor()), ..self.clone() }.read(true, sink)

@@ -156,7 +156,7 @@ impl Chart {
         };
         self.stamp == volume.stamp
             && !self.is_unsteady
-            && volume.journal.as_ref().zip(signers).is_none_or(has_same_names)
+            && volume.journal.as_deref().zip(signers).is_none_or(has_same_names)
     }
 
     pub(super) fn of_file(

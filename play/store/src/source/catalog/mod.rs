@@ -7,16 +7,18 @@
 mod chart;
 mod describing;
 mod description;
+mod folders;
 mod survey;
 mod volume;
 
 pub use chart::Chart;
 pub use description::Description;
+pub use folders::{FolderId, Listing};
 pub(crate) use survey::Need;
 pub use survey::Survey;
 
 use crate::entry::Item;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use tlog_shared::hash::stable_hash;
 
 pub type GroupId = u64;
@@ -24,16 +26,17 @@ pub type VolumeId = u64;
 
 #[derive(Default)]
 pub struct Contents {
-    pub charts: HashMap<VolumeId, Chart>,
-    pub descriptions: HashMap<GroupId, Description>,
+    pub listings: HashMap<FolderId, Listing>,
+    pub charts: HashMap<VolumeId, Box<Chart>>,
+    pub descriptions: HashMap<GroupId, Box<Description>>,
 }
 
 /// Where contents are kept. Any part of them may be missing or old, but none may be false.
 pub trait Catalog: Send + Sync {
     fn contents(&self) -> Option<Contents>;
 
-    /// Of these groups, with their fingerprints, the ones in which no line matches the pattern.
-    fn without_match(&self, pattern: &str, groups: &HashMap<GroupId, u64>) -> HashSet<GroupId>;
+    /// The groups in which no line matches the pattern, each with the fingerprint for which that holds.
+    fn without_match(&self, pattern: &str) -> HashMap<GroupId, u64>;
 }
 
 /// Two IDs that fall together are only read together.

@@ -2,8 +2,9 @@
 
 use super::chart::Chart;
 use super::description::{Description, Known};
-use super::volume::{self, Volume};
-use super::{Catalog, Contents, GroupId, VolumeId, digest, group_of, group_of_item};
+use super::folders::{self, FolderId, Listing};
+use super::volume::Volume;
+use super::{Contents, GroupId, VolumeId, digest, group_of, group_of_item};
 use crate::assembler::Recording;
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
@@ -23,8 +24,8 @@ use std::path::PathBuf;
 pub(crate) enum Need<'a> {
     Description,
     Messages,
-    /// The messages, if a line may match this pattern.
-    Lines(&'a str),
+    /// The messages, but for these groups while they have these fingerprints.
+    MessagesExcept(&'a HashMap<GroupId, u64>),
 }
 
 pub struct Survey {
@@ -33,14 +34,16 @@ pub struct Survey {
 }
 
 /// One part of the source.
+#[derive(Default)]
 pub(super) struct Shelf {
     named: Vec<PathBuf>,
+    folders: Vec<(FolderId, Option<Listing>)>,
     pub volumes: Vec<Charted>,
 }
 
 pub(super) struct Charted {
     pub volume: Volume,
-    pub chart: Chart,
+    pub chart: Box<Chart>,
     is_news: bool,
 }
 
@@ -50,7 +53,7 @@ pub(super) struct Group {
     order: (usize, u64, usize),
     pub is_unsteady: bool,
     /// One that still holds.
-    pub description: Option<Description>,
+    pub description: Option<Box<Description>>,
 }
 
 /// What a reading has left to descriptions.
@@ -64,7 +67,7 @@ impl Survey {
     /// Charts what is new. It fails for a source that has no volumes, or one that cannot be read.
     pub fn of(source: &Source, mut contents: Contents, monitor: &Monitor) -> Result<Survey> {
         ensure!(source.has_only_stored_parts(), "a pipe or a server cannot be indexed");
-        let shelf = |part| Shelf::of(part, &mut contents.charts, monitor);
+        let shelf = |part| Shelf::of(part, &contents.listings, &mut contents.charts, monitor);
         let shelves = source.parts.iter().map(shelf).collect::<Result<Vec<_>>>()?;
         let mut groups = HashMap::<GroupId, Group>::with_capacity_and_hasher(
             contents.descriptions.len(),
@@ -110,7 +113,13 @@ impl Survey {
     /// Each volume's chart, and whether the catalog has yet to get it.
     pub fn charts(&self) -> impl Iterator<Item = (VolumeId, &Chart, bool)> {
         let all = self.shelves.iter().flat_map(|shelf| &shelf.volumes);
-        all.filter(|one| !one.chart.is_unsteady).map(|one| (one.volume.id, &one.chart, one.is_news))
+        all.filter(|one| !one.chart.is_unsteady)
+            .map(|one| (one.volume.id, &*one.chart, one.is_news))
+    }
+
+    /// Each folder whose listing is worth keeping, with that listing if the catalog has yet to get it.
+    pub fn listings(&self) -> impl Iterator<Item = &(FolderId, Option<Listing>)> {
+        self.shelves.iter().flat_map(|shelf| &shelf.folders)
     }
 
     pub fn is_described(&self, group: GroupId) -> bool {
@@ -127,7 +136,6 @@ impl Survey {
 
     pub(crate) fn read_needed(
         &self,
-        catalog: &dyn Catalog,
         filter: &Filter,
         need: Need,
         monitor: &Monitor,
@@ -138,18 +146,14 @@ impl Survey {
                 filter.admits(&recording.identity) && filter.admits_recording(recording)
             })
         };
-        let wanted: Vec<_> = self.groups.iter().filter(|(_, group)| is_wanted(group)).collect();
-        let known = wanted.iter().filter(|(_, group)| group.known().is_some());
-        let spared: HashSet<GroupId> = match need {
-            Need::Description => known.map(|(id, _)| **id).collect(),
-            Need::Messages => HashSet::default(),
-            Need::Lines(pattern) => catalog.without_match(
-                pattern,
-                &known.map(|(id, group)| (**id, group.fingerprint)).collect(),
-            ),
+        let is_spared = |(id, group): &(&GroupId, &Group)| match need {
+            _ if group.known().is_none() => false,
+            Need::Description => true,
+            Need::Messages => false,
+            Need::MessagesExcept(groups) => groups.get(id) == Some(&group.fingerprint),
         };
-        let (mut unread, read): (Vec<_>, Vec<_>) =
-            wanted.into_iter().partition(|(id, _)| spared.contains(id));
+        let wanted = self.groups.iter().filter(|(_, group)| is_wanted(group));
+        let (mut unread, read): (Vec<_>, Vec<_>) = wanted.partition(is_spared);
         unread.sort_unstable_by_key(|(_, group)| group.order);
         let mut unread = Unread {
             known: unread.into_iter().filter_map(|(_, group)| group.known()).collect(),
@@ -200,7 +204,7 @@ impl Survey {
                 match &volume.journal {
                     _ if positions.is_empty() || monitor.is_stopped() || !is_to_be_read(volume) => {
                     }
-                    Some(file) => entries.push((file, positions)),
+                    Some(file) => entries.push((&**file, positions)),
                     None => chart.read_blocks(volume, &positions, &mut pass, monitor, sink)?,
                 }
             }
@@ -240,6 +244,7 @@ impl Unread<'_> {
         need: Need,
         visit: &mut crate::assembler::Visit,
     ) -> Result<()> {
+        recordings.reserve(self.known.len());
         for known in &self.known {
             let recording = Recording { index: recordings.len(), ..known.recording.clone() };
             for loss in known
@@ -256,8 +261,13 @@ impl Unread<'_> {
 }
 
 impl Shelf {
-    fn of(part: &Part, charts: &mut HashMap<VolumeId, Chart>, monitor: &Monitor) -> Result<Shelf> {
-        let mut shelf = Shelf { named: Vec::new(), volumes: Vec::new() };
+    fn of(
+        part: &Part,
+        listings: &HashMap<FolderId, Listing>,
+        charts: &mut HashMap<VolumeId, Box<Chart>>,
+        monitor: &Monitor,
+    ) -> Result<Shelf> {
+        let mut shelf = Shelf::default();
         let files = match part {
             Part::Files(paths) => paths.clone(),
             Part::Fallback(pattern) => readable_fallback(pattern, monitor),
@@ -266,19 +276,21 @@ impl Shelf {
         };
         let reader = Files { paths: &files, saved: &[], enter: &|_| true, progress: monitor };
         let mut pass = reader.pass();
-        for volume in volume::find(&files)? {
+        let found = folders::find(&files, listings)?;
+        shelf.volumes.reserve(found.volumes.len());
+        for volume in found.volumes {
             shelf.add(volume, charts, None, |volume, old| {
                 Chart::of_file(volume, old, &mut pass, monitor)
             })?;
         }
-        Ok(Shelf { named: files.clone(), ..shelf })
+        Ok(Shelf { named: files.clone(), folders: found.folders, ..shelf })
     }
 
     /// Gives the files that are left to journalctl.
     fn add_journal(
         &mut self,
         journal: &Journal,
-        charts: &mut HashMap<VolumeId, Chart>,
+        charts: &mut HashMap<VolumeId, Box<Chart>>,
         monitor: &Monitor,
     ) -> Result<Vec<PathBuf>> {
         let files =
@@ -305,13 +317,13 @@ impl Shelf {
     fn add(
         &mut self,
         volume: Volume,
-        charts: &mut HashMap<VolumeId, Chart>,
+        charts: &mut HashMap<VolumeId, Box<Chart>>,
         signers: Option<&Signers>,
         draw: impl FnOnce(&Volume, Option<Chart>) -> Result<Chart>,
     ) -> Result<()> {
         let (chart, is_news) = match charts.remove(&volume.id) {
             Some(chart) if chart.is_current(&volume, signers) => (chart, false),
-            old => (draw(&volume, old)?, true),
+            old => (draw(&volume, old.map(|old| *old))?.into(), true),
         };
         self.volumes.push(Charted { volume, chart, is_news });
         Ok(())

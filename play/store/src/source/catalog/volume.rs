@@ -1,19 +1,15 @@
-//! The files that a source is made of, as they stand now.
+//! One of the files that a source is made of, as it stands now.
 
 use super::{VolumeId, digest};
 use crate::reader::journal::file::JournalFile;
-use crate::reader::walk::{Found, subtrees, walk};
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use nix::unistd::{AccessFlags, access, geteuid};
 use serde::{Deserialize, Serialize};
 use std::fs::{File, Metadata};
-use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use tlog_shared::summary::{SUMMARY_FILE, is_segment};
-
-const MAX_THREADS: usize = 8;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Stamp {
@@ -29,15 +25,15 @@ pub struct Volume {
     /// Of a segment: a digest of the stamp of the summary beside it.
     pub summary: Option<u64>,
     /// Where it is read entry by entry.
-    pub journal: Option<JournalFile>,
+    pub journal: Option<Box<JournalFile>>,
 }
 
-fn id_of(file: &Metadata) -> VolumeId {
+pub fn id_of(file: &Metadata) -> VolumeId {
     digest((file.dev(), file.ino()))
 }
 
 impl Stamp {
-    fn of(file: &Metadata) -> Stamp {
+    pub fn of(file: &Metadata) -> Stamp {
         Stamp {
             size: file.len(),
             modified: (file.mtime(), file.mtime_nsec()),
@@ -79,7 +75,7 @@ impl Volume {
             path: journal.path.clone(),
             stamp,
             summary: None,
-            journal: Some(journal),
+            journal: Some(journal.into()),
         })
     }
 
@@ -97,38 +93,4 @@ impl Volume {
     pub fn folder(&self) -> &Path {
         self.path.parent().unwrap_or(&self.path)
     }
-}
-
-/// In the order in which they are read. A year of segments is many thousand calls to the kernel, which
-/// the processors share.
-pub fn find(paths: &[PathBuf]) -> Result<Vec<Volume>> {
-    let (trees, threads) =
-        (subtrees(paths), std::thread::available_parallelism().map_or(1, usize::from));
-    let share = trees.len().div_ceil(threads.min(MAX_THREADS)).max(1);
-    std::thread::scope(|scope| {
-        let finders: Vec<_> =
-            trees.chunks(share).map(|trees| scope.spawn(|| find_in(trees))).collect();
-        finders.into_iter().try_fold(Vec::new(), |mut volumes, finder| {
-            volumes.extend(finder.join().map_err(|_| anyhow!("the search for files has failed"))??);
-            Ok(volumes)
-        })
-    })
-}
-
-fn find_in(trees: &[PathBuf]) -> Result<Vec<Volume>> {
-    let mut volumes = Vec::new();
-    walk(trees, &mut |_| true, &mut |found| {
-        let (path, volume, may_be_gone) = match found {
-            Found::Named(path) => (path.clone(), Volume::of_file(path), false),
-            Found::InFolder(path) => (path.clone(), Volume::of_file(path), true),
-            Found::Unreadable(path, error) => (path, Err(error), true),
-        };
-        match volume {
-            Err(error) if may_be_gone && error.kind() == ErrorKind::NotFound => Ok(()),
-            volume => volume
-                .map(|volume| volumes.push(volume))
-                .with_context(|| format!("cannot read {}", path.display())),
-        }
-    })?;
-    Ok(volumes)
 }
