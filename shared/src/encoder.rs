@@ -207,10 +207,17 @@ impl Encoder {
     /// Records bytes for as long as invalid ones keep coming, and gives the rest.
     fn noise<'a>(&mut self, direction: Direction, mut bytes: &'a [u8]) -> &'a [u8] {
         let mut valid_in_a_row = 0;
-        while valid_in_a_row < 64 {
+        while valid_in_a_row < 64 && !bytes.is_empty() {
             let (count, has_invalid) = self.payload.noise(self.now, direction, bytes);
             bytes = &bytes[count..];
-            // What stopped that is taken singly: a character, or one invalid sequence.
+            if has_invalid && !bytes.is_empty() && self.payload.is_full_of_noise() {
+                self.next_message();
+            }
+            if count > 0 {
+                valid_in_a_row = if has_invalid { 0 } else { valid_in_a_row + count };
+                continue;
+            }
+            // What a block does not take is taken singly: a character, or one invalid sequence.
             let Some(next) = bytes[..bytes.len().min(4)].utf8_chunks().next() else { break };
             let first = next.valid().chars().next();
             let (taken, rest) = bytes.split_at(first.map_or(next.invalid().len(), char::len_utf8));
@@ -220,11 +227,7 @@ impl Encoder {
             while first.is_none() && !self.payload.invalid(self.now, direction, taken) {
                 self.next_message();
             }
-            valid_in_a_row = if has_invalid || first.is_none() {
-                0
-            } else {
-                valid_in_a_row + count + taken.len()
-            };
+            valid_in_a_row = if first.is_none() { 0 } else { valid_in_a_row + taken.len() };
             bytes = rest;
         }
         bytes

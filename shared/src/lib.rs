@@ -11,6 +11,7 @@ pub mod hash;
 pub mod json;
 mod key_file;
 pub mod message;
+mod noise;
 mod payload;
 pub mod seal;
 pub mod small_file;

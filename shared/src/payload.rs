@@ -1,11 +1,16 @@
 //! The part of a message under construction that `payload` bounds.
 
-use crate::json::{BYTE_ITEMS, LONE_BYTES, escape_within, push_number};
+use crate::json::{BYTE_ITEMS, SPELLINGS, escape_within, push_number};
 use crate::message::Size;
+use crate::noise::{BLOCK, Classes};
+use std::ops::Range;
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
 
-const NOISE_BLOCK: usize = 24;
+/// The most that a byte takes: a replacement, an item and a record, all its own.
+const WORST_BYTE: usize = 11;
+/// A message of binary data is not filled up with blocks smaller than this, which cost as much as any.
+const LEAST_BLOCK: usize = 12;
 
 /// Also the index of the direction's buffers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,62 +98,72 @@ impl Payload {
         true
     }
 
-    /// Adds, from the start of `bytes`, some that each stand alone: ASCII, or invalid by themselves.
-    /// Gives how many, and whether any was invalid.
-    ///
-    /// Binary data changes between the two at random, so here no branch depends on which it is.
+    fn room_for_noise(&self) -> usize {
+        (self.limit - self.used).saturating_sub(2 * (2 + 2 * self.count_digits)) / WORST_BYTE
+    }
+
+    /// Whether so little room is left that binary data had better go on in the next message.
+    pub fn is_full_of_noise(&self) -> bool {
+        self.room_for_noise() < LEAST_BLOCK && self.used > 8 * LEAST_BLOCK * WORST_BYTE
+    }
+
+    /// Adds some of the start of `bytes`, valid or not. Gives how many, and whether any was invalid.
     pub fn noise(&mut self, pos: u64, direction: Direction, bytes: &[u8]) -> (usize, bool) {
-        let record_length = 2 + 2 * self.count_digits;
-        let most =
-            ((self.limit - self.used) / (REPLACEMENT.len() + 4 + record_length)).min(NOISE_BLOCK);
-        if pos > self.last_pos {
+        if pos > self.last_pos || self.room_for_noise() == 0 {
             return (0, false);
         }
-        let (mut text, mut binary) =
-            (Scratch::<{ 6 * NOISE_BLOCK + 8 }>::new(), Scratch::<{ 4 * NOISE_BLOCK }>::new());
-        let (mut count, mut invalid) = (0, 0u64);
-        for pair in bytes.windows(2).take(most) {
-            let byte = usize::from(pair[0]);
-            if (byte >= 0xc2) & (pair[1] & 0xc0 == 0x80) {
-                break;
-            }
-            text.put(LONE_BYTES[byte], LONE_BYTES[byte][7].into());
-            binary.put(BYTE_ITEMS[byte], (byte >> 7) * 4);
-            invalid |= (byte as u64 >> 7) << count;
-            count += 1;
+        let Classes { invalid, continues, control } = Classes::of(bytes);
+        let below = |place: usize| (1u64 << place) - 1;
+        // A run begins at each of these. Those in the middle must have counts of one digit.
+        let changes = (invalid ^ invalid << 1) & !1;
+        let long_runs = (1..10).fold(changes, |long, step| long & !(changes >> step));
+        let after_long_run = changes & !(long_runs ^ long_runs.wrapping_sub(1));
+        let most = ((control | after_long_run).trailing_zeros() as usize)
+            .min(self.room_for_noise())
+            .min(bytes.len())
+            .min(BLOCK);
+        let count = (!continues & below(most + 1)).ilog2() as usize;
+        if count == 0 {
+            return (0, false);
+        }
+        let (mut text, mut binary) = (Scratch::<1024>::new(), Scratch::<512>::new());
+        let (mut is_invalid, mut is_unspelled) = (invalid, invalid & continues);
+        for &byte in &bytes[..count] {
+            let spelling = SPELLINGS[(is_invalid & 1) as usize][usize::from(byte)];
+            text.put(
+                spelling.to_le_bytes(),
+                (spelling >> 56 & (is_unspelled & 1).wrapping_sub(1)) as usize,
+            );
+            binary.put(BYTE_ITEMS[usize::from(byte)], (is_invalid & 1) as usize * 4);
+            (is_invalid, is_unspelled) = (is_invalid >> 1, is_unspelled >> 1);
         }
         let is_first_item = binary.length > 0 && self.binary[direction as usize].is_empty();
         self.used += text.length + binary.length - usize::from(is_first_item);
         text.append_to(&mut self.text[direction as usize]);
         binary.append_to(&mut self.binary[direction as usize]);
-        self.add_runs(pos, direction, count, invalid);
-        (count, invalid != 0)
-    }
 
-    /// Adds the records for `count` lone bytes, of which those with a bit in `invalid` are so.
-    #[inline(always)]
-    fn add_runs(&mut self, pos: u64, direction: Direction, count: usize, invalid: u64) {
         let symbols = [b"<>"[direction as usize], b"[]"[direction as usize]];
-        let mut ends = (invalid ^ invalid >> 1) & ((1 << count) - 1) >> 1;
-        let (mut start, mut kind) = (0, invalid as usize & 1);
-        let mut whole_runs = Scratch::<{ 4 * NOISE_BLOCK }>::new();
-        while start < count {
-            let end = (ends.trailing_zeros() as usize + 1).min(count);
-            let length = end - start;
-            if start > 0 && end < count && length < 10 {
-                let digit = b'0' + length as u8;
-                whole_runs.put([symbols[kind], digit, b'/', digit], 2 << kind);
-            } else {
-                if start > 0 || symbols[kind] != self.run.symbol {
-                    self.continue_run(pos, symbols[kind], (1 + self.count_digits) << kind);
-                    whole_runs.append_to(&mut self.timing);
-                    self.used += std::mem::take(&mut whole_runs.length);
-                }
-                self.run.chars += length;
-                self.run.bytes += length * kind;
+        let add_run = |payload: &mut Payload, run: Range<usize>, before: Option<&Scratch<512>>| {
+            let kind = (invalid >> run.start & 1) as usize;
+            if before.is_some() || symbols[kind] != payload.run.symbol {
+                payload.continue_run(pos, symbols[kind], (1 + payload.count_digits) << kind);
             }
-            (start, kind, ends) = (end, kind ^ 1, ends & ends.wrapping_sub(1));
+            if let Some(records) = before {
+                records.append_to(&mut payload.timing);
+                payload.used += records.length;
+            }
+            payload.run.chars +=
+                (!continues & below(run.end) & !below(run.start)).count_ones() as usize;
+            payload.run.bytes += run.len() * kind;
+        };
+        let changes = changes & below(count);
+        let first_end = (changes.trailing_zeros() as usize).min(count);
+        add_run(self, 0..first_end, None);
+        if let Some(last_start) = changes.checked_ilog2().map(|place| place as usize) {
+            let records = short_records(symbols, first_end..last_start, invalid, continues);
+            add_run(self, last_start..count, Some(&records));
         }
+        (count, invalid & below(count) != 0)
     }
 
     /// Adds a window size, if it fits.
@@ -235,20 +250,55 @@ impl Payload {
     }
 }
 
-/// A few bytes on the stack, written and handed on in pieces of fixed size, which need no loop.
+/// The records for these places of a block, which hold whole runs of under ten bytes.
+#[inline(always)]
+fn short_records(
+    symbols: [u8; 2],
+    places: Range<usize>,
+    invalid: u64,
+    continues: u64,
+) -> Scratch<512> {
+    let blank = symbols.map(|symbol| u32::from_le_bytes([symbol, b'0', b'/', b'0']));
+    let (mut records, mut start) = (Scratch::new(), places.start);
+    let mut ends = (invalid ^ invalid << 1) & (u64::MAX << 1 << start) & ((2 << places.end) - 1);
+    let mut kind = (invalid >> start & 1) as usize;
+    while ends != 0 {
+        let end = ends.trailing_zeros() as usize;
+        let length = (end - start) as u32;
+        let chars =
+            u32::from(BIT_COUNTS[(!continues >> start) as usize & ((1 << length) - 1) & 511]);
+        records.put((blank[kind] + (chars << 8 | length << 24)).to_le_bytes(), 2 + 2 * kind);
+        (start, kind, ends) = (end, kind ^ 1, ends & (ends - 1));
+    }
+    records
+}
+
+/// Not every processor has an instruction for it.
+static BIT_COUNTS: [u8; 512] = {
+    let (mut table, mut bits) = ([0; 512], 0);
+    while bits < table.len() {
+        table[bits] = bits.count_ones() as u8;
+        bits += 1;
+    }
+    table
+};
+
+/// Fewer than half of `SIZE` bytes on the stack, written in pieces of fixed size, which need no loop.
 struct Scratch<const SIZE: usize> {
+    /// Twice the room, so that the compiler can see that every piece fits.
     bytes: [u8; SIZE],
     length: usize,
 }
 
 impl<const SIZE: usize> Scratch<SIZE> {
+    #[inline(always)]
     fn new() -> Self {
         Scratch { bytes: [0; SIZE], length: 0 }
     }
 
     #[inline(always)]
     fn put<const N: usize>(&mut self, piece: [u8; N], kept: usize) {
-        if let Some(room) = self.bytes[self.length..].first_chunk_mut() {
+        if let Some(room) = self.bytes[self.length & (SIZE / 2 - 1)..].first_chunk_mut() {
             *room = piece;
         }
         self.length += kept;
@@ -256,9 +306,7 @@ impl<const SIZE: usize> Scratch<SIZE> {
 
     #[inline(always)]
     fn append_to(&self, out: &mut Vec<u8>) {
-        let end = out.len() + self.length;
-        out.extend_from_slice(&self.bytes);
-        out.truncate(end);
+        out.extend_from_slice(&self.bytes[..self.length]);
     }
 }
 

@@ -33,15 +33,16 @@ static ESCAPES: [[u8; 8]; 0xa0] = {
     table
 };
 
-/// The same for any byte that stands alone: itself, its escape, or U+FFFD where it is not ASCII.
-pub(crate) static LONE_BYTES: [[u8; 8]; 256] = {
-    let mut table = [[0xef, 0xbf, 0xbd, 0, 0, 0, 0, 3]; 256];
+/// The same for any byte: first as part of valid text, where it is itself or its escape; then as the
+/// beginning of an invalid sequence, which is U+FFFD.
+pub(crate) static SPELLINGS: [[u64; 256]; 2] = {
+    let mut table = [[u64::from_le_bytes([0xef, 0xbf, 0xbd, 0, 0, 0, 0, 3]); 256]; 2];
     let mut byte = 0;
-    while byte < 0x80 {
-        table[byte] = match byte as u8 {
+    while byte < 256 {
+        table[0][byte] = u64::from_le_bytes(match byte as u8 {
             ..0x20 | b'"' | b'\\' | 0x7f => ESCAPES[byte],
             plain => [plain, 0, 0, 0, 0, 0, 0, 1],
-        };
+        });
         byte += 1;
     }
     table

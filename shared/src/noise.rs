@@ -1,0 +1,94 @@
+//! Tells the valid from the invalid in binary data, a block at a time. Such data changes between the two
+//! at random, so no branch may depend on which it is.
+
+/// With the four bytes that are looked ahead to, a block has a bit for each byte in a `u64`.
+pub const BLOCK: usize = 60;
+
+/// Bit `n` is of byte `n`.
+pub struct Classes {
+    pub invalid: u64,
+    /// Not the first byte of its character, or of its invalid sequence.
+    pub continues: u64,
+    /// Begins a C1 control.
+    pub control: u64,
+}
+
+impl Classes {
+    /// By the table of well-formed sequences in the Unicode Standard, section 3.9.
+    pub fn of(bytes: &[u8]) -> Classes {
+        let [b0, b1, b2, b3, b4, b5, b6, b7] = planes(bytes);
+        let (trail, lead) = (b7 & !b6, b7 & b6);
+        let lead_of_two = lead & !b5 & (b4 | b3 | b2 | b1);
+        let lead_of_three = lead & b5 & !b4;
+        let lead_of_four = lead & b5 & b4 & !b3 & !(b2 & (b1 | b0));
+        let (ends_in_zero, next_from_a0, next_from_90) =
+            (!(b3 | b2 | b1 | b0), b5 >> 1, (b5 | b4) >> 1);
+        let overlong =
+            ends_in_zero & (lead_of_three & !next_from_a0 | lead_of_four & !next_from_90);
+        let surrogate = lead_of_three & b3 & b2 & !b1 & b0 & next_from_a0;
+        let too_high = lead_of_four & b2 & next_from_90;
+        let has_two = (lead_of_two | lead_of_three | lead_of_four)
+            & (trail >> 1)
+            & !(overlong | surrogate | too_high);
+        let has_three = has_two & !lead_of_two & (trail >> 2);
+        let has_four = has_three & lead_of_four & (trail >> 3);
+        let whole_of_three_up = has_three & lead_of_three | has_four;
+        let whole = has_two & lead_of_two | whole_of_three_up;
+        Classes {
+            invalid: b7 & !(whole | whole << 1 | whole_of_three_up << 2 | has_four << 3),
+            continues: has_two << 1 | has_three << 2 | has_four << 3,
+            control: has_two & lead_of_two & !(b4 | b3 | b2 | b0) & !next_from_a0,
+        }
+    }
+}
+
+/// For each of a byte's bits, that bit of the first 64 bytes.
+fn planes(bytes: &[u8]) -> [u64; 8] {
+    let mut padded = [0; 64];
+    let block = bytes.first_chunk().unwrap_or_else(|| {
+        padded[..bytes.len()].copy_from_slice(bytes);
+        &padded
+    });
+    let mut planes = [[0; 8]; 8];
+    for (index, word) in block.as_chunks().0.iter().enumerate() {
+        // Transposes eight bytes as a square of bits.
+        let mut word = u64::from_le_bytes(*word);
+        for (distance, mask) in
+            [(7, 0x00aa_00aa_00aa_00aa), (14, 0x0000_cccc_0000_cccc), (28, 0xf0f0_f0f0)]
+        {
+            let swapped = (word ^ word >> distance) & mask;
+            word ^= swapped ^ swapped << distance;
+        }
+        planes.iter_mut().zip(word.to_le_bytes()).for_each(|(plane, bits)| plane[index] = bits);
+    }
+    planes.map(u64::from_le_bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_edge_of_utf8_is_where_the_standard_library_has_it() {
+        let edges = [0, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc2, 0xe1, 0xff];
+        for first in 0..=255 {
+            for rest in 0..edges.len().pow(3) {
+                let edge = |place| edges[rest / edges.len().pow(place) % edges.len()];
+                let bytes = [first, edge(0), edge(1), edge(2)];
+                let (mut invalid, mut begins, mut control, mut at) = (0, 0, 0, 0);
+                for chunk in bytes.utf8_chunks() {
+                    for character in chunk.valid().chars() {
+                        control |= u64::from(('\u{80}'..'\u{a0}').contains(&character)) << at;
+                        (begins, at) = (begins | 1 << at, at + character.len_utf8());
+                    }
+                    invalid |= ((1 << chunk.invalid().len()) - 1) << at;
+                    (begins, at) = (begins | 1 << at, at + chunk.invalid().len());
+                }
+                let found = super::Classes::of(&bytes);
+                assert_eq!(
+                    (found.invalid, found.continues, found.control),
+                    (invalid, !begins & 15, control),
+                    "{bytes:x?}"
+                );
+            }
+        }
+    }
+}
