@@ -54,12 +54,30 @@ impl Delivery {
 
     /// Removes what it writes from `lines`. What is left is to be tried again; an error is final.
     pub fn deliver(&mut self, lines: &mut Vec<u8>) -> Result<()> {
-        if lines.is_empty() {
+        if lines.is_empty() && !self.is_writing() {
             return Ok(());
         }
         if self.outage.as_ref().is_none_or(|(_, failed)| failed.elapsed() >= RETRY_INTERVAL) {
             self.outage = self.write_patiently(lines).err().map(|error| (error, Instant::now()));
         }
+        self.outlast_outage(lines)
+    }
+
+    /// The same for a full batch in a flood, which is written while the next one fills.
+    pub fn deliver_behind(&mut self, lines: &mut Vec<u8>) -> Result<()> {
+        if self.outage.is_some() || !self.writer.has_room {
+            return self.deliver(lines);
+        }
+        self.outage = self.writer.begin_write(lines).err().map(|error| (error, Instant::now()));
+        self.outlast_outage(lines)
+    }
+
+    /// Whether `deliver` has yet to learn how a write has gone.
+    pub fn is_writing(&self) -> bool {
+        self.writer.is_writing()
+    }
+
+    fn outlast_outage(&mut self, lines: &mut Vec<u8>) -> Result<()> {
         let Some((error, _)) = &self.outage else { return Ok(()) };
         let mut failure = format!("cannot write to {}: {error}", self.writer.name);
         // RLIMIT_FSIZE is the recorded user's to set, so it never earns an unrecorded session.

@@ -338,7 +338,8 @@ impl Recorder {
         self.charge(now);
         let lines = self.encoder.lines();
         if self.failure.is_none() && lines.len() >= at_least {
-            self.failure = self.delivery.deliver(lines).err();
+            let deliver = if at_least > 0 { Delivery::deliver_behind } else { Delivery::deliver };
+            self.failure = deliver(&mut self.delivery, lines).err();
         }
         self.charged = lines.len();
     }
@@ -356,7 +357,7 @@ impl Recorder {
 
     /// A deadline, once set, stays: moving it would wake the supervisor for every write.
     fn set_deadlines(&mut self, now: u64) {
-        if self.charged > 0 {
+        if self.charged > 0 || self.delivery.is_writing() {
             let by = now + self.delivery.batching().wait.min(self.settings.latency);
             self.write_by = Some(self.write_by.map_or(by, |earlier| earlier.min(by)));
         }

@@ -248,7 +248,8 @@ impl Writer for SegmentsWriter {
     }
 
     fn has_room(&mut self) -> bool {
-        let size = zstd::zstd_safe::compress_bound(self.frame_limit) as u64;
+        // One frame is written while the next fills.
+        let size = 2 * zstd::zstd_safe::compress_bound(self.frame_limit) as u64;
         self.segment.as_mut().is_none_or(|segment| segment.reserve(size))
     }
 

@@ -25,6 +25,10 @@ pub struct Watched {
     patience: Duration,
     /// A write that has been given up on. Until it returns, every other fails at once.
     overdue: Option<Overdue>,
+    /// A write that has been begun and not waited for.
+    under_way: Option<(Arc<Batch>, Task<io::Result<bool>>)>,
+    /// The last batch's memory, for the next.
+    spare: Vec<u8>,
 }
 
 struct Batch {
@@ -52,24 +56,50 @@ impl Watched {
             helper: Helper::default(),
             patience,
             overdue: None,
+            under_way: None,
+            spare: Vec::new(),
         }
     }
 
     /// Removes what it writes from `lines`.
     pub fn write(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+        self.begin_write(lines)?;
+        self.end_write(lines)
+    }
+
+    /// Takes all of `lines` once the write before has ended, and does not wait for them. What a failure
+    /// leaves of them, a later call puts back at the start of its own.
+    pub fn begin_write(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+        self.end_write(lines)?;
         self.settle_overdue(lines)?;
+        if lines.is_empty() {
+            return Ok(());
+        }
         let (written, is_abandoned) = Default::default();
-        let batch = Arc::new(Batch { lines: std::mem::take(lines), written, is_abandoned });
+        let lines = std::mem::replace(lines, std::mem::take(&mut self.spare));
+        let batch = Arc::new(Batch { lines, written, is_abandoned });
         let (writer, theirs) = (Arc::clone(&self.writer), Arc::clone(&batch));
-        let task = self.helper.start(move || theirs.write_to(&mut **lock(&writer)));
+        self.under_way =
+            Some((batch, self.helper.start(move || theirs.write_to(&mut **lock(&writer)))));
+        Ok(())
+    }
+
+    pub fn is_writing(&self) -> bool {
+        self.under_way.is_some()
+    }
+
+    fn end_write(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+        let Some((batch, task)) = self.under_way.take() else { return Ok(()) };
         let outcome = self.watch(&task, &batch);
         batch.is_abandoned.store(true, SeqCst);
         let counted = batch.written.load(SeqCst);
+        lines.splice(..0, batch.lines[counted..].iter().copied());
         if outcome.is_none() {
-            self.overdue = Some(Overdue { batch: Arc::clone(&batch), task, counted });
+            self.overdue = Some(Overdue { batch, task, counted });
+        } else if let Ok(Batch { lines: mut used, .. }) = Arc::try_unwrap(batch) {
+            used.clear();
+            self.spare = used;
         }
-        *lines = Arc::try_unwrap(batch).map_or_else(|held| held.lines.clone(), |own| own.lines);
-        lines.drain(..counted);
         self.has_room = outcome.unwrap_or_else(|| Err(no_answer(self.patience)))?;
         self.last_write = Instant::now();
         Ok(())
