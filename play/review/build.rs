@@ -1,15 +1,22 @@
-//! Gives the crate a digest of all the code that decides what an index holds, so that no change to it
-//! can be forgotten.
+//! Gives the crate digests of the code that decides what an index and a cluster's text hold, so that no
+//! change to it can be forgotten.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
-const INPUTS: [&str; 5] =
-    ["src", "../store/src", "../terminal/src", "../../shared/src", "../../Cargo.lock"];
+const DIGESTS: [(&str, &[&str]); 2] = [
+    (
+        "TLOG_CODE_DIGEST",
+        &["src", "../store/src", "../terminal/src", "../../shared/src", "../../Cargo.lock"],
+    ),
+    (
+        "TLOG_EMULATOR_DIGEST",
+        &["../terminal/src", "src/seen", "src/all_lines.rs", "src/timeline.rs"],
+    ),
+];
 
-fn add(path: &Path, hasher: &mut DefaultHasher) -> std::io::Result<()> {
+fn add(path: &Path, hasher: &mut crc32fast::Hasher) -> std::io::Result<()> {
     if !path.is_dir() {
-        return std::fs::read(path).map(|text| text.hash(hasher));
+        return std::fs::read(path).map(|text| hasher.update(&text));
     }
     let mut paths =
         path.read_dir()?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
@@ -18,11 +25,13 @@ fn add(path: &Path, hasher: &mut DefaultHasher) -> std::io::Result<()> {
 }
 
 fn main() -> std::io::Result<()> {
-    let mut hasher = DefaultHasher::new();
-    for input in INPUTS {
-        println!("cargo::rerun-if-changed={input}");
-        add(Path::new(input), &mut hasher)?;
+    for (name, inputs) in DIGESTS {
+        let mut hasher = crc32fast::Hasher::new();
+        for input in inputs {
+            println!("cargo::rerun-if-changed={input}");
+            add(Path::new(input), &mut hasher)?;
+        }
+        println!("cargo::rustc-env={name}={:08x}", hasher.finalize());
     }
-    println!("cargo::rustc-env=TLOG_CODE_DIGEST={}", hasher.finish());
     Ok(())
 }

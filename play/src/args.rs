@@ -31,7 +31,7 @@ pub struct SourceArgs {
     /// Read the Elasticsearch or OpenSearch index at this URL
     #[arg(long, value_name = "URL")]
     es: Option<String>,
-    /// Read the source itself, even where `tlog index` has been run
+    /// Read the source itself, without the help of `tlog index` or of a cluster's shipped text
     #[arg(long)]
     no_index: bool,
     #[command(flatten)]

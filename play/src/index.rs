@@ -20,6 +20,7 @@ pub fn folder() -> Option<PathBuf> {
 }
 
 pub fn attach(source: &mut Source) {
+    source.heed_shipped_text();
     if let Some(folder) = folder() {
         tlog_review::index::attach(&folder, source);
     }

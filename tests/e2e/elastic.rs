@@ -1,94 +1,8 @@
 //! Elasticsearch's API, against osmem-server or the cluster that `TLOG_TEST_ES_URL` names.
 
+use crate::support::cluster::*;
 use crate::support::*;
 use serde_json::{Value, json};
-
-/// Scripts get `$ES`, the index through the fault proxy, and `$DIRECT`, the same without it.
-struct Index {
-    dir: Dir,
-    server: String,
-    name: String,
-    _processes: Vec<Background>,
-}
-
-impl Index {
-    fn new() -> Index {
-        Index::behind("")
-    }
-
-    fn behind(certificate: &str) -> Index {
-        let (dir, mut processes) = (Dir::new(), Vec::new());
-        let server = std::env::var("TLOG_TEST_ES_URL").unwrap_or_else(|_| {
-            processes
-                .push(dir.start("osmem-server -addr 127.0.0.1:0 -no-stdin-watch -no-ja >server"));
-            dir.wait_for("server", "}\n");
-            serde_json::from_str::<Value>(&dir.text("server")).unwrap()["url"]
-                .as_str()
-                .unwrap()
-                .into()
-        });
-        processes.push(dir.start(&format!(
-            "python3 $PROJECT/tests/e2e/support/proxy.py {server} {certificate} 2>/dev/null"
-        )));
-        dir.wait_for("proxy", "\n");
-        Index {
-            dir,
-            server,
-            name: format!("tlog-test-{:08x}", fastrand::u32(..)),
-            _processes: processes,
-        }
-    }
-
-    fn environment(&self) -> String {
-        let (proxy, name) = (self.dir.text("proxy"), &self.name);
-        format!(
-            "HOME=$PWD no_proxy=127.0.0.1 ES={}/{name} DIRECT={}/{name}",
-            proxy.trim(),
-            self.server
-        )
-    }
-
-    fn run(&self, script: &str) -> Ran {
-        let curl = "es() { path=$1; shift; curl -sSf -H Content-Type:application/json $DIRECT/$path \"$@\"; }";
-        self.dir.run(&format!("export {}; {curl}; {script}", self.environment()))
-    }
-
-    fn start(&self, command: &str) -> Background {
-        self.dir.start(&format!("env {} bash -c 'exec {command}'", self.environment()))
-    }
-
-    fn count(&self) -> u64 {
-        self.run("es _refresh -XPOST >/dev/null; es _count | jq .count")
-            .out
-            .trim()
-            .parse()
-            .unwrap_or(0)
-    }
-
-    /// What has gone through the proxy since the last call.
-    fn requests(&self) -> Vec<Value> {
-        self.dir.run("cat requests; rm requests").json_lines()
-    }
-
-    fn load_as_rsyslog_does(&self, file: &str) {
-        self.run(&format!("sed 's/^{{/{{\"index\":{{}}}}\\n{{\"timestamp\":\"2026-12-20T10:00:00Z\",/' {file} | es '_bulk?refresh=true' --data-binary @- | jq -e '.errors | not'")).ok();
-    }
-}
-
-impl Drop for Index {
-    fn drop(&mut self) {
-        self.run(&format!(
-            "es '' -XDELETE; curl -XDELETE {}/_index_template/tlog-rs-{}",
-            self.server, self.name
-        ));
-    }
-}
-
-fn recording(rec: &str, user: &str, hours: u64, messages: u64) -> String {
-    let mut script = Script::starting(rec, user, START + hours * 3_600_000);
-    script.0.command(&format!("job of {user}"));
-    (1..messages).fold(script, |script, n| script.out(n, format!("{user} {n}\r\n"))).end()
-}
 
 #[test]
 fn a_sealed_recording_of_over_ten_thousand_messages_comes_back_whole() {
@@ -275,9 +189,12 @@ fn shipping_checks_each_item_and_resumes_with_nothing_lost_or_doubled() {
     index.dir.write("logs/a", recording("r2", "bob", 0, 5));
     assert_has(
         &ship("item400\n").exits(2).err,
-        "logs/a: line 1: the server rejects this message: on purpose",
+        "logs/a: line 1: the server rejects this message: failed to parse field [pid]",
     );
-    assert_has(&ship("").ok().err, "shipped 1 messages; 4 were there already");
+    assert_has(&index.run("tlog tail - <.local/state/tlog/*.rejected").ok().out, "job of bob");
+    assert_has(&ship("item400\n").exits(2).err, "the server rejected 1 messages");
+    assert_has(&ship("").ok().err, "shipped 1 messages; 0 were there already");
+    index.run("ls .local/state/tlog/*.rejected").exits(2);
     assert_has(&ship("").ok().err, "shipped 0 messages; 0 were there already");
     // A file that begins as a shipped one did is not taken on trust.
     index.run("sed -i 's/bob 3/eve 3/' logs/a").ok();

@@ -162,6 +162,14 @@ fn the_rsyslog_configuration_gets_a_sealed_login_into_an_index() {
     let shipped =
         std::fs::read_to_string(project().join("packaging/files/rsyslog-elasticsearch.conf"))
             .unwrap();
+    host.write(
+        "/srv/proxy.py",
+        std::fs::read(project().join("tests/e2e/support/proxy.py")).unwrap(),
+    );
+    host.write("/srv/work/faults", "item429\nitem429\nitemshard-limit\n");
+    host.daemon("proxy", "env PORT=9201 python3 /srv/proxy.py http://127.0.0.1:9200");
+    host.wait_for("test -s proxy");
+    let shipped = shipped.replace("9200", "9201").replace("localhost", "127.0.0.1");
     host.write("/srv/rsyslog.conf", format!("global(workDirectory=\"/srv\") module(load=\"imuxsock\" SysSock.Use=\"off\") input(type=\"imuxsock\" Socket=\"/dev/log\")\n{shipped}"));
     host.daemon("rsyslog", "rsyslogd -n -f /srv/rsyslog.conf -i /run/rsyslog.pid");
     host.write(
@@ -173,6 +181,14 @@ fn the_rsyslog_configuration_gets_a_sealed_login_into_an_index() {
     );
     host.wait_for("tlog verify --key /etc/tlog/seal.pub --es http://127.0.0.1:9200/tlog-rsyslog");
     host.run("tlog export --es http://127.0.0.1:9200/tlog-rsyslog --user ann --format raw | cmp - /srv/data").ok();
+    assert_eq!(host.run("grep -c _type all-requests; cat faults").out, "0\n");
+    host.write("/srv/work/faults", "item400\n");
+    host.run("ssh ann@host echo unfit").ok();
+    host.wait_for("tlog tail - </var/log/tlog-rejected.log | grep unfit");
+    host.wait_for("tlog list --es http://127.0.0.1:9200/tlog-rsyslog | grep gaps");
+    host.write("/srv/work/faults", "503\n");
+    host.run("ssh ann@host echo refused").ok();
+    host.wait_for("tlog list /var/log/tlog-refused.log | grep 'echo refused'");
 }
 
 #[test]

@@ -1,12 +1,15 @@
 //! Answers, as values. Each takes a source, a filter, and a monitor for its warnings and progress.
 
+mod all_lines;
 mod command_finder;
 pub mod commands;
 pub mod export;
 pub mod index;
 pub mod list;
+mod literals;
 mod parallel;
 pub mod search;
+pub mod seen;
 pub mod timeline;
 mod typing;
 pub mod verdicts;

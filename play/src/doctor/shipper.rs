@@ -6,10 +6,10 @@ use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 use tlog_store::entry::Item;
-use tlog_store::filter::Filter;
-use tlog_store::monitor::{Flow, Monitor};
+use tlog_store::monitor::{Monitor, StopSwitch};
+use tlog_store::reader::journal::Journal;
 use tlog_store::reader::walk::{Found, walk};
-use tlog_store::source::{Extent, Part, Source, configured};
+use tlog_store::source::{Part, configured};
 
 const SETTINGS: &str = "/etc/tlog/ship.env";
 const STATE: &str = "/var/lib/tlog-ship";
@@ -31,6 +31,16 @@ pub fn examine(findings: &mut Findings) {
             Level::Warn,
             "tlog-ship is set up, but neither running nor enabled",
             "systemctl enable --now tlog-ship",
+        );
+    }
+    if let Some(kept) =
+        position_file().map(|path| crate::ship::rejected_beside(&path)).filter(|path| path.exists())
+    {
+        let text = format!("the server has rejected the messages in {}", kept.display());
+        return findings.add(
+            Level::Warn,
+            text,
+            "journalctl -u tlog-ship says why; a restart tries them again",
         );
     }
     let (asked, start) = (SystemTime::now(), Instant::now());
@@ -75,25 +85,25 @@ fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
     let saved = position_file();
     let mut oldest = None;
     match configured::parts()?.swap_remove(0) {
-        Part::Journal(mut journal) => {
-            journal.after_cursor = saved
-                .map(|path| Position::read(&path))
-                .transpose()?
-                .flatten()
-                .and_then(|position| position.cursor);
-            Source::new(vec![Part::Journal(journal)]).read(
-                &Filter::default(),
-                Extent::ToEnd,
-                &Monitor::default(),
-                &mut |item| {
-                    let Item::Entry(entry) = item else { return Ok(Flow::Continue) };
-                    oldest = Some(
+        Part::Journal(journal) => {
+            let position =
+                saved.map(|path| Position::read(&path)).transpose()?.flatten().unwrap_or_default();
+            let switch = StopSwitch::default();
+            let journal = Journal {
+                after_cursor: position.cursor,
+                monitor: Monitor::default().until(&switch),
+                ..journal
+            };
+            journal.read_on(position.journal, false, &mut |item, _| {
+                if let Item::Entry(entry) = item {
+                    oldest.get_or_insert(
                         SystemTime::UNIX_EPOCH
                             + Duration::from_millis(entry.message.time.unwrap_or(0)),
                     );
-                    Ok(Flow::Stop)
-                },
-            )?;
+                    switch.stop();
+                }
+                Ok(())
+            })?;
         }
         // A position counts messages, which would take a reading of them all. Its age will do.
         Part::Files(paths) => {

@@ -5,79 +5,91 @@
 
 mod bulk;
 mod position;
+mod rejected;
+mod setup;
+mod text;
+
+pub use position::Position;
+pub use rejected::path_beside as rejected_beside;
+pub use setup::{Layout, Setup};
 
 use crate::stdio::say;
 use anyhow::{Result, ensure};
-use bulk::{Bulk, Counts};
-pub use position::Position;
+use bulk::{Bulk, Counts, Outgoing};
 use position::Tracker;
+use rejected::Rejected;
+use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+use text::Text;
 use tlog_store::assembler::{Kind, Problem};
 use tlog_store::entry::Item;
 use tlog_store::filter::Filter;
-use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::reader::elasticsearch::{Client, document};
+use tlog_store::monitor::{Flow, Monitor, StopSwitch};
+use tlog_store::reader::elasticsearch::{Client, Elasticsearch};
+use tlog_store::reader::journal::{Journal, Marks};
 use tlog_store::source::{Extent, Part, Source};
 
 const SHORTEST_PASS: Duration = Duration::from_secs(3);
+const BATCH_ITEMS: usize = 1000;
 
-pub fn ship(
-    mut source: Source,
-    client: &Client,
-    state: Option<PathBuf>,
-    extent: Extent,
-    monitor: &Monitor,
-) -> Result<()> {
-    let route = format!("{} to {}", source.describe(), client.url());
-    let path = state.map_or_else(|| Position::default_path(&route), Ok)?;
-    ensure!(
-        !path.metadata().is_ok_and(|file| source.includes(&file)),
-        "{} is part of the source",
-        path.display()
-    );
-    let mut shipment = Shipment {
-        bulk: Bulk::new(client)?,
-        tracker: Tracker::new(resume(&path, &route, client)?),
-        path,
-    };
-    if !source.is_rereadable() {
+pub struct Route<'a> {
+    pub client: &'a Client,
+    pub state: Option<PathBuf>,
+    pub extent: Extent,
+    pub has_text: bool,
+}
+
+impl Route<'_> {
+    pub fn ship(self, source: &Source, monitor: &Monitor) -> Result<()> {
+        let Route { client, state, extent, has_text } = self;
+        let route = format!("{} to {}", source.describe(), client.url());
+        let path = state.map_or_else(|| Position::default_path(&route), Ok)?;
+        ensure!(
+            !path.metadata().is_ok_and(|file| source.includes(&file)),
+            "{} is part of the source",
+            path.display()
+        );
+        Setup { has_text, ..Setup::default() }.attempt(client);
         // What came through a pipe cannot be read again, so none of it is skipped.
-        shipment.tracker = Tracker::new(Position::start_of(&route));
+        let position = if source.is_rereadable() {
+            resume(&path, &route, client)?
+        } else {
+            Position::start_of(&route)
+        };
+        let mut shipment = Shipment {
+            source,
+            bulk: Bulk::new(client.clone()),
+            rejected: Rejected::beside(&path),
+            text: has_text
+                .then(|| Text::new(client, &position, source.is_rereadable()))
+                .transpose()?,
+            saved: position.clone(),
+            tracker: Tracker::new(position),
+            path,
+        };
+        shipment.retry_rejected()?;
+        while shipment.pass(extent, monitor)? == Flow::Stop {}
+        shipment.finish()
     }
-    loop {
-        for part in &mut source.parts {
-            // Collected journals grow in the middle too, when a host catches up, so no cursor holds.
-            if let Part::Journal(journal) = part
-                && journal.folder.is_none()
-            {
-                journal.after_cursor.clone_from(&shipment.tracker.position.cursor);
-            }
-        }
-        shipment.tracker.begin_pass();
-        // Only the main store is followed, so what goes to the fallback file takes another pass.
-        let (fallback, began) = (fallback_size(&source), Instant::now());
-        let has_new_fallback =
-            || began.elapsed() >= SHORTEST_PASS && fallback_size(&source) != fallback;
-        let mut flow = Flow::Continue;
-        // journalctl gives each entry its cursor.
-        let everything = Filter { ignores_hints: true, ..Filter::default() };
-        source.read(&everything, extent, monitor, &mut |item| {
-            let is_lull = matches!(item, Item::CaughtUp);
-            flow = shipment.take(item, monitor)?;
-            if is_lull && has_new_fallback() {
-                flow = Flow::Stop;
-            }
-            Ok(flow)
-        })?;
-        if flow == Flow::Continue && shipment.take(Item::CaughtUp, monitor)? == Flow::Continue {
-            break;
-        }
-    }
-    let Counts { stored, already_there, rejected } = shipment.bulk.counts;
-    say(format!("shipped {stored} messages; {already_there} were there already"));
-    ensure!(rejected == 0, "the server rejected {rejected} messages");
-    Ok(())
+}
+
+/// Makes the text of the index's own recordings, where that is lacking.
+pub fn fill(client: &Client, monitor: &Monitor) -> Result<()> {
+    Setup { has_text: true, ..Setup::default() }.attempt(client);
+    let mut text = Text::new(client, &Position::start_of(""), true)?;
+    let index = Elasticsearch { client, query: None, filter: &Filter::default(), monitor };
+    let whole = index.sift(&tlog_review::search::sieve_for_nothing(), &mut |item| {
+        text.failure.take().map_or(Ok(()), Err)?;
+        if let Item::Entry(entry) = item { text.take(entry) } else { Ok(()) }
+    })?;
+    text.finish(&Source::new(vec![Part::Elasticsearch(client.clone(), None)]))?;
+    say(format!(
+        "shipped {} documents of text; {} recordings had theirs",
+        text.stored(),
+        whole.len()
+    ));
+    text.failure.map_or(Ok(()), Err)
 }
 
 fn fallback_size(source: &Source) -> Option<u64> {
@@ -86,11 +98,7 @@ fn fallback_size(source: &Source) -> Option<u64> {
 
 fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {
     let position = Position::load(path, route);
-    let Some(id) = &position.last_document else { return Ok(position) };
-    let path = format!("{}/_doc/{id}?_source=false", client.index);
-    // A key that can only write cannot ask; then the position is taken on trust.
-    let found = client.request_unless(&[400, 403, 404], "GET", &path, &[])?;
-    if found.is_err_and(|refusal| refusal.status() == Some(404)) {
+    if is_replaced(&position, client)? {
         say(
             "the index no longer has the last message that was shipped; starting from the beginning",
         );
@@ -99,24 +107,115 @@ fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {
     Ok(position)
 }
 
+/// A key that can only write cannot ask; then the position is taken on trust.
+fn is_replaced(position: &Position, client: &Client) -> Result<bool> {
+    let Some(id) = &position.last_document else { return Ok(false) };
+    let ask = |method, path: &str, body: &str| {
+        client.request_unless(
+            &[400, 403, 404],
+            method,
+            &format!("{}/{path}", client.index),
+            body.as_bytes(),
+        )
+    };
+    // Only this sees what has just been stored, and only a search sees behind an alias or a data stream.
+    if ask("GET", &format!("_doc/{id}?_source=false"), "")?
+        .err()
+        .and_then(|refusal| refusal.status())
+        != Some(404)
+    {
+        return Ok(false);
+    }
+    let is_rolled = position.last_index.as_ref().is_some_and(|index| *index != client.index);
+    Ok(
+        match ask(
+            "POST",
+            "_search",
+            &json!({"_source": false, "query": {"ids": {"values": [id]}}}).to_string(),
+        )? {
+            // What a policy has deleted is not to come back.
+            Ok(reply) => {
+                !is_rolled && serde_json::from_slice::<Value>(&reply)?["hits"]["hits"] == json!([])
+            }
+            Err(refusal) => refusal.status() == Some(404),
+        },
+    )
+}
+
 struct Shipment<'a> {
-    bulk: Bulk<'a>,
+    source: &'a Source,
+    bulk: Bulk,
+    rejected: Rejected,
+    text: Option<Text>,
     tracker: Tracker,
+    saved: Position,
     path: PathBuf,
 }
 
 impl Shipment<'_> {
-    /// Stops the reading where the source must be read again.
-    fn take(&mut self, item: Item, monitor: &Monitor) -> Result<Flow> {
+    fn retry_rejected(&mut self) -> Result<()> {
+        let earlier = self.rejected.of_earlier_runs()?;
+        if earlier.is_empty() {
+            return Ok(());
+        }
+        earlier.into_iter().for_each(|document| self.bulk.add(document));
+        self.bulk.send()?;
+        self.rejected.replace(std::mem::take(&mut self.bulk.rejected))
+    }
+
+    /// Stops where the source must be read again.
+    fn pass(&mut self, extent: Extent, monitor: &Monitor) -> Result<Flow> {
+        let (source, switch, position) =
+            (self.source, StopSwitch::default(), self.tracker.position.clone());
+        let monitor = &monitor.until(&switch);
+        self.tracker.begin_pass();
+        // Only the main store is followed, so what goes to the fallback file takes another pass.
+        let (fallback, began) = (fallback_size(source), Instant::now());
+        let mut take = |item: Item, marks: Option<&Marks>| {
+            let is_lull = matches!(item, Item::CaughtUp);
+            switch.obey(self.take(item, marks, monitor)?);
+            if is_lull && began.elapsed() >= SHORTEST_PASS && fallback_size(source) != fallback {
+                switch.stop();
+            }
+            Ok(())
+        };
+        let (everything, mut marks) = (Filter::default(), None);
+        if let Some(Part::Journal(journal)) = source.parts.first() {
+            source.without_first_part().read(&everything, Extent::ToEnd, monitor, &mut |item| {
+                take(item, None).and(Ok(Flow::Continue))
+            })?;
+            let journal = Journal {
+                after_cursor: position.cursor,
+                monitor: monitor.clone(),
+                ..journal.clone()
+            };
+            marks = Some(journal.read_on(
+                position.journal,
+                extent == Extent::Follow,
+                &mut |item, marks| take(item, Some(marks)),
+            )?);
+        } else {
+            source.read(&everything, extent, monitor, &mut |item| {
+                take(item, None).and(Ok(Flow::Continue))
+            })?;
+        }
+        if switch.flow() == Flow::Stop {
+            Ok(Flow::Stop)
+        } else {
+            self.take(Item::CaughtUp, marks.as_ref(), monitor)
+        }
+    }
+
+    fn take(&mut self, item: Item, marks: Option<&Marks>, monitor: &Monitor) -> Result<Flow> {
         match item {
             Item::Entry(entry) => {
-                let id = document::id_of(&entry);
-                if self.tracker.advance(&id, &entry) {
-                    self.bulk.add(&id, &entry);
-                    self.tracker.position.last_document = Some(id);
+                let document = Outgoing::of(&entry);
+                if self.tracker.advance(&document.id, &entry) {
+                    self.bulk.add(document);
+                    self.text.as_mut().map_or(Ok(()), |text| text.take(entry))?;
                 }
-                if self.bulk.is_full() {
-                    self.send()?;
+                if self.bulk.is_full() || self.bulk.count() >= BATCH_ITEMS {
+                    self.send(marks)?;
                 }
             }
             Item::Damaged(place, damage) => {
@@ -124,7 +223,9 @@ impl Shipment<'_> {
             }
             Item::CaughtUp => {
                 let must_read_again = self.tracker.must_read_again();
-                self.send()?;
+                self.send(marks)?;
+                self.text.as_mut().map_or(Ok(()), |text| text.lull(self.source))?;
+                self.save()?;
                 if must_read_again {
                     return Ok(Flow::Stop);
                 }
@@ -133,11 +234,41 @@ impl Shipment<'_> {
         Ok(Flow::Continue)
     }
 
-    /// The position is never saved past a rejected message, so the next run tries that again.
-    fn send(&mut self) -> Result<()> {
-        if self.bulk.send()? && self.bulk.counts.rejected == 0 {
-            self.tracker.position.save(&self.path)?;
+    /// The position moves only past messages that are stored, or kept as rejected.
+    fn send(&mut self, marks: Option<&Marks>) -> Result<()> {
+        self.bulk.send()?;
+        self.rejected.keep(std::mem::take(&mut self.bulk.rejected))?;
+        let position = &mut self.tracker.position;
+        if let Some((id, index)) = self.bulk.last_stored.take() {
+            (position.last_document, position.last_index) = (Some(id), index);
         }
+        if let Some(marks) = marks {
+            position.journal.clone_from(marks);
+        }
+        self.save()
+    }
+
+    fn save(&mut self) -> Result<()> {
+        let position = &mut self.tracker.position;
+        position.owed_text = self.text.as_ref().and_then(Text::owed);
+        if *position != self.saved {
+            position.save(&self.path)?;
+            self.saved.clone_from(position);
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<()> {
+        self.text.as_mut().map_or(Ok(()), |text| text.finish(self.source))?;
+        self.save()?;
+        let (Counts { stored, already_there }, rejected) =
+            (self.bulk.counts, self.rejected.count());
+        say(format!("shipped {stored} messages; {already_there} were there already"));
+        ensure!(
+            rejected == 0,
+            "the server rejected {rejected} messages; they are in {}, and the next run tries them again",
+            self.rejected.path.display()
+        );
         Ok(())
     }
 }

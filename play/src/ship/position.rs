@@ -4,22 +4,29 @@ use crate::output_file::OutputFile;
 use crate::stdio::warn;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tlog_shared::hash::stable_hash;
 use tlog_store::entry::{Entry, SourceName};
+use tlog_store::reader::journal::Marks;
 
 const MAX_FILE_MIB: u64 = 256;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Position {
     /// The URL and the source that this is about.
     route: String,
     /// The last document stored, by which a replaced index is noticed.
     pub last_document: Option<String>,
+    /// Where it went: behind an alias or a data stream, that is not the name in the URL.
+    pub last_index: Option<String>,
+    /// For a journal whose files only journalctl can read.
     pub cursor: Option<String>,
+    pub journal: Marks,
+    /// The recordings whose text has not all been shipped. None where that may be any.
+    pub owed_text: Option<BTreeSet<String>>,
     /// A file is known by its first message, which outlasts renaming and compression. For each: how
     /// many messages have been shipped, and a hash of them all.
     files: BTreeMap<String, (u64, u64)>,
@@ -62,7 +69,7 @@ impl Position {
     }
 
     pub fn start_of(route: &str) -> Position {
-        Position { route: route.into(), ..Position::default() }
+        Position { route: route.into(), owed_text: Some(BTreeSet::new()), ..Position::default() }
     }
 
     /// None where nothing has been saved.

@@ -1,4 +1,5 @@
 pub mod booted;
+pub mod cluster;
 pub mod host;
 pub mod logins;
 pub mod pty;
@@ -14,6 +15,7 @@ use tlog_shared::{Decoder, Encoder, Event, Identity, Size, Stream};
 
 /// Where `.ci/install` puts the programs from PyPI.
 pub const TOOLS: &str = "/opt/tlog-test-tools/bin";
+pub const SPECIFICATION: &str = "../node_modules/@elastic/request-converter/dist/schema.json";
 pub const PATIENCE: Duration = Duration::from_secs(45);
 
 /// Ends the test early, and says so, where something that it needs is absent.
@@ -31,6 +33,7 @@ pub fn is_available(need: &str) -> bool {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
         "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -w /run/utmp ] || touch /run/utmp; }".into(),
         "xterm-headless" => format!("test -d {TOOLS}/../node_modules/@xterm/headless"),
+"es-specification" => format!("test -f {TOOLS}/{SPECIFICATION}"),
 "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
         program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
     };

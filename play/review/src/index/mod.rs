@@ -1,7 +1,6 @@
 //! A cache that tells which recordings a source holds, and in which a pattern cannot match.
 
 mod database;
-mod literals;
 mod location;
 mod signature;
 mod signing;
@@ -12,9 +11,9 @@ pub use update::{Updated, update};
 use anyhow::{Result, anyhow};
 use database::{Database, Table};
 use foldhash::HashMap;
-use literals::Condition;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use signature::Sieve;
 use std::path::{Path, PathBuf};
 use tlog_store::source::Source;
 use tlog_store::source::catalog::{Catalog, Contents, GroupId};
@@ -71,17 +70,15 @@ impl Catalog for Index {
     }
 
     fn without_match(&self, pattern: &str) -> HashMap<GroupId, u64> {
-        let (condition, mut ruled_out) = (Condition::of(pattern), HashMap::default());
-        if condition.is_always_met() {
-            return ruled_out;
-        }
+        let mut ruled_out = HashMap::default();
+        let Some(sieve) = Sieve::of(pattern) else { return ruled_out };
         // How many of a recording's signatures, from its first on, have been seen to fail.
         let mut failed = HashMap::<(GroupId, u64), u32>::default();
         let mut test = |group, body: &[u8]| {
             let (Heading { fingerprint, number, completes }, signature) =
                 postcard::take_from_bytes(body)?;
             if failed.remove(&(group, fingerprint)).unwrap_or(0) == number
-                && !condition.may_be_met(signature)
+                && !sieve.admits(signature)
             {
                 match completes {
                     true => _ = ruled_out.insert(group, fingerprint),

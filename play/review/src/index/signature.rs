@@ -1,11 +1,12 @@
 //! Which runs of four bytes a text has, in little room: a Bloom filter. It may claim one that the text
 //! lacks, and denies none that it has.
 
+use crate::literals::Condition;
 use serde::{Deserialize, Serialize};
 
 /// A run is known by a hash of this many bits.
 const GRAM_BITS: u32 = 20;
-pub const GRAM_LENGTH: usize = 4;
+const GRAM_LENGTH: usize = 4;
 /// A signature takes at most this share of the messages' size.
 const PERCENT: usize = 7;
 const MAX_BITS_PER_GRAM: usize = 10;
@@ -14,13 +15,13 @@ const MAX_PROBES: usize = 5;
 pub type Gram = u32;
 
 /// Capitals and small letters are one, so that one signature serves either way of searching.
-pub fn fold(character: char) -> char {
+fn fold(character: char) -> char {
     let mut upper = character.to_uppercase();
     let upper = if upper.len() == 1 { upper.next() } else { None };
     upper.unwrap_or(character).to_lowercase().next().unwrap_or(character)
 }
 
-pub fn each_gram(text: &str, mut take: impl FnMut(Gram)) {
+fn each_gram(text: &str, mut take: impl FnMut(Gram)) {
     let (mut window, mut length) = (0u32, 0);
     let mut push = |byte: u8| {
         (window, length) = (window << 8 | u32::from(byte), length + 1);
@@ -89,8 +90,95 @@ fn bits_of(gram: Gram, probes: u8, bytes: usize) -> impl Iterator<Item = usize> 
     })
 }
 
-pub fn may_have(signature: &[u8], gram: Gram) -> bool {
+fn may_have(signature: &[u8], gram: Gram) -> bool {
     let Some((&probes, bits)) = signature.split_first() else { return true };
     bits_of(gram, probes, bits.len())
         .all(|bit| bits.get(bit / 8).is_none_or(|byte| byte >> (bit % 8) & 1 == 1))
+}
+
+pub struct Sieve(Condition<Vec<Gram>>);
+
+impl Sieve {
+    /// None where any line may match.
+    pub fn of(pattern: &str) -> Option<Sieve> {
+        let grams = |text: String| {
+            let mut grams = Vec::new();
+            each_gram(&text, |gram| grams.push(gram));
+            Some(grams).filter(|grams| !grams.is_empty())
+        };
+        Condition::of(pattern, fold, &grams).map(Sieve)
+    }
+
+    pub fn admits(&self, signature: &[u8]) -> bool {
+        self.0.holds(&|grams| grams.iter().all(|&gram| may_have(signature, gram)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn admits(pattern: &str, line: &str) -> bool {
+        let mut grams = Grams::default();
+        grams.add(line);
+        Sieve::of(pattern).is_none_or(|sieve| sieve.admits(&grams.into_signature(10_000)))
+    }
+
+    #[test]
+    fn folding_twice_changes_nothing() {
+        assert_eq!(
+            ('\0'..=char::MAX).find(|&character| fold(fold(character)) != fold(character)),
+            None
+        );
+    }
+
+    #[test]
+    fn a_line_without_the_literals_is_ruled_out() {
+        let line = "Accepted password for root from 10.0.3.77";
+        for pattern in [
+            "denied",
+            r"\bpassword for (alice|bobby)\b",
+            r"from \d+ port",
+            "(?i)PASSKEY",
+            "[Ff]ailed|refused",
+            "(again)+",
+        ] {
+            assert!(!admits(pattern, line), "{pattern}");
+        }
+        assert!(Sieve::of("a.c|word").is_none() && Sieve::of("word").is_some());
+    }
+
+    #[test]
+    fn no_line_that_matches_is_ruled_out() {
+        let atoms = ["a", "b", "K", "s", "ſ", "\u{212a}", "İ", "ς", "Σ", "日", " ", "ab", "abKs"];
+        let marks = [
+            ".", "[ab]", "[^a]", "[a-s]", r"\b", "^", "$", "|", "?", "*", "+", "{2}", "(", ")",
+            "(?i)", "(?-i)", r"\w", "(?-u:a)", "[k&&s]",
+        ];
+        let (mut rng, mut matches) = (fastrand::Rng::with_seed(16), 0);
+        for _ in 0..4000 {
+            let mut pieces: Vec<&str> =
+                (0..rng.usize(2..9)).map(|_| atoms[rng.usize(..atoms.len())]).collect();
+            let line = pieces.concat();
+            for _ in 0..rng.usize(..4) {
+                pieces.insert(rng.usize(..=pieces.len()), marks[rng.usize(..marks.len())]);
+            }
+            let pattern = pieces.concat();
+            let Ok(regex) = tlog_terminal::lines::hits::pattern(&pattern, rng.bool(), false) else {
+                continue;
+            };
+            let variants = [
+                line.to_uppercase(),
+                line.to_lowercase(),
+                line.replacen('a', "", 1),
+                line.replace('b', "bb"),
+                line,
+            ];
+            for line in variants.iter().filter(|line| regex.is_match(line)) {
+                matches += 1;
+                assert!(admits(&pattern, line), "{pattern:?} on {line:?}");
+            }
+        }
+        assert!(matches > 4000, "{matches}");
+    }
 }

@@ -1,16 +1,13 @@
 //! Makes one recording's signatures, from every line that a search would look at.
 
 use super::signature::Grams;
+use crate::all_lines::AllLines;
 use crate::parallel::{Job, Scanning};
-use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
-use std::convert::Infallible;
 use std::sync::Arc;
 use tlog_store::assembler::Recording;
 use tlog_store::source::catalog::{GroupId, group_of};
-use tlog_terminal::lines::typed::TypedLines;
-use tlog_terminal::screen::{Line, Screen, Watcher};
-use tlog_terminal::screen_event::ScreenEvent;
+use tlog_terminal::screen::Screen;
 
 /// A long recording has several signatures, which bounds memory and keeps each one telling.
 const MAX_GRAMS: usize = 1 << 16;
@@ -25,21 +22,11 @@ pub struct Piece {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Signing {
-    screen: Screen,
-    typed: TypedLines,
-    timeline: Timeline,
+    lines: AllLines,
     grams: Grams,
     /// Bytes of messages since the last piece.
     size: usize,
     pieces: u32,
-}
-
-impl Watcher for Grams {
-    const WANTS_GRID: bool = false;
-
-    fn line(&mut self, line: &Line) {
-        self.add(line.text);
-    }
 }
 
 impl Scanning for Signing {
@@ -47,36 +34,15 @@ impl Scanning for Signing {
     type Found = Piece;
 
     fn screen(&mut self) -> &mut Screen {
-        &mut self.screen
+        &mut self.lines.screen
     }
 
     fn work(&mut self, job: &Job, (): &(), recording: &Arc<Recording>, out: &mut Vec<Piece>) {
+        self.lines.work(job, recording, &mut |_, line| self.grams.add(line.text));
         match job {
-            Job::Message(_, message, size) => {
-                self.size += size;
-                let Ok(()) =
-                    self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
-                        event.apply(at, &mut self.screen, &mut self.grams);
-                        match event {
-                            ScreenEvent::Input(bytes) => {
-                                self.typed.feed(at, bytes, &mut self.grams)
-                            }
-                            ScreenEvent::Masked => self.typed.masked(at),
-                            _ => {}
-                        }
-                        Ok(())
-                    });
-            }
-            Job::Gap(_) => {
-                self.timeline.stamp(0, ScreenEvent::Gap(""));
-                self.screen.pass_gap(&mut self.grams);
-            }
-            Job::End(recording) => {
-                self.screen.finish(&mut self.grams);
-                self.typed.finish(self.timeline.now, &mut self.grams);
-                self.grams.add(&recording.facts.command);
-            }
-            Job::Begin(_) | Job::Lull(_) => {}
+            Job::Message(.., size) => self.size += size,
+            Job::End(recording) => self.grams.add(&recording.facts.command),
+            _ => {}
         }
         let is_end = matches!(job, Job::End(_));
         if is_end || self.grams.count() >= MAX_GRAMS {
@@ -84,7 +50,7 @@ impl Scanning for Signing {
                 group: group_of(&recording.identity.rec),
                 number: self.pieces,
                 // A search must read such a one, if only to say that it was cut short.
-                completes: is_end && self.screen.budget.ended.is_none(),
+                completes: is_end && self.lines.screen.budget.ended.is_none(),
                 signature: std::mem::take(&mut self.grams)
                     .into_signature(std::mem::take(&mut self.size)),
             });

@@ -3,7 +3,7 @@
 
 mod worker;
 
-pub use worker::Job;
+pub use worker::{Job, Worker};
 
 use anyhow::{Result, anyhow};
 use serde::Serialize;
@@ -14,7 +14,6 @@ use tlog_store::assembler::{Recording, Step};
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Extent, Visitor};
 use tlog_terminal::screen::Screen;
-use worker::Worker;
 
 /// Messages go to a worker in batches of about this many bytes.
 const BATCH_SIZE: usize = 64 << 10;
@@ -24,7 +23,7 @@ const MAX_WORKERS: usize = 8;
 
 /// The state of the work on one recording.
 pub trait Scanning: Default + Serialize + DeserializeOwned {
-    type Task: Sync;
+    type Task: Clone + Sync;
     type Found: Send;
 
     fn screen(&mut self) -> &mut Screen;
@@ -52,7 +51,7 @@ pub fn scan_all<S: Scanning, T: Send>(
         for _ in 0..count {
             let ((jobs, batches), (found, result)) = (channel::<Vec<Job>>(), channel());
             scope.spawn(move || {
-                let mut worker = Worker::<S>::new(task, monitor.clone());
+                let mut worker = Worker::<S>::new(task.clone(), monitor.clone());
                 batches.iter().all(|batch| found.send(worker.run(batch)).is_ok())
             });
             workers.push(jobs);

@@ -38,8 +38,8 @@ pub enum Job {
     End(Arc<Recording>),
 }
 
-pub struct Worker<'a, S: Scanning> {
-    task: &'a S::Task,
+pub struct Worker<S: Scanning> {
+    task: S::Task,
     recordings: HashMap<usize, Arc<Recording>>,
     /// The one used last is at the back.
     open: VecDeque<(usize, Box<S>)>,
@@ -58,8 +58,8 @@ struct Packed {
     room: usize,
 }
 
-impl<'a, S: Scanning> Worker<'a, S> {
-    pub fn new(task: &'a S::Task, monitor: Monitor) -> Self {
+impl<S: Scanning> Worker<S> {
+    pub fn new(task: S::Task, monitor: Monitor) -> Self {
         Worker {
             task,
             recordings: HashMap::default(),
@@ -100,7 +100,7 @@ impl<'a, S: Scanning> Worker<'a, S> {
         let before = scan.screen().budget;
         let loan = self.reserve / 2;
         scan.screen().budget.balance += loan;
-        scan.work(&job, self.task, recording, out);
+        scan.work(&job, &self.task, recording, out);
         let budget = &mut scan.screen().budget;
         // What it has earned beyond its own allowance fills the reserve up again.
         let repaid = budget.balance.min(loan).max(0)

@@ -2,8 +2,12 @@
 
 mod activity;
 mod scan;
+mod sieve;
 
 pub use activity::search_activity;
+pub(crate) use scan::Scan;
+pub(crate) use sieve::EMULATOR;
+pub use sieve::sieve_for_nothing;
 
 use crate::parallel::scan_all;
 use anyhow::Result;
@@ -12,7 +16,7 @@ use std::sync::Arc;
 use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Extent, Found, Source, Visitor};
+use tlog_store::source::{Extent, Found, Sought, Source, Visitor};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Subject {
@@ -85,13 +89,13 @@ pub fn search(
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
+    let pattern = Some(query.pattern.as_str()).filter(|_| query.subject != Subject::Entered);
+    let sought = Sought { pattern, sieve: sieve::of(query) };
     let read = |visit: &mut Visitor| match query.extent {
-        Extent::ToEnd if query.subject != Subject::Entered => {
-            source.assemble_matching(&filter, query.pattern.as_str(), monitor, visit)
-        }
-        extent => source.assemble(&filter, extent, monitor, visit),
+        Extent::ToEnd => source.assemble_matching(&filter, &sought, monitor, visit),
+        Extent::Follow => source.assemble(&filter, Extent::Follow, monitor, visit),
     };
-    let recordings = scan_all::<scan::Scan, _>(query, query.extent, monitor, read, take)?;
+    let recordings = scan_all::<Scan, _>(query, query.extent, monitor, read, take)?;
     for warning in recordings.iter().filter_map(look_alike_warning) {
         monitor.warn(warning);
     }

@@ -10,7 +10,7 @@ mod recent;
 mod summaries;
 
 pub use choice::{Found, Miss, OneReading, choose, ensure_not_outranked};
-pub use reading::Extent;
+pub use reading::{Extent, Sought};
 
 use crate::assembler::Step;
 use crate::filter::Filter;
@@ -28,6 +28,7 @@ use tlog_shared::summary::SUMMARY_FILE;
 
 pub type Visitor<'a> = dyn FnMut(Step) -> Result<Flow> + 'a;
 
+#[derive(Clone)]
 pub enum Part {
     Files(Vec<PathBuf>),
     /// The configured path of the recorder's fallback file, which is there only after a failure.
@@ -43,6 +44,7 @@ pub struct Source {
     is_configured: bool,
     saved: Vec<(PathBuf, File)>,
     catalog: Option<Box<dyn Catalog>>,
+    heeds_text: bool,
     /// None for one that failed.
     survey: Recent<Option<Survey>>,
     layout: Recent<layout::Layout>,
@@ -55,6 +57,7 @@ impl Source {
             is_configured: false,
             saved: Vec::new(),
             catalog: None,
+            heeds_text: false,
             survey: Recent::default(),
             layout: Recent::default(),
         }
@@ -65,9 +68,18 @@ impl Source {
         self.catalog = Some(catalog);
     }
 
+    /// Has later searches of a cluster go by the text that was shipped with the messages.
+    pub fn heed_shipped_text(&mut self) {
+        self.heeds_text = true;
+    }
+
     /// False also for one that the last reading could make nothing of.
     pub fn has_useful_catalog(&self) -> bool {
         self.catalog.is_some() && self.survey.last().is_none_or(|survey| survey.is_some())
+    }
+
+    pub fn without_first_part(&self) -> Source {
+        Source::new(self.parts.iter().skip(1).cloned().collect())
     }
 
     pub fn is_configured(&self) -> bool {

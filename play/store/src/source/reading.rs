@@ -9,6 +9,7 @@ use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor, StopSwitch};
 use crate::reader::Reader;
 use crate::reader::elasticsearch::Elasticsearch;
+use crate::reader::elasticsearch::seen::Sieve;
 use crate::reader::files::Files;
 use crate::reader::journal::{Journal, PassedOver};
 use anyhow::{Result, ensure};
@@ -24,11 +25,19 @@ pub enum Extent {
 }
 
 /// How much of a recording is wanted.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// What a search is after, in the terms of those who can tell where it is not.
+pub struct Sought<'a> {
+    /// For the catalog: a pattern that a line matches.
+    pub pattern: Option<&'a str>,
+    /// For a cluster.
+    pub sieve: Option<Sieve>,
+}
+
+#[derive(Clone, Copy)]
 enum Depth<'a> {
     Messages(Extent),
-    /// To the end, but only where a line may match this pattern.
-    Lines(&'a str),
+    /// To the end, but only where it may be.
+    Sought(&'a Sought<'a>),
     /// Where a store can describe a recording, that will do.
     Description,
 }
@@ -59,15 +68,15 @@ impl Source {
         self.gather(filter, Depth::Messages(extent), monitor, visit)
     }
 
-    /// As `assemble`, but those in which the catalog knows that no line matches are returned unvisited.
+    /// As `assemble`, but those that are known not to hold what is sought are returned unvisited.
     pub fn assemble_matching(
         &self,
         filter: &Filter,
-        pattern: &str,
+        sought: &Sought,
         monitor: &Monitor,
         visit: &mut Visitor,
     ) -> Result<Vec<Recording>> {
-        self.gather(filter, Depth::Lines(pattern), monitor, visit)
+        self.gather(filter, Depth::Sought(sought), monitor, visit)
     }
 
     /// The wanted recordings, oldest first. Those that their store describes are not visited.
@@ -110,7 +119,7 @@ impl Source {
         let (survey, without_match) = self.consult_catalog(filter, depth, &monitor);
         let need = match depth {
             Depth::Messages(_) => Need::Messages,
-            Depth::Lines(_) => Need::MessagesExcept(&without_match),
+            Depth::Sought(_) => Need::MessagesExcept(&without_match),
             Depth::Description => Need::Description,
         };
         let mut recordings = match &*survey {
@@ -127,7 +136,7 @@ impl Source {
                 add_described(&mut recordings, std::mem::take(&mut unread.summarised));
                 let summarised = read..recordings.len();
                 unread.add_known(&mut recordings, need, &mut visit)?;
-                if depth == Depth::Description {
+                if matches!(depth, Depth::Description) {
                     survey.renumber(&mut recordings, summarised);
                 }
                 recordings
@@ -156,13 +165,15 @@ impl Source {
         monitor: &Monitor,
     ) -> (Arc<Option<Survey>>, foldhash::HashMap<GroupId, u64>) {
         match (&self.catalog, depth) {
-            _ if filter.ignores_hints || depth == Depth::Messages(Extent::Follow) => {
+            _ if filter.ignores_hints || matches!(depth, Depth::Messages(Extent::Follow)) => {
                 Default::default()
             }
-            (Some(catalog), Depth::Lines(pattern)) => std::thread::scope(|scope| {
-                let sieve = scope.spawn(|| catalog.without_match(pattern));
-                (self.survey(monitor), sieve.join().unwrap_or_default())
-            }),
+            (Some(catalog), Depth::Sought(Sought { pattern: Some(pattern), .. })) => {
+                std::thread::scope(|scope| {
+                    let sieve = scope.spawn(|| catalog.without_match(pattern));
+                    (self.survey(monitor), sieve.join().unwrap_or_default())
+                })
+            }
             _ => (self.survey(monitor), Default::default()),
         }
     }
@@ -185,7 +196,7 @@ impl Source {
         sink: &mut Sink,
     ) -> Result<Vec<Recording>> {
         let mut left = Unread::default();
-        if depth == Depth::Messages(Extent::Follow) {
+        if matches!(depth, Depth::Messages(Extent::Follow)) {
             let Some((first, others)) = self.parts.split_first() else { return Ok(Vec::new()) };
             for part in others {
                 self.read_part(
@@ -211,7 +222,7 @@ impl Source {
                     Item::CaughtUp => None,
                 };
                 if let Some(rec) =
-                    rec.filter(|rec| depth == Depth::Description && !met.contains(*rec))
+                    rec.filter(|rec| matches!(depth, Depth::Description) && !met.contains(*rec))
                 {
                     met.insert(rec.clone());
                 }
@@ -233,7 +244,7 @@ impl Source {
         sink: &mut Sink,
     ) -> Result<()> {
         let (follow, describes) =
-            (depth == Depth::Messages(Extent::Follow), depth == Depth::Description);
+            (matches!(depth, Depth::Messages(Extent::Follow)), matches!(depth, Depth::Description));
         let paths = match part {
             Part::Files(paths) => paths,
             Part::Fallback(pattern) => &configured::readable_fallback(pattern, monitor),
@@ -248,10 +259,20 @@ impl Source {
             }
             Part::Elasticsearch(client, query) => {
                 let index = Elasticsearch { client, query: query.as_deref(), filter, monitor };
-                return match describes {
-                    true => index.list(sink).map(|listed| left.described.extend(listed)),
-                    false => index.read(follow, sink),
+                // Another part may hold more of a recording than its text was made from.
+                let sifts = self.parts.len() == 1
+                    && self.heeds_text
+                    && query.is_none()
+                    && !filter.ignores_hints;
+                let described = match depth {
+                    Depth::Description => index.list(sink)?,
+                    Depth::Sought(Sought { sieve: Some(sieve), .. }) if sifts => {
+                        index.sift(sieve, sink)?
+                    }
+                    _ => return index.read(follow, sink),
                 };
+                left.described.extend(described);
+                return Ok(());
             }
         };
         ensure!(

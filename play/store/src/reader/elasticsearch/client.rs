@@ -1,13 +1,17 @@
 //! Requests to one index: with time limits, retries, and the server's own reason for a failure.
 
-use super::credentials::authorization;
+use super::credentials::{authorization, percent_decoded};
+use super::proxy::{Proxy, WholeUrl};
 use crate::monitor::{Exchange, Monitor};
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
+use ureq::unversioned::resolver::DefaultResolver;
+use ureq::unversioned::transport::{Connector, DefaultConnector};
 
 const MAX_REPLY: u64 = 256 << 20;
 const MAX_CA_FILE_MIB: u64 = 16;
@@ -89,11 +93,14 @@ pub fn reason(error: &Value) -> String {
     format!("{:.500}{kind}", reasons.join(": "))
 }
 
+#[derive(Clone)]
 pub struct Client {
     agent: ureq::Agent,
     /// The scheme, the host, and any path that a proxy adds; without credentials.
     base: String,
     authority: String,
+    /// The proxy that is sent whole URLs.
+    forwarder: Option<Arc<Proxy>>,
     pub index: String,
     authorization: Option<String>,
     verbose: bool,
@@ -106,18 +113,14 @@ impl Client {
     pub fn new(url: &str, connection: &Connection, monitor: &Monitor) -> Result<Client> {
         const FORM: &str = "the URL must be that of an index, such as https://host:9200/tlog";
         let (scheme, rest) = url.split_once("://").unwrap_or(("http", url));
-        let (in_url, rest) = rest
-            .rsplit_once('@')
+        let (in_url, rest) = (rest.rsplit_once('@'))
+            .filter(|(before, _)| !is_host_and_path(before))
             .map_or((None, rest), |(credentials, rest)| (Some(credentials), rest));
         ensure!(matches!(scheme, "http" | "https") && !rest.contains(['?', '#', ' ']), FORM);
         let mut parts: Vec<_> = rest.split('/').filter(|part| !part.is_empty()).collect();
         // tlog's form of it is INDEX/_search, or INDEX/TYPE/_search from when indices had types.
-        if parts.pop_if(|last| *last == "_search").is_some()
-            && parts.len() == 3
-            && matches!(parts[2], "tlog" | "_doc")
-        {
-            parts.pop();
-        }
+        let may_end_in_type = parts.pop_if(|last| *last == "_search").is_some()
+            && matches!(parts[..], [_, _, .., "tlog" | "_doc"]);
         let [authority, prefix @ .., index] = &parts[..] else { bail!(FORM) };
         let host = authority
             .rsplit_once(':')
@@ -127,10 +130,16 @@ impl Client {
         let mut config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)
+            .proxy(None)
             .timeout_connect(Some(timeout.min(Duration::from_secs(10))))
             .timeout_global(Some(timeout))
             .user_agent(concat!("tlog-rs/", env!("CARGO_PKG_VERSION")));
-        if scheme == "https" {
+        let proxy = Proxy::for_request(scheme, host.trim_matches(['[', ']']))?;
+        let (tunnel, forwarder) = if scheme == "https" { (proxy, None) } else { (None, proxy) };
+        config = config.proxy(tunnel.map(|proxy| proxy.tunnel()).transpose()?);
+        if scheme == "https"
+            || forwarder.as_ref().is_some_and(|proxy| proxy.address.starts_with("https"))
+        {
             // Its successor adds post-quantum key exchange, and minutes of compiling C to every install.
             #[allow(deprecated)]
             let provider = Arc::new(rustls::crypto::ring::default_provider());
@@ -139,8 +148,17 @@ impl Client {
                 .root_certs(roots(connection)?);
             config = config.tls_config(tls.build());
         }
-        Ok(Client {
-            agent: config.build().into(),
+        let agent = match forwarder {
+            Some(_) => {
+                let connector =
+                    DefaultConnector::new().chain(WholeUrl(format!("http://{authority}")));
+                ureq::Agent::with_parts(config.build(), connector, DefaultResolver::default())
+            }
+            None => config.build().into(),
+        };
+        let client = Client {
+            agent,
+            forwarder: forwarder.map(Arc::new),
             base: format!("{scheme}://{}", [&[*authority], prefix].concat().join("/")),
             authority: authority.to_string(),
             index: index.to_string(),
@@ -148,7 +166,28 @@ impl Client {
             verbose: connection.verbose,
             monitor: monitor.clone(),
             is_patient: false,
-        })
+        };
+        Ok(if may_end_in_type { client.without_type() } else { client })
+    }
+
+    /// Only the server can tell INDEX/TYPE from PREFIX/INDEX.
+    fn without_type(self) -> Client {
+        let probe = || self.attempt("GET", &format!("{}/_field_caps?fields=rec", self.index), &[]);
+        let is_index = self.index != "_doc"
+            && self
+                .retrying(probe)
+                .is_ok_and(|reply| memchr::memmem::find(&reply, b"\"fields\"").is_some());
+        match self.base.rsplit_once('/').filter(|_| !is_index) {
+            Some((base, index)) => {
+                Client { base: base.into(), index: index.into(), ..self.clone() }
+            }
+            None => self,
+        }
+    }
+
+    /// For another index of the same server.
+    pub fn for_index(&self, index: String) -> Client {
+        Client { index, ..self.clone() }
     }
 
     pub fn url(&self) -> String {
@@ -177,8 +216,14 @@ impl Client {
     }
 
     /// Repeats `attempt` for as long as its failure may pass, with ever longer pauses.
-    pub fn retrying<T>(
+    pub fn retrying<T>(&self, attempt: impl FnMut() -> Result<T, Failure>) -> Result<T, Failure> {
+        self.retrying_also(|_| false, attempt)
+    }
+
+    /// The same, and for the refusals whose status `also` is true of.
+    pub fn retrying_also<T>(
         &self,
+        also: impl Fn(u16) -> bool,
         mut attempt: impl FnMut() -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let mut count = 0;
@@ -188,7 +233,9 @@ impl Client {
                 Err(error) => error,
             };
             count += 1;
-            if !error.may_pass() || count >= ATTEMPTS && !self.is_patient {
+            if !(error.may_pass() || error.status().is_some_and(&also))
+                || count >= ATTEMPTS && !self.is_patient
+            {
                 return Err(error);
             }
             let pause = (FIRST_PAUSE * (1 << (count - 1).min(10))).min(LONGEST_PAUSE);
@@ -227,8 +274,12 @@ impl Client {
             .map(|reply| reason(&reply["error"]))
             .ok()
             .filter(|said| !said.is_empty());
-        let mut reason =
-            said.unwrap_or_else(|| format!("{:.300}", String::from_utf8_lossy(&reply).trim()));
+        let mut reason = said.unwrap_or_else(|| {
+            format!(
+                "{:.300}",
+                Vec::from_iter(String::from_utf8_lossy(&reply).split_whitespace()).join(" ")
+            )
+        });
         // A proxy's error page may quote the request.
         if let Some((_, secret)) =
             self.authorization.as_ref().and_then(|header| header.split_once(' '))
@@ -249,8 +300,19 @@ impl Client {
     ) -> Result<(u16, Vec<u8>), ureq::Error> {
         let kind =
             if path.ends_with("_bulk") { "application/x-ndjson" } else { "application/json" };
-        let mut request =
-            ureq::http::Request::builder().method(method).uri(format!("{}/{path}", self.base));
+        let (mut url, mut request) =
+            (format!("{}/{path}", self.base), ureq::http::Request::builder().method(method));
+        if let Some(Proxy { address, credentials }) = self.forwarder.as_deref() {
+            url.replace_range(.."http://".len() + self.authority.len(), address);
+            request = request.header("Host", &self.authority);
+            if let Some(pair) = credentials.as_deref().map(percent_decoded) {
+                request = request.header(
+                    "Proxy-Authorization",
+                    format!("Basic {}", BASE64_STANDARD.encode(pair)),
+                );
+            }
+        }
+        request = request.uri(url);
         if let Some(value) = &self.authorization {
             request = request.header("Authorization", value);
         }
@@ -263,6 +325,13 @@ impl Client {
             response.body_mut().with_config().limit(MAX_REPLY).read_to_vec()?,
         ))
     }
+}
+
+/// A password may hold a slash, and a path an `@`.
+fn is_host_and_path(text: &str) -> bool {
+    let is_port = |port: &str| port.parse::<u16>().is_ok();
+    text.split_once('/')
+        .is_some_and(|(start, _)| start.rsplit_once(':').is_none_or(|(_, port)| is_port(port)))
 }
 
 fn roots(connection: &Connection) -> Result<RootCerts> {

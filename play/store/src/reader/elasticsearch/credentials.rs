@@ -29,7 +29,7 @@ pub fn authorization(in_url: Option<&str>, host: &str) -> Result<Option<String>>
     Ok(pair.map(|pair| format!("Basic {}", BASE64_STANDARD.encode(pair))))
 }
 
-fn percent_decoded(text: &str) -> Vec<u8> {
+pub fn percent_decoded(text: &str) -> Vec<u8> {
     let mut parts = text.split('%');
     let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
     for part in parts {

@@ -17,20 +17,39 @@ struct Shipping {
 /// Made from all of the message's values: the same message is never stored twice, and no other
 /// message can take its place.
 pub fn id_of(entry: &Entry) -> String {
-    BASE64_URL_SAFE_NO_PAD.encode(&Sha256::digest(entry.message.to_json())[..18])
+    id_for(&entry.message.to_json())
+}
+
+pub fn id_for(content: &[u8]) -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(&Sha256::digest(content)[..18])
+}
+
+/// Where there is no time, or none that a server takes, the present one.
+pub fn stamp(millis: Option<u64>) -> String {
+    format!("{:.3}", millis.and_then(crate::time::timestamp).unwrap_or_else(jiff::Timestamp::now))
+}
+
+pub fn sender_of(source: &str) -> Option<Sender> {
+    serde_json::from_str::<Shipping>(source).ok()?.sender()
+}
+
+impl Shipping {
+    fn sender(&self) -> Option<Sender> {
+        Some(Sender {
+            uid: self.sender_uid?,
+            machine: self.sender_machine.clone().unwrap_or_default(),
+        })
+    }
 }
 
 /// Spelled anew, so that no field that a sender has added can pass for one of ours.
 pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
     let message = entry.message.to_json();
     out.extend_from_slice(&message[..message.len() - 1]);
+    let (made, now, size) = (stamp(entry.message.time), stamp(None), message.len() + 1);
     out.extend(
-        format!(
-            ",\"timestamp\":\"{:.3}\",\"shipped_size\":{}",
-            jiff::Timestamp::now(),
-            message.len() + 1
-        )
-        .bytes(),
+        format!(",\"@timestamp\":\"{made}\",\"timestamp\":\"{now}\",\"shipped_size\":{size}")
+            .bytes(),
     );
     if let Some(Sender { uid, machine }) = &entry.sender {
         out.extend(format!(",\"sender_uid\":{uid},\"sender_machine\":").bytes());
@@ -46,16 +65,17 @@ pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
 pub fn read(source: &str, place: Place, decoder: &mut Decoder) -> Option<Item> {
     match decoder.decode(source.as_bytes()) {
         Ok((message, _)) => {
-            let Shipping { shipped_size, sender_uid, sender_machine, sender_login_uid } =
-                serde_json::from_str(source).unwrap_or_default();
+            let shipping: Shipping = serde_json::from_str(source).unwrap_or_default();
             let mut entry = Entry::new(message, source.as_bytes(), place);
-            if shipped_size.is_some() {
+            if shipping.shipped_size.is_some() {
                 // Its `timestamp` is when we shipped it, which may be years later.
                 (entry.raw, entry.logged_at) = (entry.message.to_json(), None);
             }
-            let sender =
-                sender_uid.map(|uid| Sender { uid, machine: sender_machine.unwrap_or_default() });
-            Some(Item::Entry(Entry { sender, login_uid: sender_login_uid, ..entry }))
+            Some(Item::Entry(Entry {
+                sender: shipping.sender(),
+                login_uid: shipping.sender_login_uid,
+                ..entry
+            }))
         }
         Err(DecodeError::Damaged(damage)) => Some(Item::Damaged(place, damage)),
         Err(_) => None,

@@ -7,7 +7,7 @@ use crate::entry::{Item, Sink, SourceName};
 use crate::filter::Filter;
 use anyhow::Result;
 use serde_json::{Value, json};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use tlog_shared::Decoder;
 
 const PAGE: usize = 500;
@@ -16,73 +16,95 @@ const TIME_SLACK: u64 = 3600;
 
 /// Gives the sound recordings. Any whose numbers do not add up is read into `sink` instead, so that
 /// the assembler can say what is wrong with it.
-pub fn list(
-    index: &Index,
-    clauses: &[Value],
-    filter: &Filter,
-    sink: &mut Sink,
-) -> Result<Vec<Recording>> {
+pub fn list(indices: &[Index], filter: &Filter, sink: &mut Sink) -> Result<Vec<Recording>> {
     let range = match (filter.since, filter.until) {
         (Some(since), _) => Some(json!({"gte": (since / 1000).saturating_sub(TIME_SLACK)})),
         (_, until) => until.map(|until| json!({"lte": until / 1000 + TIME_SLACK})),
     };
     let undated = json!({"bool": {"must_not": {"exists": {"field": "time"}}}});
-    let in_time: Vec<_> = clauses
-        .iter()
-        .cloned()
-        .chain(
-            range.map(|range| json!({"bool": {"should": [{"range": {"time": range}}, undated]}})),
-        )
-        .collect();
-    let mut groups = json!({"size": PAGE, "sources": [{"rec": {"terms": {"field": index.rec}}}]});
-    let mut sound = Vec::new();
-    loop {
-        let page = index
-            .search(&in_time, json!({"size": 0, "aggs": {"all": {"composite": groups}}}))?
-            .aggregations["all"]
-            .take();
-        let buckets = page["buckets"].as_array().map_or(&[][..], Vec::as_slice);
-        let recs: Vec<_> = buckets
-            .iter()
-            .filter_map(|bucket| bucket["key"]["rec"].as_str())
-            .filter(|rec| !rec.is_empty())
-            .collect();
-        if !recs.is_empty() {
-            let mut described = describe(index, clauses, &recs)?;
+    let in_time =
+        range.map(|range| json!({"bool": {"should": [{"range": {"time": range}}, undated]}}));
+    let (mut sound, mut done) = (Vec::new(), HashSet::new());
+    for index in indices {
+        let clauses = Vec::from_iter(
+            index
+                .clauses
+                .iter()
+                .chain(in_time.iter().filter(|_| index.fields.has_numbers))
+                .cloned(),
+        );
+        each_page(index, &clauses, None, &mut |buckets| {
+            let is_new = |rec: &&str| indices.len() < 2 || done.insert(rec.to_string());
+            let recs: Vec<_> = buckets.keys().map(String::as_str).filter(is_new).collect();
+            let shared = index.also_elsewhere(indices, &recs)?;
+            let own: Vec<_> = recs
+                .iter()
+                .copied()
+                .filter(|rec| index.fields.has_numbers && !shared.contains(*rec))
+                .collect();
+            let described = if own.is_empty() { HashMap::new() } else { describe(index, &own)? };
             let doubtful: Vec<_> =
                 recs.into_iter().filter(|rec| !described.contains_key(*rec)).collect();
-            sound.extend(described.drain().map(|(_, recording)| recording));
-            if !doubtful.is_empty() {
-                index.read(&among(index, clauses, &doubtful), sink)?;
-            }
-        }
-        if buckets.len() < PAGE
-            || index.monitor.is_stopped()
-            || groups["after"] == page["after_key"]
-        {
-            break;
-        }
-        groups["after"] = page["after_key"].clone();
+            sound.extend(described.into_values());
+            indices.iter().try_for_each(|index| index.read_named(&doubtful, sink))
+        })?;
+        index.read_unnamed(sink)?;
     }
-    index.read(&[clauses, &[index.without_rec()]].concat(), sink)?;
     sound.sort_by(|one, other| one.id.cmp(&other.id));
     Ok(sound)
 }
 
-fn among(index: &Index, clauses: &[Value], recs: &[&str]) -> Vec<Value> {
-    [clauses, &[json!({"terms": {&index.rec: recs}})]].concat()
+/// Gives the recordings' buckets by their IDs, some at a time. `each` is what is aggregated in them.
+pub fn each_page(
+    index: &Index,
+    clauses: &[Value],
+    each: Option<Value>,
+    take: &mut dyn FnMut(BTreeMap<String, Value>) -> Result<()>,
+) -> Result<()> {
+    let mut groups = json!({"composite": {"size": PAGE, "sources": [{"rec": {"terms": {"field": index.fields.rec}}}]}});
+    if let Some(each) = each {
+        groups["aggs"] = each;
+    }
+    loop {
+        let mut page =
+            index.search(clauses, json!({"size": 0, "aggs": {"all": groups}}))?.aggregations["all"]
+                .take();
+        let buckets = page["buckets"].as_array_mut().map(std::mem::take).unwrap_or_default();
+        let is_last = buckets.len() < PAGE || groups["composite"]["after"] == page["after_key"];
+        let named = |bucket: Value| {
+            Some((bucket["key"]["rec"].as_str().filter(|rec| !rec.is_empty())?.to_owned(), bucket))
+        };
+        let buckets: BTreeMap<_, _> = buckets.into_iter().filter_map(named).collect();
+        if !buckets.is_empty() {
+            take(buckets)?;
+        }
+        if is_last || index.monitor.is_stopped() {
+            return Ok(());
+        }
+        groups["composite"]["after"] = page["after_key"].take();
+    }
+}
+
+pub fn stats(field: &str) -> Value {
+    json!({"stats": {"field": field}})
+}
+
+/// The bucket's count, if its `ids` are those from 1 up to that, each once.
+pub fn is_in_sequence(bucket: &Value) -> Option<u64> {
+    let (count, ids) = (bucket["doc_count"].as_f64()?, &bucket["ids"]);
+    let expected = [("min", 1.0), ("max", count), ("sum", count * (count + 1.0) / 2.0)];
+    expected.iter().all(|(name, value)| ids[name].as_f64() == Some(*value)).then_some(count as u64)
 }
 
 /// Those of `recs` that have one host, one sender, and each ID from 1 to their last just once.
-fn describe(index: &Index, clauses: &[Value], recs: &[&str]) -> Result<HashMap<String, Recording>> {
-    let stats = |field| json!({"stats": {"field": field}});
+fn describe(index: &Index, recs: &[&str]) -> Result<HashMap<String, Recording>> {
     let each = json!({
         "ids": stats("id"), "sizes": stats("shipped_size"), "senders": stats("sender_uid"),
-        "hosts": {"terms": {"field": index.host, "size": 2}},
+        "hosts": {"terms": {"field": index.fields.host, "size": 2}},
         "last": {"top_hits": {"size": 1, "sort": [{"id": "desc"}]}},
     });
-    let body = json!({"size": 0, "aggs": {"all": {"terms": {"field": index.rec, "size": PAGE}, "aggs": each}}});
-    let reply = index.search(&among(index, clauses, recs), body)?;
+    let body = json!({"size": 0, "aggs": {"all": {"terms": {"field": index.fields.rec, "size": PAGE}, "aggs": each}}});
+    let reply = index.search(&index.among(recs), body)?;
     let buckets = reply.aggregations["all"]["buckets"].as_array().into_iter().flatten();
     let mut sound: HashMap<_, _> = buckets
         .filter_map(from_bucket)
@@ -91,7 +113,7 @@ fn describe(index: &Index, clauses: &[Value], recs: &[&str]) -> Result<HashMap<S
 
     let has = |field| json!({"exists": {"field": field}});
     let telling = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("recorder"), has("end.pos"), has("dropped.pos")]}});
-    let mut clauses = among(index, clauses, &sound.keys().map(String::as_str).collect::<Vec<_>>());
+    let mut clauses = index.among(&sound.keys().map(String::as_str).collect::<Vec<_>>());
     clauses.push(telling);
     index.read(&clauses, &mut |item| {
         if let Item::Entry(entry) = item
@@ -109,11 +131,8 @@ fn describe(index: &Index, clauses: &[Value], recs: &[&str]) -> Result<HashMap<S
 }
 
 fn from_bucket(bucket: &Value) -> Option<Recording> {
-    let (count, ids, senders) = (bucket["doc_count"].as_f64()?, &bucket["ids"], &bucket["senders"]);
+    let (count, senders) = (is_in_sequence(bucket)? as f64, &bucket["senders"]);
     let is = |value: &Value, expected: f64| value.as_f64() == Some(expected);
-    let is_in_sequence = is(&ids["min"], 1.0)
-        && is(&ids["max"], count)
-        && is(&ids["sum"], count * (count + 1.0) / 2.0);
     let has_one_sender = senders["min"] == senders["max"]
         && (is(&senders["count"], 0.0) || is(&senders["count"], count));
     let source = bucket["last"]["hits"]["hits"][0]["_source"].to_string();
@@ -127,16 +146,14 @@ fn from_bucket(bucket: &Value) -> Option<Recording> {
         .as_f64()
         .filter(|_| is(&bucket["sizes"]["count"], count))
         .unwrap_or(0.0) as u64;
-    (is_in_sequence && has_one_sender && bucket["hosts"]["buckets"].as_array()?.len() == 1).then(
-        || Recording {
-            id: last.message.identity.rec.clone(),
-            length: last.message.last_pos(),
-            identity: last.message.identity,
-            sender: last.sender,
-            login_uid: last.login_uid,
-            messages: count as u64,
-            size,
-            ..Recording::default()
-        },
-    )
+    (has_one_sender && bucket["hosts"]["buckets"].as_array()?.len() == 1).then(|| Recording {
+        id: last.message.identity.rec.clone(),
+        length: last.message.last_pos(),
+        identity: last.message.identity,
+        sender: last.sender,
+        login_uid: last.login_uid,
+        messages: count as u64,
+        size,
+        ..Recording::default()
+    })
 }

@@ -3,8 +3,12 @@
 mod client;
 mod credentials;
 pub mod document;
+mod following;
 mod listing;
+mod mapping;
+mod proxy;
 mod search;
+pub mod seen;
 
 pub use client::{Client, Connection, Failure, is_passing, reason};
 
@@ -14,14 +18,13 @@ use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::monitor::Monitor;
 use anyhow::Result;
+use following::Follower;
 use search::Index;
-use serde_json::{Value, json};
-use std::time::Duration;
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
-/// Milliseconds by which each poll overlaps the last: documents become searchable late and out of
-/// order. The assembler drops the repeats.
-const OVERLAP: f64 = 30_000.0;
+const LONGEST_POLL_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Elasticsearch<'a> {
     pub client: &'a Client,
@@ -34,44 +37,44 @@ pub struct Elasticsearch<'a> {
 impl Elasticsearch<'_> {
     /// Gives the recordings that the server can describe, and reads the others into `sink`.
     pub fn list(&self, sink: &mut Sink) -> Result<Vec<Recording>> {
-        let (index, clauses) = self.open()?;
-        listing::list(&index, &clauses, self.filter, sink)
+        listing::list(&self.open()?, self.filter, sink)
     }
 
-    fn open(&self) -> Result<(Index<'_>, Vec<Value>)> {
-        let index = Index::open(self.client, self.monitor)?;
-        let mut clauses = index.clauses(self.filter);
-        clauses.extend(self.query.map(|query| json!({"query_string": {"query": query}})));
-        Ok((index, clauses))
+    /// Gives the recordings that their text shows not to be wanted, and reads the others into `sink`.
+    pub fn sift(&self, sieve: &seen::Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
+        match seen::is_usable(self.client)? {
+            true => seen::read_wanted(&self.open()?, sieve, sink),
+            false => self.read(false, sink).and(Ok(Vec::new())),
+        }
+    }
+
+    fn open(&self) -> Result<Vec<Index<'_>>> {
+        Index::open_all(self.client, self.filter, self.query, self.monitor)
     }
 }
 
 impl Reader for Elasticsearch<'_> {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
-        let (index, clauses) = self.open()?;
         if !follow {
-            return index.read(&clauses, sink);
+            return self.open()?.iter().try_for_each(|index| index.read(&index.clauses, sink));
         }
-        let mut recent = None;
+        let mut followers = HashMap::<String, Follower>::new();
         loop {
-            let reply = index.search(
-                &clauses,
-                json!({"size": 0, "aggs": {"newest": {"max": {"field": "timestamp"}}}}),
-            )?;
-            index.read(&clauses.iter().cloned().chain(recent).collect::<Vec<_>>(), sink)?;
-            // One host whose clock runs ahead must not hide what the others send.
-            let now = jiff::Timestamp::now().as_millisecond() as f64;
-            let from = reply.aggregations["newest"]["value"]
-                .as_f64()
-                .map(|newest| (newest.min(now) - OVERLAP) as i64);
-            recent = from.map(
-                |from| json!({"range": {"timestamp": {"gte": from, "format": "epoch_millis"}}}),
-            );
+            // Each time, since a new index may be mapped otherwise. The assembler drops the repeats.
+            let (round, indices) = (Instant::now(), self.open()?);
+            followers.retain(|target, _| indices.iter().any(|index| index.target() == target));
+            for index in &indices {
+                followers.entry(index.target().into()).or_default().read_new(
+                    index,
+                    &index.clauses,
+                    sink,
+                )?;
+            }
             sink(Item::CaughtUp)?;
             if self.monitor.is_stopped() {
                 return Ok(());
             }
-            std::thread::sleep(POLL_INTERVAL);
+            std::thread::sleep(round.elapsed().clamp(POLL_INTERVAL, LONGEST_POLL_INTERVAL));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Searches of an index, whatever its mapping, paged to their end.
 
+use super::mapping::{self, Fields};
 use super::{Client, Failure, document, reason};
 use crate::entry::{Sink, SourceName};
 use crate::filter::Filter;
@@ -8,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
+use std::collections::HashSet;
 use tlog_shared::Decoder;
 
 const PAGE: usize = 1000;
@@ -38,49 +40,94 @@ struct Hit {
     sort: Value,
 }
 
+impl Reply {
+    pub fn sources(&self) -> impl Iterator<Item = &str> {
+        self.hits.hits.iter().map(|hit| hit.source.get())
+    }
+}
+
+/// An answer from only part of the index would pass for a recording with gaps, so it is a failure.
+pub fn search(client: &Client, target: &str, clauses: &[Value], mut body: Value) -> Result<Reply> {
+    body["query"] = json!({"bool": {"filter": clauses}});
+    body["track_total_hits"] = false.into();
+    let (path, body) = (format!("{target}/_search"), body.to_string());
+    let attempt = || {
+        let reply: Reply =
+            serde_json::from_slice(&client.attempt("POST", &path, body.as_bytes())?)
+                .context("the reply is no search result")?;
+        let failed = reply.shards["failed"].as_u64().unwrap_or(0);
+        let cause = || reason(&reply.shards["failures"][0]["reason"]);
+        if failed > 0 {
+            let reason = format!("{failed} shards failed, so the result is partial: {}", cause());
+            return Err(Failure::Refused { status: 503, reason });
+        }
+        if reply.timed_out {
+            let reason = "the search timed out, so the result is partial".into();
+            return Err(Failure::Refused { status: 504, reason });
+        }
+        Ok(reply)
+    };
+    client
+        .retrying(attempt)
+        .map_err(|failure| failure.context(format!("cannot search {}", client.url())))
+}
+
+/// Indices that are mapped alike, and what is asked of them.
 pub struct Index<'a> {
     pub client: &'a Client,
     pub monitor: &'a Monitor,
-    /// The fields that hold these names whole.
-    pub rec: String,
-    pub host: String,
-    user: String,
+    target: String,
+    pub fields: Fields,
+    /// Values are JSON strings in them, never part of a query's syntax.
+    pub clauses: Vec<Value>,
+}
+
+fn lacks(field: &str) -> Value {
+    json!({"bool": {"must_not": {"exists": {"field": field}}}})
+}
+
+/// A value that is not indexed, for its length or for the mapping, is left to the filter here.
+fn or_unknown(field: &str, clause: Value) -> Value {
+    json!({"bool": {"should": [clause, lacks(field)]}})
 }
 
 impl<'a> Index<'a> {
-    /// Dynamic mapping makes a name a text with a `keyword` subfield; other mappings, a keyword.
-    pub fn open(client: &'a Client, monitor: &'a Monitor) -> Result<Index<'a>> {
-        let reply = client.request(
-            "GET",
-            &format!("{}/_field_caps?fields=rec*,host*,user*", client.index),
-            &[],
-        )?;
-        let reply: Value = serde_json::from_slice(&reply)
-            .with_context(|| format!("{} is no Elasticsearch index", client.url()))?;
-        let whole = |name: &str| {
-            let candidates = [format!("{name}.keyword"), name.into(), format!("{name}.raw")];
-            let is_keyword = |field: &&String| reply["fields"][field].get("keyword").is_some();
-            candidates.iter().find(is_keyword).unwrap_or(&candidates[0]).clone()
+    pub fn open_all(
+        client: &'a Client,
+        filter: &Filter,
+        query: Option<&str>,
+        monitor: &'a Monitor,
+    ) -> Result<Vec<Index<'a>>> {
+        let open = |(target, fields)| {
+            let mut index = Index { client, monitor, target, fields, clauses: Vec::new() };
+            index.clauses = index.clauses_for(filter);
+            index.clauses.extend(query.map(|query| json!({"query_string": {"query": query}})));
+            index
         };
-        Ok(Index { client, monitor, rec: whole("rec"), host: whole("host"), user: whole("user") })
+        Ok(mapping::targets(client)?.into_iter().map(open).collect())
     }
 
-    /// The filter as query clauses. Values are JSON strings, never part of a query's syntax.
-    pub fn clauses(&self, filter: &Filter) -> Vec<Value> {
-        let mut clauses = Vec::new();
-        clauses.extend(filter.user.as_ref().map(|user| json!({"term": {&self.user: user}})));
-        clauses.extend(filter.host.as_ref().map(
-            |host| json!({"prefix": {&self.host: {"value": host, "case_insensitive": true}}}),
-        ));
-        clauses.extend(filter.session.map(|session| json!({"term": {"session": session}})));
-        let chosen = filter.only.as_ref().filter(|only| only.len() <= MAX_TERMS);
-        let named = match (chosen, &filter.rec) {
-            (Some(only), _) => Some(
-                json!({"terms": {&self.rec: only.keys().map(|key| &key.id).collect::<Vec<_>>()}}),
-            ),
+    pub fn target(&self) -> &str {
+        &self.target
+    }
+
+    fn clauses_for(&self, filter: &Filter) -> Vec<Value> {
+        let Fields { rec, host, user, session, marks, .. } = &self.fields;
+        let mut clauses =
+            Vec::from_iter(marks.iter().map(|mark| json!({"exists": {"field": mark}})));
+        clauses.extend(
+            filter.user.as_ref().map(|name| or_unknown(user, json!({"term": {user: name}}))),
+        );
+        let begins_with =
+            |name| json!({"prefix": {host: {"value": name, "case_insensitive": true}}});
+        clauses.extend(filter.host.as_ref().map(|name| or_unknown(host, begins_with(name))));
+        clauses
+            .extend(filter.session.map(|id| or_unknown(session, json!({"term": {session: id}}))));
+        let named = match (filter.settled_ids().filter(|ids| ids.len() <= MAX_TERMS), &filter.rec) {
+            (Some(ids), _) => Some(json!({"terms": {rec: ids}})),
             (_, Some(part)) => {
                 let literal = part.replace('\\', "\\\\").replace('*', "\\*").replace('?', "\\?");
-                Some(json!({"wildcard": {&self.rec: {"value": format!("*{literal}*")}}}))
+                Some(json!({"wildcard": {rec: {"value": format!("*{literal}*")}}}))
             }
             _ => None,
         };
@@ -89,45 +136,46 @@ impl<'a> Index<'a> {
     }
 
     /// The messages of format versions that had no `rec`.
-    pub fn without_rec(&self) -> Value {
-        json!({"bool": {"should": [{"term": {&self.rec: ""}}, {"bool": {"must_not": {"exists": {"field": &self.rec}}}}]}})
+    fn without_rec(&self) -> Value {
+        or_unknown(&self.fields.rec, json!({"term": {&self.fields.rec: ""}}))
     }
 
-    /// An answer from only part of the index would pass for a recording with gaps, so it is a failure.
-    pub fn search(&self, clauses: &[Value], mut body: Value) -> Result<Reply> {
-        body["query"] = json!({"bool": {"filter": clauses}});
-        body["track_total_hits"] = false.into();
-        let (path, body) = (format!("{}/_search", self.client.index), body.to_string());
-        let attempt = || {
-            let reply: Reply =
-                serde_json::from_slice(&self.client.attempt("POST", &path, body.as_bytes())?)
-                    .context("the reply is no search result")?;
-            let failed = reply.shards["failed"].as_u64().unwrap_or(0);
-            let cause = || reason(&reply.shards["failures"][0]["reason"]);
-            if failed > 0 {
-                let reason =
-                    format!("{failed} shards failed, so the result is partial: {}", cause());
-                return Err(Failure::Refused { status: 503, reason });
-            }
-            if reply.timed_out {
-                let reason = "the search timed out, so the result is partial".into();
-                return Err(Failure::Refused { status: 504, reason });
-            }
-            Ok(reply)
-        };
-        self.client
-            .retrying(attempt)
-            .map_err(|failure| failure.context(format!("cannot search {}", self.client.url())))
+    pub fn among(&self, recs: &[&str]) -> Vec<Value> {
+        [&self.clauses[..], &[json!({"terms": {&self.fields.rec: recs}})]].concat()
+    }
+
+    pub fn search(&self, clauses: &[Value], body: Value) -> Result<Reply> {
+        search(self.client, &self.target, clauses, body)
+    }
+
+    /// Those of `recs` that have messages in another of `all`.
+    pub fn also_elsewhere(&self, all: &[Index], recs: &[&str]) -> Result<HashSet<String>> {
+        let mut found = HashSet::new();
+        for other in all.iter().filter(|other| other.target != self.target && !recs.is_empty()) {
+            let body = json!({"size": 0, "aggs": {"all": {"terms": {"field": other.fields.rec, "size": recs.len()}}}});
+            let reply = other.search(&other.among(recs), body)?;
+            let buckets = reply.aggregations["all"]["buckets"].as_array().into_iter().flatten();
+            found.extend(buckets.filter_map(|bucket| bucket["key"].as_str().map(String::from)));
+        }
+        Ok(found)
+    }
+
+    pub fn read_named(&self, recs: &[&str], sink: &mut Sink) -> Result<()> {
+        if recs.is_empty() { Ok(()) } else { self.read(&self.among(recs), sink) }
+    }
+
+    pub fn read_unnamed(&self, sink: &mut Sink) -> Result<()> {
+        self.read(&[&self.clauses[..], &[self.without_rec()]].concat(), sink)
     }
 
     /// Gives every matching document, recording by recording and in order.
     pub fn read(&self, clauses: &[Value], sink: &mut Sink) -> Result<()> {
         let by = |field: &str, kind| json!({field: {"order": "asc", "unmapped_type": kind}});
         let sort = [
-            by(&self.rec, "keyword"),
-            by(&self.host, "keyword"),
-            by("session", "long"),
-            by("id", "long"),
+            by(&self.fields.rec, "keyword"),
+            by(&self.fields.host, "keyword"),
+            by(&self.fields.session, "long"),
+            by(&self.fields.id, "long"),
         ];
         let mut body = json!({"size": PAGE, "sort": sort});
         let (source, mut decoder, mut count) =

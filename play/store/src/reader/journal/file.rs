@@ -297,6 +297,16 @@ impl Location {
         }
     }
 
+    /// Only an entry of the same sequence can be told to be.
+    pub fn is_no_later_than(&self, cursor: &str) -> bool {
+        let field = |name| {
+            u128::from_str_radix(cursor.split(';').find_map(|part| part.strip_prefix(name))?, 16)
+                .ok()
+        };
+        field("s=") == Some(u128::from_be_bytes(self.sequence))
+            && field("i=").is_some_and(|last| u128::from(self.number) <= last)
+    }
+
     pub fn cursor(&self) -> String {
         let Location { number, monotonic, realtime, hash, .. } = self;
         let [sequence, boot] = [self.sequence, self.boot].map(u128::from_be_bytes);

@@ -41,6 +41,19 @@ impl JournalFiles {
         }
         files
     }
+
+    /// Takes in what has been written since. False where the files have to be found anew.
+    pub fn refresh(&mut self) -> bool {
+        self.known.iter_mut().filter(|file| !file.is_archived).all(|file| {
+            match JournalFile::open(&file.path) {
+                Ok(now) if now.id == file.id => {
+                    let has_grown = std::mem::replace(file, now).last_object != file.last_object;
+                    !has_grown || self.signers.learn(file).is_ok()
+                }
+                _ => false,
+            }
+        })
+    }
 }
 
 impl Signers {

@@ -5,8 +5,10 @@ mod entry_set;
 pub(crate) mod file;
 pub(crate) mod files;
 mod labels;
+mod progress;
 mod wanted;
 
+pub use progress::Marks;
 pub(crate) use wanted::PassedOver;
 
 use super::Reader;
@@ -66,6 +68,12 @@ impl Reader for Journal {
         let name = self.file.as_ref().map_or(DESCRIPTION, |(_, name)| name);
         let mut scanner = Scanner::for_journal(SourceName::new(name, "entry"));
         let mut has_sink_failed = false;
+        let sink = &mut |item: Item| match &item {
+            Item::Entry(entry) if entry.cursor.is_some() && entry.cursor == self.after_cursor => {
+                Ok(())
+            }
+            _ => sink(item),
+        };
         let exported = self.export(FIELDS, follow, &mut |bytes| {
             match bytes {
                 [] => scanner.pause(sink).and_then(|()| sink(Item::CaughtUp)),
@@ -204,7 +212,11 @@ impl Journal {
         command.args(["--output=export", "--all", &format!("--output-fields={fields}")]);
         command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
         match &self.after_cursor {
-            Some(cursor) => command.arg(format!("--after-cursor={cursor}")),
+            Some(cursor) =>
+            // --after-cursor would skip the first entry that is left, where the cursor's has been vacuumed.
+            {
+                command.arg(format!("--cursor={cursor}"))
+            }
             None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
         };
         command.args(self.until.map(|seconds| format!("--until=@{seconds}.999999")));

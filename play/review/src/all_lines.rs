@@ -1,0 +1,63 @@
+//! Every line of a recording that a search would look at.
+
+use crate::parallel::Job;
+use crate::timeline::Timeline;
+use serde::{Deserialize, Serialize};
+use std::convert::Infallible;
+use tlog_store::assembler::Recording;
+use tlog_terminal::lines::typed::TypedLines;
+use tlog_terminal::screen::{Line, Screen, Watcher};
+use tlog_terminal::screen_event::ScreenEvent;
+
+#[derive(Clone, Copy)]
+pub enum Origin {
+    Shown,
+    Typed,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct AllLines {
+    pub screen: Screen,
+    typed: TypedLines,
+    timeline: Timeline,
+}
+
+struct Taker<'a, F>(Origin, &'a mut F);
+
+impl<F: FnMut(Origin, &Line)> Watcher for Taker<'_, F> {
+    const WANTS_GRID: bool = false;
+
+    fn line(&mut self, line: &Line) {
+        (self.1)(self.0, line);
+    }
+}
+
+impl AllLines {
+    pub fn work(&mut self, job: &Job, recording: &Recording, take: &mut impl FnMut(Origin, &Line)) {
+        match job {
+            Job::Message(_, message, _) => {
+                let Ok(()) =
+                    self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
+                        event.apply(at, &mut self.screen, &mut Taker(Origin::Shown, take));
+                        match event {
+                            ScreenEvent::Input(bytes) => {
+                                self.typed.feed(at, bytes, &mut Taker(Origin::Typed, take))
+                            }
+                            ScreenEvent::Masked => self.typed.masked(at),
+                            _ => {}
+                        }
+                        Ok(())
+                    });
+            }
+            Job::Gap(_) => {
+                self.timeline.stamp(0, ScreenEvent::Gap(""));
+                self.screen.pass_gap(&mut Taker(Origin::Shown, take));
+            }
+            Job::End(_) => {
+                self.screen.finish(&mut Taker(Origin::Shown, take));
+                self.typed.finish(self.timeline.now, &mut Taker(Origin::Typed, take));
+            }
+            Job::Begin(_) | Job::Lull(_) => {}
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Finds the documents that have come since the last look. A sender's stamp says nothing of when its
+//! document arrives, so each span of stamps is counted, and read again when it has more.
+
+use super::search::Index;
+use crate::entry::Sink;
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+
+/// Milliseconds. A span is no longer than this, or than a quarter of its age.
+const SHORTEST: i64 = 4000;
+const OLDEST: i64 = 10 * 365 * 86_400_000;
+
+#[derive(Default)]
+pub struct Follower {
+    /// Each span's start and its count, oldest first. The first has no beginning, and the last no end.
+    spans: Vec<(i64, u64)>,
+    unstamped: u64,
+}
+
+impl Follower {
+    pub fn read_new(&mut self, index: &Index, clauses: &[Value], sink: &mut Sink) -> Result<()> {
+        let (now, is_first_look) = (jiff::Timestamp::now().as_millisecond(), self.spans.is_empty());
+        if is_first_look {
+            let ages = std::iter::successors(Some(0), |age| {
+                Some(age + SHORTEST.max(age / 4)).filter(|&age| age < OLDEST)
+            });
+            self.spans = ages.map(|age| (now - age, 0)).collect();
+            self.spans.reverse();
+        }
+        let is_split = self.spans.last().is_some_and(|(start, _)| now - start >= SHORTEST);
+        self.spans.extend(is_split.then_some((now, 0)));
+        let mut parts = Vec::from_iter(
+            (0..self.spans.len())
+                .filter(|_| index.fields.has_timestamp)
+                .map(|span| self.range(span)),
+        );
+        parts.push(match index.fields.has_timestamp {
+            true => json!({"bool": {"must_not": {"exists": {"field": "timestamp"}}}}),
+            false => json!({"match_all": {}}),
+        });
+        let reply = index.search(
+            clauses,
+            json!({"size": 0, "aggs": {"all": {"filters": {"filters": parts}}}}),
+        )?;
+        let count = |part: usize| {
+            reply.aggregations["all"]["buckets"][part]["doc_count"]
+                .as_u64()
+                .context("the reply lacks its counts")
+        };
+        let mut grown = Vec::new();
+        for (part, range) in parts.iter().enumerate() {
+            let is_span = part + 1 < parts.len();
+            // What the new span holds was counted in the one before it.
+            let has_lost_some = is_split && part + 2 == self.spans.len();
+            let known = if is_span { &mut self.spans[part].1 } else { &mut self.unstamped };
+            let (now, before) = (count(part)?, std::mem::replace(known, count(part)?));
+            grown.extend((now > before || has_lost_some && now > 0).then_some(range));
+        }
+        self.merge(now);
+        match grown.is_empty() {
+            true => Ok(()),
+            false if is_first_look => index.read(clauses, sink),
+            false => index.read(&[clauses, &[json!({"bool": {"should": grown}})]].concat(), sink),
+        }
+    }
+
+    fn range(&self, span: usize) -> Value {
+        let mut range = json!({"format": "epoch_millis"});
+        if span > 0 {
+            range["gte"] = self.spans[span].0.into();
+        }
+        if let Some((end, _)) = self.spans.get(span + 1) {
+            range["lt"] = (*end).into();
+        }
+        json!({"range": {"timestamp": range}})
+    }
+
+    fn merge(&mut self, now: i64) {
+        let mut span = 0;
+        while let [(start, _), (_, count), (end, _), ..] = self.spans[span..] {
+            if end - start <= (now - end) / 4 {
+                self.spans[span].1 += count;
+                self.spans.remove(span + 1);
+            } else {
+                span += 1;
+            }
+        }
+    }
+}

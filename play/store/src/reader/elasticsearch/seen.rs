@@ -1,0 +1,158 @@
+//! The index of text as it was seen, and which recordings it spares a search.
+
+use super::listing::{each_page, is_in_sequence, stats};
+use super::mapping::Capabilities;
+use super::search::{Index, search};
+use super::{Client, document};
+use crate::assembler::{Recording, is_look_alike};
+use crate::entry::Sink;
+use anyhow::Result;
+use foldhash::{HashMap, HashSet};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use tlog_shared::Identity;
+
+/// The field that the server has cut into runs of four characters.
+const GRAMS: &str = "text.grams";
+
+/// A pattern such as `tlog*`, in a reader or a template, does not take it in.
+pub fn index_for(messages: &str) -> String {
+    messages.split(',').map(|name| format!("seen-{name}")).collect::<Vec<_>>().join(",")
+}
+
+/// Says what the text's documents were made from, and how many they are.
+#[derive(Serialize, Deserialize)]
+pub struct Receipt {
+    pub messages: u64,
+    /// Bytes of messages, as `shipped_size` counts them.
+    pub size: u64,
+    pub parts: u64,
+    pub commands: u64,
+    pub has_input: bool,
+    pub has_output: bool,
+}
+
+#[derive(Deserialize)]
+struct End {
+    recording: String,
+    host: String,
+    user: String,
+    session: u64,
+    receipt: Receipt,
+}
+
+/// What makes a recording worth reading.
+pub enum Wanted {
+    /// A document of its text that this query matches.
+    Text(Value),
+    Command,
+}
+
+pub struct Sieve {
+    /// Text from another is not believed.
+    pub emulator: &'static str,
+    pub wanted: Wanted,
+}
+
+/// Whether there is such an index, which this reader may read and whose mapping is ours.
+pub fn is_usable(client: &Client) -> Result<bool> {
+    let path = Capabilities::path(&index_for(&client.index), &format!("{GRAMS},recording"));
+    let reply = client.request_unless(&[400, 401, 403, 404], "GET", &path, &[])?.ok();
+    let Some(known) = reply.as_deref().and_then(Capabilities::parse) else { return Ok(false) };
+    let is_ours = |index: &&str| {
+        known.type_of(GRAMS, index) == Some("text")
+            && known.type_of("recording", index) == Some("keyword")
+    };
+    Ok(!known.indices().is_empty() && known.indices().iter().all(is_ours))
+}
+
+/// Reads into `sink` all but the recordings whose text is whole and not wanted, which it returns.
+pub fn read_wanted(indices: &[Index], sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
+    let (mut spared, mut done) = (Vec::new(), HashSet::default());
+    for index in indices {
+        let each = json!({"ids": stats(&index.fields.id), "sizes": {"sum": {"field": "shipped_size"}}, "senders": stats("sender_uid")});
+        let each = Some(each).filter(|_| index.fields.has_numbers);
+        each_page(index, &index.clauses, each, &mut |mut buckets| {
+            buckets.retain(|rec, _| indices.len() < 2 || done.insert(rec.clone()));
+            let recs: Vec<&str> = buckets.keys().map(String::as_str).collect();
+            let shared = index.also_elsewhere(indices, &recs)?;
+            let mut found = unwanted(index, &buckets, sieve)?;
+            found.retain(|rec, _| !shared.contains(rec));
+            let rest: Vec<_> = recs.into_iter().filter(|rec| !found.contains_key(*rec)).collect();
+            spared.extend(found.into_values());
+            indices.iter().try_for_each(|index| index.read_named(&rest, sink))
+        })?;
+        index.read_unnamed(sink)?;
+    }
+    Ok(spared)
+}
+
+fn unwanted(
+    index: &Index,
+    messages: &std::collections::BTreeMap<String, Value>,
+    sieve: &Sieve,
+) -> Result<HashMap<String, Recording>> {
+    let (client, recs) = (index.client, Vec::from_iter(messages.keys()));
+    let ask = |clause: Value, body: Value| {
+        search(
+            client,
+            &index_for(&client.index),
+            &[
+                json!({"terms": {"recording": recs}}),
+                json!({"term": {"emulator": sieve.emulator}}),
+                clause,
+            ],
+            body,
+        )
+    };
+    let by_recording = |each: Value| json!({"size": 0, "aggs": {"all": {"terms": {"field": "recording", "size": recs.len().max(1)}, "aggs": each}}});
+    let buckets = |mut reply: Value| {
+        let buckets = std::mem::take(reply["all"]["buckets"].as_array_mut()?).into_iter();
+        buckets
+            .map(|bucket| Some((bucket["key"].as_str()?.to_owned(), bucket)))
+            .collect::<Option<HashMap<_, _>>>()
+    };
+    // In this order, so that whatever is counted has been searched too.
+    let body = json!({"size": 4 * recs.len(), "_source": ["recording", "host", "user", "session", "sender_uid", "sender_machine", "receipt"]});
+    let ends = ask(json!({"term": {"kind": "end"}}), body)?;
+    let parts =
+        ask(json!({"term": {"kind": "text"}}), by_recording(json!({"ids": stats("part")})))?;
+    let hits = match &sieve.wanted {
+        Wanted::Text(query) => buckets(ask(query.clone(), by_recording(json!({})))?.aggregations),
+        Wanted::Command => Some(HashMap::default()),
+    };
+    let Some((parts, hits)) = buckets(parts.aggregations).zip(hits) else {
+        return Ok(HashMap::default());
+    };
+    let describe = |source: &str| {
+        let End { recording: rec, host, user, session, receipt } =
+            serde_json::from_str(source).ok()?;
+        let stored = messages.get(&rec)?;
+        let is_whole = is_in_sequence(stored) == Some(receipt.messages)
+            && stored["sizes"]["value"]
+                .as_f64()
+                .is_none_or(|size| size == 0.0 || size == receipt.size as f64)
+            && parts.get(&rec).map_or(Some(0), is_in_sequence) == Some(receipt.parts);
+        let is_wanted = hits.contains_key(&rec)
+            || matches!(sieve.wanted, Wanted::Command) && receipt.commands > 0;
+        let recording = Recording {
+            id: rec.clone(),
+            identity: Identity { rec, host, user, session, term: String::new() }.into(),
+            sender: document::sender_of(source),
+            messages: receipt.messages,
+            has_input: receipt.has_input,
+            has_output: receipt.has_output,
+            ..Recording::default()
+        };
+        let uid = recording.sender.as_ref().map(|sender| f64::from(sender.uid));
+        let has_one_sender =
+            ["min", "max"].iter().all(|end| stored["senders"][end].as_f64() == uid);
+        (is_whole && has_one_sender && !is_wanted && !is_look_alike(&recording))
+            .then_some(recording)
+    };
+    Ok(ends
+        .sources()
+        .filter_map(describe)
+        .map(|recording| (recording.id.clone(), recording))
+        .collect())
+}
