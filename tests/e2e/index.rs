@@ -405,3 +405,23 @@ fn a_slow_command_says_how_to_make_one() {
     )
     .ok();
 }
+
+#[test]
+fn a_recording_that_is_named_after_its_file_is_found_after_a_rename() {
+    let dir = Dir::new();
+    dir.write(
+        "casts/a.cast",
+        "{\"version\":2,\"width\":80,\"height\":24}\n[0.1,\"o\",\"needle\\r\\n\"]\n",
+    );
+    for change in [
+        "mv casts/{a,b}.cast",
+        "gzip casts/b.cast",
+        "mv casts/{b,c}.cast.gz",
+        "ln casts/{c,a}.cast.gz",
+    ] {
+        dir.run(&format!("tlog index casts && {change}")).ok();
+        let [with, without] = ["", "--no-index"]
+            .map(|flag| dir.run(&format!("tlog search needle casts {flag}")).ok().out);
+        assert_eq!(with, without, "{change}");
+    }
+}

@@ -13,7 +13,7 @@ const WRITERS_PATIENCE: Duration = Duration::from_secs(600);
 const COMMIT_SIZE: usize = 4 << 20;
 
 const SCHEMA: &str = "
-    PRAGMA page_size = 65536;
+    PRAGMA page_size = 16384;
     PRAGMA auto_vacuum = FULL;
     BEGIN;
     CREATE TABLE listings (key INTEGER PRIMARY KEY, body BLOB NOT NULL);

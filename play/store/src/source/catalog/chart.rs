@@ -19,6 +19,8 @@ use std::os::unix::fs::FileExt;
 const BLOCK: usize = 16 << 10;
 /// A file that has grown is taken to be the same if so much of both its old ends is.
 const SAMPLE: u64 = 4 << 10;
+/// A recorder's IDs begin with one.
+const BOOT_ID_LENGTH: usize = 32;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Chart {
@@ -34,6 +36,8 @@ pub struct Chart {
     last_entry: u64,
     mentions: Vec<Mentions>,
     in_last_block: Vec<GroupId>,
+    /// A converted recording gets its ID from the name of its file.
+    may_depend_on_name: bool,
     /// What it holds depends on the files beside it, as with the parts of a recording of sudo's.
     pub(super) is_unsteady: bool,
 }
@@ -82,6 +86,10 @@ impl Drawing {
 
     fn see(&mut self, item: &Item) {
         let (group, block) = (group_of_item(item), self.chart.cuts.len() as u64);
+        if let Item::Entry(entry) = item {
+            self.chart.may_depend_on_name |=
+                entry.message.identity.rec.find('-') != Some(BOOT_ID_LENGTH);
+        }
         // Whose a damaged line is may be told by the line before.
         if matches!(item, Item::Damaged(..)) && block > 0 {
             self.mention(group, block - 1, 0);
@@ -155,8 +163,13 @@ impl Chart {
             signers.in_file(file).is_ok_and(|names| digest(names) == self.sample)
         };
         self.stamp == volume.stamp
+            && self.fits_name(volume)
             && !self.is_unsteady
             && volume.journal.as_deref().zip(signers).is_none_or(has_same_names)
+    }
+
+    fn fits_name(&self, volume: &Volume) -> bool {
+        !self.may_depend_on_name || self.name == digest(volume.path.file_name())
     }
 
     pub(super) fn of_file(
@@ -168,7 +181,9 @@ impl Chart {
         let file = volume.open()?;
         let (now, ends) = (volume.stamp, sample(&file, volume.stamp.size)?);
         let old = old.filter(|old| {
-            !old.is_unsteady && sample(&file, old.stamp.size).is_ok_and(|ends| ends == old.sample)
+            !old.is_unsteady
+                && old.fits_name(volume)
+                && sample(&file, old.stamp.size).is_ok_and(|ends| ends == old.sample)
         });
         let is_renamed = |old: &Chart| {
             (old.stamp.size, old.stamp.modified) == (now.size, now.modified)
