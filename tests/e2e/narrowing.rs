@@ -231,3 +231,37 @@ fn segments_give_the_same_and_their_names_spare_the_reading() {
         assert_eq!(got, expected, "{filter}");
     }
 }
+
+#[test]
+fn labels_that_are_partly_there_and_times_that_jump_lose_nothing() {
+    require!("systemd-journal-remote");
+    let dir = Dir::new();
+    // Its last message is a week back.
+    let jumping = login(12).replace(
+        &format!("\"time\":{}", (START + 72 * HOUR) / 1000 + 600),
+        &format!("\"time\":{}", (START - 96 * HOUR) / 1000),
+    );
+    let mut entries = Vec::new();
+    export(&mut entries, &(login(9) + &jumping), RECORDER, &mut (START * 1000));
+    let entries = lossy(&entries).replacen("TLOG_SESSION=9\n", "", 2).replacen(
+        &format!("TLOG_REC={}\n", rec(9)),
+        "",
+        3,
+    );
+    dir.write("plain", entries)
+        .run(&format!("mkdir journal; {JOURNAL_REMOTE} -o journal/a.journal plain"))
+        .ok();
+    for filter in ["--session 9", &format!("--rec {}", rec(9)), "--since 2026-12-23", "--last"] {
+        let [got, expected] = ["--journal-dir journal", "plain"]
+            .map(|source| dir.run(&format!("tlog list --json {source} {filter}")).ok().out);
+        assert_eq!(got, expected, "{filter}");
+    }
+}
+
+#[test]
+fn a_summary_hides_no_other_file_in_its_folder() {
+    let dir = Dir::new();
+    dir.write(&format!("{}/copied.log", write_segments(&dir, "store", &login(0))), login(1));
+    assert_eq!(dir.run("tlog list store --json").ok().json_lines().len(), 2);
+    dir.run("tlog search word1 store --user bob").ok();
+}

@@ -3,7 +3,7 @@
 use crate::assembler::Recording;
 use crate::filter::Filter;
 use std::path::Path;
-use tlog_shared::summary::{Summary, stored_size};
+use tlog_shared::summary::{CURRENT_LINK, Summary, is_segment, stored_size};
 
 pub enum Folder {
     Unwanted,
@@ -31,7 +31,7 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
         size,
         ..Recording::default()
     };
-    if crate::hints::wrong_in_name(folder, &recording, |_| true).is_some() {
+    if crate::hints::wrong_in_name(folder, &recording, |_| true).is_some() || holds_more(folder) {
         return Folder::Unknown;
     }
     let is_wanted = filter.admits(&recording.identity)
@@ -45,4 +45,16 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
         }
         _ => Folder::Unknown,
     }
+}
+
+/// Whether something has been put there that the summary does not speak of.
+fn holds_more(folder: &Path) -> bool {
+    let is_recorders =
+        |name: &str| is_segment(name) || name == CURRENT_LINK || name.starts_with('.');
+    folder
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .any(|entry| !is_recorders(&entry.file_name().to_string_lossy()))
 }

@@ -1,7 +1,7 @@
 //! Leaves entries unread for their `TLOG_*` fields. Those are believed of a recorder alone: an entry
 //! that lacks them, or that a user sent, is read whatever the filter.
 
-use super::entry_set::{Members, union, within};
+use super::entry_set::{Members, within};
 use super::file::{EntryList, JournalFile};
 use super::files::EntryReader;
 use crate::entry::{Entry, Item};
@@ -11,8 +11,6 @@ use anyhow::Result;
 
 /// Milliseconds by which the messages of one recording may disagree on its start.
 const SLACK: u64 = 60_000;
-/// Up to so many IDs are looked up one by one.
-const FEW: usize = 100;
 
 /// One file's entries, as far as their labels sort them.
 pub struct Sorted {
@@ -33,14 +31,7 @@ pub struct Stretch {
 }
 
 fn having(file: &JournalFile, name: &str, fits: impl Fn(&[u8]) -> bool) -> Result<Members> {
-    let mut members = Members::default();
-    file.values(name, &mut |value, list| {
-        if fits(value) {
-            members.add(&file.entries(list)?);
-        }
-        Ok(())
-    })?;
-    Ok(members)
+    Ok(with_label(file, name, &fits, 0)?.unwrap_or_default())
 }
 
 fn sent_by_users(file: &JournalFile) -> Result<Members> {
@@ -64,46 +55,47 @@ pub fn sort(
     filter: &Filter,
     whole_ids: Option<&[&str]>,
 ) -> Result<Sorted> {
-    // A recorder gives all of the labels, or none. This one has the fewest values.
+    // Of the labels, this one has the fewest values.
     let (labelled, users) = (having(file, "TLOG_USER", |_| true)?, sent_by_users(file)?);
     let unlabelled =
         entries.extract_if(.., |entry| !labelled.has(*entry) || users.has(*entry)).collect();
-    let mut fitting = entries;
-    let user = filter.user.as_ref().map(|user| format!("TLOG_USER={user}"));
-    let session = filter.session.map(|session| format!("TLOG_SESSION={session}"));
-    for label in user.into_iter().chain(session) {
-        fitting = within(file.matching(&label)?, &fitting);
-    }
-    let named = match (whole_ids, &filter.rec) {
-        _ if fitting.is_empty() => None,
-        // tlog gave no ID before 2.1, and such a recording's name is ours.
-        (Some(ids), _) if ids.iter().any(|id| id.starts_with(crate::assembler::UNNAMED)) => None,
-        (Some(ids), _) if ids.len() <= FEW => {
-            let lists = ids.iter().map(|id| file.matching(&format!("TLOG_REC={id}")));
-            Some(union(lists.collect::<Result<Vec<_>>>()?))
-        }
-        (Some(ids), _) => {
-            let ids: foldhash::HashSet<_> = ids.iter().map(|id| id.as_bytes()).collect();
-            let wanted = having(file, "TLOG_REC", |id| ids.contains(id))?;
-            Some(fitting.iter().copied().filter(|&entry| wanted.has(entry)).collect())
-        }
-        (None, Some(part)) => with_part_of_id(file, part, fitting.len() as u64)?,
-        (None, None) => None,
+    let (expected, mut fitting) = (entries.len() as u64, entries);
+    let mut narrow = |name, fits: &dyn Fn(&[u8]) -> bool| {
+        let found = if fitting.is_empty() { None } else { with_label(file, name, fits, expected)? };
+        fitting.retain(|&entry| found.as_ref().is_none_or(|found| found.has(entry)));
+        anyhow::Ok(())
     };
-    let named = named.map(|named| within(named, &fitting));
-    Ok(Sorted { unlabelled, fitting: named.unwrap_or(fitting) })
+    if let Some(user) = &filter.user {
+        narrow("TLOG_USER", &|name| name == user.as_bytes())?;
+    }
+    if let Some(session) = filter.session.map(|session| session.to_string()) {
+        narrow("TLOG_SESSION", &|id| id == session.as_bytes())?;
+    }
+    if let Some(ids) = whole_ids {
+        let ids: foldhash::HashSet<_> = ids.iter().map(|id| id.as_bytes()).collect();
+        narrow("TLOG_REC", &|id| ids.contains(id))?;
+    } else if let Some(part) = &filter.rec {
+        narrow("TLOG_REC", &|id| memchr::memmem::find(id, part.as_bytes()).is_some())?;
+    }
+    Ok(Sorted { unlabelled, fitting })
 }
 
-/// None where fewer than `expected` entries have an ID at all.
-fn with_part_of_id(file: &JournalFile, part: &str, expected: u64) -> Result<Option<Vec<u64>>> {
-    let (mut lists, mut count) = (Vec::new(), 0u64);
-    file.values("TLOG_REC", &mut |id, list| {
+/// None where fewer than `expected` entries have that label at all, as before tlog 2.1.
+fn with_label(
+    file: &JournalFile,
+    name: &str,
+    fits: &dyn Fn(&[u8]) -> bool,
+    expected: u64,
+) -> Result<Option<Members>> {
+    let (mut members, mut count) = (Members::default(), 0u64);
+    file.values(name, &mut |value, list| {
         count = count.saturating_add(list.count);
-        let fits = memchr::memmem::find(id, part.as_bytes()).is_some();
-        lists.extend(fits.then(|| file.entries(list)).transpose()?);
+        if fits(value) {
+            members.add(&file.entries(list)?);
+        }
         Ok(())
     })?;
-    Ok((count >= expected).then(|| union(lists)))
+    Ok((count >= expected).then_some(members))
 }
 
 /// Whether a recorder has labelled entries of this file with that ID.
@@ -113,7 +105,7 @@ pub fn has_id(file: &JournalFile, id: &str) -> Result<bool> {
     Ok(entries.iter().any(|&entry| !users.has(entry)))
 }
 
-/// Dates each recording among `fitting` by its last message. The journal's own times would not do:
+/// Dates each recording among `fitting` by its first and last messages. The journal's own times would not do:
 /// a message may arrive long after it was made.
 pub fn stretches(file: &JournalFile, fitting: &[u64], filter: &Filter) -> Result<Vec<Stretch>> {
     let (mut reader, mut stretches) = (EntryReader::default(), Vec::new());
@@ -128,18 +120,19 @@ pub fn stretches(file: &JournalFile, fitting: &[u64], filter: &Filter) -> Result
     file.values("TLOG_REC", &mut |_, list| {
         let entries =
             if is_fitting(list) { within(file.entries(list)?, fitting) } else { Vec::new() };
-        let Some(Entry { message: last, .. }) =
-            entries.last().map(|&last| message(last)).transpose()?.flatten()
+        let Some((&first, &last)) = entries.first().zip(entries.last()) else { return Ok(()) };
+        let (Some(Entry { message: first, .. }), Some(Entry { message: last, .. })) =
+            (message(first)?, message(last)?)
         else {
             return Ok(());
         };
-        let Some(start) = last.time.and_then(|time| time.checked_sub(last.pos)) else {
-            return Ok(());
+        let starts = [&first, &last].map(|message| message.time?.checked_sub(message.pos));
+        let start = match starts {
+            [Some(one), Some(other)] if one.abs_diff(other) < SLACK => one,
+            _ => return Ok(()),
         };
         let is_highest = last.extras.end().is_some()
-            || message(entries[0])?.is_some_and(|first| {
-                last.id.checked_sub(first.message.id) == Some(entries.len() as u64 - 1)
-            });
+            || last.id.checked_sub(first.id) == Some(entries.len() as u64 - 1);
         let is_surely_wanted = filter.admits(&last.identity)
             && (&filter.rec, &filter.login, filter.sender, &filter.only.as_ref().map(drop))
                 == (&None, &None, None, &None)
