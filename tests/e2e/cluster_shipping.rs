@@ -91,6 +91,11 @@ fn each_journal_file_is_read_on_from_its_own_place() {
     index.run("mv remote/late-host.journal remote/rotated.journal; rm remote/one.journal").ok();
     collect("one", "third", START * 1002);
     assert_has(&ship(), "shipped 5 messages; 0 were");
+    index.run("tlog ship remote --to $ES --state as-files").ok();
+    assert_has(
+        &index.run("tlog ship remote --to $ES --state as-files").ok().err,
+        "shipped 0 messages; 0 were",
+    );
     let _shipper = index.start("tlog ship --journal-dir remote --to $ES --state state --follow");
     for (file, rec, count) in
         [("one", "fourth", 25), ("later-host", "earliest", 30), ("one", "fifth", 35)]

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tlog_shared::hash::stable_hash;
 use tlog_store::entry::{Entry, SourceName};
-use tlog_store::reader::journal::Marks;
+use tlog_store::reader::journal::{self, Marks};
 
 const MAX_FILE_MIB: u64 = 256;
 
@@ -115,7 +115,8 @@ impl Tracker {
 
     /// Moves past `entry`, whose document ID is `id`. False if it has been shipped before.
     pub fn advance(&mut self, id: &str, entry: &Entry) -> bool {
-        if entry.place.source.unit != "line" {
+        let SourceName { name, unit } = &*entry.place.source;
+        if *unit == "hit" || *unit == "entry" && name == journal::DESCRIPTION {
             self.position.cursor = entry.cursor.clone().or(self.position.cursor.take());
             return true;
         }

@@ -41,7 +41,8 @@ const RECORDERS: [&[&str]; 3] = [
 ];
 const NAME: &str = "SYSLOG_IDENTIFIER";
 const FIELDS: &str = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
-pub(crate) const DESCRIPTION: &str = "the journal";
+/// What the whole of it is called, unlike one of its files.
+pub const DESCRIPTION: &str = "the journal";
 const FIRST_MESSAGES: &str = "TLOG_ID=1";
 const USUAL_NAMES: [&str; 4] = ["tlog", "tlog-rec", "tlog-rec-session", "-tlog-rec-session"];
 /// Any user can add names, so past this many the whole journal is read instead.
