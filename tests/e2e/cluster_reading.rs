@@ -52,7 +52,10 @@ fn indices_that_are_mapped_differently_are_read_as_one() {
     );
     load(&index, "c", "", &all[2]);
     load(&index, "d", &names(r#"{"type": "text"}"#), &all[3]);
-    assert_reads_as(&index, &all.concat());
+    let others =
+        recording("6-f", "bob", 60, 4) + &recording("7-g", "ann", 61, 4).replace("web1", "web10");
+    load(&index, "e", r#""user": {"type": "text"}"#, &others);
+    assert_reads_as(&index, &(all.concat() + &others));
 }
 
 #[test]

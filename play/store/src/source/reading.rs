@@ -24,7 +24,6 @@ pub enum Extent {
     Follow,
 }
 
-/// How much of a recording is wanted.
 /// What a search is after, in the terms of those who can tell where it is not.
 pub struct Sought<'a> {
     /// For the catalog: a pattern that a line matches.
@@ -33,6 +32,7 @@ pub struct Sought<'a> {
     pub sieve: Option<Sieve>,
 }
 
+/// How much of a recording is wanted.
 #[derive(Clone, Copy)]
 enum Depth<'a> {
     Messages(Extent),
@@ -271,7 +271,9 @@ impl Source {
                     }
                     _ => return index.read(follow, sink),
                 };
-                left.described.extend(described);
+                // The server's filter lets more through than ours.
+                left.described
+                    .extend(described.into_iter().filter(|one| filter.admits(&one.identity)));
                 return Ok(());
             }
         };
