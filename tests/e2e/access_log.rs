@@ -80,4 +80,6 @@ fn a_player_that_is_killed_is_logged_and_nothing_is_done_unlogged() {
     assert_eq!(lines(&dir)[0][9..11], ["play", "143"]);
     let ran = dir.run("tlog export a --access-log no/log").exits(2);
     assert!(ran.out.is_empty() && ran.err.contains("access log no/log"));
+    let stalled = dir.run("mkfifo unread; tlog export a --access-log unread").exits(2);
+    assert!(stalled.out.is_empty() && stalled.err.contains("2 seconds"), "{}", stalled.err);
 }

@@ -18,6 +18,8 @@ const KNOWN_FLAGS: u32 = 31;
 pub const MAX_FIELD: usize = MAX_MESSAGE + "MESSAGE=".len();
 /// Most objects are read in one go.
 const FIRST_READ: usize = 1024;
+/// journald stops at 4 GiB.
+const MAX_SIZE: u64 = 64 << 30;
 const HASH_ITEM: u64 = 16;
 
 #[derive(Clone, Copy)]
@@ -92,7 +94,10 @@ impl JournalFile {
         let flags = u32::from_le_bytes(bytes_at(&header, 12)?);
         ensure!(header.starts_with(super::MAGIC) && flags & !KNOWN_FLAGS == 0, "an unknown form");
         let number = |at| number_at(&header, at);
-        ensure!(number(136)? < file.metadata()?.len(), "it is cut short");
+        ensure!(
+            number(136)? < file.metadata()?.len().min(MAX_SIZE),
+            "it is cut short, or too large"
+        );
         Ok(JournalFile {
             path: path.into(),
             file,
