@@ -203,3 +203,22 @@ fn the_specification_check_knows_a_wrong_request_and_passes_the_example_policy()
     );
     assert_has(&check("GET", "/a/_field_caps?field=a", "").exits(1).err, "parameter field");
 }
+
+#[test]
+fn what_is_rotated_away_from_a_named_file_is_still_shipped() {
+    require!("osmem-server", "python3", "curl", "jq");
+    let index = Index::new();
+    for name in ["ancient", "a", "b", "c", "d", "e"] {
+        index.dir.write(name, recording(name, "ann", 0, 4));
+    }
+    let ship = "tlog ship log --to $ES --state state";
+    index.run(&format!("mv ancient log.9; touch -d 2001-01-01 log.9; head -2 a >log; {ship}")).ok();
+    index.run(&format!("tail -2 a >>log; mv log log.1; cp b log; {ship}")).ok();
+    assert_eq!(index.count(), 8);
+    index.dir.write("conditions", "429");
+    let _shipper = index.start(&format!("{ship} --follow 2>said"));
+    index.run("cat c >>log").ok();
+    index.dir.wait_for("said", "trying again");
+    index.run("mv log.1 log.3; mv log log.2; cp d log.1; cp e log; rm conditions").ok();
+    wait_until(|| index.dir.text("said"), || index.count() == 20);
+}

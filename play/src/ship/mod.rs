@@ -6,6 +6,7 @@
 mod bulk;
 mod position;
 mod rejected;
+mod rotations;
 mod setup;
 mod text;
 
@@ -169,17 +170,24 @@ impl Shipment<'_> {
             (self.source, StopSwitch::default(), self.tracker.position.clone());
         let monitor = &monitor.until(&switch);
         self.tracker.begin_pass();
-        // Only the main store is followed, so what goes to the fallback file takes another pass.
-        let (fallback, began) = (fallback_size(source), Instant::now());
+        // Only the main store is followed, so the fallback file and rotations take another pass.
+        let beside = || (fallback_size(source), rotations::written_since(source, position.began));
+        let (at_start, began) = (beside(), Instant::now());
         let mut take = |item: Item, marks: Option<&Marks>| {
             let is_lull = matches!(item, Item::CaughtUp);
             switch.obey(self.take(item, marks, monitor)?);
-            if is_lull && began.elapsed() >= SHORTEST_PASS && fallback_size(source) != fallback {
+            if is_lull && began.elapsed() >= SHORTEST_PASS && beside() != at_start {
                 switch.stop();
             }
             Ok(())
         };
         let (everything, mut marks) = (Filter::default(), None);
+        let rotated = Source::new(vec![Part::Files(
+            at_start.1.iter().map(|(path, _)| path.clone()).collect(),
+        )]);
+        rotated.read(&everything, Extent::ToEnd, monitor, &mut |item| {
+            take(item, None).and(Ok(Flow::Continue))
+        })?;
         if let Some(Part::Journal(journal)) = source.parts.first() {
             source.without_first_part().read(&everything, Extent::ToEnd, monitor, &mut |item| {
                 take(item, None).and(Ok(Flow::Continue))

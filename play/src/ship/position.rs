@@ -5,6 +5,7 @@ use crate::stdio::warn;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tlog_shared::hash::stable_hash;
@@ -25,6 +26,8 @@ pub struct Position {
     /// For a journal whose files only journalctl can read.
     pub cursor: Option<String>,
     pub journal: Marks,
+    /// When shipping began, in seconds since the Epoch. Rotations from before that were not asked for.
+    pub began: i64,
     /// The recordings whose text has not all been shipped. None where that may be any.
     pub owed_text: Option<BTreeSet<String>>,
     /// A file is known by its first message, which outlasts renaming and compression. For each: how
@@ -69,7 +72,12 @@ impl Position {
     }
 
     pub fn start_of(route: &str) -> Position {
-        Position { route: route.into(), owed_text: Some(BTreeSet::new()), ..Position::default() }
+        Position {
+            route: route.into(),
+            began: jiff::Timestamp::now().as_second(),
+            owed_text: Some(BTreeSet::new()),
+            ..Position::default()
+        }
     }
 
     /// None where nothing has been saved.
@@ -84,7 +92,13 @@ impl Position {
 
     pub fn load(path: &Path, route: &str) -> Position {
         match Position::read(path) {
-            Ok(Some(position)) if position.route == route => return position,
+            Ok(Some(position)) if position.route == route && position.began > 0 => return position,
+            Ok(Some(position)) if position.route == route => {
+                return Position {
+                    began: path.metadata().map_or(0, |file| file.mtime()),
+                    ..position
+                };
+            }
             Ok(Some(_)) => warn(format!(
                 "{} is about another source or index; starting from the beginning",
                 path.display()
