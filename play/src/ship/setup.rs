@@ -101,15 +101,16 @@ impl Setup<'_> {
                 let has_ours = template["composed_of"]
                     .as_array()
                     .is_some_and(|all| all.contains(&json!(component)));
-                if !has_ours && (self.is_asked_for || existing.is_none() && !part.is_text) {
+                if *theirs == format!("tlog-rs-{name}") && !has_ours {
+                    say(format!(
+                        "the template {theirs} of an earlier release outranks yours; delete it, and run `tlog ship --setup`"
+                    ));
+                } else if !has_ours && (self.is_asked_for || existing.is_none() && !part.is_text) {
                     say(format!(
                         "the template {theirs} applies to {name}, and is left as it is; add {component} to its composed_of"
                     ));
                 }
-                if self.is_asked_for
-                    && (self.policy.is_some() || self.layout != Layout::Index)
-                    && existing.is_none()
-                {
+                if self.policy.is_some() || self.layout != Layout::Index {
                     say(format!(
                         "the policy and settings of {name} are those of the template {theirs}"
                     ));
@@ -137,10 +138,13 @@ impl Setup<'_> {
 
     fn template(&self, client: &Client, Part { name, component, .. }: &Part) -> Result<Value> {
         let mut template = json!({
-            "index_patterns": [name, format!("{name}-0*")],
+            "index_patterns": [name, format!("{name}-00*")],
             "composed_of": [component],
             "template": {"settings": {"index.codec": "best_compression"}},
         });
+        if governing_template(client, &format!("{name}-000001"))?.is_some() {
+            template["index_patterns"] = json!([name]);
+        }
         if self.layout == Layout::DataStream {
             (template["index_patterns"], template["data_stream"]) = (json!([name]), json!({}));
         }

@@ -125,7 +125,7 @@ impl Text {
         }
         if let Some((document, reason)) = self.bulk.rejected.drain(..).next() {
             warn(format!(
-                "the server rejects text of the recording {}, which searches will read in full: {reason}",
+                "the server rejects text of the recording {}, which searches will read in full until `tlog ship --fill` is run: {reason}",
                 document.name
             ));
         }
