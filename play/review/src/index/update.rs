@@ -14,6 +14,9 @@ use tlog_store::monitor::{Monitor, Progress};
 use tlog_store::source::catalog::{Contents, GroupId, Survey};
 use tlog_store::source::{Extent, Source};
 
+/// A reading holds some kilobytes for each recording that it has met.
+const RECORDINGS_AT_ONCE: usize = 2000;
+
 pub struct Updated {
     pub path: PathBuf,
     pub recordings: usize,
@@ -60,6 +63,26 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     };
     store_charts().with_context(cannot_write)?;
     let _pass = monitor.begin_pass(|| counter.1.load(Relaxed));
+    let undescribed = survey.undescribed();
+    for groups in undescribed.chunks(RECORDINGS_AT_ONCE) {
+        add(groups, &survey, &mut database, monitor, &cannot_write)?;
+    }
+    Ok(Updated {
+        size: path.metadata()?.len(),
+        path,
+        recordings: survey.group_count(),
+        read: undescribed.len(),
+    })
+}
+
+/// Reads these groups, and stores their signatures and descriptions.
+fn add(
+    groups: &[GroupId],
+    survey: &Survey,
+    database: &mut Database,
+    monitor: &Monitor,
+    cannot_write: &dyn Fn() -> String,
+) -> Result<()> {
     let mut store_piece = |Piece { group, number, completes, signature }| {
         let heading =
             Heading { fingerprint: survey.fingerprint(group).unwrap_or(0), number, completes };
@@ -69,7 +92,7 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
         &(),
         Extent::ToEnd,
         monitor,
-        |visit| survey.describe_the_rest(monitor, visit),
+        |visit| survey.describe(groups, monitor, visit),
         &mut |pieces| pieces.into_iter().try_for_each(&mut store_piece).with_context(cannot_write),
     )?;
     let mut store_descriptions = || {
@@ -81,13 +104,7 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
         }
         database.commit()
     };
-    store_descriptions().with_context(cannot_write)?;
-    Ok(Updated {
-        size: path.metadata()?.len(),
-        path,
-        recordings: survey.group_count(),
-        read: descriptions.len(),
-    })
+    store_descriptions().with_context(cannot_write)
 }
 
 /// With the groups that have signatures. It fails for an index that has to be made anew.

@@ -23,17 +23,23 @@ struct Findings<'a> {
 }
 
 impl Survey {
-    pub fn describe_the_rest(
+    /// The groups that have no description, in the order of the source.
+    pub fn undescribed(&self) -> Vec<GroupId> {
+        let mut groups: Vec<_> = (self.groups.iter())
+            .filter(|(_, group)| group.description.is_none() && !group.is_unsteady)
+            .collect();
+        groups.sort_unstable_by_key(|(_, group)| group.order);
+        groups.into_iter().map(|(id, _)| *id).collect()
+    }
+
+    pub fn describe(
         &self,
+        groups: &[GroupId],
         monitor: &Monitor,
         visit: &mut Visitor,
     ) -> Result<Vec<(GroupId, Description)>> {
-        let undescribed = self
-            .groups
-            .iter()
-            .filter(|(_, group)| group.description.is_none() && !group.is_unsteady);
         let mut found: HashMap<GroupId, Findings> =
-            undescribed.map(|(id, _)| (*id, Findings::default())).collect();
+            groups.iter().map(|id| (*id, Findings::default())).collect();
         let (groups, switch) = (found.keys().copied().collect(), StopSwitch::default());
         let (monitor, mut assembler) = (&monitor.until(&switch), Assembler::default());
         let mut see = |step: Step| {

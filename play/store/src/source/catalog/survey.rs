@@ -50,7 +50,7 @@ pub(super) struct Charted {
 pub(super) struct Group {
     pub fingerprint: u64,
     /// Where a reading would meet it first: the shelf, the journal's time, and a count.
-    order: (usize, u64, usize),
+    pub order: (usize, u64, usize),
     pub is_unsteady: bool,
     /// One that still holds.
     pub description: Option<Box<Description>>,
