@@ -2,6 +2,7 @@
 
 use crate::reporter::Reporter;
 use crate::stdio::say;
+use crate::xdg;
 use std::path::PathBuf;
 use tlog_shared::text::shell_quote;
 use tlog_store::source::{Part, Source};
@@ -12,11 +13,7 @@ const SLOW_COUNT: usize = 20;
 const PATHS_SHOWN: usize = 8;
 
 pub fn folder() -> Option<PathBuf> {
-    let variable =
-        |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let cache =
-        || variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
-    variable("TLOG_INDEX").or_else(|| Some(cache()?.join("tlog")))
+    xdg::path_in("TLOG_INDEX").or_else(|| xdg::folder("XDG_CACHE_HOME", ".cache"))
 }
 
 pub fn attach(source: &mut Source) {

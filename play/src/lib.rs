@@ -16,6 +16,7 @@ mod settings;
 mod ship;
 mod stdio;
 pub mod tlog_play;
+mod xdg;
 
 // The lower layers, under the paths that have been released.
 pub use tlog_store::assembler;

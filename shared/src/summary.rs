@@ -16,6 +16,11 @@ pub fn is_segment(name: &str) -> bool {
     name.starts_with("audit-") && name.ends_with(".zst")
 }
 
+/// Whether a recorder gives this name to anything in a recording's folder.
+pub fn is_recorders(name: &str) -> bool {
+    is_segment(name) || name == CURRENT_LINK || name.starts_with('.')
+}
+
 /// Gathered from our own fields; tlog's recordings have none of it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

@@ -9,7 +9,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use tlog_review::index;
-use tlog_shared::summary::{CURRENT_LINK, Summary, is_segment, stored_size};
+use tlog_shared::summary::{CURRENT_LINK, Summary, is_recorders, is_segment, stored_size};
 use tlog_shared::text::printable;
 use tlog_store::monitor::Monitor;
 use tlog_store::reader::walk::{Found, walk};
@@ -100,9 +100,7 @@ impl Args {
             if is_segment(&name) && entry.metadata()?.modified()? > limit {
                 return Ok(None);
             }
-            if !(is_segment(&name) || name == CURRENT_LINK || name.starts_with('.'))
-                || entry.file_type()?.is_dir()
-            {
+            if !is_recorders(&name) || entry.file_type()?.is_dir() {
                 stranger = Some(name);
             }
             files.push(entry.path());

@@ -57,13 +57,8 @@ pub struct Tracker {
 
 impl Position {
     pub fn default_path(route: &str) -> Result<PathBuf> {
-        let variable =
-            |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-        let for_user = || {
-            variable("XDG_STATE_HOME").or_else(|| Some(std::env::home_dir()?.join(".local/state")))
-        };
-        let folder = variable("STATE_DIRECTORY")
-            .or_else(|| Some(for_user()?.join("tlog")))
+        let folder = crate::xdg::path_in("STATE_DIRECTORY")
+            .or_else(|| crate::xdg::folder("XDG_STATE_HOME", ".local/state"))
             .context("name a file with --state")?;
         std::fs::create_dir_all(&folder).with_context(|| {
             format!("cannot create {}; name a file with --state", folder.display())

@@ -10,7 +10,7 @@ pub mod hints;
 mod liveness;
 mod log_date;
 pub mod monitor;
-mod parallel;
+pub mod parallel;
 pub mod reader;
 pub mod scratch;
 pub mod sender;

@@ -2,11 +2,14 @@
 
 const MAX_THREADS: usize = 8;
 
+pub fn thread_count() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS)
+}
+
 /// The results are in the order of the items.
 pub fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     let do_all = |share: &[T]| share.iter().map(&work).collect::<Vec<R>>();
-    let mut shares = items.chunks(items.len().div_ceil(threads).max(1));
+    let mut shares = items.chunks(items.len().div_ceil(thread_count()).max(1));
     std::thread::scope(|scope| {
         let own = shares.next().unwrap_or_default();
         let others: Vec<_> = shares.map(|share| scope.spawn(|| do_all(share))).collect();

@@ -19,7 +19,6 @@ use tlog_terminal::screen::Screen;
 const BATCH_SIZE: usize = 64 << 10;
 /// The reader runs at most this many batches ahead of the collector.
 const BATCHES_AHEAD: usize = 96;
-const MAX_WORKERS: usize = 8;
 
 /// The state of the work on one recording.
 pub trait Scanning: Default + Serialize + DeserializeOwned {
@@ -45,10 +44,9 @@ pub fn scan_all<S: Scanning, T: Send>(
     read: impl FnOnce(&mut Visitor) -> Result<T> + Send,
     take: &mut dyn FnMut(Vec<S::Found>) -> Result<()>,
 ) -> Result<T> {
-    let count = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS);
     std::thread::scope(|scope| {
         let (mut workers, mut results) = (Vec::new(), Vec::new());
-        for _ in 0..count {
+        for _ in 0..tlog_store::parallel::thread_count() {
             let ((jobs, batches), (found, result)) = (channel::<Vec<Job>>(), channel());
             scope.spawn(move || {
                 let mut worker = Worker::<S>::new(task.clone(), monitor.clone());

@@ -3,7 +3,7 @@
 use crate::assembler::Recording;
 use crate::filter::Filter;
 use std::path::Path;
-use tlog_shared::summary::{CURRENT_LINK, Summary, is_segment, stored_size};
+use tlog_shared::summary::{Summary, is_recorders, stored_size};
 
 pub enum Folder {
     Unwanted,
@@ -49,8 +49,6 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
 
 /// Whether something has been put there that the summary does not speak of.
 fn holds_more(folder: &Path) -> bool {
-    let is_recorders =
-        |name: &str| is_segment(name) || name == CURRENT_LINK || name.starts_with('.');
     folder
         .read_dir()
         .into_iter()
