@@ -28,12 +28,19 @@ const SEALED: Recorder = Recorder {
     needs_string: false,
 };
 
+const ENCRYPTED: Recorder = Recorder {
+    name: "tlog-rs, encrypted",
+    words: "tlog-rec -o out --encrypt-to=RECIPIENT",
+    needs_string: false,
+};
+
 /// Those that are installed.
 fn recorders() -> Vec<Recorder> {
     let all = [
         ("sh", BARE),
         ("sh", Recorder { name: "tlog-rs", words: "tlog-rec -o out", needs_string: false }),
         ("sh", SEALED),
+        ("sh", ENCRYPTED),
         (
             "script",
             Recorder {
@@ -53,15 +60,16 @@ fn recorders() -> Vec<Recorder> {
 
 impl Recorder {
     fn start(&self, dir: &Dir, command: &str) -> Terminal {
-        dir.run("rm -rf out; [ -e key ] || tlog keygen key").ok();
+        dir.run("rm -rf out; [ -e key ] || { tlog keygen key; tlog keygen --encryption id; }").ok();
+        let words = self.words.replace("RECIPIENT", dir.text("id.pub").trim());
         let string = format!("exec {command}");
         let command: Vec<_> =
             if self.needs_string { vec![&*string] } else { command.split(' ').collect() };
-        Terminal::start(dir, &self.words.split_whitespace().chain(command).collect::<Vec<_>>())
+        Terminal::start(dir, &words.split_whitespace().chain(command).collect::<Vec<_>>())
     }
 
     fn check_recording(&self, dir: &Dir, expected: &[u8]) {
-        let played = || dir.run("tlog export out --format raw").ok().bytes;
+        let played = || dir.run("tlog export out --format raw --identity id").ok().bytes;
         let is_right = match self.name {
             "bare pty" => true,
             "script" => dir

@@ -9,6 +9,7 @@ use std::time::Instant;
 use tlog_shared::access_log::{self, Level, Request};
 use tlog_store::monitor::Exchange;
 use tlog_store::sender::user_name;
+use tlog_store::source::Source;
 
 const RECORDINGS_NAMED: usize = 10;
 
@@ -76,6 +77,11 @@ impl AccessLine {
 
     pub fn detail(&self, name: &'static str, value: impl std::fmt::Display) {
         self.with(|access| access.details.push((name, value.to_string())));
+    }
+
+    /// With the exit status, a pattern would tell what an encrypted recording holds.
+    pub fn pattern(&self, pattern: &str, source: &Source) {
+        self.detail("pattern", if source.keyring().is_empty() { pattern } else { "[withheld]" });
     }
 
     pub fn end(&self, status: u8) -> std::io::Result<()> {

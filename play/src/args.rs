@@ -34,6 +34,9 @@ pub struct SourceArgs {
     /// Read the source itself, without the help of `tlog index` or of a cluster's shipped text
     #[arg(long)]
     no_index: bool,
+    /// Decrypt with the keys in this file, from age-keygen or tlog keygen; can be repeated [env: TLOG_IDENTITY]
+    #[arg(long, value_name = "FILE")]
+    identity: Vec<PathBuf>,
     #[command(flatten)]
     connection: ConnectionArgs,
 }
@@ -81,6 +84,19 @@ impl SourceArgs {
     }
 
     pub fn open(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
+        let mut source = self.open_indexed(config, monitor)?;
+        source.decrypt_with(crate::identities::load(&self.identity, config)?);
+        Ok(source)
+    }
+
+    /// Encrypted messages are then given as they are.
+    pub fn open_as_stored(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
+        let mut source = self.open_indexed(config, monitor)?;
+        source.give_ciphertext();
+        Ok(source)
+    }
+
+    fn open_indexed(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
         let mut source = self.open_unindexed(config, monitor)?;
         if !self.no_index {
             crate::index::attach(&mut source);

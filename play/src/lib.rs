@@ -4,6 +4,7 @@ mod access;
 mod args;
 pub mod command;
 mod doctor;
+mod identities;
 mod index;
 pub mod inline;
 mod output_file;

@@ -39,6 +39,7 @@ pub struct Reporter {
     problems: Arc<AtomicU64>,
     bytes_read: Arc<AtomicU64>,
     has_unreadable: Arc<AtomicBool>,
+    is_partial: Arc<AtomicBool>,
 }
 
 impl Reporter {
@@ -66,6 +67,9 @@ impl Reporter {
         }
         let status = match outcome {
             Ok(Outcome::Done) => 0,
+            Ok(Outcome::Negative) if self.is_partial.load(Relaxed) => {
+                fail(2, "nothing was found, but not all of the recordings could be read")
+            }
             Ok(Outcome::Negative) => 1,
             Ok(Outcome::Missed(Miss::NoMatch)) => fail(1, "no recording matches"),
             Ok(Outcome::Missed(Miss::NoRecordingIn(place))) => fail(
@@ -108,10 +112,12 @@ fn candidates(recordings: &[Recording]) -> String {
     for Recording { id, identity, start, length, facts, .. } in
         recordings.iter().take(CANDIDATES_SHOWN)
     {
+        // This text goes to the access log too.
+        let command = if facts.is_encrypted { "[encrypted]" } else { &facts.command };
         let (start, length) = (time::wall_clock(*start), time::length(*length));
         let line = format!(
             "{id}  {}@{}  {start}  {length}  {:.40}",
-            identity.user, identity.host, facts.command
+            identity.user, identity.host, command
         );
         text += &format!("\n  {}", printable(&line));
     }
@@ -136,6 +142,10 @@ impl Notices for Reporter {
 
     fn has_read(&self, rec: &str, bytes: u64) {
         self.access.note(rec, bytes);
+    }
+
+    fn answer_is_partial(&self) {
+        self.is_partial.store(true, Relaxed);
     }
 
     fn request(&self, exchange: &Exchange) -> std::io::Result<()> {

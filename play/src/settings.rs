@@ -25,6 +25,8 @@ const SECONDS: Kind = Kind::Integer { min: 0, max: 1 << 37 };
 #[rustfmt::skip]
 static READER_KEYS: &[Key] = &[
     ACCESS_LOG,
+    Key::new("identity", Kind::List, "Decrypt with the keys in this file; can be repeated [env: TLOG_IDENTITY]")
+        .flag("identity", "FILE"),
     Key::new("reader", Kind::Choice(&["file", "journal", "es"]), "Where to read from")
         .default(r#""file""#).flag("reader", "NAME").short('r'),
     Key::new("file.path", Kind::Text, "The file or folder to read; - for standard input")

@@ -25,6 +25,7 @@ pub fn definition() -> clap::Command {
         .about("Play a terminal recording")
         .args(default_config().keys().iter().filter_map(|key| key.arg()))
         .mut_arg("file.match", |arg| arg.visible_alias("rec"))
+        .mut_arg("idle_limit", |arg| arg.alias("id"))
         .mut_arg("reader", |arg| arg.aliases(["r", "re"]))
         .arg(Arg::new("path").value_name("FILE").value_parser(value_parser!(PathBuf)).help("The same as -i"))
         .after_help(
@@ -86,5 +87,6 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
     let filter = Filter { rec: config.text("file.match").map(str::to_owned), ..Filter::default() };
     let mut source = Source::new(vec![part]);
     crate::index::attach(&mut source);
+    source.decrypt_with(crate::identities::load(&[], &config)?);
     play(source, &filter, &Playback::new(&config)?, reporter)
 }

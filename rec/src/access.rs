@@ -28,7 +28,10 @@ impl<'a> AccessLines<'a> {
         AccessLines {
             program,
             identity: target.identity,
-            command: format!("{command:.400}"),
+            command: match target.config.list("encrypt.recipients").next() {
+                Some(_) => "[encrypted]".into(),
+                None => format!("{command:.400}"),
+            },
             began: Instant::now(),
         }
     }

@@ -1,7 +1,7 @@
 //! Gets finished messages to a writer, and decides what a failure means.
 
 use crate::settings::Settings;
-use crate::writer::{Batching, Target, Watched};
+use crate::writer::{Batching, Nowhere, Target, Watched};
 use anyhow::{Result, anyhow};
 use std::io::{self, ErrorKind};
 use std::time::{Duration, Instant};
@@ -38,6 +38,17 @@ impl Delivery {
             has_written: false,
             outage: None,
         })
+    }
+
+    /// For what must not be written, because it cannot be encrypted.
+    pub fn to_nowhere(settings: &Settings) -> Self {
+        Delivery {
+            writer: Watched::new(Box::new(Nowhere), settings.write_timeout),
+            fallback: None,
+            continue_on_failure: true,
+            has_written: false,
+            outage: None,
+        }
     }
 
     pub fn batching(&self) -> Batching {

@@ -20,7 +20,9 @@ use nix::sys::stat::{Mode, umask};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitCode;
+use tlog_shared::Encoder;
 use tlog_shared::config::Config;
+use tlog_shared::encryption::recipients;
 use tlog_shared::seal::{Sealer, SecretKey};
 
 /// Enough for every descriptor that the recorder ever has open at once.
@@ -143,21 +145,43 @@ impl Job {
     }
 }
 
-/// With a warning, where it cannot seal and is to go on all the same.
+/// With a warning, where it cannot seal or encrypt and is to go on all the same.
 fn recorder(
     target: &Target,
     rights: &Rights,
     settings: Settings,
     facts: Facts,
 ) -> Result<(Recorder, Option<String>)> {
-    let delivery = Delivery::new(target, &settings)?;
-    let (sealer, warning) = match sealer(target, rights) {
+    let mut delivery = Delivery::new(target, &settings)?;
+    let (sealer, mut warning) = match sealer(target, rights) {
         Err(error) if settings.continue_on_failure => {
             (None, Some(format!("{error:#}; this recording is not sealed")))
         }
         sealer => (sealer?, None),
     };
-    Ok((Recorder::new(settings, target.identity, facts, delivery, sealer), warning))
+    let encoder = match encoder(target, &settings, sealer) {
+        Err(error) if settings.continue_on_failure => {
+            warning = Some(format!("{error:#}; this session is NOT recorded"));
+            delivery = Delivery::to_nowhere(&settings);
+            Encoder::new(target.identity, 0, settings.payload)
+        }
+        encoder => encoder?,
+    };
+    Ok((Recorder::new(settings, facts, encoder, delivery), warning))
+}
+
+/// For a recording that starts now.
+pub fn encoder(target: &Target, settings: &Settings, sealer: Option<Sealer>) -> Result<Encoder> {
+    let now = jiff::Timestamp::now().as_millisecond().max(0) as u64;
+    let mut encoder = Encoder::new(target.identity, now, settings.payload);
+    if let Some(sealer) = sealer {
+        encoder.seal_with(sealer);
+    }
+    let recipients = recipients(target.config).map_err(anyhow::Error::msg)?;
+    if !recipients.is_empty() {
+        encoder.encrypt_to(&recipients).context("cannot encrypt")?;
+    }
+    Ok(encoder)
 }
 
 /// Read after the fork, so that the key is never in the memory of a process of the user's.

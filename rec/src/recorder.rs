@@ -10,8 +10,7 @@ use crate::sys::descriptor::Standard;
 use anyhow::Result;
 use std::time::Duration;
 use tlog_shared::extras::{Dropped, End};
-use tlog_shared::seal::Sealer;
-use tlog_shared::{Encoder, Identity, Size, Stream};
+use tlog_shared::{Encoder, Size, Stream};
 
 /// Unwritten messages are kept up to this size. Later bytes are counted as lost.
 const BACKLOG_LIMIT: usize = 256 << 10;
@@ -60,18 +59,7 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(
-        settings: Settings,
-        identity: &Identity,
-        facts: Facts,
-        delivery: Delivery,
-        sealer: Option<Sealer>,
-    ) -> Self {
-        let start_time = jiff::Timestamp::now().as_millisecond().max(0) as u64;
-        let mut encoder = Encoder::new(identity, start_time, settings.payload);
-        if let Some(sealer) = sealer {
-            encoder.seal_with(sealer);
-        }
+    pub fn new(settings: Settings, facts: Facts, encoder: Encoder, delivery: Delivery) -> Self {
         Recorder {
             encoder,
             mask: settings

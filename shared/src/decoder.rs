@@ -337,7 +337,7 @@ fn extra(name: &'static str, spelled: &[u8], draft: &mut Draft) {
         return draft.refuse(name, "it is given twice");
     }
     // Room for the indentation of a pretty-printer.
-    if spelled.len() > 16 * MAX_FIELD {
+    if spelled.len() > 16 * MAX_FIELD && name != crate::encryption::FIELD {
         return draft.refuse(name, "it is too long");
     }
     match serde_json::from_slice(spelled) {

@@ -1,5 +1,7 @@
 //! Turns a stream of terminal events into messages, one a line.
 
+use crate::age::Recipient;
+use crate::encryption::{self, Encrypter, NOTICE_SIZE, SECRET_FIELDS};
 use crate::extras::{Dropped, End, Extras};
 use crate::json::{escape_within, push_number, push_time, push_value};
 use crate::message::{Identity, Size, Version};
@@ -16,6 +18,11 @@ const FIXED_ENVELOPE: usize = 160;
 
 /// Fits the envelope beside the longest names and a seal.
 const MAX_FACT: usize = 128;
+/// What a fact's name takes at most, and a window size.
+const FACT_NAME: usize = 20;
+const WINDOW_SIZE: usize = 12;
+/// An encrypted message must have room for a window size and a mark of dropped bytes.
+const LEAST_ENCRYPTED: usize = 128;
 
 /// Where bytes come from. Each has its own unfinished character; `Error` is recorded as output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +40,7 @@ impl Stream {
 
 /// Positions are milliseconds since the start; each is taken from the clock, so none drifts.
 pub struct Encoder {
+    identity: Identity,
     head: Vec<u8>,
     start_time: u64,
     next_id: u64,
@@ -45,6 +53,7 @@ pub struct Encoder {
     extras_room: usize,
     extras_used: usize,
     unfinished: [Vec<u8>; 3],
+    encrypter: Option<Encrypter>,
     sealer: Option<Sealer>,
     lines: Vec<u8>,
 }
@@ -63,6 +72,7 @@ impl Encoder {
         identity.push_head(Version::WRITTEN, &mut head);
         Encoder {
             extras_room: ENVELOPE - FIXED_ENVELOPE - head.len(),
+            identity,
             head,
             start_time,
             next_id: 1,
@@ -73,6 +83,7 @@ impl Encoder {
             extras: Extras::default(),
             extras_used: 0,
             unfinished: Default::default(),
+            encrypter: None,
             sealer: None,
             lines: Vec::new(),
         }
@@ -82,6 +93,24 @@ impl Encoder {
     pub fn seal_with(&mut self, sealer: Sealer) {
         self.sealer = Some(sealer);
         self.extras_room -= SEAL_SIZE;
+    }
+
+    /// Encrypts every message. Call this after `seal_with`, and before anything else.
+    pub fn encrypt_to(&mut self, recipients: &[Recipient]) -> std::io::Result<()> {
+        let encrypter = Encrypter::new(recipients, &self.identity)?;
+        // Every message carries the key, so content gets what our fields leave of the envelope too.
+        let capacity = encrypter.capacity(self.payload.limit() + self.extras_room);
+        if capacity < LEAST_ENCRYPTED {
+            return Err(std::io::Error::other(format!(
+                "\"payload\" leaves no room beside the keys of {} recipients; {} would do",
+                recipients.len(),
+                512 + 132 * recipients.len()
+            )));
+        }
+        self.payload = Payload::new(capacity);
+        self.extras_room = self.extras_room.min(capacity - WINDOW_SIZE);
+        self.encrypter = Some(encrypter);
+        Ok(())
     }
 
     /// The finished messages. The caller removes what it has written.
@@ -124,17 +153,23 @@ impl Encoder {
 
     /// Notes a fact about the recording, such as `tty`. Long text is cut.
     pub fn describe(&mut self, name: &'static str, value: Value) {
-        let value = value.as_str().map_or(value.clone(), |text| clip(text, MAX_FACT).into());
+        let room = MAX_FACT.min(self.extras_room - FACT_NAME);
+        let value = value.as_str().map_or(value.clone(), |text| clip(text, room).into());
         *self.extra(name, &value) = value.clone();
     }
 
     /// Notes the command line, over as many messages as it takes.
     pub fn command(&mut self, mut command: &str) {
         const OVERHEAD: usize = ",\"command\":[\"\"]".len();
+        let is_batch = !crate::summary::is_plain_shell(command);
         while !command.is_empty() {
-            let piece = clip(command, self.extras_room.saturating_sub(self.extras_used + OVERHEAD));
+            self.open();
+            let piece = clip(command, self.room_for_extras().saturating_sub(OVERHEAD));
             if !piece.is_empty() {
                 *self.extra("command", &piece.into()) = piece.into();
+            }
+            if let Some(encrypter) = &mut self.encrypter {
+                encrypter.is_batch = is_batch;
             }
             command = &command[piece.len()..];
             if !command.is_empty() {
@@ -255,12 +290,21 @@ impl Encoder {
         let mut spelled = Vec::new();
         push_value(&mut spelled, value);
         let size = ",\"\":[]".len() + name.len() + spelled.len();
-        if self.extras_used + size > self.extras_room {
-            self.emit();
-        }
         self.open();
+        if size > self.room_for_extras() {
+            self.next_message();
+        }
         self.extras_used += size;
+        if self.encrypter.is_some() {
+            self.payload.set_aside(size);
+        }
         self.extras.entry(name)
+    }
+
+    /// In the open message.
+    fn room_for_extras(&self) -> usize {
+        let own = self.extras_room.saturating_sub(self.extras_used);
+        if self.encrypter.is_some() { own.min(self.payload.room()) } else { own }
     }
 
     #[cold]
@@ -276,6 +320,9 @@ impl Encoder {
             self.payload.start(self.now);
             if let Some(size) = self.window {
                 self.payload.window(self.now, size);
+            }
+            if self.next_id == 1 && self.encrypter.is_some() {
+                self.payload.set_aside(NOTICE_SIZE);
             }
         }
     }
@@ -294,8 +341,20 @@ impl Encoder {
         push_number(line, pos);
         line.extend_from_slice(b",\"time\":");
         push_time(line, self.start_time + pos);
-        self.payload.drain_into(line);
-        self.extras.push_unsealed(line);
+        if let Some(encrypter) = &mut self.encrypter {
+            let is_secret = |name: &str| SECRET_FIELDS.contains(&name);
+            self.payload.drain_into(&mut encrypter.plain);
+            self.extras.push_some(is_secret, &mut encrypter.plain);
+            encrypter.plain[0] = b'{';
+            encrypter.plain.push(b'}');
+            encryption::push_stand_in(self.next_id, self.window, line);
+            self.extras.push_some(|name| name < encryption::FIELD && !is_secret(name), line);
+            encrypter.push_field(self.next_id, pos, line);
+            self.extras.push_some(|name| name > encryption::FIELD && !is_secret(name), line);
+        } else {
+            self.payload.drain_into(line);
+            self.extras.push_unsealed(line);
+        }
         if let Some(sealer) = &mut self.sealer {
             sealer.seal(line, start, must_sign);
         }

@@ -4,9 +4,10 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 16] = [
+pub const NAMES: [&str; 17] = [
     "command",
     "dropped",
+    "encrypted",
     "end",
     "login_user",
     "masked",
@@ -109,10 +110,17 @@ impl Extras {
 
     /// The same without the seal, which stands over the others.
     pub(crate) fn push_unsealed(&self, out: &mut Vec<u8>) {
-        self.fields
-            .iter()
-            .filter(|(name, _)| *name != "seal")
-            .for_each(|field| push_field(out, field));
+        self.push_some(|name| name != "seal", out);
+    }
+
+    pub(crate) fn push_some(&self, is_wanted: impl Fn(&str) -> bool, out: &mut Vec<u8>) {
+        let wanted = self.fields.iter().filter(|(name, _)| is_wanted(name));
+        wanted.for_each(|field| push_field(out, field));
+    }
+
+    pub fn without(&self, names: &[&str]) -> Extras {
+        let kept = self.fields.iter().filter(|(name, _)| !names.contains(name));
+        Extras { fields: kept.cloned().collect() }
     }
 }
 

@@ -1,11 +1,14 @@
 //! The tlog message format, and the configuration that every program loads the same way.
 
 pub mod access_log;
+pub mod age;
 pub mod bounded;
 pub mod choice;
+pub mod cipher;
 pub mod config;
 pub mod decoder;
 pub mod encoder;
+pub mod encryption;
 pub mod extras;
 pub mod hash;
 pub mod json;

@@ -60,6 +60,19 @@ impl Payload {
         (self.used, self.last_pos) = (0, pos);
     }
 
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    pub fn room(&self) -> usize {
+        self.limit - self.used
+    }
+
+    /// Gives room away to something else.
+    pub fn set_aside(&mut self, size: usize) {
+        self.used += size.min(self.room());
+    }
+
     /// Adds what fits of the UTF-8 `text`, and returns its length.
     pub fn text(&mut self, pos: u64, direction: Direction, text: &[u8]) -> usize {
         let symbol = b"<>"[direction as usize];

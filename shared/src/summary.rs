@@ -46,6 +46,11 @@ pub struct Facts {
     pub is_sealed: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_self_test: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_encrypted: bool,
+    /// Its command, which only the key shows, is more than a shell.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_encrypted_batch: bool,
     /// Bytes that the recorder marked as lost.
     pub dropped: u64,
 }
@@ -73,10 +78,19 @@ impl Facts {
         self.pid = self.pid.or(extras.number("pid"));
         self.end = self.end.or(extras.end());
         self.is_self_test |= extras.get("self_test").is_some();
-        self.is_sealed |= extras.get("seal").is_some();
+        self.add_protection(extras);
         self.dropped = extras
             .dropped()
             .fold(self.dropped, |sum, lost| sum.saturating_add(lost.input + lost.output));
+    }
+
+    /// Takes in only the seal and the encryption.
+    pub fn add_protection(&mut self, extras: &Extras) {
+        self.is_sealed |= extras.get("seal").is_some();
+        if let Some(encrypted) = extras.get(crate::encryption::FIELD) {
+            self.is_encrypted = true;
+            self.is_encrypted_batch |= encrypted.get("batch").is_some();
+        }
     }
 }
 
@@ -116,4 +130,14 @@ pub fn stored_size(folder: &Path) -> std::io::Result<u64> {
         .flatten()
         .filter(|entry| is_segment(&entry.file_name().to_string_lossy()));
     segments.map(|entry| Ok(entry.metadata()?.len())).sum()
+}
+
+/// A shell with nothing but options says nothing of what was done. Any other command does, and
+/// stays in the list whatever prompts its output may show.
+pub fn is_plain_shell(command: &str) -> bool {
+    let mut words = command.split(' ');
+    let name = words.next().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
+    let is_shell =
+        matches!(name, "" | "sh" | "bash" | "dash" | "zsh" | "ksh" | "csh" | "tcsh" | "fish");
+    is_shell && words.all(|word| word.starts_with('-'))
 }

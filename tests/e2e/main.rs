@@ -16,6 +16,8 @@ mod compatibility;
 mod doctor;
 mod elastic;
 mod emulation;
+mod encrypted_logins;
+mod encryption;
 mod escape;
 mod export;
 mod fleet;

@@ -3,6 +3,7 @@
 use crate::typing::Typing;
 use serde::{Deserialize, Serialize};
 use tlog_shared::Message;
+use tlog_shared::summary::is_plain_shell;
 use tlog_terminal::lines::commands::{Command, Commands};
 use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen_event::ScreenEvent;
@@ -63,14 +64,4 @@ impl CommandFinder {
             |(pos, text): (u64, String)| Command::uncertain(Stamp { offset: 0, pos }, &text);
         self.watcher.found.extend(lines.into_iter().map(command));
     }
-}
-
-/// A shell with nothing but options says nothing of what was done. Any other command does, and
-/// stays in the list whatever prompts its output may show.
-pub fn is_plain_shell(command: &str) -> bool {
-    let mut words = command.split(' ');
-    let name = words.next().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
-    let is_shell =
-        matches!(name, "" | "sh" | "bash" | "dash" | "zsh" | "ksh" | "csh" | "tcsh" | "fish");
-    is_shell && words.all(|word| word.starts_with('-'))
 }

@@ -1,7 +1,7 @@
 //! Which recordings a source holds.
 
-use crate::command_finder::is_plain_shell;
 use anyhow::Result;
+use tlog_shared::summary::is_plain_shell;
 use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
@@ -19,5 +19,7 @@ pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Found
 /// A shell on a terminal. tlog notes neither, so its recordings all count.
 pub fn is_interactive(recording: &Recording) -> bool {
     let facts = &recording.facts;
-    is_plain_shell(&facts.command) && (facts.pty.is_some() || facts.pid.is_none_or(|pid| pid == 0))
+    is_plain_shell(&facts.command)
+        && !facts.is_encrypted_batch
+        && (facts.pty.is_some() || facts.pid.is_none_or(|pid| pid == 0))
 }

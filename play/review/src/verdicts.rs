@@ -30,6 +30,7 @@ pub fn verify(
     keys: &Keys,
     monitor: &Monitor,
 ) -> Result<Found<Verdicts>> {
+    source.give_ciphertext();
     let filter = match source.settle(&Filter { ignores_hints: true, ..asked.clone() }, monitor)? {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),

@@ -42,6 +42,7 @@ impl Args {
             .or(self.json.then_some(Format::Json))
             .unwrap_or(Format::for_file(self.output.as_deref()));
         let mut source = self.source.open(config, &monitor)?;
+        source.give_ciphertext();
         let log = self.audit.open(source.journal_folder());
         let mut out = OutputFile::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)

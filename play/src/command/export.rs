@@ -3,7 +3,7 @@
 use crate::args::{AuditArgs, FilterArgs, SourceArgs, one_of};
 use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_review::export::{Bound, FORMATS, Format, Request, export};
 use tlog_shared::config::Config;
@@ -28,6 +28,9 @@ pub struct Args {
     /// In text, show each full-screen program as one line
     #[arg(long)]
     fold: bool,
+    /// Copy the messages with their encryption and seal, which takes no identity
+    #[arg(long)]
+    as_stored: bool,
     #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
@@ -39,10 +42,13 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
-        let format = self.format.map_or_else(|| Format::for_file(self.output.as_deref()), Ok)?;
+        let format = self.format.or(self.as_stored.then_some(Format::Tlog));
+        let format = format.map_or_else(|| Format::for_file(self.output.as_deref()), Ok)?;
+        ensure!(format == Format::Tlog || !self.as_stored, "--as-stored is for --format tlog");
         reporter.access.detail("format", format!("{format:?}").to_lowercase());
         reporter.access.detail("output", self.output.clone().unwrap_or_default().display());
-        let mut source = self.source.open(config, &monitor)?;
+        let open = if self.as_stored { SourceArgs::open_as_stored } else { SourceArgs::open };
+        let mut source = open(&self.source, config, &monitor)?;
         let log = self.audit.open(source.journal_folder());
         let mut out = OutputFile::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)

@@ -4,38 +4,69 @@ use crate::reporter::Outcome;
 use crate::stdio::say;
 use anyhow::{Context, Result};
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use tlog_shared::age::{IDENTITY_PREFIX, Recipient, spell_key};
+use tlog_shared::cipher::random;
 use tlog_shared::seal::SecretKey;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// Where the private key goes; the public key goes to PATH.pub
     path: PathBuf,
+    /// Make a key for encryption, as age-keygen does, instead of one for seals
+    #[arg(long, visible_alias = "age", alias = "encrypt")]
+    encryption: bool,
+}
+
+struct KeyPair {
+    private: String,
+    public: String,
+    /// What to do with them.
+    advice: String,
 }
 
 impl Args {
     pub fn run(self) -> Result<Outcome> {
-        let mut seed = [0; 32];
-        File::open("/dev/urandom")
-            .and_then(|mut random| random.read_exact(&mut seed))
-            .context("cannot read /dev/urandom")?;
-        let (key, public_path) =
-            (SecretKey::from_seed(&seed), self.path.with_added_extension("pub"));
-        create(&self.path, 0o600, &key.to_pem()?)?;
-        create(&public_path, 0o644, &key.public().to_pem()?)
+        let (seed, public_path) = (random()?, self.path.with_added_extension("pub"));
+        let make = if self.encryption { for_encryption } else { for_seals };
+        let pair = make(&seed, &self.path, &public_path)?;
+        create(&self.path, 0o600, &pair.private)?;
+        create(&public_path, 0o644, &pair.public)
             .inspect_err(|_| drop(std::fs::remove_file(&self.path)))?;
-        let (private, public) = (self.path.display(), public_path.display());
-        say(format!(
-            "wrote key {}: {private} is for \"seal.key\", and {public} for those who verify",
-            key.public().id()
-        ));
+        say(pair.advice);
         Ok(Outcome::Done)
     }
 }
 
-/// An existing key is never replaced: what it sealed could no longer be verified.
+fn for_seals(seed: &[u8; 32], private: &Path, public: &Path) -> Result<KeyPair> {
+    let (key, private, public) = (SecretKey::from_seed(seed), private.display(), public.display());
+    Ok(KeyPair {
+        private: key.to_pem()?,
+        public: key.public().to_pem()?,
+        advice: format!(
+            "wrote key {}: {private} is for \"seal.key\", and {public} for those who verify",
+            key.public().id()
+        ),
+    })
+}
+
+fn for_encryption(secret: &[u8; 32], private: &Path, public: &Path) -> Result<KeyPair> {
+    let (recipient, now) = (Recipient::of_secret(secret), jiff::Timestamp::now());
+    let identity = spell_key(secret, IDENTITY_PREFIX).to_uppercase();
+    Ok(KeyPair {
+        private: format!("# created: {now:.0}\n# public key: {recipient}\n{identity}\n"),
+        public: format!("{recipient}\n"),
+        advice: format!(
+            "wrote {}, which is for --identity and belongs on no recorded host; {} holds {recipient}, for \"encrypt.recipients\"",
+            private.display(),
+            public.display()
+        ),
+    })
+}
+
+/// An existing key is never replaced: its recordings could no longer be verified, or read.
 fn create(path: &Path, mode: u32, text: &str) -> Result<()> {
     let write = || {
         let mut file = File::options().write(true).create_new(true).mode(mode).open(path)?;

@@ -73,6 +73,11 @@ impl Args {
             return Ok(Outcome::Missed(Miss::NoMatch));
         }
         self.arrange(&mut recordings);
+        source.try_identities(&mut recordings, &monitor)?;
+        let locked = recordings.iter().filter(|recording| recording.is_locked()).count();
+        if locked > 0 && !source.keyring().is_empty() {
+            monitor.warn(format!("commands are left out: {}", source.keyring().explain(locked)));
+        }
         let mut out = stdout()?;
         match self.json {
             true => recordings
@@ -107,6 +112,7 @@ impl Args {
 struct Listed<'a> {
     command: Option<&'a str>,
     dropped_bytes: u64,
+    encrypted: bool,
     exit_status: Option<u64>,
     has_end_marker: bool,
     host: &'a str,
@@ -136,6 +142,7 @@ fn as_json(recording: &Recording) -> Listed<'_> {
     Listed {
         command: Some(&*facts.command).filter(|command| !command.is_empty()),
         dropped_bytes: facts.dropped,
+        encrypted: facts.is_encrypted,
         exit_status: facts.end.and_then(|end| end.status),
         has_end_marker: recording.has_end_marker(),
         host: &identity.host,

@@ -76,7 +76,7 @@ fn width(cell: &str) -> usize {
 }
 
 fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; 11] {
-    let (identity, command) = (&recording.identity, &recording.facts.command);
+    let (identity, command) = (&recording.identity, recording.command_label());
     let is_long = command.chars().nth(COMMAND_SHOWN).is_some();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     let status = recording.facts.end.and_then(|end| end.status);

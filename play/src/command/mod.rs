@@ -62,7 +62,7 @@ enum Command {
     Activity(activity::Args),
     /// Check that recordings are whole, and with a key that they are what the host wrote
     Verify(verify::Args),
-    /// Make a key pair for sealing
+    /// Make a key pair for seals or for encryption
     Keygen(keygen::Args),
     /// Remove old recordings from a folder of segments
     Prune(prune::Args),

@@ -93,7 +93,7 @@ impl Args {
         let (query, monitor) = (self.query(&patterns)?, reporter.monitor());
         let (mut source, filter) =
             (self.source.open(config, &monitor)?, Filter::from(self.filter.clone()));
-        reporter.access.detail("pattern", patterns.join("\n"));
+        reporter.access.pattern(&patterns.join("\n"), &source);
         let highlighted = Some(&query.pattern)
             .filter(|_| self.color == Color::Always || self.color == Color::Auto && uses_color());
         let shape = match (self.recordings_with_matches, self.count) {

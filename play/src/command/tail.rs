@@ -16,6 +16,9 @@ use tlog_store::source::Extent;
 #[derive(clap::Args)]
 #[command(after_help = "What is there already comes first; --since now leaves that out.")]
 pub struct Args {
+    /// Print encrypted messages as they are, which takes no identity
+    #[arg(long)]
+    as_stored: bool,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -25,7 +28,9 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
-        let (mut source, asked) = (self.source.open(config, &monitor)?, Filter::from(self.filter));
+        let open = if self.as_stored { SourceArgs::open_as_stored } else { SourceArgs::open };
+        let (mut source, asked) =
+            (open(&self.source, config, &monitor)?, Filter::from(self.filter));
         let settled =
             if asked.last { source.settle_on_one(&asked, &monitor)? } else { Ok(asked.clone()) };
         let filter = match settled {

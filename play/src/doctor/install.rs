@@ -1,4 +1,4 @@
-//! The configuration, the setuid program and the seal key.
+//! The configuration, the setuid program and the keys.
 
 use super::recorder::PROGRAM;
 use super::{Findings, Level};
@@ -61,7 +61,7 @@ pub fn configuration(findings: &mut Findings) -> Config {
         && Path::new("/usr/share/cockpit/session-recording").exists()
     {
         let text = format!(
-            "saving Cockpit's settings rewrites {SESSION_FILE} without lockdown, seal, exempt_users and access_log"
+            "saving Cockpit's settings rewrites {SESSION_FILE} without lockdown, seal, encrypt, exempt_users and access_log"
         );
         findings.add(Level::Warn, text, format!("move those keys to a file in {SESSION_FILE}.d"));
     }
@@ -208,6 +208,26 @@ pub fn seal_key(findings: &mut Findings, config: &Config, program: Option<&Path>
             "make one with tlog keygen",
         ),
         _ => findings.ok(format!("the key {path} is the recorder's alone")),
+    }
+}
+
+pub fn recipients(findings: &mut Findings, config: &Config) {
+    match tlog_shared::encryption::recipients(config).as_deref() {
+        Err(cause) => findings.add(
+            Level::Fail,
+            format!("{cause}; so nothing can be recorded"),
+            "give the public key that tlog keygen --encryption or age-keygen printed",
+        ),
+        Ok([]) => findings.add(Level::Note, "recordings are not encrypted", ""),
+        Ok([only]) => findings.add(
+            Level::Note,
+            format!("recordings are encrypted to {only} alone, and are lost with that key"),
+            "add a second recipient, whose key is kept elsewhere",
+        ),
+        Ok(all) => {
+            let names = Vec::from_iter(all.iter().map(ToString::to_string));
+            findings.ok(format!("recordings are encrypted to {}", names.join(", ")))
+        }
     }
 }
 

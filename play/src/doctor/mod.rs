@@ -78,6 +78,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     let accounts = accounts::Accounts::look_up(user, sssd.as_ref());
     let program = install::program(findings.about("program"), accounts.recorder());
     install::seal_key(findings.about("seal"), &config, program.as_deref());
+    install::recipients(findings.about("encryption"), &config);
     if let Some(program) = &program {
         writer::test(findings.about("writer"), &config, program, &accounts);
         install::fallback(&mut findings, &config, program);

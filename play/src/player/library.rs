@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use tlog_review::timeline::Timeline;
+use tlog_shared::text::printable;
 use tlog_store::assembler::{Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
@@ -73,6 +74,9 @@ impl Library {
                     .extend(news.map(|recording| (recording.index, recording.clone())));
                 Ok(link.report(news.is_some()))
             });
+            let outcome = outcome.and_then(|mut all| {
+                source.try_identities(&mut all, &monitor.until(&link.switch)).and(Ok(all))
+            });
             let mut listing = lock();
             let outcome = outcome
                 .map(|all| listing.recordings = all.into_iter().map(|r| (r.index, r)).collect());
@@ -113,7 +117,7 @@ impl Library {
         let (slot, monitor) = (Arc::clone(&result), self.monitor.clone());
         let worker = Worker::start(events, move |link| {
             let (mut screen, mut timeline) = (Screen::default(), Timeline::default());
-            let _ = source.assemble(
+            let read = source.assemble(
                 &filter,
                 Extent::ToEnd,
                 &monitor.until(&link.switch),
@@ -129,6 +133,10 @@ impl Library {
                     Ok(if has_enough { Flow::Stop } else { Flow::Continue })
                 },
             );
+            if let Err(error) = read {
+                let text = format!("\r\n{}", printable(&format!("{error:#}")));
+                screen.feed(timeline.now, text.as_bytes(), &mut ());
+            }
             let _ = slot.set(screen);
         });
         (result, worker)

@@ -19,7 +19,7 @@ mod worker;
 
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use app::App;
 use console::{Console, Event};
 use library::Library;
@@ -57,6 +57,8 @@ pub fn play(
             return Ok(Outcome::Missed(nothing_matches));
         }
     }
+    let is_closed = !found.is_empty() && found.iter().all(Recording::is_locked);
+    ensure!(!is_closed, library.source.keyring().explain(found.len()));
     let mut uses_picker = found.len() > 1;
     let mut chosen = choose(found, &library.monitor).ok();
     uses_picker &= chosen.is_none();
@@ -92,7 +94,8 @@ fn first_look(
         let is_named = |recording: &Recording| filter.is_whole_id_of(recording);
         // What a user has sent may be a forgery of what comes later.
         let needs_all = filter.needs_overview() && (filter.last || !found.iter().any(is_named))
-            || found.iter().any(|recording| recording.standing() == Standing::User);
+            || found.iter().any(|recording| recording.standing() == Standing::User)
+            || !found.is_empty() && found.iter().all(Recording::is_locked);
         if is_complete || !needs_all && !found.is_empty() && started.elapsed() >= LOOK_AHEAD {
             return Ok(found);
         }

@@ -61,7 +61,7 @@ impl Picker {
                 let index = self.index_in(&shown);
                 let moved = match event {
                     Event::Key(key) => match key.code {
-                        KeyCode::Enter if !shown.is_empty() => {
+                        KeyCode::Enter if shown.get(index).is_some_and(|one| !one.is_locked()) => {
                             (self.selected, self.preview) = (Some(shown[index].key()), None);
                             return Ok(Some(shown[index].clone()));
                         }
@@ -193,7 +193,7 @@ impl Picker {
 }
 
 fn columns(recording: &Recording) -> [String; 7] {
-    let (identity, command) = (&recording.identity, &recording.facts.command);
+    let (identity, command) = (&recording.identity, recording.command_label());
     let status =
         if is_look_alike(recording) { "LOOK-ALIKE".into() } else { recording.status_label() };
     let (start, length) = (time::wall_clock(recording.start), time::length(recording.length));

@@ -4,14 +4,13 @@
 
 use super::histogram::Histogram;
 use super::keyframed_chunk::KeyframedChunk;
-use anyhow::{Context, Result};
-use std::fs::File;
-use std::os::unix::fs::FileExt;
+use anyhow::Result;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use tlog_store::assembler::Recording;
 use tlog_store::monitor::Progress;
+use tlog_store::scratch::{Slot, Vault};
 use tlog_store::verify::Verdict;
 use tlog_terminal::screen::Stamp;
 
@@ -37,8 +36,7 @@ struct Stored {
     start: Stamp,
     keyframe_length: usize,
     length: usize,
-    file_offset: u64,
-    file_length: usize,
+    slot: Slot,
 }
 
 #[derive(Default)]
@@ -60,7 +58,7 @@ pub struct Contents {
 }
 
 pub struct SeekCache {
-    file: File,
+    vault: Vault,
     contents: Mutex<Contents>,
     /// Bytes of the source: in all, or 0; and read so far.
     source_size: u64,
@@ -99,7 +97,7 @@ impl SeekCache {
     pub fn new(source_size: u64) -> Result<SeekCache> {
         let open = KeyframedChunk::new(Stamp::default(), &Default::default())?;
         Ok(SeekCache {
-            file: tlog_store::scratch::file()?,
+            vault: Vault::new()?,
             contents: Mutex::new(Contents { open, ..Contents::default() }),
             source_size,
             read: AtomicU64::new(0),
@@ -121,24 +119,10 @@ impl SeekCache {
         next: KeyframedChunk,
         compressor: &mut zstd::bulk::Compressor,
     ) -> Result<()> {
-        let compressed = compressor.compress(&full.bytes)?;
-        let file_offset = self
-            .contents()
-            .stored
-            .last()
-            .map_or(0, |last| last.file_offset + last.file_length as u64);
-        self.file
-            .write_all_at(&compressed, file_offset)
-            .context(tlog_store::scratch::CANNOT_WRITE)?;
+        let slot = self.vault.put(compressor.compress(&full.bytes)?)?;
         let (start, keyframe_length, length) = (full.start, full.keyframe_length, full.bytes.len());
         let mut contents = self.contents();
-        contents.stored.push(Stored {
-            start,
-            keyframe_length,
-            length,
-            file_offset,
-            file_length: compressed.len(),
-        });
+        contents.stored.push(Stored { start, keyframe_length, length, slot });
         contents.open = next;
         Ok(())
     }
@@ -150,9 +134,7 @@ impl SeekCache {
             return Ok((contents.open.clone(), false));
         };
         drop(contents);
-        let mut compressed = vec![0; stored.file_length];
-        self.file.read_exact_at(&mut compressed, stored.file_offset)?;
-        let bytes = zstd::bulk::decompress(&compressed, stored.length)?;
+        let bytes = zstd::bulk::decompress(&self.vault.get(stored.slot)?, stored.length)?;
         Ok((
             KeyframedChunk { start: stored.start, bytes, keyframe_length: stored.keyframe_length },
             true,

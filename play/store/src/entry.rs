@@ -32,6 +32,8 @@ impl Item {
 
 pub struct Entry {
     pub message: Message,
+    /// The message as it is stored, where `message` has been decrypted from that.
+    pub encrypted: Option<Box<Message>>,
     /// The message as it is spelled in the source.
     pub raw: Vec<u8>,
     pub place: Place,
@@ -52,7 +54,21 @@ impl Entry {
             logged_at = date_in_object(spelled, DATE_FIELDS);
         }
         let raw = if message.is_reshaped { message.to_json() } else { spelled.into() };
-        Entry { message, raw, place, sender: None, login_uid: None, cursor: None, logged_at }
+        Entry {
+            message,
+            encrypted: None,
+            raw,
+            place,
+            sender: None,
+            login_uid: None,
+            cursor: None,
+            logged_at,
+        }
+    }
+
+    /// What a seal covers.
+    pub fn as_stored(&self) -> &Message {
+        self.encrypted.as_deref().unwrap_or(&self.message)
     }
 
     /// Whether it has a seal, and fields beside it that would pass for sealed.
@@ -61,9 +77,9 @@ impl Entry {
     }
 
     /// The message on one line that is safe to show. It is changed in nothing but its spelling, and
-    /// the loss of any unsealed fields.
+    /// the loss of any unsealed fields; but one that has been decrypted is given so.
     pub fn push_line(&self, out: &mut Vec<u8>) {
-        if self.has_unsealed_fields() {
+        if self.has_unsealed_fields() || self.encrypted.is_some() {
             out.extend(self.message.to_json());
             return out.push(b'\n');
         }

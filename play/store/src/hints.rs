@@ -73,6 +73,11 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
         ("end", differs(&said.end, &facts.end, is_final)),
         ("kind", said.is_self_test != facts.is_self_test),
         (
+            "encryption",
+            said.is_encrypted != facts.is_encrypted
+                || is_final && said.is_encrypted_batch != facts.is_encrypted_batch,
+        ),
+        (
             "size",
             is_final
                 && (summary.messages, summary.size, said.dropped, said.is_sealed)

@@ -7,6 +7,7 @@ pub mod assembler;
 pub mod entry;
 pub mod filter;
 pub mod hints;
+pub mod keyring;
 mod liveness;
 mod log_date;
 pub mod monitor;

@@ -15,6 +15,9 @@ pub trait Notices: Send + Sync {
     /// So many bytes of this recording have gone into an answer.
     fn has_read(&self, rec: &str, bytes: u64);
 
+    /// Recordings have been left out, so that finding nothing proves nothing.
+    fn answer_is_partial(&self) {}
+
     /// An error here fails the request.
     fn request(&self, exchange: &Exchange) -> std::io::Result<()>;
 }
@@ -112,6 +115,12 @@ impl Monitor {
     pub fn has_read(&self, rec: &str, bytes: u64) {
         if let Some(notices) = &self.notices {
             notices.has_read(rec, bytes);
+        }
+    }
+
+    pub fn answer_is_partial(&self) {
+        if let Some(notices) = &self.notices {
+            notices.answer_is_partial();
         }
     }
 

@@ -2,6 +2,9 @@
 
 use anyhow::{Context, Result};
 use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use tlog_shared::cipher::{Cipher, TAG_SIZE, random};
 
 pub const CANNOT_WRITE: &str =
     "cannot write a temporary file; TMPDIR can name a folder with more room";
@@ -16,4 +19,38 @@ pub fn file() -> Result<File> {
 /// For another program to read.
 pub fn named_file() -> Result<tempfile::NamedTempFile> {
     tempfile::NamedTempFile::new().context(CANNOT_WRITE)
+}
+
+/// A temporary file for what may have been decrypted. Its key is in this process's memory alone.
+pub struct Vault {
+    file: File,
+    cipher: Cipher,
+    end: AtomicU64,
+}
+
+/// Where something is in a vault.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    offset: u64,
+    length: usize,
+}
+
+impl Vault {
+    pub fn new() -> Result<Vault> {
+        Ok(Vault { file: file()?, cipher: Cipher::new(&random()?), end: AtomicU64::new(0) })
+    }
+
+    pub fn put(&self, mut bytes: Vec<u8>) -> Result<Slot> {
+        let length = bytes.len() + TAG_SIZE;
+        let offset = self.end.fetch_add(length as u64, Relaxed);
+        self.cipher.encrypt(offset, &[], &mut bytes);
+        self.file.write_all_at(&bytes, offset).context(CANNOT_WRITE)?;
+        Ok(Slot { offset, length })
+    }
+
+    pub fn get(&self, slot: Slot) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; slot.length];
+        self.file.read_exact_at(&mut bytes, slot.offset)?;
+        self.cipher.decrypt(slot.offset, &[], bytes).context("a temporary file has changed")
+    }
 }

@@ -119,7 +119,7 @@ impl Check {
                     self.fail(id, reason);
                 }
                 self.last_id = entry.message.id;
-                if let Err(reason) = self.check_seal(recording, &entry.message, keys) {
+                if let Err(reason) = self.check_seal(recording, entry.as_stored(), keys) {
                     self.fail(entry.message.id, reason);
                 }
             }

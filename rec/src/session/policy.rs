@@ -8,10 +8,12 @@ use crate::sys::identity::Rights;
 use crate::{origin, tell};
 use anyhow::Result;
 use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
-use tlog_shared::config::{Config, Layer};
+use tlog_shared::config::{Config, Layer, drop_ins};
 
 /// What the environment of a setuid recorder can never set.
-const ADMINISTRATORS_KEYS: &[&str] = &["lockdown", "exempt_users", "seal.key", "access_log"];
+const ADMINISTRATORS_KEYS: &[&str] =
+    &["lockdown", "exempt_users", "seal.key", RECIPIENTS, "access_log"];
+const RECIPIENTS: &str = "encrypt.recipients";
 
 pub struct Policy {
     pub config: Config,
@@ -35,6 +37,7 @@ impl Policy {
             Err(error) if is_rescue => {
                 tell(NAME, format!("{error}; root goes on with the defaults"));
                 system = session_defaults();
+                system.set(RECIPIENTS, recipients_in_broken_files(rights)?, Layer::System);
             }
             loaded => loaded?,
         }
@@ -45,8 +48,11 @@ impl Policy {
             loaded => loaded?,
         }
         let is_setuid = rights.is_setuid();
+        let encrypts = system.list(RECIPIENTS).next().is_some();
         let ignored = config.revert(&system, |key| {
-            key != "shell" && is_locked || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
+            key != "shell" && is_locked
+                || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
+                || key == RECIPIENTS && encrypts
         });
         warn_of_settings(NAME, &config);
         if !ignored.is_empty() {
@@ -71,6 +77,17 @@ impl Policy {
     }
 }
 
+/// Where a file speaks of recipients, one that is bad: the defaults must not record in clear.
+fn recipients_in_broken_files(rights: &Rights) -> Result<Vec<&'static str>> {
+    let _raised = rights.raise()?;
+    let files = drop_ins::of(SESSION_FILE.as_ref()).unwrap_or_default();
+    let speaks_of_them = |path: &std::path::PathBuf| {
+        tlog_shared::small_file::read_text(path, 1).is_ok_and(|text| text.contains("\"encrypt"))
+    };
+    let encrypts = files.iter().chain([&SESSION_FILE.into()]).any(speaks_of_them);
+    Ok(Vec::from_iter(encrypts.then_some("")))
+}
+
 /// A mistake in the configured shell must not keep out those who are to mend it.
 pub fn ensure_a_shell(config: &mut Config) {
     let shell = config.text("shell").unwrap_or_default();
@@ -89,7 +106,9 @@ pub fn leave_a_way_in(config: &mut Config, rights: &Rights) {
     let usable = Settings::new(config).and(target.writer()).and(target.fallback());
     if let Err(error) = usable {
         tell(NAME, format!("{error:#}; going on with the defaults"));
+        let recipients: Vec<_> = config.list(RECIPIENTS).map(str::to_owned).collect();
         *config = session_defaults();
+        config.set(RECIPIENTS, recipients, Layer::System);
         config.set("on_failure", "continue", Layer::System);
     }
 }

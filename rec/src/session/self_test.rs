@@ -2,13 +2,12 @@
 
 use super::NAME;
 use crate::delivery::Delivery;
-use crate::job::{sealer, shed_inheritance};
+use crate::job::{encoder, sealer, shed_inheritance};
 use crate::origin;
 use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::writer::Target;
 use anyhow::{Result, bail};
-use tlog_shared::Encoder;
 use tlog_shared::config::{Config, Layer};
 use tlog_shared::extras::End;
 
@@ -22,11 +21,7 @@ pub fn write(mut config: Config, rights: &Rights) -> Result<String> {
     let (identity, settings) = (origin::identity(rights.caller()), Settings::new(&config)?);
     let target = Target { config: &config, identity: &identity, is_setuid: rights.is_setuid() };
     let mut delivery = Delivery::new(&target, &settings)?;
-    let now = jiff::Timestamp::now().as_millisecond().max(0) as u64;
-    let mut encoder = Encoder::new(&identity, now, settings.payload);
-    if let Some(sealer) = sealer(&target, rights)? {
-        encoder.seal_with(sealer);
-    }
+    let mut encoder = encoder(&target, &settings, sealer(&target, rights)?)?;
     rights.become_recorder()?;
     encoder.describe("self_test", 1.into());
     encoder.finish(End { status: Some(0), ..End::default() });

@@ -53,6 +53,19 @@ pub struct Batching {
     pub wait: u64,
 }
 
+/// Fails at every write.
+pub struct Nowhere;
+
+impl Writer for Nowhere {
+    fn write(&mut self, _: &[u8]) -> io::Result<usize> {
+        Err(io::Error::other("it cannot be encrypted"))
+    }
+
+    fn name(&self) -> String {
+        "any writer".into()
+    }
+}
+
 /// What a writer is told of the recording.
 pub struct Target<'a> {
     pub config: &'a Config,

@@ -284,14 +284,19 @@ fn next_name(now: DateTime, last: Option<DateTime>) -> DateTime {
     last.map_or(now, |last| now.max(last.saturating_add(jiff::SignedDuration::from_secs(1))))
 }
 
-/// Whether any field of ours but the seal, which comes last, follows the standard ones.
+/// Whether any field of ours follows the standard ones, but the ciphertext and the seal.
 fn has_facts(line: &[u8]) -> bool {
-    let unsealed = match line.ends_with(b"\"}}") {
-        true => memchr::memmem::rfind(line, b",\"seal\":{").map_or(line, |seal| &line[..seal]),
-        false => &line[..line.len().saturating_sub(1)],
-    };
-    let before_bytes = unsealed.iter().rposition(|byte| !matches!(byte, b'0'..=b'9' | b',' | b']'));
-    !before_bytes.is_some_and(|bracket| unsealed[..=bracket].ends_with(b",\"out_bin\":["))
+    let mut rest = &line[..line.len().saturating_sub(1)];
+    for field in [&b",\"seal\":{"[..], b",\"encrypted\":{\"data\""] {
+        // Neither holds a brace, and no other field ends as they do.
+        let brace = rest.ends_with(b"\"}").then(|| memchr::memrchr(b'{', rest)).flatten();
+        let start = brace.and_then(|brace| brace.checked_sub(memchr::memchr(b'{', field)?));
+        if let Some(start) = start.filter(|&start| rest[start..].starts_with(field)) {
+            rest = &rest[..start];
+        }
+    }
+    let before_bytes = rest.iter().rposition(|byte| !matches!(byte, b'0'..=b'9' | b',' | b']'));
+    !before_bytes.is_some_and(|bracket| rest[..=bracket].ends_with(b",\"out_bin\":["))
 }
 
 #[cfg(test)]

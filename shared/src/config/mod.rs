@@ -109,6 +109,12 @@ impl Config {
             } else if self.keys.iter().any(|k| k.name.split_once('.').is_some_and(|p| p.0 == name))
             {
                 return Err(error(line, format!("\"{name}\" must be an object")));
+            } else if name.starts_with("encrypt.") {
+                // A slip of the pen must not leave recordings in clear.
+                return Err(error(
+                    line,
+                    format!("\"{name}\" is unknown; it is \"encrypt.recipients\""),
+                ));
             } else if self.warnings.len() < MAX_WARNINGS {
                 let warning = error(line, format!("unknown key \"{name}\" is ignored"));
                 self.warnings.push(warning.to_string());

@@ -62,6 +62,8 @@ static COMMON: &[Key] = &[
         .default("300").flag("segments-rotate", "SECONDS"),
     Key::new("seal.key", Kind::Text, "Seal the messages with this private key, from tlog keygen")
         .flag("seal-key", "FILE"),
+    Key::new("encrypt.recipients", Kind::List, "Encrypt to this public key of age's; can be repeated")
+        .flag("encrypt-to", "RECIPIENT"),
     super::ACCESS_LOG,
     Key::new("syslog.facility", Kind::Choice(FACILITIES), "The syslog writer's facility")
         .default(r#""authpriv""#).flag("syslog-facility", "NAME"),

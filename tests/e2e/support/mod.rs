@@ -33,7 +33,8 @@ pub fn is_available(need: &str) -> bool {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
         "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -w /run/utmp ] || touch /run/utmp; }".into(),
         "xterm-headless" => format!("test -d {TOOLS}/../node_modules/@xterm/headless"),
-"es-specification" => format!("test -f {TOOLS}/{SPECIFICATION}"),
+        "python-cryptography" => "/usr/bin/python3 -c 'import cryptography'".into(),
+        "es-specification" => format!("test -f {TOOLS}/{SPECIFICATION}"),
 "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
         program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
     };

@@ -44,13 +44,14 @@ impl Scanning for Signing {
             Job::End(recording) => self.grams.add(&recording.facts.command),
             _ => {}
         }
+        let is_encrypted = matches!(job, Job::End(ended) if ended.facts.is_encrypted);
         let is_end = matches!(job, Job::End(_));
         if is_end || self.grams.count() >= MAX_GRAMS {
             out.push(Piece {
                 group: group_of(&recording.identity.rec),
                 number: self.pieces,
-                // A search must read such a one, if only to say that it was cut short.
-                completes: is_end && self.lines.screen.budget.ended.is_none(),
+                // A search must read such a one: to decrypt it, or to say that it was cut short.
+                completes: is_end && self.lines.screen.budget.ended.is_none() && !is_encrypted,
                 signature: std::mem::take(&mut self.grams)
                     .into_signature(std::mem::take(&mut self.size)),
             });

@@ -2,16 +2,14 @@
 
 use super::Scanning;
 use crate::timeline::cut_short_warning;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use foldhash::HashMap;
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{Seek, Write};
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use tlog_shared::Message;
 use tlog_store::assembler::Recording;
 use tlog_store::monitor::Monitor;
+use tlog_store::scratch::{Slot, Vault};
 use tlog_terminal::screen::budget::ALLOWANCE;
 
 /// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
@@ -44,15 +42,13 @@ pub struct Worker<S: Scanning> {
     /// The one used last is at the back.
     open: VecDeque<(usize, Box<S>)>,
     packed: HashMap<usize, Packed>,
-    store: Option<File>,
+    store: Option<Vault>,
     reserve: i64,
     monitor: Monitor,
 }
 
 struct Packed {
-    /// Where it is in the store.
-    offset: u64,
-    length: usize,
+    slot: Slot,
     put_off: Vec<Job>,
     /// How many more bytes of jobs can be put off.
     room: usize,
@@ -140,15 +136,14 @@ impl<S: Scanning> Worker<S> {
 
     fn pack(&mut self, index: usize, scan: &S) -> Result<()> {
         let whole = postcard::to_stdvec(scan)?;
-        let packed = zstd::bulk::compress(&whole, 1)?;
-        let mut store = &*match self.store.take() {
-            Some(store) => self.store.insert(store),
-            None => self.store.insert(tlog_store::scratch::file()?),
+        let store = match &self.store {
+            Some(store) => store,
+            None => self.store.insert(Vault::new()?),
         };
-        let (offset, length, room) =
-            (store.stream_position()?, packed.len(), whole.len() / WORTH_UNPACKING);
-        self.packed.insert(index, Packed { offset, length, put_off: Vec::new(), room });
-        store.write_all(&packed).context(tlog_store::scratch::CANNOT_WRITE)
+        let (slot, room) =
+            (store.put(zstd::bulk::compress(&whole, 1)?)?, whole.len() / WORTH_UNPACKING);
+        self.packed.insert(index, Packed { slot, put_off: Vec::new(), room });
+        Ok(())
     }
 
     fn take(&mut self, index: usize) -> Result<(Box<S>, Vec<Job>)> {
@@ -159,10 +154,8 @@ impl<S: Scanning> Worker<S> {
             .and_then(|at| self.open.remove(at));
         Ok(match (open, self.packed.remove(&index).zip(self.store.as_ref())) {
             (Some((_, scan)), _) => (scan, Vec::new()),
-            (_, Some((Packed { offset, length, put_off, .. }, store))) => {
-                let mut packed = vec![0; length];
-                store.read_exact_at(&mut packed, offset)?;
-                (postcard::from_bytes(&zstd::decode_all(&*packed)?)?, put_off)
+            (_, Some((Packed { slot, put_off, .. }, store))) => {
+                (postcard::from_bytes(&zstd::decode_all(&*store.get(slot)?)?)?, put_off)
             }
             _ => {
                 let mut scan = Box::<S>::default();

@@ -88,6 +88,10 @@ impl Scanning for Transcribing {
         recording: &Arc<Recording>,
         out: &mut Vec<Document>,
     ) {
+        // Its end is noted with no receipt, so that a search reads it.
+        if recording.facts.is_encrypted && !matches!(job, Job::End(_)) {
+            return;
+        }
         let (mut shown, mut typed, mut commands) = (Lines::default(), Lines::default(), Vec::new());
         self.lines.work(job, recording, &mut |origin, line| match origin {
             Origin::Shown => shown.add(line),
@@ -130,13 +134,17 @@ impl Transcribing {
         let is_cut_short =
             self.lines.screen.budget.ended.or(self.finder.screen().budget.ended).is_some();
         let is_sound = matches!(recording.status(), Status::Complete | Status::Unfinished);
-        (is_sound && !is_cut_short && !recording.facts.is_self_test).then_some(Receipt {
-            messages: recording.messages,
-            size: self.size,
-            parts: self.parts,
-            commands: self.commands,
-            has_input: recording.has_input,
-            has_output: recording.has_output,
-        })
+        (is_sound
+            && !is_cut_short
+            && !recording.facts.is_self_test
+            && !recording.facts.is_encrypted)
+            .then_some(Receipt {
+                messages: recording.messages,
+                size: self.size,
+                parts: self.parts,
+                commands: self.commands,
+                has_input: recording.has_input,
+                has_output: recording.has_output,
+            })
     }
 }

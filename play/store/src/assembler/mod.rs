@@ -1,5 +1,6 @@
 //! Groups messages by recording, puts them in order, drops repeats and reports what is missing.
 
+mod decryption;
 mod problem;
 mod provenance;
 mod recording;
@@ -8,10 +9,11 @@ mod waiting;
 
 pub use problem::{Kind, Problem};
 pub use provenance::{is_look_alike, look_alike_warning, namesake_warning};
-pub use recording::{Key, Recording, Rivalry, Status};
+pub use recording::{Key, Recording, Rivalry, Secrecy, Status};
 pub use tlog_shared::hash::stable_hash;
 
 use crate::entry::{Entry, Item, Place};
+use crate::keyring::Keyring;
 use crate::sender::Standing;
 use anyhow::Result;
 use foldhash::HashMap;
@@ -51,6 +53,7 @@ pub struct Assembler {
     /// From an earlier reading: a forgery may come before what shows it up.
     known_rivalries: std::collections::HashMap<Key, Rivalry>,
     waiting: waiting::Waiting,
+    keyring: Arc<Keyring>,
     hasher: foldhash::quality::RandomState,
 }
 
@@ -59,13 +62,22 @@ impl Assembler {
         Assembler { known_rivalries, ..Assembler::default() }
     }
 
+    /// Has it give messages out decrypted, where these keys open them.
+    pub fn decrypting(self, keyring: &Arc<Keyring>) -> Assembler {
+        Assembler { keyring: Arc::clone(keyring), ..self }
+    }
+
     pub fn push(&mut self, item: Item, visit: &mut Visit) -> Result<()> {
         match item {
             Item::Entry(entry) => {
                 let index = self.track_of(&entry, visit);
                 self.last = Some((Arc::clone(&entry.message.identity), index));
-                let mut context =
-                    Context { waiting: &mut self.waiting, hasher: &self.hasher, visit };
+                let mut context = Context {
+                    waiting: &mut self.waiting,
+                    hasher: &self.hasher,
+                    keyring: &self.keyring,
+                    visit,
+                };
                 self.tracks[index].push(entry, &mut context)
             }
             Item::Damaged(place, damage) => {
@@ -77,8 +89,12 @@ impl Assembler {
                 visit(Step::Problem(recording, Problem { place, kind: Kind::Damaged(damage) }))
             }
             Item::CaughtUp => {
-                let mut context =
-                    Context { waiting: &mut self.waiting, hasher: &self.hasher, visit };
+                let mut context = Context {
+                    waiting: &mut self.waiting,
+                    hasher: &self.hasher,
+                    keyring: &self.keyring,
+                    visit,
+                };
                 self.tracks.iter_mut().try_for_each(|track| track.lull(&mut context))?;
                 visit(Step::CaughtUp)
             }
@@ -87,7 +103,12 @@ impl Assembler {
 
     /// Gives out what was waiting behind gaps, and returns every recording.
     pub fn finish(mut self, visit: &mut Visit) -> Result<Vec<Recording>> {
-        let mut context = Context { waiting: &mut self.waiting, hasher: &self.hasher, visit };
+        let mut context = Context {
+            waiting: &mut self.waiting,
+            hasher: &self.hasher,
+            keyring: &self.keyring,
+            visit,
+        };
         self.tracks.iter_mut().try_for_each(|track| track.finish(&mut context))?;
         Ok(self.tracks.into_iter().map(|track| track.recording).collect())
     }
@@ -109,7 +130,12 @@ impl Assembler {
                 ..Identity::default()
             },
         };
-        let context = Context { waiting: &mut self.waiting, hasher: &self.hasher, visit };
+        let context = Context {
+            waiting: &mut self.waiting,
+            hasher: &self.hasher,
+            keyring: &self.keyring,
+            visit,
+        };
         let namesakes = self.by_name.entry(name).or_default();
         let joins = |index: &&usize| {
             let track = &self.tracks[**index];

@@ -36,6 +36,16 @@ pub struct Recording {
     /// What `pos` was at the start, in formats that did not begin at zero.
     pub origin: u64,
     pub rivalry: Rivalry,
+    pub secrecy: Secrecy,
+}
+
+/// What has come of the identities, for a recording that is encrypted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Secrecy {
+    #[default]
+    Untried,
+    ForOthers,
+    Opened,
 }
 
 /// A summary leaves out the empty ones, which a form without names cannot do.
@@ -54,6 +64,8 @@ struct EveryFact {
     end: Option<tlog_shared::extras::End>,
     is_sealed: bool,
     is_self_test: bool,
+    is_encrypted: bool,
+    is_encrypted_batch: bool,
     dropped: u64,
 }
 
@@ -86,6 +98,16 @@ pub struct Key {
 impl Recording {
     pub fn key(&self) -> Key {
         Key { id: self.id.clone(), host: self.identity.host.clone(), sender: self.sender.clone() }
+    }
+
+    /// It is encrypted, and has not been opened.
+    pub fn is_locked(&self) -> bool {
+        self.facts.is_encrypted && self.secrecy != Secrecy::Opened
+    }
+
+    /// The command line as a table gives it.
+    pub fn command_label(&self) -> &str {
+        if self.is_locked() { "[encrypted]" } else { &self.facts.command }
     }
 
     pub fn status(&self) -> Status {
@@ -157,6 +179,9 @@ impl Recording {
         self.size += entry.raw.len() as u64 + 1;
         self.length = self.length.max(message.last_pos().saturating_sub(self.origin));
         self.facts.add(&message.extras);
+        if let Some(stored) = &entry.encrypted {
+            self.facts.add_protection(&stored.extras);
+        }
     }
 }
 

@@ -1,11 +1,14 @@
 //! One recording's place in its sequence of messages.
 
+use super::decryption::{Decryption, Opened};
 use super::problem::{Kind, Problem};
 use super::waiting::{Run, Waiting};
-use super::{Recording, Step, Visit};
+use super::{Recording, Secrecy, Step, Visit};
 use crate::entry::{Entry, Place};
+use crate::keyring::Keyring;
 use anyhow::Result;
 use std::collections::BTreeMap;
+use tlog_shared::decoder::Damage;
 
 pub struct Track {
     pub recording: Recording,
@@ -22,12 +25,14 @@ pub struct Track {
     /// Messages were already waiting at the last lull.
     has_waited: bool,
     is_finished: bool,
+    decryption: Decryption,
 }
 
 /// What the tracks share.
 pub struct Context<'a, 'v> {
     pub waiting: &'a mut Waiting,
     pub hasher: &'a foldhash::quality::RandomState,
+    pub keyring: &'a Keyring,
     pub visit: &'a mut Visit<'v>,
 }
 
@@ -61,6 +66,7 @@ impl Track {
             last_damaged: None,
             has_waited: false,
             is_finished: false,
+            decryption: Decryption::default(),
         }
     }
 
@@ -174,13 +180,64 @@ impl Track {
         }
         self.fingerprints.push(context.fingerprint(&entry));
         self.next_id = id + 1;
+        let Some(entry) = self.decrypt(entry, context)? else { return Ok(()) };
         self.recording.add(&entry);
         for lost in entry.message.extras.dropped() {
-            self.report(Kind::Dropped(lost), place, context)?;
+            self.report(Kind::Dropped(lost), &entry.place, context)?;
         }
         let is_last = entry.message.extras.end().is_some();
         (context.visit)(Step::Message(&self.recording, entry))?;
         if is_last { self.announce_end(context) } else { Ok(()) }
+    }
+
+    /// None for a message that is lost by this, which is reported.
+    fn decrypt(&mut self, mut entry: Entry, context: &mut Context) -> Result<Option<Entry>> {
+        let opened = match (entry.message.is_encrypted(), self.recording.facts.is_encrypted) {
+            (false, false) => return Ok(Some(entry)),
+            (false, true) => Opened::Damaged("it is in clear, in an encrypted recording".into()),
+            (true, false) if self.recording.messages > 0 => {
+                Opened::Damaged("it is encrypted, in a recording that began in clear".into())
+            }
+            (true, _) => self.decryption.open(&entry.message, context.keyring),
+        };
+        match opened {
+            Opened::Locked if context.keyring.is_empty() => {}
+            Opened::Locked => self.recording.secrecy = Secrecy::ForOthers,
+            Opened::Damaged(cause) => {
+                if self.recording.messages == 0 {
+                    (self.recording.facts.is_encrypted, self.recording.secrecy) = (true, Secrecy::Opened);
+                }
+                return self
+                    .lose(Some(entry.message.id), cause, &entry.place, context)
+                    .and(Ok(None));
+            }
+            Opened::Message(message) => {
+                if std::mem::replace(&mut self.recording.secrecy, Secrecy::Opened)
+                    == Secrecy::ForOthers
+                {
+                    // Nobody has been given those, so the recording begins here.
+                    let count = std::mem::take(&mut self.recording.messages);
+                    self.recording.missing += count - 1;
+                    let cause =
+                        format!("the key in the {count} messages before this one cannot be opened");
+                    self.lose(None, cause, &entry.place, context)?;
+                }
+                entry.encrypted = Some(std::mem::replace(&mut entry.message, *message).into());
+            }
+        }
+        Ok(Some(entry))
+    }
+
+    fn lose(
+        &mut self,
+        id: Option<u64>,
+        cause: String,
+        place: &Place,
+        context: &mut Context,
+    ) -> Result<()> {
+        self.recording.missing += 1;
+        let rec = Some(self.recording.identity.rec.clone());
+        self.report(Kind::Damaged(Damage { cause, rec, id, length: Some(0) }), place, context)
     }
 
     fn contradicted(&mut self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {

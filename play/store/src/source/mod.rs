@@ -5,6 +5,7 @@ mod choice;
 pub mod configured;
 mod folder_names;
 mod layout;
+mod locked;
 mod reading;
 mod recent;
 mod summaries;
@@ -14,6 +15,7 @@ pub use reading::{Extent, Sought};
 
 use crate::assembler::Step;
 use crate::filter::Filter;
+use crate::keyring::Keyring;
 use crate::monitor::Flow;
 use crate::reader::elasticsearch::Client;
 use crate::reader::files::{includes, open_named};
@@ -24,6 +26,7 @@ use catalog::{Catalog, Survey};
 use recent::Recent;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use tlog_shared::summary::SUMMARY_FILE;
 
 pub type Visitor<'a> = dyn FnMut(Step) -> Result<Flow> + 'a;
@@ -45,6 +48,8 @@ pub struct Source {
     saved: Vec<(PathBuf, File)>,
     catalog: Option<Box<dyn Catalog>>,
     heeds_text: bool,
+    keyring: Arc<Keyring>,
+    gives_ciphertext: bool,
     /// None for one that failed.
     survey: Recent<Option<Survey>>,
     layout: Recent<layout::Layout>,
@@ -58,6 +63,8 @@ impl Source {
             saved: Vec::new(),
             catalog: None,
             heeds_text: false,
+            keyring: Arc::default(),
+            gives_ciphertext: false,
             survey: Recent::default(),
             layout: Recent::default(),
         }
@@ -66,6 +73,19 @@ impl Source {
     /// Has later readings skip what `catalog` can tell.
     pub fn consult(&mut self, catalog: Box<dyn Catalog>) {
         self.catalog = Some(catalog);
+    }
+
+    pub fn decrypt_with(&mut self, keyring: impl Into<Arc<Keyring>>) {
+        self.keyring = keyring.into();
+    }
+
+    pub fn keyring(&self) -> &Arc<Keyring> {
+        &self.keyring
+    }
+
+    /// Has later readings visit the recordings that cannot be decrypted, instead of leaving them out.
+    pub fn give_ciphertext(&mut self) {
+        self.gives_ciphertext = true;
     }
 
     /// Has later searches of a cluster go by the text that was shipped with the messages.

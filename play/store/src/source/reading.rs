@@ -1,9 +1,10 @@
 //! Reads a source: as it is stored, as recordings, or as a list of them.
 
 use super::catalog::{GroupId, Need, Survey};
+use super::locked::LeftOut;
 use super::summaries::{Folder, look_at};
 use super::{Part, Source, Visitor, configured, folder_names};
-use crate::assembler::{Assembler, Recording, Step};
+use crate::assembler::{Assembler, Recording, Secrecy, Step};
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor, StopSwitch};
@@ -36,6 +37,8 @@ pub struct Sought<'a> {
 #[derive(Clone, Copy)]
 enum Depth<'a> {
     Messages(Extent),
+    /// To the end, also where it cannot be decrypted.
+    Stored,
     /// To the end, but only where it may be.
     Sought(&'a Sought<'a>),
     /// Where a store can describe a recording, that will do.
@@ -94,6 +97,25 @@ impl Source {
         Ok(filter.select(recordings))
     }
 
+    /// Reads those that are encrypted and were only described, since only the key gives their commands.
+    pub fn try_identities(&self, listed: &mut [Recording], monitor: &Monitor) -> Result<()> {
+        let is_due = |one: &&mut Recording| one.is_locked() && one.secrecy == Secrecy::Untried;
+        let due: Vec<_> = listed.iter_mut().filter(is_due).collect();
+        if due.is_empty() || self.keyring.is_empty() {
+            return Ok(());
+        }
+        let filter =
+            Filter::default().narrowed_to(&Vec::from_iter(due.iter().map(|one| (**one).clone())));
+        let read = self.gather(&filter, Depth::Stored, monitor, &mut |_| Ok(Flow::Continue))?;
+        let mut read: HashMap<_, _> = read.into_iter().map(|one| (one.key(), one)).collect();
+        for recording in due {
+            if let Some(opened) = read.remove(&recording.key()) {
+                *recording = Recording { index: recording.index, ..opened };
+            }
+        }
+        Ok(())
+    }
+
     fn gather(
         &self,
         filter: &Filter,
@@ -104,21 +126,28 @@ impl Source {
         let switch = StopSwitch::default();
         let monitor = monitor.until(&switch);
         let mut verdicts = Vec::<Option<bool>>::new();
+        let wants_content =
+            !self.gives_ciphertext && !matches!(depth, Depth::Description | Depth::Stored);
+        let mut left_out = wants_content.then(|| LeftOut::new(&self.keyring, &monitor));
         let mut visit = |step: Step| {
             let is_wanted = step.recording().is_none_or(|recording| {
                 verdicts.resize(verdicts.len().max(recording.index + 1), None);
                 *verdicts[recording.index].get_or_insert_with(|| filter.admits_recording(recording))
             });
-            if is_wanted && !monitor.is_stopped() {
+            if is_wanted
+                && !monitor.is_stopped()
+                && left_out.as_mut().map_or(Ok(true), |left| left.admits(&step))?
+            {
                 switch.obey(visit(step)?);
             }
             Ok(())
         };
-        let mut assembler = Assembler::knowing(filter.only.clone().unwrap_or_default());
+        let mut assembler =
+            Assembler::knowing(filter.only.clone().unwrap_or_default()).decrypting(&self.keyring);
         let mut push = |item| assembler.push(item, &mut visit);
         let (survey, without_match) = self.consult_catalog(filter, depth, &monitor);
         let need = match depth {
-            Depth::Messages(_) => Need::Messages,
+            Depth::Messages(_) | Depth::Stored => Need::Messages,
             Depth::Sought(_) => Need::MessagesExcept(&without_match),
             Depth::Description => Need::Description,
         };
@@ -155,6 +184,9 @@ impl Source {
         };
         recordings
             .retain(|recording| filter.admits_recording(recording) && !filter.hides(recording));
+        if let Some(left_out) = left_out {
+            left_out.finish(&mut recordings)?;
+        }
         Ok(recordings)
     }
 

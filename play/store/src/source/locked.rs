@@ -1,0 +1,71 @@
+//! Keeps the recordings that cannot be decrypted from those who want content, and says so.
+
+use crate::assembler::{Recording, Step};
+use crate::keyring::Keyring;
+use crate::monitor::Monitor;
+use crate::sender::Standing;
+use anyhow::{Result, ensure};
+use std::collections::BTreeMap;
+
+pub struct LeftOut<'a> {
+    keyring: &'a Keyring,
+    monitor: &'a Monitor,
+    /// By index: whether any user could have sent it.
+    untold: BTreeMap<usize, bool>,
+    has_readable: bool,
+}
+
+impl<'a> LeftOut<'a> {
+    pub fn new(keyring: &'a Keyring, monitor: &'a Monitor) -> Self {
+        LeftOut { keyring, monitor, untold: BTreeMap::new(), has_readable: false }
+    }
+
+    /// Whether the step is to be passed on.
+    pub fn admits(&mut self, step: &Step) -> Result<bool> {
+        match step {
+            Step::Message(recording, _) if recording.messages == 1 && recording.is_locked() => {
+                self.note(recording)
+            }
+            Step::Message(recording, _) if recording.messages == 1 => {
+                self.untold.remove(&recording.index);
+                self.has_readable |= !recording.facts.is_self_test;
+            }
+            // No user may end another's watch by sending it something.
+            Step::CaughtUp => self.tell(self.untold.values().all(|is_users| *is_users))?,
+            _ => {}
+        }
+        Ok(!step.recording().is_some_and(Recording::is_locked))
+    }
+
+    /// Takes them out of `recordings`. It is an error if no other is left.
+    pub fn finish(mut self, recordings: &mut Vec<Recording>) -> Result<()> {
+        recordings.retain(|one| !one.is_locked());
+        let is_ruined = |one: &mut Recording| one.facts.is_encrypted && one.messages == 0;
+        let ruined: Vec<_> = recordings.extract_if(.., is_ruined).collect();
+        ensure!(ruined.is_empty() || !recordings.is_empty(), "no message can be decrypted");
+        if ruined.iter().any(|one| one.standing() != Standing::User) {
+            self.monitor.answer_is_partial();
+        }
+        self.has_readable = !recordings.is_empty();
+        self.tell(false)
+    }
+
+    fn note(&mut self, recording: &Recording) {
+        if !recording.facts.is_self_test {
+            self.untold.insert(recording.index, recording.standing() == Standing::User);
+        }
+    }
+
+    fn tell(&mut self, may_go_on: bool) -> Result<()> {
+        let untold = std::mem::take(&mut self.untold);
+        if !untold.is_empty() {
+            let cause = self.keyring.explain(untold.len());
+            ensure!(self.has_readable || may_go_on, cause);
+            self.monitor.warn(format!("left out: {cause}"));
+        }
+        if untold.values().any(|is_users| !is_users) {
+            self.monitor.answer_is_partial();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,170 @@
+//! A message's content under its recording's key. `docs/encryption.md` is the scheme.
+
+use crate::age::{self, Recipient};
+use crate::cipher::{Cipher, TAG_SIZE, random};
+use crate::config::Config;
+use crate::decoder::Decoder;
+use crate::json::{push_number, push_string};
+use crate::message::{Identity, Message, Size};
+use base64::Engine;
+use base64::engine::general_purpose::PAD;
+use std::io;
+use std::sync::LazyLock;
+
+pub const FIELD: &str = "encrypted";
+/// Those of our fields that go inside.
+pub(crate) const SECRET_FIELDS: [&str; 2] = ["command", "masked"];
+/// What a player that knows nothing of encryption shows.
+const NOTICE: &str = "This recording is encrypted: see tlog play --identity.\r\n";
+/// The most that the notice, with its timing, adds to the first message.
+pub(crate) const NOTICE_SIZE: usize = NOTICE.len() + 2 + "=65535x65535>56".len();
+/// Lengths are made a multiple of this, so that they do not count single keys.
+const PADDING: usize = 32;
+const OUTER_NAMES: &str = r#","encrypted":{"batch":1,"data":"","key":""}"#;
+const INNER_NAMES: &str = r#"{"timing":"","in_txt":"","in_bin":[],"out_txt":"","out_bin":[]}"#;
+
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+static BASE64: LazyLock<base64::engine::Simd> =
+    LazyLock::new(|| base64::engine::Simd::standard(PAD));
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+static BASE64: LazyLock<base64::engine::GeneralPurpose> =
+    LazyLock::new(|| base64::engine::GeneralPurpose::new(&base64::alphabet::STANDARD, PAD));
+
+/// Those of `encrypt.recipients`, each once. With none, nothing is encrypted.
+pub fn recipients(config: &Config) -> Result<Vec<Recipient>, String> {
+    let mut recipients = Vec::new();
+    for (text, number) in config.list("encrypt.recipients").zip(1..) {
+        let recipient = text
+            .parse()
+            .map_err(|why| format!("recipient {number} of \"encrypt.recipients\" is bad: {why}"))?;
+        if !recipients.contains(&recipient) {
+            recipients.push(recipient);
+        }
+    }
+    Ok(recipients)
+}
+
+/// How the data begins that ties a message to its place.
+fn context_of(identity: &Identity) -> Vec<u8> {
+    let mut context = b"[\"tlog-encrypt-1\"".to_vec();
+    for name in [&identity.host, &identity.rec, &identity.user] {
+        context.push(b',');
+        push_string(&mut context, name.as_bytes());
+    }
+    context.push(b',');
+    push_number(&mut context, identity.session);
+    context
+}
+
+fn push_place(context: &mut Vec<u8>, id: u64, pos: u64) {
+    for number in [id, pos] {
+        context.push(b',');
+        push_number(context, number);
+    }
+    context.push(b']');
+}
+
+pub(crate) struct Encrypter {
+    cipher: Cipher,
+    /// The key as an age file, in base64.
+    wrapped: String,
+    context: Vec<u8>,
+    /// The next message's content.
+    pub plain: Vec<u8>,
+    /// The open message has a part of a command that is more than a shell.
+    pub is_batch: bool,
+}
+
+impl Encrypter {
+    pub fn new(recipients: &[Recipient], identity: &Identity) -> io::Result<Encrypter> {
+        let key = random()?;
+        Ok(Encrypter {
+            cipher: Cipher::new(&key),
+            wrapped: BASE64.encode(age::encrypt(recipients, &key)?),
+            context: context_of(identity),
+            plain: Vec::new(),
+            is_batch: false,
+        })
+    }
+
+    /// How many bytes of values fit, where the field may take `room`.
+    pub fn capacity(&self, room: usize) -> usize {
+        let bytes = room.saturating_sub(OUTER_NAMES.len() + self.wrapped.len()) / 4 * 3;
+        (bytes.saturating_sub(TAG_SIZE) / PADDING * PADDING).saturating_sub(INNER_NAMES.len())
+    }
+
+    /// Appends the field, made of `plain`. No ID may come twice.
+    pub fn push_field(&mut self, id: u64, pos: u64, line: &mut Vec<u8>) {
+        let shared = self.context.len();
+        push_place(&mut self.context, id, pos);
+        self.plain.resize(self.plain.len().next_multiple_of(PADDING), b' ');
+        self.cipher.encrypt(id, &self.context, &mut self.plain);
+        self.context.truncate(shared);
+        line.extend_from_slice(b",\"encrypted\":{");
+        if std::mem::take(&mut self.is_batch) {
+            line.extend_from_slice(b"\"batch\":1,");
+        }
+        line.extend_from_slice(b"\"data\":\"");
+        let start = line.len();
+        line.resize(start + self.plain.len().div_ceil(3) * 4, 0);
+        BASE64.encode_slice(&self.plain, &mut line[start..]).expect("room was made for it");
+        self.plain.clear();
+        for part in ["\",\"key\":\"", &self.wrapped, "\"}"] {
+            line.extend_from_slice(part.as_bytes());
+        }
+    }
+}
+
+/// Appends tlog's five fields, which are empty but for the first message's notice.
+pub(crate) fn push_stand_in(id: u64, window: Option<Size>, line: &mut Vec<u8>) {
+    line.extend_from_slice(b",\"timing\":\"");
+    if id == 1 {
+        let window = window.map_or(String::new(), |Size { cols, rows }| format!("={cols}x{rows}"));
+        line.extend(format!("{window}>{}", NOTICE.len()).bytes());
+    }
+    line.extend_from_slice(b"\",\"in_txt\":\"\",\"in_bin\":[],\"out_txt\":");
+    push_string(line, if id == 1 { NOTICE.as_bytes() } else { b"" });
+    line.extend_from_slice(b",\"out_bin\":[]");
+}
+
+impl Message {
+    pub fn is_encrypted(&self) -> bool {
+        self.extras.get(FIELD).is_some()
+    }
+
+    /// The age file that holds its recording's key, in base64.
+    pub fn wrapped_key(&self) -> Option<&str> {
+        self.extras.get(FIELD)?["key"].as_str()
+    }
+
+    /// The message as it would have been without encryption and seal. The error is the cause.
+    pub fn decrypted(&self, cipher: &Cipher) -> Result<Message, String> {
+        let data = self.extras.get(FIELD).and_then(|field| field["data"].as_str());
+        let data =
+            data.and_then(|data| BASE64.decode(data).ok()).ok_or("its data is not base64")?;
+        let mut context = context_of(&self.identity);
+        push_place(&mut context, self.id, self.pos);
+        let plain = cipher.decrypt(self.id, &context, data).ok_or(
+            "it cannot be decrypted: its data, host, rec, user, session, id or pos is not as it was written",
+        )?;
+        let head = format!("{{\"ver\":\"2.3\",\"id\":1,\"pos\":{},", self.pos);
+        let whole = [head.as_bytes(), plain.get(1..).unwrap_or_default()].concat();
+        let (inner, _) =
+            Decoder::default().decode(&whole).map_err(|_| "what it decrypts to is no message")?;
+        // Nothing inside may contradict what is shown to those without the key.
+        let mut extras = self.extras.without(&[FIELD, "seal", "command", "masked"]);
+        for name in SECRET_FIELDS {
+            if let Some(value) = inner.extras.get(name) {
+                *extras.entry(name) = value.clone();
+            }
+        }
+        Ok(Message {
+            version: self.version,
+            identity: self.identity.clone(),
+            id: self.id,
+            time: self.time,
+            extras,
+            ..inner
+        })
+    }
+}

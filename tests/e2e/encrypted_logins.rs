@@ -1,0 +1,81 @@
+//! Encryption under the setuid recorder, with journald, rsyslog and sshd.
+
+use crate::support::host::Host;
+use crate::support::*;
+
+/// With the recipient; its identity is `/srv/id`.
+fn host() -> (Host, String) {
+    let host = Host::new("{}");
+    let recipient =
+        host.run("tlog keygen --encryption /srv/id; cat /srv/id.pub").ok().out.trim().to_owned();
+    host.configure(&format!(
+        r#"{{"encrypt": {{"recipients": ["{recipient}"]}}, "log": {{"input": true}}}}"#
+    ));
+    (host, recipient)
+}
+
+#[test]
+fn the_recorded_user_cannot_change_the_recipients() {
+    require!("root", "sshd", "systemd-journald");
+    let (host, _) = host();
+    let own = host.run("tlog keygen --encryption /srv/own; cat /srv/own.pub").ok().out;
+    let with = |recipients: &str| {
+        let text = format!(r#"{{"encrypt": {{"recipients": [{recipients}]}}}}"#);
+        assert_has(
+            &host
+                .as_ann(&format!(
+                    "env TLOG_REC_SESSION_CONF_TEXT='{text}' tlog-rec-session -c 'echo hush'"
+                ))
+                .ok()
+                .err,
+            "can set encrypt.recipients",
+        );
+    };
+    with("");
+    with(&format!("\"{}\"", own.trim()));
+    host.pty("ssh ann@host").expect("$ ").send("echo hush; exit\r").finish();
+    assert!(host.recordings(3).iter().all(|log| !format!("{:?}", log.messages).contains("hush")));
+    assert_eq!(host.run("tlog search ^hush -l --identity /srv/id").ok().out.lines().count(), 3);
+    host.run("tlog search hush --identity /srv/own").exits(2);
+    assert_has(&host.run("tlog doctor").out, "recordings are encrypted to age1");
+
+    host.configure("{}");
+    with(&format!("\"{}\"", own.trim()));
+    assert_has(&host.recordings(5)[4].text(), "hush");
+}
+
+#[test]
+fn no_failure_falls_back_to_clear_text() {
+    require!("root", "sshd", "systemd-journald");
+    let (host, recipient) = host();
+    let encrypt = |recipient: &str| format!(r#""encrypt": {{"recipients": ["{recipient}"]}}"#);
+    host.configure(&format!(r#"{{{}, "exempt_users": ["root"]}}"#, encrypt("age1bad")));
+    assert_eq!(host.run("ssh ann@host echo hush").exits(1).out, "");
+    assert_has(&host.run("tlog-rec-session -c 'echo hush'").ok().err, "NOT recorded");
+    assert_has(&host.run("tlog doctor").exits(1).out, "recipient 1");
+    host.configure(&format!(r#"{{"latency": "broken", {}}}"#, encrypt(&recipient)));
+    assert_has(&host.run("tlog-rec-session -c 'echo hush'").ok().err, "NOT recorded");
+    host.configure(&format!(
+        r#"{{{}, "exempt_users": ["ann"], "writer": "file"}}"#,
+        encrypt(&recipient)
+    ));
+    assert_has(&host.run("ssh ann@host echo hush").ok().err, "going on with the defaults");
+    host.recordings(1);
+    assert_lacks(&host.run("journalctl -a").ok().out, "hush");
+}
+
+#[test]
+fn it_survives_rsyslog() {
+    require!("root", "sshd", "systemd-journald", "rsyslogd");
+    let (host, recipient) = host();
+    host.configure(&format!(
+        r#"{{"encrypt": {{"recipients": ["{recipient}"]}}, "writer": "syslog"}}"#
+    ));
+    host.write("/srv/rsyslog.conf", "module(load=\"imuxsock\" SysSock.Use=\"off\") input(type=\"imuxsock\" Socket=\"/dev/log\")\n*.* /srv/syslog\n");
+    host.daemon("rsyslog", "rsyslogd -n -f /srv/rsyslog.conf -i /run/rsyslog.pid");
+    host.write("/srv/data", random_bytes(3, 30_000));
+    host.wait_for("test -S /dev/log && logger up && ssh ann@host cat /srv/data >/dev/null");
+    host.wait_for(
+        "tlog export /srv/syslog --last --identity /srv/id --format raw | cmp - /srv/data",
+    );
+}
