@@ -5,3 +5,4 @@ pub mod plain_text;
 pub mod sanitizer;
 pub mod screen;
 pub mod screen_event;
+pub mod traced;

@@ -2,4 +2,5 @@
 
 pub mod commands;
 pub mod hits;
+pub mod traced_keys;
 pub mod typed;

@@ -15,9 +15,14 @@ const LINE_DRAWING: [char; 32] = [
 
 impl Screen {
     #[inline]
-    pub(super) fn print_ascii(&mut self, mut text: &[u8], watcher: &mut impl Watcher) {
+    pub(super) fn print_ascii<W: Watcher>(&mut self, mut text: &[u8], watcher: &mut W) {
         if self.inserts || !self.auto_wraps || self.cursor.draws_lines[self.cursor.charset] {
-            return text.iter().for_each(|&byte| self.print(byte.into(), watcher));
+            let end = self.now.offset;
+            for (&byte, left) in text.iter().zip((0..text.len() as u64).rev()) {
+                self.now.offset = if W::TRACES { end - left } else { end };
+                self.print(byte.into(), watcher);
+            }
+            return;
         }
         self.last_printed = text.last().map(|&byte| byte.into());
         let end = self.now.offset;
@@ -28,11 +33,19 @@ impl Screen {
             let (fits, pen);
             (fits, text) = text.split_at(text.len().min(self.cols - self.cursor.col));
             (pen, self.now.offset) = (self.cursor.pen, end - text.len() as u64);
-            self.put(fits.iter().map(|&byte| Cell::new(byte.into(), pen)), watcher);
+            if W::TRACES {
+                let start = self.now.offset - fits.len() as u64;
+                let cell = |(at, &byte): (usize, &u8)| {
+                    Cell::new(byte.into(), pen.traced(start + at as u64))
+                };
+                self.put(fits.iter().enumerate().map(cell), watcher);
+            } else {
+                self.put(fits.iter().map(|&byte| Cell::new(byte.into(), pen)), watcher);
+            }
         }
     }
 
-    pub(super) fn print(&mut self, mut character: char, watcher: &mut impl Watcher) {
+    pub(super) fn print<W: Watcher>(&mut self, mut character: char, watcher: &mut W) {
         self.last_printed = Some(character).filter(|character| character.width() > Some(0));
         self.budget.spend(16);
         if self.cursor.draws_lines[self.cursor.charset] && ('_'..='~').contains(&character) {
@@ -62,6 +75,7 @@ impl Screen {
             }
         }
         let pen = self.cursor.pen;
+        let pen = if W::TRACES { pen.traced(self.now.offset.saturating_sub(1)) } else { pen };
         if !self.auto_wraps {
             self.notice_overflow(character, watcher);
         }

@@ -15,6 +15,7 @@ mod repaint;
 mod resize;
 mod row;
 mod swallowed;
+mod tracer;
 mod transcript;
 mod watcher;
 #[cfg(test)]
@@ -23,6 +24,7 @@ mod what_stood;
 pub use pane::Pane;
 pub use pen::{Attribute, Color, Pen};
 pub use row::{Cell, InputStart, Row};
+pub use tracer::Tracer;
 pub use transcript::Line;
 pub use watcher::{Moment, Watcher};
 

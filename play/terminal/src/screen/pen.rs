@@ -3,6 +3,8 @@
 use super::parser::Sequence;
 use serde::{Deserialize, Serialize};
 
+const ATTRIBUTE_BITS: u32 = 10;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Color {
     #[default]
@@ -39,6 +41,21 @@ impl Pen {
     /// What erasing leaves: the background and nothing else.
     pub fn erased(background: Color) -> Pen {
         Pen { background, ..Pen::default() }
+    }
+
+    /// With an offset in the foreground, and in the bits that no attribute has.
+    #[inline]
+    pub(super) fn traced(self, origin: u64) -> Pen {
+        let [red, green, blue, ..] = origin.to_le_bytes();
+        let attributes = self.attributes | ((origin >> 24) as u32) << ATTRIBUTE_BITS;
+        Pen { foreground: Color::Rgb(red, green, blue), attributes, ..self }
+    }
+
+    #[inline]
+    pub(super) fn origin(&self) -> Option<u64> {
+        let Color::Rgb(red, green, blue) = self.foreground else { return None };
+        let low = u32::from_le_bytes([red, green, blue, 0]);
+        Some(u64::from(self.attributes >> ATTRIBUTE_BITS) << 24 | u64::from(low))
     }
 
     /// Carries out "select graphic rendition".

@@ -25,6 +25,8 @@ pub trait Watcher {
     const WANTS_LINES: bool = true;
     /// False if nobody will look at the screen itself, so that plain text need not be drawn.
     const WANTS_GRID: bool = true;
+    /// Each cell then holds the offset of the byte that drew it, in place of its colour.
+    const TRACES: bool = false;
 
     fn line(&mut self, line: &Line);
 

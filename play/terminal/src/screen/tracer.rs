@@ -1,0 +1,278 @@
+//! Emulates a screen whose cells know which byte drew them, and shows each line before it is left or lost.
+
+use super::interpret::Interpreter;
+use super::parser::{Handler, Parser, Sequence};
+use super::{Line, Screen, Stamp, Watcher};
+use crate::traced::{Inspector, NOWHERE, Traced, View};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+use tlog_shared::Size;
+
+/// A line is followed for this many cells on either side of the cursor's row.
+const REACH: usize = 4096;
+/// An editor's line numbers leave so many columns of a wrapped row empty.
+const MAX_GUTTER: usize = 8;
+const CELLS_FOR_A_UNIT: usize = 4;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Tracer {
+    pub screen: Screen,
+    run: Traced,
+    string: Traced,
+    line: Traced,
+    /// The cursor's row has changed since it was shown.
+    is_changed: bool,
+    /// Rows whose neighbours may have been left over from an earlier picture.
+    unsettled: Vec<usize>,
+}
+
+struct Tracing;
+
+impl Watcher for Tracing {
+    const WANTS_LINES: bool = false;
+    const TRACES: bool = true;
+
+    fn line(&mut self, _: &Line) {}
+}
+
+struct Feeding<'a, I> {
+    tracer: &'a mut Tracer,
+    inspector: &'a mut I,
+    base: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Picture {
+    BeingDrawn,
+    Settled,
+}
+
+impl Tracer {
+    /// `at` is the moment of the first byte.
+    pub fn feed(&mut self, at: Stamp, bytes: &[u8], inspector: &mut impl Inspector) {
+        self.screen.budget.earn(bytes.len());
+        self.screen.now.pos = at.pos;
+        let mut parser = std::mem::take(&mut self.screen.parser);
+        parser.feed(bytes, &mut Feeding { tracer: self, inspector, base: at.offset });
+        self.screen.parser = parser;
+    }
+
+    pub fn resize(&mut self, size: Size, inspector: &mut impl Inspector) {
+        self.settle(inspector);
+        self.screen.resize(size, &mut Tracing);
+    }
+
+    /// Nothing is being drawn for now.
+    pub fn pause(&mut self, inspector: &mut impl Inspector) {
+        for row in std::mem::take(&mut self.unsettled) {
+            self.show_row(row, Picture::Settled, inspector);
+        }
+    }
+
+    /// At a gap, and at the end.
+    pub fn interrupt(&mut self, inspector: &mut impl Inspector) {
+        self.settle(inspector);
+        self.string.finish(View::ControlString, inspector);
+        self.screen.parser = Parser::default();
+    }
+
+    /// The drawing has cost too much, and only runs of characters are shown since.
+    pub fn has_given_up(&self) -> bool {
+        self.screen.budget.ended.is_some()
+    }
+
+    /// The cursor's row, up to the cursor.
+    pub fn text_before_cursor(&self) -> Vec<u8> {
+        let ((col, row), mut text) = (self.screen.cursor(), Vec::new());
+        self.screen.rows[row].push_text(col, &mut text);
+        text
+    }
+
+    fn settle(&mut self, inspector: &mut impl Inspector) {
+        self.end_run(inspector);
+        self.pause(inspector);
+    }
+
+    fn end_run(&mut self, inspector: &mut impl Inspector) {
+        let Screen { cols, top, bottom, cursor, auto_wraps, .. } = self.screen;
+        let rows_kept = if cursor.row < bottom { bottom - top - 1 } else { 0 };
+        if self.run.text.len() > REACH.min(cols * rows_kept) || !auto_wraps || self.has_given_up() {
+            self.run.finish(View::Run, inspector);
+        }
+        self.run.clear();
+        if std::mem::take(&mut self.is_changed) {
+            self.show_row(cursor.row, Picture::BeingDrawn, inspector);
+        }
+    }
+
+    /// Shows the line that each pane has in this row.
+    fn show_row(&mut self, row: usize, picture: Picture, inspector: &mut impl Inspector) {
+        let Some(cells) = self.screen.rows.get(row).filter(|_| !self.has_given_up()) else {
+            return;
+        };
+        let (cells, screen) = (cells.cells(), &self.screen);
+        let searched = if screen.is_alternate() { cells.len() } else { 0 };
+        let divides = |&col: &usize| cells[col].may_divide() && screen.has_divider(col, row);
+        let (ends, mut start) = (Vec::from_iter((0..searched).filter(divides)), 0);
+        for end in ends.into_iter().chain([self.screen.cols]) {
+            if start < end {
+                self.show_line(row, start..end, picture, inspector);
+            }
+            start = end + 1;
+        }
+    }
+
+    fn show_line(
+        &mut self,
+        row: usize,
+        cols: Range<usize>,
+        picture: Picture,
+        inspector: &mut impl Inspector,
+    ) {
+        let reach = REACH.div_ceil(cols.len().max(CELLS_FOR_A_UNIT));
+        let mut continues = |upper: usize| {
+            let joint = self.screen.joint_below(upper, &cols);
+            let is_doubtful =
+                joint.is_some_and(|joint| joint.is_older) && picture == Picture::BeingDrawn;
+            if is_doubtful && !self.unsettled.contains(&row) {
+                self.unsettled.push(row);
+            }
+            joint.is_some() && !is_doubtful
+        };
+        let first = row - (0..row).rev().take(reach).take_while(|&upper| continues(upper)).count();
+        let last = row + (row..).take(reach).take_while(|&upper| continues(upper)).count();
+        let (screen, line) = (&mut self.screen, &mut self.line);
+        line.clear();
+        screen.trace_row(first, cols.clone(), line);
+        for upper in first..last {
+            let start = screen.joint_below(upper, &cols).map_or(cols.start, |joint| joint.start);
+            if screen.rows[upper].cells().len() < cols.end && !screen.rows[upper].wraps {
+                line.text.push(b' ');
+                line.origins.push(NOWHERE);
+            }
+            line.joints.push(line.text.len());
+            screen.trace_row(upper + 1, start..cols.end, line);
+        }
+        screen.budget.spend(CELLS_FOR_A_UNIT + line.text.len() / CELLS_FOR_A_UNIT + last - first);
+        line.truncate(line.text.trim_ascii_end().len());
+        let is_at_top = first == 0 || first == screen.top || screen.rows[first - 1].is_bar(&cols);
+        line.finish(View::Line { is_at_top }, inspector);
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Joint {
+    /// The column at which the lower row's text begins.
+    start: usize,
+    /// That text was drawn before the upper row's, so it may be about to be replaced.
+    is_older: bool,
+}
+
+impl Screen {
+    /// None unless the line goes on in the next row. A full-screen program wraps lines by itself, so
+    /// there every row that is full may go on.
+    fn joint_below(&self, upper: usize, cols: &Range<usize>) -> Option<Joint> {
+        let (upper, lower) = (&self.rows[upper], self.rows.get(upper + 1)?);
+        if upper.wraps && cols.len() == self.cols {
+            return Some(Joint { start: 0, is_older: false });
+        }
+        // The wrap may have fallen on a space.
+        let last =
+            cols.clone().rev().take(2).map(|col| upper.cell(col)).find(|cell| !cell.is_blank())?;
+        let is_frame = last.character().is_some_and(|shown| ('─'..='▟').contains(&shown));
+        if !self.is_alternate() || is_frame || lower.is_bar(cols) && !upper.is_bar(cols) {
+            return None;
+        }
+        let start = cols.clone().take(MAX_GUTTER + 1).find(|&col| !lower.cell(col).is_blank())?;
+        let is_older = lower.cell(start).pen.origin() < last.pen.origin();
+        Some(Joint { start: if start == cols.start + 1 { cols.start } else { start }, is_older })
+    }
+
+    fn trace_row(&self, row: usize, cols: Range<usize>, line: &mut Traced) {
+        let row = &self.rows[row];
+        for &cell in row.cells().iter().take(cols.end).skip(cols.start) {
+            let origin = cell.pen.origin().unwrap_or(NOWHERE);
+            if let Some(ascii @ ..'\u{80}') = cell.character() {
+                line.text.push(ascii as u8);
+                line.origins.push(origin);
+            } else {
+                let mut symbol = String::new();
+                row.push_symbol(cell, &mut symbol);
+                line.text.extend(symbol.bytes());
+                line.origins.resize(line.text.len(), origin);
+            }
+        }
+    }
+}
+
+impl<I: Inspector> Feeding<'_, I> {
+    fn emulate(&mut self, act: impl FnOnce(&mut Interpreter<Tracing>)) {
+        let screen = &mut self.tracer.screen;
+        if screen.budget.is_spent() {
+            screen.budget.ended = Some(screen.now);
+        }
+        if screen.budget.ended.is_none() {
+            act(&mut Interpreter { screen, watcher: &mut Tracing, base: self.base });
+        }
+    }
+
+    fn add_to_run(&mut self, text: &[u8], end: usize) {
+        let end = self.base + end as u64;
+        self.inspector.printed(text, end.saturating_sub(1));
+        self.tracer.run.push(text, end.saturating_sub(text.len() as u64));
+        self.tracer.run.keep_short(View::Run, self.inspector);
+        self.tracer.is_changed = true;
+    }
+}
+
+impl<I: Inspector> Handler for Feeding<'_, I> {
+    fn ascii(&mut self, text: &[u8], end: usize) {
+        self.emulate(|screen| screen.ascii(text, end));
+        self.add_to_run(text, end);
+    }
+
+    fn character(&mut self, character: char, end: usize) {
+        self.emulate(|screen| screen.character(character, end));
+        // A replacement stands for fewer bytes than it has.
+        let shown = if character == char::REPLACEMENT_CHARACTER { '?' } else { character };
+        self.add_to_run(shown.encode_utf8(&mut [0; 4]).as_bytes(), end);
+    }
+
+    fn control(&mut self, code: u8) {
+        self.tracer.end_run(self.inspector);
+        self.emulate(|screen| screen.control(code));
+    }
+
+    fn escape(&mut self, intermediate: u8, last: u8) {
+        // `ESC ( B` is how terminfo ends a colour.
+        if intermediate != b'(' {
+            self.tracer.end_run(self.inspector);
+        }
+        self.emulate(|screen| screen.escape(intermediate, last));
+    }
+
+    fn sequence(&mut self, sequence: &Sequence, last: u8) {
+        if !matches!(last, b'm' | b'b') {
+            self.tracer.end_run(self.inspector);
+        }
+        self.emulate(|screen| screen.sequence(sequence, last));
+        // What is left of the row may have come together.
+        self.tracer.is_changed |= last == b'P';
+    }
+
+    fn swallowed(&mut self, bytes: &[u8], end: usize) {
+        let mut offset = (self.base + end as u64).saturating_sub(bytes.len() as u64);
+        for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+            self.tracer.string.push(line, offset);
+            offset += line.len() as u64;
+            match line.ends_with(b"\n") {
+                true => self.tracer.string.finish(View::ControlString, self.inspector),
+                false => self.tracer.string.keep_short(View::ControlString, self.inspector),
+            }
+        }
+    }
+
+    fn end_of_swallowed(&mut self, _: bool, _: bool) {
+        self.tracer.string.finish(View::ControlString, self.inspector);
+    }
+}
