@@ -4,6 +4,8 @@ use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
 use tlog_activity::{AuditLog, Wanted};
+use tlog_review::bound::Span;
+use tlog_review::redact::{Patterns, Rules};
 use tlog_shared::choice::Choice;
 use tlog_shared::config::Config;
 use tlog_store::filter::Filter;
@@ -204,6 +206,27 @@ impl AuditArgs {
             paths => Wanted::Files(paths),
         };
         AuditLog::find(wanted, journal_folder)
+    }
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Redaction")]
+pub struct RedactArgs {
+    /// Hide well-known secrets: keys, tokens and passwords
+    #[arg(long)]
+    redact: bool,
+    /// Hide what matches this too, or its group named secret; can be repeated
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
+    redact_pattern: Vec<String>,
+}
+
+impl RedactArgs {
+    /// None where nothing is to be hidden.
+    pub fn rules(&self, spans: &[Span]) -> Result<Option<Rules>> {
+        let is_wanted = self.redact || !self.redact_pattern.is_empty() || !spans.is_empty();
+        let rules =
+            || Ok(Rules { patterns: Patterns::with(&self.redact_pattern)?, spans: spans.into() });
+        is_wanted.then(rules).transpose()
     }
 }
 

@@ -4,7 +4,7 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 17] = [
+pub const NAMES: [&str; 18] = [
     "command",
     "dropped",
     "encrypted",
@@ -15,6 +15,7 @@ pub const NAMES: [&str; 17] = [
     "piped",
     "pty",
     "recorder",
+    "redacted",
     "remote",
     "run_as",
     "seal",
@@ -97,6 +98,11 @@ impl Extras {
             index
         });
         &mut self.fields[index].1
+    }
+
+    /// `name` is one of `NAMES`.
+    pub fn set(&mut self, name: &'static str, value: Value) {
+        *self.entry(name) = value;
     }
 
     pub(crate) fn clear(&mut self) {

@@ -85,6 +85,13 @@ pub(crate) struct Record {
     pub range: (u32, u32),
 }
 
+/// Which kind of field a stretch of input or output is in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Spelling {
+    Text,
+    Bytes,
+}
+
 /// A message whose `timing` is known to fit its text.
 #[derive(Clone, Debug)]
 pub struct Message {
@@ -122,6 +129,45 @@ impl Message {
                 Source::Window => Event::Window(Size { cols: start as u16, rows: end as u16 }),
             };
             (record.pos, event)
+        })
+    }
+
+    /// A copy with what `change` appends in place of each stretch of input and output, in their order.
+    /// Text must keep its number of characters, and bytes their number.
+    pub fn with_content(
+        &self,
+        mut change: impl FnMut(Spelling, &[u8], &mut Vec<u8>),
+    ) -> Result<Message, String> {
+        let Content { timing, in_txt, in_bin, out_txt, out_bin } = &self.content;
+        let old = [in_txt, in_bin, out_txt, out_bin];
+        let (mut new, mut copied) = (old.map(|field| Vec::with_capacity(field.len())), [0; 4]);
+        // Text that no player shows could hold anything.
+        let placeholders = |skipped: &[u8]| "\u{fffd}".repeat(bytecount::num_chars(skipped));
+        for Record { source, range, .. } in &self.records {
+            let (field, spelling) = match source {
+                Source::InText => (0, Spelling::Text),
+                Source::InBinary => (1, Spelling::Bytes),
+                Source::OutText => (2, Spelling::Text),
+                Source::OutBinary => (3, Spelling::Bytes),
+                Source::Window => continue,
+            };
+            let (start, end) = (range.0 as usize, range.1 as usize);
+            new[field].extend(placeholders(&old[field][copied[field]..start]).bytes());
+            change(spelling, &old[field][start..end], &mut new[field]);
+            copied[field] = end;
+        }
+        for field in [0, 2] {
+            new[field].extend(placeholders(&old[field][copied[field]..]).bytes());
+        }
+        let [in_txt, in_bin, out_txt, out_bin] = new;
+        let content = Content { timing: timing.clone(), in_txt, in_bin, out_txt, out_bin };
+        let records = crate::timing::resolve(self.pos, &content)?;
+        Ok(Message {
+            content,
+            records,
+            extras: self.extras.clone(),
+            identity: self.identity.clone(),
+            ..*self
         })
     }
 

@@ -42,6 +42,9 @@ pub struct Facts {
     /// The process that has taken the recording over from the one in its ID.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recorder: Option<String>,
+    /// What a redacted export says of itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub redacted: Option<String>,
     pub end: Option<End>,
     pub is_sealed: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -66,6 +69,7 @@ impl Facts {
         }
         for (name, fact) in [
             ("recorder", &mut self.recorder),
+            ("redacted", &mut self.redacted),
             ("login_user", &mut self.login_user),
             ("run_as", &mut self.run_as),
             ("shell", &mut self.shell),

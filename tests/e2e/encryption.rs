@@ -89,7 +89,12 @@ fn without_the_key_no_answer_is_empty() {
     }
     assert!(!dir.path("page.html").exists());
     dir.run("tlog search absent a clear --identity id").exits(1);
-    dir.pty("tlog play clear a b").sees("[encrypted]").sees("3 of 3 ").send("\x1b[F\r").sees("no identity was given").sees("Preview");
+    dir.pty("tlog play clear a b")
+        .sees("[encrypted]")
+        .sees("3 of 3 ")
+        .send("\x1b[F\r")
+        .sees("no identity was given")
+        .sees("Preview");
 }
 
 #[test]

@@ -35,6 +35,7 @@ mod other_recorders;
 mod outage;
 mod player;
 mod reading;
+mod redaction;
 mod relay_pipes;
 mod relay_terminal;
 mod review;

@@ -1,6 +1,7 @@
 //! Answers, as values. Each takes a source, a filter, and a monitor for its warnings and progress.
 
 mod all_lines;
+pub mod bound;
 mod command_finder;
 pub mod commands;
 pub mod export;
@@ -8,6 +9,7 @@ pub mod index;
 pub mod list;
 mod literals;
 mod parallel;
+pub mod redact;
 pub mod search;
 pub mod seen;
 pub mod timeline;

@@ -1,11 +1,14 @@
 //! `tlog export`.
 
-use crate::args::{AuditArgs, FilterArgs, SourceArgs, one_of};
+use crate::args::{AuditArgs, FilterArgs, RedactArgs, SourceArgs, one_of};
 use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
+use crate::stdio::say;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
-use tlog_review::export::{Bound, FORMATS, Format, Request, export};
+use tlog_review::bound::Span;
+use tlog_review::export::{Bound, FORMATS, Format, Request, export, export_redacted};
+use tlog_review::redact::Tally;
 use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
@@ -29,8 +32,13 @@ pub struct Args {
     #[arg(long)]
     fold: bool,
     /// Copy the messages with their encryption and seal, which takes no identity
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["redact", "redact_pattern", "redact_span"])]
     as_stored: bool,
+    #[command(flatten)]
+    redaction: RedactArgs,
+    /// Blank this stretch of time too, as in 1:30-2:00; can be repeated
+    #[arg(long, value_name = "FROM-TO", help_heading = "Redaction")]
+    redact_span: Vec<Span>,
     #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
@@ -47,6 +55,10 @@ impl Args {
         ensure!(format == Format::Tlog || !self.as_stored, "--as-stored is for --format tlog");
         reporter.access.detail("format", format!("{format:?}").to_lowercase());
         reporter.access.detail("output", self.output.clone().unwrap_or_default().display());
+        let rules = self.redaction.rules(&self.redact_span)?;
+        if rules.is_some() {
+            reporter.access.detail("redacted", 1);
+        }
         let open = if self.as_stored { SourceArgs::open_as_stored } else { SourceArgs::open };
         let mut source = open(&self.source, config, &monitor)?;
         let log = self.audit.open(source.journal_folder());
@@ -62,9 +74,32 @@ impl Args {
             is_for_terminal: out.is_terminal,
             audit_log: &log,
         };
-        match export(&mut source, &self.filter.into(), &request, &monitor, &mut out)? {
-            Ok(_) => out.complete().and(Ok(Outcome::Done)),
-            Err(miss) => reporter.explain(miss),
+        let filter = self.filter.into();
+        let exported = match &rules {
+            Some(rules) => {
+                export_redacted(&mut source, &filter, &request, rules, &monitor, &mut out)?
+                    .map(Some)
+            }
+            None => export(&mut source, &filter, &request, &monitor, &mut out)?.map(|_| None),
+        };
+        let tally = match exported {
+            Ok(tally) => tally,
+            Err(miss) => return reporter.explain(miss),
+        };
+        out.complete()?;
+        if let Some(tally) = tally {
+            say(what_was_hidden(&tally, self.redact_span.len()));
         }
+        Ok(Outcome::Done)
+    }
+}
+
+fn what_was_hidden(tally: &Tally, spans: usize) -> String {
+    let spans = (spans > 0).then(|| format!("span of time: {spans}"));
+    let counts =
+        Vec::from_iter(tally.iter().map(|(kind, count)| format!("{kind}: {count}")).chain(spans));
+    match counts.is_empty() {
+        true => "redacted, but no pattern found a secret".into(),
+        false => format!("redacted {}", counts.join(", ")),
     }
 }

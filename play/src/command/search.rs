@@ -7,7 +7,12 @@ use crate::stdio::{say, stdout, uses_color};
 use anyhow::{Context, Result, anyhow, ensure};
 use regex::Regex;
 use std::path::PathBuf;
-use tlog_review::search::{Query, Subject, Take, search, search_activity};
+use std::sync::Arc;
+use tlog_activity::AuditLog;
+use tlog_review::redact::Patterns;
+use tlog_review::search::{
+    Query, Subject, search, search_activity, search_activity_for_secrets, search_secrets,
+};
 use tlog_shared::config::Config;
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
@@ -26,7 +31,7 @@ enum Color {
 #[derive(clap::Args)]
 pub struct Args {
     /// A regular expression, matched against each line as the user saw it
-    #[arg(required_unless_present_any = ["regexp", "patterns"])]
+    #[arg(required_unless_present_any = ["regexp", "patterns", "secrets"])]
     pattern: Option<String>,
     /// A pattern, in place of the first argument; a line may match any of several
     #[arg(short = 'e', long, value_name = "PATTERN", allow_hyphen_values = true)]
@@ -76,6 +81,11 @@ pub struct Args {
     /// Search what the audit log says was run, changed and connected to
     #[arg(long, group = "subject")]
     activity: bool,
+    /// Find what export --redact hides, shown masked; -e and --patterns add to that
+    #[arg(long, conflicts_with_all = [
+        "input", "command", "follow", "context", "after_context", "before_context", "max_count", "word_regexp",
+    ])]
+    secrets: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
@@ -94,7 +104,9 @@ impl Args {
         let (mut source, filter) =
             (self.source.open(config, &monitor)?, Filter::from(self.filter.clone()));
         reporter.access.pattern(&patterns.join("\n"), &source);
-        let highlighted = Some(&query.pattern)
+        let secrets = self.secrets.then(|| self.secret_patterns(&patterns)).transpose()?;
+        let stars = Regex::new(r"\*{4,}")?;
+        let highlighted = Some(if self.secrets { &stars } else { &query.pattern })
             .filter(|_| self.color == Color::Always || self.color == Color::Auto && uses_color());
         let shape = match (self.recordings_with_matches, self.count) {
             (true, _) => Shape::Ids,
@@ -109,9 +121,23 @@ impl Args {
             counts: Default::default(),
         };
         let mut print = |results| printer.print(results);
-        let searched = match self.activity {
-            true => self.search_log(&mut source, &filter, &query.pattern, &monitor, &mut print)?,
-            false => search(&mut source, &filter, &query, &monitor, &mut print)?,
+        let searched = match (self.activity, &secrets) {
+            (false, None) => search(&mut source, &filter, &query, &monitor, &mut print)?,
+            (false, Some(secrets)) => {
+                search_secrets(&mut source, &filter, secrets, &monitor, &mut print)?
+            }
+            (true, _) => {
+                self.search_log(&mut source, &filter, &monitor, &mut |log, recordings| {
+                    match &secrets {
+                        Some(secrets) => search_activity_for_secrets(
+                            log, recordings, secrets, &monitor, &mut print,
+                        ),
+                        None => {
+                            search_activity(log, recordings, &query.pattern, &monitor, &mut print)
+                        }
+                    }
+                })?
+            }
         };
         let recordings = match searched {
             Ok(recordings) => recordings,
@@ -120,12 +146,12 @@ impl Args {
         let is_in_command =
             |recording: &Recording| query.pattern.is_match(&recording.facts.command);
         let has_hits = printer.finish()?;
-        if !has_hits && recordings.iter().any(is_in_command) {
+        if !has_hits && !self.secrets && recordings.iter().any(is_in_command) {
             say(
                 "the pattern matches a command that a recording was started with; --command shows it",
             );
         }
-        if !self.follow {
+        if !self.follow && !self.secrets {
             self.source.advise(&source, recordings.len(), reporter);
         }
         // Freeing a year of them would take a good part of the time.
@@ -135,7 +161,7 @@ impl Args {
 
     /// Where flags give the patterns, the first argument is a source like the others.
     fn take_patterns(&mut self) -> Result<Vec<String>> {
-        if self.regexp.is_empty() && self.patterns.is_empty() {
+        if self.regexp.is_empty() && self.patterns.is_empty() && !self.secrets {
             return Ok(self.pattern.take().into_iter().collect());
         }
         self.source.put_first(self.pattern.take());
@@ -149,7 +175,11 @@ impl Args {
             // An empty one would match everything.
             patterns.extend(text.lines().filter(|line| !line.is_empty()).map(str::to_owned));
         }
-        ensure!(!patterns.is_empty(), "{} has no pattern", self.patterns[0].display());
+        ensure!(
+            !patterns.is_empty() || self.patterns.is_empty(),
+            "{} has no pattern",
+            self.patterns[0].display()
+        );
         Ok(patterns)
     }
 
@@ -190,26 +220,27 @@ impl Args {
         })
     }
 
+    fn secret_patterns(&self, given: &[String]) -> Result<Arc<Patterns>> {
+        let spelled = |text: &String| {
+            let text = if self.fixed_strings { regex::escape(text) } else { text.clone() };
+            if self.ignore_case { format!("(?i){text}") } else { text }
+        };
+        Patterns::with(&Vec::from_iter(given.iter().map(spelled))).map(Arc::new)
+    }
+
     fn search_log(
         &self,
         source: &mut Source,
         filter: &Filter,
-        pattern: &Regex,
         monitor: &Monitor,
-        take: &mut Take,
+        search: &mut dyn FnMut(&AuditLog, &[Recording]) -> Result<()>,
     ) -> Result<Found<Vec<Recording>>> {
         let listed = match source.settle(filter, monitor)? {
             Ok(settled) => tlog_review::list::list(source, &settled, monitor)?,
             Err(miss) => Err(miss),
         };
         if let Ok(recordings) = &listed {
-            search_activity(
-                &self.audit.open(source.journal_folder()),
-                recordings,
-                pattern,
-                monitor,
-                take,
-            )?;
+            search(&self.audit.open(source.journal_folder()), recordings)?;
         }
         Ok(listed)
     }

@@ -41,6 +41,9 @@ struct Json<'a> {
     line: &'a str,
     /// False for a line of context.
     r#match: bool,
+    /// The kind of a secret.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kind: Option<&'a str>,
     /// Only where a user sent the recording to the journal, and not a recorder that they cannot control.
     #[serde(skip_serializing_if = "Option::is_none")]
     sent_by_uid: Option<u32>,
@@ -112,6 +115,7 @@ impl Printer<'_> {
                     pos,
                     line,
                     r#match: is_hit,
+                    kind: found.secret.as_deref(),
                     sent_by_uid: sender.map(|sender| sender.uid),
                 },
             );
@@ -121,6 +125,10 @@ impl Printer<'_> {
         let who = format!("{}  {user}@{host}{sent}", recording.short_id());
         let (who, time) = (printable(&who), time::wall_clock(time));
         let line = line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
+        let line = match &found.secret {
+            Some(kind) => format!("[{kind}] {line}").trim_end().into(),
+            None => line,
+        };
         let mark = if is_hit { ':' } else { '-' };
         let Some(pattern) = self.highlighted else {
             return writeln!(self.out, "{who}  {time}  {position}{mark} {line}");

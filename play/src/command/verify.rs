@@ -67,6 +67,9 @@ fn as_text(recording: &Recording, verdict: &Verdict) -> String {
     if *verdict == Verdict::Complete && !recording.has_end_marker() {
         line += "; its recorder marks no end, so a cut there would not show";
     }
+    if *verdict == Verdict::Complete && recording.facts.redacted.is_some() {
+        line += "; it is a redacted copy";
+    }
     if recording.facts.dropped > 0 {
         line += &format!("; the recorder marked {} bytes as dropped", recording.facts.dropped);
     }
@@ -86,7 +89,7 @@ fn as_json(recording: &Recording, verdict: &Verdict) -> Value {
     let identity = &recording.identity;
     let common = json!({
         "rec": recording.id, "host": identity.host, "user": identity.user, "ok": verdict.is_good(), "verdict": name,
-        "messages": recording.messages, "dropped_bytes": recording.facts.dropped,
+        "messages": recording.messages, "redacted": recording.facts.redacted.is_some(), "dropped_bytes": recording.facts.dropped,
     });
     for (name, value) in common.as_object().into_iter().flatten() {
         object[name] = value.clone();

@@ -99,6 +99,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
                 .map(|(text, is_bad)| if is_bad { alarm(text) } else { plain(text) }),
         ),
         (5, recording.rivalry.warning.as_ref().map(|_| alarm("has a look-alike".into()))),
+        (5, recording.facts.redacted.as_ref().map(|_| plain("redacted".into()))),
         (6, hits.map(plain)),
         (
             5,

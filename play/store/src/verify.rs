@@ -172,6 +172,8 @@ impl Check {
         if !keys.is_empty() || recording.facts.is_sealed {
             let absent = if message.extras.get("seal").is_some() {
                 "its seal is malformed"
+            } else if message.extras.get("redacted").is_some() {
+                "it is a redacted copy, which has no seal"
             } else {
                 "it has no seal"
             };

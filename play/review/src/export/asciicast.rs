@@ -63,8 +63,10 @@ impl Asciicast {
         }
         let flag =
             if tlog_store::assembler::is_look_alike(&self.recording) { " LOOK-ALIKE" } else { "" };
+        let note =
+            self.recording.redaction_note().map_or(String::new(), |note| format!(" ({note})"));
         header["title"] =
-            format!("{}@{} {}{flag}", identity.user, identity.host, self.recording.id).into();
+            format!("{}@{} {}{flag}{note}", identity.user, identity.host, self.recording.id).into();
         if let Some(start) = self.recording.start {
             header["timestamp"] = Value::from(start.saturating_add(self.clip.from) / 1000);
         }

@@ -13,6 +13,8 @@ use tlog_terminal::screen_event::ScreenEvent;
 pub struct Events {
     from: u64,
     start: Option<u64>,
+    /// Until it has been written.
+    redaction_note: Option<String>,
     /// The size from before the clip, with which the clip begins.
     earlier_window: Option<Size>,
 }
@@ -29,7 +31,12 @@ struct Json {
 
 impl Events {
     pub fn new(recording: &Recording, clip: Clip) -> Events {
-        Events { from: clip.from, start: recording.start, earlier_window: None }
+        Events {
+            from: clip.from,
+            start: recording.start,
+            redaction_note: recording.redaction_note(),
+            earlier_window: None,
+        }
     }
 
     fn write(&self, pos: u64, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
@@ -43,6 +50,16 @@ impl Events {
             ScreenEvent::Gap(what) => ("gap", BASE64_STANDARD.encode(what)),
             ScreenEvent::BareNewlines | ScreenEvent::PlainText => return Ok(()),
         };
+        self.write_line(pos, kind, data, out)
+    }
+
+    fn write_line(
+        &self,
+        pos: u64,
+        kind: &'static str,
+        data: String,
+        out: &mut dyn Write,
+    ) -> Result<()> {
         let timestamp = self.start.and_then(|start| tlog_store::time::rfc3339(start + pos));
         Ok(json_line(out, &Json { time: pos as f64 / 1000.0, timestamp, kind, data })?)
     }
@@ -50,6 +67,9 @@ impl Events {
 
 impl Export for Events {
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        if let Some(note) = self.redaction_note.take() {
+            self.write_line(self.from, "redacted", BASE64_STANDARD.encode(note), out)?;
+        }
         if at.pos < self.from {
             self.earlier_window = if let ScreenEvent::Window(size) = event {
                 Some(size)

@@ -11,7 +11,8 @@ mod screen;
 mod transcript;
 mod writing;
 
-pub use writing::{Bound, Request, export};
+pub use crate::bound::Bound;
+pub use writing::{Request, export, export_redacted};
 
 use anyhow::{Result, bail};
 use std::io::Write;
@@ -137,12 +138,13 @@ fn times(start: Option<u64>, pos: u64) -> String {
     )
 }
 
-/// The first lines of a text: that it is a look-alike, or that somebody else is behind its user.
+/// The first lines of a text: that it is a look-alike or redacted, or that somebody else is behind its user.
 fn opening_notes(recording: &Recording) -> impl Iterator<Item = String> {
     let login = recording
         .other_login()
         .map(|login| format!("{login} logged in, and became {}", recording.identity.user));
-    let notes = [tlog_store::assembler::look_alike_warning(recording), login];
+    let notes =
+        [tlog_store::assembler::look_alike_warning(recording), login, recording.redaction_note()];
     notes
         .into_iter()
         .flatten()

@@ -8,6 +8,9 @@ use tlog_terminal::sanitizer::Sanitizer;
 use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// A privacy message, which terminals do not show.
+const REDACTED: &[u8] = b"\x1b^tlog: redacted\x1b\\";
+
 pub struct Raw {
     from: u64,
     sanitizer: Option<Sanitizer>,
@@ -34,7 +37,10 @@ impl Export for Raw {
         Ok(())
     }
 
-    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
+        if recording.facts.redacted.is_some() && self.sanitizer.is_none() {
+            out.write_all(REDACTED)?;
+        }
         Ok(out.write_all(
             self.sanitizer.as_ref().map(Sanitizer::reset).unwrap_or_default().as_bytes(),
         )?)

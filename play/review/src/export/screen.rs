@@ -20,7 +20,11 @@ impl Export for LastScreen {
         Some(&self.0)
     }
 
-    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
-        Ok(out.write_all(self.0.text().as_bytes())?)
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
+        out.write_all(self.0.text().as_bytes())?;
+        if let Some(note) = recording.redaction_note() {
+            writeln!(out, "[tlog: {}]", tlog_shared::text::printable(&note))?;
+        }
+        Ok(())
     }
 }

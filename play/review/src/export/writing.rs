@@ -1,53 +1,20 @@
 //! Takes one recording from a source to a format.
 
 use super::{Clip, Export, Format, Options};
+use crate::bound::Bound;
+use crate::redact::{Kept, Redaction, Rules, Tally};
 use crate::timeline::{Timeline, cut_short_warning};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::io::Write;
-use tlog_activity::{AuditLog, scan, start_of};
+use tlog_activity::{AuditLog, Event, scan, start_of};
 use tlog_store::assembler::{Recording, Step};
-use tlog_store::entry::UNSEALED_FIELDS;
+use tlog_store::entry::{Entry, SourceName, UNSEALED_FIELDS};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Found, OneReading, Source};
 use tlog_store::time::{self, END};
 use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen_event::ScreenEvent;
-
-/// One end of a clip.
-#[derive(Clone, Copy)]
-pub enum Bound {
-    Position(u64),
-    /// And so many bytes into that millisecond.
-    Within(u64, u64),
-    /// Milliseconds since the Epoch.
-    Moment(u64),
-}
-
-impl std::str::FromStr for Bound {
-    type Err = String;
-
-    /// A position, a date and time, or both as `search` prints them.
-    fn from_str(text: &str) -> Result<Bound, String> {
-        let words: Vec<_> = text.trim().trim_end_matches(':').split_whitespace().collect();
-        let text = if let [_, _, position] = words[..]
-            && time::parse_position(position).is_ok()
-        {
-            position
-        } else {
-            text
-        };
-        match (time::parse_position(text), time::bytes_within(text)) {
-            (Ok(pos), Some(bytes)) => Ok(Bound::Within(pos, bytes)),
-            (Ok(pos), None) => Ok(Bound::Position(pos)),
-            (Err(why), _) => time::parse_moment(text)
-                .ok()
-                .filter(|_| text.contains('-'))
-                .map(Bound::Moment)
-                .ok_or(why),
-        }
-    }
-}
 
 pub struct Request<'a> {
     pub format: Format,
@@ -82,9 +49,54 @@ pub fn export(
         Ok(Flow::Continue)
     })?;
     if let (Ok(recording), Some(writing)) = (&found, writing) {
-        writing.finish(recording, monitor, out)?;
+        writing.finish_with_log(recording, monitor, out)?;
     }
     Ok(found)
+}
+
+/// Writes nothing until all has been read. Gives how many secrets the whole recording has.
+pub fn export_redacted(
+    source: &mut Source,
+    filter: &Filter,
+    request: &Request,
+    rules: &Rules,
+    monitor: &Monitor,
+    out: &mut dyn Write,
+) -> Result<Found<Tally>> {
+    let mut redaction = None;
+    let found = source.read_one(filter, OneReading::WHOLE, monitor, &mut |step| {
+        monitor.see(&step);
+        if let (None, Some(recording)) = (&redaction, step.recording()) {
+            redaction = Some(Redaction::begin(rules, recording)?);
+        }
+        if let Some(redaction) = redaction.as_mut().filter(|_| !step.is_users_stray()) {
+            redaction.take(&step)?;
+        }
+        Ok(Flow::Continue)
+    })?;
+    let (recording, redaction) = match (found, redaction) {
+        (Ok(recording), Some(redaction)) => (recording, redaction),
+        (found, _) => return Ok(found.and(Err(source.nothing_matches(filter)))),
+    };
+    let mut activity = Vec::new();
+    request.each_activity(&recording, monitor, &mut |event| {
+        activity.push(event);
+        Ok(())
+    })?;
+    let redacted = redaction.finish(&recording, &activity, monitor)?;
+    let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
+    let mut writing = Writing::begin(request, recording)?;
+    redacted.replay(&mut |kept| match kept {
+        Kept::Gap(what) => writing.gap(what, out),
+        Kept::Message(message) => {
+            let json = message.to_json();
+            writing.message(recording, &Entry::new(message, &json, place.clone()), monitor, out)
+        }
+    })?;
+    writing.check_end(recording, monitor)?;
+    redacted.activity.iter().try_for_each(|event| writing.activity(event, out))?;
+    writing.export.finish(recording, out)?;
+    Ok(Ok(redacted.tally))
 }
 
 impl Request<'_> {
@@ -95,14 +107,29 @@ impl Request<'_> {
             && (log.is_asked_for || log.is_at_hand() && start_of(recording, log).is_ok())
     }
 
-    fn clip(&self, recording: &Recording) -> Result<Clip> {
-        let position = |bound| match bound {
-            Bound::Position(pos) | Bound::Within(pos, _) => Ok(pos),
-            Bound::Moment(time) => recording
-                .start
-                .map(|start| time.saturating_sub(start))
-                .context("this recording has no dates; give a position"),
+    fn each_activity(
+        &self,
+        recording: &Recording,
+        monitor: &Monitor,
+        take: &mut dyn FnMut(Event) -> Result<()>,
+    ) -> Result<()> {
+        if !self.has_activity(recording) {
+            return Ok(());
+        }
+        let take = &mut |_: &Recording, event: Event| {
+            if event.is_notable() { take(event) } else { Ok(()) }
         };
+        match scan(self.audit_log, std::slice::from_ref(recording), monitor, take) {
+            Err(error) if !self.audit_log.is_asked_for => {
+                monitor.warn(format!("activity is left out: {error:#}"));
+                Ok(())
+            }
+            scanned => scanned.map(drop),
+        }
+    }
+
+    fn clip(&self, recording: &Recording) -> Result<Clip> {
+        let position = |bound: Bound| bound.position(recording);
         let clip = Clip {
             from: self.from.map_or(Ok(0), position)?,
             to: self.to.map_or(Ok(END), position)?,
@@ -146,52 +173,64 @@ impl<'a> Writing<'a> {
 
     fn take(&mut self, step: Step, monitor: &Monitor, out: &mut dyn Write) -> Result<()> {
         match step {
-            Step::Message(recording, entry) => {
-                if self.request.format == Format::Tlog
-                    && entry.has_unsealed_fields()
-                    && !std::mem::replace(&mut self.has_left_out_fields, true)
-                {
-                    monitor.warn(format!("{}: {UNSEALED_FIELDS}", entry.place));
-                }
-                self.export.message(recording, &entry, out)?;
-                self.timeline.of(recording, &entry.message, &mut |at, mut event| {
-                    if at.pos > self.clip.to || at.pos == self.clip.to && self.room == 0 {
-                        return Ok(());
-                    }
-                    if at.pos == self.clip.to {
-                        if let ScreenEvent::Output(bytes) = &mut event {
-                            *bytes = &bytes[..self.room.min(bytes.len() as u64) as usize];
-                        }
-                        self.room -= event.span();
-                    }
-                    self.export.event(at, event, out)?;
-                    let has_ended =
-                        self.export.screen().is_some_and(|screen| screen.budget.ended.is_some());
-                    if has_ended && !std::mem::replace(&mut self.is_cut_short, true) {
-                        monitor.warn(cut_short_warning(recording, at.pos));
-                        self.export.event(at, ScreenEvent::Gap(CUT_SHORT), out)?;
-                    }
-                    Ok(())
-                })
-            }
-            Step::Problem(_, problem) if self.timeline.now.pos <= self.clip.to => {
-                let text = problem.kind.brief();
-                self.export.event(
-                    self.timeline.stamp(0, ScreenEvent::Gap(&text)),
-                    ScreenEvent::Gap(&text),
-                    out,
-                )
-            }
-            _ => Ok(()),
+            Step::Message(recording, entry) => self.message(recording, &entry, monitor, out),
+            Step::Problem(_, problem) => self.gap(&problem.kind.brief(), out),
+            Step::Finished(_) | Step::CaughtUp => Ok(()),
         }
     }
 
-    fn finish(
-        mut self,
+    fn message(
+        &mut self,
         recording: &Recording,
+        entry: &Entry,
         monitor: &Monitor,
         out: &mut dyn Write,
     ) -> Result<()> {
+        if self.request.format == Format::Tlog
+            && entry.has_unsealed_fields()
+            && !std::mem::replace(&mut self.has_left_out_fields, true)
+        {
+            monitor.warn(format!("{}: {UNSEALED_FIELDS}", entry.place));
+        }
+        self.export.message(recording, entry, out)?;
+        self.timeline.of(recording, &entry.message, &mut |at, mut event| {
+            if at.pos > self.clip.to || at.pos == self.clip.to && self.room == 0 {
+                return Ok(());
+            }
+            if at.pos == self.clip.to {
+                if let ScreenEvent::Output(bytes) = &mut event {
+                    *bytes = &bytes[..self.room.min(bytes.len() as u64) as usize];
+                }
+                self.room -= event.span();
+            }
+            self.export.event(at, event, out)?;
+            let has_ended =
+                self.export.screen().is_some_and(|screen| screen.budget.ended.is_some());
+            if has_ended && !std::mem::replace(&mut self.is_cut_short, true) {
+                monitor.warn(cut_short_warning(recording, at.pos));
+                self.export.event(at, ScreenEvent::Gap(CUT_SHORT), out)?;
+            }
+            Ok(())
+        })
+    }
+
+    fn gap(&mut self, what: &str, out: &mut dyn Write) -> Result<()> {
+        if self.timeline.now.pos > self.clip.to {
+            return Ok(());
+        }
+        self.export.event(
+            self.timeline.stamp(0, ScreenEvent::Gap(what)),
+            ScreenEvent::Gap(what),
+            out,
+        )
+    }
+
+    fn activity(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
+        let is_in_clip = (self.clip.from..=self.clip.to).contains(&event.pos);
+        if is_in_clip { self.export.activity(event, out) } else { Ok(()) }
+    }
+
+    fn check_end(&self, recording: &Recording, monitor: &Monitor) -> Result<()> {
         ensure!(
             self.clip.from <= recording.length,
             "--from is past the end: the recording is {} long",
@@ -204,31 +243,17 @@ impl<'a> Writing<'a> {
             };
             monitor.warn(format!("only input was recorded in {}{what}", recording.short_id()));
         }
-        if self.request.has_activity(recording) {
-            match self.add_activity(recording, monitor, out) {
-                Err(error) if !self.request.audit_log.is_asked_for => {
-                    monitor.warn(format!("activity is left out: {error:#}"))
-                }
-                added => added?,
-            }
-        }
-        self.export.finish(recording, out)
+        Ok(())
     }
 
-    fn add_activity(
-        &mut self,
+    fn finish_with_log(
+        mut self,
         recording: &Recording,
         monitor: &Monitor,
         out: &mut dyn Write,
     ) -> Result<()> {
-        let span = self.clip.from..=self.clip.to;
-        scan(self.request.audit_log, std::slice::from_ref(recording), monitor, &mut |_, event| {
-            if event.is_notable() && span.contains(&event.pos) {
-                self.export.activity(&event, out)
-            } else {
-                Ok(())
-            }
-        })
-        .map(drop)
+        self.check_end(recording, monitor)?;
+        self.request.each_activity(recording, monitor, &mut |event| self.activity(&event, out))?;
+        self.export.finish(recording, out)
     }
 }

@@ -1,8 +1,11 @@
 //! Searches what the audit log says that the recordings' processes did.
 
 use super::{FoundLine, SearchResult, Take};
+use crate::redact::Patterns;
+use crate::redact::findings::{Finder, Findings};
 use anyhow::Result;
 use regex::Regex;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use tlog_activity::event::Action;
 use tlog_activity::{AuditLog, scan, start_of};
@@ -16,15 +19,7 @@ pub fn search_activity(
     monitor: &Monitor,
     take: &mut Take,
 ) -> Result<()> {
-    let (usable, others): (Vec<_>, Vec<_>) =
-        recordings.iter().cloned().partition(|recording| start_of(recording, log).is_ok());
-    if let Some(Err(why)) = others.first().map(|recording| start_of(recording, log)) {
-        if usable.is_empty() {
-            return Err(why);
-        }
-        monitor
-            .warn(format!("{} of the recordings are not searched; the first: {why}", others.len()));
-    }
+    let usable = usable(log, recordings, monitor)?;
     scan(log, &usable, monitor, &mut |recording, event| {
         // Quotes that only the display adds must not hide a match.
         let is_match = |text: &String| {
@@ -40,8 +35,48 @@ pub fn search_activity(
             pos: event.pos,
             within: None,
             is_certain: true,
+            secret: None,
             text,
         })])
     })
     .map(drop)
+}
+
+pub fn search_activity_for_secrets(
+    log: &AuditLog,
+    recordings: &[Recording],
+    patterns: &Patterns,
+    monitor: &Monitor,
+    take: &mut Take,
+) -> Result<()> {
+    let (usable, mut found) =
+        (usable(log, recordings, monitor)?, BTreeMap::<usize, Findings>::new());
+    scan(log, &usable, monitor, &mut |recording, event| {
+        if event.is_notable() {
+            let findings = found.entry(recording.index).or_default();
+            Finder { findings, patterns }.text(event.pos, &event.describe());
+        }
+        Ok(())
+    })?;
+    for recording in usable {
+        if let Some(findings) = found.get(&recording.index) {
+            monitor.has_read(&recording.id, 0);
+            take(super::secrets::hits(findings, patterns, &Arc::new(recording)))?;
+        }
+    }
+    Ok(())
+}
+
+/// Those that the log can be joined to.
+fn usable(log: &AuditLog, recordings: &[Recording], monitor: &Monitor) -> Result<Vec<Recording>> {
+    let (usable, others): (Vec<_>, Vec<_>) =
+        recordings.iter().cloned().partition(|recording| start_of(recording, log).is_ok());
+    if let Some(Err(why)) = others.first().map(|recording| start_of(recording, log)) {
+        if usable.is_empty() {
+            return Err(why);
+        }
+        monitor
+            .warn(format!("{} of the recordings are not searched; the first: {why}", others.len()));
+    }
+    Ok(usable)
 }

@@ -2,10 +2,12 @@
 
 mod activity;
 mod scan;
+mod secrets;
 mod sieve;
 
-pub use activity::search_activity;
+pub use activity::{search_activity, search_activity_for_secrets};
 pub(crate) use scan::Scan;
+pub use secrets::search_secrets;
 pub(crate) use sieve::EMULATOR;
 pub use sieve::sieve_for_nothing;
 
@@ -60,6 +62,8 @@ pub struct FoundLine {
     pub text: String,
     /// Of a command: the evidence leaves no doubt of it.
     pub is_certain: bool,
+    /// The kind of the secret that is masked in it.
+    pub secret: Option<String>,
 }
 
 /// Takes the results, some at a time and in the order of the source. While following, a lull gives none.

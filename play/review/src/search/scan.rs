@@ -72,6 +72,7 @@ impl Findings<'_> {
             within: None,
             text,
             is_certain: true,
+            secret: None,
         }
     }
 

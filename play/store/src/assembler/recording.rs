@@ -61,6 +61,7 @@ struct EveryFact {
     pty: Option<String>,
     pid: Option<u64>,
     recorder: Option<String>,
+    redacted: Option<String>,
     end: Option<tlog_shared::extras::End>,
     is_sealed: bool,
     is_self_test: bool,
@@ -108,6 +109,10 @@ impl Recording {
     /// The command line as a table gives it.
     pub fn command_label(&self) -> &str {
         if self.is_locked() { "[encrypted]" } else { &self.facts.command }
+    }
+
+    pub fn redaction_note(&self) -> Option<String> {
+        self.facts.redacted.as_ref().map(|what| format!("redacted: {what:.200}"))
     }
 
     pub fn status(&self) -> Status {

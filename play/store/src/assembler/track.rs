@@ -205,7 +205,8 @@ impl Track {
             Opened::Locked => self.recording.secrecy = Secrecy::ForOthers,
             Opened::Damaged(cause) => {
                 if self.recording.messages == 0 {
-                    (self.recording.facts.is_encrypted, self.recording.secrecy) = (true, Secrecy::Opened);
+                    (self.recording.facts.is_encrypted, self.recording.secrecy) =
+                        (true, Secrecy::Opened);
                 }
                 return self
                     .lose(Some(entry.message.id), cause, &entry.place, context)

@@ -198,6 +198,7 @@ impl Export for Html {
             ),
             ("status", Some(recording.status().to_string())),
             ("recording", Some(recording.id.clone())),
+            ("redacted", recording.facts.redacted.clone()),
             ("warning", recording.rivalry.warning.clone()),
             ("warning", tlog_store::assembler::look_alike_warning(recording)),
         ];
