@@ -1,5 +1,6 @@
 //! Every line of a recording that a search would look at.
 
+use crate::command_finder::CommandFinder;
 use crate::parallel::Job;
 use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
@@ -33,12 +34,28 @@ impl<F: FnMut(Origin, &Line)> Watcher for Taker<'_, F> {
 }
 
 impl AllLines {
-    pub fn work(&mut self, job: &Job, recording: &Recording, take: &mut impl FnMut(Origin, &Line)) {
+    /// `finder` is told of everything too, so that it needs no screen of its own.
+    pub fn work(
+        &mut self,
+        job: &Job,
+        recording: &Recording,
+        mut finder: Option<&mut CommandFinder>,
+        take: &mut impl FnMut(Origin, &Line),
+    ) {
         match job {
             Job::Message(_, message, _) => {
+                if let Some(finder) = &mut finder {
+                    finder.message(message);
+                }
                 let Ok(()) =
                     self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
-                        event.apply(at, &mut self.screen, &mut Taker(Origin::Shown, take));
+                        let shown = &mut Taker(Origin::Shown, take);
+                        if let Some(finder) = &mut finder {
+                            event.apply(at, &mut self.screen, &mut (shown, &mut finder.watcher));
+                            finder.event(at, event);
+                        } else {
+                            event.apply(at, &mut self.screen, shown);
+                        }
                         match event {
                             ScreenEvent::Input(bytes) => {
                                 self.typed.feed(at, bytes, &mut Taker(Origin::Typed, take))
@@ -54,7 +71,11 @@ impl AllLines {
                 self.screen.pass_gap(&mut Taker(Origin::Shown, take));
             }
             Job::End(_) => {
-                self.screen.finish(&mut Taker(Origin::Shown, take));
+                let shown = &mut Taker(Origin::Shown, take);
+                match finder {
+                    Some(finder) => self.screen.finish(&mut (shown, &mut finder.watcher)),
+                    None => self.screen.finish(shown),
+                }
                 self.typed.finish(self.timeline.now, &mut Taker(Origin::Typed, take));
             }
             Job::Begin(_) | Job::Lull(_) => {}

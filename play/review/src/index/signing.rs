@@ -1,7 +1,8 @@
-//! Makes one recording's signatures, from every line that a search would look at.
+//! Makes one recording's signatures, from every line and command that a search would look at.
 
 use super::signature::Grams;
 use crate::all_lines::AllLines;
+use crate::command_finder::CommandFinder;
 use crate::parallel::{Job, Scanning};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -23,6 +24,7 @@ pub struct Piece {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Signing {
     lines: AllLines,
+    finder: CommandFinder,
     grams: Grams,
     /// Bytes of messages since the last piece.
     size: usize,
@@ -38,7 +40,12 @@ impl Scanning for Signing {
     }
 
     fn work(&mut self, job: &Job, (): &(), recording: &Arc<Recording>, out: &mut Vec<Piece>) {
-        self.lines.work(job, recording, &mut |_, line| self.grams.add(line.text));
+        self.lines
+            .work(job, recording, Some(&mut self.finder), &mut |_, line| self.grams.add(line.text));
+        // A command may be made of several lines.
+        let commands =
+            if matches!(job, Job::End(_)) { self.finder.finish() } else { self.finder.take() };
+        commands.iter().for_each(|command| self.grams.add(&command.text));
         match job {
             Job::Message(.., size) => self.size += size,
             Job::End(recording) => self.grams.add(&recording.facts.command),

@@ -93,7 +93,7 @@ pub fn search(
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
-    let pattern = Some(query.pattern.as_str()).filter(|_| query.subject != Subject::Entered);
+    let pattern = Some(query.pattern.as_str()).filter(|pattern| !pattern.is_empty());
     let sought = Sought { pattern, sieve: sieve::of(query) };
     let read = |visit: &mut Visitor| match query.extent {
         Extent::ToEnd => source.assemble_matching(&filter, &sought, monitor, visit),

@@ -78,7 +78,10 @@ impl Findings<'_> {
 
     fn add_commands(&mut self, commands: Vec<Command>) {
         for Command { at, text, is_certain, .. } in commands {
-            self.out.push(SearchResult::Hit(FoundLine { is_certain, ..self.line(at.pos, text) }));
+            if self.query.pattern.is_match(&text) {
+                self.out
+                    .push(SearchResult::Hit(FoundLine { is_certain, ..self.line(at.pos, text) }));
+            }
         }
     }
 }

@@ -93,7 +93,7 @@ impl Scanning for Transcribing {
             return;
         }
         let (mut shown, mut typed, mut commands) = (Lines::default(), Lines::default(), Vec::new());
-        self.lines.work(job, recording, &mut |origin, line| match origin {
+        self.lines.work(job, recording, None, &mut |origin, line| match origin {
             Origin::Shown => shown.add(line),
             Origin::Typed => typed.add(line),
         });

@@ -53,6 +53,8 @@ impl Watcher for () {
 }
 
 impl<A: Watcher, B: Watcher> Watcher for (&mut A, &mut B) {
+    const WANTS_GRID: bool = A::WANTS_GRID || B::WANTS_GRID;
+
     fn line(&mut self, line: &Line) {
         self.0.line(line);
         self.1.line(line);
