@@ -9,10 +9,9 @@ use std::io::Write;
 use tlog_review::list::{is_interactive, list};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
-use tlog_store::assembler::{Recording, Status, is_look_alike};
+use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::source::Miss;
-use tlog_store::time;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Order {
@@ -82,7 +81,7 @@ impl Args {
         match self.json {
             true => recordings
                 .iter()
-                .try_for_each(|recording| json_line(&mut out, &as_json(recording)))?,
+                .try_for_each(|recording| json_line(&mut out, &crate::json::listed(recording)))?,
             false => write_table(&mut out, &recordings)?,
         }
         out.flush()?;
@@ -105,67 +104,5 @@ impl Args {
             recordings.reverse();
         }
         recordings.truncate(self.limit.unwrap_or(usize::MAX));
-    }
-}
-
-#[derive(serde::Serialize)]
-struct Listed<'a> {
-    command: Option<&'a str>,
-    dropped_bytes: u64,
-    encrypted: bool,
-    exit_status: Option<u64>,
-    has_end_marker: bool,
-    host: &'a str,
-    length: f64,
-    live: bool,
-    login_user: Option<String>,
-    look_alike: bool,
-    messages: u64,
-    missing_messages: u64,
-    rec: &'a str,
-    redacted: bool,
-    remote: Option<&'a str>,
-    run_as: Option<&'a str>,
-    sealed: bool,
-    sender_uid: Option<u32>,
-    session: u64,
-    shell: Option<&'a str>,
-    size: Option<u64>,
-    start: Option<String>,
-    status: Status,
-    term: &'a str,
-    tty: Option<&'a str>,
-    user: &'a str,
-}
-
-fn as_json(recording: &Recording) -> Listed<'_> {
-    let Recording { identity, facts, .. } = recording;
-    Listed {
-        command: Some(&*facts.command).filter(|command| !command.is_empty()),
-        dropped_bytes: facts.dropped,
-        encrypted: facts.is_encrypted,
-        exit_status: facts.end.and_then(|end| end.status),
-        has_end_marker: recording.has_end_marker(),
-        host: &identity.host,
-        length: recording.length as f64 / 1000.0,
-        live: recording.is_live(),
-        login_user: recording.login_user(),
-        look_alike: is_look_alike(recording),
-        messages: recording.messages,
-        missing_messages: recording.missing,
-        rec: &recording.id,
-        redacted: facts.redacted.is_some(),
-        remote: facts.remote.as_deref(),
-        run_as: facts.run_as.as_deref(),
-        sealed: facts.is_sealed,
-        sender_uid: recording.sender.as_ref().map(|sender| sender.uid),
-        session: identity.session,
-        shell: facts.shell.as_deref(),
-        size: Some(recording.size).filter(|&size| size > 0),
-        start: recording.start.and_then(time::rfc3339),
-        status: recording.status(),
-        term: &identity.term,
-        tty: facts.tty.as_deref(),
-        user: &identity.user,
     }
 }

@@ -30,25 +30,6 @@ pub struct Printer<'a> {
     pub counts: BTreeMap<usize, (Arc<Recording>, u64)>,
 }
 
-#[derive(serde::Serialize)]
-struct Json<'a> {
-    rec: &'a str,
-    host: &'a str,
-    user: &'a str,
-    time: Option<String>,
-    position: String,
-    pos: u64,
-    line: &'a str,
-    /// False for a line of context.
-    r#match: bool,
-    /// The kind of a secret.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    kind: Option<&'a str>,
-    /// Only where a user sent the recording to the journal, and not a recorder that they cannot control.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    sent_by_uid: Option<u32>,
-}
-
 impl Printer<'_> {
     pub fn print(&mut self, results: Vec<SearchResult>) -> Result<()> {
         for result in &results {
@@ -97,29 +78,14 @@ impl Printer<'_> {
     }
 
     fn line(&mut self, found: &FoundLine, is_hit: bool) -> std::io::Result<()> {
+        if self.json {
+            return json_line(&mut self.out, &crate::json::found(found, is_hit));
+        }
         let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
         let (time, position) = (recording.time_at(pos), time::exact_position(pos, found.within));
         let (host, user) = (&*recording.identity.host, &*recording.identity.user);
         // That it is a look-alike may show only later in the source, so the sender is always named.
         let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
-        if self.json {
-            let (rec, time) = (&*recording.id, time.and_then(time::rfc3339));
-            return json_line(
-                &mut self.out,
-                &Json {
-                    rec,
-                    host,
-                    user,
-                    time,
-                    position,
-                    pos,
-                    line,
-                    r#match: is_hit,
-                    kind: found.secret.as_deref(),
-                    sent_by_uid: sender.map(|sender| sender.uid),
-                },
-            );
-        }
         let sent =
             sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
         let who = format!("{}  {user}@{host}{sent}", recording.short_id());

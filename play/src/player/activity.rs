@@ -1,8 +1,8 @@
 //! The panel of what the recording's processes did.
 
 use super::console::Event;
-use super::seek_cache::{Phase, SeekCache};
 use super::worker::Worker;
+use crate::seeking::seek_cache::{Phase, SeekCache};
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::style::{Style, Stylize};

@@ -3,9 +3,9 @@
 use super::activity::Panel;
 use super::console::Event;
 use super::finder::Finder;
-use super::seek_cache::{Phase, Target};
 use super::transport::Transport;
 use crate::playback::{faster, slower};
+use crate::seeking::seek_cache::{Phase, Target};
 use anyhow::Result;
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Rect;

@@ -1,10 +1,10 @@
 //! Searches a cache in the background.
 
 use super::console::Event;
-use super::histogram::Histogram;
-use super::playhead::Playhead;
-use super::seek_cache::{Phase, SeekCache, Target};
 use super::worker::{Link, Worker};
+use crate::seeking::histogram::Histogram;
+use crate::seeking::playhead::Playhead;
+use crate::seeking::seek_cache::{Phase, SeekCache, Target};
 use anyhow::Result;
 use regex::Regex;
 use std::collections::BTreeSet;

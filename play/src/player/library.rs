@@ -1,10 +1,10 @@
 //! The source as the player uses it: listed, previewed and indexed, all in the background.
 
 use super::console::Event;
-use super::indexer::Indexer;
-use super::seek_cache::{Phase, SeekCache};
 use super::worker::Worker;
 use crate::playback::Playback;
+use crate::seeking::indexer::Indexer;
+use crate::seeking::seek_cache::{Phase, SeekCache};
 use crate::stdio::warn;
 use anyhow::{Result, anyhow};
 use std::collections::BTreeMap;

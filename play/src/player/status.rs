@@ -1,8 +1,8 @@
 //! The two lines at the bottom: the timeline and the status.
 
 use super::app::App;
-use super::histogram::column_of;
-use super::seek_cache::{Contents, Phase};
+use crate::seeking::histogram::column_of;
+use crate::seeking::seek_cache::{Contents, Phase};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use tlog_shared::text::printable;

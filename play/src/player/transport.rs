@@ -1,8 +1,8 @@
 //! The clock of playback: playing, pausing, and going to places that may not have been read yet.
 
-use super::playhead::Playhead;
-use super::seek_cache::{Phase, SeekCache, Target};
 use crate::playback::Playback;
+use crate::seeking::playhead::Playhead;
+use crate::seeking::seek_cache::{Phase, SeekCache, Target};
 use anyhow::Result;
 use std::sync::Arc;
 use std::time::{Duration, Instant};

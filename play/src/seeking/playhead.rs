@@ -176,7 +176,7 @@ impl Watcher for History {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::player::indexer::Indexer;
+    use crate::seeking::indexer::Indexer;
     use tlog_shared::{Encoder, Identity, Size};
     use tlog_store::assembler::Assembler;
     use tlog_store::reader::files::Stream;
