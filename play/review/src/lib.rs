@@ -2,12 +2,14 @@
 
 mod all_lines;
 pub mod bound;
-mod command_finder;
+pub mod command_finder;
 pub mod commands;
 pub mod export;
+mod folding;
 pub mod index;
 pub mod list;
 mod literals;
+pub mod page;
 mod parallel;
 pub mod redact;
 pub mod search;

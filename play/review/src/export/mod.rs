@@ -3,7 +3,6 @@
 mod asciicast;
 mod commands;
 mod events;
-mod folding;
 mod html;
 mod messages;
 mod raw;

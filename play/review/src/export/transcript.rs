@@ -1,7 +1,7 @@
 //! A transcript: each line in its final form.
 
-use super::folding::{Folding, Piece, summary};
 use super::{Export, Options, opening_notes, times};
+use crate::folding::{Folding, Piece, summary};
 use crate::typing::Typing;
 use anyhow::Result;
 use std::io::Write;
@@ -99,7 +99,7 @@ impl Lines {
     fn take_folded(&mut self) {
         for piece in std::mem::take(&mut self.folding.pieces) {
             match piece {
-                Piece::Line(pos, text) => self.push(pos, &text),
+                Piece::Line(at, text) => self.push(at.pos, &text),
                 Piece::Program(pos, lines) => {
                     self.push(pos, &format!("[tlog: {}]", summary(&lines)))
                 }

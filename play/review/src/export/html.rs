@@ -1,0 +1,107 @@
+//! One page that plays a recording offline. Its data is that of `page`, and `["e", facts]` comes last.
+
+use super::{Clip, Export};
+use crate::page::{self, FRAME, Frames, SCRIPT, STYLE, Text};
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::io::Write;
+use tlog_activity::Event;
+use tlog_activity::export::indented;
+use tlog_store::assembler::Recording;
+use tlog_store::entry::Entry;
+use tlog_terminal::screen::{Screen, Stamp};
+use tlog_terminal::screen_event::ScreenEvent;
+
+const PAGE: &str = include_str!("../page/assets/page.html");
+const START: &str = include_str!("../page/assets/exported.js");
+
+pub struct Html {
+    clip: Clip,
+    screen: Screen,
+    frames: Frames,
+    text: Text,
+    has_head: bool,
+    /// When the changes that no frame shows yet began.
+    changed_at: Option<u64>,
+}
+
+impl Html {
+    pub fn new(clip: Clip) -> Html {
+        let (screen, frames) = Default::default();
+        Html {
+            clip,
+            screen,
+            frames,
+            text: Text::from_position(clip.from),
+            has_head: false,
+            changed_at: Some(clip.from),
+        }
+    }
+
+    fn frame(&mut self) {
+        if let Some(pos) = self.changed_at.take() {
+            let work = self.frames.add(pos, &self.screen);
+            self.screen.budget.spend(work);
+        }
+    }
+
+    fn write_records(&mut self, out: &mut dyn Write) -> Result<()> {
+        if !std::mem::replace(&mut self.has_head, true) {
+            let head = PAGE.replace("/* style */", STYLE);
+            writeln!(out, "{head}<script type=\"application/json\" id=\"data\">[")?;
+        }
+        for record in self.frames.records.drain(..).chain(self.text.take_records()) {
+            writeln!(out, "{},", spell(&record))?;
+        }
+        Ok(())
+    }
+}
+
+/// With no `<` in it, nothing in the data can end its element or open another.
+fn spell(record: &Value) -> String {
+    tlog_shared::json::escape_unsafe(record.to_string()).replace('<', "\\u003c")
+}
+
+impl Export for Html {
+    fn message(&mut self, _: &Recording, entry: &Entry, _: &mut dyn Write) -> Result<()> {
+        self.text.finder.message(&entry.message);
+        Ok(())
+    }
+
+    fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
+        if self.changed_at.is_some_and(|since| at.pos >= since.saturating_add(FRAME)) {
+            self.frame();
+        }
+        self.text.apply(at, event, &mut self.screen);
+        if matches!(event, ScreenEvent::Output(_) | ScreenEvent::Window(_)) {
+            self.changed_at.get_or_insert(at.pos);
+        }
+        self.write_records(out)
+    }
+
+    fn activity(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
+        if let Some(line) = indented(event, false) {
+            self.text.add_line(event.pos, &line, "activity");
+        }
+        self.write_records(out)
+    }
+
+    fn screen(&self) -> Option<&Screen> {
+        Some(&self.screen)
+    }
+
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
+        self.frame();
+        self.text.finish(&mut self.screen);
+        self.write_records(out)?;
+        let Clip { from, to } = self.clip;
+        let facts = spell(&json!(["e", {
+            "title": page::title(recording), "facts": page::facts(recording), "alerts": page::alerts(recording),
+            "start": recording.start, "from": from, "to": to.min(recording.length).max(from),
+        }]));
+        Ok(write!(
+            out,
+            "{facts}]</script>\n<script>\n{SCRIPT}{START}</script>\n</body>\n</html>\n"
+        )?)
+    }
+}

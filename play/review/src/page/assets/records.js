@@ -1,0 +1,80 @@
+
+/** @typedef {[css: string, text: string, width?: number][]} Row */
+/** @typedef {{time: number, cols: number, cursor: number[] | null, rows: Row[]}} Still */
+/** @typedef {Moment & {text: string, kind: string, program?: Line, isOpen?: boolean}} Line */
+/** Some lines; with what to say where there are none, or below them.
+ * @typedef {{lines: Line[], note?: string}} Listing */
+
+/** @typedef {object} Info
+ * @property {string} title
+ * @property {string[][]} facts
+ * @property {string[]} alerts
+ * @property {string[][]} badges Each is a text and its tone.
+ * @property {number | null} start
+ * @property {number} from
+ * @property {number} to
+ * @property {number[]} density How much happened, in even steps from `from` to `to`.
+ * @property {Line[]} commands
+ * @property {Line[]} gaps
+ * @property {boolean} [isGrowing] It is still being read, or recorded.
+ * @property {boolean} [canFollow]
+ * @property {string} [notice] */
+
+/** A recording, wherever it is. What it lacks it fetches, and then calls `onchange`.
+ * @typedef {object} Reel
+ * @property {Info} info
+ * @property {(moment: Moment) => Still | undefined} stillAt
+ * @property {(time: number) => number | undefined} nextChange
+ * @property {(time: number) => Listing} transcript Its lines around that time.
+ * @property {(time: number) => Listing} keys
+ * @property {() => Listing} activity
+ * @property {(wanted: string) => Listing} find
+ * @property {(millis: number) => string} wallClock
+ * @property {boolean} isExact It can show a moment between two frames.
+ * @property {() => void} [follow]
+ * @property {() => void} [onchange] */
+
+/** @param {{time: number}} one @param {{time: number}} other */
+const byTime = (one, other) => one.time - other.time;
+
+/** Of the records that `page/mod.rs` describes.
+ * @param {any[][]} records */
+function readRecords(records) {
+  /** @type {string[]} */ const styles = [];
+  /** @type {{stills: Still[], lines: Line[], commands: Line[], keys: Line[]}} */
+  const read = {stills: [], lines: [], commands: [], keys: []};
+  /** @type {Line | undefined} */ let program;
+  let programLines = 0;
+  /** @param {[number, string, number?][] | number} row @returns {Row} */
+  const readRow = row => typeof row == "number" ? read.stills.at(-1)?.rows[row] ?? [] : row.map(([style, text, width]) => [styles[style], text, width]);
+  for (const [kind, time, text, third, fourth] of records) {
+    if (kind == "s") styles.push(time);
+    if (kind == "f") read.stills.push({time, cols: text, cursor: third, rows: fourth.map(readRow)});
+    if (kind == "l") read.lines.push({time, text, kind: third, offset: fourth, program: programLines-- > 0 ? program : undefined});
+    if (kind == "p") read.lines.push(program = {time, text, kind: "program"}), programLines = third;
+    if (kind == "c") read.commands.push({time, text, kind: third ? "command" : "command guess"});
+    if (kind == "k") read.keys.push({time, text, kind: "keys"});
+  }
+  read.commands.sort(byTime);
+  markCommands(read.lines.sort(byTime), read.commands);
+  return read;
+}
+
+/** A command marks the line that it was typed on; one that has none gets a line of its own.
+ * @param {Line[]} lines @param {Line[]} commands */
+function markCommands(lines, commands) {
+  const NEAR = 50;
+  const unplaced = commands.filter(command => {
+    const first = indexAt(lines, command.time - 1) + 1;
+    const line = lines.slice(first, first + NEAR).find(line => !line.kind && line.text.includes(command.text));
+    return !line || !(line.kind = "command");
+  });
+  unplaced.forEach(command => lines.push({...command}));
+  lines.sort(byTime);
+}
+
+/** @param {Line[]} lines @param {string} wanted */
+function linesWith(lines, wanted) {
+  const small = wanted.toLowerCase();
+  return wanted ? lines.filter(line => line.text.toLowerCase().includes(small)) : lines;
+}
