@@ -3,17 +3,21 @@
 use super::keyframed_chunk::{Frame, KeyframedChunk};
 use super::seek_cache::{Phase, SeekCache};
 use anyhow::Result;
+use tlog_review::command_finder::CommandFinder;
 use tlog_review::timeline::Timeline;
+use tlog_shared::text::printable;
 use tlog_store::assembler::{Kind, Recording, Step};
 use tlog_store::verify::{Check, Keys};
-use tlog_terminal::lines::commands::Commands;
-use tlog_terminal::screen::Stamp;
+use tlog_terminal::lines::commands::Command;
+use tlog_terminal::screen::{Moment, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 use zstd::bulk::Compressor;
 
 /// Output is cut to this size, so that one huge message makes no huge chunk.
 const MAX_EVENT: usize = 64 << 10;
 const MAX_COMMANDS: usize = 500_000;
+/// Of commands and of gaps, so many keep their texts.
+const MAX_TEXTS: usize = 5000;
 /// The cache lives for one sitting: speed counts for more than size.
 const COMPRESSION_LEVEL: i32 = -1;
 
@@ -24,7 +28,9 @@ pub struct Indexer<'a> {
     frame: Frame,
     /// The open chunk. The cache has a copy of as much as has been published.
     chunk: KeyframedChunk,
-    commands: Commands,
+    finder: CommandFinder,
+    /// Those that have been found since the last publication.
+    commands: Vec<Command>,
     compressor: Compressor<'static>,
     timeline: Timeline,
     /// Output and input since the last publication, as position and size.
@@ -41,7 +47,8 @@ impl<'a> Indexer<'a> {
             check: Check::default(),
             frame: Frame::default(),
             chunk: cache.contents().open.clone(),
-            commands: Commands::default(),
+            finder: CommandFinder::default(),
+            commands: Vec::new(),
             compressor: Compressor::new(COMPRESSION_LEVEL)?,
             timeline: Timeline::default(),
             activity: Vec::new(),
@@ -61,34 +68,47 @@ impl<'a> Indexer<'a> {
         }
         match step {
             Step::Message(recording, entry) => {
+                self.finder.message(&entry.message);
                 let mut timeline = std::mem::take(&mut self.timeline);
                 timeline.of(recording, &entry.message, &mut |at, event| self.add(at, event))?;
                 self.timeline = timeline;
                 self.publish(Some(recording), !entry.message.extras.is_empty());
             }
             Step::Problem(recording, problem) => {
-                let text = problem.kind.brief();
                 let pos = if let Kind::Dropped(lost) = &problem.kind { lost.pos } else { 0 };
-                let at = self.timeline.stamp(pos, ScreenEvent::Gap(&text));
-                self.add(at, ScreenEvent::Gap(&text))?;
-                let mut contents = self.cache.contents();
-                contents.gaps.add(at.pos, 1);
-                contents.gap_count += 1;
-                drop(contents);
+                self.add_gap(pos, &problem.kind.brief())?;
                 self.publish(*recording, true);
             }
             Step::Finished(recording) => {
-                self.frame.screen.clone().finish(&mut self.commands);
-                self.commands.finish();
+                self.frame.screen.clone().finish(&mut self.finder.watcher);
+                self.commands.extend(self.finder.finish());
                 self.publish(Some(recording), true);
             }
             Step::CaughtUp => {
+                // What is being watched live is not to wait for the next prompt.
+                self.frame.screen.show(Moment::Pause(u64::MAX), &mut self.finder.watcher);
+                self.finder.watcher.hurry();
+                self.commands.extend(self.finder.take_all());
+                self.publish(None, false);
                 return Ok(
                     std::mem::replace(&mut self.cache.contents().phase, Phase::Live) != Phase::Live
                 );
             }
         }
         Ok(true)
+    }
+
+    /// It is put at `pos`, if that has not passed.
+    pub fn add_gap(&mut self, pos: u64, text: &str) -> Result<()> {
+        let at = self.timeline.stamp(pos, ScreenEvent::Gap(text));
+        self.add(at, ScreenEvent::Gap(text))?;
+        let mut contents = self.cache.contents();
+        contents.gaps.add(at.pos, 1);
+        contents.gap_count += 1;
+        if contents.gap_texts.len() < MAX_TEXTS {
+            contents.gap_texts.push((at.pos, printable(text).into_owned()));
+        }
+        Ok(())
     }
 
     fn add(&mut self, at: Stamp, event: ScreenEvent) -> Result<()> {
@@ -110,7 +130,9 @@ impl<'a> Indexer<'a> {
             }
             _ => {}
         }
-        self.frame.apply(at, event, &mut self.commands);
+        self.frame.apply(at, event, &mut self.finder.watcher);
+        self.finder.event(at, event);
+        self.commands.extend(self.finder.take());
         self.chunk.push(at.pos, event);
         if self.chunk.is_full() {
             let next =
@@ -126,10 +148,16 @@ impl<'a> Indexer<'a> {
         let published = contents.open.bytes.len();
         contents.open.bytes.extend_from_slice(&self.chunk.bytes[published..]);
         self.activity.drain(..).for_each(|(pos, size)| contents.activity.add(pos, size));
-        let room = MAX_COMMANDS - contents.commands.len();
-        contents
-            .commands
-            .extend(self.commands.found.drain(..).take(room).map(|command| command.at));
+        for mut command in self.commands.drain(..) {
+            if command.at.offset > 0 && contents.commands.len() < MAX_COMMANDS {
+                contents.commands.push(command.at);
+            }
+            contents.has_more_entered = contents.entered.len() >= MAX_TEXTS;
+            if !contents.has_more_entered {
+                command.text = format!("{:.1000}", printable(&command.text));
+                contents.entered.push(command);
+            }
+        }
         (contents.end, contents.has_input, contents.has_output) =
             (self.timeline.now, self.has_input, self.has_output);
         match recording {

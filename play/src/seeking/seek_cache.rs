@@ -12,6 +12,7 @@ use tlog_store::assembler::Recording;
 use tlog_store::monitor::Progress;
 use tlog_store::scratch::{Slot, Vault};
 use tlog_store::verify::Verdict;
+use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::Stamp;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -50,7 +51,13 @@ pub struct Contents {
     pub activity: Histogram,
     pub gaps: Histogram,
     pub gap_count: u64,
+    /// The first gaps, each with its position.
+    pub gap_texts: Vec<(u64, String)>,
+    /// Where commands are on the screen.
     pub commands: Vec<Stamp>,
+    /// The first commands, with their texts.
+    pub entered: Vec<Command>,
+    pub has_more_entered: bool,
     /// So far; and whether a key was given. None for a recording that is not checked.
     pub verdict: Option<(Verdict, bool)>,
     pub has_input: bool,

@@ -96,6 +96,10 @@ impl Monitor {
         Monitor { progress: None, ..self.clone() }
     }
 
+    pub fn without_notices(&self) -> Monitor {
+        Monitor { notices: None, ..self.clone() }
+    }
+
     pub fn is_stopped(&self) -> bool {
         self.switches.iter().any(|switch| switch.flow() == Flow::Stop)
     }

@@ -113,6 +113,17 @@ impl Format {
         })
     }
 
+    pub fn extension(self) -> &'static str {
+        match self {
+            Format::Text | Format::Screen | Format::Commands => "txt",
+            Format::Html => "html",
+            Format::Asciicast | Format::AsciicastV3 => "cast",
+            Format::Tlog => "log",
+            Format::Raw => "raw",
+            Format::Events => "jsonl",
+        }
+    }
+
     pub fn begin(self, recording: &Recording, options: Options) -> Box<dyn Export> {
         match self {
             Format::Text => Box::new(transcript::Transcript::new(recording, options)),

@@ -86,7 +86,7 @@ pub fn export_redacted(
     let redacted = redaction.finish(&recording, &activity, monitor)?;
     let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
     let mut writing = Writing::begin(request, recording)?;
-    redacted.replay(&mut |kept| match kept {
+    redacted.replay(monitor, &mut |kept| match kept {
         Kept::Gap(what) => writing.gap(what, out),
         Kept::Message(message) => {
             let json = message.to_json();
@@ -126,6 +126,16 @@ impl Request<'_> {
             }
             scanned => scanned.map(drop),
         }
+    }
+
+    /// Whether the clip is in the recording, whose length must be known.
+    pub fn check(&self, recording: &Recording) -> Result<()> {
+        ensure!(
+            self.clip(recording)?.from <= recording.length,
+            "--from is past the end: the recording is {} long",
+            time::position(recording.length)
+        );
+        Ok(())
     }
 
     fn clip(&self, recording: &Recording) -> Result<Clip> {
@@ -231,11 +241,7 @@ impl<'a> Writing<'a> {
     }
 
     fn check_end(&self, recording: &Recording, monitor: &Monitor) -> Result<()> {
-        ensure!(
-            self.clip.from <= recording.length,
-            "--from is past the end: the recording is {} long",
-            time::position(recording.length)
-        );
+        self.request.check(recording)?;
         if recording.has_input && !recording.has_output {
             let what = match self.request.format {
                 Format::Text | Format::Commands => ", and these are the lines that were typed",

@@ -18,7 +18,7 @@ pub use patterns::Patterns;
 pub use spool::Kept;
 
 use crate::bound::Span;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use blanking::Blanking;
 use findings::{Finder, Findings};
 use known::Known;
@@ -38,6 +38,13 @@ pub struct Rules {
     pub spans: Vec<Span>,
 }
 
+impl Rules {
+    /// Hides what the patterns find in a text.
+    pub fn mask(&self, text: &str) -> String {
+        TextMasker { patterns: &self.patterns, known: None }.mask(text)
+    }
+}
+
 /// How many secrets there are of each kind.
 pub type Tally = BTreeMap<String, usize>;
 
@@ -50,12 +57,10 @@ pub struct Redaction<'a> {
     spool: Spool,
 }
 
-pub struct Redacted<'a> {
+pub struct Redacted {
     pub recording: Recording,
     pub activity: Vec<Event>,
     pub tally: Tally,
-    patterns: &'a Patterns,
-    known: Option<Known>,
     marks: Marks,
     blanking: Blanking,
     spool: Spool,
@@ -94,7 +99,9 @@ impl<'a> Redaction<'a> {
         recording: &Recording,
         activity: &[Event],
         monitor: &Monitor,
-    ) -> Result<Redacted<'a>> {
+    ) -> Result<Redacted> {
+        // A part of a secret may not be known for one.
+        ensure!(!monitor.is_stopped(), "stopped");
         let finder = &mut Finder { findings: &mut self.findings, patterns: self.patterns };
         self.playthrough.finish(&mut (&mut *finder, &mut self.blanking));
         finder.text(0, &recording.facts.command);
@@ -107,7 +114,7 @@ impl<'a> Redaction<'a> {
         let Redaction { patterns, findings: Findings { mut marks, .. }, blanking, spool, .. } =
             self;
         if let Some(known) = &known {
-            mark_pieces(known, &spool, recording, &mut marks)?;
+            mark_pieces(known, &spool, recording, &mut marks, monitor)?;
         }
         let masker = TextMasker { patterns, known: known.as_ref() };
         let shown = activity.iter().filter(|event| !blanking.covers(event.pos));
@@ -119,7 +126,7 @@ impl<'a> Redaction<'a> {
             false => masker.mask(&facts.command),
         };
         (facts.redacted, facts.is_sealed) = (Some(note(&blanking)), false);
-        Ok(Redacted { recording, activity, tally, patterns, known, marks, blanking, spool })
+        Ok(Redacted { recording, activity, tally, marks, blanking, spool })
     }
 
     fn warn_of_limits(&self, recording: &Recording, monitor: &Monitor) {
@@ -147,9 +154,10 @@ fn mark_pieces(
     spool: &Spool,
     recording: &Recording,
     marks: &mut Marks,
+    monitor: &Monitor,
 ) -> Result<()> {
     let (mut playthrough, mut pieces) = (Playthrough::default(), Pieces::new(known, marks));
-    spool.each(&mut |kept| {
+    spool.each(monitor, &mut |kept| {
         match kept {
             Kept::Message(message) => playthrough.message(recording, &message, &mut pieces),
             Kept::Gap(_) => playthrough.gap(&mut pieces),
@@ -176,13 +184,17 @@ fn note(blanking: &Blanking) -> String {
     note + if blanking.lost_from.is_some() { "; its end is blank" } else { "" }
 }
 
-impl Redacted<'_> {
+impl Redacted {
     /// Gives the messages, which have no seal and say that they are redacted, and the gaps between them.
-    pub fn replay(&self, take: &mut dyn FnMut(Kept) -> Result<()>) -> Result<()> {
+    pub fn replay(
+        &self,
+        monitor: &Monitor,
+        take: &mut dyn FnMut(Kept) -> Result<()>,
+    ) -> Result<()> {
         let (facts, mut masker) =
             (&self.recording.facts, MessageMasker::new(&self.marks, &self.blanking));
         let mut command = facts.command.chars().chain(std::iter::repeat('*'));
-        self.spool.each(&mut |kept| {
+        self.spool.each(monitor, &mut |kept| {
             let Kept::Message(message) = kept else { return take(kept) };
             let mut masked = masker.mask(&message)?;
             masked.extras = message.extras.without(&["seal"]);
@@ -195,10 +207,5 @@ impl Redacted<'_> {
             masked.extras.set("redacted", facts.redacted.clone().into());
             take(Kept::Message(masked))
         })
-    }
-
-    /// Hides the same things in a text that was not in the recording.
-    pub fn mask(&self, text: &str) -> String {
-        TextMasker { patterns: self.patterns, known: self.known.as_ref() }.mask(text)
     }
 }

@@ -1,8 +1,9 @@
 //! Keeps what was read of a recording, so that every pass sees the same, though it be live.
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 use tlog_shared::{Decoder, Message};
+use tlog_store::monitor::Monitor;
 use tlog_store::scratch::{Slot, Vault};
 
 const BATCH_SIZE: usize = 1 << 20;
@@ -50,9 +51,10 @@ impl Spool {
         Ok(())
     }
 
-    pub fn each(&self, take: &mut dyn FnMut(Kept) -> Result<()>) -> Result<()> {
+    pub fn each(&self, monitor: &Monitor, take: &mut dyn FnMut(Kept) -> Result<()>) -> Result<()> {
         let mut decoder = Decoder::default();
         let mut take_all = |mut batch: &[u8]| {
+            ensure!(!monitor.is_stopped(), "stopped");
             while !batch.is_empty() {
                 let record;
                 (record, batch) = postcard::take_from_bytes(batch)?;

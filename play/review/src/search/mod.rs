@@ -1,11 +1,13 @@
 //! Searches recordings for lines.
 
 mod activity;
+mod redacted;
 mod scan;
 mod secrets;
 mod sieve;
 
 pub use activity::{search_activity, search_activity_for_secrets};
+pub use redacted::search_redacted;
 pub(crate) use scan::Scan;
 pub use secrets::search_secrets;
 pub(crate) use sieve::EMULATOR;

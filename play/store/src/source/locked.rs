@@ -7,17 +7,33 @@ use crate::sender::Standing;
 use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
 
+/// What a reading does with a recording that it cannot decrypt.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum WhenLocked {
+    /// It warns, or fails if there is no other.
+    FailAlone,
+    Warn,
+    Give,
+}
+
 pub struct LeftOut<'a> {
     keyring: &'a Keyring,
     monitor: &'a Monitor,
     /// By index: whether any user could have sent it.
     untold: BTreeMap<usize, bool>,
     has_readable: bool,
+    may_fail: bool,
 }
 
 impl<'a> LeftOut<'a> {
-    pub fn new(keyring: &'a Keyring, monitor: &'a Monitor) -> Self {
-        LeftOut { keyring, monitor, untold: BTreeMap::new(), has_readable: false }
+    pub fn new(keyring: &'a Keyring, monitor: &'a Monitor, when: WhenLocked) -> Self {
+        LeftOut {
+            keyring,
+            monitor,
+            untold: BTreeMap::new(),
+            has_readable: false,
+            may_fail: when == WhenLocked::FailAlone,
+        }
     }
 
     /// Whether the step is to be passed on.
@@ -42,7 +58,10 @@ impl<'a> LeftOut<'a> {
         recordings.retain(|one| !one.is_locked());
         let is_ruined = |one: &mut Recording| one.facts.is_encrypted && one.messages == 0;
         let ruined: Vec<_> = recordings.extract_if(.., is_ruined).collect();
-        ensure!(ruined.is_empty() || !recordings.is_empty(), "no message can be decrypted");
+        ensure!(
+            ruined.is_empty() || !recordings.is_empty() || !self.may_fail,
+            "no message can be decrypted"
+        );
         if ruined.iter().any(|one| one.standing() != Standing::User) {
             self.monitor.answer_is_partial();
         }
@@ -60,7 +79,7 @@ impl<'a> LeftOut<'a> {
         let untold = std::mem::take(&mut self.untold);
         if !untold.is_empty() {
             let cause = self.keyring.explain(untold.len());
-            ensure!(self.has_readable || may_go_on, cause);
+            ensure!(self.has_readable || may_go_on || !self.may_fail, cause);
             self.monitor.warn(format!("left out: {cause}"));
         }
         if untold.values().any(|is_users| !is_users) {

@@ -23,6 +23,7 @@ use crate::reader::journal::Journal;
 use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
 use catalog::{Catalog, Survey};
+use locked::WhenLocked;
 use recent::Recent;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
@@ -49,7 +50,7 @@ pub struct Source {
     catalog: Option<Box<dyn Catalog>>,
     heeds_text: bool,
     keyring: Arc<Keyring>,
-    gives_ciphertext: bool,
+    when_locked: WhenLocked,
     /// None for one that failed.
     survey: Recent<Option<Survey>>,
     layout: Recent<layout::Layout>,
@@ -64,7 +65,7 @@ impl Source {
             catalog: None,
             heeds_text: false,
             keyring: Arc::default(),
-            gives_ciphertext: false,
+            when_locked: WhenLocked::FailAlone,
             survey: Recent::default(),
             layout: Recent::default(),
         }
@@ -85,7 +86,23 @@ impl Source {
 
     /// Has later readings visit the recordings that cannot be decrypted, instead of leaving them out.
     pub fn give_ciphertext(&mut self) {
-        self.gives_ciphertext = true;
+        self.when_locked = WhenLocked::Give;
+    }
+
+    /// Has later readings only warn of those, though they meet no other.
+    pub fn pass_over_locked(&mut self) {
+        self.when_locked = WhenLocked::Warn;
+    }
+
+    /// The same parts and keys, with no catalog. It looks at its files' names and times only once.
+    pub fn for_one_request(&self) -> Source {
+        Source {
+            is_configured: self.is_configured,
+            keyring: Arc::clone(&self.keyring),
+            survey: Recent::lasting(),
+            layout: Recent::lasting(),
+            ..Source::new(self.parts.clone())
+        }
     }
 
     /// Has later searches of a cluster go by the text that was shipped with the messages.

@@ -1,7 +1,7 @@
 //! Reads a source: as it is stored, as recordings, or as a list of them.
 
 use super::catalog::{GroupId, Need, Survey};
-use super::locked::LeftOut;
+use super::locked::{LeftOut, WhenLocked};
 use super::summaries::{Folder, look_at};
 use super::{Part, Source, Visitor, configured, folder_names};
 use crate::assembler::{Assembler, Recording, Secrecy, Step};
@@ -126,9 +126,10 @@ impl Source {
         let switch = StopSwitch::default();
         let monitor = monitor.until(&switch);
         let mut verdicts = Vec::<Option<bool>>::new();
-        let wants_content =
-            !self.gives_ciphertext && !matches!(depth, Depth::Description | Depth::Stored);
-        let mut left_out = wants_content.then(|| LeftOut::new(&self.keyring, &monitor));
+        let wants_content = self.when_locked != WhenLocked::Give
+            && !matches!(depth, Depth::Description | Depth::Stored);
+        let mut left_out =
+            wants_content.then(|| LeftOut::new(&self.keyring, &monitor, self.when_locked));
         let mut visit = |step: Step| {
             let is_wanted = step.recording().is_none_or(|recording| {
                 verdicts.resize(verdicts.len().max(recording.index + 1), None);

@@ -6,18 +6,25 @@ use std::time::{Duration, Instant};
 
 const LIFE: Duration = Duration::from_millis(250);
 
-pub struct Recent<T>(Mutex<Option<(Instant, Arc<T>)>>);
+pub struct Recent<T> {
+    kept: Mutex<Option<(Instant, Arc<T>)>>,
+    life: Duration,
+}
 
 impl<T> Default for Recent<T> {
     fn default() -> Self {
-        Recent(Mutex::default())
+        Recent { kept: Mutex::default(), life: LIFE }
     }
 }
 
 impl<T> Recent<T> {
+    pub fn lasting() -> Self {
+        Recent { life: Duration::MAX, ..Recent::default() }
+    }
+
     pub fn get_or_find(&self, fits: impl FnOnce(&T) -> bool, find: impl FnOnce() -> T) -> Arc<T> {
-        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        kept.take_if(|(found, value)| found.elapsed() > LIFE || !fits(value));
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.take_if(|(found, value)| found.elapsed() > self.life || !fits(value));
         let (_, value) = kept.get_or_insert_with(|| {
             let value = find().into();
             (Instant::now(), value)
@@ -26,6 +33,6 @@ impl<T> Recent<T> {
     }
 
     pub fn last(&self) -> Option<Arc<T>> {
-        self.0.lock().ok()?.as_ref().map(|(_, value)| Arc::clone(value))
+        self.kept.lock().ok()?.as_ref().map(|(_, value)| Arc::clone(value))
     }
 }

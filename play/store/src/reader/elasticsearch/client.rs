@@ -140,11 +140,8 @@ impl Client {
         if scheme == "https"
             || forwarder.as_ref().is_some_and(|proxy| proxy.address.starts_with("https"))
         {
-            // Its successor adds post-quantum key exchange, and minutes of compiling C to every install.
-            #[allow(deprecated)]
-            let provider = Arc::new(rustls::crypto::ring::default_provider());
             let tls = TlsConfig::builder()
-                .unversioned_rustls_crypto_provider(provider)
+                .unversioned_rustls_crypto_provider(tls_provider())
                 .root_certs(roots(connection)?);
             config = config.tls_config(tls.build());
         }
@@ -359,4 +356,10 @@ fn roots(connection: &Connection) -> Result<RootCerts> {
         }
     };
     read().with_context(|| format!("cannot use {}", path.display()))
+}
+
+pub fn tls_provider() -> Arc<rustls::crypto::CryptoProvider> {
+    // Its successor adds post-quantum key exchange, and minutes of compiling C to every install.
+    #[allow(deprecated)]
+    Arc::new(rustls::crypto::ring::default_provider())
 }

@@ -10,7 +10,7 @@ mod proxy;
 mod search;
 pub mod seen;
 
-pub use client::{Client, Connection, Failure, is_passing, reason};
+pub use client::{Client, Connection, Failure, is_passing, reason, tls_provider};
 
 use super::Reader;
 use crate::assembler::Recording;
