@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use tlog_shared::access_log::{self, Level, Request};
+use tlog_store::keyring::Keyring;
 use tlog_store::monitor::Exchange;
 use tlog_store::sender::user_name;
-use tlog_store::source::Source;
 
 const RECORDINGS_NAMED: usize = 10;
 
@@ -79,11 +79,6 @@ impl AccessLine {
         self.with(|access| access.details.push((name, value.to_string())));
     }
 
-    /// With the exit status, a pattern would tell what an encrypted recording holds.
-    pub fn pattern(&self, pattern: &str, source: &Source) {
-        self.detail("pattern", if source.keyring().is_empty() { pattern } else { "[withheld]" });
-    }
-
     pub fn end(&self, status: u8) -> std::io::Result<()> {
         let Some(Access { kind, began, recordings, bytes, mut details }) =
             self.0.lock().ok().and_then(|mut access| access.take())
@@ -124,7 +119,12 @@ impl AccessLine {
     }
 }
 
-fn this_user() -> String {
+/// With its outcome, a pattern would tell what an encrypted recording holds.
+pub fn loggable<'a>(pattern: &'a str, keyring: &Keyring) -> &'a str {
+    if keyring.is_empty() { pattern } else { "[withheld]" }
+}
+
+pub fn this_user() -> String {
     let uid = nix::unistd::getuid().as_raw();
     user_name(uid).unwrap_or(uid.to_string())
 }

@@ -35,7 +35,7 @@ pub struct SourceArgs {
     es: Option<String>,
     /// Read the source itself, without the help of `tlog index` or of a cluster's shipped text
     #[arg(long)]
-    no_index: bool,
+    pub no_index: bool,
     /// Decrypt with the keys in this file, from age-keygen or tlog keygen; can be repeated [env: TLOG_IDENTITY]
     #[arg(long, value_name = "FILE")]
     identity: Vec<PathBuf>,

@@ -15,6 +15,7 @@ mod playing;
 mod progress_bar;
 mod reporter;
 mod seeking;
+mod serve;
 mod settings;
 mod ship;
 mod stdio;

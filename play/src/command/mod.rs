@@ -12,6 +12,7 @@ mod play;
 mod prune;
 mod search;
 mod search_printer;
+mod serve;
 mod ship;
 mod tail;
 mod verify;
@@ -52,6 +53,8 @@ enum Command {
     Search(search::Args),
     /// List the commands that were entered
     Commands(commands::Args),
+    /// Serve a web page on which recordings are found, searched and played
+    Serve(Box<serve::Args>),
     /// Build or update the index that makes listing and searching quick
     Index(index::Args),
     /// Write a recording in another format
@@ -97,6 +100,7 @@ fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
         Command::Play(args) => args.run(config, reporter),
         Command::Search(args) => args.run(&config, reporter),
         Command::Commands(args) => args.run(&config, reporter),
+        Command::Serve(args) => args.run(&config, reporter),
         Command::Index(args) => args.run(&config, reporter),
         Command::Export(args) => args.run(&config, reporter),
         Command::Tail(args) => args.run(&config, reporter),

@@ -103,7 +103,9 @@ impl Args {
         let (query, monitor) = (self.query(&patterns)?, reporter.monitor());
         let (mut source, filter) =
             (self.source.open(config, &monitor)?, Filter::from(self.filter.clone()));
-        reporter.access.pattern(&patterns.join("\n"), &source);
+        reporter
+            .access
+            .detail("pattern", crate::access::loggable(&patterns.join("\n"), source.keyring()));
         let secrets = self.secrets.then(|| self.secret_patterns(&patterns)).transpose()?;
         let stars = Regex::new(r"\*{4,}")?;
         let highlighted = Some(if self.secrets { &stars } else { &query.pattern })

@@ -1,0 +1,123 @@
+//! `tlog serve`.
+
+use crate::args::{AuditArgs, FilterArgs, RedactArgs, SourceArgs};
+use crate::reporter::{Outcome, Reporter};
+use crate::serve::{Address, Archive, Gate, Listener, Tls, serve};
+use crate::stdio::{say, stdout, warn};
+use anyhow::{Context, Result, ensure};
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use tlog_shared::config::Config;
+use tlog_store::monitor::Monitor;
+use tlog_store::verify::Keys;
+
+const INDEX_INTERVAL: Duration = Duration::from_secs(600);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A port, ADDRESS:PORT or unix:PATH; port 0 takes a free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8564")]
+    listen: Address,
+    /// Answer to this host name too; can be repeated
+    #[arg(long, value_name = "NAME")]
+    allow_host: Vec<String>,
+    /// On a Unix socket: take the viewer's name from this header, which a proxy sets, and ask for no token
+    #[arg(long, value_name = "HEADER")]
+    user_header: Option<String>,
+    /// Let this group connect to the Unix socket too
+    #[arg(long, value_name = "GROUP")]
+    socket_group: Option<String>,
+    /// The certificate chain, in PEM; any address but loopback needs it
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Check seals with this public key, file of keys or folder; can be repeated
+    #[arg(long, value_name = "PUBLIC_KEY")]
+    key: Vec<PathBuf>,
+    /// Give up a listing or a search after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3600))]
+    time_limit: u64,
+    /// Build the index, and update it every ten minutes
+    #[arg(long, conflicts_with = "no_index")]
+    update_index: bool,
+    #[command(flatten)]
+    redaction: RedactArgs,
+    #[command(flatten)]
+    audit: AuditArgs,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    filter: FilterArgs,
+}
+
+impl Args {
+    pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
+        ensure!(
+            self.audit.audit_log.iter().all(|path| path != "-"),
+            "a pipe cannot be served; save it to a file first"
+        );
+        let source = self.source.open(config, &reporter.monitor())?;
+        let keys = if self.key.is_empty() {
+            Keys::read(config.list("seal.keys"))
+        } else {
+            Keys::read(&self.key)
+        }?;
+        let (rules, log) = (self.redaction.rules(&[])?, self.audit.open(source.journal_folder()));
+        let archive = Arc::new(Archive::new(
+            source,
+            !self.source.no_index,
+            self.filter.into(),
+            rules,
+            keys,
+            log,
+        )?);
+        let tls = self
+            .tls_cert
+            .zip(self.tls_key)
+            .map(|(chain, key)| Tls::read(&chain, &key))
+            .transpose()?;
+        let listener = Listener::bind(&self.listen, tls, self.socket_group.as_deref())?;
+        let gate = Gate::new(&listener, &self.allow_host, self.user_header.as_deref())?;
+        if self.update_index {
+            keep_index(Arc::clone(&archive))?;
+        }
+        let mut out = stdout()?;
+        writeln!(
+            out,
+            "{}{}",
+            listener.url()?,
+            gate.token().map_or(String::new(), |token| format!("?token={token}"))
+        )?;
+        out.flush()?;
+        if gate.token().is_some() {
+            say("whoever has that address can read these recordings, until Ctrl-C ends the server");
+        } else if !tlog_shared::access_log::is_open() {
+            warn("no access log is set, so who looks at what is not noted; --access-log names one");
+        }
+        match serve(listener, gate, archive, Duration::from_secs(self.time_limit))? {}
+    }
+}
+
+fn keep_index(archive: Arc<Archive>) -> Result<()> {
+    let folder =
+        crate::index::folder().context("there is no folder for an index; TLOG_INDEX names one")?;
+    ensure!(
+        archive.source().has_only_stored_parts(),
+        "only files, folders and the journal can be indexed"
+    );
+    std::thread::Builder::new().spawn(move || {
+        loop {
+            if let Err(error) =
+                tlog_review::index::update(&folder, &archive.source(), &Monitor::default())
+            {
+                warn(format!("the index is not updated: {error:#}"));
+            }
+            std::thread::sleep(INDEX_INTERVAL);
+        }
+    })?;
+    Ok(())
+}

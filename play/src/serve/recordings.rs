@@ -1,0 +1,136 @@
+//! `/api/recordings`, and the filters and pages that a search has too.
+
+use super::archive::{Listing, rank};
+use super::chart::chart;
+use super::job::Job;
+use super::params::Params;
+use super::reply::Failure;
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use tlog_review::list::is_interactive;
+use tlog_store::assembler::{Recording, Status, is_look_alike};
+use tlog_store::filter::Filter;
+use tlog_store::source::Source;
+use tlog_store::time::parse_moment;
+
+const PAGE: u64 = 100;
+const MAX_PAGE: u64 = 1000;
+/// Of users, and of hosts, to choose from.
+const MAX_NAMES: usize = 500;
+
+type Test = fn(&Recording) -> bool;
+
+const STATUSES: [(&str, Test); 6] = [
+    ("live", Recording::is_live),
+    ("complete", |one| one.status() == Status::Complete),
+    ("unfinished", |one| one.status() == Status::Unfinished),
+    ("gaps", |one| one.status() == Status::Gaps),
+    ("conflict", |one| one.status() == Status::Conflict),
+    ("look-alike", is_look_alike),
+];
+const KINDS: [(&str, Test); 2] =
+    [("interactive", is_interactive), ("batch", |one| !is_interactive(one))];
+
+/// Where the next page begins: a recording, and how many of its items have been given. It holds
+/// whatever has come or gone since.
+#[derive(Serialize, Deserialize)]
+pub struct Cursor {
+    rank: (Option<u64>, String, String, Option<u32>),
+    pub given: u64,
+}
+
+impl Cursor {
+    pub fn spell(recording: &Recording, given: u64) -> String {
+        let (start, id, host, sender) = rank(recording);
+        let cursor = Cursor { rank: (start, id.into(), host.into(), sender), given };
+        BASE64_URL_SAFE_NO_PAD.encode(postcard::to_stdvec(&cursor).unwrap_or_default())
+    }
+
+    pub fn of(params: &Params) -> Result<Option<Cursor>, Failure> {
+        let parse =
+            |text: &str| postcard::from_bytes(&BASE64_URL_SAFE_NO_PAD.decode(text).ok()?).ok();
+        params.read("cursor", |text| parse(text).ok_or("it is not one that this server gave"))
+    }
+
+    /// Less for a recording that comes later.
+    pub fn compare(&self, recording: &Recording) -> std::cmp::Ordering {
+        let (start, id, host, sender) = &self.rank;
+        rank(recording).cmp(&(*start, id, host, *sender))
+    }
+}
+
+/// The recordings that a request's filters admit.
+pub struct Selection {
+    listing: Arc<Listing>,
+    tests: Vec<Test>,
+    pub cursor: Option<Cursor>,
+    pub limit: usize,
+}
+
+impl Selection {
+    pub fn of(job: &Job, source: &Source) -> Result<Selection, Failure> {
+        let params = &job.params;
+        let [rec, user, login, host] =
+            ["rec", "user", "login", "host"].map(|name| params.text(name).map(str::to_owned));
+        let (since, until) =
+            (params.read("since", parse_moment)?, params.read("until", parse_moment)?);
+        let tests = params
+            .choice("status", &STATUSES)?
+            .into_iter()
+            .chain(params.choice("kind", &KINDS)?)
+            .collect();
+        let (cursor, limit) = (
+            Cursor::of(params)?,
+            params.number("limit", MAX_PAGE)?.unwrap_or(PAGE).max(1) as usize,
+        );
+        let asked = Filter { rec, user, login, host, since, until, ..Filter::default() };
+        let listing = job.server.archive.list(source, &asked, &job.monitor);
+        job.ensure_running()?;
+        let listing = listing?;
+        listing.warnings.iter().for_each(|warning| job.monitor.warn(warning));
+        Ok(Selection { listing, tests, cursor, limit })
+    }
+
+    /// Newest first.
+    fn all(&self) -> impl Iterator<Item = &Recording> {
+        self.listing
+            .recordings
+            .iter()
+            .filter(|recording| self.tests.iter().all(|test| test(recording)))
+    }
+
+    /// From the cursor on.
+    pub fn rest(&self) -> impl Iterator<Item = &Recording> {
+        self.all().skip_while(|recording| {
+            self.cursor.as_ref().is_some_and(|cursor| cursor.compare(recording).is_gt())
+        })
+    }
+}
+
+pub fn list(job: &mut Job) -> Result<Value, Failure> {
+    let zone = job.params.read("zone", str::parse::<i16>)?.unwrap_or(0);
+    let (archive, source) = (&job.server.archive, job.server.archive.source());
+    let selection = Selection::of(job, &source)?;
+    let mut rest = selection.rest();
+    let mut page = Vec::from_iter(rest.by_ref().take(selection.limit).cloned());
+    source.try_identities(&mut page, &job.monitor)?;
+    job.ensure_running()?;
+    if let Some(rules) = &archive.rules {
+        page.iter_mut().for_each(|one| one.facts.command = rules.mask(&one.facts.command));
+    }
+    let names = |name: fn(&Recording) -> &str| {
+        Vec::from_iter(BTreeSet::from_iter(selection.all().map(name)).into_iter().take(MAX_NAMES))
+    };
+    Ok(json!({
+        "items": Vec::from_iter(page.iter().map(crate::json::listed)),
+        "cursor": rest.next().map(|next| Cursor::spell(next, 0)),
+        "total": selection.all().count(),
+        "chart": chart(&Vec::from_iter(selection.all().filter_map(|one| one.start)), zone),
+        "users": names(|one| &one.identity.user),
+        "hosts": names(|one| &one.identity.host),
+        "warnings": job.notes.warnings(),
+    }))
+}
