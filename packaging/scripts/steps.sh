@@ -52,7 +52,7 @@ set_up() {
     fi
     if [ -d /run/systemd/system ]; then
         systemctl daemon-reload || true
-        systemctl try-restart tlog-ship.service || true
+        systemctl try-restart tlog-ship.service tlog-serve.service || true
     fi
 }
 
@@ -74,7 +74,7 @@ before_removal() {
         echo "tlog-rs: they cannot log in until it is changed: usermod -s /bin/bash USER" >&2
     fi
     if [ -d /run/systemd/system ]; then
-        systemctl disable --now tlog-ship.service tlog-index.timer || true
+        systemctl disable --now tlog-ship.service tlog-serve.service tlog-index.timer || true
     fi
 }
 

@@ -41,6 +41,8 @@ mod relay_terminal;
 mod review;
 mod seals;
 mod segments;
+mod serve_api;
+mod serve_page;
 mod shells;
 mod stored_forms;
 mod threat_model;

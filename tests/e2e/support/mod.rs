@@ -3,6 +3,7 @@ pub mod cluster;
 pub mod host;
 pub mod logins;
 pub mod pty;
+pub mod server;
 
 use serde_json::Value;
 use std::collections::BTreeMap;
@@ -33,6 +34,7 @@ pub fn is_available(need: &str) -> bool {
         "root" => "[ $(id -u) = 0 ] && unshare -mnp --fork true".into(),
         "debian-tlog" => "/usr/bin/tlog-rec --version | grep -q 'Red Hat' && { [ -w /run/utmp ] || touch /run/utmp; }".into(),
         "xterm-headless" => format!("test -d {TOOLS}/../node_modules/@xterm/headless"),
+        "playwright" => format!("command -v node && test -d {TOOLS}/../node_modules/playwright-core"),
         "python-cryptography" => "/usr/bin/python3 -c 'import cryptography'".into(),
         "es-specification" => format!("test -f {TOOLS}/{SPECIFICATION}"),
 "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
