@@ -139,6 +139,19 @@ impl Row {
         }
     }
 
+    /// Of the text in these columns, which must be stored. It is 0 for none.
+    pub fn text_hash(&self, cols: Range<usize>) -> u64 {
+        let mix = |(cell, place): (&Cell, u64)| {
+            let content = match cell.content & CLUSTER {
+                0 => cell.content.into(),
+                _ => tlog_shared::hash::stable_hash(self.clusters[(cell.content - CLUSTER) as usize].as_bytes()),
+            };
+            let product = (content ^ place << 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            product ^ product >> 29
+        };
+        self.cells.get(cols).unwrap_or_default().iter().zip(1..).map(mix).fold(0, u64::wrapping_add)
+    }
+
     /// The text, without the spaces at its end.
     pub fn text(&self) -> String {
         let mut text = Vec::new();

@@ -19,7 +19,7 @@ pub struct Edit {
     pub first_row: usize,
     pub last_row: usize,
     pub place: u64,
-    pub rows_above: Vec<String>,
+    pub rows_above: Vec<u64>,
     /// How often it has changed from one pause to the next, as it does under a person's hands.
     pub changes: usize,
     pub has_editor: bool,
@@ -185,7 +185,7 @@ impl Edit {
     }
 }
 
-/// The nearest first.
-fn rows_above(view: &View, row: usize) -> impl Iterator<Item = String> {
-    (0..row).rev().take(4).map(|row| view.text(row))
+/// Their hashes, the nearest first.
+fn rows_above(view: &View, row: usize) -> impl Iterator<Item = u64> {
+    (0..row).rev().take(4).map(|row| view.text_hash(row))
 }

@@ -67,7 +67,7 @@ impl<'a> View<'a> {
     }
 
     fn part(&self, row: usize, cols: Range<usize>) -> String {
-        let (row, mut text) = (self.rows[row], String::new());
+        let (row, mut text) = (self.rows[row], String::with_capacity(cols.len()));
         cols.for_each(|col| row.push_symbol(row.cell(col), &mut text));
         text
     }
@@ -174,7 +174,7 @@ impl<'a> View<'a> {
         known_last_row: usize,
     ) -> Wrapped {
         let cut = right_prompt.and_then(|known| self.before_right_prompt(first_row, from, known));
-        let (mut text, mut typed_length, mut changed) = (String::new(), 0, Stamp::default());
+        let (mut text, mut typed_length, mut changed) = (String::with_capacity(self.pane.cols.len()), 0, Stamp::default());
         let mut index = first_row;
         loop {
             let row = self.rows[index];
@@ -208,7 +208,12 @@ impl<'a> View<'a> {
 
     /// Tells a prompt's place from another, also where the rows have scrolled under it.
     pub fn place_of(&self, row: usize) -> u64 {
-        let above: String = (row.saturating_sub(6)..row).map(|row| self.text(row)).collect();
-        tlog_shared::hash::stable_hash(above.as_bytes()) ^ row as u64
+        let above = (row.saturating_sub(6)..row).map(|row| self.text_hash(row));
+        above.filter(|&hash| hash != 0).fold(row as u64, |place, hash| place.rotate_left(9) ^ hash)
+    }
+
+    /// This is asked of ten rows at every key, so no text is made for it.
+    pub fn text_hash(&self, row: usize) -> u64 {
+        self.rows[row].text_hash(self.pane.cols.start..self.end(row))
     }
 }
