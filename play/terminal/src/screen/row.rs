@@ -108,8 +108,15 @@ impl Row {
         if self.cell(col).is_tail() { 0 } else { 1 + usize::from(self.cell(col + 1).is_tail()) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push_symbol(&self, cell: Cell, out: &mut String) {
+        match cell.content {
+            ascii @ ..0x80 => out.push(char::from(ascii as u8 & 0x7f)),
+            _ => self.push_other_symbol(cell, out),
+        }
+    }
+
+    fn push_other_symbol(&self, cell: Cell, out: &mut String) {
         match cell.character() {
             Some(character) => out.push(character),
             None if cell.is_tail() => {}
@@ -144,7 +151,9 @@ impl Row {
         let mix = |(cell, place): (&Cell, u64)| {
             let content = match cell.content & CLUSTER {
                 0 => cell.content.into(),
-                _ => tlog_shared::hash::stable_hash(self.clusters[(cell.content - CLUSTER) as usize].as_bytes()),
+                _ => tlog_shared::hash::stable_hash(
+                    self.clusters[(cell.content - CLUSTER) as usize].as_bytes(),
+                ),
             };
             let product = (content ^ place << 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
             product ^ product >> 29

@@ -153,6 +153,9 @@ impl Edit {
 
     /// `^C` comes at once, at the end or over what was there.
     pub fn notice_cancel(&mut self, lines: &[(String, Stamp)]) {
+        if !lines.iter().any(|(text, _)| text.contains('^')) {
+            return self.is_cancelled = false;
+        }
         let shows_it = |(index, (new, _)): (usize, &(String, Stamp))| {
             let old = self.lines.get(index).map_or("", |(text, _)| text);
             new.matches("^C").count() > old.matches("^C").count()
@@ -187,5 +190,5 @@ impl Edit {
 
 /// Their hashes, the nearest first.
 fn rows_above(view: &View, row: usize) -> impl Iterator<Item = u64> {
-    (0..row).rev().take(4).map(|row| view.text_hash(row))
+    view.hashes_above(row).take(4)
 }

@@ -1,15 +1,17 @@
 //! The pane that has the cursor, read as a screen of its own.
 
 use crate::screen::{Attribute, Cell, Color, Pane, Row, Screen, Stamp};
-use std::ops::Range;
+use std::collections::VecDeque;
+use std::ops::{Index, Range};
 
 /// A right-hand prompt ends within this many columns of the edge.
 const EDGE: usize = 2;
 /// So many spaces set one apart from what is typed.
 const WIDE_GAP: usize = 4;
+const ROWS_OF_A_PLACE: usize = 6;
 
 pub struct View<'a> {
-    rows: Vec<&'a Row>,
+    rows: Rows<'a>,
     pub pane: Pane,
     /// The column counts from the screen's edge, the row from the view's top.
     pub col: usize,
@@ -18,6 +20,31 @@ pub struct View<'a> {
     pub has_editor: bool,
     /// The screen's rows hold other panes too.
     pub is_split: bool,
+    /// The last row that was asked about, and the hashes of those above it.
+    above: std::cell::Cell<Option<(usize, [u64; ROWS_OF_A_PLACE])>>,
+}
+
+/// Those that have scrolled off, and then the pane's.
+struct Rows<'a> {
+    above: &'a [Row],
+    shown: &'a VecDeque<Row>,
+    in_pane: Range<usize>,
+}
+
+impl Rows<'_> {
+    fn len(&self) -> usize {
+        self.above.len() + self.in_pane.len()
+    }
+}
+
+impl Index<usize> for Rows<'_> {
+    type Output = Row;
+
+    fn index(&self, row: usize) -> &Row {
+        self.above
+            .get(row)
+            .unwrap_or_else(|| &self.shown[self.in_pane.start + row - self.above.len()])
+    }
 }
 
 /// A line of text over as many rows as it wraps to.
@@ -48,13 +75,14 @@ impl<'a> View<'a> {
     pub fn at(screen: &'a Screen, above: &'a [Row], (col, row): (usize, usize)) -> View<'a> {
         let pane = screen.pane_at(col, row);
         View {
-            rows: above.iter().chain(screen.rows().range(pane.rows.clone())).collect(),
+            rows: Rows { above, shown: screen.rows(), in_pane: pane.rows.clone() },
             col,
             row: above.len() + row - pane.rows.start,
             is_multiplexed: screen.is_alternate(),
             has_editor: screen.is_editing_line(),
             is_split: pane.cols.len() < screen.size().0,
             pane,
+            above: None.into(),
         }
     }
 
@@ -67,7 +95,7 @@ impl<'a> View<'a> {
     }
 
     fn part(&self, row: usize, cols: Range<usize>) -> String {
-        let (row, mut text) = (self.rows[row], String::with_capacity(cols.len()));
+        let (row, mut text) = (&self.rows[row], String::with_capacity(cols.len()));
         cols.for_each(|col| row.push_symbol(row.cell(col), &mut text));
         text
     }
@@ -109,10 +137,14 @@ impl<'a> View<'a> {
 
     /// The column after `prompt`, if the row begins with that.
     pub fn after(&self, row: usize, prompt: &str) -> Option<usize> {
-        let (row, mut rest, mut symbol) = (self.rows[row], prompt, String::new());
+        let (row, mut rest, mut symbol) = (&self.rows[row], prompt, String::new());
         for col in self.pane.cols.start..=self.pane.cols.end {
             if rest.is_empty() && !row.cell(col).is_tail() {
                 return Some(col);
+            }
+            if let Some(ascii @ ..'\u{80}') = row.cell(col).character() {
+                rest = rest.get(1..).filter(|_| rest.as_bytes()[0] == ascii as u8)?;
+                continue;
             }
             symbol.clear();
             row.push_symbol(row.cell(col), &mut symbol);
@@ -174,10 +206,11 @@ impl<'a> View<'a> {
         known_last_row: usize,
     ) -> Wrapped {
         let cut = right_prompt.and_then(|known| self.before_right_prompt(first_row, from, known));
-        let (mut text, mut typed_length, mut changed) = (String::with_capacity(self.pane.cols.len()), 0, Stamp::default());
+        let (mut text, mut typed_length, mut changed) =
+            (String::with_capacity(self.pane.cols.len()), 0, Stamp::default());
         let mut index = first_row;
         loop {
-            let row = self.rows[index];
+            let row = &self.rows[index];
             let goes_on = cut.is_none()
                 && self.wraps(index, index < known_last_row)
                 && !self.is_blank(index + 1);
@@ -208,12 +241,18 @@ impl<'a> View<'a> {
 
     /// Tells a prompt's place from another, also where the rows have scrolled under it.
     pub fn place_of(&self, row: usize) -> u64 {
-        let above = (row.saturating_sub(6)..row).map(|row| self.text_hash(row));
-        above.filter(|&hash| hash != 0).fold(row as u64, |place, hash| place.rotate_left(9) ^ hash)
+        let above = self.hashes_above(row).filter(|&hash| hash != 0);
+        above.fold(row as u64, |place, hash| place.rotate_left(9) ^ hash)
     }
 
-    /// This is asked of ten rows at every key, so no text is made for it.
-    pub fn text_hash(&self, row: usize) -> u64 {
-        self.rows[row].text_hash(self.pane.cols.start..self.end(row))
+    /// The nearest first. It is asked several times at every key.
+    pub fn hashes_above(&self, row: usize) -> impl Iterator<Item = u64> + use<> {
+        let hash = |above: usize| self.rows[above].text_hash(self.pane.cols.start..self.end(above));
+        let hashes = match self.above.get() {
+            Some((asked, hashes)) if asked == row => hashes,
+            _ => std::array::from_fn(|up| row.checked_sub(up + 1).map_or(0, hash)),
+        };
+        self.above.set(Some((row, hashes)));
+        hashes.into_iter().take(row)
     }
 }
