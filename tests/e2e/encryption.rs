@@ -398,3 +398,24 @@ fn it_is_shipped_without_a_key_and_searched_with_one() {
     index.run("tlog search hush-in --es $ES").exits(2);
     index.run("tlog commands --es $ES").exits(2);
 }
+
+#[test]
+fn what_a_user_sends_under_a_key_of_their_own_changes_no_exit_status() {
+    require!("systemd-journal-remote");
+    let (dir, mut entries, mut clock) = (encrypted(), Vec::new(), START * 1000);
+    logins::export(
+        &mut entries,
+        &dir.text("a"),
+        logins::Arrival { uid: 1234, ..logins::RECORDER },
+        &mut clock,
+    );
+    logins::export(&mut entries, &dir.text("clear"), logins::RECORDER, &mut clock);
+    dir.write("entries", entries)
+        .run(&format!("mkdir journal; {} -o journal/a.journal entries", logins::JOURNAL_REMOTE))
+        .ok();
+    assert_has(
+        &dir.run("tlog search absent --journal-dir journal").exits(1).err,
+        "left out: 1 recording is encrypted",
+    );
+    dir.run("tlog search absent --journal-dir journal --sender 1234").exits(2);
+}

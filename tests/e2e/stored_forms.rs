@@ -17,3 +17,24 @@ fn sealed_messages_and_segments_open_whole() {
         assert_has(&run("verify --key seal.pub").out, "verified: signed to its end");
     }
 }
+
+#[test]
+fn encrypted_and_redacted_messages_open_whole() {
+    let dir = Dir::new();
+    let run = |command: &str| {
+        dir.run(&format!("cd $PROJECT/tests/fixtures/encrypted; tlog {command}")).ok().out
+    };
+    let numbers: String = (1..=300).map(|number| format!("{number}\n")).collect();
+    for form in ["messages.log", "segments"] {
+        assert_eq!(
+            run(&format!("export {form} --identity test-identity --format raw")),
+            format!("typed\nTOKEN=abc123\n{numbers}")
+        );
+        assert_has(&run(&format!("search --input typed {form} --identity test-identity")), "typed");
+        assert_has(&run(&format!("verify {form} --key seal.pub")), "verified: signed to its end");
+    }
+    assert_eq!(
+        run("export redacted.log"),
+        format!("[tlog: redacted: secrets are hidden]\ntyped\nTOKEN=******\n{numbers}")
+    );
+}
