@@ -61,6 +61,10 @@ impl View {
         Ok(view)
     }
 
+    pub fn is_loading(&self) -> bool {
+        self.cache.contents().phase == Phase::Loading
+    }
+
     pub fn has_begun(&self) -> bool {
         self.cache.contents().recording.messages > 0
     }
@@ -98,11 +102,12 @@ impl View {
         }
         let recording = self.cache.contents().recording.clone();
         if can_follow(&recording, archive) {
-            self.cache.contents().phase = Phase::Complete;
             while !recording.is_live()
                 && !self.wants_to_follow.load(Relaxed)
                 && !monitor.is_stopped()
             {
+                self.cache.contents().phase = Phase::Complete;
+
                 std::thread::sleep(FOLLOW_CHECK);
             }
             self.cache.contents().phase = Phase::Live;

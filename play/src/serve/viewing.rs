@@ -158,6 +158,7 @@ pub fn transcript(job: &mut Job) -> Result<Value, Failure> {
     if !view.has_begun() {
         return pending();
     }
+    let is_provisional = view.is_loading();
     let (middle, last) = {
         let contents = view.cache.contents();
         (contents.chunk_for(Target::Pos(at)), contents.chunk_for(Target::Pos(END)))
@@ -179,7 +180,9 @@ pub fn transcript(job: &mut Job) -> Result<Value, Failure> {
     text.finish(&mut screen);
     let (before, after) =
         ((first > 0).then_some(start.start.pos), (end <= last).then_some(reached));
-    Ok(json!({"records": text.take_records(), "before": before, "after": after}))
+    Ok(
+        json!({"records": text.take_records(), "before": before, "after": after, "provisional": is_provisional}),
+    )
 }
 
 struct Matching {
@@ -205,6 +208,7 @@ pub fn hits(job: &mut Job) -> Result<Value, Failure> {
     if !view.has_begun() {
         return pending();
     }
+    let is_provisional = view.is_loading();
     let (mut playhead, end) =
         (Playhead::new(Arc::clone(&view.cache))?, view.cache.contents().end.offset);
     while playhead.now.offset < end
@@ -220,7 +224,7 @@ pub fn hits(job: &mut Job) -> Result<Value, Failure> {
     let record =
         |Hit { at, text }: &Hit| json!(["l", at.pos, format!("{text:.4000}"), "", at.offset]);
     Ok(
-        json!({"records": Vec::from_iter(matching.found.iter().take(MAX_HITS).map(record)), "more": matching.found.len() > MAX_HITS}),
+        json!({"records": Vec::from_iter(matching.found.iter().take(MAX_HITS).map(record)), "more": matching.found.len() > MAX_HITS, "provisional": is_provisional}),
     )
 }
 

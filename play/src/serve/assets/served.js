@@ -9,6 +9,7 @@ const FRAMES_AHEAD = 100;
  * @template Answer */
 class Question {
   key = "";
+  edition = "";
   /** @type {Answer | undefined} */ answer;
   /** The key that `answer` is for. */
   answered = "";
@@ -33,14 +34,14 @@ class Question {
     setTimeout(() => this.fetch(values, key, signal), delay);
   }
 
-  edition = "";
-
   /** @param {Values} values @param {string} key @param {AbortSignal} signal */
   async fetch(values, key, signal) {
     try {
       let json;
       do json = await ask(this.name, {...this.reel.name, ...values}, signal); while (json.pending);
       Object.assign(this, {answer: this.read(json, values), answered: key, isOpen: false});
+      // The server has dropped the recording, and is reading it again.
+      if (json.provisional && this.reel.phase != "loading") Object.assign(this.reel, {phase: "loading", state: "reopened"});
       this.reel.report("");
     } catch (error) {
       if (signal.aborted) return;
