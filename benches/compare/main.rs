@@ -13,6 +13,7 @@ mod data;
 mod reading;
 mod recording;
 mod services;
+mod serving;
 mod table;
 mod terminal;
 mod year;
@@ -28,6 +29,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("read", reading::against_tlog),
     ("scale", reading::at_ten_times_the_size),
     ("year", year::logins),
+    ("serve", serving::a_large_recording),
     ("costly", costly::beside_ordinary_text),
     ("audit", audit::rules_and_log),
 ];

@@ -78,7 +78,7 @@ pub fn at_ten_times_the_size() {
         "Time and peak memory by size",
         &["`tlog`", "100 MB", "1 GB", "100 MB in 10,000 recordings"],
     );
-    let formats = ["text", "commands", "html", "asciicast", "tlog", "events"]
+    let formats = ["text", "commands", "html", "asciicast", "tlog", "events", "raw --redact"]
         .map(|format| format!("export --format {format}"));
     for command in ["play -g end", "list", "search needle", "verify", "tail - <"]
         .into_iter()

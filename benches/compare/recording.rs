@@ -34,6 +34,12 @@ const ENCRYPTED: Recorder = Recorder {
     needs_string: false,
 };
 
+const ENCRYPTED_SEGMENTS: Recorder = Recorder {
+    name: "tlog-rs, encrypted segments",
+    words: "tlog-rec -w segments --segments-dir=out --encrypt-to=RECIPIENT",
+    needs_string: false,
+};
+
 /// Those that are installed.
 fn recorders() -> Vec<Recorder> {
     let all = [
@@ -59,9 +65,14 @@ fn recorders() -> Vec<Recorder> {
 }
 
 impl Recorder {
-    fn start(&self, dir: &Dir, command: &str) -> Terminal {
+    /// Gives its words, with the keys that they need made.
+    fn prepare(&self, dir: &Dir) -> String {
         dir.run("rm -rf out; [ -e key ] || { tlog keygen key; tlog keygen --encryption id; }").ok();
-        let words = self.words.replace("RECIPIENT", dir.text("id.pub").trim());
+        self.words.replace("RECIPIENT", dir.text("id.pub").trim())
+    }
+
+    fn start(&self, dir: &Dir, command: &str) -> Terminal {
+        let words = self.prepare(dir);
         let string = format!("exec {command}");
         let command: Vec<_> =
             if self.needs_string { vec![&*string] } else { command.split(' ').collect() };
@@ -207,16 +218,15 @@ pub fn storage() {
     );
     table::heading("Room taken by one shell session", &["", "bytes", "of tlog's"]);
     let (dir, mut first) = (Dir::new(), None);
-    for recorder in [TLOG, SEGMENTS, SEALED] {
-        dir.run("rm -rf out; [ -e key ] || tlog keygen key").ok();
-        let mut pty = dir.pty_sized(120, 42, &format!("{} bash --norc", recorder.words));
+    for recorder in [TLOG, SEGMENTS, SEALED, ENCRYPTED, ENCRYPTED_SEGMENTS] {
+        let mut pty = dir.pty_sized(120, 42, &format!("{} bash --norc", recorder.prepare(&dir)));
         pty.expect("bash-");
         for key in session.chars() {
             pty.send(key.to_string());
             std::thread::sleep(Duration::from_millis(if key == '\r' { 900 } else { 40 }));
         }
         pty.finish();
-        let recorded = dir.run("tlog export out --format raw").ok().bytes;
+        let recorded = dir.run("tlog export out --format raw --identity id").ok().bytes;
         assert!(recorded.len() > 20_000, "{}", pty.screen().text());
         assert!(
             pty.bytes().starts_with(&recorded),

@@ -161,6 +161,15 @@ pub fn logins() {
     row("indexed: one recording", &one, 40..=80);
     row("indexed: `list`", "list", count + 1..=count + 1);
     row("indexed: `search` for a rare string", &search, 1..=1);
+    for (name, path, items) in [
+        ("indexed, served: the table", "recordings?".into(), 100),
+        ("indexed, served: a rare string", format!("search?q={RARE}&ignore_case=1"), 1),
+        ("indexed, served: a rare command", format!("search?q={RARE}x&in=commands"), 0),
+    ] {
+        let cells =
+            STORES.map(|(_, source)| crate::serving::first_answer(&dir, source, &path, items));
+        table::row(&[&[name.into()], &cells[..]].concat());
+    }
     table::heading("Beside them", &["", "time"]);
     let by_field = format!("journalctl -D journal -a TLOG_REC={}", rec(count / 2));
     table::row(&["`journalctl TLOG_REC=ID`".into(), median(&by_field)]);
