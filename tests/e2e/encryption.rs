@@ -185,6 +185,10 @@ fn a_lost_message_costs_only_itself_and_none_can_be_moved() {
         [1]
     );
     assert_has(&dir.run("tlog search ^900 changed --identity id").ok().err, "cannot be opened");
+    let forged = edit(1, "del(.encrypted, .seal) | .timing = \">4\" | .out_txt = \"FAKE\"");
+    let ran = dir.run(&format!("{forged} >forged; tlog export forged --identity id")).ok();
+    assert!(ran.out.contains("may be forged") && ran.out.contains("\n900\n"), "{}", ran.out);
+    dir.run("tlog search 900 forged").exits(2);
     for name in ["host", "rec", "user"] {
         let ran = dir.run(&format!("jq -c '.{name} += \"x\"' a | tlog search 9 - --identity id"));
         assert_eq!(ran.out, "");

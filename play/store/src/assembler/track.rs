@@ -192,19 +192,25 @@ impl Track {
 
     /// None for a message that is lost by this, which is reported.
     fn decrypt(&mut self, mut entry: Entry, context: &mut Context) -> Result<Option<Entry>> {
+        let in_clear = if self.recording.facts.is_encrypted { 0 } else { self.recording.messages };
+        if entry.message.is_encrypted() && in_clear > 0 {
+            self.recording.conflicts += 1;
+            let cause =
+                "what comes before is in clear, in an encrypted recording, and may be forged";
+            // Before it counts as encrypted: nothing of a locked recording is passed on.
+            self.lose(None, cause.into(), &entry.place, context)?;
+            self.recording.facts.is_encrypted = true;
+        }
         let opened = match (entry.message.is_encrypted(), self.recording.facts.is_encrypted) {
             (false, false) => return Ok(Some(entry)),
             (false, true) => Opened::Damaged("it is in clear, in an encrypted recording".into()),
-            (true, false) if self.recording.messages > 0 => {
-                Opened::Damaged("it is encrypted, in a recording that began in clear".into())
-            }
             (true, _) => self.decryption.open(&entry.message, context.keyring),
         };
         match opened {
             Opened::Locked if context.keyring.is_empty() => {}
             Opened::Locked => self.recording.secrecy = Secrecy::ForOthers,
             Opened::Damaged(cause) => {
-                if self.recording.messages == 0 {
+                if self.recording.messages == in_clear {
                     (self.recording.facts.is_encrypted, self.recording.secrecy) =
                         (true, Secrecy::Opened);
                 }

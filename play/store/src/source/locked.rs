@@ -21,6 +21,7 @@ pub struct LeftOut<'a> {
     monitor: &'a Monitor,
     /// By index: whether any user could have sent it.
     untold: BTreeMap<usize, bool>,
+    met: foldhash::HashSet<usize>,
     has_readable: bool,
     may_fail: bool,
 }
@@ -31,6 +32,7 @@ impl<'a> LeftOut<'a> {
             keyring,
             monitor,
             untold: BTreeMap::new(),
+            met: Default::default(),
             has_readable: false,
             may_fail: when == WhenLocked::FailAlone,
         }
@@ -39,9 +41,7 @@ impl<'a> LeftOut<'a> {
     /// Whether the step is to be passed on.
     pub fn admits(&mut self, step: &Step) -> Result<bool> {
         match step {
-            Step::Message(recording, _) if recording.messages == 1 && recording.is_locked() => {
-                self.note(recording)
-            }
+            Step::Message(recording, _) if recording.is_locked() => self.note(recording),
             Step::Message(recording, _) if recording.messages == 1 => {
                 self.untold.remove(&recording.index);
                 self.has_readable |= !recording.facts.is_self_test;
@@ -70,7 +70,7 @@ impl<'a> LeftOut<'a> {
     }
 
     fn note(&mut self, recording: &Recording) {
-        if !recording.facts.is_self_test {
+        if !recording.facts.is_self_test && self.met.insert(recording.index) {
             self.untold.insert(recording.index, recording.standing() == Standing::User);
         }
     }
