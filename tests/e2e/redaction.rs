@@ -209,11 +209,7 @@ fn no_export_has_a_letter_of_a_planted_secret() {
 
         let found = dir.run("tlog search --secrets --json a").ok();
         assert_no_letter(&found.out, &format!("seed {seed}, search"));
-        let counted = export
-            .err
-            .split(": ")
-            .skip(2)
-            .map(|part| part.split([',', '\n']).next().unwrap().parse::<usize>().unwrap());
+        let counted = export.err.split(' ').filter_map(|word| word.parse::<usize>().ok());
         assert_eq!(counted.sum::<usize>(), found.json_lines().len(), "seed {seed}");
         assert!((7..=9).contains(&found.json_lines().len()), "seed {seed}: {}", found.out);
         assert_eq!(dir.write("b", &redacted).run("tlog search --secrets b").out, "", "seed {seed}");
@@ -246,6 +242,10 @@ fn real_shells_and_tmux_leave_nothing() {
         let plugins = "for name in zsh-{autosuggestions,syntax-highlighting}; do source /usr/share/$name/$name.zsh; done";
         dir.write(".zshrc", plugins)
             .write("file", format!("first\nsome words before ghp_{token}\nlast line\n"));
+        dir.write(
+            "other",
+            format!("first\nsome more words before ghp_{}\nlast line\n", letters(random, 50)),
+        );
         let mut pty = dir.pty_sized(70, 12, &format!("tlog-rec --log-input -o a {shell}"));
         pty.send("echo re''ady\r").sees("ready");
         let mut enter = |keys: &[&str], shown: &str| {
@@ -263,7 +263,7 @@ fn real_shells_and_tmux_leave_nothing() {
         enter(&["\x1b[A", " t''wo"], "one two");
         enter(&["cat file"], "last line");
         (1..12).for_each(|number| enter(&[&format!("echo n''{number}")], &format!("n{number}")));
-        enter(&["vim -u NONE -c 'set number' file"], "3 last line");
+        enter(&["vim -u NONE -c 'set number' other"], "3 last line");
         pty.send(":q\r").sees_no("3 last line").send("echo th''ree\r").sees("three");
         pty.send(if shell.starts_with("tmux") { "tmux kill-server\r" } else { "exit\r" }).finish();
         let text = redacted_text(&dir).replace("NONE", "").replace("Welcome", "");
@@ -288,12 +288,15 @@ fn a_real_key_is_hidden_however_it_is_shown() {
         ("ssh", "head -5 ssh"),
         ("ssh", "less -E ssh"),
         ("ssh", "less -E +G ssh"),
+        ("ssh", "(seq 30; cat ssh; seq 15) >long; LESS= less +G long"),
+        ("ssh", "less -EN ssh"),
         ("ssh", "echo $(cat ssh)"),
         ("short", "jq -Rs . short"),
         ("short", "sed s/^/+/ short"),
     ] {
         dir.write("show", format!("{command}; cat cert")).run("rm -f a").ok();
-        dir.pty_sized(50, 10, "tlog-rec -o a sh show").send("bb").send(" ".repeat(20)).finish();
+        let keys = if command.contains("long") { "bbbbbbq".into() } else { format!("bb{:20}", "") };
+        dir.pty_sized(50, 10, "tlog-rec -o a sh show").send(keys).finish();
         let left = redacted_text(&dir).replace(['\r', '\n'], "");
         let [key, cert] = [key, "cert"].map(|name| {
             Vec::from_iter(
@@ -307,7 +310,7 @@ fn a_real_key_is_hidden_however_it_is_shown() {
         assert_eq!(leaked, None, "{command}");
         assert_has(&left, &cert[1][..20]);
         let said = dir.run("tlog export a --redact").ok().err;
-        assert!(said.contains("private key: 1\n"), "{command}: {said}");
+        assert!(said.contains("redacted: 1 × private key\n"), "{command}: {said}");
     }
 }
 
@@ -321,7 +324,7 @@ fn it_says_that_it_is_redacted_and_has_no_seal() {
         .run(r"tlog export a --identity id --redact-pattern 'badge (?<secret>\d+)' -o b.log")
         .ok()
         .err;
-    assert_has(&said, "redacted given pattern: 1, named secret: ");
+    assert_has(&said, "redacted: 1 × given pattern, ");
     assert_eq!(
         tlog_plays(&dir, "-i b.log"),
         ["TOKEN=＊*\u{34f}".as_bytes(), b"\xff** badge **\n"].concat()
@@ -351,6 +354,7 @@ fn a_span_is_blank_also_when_it_is_drawn_again() {
         script
             .out(4000, "after\r\n")
             .out(5000, "\x1b[H\x1b[2Jbefore\r\nQ 寿VWXY\r\nafter\r\n")
+            .out(6000, "\x1b[2Ha row of another picture\rQ 寿VWXY\x1b[K\r\n")
             .end(),
     );
     for span in ["2-3", "0:02..0:03", "'2026-12-20 10:00:02-2026-12-20 10:00:03'"] {
@@ -367,7 +371,7 @@ fn a_span_is_blank_also_when_it_is_drawn_again() {
             ["before", "after"]
         );
         assert!(
-            ran.out.contains("blank from 00:00:02") && ran.err.contains("span of time: 1"),
+            ran.out.contains("blank from 00:00:02") && ran.err.contains("1 × span of time"),
             "{}",
             ran.out
         );
@@ -426,4 +430,19 @@ fn activity_is_redacted() {
     let found = with_log(&format!("search --secrets --activity -F -e {word}"));
     assert!(found.contains("[given pattern]") && !found.contains(word), "{found}");
     assert_lacks(&with_log("export --format commands --redact-span 0-end"), "ran: ");
+}
+
+#[test]
+fn a_doubtful_word_is_hidden_where_it_stands_and_nowhere_else() {
+    let dir = Dir::new();
+    dir.write(
+        "a",
+        Script::new("a", "ann")
+            .out(1, "token = nextchar\r\nif nextchar:\r\nTOKEN=another\r\nanother\r\n")
+            .end(),
+    );
+    assert_has(
+        &dir.run("tlog export a --redact").ok().out,
+        "token = ********\nif nextchar:\nTOKEN=*******\n*******\n",
+    );
 }

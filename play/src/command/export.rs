@@ -95,11 +95,11 @@ impl Args {
 }
 
 fn what_was_hidden(tally: &Tally, spans: usize) -> String {
-    let spans = (spans > 0).then(|| format!("span of time: {spans}"));
+    let spans = (spans > 0).then(|| format!("{spans} × span of time"));
     let counts =
-        Vec::from_iter(tally.iter().map(|(kind, count)| format!("{kind}: {count}")).chain(spans));
+        Vec::from_iter(tally.iter().map(|(kind, count)| format!("{count} × {kind}")).chain(spans));
     match counts.is_empty() {
-        true => "redacted, but no pattern found a secret".into(),
-        false => format!("redacted {}", counts.join(", ")),
+        true => "the export is marked as redacted, but no pattern found a secret".into(),
+        false => format!("the export is redacted: {}", counts.join(", ")),
     }
 }

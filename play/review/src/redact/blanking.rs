@@ -21,6 +21,7 @@ pub struct Blanking {
     /// The first offset that is blanked because the screen is no longer known.
     pub lost_from: Option<u64>,
     is_inside: bool,
+    first_offset: Option<u64>,
     /// Hashes of rows that were shown outside the stretches first, such as the prompt; and of the others.
     open_rows: HashSet<u64>,
     blanked_rows: HashSet<u64>,
@@ -37,7 +38,11 @@ impl Blanking {
         let hash = stable_hash(text);
         match is_blanked {
             _ if text.len() < LEAST_ROW || self.open_rows.contains(&hash) => {}
-            false if self.blanked_rows.contains(&hash) => self.shown.add_each(origins),
+            _ if self.blanked_rows.contains(&hash) => {
+                // Its beginning may be a prompt from before.
+                let is_later = |origin: &&u64| Some(**origin) >= self.first_offset;
+                self.shown.add_each(&Vec::from_iter(origins.iter().filter(is_later).copied()))
+            }
             false if self.open_rows.len() < MAX_ROWS => _ = self.open_rows.insert(hash),
             true if self.blanked_rows.len() < MAX_ROWS => _ = self.blanked_rows.insert(hash),
             _ => {}
@@ -59,6 +64,10 @@ impl Inspector for Blanking {
     fn inspect(&mut self, view: View, Traced { text, origins, joints }: &Traced) {
         match view {
             View::Line { .. } if !self.spans.is_empty() => {
+                // As a whole too, for when it is wrapped in other places.
+                if !joints.is_empty() {
+                    self.see_row(text, origins);
+                }
                 let mut start = 0;
                 for end in joints.iter().copied().chain([text.len()]) {
                     self.see_row(&text[start..end], &origins[start..end]);
@@ -74,7 +83,9 @@ impl Inspector for Blanking {
 
     fn printed(&mut self, text: &[u8], last: u64) {
         if self.is_inside {
-            self.shown.add((last + 1).saturating_sub(text.len() as u64)..last + 1);
+            let start = (last + 1).saturating_sub(text.len() as u64);
+            self.first_offset.get_or_insert(start);
+            self.shown.add(start..last + 1);
         }
     }
 }

@@ -10,12 +10,16 @@ use regex::bytes::Regex;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::LazyLock;
+use tlog_shared::hash::stable_hash;
 use tlog_terminal::traced::{Inspector, NOWHERE, Traced, View};
 
 /// Bytes of its line that are kept on either side of a secret.
 const CONTEXT: usize = 100;
 /// A value that was typed and then changed is known elsewhere only from this length on.
 const LEAST_DRAFT: usize = 8;
+/// Two secrets do not begin with the same one of this length.
+const LEAST_WHOLE: usize = 12;
+const KEY_PIECE: usize = 8;
 
 static PASSWORD_PROMPT: LazyLock<Option<Regex>> =
     LazyLock::new(|| Regex::new(r"(?i-u)(passw(or)?d|passphrase|passcode)[^:]*: ?$").ok());
@@ -25,6 +29,7 @@ pub struct Secret {
     pub kind: String,
     pub pos: u64,
     value: Vec<u8>,
+    is_doubtful: bool,
     /// A part of its line, without what patterns found there.
     pub line: Vec<u8>,
 }
@@ -42,6 +47,8 @@ pub struct Findings {
     size: usize,
     shown_keys: KeyBlocks,
     typed_keys: KeyBlocks,
+    /// Hashes of the pieces of keys, by which one is known when it is wrapped or cut in another way.
+    key_pieces: HashSet<u64>,
     is_key_counted: bool,
     /// The prompt, if the line that is being typed is a password.
     password_prompt: Option<Vec<u8>>,
@@ -59,19 +66,29 @@ impl Findings {
     pub fn secrets(&self) -> Vec<Secret> {
         let mut sorted = Vec::from_iter(&self.secrets);
         sorted.sort_by(|one, other| one.value.cmp(&other.value).then(other.pos.cmp(&one.pos)));
-        // The beginning of another is that one, half typed or half drawn.
-        let is_whole = |at: &usize| {
-            sorted.get(at + 1).is_none_or(|next| !next.value.starts_with(&sorted[*at].value))
-        };
-        let mut secrets =
-            Vec::from_iter((0..sorted.len()).filter(is_whole).map(|at| sorted[at].clone()));
+        // The beginning of another is that one, half typed or half drawn; and what follows a whole one
+        // is from the next row.
+        let (mut secrets, mut root) = (Vec::<Secret>::new(), None::<&[u8]>);
+        for secret in sorted {
+            if root.is_some_and(|root| secret.value.starts_with(root)) {
+                continue;
+            }
+            secrets.pop_if(|last| secret.value.starts_with(&last.value));
+            root = Some(&secret.value[..]).filter(|value| value.len() >= LEAST_WHOLE);
+            secrets.push(secret.clone());
+        }
         secrets.sort_by_key(|secret| secret.pos);
         secrets
     }
 
     pub fn known(&self) -> Option<Known> {
         let mut known = Known::default();
-        let values = self.secrets.iter().map(|secret| &secret.value).chain(&self.parts);
+        let values = self
+            .secrets
+            .iter()
+            .filter(|secret| !secret.is_doubtful)
+            .map(|secret| &secret.value)
+            .chain(&self.parts);
         values.for_each(|value| known.learn(value));
         self.wrapped_ends.iter().for_each(|end| known.learn_wrapped_end(end));
         (self.size > 0).then_some(known)
@@ -89,6 +106,12 @@ impl Findings {
         is_new
     }
 
+    /// Keys of one kind begin alike, so it takes half a line to tell.
+    fn is_of_new_key(&mut self, line: &[u8]) -> bool {
+        let pieces = line.windows(KEY_PIECE).take(if self.is_full() { 0 } else { usize::MAX });
+        2 * pieces.filter(|piece| self.key_pieces.insert(stable_hash(piece))).count() > line.len()
+    }
+
     fn add(&mut self, origin: u64, secret: Secret) {
         if self.is_full() || !self.values.insert(secret.value.clone()) {
             return;
@@ -99,8 +122,12 @@ impl Findings {
             return self.secrets.push(secret);
         };
         if !self.secrets[index].value.starts_with(&secret.value) {
-            let draft = std::mem::replace(&mut self.secrets[index], secret).value;
-            if draft.len() >= LEAST_DRAFT && !self.secrets[index].value.starts_with(&draft) {
+            let Secret { value: draft, is_doubtful, .. } =
+                std::mem::replace(&mut self.secrets[index], secret);
+            if draft.len() >= LEAST_DRAFT
+                && !is_doubtful
+                && !self.secrets[index].value.starts_with(&draft)
+            {
                 self.parts.insert(draft);
             }
         }
@@ -125,7 +152,7 @@ impl Finder<'_> {
         let mut masked = traced.text.clone();
         found.iter().for_each(|one| masked[one.range.clone()].fill(b'*'));
         let mut counted = Marks::default();
-        for Match { kind, range } in found {
+        for Match { kind, range, is_doubtful } in found {
             self.findings.marks.add_each(&traced.origins[range.clone()]);
             let (value, wide) = (&traced.text[range.clone()], range.start as u64..range.end as u64);
             if let Some(&joint) = traced.joints.iter().rfind(|joint| range.contains(joint))
@@ -134,7 +161,9 @@ impl Finder<'_> {
                 self.findings.wrapped_ends.insert(traced.text[joint..range.end].into());
             }
             if counted.touches(wide.clone()) {
-                self.findings.add_part(value);
+                if !is_doubtful {
+                    self.findings.add_part(value);
+                }
                 continue;
             }
             counted.add(wide);
@@ -142,6 +171,7 @@ impl Finder<'_> {
                 kind: (*kind).into(),
                 pos,
                 value: value.into(),
+                is_doubtful: *is_doubtful,
                 line: around(&masked, range),
             };
             self.findings.add(traced.origins[range.start], secret);
@@ -151,7 +181,7 @@ impl Finder<'_> {
     fn take_key_part(&mut self, part: Part, pos: u64) {
         let findings = &mut *self.findings;
         let (Part::Armor(traced) | Part::Body(traced)) = &part;
-        let is_new = !findings.marks.has(traced.origins[0]);
+        let is_new = findings.is_of_new_key(&traced.text) && !findings.marks.has(traced.origins[0]);
         findings.marks.add_each(&traced.origins);
         match part {
             Part::Armor(_) => findings.is_key_counted = false,
@@ -164,6 +194,7 @@ impl Finder<'_> {
                         kind: PRIVATE_KEY.into(),
                         pos,
                         value: text,
+                        is_doubtful: false,
                         line: Vec::new(),
                     });
                 }
@@ -196,7 +227,13 @@ impl Inspector for Finder<'_> {
         {
             let line = [&prompt[prompt.len().saturating_sub(CONTEXT)..], b"********"].concat();
             self.findings.marks.add_each(&traced.origins);
-            let secret = Secret { kind: PASSWORD.into(), pos, value: traced.text.clone(), line };
+            let secret = Secret {
+                kind: PASSWORD.into(),
+                pos,
+                value: traced.text.clone(),
+                is_doubtful: false,
+                line,
+            };
             return self.findings.add(traced.origins[0], secret);
         }
         let found = self.patterns.find(&traced.text);

@@ -7,6 +7,10 @@ use tlog_terminal::traced::Traced;
 
 /// A block is given up after so many lines that hold nothing of it, such as a pager's.
 const PATIENCE: u32 = 12;
+/// So many may stand below its end on a page from which the reader goes back.
+const PAGE: u32 = 100;
+const BEGIN: &str = "-----BEGIN ";
+const END: &str = "-----END ";
 /// Shorter than this, base64 cannot be told from a word.
 const LEAST_RUN: usize = 16;
 /// More than a key of 16,384 bits has.
@@ -14,12 +18,21 @@ const MAX_LINES: usize = 400;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct KeyBlocks {
-    is_inside: bool,
+    state: State,
     other_lines: u32,
     /// Lines of base64 that an end may yet show to be a key's.
     before: VecDeque<Traced>,
     /// The last words of the lines since the last long one, of which one may end the key.
     short: Vec<Traced>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum State {
+    #[default]
+    Outside,
+    Begun,
+    /// An end has come without its beginning, so the key may be being read backward.
+    Unbegun,
 }
 
 pub enum Part {
@@ -66,13 +79,13 @@ impl KeyBlocks {
     pub fn see(&mut self, line: &Traced) -> Vec<Part> {
         let text = &line.text[..];
         let has_dashes = text.windows(2).any(|two| two == b"--");
-        let [begin, end] = ["-----BEGIN ", "-----END "]
-            .map(|word| has_dashes.then(|| armor(text, word)).flatten());
+        let has = |word: &str| has_dashes && memchr::memmem::find(text, word.as_bytes()).is_some();
+        let [begin, end] = [BEGIN, END].map(|word| has_dashes.then(|| armor(text, word)).flatten());
         let mut parts = Vec::new();
-        if has_dashes && memchr::memmem::find(text, b"-----BEGIN ").is_some() {
-            *self = KeyBlocks { is_inside: begin.is_some(), ..KeyBlocks::default() };
+        if has(BEGIN) {
+            let state = if begin.is_some() { State::Begun } else { State::Outside };
+            *self = KeyBlocks { state, ..KeyBlocks::default() };
         }
-        let is_armor = begin.is_some() || end.is_some();
         let is_long = |run: &Range<usize>| is_body(&text[run.clone()]);
         let mut runs = base64_runs(text).filter(is_long).map(|run| part_of(line, run)).peekable();
         if runs.peek().is_some() {
@@ -80,16 +93,21 @@ impl KeyBlocks {
             self.short.clear();
             self.before.extend(runs);
             self.before.drain(..self.before.len().saturating_sub(MAX_LINES));
-        } else if !is_armor && (self.is_inside || !self.before.is_empty()) {
+        } else if !has(BEGIN)
+            && !has(END)
+            && (self.state != State::Outside || !self.before.is_empty())
+        {
             self.see_other_line(line, &mut parts);
         }
-        if self.is_inside || end.is_some() {
+        if self.state != State::Outside || end.is_some() {
             parts.extend(self.before.drain(..).map(Part::Body));
         }
-        if end.is_some() {
-            parts.extend(std::mem::take(self).short.into_iter().map(Part::Body));
-        } else if has_dashes && memchr::memmem::find(text, b"-----END ").is_some() {
-            *self = KeyBlocks::default();
+        if has(END) {
+            let KeyBlocks { state, short, .. } = std::mem::take(self);
+            parts.extend(short.into_iter().filter(|_| end.is_some()).map(Part::Body));
+            if end.is_some() && state != State::Begun {
+                self.state = State::Unbegun;
+            }
         }
         parts.extend(
             [begin, end].into_iter().flatten().map(|range| Part::Armor(part_of(line, range))),
@@ -99,16 +117,21 @@ impl KeyBlocks {
 
     fn see_other_line(&mut self, line: &Traced, parts: &mut Vec<Part>) {
         self.other_lines += 1;
-        if self.other_lines > PATIENCE {
+        if self.other_lines > if self.state == State::Unbegun { PAGE } else { PATIENCE } {
             return *self = KeyBlocks::default();
         }
-        let text = line.text.trim_ascii_end();
         // Base64 comes in fours.
-        let last = base64_runs(text).last().filter(|run| !run.is_empty() && run.len() % 4 == 0);
+        let last = base64_runs(line.text.trim_ascii_end())
+            .last()
+            .filter(|run| !run.is_empty() && run.len() % 4 == 0);
         let Some(last) = last.map(|run| part_of(line, run)) else { return };
-        match self.is_inside && last.text.ends_with(b"=") {
-            true => parts.push(Part::Body(last)),
-            false => self.short.push(last),
-        }
+        let is_no_word = last.text[1..].iter().any(u8::is_ascii_uppercase)
+            && last.text.iter().any(u8::is_ascii_lowercase);
+        let is_body = match self.state {
+            State::Outside => false,
+            State::Begun => last.text.ends_with(b"="),
+            State::Unbegun => last.text.ends_with(b"=") || is_no_word && self.other_lines <= 2,
+        };
+        if is_body { parts.push(Part::Body(last)) } else { self.short.push(last) }
     }
 }

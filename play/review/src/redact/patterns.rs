@@ -3,6 +3,7 @@
 use anyhow::{Result, anyhow};
 use regex::bytes::{Captures, Regex, RegexSet};
 use std::ops::Range;
+use std::sync::LazyLock;
 
 pub const PRIVATE_KEY: &str = "private key";
 pub const PASSWORD: &str = "password";
@@ -30,8 +31,8 @@ const TOKENS: &[(&str, &str)] = &[
     ("Authorization header", r#"\bBearer +([\w+/.~=-]{16,})|"auth": *"([A-Za-z0-9+/=]{8,})""#),
     ("cookie", r#"\b(?i:(?:set-)?cookie): *[\w.-]+=([^'"]*[^'"\s])"#),
     (PASSWORD, r#"\b(?:(?:mysql|mariadb)[\w-]* (?:[^|;&]{0,200}? )?-p|sshpass -p ?)(?:'([^']+)|"([^"$][^"]*)|([^\s'"$][^\s'"]*))"#),
-    (PASSWORD, r#"\bcurl (?:[^|;]{0,400}? )?(?:-u ?|--user[ =])['"]?[^\s:]+:([^\s'"$][^\s'"]*)"#),
-    (PASSWORD, r"\b(?:(?i:identified (?:with \w+ )?by|(?:with|encrypted|login) password)|PASSWORD) +'([^']+)|\blogin +\S+ +password +(\S+)$"),
+    (PASSWORD, r#"\bcurl (?:[^|;]{0,400}? )?(?:-[A-Za-z]*u ?|--user[ =])['"]?[^\s:]+:([^\s'"$][^\s'"]*)"#),
+    (PASSWORD, r"\b(?:(?i:identified (?:with \w+ )?by|(?:with|encrypted|login) password)|PASSWORD) +'([^']+)|(?:^\s*|\blogin +\S+ +)password\s+(\S+)$"),
 ];
 
 const NAME: &str = r"(?<name>(?i:passw(?:or)?d|passphrase|secret|token|credentials?|pwd|psk|(?:\b|_|ssh)pass|client-key-data|(?:api|access|private|auth|encryption|licen[cs]e|signing|master|preshared|secret)[_-]?key)(?:[_-][\w-]*|\d*))";
@@ -41,10 +42,35 @@ const BARE: &str = r#"(?<bare>[^\s"'=]\S*)"#;
 const ABOUT: &[&str] = &[
     "file", "path", "dir", "url", "uri", "name", "type", "length", "len", "prompt", "policy",
     "expiry", "expires", "ttl", "timeout", "endpoint", "header", "count", "limit", "enabled",
-    "required", "age", "days", "stdin", "helper", "command", "cmd", "method", "size",
+    "required", "age", "days", "stdin", "helper", "command", "cmd", "method", "min", "max", "mgr",
+    "manager", "callback", "size",
 ];
 const NO_VALUES: &[&str] = &[
-    "yes", "no", "true", "false", "null", "none", "nil", "on", "off", "0", "1", "|", ">", "{", "[",
+    "yes",
+    "no",
+    "true",
+    "false",
+    "null",
+    "none",
+    "nil",
+    "on",
+    "off",
+    "expired",
+    "invalid",
+    "missing",
+    "required",
+    "changed",
+    "incorrect",
+    "updated",
+    "failed",
+    "str",
+    "string",
+    "0",
+    "1",
+    "|",
+    ">",
+    "{",
+    "[",
 ];
 
 #[derive(Clone, Copy)]
@@ -69,20 +95,29 @@ pub struct Patterns {
 pub struct Match {
     pub kind: &'static str,
     pub range: Range<usize>,
+    /// It may as well be a word of prose or of a program, which must not be hidden everywhere.
+    pub is_doubtful: bool,
 }
 
 impl Patterns {
     /// The well-known ones, and these.
     pub fn with(given: &[String]) -> Result<Patterns> {
         let named = [
-            (Form::Assignment, format!(r#"["']\w*?{NAME}=(?<b>[^"'\s][^"']*)["'](?:\s|$)"#)),
+            (Form::Assignment, format!(r#"["'][\w-]*?{NAME}=(?<b>[^"'\s][^"']*)["'](?:\s|$)"#)),
             (
                 Form::Assignment,
                 format!(
-                    r#"{NAME}(?<closed>\\?["']\]?)? {{0,40}}(?<sign>=>|:=|[:=]) {{0,40}}{QUOTED}"#
+                    r#"{NAME}(?:(?<closed>\\?["']\]?)|: \w{{1,12}} )? {{0,40}}(?<sign>=>|:=|[:=]) {{0,40}}{QUOTED}"#
                 ),
             ),
             (Form::Assignment, format!("{NAME}={BARE}")),
+            (Form::Assignment, format!(r"\$\{{\w*?{NAME}:?[-=](?<bare>[^\s}}]+)\}}")),
+            (Form::Assignment, format!(r"<[\w:]*?{NAME}>(?<b>[^<\s][^<]*)</")),
+            (Form::Assignment, format!(r#"(?:define|[sS]etenv)\( ?["']\w*?{NAME}["'], ?{QUOTED}"#)),
+            (
+                Form::Assignment,
+                format!(r"\b(?:setenv|set(?: -\w+)+) \w*?{NAME} (?:{QUOTED}|{BARE})"),
+            ),
             (Form::Setting, format!(r#"{NAME}["']?(?: {{0,40}}[:=] {{1,40}}| {{1,40}}=){BARE}"#)),
             (Form::Flag, format!(r"--[\w-]*?{NAME} (?:{QUOTED}|{BARE})")),
         ];
@@ -115,10 +150,17 @@ impl Patterns {
                 // What a harmless name is given may hold a secret in its turn.
                 let name = captures.name("name").filter(|_| secret.is_none());
                 from = name.map_or(captures.get_match().end(), |name| name.end()).max(from + 1);
-                found.extend(secret.map(|range| Match { kind, range }));
+                let is_doubtful = |range: &Range<usize>| {
+                    form.may_be_code(&captures) && is_identifier(&text[range.clone()])
+                };
+                found.extend(secret.map(|range| Match {
+                    kind,
+                    is_doubtful: is_doubtful(&range),
+                    range,
+                }));
             }
         }
-        found.retain(|found| text[found.range.clone()].iter().any(|&byte| byte != b'*'));
+        found.retain(|found| !is_no_value(&text[found.range.clone()]));
         found
     }
 }
@@ -137,12 +179,30 @@ impl Form {
         if name.rsplit(['_', '-']).next().is_some_and(|last| ABOUT.contains(&last)) {
             return None;
         }
-        let range = match captures.name("bare") {
-            Some(bare) => self.bare_value(&name, bare.range(), text)?,
-            None => quoted_value(captures, text)?,
+        match captures.name("bare") {
+            Some(bare) if self.may_be_code(captures) && is_expression(bare.as_bytes()) => None,
+            Some(bare) => self.bare_value(&name, bare.range(), text),
+            None => quoted_value(captures, text),
+        }
+    }
+
+    /// Programs give names small letters, or spaces; the environment does neither.
+    fn may_be_code(self, captures: &Captures) -> bool {
+        let has_small_name = || {
+            captures
+                .name("name")
+                .is_some_and(|name| name.as_bytes().iter().any(u8::is_ascii_lowercase))
         };
-        let is_none = |word: &&str| text[range.clone()].eq_ignore_ascii_case(word.as_bytes());
-        Some(range.clone()).filter(|_| !NO_VALUES.iter().any(is_none))
+        let is_argument = || {
+            captures.name("bare").is_some_and(|bare| {
+                bare.as_bytes().ends_with(b",") || bare.as_bytes().contains(&b')')
+            })
+        };
+        match self {
+            Form::Setting => true,
+            Form::Assignment => has_small_name() && is_argument(),
+            _ => false,
+        }
     }
 
     fn bare_value(self, name: &str, mut range: Range<usize>, text: &[u8]) -> Option<Range<usize>> {
@@ -170,8 +230,13 @@ impl Form {
 
 fn quoted_value(captures: &Captures, text: &[u8]) -> Option<Range<usize>> {
     let value = ["a", "b", "c", "d"].into_iter().find_map(|name| captures.name(name))?;
+    // In `print("token=", token)` the quote ends a string.
+    let quotes_before =
+        || text[..value.start()].iter().filter(|&&byte| byte == text[value.start() - 1]).count();
     let follows_prompt = captures.name("closed").is_none()
-        && captures.name("sign").is_some_and(|sign| sign.as_bytes() == b":")
+        && captures
+            .name("sign")
+            .is_some_and(|sign| sign.as_bytes() == b":" || quotes_before() % 2 == 0)
         && value.as_bytes().first().is_some_and(|first| b" ),;".contains(first));
     // A quote that is still open ends before a prompt at the right.
     let gap = value.as_bytes().windows(3).position(|three| three == b"   ");
@@ -179,6 +244,27 @@ fn quoted_value(captures: &Captures, text: &[u8]) -> Option<Range<usize>> {
         gap.filter(|_| value.end() == text.len()).map_or(value.end(), |gap| value.start() + gap);
     let is_expanded = captures.name("d").is_some() && is_reference(value.as_bytes());
     (!follows_prompt && !is_expanded).then_some(value.start()..end)
+}
+
+fn is_no_value(value: &[u8]) -> bool {
+    let word =
+        &value[..value.len() - value.iter().rev().take_while(|byte| b"):.".contains(byte)).count()];
+    value.iter().all(|&byte| byte == b'*')
+        || NO_VALUES.iter().any(|none| word.eq_ignore_ascii_case(none.as_bytes()))
+}
+
+fn is_identifier(value: &[u8]) -> bool {
+    let is_part = |byte: &u8| byte.is_ascii_alphabetic() || b"_.):".contains(byte);
+    value.iter().all(is_part)
+        && value.iter().filter(|byte| byte.is_ascii_uppercase()).count() * 4 <= value.len()
+}
+
+/// A call, an element or a member; or the shell's prompt, after a question whose answer had no echo.
+fn is_expression(value: &[u8]) -> bool {
+    static EXPRESSION: LazyLock<Option<Regex>> = LazyLock::new(|| {
+        Regex::new(r"(?-u)^(?:(?:self|this)\.|[a-z_][A-Za-z_.]*[(\[]|(?:\w*sh-[\d.]+|[\w.-]+@[\w.-]+:\S*)[$#]$)").ok()
+    });
+    EXPRESSION.as_ref().is_some_and(|expression| expression.is_match(value))
 }
 
 /// A variable, a substitution or a placeholder, which stands for the secret.
@@ -194,7 +280,7 @@ fn is_reference(value: &[u8]) -> bool {
         [b'`', b'a'..=b'z', ..] | [b'$', b'0'..=b'9'] => true,
         [b'$', name @ ..] => {
             is_of(name, |byte| byte.is_ascii_uppercase() || byte.is_ascii_digit())
-                || is_of(name, u8::is_ascii_lowercase)
+                || is_of(name, |byte| byte.is_ascii_lowercase() || b":.".contains(byte))
         }
         _ => false,
     }
@@ -231,6 +317,21 @@ ALTER USER ann WITH PASSWORD '«pw»';
 root:«$y$j9T$abcdefghijklmnop$qrstuv»:19000:0
 "key": "-----BEGIN PRIVATE KEY-----\n«MIIEvQIBADANBgkqhkiG9w0B\nAQ==\n»-----END PRIVATE KEY-----\n"
 badge «123»
+  password «Wv7kQz»
+tool "--password=«correct horse»"
+curl -su bob:«pw» host
+password: str = "«abc»"
+PASSWORD=${PASSWORD:-«abc»}
+set -gx API_KEY «abc»
+define('DB_PASSWORD', '«abc»');
+<password>«abc»</password>
+def f(self, password_mgr=None, password=None):
+self.token = self.token[:-1]
+invalid token: expired
+print("raw token=" + repr(x), "a")
+challengePassword_min = 4
+secret = $insta::secret
+Password: bash-5.2#
 PWD=/home/ann OLDPWD=/tmp
 passwd: password updated successfully
 passwd:         files

@@ -2,7 +2,7 @@
 
 use super::interpret::Interpreter;
 use super::parser::{Handler, Parser, Sequence};
-use super::{Line, Screen, Stamp, Watcher};
+use super::{Line, Row, Screen, Stamp, Watcher};
 use crate::traced::{Inspector, NOWHERE, Traced, View};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -10,7 +10,7 @@ use tlog_shared::Size;
 
 /// A line is followed for this many cells on either side of the cursor's row.
 const REACH: usize = 4096;
-/// An editor's line numbers leave so many columns of a wrapped row empty.
+/// Line numbers take so many columns.
 const MAX_GUTTER: usize = 8;
 const CELLS_FOR_A_UNIT: usize = 4;
 
@@ -168,24 +168,54 @@ struct Joint {
     is_older: bool,
 }
 
+/// Where the text begins, if the rows have a column of line numbers: `less` repeats the number on the
+/// next row of a line, and editors leave its place empty.
+fn gutter(upper: &Row, lower: &Row, cols: &Range<usize>, may_be_editor: bool) -> Option<usize> {
+    let near = || cols.clone().take(MAX_GUTTER + 1);
+    let is_digit = |col| upper.cell(col).character().is_some_and(|shown| shown.is_ascii_digit());
+    let first = near().find(|&col| !upper.cell(col).is_blank())?;
+    let after_number = (first..cols.end).take(MAX_GUTTER).find(|&col| !is_digit(col));
+    let numbered =
+        after_number.filter(|&col| col > first && upper.cell(col).is_blank()).map(|col| col + 1);
+    let is_repeated = |&end: &usize| {
+        (cols.start..end).all(|col| upper.cell(col).character() == lower.cell(col).character())
+    };
+    let is_empty = |&end: &usize| {
+        may_be_editor
+            && end > cols.start + 1
+            && (cols.start..end).all(|col| lower.cell(col).is_blank())
+    };
+    let repeated = numbered.filter(|end| first > cols.start && is_repeated(end));
+    repeated
+        .or(numbered.filter(is_empty))
+        .or(Some(first).filter(is_empty))
+        .filter(|&end| end < cols.end)
+}
+
 impl Screen {
     /// None unless the line goes on in the next row. A full-screen program wraps lines by itself, so
     /// there every row that is full may go on.
     fn joint_below(&self, upper: usize, cols: &Range<usize>) -> Option<Joint> {
         let (upper, lower) = (&self.rows[upper], self.rows.get(upper + 1)?);
+        let gutter = gutter(upper, lower, cols, self.is_alternate());
         if upper.wraps && cols.len() == self.cols {
-            return Some(Joint { start: 0, is_older: false });
+            return Some(Joint { start: gutter.unwrap_or(0), is_older: false });
         }
         // The wrap may have fallen on a space.
         let last =
             cols.clone().rev().take(2).map(|col| upper.cell(col)).find(|cell| !cell.is_blank())?;
         let is_frame = last.character().is_some_and(|shown| ('─'..='▟').contains(&shown));
-        if !self.is_alternate() || is_frame || lower.is_bar(cols) && !upper.is_bar(cols) {
+        if !self.is_alternate() && gutter.is_none()
+            || is_frame
+            || lower.is_bar(cols) && !upper.is_bar(cols)
+        {
             return None;
         }
-        let start = cols.clone().take(MAX_GUTTER + 1).find(|&col| !lower.cell(col).is_blank())?;
+        let from = gutter.unwrap_or(cols.start);
+        let start =
+            (from..cols.end).take(MAX_GUTTER + 1).find(|&col| !lower.cell(col).is_blank())?;
         let is_older = lower.cell(start).pen.origin() < last.pen.origin();
-        Some(Joint { start: if start == cols.start + 1 { cols.start } else { start }, is_older })
+        Some(Joint { start: if start == from + 1 { from } else { start }, is_older })
     }
 
     fn trace_row(&self, row: usize, cols: Range<usize>, line: &mut Traced) {
@@ -255,9 +285,11 @@ impl<I: Inspector> Handler for Feeding<'_, I> {
         if !matches!(last, b'm' | b'b') {
             self.tracer.end_run(self.inspector);
         }
+        let (col, row) = self.tracer.screen.cursor();
+        let has_rest = self.tracer.screen.rows[row].cells().len() > col;
         self.emulate(|screen| screen.sequence(sequence, last));
-        // What is left of the row may have come together.
-        self.tracer.is_changed |= last == b'P';
+        // What is left of the row may have come together, or be rid of an older picture's end.
+        self.tracer.is_changed |= has_rest && matches!(last, b'P' | b'K' | b'X');
     }
 
     fn swallowed(&mut self, bytes: &[u8], end: usize) {
