@@ -69,7 +69,7 @@ fn a_live_recording_is_marked_and_followed() {
     require!("chromium", "playwright");
     let dir = Dir::new();
     dir.run("mkfifo keys").ok();
-    let _recorder = dir.start("tlog-rec --latency=1 -o a sh -c 'echo first; exec 0<>keys; for turn in 1 2; do read line; echo $line; done' >/dev/null");
+    let _recorder = dir.start("tlog-rec --latency=1 -o a sh -c 'echo first; exec 0<>keys; for turn in 1 2; do read line; echo $line; done; until grep -q thir[d].n a; do sleep 0.1; done; kill -9 $PPID' >/dev/null");
     dir.wait_for("a", "first\\n");
     Server::start(&dir, "a").browse("live");
 }

@@ -35,6 +35,20 @@ require("./browser")(async ({page, context, url, sees, seesNo, assert}) => {
   await page.locator(".timeline .hit").waitFor();
   assert.equal(await page.locator(".timeline .command").count(), 2);
 
+  await page.goBack();
+  await page.getByRole("searchbox").fill("^line 3\\d");
+  await page.getByRole("button", {name: "Search"}).click();
+  await page.getByText("More hits in this recording").click();
+  await sees("#count", "10 lines");
+  await sees("#lines .now", "line 35");
+  await page.keyboard.press("n");
+  await sees("#lines .now", "line 36");
+  await page.locator("#lines button").first().click();
+  await page.getByText("Skip idle", {exact: true}).click();
+  await sees("#screen mark", "line 30");
+  await page.keyboard.press(" ");
+  await sees("#clock", "1:10 /");
+
   await page.getByRole("searchbox").fill("");
   await page.getByRole("tab", {name: "Keys"}).click();
   await sees("#lines", "make<Enter>");
@@ -56,7 +70,12 @@ require("./browser")(async ({page, context, url, sees, seesNo, assert}) => {
   assert.match(fs.readFileSync(await download.path(), "utf8"), /the needle[^]*TOKEN=\*{6}\n/);
 
   await page.goBack();
-  await sees(".hits", "the needle");
+  await sees(".hits", "line 30");
+  await page.goto(`${url.split("?")[0]}?since=@1797768000`);
+  await sees("#status", "2 recordings");
+  assert.equal(await page.locator("[name=since]").inputValue(), "2026-12-20T12:00");
+  await page.goto(`${url.split("?")[0]}?rec=main&t=2026-12-20T10:00:30Z`);
+  await sees("#clock", "0:30 /");
   for (const [rec, text] of [["hostile", "</script><img"], ["torn", "seal has FAILED"], ["absent", "no such recording"]]) {
     await page.goto(`${url.split("?")[0]}?rec=${rec}&t=9`);
     await sees("body", text);

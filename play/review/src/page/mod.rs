@@ -4,7 +4,7 @@
 //! - `["s", css]` defines the next style.
 //! - `["f", time, columns, cursor, rows]` is a frame. A row is a list of `[style, text, width?]`, or the
 //!   number of a row of the frame before.
-//! - `["l", time, text, kind, offset?]` is a line of the transcript.
+//! - `["l", time, text, kind, offset?, matched?]` is a line of the transcript.
 //! - `["p", time, summary, count]` says that the next lines are a full-screen program's.
 //! - `["c", time, text, is_certain]` is a command, and `["k", time, text]` some keys.
 

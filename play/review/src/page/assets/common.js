@@ -24,6 +24,14 @@ function indexAt(items, time) {
   return low - 1;
 }
 
+/** The same among lines of one millisecond, where `offset` tells.
+ * @param {Moment[]} lines @param {Moment} moment */
+function indexOfMoment(lines, {time, offset = Infinity}) {
+  let index = indexAt(lines, time);
+  while (lines[index]?.time == time && (lines[index].offset ?? 0) > offset) index--;
+  return index;
+}
+
 /** @param {number} number */
 const twoDigits = number => String(Math.floor(number)).padStart(2, "0");
 

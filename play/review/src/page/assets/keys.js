@@ -23,7 +23,7 @@ function actionFor(player, event) {
   const toggle = tab => () => panel.open(panel.tab == tab ? "transcript" : tab);
   /** @type {Record<string, (() => void) | undefined>} */
   const actions = {
-    " ": () => player.play(!player.isPlaying), p: () => player.play(!player.isPlaying),
+    " ": () => player.togglePlaying(), p: () => player.togglePlaying(),
     "{": () => player.changeSpeed(-1), "}": () => player.changeSpeed(1), Backspace: () => player.speed.value = "1",
     ArrowLeft: () => player.go({time: now.time - step}), ArrowRight: () => player.go({time: now.time + step}),
     ArrowUp: () => player.jump(panel.lines, -1), ArrowDown: () => player.jump(panel.lines, 1),
@@ -49,7 +49,7 @@ function handleKey(player, event) {
     if (event.key == "Enter") player.jumpToFirstHit();
     return;
   }
-  if (target.matches("select") || event.key == " " && target.matches("button, [type=checkbox]")) return;
+  if (target.matches("select") || event.key == " " && target.matches("button:not(#lines *), [type=checkbox]")) return;
   const isTyping = /^[\d:]$/.test(event.key) || event.key == "." && player.typed != "";
   const action = isTyping ? () => player.typed += event.key : actionFor(player, event);
   if (!action) return;

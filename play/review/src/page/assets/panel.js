@@ -14,9 +14,11 @@ class Panel {
   tab = "transcript";
   tabs = Object.keys(TABS).map(name => make("button", {role: "tab", name, onclick: () => this.open(name)}, name[0].toUpperCase() + name.slice(1)));
   search = make("input", {id: "search", type: "search", maxLength: 300});
+  regex = make("input", {type: "checkbox"});
+  regexLabel = make("label", {}, this.regex, " Regex");
   list = make("div", {id: "lines", role: "tabpanel"});
   count = make("div", {id: "count", className: "dim", role: "status"});
-  node = make("aside", {}, make("div", {role: "tablist"}, ...this.tabs), this.search, this.list, this.count);
+  node = make("aside", {}, make("div", {role: "tablist"}, ...this.tabs), make("div", {className: "finding"}, this.search, this.regexLabel), this.list, this.count);
   /** @type {Line[]} */ lines = [];
   /** @type {Map<Line, HTMLElement>} */ nodes = new Map();
   /** @type {Line | undefined} */ current;
@@ -29,7 +31,7 @@ class Panel {
   constructor(reel, choose, onchange) {
     this.reel = reel;
     this.choose = choose;
-    this.onchange = this.search.oninput = onchange;
+    this.onchange = this.search.oninput = this.regex.onchange = onchange;
     rove(this.list, "button", "ArrowUp", "ArrowDown");
     rove(/** @type {HTMLElement} */ (this.node.firstChild), "button", "ArrowLeft", "ArrowRight");
   }
@@ -40,24 +42,36 @@ class Panel {
     this.onchange();
   }
 
+  /** Only a server can match one. */
+  get isRegex() {
+    return this.regex.checked && this.tab == "transcript" && this.reel.isExact;
+  }
+
+  /** The text to mark in a line, or on the screen with it.
+   * @param {Line | undefined} line */
+  markedIn(line) {
+    return this.isRegex ? line?.matched ?? "" : this.search.value;
+  }
+
   /** @param {number} now @returns {Listing} */
   listing(now) {
     if (this.tab == "commands") return {lines: this.reel.info.commands};
     if (this.tab == "keys") return this.reel.keys(now);
     if (this.tab == "activity") return this.reel.activity();
-    return this.search.value ? this.reel.find(this.search.value) : this.reel.transcript(now);
+    return this.search.value ? this.reel.find(this.search.value, this.isRegex) : this.reel.transcript(now);
   }
 
-  /** @param {number} now @param {Line} [chosen] */
+  /** @param {Moment} now @param {Line} [chosen] */
   draw(now, chosen) {
-    const {lines, note} = this.listing(now), state = [lines, note, this.tab, this.search.value];
+    const {lines, note} = this.listing(now.time), state = [lines, note, this.tab, this.search.value];
     const isNew = state.some((part, at) => part !== this.drawn[at]);
     if (isNew) {
       this.drawn = state;
-      this.lines = this.search.value ? linesWith(lines, this.search.value) : lines.filter(line => line.program?.isOpen ?? !line.program);
+      const isUnfolded = (/** @type {Line} */ line) => line.program?.isOpen ?? !line.program;
+      this.lines = !this.search.value ? lines.filter(isUnfolded) : this.tab == "transcript" ? lines : linesWith(lines, this.search.value);
       this.drawHead();
     }
-    const index = chosen && this.lines.includes(chosen) ? this.lines.indexOf(chosen) : indexAt(this.lines, now);
+    const index = chosen && this.lines.includes(chosen) ? this.lines.indexOf(chosen) : indexOfMoment(this.lines, now);
     if (isNew || Math.max(index, 0) < this.first || index >= this.first + MAX_LISTED) {
       this.first = Math.max(Math.min(index - MAX_LISTED / 2, this.lines.length - MAX_LISTED), 0);
       this.drawList(note);
@@ -67,6 +81,7 @@ class Panel {
 
   drawHead() {
     for (const tab of this.tabs) Object.assign(tab, {ariaSelected: String(tab.name == this.tab), tabIndex: tab.name == this.tab ? 0 : -1});
+    this.regexLabel.hidden = this.tab != "transcript" || !this.reel.isExact;
     this.search.placeholder = this.search.ariaLabel = `Search the ${this.tab}`;
   }
 
@@ -74,7 +89,7 @@ class Panel {
   drawList(note) {
     const wanted = this.search.value, hadFocus = this.list.contains(document.activeElement);
     const listed = this.lines.slice(this.first, this.first + MAX_LISTED);
-    this.nodes = new Map(listed.map(line => [line, this.lineNode(line, wanted)]));
+    this.nodes = new Map(listed.map(line => [line, this.lineNode(line, this.markedIn(line))]));
     this.current = undefined;
     const nothing = note ?? (wanted ? "Nothing here has that text." : TABS[this.tab]);
     this.list.replaceChildren(...listed.length ? this.nodes.values() : [make("p", {className: "empty"}, nothing)]);

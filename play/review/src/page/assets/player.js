@@ -22,6 +22,7 @@ class Player {
   addressTimer = 0;
   /** The digits of a time to go to. */
   typed = "";
+  told = "";
   screen = new ScreenView();
   timeline = new TimelineView();
   title = make("h1", {id: "title"});
@@ -32,7 +33,7 @@ class Player {
   clock = make("span", {id: "clock"});
   wall = make("span", {id: "wall", className: "dim"});
   idle = make("input", {id: "idle", type: "checkbox"});
-  playButton = make("button", {id: "play", onclick: () => this.play(!this.isPlaying)});
+  playButton = make("button", {id: "play", onclick: () => this.togglePlaying()});
   live = make("button", {id: "live", onclick: () => this.isFollowing ? this.go(this.now) : this.goToEnd()}, "● Follow");
   copy = make("button", {id: "copy", onclick: () => this.copyLink()}, "Copy link");
   speed = make("select", {id: "speed", ariaLabel: "Speed"},
@@ -53,6 +54,12 @@ class Player {
     this.node = make("section", {className: "player", tabIndex: -1},
       make("header", {}, heading, this.facts, this.alerts), make("main", {}, stage, this.timeline.node, controls), this.panel.node, this.help);
     this.timeline.slider.oninput = () => this.go({time: Number(this.timeline.slider.value)});
+    // A control that was clicked must not keep the keys that are the player's.
+    this.node.onclick = ({target, detail}) => {
+      const isControl = target instanceof Element && target.closest("button, label") && !target.closest("dialog");
+      if (detail && isControl && !this.node.querySelector("dialog[open]")) setTimeout(() => this.node.focus({preventScroll: true}));
+    };
+    this.speed.onpointerdown = () => this.speed.addEventListener("change", () => this.node.focus({preventScroll: true}), {once: true});
     reel.onchange = () => this.update();
     document.onkeydown = event => handleKey(this, event);
     this.timer = setInterval(() => this.tick(), TICK);
@@ -69,17 +76,34 @@ class Player {
   /** Takes up the view that `showInAddress` was given.
    * @param {URLSearchParams} view */
   restore(view) {
-    const moment = parsePosition(view.get("t") ?? "") ?? {time: 0}, offset = Number(view.get("offset"));
+    const text = view.get("t") || "0", {start, to} = this.reel.info, offset = Number(view.get("offset"));
+    const date = start && /^\d{4}-/.test(text) ? Date.parse(text) - start : NaN;
+    const moment = parsePosition(text) ?? {time: text == "end" ? to : date || 0};
+    const isUnderstood = parsePosition(text) || !isNaN(date) || ["start", "end", "live"].includes(text);
+    this.panel.regex.checked = view.get("regex") == "1";
     this.panel.search.value = view.get("find") ?? "";
     this.panel.open(view.get("tab") ?? "");
     if (view.get("t") == "live") this.goToEnd(true); else this.stop(Number.isSafeInteger(offset) && offset > 0 ? {...moment, offset} : moment);
+    if (!isUnderstood) this.tell("The address has no time that can be read, so this is the start.");
+  }
+
+  /** It stands until the next move.
+   * @param {string} text */
+  tell(text) {
+    this.told = text;
+    this.update();
+  }
+
+  /** Now, to the byte where that is known. */
+  get exactly() {
+    return {time: this.now.time, offset: this.now.offset ?? this.reel.offsetAt?.(this.now)};
   }
 
   showInAddress() {
     clearTimeout(this.addressTimer);
     this.addressTimer = 0;
     const {tab, search} = this.panel, t = this.isFollowing ? "live" : spellPosition(this.now);
-    this.host.showInAddress({t, offset: this.now.offset, tab: tab == "transcript" ? "" : tab, find: search.value});
+    this.host.showInAddress({t, offset: this.now.offset, tab: tab == "transcript" ? "" : tab, find: search.value, regex: this.panel.isRegex ? 1 : ""});
   }
 
   async copyLink() {
@@ -93,6 +117,7 @@ class Player {
   go({time, within, offset}, chosen) {
     this.now = this.reel.isExact ? {time, within, offset} : {time};
     this.chosen = chosen;
+    this.told = "";
     this.isFollowing = false;
     this.update();
   }
@@ -118,8 +143,9 @@ class Player {
   /** @param {Line[]} lines @param {1 | -1} by */
   jump(lines, by) {
     const at = this.chosen ? lines.indexOf(this.chosen) : -1;
-    const line = lines[at >= 0 ? at + by : by > 0 ? indexAt(lines, this.now.time) + 1 : indexAt(lines, this.now.time - 1)];
-    if (line) this.stop(line, line);
+    const {time, offset} = this.exactly, before = offset == undefined ? {time: time - 1} : {time, offset: offset - 1};
+    const line = lines[at >= 0 ? at + by : by > 0 ? indexOfMoment(lines, this.exactly) + 1 : indexOfMoment(lines, before)];
+    if (line) this.stop(line, line); else this.tell(`Nothing ${by > 0 ? "later" : "earlier"} is listed.`);
   }
 
   /** The hits may have yet to come. */
@@ -131,12 +157,16 @@ class Player {
 
   hits() {
     const wanted = this.panel.search.value;
-    return !wanted ? NO_LINES : this.panel.tab == "transcript" ? this.reel.find(wanted).lines : this.panel.lines;
+    return !wanted ? NO_LINES : this.panel.tab == "transcript" ? this.reel.find(wanted, this.panel.isRegex).lines : this.panel.lines;
   }
 
   /** @param {number} by */
   changeSpeed(by) {
     this.speed.selectedIndex = Math.min(Math.max(this.speed.selectedIndex + by, 0), SPEEDS.length - 1);
+  }
+
+  togglePlaying() {
+    if (this.isFollowing) this.stop(this.now); else this.play(!this.isPlaying);
   }
 
   /** @param {boolean} wanted */
@@ -165,16 +195,16 @@ class Player {
     if (time != this.now.time) this.now = {time};
     this.isFollowing &&= !!(info.isGrowing || info.canFollow);
     if (info != this.drawnInfo) this.drawHeader(this.drawnInfo = info);
+    this.panel.draw(this.exactly, this.chosen);
     this.drawScreen();
-    this.panel.draw(time, this.chosen);
     this.timeline.draw(info, this.hits(), time);
     this.clock.textContent = `${clock(time)} / ${clock(info.to)}`;
     this.wall.textContent = info.start ? this.reel.wallClock(info.start + time) : "";
-    const label = this.isPlaying ? "Pause" : "Play";
+    const label = this.isPlaying || this.isFollowing ? "Pause" : "Play";
     if (this.playButton.textContent != label) this.playButton.textContent = label;
     Object.assign(this.live, {hidden: !info.canFollow, ariaPressed: String(this.isFollowing)});
     const gap = info.gaps[indexAt(info.gaps, time)], passed = gap && time - gap.time < 5000 ? gap.text : "";
-    const notice = this.typed ? `Go to ${this.typed}: press G` : info.notice || passed;
+    const notice = this.typed ? `Go to ${this.typed}: press G` : info.notice || this.told || passed;
     if (this.notice.textContent != notice) this.notice.textContent = notice;
     this.addressTimer ||= setTimeout(() => this.showInAddress(), ADDRESS_DELAY);
     if (this.awaitedHits == this.panel.search.value && this.hits().length) this.jumpToFirstHit();
@@ -184,7 +214,7 @@ class Player {
     const still = this.reel.stillAt(this.now), line = this.chosen;
     if (!still) return;
     const isGone = line && !line.kind && !this.reel.isExact && !shows(still, line);
-    this.screen.draw(isGone ? rebuilt(still, line, this.reel.transcript(line.time).lines) : still, this.panel.search.value);
+    this.screen.draw(isGone ? rebuilt(still, line, this.reel.transcript(line.time).lines) : still, this.panel.markedIn(this.panel.current));
   }
 
   /** What is unchanged is left alone, since it may be selected.

@@ -1,7 +1,7 @@
 
 /** @typedef {[css: string, text: string, width?: number][]} Row */
 /** @typedef {{time: number, cols: number, cursor: number[] | null, rows: Row[]}} Still */
-/** @typedef {Moment & {text: string, kind: string, program?: Line, isOpen?: boolean}} Line */
+/** @typedef {Moment & {text: string, kind: string, matched?: string, program?: Line, isOpen?: boolean}} Line */
 /** Some lines; with what to say where there are none, or below them.
  * @typedef {{lines: Line[], note?: string}} Listing */
 
@@ -28,9 +28,10 @@
  * @property {(time: number) => Listing} transcript Its lines around that time.
  * @property {(time: number) => Listing} keys
  * @property {() => Listing} activity
- * @property {(wanted: string) => Listing} find
+ * @property {(wanted: string, isRegex: boolean) => Listing} find
  * @property {(millis: number) => string} wallClock
  * @property {boolean} isExact It can show a moment between two frames.
+ * @property {(moment: Moment) => number | undefined} [offsetAt] Of one that counts bytes into its millisecond.
  * @property {() => void} [follow]
  * @property {() => void} [onchange] */
 
@@ -47,10 +48,10 @@ function readRecords(records) {
   let programLines = 0;
   /** @param {[number, string, number?][] | number} row @returns {Row} */
   const readRow = row => typeof row == "number" ? read.stills.at(-1)?.rows[row] ?? [] : row.map(([style, text, width]) => [styles[style], text, width]);
-  for (const [kind, time, text, third, fourth] of records) {
+  for (const [kind, time, text, third, fourth, matched] of records) {
     if (kind == "s") styles.push(time);
     if (kind == "f") read.stills.push({time, cols: text, cursor: third, rows: fourth.map(readRow)});
-    if (kind == "l") read.lines.push({time, text, kind: third, offset: fourth, program: programLines-- > 0 ? program : undefined});
+    if (kind == "l") read.lines.push({time, text, kind: third, offset: fourth, matched, program: programLines-- > 0 ? program : undefined});
     if (kind == "p") read.lines.push(program = {time, text, kind: "program"}), programLines = third;
     if (kind == "c") read.commands.push({time, text, kind: third ? "command" : "command guess"});
     if (kind == "k") read.keys.push({time, text, kind: "keys"});
