@@ -66,6 +66,14 @@ fn its_pages_add_up_to_the_commands_answers() {
         (&json!(70), 70)
     );
     assert_eq!(server.json("recordings?status=gaps")["items"], json!([]));
+    assert_eq!(
+        [
+            server.settled("download?rec=69").0,
+            server.settled("recording?rec=69").0,
+            server.settled("download?rec=6").0
+        ],
+        [200, 200, 400]
+    );
     for format in ["text", "html", "asciicast", "tlog", "raw"] {
         let (status, body) =
             server.ask(&format!("/api/download?rec=r3&format={format}&from=0:01"), "");
@@ -241,18 +249,23 @@ fn with_redact_nothing_served_has_a_secret_or_tells_of_one() {
     let formats = ["text", "commands", "html", "tlog", "raw"]
         .map(|format| format!("download?redact=0&format={format}&"));
     let others = [
-        "recordings?",
         "search?q=.&",
         "search?q=.&in=commands&",
         "search?q=.&in=keys&",
         "frames?at=9999&",
         "hits?q=token&",
     ];
-    for path in VIEWS.into_iter().chain(others).chain(formats.iter().map(String::as_str)) {
+    for path in VIEWS
+        .into_iter()
+        .chain(["recordings?"])
+        .chain(others)
+        .chain(formats.iter().map(String::as_str))
+    {
         let (status, body) = server.settled(&format!("{path}rec={rec}"));
         assert!(status == 200 && !body.contains("QVW"), "{path}: {body}");
         assert!(!others.contains(&path) || body.contains("=********"), "{path}: {body}");
     }
+    assert_eq!(server.json("recordings?")["items"][0]["command"], "sh …");
     let count = |pattern: &str| server.items(&format!("search?q={pattern}")).len();
     assert_eq!(
         ["QVWXY", "TOKEN=[Q*]", "TOKEN=[Z*]", "TOKEN=QVWXY|TOKEN=\\*"].map(count),
@@ -278,6 +291,9 @@ fn with_redact_nothing_served_has_a_secret_or_tells_of_one() {
             && view.0 == 403,
         "{found} {view:?}"
     );
+    dir.write("access", "");
+    assert_eq!(locked.settled(&format!("download?rec={rec}")).0, 403);
+    assert_eq!(dir.text("access").matches(" download ").count(), 1);
 }
 
 #[test]

@@ -55,7 +55,7 @@ impl Name {
     }
 
     fn fits(&self, recording: &Recording) -> bool {
-        (self.rec == recording.id || self.rec == recording.short_id())
+        recording.id.contains(&self.rec)
             && self.host.as_ref().is_none_or(|host| *host == recording.identity.host)
             && self.sender.is_none_or(|uid| {
                 recording.sender.as_ref().is_some_and(|sender| u64::from(sender.uid) == uid)
@@ -197,12 +197,13 @@ impl Archive {
                 &monitor.without_notices(),
             )?;
             found.retain(|one| name.fits(one));
+            found = Filter { rec: Some(name.rec.clone()), ..Filter::default() }.select(found);
         }
         match choose(found, &monitor.without_notices()) {
             Ok(recording) => Ok((recording.clone(), self.only(&[recording]))),
-            Err(tlog_store::source::Miss::Several(_)) => {
-                Err(Failure::bad("several recordings have that ID; give all of it, and the host"))
-            }
+            Err(tlog_store::source::Miss::Several(_)) => Err(Failure::bad(
+                "several recordings have that in their ID; give all of it, and the host",
+            )),
             Err(_) => Err(Failure::no_recording()),
         }
     }

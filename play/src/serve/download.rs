@@ -87,7 +87,11 @@ fn write(job: &mut Job, pipe: &Pipe) -> Result<(), Failure> {
         .transpose()?
         .map(|patterns| Rules { patterns, spans: Vec::new() });
     let (rules, mut source) = (archive.rules.as_ref().or(own_rules.as_ref()), archive.source());
-    let (recording, filter) = archive.locate(&source, &Name::of(params)?, &job.monitor)?;
+    let (mut recording, filter) = archive.locate(&source, &Name::of(params)?, &job.monitor)?;
+    source.try_identities(std::slice::from_mut(&mut recording), &job.monitor)?;
+    if recording.is_locked() {
+        return Err(Failure::locked(source.keyring()));
+    }
     request.check(&recording).map_err(|error| Failure::bad(error.to_string()))?;
     job.rec = recording.id.clone();
     job.log(None, recording.size)?;

@@ -82,10 +82,11 @@ impl Selection {
             .into_iter()
             .chain(params.choice("kind", &KINDS)?)
             .collect();
-        let (cursor, limit) = (
-            Cursor::of(params)?,
-            params.number("limit", MAX_PAGE)?.unwrap_or(PAGE).max(1) as usize,
-        );
+        let (cursor, limit) =
+            (Cursor::of(params)?, params.number("limit", MAX_PAGE)?.unwrap_or(PAGE) as usize);
+        if limit == 0 {
+            return Err(Failure::bad("limit: expected at least 1"));
+        }
         let asked = Filter { rec, user, login, host, since, until, ..Filter::default() };
         let listing = job.server.archive.list(source, &asked, &job.monitor);
         job.ensure_running()?;
@@ -119,7 +120,8 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
     source.try_identities(&mut page, &job.monitor)?;
     job.ensure_running()?;
     if let Some(rules) = &archive.rules {
-        page.iter_mut().for_each(|one| one.facts.command = rules.mask(&one.facts.command));
+        page.iter_mut()
+            .for_each(|one| one.facts.command = program_alone(&rules.mask(&one.facts.command)));
     }
     let names = |name: fn(&Recording) -> &str| {
         Vec::from_iter(BTreeSet::from_iter(selection.all().map(name)).into_iter().take(MAX_NAMES))
@@ -129,8 +131,15 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
         "cursor": rest.next().map(|next| Cursor::spell(next, 0)),
         "total": selection.all().count(),
         "chart": chart(&Vec::from_iter(selection.all().filter_map(|one| one.start)), zone),
+        "since": job.params.read("since", parse_moment)?,
+        "until": job.params.read("until", parse_moment)?,
         "users": names(|one| &one.identity.user),
         "hosts": names(|one| &one.identity.host),
         "warnings": job.notes.warnings(),
     }))
+}
+
+/// An argument may be a secret that only the rest of the recording shows to be one.
+fn program_alone(command: &str) -> String {
+    command.split_once(' ').map_or(command.into(), |(program, _)| format!("{program} …"))
 }

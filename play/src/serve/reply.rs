@@ -7,6 +7,7 @@ use hyper::body::Bytes;
 use hyper::header::{ALLOW, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
 use serde_json::{Value, json};
 use tlog_shared::json::escape_unsafe;
+use tlog_store::keyring::Keyring;
 
 pub type Body = BoxBody<Bytes, std::io::Error>;
 pub type Reply = hyper::Response<Body>;
@@ -75,6 +76,14 @@ impl Failure {
         Failure::new(
             StatusCode::NOT_FOUND,
             "this server has no such recording; it may have been pruned",
+        )
+    }
+
+    pub fn locked(keyring: &Keyring) -> Failure {
+        let which = if keyring.is_empty() { "an" } else { "its" };
+        Failure::new(
+            StatusCode::FORBIDDEN,
+            format!("it is encrypted; start tlog serve with {which} --identity to read it"),
         )
     }
 

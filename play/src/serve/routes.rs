@@ -31,7 +31,7 @@ const ROUTES: &[Route] = &[
     Route { name: "recording", kind: "view", lane: Lane::View, params: [RECORDING, &["seen", "follow"]], work: viewing::about },
     Route { name: "frames", kind: "view", lane: Lane::View, params: [RECORDING, &["at", "within", "offset"]], work: viewing::frames },
     Route { name: "transcript", kind: "view", lane: Lane::View, params: [RECORDING, &["at"]], work: viewing::transcript },
-    Route { name: "hits", kind: "search", lane: Lane::Search, params: [RECORDING, &["q"]], work: viewing::hits },
+    Route { name: "hits", kind: "search", lane: Lane::Search, params: [RECORDING, &["q", "regex"]], work: viewing::hits },
     Route { name: "activity", kind: "activity", lane: Lane::Search, params: [RECORDING, &[]], work: viewing::activity },
 ];
 

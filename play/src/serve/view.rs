@@ -6,7 +6,6 @@ use super::reply::Failure;
 use crate::seeking::indexer::Indexer;
 use crate::seeking::seek_cache::{Phase, SeekCache};
 use anyhow::Result;
-use hyper::StatusCode;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
@@ -92,7 +91,7 @@ impl View {
                 None => reading.read(&source, &filter, Extent::ToEnd, &|_| true)?,
             }
             if !self.has_begun() {
-                let locked = Failure::new(StatusCode::FORBIDDEN, source.keyring().explain(1));
+                let locked = Failure::locked(source.keyring());
                 return Err(if recording.facts.is_encrypted {
                     locked
                 } else {

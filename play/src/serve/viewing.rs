@@ -89,7 +89,12 @@ pub fn about(job: &mut Job) -> Result<Value, Failure> {
     };
     let (recording, state) = (
         &contents.recording,
-        format!("{phase}-{}-{}", contents.end.offset, contents.recording.messages),
+        format!(
+            "{phase}-{}-{}-{}",
+            contents.end.offset,
+            contents.recording.messages,
+            contents.recording.is_live()
+        ),
     );
     if recording.messages == 0 || seen.is_some_and(|seen| seen == state) {
         return Ok(json!({"state": state, "phase": phase}));
@@ -137,6 +142,7 @@ pub fn frames(job: &mut Job) -> Result<Value, Failure> {
     }
     let exact = offset.or(within.map(|within| playhead.now.offset + within));
     playhead.seek(exact.map_or(Target::Pos(at), Target::Offset))?;
+    let reached = playhead.now.offset;
     let (mut work, mut count) = (frames.add(playhead.now.pos, &playhead.frame.screen), 1);
     let began = Instant::now();
     while exact.is_none()
@@ -148,7 +154,9 @@ pub fn frames(job: &mut Job) -> Result<Value, Failure> {
         playhead.seek(Target::Pos(next.saturating_add(FRAME - 1)))?;
         (work, count) = (work + frames.add(next, &playhead.frame.screen), count + 1);
     }
-    Ok(json!({"records": frames.records, "next": playhead.next_pos()?, "provisional": !is_ready}))
+    Ok(
+        json!({"records": frames.records, "offset": reached, "next": playhead.next_pos()?, "provisional": !is_ready}),
+    )
 }
 
 /// The lines and keys around the position `at`. `before` and `after` are positions that it does not reach.
@@ -197,10 +205,10 @@ impl Watcher for Matching {
     }
 }
 
-/// The lines that have the text `q`, in either case, as far as the recording has been read.
+/// The lines that have `q`, in either case, as far as the recording has been read.
 pub fn hits(job: &mut Job) -> Result<Value, Failure> {
     let mut matching = Matching {
-        pattern: pattern(job.params.required("q")?, true, true)?,
+        pattern: pattern(job.params.required("q")?, !job.params.flag("regex")?, true)?,
         hits: Hits::default(),
         found: Vec::new(),
     };
@@ -221,8 +229,10 @@ pub fn hits(job: &mut Job) -> Result<Value, Failure> {
     playhead.frame.screen.finish(&mut matching);
     matching.found.extend(matching.hits.finish());
     matching.found.sort_by_key(|hit| hit.at);
-    let record =
-        |Hit { at, text }: &Hit| json!(["l", at.pos, format!("{text:.4000}"), "", at.offset]);
+    let record = |Hit { at, text }: &Hit| {
+        let matched = matching.pattern.find(text).map_or("", |found| found.as_str());
+        json!(["l", at.pos, format!("{text:.4000}"), "", at.offset, format!("{matched:.200}")])
+    };
     Ok(
         json!({"records": Vec::from_iter(matching.found.iter().take(MAX_HITS).map(record)), "more": matching.found.len() > MAX_HITS, "provisional": is_provisional}),
     )

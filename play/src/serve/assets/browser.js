@@ -1,4 +1,3 @@
-
 const FILTERS = ["user", "login", "host", "status", "kind", "since", "until"];
 const SEARCH_OPTIONS = ["q", "in", "regex", "case"];
 
@@ -44,7 +43,7 @@ class Browser {
     this.form.addEventListener("focusout", ({target}) => { if (isDate(target)) this.submit(); });
     this.box.oninput = () => { if (!this.box.value) this.submit(); };
     const header = make("header", {className: "heading"}, make("h1", {}, make("a", {href: "?", tabIndex: -1}, "Recordings")),
-      ...server.redacts ? [badge("secrets are hidden", "caution")] : [], make("span", {className: "dim"}, `${printable(server.viewer)} · times in ${zoneName(Date.now())}`));
+      ...server.redacts ? [badge("secrets are hidden", "caution")] : [], make("span", {className: "dim"}, `${printable(server.viewer)} · times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`));
     this.node = make("section", {className: "browser"}, header, this.form, make("main", {}, this.chart, this.status, this.warnings, this.results, this.more));
   }
 
@@ -61,7 +60,7 @@ class Browser {
       if (input.type == "checkbox") return input.checked ? "1" : "";
       if (!isDate(input)) return name == "q" ? input.value : input.value.trim();
       // The address may say more than the field can: seconds, or `2h`.
-      return input.value == dateValue(before) ? before : input.value && new Date(Date.parse(input.value) + (name == "until" ? 59_999 : 0)).toISOString();
+      return input.value == input.defaultValue ? before : input.value && new Date(Date.parse(input.value) + (name == "until" ? 59_999 : 0)).toISOString();
     };
     const query = queryOf(Object.fromEntries([...SEARCH_OPTIONS, ...FILTERS].map(name => [name, value(name)])));
     if (query != this.shown) this.navigate(query); else if (again) this.load();
@@ -76,7 +75,7 @@ class Browser {
     this.view = view;
     for (const name of [...SEARCH_OPTIONS, ...FILTERS]) {
       const input = this.input(name), value = view.get(name) ?? "";
-      if (input.type == "checkbox") input.checked = !!value; else input.value = isDate(input) ? dateValue(value) : value;
+      if (input.type == "checkbox") input.checked = isOn(value); else if (isDate(input)) input.value = input.defaultValue = ""; else input.value = value;
     }
     this.load();
   }
@@ -99,8 +98,10 @@ class Browser {
       this.drawOverview(listing);
       if (!listing.total) return this.drawNothing(Object.values(filters).some(Boolean) ? "No recording matches these filters. Widen them, or press Clear." : NO_RECORDINGS);
       if (!q) return this.drawRecordings(new RecordingTable(), listing, filters);
-      const options = {q, in: view.get("in"), fixed: view.get("regex") ? "" : 1, ignore_case: view.get("case") ? "" : 1, context: 1, max_count: HITS_SHOWN + 1};
-      await this.search(new HitList(view.get("in") ?? ""), {...filters, ...options}, listing.total, signal);
+      const options = {q, in: view.get("in"), fixed: isOn(view.get("regex")) ? "" : 1, ignore_case: isOn(view.get("case")) ? "" : 1, context: 1, max_count: HITS_SHOWN + 1};
+      // Commands and keys are listed whole there, since only the transcript takes a regular expression.
+      const inPlayer = options.fixed ? {find: q} : options.in ? {} : {find: q, regex: 1};
+      await this.search(new HitList({tab: options.in, ...inPlayer}), {...filters, ...options}, listing.total, signal);
     });
   }
 
@@ -119,8 +120,10 @@ class Browser {
     if (!signal.aborted) this.results.ariaBusy = "false";
   }
 
-  /** @param {{chart: Counts | null, users: string[], hosts: string[], warnings: string[]}} listing */
-  drawOverview({chart, users, hosts, warnings}) {
+  /** @param {{chart: Counts | null, users: string[], hosts: string[], warnings: string[], since: number | null, until: number | null}} listing */
+  drawOverview({chart, users, hosts, warnings, since: from, until: to}) {
+    // The server knows what `2h` and `yesterday` mean.
+    for (const [name, time] of Object.entries({since: from, until: to})) this.input(name).value = this.input(name).defaultValue = dateValue(time ?? NaN);
     /** @param {number} since @param {number} until */
     const choose = (since, until) => this.navigate(queryOf({...Object.fromEntries(this.view), since: new Date(since).toISOString(), until: new Date(until).toISOString()}));
     const hadFocus = this.chart.contains(document.activeElement);
@@ -183,9 +186,12 @@ class Browser {
 
 const NO_RECORDINGS = "There are no recordings here. See the source and the filter that tlog serve was started with, and run tlog doctor on a host.";
 
+/** @param {string | null} value */
+const isOn = value => value == "1" || value == "true";
+
 /** @param {EventTarget | null} target */
 const isDate = target => target instanceof HTMLInputElement && target.type == "datetime-local";
 
 /** As a date's field holds it.
- * @param {string} text */
-const dateValue = text => /^\d{4}-/.test(text) ? localTime(Date.parse(text)).slice(0, 16).replace(" ", "T") : "";
+ * @param {number} millis */
+const dateValue = millis => localTime(millis).slice(0, 16).replace(" ", "T");

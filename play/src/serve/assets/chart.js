@@ -4,12 +4,15 @@
 /** A click on a bar chooses its time; a drag, or Shift on a second bar, all between.
  * @param {Counts} counts @param {(since: number, until: number) => void} choose */
 function chartNode({from, step, counts}, choose) {
-  const DAY = 86_400_000, most = Math.max(...counts), label = (/** @type {number} */ bar) => localTime(from + bar * step).slice(0, step < DAY ? 16 : 10);
+  const DAY = 86_400_000, most = Math.max(...counts);
+  // The server counts in today's offset from UTC, which summer time changes.
+  const edge = (/** @type {number} */ bar) => step < DAY ? from + bar * step : new Date(from + bar * step + DAY / 2).setHours(0, 0, 0, 0);
+  const label = (/** @type {number} */ bar) => localTime(edge(bar)).slice(0, step < DAY ? 16 : 10);
   /** The bar at which a drag, or moving with Shift, began.
    * @type {number | undefined} */ let anchor;
   const ends = (/** @type {number} */ bar) => [Math.min(anchor ?? bar, bar), Math.max(anchor ?? bar, bar)];
   const show = (/** @type {number} */ bar) => bars.forEach((node, at) => node.classList.toggle("chosen", anchor != undefined && at >= ends(bar)[0] && at <= ends(bar)[1]));
-  const finish = (/** @type {number} */ bar) => choose(from + ends(bar)[0] * step, from + (ends(bar)[1] + 1) * step - 1);
+  const finish = (/** @type {number} */ bar) => choose(edge(ends(bar)[0]), edge(ends(bar)[1] + 1) - 1);
   const bars = counts.map((count, bar) => {
     const title = `${label(bar)}: ${counted(count, "recording")}`;
     const node = make("button", {type: "button", title, ariaLabel: title, tabIndex: bar == counts.length - 1 ? 0 : -1}, span("", `height:${count ? 4 + 96 * count / most : 0}%`));

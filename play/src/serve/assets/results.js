@@ -47,9 +47,9 @@ class HitList {
   /** The recording whose hits are being added.
    * @type {{name: string, node: HTMLElement, hits: number} | undefined} */ last;
 
-  /** @param {string} tab The player's, for these hits. */
-  constructor(tab) {
-    this.tab = tab;
+  /** @param {Values} view How the player is to open: on which tab, and with what search. */
+  constructor(view) {
+    this.view = view;
     rove(this.node, "a", "ArrowUp", "ArrowDown");
   }
 
@@ -61,7 +61,7 @@ class HitList {
       if (group.hits > HITS_SHOWN) return;
       const text = make("span", {}, ...marked(...excerpt(printable(found.line), matched)));
       if (!found.match) return group.node.append(make("p", {}, make("time"), text));
-      const href = `?${queryOf({...name, t: found.position, find: matched, tab: this.tab})}`, tabIndex = this.count ? -1 : 0;
+      const href = `?${queryOf({...name, t: found.position, ...this.view})}`, tabIndex = this.count ? -1 : 0;
       const isPast = ++group.hits > HITS_SHOWN;
       this.count += isPast ? 0 : 1;
       group.node.append(isPast ? make("a", {href, tabIndex, className: "all"}, "More hits in this recording") : make("a", {href, tabIndex}, make("time", {}, clock(found.pos)), text));
@@ -69,10 +69,10 @@ class HitList {
   }
 
   /** @param {Found} found @param {string} name */
-  begin({user, host, time, pos, sent_by_uid}, name) {
+  begin({rec, user, host, time, pos, sent_by_uid}, name) {
     const started = make("time", {className: "dim"}, time ? localTime(Date.parse(time) - pos) : "");
     const sender = sent_by_uid == undefined ? [] : [badge(`sent by user ${sent_by_uid}`, "caution")];
-    const node = make("article", {}, make("h2", {}, printable(`${user}@${host}`), started, ...sender));
+    const node = make("article", {}, make("h2", {}, printable(user || host ? `${user}@${host}` : rec), started, ...sender));
     this.node.append(node);
     this.recordings++;
     return this.last = {name, node, hits: 0};

@@ -13,6 +13,8 @@ class Question {
   /** @type {Answer | undefined} */ answer;
   /** The key that `answer` is for. */
   answered = "";
+  /** Why there will be no answer. */
+  refusal = "";
   isOpen = false;
   control = new AbortController();
 
@@ -29,7 +31,7 @@ class Question {
     const key = queryOf(values);
     if (key == this.key && (this.isOpen || edition == this.edition)) return;
     this.control.abort();
-    Object.assign(this, {key, edition, isOpen: true, control: new AbortController()});
+    Object.assign(this, {key, edition, refusal: "", isOpen: true, control: new AbortController()});
     const signal = AbortSignal.any([this.control.signal, this.reel.control.signal]);
     setTimeout(() => this.fetch(values, key, signal), delay);
   }
@@ -45,9 +47,9 @@ class Question {
       this.reel.report("");
     } catch (error) {
       if (signal.aborted) return;
-      this.reel.report(messageOf(error));
       const mayPass = !(error instanceof Refusal) || ![400, 504].includes(error.status);
-      if (mayPass) setTimeout(() => this.fetch(values, key, signal), RETRY_DELAY);
+      if (mayPass) setTimeout(() => this.fetch(values, key, signal), RETRY_DELAY); else this.refusal = messageOf(error);
+      this.reel.report(mayPass ? messageOf(error) : "");
     }
   }
 
@@ -79,8 +81,8 @@ class ServedReel {
     const piece = {from: Number(at), next: json.next, stills: readRecords(json.records).stills, state: this.frames.edition, isProvisional: json.provisional};
     this.pieces = [piece, ...this.pieces.filter(other => other.from != piece.from).slice(0, 3)];
   });
-  /** @type {Question<Still>} */
-  exact = new Question(this, "frames", json => readRecords(json.records).stills[0]);
+  /** @type {Question<{still: Still, offset: number}>} */
+  exact = new Question(this, "frames", ({records, offset}) => ({still: readRecords(records).stills[0], offset}));
   /** @type {Question<{lines: Listing, keys: Listing, before: number | null, after: number | null, at: number}>} */
   text = new Question(this, "transcript", ({records, before, after}, {at}) => {
     const {lines, keys} = readRecords(records), part = `from ${clock(before ?? 0)} to ${clock(after ?? this.info.to)}`;
@@ -152,7 +154,12 @@ class ServedReel {
       this.frames.put({at: piece.next}, this.state);
     }
     if (!this.trouble) this.info.notice = "";
-    return !isExact ? piece.stills[index] : this.exact.isCurrent ? this.exact.answer : undefined;
+    return !isExact ? piece.stills[index] : this.exact.isCurrent ? this.exact.answer?.still : undefined;
+  }
+
+  /** @param {Moment} moment */
+  offsetAt({time, within}) {
+    return this.exact.answered == queryOf({at: time, within}) && within != undefined ? this.exact.answer?.offset : undefined;
   }
 
   /** @param {number} at */
@@ -186,14 +193,14 @@ class ServedReel {
 
   activity() {
     this.events.put({}, this.phase);
-    return this.events.answer ?? LOADING;
+    return this.events.answer ?? (this.events.refusal ? {lines: NO_LINES, note: this.events.refusal} : LOADING);
   }
 
-  /** @param {string} wanted */
-  find(wanted) {
-    this.hits.put({q: wanted}, this.phase == "loading" ? "" : this.state, SEARCH_DELAY);
+  /** @param {string} wanted @param {boolean} isRegex */
+  find(wanted, isRegex) {
+    this.hits.put({q: wanted, regex: isRegex ? 1 : ""}, this.phase == "loading" ? "" : this.state, SEARCH_DELAY);
     const found = this.hits.isCurrent ? this.hits.answer : undefined;
-    return !found ? {lines: NO_LINES, note: "Searching…"} : this.hits.edition ? found : {...found, note: "Still reading; more may follow."};
+    return !found ? {lines: NO_LINES, note: this.hits.refusal || "Searching…"} : this.hits.edition ? found : {...found, note: "Still reading; more may follow."};
   }
 
   /** @param {number} millis */
