@@ -382,6 +382,17 @@ fn a_slow_search_holds_up_no_other_and_stops_when_it_is_abandoned() {
     assert!(status == 504 && body.contains("more than 1 s"), "{body}");
 }
 
+#[test]
+fn a_fifth_search_is_told_to_wait_while_listings_go_on() {
+    require!("curl");
+    let dir = Dir::new();
+    let server = Server::start(with_slow_source(&dir), "a");
+    server.json("recordings?user=ann");
+    let _slow = [(); 5].map(|()| dir.start(&(server.curl(SLOW) + " >/dev/null")));
+    dir.wait_for("access", " search 429 ");
+    assert_eq!(server.items("recordings?user=bob").len(), 1);
+}
+
 /// Until it uses no more of the processor. It wakes each second, so it is never idle for long.
 fn wait_until_calm(pid: u32) {
     let used = || {

@@ -29,8 +29,7 @@ enum Piece {
 }
 
 pub async fn download(mut job: Job) -> Result<Reply, Failure> {
-    let (stop, turn) =
-        (StopOnDrop(job.switch.clone()), job.server.lanes.turn(Lane::Download).await?);
+    let (stop, turn) = (StopOnDrop(job.switch.clone()), job.turn(Lane::Download).await?);
     let (sender, mut pieces) = channel(PIECES_AHEAD);
     let out = Pipe { sender, runtime: Handle::current() };
     tokio::task::spawn_blocking(move || {

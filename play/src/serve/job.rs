@@ -39,7 +39,7 @@ impl Default for Lanes {
 }
 
 impl Lanes {
-    pub async fn turn(&self, lane: Lane) -> Result<OwnedSemaphorePermit, Failure> {
+    async fn turn(&self, lane: Lane) -> Result<OwnedSemaphorePermit, Failure> {
         let turn =
             tokio::time::timeout(QUEUE_TIME, Arc::clone(&self.0[lane as usize]).acquire_owned());
         Ok(turn.await.map_err(|_| Failure::busy())??)
@@ -145,9 +145,13 @@ impl Job {
         }
     }
 
+    pub async fn turn(&self, lane: Lane) -> Result<OwnedSemaphorePermit, Failure> {
+        self.server.lanes.turn(lane).await.inspect_err(|busy| _ = self.log(Some(busy), 0))
+    }
+
     pub async fn run(mut self, lane: Lane, work: Work) -> Result<Reply, Failure> {
         let (stop, limit) = (StopOnDrop(self.switch.clone()), self.server.time_limit);
-        let turn = self.server.lanes.turn(lane).await?;
+        let turn = self.turn(lane).await?;
         let mut task = tokio::task::spawn_blocking(move || {
             let answer = work(&mut self).map(|value| spell(&value));
             drop(turn);

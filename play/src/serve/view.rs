@@ -106,7 +106,6 @@ impl View {
                 && !monitor.is_stopped()
             {
                 self.cache.contents().phase = Phase::Complete;
-
                 std::thread::sleep(FOLLOW_CHECK);
             }
             self.cache.contents().phase = Phase::Live;
