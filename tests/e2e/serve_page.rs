@@ -73,3 +73,10 @@ fn a_live_recording_is_marked_and_followed() {
     dir.wait_for("a", "first\\n");
     Server::start(&dir, "a").browse("live");
 }
+
+#[test]
+fn an_event_of_the_audit_log_leads_to_its_moment() {
+    require!("chromium", "playwright");
+    Server::start(&crate::activity::captured(), "a.log --last --audit-log audit")
+        .browse("activity");
+}
