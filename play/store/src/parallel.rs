@@ -1,5 +1,7 @@
 //! Shares work out among the processors.
 
+use std::sync::{Mutex, PoisonError};
+
 const MAX_THREADS: usize = 8;
 
 pub fn thread_count() -> usize {
@@ -7,16 +9,38 @@ pub fn thread_count() -> usize {
 }
 
 /// The results are in the order of the items.
-pub fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
-    let do_all = |share: &[T]| share.iter().map(&work).collect::<Vec<R>>();
-    let mut shares = items.chunks(items.len().div_ceil(thread_count()).max(1));
-    std::thread::scope(|scope| {
-        let own = shares.next().unwrap_or_default();
-        let others: Vec<_> = shares.map(|share| scope.spawn(|| do_all(share))).collect();
-        let mut results = do_all(own);
+pub fn map<T, R: Send>(
+    items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    let items = items.into_iter().enumerate();
+    let (count, queue) = (items.len(), Mutex::new(items));
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let take_part =
+        || Vec::from_iter(std::iter::from_fn(next).map(|(place, item)| (place, work(item))));
+    let mut results = std::thread::scope(|scope| {
+        let others: Vec<_> =
+            (1..count.min(thread_count())).map(|_| scope.spawn(take_part)).collect();
+        let mut results = take_part();
         for other in others {
             results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
         }
         results
-    })
+    });
+    results.sort_by_key(|(place, _)| *place);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_results_are_in_the_order_of_the_items() {
+        let slow_square = |number: u32| {
+            std::thread::yield_now();
+            number * number
+        };
+        for count in [0, 1, 2, 5000] {
+            assert!(super::map(0..count, slow_square).into_iter().eq((0..count).map(|n| n * n)));
+        }
+    }
 }

@@ -5,7 +5,7 @@ use super::{GroupId, digest, group_of_item};
 use crate::arrival::Bookmark;
 use crate::entry::{Item, Sink};
 use crate::monitor::Monitor;
-use crate::reader::files::{Found, Pass, Stream};
+use crate::reader::files::{Found, Pass, Stream, is_part_of_a_set};
 use crate::reader::journal::file::JournalFile;
 use crate::reader::journal::files::{EntryReader, Signers};
 use anyhow::Result;
@@ -172,12 +172,12 @@ impl Chart {
         !self.may_depend_on_name || self.name == digest(volume.path.file_name())
     }
 
+    /// None for a file that is left to `of_whole_file`.
     pub(super) fn of_file(
         volume: &Volume,
         old: Option<Chart>,
-        pass: &mut Pass,
         monitor: &Monitor,
-    ) -> Result<Chart> {
+    ) -> Result<Option<Chart>> {
         let file = volume.open()?;
         let (now, ends) = (volume.stamp, sample(&file, volume.stamp.size)?);
         let old = old.filter(|old| {
@@ -190,26 +190,35 @@ impl Chart {
                 && old.name != digest(volume.path.file_name())
         };
         match old {
-            Some(old) if is_renamed(&old) => return Ok(Drawing::resume(old).finish(volume, ends)),
+            Some(old) if is_renamed(&old) => {
+                return Ok(Some(Drawing::resume(old).finish(volume, ends)));
+            }
             Some(old) if old.stamp.size < now.size && !old.cuts.is_empty() => {
                 let mut drawing = Drawing::resume(Chart { in_last_block: Vec::new(), ..old });
                 // Whose the damage is can depend on any line before it.
                 if !drawing.read_on(volume, &file, monitor)? {
-                    return Ok(drawing.finish(volume, ends));
+                    return Ok(Some(drawing.finish(volume, ends)));
                 }
             }
             _ => {}
         }
-        let mut drawing = Drawing::begin(volume);
-        drawing.chart.is_unsteady = crate::reader::files::is_part_of_a_set(&volume.path);
-        if drawing.chart.is_unsteady || crate::reader::journal::is_journal(&file) {
-            pass.read(Found::InFolder(volume.path.clone()), &mut |item| {
-                drawing.see(&item);
-                Ok(())
-            })?;
-        } else {
-            drawing.read_on(volume, &file, monitor)?;
+        if is_part_of_a_set(&volume.path) || crate::reader::journal::is_journal(&file) {
+            return Ok(None);
         }
+        let mut drawing = Drawing::begin(volume);
+        drawing.read_on(volume, &file, monitor)?;
+        Ok(Some(drawing.finish(volume, ends)))
+    }
+
+    /// Of a file that has no blocks. What a set holds is put down to the first of its files in `pass`.
+    pub(super) fn of_whole_file(volume: &Volume, pass: &mut Pass) -> Result<Chart> {
+        let (ends, mut drawing) =
+            (sample(&volume.open()?, volume.stamp.size)?, Drawing::begin(volume));
+        drawing.chart.is_unsteady = is_part_of_a_set(&volume.path);
+        pass.read(Found::InFolder(volume.path.clone()), &mut |item| {
+            drawing.see(&item);
+            Ok(())
+        })?;
         Ok(drawing.finish(volume, ends))
     }
 

@@ -8,6 +8,7 @@ mod chart;
 mod describing;
 mod description;
 mod folders;
+mod shelf;
 mod survey;
 mod volume;
 

@@ -2,7 +2,8 @@
 
 use super::chart::Chart;
 use super::description::{Description, Known};
-use super::folders::{self, FolderId, Listing};
+use super::folders::{FolderId, Listing};
+use super::shelf::{Charted, Shelf};
 use super::volume::Volume;
 use super::{Contents, GroupId, VolumeId, digest, group_of, group_of_item};
 use crate::assembler::Recording;
@@ -10,14 +11,12 @@ use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::monitor::Monitor;
 use crate::reader::files::Files;
-use crate::reader::journal::files::{Signers, read_merged};
-use crate::reader::journal::{DESCRIPTION, Journal};
-use crate::source::configured::readable_fallback;
+use crate::reader::journal::DESCRIPTION;
+use crate::reader::journal::files::read_merged;
+use crate::source::Source;
 use crate::source::summaries::{Folder, look_at};
-use crate::source::{Part, Source};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, ensure};
 use foldhash::{HashMap, HashSet};
-use std::path::PathBuf;
 
 /// How much of a wanted recording is needed.
 #[derive(Clone, Copy)]
@@ -31,20 +30,6 @@ pub(crate) enum Need<'a> {
 pub struct Survey {
     pub(super) shelves: Vec<Shelf>,
     pub(super) groups: HashMap<GroupId, Group>,
-}
-
-/// One part of the source.
-#[derive(Default)]
-pub(super) struct Shelf {
-    named: Vec<PathBuf>,
-    folders: Vec<(FolderId, Option<Listing>)>,
-    pub volumes: Vec<Charted>,
-}
-
-pub(super) struct Charted {
-    pub volume: Volume,
-    pub chart: Box<Chart>,
-    is_news: bool,
 }
 
 pub(super) struct Group {
@@ -256,76 +241,6 @@ impl Unread<'_> {
             }
             recordings.push(recording);
         }
-        Ok(())
-    }
-}
-
-impl Shelf {
-    fn of(
-        part: &Part,
-        listings: &HashMap<FolderId, Listing>,
-        charts: &mut HashMap<VolumeId, Box<Chart>>,
-        monitor: &Monitor,
-    ) -> Result<Shelf> {
-        let mut shelf = Shelf::default();
-        let files = match part {
-            Part::Files(paths) => paths.clone(),
-            Part::Fallback(pattern) => readable_fallback(pattern, monitor),
-            Part::Journal(journal) => shelf.add_journal(journal, charts, monitor)?,
-            Part::Elasticsearch(..) => bail!("a server cannot be indexed"),
-        };
-        let reader = Files { paths: &files, saved: &[], enter: &|_| true, progress: monitor };
-        let mut pass = reader.pass();
-        let found = folders::find(&files, listings)?;
-        shelf.volumes.reserve(found.volumes.len());
-        for volume in found.volumes {
-            shelf.add(volume, charts, None, |volume, old| {
-                Chart::of_file(volume, old, &mut pass, monitor)
-            })?;
-        }
-        Ok(Shelf { named: files.clone(), folders: found.folders, ..shelf })
-    }
-
-    /// Gives the files that are left to journalctl.
-    fn add_journal(
-        &mut self,
-        journal: &Journal,
-        charts: &mut HashMap<VolumeId, Box<Chart>>,
-        monitor: &Monitor,
-    ) -> Result<Vec<PathBuf>> {
-        let files =
-            Journal { monitor: monitor.clone(), ..journal.clone() }.files(&Filter::default())?;
-        let mut files = files.context("no journal file can be read")?;
-        for file in files.known {
-            let (path, signers) = (file.path.clone(), &files.signers);
-            let draw = |volume: &Volume, old| {
-                Chart::of_journal(
-                    volume,
-                    volume.journal.as_ref().context("no journal")?,
-                    old,
-                    signers,
-                    monitor,
-                )
-            };
-            if self.add(Volume::of_journal(file)?, charts, Some(signers), draw).is_err() {
-                files.strange.push(path);
-            }
-        }
-        Ok(files.strange)
-    }
-
-    fn add(
-        &mut self,
-        volume: Volume,
-        charts: &mut HashMap<VolumeId, Box<Chart>>,
-        signers: Option<&Signers>,
-        draw: impl FnOnce(&Volume, Option<Chart>) -> Result<Chart>,
-    ) -> Result<()> {
-        let (chart, is_news) = match charts.remove(&volume.id) {
-            Some(chart) if chart.is_current(&volume, signers) => (chart, false),
-            old => (draw(&volume, old.map(|old| *old))?.into(), true),
-        };
-        self.volumes.push(Charted { volume, chart, is_news });
         Ok(())
     }
 }
