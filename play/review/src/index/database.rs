@@ -12,13 +12,15 @@ const WRITERS_PATIENCE: Duration = Duration::from_secs(600);
 /// Readers are locked out only while so many bytes are written.
 const COMMIT_SIZE: usize = 4 << 20;
 
+/// Rows stay in the order in which they came, which is the source's. What is loaded from them then lies
+/// in memory in the order in which it is used.
 const SCHEMA: &str = "
     PRAGMA page_size = 16384;
     PRAGMA auto_vacuum = FULL;
     BEGIN;
-    CREATE TABLE listings (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
-    CREATE TABLE charts (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
-    CREATE TABLE descriptions (key INTEGER PRIMARY KEY, body BLOB NOT NULL);
+    CREATE TABLE listings (key INTEGER NOT NULL UNIQUE, body BLOB NOT NULL);
+    CREATE TABLE charts (key INTEGER NOT NULL UNIQUE, body BLOB NOT NULL);
+    CREATE TABLE descriptions (key INTEGER NOT NULL UNIQUE, body BLOB NOT NULL);
     CREATE TABLE signatures (key INTEGER NOT NULL, body BLOB NOT NULL);
     CREATE INDEX signatures_by_key ON signatures (key);";
 

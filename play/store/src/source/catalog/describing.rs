@@ -40,7 +40,7 @@ impl Survey {
     ) -> Result<Vec<(GroupId, Description)>> {
         let mut found: HashMap<GroupId, Findings> =
             groups.iter().map(|id| (*id, Findings::default())).collect();
-        let (groups, switch) = (found.keys().copied().collect(), StopSwitch::default());
+        let (wanted, switch) = (found.keys().copied().collect(), StopSwitch::default());
         let (monitor, mut assembler) = (&monitor.until(&switch), Assembler::default());
         let mut see = |step: Step| {
             if let Step::Problem(recording, problem) = &step {
@@ -56,7 +56,7 @@ impl Survey {
             }
             visit(step).map(|flow| switch.obey(flow))
         };
-        self.read(&groups, &mut |_| true, monitor, &mut |item| assembler.push(item, &mut see))?;
+        self.read(&wanted, &mut |_| true, monitor, &mut |item| assembler.push(item, &mut see))?;
         for recording in assembler.finish(&mut see)? {
             found.entry(group_of(&recording.identity.rec)).or_default().recordings.push(recording);
         }
@@ -70,10 +70,11 @@ impl Survey {
                 }
             }
         }
-        let describe = |(id, findings): (GroupId, Findings)| {
-            Some((id, Description { fingerprint: self.fingerprint(id)?, known: findings.known() }))
+        let describe = |&id: &GroupId| {
+            let known = found.remove(&id)?.known();
+            Some((id, Description { fingerprint: self.fingerprint(id)?, known }))
         };
-        Ok(found.into_iter().filter_map(describe).collect())
+        Ok(groups.iter().filter_map(describe).collect())
     }
 }
 
