@@ -3,10 +3,12 @@
 
 use crate::literals::Condition;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 
 /// A run is known by a hash of this many bits.
 const GRAM_BITS: u32 = 20;
-const GRAM_LENGTH: usize = 4;
+/// In each byte, the bit by which a small ASCII letter differs from its capital.
+const CASE_BITS: u32 = 0x2020_2020;
 /// A signature takes at most this share of the messages' size.
 const PERCENT: usize = 7;
 const MAX_BITS_PER_GRAM: usize = 10;
@@ -16,25 +18,22 @@ pub type Gram = u32;
 
 /// Capitals and small letters are one, so that one signature serves either way of searching.
 fn fold(character: char) -> char {
+    if character.is_ascii() {
+        return character.to_ascii_lowercase();
+    }
     let mut upper = character.to_uppercase();
     let upper = if upper.len() == 1 { upper.next() } else { None };
     upper.unwrap_or(character).to_lowercase().next().unwrap_or(character)
 }
 
-fn each_gram(text: &str, mut take: impl FnMut(Gram)) {
-    let (mut window, mut length) = (0u32, 0);
-    let mut push = |byte: u8| {
-        (window, length) = (window << 8 | u32::from(byte), length + 1);
-        if length >= GRAM_LENGTH {
-            take(window.wrapping_mul(0x9e37_79b1) >> (32 - GRAM_BITS));
-        }
-    };
-    for character in text.chars() {
-        match character.is_ascii() {
-            true => push((character as u8).to_ascii_lowercase()),
-            false => fold(character).encode_utf8(&mut [0; 4]).bytes().for_each(&mut push),
-        }
-    }
+/// ASCII is left to `grams_of`, which can fold four bytes at once.
+fn folded(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.chars().map(fold).collect() }
+}
+
+fn grams_of(folded: &str) -> impl ExactSizeIterator<Item = Gram> {
+    let hash = |&run| (u32::from_le_bytes(run) | CASE_BITS).wrapping_mul(0x9e37_79b1);
+    folded.as_bytes().array_windows().map(move |run| hash(run) >> (32 - GRAM_BITS))
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -55,13 +54,18 @@ impl Grams {
                 .map(|&gram| place(gram))
                 .for_each(|(word, bit)| self.seen[word] |= bit);
         }
-        each_gram(text, |gram| {
+        // Whether a run is new cannot be predicted, so each is written, and only a new one is kept.
+        let (text, mut count) = (folded(text), self.distinct.len());
+        let grams = grams_of(&text);
+        self.distinct.resize(count + grams.len(), 0);
+        let (seen, distinct) = (&mut self.seen[..(1 << GRAM_BITS) / 64], &mut self.distinct[..]);
+        for gram in grams {
             let (word, bit) = place(gram);
-            if self.seen[word] & bit == 0 {
-                self.seen[word] |= bit;
-                self.distinct.push(gram);
-            }
-        });
+            let before = seen[word];
+            (seen[word], distinct[count]) = (before | bit, gram);
+            count += usize::from(before & bit == 0);
+        }
+        self.distinct.truncate(count);
     }
 
     pub fn count(&self) -> usize {
@@ -102,9 +106,7 @@ impl Sieve {
     /// None where any line may match.
     pub fn of(pattern: &str) -> Option<Sieve> {
         let grams = |text: String| {
-            let mut grams = Vec::new();
-            each_gram(&text, |gram| grams.push(gram));
-            Some(grams).filter(|grams| !grams.is_empty())
+            Some(Vec::from_iter(grams_of(&folded(&text)))).filter(|grams| !grams.is_empty())
         };
         Condition::of(pattern, fold, &grams).map(Sieve)
     }
