@@ -1,9 +1,10 @@
 //! One row of cells. It stores only as far as something was written.
 
-use super::Stamp;
 use super::pen::{Color, Pen};
+use super::{MAX_COLS, Stamp};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+use tlog_shared::hash::stable_hash;
 
 /// A cell's `content` is a character, or one of these with an index into the row's clusters.
 const CLUSTER: u32 = 1 << 24;
@@ -126,7 +127,20 @@ impl Row {
 
     /// Appends the text of the first `cols` columns, as UTF-8.
     pub fn push_text(&self, cols: usize, out: &mut Vec<u8>) {
-        let cells = &self.cells[..cols.min(self.cells.len())];
+        self.push_cells(&self.cells[..cols.min(self.cells.len())], out);
+    }
+
+    /// With spaces for the columns that are not stored.
+    pub fn text_in(&self, cols: Range<usize>) -> String {
+        let stored = self.cells.get(cols.start..cols.end.min(self.cells.len())).unwrap_or_default();
+        let mut text = Vec::with_capacity(cols.len());
+        self.push_cells(stored, &mut text);
+        text.resize(text.len() + cols.len() - stored.len(), b' ');
+        String::from_utf8(text).unwrap_or_default()
+    }
+
+    #[inline(always)]
+    fn push_cells(&self, cells: &[Cell], out: &mut Vec<u8>) {
         // Nearly all text is ASCII, for which whole stretches can be copied without a branch.
         for stretch in cells.chunks(16) {
             if stretch.iter().fold(0, |bits, cell| bits | cell.content) < 0x80 {
@@ -148,17 +162,14 @@ impl Row {
 
     /// Of the text in these columns, which must be stored. It is 0 for none.
     pub fn text_hash(&self, cols: Range<usize>) -> u64 {
-        let mix = |(cell, place): (&Cell, u64)| {
-            let content = match cell.content & CLUSTER {
-                0 => cell.content.into(),
-                _ => tlog_shared::hash::stable_hash(
-                    self.clusters[(cell.content - CLUSTER) as usize].as_bytes(),
-                ),
-            };
-            let product = (content ^ place << 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            product ^ product >> 29
-        };
-        self.cells.get(cols).unwrap_or_default().iter().zip(1..).map(mix).fold(0, u64::wrapping_add)
+        let cells = self.cells.get(cols).unwrap_or_default();
+        if self.clusters.is_empty() {
+            return weighted_sum(cells.iter().map(|cell| cell.content.into()));
+        }
+        weighted_sum(cells.iter().map(|cell| match cell.content & CLUSTER {
+            0 => cell.content.into(),
+            _ => stable_hash(self.clusters[(cell.content - CLUSTER) as usize].as_bytes()),
+        }))
     }
 
     /// The text, without the spaces at its end.
@@ -302,4 +313,18 @@ impl Row {
             self.cells[col].content = SPACE;
         }
     }
+}
+
+/// A hash that costs one multiplication a column.
+fn weighted_sum(contents: impl Iterator<Item = u64>) -> u64 {
+    static WEIGHTS: [u64; MAX_COLS] = {
+        let (mut weights, mut state, mut col) = ([0; MAX_COLS], 1u64, 0);
+        while col < MAX_COLS {
+            state = (state ^ state >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(1);
+            (weights[col], col) = (state | 1, col + 1);
+        }
+        weights
+    };
+    let products = contents.zip(&WEIGHTS).map(|(content, &weight)| content.wrapping_mul(weight));
+    products.fold(0, u64::wrapping_add)
 }

@@ -102,6 +102,12 @@ impl Prompts {
                     + known.text.len(),
             )
         };
-        self.0.iter().filter_map(end).max().map(|end| &row[..end])
+        // Few rows have one, which `contains` tells much sooner than `find`.
+        self.0
+            .iter()
+            .filter(|known| row.contains(&known.text))
+            .filter_map(end)
+            .max()
+            .map(|end| &row[..end])
     }
 }

@@ -95,9 +95,7 @@ impl<'a> View<'a> {
     }
 
     fn part(&self, row: usize, cols: Range<usize>) -> String {
-        let (row, mut text) = (&self.rows[row], String::with_capacity(cols.len()));
-        cols.for_each(|col| row.push_symbol(row.cell(col), &mut text));
-        text
+        self.rows[row].text_in(cols)
     }
 
     /// One past the last column that has text.
@@ -223,13 +221,15 @@ impl<'a> View<'a> {
             } else {
                 cut.unwrap_or(self.end(index))
             };
-            for cell in (if index == first_row { from } else { self.pane.cols.start }..end)
-                .map(|col| row.cell(col))
-            {
-                row.push_symbol(cell, &mut text);
-                if !cell.is_blank() && !is_grey(&cell) {
-                    (typed_length, changed) = (text.len(), changed.max(row.written().1));
-                }
+            let mut start = if index == first_row { from } else { self.pane.cols.start };
+            let is_typed = |cell: Cell| !cell.is_blank() && !is_grey(&cell);
+            if let Some(last) = (start..end).rfind(|&col| is_typed(row.cell(col))) {
+                (start..=last).for_each(|col| row.push_symbol(row.cell(col), &mut text));
+                (start, typed_length) = (last + 1, text.len());
+                changed = changed.max(row.written().1);
+            }
+            if goes_on {
+                (start..end).for_each(|col| row.push_symbol(row.cell(col), &mut text));
             }
             if !goes_on {
                 text.truncate(typed_length);
