@@ -10,7 +10,7 @@ pub fn is_unsafe(character: char) -> bool {
 
 /// `text` with each unsafe character spelled as an escape.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_unsafe) {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) || !text.contains(is_unsafe) {
         return text.into();
     }
     let mut safe = String::with_capacity(text.len() + 8);

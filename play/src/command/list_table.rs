@@ -46,16 +46,16 @@ pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()>
         "LOGIN" => recordings.iter().any(|recording| recording.other_login().is_some()),
         _ => true,
     });
-    let (is_colored, mut line) = (uses_color(), String::new());
+    let (is_colored, spaces, mut line) = (uses_color(), " ".repeat(WIDEST + 2), String::new());
     let mut write_row = |cells: &mut dyn Iterator<Item = &str>, color: Option<&str>| {
         line.clear();
         for (index, cell) in (0..HEADER.len()).zip(cells).filter(|(index, _)| is_shown[*index]) {
             let padding = widths[index].saturating_sub(width(cell));
             let before =
                 if matches!(HEADER[index], "LENGTH" | "SIZE" | "EXIT") { padding } else { 0 };
-            line.extend(std::iter::repeat_n(' ', before));
+            line.push_str(&spaces[..before]);
             line.push_str(cell);
-            line.extend(std::iter::repeat_n(' ', padding - before + 2));
+            line.push_str(&spaces[..padding - before + 2]);
         }
         match color.filter(|_| is_colored) {
             Some(color) => writeln!(out, "\x1b[{color}m{}\x1b[0m", line.trim_end()),
