@@ -65,6 +65,35 @@ fn no_failure_falls_back_to_clear_text() {
 }
 
 #[test]
+fn root_is_recorded_past_a_broken_configuration_unless_that_may_name_recipients() {
+    require!("root", "sshd", "systemd-journald");
+    let (host, recipient) = host();
+    // As packaged, with a comma missing.
+    host.configure("{\"encrypt\": {\n    // \"recipients\": ...,\n} \"latency\": 5}");
+    assert_lacks(&host.run("tlog-rec-session -c 'echo open'").ok().err, "NOT recorded");
+    assert_has(&host.recordings(1)[0].text(), "open");
+
+    let named = format!(r#"{{"encrypt": {{"recipients": ["{recipient}"]}}}}"#);
+    host.configure("{}");
+    for (text, then) in [
+        (format!("encrypt:\n  recipients: [{recipient}]"), ":"),
+        (format!("{{'encrypt': {{'recipient': '{recipient}'}}}}"), ":"),
+        (named.clone() + &" ".repeat(2 << 20), ":"),
+        (named.clone(), "touch $(seq -f %g.conf 300)"),
+        (named, "chown ann ."),
+    ] {
+        host.write("/srv/key.conf", text);
+        let folder = "/etc/tlog/tlog-rec-session.conf.d";
+        host.run(&format!(
+            "rm -rf {folder}; mkdir {folder}; cd {folder}; cp /srv/key.conf .; {then}"
+        ))
+        .ok();
+        assert_has(&host.run("tlog-rec-session -c 'echo hush'").ok().err, "NOT recorded");
+    }
+    assert_lacks(&host.run("journalctl -a").ok().out, "hush");
+}
+
+#[test]
 fn it_survives_rsyslog() {
     require!("root", "sshd", "systemd-journald", "rsyslogd");
     let (host, recipient) = host();

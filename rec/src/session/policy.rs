@@ -7,8 +7,11 @@ use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::{origin, tell};
 use anyhow::Result;
+use std::io::{Error, ErrorKind};
+use std::path::Path;
 use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
 use tlog_shared::config::{Config, Layer, drop_ins};
+use tlog_shared::small_file;
 
 /// What the environment of a setuid recorder can never set.
 const ADMINISTRATORS_KEYS: &[&str] =
@@ -77,15 +80,31 @@ impl Policy {
     }
 }
 
-/// Where a file speaks of recipients, one that is bad: the defaults must not record in clear.
+/// Where the files may name recipients, one that is bad: the defaults must not record in clear.
 fn recipients_in_broken_files(rights: &Rights) -> Result<Vec<&'static str>> {
     let _raised = rights.raise()?;
-    let files = drop_ins::of(SESSION_FILE.as_ref()).unwrap_or_default();
-    let speaks_of_them = |path: &std::path::PathBuf| {
-        tlog_shared::small_file::read_text(path, 1).is_ok_and(|text| text.contains("\"encrypt"))
+    let is_absent = |error: Error| {
+        matches!(
+            error.kind(),
+            ErrorKind::NotFound | ErrorKind::IsADirectory | ErrorKind::NotADirectory
+        )
     };
-    let encrypts = files.iter().chain([&SESSION_FILE.into()]).any(speaks_of_them);
-    Ok(Vec::from_iter(encrypts.then_some("")))
+    // The packaged file has the key in a comment.
+    let names_one = |line: &str| {
+        !line.trim_start().starts_with("//")
+            && (line.contains("recipients") || line.contains("age1"))
+    };
+    let has_none = |path: &Path| {
+        small_file::read_text(path, 1)
+            .map_or_else(is_absent, |text| !text.split(['\n', '\r']).any(names_one))
+    };
+    // The folder may be what was refused, so it is listed with no checks.
+    let is_clear = has_none(SESSION_FILE.as_ref())
+        && drop_ins::folder_of(SESSION_FILE.as_ref()).read_dir().map_or_else(is_absent, |files| {
+            let paths = files.flatten().map(|file| file.path());
+            paths.filter(|path| drop_ins::is_named_as_one(path)).all(|path| has_none(&path))
+        });
+    Ok(Vec::from_iter((!is_clear).then_some("")))
 }
 
 /// A mistake in the configured shell must not keep out those who are to mend it.

@@ -10,6 +10,11 @@ pub fn folder_of(file: &Path) -> PathBuf {
     file.with_added_extension("d")
 }
 
+pub fn is_named_as_one(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    name.ends_with(b".conf") && !name.starts_with(b".")
+}
+
 /// The `*.conf` files in `file`'s folder, in the order of their names.
 pub fn of(file: &Path) -> io::Result<Vec<PathBuf>> {
     let folder = folder_of(file);
@@ -27,11 +32,7 @@ pub fn of(file: &Path) -> io::Result<Vec<PathBuf>> {
     }
     let mut files = Vec::new();
     for entry in folder.read_dir()? {
-        let name = entry?.file_name();
-        let bytes = name.as_encoded_bytes();
-        if bytes.ends_with(b".conf") && !bytes.starts_with(b".") {
-            files.push(folder.join(name));
-        }
+        files.extend(Some(entry?.path()).filter(|path| is_named_as_one(path)));
         if files.len() > MAX_FILES {
             return Err(io::Error::other(format!("it holds more than {MAX_FILES} files")));
         }
