@@ -446,3 +446,23 @@ fn a_doubtful_word_is_hidden_where_it_stands_and_nowhere_else() {
         "token = ********\nif nextchar:\nTOKEN=*******\n*******\n",
     );
 }
+
+/// The manual's list of what patterns cannot catch must not be wrong in either direction.
+#[test]
+fn what_the_manual_says_is_missed_is_missed() {
+    let token = format!("ghp_{}", letters(&mut Rng::with_seed(1), 36));
+    let body = "MIIEvQIBADANBgkqhkiG9w0BAQEFAASCBKcwggSjAgEAAoIBAQC7VJTUt9Us8cKj";
+    let dir = Dir::new();
+    for (shown, left) in [
+        ("$ echo $KEY\r\nhunter22".into(), "hunter22"),
+        ("password\r\nhunter22".into(), "hunter22"),
+        (BASE64_STANDARD.encode(&token), &BASE64_STANDARD.encode(&token)[..]),
+        (format!("{}\r\n~\r\n{}", &token[..12], &token[12..]), &token[12..]),
+        ("PASSWORD=correct horse".into(), "******* horse"),
+        (body.into(), body),
+        (format!("{token}\r\nsee {} here", &token[20..25]), &token[20..25]),
+    ] {
+        dir.write("a", Script::new("a", "ann").out(1, &format!("{shown}\r\n")).end());
+        assert_has(&dir.run("tlog export a --redact").ok().out, left);
+    }
+}
