@@ -1,6 +1,6 @@
 //! This process's one line in the access log: gathered as the command runs, written as it ends.
 
-use crate::stdio::program_name;
+use crate::stdio::{program_name, warn};
 use anyhow::Result;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use std::collections::BTreeSet;
@@ -32,9 +32,12 @@ impl AccessLine {
         kind: &str,
         destinations: impl IntoIterator<Item = &'a str>,
     ) -> Result<()> {
-        destinations
-            .into_iter()
-            .try_for_each(|destination| access_log::open(program_name(), destination))?;
+        for destination in destinations {
+            if destination == "syslog" {
+                hide_arguments(kind);
+            }
+            access_log::open(program_name(), destination)?;
+        }
         if !access_log::is_open() {
             return Ok(());
         }
@@ -116,6 +119,14 @@ impl AccessLine {
             let _ = self.end(128 + signal as u8);
         }
         signal_hook::low_level::emulate_default_handler(signal)
+    }
+}
+
+/// The journal would have them beside a line that withholds them.
+fn hide_arguments(kind: &str) {
+    let has_subcommand = std::env::args_os().nth(1).is_some_and(|word| word == kind);
+    if let Err(error) = tlog_shared::arguments::hide_after(1 + usize::from(has_subcommand)) {
+        warn(error);
     }
 }
 

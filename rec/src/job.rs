@@ -90,6 +90,11 @@ impl Job {
         let mut attached = Some(attach(&plumbing));
         let is_limited = shed_inheritance(self.name, self.rights.is_setuid())?;
 
+        if self.config.list("encrypt.recipients").next().is_some()
+            && let Err(error) = tlog_shared::arguments::hide_after(1)
+        {
+            tell(self.name, error);
+        }
         let identity = origin::identity(self.rights.caller());
         let target = Target {
             config: &self.config,

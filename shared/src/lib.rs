@@ -2,6 +2,7 @@
 
 pub mod access_log;
 pub mod age;
+pub mod arguments;
 pub mod bounded;
 pub mod choice;
 pub mod cipher;

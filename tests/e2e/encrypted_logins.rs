@@ -94,6 +94,39 @@ fn root_is_recorded_past_a_broken_configuration_unless_that_may_name_recipients(
 }
 
 #[test]
+fn journald_adds_no_command_line_in_clear() {
+    require!("root", "sshd", "systemd-journald");
+    let (host, recipient) = host();
+    host.run("ln -s /run/systemd/journal/dev-log /dev/log").ok();
+    // journald looks the line up when it takes an entry, so each sender lives until that has been.
+    let taken = |count: usize| {
+        format!(
+            "timeout 20 sh -c 'until [ $(journalctl -F _CMDLINE | grep -c tlog) -ge {count} ]; do sleep 0.1; done'"
+        )
+    };
+    host.run(&format!(
+        "({}; touch /srv/go) & ssh ann@host 'until [ -e /srv/go ]; do sleep 0.1; done; : hush-1'",
+        taken(1)
+    ))
+    .ok();
+    host.write("/srv/wait", taken(2));
+    host.run(&format!(
+        "tlog-rec -o /srv/a --access-log syslog --encrypt-to {recipient} sh /srv/wait hush-2"
+    ))
+    .ok();
+    // A warning is logged at once, and the search goes on for as long as its input.
+    host.run(&format!(
+        "(cat /srv/a; echo '{{\"ver\":\"2.3\",'; echo; cat /srv/a; {}) | tlog search --follow --identity /srv/id --access-log syslog hush-3 -",
+        taken(3)
+    ));
+    let lines = host.run("journalctl -F _CMDLINE").ok().out;
+    assert_has(&lines, "tlog search");
+    assert_lacks(&lines, "hush");
+    assert_lacks(&host.run("journalctl -a -o export").ok().out, "hush");
+    assert_has(&host.run("tlog list --identity /srv/id --json").ok().out, "hush-1");
+}
+
+#[test]
 fn it_survives_rsyslog() {
     require!("root", "sshd", "systemd-journald", "rsyslogd");
     let (host, recipient) = host();
