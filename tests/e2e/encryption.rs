@@ -274,6 +274,13 @@ fn a_bad_recipient_is_a_failure_and_nothing_goes_out_in_clear() {
     let misspelt =
         r#"TLOG_REC_CONF_TEXT='{"encrypt": {"recipient": ["x"]}}' tlog-rec -o out echo hush"#;
     assert_has(&dir.run(misspelt).exits(1).err, "encrypt.recipients");
+    for slip in [r#"{"encryption": {"recipients": []}}"#, r#"{"Recipients": []}"#] {
+        let ran = dir.run(&format!("TLOG_REC_CONF_TEXT='{slip}' tlog-rec -o slip echo hush"));
+        assert_has(&ran.exits(1).err, "encrypt.recipients");
+    }
+    let for_player =
+        r#"TLOG_PLAY_CONF_TEXT='{"encrypt": {"recipients": []}}' tlog-play --configuration"#;
+    assert_lacks(&dir.run(for_player).ok().out, "recipients");
 }
 
 #[test]

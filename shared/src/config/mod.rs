@@ -109,7 +109,7 @@ impl Config {
             } else if self.keys.iter().any(|k| k.name.split_once('.').is_some_and(|p| p.0 == name))
             {
                 return Err(error(line, format!("\"{name}\" must be an object")));
-            } else if name.starts_with("encrypt.") {
+            } else if self.is_misspelt_encryption(&name) {
                 // A slip of the pen must not leave recordings in clear.
                 return Err(error(
                     line,
@@ -121,6 +121,12 @@ impl Config {
             }
         }
         Ok(())
+    }
+
+    fn is_misspelt_encryption(&self, name: &str) -> bool {
+        let name = name.to_lowercase();
+        (name.starts_with("encrypt.") || name.contains("recipient"))
+            && self.keys.iter().any(|key| key.name == "encrypt.recipients")
     }
 
     pub fn set(&mut self, name: &'static str, value: impl Into<Value>, layer: Layer) {
