@@ -30,10 +30,16 @@ static BASE64: LazyLock<base64::engine::Simd> =
 static BASE64: LazyLock<base64::engine::GeneralPurpose> =
     LazyLock::new(|| base64::engine::GeneralPurpose::new(&base64::alphabet::STANDARD, PAD));
 
+/// Stands for recipients in files that do not load.
+pub const UNLOADED: &str = "(not loaded)";
+
 /// Those of `encrypt.recipients`, each once. With none, nothing is encrypted.
 pub fn recipients(config: &Config) -> Result<Vec<Recipient>, String> {
     let mut recipients = Vec::new();
     for (text, number) in config.list("encrypt.recipients").zip(1..) {
+        if text == UNLOADED {
+            return Err("the configuration may name recipients, and does not load".into());
+        }
         let recipient = text
             .parse()
             .map_err(|why| format!("recipient {number} of \"encrypt.recipients\" is bad: {why}"))?;

@@ -88,8 +88,10 @@ fn root_is_recorded_past_a_broken_configuration_unless_that_may_name_recipients(
             "rm -rf {folder}; mkdir {folder}; cd {folder}; cp /srv/key.conf .; {then}"
         ))
         .ok();
-        assert_has(&host.run("tlog-rec-session -c 'echo hush'").ok().err, "NOT recorded");
+        let said = host.run("tlog-rec-session -c 'echo hush'").ok().err;
+        assert_has(&said, "may name recipients, and does not load; this session is NOT recorded");
     }
+    assert_lacks(&host.run("tlog doctor").exits(1).out, "not encrypted");
     assert_lacks(&host.run("journalctl -a").ok().out, "hush");
 }
 
@@ -124,6 +126,16 @@ fn journald_adds_no_command_line_in_clear() {
     assert_lacks(&lines, "hush");
     assert_lacks(&host.run("journalctl -a -o export").ok().out, "hush");
     assert_has(&host.run("tlog list --identity /srv/id --json").ok().out, "hush-1");
+}
+
+#[test]
+fn doctor_names_a_drop_in_that_is_ignored_for_its_name() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    host.run("d=/etc/tlog/tlog-rec-session.conf.d; mkdir -p $d; cd $d; touch key.json key.conf.old .key.swp").ok();
+    let said = host.run("tlog doctor").out;
+    assert_has(&said, "key.json is ignored");
+    assert_eq!(said.matches("is ignored").count(), 1, "{said}");
 }
 
 #[test]

@@ -39,6 +39,14 @@ pub fn configuration(findings: &mut Findings) -> Config {
         findings.add(Level::Warn, warning, "correct or remove the key");
     }
     let file = Path::new(SESSION_FILE);
+    for path in misnamed_drop_ins(file) {
+        let path = path.display();
+        findings.add(
+            Level::Warn,
+            format!("{path} is ignored, since its name does not end in .conf"),
+            "rename or remove it",
+        );
+    }
     let mut paths = drop_ins::of(file).unwrap_or_default();
     let has_drop_ins = !paths.is_empty();
     paths.extend(file.ancestors().take(2).map(PathBuf::from).chain([drop_ins::folder_of(file)]));
@@ -112,6 +120,16 @@ pub fn configuration(findings: &mut Findings) -> Config {
     }
     findings.otherwise_ok(format!("{SESSION_FILE} is sound, with lockdown on"));
     config
+}
+
+/// Not one that was put aside as `NAME.conf.old`, or by an editor.
+fn misnamed_drop_ins(file: &Path) -> Vec<PathBuf> {
+    let entries = drop_ins::folder_of(file).read_dir().into_iter().flatten().flatten();
+    let is_misnamed = |name: &str| !name.starts_with('.') && !name.contains(".conf");
+    let misnamed = entries.filter(|entry| is_misnamed(&entry.file_name().to_string_lossy()));
+    let mut paths = Vec::from_iter(misnamed.map(|entry| entry.path()));
+    paths.sort();
+    paths
 }
 
 /// Gives the program's path, if it is there.
@@ -218,6 +236,7 @@ pub fn recipients(findings: &mut Findings, config: &Config) {
             format!("{cause}; so nothing can be recorded"),
             "give the public key that tlog keygen --encryption or age-keygen printed",
         ),
+        Ok([]) if session_config().is_err() => {}
         Ok([]) => findings.add(Level::Note, "recordings are not encrypted", ""),
         Ok([only]) => findings.add(
             Level::Note,

@@ -11,6 +11,7 @@ use std::io::{Error, ErrorKind};
 use std::path::Path;
 use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
 use tlog_shared::config::{Config, Layer, drop_ins};
+use tlog_shared::encryption::UNLOADED;
 use tlog_shared::small_file;
 
 /// What the environment of a setuid recorder can never set.
@@ -104,7 +105,7 @@ fn recipients_in_broken_files(rights: &Rights) -> Result<Vec<&'static str>> {
             let paths = files.flatten().map(|file| file.path());
             paths.filter(|path| drop_ins::is_named_as_one(path)).all(|path| has_none(&path))
         });
-    Ok(Vec::from_iter((!is_clear).then_some("")))
+    Ok(Vec::from_iter((!is_clear).then_some(UNLOADED)))
 }
 
 /// A mistake in the configured shell must not keep out those who are to mend it.
