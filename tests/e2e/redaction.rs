@@ -462,7 +462,7 @@ fn what_the_manual_says_is_missed_is_missed() {
         (body.into(), body),
         (format!("{token}\r\nsee {} here", &token[20..25]), &token[20..25]),
     ] {
-        dir.write("a", Script::new("a", "ann").out(1, &format!("{shown}\r\n")).end());
+        dir.write("a", Script::new("a", "ann").out(1, format!("{shown}\r\n")).end());
         assert_has(&dir.run("tlog export a --redact").ok().out, left);
     }
 }
