@@ -7,6 +7,7 @@ use std::fs::read_to_string;
 use std::time::Duration;
 use tlog_shared::Identity;
 use tlog_shared::message::NO_SESSION;
+use tlog_shared::process_stat::ProcessStat;
 pub use tlog_shared::text::path_component;
 
 pub fn identity(user: Uid) -> Identity {
@@ -43,10 +44,7 @@ pub fn this_process() -> String {
 
 /// A field of `/proc/self/stat`, numbered as in proc(5).
 pub fn stat_field(number: usize) -> Option<u64> {
-    let stat = std::fs::read("/proc/self/stat").ok()?;
-    // The second field is our name, which may hold anything.
-    let after_name = &stat[memchr::memrchr(b')', &stat)? + 1..];
-    std::str::from_utf8(after_name).ok()?.split_whitespace().nth(number - 3)?.parse().ok()
+    ProcessStat::of("self")?.field(number)
 }
 
 /// The full name where `/etc/hosts` has it. tlog asks DNS as well, which can stall a login.

@@ -1,10 +1,12 @@
 //! Takes a process's arguments out of /proc, from where journald copies them into each of its entries.
 
+use crate::process_stat::ProcessStat;
 use nix::sys::uio::{RemoteIoVec, process_vm_writev};
 use std::io::{self, IoSlice};
 
-/// The place of `arg_start`, and then of `arg_end`, among the fields that follow the name in `stat`.
-const ARG_START: usize = 45;
+/// Fields of `stat`.
+const ARG_START: usize = 48;
+const ARG_END: usize = 49;
 
 /// Blanks all but the first `kept`, also for `std::env::args`.
 pub fn hide_after(kept: usize) -> io::Result<()> {
@@ -14,11 +16,9 @@ pub fn hide_after(kept: usize) -> io::Result<()> {
 }
 
 fn blank(kept_bytes: usize) -> io::Result<()> {
-    let stat = std::fs::read("/proc/self/stat")?;
-    let stat = String::from_utf8_lossy(&stat);
-    let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
-    let mut addresses = fields.skip(ARG_START).map(|field| field.parse::<usize>().ok());
-    let (Some(Some(start @ 1..)), Some(Some(end))) = (addresses.next(), addresses.next()) else {
+    let addresses =
+        |stat: ProcessStat| stat.field::<usize>(ARG_START).zip(stat.field::<usize>(ARG_END));
+    let Some((start @ 1.., end)) = ProcessStat::of("self").and_then(addresses) else {
         return Err(io::Error::other("the kernel does not say where it is"));
     };
     let base = start + kept_bytes;

@@ -17,6 +17,7 @@ mod key_file;
 pub mod message;
 mod noise;
 mod payload;
+pub mod process_stat;
 pub mod seal;
 pub mod small_file;
 pub mod streams;

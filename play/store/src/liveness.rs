@@ -2,6 +2,7 @@
 
 use crate::assembler::Recording;
 use std::sync::LazyLock;
+use tlog_shared::process_stat::ProcessStat;
 
 static THIS_BOOT: LazyLock<String> = LazyLock::new(|| {
     let id = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
@@ -32,10 +33,7 @@ impl Recording {
 
 fn is_running(process: &str) -> Option<bool> {
     let (pid, started) = process.split_once('-')?;
-    let stat = std::fs::read(format!("/proc/{}/stat", u32::from_str_radix(pid, 16).ok()?)).ok()?;
-    // The process's name, in brackets, may hold anything.
-    let after_name = std::str::from_utf8(&stat[memchr::memrchr(b')', &stat)? + 1..]).ok()?;
-    let mut fields = after_name.split_whitespace();
-    let (state, start_time) = (fields.next()?, fields.nth(18)?);
-    Some(state != "Z" && start_time.parse() == u64::from_str_radix(started, 16))
+    let stat = ProcessStat::of(u32::from_str_radix(pid, 16).ok()?)?;
+    let (state, start_time) = (stat.field::<char>(3)?, stat.field(22)?);
+    Some(state != 'Z' && u64::from_str_radix(started, 16) == Ok(start_time))
 }
