@@ -5,6 +5,7 @@ use crate::writer::Target;
 use std::time::Instant;
 use tlog_shared::Identity;
 use tlog_shared::access_log::{self, Level, Request};
+use tlog_shared::encryption;
 
 pub struct AccessLines<'a> {
     program: &'static str,
@@ -28,9 +29,9 @@ impl<'a> AccessLines<'a> {
         AccessLines {
             program,
             identity: target.identity,
-            command: match target.config.list("encrypt.recipients").next() {
-                Some(_) => "[encrypted]".into(),
-                None => format!("{command:.400}"),
+            command: match encryption::is_wanted(target.config) {
+                true => "[encrypted]".into(),
+                false => format!("{command:.400}"),
             },
             began: Instant::now(),
         }

@@ -22,7 +22,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitCode;
 use tlog_shared::Encoder;
 use tlog_shared::config::Config;
-use tlog_shared::encryption::recipients;
+use tlog_shared::encryption::{self, recipients};
 use tlog_shared::seal::{Sealer, SecretKey};
 
 /// Enough for every descriptor that the recorder ever has open at once.
@@ -90,7 +90,7 @@ impl Job {
         let mut attached = Some(attach(&plumbing));
         let is_limited = shed_inheritance(self.name, self.rights.is_setuid())?;
 
-        if self.config.list("encrypt.recipients").next().is_some()
+        if encryption::is_wanted(&self.config)
             && let Err(error) = tlog_shared::arguments::hide_after(1)
         {
             tell(self.name, error);

@@ -33,6 +33,11 @@ static BASE64: LazyLock<base64::engine::GeneralPurpose> =
 /// Stands for recipients in files that do not load.
 pub const UNLOADED: &str = "(not loaded)";
 
+/// Whether any recipient is named, good or bad.
+pub fn is_wanted(config: &Config) -> bool {
+    config.list("encrypt.recipients").next().is_some()
+}
+
 /// Those of `encrypt.recipients`, each once. With none, nothing is encrypted.
 pub fn recipients(config: &Config) -> Result<Vec<Recipient>, String> {
     let mut recipients = Vec::new();

@@ -11,7 +11,7 @@ use std::io::{Error, ErrorKind};
 use std::path::Path;
 use tlog_shared::config::recorder::{SESSION_FILE, session_defaults};
 use tlog_shared::config::{Config, Layer, drop_ins};
-use tlog_shared::encryption::UNLOADED;
+use tlog_shared::encryption::{self, UNLOADED};
 use tlog_shared::small_file;
 
 /// What the environment of a setuid recorder can never set.
@@ -52,7 +52,7 @@ impl Policy {
             loaded => loaded?,
         }
         let is_setuid = rights.is_setuid();
-        let encrypts = system.list(RECIPIENTS).next().is_some();
+        let encrypts = encryption::is_wanted(&system);
         let ignored = config.revert(&system, |key| {
             key != "shell" && is_locked
                 || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
