@@ -228,13 +228,11 @@ impl<'a> View<'a> {
                 (start, typed_length) = (last + 1, text.len());
                 changed = changed.max(row.written().1);
             }
-            if goes_on {
-                (start..end).for_each(|col| row.push_symbol(row.cell(col), &mut text));
-            }
             if !goes_on {
                 text.truncate(typed_length);
                 return Wrapped { text, last_row: index, changed };
             }
+            (start..end).for_each(|col| row.push_symbol(row.cell(col), &mut text));
             index += 1;
         }
     }
