@@ -1,14 +1,15 @@
 //! The part of a message under construction that `payload` bounds.
 
-use crate::json::{BYTE_ITEMS, SPELLINGS, escape_within, push_number};
+use crate::json::{BYTE_ITEMS, escape_within, push_number};
 use crate::message::Size;
-use crate::noise::{BLOCK, Classes};
-use std::ops::Range;
+use crate::noise::{BLOCK, Classes, Spelling, below, padded};
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
 
 /// The most that a byte takes: a replacement, an item and a record, all its own.
 const WORST_BYTE: usize = 11;
+/// Random bytes take less than this each, in all but a few blocks.
+const USUAL_BYTE: usize = 7;
 /// A message of binary data is not filled up with blocks smaller than this, which cost as much as any.
 const LEAST_BLOCK: usize = 12;
 
@@ -40,6 +41,7 @@ pub(crate) struct Payload {
     text: [Vec<u8>; 2],
     /// Each item is followed by a comma.
     binary: [Vec<u8>; 2],
+    spelling: Box<Spelling>,
 }
 
 impl Payload {
@@ -53,6 +55,7 @@ impl Payload {
             timing: Vec::new(),
             text: Default::default(),
             binary: Default::default(),
+            spelling: Box::default(),
         }
     }
 
@@ -111,72 +114,79 @@ impl Payload {
         true
     }
 
+    /// Less what a run's record may take.
     fn room_for_noise(&self) -> usize {
-        (self.limit - self.used).saturating_sub(2 * (2 + 2 * self.count_digits)) / WORST_BYTE
+        self.room().saturating_sub(2 + 2 * self.count_digits)
     }
 
     /// Whether so little room is left that binary data had better go on in the next message.
     pub fn is_full_of_noise(&self) -> bool {
-        self.room_for_noise() < LEAST_BLOCK && self.used > 8 * LEAST_BLOCK * WORST_BYTE
+        let least = LEAST_BLOCK * WORST_BYTE;
+        self.room_for_noise() < least && self.used > 8 * least
     }
 
     /// Adds some of the start of `bytes`, valid or not. Gives how many, and whether any was invalid.
     pub fn noise(&mut self, pos: u64, direction: Direction, bytes: &[u8]) -> (usize, bool) {
-        if pos > self.last_pos || self.room_for_noise() == 0 {
+        if pos > self.last_pos {
             return (0, false);
         }
-        let Classes { invalid, continues, control } = Classes::of(bytes);
-        let below = |place: usize| (1u64 << place) - 1;
-        // A run begins at each of these. Those in the middle must have counts of one digit.
-        let changes = (invalid ^ invalid << 1) & !1;
-        let long_runs = (1..10).fold(changes, |long, step| long & !(changes >> step));
-        let after_long_run = changes & !(long_runs ^ long_runs.wrapping_sub(1));
-        let most = ((control | after_long_run).trailing_zeros() as usize)
-            .min(self.room_for_noise())
-            .min(bytes.len())
-            .min(BLOCK);
-        let count = (!continues & below(most + 1)).ilog2() as usize;
-        if count == 0 {
-            return (0, false);
+        let (block, room) = (padded(bytes), self.room_for_noise());
+        let classes = Classes::of(&block);
+        let usable = (classes.control.trailing_zeros() as usize).min(bytes.len()).min(BLOCK);
+        for most in [room / USUAL_BYTE, room / WORST_BYTE] {
+            let count = self.add_runs(direction, &block, &classes, most.min(usable));
+            if count > 0 {
+                return (count, classes.invalid & below(count) != 0);
+            }
         }
-        let (mut text, mut binary) = (Scratch::<1024>::new(), Scratch::<512>::new());
-        let (mut is_invalid, mut is_unspelled) = (invalid, invalid & continues);
-        for &byte in &bytes[..count] {
-            let spelling = SPELLINGS[(is_invalid & 1) as usize][usize::from(byte)];
-            text.put(
-                spelling.to_le_bytes(),
-                (spelling >> 56 & (is_unspelled & 1).wrapping_sub(1)) as usize,
-            );
-            binary.put(BYTE_ITEMS[usize::from(byte)], (is_invalid & 1) as usize * 4);
-            (is_invalid, is_unspelled) = (is_invalid >> 1, is_unspelled >> 1);
-        }
-        let is_first_item = binary.length > 0 && self.binary[direction as usize].is_empty();
-        self.used += text.length + binary.length - usize::from(is_first_item);
-        text.append_to(&mut self.text[direction as usize]);
-        binary.append_to(&mut self.binary[direction as usize]);
+        (0, false)
+    }
 
+    /// Adds pairs of a valid and an invalid run, or else the first run alone, which is left open. Gives
+    /// how many bytes that was: no more than `most`, and 0 if they do not fit.
+    #[inline(always)]
+    fn add_runs(
+        &mut self,
+        direction: Direction,
+        block: &[u8; 64],
+        classes: &Classes,
+        most: usize,
+    ) -> usize {
+        let Classes { invalid, continues, .. } = *classes;
         let symbols = [b"<>"[direction as usize], b"[]"[direction as usize]];
-        let add_run = |payload: &mut Payload, run: Range<usize>, before: Option<&Scratch<512>>| {
-            let kind = (invalid >> run.start & 1) as usize;
-            if before.is_some() || symbols[kind] != payload.run.symbol {
-                payload.continue_run(pos, symbols[kind], (1 + payload.count_digits) << kind);
-            }
-            if let Some(records) = before {
-                records.append_to(&mut payload.timing);
-                payload.used += records.length;
-            }
-            payload.run.chars +=
-                (!continues & below(run.end) & !below(run.start)).count_ones() as usize;
-            payload.run.bytes += run.len() * kind;
-        };
-        let changes = changes & below(count);
-        let first_end = (changes.trailing_zeros() as usize).min(count);
-        add_run(self, 0..first_end, None);
-        if let Some(last_start) = changes.checked_ilog2().map(|place| place as usize) {
-            let records = short_records(symbols, first_end..last_start, invalid, continues);
-            add_run(self, last_start..count, Some(&records));
+        let is_invalid = invalid & 1 == 1;
+        let pairs_end = (!invalid & invalid << 1 & below(most))
+            .checked_ilog2()
+            .filter(|_| !is_invalid && self.run.symbol != symbols[0]);
+        let count = pairs_end.unwrap_or_else(|| {
+            let first_run = (if is_invalid { !invalid } else { invalid }).trailing_zeros() as usize;
+            (!continues & below(most.min(first_run) + 1)).ilog2()
+        }) as usize;
+        self.spelling.spell(block, classes, count);
+        if pairs_end.is_some() {
+            self.spelling.record_pairs(symbols, classes, count);
         }
-        (count, invalid & below(count) != 0)
+        let Spelling { text, binary, records } = &*self.spelling;
+        let [text, binary, records] = [text, binary, records].map(|field| field.written());
+        let is_first_item = !binary.is_empty() && self.binary[direction as usize].is_empty();
+        let size = text.len() + binary.len() + records.len() - usize::from(is_first_item);
+        if count == 0 || size > self.room_for_noise() {
+            return 0;
+        }
+        self.used += size;
+        self.text[direction as usize].extend_from_slice(text);
+        self.binary[direction as usize].extend_from_slice(binary);
+        if pairs_end.is_some() {
+            self.close_run();
+            self.timing.extend_from_slice(self.spelling.records.written());
+        } else {
+            let (kind, pos) = (usize::from(is_invalid), self.last_pos);
+            let overhead = self.overhead(pos, symbols[kind], (1 + self.count_digits) << kind);
+            self.continue_run(pos, symbols[kind], overhead);
+            self.run.chars += (!continues & below(count)).count_ones() as usize;
+            self.run.bytes += count * kind;
+        }
+        count
     }
 
     /// Adds a window size, if it fits.
@@ -260,66 +270,6 @@ impl Payload {
         }
         self.used -=
             ((1 + self.count_digits) << usize::from(bytes > 0)) - (self.timing.len() - before);
-    }
-}
-
-/// The records for these places of a block, which hold whole runs of under ten bytes.
-#[inline(always)]
-fn short_records(
-    symbols: [u8; 2],
-    places: Range<usize>,
-    invalid: u64,
-    continues: u64,
-) -> Scratch<512> {
-    let blank = symbols.map(|symbol| u32::from_le_bytes([symbol, b'0', b'/', b'0']));
-    let (mut records, mut start) = (Scratch::new(), places.start);
-    let mut ends = (invalid ^ invalid << 1) & (u64::MAX << 1 << start) & ((2 << places.end) - 1);
-    let mut kind = (invalid >> start & 1) as usize;
-    while ends != 0 {
-        let end = ends.trailing_zeros() as usize;
-        let length = (end - start) as u32;
-        let chars =
-            u32::from(BIT_COUNTS[(!continues >> start) as usize & ((1 << length) - 1) & 511]);
-        records.put((blank[kind] + (chars << 8 | length << 24)).to_le_bytes(), 2 + 2 * kind);
-        (start, kind, ends) = (end, kind ^ 1, ends & (ends - 1));
-    }
-    records
-}
-
-/// Not every processor has an instruction for it.
-static BIT_COUNTS: [u8; 512] = {
-    let (mut table, mut bits) = ([0; 512], 0);
-    while bits < table.len() {
-        table[bits] = bits.count_ones() as u8;
-        bits += 1;
-    }
-    table
-};
-
-/// Fewer than half of `SIZE` bytes on the stack, written in pieces of fixed size, which need no loop.
-struct Scratch<const SIZE: usize> {
-    /// Twice the room, so that the compiler can see that every piece fits.
-    bytes: [u8; SIZE],
-    length: usize,
-}
-
-impl<const SIZE: usize> Scratch<SIZE> {
-    #[inline(always)]
-    fn new() -> Self {
-        Scratch { bytes: [0; SIZE], length: 0 }
-    }
-
-    #[inline(always)]
-    fn put<const N: usize>(&mut self, piece: [u8; N], kept: usize) {
-        if let Some(room) = self.bytes[self.length & (SIZE / 2 - 1)..].first_chunk_mut() {
-            *room = piece;
-        }
-        self.length += kept;
-    }
-
-    #[inline(always)]
-    fn append_to(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(&self.bytes[..self.length]);
     }
 }
 

@@ -40,13 +40,18 @@ fn payload_size(line: &str) -> usize {
 fn any_bytes(rng: &mut fastrand::Rng) -> Vec<u8> {
     let mut bytes = Vec::new();
     for _ in 0..rng.usize(0..30) {
-        match rng.u8(0..6) {
+        match rng.u8(0..7) {
             0 => bytes.push(rng.u8(..)),
             1 => bytes.extend(rng.char(..).to_string().bytes()),
             2 => bytes.extend(rng.char('\0'..'\u{100}').to_string().bytes()),
             3 => bytes.extend(&"\u{fffd}😀".as_bytes()[..rng.usize(0..8)]),
             4 if rng.bool() => bytes.extend(b"\x1b[0m\r\n"),
             4 => bytes.extend((0..rng.usize(0..200)).map(|_| rng.u8(..))),
+            // Short and long runs of what takes the most room.
+            5 => (0..rng.usize(0..40)).for_each(|turn| {
+                let longest = [2, 2, 2, 12, 70][rng.usize(..5)];
+                bytes.extend([[1, 0xff][turn % 2]].repeat(rng.usize(1..longest)));
+            }),
             _ => bytes.extend((0..rng.usize(0..70)).map(|_| rng.alphanumeric() as u8)),
         }
     }

@@ -6,7 +6,7 @@ mod write;
 
 pub use cursor::{Cursor, JsonError, MAX_DEPTH};
 pub use line::{escape_unsafe, json_line};
-pub(crate) use write::{BYTE_ITEMS, SPELLINGS, escape_within, push_time};
+pub(crate) use write::{BYTE_ITEMS, ESCAPES, escape_within, push_time};
 pub use write::{push_number, push_string, push_value};
 
 /// Strings are scanned this many bytes at a time.

@@ -10,7 +10,7 @@ use serde_json::Value;
 const C1_LEAD: u8 = 0xc2;
 
 /// For each control code: its escape in the first bytes, and that escape's length in the last.
-static ESCAPES: [[u8; 8]; 0xa0] = {
+pub(crate) static ESCAPES: [[u8; 8]; 0xa0] = {
     const HEX: &[u8; 16] = b"0123456789abcdef";
     let mut table = [[0; 8]; 0xa0];
     let mut code = 0;
@@ -29,21 +29,6 @@ static ESCAPES: [[u8; 8]; 0xa0] = {
             _ => [b'\\', short, 0, 0, 0, 0, 0, 2],
         };
         code += 1;
-    }
-    table
-};
-
-/// The same for any byte: first as part of valid text, where it is itself or its escape; then as the
-/// beginning of an invalid sequence, which is U+FFFD.
-pub(crate) static SPELLINGS: [[u64; 256]; 2] = {
-    let mut table = [[u64::from_le_bytes([0xef, 0xbf, 0xbd, 0, 0, 0, 0, 3]); 256]; 2];
-    let mut byte = 0;
-    while byte < 256 {
-        table[0][byte] = u64::from_le_bytes(match byte as u8 {
-            ..0x20 | b'"' | b'\\' | 0x7f => ESCAPES[byte],
-            plain => [plain, 0, 0, 0, 0, 0, 0, 1],
-        });
-        byte += 1;
     }
     table
 };

@@ -1,5 +1,6 @@
-//! Tells the valid from the invalid in binary data, a block at a time. Such data changes between the two
-//! at random, so no branch may depend on which it is.
+//! Tells the valid from the invalid in a block.
+
+use wide::u8x16;
 
 /// With the four bytes that are looked ahead to, a block has a bit for each byte in a `u64`.
 pub const BLOCK: usize = 60;
@@ -15,8 +16,9 @@ pub struct Classes {
 
 impl Classes {
     /// By the table of well-formed sequences in the Unicode Standard, section 3.9.
-    pub fn of(bytes: &[u8]) -> Classes {
-        let [b0, b1, b2, b3, b4, b5, b6, b7] = planes(bytes);
+    #[inline(always)]
+    pub fn of(block: &[u8; 64]) -> Classes {
+        let [b0, b1, b2, b3, b4, b5, b6, b7] = planes(block);
         let (trail, lead) = (b7 & !b6, b7 & b6);
         let lead_of_two = lead & !b5 & (b4 | b3 | b2 | b1);
         let lead_of_three = lead & b5 & !b4;
@@ -42,26 +44,29 @@ impl Classes {
     }
 }
 
-/// For each of a byte's bits, that bit of the first 64 bytes.
-fn planes(bytes: &[u8]) -> [u64; 8] {
-    let mut padded = [0; 64];
-    let block = bytes.first_chunk().unwrap_or_else(|| {
-        padded[..bytes.len()].copy_from_slice(bytes);
-        &padded
-    });
-    let mut planes = [[0; 8]; 8];
-    for (index, word) in block.as_chunks().0.iter().enumerate() {
-        // Transposes eight bytes as a square of bits.
-        let mut word = u64::from_le_bytes(*word);
-        for (distance, mask) in
-            [(7, 0x00aa_00aa_00aa_00aa), (14, 0x0000_cccc_0000_cccc), (28, 0xf0f0_f0f0)]
-        {
-            let swapped = (word ^ word >> distance) & mask;
-            word ^= swapped ^ swapped << distance;
+/// The first 64 bytes, with zeros for those that are not there.
+#[inline(always)]
+pub fn padded(bytes: &[u8]) -> [u8; 64] {
+    bytes.first_chunk().copied().unwrap_or_else(|| {
+        let mut block = [0; 64];
+        block[..bytes.len()].copy_from_slice(bytes);
+        block
+    })
+}
+
+/// For each of a byte's bits, that bit of every byte.
+#[inline(always)]
+fn planes(block: &[u8; 64]) -> [u64; 8] {
+    let mut planes = [0; 8];
+    for (index, sixteen) in block.as_chunks().0.iter().enumerate() {
+        let mut bytes = u8x16::from_array(*sixteen);
+        for plane in planes.iter_mut().rev() {
+            *plane |=
+                u64::from(bytes.simd_eq(bytes | u8x16::splat(0x80)).to_bitmask()) << (16 * index);
+            bytes += bytes;
         }
-        planes.iter_mut().zip(word.to_le_bytes()).for_each(|(plane, bits)| plane[index] = bits);
     }
-    planes.map(u64::from_le_bytes)
+    planes
 }
 
 #[cfg(test)]
@@ -82,7 +87,7 @@ mod tests {
                     invalid |= ((1 << chunk.invalid().len()) - 1) << at;
                     (begins, at) = (begins | 1 << at, at + chunk.invalid().len());
                 }
-                let found = super::Classes::of(&bytes);
+                let found = super::Classes::of(&super::padded(&bytes));
                 assert_eq!(
                     (found.invalid, found.continues, found.control),
                     (invalid, !begins & 15, control),
