@@ -315,7 +315,12 @@ impl Recorder {
 
     fn pass_on(&mut self, now: u64) {
         self.write(now, self.delivery.batching().size);
-        if self.facts.write_through || !self.delivery.may_hold_back() {
+        let is_nearly_full = !self.delivery.may_hold_back();
+        if is_nearly_full {
+            // There may be no room for the rest of a character.
+            self.encoder.give_up_unfinished();
+        }
+        if self.facts.write_through || is_nearly_full {
             return self.flush();
         }
         self.set_deadlines(now);

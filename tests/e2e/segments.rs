@@ -166,7 +166,10 @@ fn a_recording_whose_beginning_was_removed_is_not_complete() {
 fn on_a_full_disk_all_that_was_shown_is_stored() {
     require!("root", "zstd");
     let dir = Dir::new();
-    dir.write("data", random_bytes(9, 2_000_000));
+    // Each piece ends within a character.
+    let mut data = random_bytes(9, 2_000_000);
+    data.iter_mut().skip(2999).step_by(3000).for_each(|last| *last = 0xe2);
+    dir.write("data", data);
     let fill = "cat /dev/zero >store/.filler 2>&-";
     let trickle =
         "for n in \\$(seq 0 400); do dd if=data bs=3000 skip=\\$n count=1 status=none; done";
