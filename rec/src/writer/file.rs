@@ -114,9 +114,9 @@ impl Writer for FileWriter {
         }
     }
 
-    /// In a flood one write carries many messages.
+    /// In a flood one write carries many messages: each wakes a thread, which holds the output up.
     fn batching(&self) -> Batching {
-        Batching { size: 64 << 10, wait: 20 }
+        Batching { size: 128 << 10, wait: 20 }
     }
 
     fn has_room(&mut self) -> bool {
