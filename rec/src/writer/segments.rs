@@ -89,6 +89,9 @@ impl SegmentsWriter {
         let name = format!("{}-{}", now.strftime("%H%M%S"), path_component(&identity.rec));
         let mut compressor = zstd::bulk::Compressor::new(QUICK_LEVEL)?;
         compressor.include_checksum(true)?;
+        // A table that stays in the processor's first cache is quicker, and packs messages as well.
+        compressor.set_parameter(CParameter::HashLog(12))?;
+        compressor.set_parameter(CParameter::MinMatch(7))?;
         Ok(SegmentsWriter {
             folder: root
                 .join(path_component(&identity.user))
