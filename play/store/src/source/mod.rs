@@ -19,7 +19,7 @@ use crate::keyring::Keyring;
 use crate::monitor::Flow;
 use crate::reader::elasticsearch::Client;
 use crate::reader::files::{includes, open_named};
-use crate::reader::journal::Journal;
+use crate::reader::journal::{Journal, Look};
 use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
 use catalog::{Catalog, Survey};
@@ -54,6 +54,8 @@ pub struct Source {
     /// None for one that failed.
     survey: Recent<Option<Survey>>,
     layout: Recent<layout::Layout>,
+    /// Where one of the parts is a journal.
+    journal_look: Recent<Look>,
 }
 
 impl Source {
@@ -68,6 +70,7 @@ impl Source {
             when_locked: WhenLocked::FailAlone,
             survey: Recent::default(),
             layout: Recent::default(),
+            journal_look: Recent::default(),
         }
     }
 

@@ -264,6 +264,11 @@ impl Source {
         }
         met.extend(left.described.iter().map(|recording| recording.id.clone()));
         left.passed_over.iter().try_for_each(|passed| passed.read(&met, monitor, sink))?;
+        if let Ok([only]) = <[_; 1]>::try_from(left.passed_over)
+            && let Some(look) = only.into_look()
+        {
+            self.journal_look.keep(look);
+        }
         Ok(left.described)
     }
 
@@ -283,11 +288,12 @@ impl Source {
             Part::Fallback(pattern) => &configured::readable_fallback(pattern, monitor),
             Part::Journal(journal) => {
                 let journal = Journal { monitor: monitor.clone(), ..journal.clone() };
-                return match describes {
-                    true => journal
+                return match self.journal_look.take() {
+                    _ if describes => journal
                         .read_for_listing(filter, sink)
                         .map(|passed| left.passed_over.push(passed)),
-                    false => journal.read_wanted(filter, follow, sink),
+                    Some(look) if !follow => journal.read_after(look, filter, sink),
+                    _ => journal.read_wanted(filter, follow, sink),
                 };
             }
             Part::Elasticsearch(client, query) => {

@@ -32,6 +32,16 @@ impl<T> Recent<T> {
         Arc::clone(value)
     }
 
+    pub fn keep(&self, value: T) {
+        *self.kept.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some((Instant::now(), value.into()));
+    }
+
+    pub fn take(&self) -> Option<T> {
+        let (found, value) = self.kept.lock().ok()?.take()?;
+        Arc::into_inner(value).filter(|_| found.elapsed() <= self.life)
+    }
+
     pub fn last(&self) -> Option<Arc<T>> {
         self.kept.lock().ok()?.as_ref().map(|(_, value)| Arc::clone(value))
     }

@@ -30,12 +30,18 @@ pub struct Signers(Option<BTreeSet<String>>);
 
 impl JournalFiles {
     pub fn open(paths: Vec<PathBuf>) -> JournalFiles {
-        let signers = Signers(Some(USUAL_NAMES.map(String::from).into()));
+        let signers = Signers::usual();
         let mut files = JournalFiles { known: Vec::new(), strange: Vec::new(), signers };
-        for path in paths {
-            match JournalFile::open(&path).and_then(|file| files.signers.learn(&file).and(Ok(file)))
-            {
-                Ok(file) => files.known.push(file),
+        let open = |path: &PathBuf| {
+            let (file, mut signers) = (JournalFile::open(path)?, Signers::usual());
+            signers.learn(&file).and(Ok((file, signers)))
+        };
+        for (opened, path) in crate::parallel::map(&paths, open).into_iter().zip(paths) {
+            match opened {
+                Ok((file, signers)) => {
+                    files.known.push(file);
+                    files.signers.add(signers);
+                }
                 Err(_) => files.strange.push(path),
             }
         }
@@ -57,11 +63,23 @@ impl JournalFiles {
 }
 
 impl Signers {
+    fn usual() -> Signers {
+        Signers(Some(USUAL_NAMES.map(String::from).into()))
+    }
+
+    fn add(&mut self, others: Signers) {
+        let all = self.0.take().zip(others.0).map(|(ours, theirs)| &ours | &theirs);
+        self.0 = all.filter(|names| names.len() <= MAX_NAMES);
+    }
+
     /// A recorder that was started through a link has signed with the link's name.
     fn learn(&mut self, file: &JournalFile) -> Result<()> {
         let Some(names) = &mut self.0 else { return Ok(()) };
         let mut unexplained = file.matching(FIRST_MESSAGES)?;
         for name in names.iter() {
+            if unexplained.is_empty() {
+                break;
+            }
             let signed = within(unexplained.clone(), &file.matching(&format!("{NAME}={name}"))?);
             unexplained = without(unexplained, &signed);
         }

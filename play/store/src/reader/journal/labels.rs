@@ -8,15 +8,31 @@ use crate::entry::{Entry, Item};
 use crate::filter::Filter;
 use crate::sender::Sender;
 use anyhow::Result;
+use foldhash::HashSet;
 
 /// Milliseconds by which the messages of one recording may disagree on its start.
 const SLACK: u64 = 60_000;
 
 /// One file's entries, as far as their labels sort them.
+#[derive(Clone)]
 pub struct Sorted {
     pub unlabelled: Vec<u64>,
     /// Those whose labels fit the filter.
     pub fitting: Vec<u64>,
+    labelled: u64,
+}
+
+/// What a filter asks of the labels.
+pub struct Labels {
+    user: Option<String>,
+    session: Option<u64>,
+    ids: Ids,
+}
+
+enum Ids {
+    Any,
+    Containing(String),
+    Whole(HashSet<Vec<u8>>),
 }
 
 /// What one file has of one recording.
@@ -48,36 +64,71 @@ fn sent_by_users(file: &JournalFile) -> Result<Members> {
     having(file, "_UID", |uid| !String::from_utf8_lossy(uid).parse().is_ok_and(is_trusted))
 }
 
-/// `whole_ids` stand for the filter's `rec`, where they are known.
-pub fn sort(
-    file: &JournalFile,
-    mut entries: Vec<u64>,
-    filter: &Filter,
-    whole_ids: Option<&[&str]>,
-) -> Result<Sorted> {
-    // Of the labels, this one has the fewest values.
-    let (labelled, users) = (having(file, "TLOG_USER", |_| true)?, sent_by_users(file)?);
-    let unlabelled =
-        entries.extract_if(.., |entry| !labelled.has(*entry) || users.has(*entry)).collect();
-    let (expected, mut fitting) = (entries.len() as u64, entries);
-    let mut narrow = |name, fits: &dyn Fn(&[u8]) -> bool| {
-        let found = if fitting.is_empty() { None } else { with_label(file, name, fits, expected)? };
-        fitting.retain(|&entry| found.as_ref().is_none_or(|found| found.has(entry)));
-        anyhow::Ok(())
-    };
-    if let Some(user) = &filter.user {
-        narrow("TLOG_USER", &|name| name == user.as_bytes())?;
+impl Labels {
+    /// `whole_ids` stand for the filter's `rec`, where they are known.
+    pub fn of(filter: &Filter, whole_ids: Option<Vec<&str>>) -> Labels {
+        let ids = match (whole_ids, &filter.rec) {
+            (Some(ids), _) => Ids::Whole(ids.into_iter().map(Vec::from).collect()),
+            (None, Some(part)) => Ids::Containing(part.clone()),
+            (None, None) => Ids::Any,
+        };
+        Labels { user: filter.user.clone(), session: filter.session, ids }
     }
-    if let Some(session) = filter.session.map(|session| session.to_string()) {
-        narrow("TLOG_SESSION", &|id| id == session.as_bytes())?;
+
+    /// Whether all that fits `narrower` is sure to fit these.
+    pub fn cover(&self, narrower: &Labels) -> bool {
+        (&self.user, self.session) == (&narrower.user, narrower.session)
+            && matches!(&narrower.ids, Ids::Whole(ids) if ids.iter().all(|id| self.ids.admit(id)))
     }
-    if let Some(ids) = whole_ids {
-        let ids: foldhash::HashSet<_> = ids.iter().map(|id| id.as_bytes()).collect();
-        narrow("TLOG_REC", &|id| ids.contains(id))?;
-    } else if let Some(part) = &filter.rec {
-        narrow("TLOG_REC", &|id| memchr::memmem::find(id, part.as_bytes()).is_some())?;
+}
+
+impl Ids {
+    fn admit(&self, id: &[u8]) -> bool {
+        match self {
+            Ids::Any => true,
+            Ids::Containing(part) => memchr::memmem::find(id, part.as_bytes()).is_some(),
+            Ids::Whole(ids) => ids.contains(id),
+        }
     }
-    Ok(Sorted { unlabelled, fitting })
+}
+
+impl Sorted {
+    pub fn of(file: &JournalFile, mut entries: Vec<u64>, wanted: &Labels) -> Result<Sorted> {
+        // Of the labels, this one has the fewest values.
+        let (labelled, users) = (having(file, "TLOG_USER", |_| true)?, sent_by_users(file)?);
+        let unlabelled =
+            entries.extract_if(.., |entry| !labelled.has(*entry) || users.has(*entry)).collect();
+        let mut sorted = Sorted { unlabelled, labelled: entries.len() as u64, fitting: entries };
+        if let Some(user) = &wanted.user {
+            sorted.narrow(file, "TLOG_USER", &|name| name == user.as_bytes())?;
+        }
+        if let Some(session) = wanted.session.map(|session| session.to_string()) {
+            sorted.narrow(file, "TLOG_SESSION", &|id| id == session.as_bytes())?;
+        }
+        sorted.with_ids(file, wanted)
+    }
+
+    pub fn with_ids(mut self, file: &JournalFile, wanted: &Labels) -> Result<Sorted> {
+        if !matches!(wanted.ids, Ids::Any) {
+            self.narrow(file, "TLOG_REC", &|id| wanted.ids.admit(id))?;
+        }
+        self.fitting.shrink_to_fit();
+        Ok(self)
+    }
+
+    fn narrow(
+        &mut self,
+        file: &JournalFile,
+        name: &str,
+        fits: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<()> {
+        if !self.fitting.is_empty()
+            && let Some(found) = with_label(file, name, fits, self.labelled)?
+        {
+            self.fitting.retain(|&entry| found.has(entry));
+        }
+        Ok(())
+    }
 }
 
 /// None where fewer than `expected` entries have that label at all, as before tlog 2.1.

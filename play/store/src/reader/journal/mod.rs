@@ -9,7 +9,7 @@ mod progress;
 mod wanted;
 
 pub use progress::Marks;
-pub(crate) use wanted::PassedOver;
+pub(crate) use wanted::{Look, PassedOver};
 
 use super::Reader;
 use crate::arrival::Scanner;
