@@ -265,3 +265,15 @@ fn a_summary_hides_no_other_file_in_its_folder() {
     assert_eq!(dir.run("tlog list store --json").ok().json_lines().len(), 2);
     dir.run("tlog search word1 store --user bob").ok();
 }
+
+#[test]
+fn a_summary_that_was_edited_in_its_place_is_not_believed() {
+    let dir = Dir::new();
+    let summary = format!("{}/.summary.json", write_segments(&dir, "store", &login(0)));
+    let true_list = dir.run("tlog list store --json").ok().out;
+    dir.write(&summary, dir.text(&summary).replace("web1", "web2"));
+    dir.run(&format!("touch -d '+5 seconds' {summary}")).ok();
+    assert_eq!(dir.run("tlog list store --json").ok().out, true_list);
+    dir.run("tlog search word0 store --host web1").ok();
+    assert_has(&dir.run("tlog verify store").exits(1).out, "summary");
+}

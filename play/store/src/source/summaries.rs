@@ -2,8 +2,13 @@
 
 use crate::assembler::Recording;
 use crate::filter::Filter;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use tlog_shared::summary::{Summary, is_recorders, stored_size};
+use std::time::Duration;
+use tlog_shared::summary::{SUMMARY_FILE, Summary, is_recorders, stored_size};
+
+/// A copy of a summary gets its content a moment after its name.
+pub const SUMMARY_LAG: Duration = Duration::from_secs(1);
 
 pub enum Folder {
     Unwanted,
@@ -14,8 +19,9 @@ pub enum Folder {
 }
 
 pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
-    let Some(Summary { identity, start, facts, messages, size, stored }) =
-        Some(folder).filter(|_| !filter.ignores_hints).and_then(Summary::read)
+    let Some(Summary { identity, start, facts, messages, size, stored }) = Some(folder)
+        .filter(|_| !filter.ignores_hints && is_unedited(folder))
+        .and_then(Summary::read)
     else {
         return Folder::Unknown;
     };
@@ -45,6 +51,14 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
         }
         _ => Folder::Unknown,
     }
+}
+
+/// A recorder replaces its summary whole, which changes the folder. One that is newer was edited.
+pub fn is_unedited(folder: &Path) -> bool {
+    let Ok(summary) = folder.join(SUMMARY_FILE).metadata() else { return false };
+    let written =
+        (summary.mtime().saturating_sub_unsigned(SUMMARY_LAG.as_secs()), summary.mtime_nsec());
+    folder.metadata().is_ok_and(|folder| written <= (folder.ctime(), folder.ctime_nsec()))
 }
 
 /// Whether something has been put there that the summary does not speak of.
