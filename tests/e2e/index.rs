@@ -215,6 +215,39 @@ fn whatever_happens_across_stores_the_answers_are_the_same() {
     live_through(&["journal", "segments", "logs"], "--journal-dir journal segments logs");
 }
 
+/// Only a folder that has been at rest for a while is not listed again.
+#[test]
+fn whatever_happens_to_old_segments_the_answers_are_the_same() {
+    require!("jq");
+    let mut world = World::new(3);
+    let folders =
+        Vec::from_iter((0..12).map(|n| write_segments(&world.dir, "segments", &login(n))));
+    let other = write_segments(&world.dir, "other", &login(0).replace("only-in", "ocelot-"));
+    world.count = 11;
+    let age = || world.dir.run(&format!("echo $(($(date +%s) - $(stat -c %Z {other})))")).ok().out;
+    wait_until(age, || age().trim().parse::<u64>().unwrap() >= 3);
+    world.run("tlog index segments");
+    // Only a listing has the names.
+    world.run("grep -q audit-2026 index/*");
+    let changes = [
+        &format!("cp -p {other}/*.zst $f"),
+        "rm $f/*.zst",
+        "truncate -s -9 $f/*.zst",
+        &format!("cp {other}/*.zst $f/audit-later.zst"),
+        "jq -c '.command = \"edited\"' $f/.summary.json >new; cat new >$f/.summary.json",
+        "jq -c '.command = \"replaced\"' $f/.summary.json >new; mv new $f/.summary.json",
+        ": >$f/.summary.json",
+        "rm $f/.summary.json",
+        "mv $f ${f%/*}/renamed",
+        "cp -r $f segments/copy",
+        "rm -r $f",
+    ];
+    for (folder, change) in folders.iter().zip(changes) {
+        world.run(&format!("f={folder}; {change}"));
+        world.assert_same_answers("segments");
+    }
+}
+
 fn indexed_log(count: u64) -> Dir {
     let dir = Dir::new();
     dir.write("logs/tlog.log", (0..count).map(login).collect::<String>())

@@ -1,8 +1,10 @@
 //! The index's SQLite file. SQLite does not notice a changed byte, so each row carries a checksum.
 
 use anyhow::{Result, ensure};
+use crc32fast::Hasher;
 use rusqlite::{Connection, OpenFlags};
 use std::path::Path;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 const CODE_DIGEST: &str = env!("TLOG_CODE_DIGEST");
@@ -43,11 +45,11 @@ impl Table {
     }
 
     fn checksum(self, key: u64, body: &[u8]) -> [u8; 4] {
-        let mut hasher = crc32fast::Hasher::new();
-        for bytes in [CODE_DIGEST.as_bytes(), &[self as u8], &key.to_le_bytes(), body] {
-            hasher.update(bytes);
-        }
-        hasher.finalize().to_le_bytes()
+        static OF_THIS_CODE: LazyLock<Hasher> =
+            LazyLock::new(|| Hasher::new_with_initial(version().cast_unsigned()));
+        let mut hasher = OF_THIS_CODE.clone();
+        hasher.update(body);
+        (hasher.finalize() ^ (key ^ key >> 32) as u32 ^ self as u32).to_le_bytes()
     }
 }
 

@@ -8,15 +8,14 @@ mod update;
 
 pub use update::{Updated, update};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result};
 use database::{Database, Table};
 use foldhash::HashMap;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use signature::Sieve;
 use std::path::{Path, PathBuf};
 use tlog_store::source::Source;
-use tlog_store::source::catalog::{Catalog, Contents, GroupId};
+use tlog_store::source::catalog::{Catalog, Contents, GroupId, Rows};
 
 struct Index(PathBuf);
 
@@ -43,25 +42,21 @@ pub fn exists(folder: &Path, source: &Source) -> bool {
     location::own_file(folder, source).exists()
 }
 
-fn load<T: DeserializeOwned>(database: &Database, table: Table) -> Result<HashMap<u64, T>> {
-    let mut all = HashMap::with_capacity_and_hasher(database.count(table)?, Default::default());
+fn load(path: &Path, table: Table) -> Result<Rows> {
+    let database = Database::for_reading(path)?;
+    let mut rows = Rows::with_capacity(database.count(table)?);
     database.each(table, &mut |key, body| {
-        all.insert(key, postcard::from_bytes(body)?);
+        rows.insert(key, body);
         Ok(())
     })?;
-    Ok(all)
+    Ok(rows)
 }
 
 fn contents(path: &Path) -> Result<Contents> {
-    std::thread::scope(|scope| {
-        let descriptions = scope.spawn(|| load(&Database::for_reading(path)?, Table::Descriptions));
-        let database = Database::for_reading(path)?;
-        Ok(Contents {
-            listings: load(&database, Table::Listings)?,
-            charts: load(&database, Table::Charts)?,
-            descriptions: descriptions.join().map_err(|_| anyhow!("the reading has failed"))??,
-        })
-    })
+    let tables = [Table::Listings, Table::Descriptions, Table::Charts];
+    let mut loaded = tlog_store::parallel::map(tables, |table| load(path, table)).into_iter();
+    let mut next = || loaded.next().context("a table is missing")?;
+    Ok(Contents { listings: next()?, descriptions: next()?, charts: next()? })
 }
 
 impl Catalog for Index {

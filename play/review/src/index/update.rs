@@ -32,9 +32,9 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     let _lock = location::occupy(folder).with_context(cannot_write)?;
     let anew = || location::make_empty(&path).and_then(|()| open(&path));
     let (mut database, old, signed) = open(&path).or_else(|_| anew()).with_context(cannot_write)?;
-    let mut gone: HashSet<_> = old.charts.keys().copied().collect();
-    let mut gone_folders: HashSet<_> = old.listings.keys().copied().collect();
-    let described: HashSet<_> = old.descriptions.keys().copied().collect();
+    let mut gone: HashSet<_> = old.charts.keys().collect();
+    let mut gone_folders: HashSet<_> = old.listings.keys().collect();
+    let described: HashSet<_> = old.descriptions.keys().collect();
     let counter = Arc::new(Counter(monitor.clone(), AtomicU64::new(0)));
     let survey = {
         let _pass = monitor.begin_pass(|| source.size().filter(|_| gone.is_empty()).unwrap_or(0));
@@ -52,9 +52,9 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
             }
         }
         for (folder, news) in survey.listings() {
-            gone_folders.remove(folder);
+            gone_folders.remove(&folder);
             if let Some(listing) = news {
-                database.put(Table::Listings, *folder, postcard::to_stdvec(listing)?)?;
+                database.put(Table::Listings, folder, postcard::to_stdvec(listing)?)?;
             }
         }
         gone_folders.iter().try_for_each(|&folder| database.remove(Table::Listings, folder))?;

@@ -142,8 +142,8 @@ impl Recording {
 
     /// The ID without the boot ID that all of a day's recordings share.
     pub fn short_id(&self) -> &str {
-        match self.id.split_once('-') {
-            Some((boot, rest)) if boot.len() == 32 && !rest.is_empty() => rest,
+        match memchr::memchr(b'-', self.id.as_bytes()) {
+            Some(32) if self.id.len() > 33 => &self.id[33..],
             _ => &self.id,
         }
     }

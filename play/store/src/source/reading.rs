@@ -155,21 +155,13 @@ impl Source {
         let mut recordings = match &*survey {
             Some(survey) => {
                 let _pass = monitor.begin_pass(|| 0);
-                let mut unread = survey.read_needed(
+                let unread = survey.read_needed(
                     filter,
                     need,
                     &monitor,
                     &mut admitted(filter, &monitor, &mut push),
                 )?;
-                let mut recordings = assembler.finish(&mut visit)?;
-                let read = recordings.len();
-                add_described(&mut recordings, std::mem::take(&mut unread.summarised));
-                let summarised = read..recordings.len();
-                unread.add_known(&mut recordings, need, &mut visit)?;
-                if matches!(depth, Depth::Description) {
-                    survey.renumber(&mut recordings, summarised);
-                }
-                recordings
+                survey.complete(assembler.finish(&mut visit)?, unread, need, &mut visit)?
             }
             None => {
                 let described = self.read_parts(
@@ -214,8 +206,8 @@ impl Source {
     /// None where the catalog is of no use. Whatever is wrong with the source, a reading will tell.
     fn survey(&self, monitor: &Monitor) -> Arc<Option<Survey>> {
         let survey = || {
-            let (contents, _pass) = (self.catalog.as_ref()?.contents()?, monitor.begin_pass(|| 0));
-            Survey::of(self, contents, monitor).ok()
+            let (catalog, _pass) = (self.catalog.as_ref()?, monitor.begin_pass(|| 0));
+            Survey::while_loading(self, || catalog.contents(), monitor).ok()
         };
         self.survey.get_or_find(Option::is_some, survey)
     }
@@ -351,7 +343,7 @@ fn admitted(filter: &Filter, monitor: &Monitor, sink: &mut Sink) -> impl FnMut(I
 }
 
 /// Those that have also been read, from another part, stand as they were read.
-fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>) {
+pub(super) fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>) {
     if described.is_empty() {
         return;
     }

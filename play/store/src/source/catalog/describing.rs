@@ -26,10 +26,10 @@ impl Survey {
     /// The groups that have no description, in the order of the source.
     pub fn undescribed(&self) -> Vec<GroupId> {
         let mut groups: Vec<_> = (self.groups.iter())
-            .filter(|(_, group)| group.description.is_none() && !group.is_unsteady)
+            .filter(|group| group.description.is_none() && !group.is_unsteady)
             .collect();
-        groups.sort_unstable_by_key(|(_, group)| group.order);
-        groups.into_iter().map(|(id, _)| *id).collect()
+        groups.sort_unstable_by_key(|group| group.order);
+        groups.into_iter().map(|group| group.id).collect()
     }
 
     pub fn describe(
@@ -37,7 +37,7 @@ impl Survey {
         groups: &[GroupId],
         monitor: &Monitor,
         visit: &mut Visitor,
-    ) -> Result<Vec<(GroupId, Description)>> {
+    ) -> Result<Vec<(GroupId, Description<'static>)>> {
         let mut found: HashMap<GroupId, Findings> =
             groups.iter().map(|id| (*id, Findings::default())).collect();
         let (wanted, switch) = (found.keys().copied().collect(), StopSwitch::default());
@@ -79,7 +79,7 @@ impl Survey {
 }
 
 impl Findings<'_> {
-    fn known(mut self) -> Option<Known> {
+    fn known(mut self) -> Option<Known<'static>> {
         let recording = self.recordings.pop().filter(|only| !only.identity.rec.is_empty())?;
         let folder = self.folders.iter().find_map(|folder| *folder);
         let summarised = match folder.map(|folder| look_at(folder, &Filter::default())) {
@@ -95,7 +95,6 @@ impl Findings<'_> {
         if self.is_irregular || !self.recordings.is_empty() || folder.is_some_and(is_misdescribed) {
             return None;
         }
-        let is_summarised = summarised.is_some();
-        Some(Known { recording, losses: self.losses, is_summarised })
+        Known::new(&recording, self.losses, summarised.is_some())
     }
 }

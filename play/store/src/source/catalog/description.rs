@@ -3,6 +3,7 @@
 use crate::assembler::{Kind, Problem, Recording};
 use crate::entry::SourceName;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use tlog_shared::extras::Dropped;
 
@@ -10,16 +11,21 @@ use tlog_shared::extras::Dropped;
 pub const MAX_LOSSES: usize = 64;
 
 #[derive(Serialize, Deserialize)]
-pub struct Description {
+pub struct Description<'a> {
     pub fingerprint: u64,
     /// None for what is read each time: damage, contradictions and namesakes, whose reading depends on
     /// the filter and on this host's accounts.
-    pub(super) known: Option<Known>,
+    #[serde(borrow)]
+    pub(super) known: Option<Known<'a>>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Known {
-    pub recording: Recording,
+pub(super) struct Known<'a> {
+    #[serde(borrow)]
+    pub rec: Cow<'a, str>,
+    /// Packed, since its ID alone often rules it out.
+    #[serde(borrow)]
+    recording: Cow<'a, [u8]>,
     pub losses: Vec<Loss>,
     /// A listing takes it from its summary.
     pub is_summarised: bool,
@@ -40,7 +46,18 @@ enum LossKind {
     Dropped { pos: u64, input: u64, output: u64, cause: String },
 }
 
-impl Description {
+impl Known<'_> {
+    pub fn new(recording: &Recording, losses: Vec<Loss>, is_summarised: bool) -> Option<Self> {
+        let (rec, packed) = (recording.identity.rec.clone(), postcard::to_stdvec(recording).ok()?);
+        Some(Known { rec: rec.into(), recording: packed.into(), losses, is_summarised })
+    }
+
+    pub fn recording(&self) -> Option<Recording> {
+        postcard::from_bytes(&self.recording).ok()
+    }
+}
+
+impl Description<'_> {
     pub fn can_stand_for_a_reading(&self) -> bool {
         self.known.is_some()
     }

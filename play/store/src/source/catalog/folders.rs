@@ -1,104 +1,197 @@
 //! Finds the files under some paths. A year of segments is many thousand folders, so one that has not
 //! changed is not listed again, and the processors share the rest.
 
-use super::volume::{Stamp, Volume, id_of};
+use super::volume::{Stamp, Volume, ensure_readable, id_of};
+use super::{Rows, digest};
 use crate::reader::walk::{MAX_DEPTH, by_rotation, children};
+use crate::source::summaries::SUMMARY_LAG;
 use anyhow::{Context, Result, ensure};
-use foldhash::HashMap;
+use nix::fcntl::{AT_FDCWD, AtFlags, OFlag, open};
+use nix::sys::stat::{FileStat, Mode, fstatat, stat};
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
+use std::ffi::OsStr;
 use std::io::ErrorKind;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
+use tlog_shared::summary::{SUMMARY_FILE, is_segment};
 
-/// A folder that changes again this soon may keep its times.
-const CLOCK_GRAIN: Duration = Duration::from_secs(2);
+/// A folder that changes again this soon may keep its times, and its summary may yet be written to.
+const SETTLING: Duration = SUMMARY_LAG.saturating_add(Duration::from_secs(1));
 
 pub type FolderId = u64;
 
 #[derive(Serialize, Deserialize)]
-pub struct Listing {
+pub struct Listing<'a> {
     stamp: Stamp,
+    /// Where it has segments: a digest of its summary's stamp. That is not looked at again, since no
+    /// reader believes a summary that has changed without its folder.
+    summary: Option<u64>,
     /// Each ends with a zero byte, a folder's with a slash before that.
-    names: String,
+    #[serde(borrow)]
+    names: Cow<'a, [u8]>,
 }
 
-#[derive(Default)]
-pub struct Found {
+pub struct Found<T> {
     /// In the order in which they are read.
-    pub volumes: Vec<Volume>,
+    pub volumes: Vec<T>,
     /// With its listing, where that is new.
-    pub folders: Vec<(FolderId, Option<Listing>)>,
+    pub folders: Vec<(FolderId, Option<Box<Listing<'static>>>)>,
 }
 
-pub fn find(paths: &[PathBuf], known: &HashMap<FolderId, Listing>) -> Result<Found> {
-    let (mut found, mut trees) = (Found::default(), Vec::new());
-    for path in by_rotation(paths.to_vec(), |path| path) {
-        match path.metadata().with_context(|| cannot_read(&path))?.is_dir() {
-            true => trees.extend(found.list(&path, known).with_context(|| cannot_read(&path))?),
-            false => trees.push((path, false)),
-        }
-    }
-    let search = |(path, is_folder): &(PathBuf, bool)| {
-        let mut found = Found::default();
-        found.add(path.clone(), *is_folder, 1, known).and(Ok(found))
+/// Something in a folder.
+#[derive(Clone, Copy)]
+enum Kind {
+    Folder,
+    /// With the folder's `summary`.
+    File(Option<u64>),
+}
+
+/// Goes through one file or folder.
+struct Walk<'a, T> {
+    known: &'a Rows,
+    take: &'a (dyn Fn(Volume) -> T + Sync),
+    path: Vec<u8>,
+    /// An open folder and how much of `path` it stands for, which the kernel need not go through again.
+    base: Option<(OwnedFd, usize)>,
+    found: Found<T>,
+}
+
+pub fn find<T: Send>(
+    paths: &[PathBuf],
+    known: &Rows,
+    take: &(dyn Fn(Volume) -> T + Sync),
+) -> Result<Found<T>> {
+    let start_at = |path: &Path| Walk {
+        known,
+        take,
+        path: path.as_os_str().as_bytes().into(),
+        base: None,
+        found: Found { volumes: Vec::new(), folders: Vec::new() },
     };
-    for share in crate::parallel::map(&trees, search) {
-        let Found { volumes, folders } = share?;
-        found.volumes.extend(volumes);
-        found.folders.extend(folders);
+    let (mut folders, mut trees) = (Vec::new(), Vec::new());
+    for path in by_rotation(paths.to_vec(), |path| path) {
+        if !path.metadata().with_context(|| cannot_read(&path))?.is_dir() {
+            let summary = is_a_segment(path.as_os_str().as_bytes())
+                .then(|| summary_in(&path.with_file_name("")));
+            trees.push((path, Kind::File(summary)));
+            continue;
+        }
+        let mut walk = start_at(&path);
+        let listing = walk.list().with_context(|| cannot_read(&path))?;
+        trees.extend(listing.each().map(|(name, kind)| (path.join(OsStr::from_bytes(name)), kind)));
+        folders.append(&mut walk.found.folders);
     }
-    Ok(found)
+    let search = |(path, kind): &(PathBuf, Kind)| {
+        let mut walk = start_at(path);
+        walk.add(*kind, 1).and(Ok(walk.found))
+    };
+    let shares = crate::parallel::map(&trees, search).into_iter().collect::<Result<Vec<_>>>()?;
+    let mut volumes = Vec::with_capacity(shares.iter().map(|share| share.volumes.len()).sum());
+    for mut share in shares {
+        volumes.append(&mut share.volumes);
+        folders.append(&mut share.folders);
+    }
+    Ok(Found { volumes, folders })
 }
 
 fn cannot_read(path: &Path) -> String {
     format!("cannot read {}", path.display())
 }
 
-impl Found {
-    fn add(
-        &mut self,
-        path: PathBuf,
-        is_folder: bool,
-        depth: usize,
-        known: &HashMap<FolderId, Listing>,
-    ) -> Result<()> {
-        ensure!(!is_folder || depth < MAX_DEPTH, "{}: folders nest too deep", path.display());
-        let inside = match is_folder {
-            true => self.list(&path, known),
-            false => Volume::of_file(path.clone())
-                .map(|volume| self.volumes.push(volume))
-                .and(Ok(Vec::new())),
-        };
-        match inside {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            inside => (inside.with_context(|| cannot_read(&path))?.into_iter())
-                .try_for_each(|(path, is_folder)| self.add(path, is_folder, depth + 1, known)),
+fn is_a_segment(path: &[u8]) -> bool {
+    let name = &path[memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1)..];
+    std::str::from_utf8(name).is_ok_and(is_segment)
+}
+
+fn summary_in(folder: &Path) -> u64 {
+    digest(stat(&folder.join(SUMMARY_FILE)).ok().map(|summary| Stamp::of(&summary)))
+}
+
+impl Listing<'_> {
+    fn each(&self) -> impl Iterator<Item = (&[u8], Kind)> {
+        let names = self.names.split(|&byte| byte == 0).filter(|name| !name.is_empty());
+        names.map(|name| match name.strip_suffix(b"/") {
+            Some(folder) => (folder, Kind::Folder),
+            None => (name, Kind::File(self.summary.filter(|_| is_a_segment(name)))),
+        })
+    }
+}
+
+impl<'a, T> Walk<'a, T> {
+    fn path(&self) -> &Path {
+        OsStr::from_bytes(&self.path).as_ref()
+    }
+
+    fn shortest_path(&self) -> (std::os::fd::BorrowedFd<'_>, &[u8]) {
+        match &self.base {
+            Some((base, length)) => (base.as_fd(), &self.path[length + 1..]),
+            None => (AT_FDCWD, &self.path),
         }
     }
 
-    /// What is in it, and whether each is a folder.
-    fn list(
-        &mut self,
-        folder: &Path,
-        known: &HashMap<FolderId, Listing>,
-    ) -> std::io::Result<Vec<(PathBuf, bool)>> {
-        let metadata = folder.metadata()?;
-        let (id, stamp) = (id_of(&metadata), Stamp::of(&metadata));
-        if let Some(listing) = known.get(&id).filter(|listing| listing.stamp == stamp) {
-            self.folders.push((id, None));
-            let child = |name: &str| (folder.join(name.trim_end_matches('/')), name.ends_with('/'));
-            return Ok(listing.names.split_terminator('\0').map(child).collect());
-        }
-        let settled =
-            (SystemTime::UNIX_EPOCH + CLOCK_GRAIN).elapsed().unwrap_or_default().as_secs();
-        let (children, has_links) = children(folder)?;
-        let name = |(path, is_folder): &(PathBuf, bool)| {
-            Some(format!("{}{}\0", path.file_name()?.to_str()?, if *is_folder { "/" } else { "" }))
+    fn stat(&self) -> nix::Result<FileStat> {
+        let (base, path) = self.shortest_path();
+        fstatat(base, path, AtFlags::empty())
+    }
+
+    fn add(&mut self, kind: Kind, depth: usize) -> Result<()> {
+        let listing = match kind {
+            Kind::File(summary) => self.add_file(summary).and(Ok(None)),
+            Kind::Folder => {
+                ensure!(depth < MAX_DEPTH, "{}: folders nest too deep", self.path().display());
+                self.list().map(Some)
+            }
         };
+        let listing = match listing {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            listing => listing.with_context(|| cannot_read(self.path()))?,
+        };
+        let Some(listing) = listing else { return Ok(()) };
+        let length = self.path.len();
+        if depth == 1 {
+            let base = open(self.path(), OFlag::O_PATH | OFlag::O_CLOEXEC, Mode::empty());
+            self.base = base.ok().map(|base| (base, length));
+        }
+        listing.each().try_for_each(|(name, kind)| {
+            self.path.truncate(length);
+            self.path.push(b'/');
+            self.path.extend_from_slice(name);
+            self.add(kind, depth + 1)
+        })
+    }
+
+    fn add_file(&mut self, summary: Option<u64>) -> std::io::Result<()> {
+        let (file, (base, path)) = (self.stat()?, self.shortest_path());
+        ensure_readable(&file, base, path)?;
+        let (id, stamp) = (id_of(&file), Stamp::of(&file));
+        let volume = Volume { id, path: self.path().into(), stamp, summary, journal: None };
+        self.found.volumes.push((self.take)(volume));
+        Ok(())
+    }
+
+    fn list(&mut self) -> std::io::Result<Listing<'a>> {
+        let folder = self.stat()?;
+        let (id, stamp) = (id_of(&folder), Stamp::of(&folder));
+        if let Some(listing) = self.known.get::<Listing>(id).filter(|old| old.stamp == stamp) {
+            self.found.folders.push((id, None));
+            return Ok(listing);
+        }
+        let settled = (SystemTime::UNIX_EPOCH + SETTLING).elapsed().unwrap_or_default().as_secs();
+        let ((children, has_links), mut names) = (children(self.path())?, Vec::new());
+        for (path, is_folder) in &children {
+            names.extend_from_slice(path.file_name().unwrap_or_default().as_bytes());
+            names.extend_from_slice(if *is_folder { b"/\0" } else { b"\0" });
+        }
+        let has_segments = names.split(|&byte| byte == 0).any(is_a_segment);
+        let summary = has_segments.then(|| summary_in(self.path()));
         // What a link leads to can come and go unnoticed.
-        let is_steady = !has_links && stamp.changed.0 < settled.cast_signed();
-        let names = children.iter().map(name).collect::<Option<String>>().filter(|_| is_steady);
-        self.folders.extend(names.map(|names| (id, Some(Listing { stamp, names }))));
-        Ok(children)
+        if !has_links && stamp.changed.0 < settled.cast_signed() {
+            let kept = Listing { stamp, summary, names: names.clone().into() };
+            self.found.folders.push((id, Some(kept.into())));
+        }
+        Ok(Listing { stamp, summary, names: names.into() })
     }
 }

@@ -8,14 +8,17 @@ mod chart;
 mod describing;
 mod description;
 mod folders;
+mod rows;
 mod shelf;
+mod sparing;
 mod survey;
 mod volume;
 
 pub use chart::Chart;
 pub use description::Description;
 pub use folders::{FolderId, Listing};
-pub(crate) use survey::Need;
+pub use rows::Rows;
+pub(crate) use sparing::Need;
 pub use survey::Survey;
 
 use crate::entry::Item;
@@ -27,9 +30,12 @@ pub type VolumeId = u64;
 
 #[derive(Default)]
 pub struct Contents {
-    pub listings: HashMap<FolderId, Listing>,
-    pub charts: HashMap<VolumeId, Box<Chart>>,
-    pub descriptions: HashMap<GroupId, Box<Description>>,
+    /// Each folder's `Listing`.
+    pub listings: Rows,
+    /// Each volume's `Chart`.
+    pub charts: Rows,
+    /// Each group's `Description`.
+    pub descriptions: Rows,
 }
 
 /// Where contents are kept. Any part of them may be missing or old, but none may be false.

@@ -1,27 +1,29 @@
 //! The volumes of one part of a source, each with a chart that holds.
 
-use super::VolumeId;
 use super::chart::Chart;
 use super::folders::{self, FolderId, Listing};
 use super::volume::Volume;
+use super::{Contents, Rows};
 use crate::filter::Filter;
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::reader::files::Files;
 use crate::reader::journal::Journal;
-use crate::reader::journal::files::Signers;
+use crate::reader::journal::files::{JournalFiles, Signers};
 use crate::source::Part;
 use crate::source::configured::readable_fallback;
 use anyhow::{Context, Result, bail};
-use foldhash::HashMap;
 use std::path::PathBuf;
 
-type Charts = HashMap<VolumeId, Box<Chart>>;
+/// As much of a part as can be found out without a catalog.
+pub(super) enum Opened {
+    Files(Vec<PathBuf>),
+    Journal(JournalFiles),
+}
 
-#[derive(Default)]
 pub(super) struct Shelf {
     pub named: Vec<PathBuf>,
-    pub folders: Vec<(FolderId, Option<Listing>)>,
+    pub folders: Vec<(FolderId, Option<Box<Listing<'static>>>)>,
     pub volumes: Vec<Charted>,
 }
 
@@ -31,95 +33,82 @@ pub(super) struct Charted {
     pub is_news: bool,
 }
 
-/// A volume whose chart has to be drawn: its place on the shelf, and any chart that it had.
-type Stale = (usize, Option<Box<Chart>>);
+impl Opened {
+    pub fn of(part: &Part, monitor: &Monitor) -> Result<Opened> {
+        Ok(match part {
+            Part::Files(paths) => Opened::Files(paths.clone()),
+            Part::Fallback(pattern) => Opened::Files(readable_fallback(pattern, monitor)),
+            Part::Journal(journal) => {
+                let journal = Journal { monitor: monitor.clone(), ..journal.clone() };
+                let files = journal.files(&Filter::default())?;
+                Opened::Journal(files.context("no journal file can be read")?)
+            }
+            Part::Elasticsearch(..) => bail!("a server cannot be indexed"),
+        })
+    }
+}
 
 impl Shelf {
-    pub fn of(
-        part: &Part,
-        listings: &HashMap<FolderId, Listing>,
-        charts: &mut Charts,
-        monitor: &Monitor,
-    ) -> Result<Shelf> {
-        let mut shelf = Shelf::default();
-        let files = match part {
-            Part::Files(paths) => paths.clone(),
-            Part::Fallback(pattern) => readable_fallback(pattern, monitor),
-            Part::Journal(journal) => shelf.add_journal(journal, charts, monitor)?,
-            Part::Elasticsearch(..) => bail!("a server cannot be indexed"),
+    pub fn of(part: Opened, contents: &Contents, monitor: &Monitor) -> Result<Shelf> {
+        let Contents { listings, charts, .. } = contents;
+        let (journal, named) = match part {
+            Opened::Files(paths) => (Vec::new(), paths),
+            Opened::Journal(files) => chart_journal(files, charts, monitor)?,
         };
-        let found = folders::find(&files, listings)?;
-        let stale = shelf.add(found.volumes, charts, None);
-        let drawn = shelf.draw(stale, |volume, old| {
-            Chart::of_file(volume, old, monitor).map(|chart| chart.map(Box::new))
+        let mut found =
+            folders::find(&named, listings, &|volume| Charted::look_up(volume, charts, None))?;
+        let drawn = draw_news(&found.volumes, |volume| {
+            Ok::<_, anyhow::Error>(
+                Chart::of_file(volume, charts.get(volume.id), monitor)?.map(Box::new),
+            )
         });
-        let reader = Files { paths: &files, saved: &[], enter: &|_| true, progress: monitor };
+        let reader = Files { paths: &named, saved: &[], enter: &|_| true, progress: monitor };
         let mut pass = reader.pass();
         for (place, drawn) in drawn {
-            let Charted { volume, chart, .. } = &mut shelf.volumes[place];
+            let Charted { volume, chart, .. } = &mut found.volumes[place];
             *chart = match drawn? {
                 Some(drawn) => drawn,
                 None => Chart::of_whole_file(volume, &mut pass)?.into(),
             };
         }
-        Ok(Shelf { named: files.clone(), folders: found.folders, ..shelf })
+        found.volumes.splice(..0, journal);
+        Ok(Shelf { named: named.clone(), folders: found.folders, volumes: found.volumes })
     }
+}
 
-    /// Gives the files that are left to journalctl.
-    fn add_journal(
-        &mut self,
-        journal: &Journal,
-        charts: &mut Charts,
-        monitor: &Monitor,
-    ) -> Result<Vec<PathBuf>> {
-        let files =
-            Journal { monitor: monitor.clone(), ..journal.clone() }.files(&Filter::default())?;
-        let mut files = files.context("no journal file can be read")?;
-        let volumes = files.known.into_iter().map(Volume::of_journal).collect::<Result<_>>()?;
-        let stale = self.add(volumes, charts, Some(&files.signers));
-        let drawn = self.draw(stale, |volume, old| {
-            let file = volume.journal.as_ref().context("no journal")?;
-            Chart::of_journal(volume, file, old, &files.signers, monitor)
-        });
-        // From the last, so that a removal moves none that is still to come.
-        for (place, drawn) in drawn.into_iter().rev() {
-            match drawn {
-                Ok(drawn) => *self.volumes[place].chart = drawn,
-                Err(_) => files.strange.push(self.volumes.remove(place).volume.path),
-            }
+impl Charted {
+    /// One that has no chart that holds gets an empty one for now.
+    fn look_up(volume: Volume, charts: &Rows, signers: Option<&Signers>) -> Charted {
+        let chart = charts.get::<Box<Chart>>(volume.id);
+        let chart = chart.filter(|chart| chart.is_current(&volume, signers));
+        Charted { volume, is_news: chart.is_none(), chart: chart.unwrap_or_default() }
+    }
+}
+
+/// With the files that are left to journalctl.
+fn chart_journal(
+    JournalFiles { known, mut strange, signers }: JournalFiles,
+    charts: &Rows,
+    monitor: &Monitor,
+) -> Result<(Vec<Charted>, Vec<PathBuf>)> {
+    let look_up = |file| Ok(Charted::look_up(Volume::of_journal(file)?, charts, Some(&signers)));
+    let mut volumes = parallel::map(known, look_up).into_iter().collect::<Result<Vec<_>>>()?;
+    let drawn = draw_news(&volumes, |volume| {
+        let file = volume.journal.as_ref().context("no journal")?;
+        Chart::of_journal(volume, file, charts.get(volume.id), &signers, monitor)
+    });
+    // From the last, so that a removal moves none that is still to come.
+    for (place, drawn) in drawn.into_iter().rev() {
+        match drawn {
+            Ok(drawn) => *volumes[place].chart = drawn,
+            Err(_) => strange.push(volumes.remove(place).volume.path),
         }
-        Ok(files.strange)
     }
+    Ok((volumes, strange))
+}
 
-    /// The stale ones get an empty chart for now.
-    fn add(
-        &mut self,
-        volumes: Vec<Volume>,
-        charts: &mut Charts,
-        signers: Option<&Signers>,
-    ) -> Vec<Stale> {
-        let mut stale = Vec::new();
-        self.volumes.reserve(volumes.len());
-        for volume in volumes {
-            let (chart, is_news) = match charts.remove(&volume.id) {
-                Some(chart) if chart.is_current(&volume, signers) => (chart, false),
-                old => {
-                    stale.push((self.volumes.len(), old));
-                    (Box::default(), true)
-                }
-            };
-            self.volumes.push(Charted { volume, chart, is_news });
-        }
-        stale
-    }
-
-    fn draw<T: Send>(
-        &self,
-        stale: Vec<Stale>,
-        draw: impl Fn(&Volume, Option<Chart>) -> T + Sync,
-    ) -> Vec<(usize, T)> {
-        parallel::map(stale, |(place, old)| {
-            (place, draw(&self.volumes[place].volume, old.map(|old| *old)))
-        })
-    }
+/// Each with its place among `volumes`.
+fn draw_news<T: Send>(volumes: &[Charted], draw: impl Fn(&Volume) -> T + Sync) -> Vec<(usize, T)> {
+    let news = Vec::from_iter(volumes.iter().enumerate().filter(|(_, one)| one.is_news));
+    parallel::map(news, |(place, one)| (place, draw(&one.volume)))
 }

@@ -3,13 +3,15 @@
 use super::{VolumeId, digest};
 use crate::reader::journal::file::JournalFile;
 use anyhow::{Context, Result, ensure};
-use nix::unistd::{AccessFlags, access, geteuid};
+use nix::fcntl::AtFlags;
+use nix::libc::S_IRUSR;
+use nix::sys::stat::{FileStat, fstat};
+use nix::unistd::{AccessFlags, Uid, faccessat, geteuid};
 use serde::{Deserialize, Serialize};
-use std::fs::{File, Metadata};
-use std::os::unix::fs::MetadataExt;
+use std::fs::File;
+use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
-use tlog_shared::summary::{SUMMARY_FILE, is_segment};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Stamp {
@@ -28,47 +30,35 @@ pub struct Volume {
     pub journal: Option<Box<JournalFile>>,
 }
 
-pub fn id_of(file: &Metadata) -> VolumeId {
-    digest((file.dev(), file.ino()))
+pub fn id_of(file: &FileStat) -> VolumeId {
+    digest((file.st_dev, file.st_ino))
 }
 
 impl Stamp {
-    pub fn of(file: &Metadata) -> Stamp {
+    #[allow(clippy::useless_conversion, reason = "these are narrower on some processors")]
+    pub fn of(file: &FileStat) -> Stamp {
         Stamp {
-            size: file.len(),
-            modified: (file.mtime(), file.mtime_nsec()),
-            changed: (file.ctime(), file.ctime_nsec()),
+            size: i64::from(file.st_size).cast_unsigned(),
+            modified: (file.st_mtime.into(), file.st_mtime_nsec.into()),
+            changed: (file.st_ctime.into(), file.st_ctime_nsec.into()),
         }
     }
 }
 
-impl Volume {
-    pub fn of_file(path: PathBuf) -> std::io::Result<Volume> {
-        static IS_ROOT: LazyLock<bool> = LazyLock::new(|| geteuid().is_root());
-        let file = path.metadata()?;
-        // What was learned of a file is not for one who may read it no longer.
-        if !*IS_ROOT {
-            access(&path, AccessFlags::R_OK)?;
-        }
-        let is_summarised = path.file_name().and_then(|name| name.to_str()).is_some_and(is_segment);
-        let summary = is_summarised.then(|| {
-            digest(
-                path.with_file_name(SUMMARY_FILE)
-                    .metadata()
-                    .ok()
-                    .map(|summary| Stamp::of(&summary)),
-            )
-        });
-        Ok(Volume { id: id_of(&file), path, stamp: Stamp::of(&file), summary, journal: None })
+/// What was learned of a file is not for one who may read it no longer.
+pub fn ensure_readable(file: &FileStat, base: BorrowedFd, path: &[u8]) -> nix::Result<()> {
+    static READER: LazyLock<Uid> = LazyLock::new(geteuid);
+    if READER.is_root() || READER.as_raw() == file.st_uid && file.st_mode & S_IRUSR != 0 {
+        return Ok(());
     }
+    faccessat(base, path, AccessFlags::R_OK, AtFlags::empty())
+}
 
+impl Volume {
     pub fn of_journal(journal: JournalFile) -> Result<Volume> {
         // journald writes through memory, so only a finished file's time says anything.
-        let modified = if journal.is_archived {
-            Stamp::of(&journal.file.metadata()?).modified
-        } else {
-            (0, 0)
-        };
+        let modified =
+            if journal.is_archived { Stamp::of(&fstat(&journal.file)?).modified } else { (0, 0) };
         let stamp = Stamp { size: journal.last_object, modified, changed: (0, 0) };
         Ok(Volume {
             id: digest(journal.id),
@@ -83,7 +73,7 @@ impl Volume {
         let file = File::open(&self.path)
             .with_context(|| format!("cannot read {}", self.path.display()))?;
         ensure!(
-            id_of(&file.metadata()?) == self.id,
+            id_of(&fstat(&file)?) == self.id,
             "{} was replaced while it was being read",
             self.path.display()
         );
