@@ -2,12 +2,13 @@
 
 use crate::stdio::uses_color;
 use anyhow::Result;
+use foldhash::{HashMap, HashSet};
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::io::Write;
+use std::sync::LazyLock;
 use tlog_shared::text::printable;
 use tlog_store::assembler::{Recording, Status, is_look_alike};
-use tlog_store::time;
+use tlog_store::{parallel, time};
 use unicode_width::UnicodeWidthStr;
 
 /// Longer commands are whole in `--json` only.
@@ -17,58 +18,106 @@ const WIDEST: usize = 70;
 const HEADER: [&str; 11] = [
     "ID", "USER", "LOGIN", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SENDER", "COMMAND",
 ];
-/// Between the cells of a row as it is kept. None of them can hold it.
-const SEPARATOR: char = '\t';
+/// LENGTH, SIZE and EXIT, which keep to the right.
+const NUMBER_COLUMNS: std::ops::Range<usize> = 5..8;
+/// So many rows are one processor's work at a time.
+const SHARE: usize = 1000;
+
+type Widths = [usize; HEADER.len()];
+
+/// The cells of some rows, one after another.
+#[derive(Default)]
+struct Cells {
+    text: String,
+    ends: Vec<usize>,
+    widths: Widths,
+}
+
+struct Layout {
+    widths: Widths,
+    is_shown: [bool; HEADER.len()],
+    is_colored: bool,
+}
 
 pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
-    // A short ID that two boots or hosts share is given in full.
-    let mut owners = HashMap::<&str, Option<&str>>::with_capacity(recordings.len());
-    for recording in recordings {
-        owners
-            .entry(recording.short_id())
-            .or_insert(Some(&recording.id))
-            .take_if(|first| *first != recording.id);
-    }
-    let (mut widths, mut rows) = (HEADER.map(str::len), String::new());
-    for recording in recordings {
-        for (widest, cell) in
-            widths.iter_mut().zip(cells(recording, owners[recording.short_id()].is_none()))
-        {
-            let cell = if cell.is_empty() { "-".into() } else { printable(&cell) };
-            *widest = width(&cell).clamp(*widest, WIDEST.max(*widest));
-            rows.push_str(&cell);
-            rows.push(SEPARATOR);
-        }
-        rows.push('\n');
-    }
-    let is_shown = HEADER.map(|title| match title {
-        "SENDER" => recordings.iter().any(|recording| recording.sender.is_some()),
-        "LOGIN" => recordings.iter().any(|recording| recording.other_login().is_some()),
-        _ => true,
-    });
-    let (is_colored, spaces, mut line) = (uses_color(), " ".repeat(WIDEST + 2), String::new());
-    let mut write_row = |cells: &mut dyn Iterator<Item = &str>, color: Option<&str>| {
-        line.clear();
-        for (index, cell) in (0..HEADER.len()).zip(cells).filter(|(index, _)| is_shown[*index]) {
-            let padding = widths[index].saturating_sub(width(cell));
-            let before =
-                if matches!(HEADER[index], "LENGTH" | "SIZE" | "EXIT") { padding } else { 0 };
-            line.push_str(&spaces[..before]);
-            line.push_str(cell);
-            line.push_str(&spaces[..padding - before + 2]);
-        }
-        match color.filter(|_| is_colored) {
-            Some(color) => writeln!(out, "\x1b[{color}m{}\x1b[0m", line.trim_end()),
-            None => writeln!(out, "{}", line.trim_end()),
-        }
+    let shared = shared_short_ids(recordings);
+    let shares = parallel::map(recordings.chunks(SHARE), |rows| Cells::of(rows, &shared));
+    let widest = |column| shares.iter().map(|cells| cells.widths[column]).max().unwrap_or(0);
+    let layout = Layout {
+        widths: std::array::from_fn(|column| widest(column).clamp(HEADER[column].len(), WIDEST)),
+        is_shown: HEADER.map(|title| match title {
+            "SENDER" => recordings.iter().any(|recording| recording.sender.is_some()),
+            "LOGIN" => recordings.iter().any(|recording| recording.other_login().is_some()),
+            _ => true,
+        }),
+        is_colored: uses_color(),
     };
-    write_row(&mut HEADER.into_iter(), Some("1"))?;
-    for (recording, row) in recordings.iter().zip(rows.lines()) {
-        let is_bad = is_look_alike(recording)
-            || matches!(recording.status(), Status::Gaps | Status::Conflict);
-        write_row(&mut row.split(SEPARATOR), is_bad.then_some("31"))?;
+    let mut lines = String::new();
+    layout.push_row(&mut lines, HEADER, Some("1"));
+    for (recordings, cells) in recordings.chunks(SHARE).zip(&shares) {
+        for (recording, row) in recordings.iter().zip(cells.rows()) {
+            let is_bad = layout.is_colored
+                && (is_look_alike(recording)
+                    || matches!(recording.status(), Status::Gaps | Status::Conflict));
+            layout.push_row(&mut lines, row, is_bad.then_some("31"));
+        }
+        out.write_all(lines.as_bytes())?;
+        lines.clear();
     }
-    Ok(())
+    Ok(out.write_all(lines.as_bytes())?)
+}
+
+/// Those that two boots or hosts have in common, which are given in full.
+fn shared_short_ids(recordings: &[Recording]) -> HashSet<&str> {
+    let mut owners = HashMap::with_capacity_and_hasher(recordings.len(), Default::default());
+    let mut shared = HashSet::default();
+    for recording in recordings {
+        if **owners.entry(recording.short_id()).or_insert(&recording.id) != recording.id {
+            shared.insert(recording.short_id());
+        }
+    }
+    shared
+}
+
+impl Cells {
+    fn of(recordings: &[Recording], shared_ids: &HashSet<&str>) -> Cells {
+        let mut all = Cells::default();
+        for recording in recordings {
+            let row = cells(recording, shared_ids.contains(recording.short_id()));
+            for (widest, cell) in all.widths.iter_mut().zip(&row) {
+                let cell = if cell.is_empty() { "-".into() } else { printable(cell) };
+                *widest = width(&cell).max(*widest);
+                all.text.push_str(&cell);
+                all.ends.push(all.text.len());
+            }
+        }
+        all
+    }
+
+    fn rows(&self) -> impl Iterator<Item = [&str; HEADER.len()]> {
+        let mut start = 0;
+        let mut cell = move |end| &self.text[std::mem::replace(&mut start, end)..end];
+        self.ends.as_chunks().0.iter().map(move |ends| ends.map(&mut cell))
+    }
+}
+
+impl Layout {
+    fn push_row(&self, lines: &mut String, row: [&str; HEADER.len()], color: Option<&str>) {
+        static SPACES: LazyLock<String> = LazyLock::new(|| " ".repeat(WIDEST + 2));
+        let color = color.filter(|_| self.is_colored);
+        if let Some(color) = color {
+            lines.extend(["\x1b[", color, "m"]);
+        }
+        let (start, mut gap) = (lines.len(), 0);
+        for (column, cell) in row.into_iter().enumerate().filter(|(at, _)| self.is_shown[*at]) {
+            let padding = self.widths[column].saturating_sub(width(cell));
+            let before = if NUMBER_COLUMNS.contains(&column) { padding } else { 0 };
+            lines.extend([&SPACES[..gap], &SPACES[..before], cell]);
+            gap = padding - before + 2;
+        }
+        lines.truncate(start + lines[start..].trim_end().len());
+        lines.push_str(if color.is_some() { "\x1b[0m\n" } else { "\n" });
+    }
 }
 
 fn width(cell: &str) -> usize {
