@@ -17,6 +17,9 @@ struct Recorder {
 const BARE: Recorder = Recorder { name: "bare pty", words: "", needs_string: false };
 const TLOG: Recorder =
     Recorder { name: "tlog", words: "/usr/bin/tlog-rec -o out", needs_string: false };
+const FILE: Recorder = Recorder { name: "tlog-rs", words: "tlog-rec -o out", needs_string: false };
+const SCRIPT: Recorder =
+    Recorder { name: "script", words: "script -q -e -O out -T times -c", needs_string: true };
 const SEGMENTS: Recorder = Recorder {
     name: "tlog-rs, segments",
     words: "tlog-rec -w segments --segments-dir=out",
@@ -44,17 +47,10 @@ const ENCRYPTED_SEGMENTS: Recorder = Recorder {
 fn recorders() -> Vec<Recorder> {
     let all = [
         ("sh", BARE),
-        ("sh", Recorder { name: "tlog-rs", words: "tlog-rec -o out", needs_string: false }),
+        ("sh", FILE),
         ("sh", SEALED),
         ("sh", ENCRYPTED),
-        (
-            "script",
-            Recorder {
-                name: "script",
-                words: "script -q -e -O out -T times -c",
-                needs_string: true,
-            },
-        ),
+        ("script", SCRIPT),
         (
             "asciinema",
             Recorder { name: "asciinema", words: "asciinema rec -q out -c", needs_string: true },
@@ -112,6 +108,7 @@ pub fn with_carriage_returns(data: &[u8]) -> Vec<u8> {
 }
 
 pub fn floods() {
+    require!("script");
     let (dir, recorders, mut buffer) = (Dir::new(), recorders(), vec![1; 40 * MIB]);
     let (lines, random) = (log_lines(1, 32 * MIB, "\n"), random_bytes(1, 16 * MIB));
     // With output processing on, the kernel takes seconds over random bytes, whoever records them.
@@ -119,11 +116,16 @@ pub fn floods() {
         .write("random", &random)
         .write("unprocessed", "stty -opost; exec cat random");
     let floods = [
-        ("32 MiB of coloured log lines", "cat lines", with_carriage_returns(&lines)),
-        ("16 MiB of random bytes", "sh unprocessed", random),
+        (
+            "32 MiB of coloured log lines",
+            "cat lines",
+            with_carriage_returns(&lines),
+            [FILE, SEALED],
+        ),
+        ("16 MiB of random bytes", "sh unprocessed", random, [SCRIPT, FILE]),
     ];
-    for (title, command, expected) in floods {
-        let samples = in_turns(9, &recorders, |recorder| {
+    for (title, command, expected, close_pair) in floods {
+        let mut time = |recorder: &Recorder| {
             let (shown, seconds) = recorder.start(&dir, command).finish(&mut buffer);
             // asciinema 2.2 stops reading when the program exits, and so may lose the last of it.
             let allowance = if recorder.name == "asciinema" { 64 << 10 } else { 0 };
@@ -131,8 +133,12 @@ pub fn floods() {
             assert!(shown.starts_with(expected), "{} did not show everything", recorder.name);
             recorder.check_recording(&dir, expected);
             seconds
-        });
-        table::medians(&format!("`cat` of {title}"), &names(&recorders), &samples);
+        };
+        // It takes many rounds to tell two apart that are close.
+        for (rounds, contenders) in [(9, &recorders[..]), (41, &close_pair)] {
+            let samples = in_turns(rounds, contenders, &mut time);
+            table::medians(&format!("`cat` of {title}"), &names(contenders), &samples);
+        }
     }
 }
 

@@ -6,6 +6,7 @@ use crate::support::{Dir, START};
 use crate::table::{self, duration, in_turns, percentile};
 use std::fmt::Write as _;
 use std::io::{BufWriter, Write};
+use std::ops::RangeInclusive;
 use tlog_shared::extras::End;
 use tlog_shared::{Encoder, Identity, Size, Stream};
 
@@ -123,13 +124,25 @@ pub fn logins() {
         });
         duration(percentile(&samples[0], 50))
     };
-    let row = |name: &str, command: &str, lines: std::ops::RangeInclusive<usize>| {
-        let cells = STORES.map(|(_, source)| {
+    let checked = |command: &str, lines: RangeInclusive<usize>| {
+        STORES.map(|(_, source)| {
             let command = format!("tlog {command} {source}");
             let found = dir.run(&format!("{command} | wc -l")).ok().out.trim().parse().unwrap();
             assert!(lines.contains(&found), "{command} gave {found} lines");
-            median(&command)
-        });
+            command
+        })
+    };
+    let row = |name: &str, command: &str, lines| {
+        let cells = checked(command, lines).map(|command| median(&command));
+        table::row(&[&[name.into()], &cells[..]].concat());
+    };
+    // In turns with another program, whose time is in the last column.
+    let row_beside = |name: &str, commands: &[String], other: &str| {
+        let all = [commands, &[other.into()]].concat();
+        let samples = in_turns(21, &all, |command| measure(&dir, command).seconds);
+        let mut cells = Vec::from_iter(samples.iter().map(|own| duration(percentile(own, 50))));
+        cells
+            .splice(commands.len()..commands.len(), vec!["".into(); STORES.len() - commands.len()]);
         table::row(&[&[name.into()], &cells[..]].concat());
     };
     table::heading(
@@ -159,8 +172,6 @@ pub fn logins() {
     table::row(&[&["`index`, the first time".into()], &builds[..]].concat());
     row("`index`, with nothing new", "index", 0..=0);
     row("indexed: one recording", &one, 40..=80);
-    row("indexed: `list`", "list", count + 1..=count + 1);
-    row("indexed: `search` for a rare string", &search, 1..=1);
     for (name, path, items) in [
         ("indexed, served: the table", "recordings?".into(), 100),
         ("indexed, served: a rare string", format!("search?q={RARE}&ignore_case=1"), 1),
@@ -170,8 +181,11 @@ pub fn logins() {
             STORES.map(|(_, source)| crate::serving::first_answer(&dir, source, &path, items));
         table::row(&[&[name.into()], &cells[..]].concat());
     }
-    table::heading("Beside them", &["", "time"]);
+    table::heading("Beside other programs", &["", STORES[0].0, STORES[1].0, STORES[2].0, "other"]);
     let by_field = format!("journalctl -D journal -a TLOG_REC={}", rec(count / 2));
-    table::row(&["`journalctl TLOG_REC=ID`".into(), median(&by_field)]);
-    table::row(&["`rg -c` over the one file".into(), median(&format!("rg -c {RARE} all.log"))]);
+    let unindexed = checked(&format!("{one} --no-index"), 40..=80);
+    row_beside("one recording, no index; `journalctl TLOG_REC=ID`", &unindexed[..2], &by_field);
+    let ripgrep = format!("rg -c {RARE} all.log");
+    row_beside("indexed `list`; `rg -c`", &checked("list", count + 1..=count + 1), &ripgrep);
+    row_beside("indexed `search`; `rg -c`", &checked(&search, 1..=1), &ripgrep);
 }
