@@ -179,6 +179,7 @@ fn recorder(
 pub fn encoder(target: &Target, settings: &Settings, sealer: Option<Sealer>) -> Result<Encoder> {
     let now = jiff::Timestamp::now().as_millisecond().max(0) as u64;
     let mut encoder = Encoder::new(target.identity, now, settings.payload);
+    encoder.use_shortcut(crate::sys::processor::shortcut_for_binary_data());
     if let Some(sealer) = sealer {
         encoder.seal_with(sealer);
     }

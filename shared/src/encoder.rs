@@ -5,6 +5,7 @@ use crate::encryption::{self, Encrypter, NOTICE_SIZE, SECRET_FIELDS};
 use crate::extras::{Dropped, End, Extras};
 use crate::json::{escape_within, push_number, push_time, push_value};
 use crate::message::{Identity, Size, Version};
+use crate::noise::Shortcut;
 use crate::payload::{Direction, Payload};
 use crate::seal::{SEAL_SIZE, Sealer};
 use serde_json::{Value, json};
@@ -55,6 +56,7 @@ pub struct Encoder {
     unfinished: [Vec<u8>; 3],
     encrypter: Option<Encrypter>,
     sealer: Option<Sealer>,
+    shortcut: Option<Shortcut>,
     lines: Vec<u8>,
 }
 
@@ -85,6 +87,7 @@ impl Encoder {
             unfinished: Default::default(),
             encrypter: None,
             sealer: None,
+            shortcut: None,
             lines: Vec::new(),
         }
     }
@@ -111,6 +114,11 @@ impl Encoder {
         self.extras_room = self.extras_room.min(capacity - WINDOW_SIZE);
         self.encrypter = Some(encrypter);
         Ok(())
+    }
+
+    /// Has binary data spelled in a quicker way, where there is one. The messages stay the same.
+    pub fn use_shortcut(&mut self, shortcut: Option<Shortcut>) {
+        self.shortcut = shortcut;
     }
 
     /// The finished messages. The caller removes what it has written.
@@ -243,7 +251,8 @@ impl Encoder {
     fn noise<'a>(&mut self, direction: Direction, mut bytes: &'a [u8]) -> &'a [u8] {
         let mut valid_in_a_row = 0;
         while valid_in_a_row < 64 && !bytes.is_empty() {
-            let (count, has_invalid) = self.payload.noise(self.now, direction, bytes);
+            let (count, has_invalid) =
+                self.payload.noise(self.now, direction, bytes, self.shortcut);
             bytes = &bytes[count..];
             if has_invalid && !bytes.is_empty() && self.payload.is_full_of_noise() {
                 self.next_message();

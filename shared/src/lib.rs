@@ -15,7 +15,7 @@ pub mod hash;
 pub mod json;
 mod key_file;
 pub mod message;
-mod noise;
+pub mod noise;
 mod payload;
 pub mod process_stat;
 pub mod seal;

@@ -2,22 +2,27 @@
 
 use crate::json::{BYTE_ITEMS, escape_within, push_number};
 use crate::message::Size;
-use crate::noise::{BLOCK, Classes, Spelling, below, padded};
+use crate::noise::{Classes, Fields, Shortcut, Spelling, USUAL_BYTE, below, padded};
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
 
 /// The most that a byte takes: a replacement, an item and a record, all its own.
 const WORST_BYTE: usize = 11;
-/// Random bytes take less than this each, in all but a few blocks.
-const USUAL_BYTE: usize = 7;
-/// A message of binary data is not filled up with blocks smaller than this, which cost as much as any.
-const LEAST_BLOCK: usize = 12;
+/// A message of binary data is not filled up past this, since small blocks cost as much as any.
+const LEAST_ROOM: usize = 12 * WORST_BYTE;
 
 /// Also the index of the direction's buffers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Direction {
     In = 0,
     Out = 1,
+}
+
+impl Direction {
+    /// What the record of a valid run begins with, and that of an invalid one.
+    fn symbols(self) -> [u8; 2] {
+        [*b"<[", *b">]"][self as usize]
+    }
 }
 
 /// The last record, which is kept out of `timing` while it can still grow.
@@ -78,7 +83,7 @@ impl Payload {
 
     /// Adds what fits of the UTF-8 `text`, and returns its length.
     pub fn text(&mut self, pos: u64, direction: Direction, text: &[u8]) -> usize {
-        let symbol = b"<>"[direction as usize];
+        let [symbol, _] = direction.symbols();
         let overhead = self.overhead(pos, symbol, 1 + self.count_digits);
         let room = self.limit.saturating_sub(self.used + overhead);
         let buffer = &mut self.text[direction as usize];
@@ -95,7 +100,7 @@ impl Payload {
     /// Adds one invalid sequence, of up to three bytes, if it fits.
     #[inline]
     pub fn invalid(&mut self, pos: u64, direction: Direction, bytes: &[u8]) -> bool {
-        let symbol = b"[]"[direction as usize];
+        let [_, symbol] = direction.symbols();
         let overhead = self.overhead(pos, symbol, 2 + 2 * self.count_digits);
         let size = REPLACEMENT.len() + 4 * bytes.len();
         let has_comma = !self.binary[direction as usize].is_empty();
@@ -121,18 +126,28 @@ impl Payload {
 
     /// Whether so little room is left that binary data had better go on in the next message.
     pub fn is_full_of_noise(&self) -> bool {
-        let least = LEAST_BLOCK * WORST_BYTE;
-        self.room_for_noise() < least && self.used > 8 * least
+        self.room_for_noise() < LEAST_ROOM && self.used > 8 * LEAST_ROOM
     }
 
     /// Adds some of the start of `bytes`, valid or not. Gives how many, and whether any was invalid.
-    pub fn noise(&mut self, pos: u64, direction: Direction, bytes: &[u8]) -> (usize, bool) {
+    pub fn noise(
+        &mut self,
+        pos: u64,
+        direction: Direction,
+        bytes: &[u8],
+        shortcut: Option<Shortcut>,
+    ) -> (usize, bool) {
         if pos > self.last_pos {
             return (0, false);
         }
+        if let Some(shortcut) = shortcut.filter(|_| self.run.symbol == 0)
+            && let count @ 1.. = self.take_shortcut(shortcut, direction, bytes)
+        {
+            return (count, true);
+        }
         let (block, room) = (padded(bytes), self.room_for_noise());
         let classes = Classes::of(&block);
-        let usable = (classes.control.trailing_zeros() as usize).min(bytes.len()).min(BLOCK);
+        let usable = classes.usable(bytes.len());
         for most in [room / USUAL_BYTE, room / WORST_BYTE] {
             let count = self.add_runs(direction, &block, &classes, most.min(usable));
             if count > 0 {
@@ -140,6 +155,21 @@ impl Payload {
             }
         }
         (0, false)
+    }
+
+    fn take_shortcut(&mut self, shortcut: Shortcut, direction: Direction, bytes: &[u8]) -> usize {
+        let room = self.room_for_noise();
+        let mut fields = Fields {
+            timing: &mut self.timing,
+            text: &mut self.text[direction as usize],
+            binary: &mut self.binary[direction as usize],
+            symbols: direction.symbols(),
+            room,
+            least_room: LEAST_ROOM,
+        };
+        let count = shortcut(bytes, &mut fields);
+        self.used += room - fields.room;
+        count
     }
 
     /// Adds pairs of a valid and an invalid run, or else the first run alone, which is left open. Gives
@@ -153,15 +183,13 @@ impl Payload {
         most: usize,
     ) -> usize {
         let Classes { invalid, continues, .. } = *classes;
-        let symbols = [b"<>"[direction as usize], b"[]"[direction as usize]];
+        let symbols = direction.symbols();
         let is_invalid = invalid & 1 == 1;
-        let pairs_end = (!invalid & invalid << 1 & below(most))
-            .checked_ilog2()
-            .filter(|_| !is_invalid && self.run.symbol != symbols[0]);
+        let pairs_end = classes.end_of_pairs(most).filter(|_| self.run.symbol != symbols[0]);
         let count = pairs_end.unwrap_or_else(|| {
             let first_run = (if is_invalid { !invalid } else { invalid }).trailing_zeros() as usize;
-            (!continues & below(most.min(first_run) + 1)).ilog2()
-        }) as usize;
+            (!continues & below(most.min(first_run) + 1)).ilog2() as usize
+        });
         self.spelling.spell(block, classes, count);
         if pairs_end.is_some() {
             self.spelling.record_pairs(symbols, classes, count);

@@ -3,3 +3,4 @@
 pub mod descriptor;
 pub mod identity;
 pub mod process;
+pub mod processor;

@@ -1,9 +1,10 @@
 //! Tells the valid from the invalid in a block.
 
+use super::below;
 use wide::u8x16;
 
 /// With the four bytes that are looked ahead to, a block has a bit for each byte in a `u64`.
-pub const BLOCK: usize = 60;
+const BLOCK: usize = 60;
 
 /// Bit `n` is of byte `n`.
 pub struct Classes {
@@ -15,10 +16,27 @@ pub struct Classes {
 }
 
 impl Classes {
-    /// By the table of well-formed sequences in the Unicode Standard, section 3.9.
     #[inline(always)]
     pub fn of(block: &[u8; 64]) -> Classes {
-        let [b0, b1, b2, b3, b4, b5, b6, b7] = planes(block);
+        Classes::of_planes(planes(block))
+    }
+
+    /// How many of the `length` bytes that there are can be spelled as a block.
+    #[inline(always)]
+    pub fn usable(&self, length: usize) -> usize {
+        (self.control.trailing_zeros() as usize).min(length).min(BLOCK)
+    }
+
+    /// The last end of an invalid run before `most`, where the block begins with a valid one.
+    #[inline(always)]
+    pub fn end_of_pairs(&self, most: usize) -> Option<usize> {
+        let ends = !self.invalid & self.invalid << 1 & below(most);
+        ends.checked_ilog2().filter(|_| self.invalid & 1 == 0).map(|end| end as usize)
+    }
+
+    /// By the table of well-formed sequences in the Unicode Standard, section 3.9.
+    #[inline(always)]
+    pub fn of_planes([b0, b1, b2, b3, b4, b5, b6, b7]: [u64; 8]) -> Classes {
         let (trail, lead) = (b7 & !b6, b7 & b6);
         let lead_of_two = lead & !b5 & (b4 | b3 | b2 | b1);
         let lead_of_three = lead & b5 & !b4;

@@ -1,0 +1,61 @@
+//! Instructions that only some processors have.
+
+use tlog_shared::noise::Shortcut;
+
+pub fn shortcut_for_binary_data() -> Option<Shortcut> {
+    #[cfg(target_arch = "x86_64")]
+    if tlog_shared::noise::avx512::is_supported() {
+        // SAFETY: the function is safe code, and asks only that its instructions exist.
+        return Some(|bytes, fields| unsafe {
+            tlog_shared::noise::avx512::spell_pairs(bytes, fields)
+        });
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use tlog_shared::{Encoder, Identity, Stream};
+
+    /// Bytes of every kind, in runs of every length.
+    fn any_bytes(rng: &mut fastrand::Rng) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for _ in 0..rng.usize(..12) {
+            let count = rng.usize(..150);
+            match rng.u8(..5) {
+                0 => {
+                    bytes.extend((0..count % 9).flat_map(|_| rng.char(..).to_string().into_bytes()))
+                }
+                1 => bytes.extend((0..count).flat_map(|_| [rng.u8(..0x20), rng.u8(0x80..)])),
+                2 => bytes.extend(
+                    (0..count).flat_map(|turn| [[b'a', 0xff][turn % 2]].repeat(rng.usize(1..11))),
+                ),
+                _ => bytes.extend((0..4 * count).map(|_| rng.u8(..))),
+            }
+        }
+        bytes
+    }
+
+    #[test]
+    fn the_shortcut_gives_the_same_messages() {
+        let Some(shortcut) = super::shortcut_for_binary_data() else {
+            return eprintln!("skipped: this processor has no shortcut");
+        };
+        for seed in 0..400 {
+            let [plain, quick] = [None, Some(shortcut)].map(|shortcut| {
+                let mut rng = fastrand::Rng::with_seed(seed);
+                let payload = [2048, rng.usize(32..400), rng.usize(400..20_000)][rng.usize(..3)];
+                let (mut encoder, mut pos) = (Encoder::new(&Identity::default(), 0, payload), 0);
+                encoder.use_shortcut(shortcut);
+                for _ in 0..8 {
+                    pos += rng.u64(..2);
+                    let stream = [Stream::Input, Stream::Output][rng.usize(..2)];
+                    encoder.data(pos, stream, &any_bytes(&mut rng));
+                }
+                encoder.flush();
+                String::from_utf8(std::mem::take(encoder.lines())).unwrap()
+            });
+            assert_eq!(plain, quick, "seed {seed}");
+        }
+    }
+}

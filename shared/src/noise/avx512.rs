@@ -1,0 +1,185 @@
+//! What `Spelling` does for pairs of short runs, with the same result, 64 bytes to an instruction.
+
+use super::{Classes, Fields, USUAL_BYTE, below, padded};
+use crate::json::{BYTE_ITEMS, ESCAPES};
+use bytemuck::cast;
+use std::arch::x86_64::*;
+
+/// An array whose items are worked out from their places.
+macro_rules! table {
+    (|$place:ident| $item:expr) => {{
+        let (mut table, mut $place) = ([0; _], 0);
+        while $place < table.len() {
+            table[$place] = $item as u8;
+            $place += 1;
+        }
+        table
+    }};
+}
+
+const PLACES: [u8; 64] = table!(|place| place);
+
+/// Every way to spell a byte. In each, 0 is left out and 1 stands for the byte's `LAST`.
+const FORMS: [[u8; 8]; 8] = [
+    *b"\x01\0\0\0\0\0\0\0",
+    *b"\\\x01\0\0\0\0\0\0",
+    *b"\\u000\x01\0\0",
+    *b"\\u001\x01\0\0",
+    *b"\\u007\x01\0\0",
+    *b"\xef\xbf\xbd\0\0\0\0\0",
+    [0; 8],
+    [0; 8],
+];
+/// Where in `FORMS` these begin.
+const REPLACED: i8 = 5 * 8;
+const NOTHING: i8 = 6 * 8;
+/// The same for each ASCII character.
+const FORM: [u8; 128] = table!(|byte| 8 * match byte as u8 {
+    8 | b'\t' | b'\n' | 12 | b'\r' | b'"' | b'\\' => 1,
+    0..0x10 => 2,
+    0x10..0x20 => 3,
+    0x7f => 4,
+    _ => 0,
+});
+/// What each ASCII character's spelling ends with.
+const LAST: [u8; 128] = table!(|byte| match FORM[byte] {
+    0 => byte as u8,
+    _ => ESCAPES[byte][ESCAPES[byte][7] as usize - 1],
+});
+
+/// The digits of the bytes from 128 on.
+const DIGITS: [[u8; 128]; 3] = [
+    table!(|byte| BYTE_ITEMS[128 + byte][0]),
+    table!(|byte| BYTE_ITEMS[128 + byte][1]),
+    table!(|byte| BYTE_ITEMS[128 + byte][2]),
+];
+
+/// Ten pairs of records, such as `>2]1/1`, fit a vector.
+const PAIRS: usize = 10;
+/// What they are with counts of 0: places in `>0]/`.
+const BLANK: [u8; 64] = table!(|place| [0, 1, 2, 1, 3, 1][place % 6]);
+/// For each digit among them, its count: of characters for each run, or from 64 on of bytes.
+const COUNT: [u8; 64] = table!(|place| 2 * (place / 6) + [0, 0, 0, 1, 0, 65][place % 6]);
+const ODD_PLACES: u64 = 0xaaaa_aaaa_aaaa_aaaa;
+
+pub fn is_supported() -> bool {
+    is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512vbmi")
+        && is_x86_feature_detected!("avx512vbmi2")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("popcnt")
+}
+
+/// A `Shortcut`.
+///
+/// # Safety
+///
+/// The processor must have these instructions, which `is_supported` tells.
+#[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
+pub fn spell_pairs(bytes: &[u8], fields: &mut Fields) -> usize {
+    let (mut taken, [valid, invalid]) = (0, fields.symbols);
+    let symbols = _mm512_set1_epi32(i32::from_le_bytes([valid, b'0', invalid, b'/']));
+    let blank = _mm512_permutexvar_epi8(cast(BLANK), symbols);
+    while fields.room >= fields.least_room {
+        let block = cast(padded(&bytes[taken..]));
+        let plane = |bit: usize| _mm512_test_epi8_mask(block, _mm512_set1_epi8(1i8 << bit));
+        let classes = Classes::of_planes(std::array::from_fn(plane));
+        let most = classes.usable(bytes.len() - taken).min(fields.room / USUAL_BYTE);
+        let Some(count) = classes.end_of_pairs(most) else { break };
+        let lengths = fields.lengths();
+        if !push_records(fields.timing, blank, &classes, count) {
+            break;
+        }
+        push_text(fields.text, block, &classes, count);
+        push_items(fields.binary, block, classes.invalid & below(count));
+        if !fields.keep_if_it_fits(lengths) {
+            break;
+        }
+        taken += count;
+    }
+    taken
+}
+
+/// False, with nothing added, if a count has two digits.
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
+fn push_records(out: &mut Vec<u8>, blank: __m512i, classes: &Classes, count: usize) -> bool {
+    let ends = (classes.invalid ^ classes.invalid << 1) & below(count + 1);
+    let runs = ends.count_ones() as usize;
+    let lengths = |ends| {
+        let ends = _mm512_maskz_compress_epi8(ends, cast(PLACES));
+        let starts = _mm512_maskz_permutexvar_epi8(!1, plus(PLACES, 63), ends);
+        _mm512_maskz_sub_epi8(below(runs), ends, starts)
+    };
+    let (chars, bytes) = (lengths(_pext_u64(ends, !classes.continues)), lengths(ends));
+    let are_long = |counts| _mm512_cmpgt_epu8_mask(counts, _mm512_set1_epi8(9));
+    if are_long(chars) | are_long(bytes) & ODD_PLACES != 0 {
+        return false;
+    }
+    for first in (0..runs / 2).step_by(PAIRS) {
+        let counts = _mm512_permutex2var_epi8(chars, plus(COUNT, 2 * first), bytes);
+        let records = _mm512_mask_add_epi8(blank, ODD_PLACES, blank, counts);
+        push(out, records, 6 * PAIRS.min(runs / 2 - first));
+    }
+    true
+}
+
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
+fn push_text(out: &mut Vec<u8>, block: __m512i, classes: &Classes, count: usize) {
+    const OWNER: [u8; 64] = table!(|place| place / 8);
+    const WITHIN: [u8; 64] = table!(|place| place % 8);
+    let ascii = !_mm512_movepi8_mask(block);
+    let last = _mm512_mask_mov_epi8(block, ascii, look_up(LAST, block));
+    let forms = _mm512_maskz_mov_epi8(ascii, look_up(FORM, block));
+    let forms = _mm512_mask_set1_epi8(forms, classes.invalid, REPLACED);
+    let unspelled = classes.invalid & classes.continues | !below(count);
+    let forms = _mm512_mask_set1_epi8(forms, unspelled, NOTHING);
+    for first in (0..64).step_by(8) {
+        let owners = plus(OWNER, first);
+        let places = _mm512_or_si512(_mm512_permutexvar_epi8(owners, forms), cast(WITHIN));
+        let text = _mm512_permutexvar_epi8(places, cast(FORMS));
+        let kept = _mm512_test_epi8_mask(text, text);
+        let open = _mm512_cmpeq_epi8_mask(text, _mm512_set1_epi8(1));
+        let text = _mm512_mask_permutexvar_epi8(text, open, owners, last);
+        push(out, _mm512_maskz_compress_epi8(kept, text), kept.count_ones() as usize);
+    }
+}
+
+#[inline]
+#[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
+fn push_items(out: &mut Vec<u8>, block: __m512i, invalid: u64) {
+    const OWNER: [u8; 64] = table!(|place| place / 4);
+    const FIRST_OF_FOUR: u64 = 0x1111_1111_1111_1111;
+    let (bytes, count) =
+        (_mm512_maskz_compress_epi8(invalid, block), invalid.count_ones() as usize);
+    let digits = DIGITS.map(|table| look_up(table, bytes));
+    for first in (0..count).step_by(16) {
+        let (owners, mut items) = (plus(OWNER, first), _mm512_set1_epi8(b',' as i8));
+        for (place, digit) in digits.into_iter().enumerate() {
+            items = _mm512_mask_permutexvar_epi8(items, FIRST_OF_FOUR << place, owners, digit);
+        }
+        push(out, items, 4 * (count - first).min(16));
+    }
+}
+
+/// By the lower seven bits of each byte.
+#[inline]
+#[target_feature(enable = "avx512vbmi")]
+fn look_up(table: [u8; 128], bytes: __m512i) -> __m512i {
+    let [low, high] = cast(table);
+    _mm512_permutex2var_epi8(low, bytes, high)
+}
+
+#[inline]
+#[target_feature(enable = "avx512bw")]
+fn plus(bytes: [u8; 64], each: usize) -> __m512i {
+    _mm512_add_epi8(cast(bytes), _mm512_set1_epi8(each as i8))
+}
+
+#[inline(always)]
+fn push(out: &mut Vec<u8>, bytes: __m512i, kept: usize) {
+    let length = out.len() + kept;
+    out.extend_from_slice(&cast::<_, [u8; 64]>(bytes));
+    out.truncate(length);
+}
