@@ -153,3 +153,15 @@ fn it_survives_rsyslog() {
         "tlog export /srv/syslog --last --identity /srv/id --format raw | cmp - /srv/data",
     );
 }
+
+#[test]
+fn a_reader_that_cannot_blank_its_arguments_says_so_and_goes_on() {
+    require!("root", "sshd", "systemd-journald");
+    let (host, recipient) = host();
+    host.run("ln -s /run/systemd/journal/dev-log /dev/log").ok();
+    host.run(&format!("tlog-rec -o /srv/a --encrypt-to {recipient} echo hush")).ok();
+    let search = "tlog search --identity /srv/id --access-log syslog hush /srv/a";
+    let ran = host.run(&format!("unshare -m sh -c 'mount -t tmpfs none /proc; {search}'")).ok();
+    assert_has(&ran.out, "hush");
+    assert_has(&ran.err, "cannot keep the command line out of the journal");
+}
