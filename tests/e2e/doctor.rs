@@ -188,3 +188,26 @@ fn it_fails_where_root_would_get_in_and_a_user_would_not() {
         assert_has(&failures(&host, "ann"), said);
     }
 }
+
+#[test]
+fn it_names_the_recordings_that_a_change_of_writer_has_left_behind() {
+    require!("root", "sshd", "systemd-journald");
+    let segments = r#"{"writer": "segments", "segments": {"dir": "/var/log/tlog"}}"#;
+    let host = Host::new("{}");
+    let remedies = |config: &str| {
+        host.configure(config);
+        let findings = host.run("tlog doctor --json").json_lines();
+        let notes = findings.iter().filter(|finding| finding["topic"] == "stores");
+        Vec::from_iter(notes.map(|note| note["remedy"].as_str().unwrap().to_owned()))
+    };
+    // Its own test recordings do not count.
+    for config in ["{}", segments, "{}"] {
+        assert_eq!(remedies(config), [""; 0], "{config}");
+    }
+    host.run("ssh ann@host echo in-the-journal").ok();
+    host.wait_for("tlog search in-the-journal");
+    assert_eq!(remedies(segments), ["read them with tlog list --journal"]);
+    host.run("ssh ann@host echo in-segments").ok();
+    assert_eq!(remedies(segments), ["read them with tlog list --journal"]);
+    assert_eq!(remedies("{}"), ["read them with tlog list /var/log/tlog"]);
+}

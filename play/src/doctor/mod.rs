@@ -8,6 +8,7 @@ mod recorder;
 mod shipper;
 mod sshd;
 mod sssd;
+mod stores;
 mod terminals;
 mod writer;
 
@@ -83,6 +84,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
         writer::test(findings.about("writer"), &config, program, &accounts);
         install::fallback(&mut findings, &config, program);
     }
+    stores::left_behind(findings.about("stores"), &config);
     accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());
     if let Some(sssd) = &sssd {
         sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
