@@ -242,6 +242,7 @@ fn the_flags_of_grep_choose_the_lines_that_grep_does() {
         "-C2 -A0 -w rm",
         "-m2 rm",
         "-m1 -A2 five",
+        "-m1 -A3 rm",
         "--patterns patterns -e one",
         "--patterns wide",
     ] {

@@ -214,7 +214,12 @@ impl Context {
     fn hit(&mut self, hit: Hit, query: &Query) {
         self.hit_count += 1;
         if self.hit_count > query.max_hits {
-            return self.after = 0;
+            // As in grep, it is still a line of the last one's context.
+            if let Some(left) = self.after.checked_sub(1) {
+                self.after = left;
+                self.held.push(Held::Context(hit));
+            }
+            return;
         }
         if std::mem::take(&mut self.has_skipped) && self.hit_count > 1 {
             self.held.push(Held::Break);
