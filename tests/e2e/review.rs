@@ -294,3 +294,11 @@ fn the_list_keeps_to_a_kind_sorts_and_limits() {
         ["sh ", "true sh ", "sh "]
     );
 }
+
+#[test]
+fn a_pattern_may_end_in_a_comment() {
+    let dir = Dir::new();
+    dir.write("a", Script::new("r", "ann").out(0, "one\r\ntwo #\r\nthree\r\n").end());
+    let found = dir.run("tlog search -w -e '(?x) o ne # the first' -e 'two #' a").ok().out;
+    assert_eq!(found.lines().count(), 2, "{found}");
+}

@@ -196,7 +196,7 @@ impl Args {
         // Each by itself first, or a stray bracket in one could close the group around it.
         let group = |text: &String| match self.fixed_strings {
             true => Ok(regex::escape(text)),
-            false => compile(text).map(|_| format!("(?:{text})")),
+            false => compile(text).map(|_| enclosed(text)),
         };
         let any = patterns.iter().map(group).collect::<Result<Vec<_>>>()?.join("|");
         let pattern = compile(&if self.word_regexp {
@@ -246,4 +246,11 @@ impl Args {
         }
         Ok(listed)
     }
+}
+
+/// A pattern that ends in a comment would take the bracket into that.
+fn enclosed(pattern: &str) -> String {
+    let plain = format!("(?:{pattern})");
+    let ends_in_comment = pattern.contains('#') && regex::Regex::new(&plain).is_err();
+    if ends_in_comment { format!("(?:{pattern}\n)") } else { plain }
 }
