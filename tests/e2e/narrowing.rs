@@ -277,3 +277,23 @@ fn a_summary_that_was_edited_in_its_place_is_not_believed() {
     dir.run("tlog search word0 store --host web1").ok();
     assert_has(&dir.run("tlog verify store").exits(1).out, "summary");
 }
+
+#[test]
+fn a_link_to_a_folder_is_not_passed_over_in_silence() {
+    for linked in ["ann", "ann/2026-12-20", "ann/2026-12-20/*"] {
+        let dir = Dir::new();
+        (0..3).for_each(|number| _ = write_segments(&dir, "store", &login(number)));
+        // This one leads to nothing that is not read anyway.
+        dir.run("ln -s $PWD/store/bob store/cid/near; tlog list store; tlog index store").ok();
+        dir.run(&format!("f=$(echo store/{linked}); mv $f away; ln -s $PWD/away $f")).ok();
+        for command in
+            ["list", "list --no-index", "list --no-index --last", "search word", "verify"]
+        {
+            let ran = dir.run(&format!("tlog {command} store"));
+            assert_has(&(ran.err.clone() + &ran.out), "it is a link to a folder");
+            assert_eq!(ran.code, Some(i32::from(command == "verify")), "{command}");
+            assert_eq!(dir.run(&format!("tlog {command} store away")).ok().err, "");
+        }
+        assert_eq!(dir.run("tlog list --json store away").ok().json_lines().len(), 3);
+    }
+}

@@ -68,6 +68,7 @@ impl Files<'_> {
     /// A named file must open. One in a folder is only reported, so that it hides no other.
     fn open(&self, found: Found, sink: &mut Sink) -> Result<Option<(PathBuf, File)>> {
         let (path, error) = match found {
+            _ if found.is_reached_from(self.paths) => return Ok(None),
             Found::Named(path) => {
                 let file = match self.saved.iter().find(|(name, _)| *name == path) {
                     // Opened anew, to have an offset of its own.

@@ -12,6 +12,37 @@ pub enum Found {
     Unreadable(PathBuf, io::Error),
 }
 
+/// Something in a folder.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Child {
+    File,
+    Folder,
+    /// It is not followed, since it could loop, or lead to the whole disk.
+    LinkToFolder,
+}
+
+impl Found {
+    pub(crate) fn link_to_folder(path: PathBuf) -> Found {
+        Found::Unreadable(path, unfollowed_link())
+    }
+
+    /// Whether it is a link to a folder that `paths` lead to without it.
+    pub(crate) fn is_reached_from(&self, paths: &[PathBuf]) -> bool {
+        matches!(self, Found::Unreadable(link, error)
+            if error.kind() == io::ErrorKind::IsADirectory && leads_into(link, paths))
+    }
+}
+
+pub(crate) fn unfollowed_link() -> io::Error {
+    let cause = "it is a link to a folder, which is read only if it is named too";
+    io::Error::new(io::ErrorKind::IsADirectory, cause)
+}
+
+pub(crate) fn leads_into(link: &Path, paths: &[PathBuf]) -> bool {
+    let mut named = paths.iter().filter_map(|path| path.canonicalize().ok());
+    link.canonicalize().is_ok_and(|target| named.any(|path| target.starts_with(path)))
+}
+
 /// `enter` is asked about each folder, and can answer false to have it passed over.
 pub fn walk<E>(
     paths: &[PathBuf],
@@ -20,7 +51,12 @@ pub fn walk<E>(
 ) -> Result<(), E> {
     for path in by_rotation(paths.to_vec(), |path| path) {
         match path.is_dir() && path != Path::new("-") {
-            true => walk_folder(&path, 0, enter, visit)?,
+            true => {
+                walk_folder(&path, 0, enter, &mut |found| match found.is_reached_from(paths) {
+                    true => Ok(()),
+                    false => visit(found),
+                })?
+            }
             false => visit(Found::Named(path))?,
         }
     }
@@ -41,34 +77,40 @@ pub(crate) fn walk_folder<E>(
         false => Err(io::Error::other("folders nest deeper than 32 levels")),
     };
     match listing {
-        Ok((children, _)) => {
-            children.into_iter().try_for_each(|(path, is_folder)| match is_folder {
-                true => walk_folder(&path, depth + 1, enter, visit),
-                false => visit(Found::InFolder(path)),
-            })
-        }
+        Ok((children, _)) => children.into_iter().try_for_each(|(path, child)| match child {
+            Child::File => visit(Found::InFolder(path)),
+            Child::Folder => walk_folder(&path, depth + 1, enter, visit),
+            Child::LinkToFolder => visit(Found::link_to_folder(path)),
+        }),
         Err(error) => visit(Found::Unreadable(folder.into(), error)),
     }
 }
 
-/// What is to be read in it, and whether each is a folder; and whether any link leads out of it.
-pub(crate) fn children(folder: &Path) -> io::Result<(Vec<(PathBuf, bool)>, bool)> {
+/// What is to be read in it, and whether any link leads out of it.
+pub(crate) fn children(folder: &Path) -> io::Result<(Vec<(PathBuf, Child)>, bool)> {
     let (mut children, mut has_links) = (Vec::new(), false);
     for entry in folder.read_dir()? {
         let entry = entry?;
         let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
         let Some(kind) = entry.file_type().ok().filter(|_| !is_hidden) else { continue };
         let path = entry.path();
-        // A link to a folder could loop, and one to a file beside it would be read twice.
-        let leads_away = kind.is_symlink()
-            && path.read_link().is_ok_and(|target| target.components().count() > 1);
+        // A link to what is beside it would have that read twice.
+        let leads_away = kind.is_symlink() && !is_link_to_neighbour(&path);
         has_links |= leads_away;
-        if kind.is_dir() || kind.is_file() || leads_away && path.is_file() {
-            children.push((path, kind.is_dir()));
-        }
+        let child = match kind {
+            _ if kind.is_dir() => Child::Folder,
+            _ if kind.is_file() || leads_away && path.is_file() => Child::File,
+            _ if leads_away && path.is_dir() => Child::LinkToFolder,
+            _ => continue,
+        };
+        children.push((path, child));
     }
     children.sort_by(|(one, _), (other, _)| one.as_os_str().cmp(other.as_os_str()));
     Ok((by_rotation(children, |(path, _)| path), has_links))
+}
+
+pub(crate) fn is_link_to_neighbour(path: &Path) -> bool {
+    path.read_link().is_ok_and(|target| target.file_name().is_some_and(|name| target == name))
 }
 
 /// The name that a file has in common with its rotations.

@@ -61,6 +61,7 @@ pub fn read_wanted(
         match spot {
             Spot::Named(path) => pass.read(Found::Named(path.clone()), sink)?,
             Spot::InFolder(path) => pass.read(Found::InFolder(path.clone()), sink)?,
+            Spot::LinkToFolder(path) => pass.read(Found::link_to_folder(path.clone()), sink)?,
             Spot::Folder(folder) if !names.rule_out(folder) && !is_early(folder) => {
                 pass.read_folder(folder, &mut enter, sink)?
             }

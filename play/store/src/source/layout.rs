@@ -3,7 +3,7 @@
 use super::summaries::{Folder, look_at};
 use crate::filter::Filter;
 use crate::hints::{NAME_ERROR, named_start, recording_named};
-use crate::reader::walk::{Found, by_rotation, children, walk};
+use crate::reader::walk::{Child, Found, by_rotation, children, walk};
 use std::cell::RefCell;
 use std::convert::Infallible;
 use std::path::{Path, PathBuf};
@@ -23,6 +23,7 @@ pub enum Spot {
     /// One that has not been looked into.
     Folder(PathBuf),
     OtherUsers(PathBuf),
+    LinkToFolder(PathBuf),
 }
 
 impl Layout {
@@ -32,8 +33,10 @@ impl Layout {
             match children(&path) {
                 _ if path == Path::new("-") || !path.is_dir() => trees.push(Spot::Named(path)),
                 Ok((inside, _)) if !path.join(SUMMARY_FILE).exists() => {
-                    trees.extend(inside.into_iter().map(|(path, is_folder)| {
-                        if is_folder { Spot::Folder(path) } else { Spot::InFolder(path) }
+                    trees.extend(inside.into_iter().map(|(path, child)| match child {
+                        Child::File => Spot::InFolder(path),
+                        Child::Folder => Spot::Folder(path),
+                        Child::LinkToFolder => Spot::LinkToFolder(path),
                     }))
                 }
                 _ => trees.push(Spot::Folder(path)),
@@ -87,6 +90,9 @@ fn spots_in(tree: &Path, user: Option<&str>) -> Vec<Spot> {
                 spots.extend((!is_known).then(|| Spot::Folder(folder.into())));
             }
             (Found::Named(path) | Found::InFolder(path), spots) => spots.push(Spot::InFolder(path)),
+            (Found::Unreadable(link, _), spots) if link != tree && link.is_symlink() => {
+                spots.push(Spot::LinkToFolder(link))
+            }
             // Its reading will say why.
             (Found::Unreadable(folder, _), spots) => spots.push(Spot::Folder(folder)),
         }

@@ -3,7 +3,7 @@
 
 use super::volume::{Stamp, Volume, ensure_readable, id_of};
 use super::{Rows, digest};
-use crate::reader::walk::{MAX_DEPTH, by_rotation, children};
+use crate::reader::walk::{Child, MAX_DEPTH, by_rotation, children, leads_into, unfollowed_link};
 use crate::source::summaries::SUMMARY_LAG;
 use anyhow::{Context, Result, ensure};
 use nix::fcntl::{AT_FDCWD, AtFlags, OFlag, open};
@@ -51,6 +51,7 @@ enum Kind {
 
 /// Goes through one file or folder.
 struct Walk<'a, T> {
+    named: &'a [PathBuf],
     known: &'a Rows,
     take: &'a (dyn Fn(Volume) -> T + Sync),
     path: Vec<u8>,
@@ -65,6 +66,7 @@ pub fn find<T: Send>(
     take: &(dyn Fn(Volume) -> T + Sync),
 ) -> Result<Found<T>> {
     let start_at = |path: &Path| Walk {
+        named: paths,
         known,
         take,
         path: path.as_os_str().as_bytes().into(),
@@ -181,9 +183,18 @@ impl<'a, T> Walk<'a, T> {
         }
         let settled = (SystemTime::UNIX_EPOCH + SETTLING).elapsed().unwrap_or_default().as_secs();
         let ((children, has_links), mut names) = (children(self.path())?, Vec::new());
-        for (path, is_folder) in &children {
+        for (path, child) in &children {
+            let ending: &[u8] = match child {
+                Child::File => b"\0",
+                Child::Folder => b"/\0",
+                Child::LinkToFolder if leads_into(path, self.named) => continue,
+                Child::LinkToFolder => {
+                    let cause = format!("{}: {}", path.display(), unfollowed_link());
+                    return Err(std::io::Error::other(cause));
+                }
+            };
             names.extend_from_slice(path.file_name().unwrap_or_default().as_bytes());
-            names.extend_from_slice(if *is_folder { b"/\0" } else { b"\0" });
+            names.extend_from_slice(ending);
         }
         let has_segments = names.split(|&byte| byte == 0).any(is_a_segment);
         let summary = has_segments.then(|| summary_in(self.path()));
