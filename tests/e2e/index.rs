@@ -458,3 +458,45 @@ fn a_recording_that_is_named_after_its_file_is_found_after_a_rename() {
         assert_eq!(with, without, "{change}");
     }
 }
+
+/// With its folder.
+fn recording_in_three_segments() -> (Dir, String) {
+    let (dir, messages) = (Dir::new(), login(0));
+    let folder = write_segments(&dir, "store", &messages);
+    dir.write("all", messages).write("other.log", login(1));
+    let cut = "rm $f/audit*; split -dl 6 all part; for n in 0 1 2; do zstd -q part0$n -o $f/audit-$n.zst; done
+        ln -s audit-2.zst $f/audit.zstd
+        jq -c \".stored = $(cat $f/*.zst | wc -c)\" $f/.summary.json >new; mv new $f/.summary.json";
+    dir.run(&format!("set -e; f={folder}; {cut}")).ok();
+    (dir, folder)
+}
+
+#[test]
+fn what_has_the_name_of_the_link_is_read_like_any_file() {
+    require!("jq", "zstd");
+    for (change, count) in [
+        ("cp $f/audit-2.zst $f/audit.zstd", 1),
+        ("cp other.log $f/audit.zstd", 2),
+        ("ln -s $PWD/other.log $f/audit.zstd", 2),
+        ("mkdir $f/audit.zstd; cp other.log $f/audit.zstd", 2),
+    ] {
+        let (dir, folder) = recording_in_three_segments();
+        dir.run(&format!("f={folder}; rm $f/audit.zstd; {change}; tlog index store")).ok();
+        for flag in ["", "--no-index"] {
+            let listed = dir.run(&format!("tlog list --json store {flag}")).ok().json_lines();
+            let statuses = Vec::from_iter(listed.iter().map(|one| one["status"].clone()));
+            assert_eq!(statuses, vec!["complete"; count], "{change} {flag}");
+        }
+    }
+}
+
+#[test]
+fn a_summary_does_not_speak_for_some_of_its_segments() {
+    require!("jq", "zstd");
+    let (dir, folder) = recording_in_three_segments();
+    dir.run("tlog index store").ok();
+    for segments in ["1", "[02]"] {
+        let listed = dir.run(&format!("tlog list --json {folder}/audit-{segments}.zst")).ok();
+        assert_eq!(listed.json_lines()[0]["status"], "gaps", "{segments}");
+    }
+}

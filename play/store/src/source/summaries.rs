@@ -2,10 +2,14 @@
 
 use crate::assembler::Recording;
 use crate::filter::Filter;
+use crate::reader::walk::is_link_to_neighbour;
+use std::fs::DirEntry;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
-use tlog_shared::summary::{SUMMARY_FILE, Summary, is_recorders, stored_size};
+use tlog_shared::summary::{
+    CURRENT_LINK, SUMMARY_FILE, Summary, is_recorders, is_segment, stored_size,
+};
 
 /// A copy of a summary gets its content a moment after its name.
 pub const SUMMARY_LAG: Duration = Duration::from_secs(1);
@@ -54,7 +58,7 @@ pub fn look_at(folder: &Path, filter: &Filter) -> Folder {
 }
 
 /// A recorder replaces its summary whole, which changes the folder. One that is newer was edited.
-pub fn is_unedited(folder: &Path) -> bool {
+fn is_unedited(folder: &Path) -> bool {
     let Ok(summary) = folder.join(SUMMARY_FILE).metadata() else { return false };
     let written =
         (summary.mtime().saturating_sub_unsigned(SUMMARY_LAG.as_secs()), summary.mtime_nsec());
@@ -63,10 +67,10 @@ pub fn is_unedited(folder: &Path) -> bool {
 
 /// Whether something has been put there that the summary does not speak of.
 fn holds_more(folder: &Path) -> bool {
-    folder
-        .read_dir()
-        .into_iter()
-        .flatten()
-        .flatten()
-        .any(|entry| !is_recorders(&entry.file_name().to_string_lossy()))
+    let is_expected = |entry: DirEntry| match &*entry.file_name().to_string_lossy() {
+        CURRENT_LINK => is_link_to_neighbour(&entry.path()),
+        name if is_segment(name) => entry.file_type().is_ok_and(|kind| !kind.is_dir()),
+        name => is_recorders(name),
+    };
+    !folder.read_dir().into_iter().flatten().flatten().all(is_expected)
 }

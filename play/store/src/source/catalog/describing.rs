@@ -95,6 +95,6 @@ impl Findings<'_> {
         if self.is_irregular || !self.recordings.is_empty() || folder.is_some_and(is_misdescribed) {
             return None;
         }
-        Known::new(&recording, self.losses, summarised.is_some())
+        Known::new(&recording, self.losses)
     }
 }

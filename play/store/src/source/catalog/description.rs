@@ -27,8 +27,6 @@ pub(super) struct Known<'a> {
     #[serde(borrow)]
     recording: Cow<'a, [u8]>,
     pub losses: Vec<Loss>,
-    /// A listing takes it from its summary.
-    pub is_summarised: bool,
 }
 
 /// A problem that can be told again without a reading.
@@ -47,9 +45,9 @@ enum LossKind {
 }
 
 impl Known<'_> {
-    pub fn new(recording: &Recording, losses: Vec<Loss>, is_summarised: bool) -> Option<Self> {
+    pub fn new(recording: &Recording, losses: Vec<Loss>) -> Option<Self> {
         let (rec, packed) = (recording.identity.rec.clone(), postcard::to_stdvec(recording).ok()?);
-        Some(Known { rec: rec.into(), recording: packed.into(), losses, is_summarised })
+        Some(Known { rec: rec.into(), recording: packed.into(), losses })
     }
 
     pub fn recording(&self) -> Option<Recording> {

@@ -16,7 +16,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
-use tlog_shared::summary::{SUMMARY_FILE, is_segment};
+use tlog_shared::summary::{CURRENT_LINK, SUMMARY_FILE, is_segment};
 
 /// A folder that changes again this soon may keep its times, and its summary may yet be written to.
 const SETTLING: Duration = SUMMARY_LAG.saturating_add(Duration::from_secs(1));
@@ -76,9 +76,8 @@ pub fn find<T: Send>(
     let (mut folders, mut trees) = (Vec::new(), Vec::new());
     for path in by_rotation(paths.to_vec(), |path| path) {
         if !path.metadata().with_context(|| cannot_read(&path))?.is_dir() {
-            let summary = is_a_segment(path.as_os_str().as_bytes())
-                .then(|| summary_in(&path.with_file_name("")));
-            trees.push((path, Kind::File(summary)));
+            // A summary speaks only for its whole folder.
+            trees.push((path, Kind::File(None)));
             continue;
         }
         let mut walk = start_at(&path);
@@ -103,9 +102,9 @@ fn cannot_read(path: &Path) -> String {
     format!("cannot read {}", path.display())
 }
 
-fn is_a_segment(path: &[u8]) -> bool {
-    let name = &path[memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1)..];
-    std::str::from_utf8(name).is_ok_and(is_segment)
+/// A copy that follows links has the last segment under the link's name too.
+fn is_a_segment(name: &[u8]) -> bool {
+    std::str::from_utf8(name).is_ok_and(|name| is_segment(name) || name == CURRENT_LINK)
 }
 
 fn summary_in(folder: &Path) -> u64 {

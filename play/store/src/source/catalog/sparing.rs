@@ -9,7 +9,7 @@ use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
 use crate::source::reading::add_described;
-use crate::source::summaries::{Folder, is_unedited, look_at};
+use crate::source::summaries::{Folder, look_at};
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
@@ -26,8 +26,8 @@ pub(crate) enum Need<'a> {
 #[derive(Default)]
 pub(crate) struct Unread<'a> {
     known: Vec<Recording>,
-    /// For each of `known`: its group, and whether its summary stood for it when it was described.
-    groups: Vec<(&'a Group, bool)>,
+    /// One for each of `known`.
+    groups: Vec<&'a Group>,
     /// Each with the place of its recording in `known`.
     losses: Vec<(usize, Loss)>,
     summarised: Vec<Recording>,
@@ -93,7 +93,7 @@ impl Survey {
             }
             unread.losses.extend(known.losses.into_iter().map(|loss| (unread.known.len(), loss)));
             unread.known.push(recording);
-            unread.groups.push((group, known.is_summarised));
+            unread.groups.push(group);
         }
         (unread, to_be_read)
     }
@@ -128,20 +128,26 @@ impl Survey {
         // A listing without a catalog meets those last that it takes from their summaries, which shows
         // only among those that began at once.
         recordings.sort_by_cached_key(|recording| {
-            let group = match recording.index.checked_sub(first_known) {
-                Some(place) => Some(groups[place]),
-                None => self.group(group_of(&recording.identity.rec)).map(|group| (group, false)),
+            let (group, is_last) = match recording.index.checked_sub(first_known) {
+                Some(place) => (
+                    Some(groups[place]),
+                    starts[&recording.start] > 1 && self.is_summarised(groups[place]),
+                ),
+                None => (
+                    self.group(group_of(&recording.identity.rec)),
+                    recording.index >= first_summarised,
+                ),
             };
-            let is_last = (first_summarised..first_known).contains(&recording.index)
-                || starts[&recording.start] > 1 && group.is_some_and(|one| self.is_summarised(one));
-            (is_last, group.map(|(group, _)| group.order))
+            (is_last, group.map(|group| group.order))
         });
         recordings.into_iter().enumerate().for_each(|(index, recording)| recording.index = index);
         Ok(known)
     }
 
     /// Whether a listing without a catalog would take it from its summary.
-    fn is_summarised(&self, (group, was_summarised): (&Group, bool)) -> bool {
-        was_summarised && is_unedited(self.folder(group))
+    fn is_summarised(&self, group: &Group) -> bool {
+        let volume = self.home(group);
+        volume.summary.is_some()
+            && matches!(look_at(volume.folder(), &Filter::default()), Folder::Known(_))
     }
 }

@@ -132,8 +132,8 @@ impl Survey {
         self.places.get(&id).map(|&place| &self.groups[place])
     }
 
-    pub(super) fn folder(&self, group: &Group) -> &Path {
-        self.shelves[group.home.0].volumes[group.home.1].volume.folder()
+    pub(super) fn home(&self, group: &Group) -> &Volume {
+        &self.shelves[group.home.0].volumes[group.home.1].volume
     }
 
     pub(super) fn known(&self, group: &Group) -> Option<Known<'_>> {
