@@ -3,6 +3,7 @@
 pub mod catalog;
 mod choice;
 pub mod configured;
+mod described;
 mod folder_names;
 mod layout;
 mod locked;

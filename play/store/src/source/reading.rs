@@ -1,6 +1,7 @@
 //! Reads a source: as it is stored, as recordings, or as a list of them.
 
 use super::catalog::{GroupId, Need, Survey};
+use super::described::add_described;
 use super::locked::{LeftOut, WhenLocked};
 use super::summaries::{Folder, look_at};
 use super::{Part, Source, Visitor, configured, folder_names};
@@ -14,7 +15,7 @@ use crate::reader::elasticsearch::seen::Sieve;
 use crate::reader::files::Files;
 use crate::reader::journal::{Journal, PassedOver};
 use anyhow::{Result, ensure};
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -339,29 +340,5 @@ fn admitted(filter: &Filter, monitor: &Monitor, sink: &mut Sink) -> impl FnMut(I
             Item::CaughtUp => true,
         };
         if is_wanted && !monitor.is_stopped() { sink(item) } else { Ok(()) }
-    }
-}
-
-/// Those that have also been read, from another part, stand as they were read.
-pub(super) fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>) {
-    if described.is_empty() {
-        return;
-    }
-    let mut keys: HashSet<_> = recordings.iter().map(Recording::key).collect();
-    let mut sent = HashMap::<String, Vec<usize>>::new();
-    for recording in recordings.iter().filter(|recording| recording.sender.is_some()) {
-        sent.entry(recording.id.clone()).or_default().push(recording.index);
-    }
-    for mut new in described.into_iter().filter(|recording| keys.insert(recording.key())) {
-        let namesakes = sent.get(&new.id).map_or(&[][..], Vec::as_slice);
-        // From a trusted sender it is the same recording, which its messages would have joined.
-        if new.sender.is_none() && namesakes.iter().any(|&index| recordings[index].outranks(&new)) {
-            continue;
-        }
-        for &index in namesakes {
-            recordings[index].meet(&new);
-            new.meet(&recordings[index]);
-        }
-        recordings.push(Recording { index: recordings.len(), ..new });
     }
 }

@@ -8,7 +8,7 @@ use crate::assembler::{Recording, Step, Visit};
 use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
-use crate::source::reading::add_described;
+use crate::source::described::add_described;
 use crate::source::summaries::{Folder, look_at};
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
