@@ -28,8 +28,8 @@ pub(crate) struct Unread<'a> {
     known: Vec<Recording>,
     /// One for each of `known`.
     groups: Vec<&'a Group>,
-    /// Each with the place of its recording in `known`.
-    losses: Vec<(usize, Loss)>,
+    /// Of those that have any, by their place in `known`.
+    losses: Vec<(usize, Vec<Loss>)>,
     summarised: Vec<Recording>,
 }
 
@@ -91,7 +91,9 @@ impl Survey {
                 to_be_read.insert(group.id);
                 continue;
             }
-            unread.losses.extend(known.losses.into_iter().map(|loss| (unread.known.len(), loss)));
+            if !known.losses.is_empty() {
+                unread.losses.push((unread.known.len(), known.losses));
+            }
             unread.known.push(recording);
             unread.groups.push(group);
         }
@@ -112,9 +114,10 @@ impl Survey {
         for (index, recording) in (read.len()..).zip(&mut known) {
             recording.index = index;
         }
-        for (place, loss) in losses {
+        for (place, losses) in losses {
             if !is_listing || !self.is_summarised(groups[place]) {
-                visit(Step::Problem(Some(&known[place]), loss.problem()))?;
+                let mut problems = losses.iter().map(Loss::problem);
+                problems.try_for_each(|one| visit(Step::Problem(Some(&known[place]), one)))?;
             }
         }
         let first_known = read.len();
