@@ -2,14 +2,11 @@
 
 use crate::json::{BYTE_ITEMS, escape_within, push_number};
 use crate::message::Size;
-use crate::noise::{Classes, Fields, Shortcut, Spelling, USUAL_BYTE, below, padded};
+use crate::noise::{
+    Classes, Fields, LEAST_ROOM, Shortcut, Spelling, USUAL_BYTE, WORST_BYTE, below, padded,
+};
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
-
-/// The most that a byte takes: a replacement, an item and a record, all its own.
-const WORST_BYTE: usize = 11;
-/// A message of binary data is not filled up past this, since small blocks cost as much as any.
-const LEAST_ROOM: usize = 12 * WORST_BYTE;
 
 /// Also the index of the direction's buffers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -165,7 +162,6 @@ impl Payload {
             binary: &mut self.binary[direction as usize],
             symbols: direction.symbols(),
             room,
-            least_room: LEAST_ROOM,
         };
         let count = shortcut(bytes, &mut fields);
         self.used += room - fields.room;

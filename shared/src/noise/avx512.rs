@@ -1,6 +1,6 @@
 //! What `Spelling` does for pairs of short runs, with the same result, 64 bytes to an instruction.
 
-use super::{Classes, Fields, USUAL_BYTE, below, padded};
+use super::{Classes, Fields, LEAST_ROOM, USUAL_BYTE, below, padded};
 use crate::json::{BYTE_ITEMS, ESCAPES};
 use bytemuck::cast;
 use std::arch::x86_64::*;
@@ -80,7 +80,7 @@ pub fn spell_pairs(bytes: &[u8], fields: &mut Fields) -> usize {
     let (mut taken, [valid, invalid]) = (0, fields.symbols);
     let symbols = _mm512_set1_epi32(i32::from_le_bytes([valid, b'0', invalid, b'/']));
     let blank = _mm512_permutexvar_epi8(cast(BLANK), symbols);
-    while fields.room >= fields.least_room {
+    while fields.room >= LEAST_ROOM {
         let block = cast(padded(&bytes[taken..]));
         let plane = |bit: usize| _mm512_test_epi8_mask(block, _mm512_set1_epi8(1i8 << bit));
         let classes = Classes::of_planes(std::array::from_fn(plane));

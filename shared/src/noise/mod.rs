@@ -11,6 +11,10 @@ pub(crate) use spelling::Spelling;
 
 /// Random bytes take less of a message than this each, in all but a few blocks.
 pub(crate) const USUAL_BYTE: usize = 7;
+/// The most that a byte takes: a replacement, an item and a record, all its own.
+pub(crate) const WORST_BYTE: usize = 11;
+/// A message of binary data is not filled up past this, since small blocks cost as much as any.
+pub(crate) const LEAST_ROOM: usize = 12 * WORST_BYTE;
 
 /// Adds whole pairs of a valid and an invalid run from the start of the bytes, for as long as it cares
 /// to, and gives how many bytes that was.
@@ -24,8 +28,6 @@ pub struct Fields<'a> {
     /// Of a valid run's record, and of an invalid one's.
     pub(crate) symbols: [u8; 2],
     pub(crate) room: usize,
-    /// With less room, no block is begun.
-    pub(crate) least_room: usize,
 }
 
 #[cfg(target_arch = "x86_64")]
