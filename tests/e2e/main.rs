@@ -24,6 +24,7 @@ mod fleet;
 mod forgery;
 mod hiding;
 mod index;
+mod index_answers;
 mod inline;
 mod layers;
 mod lockout;
