@@ -99,6 +99,10 @@ static SESSION_ONLY: &[Key] = &[
         .default("true"),
     Key::new("log.transfers", Kind::Bool, "Record the payload of scp, sftp, rsync and git transfers")
         .default("true"),
+    Key::new("log.file_operations", Kind::Bool, "Record SFTP as a list of file operations, without the files' content")
+        .default("false"),
+    Key::new("log.bulk_limit", BYTES, "Without a terminal, store this many bytes of a stream, then only its size and hash; 0 stores all")
+        .default("0"),
 ];
 
 /// What a path may hold in braces.
