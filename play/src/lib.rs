@@ -3,6 +3,7 @@
 mod access;
 mod args;
 pub mod command;
+mod core_dumps;
 mod doctor;
 mod identities;
 mod index;

@@ -45,6 +45,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
+    crate::core_dumps::forbid()?;
     let system = settings::system_config()?;
     let mut config = system.clone();
     config.load_flags(matches);

@@ -375,8 +375,13 @@ fn nothing_in_clear_reaches_the_disk() {
             && !kept.contains("hush")
     );
     dir.run("TLOG_IDENTITY=never-opened tlog index a").ok();
+}
 
-    // The player's scratch file has no name, and is seen through its descriptor.
+#[test]
+fn the_players_scratch_file_is_encrypted() {
+    // The file has no name. Only root can see it through the player's descriptor.
+    require!("root");
+    let dir = encrypted();
     dir.run("tlog-rec --encrypt-to=$(cat id.pub) -o long seq 400000 >/dev/null").ok();
     let mut player = dir.pty("TMPDIR=$PWD exec tlog play long --identity id -g end -p");
     let scratch = format!(

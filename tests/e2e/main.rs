@@ -13,6 +13,7 @@ mod cluster_shipping;
 mod cluster_text;
 mod commands;
 mod compatibility;
+mod core_dumps;
 mod doctor;
 mod elastic;
 mod emulation;

@@ -87,6 +87,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
+    crate::core_dumps::forbid()?;
     let config = match crate::settings::system_config() {
         // The doctor is there to say what is broken.
         Err(_) if matches!(tlog.command, Command::Doctor(_)) => crate::settings::defaults(),

@@ -36,6 +36,7 @@ pub fn is_available(need: &str) -> bool {
         "xterm-headless" => format!("test -d {TOOLS}/../node_modules/@xterm/headless"),
         "playwright" => format!("command -v node && test -d {TOOLS}/../node_modules/playwright-core"),
         "python-cryptography" => "/usr/bin/python3 -c 'import cryptography'".into(),
+        "core-dumps" => "cd $(mktemp -d) && ulimit -c unlimited && LC_ALL=C bash -c \"sh -c 'kill -ABRT \\$\\$'; rm -r $PWD\" 2>&1 | grep \"core dumped\"".into(),
         "es-specification" => format!("test -f {TOOLS}/{SPECIFICATION}"),
 "kernel-audit" => "/usr/sbin/auditctl -s | grep -x 'pid 0'".into(),
         program => format!("PATH={}:/lib/systemd command -v {program}", search_path()),
