@@ -2,6 +2,7 @@
 
 use crate::support::booted::Booted;
 use crate::support::host::Host;
+use crate::support::recipes::recipe;
 use crate::support::*;
 
 #[test]
@@ -28,17 +29,6 @@ fn its_test_recordings_stay_out_of_listings_and_nothing_else_does() {
     }
 }
 
-/// The manual's commands under `heading`, up to the next heading, as one script.
-fn set_up_commands(heading: &str) -> String {
-    let page = std::fs::read_to_string(project().join("docs/setup.md")).unwrap();
-    let section =
-        page.split_once(&format!("# {heading}\n")).unwrap().1.split("\n#").next().unwrap();
-    let blocks: String =
-        section.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
-    assert!(!blocks.is_empty(), "{heading}");
-    format!("set -e\n{blocks}")
-}
-
 fn failures(host: &Host, user: &str) -> String {
     let ran = host.run(&format!("tlog doctor --json {user}"));
     let failed: String = ran
@@ -56,9 +46,8 @@ fn the_set_up_page_gives_a_host_that_records_through_sssd() {
     require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sssd");
     let host = Booted::bare();
     host.run("dpkg --purge tlog; dpkg -i tlog-rs.deb && useradd -m -s /bin/dash ann && useradd -m -s /bin/bash bob").ok();
-    host.run(&set_up_commands("Keep journald from dropping entries")).ok();
-    // The packages are there already, and the host has no network.
-    host.run(&format!("apt-get() {{ :; }}; {}", set_up_commands("Record users through SSSD"))).ok();
+    host.run(&recipe("setup", "Keep journald from dropping entries")).ok();
+    host.run(&recipe("setup", "Record users through SSSD")).ok();
     host.run("ssh ann@host 'echo through $0'").ok();
     host.wait_for("tlog search 'through /bin/dash' --user ann");
     let report = host.run("tlog doctor").ok().out;
@@ -84,19 +73,6 @@ fn the_set_up_page_gives_a_host_that_records_through_sssd() {
     for user in ["", "ann"] {
         assert_has(&failures(&host, user), "is not running");
     }
-}
-
-#[test]
-fn the_set_up_page_gives_a_host_that_records_a_local_user() {
-    require!("root", "sshd", "systemd-nspawn", "dpkg-deb");
-    let host = Booted::bare();
-    host.run("dpkg --purge tlog; dpkg -i tlog-rs.deb && useradd -m -s /bin/bash ann").ok();
-    for heading in ["Keep journald from dropping entries", "Record a user", "Seal the recordings"] {
-        host.run(&set_up_commands(heading)).ok();
-    }
-    host.run("ssh ann@host echo recorded").ok();
-    assert_has(&host.run("tlog doctor").ok().out, ": 0 FAIL, 0 warn");
-    assert_has(&host.run("tlog verify --key /etc/tlog/seal.pub").ok().out, "verified");
 }
 
 #[test]

@@ -45,6 +45,7 @@ mod seals;
 mod segments;
 mod serve_api;
 mod serve_page;
+mod setup;
 mod shells;
 mod stored_forms;
 mod threat_model;

@@ -471,7 +471,7 @@ fn the_packaged_unit_serves_a_team_behind_nginx() {
     let steps =
         page.split("With the package:\n\n```sh\n").nth(1).unwrap().split("```").next().unwrap();
     host.run(&format!(
-        "set -e; rm -f /etc/nginx/sites-enabled/*; systemctl restart nginx
+        "set -e; umask 077; rm -f /etc/nginx/sites-enabled/*; systemctl restart nginx
          openssl req -x509 -newkey rsa:2048 -nodes -keyout /etc/nginx/tlog.key -out /etc/nginx/tlog.crt -subj /CN=tlog.example.com
          htpasswd() {{ command htpasswd -b \"$@\" hunter2; }}\n{steps}"
     ))

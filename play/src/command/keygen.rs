@@ -3,9 +3,9 @@
 use crate::reporter::Outcome;
 use crate::stdio::say;
 use anyhow::{Context, Result};
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::Write;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use tlog_shared::age::{IDENTITY_PREFIX, Recipient, spell_key};
 use tlog_shared::cipher::random;
@@ -70,6 +70,8 @@ fn for_encryption(secret: &[u8; 32], private: &Path, public: &Path) -> Result<Ke
 fn create(path: &Path, mode: u32, text: &str) -> Result<()> {
     let write = || {
         let mut file = File::options().write(true).create_new(true).mode(mode).open(path)?;
+        // A strict umask would close the public key to those who verify. Some file systems have no modes.
+        let _ = file.set_permissions(Permissions::from_mode(mode));
         file.write_all(text.as_bytes())
             .and_then(|()| file.sync_all())
             .inspect_err(|_| drop(std::fs::remove_file(path)))

@@ -4,6 +4,7 @@ mod accounts;
 mod audit;
 mod daemons;
 mod install;
+mod permissions;
 mod recorder;
 mod shipper;
 mod sshd;
@@ -23,7 +24,7 @@ pub enum Level {
     Note,
     /// Something can go unrecorded, or be lost.
     Warn,
-    /// Logins are not recorded, or a recorded user can stop that.
+    /// Logins are not recorded, or are refused, or a recorded user can stop the recording.
     Fail,
 }
 
@@ -81,6 +82,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     install::seal_key(findings.about("seal"), &config, program.as_deref());
     install::recipients(findings.about("encryption"), &config);
     if let Some(program) = &program {
+        permissions::examine(findings.about("permissions"), &config, program);
         writer::test(findings.about("writer"), &config, program, &accounts);
         install::fallback(&mut findings, &config, program);
     }

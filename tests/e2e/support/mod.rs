@@ -3,6 +3,7 @@ pub mod cluster;
 pub mod host;
 pub mod logins;
 pub mod pty;
+pub mod recipes;
 pub mod server;
 
 use serde_json::Value;

@@ -1,0 +1,176 @@
+//! The manual's recipes, run under umask 077 on a booted host, and tried with passwords. Where
+//! a step is left out, `tlog doctor` must say so.
+
+use crate::support::booted::Booted;
+use crate::support::host::Host;
+use crate::support::recipes::recipe;
+use crate::support::*;
+
+const DROP_INS: &str = "/etc/tlog/tlog-rec-session.conf.d";
+const JOURNALD: &str = "Keep journald from dropping entries";
+
+/// `ann`, `bob` and `plain` have a password, and may use sudo. Nothing of ours is installed.
+fn host_with_passwords() -> Booted {
+    let host = Booted::bare();
+    host.run(
+        r"set -e; dpkg --purge tlog; useradd -m -s /bin/bash ann; useradd -m -s /bin/bash bob
+        for user in ann bob plain; do echo $user:hunter2 | chpasswd; usermod -aG sudo $user; done
+        printf '#!/bin/sh\necho $PASSWORD\n' | install /dev/stdin /srv/askpass",
+    )
+    .ok();
+    host
+}
+
+fn installed() -> Booted {
+    let host = host_with_passwords();
+    host.run("umask 077; dpkg -i tlog-rs.deb").ok();
+    follow(&host, JOURNALD);
+    host
+}
+
+#[track_caller]
+fn follow(host: &Host, heading: &str) {
+    host.run(&recipe("setup", heading)).ok();
+}
+
+/// Which of ssh, su and sudo take the password, and then start the user's shell.
+fn ways_in(host: &Host, user: &str, password: &str) -> Vec<&'static str> {
+    let run_as = |user| format!("setpriv --reuid {user} --regid $(id -g {user}) --init-groups");
+    let ssh = "SSH_ASKPASS=/srv/askpass SSH_ASKPASS_REQUIRE=force ssh -n -o BatchMode=no -o PubkeyAuthentication=no -o NumberOfPasswordPrompts=1";
+    let ways = [
+        ("ssh", format!("PASSWORD={password} {ssh} {user}@host")),
+        ("su", format!("echo {password} | {} su - {user} -c", run_as("nobody"))),
+        // sudo asks for no password where the caller stays the same user.
+        ("sudo", format!("echo {password} | {} sudo -kS sudo -iu {user} sh -c", run_as(user))),
+    ];
+    let works = |(way, login): &(&str, String)| {
+        let said = format!("{user}-by-{way}");
+        host.run(&format!("{login} 'echo {said}'")).out.contains(&said)
+    };
+    ways.into_iter().filter(works).map(|(way, _)| way).collect()
+}
+
+/// Both `ann` and `plain` get in by every way, only `ann` is recorded, and doctor is content.
+#[track_caller]
+fn assert_works(host: &Host) {
+    let count = "tlog list --user ann | grep -cw complete";
+    let before: usize = host.run(count).out.trim().parse().unwrap();
+    for user in ["ann", "plain"] {
+        assert_eq!(ways_in(host, user, "hunter2"), ["ssh", "su", "sudo"], "{user}");
+    }
+    host.wait_for(&format!("[ $({count}) = {} ]", before + 3));
+    host.run("tlog list --user plain").exits(1);
+    assert_eq!(complaints(host, ""), "");
+}
+
+/// The findings that are `FAIL` or `warn`, each with its remedy.
+fn complaints(host: &Host, user: &str) -> String {
+    let findings = host.run(&format!("tlog doctor --json {user}")).json_lines();
+    assert!(!findings.is_empty());
+    let line = |finding: &serde_json::Value| {
+        let parts = ["level", "topic", "text", "remedy"].map(|key| finding[key].as_str().unwrap());
+        parts.join(" | ") + "\n"
+    };
+    findings.iter().filter(|f| f["level"] == "fail" || f["level"] == "warn").map(line).collect()
+}
+
+/// Runs the remedy of the first complaint on `topic`, as it is printed.
+#[track_caller]
+fn apply_remedy(host: &Host, topic: &str) {
+    let all = complaints(host, "");
+    let found = all.lines().find(|line| line.contains(&format!(" | {topic} | ")));
+    host.run(found.expect(&all).splitn(4, " | ").last().unwrap()).ok();
+}
+
+#[test]
+fn a_user_is_recorded_sealed_and_encrypted() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sudo");
+    let host = installed();
+    for heading in ["Record a user", "Seal the recordings"] {
+        follow(&host, heading);
+        assert_works(&host);
+    }
+    host.run(&recipe("encryption", "Set up")).ok();
+    assert_works(&host);
+    assert_has(&host.run("tlog list").ok().out, "[encrypted]");
+    host.run("tlog export --last --identity reviewer.key | grep ann-by-sudo").ok();
+    // A reviewer need not be root to read the public key, or to check journald's settings.
+    let reviewer = "setpriv --reuid plain --regid plain --groups systemd-journal";
+    let verified = host.run(&format!("{reviewer} tlog verify --last --key /etc/tlog/seal.pub"));
+    assert_has(&verified.ok().out, "verified");
+    assert_has(&host.run(&format!("{reviewer} tlog doctor")).out, "no rate limit");
+    assert_eq!(recipe("seals", "Set up"), recipe("setup", "Seal the recordings"));
+}
+
+#[test]
+fn an_install_without_a_package_works() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sudo");
+    let host = host_with_passwords();
+    host.run("set -e; userdel tlog || true; dpkg -x tlog-rs.deb tree; mkdir -p target packaging/files; mv tree/usr/bin target/release").ok();
+    for name in ["10-protect.conf", "tmpfiles.conf"] {
+        let content = std::fs::read(project().join("packaging/files").join(name)).unwrap();
+        host.write(&format!("/srv/work/packaging/files/{name}"), content);
+    }
+    host.run("chmod -R go= target packaging").ok();
+    for heading in ["Install without a package", JOURNALD, "Record a user", "Seal the recordings"] {
+        follow(&host, heading);
+    }
+    assert_works(&host);
+}
+
+#[test]
+fn both_packages_and_the_protection_install_under_any_umask() {
+    require!("root", "sshd", "dpkg-deb", "rpmbuild");
+    let add_protection = recipe("setup", "Install").lines().last().unwrap().to_owned();
+    for (kind, install) in [
+        ("deb", "dpkg -i p".to_owned()),
+        ("deb", format!("dpkg -i p; rm -r {DROP_INS}; {add_protection}")),
+        ("rpm", "rpm --dbpath /srv/rpm --force-debian --nodeps -i p".to_owned()),
+    ] {
+        let host = Host::bare();
+        host.write("/srv/work/p", package(kind));
+        host.run(&format!("set -e; dpkg --purge tlog; rm -rf /etc/tlog; umask 077; {install}"))
+            .ok();
+        let closed = host.run("find /etc/tlog ! -perm -o=r; ls /etc/tlog/*.d/10-protect.conf").ok();
+        assert_eq!(closed.out, format!("{DROP_INS}/10-protect.conf\n"), "{install}");
+    }
+}
+
+#[test]
+fn keygen_gives_its_files_the_same_modes_under_any_umask() {
+    for (umask, flag) in [("077", ""), ("027", "--encryption"), ("000", "")] {
+        let ran =
+            Dir::new().run(&format!("umask {umask}; tlog keygen {flag} a; stat -c %a a a.pub"));
+        assert_eq!(ran.ok().out, "600\n644\n", "{umask}");
+    }
+}
+
+#[test]
+fn doctor_names_each_file_that_is_closed_to_the_recorder() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"lockdown": true}"#);
+    let seal = r#"tlog keygen /etc/tlog/keys/seal; chown tlog /etc/tlog/keys/seal; echo '{"seal": {"key": "/etc/tlog/keys/seal"}}'"#;
+    for (fault, closed) in [
+        (format!("umask 077; mkdir {DROP_INS}"), DROP_INS.to_owned()),
+        (format!("umask 027; echo {{}} >{DROP_INS}/a.conf"), format!("{DROP_INS}/a.conf")),
+        (
+            "chmod 600 /etc/tlog/tlog-rec-session.conf".into(),
+            "/etc/tlog/tlog-rec-session.conf".into(),
+        ),
+        ("chmod 700 /etc/tlog".into(), "/etc/tlog".into()),
+        (
+            format!("mkdir -m 700 /etc/tlog/keys; {seal} >{DROP_INS}/a.conf"),
+            "/etc/tlog/keys".into(),
+        ),
+    ] {
+        host.run(&fault).ok();
+        assert_ne!(host.run("ssh ann@host true").code, Some(0), "{fault}");
+        let complaint = format!("fail | permissions | the user tlog cannot read {closed},");
+        assert_has(&complaints(&host, "ann"), &complaint);
+        apply_remedy(&host, "permissions");
+        host.run("ssh ann@host true").ok();
+        assert_lacks(&complaints(&host, ""), "fail |");
+    }
+    host.run(&format!("chgrp tlog {DROP_INS}/a.conf; chmod 640 {DROP_INS}/a.conf")).ok();
+    assert_lacks(&complaints(&host, ""), "fail |");
+}
