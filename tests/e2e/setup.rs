@@ -174,3 +174,52 @@ fn doctor_names_each_file_that_is_closed_to_the_recorder() {
     host.run(&format!("chgrp tlog {DROP_INS}/a.conf; chmod 640 {DROP_INS}/a.conf")).ok();
     assert_lacks(&complaints(&host, ""), "fail |");
 }
+
+/// Adds `dora`, whom only SSSD knows, as it knows a directory's users. She has no shadow entry.
+fn add_directory_user(host: &Host, shell: &str) {
+    host.run(&format!(
+        r#"set -e; mkdir -p /etc/userdb; ln -s dora.user /etc/userdb/5000.user
+        echo '{{"userName": "dora", "uid": 5000, "gid": 5000, "shell": "{shell}", "homeDirectory": "/"}}' >/etc/userdb/dora.user
+        sed -i 's/ systemd//' /etc/nsswitch.conf
+        sed -i 's/^domains.*/&, directory/; s/^users.*/&, dora/' /etc/sssd/sssd.conf
+        printf '[domain/directory]\nid_provider = proxy\nproxy_lib_name = systemd\nauth_provider = none\n' >>/etc/sssd/sssd.conf"#
+    ))
+    .ok();
+    restart_sssd(host);
+}
+
+fn restart_sssd(host: &Host) {
+    host.run("systemctl stop sssd; rm -f /var/lib/sss/{db,mc}/*; systemctl reset-failed; systemctl start sssd").ok();
+}
+
+#[test]
+fn passwords_work_under_sssd() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sudo", "sssd");
+    let host = installed();
+    follow(&host, "Record users through SSSD");
+    assert_works(&host);
+    assert_eq!(ways_in(&host, "ann", "wrong"), [""; 0]);
+    follow(&host, "Seal the recordings");
+    assert_works(&host);
+    host.run("usermod -e 1 bob; ssh bob@host true").exits(255);
+    add_directory_user(&host, "/bin/bash");
+    host.run("ssh dora@host true").ok();
+    assert_eq!(complaints(&host, ""), "");
+
+    host.run("sed -i /pwfield/d /etc/sssd/sssd.conf").ok();
+    restart_sssd(&host);
+    assert_eq!(ways_in(&host, "plain", "hunter2"), [""; 0]);
+    host.run("ssh bob@host true").ok();
+    let all = complaints(&host, "");
+    assert_has(&all, "fail | passwords | no password works for ann, bob");
+    assert_has(&all, "pwfield = x");
+    assert_has(&complaints(&host, "ann"), "no password works for ann,");
+
+    // For all domains at once, the setting locks out the directory's users instead.
+    host.run(r"printf '[nss]\npwfield = x\n' >>/etc/sssd/sssd.conf").ok();
+    restart_sssd(&host);
+    host.run("ssh dora@host true").exits(255);
+    let all = complaints(&host, "");
+    assert_has(&all, "fail | passwords | pam_unix refuses dora,");
+    assert_lacks(&all, "no password works");
+}

@@ -4,6 +4,8 @@ mod accounts;
 mod audit;
 mod daemons;
 mod install;
+mod name_service;
+mod passwords;
 mod permissions;
 mod recorder;
 mod shipper;
@@ -91,6 +93,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     if let Some(sssd) = &sssd {
         sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
     }
+    passwords::examine(findings.about("passwords"), &accounts.all);
     accounts::way_out(findings.about("chsh"));
     sshd::examine(findings.about("sshd"), &config, &accounts);
     terminals::of_servers(findings.about("servers"), &config, &accounts);

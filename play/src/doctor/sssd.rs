@@ -1,5 +1,6 @@
 //! Whether SSSD's session recording takes effect. Its files say what is meant; its answers, what is.
 
+use super::name_service::getent;
 use super::recorder::is_recorder;
 use super::{Findings, Level, matching_files, names, read, settings};
 use nix::unistd::User;
@@ -133,19 +134,7 @@ impl Sssd {
 
 /// The shells that SSSD alone gives, by user ID.
 fn shells(accounts: &[User]) -> HashMap<u32, PathBuf> {
-    let mut shells = HashMap::new();
-    for some in accounts.chunks(1000) {
-        let mut getent = std::process::Command::new("getent");
-        getent.args(["-s", "sss", "--", "passwd"]).args(some.iter().map(|account| &account.name));
-        // It fails if one name is unknown, and prints the others all the same.
-        let said = getent.output().map(|output| output.stdout).unwrap_or_default();
-        for line in String::from_utf8_lossy(&said).lines() {
-            if let [_, _, uid, _, _, _, shell] = line.split(':').collect::<Vec<_>>()[..]
-                && let Ok(uid) = uid.parse()
-            {
-                shells.insert(uid, shell.into());
-            }
-        }
-    }
-    shells
+    let entries = getent(Some("sss"), "passwd", accounts.iter().map(|account| &*account.name));
+    let shell = |fields: &Vec<String>| Some((fields.get(2)?.parse().ok()?, fields.get(6)?.into()));
+    entries.iter().filter_map(shell).collect()
 }
