@@ -223,3 +223,38 @@ fn passwords_work_under_sssd() {
     assert_has(&all, "fail | passwords | pam_unix refuses dora,");
     assert_lacks(&all, "no password works");
 }
+
+#[test]
+fn under_sssd_every_way_in_gives_the_accounts_own_shell() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sudo", "sssd");
+    let host = installed();
+    host.run("usermod -s /bin/rbash bob; cp /etc/pam.d/runuser .").ok();
+    for _ in 0..2 {
+        follow(&host, "Record users through SSSD");
+    }
+    assert_eq!(host.run("grep -c pam_sss /etc/pam.d/runuser").out, "1\n");
+    add_directory_user(&host, "/usr/sbin/nologin");
+    for login in [
+        "runuser -l @ -c",
+        "runuser @ -c",
+        "su - @ -c",
+        "su @ -c",
+        "sudo -iu @ eval",
+        "ssh -l @ host",
+    ] {
+        for (user, said) in [("dora", "not available"), ("bob", "rbash")] {
+            assert_has(&host.run(&format!("{} 'echo $0'", login.replace('@', user))).out, said);
+        }
+    }
+    assert_eq!(complaints(&host, ""), "");
+
+    host.run("cp runuser /etc/pam.d").ok();
+    assert_eq!(host.run("runuser -l dora -c 'echo $0'").out, "-bash\n");
+    let lacking = "warn | pam | these PAM services have no pam_sss in their session";
+    assert_has(&complaints(&host, "dora"), &format!("{lacking}: runuser, runuser-l."));
+    host.run("sed -i '/pam_sss/s/^/#/' /etc/pam.d/common-session").ok();
+    let all = "login, runuser, runuser-l, sshd, su, su-l, sudo-i.";
+    assert_has(&complaints(&host, ""), &format!("{lacking}: {all}"));
+    host.run("sed -i 's/UsePAM yes/UsePAM no/' /etc/ssh/sshd_config").ok();
+    assert_has(&complaints(&host, ""), "sshd does not use PAM");
+}

@@ -5,6 +5,7 @@ mod audit;
 mod daemons;
 mod install;
 mod name_service;
+mod pam;
 mod passwords;
 mod permissions;
 mod recorder;
@@ -94,8 +95,9 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
         sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
     }
     passwords::examine(findings.about("passwords"), &accounts.all);
+    pam::examine(findings.about("pam"), sssd.is_some());
     accounts::way_out(findings.about("chsh"));
-    sshd::examine(findings.about("sshd"), &config, &accounts);
+    sshd::examine(findings.about("sshd"), &config, &accounts, sssd.is_some());
     terminals::of_servers(findings.about("servers"), &config, &accounts);
     daemons::examine(&mut findings, &config);
     shipper::examine(findings.about("shipper"));

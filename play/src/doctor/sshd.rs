@@ -35,7 +35,7 @@ struct Gap {
     remedy: &'static str,
 }
 
-pub fn examine(findings: &mut Findings, config: &Config, accounts: &Accounts) {
+pub fn examine(findings: &mut Findings, config: &Config, accounts: &Accounts, uses_sssd: bool) {
     let Some(sshd) = PROGRAMS.into_iter().find(|path| Path::new(path).exists()) else {
         return findings.ok("sshd is not installed");
     };
@@ -43,9 +43,15 @@ pub fn examine(findings: &mut Findings, config: &Config, accounts: &Accounts) {
     if users.is_empty() {
         return;
     }
-    if let Err(said) =
-        survey(findings, sshd, &mut users, |answer| answer.gaps(config, accounts.is_of_one()))
-    {
+    let gaps_in = |answer: &Answer| {
+        let mut gaps = answer.gaps(config, accounts.is_of_one());
+        if uses_sssd && answer.has("usepam no") {
+            let text = "sshd does not use PAM, so a directory's user gets the configured shell instead of their own".into();
+            gaps.push(Gap { level: Level::Warn, text, remedy: "set UsePAM yes in sshd_config" });
+        }
+        gaps
+    };
+    if let Err(said) = survey(findings, sshd, &mut users, gaps_in) {
         let level = if nix::unistd::geteuid().is_root() { Level::Warn } else { Level::Note };
         findings.add(
             level,

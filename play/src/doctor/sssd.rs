@@ -115,19 +115,6 @@ impl Sssd {
                 "correct the name",
             );
         }
-        let is_in_sessions = matching_files("/etc/pam.d/*".as_ref())
-            .iter()
-            .filter_map(|file| read(file).ok())
-            .any(|text| {
-                settings(&text).any(|line| {
-                    line.trim_start_matches('-').starts_with("session")
-                        && line.contains("pam_sss.so")
-                })
-            });
-        if !is_in_sessions {
-            let text = "no PAM session has pam_sss, which passes on each user's own shell: all get the configured one, also those with nologin";
-            findings.add(Level::Warn, text, "install libpam-sss, or run: authselect select sssd");
-        }
         findings.otherwise_ok(format!("it is running, with scope = {scope}"));
     }
 }

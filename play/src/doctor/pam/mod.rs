@@ -1,0 +1,52 @@
+//! The PAM rules that work differently for an account whose shell is the recorder.
+
+mod sessions;
+mod stack;
+
+use super::{Findings, Level};
+use std::collections::BTreeSet;
+
+/// The services that start an account's own shell, each with the program that uses it.
+const LOGIN_SERVICES: [(&str, &str); 7] = [
+    ("login", "login"),
+    ("runuser", "runuser"),
+    ("runuser-l", "runuser"),
+    ("sshd", "sshd"),
+    ("su", "su"),
+    ("su-l", "su"),
+    ("sudo-i", "sudo"),
+];
+
+/// Reads stacks, and remembers why some could not be read.
+#[derive(Default)]
+struct Stacks {
+    errors: BTreeSet<String>,
+}
+
+impl Stacks {
+    fn get(&mut self, service: &str, group: &str) -> Option<Vec<stack::Rule>> {
+        stack::of_service(service, group).map_err(|error| self.errors.insert(error)).ok()
+    }
+}
+
+pub fn examine(findings: &mut Findings, uses_sssd: bool) {
+    let mut stacks = Stacks::default();
+    if uses_sssd {
+        sessions::examine(findings, &mut stacks);
+    }
+    for error in stacks.errors {
+        let text = format!("some rules are not checked: {error}");
+        findings.add(Level::Warn, text, "correct that file, or try each kind of login yourself");
+    }
+    findings.otherwise_ok("no rule is known to treat recorded users differently");
+}
+
+/// Those whose program is installed.
+fn login_services() -> impl Iterator<Item = &'static str> {
+    let is_installed = |program: &str| {
+        let folders =
+            ["/usr/bin", "/usr/sbin", "/bin", "/sbin", "/usr/local/bin", "/usr/local/sbin"];
+        folders.iter().any(|folder| std::path::Path::new(folder).join(program).exists())
+    };
+    LOGIN_SERVICES.into_iter().filter(move |pair| is_installed(pair.1)).map(|pair| pair.0)
+}
