@@ -258,3 +258,86 @@ fn under_sssd_every_way_in_gives_the_accounts_own_shell() {
     host.run("sed -i 's/UsePAM yes/UsePAM no/' /etc/ssh/sshd_config").ok();
     assert_has(&complaints(&host, ""), "sshd does not use PAM");
 }
+
+const PAM_SHELLS: &str = "If the host uses pam_shells";
+
+#[test]
+fn pam_shells_lets_recorded_users_in_and_not_out() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sudo");
+    let host = installed();
+    follow(&host, "Record a user");
+    // The recipe does no harm where it is not needed.
+    follow(&host, PAM_SHELLS);
+    host.run(
+        r"set -e; cd /etc/pam.d; cp /bin/bash /srv/unlisted; usermod -s /srv/unlisted bob
+        echo 'auth required pam_shells.so' | tee -a sshd >>ftp
+        printf '  account\trequisite pam_shells.so # hardening\n' | cat - su >new; mv new su
+        sed -i '1a account required pam_shells.so' sudo",
+    )
+    .ok();
+    assert_eq!(ways_in(&host, "ann", "hunter2"), [""; 0]);
+    let all = complaints(&host, "ann");
+    for file in ["sshd", "su", "sudo"] {
+        assert_has(&all, &format!("fail | pam | pam_shells in /etc/pam.d/{file} refuses ann,"));
+    }
+    assert_lacks(&all, "/etc/pam.d/ftp");
+
+    for _ in 0..2 {
+        follow(&host, PAM_SHELLS);
+    }
+    assert_works(&host);
+    assert_has(&host.run("tlog doctor").ok().out, "pam_shells in /etc/pam.d/ftp refuses ann,");
+    assert_eq!(ways_in(&host, "bob", "hunter2"), [""; 0]);
+    host.run(
+        "l=/usr/bin/tlog-rec-session-shell-bin-dash; ln -s tlog-rec-session $l; usermod -s $l bob",
+    )
+    .ok();
+    assert_eq!(ways_in(&host, "bob", "hunter2"), ["ssh", "su", "sudo"]);
+
+    let run_as =
+        |user| format!("echo hunter2 | setpriv --reuid {user} --regid {user} --init-groups");
+    host.run(&format!("{} chsh -s /bin/bash", run_as("ann"))).exits(1);
+    let is_recorded = |flags: &str| {
+        let su = format!("{} su {flags} ann -c 'ps -o user= $PPID'", run_as("plain"));
+        host.run(&format!("export SHELL=/bin/dash; {su}")).ok().out == "tlog\n"
+    };
+    assert!(is_recorded("-s /bin/dash") && is_recorded("-m"));
+    host.run("echo /usr/bin/tlog-rec-session >>/etc/shells; chmod o-x /usr/bin/chsh").ok();
+    assert!(!is_recorded("-s /bin/dash") && !is_recorded("-m"));
+    assert_has(&complaints(&host, ""), "can get an unrecorded shell with su -s or su -m");
+}
+
+#[test]
+fn under_sssd_pam_shells_cannot_see_the_accounts_own_shell() {
+    require!("root", "sshd", "systemd-nspawn", "dpkg-deb", "sudo", "sssd");
+    let host = installed();
+    follow(&host, "Record users through SSSD");
+    host.run("sed -i '1i account required pam_shells.so' /etc/pam.d/common-account").ok();
+    assert_has(&complaints(&host, ""), "pam_shells in /etc/pam.d/common-account refuses ann, bob,");
+    follow(&host, PAM_SHELLS);
+    assert_works(&host);
+    host.run("usermod -s /usr/sbin/nologin bob; usermod -s /usr/sbin/nologin plain").ok();
+    restart_sssd(&host);
+    host.run("ssh plain@host true").exits(255);
+    assert_has(&host.run("ssh bob@host true").exits(1).out, "not available");
+    assert_has(&complaints(&host, ""), "warn | pam | pam_shells does not refuse bob,");
+}
+
+#[test]
+fn doctor_says_when_it_cannot_follow_a_pam_file() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"lockdown": true}"#);
+    for (rules, complaint) in [
+        ("@include absent", "/etc/pam.d/absent"),
+        ("auth include sshd", "include each other"),
+        ("auth [success=1 pam_shells.so", "/etc/pam.d/sshd has a line that is not understood"),
+        (
+            "auth [success=1 default=ignore] pam_succeed_if.so user ingroup a\nauth required pam_shells.so",
+            "pam_shells in /etc/pam.d/sshd may refuse ann,",
+        ),
+    ] {
+        host.write("/etc/pam.d/sshd", rules);
+        let all = complaints(&host, "");
+        assert!(all.lines().any(|l| l.starts_with("warn | pam") && l.contains(complaint)), "{all}");
+    }
+}

@@ -116,18 +116,26 @@ impl Accounts {
     }
 }
 
-/// chsh lets a user leave any shell that is in /etc/shells, and no other.
+/// chsh and su let a user leave any shell that is in /etc/shells, and no other.
 pub fn way_out(findings: &mut Findings) {
     let shells = read("/etc/shells").unwrap_or_default();
-    let is_usable =
-        Path::new("/usr/bin/chsh").metadata().is_ok_and(|chsh| chsh.mode() & 0o4001 == 0o4001);
+    let is_usable = |name: &str| {
+        let files = ["/usr/bin", "/bin"].map(|folder| Path::new(folder).join(name).metadata());
+        files.iter().flatten().any(|file| file.mode() & 0o4001 == 0o4001)
+    };
+    let remedy = "remove it from /etc/shells; if pam_shells then refuses recorded users, tlog doctor gives the line that lets them in";
     match settings(&shells).find(|shell| is_recorder(shell.as_ref())) {
-        Some(shell) if is_usable => findings.add(
+        Some(shell) if is_usable("chsh") => findings.add(
             Level::Fail,
             format!("{shell} is in /etc/shells, so a recorded user can leave it with chsh"),
-            "remove it from /etc/shells; or, where pam_shells or FTP needs it there, chmod o-x /usr/bin/chsh",
+            remedy,
         ),
-        Some(_) => findings.ok("the recorder is in /etc/shells, but users cannot run chsh"),
+        Some(shell) if is_usable("su") => findings.add(
+            Level::Warn,
+            format!("{shell} is in /etc/shells, so from another account a recorded user can get an unrecorded shell with su -s or su -m"),
+            remedy,
+        ),
+        Some(_) => findings.ok("the recorder is in /etc/shells, but users cannot run chsh or su"),
         None => findings.ok("the recorder is not in /etc/shells, so chsh refuses to leave it"),
     }
 }

@@ -95,7 +95,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
         sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
     }
     passwords::examine(findings.about("passwords"), &accounts.all);
-    pam::examine(findings.about("pam"), sssd.is_some());
+    pam::examine(findings.about("pam"), &accounts, sssd.is_some());
     accounts::way_out(findings.about("chsh"));
     sshd::examine(findings.about("sshd"), &config, &accounts, sssd.is_some());
     terminals::of_servers(findings.about("servers"), &config, &accounts);

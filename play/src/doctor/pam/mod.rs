@@ -1,8 +1,10 @@
 //! The PAM rules that work differently for an account whose shell is the recorder.
 
 mod sessions;
+mod shells;
 mod stack;
 
+use super::accounts::Accounts;
 use super::{Findings, Level};
 use std::collections::BTreeSet;
 
@@ -29,8 +31,9 @@ impl Stacks {
     }
 }
 
-pub fn examine(findings: &mut Findings, uses_sssd: bool) {
+pub fn examine(findings: &mut Findings, accounts: &Accounts, uses_sssd: bool) {
     let mut stacks = Stacks::default();
+    shells::examine(findings, &mut stacks, accounts);
     if uses_sssd {
         sessions::examine(findings, &mut stacks);
     }
