@@ -53,6 +53,8 @@ pub struct Encoder {
     extras: Extras,
     extras_room: usize,
     extras_used: usize,
+    /// The output of the open message is the recorder's own text.
+    is_in_note: bool,
     unfinished: [Vec<u8>; 3],
     encrypter: Option<Encrypter>,
     sealer: Option<Sealer>,
@@ -84,6 +86,7 @@ impl Encoder {
             payload: Payload::new(payload.clamp(MIN_PAYLOAD, MAX_PAYLOAD)),
             extras: Extras::default(),
             extras_used: 0,
+            is_in_note: false,
             unfinished: Default::default(),
             encrypter: None,
             sealer: None,
@@ -167,23 +170,53 @@ impl Encoder {
     }
 
     /// Notes the command line, over as many messages as it takes.
-    pub fn command(&mut self, mut command: &str) {
-        const OVERHEAD: usize = ",\"command\":[\"\"]".len();
-        let is_batch = !crate::summary::is_plain_shell(command);
-        while !command.is_empty() {
+    pub fn command(&mut self, command: &str) {
+        self.long_text("command", command);
+    }
+
+    /// Notes one of the command fields, over as many messages as it takes.
+    pub fn long_text(&mut self, name: &'static str, mut text: &str) {
+        let overhead = ",\"\":[\"\"]".len() + name.len();
+        let is_batch = !crate::summary::is_plain_shell(text);
+        while !text.is_empty() {
             self.open();
-            let piece = clip(command, self.room_for_extras().saturating_sub(OVERHEAD));
+            let piece = clip(text, self.room_for_extras().saturating_sub(overhead));
             if !piece.is_empty() {
-                *self.extra("command", &piece.into()) = piece.into();
+                *self.extra(name, &piece.into()) = piece.into();
             }
             if let Some(encrypter) = &mut self.encrypter {
-                encrypter.is_batch = is_batch;
+                encrypter.is_batch |= is_batch;
             }
-            command = &command[piece.len()..];
-            if !command.is_empty() {
+            text = &text[piece.len()..];
+            if !text.is_empty() {
                 self.emit();
             }
         }
+    }
+
+    /// Adds a line of the recorder's own to the output, in messages that hold no other data.
+    pub fn note(&mut self, pos: u64, line: &str) {
+        self.now = self.now.max(pos);
+        self.set_in_note(true);
+        self.open();
+        self.text(Direction::Out, line.as_bytes());
+    }
+
+    fn set_in_note(&mut self, is_in_note: bool) {
+        if self.is_in_note != is_in_note {
+            self.emit();
+            self.is_in_note = is_in_note;
+        }
+    }
+
+    /// How every message of this recording begins, up to the value of `id`.
+    pub fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    /// The names that every message carries.
+    pub fn identity(&self) -> &Identity {
+        &self.identity
     }
 
     /// Notes that input is left out from `pos` on, because it is a secret.
@@ -239,6 +272,7 @@ impl Encoder {
 
     fn whole_characters(&mut self, direction: Direction, mut bytes: &[u8]) {
         while !bytes.is_empty() {
+            self.set_in_note(false);
             self.open();
             let valid = simdutf8::compat::from_utf8(bytes)
                 .map_or_else(|error| error.valid_up_to(), str::len);
@@ -332,6 +366,9 @@ impl Encoder {
             }
             if self.next_id == 1 && self.encrypter.is_some() {
                 self.payload.set_aside(NOTICE_SIZE);
+            }
+            if self.is_in_note {
+                *self.extra(crate::note::FIELD, &1.into()) = 1.into();
             }
         }
     }

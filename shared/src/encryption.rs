@@ -13,7 +13,8 @@ use std::sync::LazyLock;
 
 pub const FIELD: &str = "encrypted";
 /// Those of our fields that go inside.
-pub(crate) const SECRET_FIELDS: [&str; 2] = ["command", "masked"];
+pub(crate) const SECRET_FIELDS: [&str; 4] =
+    ["command", "executed_command", "masked", "original_command"];
 /// What a player that knows nothing of encryption shows.
 const NOTICE: &str = "This recording is encrypted: see tlog play --identity.\r\n";
 /// The most that the notice, with its timing, adds to the first message.
@@ -163,7 +164,7 @@ impl Message {
         let (inner, _) =
             Decoder::default().decode(&whole).map_err(|_| "what it decrypts to is no message")?;
         // Nothing inside may contradict what is shown to those without the key.
-        let mut extras = self.extras.without(&[FIELD, "seal", "command", "masked"]);
+        let mut extras = self.extras.without(&[FIELD, "seal"]).without(&SECRET_FIELDS);
         for name in SECRET_FIELDS {
             if let Some(value) = inner.extras.get(name) {
                 *extras.entry(name) = value.clone();

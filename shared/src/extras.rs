@@ -4,13 +4,16 @@ use crate::json::push_value;
 use serde_json::Value;
 
 /// Sorted, which is the order in which they are written.
-pub const NAMES: [&str; 18] = [
+pub const NAMES: [&str; 22] = [
     "command",
     "dropped",
     "encrypted",
     "end",
+    "executed_command",
     "login_user",
     "masked",
+    "note",
+    "original_command",
     "pid",
     "piped",
     "pty",
@@ -21,6 +24,7 @@ pub const NAMES: [&str; 18] = [
     "seal",
     "self_test",
     "shell",
+    "shell_input",
     "transfer",
     "tty",
 ];

@@ -16,6 +16,7 @@ pub mod json;
 mod key_file;
 pub mod message;
 pub mod noise;
+pub mod note;
 mod payload;
 pub mod process_stat;
 pub mod seal;

@@ -26,6 +26,12 @@ pub fn is_recorders(name: &str) -> bool {
 #[serde(default)]
 pub struct Facts {
     pub command: String,
+    /// What the ssh client asked for, where sshd forced `command` instead.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub original_command: String,
+    /// The line that the shell was given, where it differs from `command`.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub executed_command: String,
     /// The shell, where the login chose it and not the configuration.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shell: Option<String>,
@@ -59,13 +65,28 @@ pub struct Facts {
 }
 
 impl Facts {
+    /// The command lines that the recording was started with. Most have one.
+    pub fn commands(&self) -> impl Iterator<Item = &str> {
+        let all = [&self.command, &self.original_command, &self.executed_command];
+        all.into_iter().map(String::as_str).filter(|command| !command.is_empty())
+    }
+
+    /// The same, each with the name of its field, and also if it is empty.
+    pub fn command_fields_mut(&mut self) -> [(&'static str, &mut String); 3] {
+        [
+            ("command", &mut self.command),
+            ("original_command", &mut self.original_command),
+            ("executed_command", &mut self.executed_command),
+        ]
+    }
+
     /// Takes in the next message's fields.
     pub fn add(&mut self, extras: &Extras) {
         if extras.is_empty() {
             return;
         }
-        if let Some(piece) = extras.text("command").filter(|_| self.command.len() < MAX_COMMAND) {
-            self.command += piece;
+        for (name, text) in self.command_fields_mut() {
+            text.extend(extras.text(name).filter(|_| text.len() < MAX_COMMAND));
         }
         for (name, fact) in [
             ("recorder", &mut self.recorder),

@@ -2,8 +2,8 @@
 
 use crate::typing::Typing;
 use serde::{Deserialize, Serialize};
-use tlog_shared::Message;
 use tlog_shared::summary::is_plain_shell;
+use tlog_shared::{Message, note};
 use tlog_terminal::lines::commands::{Command, Commands};
 use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen_event::ScreenEvent;
@@ -16,23 +16,58 @@ pub struct CommandFinder {
     pub watcher: Commands,
     typing: Typing,
     started_with: String,
+    /// What the ssh client asked for, where sshd forced another command.
+    original_command: String,
     has_given_start: bool,
+    has_shell_input: bool,
+    /// The output of the current message is the recorder's own.
+    is_in_note: bool,
+    /// The beginning of a note, which may go on in the next message.
+    note: Vec<u8>,
 }
 
 impl CommandFinder {
     pub fn message(&mut self, message: &Message) {
-        self.started_with.extend(
-            message.extras.text("command").filter(|_| self.started_with.len() < MAX_COMMAND),
-        );
+        let extras = &message.extras;
+        for (name, text) in
+            [("command", &mut self.started_with), ("original_command", &mut self.original_command)]
+        {
+            text.extend(extras.text(name).filter(|_| text.len() < MAX_COMMAND));
+        }
+        self.has_shell_input |= extras.get("shell_input").is_some();
+        self.is_in_note = extras.get(note::FIELD).is_some();
     }
 
     pub fn event(&mut self, at: Stamp, event: ScreenEvent) {
-        // A shell that reads a pipe echoes nothing.
-        if event == ScreenEvent::PlainText && is_plain_shell(&self.started_with) {
-            self.typing.want();
+        match event {
+            // A shell that reads a pipe echoes nothing.
+            ScreenEvent::PlainText
+                if self.has_shell_input || is_plain_shell(&self.started_with) =>
+            {
+                self.typing.want()
+            }
+            ScreenEvent::Output(bytes) if self.is_in_note => self.add_notes(at, bytes),
+            _ => {}
         }
         let typed = self.typing.see(at, event);
         self.add_typed(typed);
+    }
+
+    fn add_notes(&mut self, mut at: Stamp, bytes: &[u8]) {
+        for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+            at.offset += piece.len() as u64;
+            self.note.extend(piece.iter().take(MAX_COMMAND - self.note.len()));
+            if piece.ends_with(b"\n") {
+                let line = String::from_utf8_lossy(&self.note);
+                // A note that is not in its brackets has lost a part, or was blanked.
+                let whole = note::text_of(line.trim_end());
+                let text = whole.unwrap_or(&line);
+                let command = Command::uncertain(at, text);
+                let command = Command { is_certain: whole.is_some(), is_note: true, ..command };
+                self.watcher.found.extend(Some(command).filter(|command| !command.text.is_empty()));
+                self.note.clear();
+            }
+        }
     }
 
     /// Those that have been found since the last call.
@@ -50,13 +85,17 @@ impl CommandFinder {
 
     /// With what the recording was started with, if that has not been given yet.
     pub fn take_all(&mut self) -> Vec<Command> {
-        let is_due = !std::mem::replace(&mut self.has_given_start, true)
-            && !is_plain_shell(&self.started_with);
-        let first = is_due.then(|| Command {
-            is_certain: true,
-            ..Command::uncertain(Stamp::default(), &self.started_with)
-        });
-        first.into_iter().chain(self.watcher.found.drain(..)).collect()
+        let is_due = !std::mem::replace(&mut self.has_given_start, true);
+        let first = [
+            Some(&self.started_with).filter(|command| !is_plain_shell(command)),
+            Some(&self.original_command).filter(|command| !command.is_empty()),
+        ];
+        let first = first
+            .into_iter()
+            .flatten()
+            .filter(|_| is_due)
+            .map(|text| Command { is_certain: true, ..Command::uncertain(Stamp::default(), text) });
+        first.chain(self.watcher.found.drain(..)).collect()
     }
 
     fn add_typed(&mut self, lines: Vec<(u64, String)>) {

@@ -69,6 +69,7 @@ fn as_json(Listed { line, ran }: &Listed) -> Value {
         "pos": line.pos,
         "command": line.text,
         "certain": line.is_certain,
+        "file": line.file,
         "confirmed": ran.as_ref().map(Option::is_some),
         "ran": ran,
         "sent_by_uid": recording.sender.as_ref().filter(|sender| !sender.is_trusted()).map(|sender| sender.uid),

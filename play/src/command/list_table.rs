@@ -125,7 +125,7 @@ fn width(cell: &str) -> usize {
 }
 
 fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; 11] {
-    let (identity, command) = (&recording.identity, recording.command_label());
+    let (identity, command) = (&recording.identity, recording.full_command_label());
     let is_long = command.chars().nth(COMMAND_SHOWN).is_some();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     let status = recording.facts.end.and_then(|end| end.status);
@@ -143,7 +143,7 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; 11] {
             .sender
             .as_ref()
             .map_or(look_alike.trim().into(), |sender| (sender.describe() + look_alike).into()),
-        if is_long { format!("{command:.COMMAND_SHOWN$}…").into() } else { command.into() },
+        if is_long { format!("{command:.COMMAND_SHOWN$}…").into() } else { command },
     ]
 }
 

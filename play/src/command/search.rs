@@ -145,8 +145,9 @@ impl Args {
             Ok(recordings) => recordings,
             Err(miss) => return reporter.explain(miss),
         };
-        let is_in_command =
-            |recording: &Recording| query.pattern.is_match(&recording.facts.command);
+        let is_in_command = |recording: &Recording| {
+            recording.facts.commands().any(|line| query.pattern.is_match(line))
+        };
         let has_hits = printer.finish()?;
         if !has_hits && !self.secrets && recordings.iter().any(is_in_command) {
             say(

@@ -193,7 +193,7 @@ impl Picker {
 }
 
 fn columns(recording: &Recording) -> [String; 7] {
-    let (identity, command) = (&recording.identity, recording.command_label());
+    let (identity, command) = (&recording.identity, recording.full_command_label());
     let status =
         if is_look_alike(recording) { "LOOK-ALIKE".into() } else { recording.status_label() };
     let (start, length) = (time::wall_clock(recording.start), time::length(recording.length));

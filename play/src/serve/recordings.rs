@@ -120,8 +120,9 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
     source.try_identities(&mut page, &job.monitor)?;
     job.ensure_running()?;
     if let Some(rules) = &archive.rules {
-        page.iter_mut()
-            .for_each(|one| one.facts.command = program_alone(&rules.mask(&one.facts.command)));
+        for (_, command) in page.iter_mut().flat_map(|one| one.facts.command_fields_mut()) {
+            *command = program_alone(&rules.mask(command));
+        }
     }
     let names = |name: fn(&Recording) -> &str| {
         Vec::from_iter(BTreeSet::from_iter(selection.all().map(name)).into_iter().take(MAX_NAMES))

@@ -60,9 +60,12 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
         (
             "command",
             if is_final {
-                said.command != facts.command
+                said.commands().ne(facts.commands())
             } else {
-                !facts.command.starts_with(&said.command) && !facts.command.ends_with(&said.command)
+                let is_part = |part: &str| {
+                    facts.commands().any(|whole| whole.starts_with(part) || whole.ends_with(part))
+                };
+                !said.commands().all(is_part)
             },
         ),
         (

@@ -48,7 +48,7 @@ impl Scanning for Signing {
         commands.iter().for_each(|command| self.grams.add(&command.text));
         match job {
             Job::Message(.., size) => self.size += size,
-            Job::End(recording) => self.grams.add(&recording.facts.command),
+            Job::End(recording) => recording.facts.commands().for_each(|line| self.grams.add(line)),
             _ => {}
         }
         let is_encrypted = matches!(job, Job::End(ended) if ended.facts.is_encrypted);

@@ -11,12 +11,15 @@ pub fn title(recording: &Recording) -> String {
 /// Each with its name.
 pub fn facts(recording: &Recording) -> Vec<(&'static str, String)> {
     let facts = &recording.facts;
+    let short = |command: &String| Some(format!("{command:.300}")).filter(|text| !text.is_empty());
     let all = [
         ("started", recording.start.and_then(time::rfc3339)),
         ("login user", recording.login_user()),
         ("run as", facts.run_as.clone()),
         ("from", facts.remote.clone()),
-        ("command", Some(format!("{:.300}", facts.command)).filter(|command| !command.is_empty())),
+        ("command", short(&facts.command)),
+        ("client asked for", short(&facts.original_command)),
+        ("run as the line", short(&facts.executed_command)),
         ("exit status", facts.end.and_then(|end| end.status).map(|status| status.to_string())),
         ("status", Some(recording.status().to_string())),
         ("recording", Some(recording.id.clone())),

@@ -104,7 +104,7 @@ impl<'a> Redaction<'a> {
         ensure!(!monitor.is_stopped(), "stopped");
         let finder = &mut Finder { findings: &mut self.findings, patterns: self.patterns };
         self.playthrough.finish(&mut (&mut *finder, &mut self.blanking));
-        finder.text(0, &recording.facts.command);
+        recording.facts.commands().for_each(|command| finder.text(0, command));
         activity.iter().for_each(|event| finder.text(event.pos, &event.describe()));
         self.warn_of_limits(recording, monitor);
         let (known, mut tally) = (self.findings.known(), Tally::new());
@@ -121,10 +121,12 @@ impl<'a> Redaction<'a> {
         let activity = shown.map(|event| masker.mask_event(event)).collect();
         let mut recording = recording.clone();
         let facts = &mut recording.facts;
-        facts.command = match blanking.covers(0) {
-            true => facts.command.chars().map(|_| '*').collect(),
-            false => masker.mask(&facts.command),
-        };
+        for (_, command) in facts.command_fields_mut() {
+            *command = match blanking.covers(0) {
+                true => command.chars().map(|_| '*').collect(),
+                false => masker.mask(command),
+            };
+        }
         (facts.redacted, facts.is_sealed) = (Some(note(&blanking)), false);
         Ok(Redacted { recording, activity, tally, marks, blanking, spool })
     }
@@ -191,20 +193,22 @@ impl Redacted {
         monitor: &Monitor,
         take: &mut dyn FnMut(Kept) -> Result<()>,
     ) -> Result<()> {
-        let (facts, mut masker) =
-            (&self.recording.facts, MessageMasker::new(&self.marks, &self.blanking));
-        let mut command = facts.command.chars().chain(std::iter::repeat('*'));
+        let mut masker = MessageMasker::new(&self.marks, &self.blanking);
+        let (redacted, mut facts) = (&self.recording.facts.redacted, self.recording.facts.clone());
+        let mut commands = facts
+            .command_fields_mut()
+            .map(|(name, command)| (name, command.chars().chain(std::iter::repeat('*'))));
         self.spool.each(monitor, &mut |kept| {
             let Kept::Message(message) = kept else { return take(kept) };
             let mut masked = masker.mask(&message)?;
             masked.extras = message.extras.without(&["seal"]);
-            if let Some(piece) = message.extras.text("command") {
-                masked.extras.set(
-                    "command",
-                    String::from_iter(command.by_ref().take(piece.chars().count())).into(),
-                );
+            for (name, command) in &mut commands {
+                if let Some(piece) = message.extras.text(name) {
+                    let masked_piece = String::from_iter(command.take(piece.chars().count()));
+                    masked.extras.set(name, masked_piece.into());
+                }
             }
-            masked.extras.set("redacted", facts.redacted.clone().into());
+            masked.extras.set("redacted", redacted.clone().into());
             take(Kept::Message(masked))
         })
     }

@@ -31,6 +31,7 @@ pub fn search_activity(
         };
         monitor.has_read(&recording.id, 0);
         take(vec![SearchResult::Hit(FoundLine {
+            file: None,
             recording: Arc::new(recording.clone()),
             pos: event.pos,
             within: None,

@@ -17,6 +17,7 @@ use crate::parallel::scan_all;
 use anyhow::Result;
 use regex::Regex;
 use std::sync::Arc;
+use tlog_shared::note::FileOperation;
 use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
@@ -66,6 +67,8 @@ pub struct FoundLine {
     pub is_certain: bool,
     /// The kind of the secret that is masked in it.
     pub secret: Option<String>,
+    /// Of a command: the file operation that it is.
+    pub file: Option<Box<FileOperation>>,
 }
 
 /// Takes the results, some at a time and in the order of the source. While following, a lull gives none.

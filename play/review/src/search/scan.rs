@@ -73,14 +73,16 @@ impl Findings<'_> {
             text,
             is_certain: true,
             secret: None,
+            file: None,
         }
     }
 
     fn add_commands(&mut self, commands: Vec<Command>) {
-        for Command { at, text, is_certain, .. } in commands {
+        for Command { at, text, is_certain, is_note, .. } in commands {
             if self.query.pattern.is_match(&text) {
-                self.out
-                    .push(SearchResult::Hit(FoundLine { is_certain, ..self.line(at.pos, text) }));
+                let file = is_note.then(|| text.parse().ok().map(Box::new)).flatten();
+                let line = FoundLine { is_certain, file, ..self.line(at.pos, text) };
+                self.out.push(SearchResult::Hit(line));
             }
         }
     }
@@ -180,8 +182,9 @@ impl Scan {
             self.matching.context.hit(hit, query);
         }
         self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
-        let command = &findings.recording.facts.command;
-        if query.subject == Subject::Command && query.pattern.is_match(command) {
+        let commands =
+            findings.recording.facts.commands().filter(|_| query.subject == Subject::Command);
+        for command in commands.filter(|command| query.pattern.is_match(command)) {
             findings.out.push(SearchResult::Hit(findings.line(0, command.into())));
         }
     }

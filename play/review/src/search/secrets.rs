@@ -50,6 +50,7 @@ pub(super) fn hits(
     let masker = TextMasker { patterns, known: known.as_ref() };
     let hits = findings.secrets().into_iter().map(|secret| {
         SearchResult::Hit(FoundLine {
+            file: None,
             recording: Arc::clone(recording),
             pos: secret.pos,
             within: None,
@@ -82,7 +83,7 @@ impl Scanning for SecretScan {
             Job::Gap(_) => self.playthrough.gap(finder),
             Job::End(ended) => {
                 self.playthrough.finish(finder);
-                finder.text(0, &ended.facts.command);
+                ended.facts.commands().for_each(|command| finder.text(0, command));
                 if self.findings.is_full() {
                     monitor.warn(format!(
                         "recording {} has more secrets than are shown",

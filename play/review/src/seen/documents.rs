@@ -110,7 +110,7 @@ impl Scanning for Transcribing {
         let pos = match job {
             Job::End(ended) => {
                 (source["kind"], source["started_with"]) =
-                    ("end".into(), ended.facts.command.clone().into());
+                    ("end".into(), Vec::from_iter(ended.facts.commands()).join("\n").into());
                 source["receipt"] = json!(self.receipt(ended));
                 return out.push(document(ended, ended.length, source));
             }

@@ -19,13 +19,14 @@ class RecordingTable {
 
   /** @param {Listed} recording @param {boolean} isFirst */
   row(recording, isFirst) {
-    const {rec, host, user, login_user, start, length, size, command, exit_status, look_alike, sender_uid, live, encrypted} = recording;
+    const {rec, host, user, login_user, start, length, size, command, original_command, exit_status, look_alike, sender_uid, live, encrypted} = recording;
     const href = `?${queryOf({rec, host, sender: look_alike ? sender_uid : "", t: live ? "live" : ""})}`;
     const link = make("a", {href, tabIndex: isFirst ? 0 : -1}, make("time", {}, start ? localTime(Date.parse(start)) : "no date"));
     const login = login_user && login_user != user ? [make("span", {className: "dim"}, ` by ${printable(login_user)}`)] : [];
     const badges = badgesOf(recording).map(([text, tone]) => badge(text, tone));
     const exit = exit_status == null || badges.length ? [] : [make("span", {className: "dim"}, `exit ${exit_status}`)];
-    const shown = printable((command ?? (encrypted ? "[encrypted]" : "")).slice(0, 400));
+    const started = original_command ? `${original_command}  (forced: ${command})` : command;
+    const shown = printable((started ?? (encrypted ? "[encrypted]" : "")).slice(0, 400));
     const onclick = (/** @type {MouseEvent} */ event) => { if (!link.contains(/** @type {Node} */ (event.target)) && getSelection()?.isCollapsed) link.click(); };
     return make("tr", {onclick},
       make("td", {}, link), make("td", {}, printable(user), ...login), make("td", {}, printable(host)),

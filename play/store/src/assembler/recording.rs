@@ -2,6 +2,7 @@
 
 use crate::entry::{Entry, Sender};
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 use std::sync::Arc;
 use tlog_shared::Identity;
 use tlog_shared::message::Version;
@@ -53,6 +54,8 @@ pub enum Secrecy {
 #[serde(remote = "Facts")]
 struct EveryFact {
     command: String,
+    original_command: String,
+    executed_command: String,
     shell: Option<String>,
     login_user: Option<String>,
     run_as: Option<String>,
@@ -109,6 +112,14 @@ impl Recording {
     /// The command line as a table gives it.
     pub fn command_label(&self) -> &str {
         if self.is_locked() { "[encrypted]" } else { &self.facts.command }
+    }
+
+    /// The same, with what the ssh client asked for where sshd forced another command.
+    pub fn full_command_label(&self) -> Cow<'_, str> {
+        match &*self.facts.original_command {
+            "" => self.command_label().into(),
+            original => format!("{original}  (forced: {})", self.command_label()).into(),
+        }
     }
 
     pub fn redaction_note(&self) -> Option<String> {

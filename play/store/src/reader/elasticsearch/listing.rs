@@ -112,7 +112,7 @@ fn describe(index: &Index, recs: &[&str]) -> Result<HashMap<String, Recording>> 
         .collect();
 
     let has = |field| json!({"exists": {"field": field}});
-    let telling = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("recorder"), has("end.pos"), has("dropped.pos")]}});
+    let telling = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("original_command"), has("executed_command"), has("recorder"), has("end.pos"), has("dropped.pos")]}});
     let mut clauses = index.among(&sound.keys().map(String::as_str).collect::<Vec<_>>());
     clauses.push(telling);
     index.read(&clauses, &mut |item| {

@@ -22,11 +22,19 @@ pub struct Command {
     pub is_marked: bool,
     /// The evidence leaves no honest doubt that it was entered, and as this text.
     pub is_certain: bool,
+    /// The recorder has written it, as it does for a file operation.
+    pub is_note: bool,
 }
 
 impl Command {
     pub fn uncertain(at: Stamp, text: &str) -> Command {
-        Command { at, text: text.trim().into(), is_marked: false, is_certain: false }
+        Command {
+            at,
+            text: text.trim().into(),
+            is_marked: false,
+            is_certain: false,
+            is_note: false,
+        }
     }
 }
 
@@ -128,6 +136,7 @@ impl Ledger {
                 && shown.contains(text)
                 && !text.starts_with('^');
             Command {
+                is_note: false,
                 is_marked: edit.is_marked,
                 is_certain,
                 ..Command::uncertain(*at, self.with_typed_start(&edit, text))
