@@ -15,6 +15,8 @@ mod relay;
 mod runtime;
 pub mod session;
 mod settings;
+pub mod sftp;
+mod sha256;
 #[allow(unsafe_code)]
 mod sys;
 mod terminal;

@@ -1,0 +1,86 @@
+//! What has been read from and written to one open file.
+
+use super::request::Path;
+use super::{OK, operation};
+use crate::sha256::Sha256;
+use tlog_shared::note::FileOperation;
+
+const FOR_WRITING: u32 = 0x02;
+const APPEND: u32 = 0x04;
+const CREATE: u32 = 0x08;
+/// After either of these flags, the file is empty.
+const TRUNCATE_OR_NEW: u32 = 0x10 | 0x20;
+
+/// A file for which the server has given a handle.
+pub struct OpenFile {
+    /// Tells it from other files that have had the same handle.
+    pub number: u64,
+    pub path: Path,
+    flags: u32,
+    pub download: Transfer,
+    pub upload: Transfer,
+    /// The first error of a read or a write.
+    pub error: Option<&'static str>,
+    pub is_listed: bool,
+}
+
+/// The data that has moved in one direction.
+#[derive(Default)]
+pub struct Transfer {
+    /// Bytes that the server has sent, or has confirmed.
+    pub moved: u64,
+    /// The size of the file, as far as the traffic shows it.
+    pub file_size: Option<u64>,
+    /// The hash does not describe the file, because data came out of order or by another way.
+    pub is_scattered: bool,
+    hashed: u64,
+    hash: Sha256,
+}
+
+impl Transfer {
+    pub fn hash(&mut self, offset: u64, data: &[u8]) {
+        self.is_scattered |= offset != self.hashed;
+        if !self.is_scattered {
+            self.hash.update(data);
+            self.hashed += data.len() as u64;
+        }
+    }
+
+    fn whole_hash(self) -> Option<String> {
+        let is_whole = self.hashed == self.moved && self.file_size == Some(self.moved);
+        (is_whole && !self.is_scattered).then(|| self.hash.into_hex())
+    }
+}
+
+/// What a client that opens a file with these flags is about to do.
+pub fn direction(flags: u32) -> &'static str {
+    if flags & (FOR_WRITING | CREATE | TRUNCATE_OR_NEW) != 0 { "upload" } else { "download" }
+}
+
+impl OpenFile {
+    pub fn new(number: u64, path: Path, flags: u32) -> OpenFile {
+        let upload = Transfer { is_scattered: flags & APPEND != 0, ..Transfer::default() };
+        let download = Transfer::default();
+        OpenFile { number, path, flags, download, upload, error: None, is_listed: false }
+    }
+
+    pub fn as_started(&self) -> FileOperation {
+        operation(direction(self.flags), &self.path, None, "started")
+    }
+
+    /// The download, the upload or both. `result` is that of closing the file.
+    pub fn finish(mut self, result: &'static str) -> impl Iterator<Item = FileOperation> {
+        let result = self.error.unwrap_or(result);
+        if self.flags & TRUNCATE_OR_NEW != 0 {
+            self.upload.file_size.get_or_insert(self.upload.moved);
+        }
+        let transfers = [("download", self.download), ("upload", self.upload)];
+        transfers.into_iter().filter_map(move |(name, transfer)| {
+            (transfer.moved > 0 || name == direction(self.flags)).then(|| FileOperation {
+                size: Some(transfer.moved),
+                sha256: transfer.whole_hash().filter(|_| result == OK),
+                ..operation(name, &self.path, None, result)
+            })
+        })
+    }
+}
