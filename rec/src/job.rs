@@ -14,9 +14,10 @@ use crate::sys::process::{cancel_timers, die_of};
 use crate::terminal::Terminal;
 use crate::writer::Target;
 use crate::{origin, tell};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
 use nix::sys::stat::{Mode, umask};
+use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitCode;
@@ -195,8 +196,12 @@ pub fn sealer(target: &Target, rights: &Rights) -> Result<Option<Sealer>> {
     let Some(path) = target.config.text("seal.key") else { return Ok(None) };
     target.require_absolute("seal.key", path)?;
     let _raised = rights.raise()?;
-    let key = SecretKey::read(path.as_ref())
-        .with_context(|| format!("cannot use the seal key {path}"))?;
+    let key = SecretKey::read(path.as_ref()).map_err(|error| match rights.lost_setuid() {
+        Some(cause) if error.kind() == ErrorKind::PermissionDenied => {
+            anyhow!("the seal key {path} is closed to this user, and {cause}")
+        }
+        _ => anyhow::Error::new(error).context(format!("cannot use the seal key {path}")),
+    })?;
     ensure!(
         !rights.is_setuid() || std::fs::metadata(path)?.mode() & 0o007 == 0,
         "the seal key {path} is open to every user"

@@ -1,6 +1,7 @@
 //! The two identities of a setuid recorder: the caller's, and its own.
 
 use nix::unistd::{Gid, Uid, getresgid, getresuid, setresgid, setresuid};
+use std::os::unix::fs::MetadataExt;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Ids {
@@ -30,6 +31,22 @@ impl Rights {
 
     pub fn is_setuid(&self) -> bool {
         self.caller != self.recorder
+    }
+
+    /// Where the program's file is setuid to another user and that had no effect: why, and the remedy.
+    pub fn lost_setuid(&self) -> Option<&'static str> {
+        let file = std::fs::metadata("/proc/self/exe").ok()?;
+        if self.is_setuid() || file.mode() & 0o4000 == 0 || file.uid() == self.caller.uid.as_raw() {
+            return None;
+        }
+        Some(if nix::sys::prctl::get_no_new_privs().unwrap_or(false) {
+            "the recorder has no setuid rights because this process runs with NoNewPrivileges; \
+             have the service start the real shell, such as /bin/bash, or remove NoNewPrivileges=yes \
+             and the settings that imply it from its unit"
+        } else {
+            "the recorder has no setuid rights; check that its file system is not mounted with \
+             nosuid, and that no debugger or user namespace is in use"
+        })
     }
 
     pub fn caller(&self) -> Uid {
