@@ -3,7 +3,6 @@
 use crate::access::AccessLines;
 use crate::child::{Child, Program};
 use crate::delivery::Delivery;
-use crate::omission::Omission;
 use crate::plumbing::Plumbing;
 use crate::recorder::{Facts, Recorder};
 use crate::relay::{Ending, Finisher, Relay, Stopping};
@@ -74,7 +73,7 @@ impl Job {
         let settings = Settings::new(&self.config)?;
         // A socket may lead back to the user, so a login's is relayed whether or not it is recorded.
         let relays_input = settings.log_piped_input
-            || matches!(self.facts.omission, Omission::Payload(_))
+            || self.facts.filter.needs_input()
             || self.is_login && !is_pipe_or_file(Standard::Input.fd());
         let (plumbing, ends) = match Plumbing::new(self.terminal, relays_input) {
             Err(error) if self.may_go_unrecorded => {
@@ -103,6 +102,10 @@ impl Job {
             is_setuid: self.rights.is_setuid(),
         };
         let command = self.facts.command.clone();
+        let write_through = is_limited && self.is_login;
+        if write_through {
+            self.facts.filter.hold_nothing_back();
+        }
         let facts = Facts {
             pid: child.pid.as_raw(),
             login_user: origin::login_user(),
@@ -113,7 +116,7 @@ impl Job {
                 .into_iter()
                 .filter(|&stream| plumbing.pty.is_some() && plumbing.is_piped(stream))
                 .collect(),
-            write_through: is_limited && self.is_login,
+            write_through,
             ..self.facts
         };
         let relay =

@@ -35,6 +35,36 @@ fn what_is_not_shown_is_not_recorded() {
 }
 
 #[test]
+fn a_shell_that_the_line_does_not_name_reads_unrecorded_input() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    host.run("printf '#!/bin/sh\\nexec sh\\n' | install /dev/stdin /srv/tool").ok();
+    host.run("echo touch deed | ssh ann@host /srv/tool; ls ~ann/deed").ok();
+    assert_lacks(&everything(&host.recordings(1)[0]), "deed");
+}
+
+#[test]
+fn a_program_that_a_detached_multiplexer_starts_itself_is_not_recorded() {
+    require!("root", "sshd", "systemd-journald", "screen");
+    let host = Host::new("{}");
+    host.write("/srv/job", "echo deed; touch ~/done");
+    host.run("ssh ann@host 'SCREENDIR=~/screens screen -dm sh /srv/job'").ok();
+    host.wait_for("ls ~ann/done");
+    assert_lacks(&everything(&host.recordings(1)[0]), "deed");
+}
+
+#[test]
+fn output_after_the_bulk_limit_is_not_stored() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new(r#"{"log": {"bulk_limit": 1000}}"#);
+    host.write("/srv/secret", "deed");
+    assert_has(&host.run("ssh ann@host 'seq 999; cat /srv/secret'").ok().out, "deed");
+    let log = host.recordings(1).remove(0);
+    assert_lacks(&everything(&log), "deed");
+    assert_has(&log.text(), "the rest of it is not stored");
+}
+
+#[test]
 fn what_starts_no_login_shell_is_not_recorded() {
     require!("root", "sshd", "systemd-journald");
     let host = Host::new("{}");

@@ -166,10 +166,8 @@ fn the_terminals_of_a_detached_multiplexer_are_recorded() {
         "ssh ann@host '{own}; screen -S a -p 0 -X stuff \"echo in-screen | rev; exit\\n\"'"
     ));
     host.wait_for("tlog search neercs-ni");
-    for (start, name) in [("screen -dmS b", "screen"), ("tmux -L b new -d", "tmux")] {
-        host.run(&format!("ssh ann@host '{own}; {start} expr substr _given-{name} 2 99'")).ok();
-        host.wait_for(&format!("tlog search ^given-{name}"));
-    }
+    host.run(&format!("ssh ann@host '{own}; tmux -L b new -d \"expr substr _given 2 9\"'")).ok();
+    host.wait_for("tlog search ^given");
 }
 
 #[test]

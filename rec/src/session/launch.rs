@@ -1,20 +1,22 @@
 //! What a login runs, and what its recording says of that.
 
 use super::shell::{Invocation, SHELL_VARIABLE, Shell};
-use super::{restarts, script, servers, transfer};
+use super::{restarts, servers, shell_input, transfer};
 use crate::child::Program;
-use crate::omission::{MoshKey, Omission};
+use crate::filter::{Filter, Omission};
 use crate::recorder::Facts;
 use anyhow::Result;
+use std::ffi::OsString;
 use tlog_shared::config::Config;
 
 const INSTALLED: &str = "/usr/bin/tlog-rec-session";
+/// Set by sshd when it runs a forced command in place of the client's.
+const ORIGINAL_COMMAND: &str = "SSH_ORIGINAL_COMMAND";
 
+/// The program to run, and what is known of its recording before it starts.
 pub struct Launch {
     pub program: Program,
     pub facts: Facts,
-    /// Standard input is where the shell's commands come from.
-    pub reads_commands: bool,
 }
 
 impl Launch {
@@ -24,51 +26,83 @@ impl Launch {
         config: &Config,
         has_terminal: bool,
     ) -> Result<Launch> {
-        let command = invocation.command_string();
         let mut program = invocation.program(&shell.path)?;
         program.set_variable(restarts::RECORDED_VARIABLE, "1");
-        if invocation.args.is_empty() {
-            restarts::break_loop(&mut program);
-        }
         let mut facts = Facts {
             command: invocation.recorded_command(shell),
             shell: shell.is_chosen_by_login.then(|| shell.whole_path.clone()),
-            begins_with_password: command.is_some_and(script::reads_password),
             ..Facts::default()
         };
-        let may_omit_payload = !config.flag("log.transfers") && !has_terminal && shell.is_ordinary;
-        if let Some(command) = command.filter(|_| may_omit_payload)
-            && let Some(transfer) = transfer::recognise(command, &program.environment)
-        {
-            facts.omission = Omission::of_payload(transfer);
+        let command = invocation.command_string();
+        if invocation.args.is_empty() {
+            restarts::break_loop(&mut program, shell.is_restricted())?;
+            if program.path != *shell.path {
+                facts.command = program.path.to_string_lossy().into();
+            }
+        } else if let Some(original) = program.variable(ORIGINAL_COMMAND) {
+            facts.original_command = String::from_utf8_lossy(original).into();
+        }
+
+        // A forced command usually runs the original one, so both count.
+        let shell_args = texts(&program.args[1..]);
+        let original = Some(facts.original_command.clone()).filter(|line| !line.is_empty());
+        let lines = || shell_args.iter().chain(&original).map(String::as_str);
+        let is_transfer = |line: &str| transfer::recognise(line, &program.environment).is_some();
+        let reads_commands = !command.is_some_and(is_transfer)
+            && shell_input::may_be_read_by_shell(&shell_args)
+            || original.clone().is_some_and(|line| {
+                !is_transfer(&line) && shell_input::may_be_read_by_shell(&["-c".into(), line])
+            });
+        facts.has_shell_input = reads_commands && config.flag("log.shell_input");
+        facts.begins_with_password = lines().any(shell_input::begins_with_password);
+        if !has_terminal && !reads_commands {
+            let command = command.filter(|_| shell.is_ordinary);
+            facts.filter = filter(command, original.as_deref(), &program, config);
         }
 
         let recorder = this_program();
-        let served = command.and_then(|line| servers::route_through(&recorder, line, has_terminal));
-        if shell.is_chosen_by_login && (served.is_some() || config.flag("nested_terminals")) {
-            program.set_variable(SHELL_VARIABLE, &shell.path);
+        if lines().any(servers::names_mosh_server) {
+            facts.filter.omit(Omission::mosh_key());
         }
-        if config.flag("nested_terminals") {
+        let starts_server = lines().any(|line| servers::may_start_server(line, has_terminal));
+        if starts_server || config.flag("nested_terminals") {
             program.set_variable("SHELL", &recorder);
-        }
-        if let Some(served) = served {
-            program.args.pop();
-            program.args.push(served.line.into());
-            if served.shows_mosh_key {
-                facts.omission = Omission::MoshKey(MoshKey::default());
+            if shell.is_chosen_by_login {
+                program.set_variable(SHELL_VARIABLE, &shell.path);
             }
         }
-        Ok(Launch { program, facts, reads_commands: reads_commands(invocation) })
+        let for_mosh = |line| servers::mosh_line(&recorder, line, shell.is_restricted());
+        if let Some(changed) = command.and_then(for_mosh) {
+            program.args.pop();
+            program.args.push(changed.clone().into());
+            facts.executed_command = changed;
+        }
+        Ok(Launch { program, facts })
     }
 }
 
-fn reads_commands(invocation: &Invocation) -> bool {
-    match invocation.args.first() {
-        Some(command) if invocation.is_command => {
-            script::reads_commands(&command.to_string_lossy())
-        }
-        script => script.is_none_or(|path| path == "/dev/stdin" || path == "-"),
+/// What is left out of a login that has no terminal, and in which no shell reads the input.
+fn filter(
+    command: Option<&str>,
+    original: Option<&str>,
+    program: &Program,
+    config: &Config,
+) -> Filter {
+    let mut filter = Filter::with_bulk_limit(config.integer("log.bulk_limit").unwrap_or(0));
+    let Some(command) = command else { return filter };
+    let is_sftp = |line| transfer::is_sftp_server(line, &program.environment);
+    if config.flag("log.file_operations") && (is_sftp(command) || original.is_some_and(is_sftp)) {
+        filter.list_file_operations();
+    } else if !config.flag("log.transfers")
+        && let Some(transfer) = transfer::recognise(command, &program.environment)
+    {
+        filter.omit(Omission::of_payload(transfer));
     }
+    filter
+}
+
+fn texts(args: &[OsString]) -> Vec<String> {
+    args.iter().map(|arg| arg.to_string_lossy().into_owned()).collect()
 }
 
 fn this_program() -> String {

@@ -1,25 +1,27 @@
 //! `tlog-rec-session`: the login shell that records the real one.
 
+mod account;
 mod launch;
 mod nesting;
 mod policy;
+mod programs;
 mod restarts;
-mod script;
 mod self_test;
 mod servers;
 mod shell;
+mod shell_input;
 mod transfer;
 mod utmp;
 mod words;
 
-use crate::command::{fail, given_args, trailing_args};
+use crate::command::{fail, trailing_args};
 use crate::job::{Exit, Job};
 use crate::limit::UserLimit;
-use crate::omission::Omission;
 use crate::settings::Settings;
 use crate::sys::identity::Rights;
 use crate::terminal::{Terminal, Wanted};
 use anyhow::{Context, Result, ensure};
+use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches};
 use launch::Launch;
 use nesting::Registry;
@@ -47,7 +49,8 @@ pub fn definition() -> clap::Command {
             "Settings come from /etc/tlog/tlog-rec-session.conf, the file that \
              TLOG_REC_SESSION_CONF_FILE names and the text of TLOG_REC_SESSION_CONF_TEXT, each over \
              the one before. TLOG_REC_SESSION_SHELL chooses the shell, and so does a link to this \
-             program with a name such as tlog-rec-session-shell-bin-zsh.",
+             program with a name such as tlog-rec-session-shell-bin-zsh. Options that are not \
+             listed here are passed to the shell.",
         )
 }
 
@@ -58,28 +61,36 @@ pub fn main() -> ExitCode {
             return fail(NAME, anyhow::Error::new(error).context("cannot lower privileges"));
         }
     };
-    let matches = match tlog_style_matches_from(definition(), arguments()) {
-        Ok(matches) => matches,
-        Err(status) => return status,
-    };
-    run(&matches, rights).map_or_else(|error| fail(NAME, error), Exit::carry_out)
-}
-
-/// sshd and su hand over the user's command as `-c COMMAND`. It is never an option of ours.
-fn arguments() -> Vec<OsString> {
     let mut args: Vec<_> = std::env::args_os().collect();
+    // sshd and su hand over the user's command as `-c COMMAND`. It is never an option of ours.
     if matches!(&args[..], [_, option, _] if option == "-c") {
         args.insert(2, "--".into());
     }
-    args
+    let has_shell_options = has_shell_options(&args);
+    if has_shell_options {
+        args.insert(1, "--".into());
+    }
+    let matches = match tlog_style_matches_from(definition(), args) {
+        Ok(matches) => matches,
+        Err(status) => return status,
+    };
+    let invocation = Invocation::new(&matches, has_shell_options);
+    run(&matches, &invocation, rights).map_or_else(|error| fail(NAME, error), Exit::carry_out)
 }
 
-fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
-    let mut policy = Policy::load(&mut rights)?;
-    let invocation = Invocation::new(matches, given_args(matches));
-    if let Some(shell) = invocation.chosen_shell() {
-        policy.config.set("shell", shell, Layer::Environment);
-    }
+/// Shells have `-h` and `-v` too, so those are ours only when they stand alone.
+fn has_shell_options(args: &[OsString]) -> bool {
+    let is_ours = |arg: &OsString| {
+        args.len() == 2 && arg.len() == 2 || arg.as_encoded_bytes().starts_with(b"--")
+    };
+    definition().try_get_matches_from(args).is_err_and(|error| match error.kind() {
+        ErrorKind::DisplayHelp | ErrorKind::DisplayVersion => !is_ours(&args[1]),
+        _ => true,
+    })
+}
+
+fn run(matches: &ArgMatches, invocation: &Invocation, mut rights: Rights) -> Result<Exit> {
+    let mut policy = Policy::load(&mut rights, invocation.chosen_shell())?;
     if matches.get_flag("configuration") {
         let settings = policy.config.to_json(&invocation.switches(), &invocation.args);
         let _ = std::io::stdout().write_all(settings.as_bytes());
@@ -101,7 +112,7 @@ fn run(matches: &ArgMatches, mut rights: Rights) -> Result<Exit> {
     let shell = Shell::new(&policy.config)?;
     let exclusive = policy.config.flag("lockdown") && rights.is_setuid();
     let terminal = Terminal::find(Wanted { or_controlling: true, exclusive })?;
-    let launch = Launch::new(&invocation, &shell, &policy.config, terminal.is_some())?;
+    let launch = Launch::new(invocation, &shell, &policy.config, terminal.is_some())?;
     let registry = Registry::open(&rights);
     if registry.as_ref().is_some_and(Registry::covers_this_process) {
         return launch.program.exec_as_caller(NAME, rights);
@@ -118,11 +129,11 @@ fn record(
     registry: Option<Registry>,
 ) -> Result<Exit> {
     let Policy { mut config, is_as_administered, is_exempt, .. } = policy;
-    let Launch { program, mut facts, reads_commands } = launch;
+    let Launch { program, mut facts } = launch;
     if is_exempt {
         policy::leave_a_way_in(&mut config, &rights);
     }
-    if reads_commands && config.flag("log.shell_input") {
+    if facts.has_shell_input {
         config.set("log.piped_input", true, Layer::System);
     }
     if is_as_administered && !is_exempt {
@@ -137,7 +148,7 @@ fn record(
         );
     }
     // Only a recording made as the administrator wants it can stand in for one inside it.
-    let is_whole = is_as_administered && !matches!(facts.omission, Omission::Payload(_));
+    let is_whole = is_as_administered && facts.filter.keeps_everything();
     let registry = registry.filter(|_| is_whole);
     let wants_utmp = config.flag("utmp");
     let may_go_unrecorded = is_exempt && rights.caller().is_root();

@@ -1,6 +1,7 @@
 //! Whose word counts: the administrator's file, or the recorded user's environment.
 
 use super::NAME;
+use super::account::Account;
 use super::shell::can_start;
 use crate::command::warn_of_settings;
 use crate::settings::Settings;
@@ -29,7 +30,8 @@ pub struct Policy {
 }
 
 impl Policy {
-    pub fn load(rights: &mut Rights) -> Result<Policy> {
+    /// `chosen_shell` is the one that the program's name or the shell variable asks for.
+    pub fn load(rights: &mut Rights, chosen_shell: Option<String>) -> Result<Policy> {
         let mut system = session_defaults();
         let loaded = {
             let _raised = rights.raise()?;
@@ -45,7 +47,9 @@ impl Policy {
             }
             loaded => loaded?,
         }
-        let is_locked = system.flag("lockdown");
+        let account = Account::of(rights.caller(), system.text("shell").unwrap_or_default());
+        // Settings can write to any of the user's files, which a restricted shell does not allow.
+        let is_locked = system.flag("lockdown") || account.is_restricted();
         let mut config = system.clone();
         match config.load_environment("TLOG_REC_SESSION") {
             Err(error) if is_locked => tell(NAME, error),
@@ -58,6 +62,11 @@ impl Policy {
                 || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
                 || key == RECIPIENTS && encrypts
         });
+        let in_settings = config.text("shell").filter(|_| config.layer("shell") > Layer::System);
+        match account.shell_for(chosen_shell.or(in_settings.map(str::to_owned)))? {
+            Some(shell) => config.set("shell", shell, Layer::Environment),
+            None => _ = config.revert(&system, |key| key == "shell"),
+        }
         warn_of_settings(NAME, &config);
         if !ignored.is_empty() {
             tell(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));

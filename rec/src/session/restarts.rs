@@ -3,6 +3,7 @@
 use super::NAME;
 use crate::child::Program;
 use crate::origin::since_boot;
+use anyhow::{Result, bail};
 
 /// Tells scripts that they run in a recorded login. Anybody can set it, so it proves nothing.
 pub const RECORDED_VARIABLE: &str = "TLOG_RECORDED";
@@ -10,9 +11,12 @@ pub const RECORDED_VARIABLE: &str = "TLOG_RECORDED";
 const STARTS_VARIABLE: &str = "TLOG_REC_SESSION_STARTS";
 /// Milliseconds. A later start is taken for a person's doing.
 const IN_A_ROW: u64 = 10_000;
+/// The start at which a restricted shell is refused.
+const MAX_RESTRICTED_STARTS: u8 = 20;
 
 /// For a shell with no command. In a loop it gets one that reads fewer files, and at last none.
-pub fn break_loop(program: &mut Program) {
+/// A restricted shell is never changed: the count comes from the user, and its profile is a limit.
+pub fn break_loop(program: &mut Program, is_restricted: bool) -> Result<()> {
     let now = since_boot().as_millis() as u64;
     let earlier = || {
         let (count, at) =
@@ -23,6 +27,11 @@ pub fn break_loop(program: &mut Program) {
     program.set_variable(STARTS_VARIABLE, format!("{count},{now}"));
     match count {
         ..3 => {}
+        3..MAX_RESTRICTED_STARTS if is_restricted => {}
+        _ if is_restricted => bail!(
+            "a start-up file starts this program again and again; \
+             have it do that only where ${RECORDED_VARIABLE} is not set"
+        ),
         3 => {
             crate::tell(
                 NAME,
@@ -38,4 +47,5 @@ pub fn break_loop(program: &mut Program) {
             program.set_variable("ENV", "");
         }
     }
+    Ok(())
 }

@@ -1,128 +1,127 @@
 //! Has the servers that make terminals of their own start the recorder in those.
 //!
-//! Each of them starts what `SHELL` names, or a program that it is given.
+//! mosh-server, tmux and screen start the program that `SHELL` names, so that variable is enough.
+//! The user's line runs as written, except for the one that mosh's client sends.
 
-use super::shell::base_name;
-use super::words::{Word, short_options, simple_commands};
+use super::programs::{base_name, names};
+use super::words::{Line, Word};
 
-pub struct Served {
-    /// The command line, changed so.
-    pub line: String,
-    /// Its output has a key with which anybody could take over the session.
-    pub shows_mosh_key: bool,
+/// What mosh's client puts before the server's name with `--experimental-remote-ip=remote`.
+const MOSH_ADDRESS_PROBE: &str = r#"sh -c '[ -n "$SSH_CONNECTION" ] && printf "\nMOSH SSH_CONNECTION %s\n" "$SSH_CONNECTION"' ; "#;
+
+/// The output of such a line has a key with which anybody could take over the session.
+pub fn names_mosh_server(line: &str) -> bool {
+    names(line).any(|name| name == "mosh-server")
 }
 
-/// None where `line` starts no such server.
-pub fn route_through(recorder: &str, line: &str, has_terminal: bool) -> Option<Served> {
-    let mut served = Served { line: line.into(), shows_mosh_key: false };
-    // From the end, so that a change moves no word that is yet to be looked at.
-    for command in simple_commands(line)?.iter().rev() {
-        let [program, args @ ..] = command.called() else { continue };
-        let args = &args[..args.iter().take_while(|arg| !arg.is_redirection()).count()];
-        let given = match base_name(&program.text) {
-            "mosh-server" => {
-                served.shows_mosh_key = true;
-                args.splitn(2, |arg| arg.text == "--").skip(1).collect()
-            }
-            // One that is attached shows its terminals on ours.
-            "tmux" | "screen" if has_terminal && !args.iter().any(detaches) => continue,
-            "tmux" => args.split(|arg| arg.text == ";").filter_map(tmux_program).collect(),
-            "screen" => Vec::from_iter(screen_program(args)),
-            _ => continue,
-        };
-        for words in given.into_iter().rev() {
-            if let (Some(first), Some(last)) = (words.first(), words.last()) {
-                let span = first.span.start..last.span.end;
-                let wrapped = format!("{} -c {}", quote(recorder), quote(&line[span.clone()]));
-                served.line.replace_range(span, &wrapped);
-            }
+/// Whether the line may start a server whose terminals are not shown on the login's terminal.
+pub fn may_start_server(line: &str, has_terminal: bool) -> bool {
+    let Some(parsed) = Line::parse(line) else {
+        return names(line).any(|name| matches!(name, "mosh-server" | "screen" | "tmux"));
+    };
+    parsed.commands.iter().any(|command| {
+        let is_server =
+            |word: &Word| matches!(base_name(&word.text), "mosh-server" | "screen" | "tmux");
+        let words = &command.words[command.words.iter().take_while(|w| !is_server(w)).count()..];
+        let [program, args @ ..] = words else { return false };
+        let args = Vec::from_iter(args.iter().map(|arg| &*arg.text));
+        match base_name(&program.text) {
+            // The word is a value in a test.
+            _ if matches!(args.first(), Some(&("=" | "==" | "!=" | "]" | "]]"))) => false,
+            "mosh-server" => true,
+            _ if has_terminal && !args.iter().any(|arg| detaches(arg)) => false,
+            _ => !matches!(args[..], ["-V" | "-v" | "-ls" | "-list" | "ls" | "list-sessions"]),
         }
-        served.line.insert_str(program.span.start, &format!("env SHELL={} ", quote(recorder)));
+    })
+}
+
+fn detaches(arg: &str) -> bool {
+    arg.strip_prefix('-')
+        .is_some_and(|letters| !letters.starts_with('-') && letters.contains(['d', 'D']))
+}
+
+/// Changes the exact line that mosh's client sends, so that the session starts the recorder.
+///
+/// A command after `--` is run through the recorder. `SHELL` is set on the line too, because a
+/// start-up file may have changed it; but not for a restricted shell, which `env` would bypass.
+pub fn mosh_line(recorder: &str, line: &str, is_restricted: bool) -> Option<String> {
+    let probe = if line.starts_with(MOSH_ADDRESS_PROBE) { MOSH_ADDRESS_PROBE } else { "" };
+    let (server, args) = line[probe.len()..].split_once(" 'new' ")?;
+    let server_line = Line::parse(server)?;
+    server_line.plain_words()?.last().filter(|program| base_name(program) == "mosh-server")?;
+
+    let parsed = Line::parse(args)?;
+    let words = Vec::from_iter(parsed.commands.first()?.words.iter().map(|word| &*word.text));
+    if quote_as_mosh(&words) != args {
+        return None;
     }
-    (served.line != line).then_some(served)
+    let recorder = quote(recorder);
+    let args = match words.iter().position(|&word| word == "--").map(|at| words.split_at(at + 1)) {
+        Some((options, command @ [_, ..])) => {
+            let command = Vec::from_iter(command.iter().map(|word| quote(word))).join(" ");
+            format!("{} {recorder} -c {}", quote_as_mosh(options), quote(&command))
+        }
+        _ => args.into(),
+    };
+    let setting = if is_restricted { String::new() } else { format!("env SHELL={recorder} ") };
+    Some(format!("{probe}{setting}{server} 'new' {args}")).filter(|changed| changed != line)
 }
 
-/// The program that a tmux command starts by itself. One that is given as one word goes to the shell.
-fn tmux_program(words: &[Word]) -> Option<&[Word]> {
-    const STARTING: [&str; 10] = [
-        "new",
-        "new-session",
-        "neww",
-        "new-window",
-        "splitw",
-        "split-window",
-        "respawnp",
-        "respawn-pane",
-        "respawnw",
-        "respawn-window",
-    ];
-    let (name, args) = short_options(words, "LSTcf").1.split_first()?;
-    let program = short_options(args, "Fceflnpstxy").1;
-    (STARTING.contains(&&*name.text) && program.len() > 1).then_some(program)
-}
-
-fn screen_program(words: &[Word]) -> Option<&[Word]> {
-    let (letters, program) = short_options(words, "STcehpst");
-    (letters.contains('m') && !letters.contains(['Q', 'X'])).then_some(program)
-}
-
-fn detaches(arg: &Word) -> bool {
-    arg.text
-        .strip_prefix('-')
-        .is_some_and(|letters| !letters.starts_with('-') && letters.contains('d'))
+fn quote_as_mosh(words: &[&str]) -> String {
+    Vec::from_iter(words.iter().map(|word| format!("'{}'", word.replace('\'', r"'\''")))).join(" ")
 }
 
 /// Backslashes stand outside the quotes, where fish too takes them as other shells do.
 fn quote(text: &str) -> String {
-    let spell = |character| match character {
+    let escape = |character| match character {
         '\'' | '\\' => format!("'\\{character}'"),
         plain => plain.to_string(),
     };
-    format!("'{}'", text.chars().map(spell).collect::<String>())
+    format!("'{}'", text.chars().map(escape).collect::<String>())
 }
 
 #[cfg(test)]
 mod tests {
-    fn routed(line: &str, has_terminal: bool) -> Option<String> {
-        super::route_through("/r", line, has_terminal).map(|served| served.line)
+    use super::*;
+
+    #[test]
+    fn a_server_is_known_wherever_the_line_may_start_it() {
+        for (line, has_terminal, expected) in [
+            ("A=1 /bin/mosh-server 'new'", true, true),
+            ("tmux new -ds a", true, true),
+            ("(cd /; nohup screen -dmS a) # b", true, true),
+            ("tmux start", false, true),
+            ("tmux new -d 'open quote", true, true),
+            ("tmux new -A", true, false),
+            ("PATH=/opt/bin tmux -V", false, false),
+            ("[[ a = $T || screen = $T ]]", false, false),
+            ("echo 'a; mosh-server new'", true, false),
+        ] {
+            assert_eq!(may_start_server(line, has_terminal), expected, "{line}");
+        }
     }
 
     #[test]
-    fn only_a_server_that_is_started_is_routed() {
-        for (line, expected) in [
-            (
-                "sh -c 'a; b' ; A=1 /bin/mosh-server 'new'",
-                r"sh -c 'a; b' ; A=1 env SHELL='/r' /bin/mosh-server 'new'",
-            ),
-            (
-                r"mosh-server new -- 'a\b' c",
-                r"env SHELL='/r' mosh-server new -- '/r' -c ''\''a'\\'b'\'' c'",
-            ),
-            (
-                r#"tmux new -ds "$(date; id)" \$\(`a`"#,
-                r#"env SHELL='/r' tmux new -ds "$(date; id)" \$\(`a`"#,
-            ),
-            ("screen -dmS a top -b >log", "env SHELL='/r' screen -dmS a '/r' -c 'top -b' >log"),
-            (
-                r"tmux -L a new -ds b x y \; neww z",
-                r"env SHELL='/r' tmux -L a new -ds b '/r' -c 'x y' \; neww z",
-            ),
-            (
-                "tmux new -ds a && screen -dm",
-                "env SHELL='/r' tmux new -ds a && env SHELL='/r' screen -dm",
-            ),
-        ] {
-            assert_eq!(routed(line, true).as_deref(), Some(expected));
+    fn only_the_line_of_moshs_client_is_changed() {
+        let changed = |line: &str| mosh_line("/r", line, false);
+        for probe in ["", MOSH_ADDRESS_PROBE] {
+            assert_eq!(
+                changed(&format!("{probe}A=1 /bin/mosh-server 'new' '-s' '--' 'top' 'a b'")),
+                Some(format!(
+                    r"{probe}env SHELL='/r' A=1 /bin/mosh-server 'new' '-s' '--' '/r' -c ''\''top'\'' '\''a b'\'''"
+                ))
+            );
         }
+        assert_eq!(mosh_line("/r", "/bin/mosh-server 'new' '-s'", true), None);
         for line in [
-            "pkill mosh-server",
-            "echo 'a; mosh-server new'",
-            "tmux new -A",
-            "a $(echo ')'; mosh-server)",
-            "cat <<E\nmosh-server\nE",
+            "mosh-server new -- top",
+            "mosh-server 'new' '--' top",
+            "mosh-server 'new' '--' 'top' >log",
+            "mosh-server 'new' '--' 'top'; echo",
+            "true; mosh-server 'new' '--' 'top'",
+            "echo 'new' '--' 'top'",
         ] {
-            assert_eq!(routed(line, true), None, "{line}");
+            assert_eq!(changed(line), None, "{line}");
         }
-        assert!(routed("tmux start", false).is_some());
     }
 }

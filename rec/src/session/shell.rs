@@ -1,7 +1,8 @@
 //! From how we were called to how the real shell is called.
 
+use super::programs::{SHELL_NAMES, base_name, is_unrestricted_shell, locate};
 use crate::child::Program;
-use crate::command::command_line;
+use crate::command::{command_line, given_args};
 use crate::sys::process::original_environment;
 use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
@@ -14,10 +15,7 @@ use tlog_shared::config::{Config, Layer};
 
 pub const SHELL_VARIABLE: &str = "TLOG_REC_SESSION_SHELL";
 
-/// The programs that take `-c` to mean what a reviewer takes it to mean.
-pub const SHELL_NAMES: &[&str] =
-    &["ash", "bash", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "rbash", "sh", "tcsh", "zsh"];
-
+/// The real shell of a login.
 pub struct Shell {
     pub path: String,
     /// Where a relative path leads.
@@ -42,38 +40,35 @@ impl Shell {
                 && std::fs::metadata(&whole_path).is_ok_and(|file| file.uid() == 0);
         Ok(Shell { path, whole_path, is_chosen_by_login, is_ordinary })
     }
-}
 
-/// The file that would run under this name.
-pub fn locate(program: &str) -> Option<PathBuf> {
-    if program.contains('/') {
-        return std::path::absolute(program).ok();
+    /// Any program that is not known as a full shell may be there to limit the user.
+    pub fn is_restricted(&self) -> bool {
+        !is_unrestricted_shell(&self.path)
     }
-    let search = std::env::var_os("PATH").unwrap_or("/bin:/usr/bin".into());
-    let mut candidates = std::env::split_paths(&search).map(|folder| folder.join(program));
-    let found =
-        candidates.find(|path| path.is_file() && access(path, AccessFlags::X_OK).is_ok())?;
-    std::path::absolute(found).ok()
 }
 
+/// How this program was called.
 pub struct Invocation {
     /// Our own name, without its folder.
     name: String,
     is_login: bool,
     is_interactive: bool,
-    pub is_command: bool,
+    is_command: bool,
+    /// `args` begins with options that only the shell knows.
+    has_shell_options: bool,
     pub args: Vec<OsString>,
 }
 
 impl Invocation {
-    pub fn new(matches: &ArgMatches, args: Vec<OsString>) -> Invocation {
+    pub fn new(matches: &ArgMatches, has_shell_options: bool) -> Invocation {
         let called = std::env::args_os().next().unwrap_or_default().to_string_lossy().into_owned();
         Invocation {
             name: base_name(&called).to_owned(),
             is_login: matches.get_flag("login") || called.starts_with('-'),
             is_interactive: matches.get_flag("interactive"),
             is_command: matches.get_flag("command"),
-            args,
+            has_shell_options,
+            args: given_args(matches),
         }
     }
 
@@ -129,17 +124,13 @@ impl Invocation {
     }
 
     fn shell_args(&self, name: OsString) -> Vec<OsString> {
-        let looks_like_option =
-            self.args.first().is_some_and(|arg| arg.len() > 1 && arg.as_bytes()[0] == b'-');
+        let looks_like_option = !self.has_shell_options
+            && self.args.first().is_some_and(|arg| arg.len() > 1 && arg.as_bytes()[0] == b'-');
         let options =
             [("-i", self.is_interactive), ("-c", self.is_command), ("--", looks_like_option)];
         let options = options.into_iter().filter(|option| option.1).map(|option| option.0.into());
         [name].into_iter().chain(options).chain(self.args.iter().cloned()).collect()
     }
-}
-
-pub fn base_name(path: &str) -> &str {
-    path.rsplit('/').next().unwrap_or(path)
 }
 
 fn is_this_program(path: &str) -> bool {
@@ -152,12 +143,12 @@ pub fn can_start(shell: &str) -> bool {
     locate(shell).is_some_and(is_program) && !is_recorder(shell)
 }
 
-fn is_recorder(path: &str) -> bool {
+pub fn is_recorder(path: &str) -> bool {
     is_this_program(path) || base_name(path).starts_with(super::NAME)
 }
 
 /// After `-shell`, a dash stands for a slash, and a backslash keeps the next character as it is.
-fn shell_in_name(name: &str) -> Option<String> {
+pub fn shell_in_name(name: &str) -> Option<String> {
     let mut encoded = name.split_once("-shell-")?.1.chars();
     let mut path = String::from("/");
     while let Some(character) = encoded.next() {

@@ -1,8 +1,8 @@
 //! Knows the server side of a file transfer by its command. Anything doubtful is not one.
 
-use super::shell::{base_name, locate};
-use super::words::simple_commands;
-use crate::omission::Transfer;
+use super::programs::{base_name, locate, sudo_options};
+use super::words::Line;
+use crate::filter::Transfer;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
@@ -38,20 +38,36 @@ const RSYNC_OPTIONS: &str = "append backup-dir block-size bwlimit checksum-choic
 /// The transfer that `command` is, where the system's own program would serve it.
 pub fn recognise(command: &str, environment: &[std::ffi::CString]) -> Option<Transfer> {
     let (program, transfer) = parse(command)?;
+    runs_system_program(&program, environment).then_some(transfer)
+}
+
+/// Whether `command` starts the system's SFTP server, directly or through sudo.
+pub fn is_sftp_server(command: &str, environment: &[std::ffi::CString]) -> bool {
+    let line = Line::parse(command).filter(|line| line.plain_words().is_some());
+    let words = line.as_ref().map_or(&[][..], |line| &line.commands[0].words);
+    let server = match words {
+        [sudo, args @ ..] if base_name(&sudo.text) == "sudo" => sudo_options(args).1.first(),
+        _ => words.first(),
+    };
+    server.is_some_and(|server| {
+        base_name(&server.text) == "sftp-server"
+            && [&words[0], server].iter().all(|word| runs_system_program(&word.text, environment))
+    })
+}
+
+fn runs_system_program(program: &str, environment: &[std::ffi::CString]) -> bool {
     let runs_code = environment.iter().any(|entry| {
         CODE_VARIABLES.iter().any(|name| entry.as_bytes().starts_with(name.as_bytes()))
     });
-    let path = locate(&program)?;
+    let path = locate(program).unwrap_or_default();
     let is_systems = PROGRAM_FOLDERS.iter().any(|folder| path.parent() == Some(Path::new(folder)))
         && path.metadata().is_ok_and(|file| file.uid() == 0);
-    (is_systems && !runs_code).then_some(transfer)
+    is_systems && !runs_code
 }
 
 fn parse(command: &str) -> Option<(String, Transfer)> {
-    let [only] = &simple_commands(command)?[..] else { return None };
-    let words: Option<Vec<&str>> =
-        only.words.iter().map(|word| word.is_plain.then_some(&*word.text)).collect();
-    let [program, args @ ..] = &words?[..] else { return None };
+    let line = Line::parse(command)?;
+    let [program, args @ ..] = &line.plain_words()?[..] else { return None };
     let transfer = match (base_name(program), args) {
         ("sftp-server", _) => Transfer::Files,
         ("scp", _) if is_scp_server(args) => Transfer::Files,

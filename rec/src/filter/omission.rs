@@ -1,4 +1,4 @@
-//! What of a login's streams is left out of its recording on purpose.
+//! Leaves out a transfer's payload under `"transfers": false`, and mosh's session key.
 
 use std::borrow::Cow;
 
@@ -23,21 +23,20 @@ pub enum Omission {
 pub struct Payload {
     transfer: Transfer,
     packets: GitPackets,
-    /// The bytes that have passed.
-    pub input: u64,
-    pub output: u64,
 }
 
 impl Omission {
     pub fn of_payload(transfer: Transfer) -> Omission {
-        Omission::Payload(Payload { transfer, packets: GitPackets::default(), input: 0, output: 0 })
+        Omission::Payload(Payload { transfer, packets: GitPackets::default() })
+    }
+
+    pub fn mosh_key() -> Omission {
+        Omission::MoshKey(MoshKey::default())
     }
 
     /// What is to be recorded of standard input.
-    pub fn input<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
-        let Omission::Payload(payload) = self else { return bytes };
-        payload.input += bytes.len() as u64;
-        &[]
+    pub fn input<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+        if matches!(self, Omission::Payload(_)) { &[] } else { bytes }
     }
 
     /// What is to be recorded of standard output.
@@ -45,14 +44,11 @@ impl Omission {
         match self {
             Omission::Nothing => bytes.into(),
             Omission::MoshKey(key) => bytes.iter().map(|&byte| key.hide(byte)).collect(),
-            Omission::Payload(payload) => {
-                payload.output += bytes.len() as u64;
-                match payload.transfer {
-                    Transfer::Files => Cow::default(),
-                    Transfer::GitPush => bytes.into(),
-                    Transfer::GitFetch => payload.packets.remarks(bytes).into(),
-                }
-            }
+            Omission::Payload(payload) => match payload.transfer {
+                Transfer::Files => Cow::default(),
+                Transfer::GitPush => bytes.into(),
+                Transfer::GitFetch => payload.packets.remarks(bytes).into(),
+            },
         }
     }
 }

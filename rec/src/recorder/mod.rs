@@ -1,9 +1,11 @@
-//! Decides what of the passing bytes is recorded, and when it is written.
+//! Turns the passing bytes into messages, and decides when those are written.
+
+mod streams;
 
 use crate::delivery::Delivery;
+use crate::filter::{Feedback, Filter};
 use crate::limit::{Action, UserLimit};
 use crate::mask::{Mask, Origin};
-use crate::omission::{Omission, Payload};
 use crate::origin::since_boot;
 use crate::settings::Settings;
 use crate::sys::descriptor::Standard;
@@ -21,6 +23,12 @@ const TYPING_ALLOWANCE: u64 = 64 << 10;
 #[derive(Default)]
 pub struct Facts {
     pub command: String,
+    /// What the ssh client asked for, where sshd forced `command` instead.
+    pub original_command: String,
+    /// The line that the shell was given, where it differs from `command`.
+    pub executed_command: String,
+    /// Piped input is recorded because a shell may read commands from it.
+    pub has_shell_input: bool,
     pub login_user: Option<String>,
     pub shell: Option<String>,
     pub pid: i32,
@@ -29,7 +37,7 @@ pub struct Facts {
     pub pty: Option<String>,
     /// The output streams that are not the terminal, though there is one.
     pub piped: Vec<Standard>,
-    pub omission: Omission,
+    pub filter: Filter,
     pub user_limit: Option<UserLimit>,
     /// The first line of piped input is a password.
     pub begins_with_password: bool,
@@ -43,6 +51,9 @@ pub struct Recorder {
     encoder: Encoder,
     delivery: Delivery,
     mask: Option<Mask>,
+    feedback: Feedback,
+    /// The last output did not end its line.
+    is_in_line: bool,
     started: Duration,
     /// The positions by which finished messages, and the unfinished one, are to be written.
     write_by: Option<u64>,
@@ -61,6 +72,8 @@ pub struct Recorder {
 impl Recorder {
     pub fn new(settings: Settings, facts: Facts, encoder: Encoder, delivery: Delivery) -> Self {
         Recorder {
+            feedback: Feedback::new(&encoder, settings.payload),
+            is_in_line: false,
             encoder,
             mask: settings
                 .password_prompt
@@ -86,6 +99,9 @@ impl Recorder {
         self.window = window.filter(|_| self.settings.log_window);
         self.note_window(0);
         self.encoder.describe("pid", self.facts.pid.into());
+        if self.facts.has_shell_input {
+            self.encoder.describe("shell_input", 1.into());
+        }
         let Facts { login_user, shell, remote, tty, pty, .. } = &self.facts;
         for (name, value) in [
             ("login_user", login_user),
@@ -103,6 +119,8 @@ impl Recorder {
                 .describe("piped", self.facts.piped.iter().map(|stream| stream.number()).collect());
         }
         self.encoder.command(&std::mem::take(&mut self.facts.command));
+        self.encoder.long_text("original_command", &self.facts.original_command);
+        self.encoder.long_text("executed_command", &self.facts.executed_command);
         self.flush();
         self.failure.take().map_or(Ok(()), Err)
     }
@@ -141,7 +159,8 @@ impl Recorder {
 
     /// How long the relay must leave output unread, to keep to the rate limit.
     pub fn output_delay(&self) -> Duration {
-        if self.settings.log_output { self.delay(0) } else { Duration::ZERO }
+        let in_loop = Duration::from_millis(self.feedback.wait(self.now()));
+        if self.settings.log_output { self.delay(0).max(in_loop) } else { Duration::ZERO }
     }
 
     pub fn input_delay(&self, origin: Origin) -> Duration {
@@ -157,31 +176,6 @@ impl Recorder {
         // Many floods at once run further ahead than one.
         let shared = self.facts.user_limit.as_ref().map(|limit| limit.wait(allowance * 16));
         Duration::from_millis(own.max(shared).unwrap_or(0))
-    }
-
-    pub fn output(&mut self, stream: Stream, bytes: &[u8]) {
-        if let Some(mask) = &mut self.mask {
-            mask.see_output(bytes);
-        }
-        let kept =
-            if stream == Stream::Output { self.facts.omission.output(bytes) } else { bytes.into() };
-        if self.settings.log_output {
-            self.record(stream, &kept);
-        }
-    }
-
-    /// `echo_is_off` says that the terminal is canonical and does not echo.
-    pub fn input(&mut self, bytes: &[u8], origin: Origin, echo_is_off: bool) {
-        let mut bytes = self.facts.omission.input(bytes);
-        while !bytes.is_empty() && self.logs_input(origin) {
-            let Some(mask) = &mut self.mask else { return self.record(Stream::Input, bytes) };
-            let split = mask.split(bytes, origin, echo_is_off);
-            if split.begins_secret && !self.is_backed_up() {
-                self.encoder.masked(self.now());
-            }
-            self.record(Stream::Input, split.shown);
-            bytes = split.rest;
-        }
     }
 
     /// The program wrote so many bytes more, which were gone before they could be read.
@@ -211,6 +205,7 @@ impl Recorder {
     }
 
     pub fn flush(&mut self) {
+        self.release_held();
         let now = self.now();
         (self.write_by, self.flush_by) = (None, None);
         if self.is_backed_up() {
@@ -242,10 +237,11 @@ impl Recorder {
         if let Some(failure) = self.failure.take() {
             return Err(failure);
         }
+        let transfer = self.end_filter();
         let now = self.now();
         self.mark_loss(now);
-        if let Omission::Payload(Payload { input, output, .. }) = self.facts.omission {
-            self.encoder.describe("transfer", serde_json::json!({"in": input, "out": output}));
+        if let Some(transfer) = transfer {
+            self.encoder.describe("transfer", transfer);
         }
         self.encoder.finish(End { pos: now, status, signal });
         self.charge(now);
@@ -267,17 +263,26 @@ impl Recorder {
         let now = self.now();
         let step = if self.settings.limit.is_some() { self.settings.payload } else { usize::MAX };
         for piece in bytes.chunks(step) {
-            if let Some(cause) = self.reason_to_drop(now) {
-                let lost = self.loss(now, cause);
-                *(if stream == Stream::Input { &mut lost.input } else { &mut lost.output }) +=
-                    piece.len() as u64;
-            } else {
-                self.mark_loss(now);
+            if self.admit(now, stream, piece.len()) {
                 self.encoder.data(now, stream, piece);
                 self.write(now, self.delivery.batching().size);
             }
         }
-        self.pass_on(now);
+        if stream != Stream::Input {
+            self.is_in_line = !bytes.ends_with(b"\n");
+        }
+    }
+
+    /// False if the bytes must be dropped. They are then counted as lost.
+    fn admit(&mut self, now: u64, stream: Stream, length: usize) -> bool {
+        let Some(cause) = self.reason_to_drop(now) else {
+            self.mark_loss(now);
+            return true;
+        };
+        let lost = self.loss(now, cause);
+        *(if stream == Stream::Input { &mut lost.input } else { &mut lost.output }) +=
+            length as u64;
+        false
     }
 
     fn loss(&mut self, now: u64, cause: &str) -> &mut Dropped {
@@ -339,6 +344,7 @@ impl Recorder {
 
     fn charge(&mut self, now: u64) {
         let new = self.encoder.lines().len() - self.charged;
+        self.feedback.remember(&self.encoder.lines()[self.charged..]);
         self.size += new as u64;
         if let Some(limit) = &mut self.settings.limit {
             limit.charge(now, new);
@@ -354,7 +360,8 @@ impl Recorder {
             let by = now + self.delivery.batching().wait.min(self.settings.latency);
             self.write_by = Some(self.write_by.map_or(by, |earlier| earlier.min(by)));
         }
-        if self.encoder.has_pending() || self.lost.is_some() {
+        let holds_back = self.feedback.is_holding() || self.facts.filter.has_unlisted_files();
+        if self.encoder.has_pending() || self.lost.is_some() || holds_back {
             self.flush_by.get_or_insert(now + self.settings.latency);
         }
         // A loss is marked as soon as the writer is back.

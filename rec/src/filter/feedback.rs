@@ -1,0 +1,204 @@
+//! Bounds the loop in which a login shows its own messages, as `journalctl -f` does.
+//!
+//! Each message that is shown would be recorded in new messages, which are shown in turn. An exact
+//! copy of a message is therefore stored as a short reference to it, which loses nothing. A loop that
+//! goes on in another form is slowed down.
+
+use crate::limit::{Action, Limit};
+use memchr::memmem::Finder;
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::hash::{BuildHasher, RandomState};
+use tlog_shared::Encoder;
+use tlog_shared::encoder::ENVELOPE;
+
+/// Bytes of output a second, and how many may run ahead, while new messages are being shown.
+const LOOP_RATE: u64 = 8 << 10;
+const LOOP_BURST: u64 = 128 << 10;
+/// So many of the last messages can be referred to.
+const REMEMBERED: usize = 1 << 15;
+/// Milliseconds. After so long without a message on the screen, the loop has ended.
+const LOOP_END: u64 = 60_000;
+/// In a message, `id` comes at most this many bytes after `rec`, also when it is escaped.
+const ID_DISTANCE: usize = 800;
+
+/// Watches a recording's output for the recording's own messages.
+pub struct Feedback {
+    rec: Finder<'static>,
+    head: Finder<'static>,
+    max_message: usize,
+    /// The beginning of what may be a copy of a message.
+    held: Vec<u8>,
+    /// Keyed hashes of the last messages. They are kept only while some are being shown.
+    hashes: VecDeque<u64>,
+    hash_key: RandomState,
+    last_id: u64,
+    showing: Option<Showing>,
+    limit: Limit,
+}
+
+struct Showing {
+    /// The last ID before messages were first shown. Showing older ones is no loop.
+    since_id: u64,
+    last_seen: u64,
+}
+
+impl Feedback {
+    pub fn new(encoder: &Encoder, payload: usize) -> Feedback {
+        Feedback {
+            rec: Finder::new(&encoder.identity().rec).into_owned(),
+            head: Finder::new(encoder.head()).into_owned(),
+            max_message: payload + ENVELOPE,
+            held: Vec::new(),
+            hashes: VecDeque::new(),
+            hash_key: RandomState::new(),
+            last_id: 0,
+            showing: None,
+            limit: Limit::new(Action::Delay, LOOP_RATE, LOOP_BURST),
+        }
+    }
+
+    /// Takes the messages that have just been made, one a line.
+    pub fn remember(&mut self, lines: &[u8]) {
+        let Some(lines) = lines.strip_suffix(b"\n") else { return };
+        let last = memchr::memrchr(b'\n', lines).map_or(lines, |end| &lines[end + 1..]);
+        self.last_id = self.id_of(last).unwrap_or(self.last_id);
+        if self.showing.is_some() {
+            self.hashes
+                .extend(lines.split(|&b| b == b'\n').map(|line| self.hash_key.hash_one(line)));
+            self.hashes.drain(..self.hashes.len().saturating_sub(REMEMBERED));
+        }
+    }
+
+    /// Gives the output to store, with a reference in place of each copy of a message.
+    pub fn shorten<'a>(&mut self, now: u64, output: &'a [u8]) -> Cow<'a, [u8]> {
+        if self.showing.take_if(|showing| now > showing.last_seen + LOOP_END).is_some() {
+            self.hashes = VecDeque::new();
+        }
+        let newest = self.rec.find_iter(output).filter_map(|at| id_after(&output[at..])).max();
+        if newest.is_none() && self.held.is_empty() {
+            return output.into();
+        }
+        let since_id = self.showing.as_ref().map_or(self.last_id, |showing| showing.since_id);
+        self.showing = Some(Showing { since_id, last_seen: now });
+        let kept = self.replace_copies(&[&self.held, output].concat());
+        if newest.is_some_and(|id| id > since_id) {
+            self.limit.charge(now, kept.len());
+        }
+        kept.into()
+    }
+
+    fn replace_copies(&mut self, mut text: &[u8]) -> Vec<u8> {
+        let mut kept = Vec::new();
+        self.held.clear();
+        while let Some(start) = self.head.find(text) {
+            kept.extend_from_slice(&text[..start]);
+            text = &text[start..];
+            let Some(end) = memchr::memchr3(b'\r', b'\n', 0x1b, text) else {
+                if text.len() <= self.max_message {
+                    self.held = text.to_vec();
+                    return kept;
+                }
+                break;
+            };
+            match self.id_of(&text[..end]).filter(|&id| self.is_message(id, &text[..end])) {
+                Some(id) => kept.extend(format!("[tlog: message {id} of this recording]").bytes()),
+                None => kept.extend_from_slice(&text[..end]),
+            }
+            text = &text[end..];
+        }
+        kept.extend_from_slice(text);
+        kept
+    }
+
+    fn id_of(&self, message: &[u8]) -> Option<u64> {
+        number(message.strip_prefix(self.head.needle())?)
+    }
+
+    fn is_message(&self, id: u64, text: &[u8]) -> bool {
+        let age = self.last_id.checked_sub(id).and_then(|age| usize::try_from(age).ok());
+        age.and_then(|age| self.hashes.iter().nth_back(age)) == Some(&self.hash_key.hash_one(text))
+    }
+
+    pub fn is_holding(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    /// Gives up waiting for the rest of a message.
+    pub fn release(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.held)
+    }
+
+    /// Milliseconds for which output must stay unread.
+    pub fn wait(&self, now: u64) -> u64 {
+        self.limit.wait(now, 0)
+    }
+}
+
+/// The value of the next `"id":`, however often its quotes have been escaped.
+fn id_after(text: &[u8]) -> Option<u64> {
+    let near = &text[..text.len().min(ID_DISTANCE)];
+    let after = &near[memchr::memmem::find(near, b"\"id")? + 3..];
+    number(&after[after.iter().position(|byte| !b"\\\": ".contains(byte))?..])
+}
+
+fn number(text: &[u8]) -> Option<u64> {
+    let length = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    std::str::from_utf8(&text[..length]).ok()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use tlog_shared::{Identity, Stream};
+
+    struct Login {
+        encoder: Encoder,
+        feedback: Feedback,
+    }
+
+    impl Login {
+        fn new() -> Login {
+            let identity = Identity { rec: "0123abcd-1f-2e".into(), ..Identity::default() };
+            let encoder = Encoder::new(&identity, 0, 2048);
+            Login { feedback: Feedback::new(&encoder, 2048), encoder }
+        }
+
+        /// Shows the text in two pieces. Gives what is stored of it, and the messages that hold that.
+        fn show(&mut self, text: &str) -> (String, String) {
+            let (first, second) = text.as_bytes().split_at(text.len() * 7 / 8);
+            let stored = [first, second].map(|piece| self.feedback.shorten(0, piece)).concat();
+            self.encoder.data(0, Stream::Output, &stored);
+            self.encoder.flush();
+            let lines = std::mem::take(self.encoder.lines());
+            self.feedback.remember(&lines);
+            (String::from_utf8(stored).unwrap(), String::from_utf8(lines).unwrap())
+        }
+    }
+
+    #[test]
+    fn only_an_exact_copy_becomes_a_reference() {
+        let mut login = Login::new();
+        let first = login.show("text\n").1;
+        let second = login.show(&first).1;
+        assert_eq!(
+            login.show(&format!("host: {second}")).0,
+            "host: [tlog: message 2 of this recording]\n"
+        );
+        for forged in [second.replace("text", "deed"), second.replace("}\n", "} deed\n")] {
+            assert_eq!(login.show(&forged).0, forged);
+        }
+        assert_eq!(login.feedback.wait(0), 0);
+    }
+
+    #[test]
+    fn a_loop_in_another_form_is_slowed_and_old_messages_are_not() {
+        let escaped = |messages: &str| messages.replace('\\', "\\\\").replace('"', "\\\"");
+        let mut login = Login::new();
+        let old = login.show(&"text\n".repeat(100_000)).1;
+        let mut messages = login.show(&escaped(&old)).1;
+        assert_eq!(login.feedback.wait(0), 0);
+        messages = login.show(&escaped(&messages)).1;
+        assert!(login.feedback.wait(0) > 0 && !messages.is_empty());
+    }
+}

@@ -1,0 +1,113 @@
+//! The shell that the account has without the recorder. No variable may give a less restricted one.
+
+use super::NAME;
+use super::programs::{RESTRICTED_SHELLS, base_name, is_unrestricted_shell};
+use super::shell::{SHELL_VARIABLE, is_recorder, shell_in_name};
+use anyhow::{Result, ensure};
+use nix::unistd::{Uid, User};
+
+/// What the system says of the caller's real shell.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Account {
+    /// Its shell is not the recorder: the user has started this program themselves.
+    Unrecorded,
+    /// It names its shell, in `/etc/passwd` or in the name of a link to the recorder.
+    Own(String),
+    /// A local account that gets this configured shell.
+    Configured(String),
+    /// It gets this configured shell, unless SSSD passes on the one that the directory has.
+    Directory(String),
+}
+
+impl Account {
+    pub fn of(uid: Uid, configured: &str) -> Account {
+        let Ok(Some(user)) = User::from_uid(uid) else {
+            return Account::Directory(configured.into());
+        };
+        let passwd = std::fs::read("/etc/passwd").unwrap_or_default();
+        let passwd = String::from_utf8_lossy(&passwd);
+        let entry = passwd.lines().find_map(|line| line.strip_prefix(&format!("{}:", user.name)));
+        let local = entry.and_then(|fields| fields.splitn(6, ':').nth(5));
+        Account::from_shells(&user.shell.to_string_lossy(), local, configured)
+    }
+
+    /// SSSD makes the name service give the recorder, while `/etc/passwd` still has the real shell.
+    fn from_shells(in_name_service: &str, in_passwd: Option<&str>, configured: &str) -> Account {
+        if !is_recorder(in_name_service) {
+            return match RESTRICTED_SHELLS.contains(&base_name(in_name_service)) {
+                true => Account::Own(in_name_service.into()),
+                false => Account::Unrecorded,
+            };
+        }
+        match (in_passwd, shell_in_name(base_name(in_passwd.unwrap_or(in_name_service)))) {
+            (_, Some(shell)) => Account::Own(shell),
+            (None, _) => Account::Directory(configured.into()),
+            (Some(""), _) => Account::Own("/bin/sh".into()),
+            (Some(shell), _) if is_recorder(shell) => Account::Configured(configured.into()),
+            (Some(shell), _) => Account::Own(shell.into()),
+        }
+    }
+
+    fn restricted_shell(&self) -> Option<&str> {
+        match self {
+            Account::Unrecorded => None,
+            Account::Own(shell) | Account::Configured(shell) | Account::Directory(shell) => {
+                Some(shell.as_str()).filter(|shell| !is_unrestricted_shell(shell))
+            }
+        }
+    }
+
+    pub fn is_restricted(&self) -> bool {
+        self.restricted_shell().is_some()
+    }
+
+    /// The shell to start when the environment asks for this one. None means the configured shell.
+    pub fn shell_for(&self, asked: Option<String>) -> Result<Option<String>> {
+        let own = if let Account::Own(shell) = self { Some(shell.clone()) } else { None };
+        let Some(restricted) = self.restricted_shell() else { return Ok(asked.or(own)) };
+        if let (Account::Directory(_), Some(asked)) = (self, asked)
+            && base_name(&asked) != base_name(restricted)
+        {
+            // The request may be SSSD's or the user's. Of two limits, neither is known to be the stricter.
+            ensure!(
+                is_unrestricted_shell(&asked),
+                "{SHELL_VARIABLE} asks for {asked}, but the configured shell {restricted} is \
+                 restricted too; to let SSSD choose, configure an ordinary shell such as /bin/bash"
+            );
+            crate::tell(NAME, format!("starting the configured shell {restricted}, not {asked}"));
+        }
+        Ok(own)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RECORDER: &str = "/usr/bin/tlog-rec-session";
+    const LINK: &str = "/usr/bin/tlog-rec-session-shell-bin-rbash";
+
+    #[test]
+    fn a_request_never_lifts_a_restriction() {
+        for (in_name_service, in_passwd, configured, asked, expected) in [
+            (RECORDER, Some(RECORDER), "/bin/bash", Some("/bin/zsh"), "/bin/zsh"),
+            (RECORDER, Some(RECORDER), "/bin/rbash", Some("/bin/bash"), "/bin/rbash"),
+            (RECORDER, Some(RECORDER), "/opt/menu", Some("/bin/sh"), "/opt/menu"),
+            (LINK, Some(LINK), "/bin/bash", Some("/bin/bash"), "/bin/rbash"),
+            (LINK, None, "/bin/bash", Some("/bin/bash"), "/bin/rbash"),
+            (RECORDER, Some("/sbin/nologin"), "/bin/bash", None, "/sbin/nologin"),
+            (RECORDER, Some("/bin/rbash"), "/bin/bash", Some("/bin/bash"), "/bin/rbash"),
+            (RECORDER, Some("/bin/zsh"), "/bin/rbash", None, "/bin/zsh"),
+            (RECORDER, None, "/bin/bash", Some("/sbin/nologin"), "/sbin/nologin"),
+            (RECORDER, None, "/bin/rbash", Some("/bin/bash"), "/bin/rbash"),
+            (RECORDER, None, "/bin/rbash", Some("/usr/bin/git-shell"), "refused"),
+            ("/bin/rbash", Some("/bin/rbash"), "/bin/bash", None, "/bin/rbash"),
+            ("/bin/zsh", Some("/bin/zsh"), "/bin/rbash", Some("/bin/sh"), "/bin/sh"),
+        ] {
+            let account = Account::from_shells(in_name_service, in_passwd, configured);
+            let shell = account.shell_for(asked.map(str::to_owned));
+            let shell = shell.map_or("refused".into(), |shell| shell.unwrap_or(configured.into()));
+            assert_eq!(shell, expected, "{account:?} asks for {asked:?}");
+        }
+    }
+}
