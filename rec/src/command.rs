@@ -55,10 +55,11 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
         let _ = std::io::stdout().write_all(config.to_json(&[], &args).as_bytes());
         return Ok(Exit::Code(0));
     }
-    if args.is_empty() {
+    let is_interactive = args.is_empty();
+    if is_interactive {
         args.push(user_shell(&rights));
     }
-    let terminal = Terminal::find(Wanted::default())?;
+    let terminal = Terminal::find(Wanted { is_interactive, ..Wanted::default() })?;
     let mut reminder = None;
     let has_no_place = config.text("writer") == Some("file") && config.text("file.path").is_none();
     if has_no_place

@@ -2,21 +2,26 @@
 
 use crate::sys::descriptor::{Standard, master_of};
 use crate::sys::process::was_closed;
-use crate::terminal::Terminal;
+use crate::terminal::{Modes, Terminal};
 use anyhow::{Context, Result};
 use nix::fcntl::{F_SETFL, OFlag, fcntl};
-use nix::libc::O_NOCTTY;
+use nix::libc::{O_NOCTTY, O_NONBLOCK};
 use nix::sys::stat::fstat;
-use nix::sys::termios::{SetArg, tcsetattr};
+use nix::sys::termios::{SetArg, tcgetattr, tcsetattr};
 use portable_pty::{PtySize, native_pty_system};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
 
+/// The program's pty, and the user's terminal that it stands in for.
 pub struct Pty {
     pub master: Arc<OwnedFd>,
     /// Kept open, so that a program may close the terminal and open it again.
     pub slave: OwnedFd,
+    /// The slave side again, opened so that our reads do not block.
+    pub probe: OwnedFd,
+    /// The modes that the program starts with.
+    pub first_modes: Modes,
     pub name: String,
     pub terminal: Terminal,
 }
@@ -28,6 +33,7 @@ pub enum ChildEnd {
     Given(OwnedFd),
 }
 
+/// The recorder's ends of the program's streams.
 pub struct Plumbing {
     pub pty: Option<Pty>,
     /// Our ends of the pipes, by standard stream.
@@ -82,9 +88,9 @@ impl Plumbing {
         self.pipes[stream].is_some() || stream == Standard::Error && self.merges_error
     }
 
-    pub fn restore_terminal(&self) {
+    pub fn release_terminal(&self) {
         if let Some(terminal) = self.terminal() {
-            terminal.restore();
+            terminal.release();
         }
     }
 
@@ -105,6 +111,11 @@ impl Pty {
         let name = pair.master.tty_name().context("it has no name")?;
         let slave =
             std::fs::File::options().read(true).write(true).custom_flags(O_NOCTTY).open(&name)?;
+        let probe = std::fs::File::options()
+            .read(true)
+            .custom_flags(O_NOCTTY | O_NONBLOCK)
+            .open(&name)?
+            .into();
         let master = master_of(&*pair.master)?;
         // In the background the modes are those of the shell's line editor: keep the defaults.
         if !terminal.is_in_background() {
@@ -113,7 +124,15 @@ impl Pty {
         }
         fcntl(&master, F_SETFL(OFlag::O_NONBLOCK))?;
         let name = name.to_string_lossy().into_owned();
-        Ok(Pty { master: Arc::new(master), slave: slave.into(), name, terminal })
+        let first_modes = Modes::of(&tcgetattr(&slave)?);
+        Ok(Pty {
+            master: Arc::new(master),
+            slave: slave.into(),
+            probe,
+            first_modes,
+            name,
+            terminal,
+        })
     }
 }
 

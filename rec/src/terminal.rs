@@ -5,28 +5,42 @@ use nix::fcntl::{F_GETFL, OFlag, fcntl};
 use nix::libc::winsize;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::termios::{
-    LocalFlags, OutputFlags, SetArg, SpecialCharacterIndices, Termios, cfmakeraw, tcgetattr,
-    tcsetattr,
+    InputFlags, LocalFlags, NCCS, OutputFlags, SetArg, SpecialCharacterIndices, Termios, cfmakeraw,
+    tcgetattr, tcsetattr,
 };
-use nix::unistd::{getpid, getppid, getsid, getuid};
+use nix::unistd::{AccessFlags, access, getpid, getppid, getsid, getuid, tcgetpgrp, ttyname};
 use std::fs::File;
 use std::io::IsTerminal;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// As much as the kernel keeps ready to be read.
 const TYPE_AHEAD_LIMIT: usize = 4096;
 
+/// The terminal that the recorder was started on, and what the recorder has done to its modes.
 pub struct Terminal {
     pub reader: Option<Arc<OwnedFd>>,
     pub writer: Arc<OwnedFd>,
     /// Which of the standard streams are this terminal.
     pub is_standard: [bool; 3],
     /// Others in a pipeline write here too, and need their newlines translated.
-    pub is_shared: bool,
-    /// The modes to go back to, while the terminal is raw.
-    saved: Mutex<Option<Termios>>,
+    is_in_pipeline: bool,
+    /// Nothing else reads this terminal while the program runs, so it stays raw to the end.
+    is_dedicated: AtomicBool,
+    state: Mutex<State>,
     exclusive: Exclusive,
+    /// We have made the terminal exclusive.
+    is_exclusive: AtomicBool,
+}
+
+enum State {
+    /// The modes are those of the caller.
+    Unchanged,
+    /// With the modes to go back to.
+    Raw(Termios),
+    /// The recorder is ending or stopping, so no thread may make the terminal raw.
+    Released,
 }
 
 /// For how long nobody but root can open the terminal again.
@@ -34,15 +48,20 @@ pub struct Terminal {
 enum Exclusive {
     Never,
     WhileRaw,
+    /// The caller has the right to open it, and would get past the recording.
+    WhileRecording,
     /// The terminal ends with the login, and a job left behind must not get at it meanwhile.
     ForGood,
 }
 
+/// Which terminal to look for, and how to treat it.
 #[derive(Clone, Copy, Default)]
 pub struct Wanted {
     /// With no terminal on a standard stream, take the one behind `/dev/tty`.
     pub or_controlling: bool,
     pub exclusive: bool,
+    /// The program is a shell that is given no command.
+    pub is_interactive: bool,
 }
 
 impl Terminal {
@@ -69,20 +88,28 @@ impl Terminal {
         };
         let reader = opened_but(OFlag::O_WRONLY);
         let Some(writer) = opened_but(OFlag::O_RDONLY).or(reader.clone()) else { return Ok(None) };
-        let is_shared = is_pipe(Standard::Output.fd());
+        let is_in_pipeline = is_pipe(Standard::Output.fd());
+        let is_login = is_of_this_login(writer.as_fd());
         let exclusive = match wanted.exclusive {
             false => Exclusive::Never,
-            true if is_of_this_login(writer.as_fd()) => Exclusive::ForGood,
+            true if is_login && is_callers(writer.as_fd()) => Exclusive::ForGood,
+            true if caller_can_open(writer.as_fd()) => Exclusive::WhileRecording,
             true => Exclusive::WhileRaw,
         };
-        Ok(Some(Terminal {
+        let terminal = Terminal {
             reader,
             writer,
             is_standard,
-            is_shared,
-            saved: Mutex::new(None),
+            is_in_pipeline,
+            is_dedicated: false.into(),
+            state: Mutex::new(State::Unchanged),
             exclusive,
-        }))
+            is_exclusive: false.into(),
+        };
+        if is_login || wanted.is_interactive {
+            terminal.dedicate();
+        }
+        Ok(Some(terminal))
     }
 
     fn fd(&self) -> BorrowedFd<'_> {
@@ -90,7 +117,7 @@ impl Terminal {
     }
 
     pub fn name(&self) -> Option<String> {
-        Some(nix::unistd::ttyname(self.fd()).ok()?.to_string_lossy().into_owned())
+        Some(ttyname(self.fd()).ok()?.to_string_lossy().into_owned())
     }
 
     pub fn size(&self) -> nix::Result<winsize> {
@@ -103,53 +130,126 @@ impl Terminal {
 
     /// A background job must leave the keyboard and the modes to the foreground one.
     pub fn is_in_background(&self) -> bool {
-        nix::unistd::tcgetpgrp(self.fd())
-            .is_ok_and(|g| g.as_raw() > 0 && g != nix::unistd::getpgrp())
+        tcgetpgrp(self.fd()).is_ok_and(|g| g.as_raw() > 0 && g != nix::unistd::getpgrp())
+    }
+
+    pub fn is_dedicated(&self) -> bool {
+        self.is_dedicated.load(SeqCst)
+    }
+
+    /// Gives the terminal to the program until it ends, unless the program is in a pipeline or is
+    /// a script's background job. Those have another standard input or output.
+    pub fn dedicate(&self) {
+        let is_alone = self.is_standard[Standard::Input] && self.is_standard[Standard::Output];
+        self.is_dedicated.store(is_alone, SeqCst);
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn is_raw(&self) -> bool {
-        self.saved.lock().is_ok_and(|saved| saved.is_some())
+        matches!(*self.state(), State::Raw(_))
+    }
+
+    /// Whether the terminal puts a carriage return before each newline that is written to it.
+    pub fn adds_returns(&self) -> bool {
+        let translation = OutputFlags::OPOST | OutputFlags::ONLCR;
+        !(self.is_dedicated() && self.is_raw())
+            && self.modes().is_ok_and(|modes| modes.output_flags.contains(translation))
+    }
+
+    /// Call this before the program runs, and when the recorder continues after a stop.
+    pub fn acquire(&self) {
+        *self.state() = State::Unchanged;
+        if self.exclusive == Exclusive::ForGood || !self.is_in_background() {
+            self.keep_exclusive();
+        }
+    }
+
+    /// Keeps the program from opening the terminal, if it has the right to. Another recorder in
+    /// the pipeline undoes that as it ends.
+    pub fn keep_exclusive(&self) {
+        let state = self.state();
+        if matches!(self.exclusive, Exclusive::WhileRecording | Exclusive::ForGood)
+            && !matches!(*state, State::Released)
+        {
+            self.set_exclusive(true);
+        }
+    }
+
+    fn set_exclusive(&self, exclusive: bool) {
+        if self.is_exclusive.swap(exclusive, SeqCst) || exclusive {
+            set_exclusive(self.fd(), exclusive);
+        }
     }
 
     /// Makes the terminal raw, and gives what had been typed, and echoed, until then.
     pub fn make_raw(&self) -> nix::Result<Vec<u8>> {
+        let mut state = self.state();
+        if !matches!(*state, State::Unchanged) {
+            return Ok(Vec::new());
+        }
         let modes = self.modes()?;
         let mut typed = Vec::new();
         // A waiting Ctrl-D would turn into a zero byte, so whole lines are read first.
         while modes.local_flags.contains(LocalFlags::ICANON)
             && typed.len() < TYPE_AHEAD_LIMIT
-            && let Some(line) = self.read_waiting()
+            && let Some(line) = self.read_line(&modes)
         {
-            typed.extend_from_slice(&line);
-            if !line.ends_with(b"\n") {
-                typed.push(modes.control_chars[SpecialCharacterIndices::VEOF as usize]);
-            }
+            typed.extend(line);
         }
         let mut raw = modes.clone();
         cfmakeraw(&mut raw);
         // A serial line's character size and parity are not ours to change.
         raw.control_flags = modes.control_flags;
-        if self.is_shared {
+        if self.is_in_pipeline {
             raw.output_flags = OutputFlags::OPOST | OutputFlags::ONLCR;
         }
         tcsetattr(self.fd(), SetArg::TCSANOW, &raw)?;
         typed.extend(self.read_waiting().unwrap_or_default());
-        if let Ok(mut saved) = self.saved.lock() {
-            saved.get_or_insert(modes);
-        }
+        *state = State::Raw(modes);
         if self.exclusive != Exclusive::Never {
-            set_exclusive(self.fd(), true);
+            self.set_exclusive(true);
         }
         Ok(typed)
     }
 
+    /// Puts the modes back while the program goes on.
     pub fn restore(&self) {
-        if let Some(modes) = self.saved.lock().ok().and_then(|mut saved| saved.take()) {
-            let _ = tcsetattr(self.fd(), SetArg::TCSANOW, &modes);
-            if self.exclusive == Exclusive::WhileRaw {
-                set_exclusive(self.fd(), false);
-            }
+        let mut state = self.state();
+        if matches!(*state, State::Raw(_)) {
+            self.leave_raw(&mut state, State::Unchanged);
         }
+    }
+
+    /// Leaves the terminal as it was found, until the next `acquire`.
+    pub fn release(&self) {
+        self.leave_raw(&mut self.state(), State::Released);
+        if self.exclusive == Exclusive::WhileRecording {
+            self.set_exclusive(false);
+        }
+    }
+
+    fn leave_raw(&self, state: &mut State, next: State) {
+        let State::Raw(saved) = std::mem::replace(state, next) else { return };
+        // If another program in the pipeline has restored the terminal, we had saved its raw modes.
+        let is_restored = |modes: Termios| modes.local_flags.contains(LocalFlags::ICANON);
+        if self.is_dedicated() || !self.modes().is_ok_and(is_restored) {
+            let _ = tcsetattr(self.fd(), SetArg::TCSANOW, &saved);
+        }
+        if self.exclusive == Exclusive::WhileRaw {
+            self.set_exclusive(false);
+        }
+    }
+
+    /// The next finished line, with the Ctrl-D that ended it, if one did.
+    pub fn read_line(&self, modes: &Termios) -> Option<Vec<u8>> {
+        let mut line = self.read_waiting()?;
+        if modes.local_flags.contains(LocalFlags::ICANON) && !line.ends_with(b"\n") {
+            line.push(modes.control_chars[SpecialCharacterIndices::VEOF as usize]);
+        }
+        Some(line)
     }
 
     fn read_waiting(&self) -> Option<Vec<u8>> {
@@ -162,11 +262,32 @@ impl Terminal {
     }
 }
 
-/// The terminal was given to the caller for a session that this process leads, or that root's
-/// `login` leads for it.
+/// The modes that programs change. The speed and the character size belong to the device.
+#[derive(PartialEq, Eq)]
+pub struct Modes(InputFlags, OutputFlags, LocalFlags, [u8; NCCS]);
+
+impl Modes {
+    pub fn of(all: &Termios) -> Modes {
+        Modes(all.input_flags, all.output_flags, all.local_flags, all.control_chars)
+    }
+}
+
+/// The terminal controls a session that this process leads, or that root's `login` leads for it.
+/// `su -c` also makes this process a session's leader, but that session has no terminal.
 fn is_of_this_login(terminal: BorrowedFd) -> bool {
     let is_anothers = |process| nix::sys::signal::kill(process, None) == Err(nix::Error::EPERM);
-    nix::sys::stat::fstat(terminal).is_ok_and(|device| device.st_uid == getuid().as_raw())
+    tcgetpgrp(terminal).is_ok()
         && getsid(None)
             .is_ok_and(|leader| leader == getpid() || leader == getppid() && is_anothers(leader))
+}
+
+fn is_callers(terminal: BorrowedFd) -> bool {
+    nix::sys::stat::fstat(terminal).is_ok_and(|device| device.st_uid == getuid().as_raw())
+}
+
+/// True also where that cannot be told, as for a terminal that was opened as `/dev/tty`.
+fn caller_can_open(terminal: BorrowedFd) -> bool {
+    let Ok(path) = ttyname(terminal) else { return true };
+    is_callers(terminal)
+        || [AccessFlags::R_OK, AccessFlags::W_OK].iter().any(|&way| access(&path, way).is_ok())
 }

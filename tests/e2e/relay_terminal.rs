@@ -143,16 +143,100 @@ fn ctrl_c_gets_through_a_flood_a_drop_and_a_delay() {
 #[test]
 fn job_control_works_around_and_inside_the_recorder() {
     let dir = Dir::new();
-    let mut pty = dir.pty("PS1='outer> ' bash --norc");
+    let mut pty = dir.pty("PS1='outer> ' bash --norc -b");
     pty.expect("outer> ").send(
         "tlog-rec -o a sh -c 'echo be$((1))gun; read x; kill -STOP $$; read y; echo got $x $y' &\r",
     );
-    pty.expect("be1gun").send("echo still $((1+1)); fg\r").expect("still 2");
-    pty.send("one\r").expect("Stopped").send("fg\r").send("two\r").expect("got one two");
+    // The job stops when the program reads, as it would without the recorder.
+    let stops = |pty: &pty::Pty, count| {
+        wait_until(|| pty.text(), || pty.text().matches("Stopped").count() == count)
+    };
+    stops(&pty, 1);
+    pty.expect("be1gun").send("echo still $((1+1)); fg\r").expect("still 2").send("one\r");
+    stops(&pty, 2);
+    pty.send("echo ag$((1))in; fg\r").expect("ag1in").send("two\r").expect("got one two");
     dir.wait_for("a", "\"end\"");
     pty.send("PS1='inner> ' tlog-rec -o b bash --norc\r").expect("\x1b[?2004hinner> ");
     pty.send("sh -c 'echo na$((1))p; exec sleep 99'\r").expect("na1p").send("\x1a");
-    wait_until(|| "the inner job to stop".into(), || pty.text().matches("Stopped").count() == 2);
+    stops(&pty, 3);
+}
+
+#[test]
+fn ctrl_z_stops_a_recorded_command_and_a_stopped_one_can_be_killed() {
+    let dir = Dir::new();
+    let mut pty = dir.pty("PS1='outer> ' bash --norc -b");
+    pty.expect("outer> ")
+        .send("tlog-rec -o a sh -c 'echo be$((1))gun; read x; echo got $x' | cat\r");
+    pty.expect("be1gun").send("\x1a").expect("Stopped");
+    pty.send("echo ag$((1))in; fg\r").expect("ag1in").send("one\r").expect("got one");
+    pty.send("tlog-rec -o b sh -c 'read x' & wait $!; kill %%\r");
+    dir.wait_for("b", "\"end\"");
+    assert_eq!(dir.log("b").end()["signal"], 15);
+}
+
+#[test]
+fn a_command_takes_only_the_lines_that_it_reads_and_they_are_recorded() {
+    for read in ["read a", "read -t 99 a"] {
+        let dir = Dir::new();
+        let mut pty = dir.pty(&format!(
+            "tlog-rec --log-input -o a bash -c 'echo ready; {read}; sleep 0.3; echo got $a'; read b; echo left $b"
+        ));
+        pty.expect("ready\r\n").send("one\rtwo\r").finish();
+        assert_eq!(pty.text(), "ready\r\none\r\ntwo\r\ngot one\r\nleft two\r\n", "{read}");
+        let log = dir.log("a");
+        assert_eq!((&*lossy(&log.input), &*log.text()), ("one\r", "ready\r\none\r\ngot one\r\n"));
+    }
+}
+
+#[test]
+fn ctrl_c_on_a_shared_terminal_reaches_the_whole_command_and_is_recorded() {
+    let dir = Dir::new();
+    let mut pty = dir.pty(
+        "trap : INT; tlog-rec --log-input -o a bash -c 'sh -c \"echo ready; exec sleep 99\"; echo on'; echo $?",
+    );
+    pty.expect("ready\r\n").send("\x03").finish();
+    assert_eq!(pty.text(), "ready\r\n^C130\r\n");
+    assert_eq!(dir.log("a").input, b"\x03");
+}
+
+#[test]
+fn two_recorders_that_both_change_the_modes_leave_them_as_they_were() {
+    let dir = Dir::new();
+    // The second one makes the terminal raw after the first, and ends after it too.
+    let after = |file| format!("until [ -e {file} ]; do sleep 0.01; done");
+    let first = format!("{}; stty -echo; echo; {}", after("started"), after("both"));
+    let second = format!("touch started; read x; stty -echo <&2; echo changed; {}", after("ended"));
+    let mut pty = dir.pty(&format!(
+        "stty -g >was; {{ tlog-rec -o a sh -c '{first}'; touch ended; }} | tlog-rec -o b sh -c '{second}'; stty -g >is"
+    ));
+    pty.expect("changed");
+    dir.write("both", "");
+    pty.finish();
+    assert_eq!(dir.text("is"), dir.text("was"));
+}
+
+#[test]
+fn under_lockdown_a_command_cannot_open_a_terminal_that_it_shares() {
+    require!("root", "sshd", "systemd-journald");
+    let host = host::Host::new(r#"{"lockdown": true}"#);
+    let write = "su ann -c \"echo ar\\$((1))und >$outer\"";
+    for (owner, command, refusal) in [
+        ("root", format!("{write} | cat"), "Permission denied"),
+        ("ann", format!("{write} | cat"), "Device or resource busy"),
+        ("ann", format!("{write} & wait"), "Device or resource busy"),
+    ] {
+        // The host has ptys of its own, and `script` makes one of those.
+        let after = "setpriv --reuid ann sh -c \"echo op''en >$outer\"";
+        host.write(
+            "/srv/script",
+            format!("outer=$(tty); chown {owner} $outer; {command}; {after}"),
+        );
+        let mut pty = host.pty("script -qc 'bash /srv/script' /dev/null");
+        pty.finish();
+        assert_has(&pty.text(), refusal);
+        assert_lacks(&pty.text(), "ar1und");
+        assert_eq!(pty.text().contains("open\r"), owner == "ann", "{}", pty.text());
+    }
 }
 
 #[test]

@@ -1,12 +1,12 @@
 //! Carries input to the program, on threads of its own, so that no flood holds up a key.
 
 use super::shared::{Shared, wait, write_all};
+use super::sharing::{self, Lines, MODES_CHECK};
 use crate::mask::Origin;
 use crate::plumbing::Pty;
 use crate::sys::descriptor::{Standard, disconnect};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
-use nix::sys::termios::{LocalFlags, tcgetattr};
 use std::os::fd::AsFd;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -21,14 +21,25 @@ pub fn from_terminal(shared: &Shared) {
     let Some(reader) = &pty.terminal.reader else { return };
     let is_paced = shared.recorder().paced_read_size().is_some();
     let mut buffer = [0; 4096];
-    while !pty.terminal.is_raw() && shared.sleep(FOREGROUND_CHECK) {}
-    loop {
+    let mut lines = Lines::new();
+    while !shared.closing.is_set() {
         if is_paced {
             keep_to_rate(shared, Origin::Keyboard);
         }
-        wait(&mut [PollFd::new(reader.as_fd(), PollFlags::POLLIN), shared.closing.polled()], None);
-        if shared.closing.is_set() {
-            return;
+        let is_dedicated = pty.terminal.is_dedicated();
+        if !pty.terminal.is_raw() {
+            if is_dedicated {
+                shared.sleep(FOREGROUND_CHECK);
+            } else {
+                lines.serve(shared, pty, reader.as_fd());
+            }
+            continue;
+        }
+        let mut sources = [PollFd::new(reader.as_fd(), PollFlags::POLLIN), shared.closing.polled()];
+        wait(&mut sources, (!is_dedicated).then_some(MODES_CHECK));
+        sharing::follow_modes(shared);
+        if shared.closing.is_set() || sources[0].any() == Some(false) || !pty.terminal.is_raw() {
+            continue;
         }
         match nix::unistd::read(reader, &mut buffer) {
             Err(Errno::EAGAIN | Errno::EINTR) => {}
@@ -43,7 +54,7 @@ pub fn from_terminal(shared: &Shared) {
                 if is_paced {
                     shared.hurry.store(keys.contains(&CTRL_C), SeqCst);
                 }
-                if !record_keys(shared, pty, keys) || shared.feed(pty.master.as_fd(), keys).is_err()
+                if !shared.record_keys(pty, keys) || shared.feed(pty.master.as_fd(), keys).is_err()
                 {
                     return;
                 }
@@ -55,7 +66,7 @@ pub fn from_terminal(shared: &Shared) {
 /// Hands over what was typed before the terminal was ours. It has been echoed once, so the pty's
 /// echo of it is recorded but not shown. Call this while nothing else reads the pty.
 pub fn replay_type_ahead(shared: &Shared, pty: &Pty, typed: &[u8]) {
-    if typed.is_empty() || !record_keys(shared, pty, typed) {
+    if typed.is_empty() || !shared.record_keys(pty, typed) {
         return;
     }
     let _ = write_all(pty.master.as_fd(), typed);
@@ -102,16 +113,6 @@ pub fn from_pipe(shared: &Shared) {
     }
     disconnect(pipe);
     disconnect(Standard::Input.fd());
-}
-
-pub fn record_keys(shared: &Shared, pty: &Pty, keys: &[u8]) -> bool {
-    let echo_is_off = || {
-        let flags = tcgetattr(&pty.master).map_or(LocalFlags::empty(), |modes| modes.local_flags);
-        flags.contains(LocalFlags::ICANON) && !flags.contains(LocalFlags::ECHO)
-    };
-    shared.record(|recorder| {
-        recorder.input(keys, Origin::Keyboard, recorder.masks() && echo_is_off())
-    })
 }
 
 fn keep_to_rate(shared: &Shared, origin: Origin) {

@@ -1,11 +1,14 @@
 //! Stands between the user and the program. One thread carries each stream with blocking writes,
 //! so no direction can hold up another; the first thread supervises.
 
+mod demand;
+mod echo;
 mod flood;
 mod input;
 mod leftover;
 mod output;
 mod shared;
+mod sharing;
 mod supervisor;
 
 pub use supervisor::{Ending, Stopping};
@@ -91,11 +94,12 @@ impl Relay {
         let mut supervisor = Supervisor::new(&self.shared, &self.outputs, stopping)?;
         self.shared.recorder().begin(supervisor.window())?;
         let _restore = Restore(&self.shared);
-        if let Some(pty) =
-            self.shared.plumbing.pty.as_ref().filter(|pty| !pty.terminal.is_in_background())
-        {
-            let typed = pty.terminal.make_raw().context("cannot set the terminal's modes")?;
-            input::replay_type_ahead(&self.shared, pty, &typed);
+        if let Some(pty) = &self.shared.plumbing.pty {
+            pty.terminal.acquire();
+            if pty.terminal.is_dedicated() && !pty.terminal.is_in_background() {
+                let typed = pty.terminal.make_raw().context("cannot set the terminal's modes")?;
+                input::replay_type_ahead(&self.shared, pty, &typed);
+            }
         }
         on_begin()?;
         self.start.wait();
@@ -168,7 +172,7 @@ struct Restore<'a>(&'a Shared);
 
 impl Drop for Restore<'_> {
     fn drop(&mut self) {
-        self.0.plumbing.restore_terminal();
+        self.0.plumbing.release_terminal();
     }
 }
 

@@ -3,7 +3,8 @@
 use super::flood::Flood;
 use super::leftover::{self, Leftover};
 use super::shared::{Shared, wait, write_all};
-use crate::sys::descriptor::{Standard, disconnect};
+use super::sharing;
+use crate::sys::descriptor::{Standard, disconnect, waiting};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use std::os::fd::{AsFd, OwnedFd};
@@ -31,6 +32,8 @@ pub struct Output {
     /// Held from reading some bytes to recording them, so that no others get between.
     turn: Mutex<()>,
     pub is_running: AtomicBool,
+    /// The pump has passed on all that it has read.
+    is_waiting: AtomicBool,
     /// The pump has stopped, but a background job can still write to the pipe.
     pub is_held_open: AtomicBool,
 }
@@ -45,7 +48,8 @@ impl Output {
         });
         let new = |(source, destination)| {
             let (is_running, is_held_open) = (true.into(), false.into());
-            Arc::new(Output { source, destination, turn: Mutex::new(()), is_running, is_held_open })
+            let (turn, is_waiting) = (Mutex::new(()), false.into());
+            Arc::new(Output { source, destination, turn, is_running, is_waiting, is_held_open })
         };
         terminal.into_iter().chain(pipes).map(new).collect()
     }
@@ -54,6 +58,11 @@ impl Output {
     pub fn carries(&self, stream: Standard, shared: &Shared) -> bool {
         let is_merged = stream == Standard::Error && shared.plumbing.merges_error;
         self.destination == Destination::Stream(if is_merged { Standard::Output } else { stream })
+    }
+
+    /// Whether all that the program has written so far has been passed on.
+    pub fn is_idle(&self) -> bool {
+        !self.is_running.load(SeqCst) || waiting(&self.source) == 0 && self.is_waiting.load(SeqCst)
     }
 
     fn is_pipe(&self) -> bool {
@@ -108,7 +117,11 @@ impl Output {
             let mut readable =
                 [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
             match self.read_and_record(shared, &mut buffer) {
-                Err(Errno::EAGAIN | Errno::EINTR) if !is_draining => wait(&mut readable, None),
+                Err(Errno::EAGAIN | Errno::EINTR) if !is_draining => {
+                    self.is_waiting.store(true, SeqCst);
+                    wait(&mut readable, None);
+                    self.is_waiting.store(false, SeqCst);
+                }
                 Err(Errno::EAGAIN) if !self.is_pipe() => break,
                 Err(Errno::EAGAIN | Errno::EINTR) => {
                     let end = *grace_end.get_or_insert_with(|| Instant::now() + CLOSE_GRACE);
@@ -143,7 +156,15 @@ impl Output {
     /// What cannot be recorded counts as the end of the stream.
     fn read_and_record(&self, shared: &Shared, buffer: &mut [u8]) -> nix::Result<usize> {
         let _turn = self.turn.lock();
-        let length = nix::unistd::read(&self.source, buffer)?;
+        let mut length = nix::unistd::read(&self.source, buffer)?;
+        // `show` must see a carriage return together with its newline.
+        while !self.is_pipe()
+            && length < buffer.len()
+            && buffer[..length].ends_with(b"\r")
+            && let Ok(1) = nix::unistd::read(&self.source, &mut buffer[length..=length])
+        {
+            length += 1;
+        }
         let is_recorded =
             shared.record(|recorder| recorder.output(self.stream(), &buffer[..length]));
         Ok(if is_recorded { length } else { 0 })
@@ -171,7 +192,9 @@ impl Output {
                 return;
             }
             // With nothing to read there is nothing to delay, least of all the exit.
+            self.is_waiting.store(true, SeqCst);
             wait(&mut source, None);
+            self.is_waiting.store(false, SeqCst);
             if !source[0].revents().is_some_and(|events| events.contains(PollFlags::POLLIN)) {
                 return;
             }
@@ -180,6 +203,8 @@ impl Output {
     }
 
     fn pass_on(&self, shared: &Shared, bytes: &[u8]) -> bool {
+        // A password prompt must not appear before the echo is off.
+        sharing::follow_modes(shared);
         let Destination::Stream(stream) = self.destination else {
             return self.show(shared, bytes);
         };
@@ -201,10 +226,14 @@ impl Output {
     /// What the program still writes to a lost terminal is recorded all the same.
     fn show(&self, shared: &Shared, bytes: &[u8]) -> bool {
         let Some(terminal) = shared.plumbing.terminal() else { return false };
-        let written = if terminal.is_shared {
-            // This terminal adds its own carriage returns.
-            let is_kept = |&at: &usize| !bytes[at..].starts_with(b"\r\n");
-            let bare: Vec<u8> = (0..bytes.len()).filter(is_kept).map(|at| bytes[at]).collect();
+        let _turn = (!terminal.is_dedicated()).then(|| shared.terminal_turn.lock());
+        let bytes = &*shared.echo.remove_from(bytes);
+        let written = if terminal.adds_returns() {
+            let (mut bare, mut start) = (Vec::with_capacity(bytes.len()), 0);
+            for end in memchr::memmem::find_iter(bytes, b"\r\n").chain([bytes.len()]) {
+                bare.extend_from_slice(&bytes[start..end]);
+                start = end + 1;
+            }
             write_all(terminal.writer.as_fd(), &bare)
         } else {
             write_all(terminal.writer.as_fd(), bytes)

@@ -1,9 +1,12 @@
 //! What the relay's threads have in common.
 
-use crate::plumbing::Plumbing;
+use super::echo::Echo;
+use crate::mask::Origin;
+use crate::plumbing::{Plumbing, Pty};
 use crate::recorder::Recorder;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
+use nix::sys::termios::{LocalFlags, tcgetattr};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -52,6 +55,11 @@ pub struct Shared {
     /// The user has interrupted: what is left need not wait for the rate limit.
     pub hurry: AtomicBool,
     pub terminal_is_gone: AtomicBool,
+    /// The program waits for a terminal that another job has.
+    pub wants_foreground: AtomicBool,
+    /// Held to change a shared terminal's modes, and to write output that depends on them.
+    pub terminal_turn: Mutex<()>,
+    pub echo: Echo,
     /// Why the program's output could not be passed on.
     pub output_error: OnceLock<String>,
 }
@@ -66,6 +74,9 @@ impl Shared {
             closing: Flag::new()?,
             hurry: AtomicBool::new(false),
             terminal_is_gone: AtomicBool::new(false),
+            wants_foreground: AtomicBool::new(false),
+            terminal_turn: Mutex::new(()),
+            echo: Echo::default(),
             output_error: OnceLock::new(),
         })
     }
@@ -98,6 +109,19 @@ impl Shared {
     /// Writes to the program, for as long as input is taken.
     pub fn feed(&self, fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
         write_unless(Some(&self.closing), fd, bytes)
+    }
+
+    /// Records keys before the pty gets them. False means that it must not get them.
+    #[must_use]
+    pub fn record_keys(&self, pty: &Pty, keys: &[u8]) -> bool {
+        let echo_is_off = || {
+            let flags =
+                tcgetattr(&pty.master).map_or(LocalFlags::empty(), |modes| modes.local_flags);
+            flags.contains(LocalFlags::ICANON) && !flags.contains(LocalFlags::ECHO)
+        };
+        self.record(|recorder| {
+            recorder.input(keys, Origin::Keyboard, recorder.masks() && echo_is_off())
+        })
     }
 
     pub fn lose_terminal(&self) {

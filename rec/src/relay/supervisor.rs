@@ -2,15 +2,18 @@
 
 use super::input::FOREGROUND_CHECK;
 use super::output::Output;
-use super::shared::{Shared, wait, write_all};
+use super::shared::{Shared, wait};
+use super::sharing;
 use crate::child::Child;
 use crate::sys::descriptor::{disconnect, set_window_size};
-use crate::sys::process::{changed_state, is_ignored};
+use crate::sys::process::{changed_state, is_ignored, stop_for_input};
 use nix::libc::{self, signalfd_siginfo};
 use nix::poll::{PollFd, PollFlags};
-use nix::sys::signal::{SigSet, Signal, raise};
+use nix::sys::signal::{SigSet, Signal, killpg, raise};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::termios::SpecialCharacterIndices::{VINTR, VQUIT, VSUSP};
 use nix::sys::termios::tcgetattr;
+use nix::unistd::tcgetpgrp;
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
@@ -86,6 +89,7 @@ impl<'a> Supervisor<'a> {
                 self.hang_up(child);
                 return Ending { status: self.status, forced_by };
             }
+            self.wait_for_foreground();
             let foreground_check = self.take_terminal().then(|| Instant::now() + FOREGROUND_CHECK);
             let limit = self.told_to_end.map(|(_, limit)| limit);
             self.step(Some(child), limit.into_iter().chain(foreground_check).min());
@@ -153,11 +157,47 @@ impl<'a> Supervisor<'a> {
         }
         if let Some(child) = running
             && !heard_it_too
+            && !(info.ssi_code == libc::SI_KERNEL && self.pass_on_key(signal, child))
         {
             child.signal(signal);
         }
         if matches!(signal, libc::SIGHUP | libc::SIGTERM) {
             self.shared.recorder().flush();
+        }
+    }
+
+    /// While the terminal is not raw, Ctrl-C and its like reach us as signals. True for those.
+    fn pass_on_key(&self, signal: i32, child: &Child) -> bool {
+        let Some(pty) = &self.shared.plumbing.pty else { return false };
+        let key = match signal {
+            libc::SIGINT => VINTR,
+            libc::SIGQUIT => VQUIT,
+            libc::SIGTSTP => VSUSP,
+            _ => return false,
+        };
+        // The kernel ignores Ctrl-Z for a session's leader, but the rest of our job has stopped.
+        if key == VSUSP
+            && self.stopping == Stopping::WithProgram
+            && has_shell()
+            && tcgetpgrp(&pty.master) == Ok(child.pid)
+        {
+            return killpg(child.pid, Signal::SIGSTOP).is_ok();
+        }
+        sharing::press(self.shared, pty, key)
+    }
+
+    /// Stops our job as the program's own read would have, so that a shell or sudo can tell.
+    fn wait_for_foreground(&self) {
+        let Some(terminal) = self.shared.plumbing.terminal() else { return };
+        if self.shared.wants_foreground.swap(false, SeqCst)
+            && self.status.is_none()
+            && self.told_to_end.is_none()
+            && self.outputs.iter().all(|output| output.is_idle())
+            && let Some(reader) = terminal.reader.as_ref().filter(|_| terminal.is_in_background())
+        {
+            self.shared.recorder().flush();
+            stop_for_input(reader);
+            self.resize();
         }
     }
 
@@ -169,21 +209,20 @@ impl<'a> Supervisor<'a> {
             self.shared.draining.set();
         } else if self.stopping == Stopping::WithProgram && self.is_job(status) {
             self.shared.recorder().flush();
-            self.shared.plumbing.restore_terminal();
+            self.shared.plumbing.release_terminal();
             let _ = raise(Signal::SIGSTOP);
+            self.shared.plumbing.terminal().inspect(|terminal| terminal.acquire());
             self.take_terminal();
-            let _ = nix::sys::signal::killpg(child.pid, Signal::SIGCONT);
+            let _ = killpg(child.pid, Signal::SIGCONT);
             child.signal(libc::SIGCONT);
         }
     }
 
-    /// Whether a shell with job control is there to continue us.
+    /// Whether this stop is one for us to follow.
     fn is_job(&self, stop: ExitStatus) -> bool {
-        let has_shell =
-            nix::unistd::getsid(None).is_ok_and(|leader| leader != nix::unistd::getpgrp());
         let is_ours =
             self.shared.plumbing.pty.is_some() || stop.stopped_signal() != Some(libc::SIGSTOP);
-        has_shell && is_ours
+        has_shell() && is_ours
     }
 
     fn resize(&self) {
@@ -194,22 +233,16 @@ impl<'a> Supervisor<'a> {
         let _ = set_window_size(&pty.master, &size);
     }
 
-    /// Makes the terminal raw once we are in the foreground. True while that is still to come.
+    /// Makes a dedicated terminal raw once we are in the foreground. True while that is still to come.
     fn take_terminal(&self) -> bool {
-        let Some(pty) = self.shared.plumbing.pty.as_ref().filter(|pty| !pty.terminal.is_raw())
-        else {
+        let Some(pty) = self.shared.plumbing.pty.as_ref() else { return false };
+        if !pty.terminal.is_dedicated() || pty.terminal.is_raw() {
             return false;
-        };
+        }
         if pty.terminal.is_in_background() {
             return true;
         }
-        let Ok(typed) = pty.terminal.make_raw() else {
-            self.shared.lose_terminal();
-            return false;
-        };
-        if super::input::record_keys(self.shared, pty, &typed) {
-            let _ = write_all(pty.master.as_fd(), &typed);
-        }
+        sharing::make_raw(self.shared, pty);
         self.resize();
         false
     }
@@ -249,4 +282,9 @@ impl<'a> Supervisor<'a> {
             self.step(Some(child), Some(limit));
         }
     }
+}
+
+/// Whether a shell with job control is there to continue us.
+fn has_shell() -> bool {
+    nix::unistd::getsid(None).is_ok_and(|leader| leader != nix::unistd::getpgrp())
 }

@@ -111,7 +111,8 @@ fn run(matches: &ArgMatches, invocation: &Invocation, mut rights: Rights) -> Res
     }
     let shell = Shell::new(&policy.config)?;
     let exclusive = policy.config.flag("lockdown") && rights.is_setuid();
-    let terminal = Terminal::find(Wanted { or_controlling: true, exclusive })?;
+    let is_interactive = invocation.args.is_empty();
+    let terminal = Terminal::find(Wanted { or_controlling: true, exclusive, is_interactive })?;
     let launch = Launch::new(invocation, &shell, &policy.config, terminal.is_some())?;
     let registry = Registry::open(&rights);
     if registry.as_ref().is_some_and(Registry::covers_this_process) {

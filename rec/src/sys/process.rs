@@ -4,7 +4,7 @@ use super::descriptor::Standard;
 use nix::errno::Errno;
 use nix::libc;
 use nix::sys::resource::{Resource, setrlimit};
-use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, SigmaskHow, Signal, sigaction};
 use nix::unistd::{ForkResult, Pid};
 use std::ffi::CString;
 use std::os::unix::ffi::OsStringExt;
@@ -67,6 +67,20 @@ impl InheritedSignals {
         set_ignored(libc::SIGPIPE, PIPE_WAS_IGNORED.load(Relaxed));
         let _ = self.mask.thread_set_mask();
     }
+}
+
+/// Reads nothing from a terminal, so that the kernel stops our job if it is in the background.
+/// Returns when the job is continued.
+pub fn stop_for_input(terminal: impl std::os::fd::AsFd) {
+    // Without a handler the read would start again, and we would stop before seeing a SIGTERM.
+    extern "C" fn interrupt(_: libc::c_int) {}
+    let action = SigAction::new(SigHandler::Handler(interrupt), SaFlags::empty(), SigSet::empty());
+    // SAFETY: the handler does nothing.
+    let _ = unsafe { sigaction(Signal::SIGCONT, &action) };
+    let signals = Signal::SIGTTIN | Signal::SIGCONT;
+    let _ = signals.thread_unblock();
+    let _ = nix::unistd::read(terminal, &mut []);
+    let _ = signals.thread_block();
 }
 
 pub fn cancel_timers() {
