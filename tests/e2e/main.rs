@@ -37,6 +37,7 @@ mod options;
 mod other_recorders;
 mod outage;
 mod own_messages;
+mod parity;
 mod player;
 mod reading;
 mod redaction;
