@@ -76,6 +76,37 @@ fn the_set_up_page_gives_a_host_that_records_through_sssd() {
 }
 
 #[test]
+fn it_says_what_the_settings_for_transfers_cost() {
+    require!("root", "sshd", "systemd-journald");
+    let host = Host::new("{}");
+    let found = |log: &str| {
+        host.configure(&format!(r#"{{"log": {{{log}}}}}"#));
+        let all = host.run("tlog doctor --json").ok().json_lines();
+        Vec::from_iter(all.into_iter().filter(|finding| finding["topic"] == "transfers"))
+    };
+    let (names, whole) = ("no file name", "stored whole");
+    for (log, expected) in [
+        ("", &[("warn", names), ("warn", "with scp, sftp, rsync, git or tar is stored whole")][..]),
+        (r#""transfers": false"#, &[("warn", names), ("warn", "such as tar's, is stored whole")]),
+        (r#""file_operations": true"#, &[("warn", "with rsync, git or tar is stored whole")]),
+        (r#""bulk_limit": 4096"#, &[("warn", names)]),
+        (r#""output": false, "input": true"#, &[("warn", names)]),
+        (r#""file_operations": false, "bulk_limit": 0"#, &[("note", names), ("note", whole)]),
+    ] {
+        let findings = found(log);
+        assert_eq!(findings.len(), expected.len(), "{log}: {findings:?}");
+        for (finding, (level, part)) in findings.iter().zip(expected) {
+            assert_eq!(finding["level"], *level, "{log}");
+            assert_has(finding["text"].as_str().unwrap(), part);
+        }
+    }
+    for finding in found("") {
+        host.run(&format!("umask 077; {}", finding["remedy"].as_str().unwrap())).ok();
+    }
+    assert_eq!(Vec::from_iter(found("").iter().map(|finding| &finding["level"])), ["ok"]);
+}
+
+#[test]
 fn sshds_settings_are_those_of_each_user_and_connection() {
     require!("root", "sshd", "systemd-journald");
     let host = Host::new(r#"{"lockdown": true}"#);

@@ -90,7 +90,9 @@ fn the_rpm_installs_a_setuid_recorder() {
 #[test]
 fn the_doctor_finds_each_fault_and_gives_a_remedy() {
     require!("root", "sshd", "systemd-journald", "rsyslogd");
-    let host = Host::new(r#"{"lockdown": true, "seal": {"key": "/etc/tlog/seal"}}"#);
+    let host = Host::new(
+        r#"{"lockdown": true, "seal": {"key": "/etc/tlog/seal"}, "log": {"file_operations": true, "bulk_limit": 262144}}"#,
+    );
     host.run("tlog keygen /etc/tlog/seal; chown tlog /etc/tlog/seal; cp -a /etc/tlog /etc/ssh /etc/shells /etc/rsyslog.conf /etc/passwd /srv/work").ok();
     assert_eq!(complaints(&host), "");
     assert_has(&host.run("tlog doctor").ok().out, "this terminal is not being recorded");

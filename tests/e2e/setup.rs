@@ -248,6 +248,14 @@ fn under_sssd_every_way_in_gives_the_accounts_own_shell() {
     }
     assert_eq!(complaints(&host, ""), "");
 
+    host.configure(r#"{"shell": "/bin/rbash"}"#);
+    assert_has(
+        &complaints(&host, ""),
+        "warn | sssd | the configured shell /bin/rbash is restricted",
+    );
+    assert_lacks(&complaints(&host, "ann"), "is restricted");
+    host.configure("{}");
+
     host.run("cp runuser /etc/pam.d").ok();
     assert_eq!(host.run("runuser -l dora -c 'echo $0'").out, "-bash\n");
     let lacking = "warn | pam | these PAM services have no pam_sss in their session";

@@ -14,6 +14,7 @@ mod sshd;
 mod sssd;
 mod stores;
 mod terminals;
+mod transfers;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -79,6 +80,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
         );
     }
     let config = install::configuration(findings.about("configuration"));
+    transfers::examine(findings.about("transfers"), &config);
     let sssd = sssd::Sssd::configured();
     let accounts = accounts::Accounts::look_up(user, sssd.as_ref());
     let program = install::program(findings.about("program"), accounts.recorder());
@@ -92,6 +94,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     stores::left_behind(findings.about("stores"), &config);
     accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());
     if let Some(sssd) = &sssd {
+        sssd.restricted_shell(findings.about("sssd"), &config, &accounts);
         sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
     }
     passwords::examine(findings.about("passwords"), &accounts.all);

@@ -1,14 +1,19 @@
 //! Whether SSSD's session recording takes effect. Its files say what is meant; its answers, what is.
 
-use super::name_service::getent;
+use super::accounts::Accounts;
+use super::name_service::{getent, local_accounts};
 use super::recorder::is_recorder;
 use super::{Findings, Level, matching_files, names, read, settings};
 use nix::unistd::User;
 use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use tlog_shared::config::Config;
 
 const SOCKET: &str = "/var/lib/sss/pipes/nss";
+
+const RESTRICTED_SHELLS: [&str; 9] =
+    ["false", "git-shell", "lshell", "nologin", "rbash", "rksh", "rssh", "rzsh", "scponly"];
 
 pub struct Sssd {
     scope: String,
@@ -62,6 +67,24 @@ impl Sssd {
     /// It runs, and knows none of the users who could be listed.
     pub fn may_record_others(&self, accounts: &[User]) -> bool {
         self.is_running && shells(accounts).is_empty()
+    }
+
+    /// The recorder cannot tell SSSD's choice of a shell from the user's, so it keeps a restricted one.
+    pub fn restricted_shell(&self, findings: &mut Findings, config: &Config, accounts: &Accounts) {
+        let shell = config.text("shell").unwrap_or_default();
+        let local = local_accounts().unwrap_or_default();
+        let may_be_unlisted = self.scope == "all" && !accounts.is_of_one();
+        let has_directory_users = may_be_unlisted
+            || accounts.recorded().any(|account| !local.contains_key(&account.name));
+        if has_directory_users
+            && RESTRICTED_SHELLS.iter().any(|name| Path::new(shell).ends_with(name))
+        {
+            findings.add(
+                Level::Warn,
+                format!("the configured shell {shell} is restricted, so a directory's users do not get their own shell: they get this one, or are refused"),
+                "set \"shell\" to /bin/bash; for a restricted local user, use a link such as tlog-rec-session-shell-bin-rbash",
+            );
+        }
     }
 
     pub fn examine(&self, findings: &mut Findings, accounts: &[User], is_of_one: bool) {
