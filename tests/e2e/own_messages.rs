@@ -7,7 +7,7 @@ use crate::support::*;
 fn following_the_journal_makes_no_flood_and_loses_nothing() {
     require!("root", "sshd", "systemd-journald");
     let host = Host::new(r#"{"latency": 1}"#);
-    host.run("usermod -aG systemd-journal ann").ok();
+    host.run("usermod -aG systemd-journal ann; chgrp -R systemd-journal /run/log/journal").ok();
     let mut login = host.pty("ssh -t ann@host 'seq 3000; journalctl -f -n 99' >/srv/shown");
     // Each of these is stored only after `latency`, so the loop has had some seconds.
     for round in 0..4 {
@@ -25,7 +25,7 @@ fn following_the_journal_makes_no_flood_and_loses_nothing() {
 fn a_loop_in_another_form_is_slowed_down() {
     require!("root", "sshd", "systemd-journald");
     let host = Host::new(r#"{"latency": 1}"#);
-    host.run("usermod -aG systemd-journal ann").ok();
+    host.run("usermod -aG systemd-journal ann; chgrp -R systemd-journal /run/log/journal").ok();
     let mut login =
         host.pty("ssh -t ann@host 'seq 3000; timeout 4 journalctl -f -o json' >/srv/shown");
     login.finish();

@@ -109,9 +109,7 @@ impl Output {
         let mut left_to_drain = if self.is_pipe() { PIPE_DRAIN_LIMIT } else { PTY_DRAIN_LIMIT };
         let (mut grace_end, mut flood) = (None, Flood::default());
         while left_to_drain > 0 {
-            if paced_size.is_some() {
-                self.keep_to_rate(shared);
-            }
+            self.keep_to_rate(shared);
             // Looked at before the read: only an empty read after the program's end is final.
             let is_draining = shared.draining.is_set();
             let mut readable =
