@@ -48,7 +48,7 @@ fn sftp_is_recorded_as_its_operations() {
             done("symlink", "link", Some("d/b")),
             json!(["download", "/home/ann/d/b", null, "ok", 999_100, null]),
             json!(["download", "/etc/shadow", null, "permission denied", null, null]),
-            done("list", "d", None),
+            done("list", "d/", None),
             done("remove", "d/b", None),
             done("rmdir", "d", None),
         ]
@@ -135,7 +135,8 @@ fn of_other_bulk_data_the_beginning_the_size_and_the_hash_are_stored() {
     }
     for log in &logs[2..] {
         assert!((LIMIT..LIMIT + 1000).contains(&log.output.len()));
-        assert!(log.messages.last().unwrap()["transfer"]["out"].as_u64().unwrap() > 1_000_000);
+        let size = log.messages.iter().find_map(|message| message["transfer"]["out"].as_u64());
+        assert!(size.unwrap() > 1_000_000);
     }
 }
 
