@@ -5,13 +5,14 @@
 //! script contains the text.
 
 mod everyday;
+mod shells;
 mod terminal;
 
 use crate::support::host::Host;
 use crate::support::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-const TABLES: &[&[Case]] = &[everyday::CASES, terminal::CASES];
+const TABLES: &[&[Case]] = &[everyday::CASES, shells::CASES, terminal::CASES];
 
 /// One row of a table.
 #[derive(Clone, Copy)]
@@ -82,8 +83,17 @@ fn run(host: &Host, case: &Case, account: &str) -> Outcome {
     let status = pty.finish().exit_code();
     // The recorder starts the shell by its whole path, and the shell's messages begin with that.
     let output = pty.text().replace("/bin/bash:", "bash:").replace("/bin/rbash:", "rbash:");
-    let output = output.replace(&folder, "FOLDER").replace(account, "ACCOUNT");
+    let output = replace_word(&output.replace(&folder, "FOLDER"), account, "ACCOUNT");
     Outcome { output, status, modes: pty.modes() }
+}
+
+fn replace_word(text: &str, word: &str, replacement: &str) -> String {
+    let is_separator = |character: char| !character.is_alphanumeric();
+    let replace = |piece: &str| match piece.trim_end_matches(is_separator) == word {
+        true => piece.replacen(word, replacement, 1),
+        false => piece.to_owned(),
+    };
+    text.split_inclusive(is_separator).map(replace).collect()
 }
 
 fn compare(host: &Host, case: &Case, setup: &Setup) {
