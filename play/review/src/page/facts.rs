@@ -19,7 +19,7 @@ pub fn facts(recording: &Recording) -> Vec<(&'static str, String)> {
         ("from", facts.remote.clone()),
         ("command", short(&facts.command)),
         ("client asked for", short(&facts.original_command)),
-        ("run as the line", short(&facts.executed_command)),
+        ("executed command", short(&facts.executed_command)),
         ("exit status", facts.end.and_then(|end| end.status).map(|status| status.to_string())),
         ("status", Some(recording.status().to_string())),
         ("recording", Some(recording.id.clone())),
