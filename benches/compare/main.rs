@@ -26,6 +26,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("storage", recording::storage),
     ("journal", services::journal),
     ("logins", services::logins),
+    ("downloads", services::downloads),
     ("read", reading::against_tlog),
     ("scale", reading::at_ten_times_the_size),
     ("year", year::logins),

@@ -2,10 +2,60 @@
 
 use crate::data::{MIB, log_lines};
 use crate::recording::with_carriage_returns;
-use crate::support::Dir;
 use crate::support::host::Host;
+use crate::support::{Dir, project};
 use crate::table::{self, in_turns};
 use crate::terminal::Terminal;
+use std::time::Instant;
+
+const DOWNLOADS: [(&str, &str); 5] = [
+    ("scp", "scp -q $U@host:$from/data ."),
+    ("sftp", "sftp -q $U@host:$from/data . >/dev/null"),
+    ("rsync", "rsync $U@host:$from/data ."),
+    ("git", "git clone -q $U@host:$from ."),
+    ("tar", "ssh $U@host tar c -C $from data | tar x"),
+];
+
+/// 1 GiB of random bytes by each program, with the settings of a new install.
+pub fn downloads() {
+    require!("root", "sshd", "systemd-journald", "git", "rsync");
+    let host = Host::new(
+        &std::fs::read_to_string(project().join("packaging/files/10-protect.conf")).unwrap(),
+    );
+    host.run(
+        "set -e; tlog keygen /etc/tlog/seal; chown tlog /etc/tlog/seal; mkdir -p /etc/tlog/tlog-rec-session.conf.d
+        echo '{\"seal\": {\"key\": \"/etc/tlog/seal\"}}' >/etc/tlog/tlog-rec-session.conf.d/seal.conf
+        git init -q -b main from; cd from; git config core.compression 0
+        head -c 1G /dev/urandom >data; git add data
+        git -c user.name=A -c user.email=a@example.org commit -qm data",
+    )
+    .ok();
+    table::heading(
+        "A download of 1 GiB (median of 3)",
+        &["", "unrecorded", "recorded", "ratio", "stored"],
+    );
+    let stored =
+        || host.run("journalctl --sync; journalctl -a -o export TLOG_USER=ann").bytes.len();
+    for (name, command) in DOWNLOADS {
+        let before = stored();
+        let samples = in_turns(3, &["plain", "ann"], |user| {
+            host.run(&format!("chown -R {user} from; rm -rf to; mkdir to; sync")).ok();
+            let start = Instant::now();
+            host.run(&format!("from=$PWD/from U={user}; cd to; {command}")).ok();
+            let seconds = start.elapsed().as_secs_f64();
+            host.run("cmp from/data to/data").ok();
+            seconds
+        });
+        let [plain, recorded] = [0, 1].map(|at| table::percentile(&samples[at], 50));
+        table::row(&[
+            name.into(),
+            table::duration(plain),
+            table::duration(recorded),
+            format!("{:.2}", recorded / plain),
+            format!("{} kB", (stored() - before) / 4 / 1000),
+        ]);
+    }
+}
 
 pub fn journal() {
     require!("root", "sshd", "systemd-journald", "debian-tlog");
