@@ -38,3 +38,29 @@ fn encrypted_and_redacted_messages_open_whole() {
         format!("[tlog: redacted: secrets are hidden]\ntyped\nTOKEN=******\n{numbers}")
     );
 }
+
+#[test]
+fn notes_and_the_further_command_fields_open_whole() {
+    let dir = Dir::new();
+    for form in ["plain.log", "encrypted.log"] {
+        let run = |command: &str| {
+            let identity = "--identity ../encrypted/test-identity";
+            dir.run(&format!(
+                "cd $PROJECT/tests/fixtures/transfers; tlog {command} {form} {identity}"
+            ))
+            .ok()
+        };
+        let commands = run("commands").out;
+        for expected in [
+            "backup now",
+            "echo piped",
+            "sftp download \"/srv/notes.txt\": ok, 6 bytes, sha256 5891b5b5",
+            "the whole output had 3893 bytes, sha256 67d4ff71",
+        ] {
+            assert_has(&commands, expected);
+        }
+        let listed = run("list --json").json_lines();
+        assert_has(listed[3]["executed_command"].as_str().unwrap(), "env SHELL=");
+        assert_eq!(run("verify --key seal.pub").out.matches("verified: signed").count(), 4);
+    }
+}
