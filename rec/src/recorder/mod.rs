@@ -160,7 +160,8 @@ impl Recorder {
     /// How long the relay must leave output unread, to keep to the rate limit.
     pub fn output_delay(&self) -> Duration {
         let in_loop = Duration::from_millis(self.feedback.wait(self.now()));
-        if self.settings.log_output { self.delay(0).max(in_loop) } else { Duration::ZERO }
+        let for_limit = self.paced_read_size().map_or(Duration::ZERO, |_| self.delay(0));
+        if self.settings.log_output { for_limit.max(in_loop) } else { Duration::ZERO }
     }
 
     pub fn input_delay(&self, origin: Origin) -> Duration {
