@@ -94,7 +94,7 @@ pub fn examine(user: Option<&str>) -> Vec<Finding> {
     stores::left_behind(findings.about("stores"), &config);
     accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());
     if let Some(sssd) = &sssd {
-        sssd.restricted_shell(findings.about("sssd"), &config, &accounts);
+        sssd.restricted_shell(findings.about("sssd"), &config, &accounts.all, accounts.is_of_one());
         sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
     }
     passwords::examine(findings.about("passwords"), &accounts.all);

@@ -1,6 +1,5 @@
 //! Whether SSSD's session recording takes effect. Its files say what is meant; its answers, what is.
 
-use super::accounts::Accounts;
 use super::name_service::{getent, local_accounts};
 use super::recorder::is_recorder;
 use super::{Findings, Level, matching_files, names, read, settings};
@@ -70,12 +69,20 @@ impl Sssd {
     }
 
     /// The recorder cannot tell SSSD's choice of a shell from the user's, so it keeps a restricted one.
-    pub fn restricted_shell(&self, findings: &mut Findings, config: &Config, accounts: &Accounts) {
+    pub fn restricted_shell(
+        &self,
+        findings: &mut Findings,
+        config: &Config,
+        accounts: &[User],
+        is_of_one: bool,
+    ) {
         let shell = config.text("shell").unwrap_or_default();
         let local = local_accounts().unwrap_or_default();
-        let may_be_unlisted = self.scope == "all" && !accounts.is_of_one();
+        let may_be_unlisted = self.scope == "all" && !is_of_one;
         let has_directory_users = may_be_unlisted
-            || accounts.recorded().any(|account| !local.contains_key(&account.name));
+            || accounts
+                .iter()
+                .any(|account| is_recorder(&account.shell) && !local.contains_key(&account.name));
         if has_directory_users
             && RESTRICTED_SHELLS.iter().any(|name| Path::new(shell).ends_with(name))
         {
