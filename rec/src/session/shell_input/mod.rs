@@ -133,7 +133,8 @@ impl Place {
             true => operand.is_computed || self.line(&operand.text),
             false => !self.is_script_file(operand),
         };
-        reads || rest.iter().any(involves_shell)
+        // After a command comes the shell's own name, which is often `sh`.
+        reads || rest.iter().skip(has_command.into()).any(involves_shell)
     }
 
     fn sudo(self, args: &[Word]) -> bool {
