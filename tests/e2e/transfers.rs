@@ -31,7 +31,7 @@ fn file_operations(host: &Host) -> Vec<Value> {
 fn sftp_is_recorded_as_its_operations() {
     require!("root", "sshd", "systemd-journald");
     let (host, hash) = new_install();
-    host.write("/srv/batch", "mkdir d\nrename a d/b\nchmod 4755 d/b\nln -s d/b link\nreget d/b part\n-get /etc/shadow\nls d\nrm d/b\nrmdir d\n");
+    host.write("/srv/batch", "mkdir d\nrename a d/b\nchmod 4755 d/b\nln -s d/b link\nreget d/b part\n-get /etc/shadow\ncp d/b c\nls d\nrm d/b\nrmdir d\n");
     host.run("set -e; scp data ann@host:a; scp ann@host:a copy; cmp data copy; head -c 900 data >part; sftp -qb /srv/batch ann@host; cmp data part").ok();
     let logs = host.recordings(3);
     let done = |name: &str, path: &str, to: Option<&str>| {
@@ -48,6 +48,7 @@ fn sftp_is_recorded_as_its_operations() {
             done("symlink", "link", Some("d/b")),
             json!(["download", "/home/ann/d/b", null, "ok", 999_100, null]),
             json!(["download", "/etc/shadow", null, "permission denied", null, null]),
+            done("copy", "d/b", Some("/home/ann/c")),
             done("list", "d/", None),
             done("remove", "d/b", None),
             done("rmdir", "d", None),

@@ -182,10 +182,12 @@ impl Sftp {
             }
             (Request::SetAttributes(target, attributes), _) => self.set(target, attributes, result),
             (Request::Copy { from, to }, _) => {
-                self.files
-                    .get_mut(&to)
-                    .into_iter()
-                    .for_each(|file| file.upload.is_scattered = true);
+                for handle in [&from, &to] {
+                    if let Some(file) = self.files.get_mut(handle) {
+                        file.is_copied = true;
+                        file.upload.is_scattered |= *handle == to;
+                    }
+                }
                 let [from, to] = [from, to].map(|handle| self.path_of(Target::Handle(handle)));
                 self.list("copy", &from, Some(&to), result);
             }

@@ -22,6 +22,8 @@ pub struct OpenFile {
     /// The first error of a read or a write.
     pub error: Option<&'static str>,
     pub is_listed: bool,
+    /// The server has copied from it or to it, and that is listed by itself.
+    pub is_copied: bool,
 }
 
 /// The data that has moved in one direction.
@@ -61,7 +63,8 @@ impl OpenFile {
     pub fn new(number: u64, path: Path, flags: u32) -> OpenFile {
         let upload = Transfer { is_scattered: flags & APPEND != 0, ..Transfer::default() };
         let download = Transfer::default();
-        OpenFile { number, path, flags, download, upload, error: None, is_listed: false }
+        let (is_listed, is_copied) = (false, false);
+        OpenFile { number, path, flags, download, upload, error: None, is_listed, is_copied }
     }
 
     pub fn as_started(&self) -> FileOperation {
@@ -76,10 +79,13 @@ impl OpenFile {
         }
         let transfers = [("download", self.download), ("upload", self.upload)];
         transfers.into_iter().filter_map(move |(name, transfer)| {
-            (transfer.moved > 0 || name == direction(self.flags)).then(|| FileOperation {
-                size: Some(transfer.moved),
-                sha256: transfer.whole_hash().filter(|_| result == OK),
-                ..operation(name, &self.path, None, result)
+            let is_told = self.is_copied && !self.is_listed && result == OK;
+            (transfer.moved > 0 || name == direction(self.flags) && !is_told).then(|| {
+                FileOperation {
+                    size: Some(transfer.moved),
+                    sha256: transfer.whole_hash().filter(|_| result == OK),
+                    ..operation(name, &self.path, None, result)
+                }
             })
         })
     }
