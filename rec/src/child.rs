@@ -1,6 +1,7 @@
 //! The recorded program. It is forked early, and runs only once its recording has begun.
 
 use crate::plumbing::{ChildEnd, Plumbing};
+use crate::session_leader::{self, SessionLeader};
 use crate::sys::descriptor::{Standard, make_controlling, set_input_signal, signal_on_input};
 use crate::sys::identity::Rights;
 use crate::sys::process::{self, InheritedSignals, exit_now};
@@ -11,6 +12,7 @@ use nix::unistd::{Pid, dup2_stderr, dup2_stdin, dup2_stdout};
 use std::ffi::{CString, OsStr, OsString};
 use std::io::{PipeReader, PipeWriter, Read, Write};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::UnixStream;
 
 pub struct Program {
     pub path: OsString,
@@ -74,6 +76,7 @@ pub struct Child {
     /// A setuid recorder loses the right to signal the program. But the kernel notes who asked for
     /// signals on input to a pipe, and goes on sending them by that right.
     bell: Option<(PipeReader, PipeWriter)>,
+    leader: Option<SessionLeader>,
 }
 
 impl Child {
@@ -86,9 +89,11 @@ impl Child {
     ) -> Result<Child> {
         let signals = InheritedSignals::set_aside()?;
         let (mut waiting, gate) = std::io::pipe()?;
+        let needs_leader = plumbing.terminal().is_some_and(|terminal| terminal.is_borrowed());
+        let (our_link, link) = needs_leader.then(UnixStream::pair).transpose()?.unzip();
         let Some(pid) = process::fork().context("cannot start a process")? else {
-            drop(gate);
-            let prepared = rights.become_caller().and_then(|()| connect(plumbing, &ends));
+            drop((gate, our_link));
+            let prepared = rights.become_caller().and_then(|()| connect(plumbing, &ends, link));
             if waiting.read_exact(&mut [0]).is_err() {
                 exit_now(1);
             }
@@ -99,12 +104,25 @@ impl Child {
             signals.restore();
             program.exec(reporter)
         };
+        drop(link);
+        let (pid, leader) =
+            our_link.map_or((pid, None), |link| SessionLeader::await_split(pid, link));
         let bell = rights.is_setuid().then(std::io::pipe).transpose()?;
         if let Some((listener, _)) = &bell {
             set_input_signal(listener, SIGHUP);
             signal_on_input(listener, pid)?;
         }
-        Ok(Child { pid, gate, bell })
+        Ok(Child { pid, gate, bell, leader })
+    }
+
+    /// Whether the kernel sends the program SIGHUP when its pty is closed.
+    pub fn leads_session(&self) -> bool {
+        self.leader.is_none()
+    }
+
+    /// Call this when the program has ended, before its pty is closed.
+    pub fn end_session(&self) {
+        self.leader.iter().for_each(SessionLeader::end);
     }
 
     pub fn release(&self) {
@@ -124,10 +142,15 @@ impl Child {
     }
 }
 
-fn connect(plumbing: &Plumbing, ends: &[ChildEnd; 3]) -> nix::Result<()> {
+fn connect(
+    plumbing: &Plumbing,
+    ends: &[ChildEnd; 3],
+    leaders_link: Option<UnixStream>,
+) -> nix::Result<()> {
     if let Some(pty) = &plumbing.pty {
         nix::unistd::setsid()?;
         make_controlling(&pty.slave)?;
+        leaders_link.map_or(Ok(()), |link| session_leader::split(&pty.slave, link))?;
     }
     for (stream, end) in Standard::ALL.into_iter().zip(ends) {
         match (end, stream) {

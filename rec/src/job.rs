@@ -82,6 +82,14 @@ impl Job {
             }
             plumbed => plumbed?,
         };
+        // A stopped recorder does not guard the terminal, so a user who can open it must not stop us.
+        let is_safe_to_stop = plumbing
+            .terminal()
+            .is_some_and(|terminal| terminal.is_dedicated() && !terminal.is_open_to_caller());
+        let stopping = match !self.rights.is_setuid() || is_safe_to_stop {
+            true => Stopping::WithProgram,
+            false => Stopping::Never,
+        };
         let tty = plumbing.terminal().and_then(Terminal::name);
         if let Some((outer, pty)) = tty.as_ref().zip(plumbing.pty.as_ref()) {
             self.program.move_to_terminal(outer, &pty.name);
@@ -137,8 +145,6 @@ impl Job {
             access.start(0);
             Ok(())
         };
-        let stopping =
-            if self.rights.is_setuid() { Stopping::Never } else { Stopping::WithProgram };
         let ending = relay
             .run(&child, stopping, on_begin, || attached = None)
             .inspect_err(|_| access.start(1))?;

@@ -14,6 +14,7 @@ mod recorder;
 mod relay;
 mod runtime;
 pub mod session;
+mod session_leader;
 mod settings;
 pub mod sftp;
 mod sha256;

@@ -6,7 +6,7 @@ use nix::libc::winsize;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::termios::{
     InputFlags, LocalFlags, NCCS, OutputFlags, SetArg, SpecialCharacterIndices, Termios, cfmakeraw,
-    tcgetattr, tcsetattr,
+    tcgetattr, tcgetsid, tcsetattr,
 };
 use nix::unistd::{AccessFlags, access, getpid, getppid, getsid, getuid, tcgetpgrp, ttyname};
 use std::fs::File;
@@ -29,6 +29,7 @@ pub struct Terminal {
     /// Nothing else reads this terminal while the program runs, so it stays raw to the end.
     is_dedicated: AtomicBool,
     state: Mutex<State>,
+    is_open_to_caller: bool,
     exclusive: Exclusive,
     /// We have made the terminal exclusive.
     is_exclusive: AtomicBool,
@@ -90,10 +91,11 @@ impl Terminal {
         let Some(writer) = opened_but(OFlag::O_RDONLY).or(reader.clone()) else { return Ok(None) };
         let is_in_pipeline = is_pipe(Standard::Output.fd());
         let is_login = is_of_this_login(writer.as_fd());
+        let is_open_to_caller = caller_can_open(writer.as_fd());
         let exclusive = match wanted.exclusive {
             false => Exclusive::Never,
             true if is_login && is_callers(writer.as_fd()) => Exclusive::ForGood,
-            true if caller_can_open(writer.as_fd()) => Exclusive::WhileRecording,
+            true if is_open_to_caller => Exclusive::WhileRecording,
             true => Exclusive::WhileRaw,
         };
         let terminal = Terminal {
@@ -103,6 +105,7 @@ impl Terminal {
             is_in_pipeline,
             is_dedicated: false.into(),
             state: Mutex::new(State::Unchanged),
+            is_open_to_caller,
             exclusive,
             is_exclusive: false.into(),
         };
@@ -131,6 +134,16 @@ impl Terminal {
     /// A background job must leave the keyboard and the modes to the foreground one.
     pub fn is_in_background(&self) -> bool {
         tcgetpgrp(self.fd()).is_ok_and(|g| g.as_raw() > 0 && g != nix::unistd::getpgrp())
+    }
+
+    /// Whether the program is a command that is run on another session's terminal, as under `su -c`.
+    pub fn is_borrowed(&self) -> bool {
+        !self.is_dedicated() && tcgetsid(self.fd()) != Ok(getpid())
+    }
+
+    /// Whether the recorded user could open the terminal while the recorder is stopped.
+    pub fn is_open_to_caller(&self) -> bool {
+        self.is_open_to_caller
     }
 
     pub fn is_dedicated(&self) -> bool {

@@ -7,6 +7,7 @@ use super::sharing;
 use crate::child::Child;
 use crate::sys::descriptor::{disconnect, set_window_size};
 use crate::sys::process::{changed_state, is_ignored, stop_for_input};
+use crate::terminal::Terminal;
 use nix::libc::{self, signalfd_siginfo};
 use nix::poll::{PollFd, PollFlags};
 use nix::sys::signal::{SigSet, Signal, killpg, raise};
@@ -205,6 +206,7 @@ impl<'a> Supervisor<'a> {
         let Some(status) = changed_state(child.pid) else { return };
         if status.stopped_signal().is_none() {
             self.status = Some(status);
+            child.end_session();
             self.shared.hurry.fetch_or(status.signal().is_some(), SeqCst);
             self.shared.draining.set();
         } else if self.stopping == Stopping::WithProgram && self.is_job(status) {
@@ -214,6 +216,9 @@ impl<'a> Supervisor<'a> {
             self.shared.plumbing.terminal().inspect(|terminal| terminal.acquire());
             self.take_terminal();
             let _ = killpg(child.pid, Signal::SIGCONT);
+            child.signal(libc::SIGCONT);
+        } else if self.shared.plumbing.terminal().is_some_and(Terminal::is_raw) && has_shell() {
+            // The calling shell does not get the terminal back, so nobody could continue it.
             child.signal(libc::SIGCONT);
         }
     }
@@ -266,7 +271,7 @@ impl<'a> Supervisor<'a> {
             .for_each(disconnect);
         // A utmp helper that is stuck still holds the pty, which then has not hung up.
         let is_up = plumbing.pty.as_ref().is_some_and(|pty| tcgetattr(&pty.slave).is_ok());
-        if is_up && self.status.is_none() {
+        if (is_up || !child.leads_session()) && self.status.is_none() {
             child.signal(libc::SIGHUP);
         }
         self.outputs.iter().for_each(|output| output.is_held_open.store(false, SeqCst));

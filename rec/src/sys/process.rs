@@ -120,6 +120,17 @@ pub fn fork() -> nix::Result<Option<Pid>> {
     }
 }
 
+/// As `fork`, but the new process is a child of our parent. Call this only in a forked process.
+pub fn fork_sibling() -> nix::Result<Option<Pid>> {
+    let flags = libc::c_long::from(libc::CLONE_PARENT | libc::SIGCHLD);
+    // This processor takes the stack before the flags.
+    let (first, second) = if cfg!(target_arch = "s390x") { (0, flags) } else { (flags, 0) };
+    // SAFETY: a forked process has one thread. With no stack and no flag that shares memory, this
+    // copies the process as `fork` does. The copy only makes system calls until it runs a program.
+    let pid = Errno::result(unsafe { libc::syscall(libc::SYS_clone, first, second, 0, 0, 0) })?;
+    Ok((pid != 0).then(|| Pid::from_raw(pid as libc::pid_t)))
+}
+
 /// Ends a forked process without running what belongs to its parent.
 pub fn exit_now(status: i32) -> ! {
     // SAFETY: `_exit` has no preconditions.

@@ -71,7 +71,7 @@ struct Outcome {
 fn run(host: &Host, case: &Case, account: &str) -> Outcome {
     let folder = host.run("folder=$(mktemp -d -p /srv/work); chmod 777 $folder; echo $folder");
     let folder = folder.ok().out.trim().to_owned();
-    let mut pty = host.pty(&format!("cd {folder}; U={account}; {}\nexit $?", case.script));
+    let mut pty = host.pty(&format!("cd {folder}; export U={account}; {}\nexit $?", case.script));
     for step in case.steps {
         match step {
             Step::See(text) => _ = pty.expect(text),

@@ -83,6 +83,30 @@ pub const CASES: &[Case] = &[
         "got bob",
     )
     .with(ANSWER),
+    // A job that the command leaves behind goes on.
+    case(
+        "su $U -c '{ until [ -e go ]; do sleep 0.1; done; touch done; } >/dev/null 2>&1 &'
+        touch go; timeout 10 sh -c 'until [ -e done ]; do sleep 0.1; done' && echo survived",
+        "survived",
+    ),
+    case(
+        "runuser $U -c 'nohup sh -c \"sleep 0.2; touch done\" >/dev/null 2>&1 &' | cat
+        timeout 10 sh -c 'until [ -e done ]; do sleep 0.1; done' && echo survived",
+        "survived",
+    ),
+    // A shell that suspends itself gives the terminal back.
+    case("echo \"PS1='inner \\#> '\" >>/home/$U/.bashrc; script -qec \"PS1='outer \\#> ' bash --norc\" /dev/null", "back 3").with(&[
+        See("outer 1> "),
+        Type("su $U\r"),
+        See("inner 1> "),
+        Type("suspend\r"),
+        See("outer 2> "),
+        Type("fg\r"),
+        See("inner 2> "),
+        Type("exit 3\r"),
+        See("outer 3> "),
+        Type("echo back $?; exit\r"),
+    ]),
     // Ctrl-C
     case("trap : INT; su $U -c 'echo running; exec sleep 99'", "Session terminated")
         .with(&[See("running\r\n"), Type("\x03")]),
