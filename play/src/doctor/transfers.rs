@@ -25,7 +25,7 @@ pub fn examine(findings: &mut Findings, config: &Config) {
         advise(findings, config, &text, "bulk_limit", BULK_LIMIT);
     }
     findings.otherwise_ok(
-        "scp and sftp are recorded as file operations, and no download is stored whole",
+        "scp and sftp are recorded as file operations, and other downloads are cut at log.bulk_limit",
     );
 }
 
