@@ -5,8 +5,10 @@ use std::ops::RangeInclusive;
 use tlog_store::assembler::Recording;
 use tlog_store::time;
 
+const SPAN_EXAMPLES: &str = "expected two positions or two dates, as in 1:30-2:00, 1:30-end or \"Dec 21 09:05..Dec 21 09:15\"";
+
 /// One end of a clip.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bound {
     Position(u64),
     /// And so many bytes into that millisecond.
@@ -20,27 +22,42 @@ impl std::str::FromStr for Bound {
 
     /// A position, a date and time, or both as `search` prints them.
     fn from_str(text: &str) -> Result<Bound, String> {
-        let words: Vec<_> = text.trim().trim_end_matches(':').split_whitespace().collect();
-        let text = if let [_, _, position] = words[..]
-            && time::parse_position(position).is_ok()
-        {
-            position
-        } else {
-            text
+        let text = position_in_search_result(text).unwrap_or(text.trim());
+        let why_no_position = match (time::parse_position(text), time::bytes_within(text)) {
+            (Ok(pos), Some(bytes)) => return Ok(Bound::Within(pos, bytes)),
+            (Ok(pos), None) => return Ok(Bound::Position(pos)),
+            (Err(why), _) => why,
         };
-        match (time::parse_position(text), time::bytes_within(text)) {
-            (Ok(pos), Some(bytes)) => Ok(Bound::Within(pos, bytes)),
-            (Ok(pos), None) => Ok(Bound::Position(pos)),
-            (Err(why), _) => time::parse_moment(text)
-                .ok()
-                .filter(|_| text.contains('-'))
-                .map(Bound::Moment)
-                .ok_or(why),
+        // `5m` could mean five minutes into the recording, or five minutes ago.
+        let is_unsigned_age =
+            time::parse_age(text).is_ok() && !text.starts_with('-') && !text.ends_with("ago");
+        match time::parse_moment(text) {
+            Ok(_) if is_unsigned_age => Err(why_no_position),
+            Ok(moment) => Ok(Bound::Moment(moment)),
+            Err(why) if why.starts_with("expected") => {
+                Err(format!("{why_no_position}; or a date and time such as \"2026-12-20 10:00\""))
+            }
+            Err(why) => Err(why),
         }
     }
 }
 
+/// The position in `2026-12-20 10:00:00  00:01:02.345:`. A recording with no date has `-` there.
+fn position_in_search_result(text: &str) -> Option<&str> {
+    let (date, position) = text.trim().trim_end_matches([':', '-']).rsplit_once(' ')?;
+    let is_date = match Vec::from_iter(date.split_whitespace())[..] {
+        ["-"] => true,
+        [day, clock] => {
+            day.parse::<jiff::civil::Date>().is_ok() && clock.parse::<jiff::civil::Time>().is_ok()
+        }
+        _ => false,
+    };
+    let is_position = position.matches(':').count() == 2 && position.contains('.');
+    (is_date && is_position).then_some(position)
+}
+
 impl Bound {
+    /// A moment before the recording's start gives 0.
     pub fn position(self, recording: &Recording) -> Result<u64> {
         match self {
             Bound::Position(pos) | Bound::Within(pos, _) => Ok(pos),
@@ -50,32 +67,115 @@ impl Bound {
                 .context("this recording has no dates; give a position"),
         }
     }
+
+    /// As `position`, for the end of a clip. A moment before the recording's start is an error.
+    pub(crate) fn end_position(self, recording: &Recording) -> Result<u64> {
+        if let (Bound::Moment(time), Some(start)) = (self, recording.start) {
+            let [shown, began] = [time, start].map(|millis| time::wall_clock(Some(millis)));
+            // A list shows the start without its milliseconds.
+            ensure!(
+                time >= start / 1000 * 1000,
+                "{shown} is before the recording, which began at {began}"
+            );
+        }
+        self.position(recording)
+    }
 }
 
 /// Both ends belong to it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span(pub Bound, pub Bound);
 
 impl std::str::FromStr for Span {
     type Err = &'static str;
 
-    /// A date has dashes of its own, so each is tried.
+    /// A date has dashes of its own, so each is tried. Only one may give two ends.
     fn from_str(text: &str) -> Result<Span, &'static str> {
         let split = |(at, sign): (usize, &str)| {
-            Some(Span(text[..at].parse().ok()?, text[at + sign.len()..].parse().ok()?))
+            let (from, to) = (text[..at].trim(), text[at + sign.len()..].trim());
+            let span = Span(from.parse().ok()?, to.parse().ok()?);
+            let is_clear = match span {
+                // In `Dec 21 09:05-09:15`, the end is not nine minutes into the recording.
+                Span(Bound::Moment(_), Bound::Position(pos)) => pos == time::END,
+                // The sign of `-1h` is no separator, and a year is no number of seconds.
+                Span(Bound::Position(_), Bound::Moment(_)) => {
+                    !from.chars().all(|c| c.is_ascii_digit()) || from == "0"
+                }
+                _ => !to.is_empty(),
+            };
+            is_clear.then_some(span)
         };
-        let is_date = |bound: &Bound| matches!(bound, Bound::Moment(_));
-        let spans = text.match_indices("..").chain(text.match_indices('-')).filter_map(split);
-        // A year would pass for a number of seconds.
-        let span = spans.min_by_key(|Span(from, to)| (!is_date(from), !is_date(to)));
-        span.ok_or("expected two positions or dates, as in 1:30-2:00 or 1:30-end")
+        let separator = if text.contains("..") { ".." } else { "-" };
+        match Vec::from_iter(text.match_indices(separator).filter_map(split))[..] {
+            [span] => Ok(span),
+            _ => Err(SPAN_EXAMPLES),
+        }
     }
 }
 
 impl Span {
+    /// A date after the recording's end is a mistake, and would leave in clear what was to be hidden.
+    pub(crate) fn ensure_within(self, recording: &Recording) -> Result<()> {
+        if let (Bound::Moment(time), Some(end)) = (self.0, recording.time_at(recording.length)) {
+            let [shown, ended] = [time, end].map(|millis| time::wall_clock(Some(millis)));
+            ensure!(time <= end, "{shown} is after the recording, which ended at {ended}");
+        }
+        Ok(())
+    }
+
     pub fn positions(self, recording: &Recording) -> Result<RangeInclusive<u64>> {
-        let (from, to) = (self.0.position(recording)?, self.1.position(recording)?);
+        let (from, to) = (self.0.position(recording)?, self.1.end_position(recording)?);
         ensure!(from <= to, "a span ends before it begins");
         Ok(from..=to)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn moment(text: &str) -> Bound {
+        Bound::Moment(time::parse_moment(text).unwrap())
+    }
+
+    #[test]
+    fn a_bound_is_a_position_or_a_date_and_nothing_else() {
+        for (text, expected) in [
+            ("9:05", Bound::Position(545_000)),
+            ("2026-12-21 09:00:00  00:01:02.345:", Bound::Position(62_345)),
+            ("-  00:01:02.345000007-", Bound::Within(62_345, 7)),
+            ("Dec 21 09:05", moment("Dec 21 09:05")),
+            ("Dec 21 09:05:00.5", moment("Dec 21 09:05:00.5")),
+            ("yesterday 10:00", moment("yesterday 10:00")),
+        ] {
+            assert_eq!(text.parse(), Ok(expected), "{text}");
+        }
+        for text in ["a b 09:05", "a b 00:01:02.345", "5m", "01/02/2026", "2026-12-21 09:00 9:05"] {
+            assert!(text.parse::<Bound>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_span_is_split_in_the_one_way_that_makes_sense() {
+        for (from, to) in [
+            ("1:30", "2:00"),
+            ("1:30", "end"),
+            ("Dec 21 09:05", "Dec 21 09:15"),
+            ("2026-12-21", "2026-12-22"),
+            ("2026-12-21 09:05", "2026-12-21 09:15"),
+            ("2026-12-21T09:05:00-05:00", "2026-12-21T09:15:00-05:00"),
+            ("start", "2026-12-21 09:15"),
+            ("2026-12-21 09:15", "end"),
+        ] {
+            let expected = Span(from.parse().unwrap(), to.parse().unwrap());
+            for separator in ["-", " - ", ".."] {
+                assert_eq!(format!("{from}{separator}{to}").parse(), Ok(expected), "{from} {to}");
+            }
+        }
+        for text in
+            ["Dec 21 09:05-09:15", "2026-12-21 09:05-09:15", "2026-12-21", "1:30-", "a b 1-a b 2"]
+        {
+            assert!(text.parse::<Span>().is_err(), "{text}");
+        }
     }
 }

@@ -1,8 +1,14 @@
 //! Positions in a recording and wall-clock times, as people write and read them.
 
+mod moment;
+mod words;
+
+pub use moment::{Moment, parse_age, parse_moment, period};
+pub(crate) use words::date_in_header;
+
+use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
-use jiff::{Span, Timestamp, ZonedDateTime};
 use std::sync::LazyLock;
 
 /// Stands for the end of a recording, wherever that is.
@@ -83,40 +89,6 @@ pub fn rfc3339(millis: u64) -> Option<String> {
     timestamp(millis).map(|time| format!("{time:.3}"))
 }
 
-/// A date or time, or so long ago; in milliseconds since the Epoch.
-pub fn parse_moment(text: &str) -> Result<u64, String> {
-    let now = Timestamp::now().to_zoned_datetime(ZONE.clone());
-    moment(text.trim(), &now).map(|time| time.as_millisecond().max(0) as u64).ok_or(
-        "expected a time such as 2026-12-20T10:00:00Z, \"2026-12-20 10:00\", 10:00, yesterday, today, now or 2h".into(),
-    )
-}
-
-fn moment(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
-    let local = |time: DateTime| now.time_zone().to_timestamp(time).ok();
-    match text.to_ascii_lowercase().as_str() {
-        "now" => Some(now.timestamp()),
-        "today" => local(now.date().into()),
-        "yesterday" => local(now.date().yesterday().ok()?.into()),
-        "tomorrow" => local(now.date().tomorrow().ok()?.into()),
-        _ if text.starts_with('@') => Timestamp::from_second(text[1..].parse().ok()?).ok(),
-        _ => (text.parse().ok())
-            .or_else(|| local(text.parse().ok()?))
-            .or_else(|| {
-                local(now.date().to_datetime(text.parse().ok().filter(|_| text.contains(':'))?))
-            })
-            .or_else(|| Some(now.checked_sub(text.parse::<Span>().ok()?.abs()).ok()?.timestamp())),
-    }
-}
-
-/// The moment that lies an age such as `90d` back.
-pub fn parse_age(text: &str) -> Result<u64, String> {
-    let is_span = text.trim().parse::<Span>().is_ok() && !text.contains(':');
-    parse_moment(text)
-        .ok()
-        .filter(|_| is_span)
-        .ok_or("expected an age such as 90d, 12h, 30m or \"6 months\"".into())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -134,23 +106,5 @@ mod tests {
         }
         assert_eq!(parse_position(&position(360_061_001)), Ok(360_061_001));
         assert!(["1:2:3:4", "abc", "-1", "1.é"].iter().all(|text| parse_position(text).is_err()));
-    }
-
-    #[test]
-    fn moments_are_local_unless_they_say_otherwise() {
-        let zone = TimeZone::fixed(jiff::tz::offset(2));
-        let now = "2026-12-20T12:00:00Z".parse::<Timestamp>().unwrap().to_zoned_datetime(zone);
-        for (text, expected) in [
-            ("2026-12-20T10:00:00+01:00", "2026-12-20T09:00:00Z"),
-            ("2026-12-20 10:00", "2026-12-20T08:00:00Z"),
-            ("2026-12-20", "2026-12-19T22:00:00Z"),
-            ("10:30", "2026-12-20T08:30:00Z"),
-            ("yesterday", "2026-12-18T22:00:00Z"),
-            ("2h", "2026-12-20T10:00:00Z"),
-            ("3 days ago", "2026-12-17T12:00:00Z"),
-        ] {
-            assert_eq!(moment(text, &now).unwrap().to_string(), expected, "{text}");
-        }
-        assert_eq!(moment("01/02/2026", &now), None);
     }
 }
