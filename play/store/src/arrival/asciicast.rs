@@ -55,11 +55,13 @@ pub struct Asciicast {
     cast: Option<Conversion>,
     /// Version 3 gives the time since the last event, version 2 since the start.
     has_intervals: bool,
+    /// The current cast has had an event of a kind that is not known.
+    has_unknown_event: bool,
 }
 
 impl Asciicast {
     pub fn new(source: Arc<SourceName>) -> Self {
-        Asciicast { source, line: 0, cast: None, has_intervals: false }
+        Asciicast { source, line: 0, cast: None, has_intervals: false, has_unknown_event: false }
     }
 
     fn take_line(&mut self, line: &[u8], sink: &mut Sink) -> Result<()> {
@@ -69,15 +71,31 @@ impl Asciicast {
             (Some(b'{'), _) if is_header(line) => self.begin_cast(line, sink),
             (None | Some(b'#'), _) | (_, None) => Ok(()),
             (_, Some(cast)) => match event(cast, line, self.has_intervals) {
-                Ok(()) => cast.hand_over(&place, sink),
+                Ok(Some(code)) if !std::mem::replace(&mut self.has_unknown_event, true) => cast
+                    .lose(
+                        format!("events of the unknown kind {code:.20} are left out"),
+                        &place,
+                        sink,
+                    ),
+                Ok(_) => cast.hand_over(&place, sink),
                 Err(cause) => cast.lose(cause, &place, sink),
             },
         }
     }
 
     fn begin_cast(&mut self, line: &[u8], sink: &mut Sink) -> Result<()> {
-        self.end_cast(sink)?;
         let header = parse_header(line)?;
+        // Warpgate notes a resize as another header, with the time since the start.
+        if let (Some(cast), Some(time)) = (&mut self.cast, header["time"].as_f64())
+            && time >= cast.seconds()
+            && let Some(size) = beginning(&header).window
+        {
+            cast.go_to(time);
+            cast.window(size);
+            return Ok(());
+        }
+        self.end_cast(sink)?;
+        self.has_unknown_event = false;
         let version = whole_number(&header["version"]).unwrap_or_default();
         if !(2..=3).contains(&version) {
             let cause = format!(
@@ -124,7 +142,12 @@ impl Form for Asciicast {
     }
 }
 
-fn event(cast: &mut Conversion, line: &[u8], has_intervals: bool) -> Result<(), String> {
+/// Returns the event's code if that is not known.
+fn event(
+    cast: &mut Conversion,
+    line: &[u8],
+    has_intervals: bool,
+) -> Result<Option<String>, String> {
     let (time, code, data): (f64, String, Value) =
         serde_json::from_slice(line).map_err(|error| {
             format!("not an asciicast event: {}", error.to_string().replace("line 1 ", ""))
@@ -136,7 +159,8 @@ fn event(cast: &mut Conversion, line: &[u8], has_intervals: bool) -> Result<(), 
     }
     let data = data.as_str().map_or_else(|| data.to_string(), str::to_owned);
     match code.as_str() {
-        "o" => cast.data(Stream::Output, data.as_bytes()),
+        // Warpgate has `e` for standard error.
+        "o" | "e" => cast.data(Stream::Output, data.as_bytes()),
         "i" => cast.data(Stream::Input, data.as_bytes()),
         "x" => cast.status = data.parse().ok(),
         "r" => {
@@ -145,7 +169,8 @@ fn event(cast: &mut Conversion, line: &[u8], has_intervals: bool) -> Result<(), 
                 data.split_once('x').and_then(parse).ok_or("a size is not COLSxROWS")?;
             cast.window(Size { cols, rows });
         }
-        _ => {}
+        "m" => {}
+        _ => return Ok(Some(code)),
     }
-    Ok(())
+    Ok(None)
 }

@@ -69,6 +69,10 @@ impl Conversion {
         self.go_to(self.seconds + seconds);
     }
 
+    pub(crate) fn seconds(&self) -> f64 {
+        self.seconds
+    }
+
     fn pos(&self) -> u64 {
         (self.seconds * 1000.0).round() as u64
     }

@@ -2,6 +2,7 @@
 
 mod asciicast;
 mod asciicast_v1;
+mod bsd_script;
 mod codec;
 pub mod compression;
 pub mod conversion;
@@ -15,6 +16,7 @@ mod ttyrec;
 pub mod typescript;
 
 pub use origin::Origin;
+pub(crate) use origin::STANDARD_INPUT;
 
 use crate::entry::{Place, Sink, SourceName};
 use anyhow::Result;
@@ -71,11 +73,12 @@ impl Scanner {
     /// `start` is the beginning of what will be fed.
     pub fn of(origin: Origin, start: &[u8]) -> Scanner {
         let scanner = Scanner::new(origin.name.clone());
-        // These two hold a terminal's bytes, which are not text to be transcoded.
+        // These hold a terminal's bytes, which are not text to be transcoded.
         let form: Box<dyn Form> = match typescript::Header::of(start) {
             Some(header) => {
                 Box::new(typescript::Typescript::new(Arc::clone(&scanner.source), &header))
             }
+            None if bsd_script::begins(start) => Box::new(bsd_script::BsdScript::new(&origin.name)),
             None if ttyrec::begins(start) => Box::new(ttyrec::Ttyrec::new(&origin.name, start)),
             None => return Scanner { origin, ..scanner },
         };

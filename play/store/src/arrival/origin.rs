@@ -3,6 +3,9 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+/// What `-` is called in warnings.
+pub(crate) const STANDARD_INPUT: &str = "standard input";
+
 #[derive(Clone, Default)]
 pub struct Origin {
     pub name: String,
@@ -13,7 +16,7 @@ pub struct Origin {
 impl Origin {
     pub fn of(path: &Path) -> Origin {
         if path == Path::new("-") {
-            return Origin { name: "standard input".into(), changed: None };
+            return Origin { name: STANDARD_INPUT.into(), changed: None };
         }
         let changed = path.metadata().ok().and_then(|file| file.mtime().try_into().ok());
         Origin { name: path.display().to_string(), changed }

@@ -4,12 +4,17 @@ use super::Form;
 use super::conversion::{Beginning, Conversion, USUAL_SIZE};
 use crate::entry::{Place, Sink, SourceName};
 use crate::log_date::date_in_line;
+use crate::time::date_in_header;
 use anyhow::Result;
 use memchr::memmem::{find, rfind};
 use std::sync::Arc;
 use tlog_shared::{Size, Stream};
 
 const OPENING: &[u8] = b"Script started on ";
+const GUACAMOLE_OPENING: &[u8] = b"[BEGIN TYPESCRIPT]";
+const GUACAMOLE_CLOSING: &[u8] = b"[END TYPESCRIPT]";
+/// The word for "script" in the languages that util-linux has been translated to.
+const SCRIPT_WORDS: &str = "script skript skrypt szkript skrip guió betik kịch скрипт сценар 脚本 指令稿 スクリプト 스크립트";
 /// This much of the end is held back, as it may be the closing line.
 pub const MAX_CLOSING: usize = 256;
 
@@ -29,7 +34,15 @@ impl Header {
             |words: &[u8]| matches!(words, [.., b'+' | b'-', _, _, b':', _, _, b' ']);
         let is_dated = || first.split(|&byte| byte == b'[').next().is_some_and(ends_with_zone);
         let has_clock = first.windows(6).any(|part| matches!(part, [b':', _, _, b':', _, _]));
-        if !(first.starts_with(OPENING) && has_clock || has_facts(first) && is_dated()) {
+        let is_followed_by_output = || {
+            let rest = &start[first.len() + 1..];
+            memchr::memchr(b'\n', rest).is_none_or(|end| end == 0 || rest[end - 1] == b'\r')
+        };
+        if !(first.starts_with(OPENING) && has_clock
+            || has_facts(first) && is_dated()
+            || first == GUACAMOLE_OPENING
+            || is_translated_line(first) && is_followed_by_output())
+        {
             return None;
         }
         // A command may have newlines in it.
@@ -37,6 +50,11 @@ impl Header {
             memchr::memchr_iter(b'\n', start).filter(|_| find(first, b"[COMMAND=\"").is_some());
         let end = ends.find(|&end| has_facts(&start[..end])).unwrap_or(first.len());
         Some(Header { text: String::from_utf8_lossy(&start[..end]).into(), length: end + 1 })
+    }
+
+    /// For a typescript that has no first line of its own, as from `script -q` in some versions.
+    pub(crate) fn absent() -> Header {
+        Header { text: String::new(), length: 0 }
     }
 
     fn fact(&self, name: &str) -> Option<&str> {
@@ -57,7 +75,8 @@ impl Header {
             term: self.fact("TERM").unwrap_or_default().into(),
             command: self.command().unwrap_or_default().into(),
             start: date_in_line(dated.as_bytes(), None)
-                .filter(|_| dated.contains('-'))
+                .filter(|_| dated.matches('-').count() >= 2)
+                .or_else(|| date_in_header(dated))
                 .map(|millis| millis as f64 / 1e3),
             window: size.or(Some(USUAL_SIZE)),
             ..Beginning::default()
@@ -68,9 +87,27 @@ impl Header {
         let mut recording =
             Conversion::new("script", &[self.text.as_bytes(), &place.concat()], beginning);
         // Those versions that write the brackets end with the exit status.
-        recording.marks_end = self.text.ends_with(']');
+        recording.marks_end = self.text.ends_with(']') && self.text.as_bytes() != GUACAMOLE_OPENING;
         recording
     }
+}
+
+/// Whether this is an older version's first or last line, in any language. The terminal's own lines
+/// end with a carriage return, and a log's lines begin with their date.
+fn is_translated_line(line: &[u8]) -> bool {
+    if line.len() > 200 || line.iter().any(|byte| byte.is_ascii_control() || b"{=".contains(byte)) {
+        return false;
+    }
+    let text = String::from_utf8_lossy(line).to_lowercase();
+    let (words, date) =
+        text.split_at(text.find(|c: char| c.is_ascii_digit()).unwrap_or(text.len()));
+    let is_year =
+        |number: &str| number.len() == 4 && (number.starts_with("19") || number.starts_with("20"));
+    let numbers = || date.split(|c: char| !c.is_ascii_digit()).filter(|number| !number.is_empty());
+    SCRIPT_WORDS.split(' ').any(|word| words.contains(word))
+        && !words.starts_with('#')
+        && numbers().any(is_year)
+        && numbers().count() >= 4
 }
 
 /// The end of a typescript without its closing line, and the exit status from that.
@@ -81,8 +118,10 @@ pub fn without_closing(tail: &[u8]) -> (&[u8], Option<u64>) {
     let status = rfind(line, mark).and_then(|at| {
         std::str::from_utf8(line[at + mark.len()..].strip_suffix(b"\"]")?).ok()?.parse().ok()
     });
-    let is_closing =
-        status.is_some() || line.starts_with(b"Script done on ") && !line.ends_with(b"\r");
+    let is_closing = status.is_some()
+        || line.starts_with(b"Script done on ") && !line.ends_with(b"\r")
+        || line == GUACAMOLE_CLOSING
+        || is_translated_line(line);
     if is_closing { (&lines[..at], status) } else { (tail, None) }
 }
 

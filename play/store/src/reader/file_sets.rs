@@ -3,6 +3,7 @@
 use super::script::{self, Set};
 use super::sudo;
 use super::unpacked_file::UnpackedFile;
+use crate::arrival::compression::Compression;
 use crate::entry::{Item, Sink, SourceName};
 use anyhow::Result;
 use std::collections::{HashMap, HashSet};
@@ -11,7 +12,8 @@ use std::rc::Rc;
 
 /// Whether a file with this name and beginning may be part of one.
 pub fn may_be_part(name: &str, start: &[u8]) -> bool {
-    sudo::is_part(name) || script::is_part(start)
+    let is_text = || Compression::of(start).is_none() && !start.starts_with(super::zip::MAGIC);
+    sudo::is_part(name) || script::is_part(start) || script::may_be_output(start) && is_text()
 }
 
 pub fn is_part_of_a_set(path: &Path) -> bool {
@@ -24,7 +26,11 @@ fn is_scripts(path: &Path) -> bool {
     let is_segment = path
         .file_name()
         .is_some_and(|name| tlog_shared::summary::is_segment(&name.to_string_lossy()));
-    !is_segment && script::is_part(&UnpackedFile::start_of(path, script::START))
+    if is_segment {
+        return false;
+    }
+    let start = UnpackedFile::start_of(path, script::START);
+    script::is_part(&start) || script::may_be_output(&start) && script::has_timing_beside(path)
 }
 
 #[derive(Default)]
@@ -74,6 +80,14 @@ impl<'a> FileSets<'a> {
                     .and(Ok(true))
             }
             None => Ok(false),
+        }
+    }
+
+    /// Whether the file is read together with others, if it is read at all.
+    pub fn includes(&mut self, path: &Path) -> bool {
+        is_part_of_a_set(path) || {
+            self.pair_in(path.parent().unwrap_or(Path::new("")));
+            self.sets.contains_key(path)
         }
     }
 

@@ -2,13 +2,14 @@
 
 pub mod elasticsearch;
 mod extraction;
-mod file_sets;
+pub(crate) mod file_sets;
 pub mod files;
 pub mod journal;
 mod script;
 mod stream;
 mod sudo;
 mod tar;
+mod text_lines;
 mod timed;
 mod unpacked_file;
 pub mod walk;

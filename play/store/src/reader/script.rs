@@ -1,16 +1,42 @@
 //! Pairs the files that `script` writes: the output, any input, and the times.
 
+use super::text_lines::TextLines;
 use super::timed::{Action, DataFile, replay};
 use super::unpacked_file::UnpackedFile;
 use crate::arrival::typescript::{Header, MAX_CLOSING, without_closing};
 use crate::entry::Sink;
 use anyhow::Result;
-use std::io::{BufRead, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
+use tlog_shared::text::file_to_utf8;
 use tlog_shared::{Size, Stream};
 
 /// A file is known by this much of it.
 pub const START: usize = 8 << 10;
+
+/// What people add to the name of a typescript, or put in place of its extension, for its times.
+const TIMING_EXTENSIONS: [&str; 5] = ["timing", "tm", "time", "times", "timings"];
+
+/// Whether a file could be a typescript that has no header. It is one only if times belong to it.
+pub fn may_be_output(start: &[u8]) -> bool {
+    let has = |text: &[u8]| memchr::memmem::find(start, text).is_some();
+    let is_of_terminal = start.contains(&0x1b) || has(b"\r\n") || !start.contains(&b'\n');
+    let is_packed_or_binary = start.iter().take(512).filter(|&&byte| byte == 0).count() > 8;
+    !start.is_empty()
+        && is_of_terminal
+        && !is_packed_or_binary
+        && !has(b"\"timing\"")
+        && !has(b"\"version\"")
+}
+
+/// Whether a file of times with a like name lies beside this file.
+pub fn has_timing_beside(path: &Path) -> bool {
+    let names = TIMING_EXTENSIONS
+        .iter()
+        .flat_map(|end| [path.with_extension(end), path.with_added_extension(end)]);
+    let mut names = names.chain([path.with_file_name("timing")]);
+    names.any(|other| is_timing(&UnpackedFile::start_of(&other, START)))
+}
 
 pub fn is_part(start: &[u8]) -> bool {
     is_timing(start) || Header::of(start).is_some()
@@ -18,9 +44,9 @@ pub fn is_part(start: &[u8]) -> bool {
 
 /// `0.014628 3` in the classic form, and `H 0.000000 START_TIME …` or `O 0.014628 3` in the advanced.
 pub fn is_timing(start: &[u8]) -> bool {
-    let first =
-        start[..start.len().min(80)].split(|&byte| byte == b'\n').next().unwrap_or_default();
-    let first = String::from_utf8_lossy(first);
+    let start = file_to_utf8(&start[..start.len().min(320)]);
+    let first = start.trim_ascii_start().split(|byte| b"\r\n".contains(byte)).next();
+    let first = String::from_utf8_lossy(first.unwrap_or_default());
     let delay =
         first.split(' ').find(|word| word.contains('.')).and_then(|delay| delay.split_once('.'));
     delay.is_some_and(|(_, micros)| micros.len() == 6) && parse(first.trim()).is_some()
@@ -33,9 +59,25 @@ pub struct Set {
     pub input: Option<PathBuf>,
 }
 
+/// The header of a typescript whose times add up to `timed` bytes.
+fn header_of(path: &Path, timed: u64) -> Header {
+    let start = UnpackedFile::start_of(path, START);
+    Header::of(&start).unwrap_or_else(|| {
+        let log = Log::of(path, &start);
+        // The times do not count a header, so it shows as bytes that are left over.
+        let length =
+            if log.size >= timed.saturating_add(log.first_line) { log.first_line } else { 0 };
+        let text = String::from_utf8_lossy(&start[..length as usize]).trim_end().into();
+        if length > 0 { Header { text, length: length as usize } } else { Header::absent() }
+    })
+}
+
 struct Log {
     path: PathBuf,
-    header: String,
+    /// None if it has none that is known. Such a file ranks below one that has.
+    header: Option<String>,
+    /// The length of its first line, if that may be a header in a language that is not known.
+    first_line: u64,
     /// Without its first and last line.
     size: u64,
     is_taken: bool,
@@ -65,15 +107,17 @@ pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
     for path in paths {
         let start = UnpackedFile::start_of(path, START);
         match Header::of(&start) {
-            Some(header) => logs.push((path, header)),
             None if is_timing(&start) => timings.push((path, Timing::of(path))),
+            None if may_be_output(&start) => logs.push(path),
+            Some(_) => logs.push(path),
             None => {}
         }
     }
     if timings.is_empty() {
         return Vec::new();
     }
-    let mut logs: Vec<_> = logs.into_iter().map(|(path, header)| Log::of(path, header)).collect();
+    let mut logs: Vec<_> =
+        logs.into_iter().map(|path| Log::of(path, &UnpackedFile::start_of(path, START))).collect();
     let mut sets: Vec<_> = timings
         .iter()
         .map(|(path, _)| Set { timing: path.into(), output: None, input: None })
@@ -93,21 +137,23 @@ pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
                             || path.file_stem() == log.path.file_name()
                     };
                     let has_date = || {
-                        timing
-                            .start_time
-                            .as_ref()
-                            .is_none_or(|time| log.header.contains(&time[..time.len().min(13)]))
+                        let both = timing.start_time.as_ref().zip(log.header.as_ref());
+                        both.is_none_or(|(time, header)| {
+                            header.contains(&time[..time.len().min(13)])
+                        })
                     };
+                    let has_size =
+                        log.size == size || log.size.saturating_sub(log.first_line) == size;
                     let fits = match clue {
-                        Clue::NameAndSize => log.size == size && is_akin(),
+                        Clue::NameAndSize => has_size && is_akin(),
                         Clue::Name => is_akin(),
-                        Clue::Size => log.size == size,
+                        Clue::Size => has_size,
                         Clue::GivenTogether => {
                             named.len() <= 3 && named.contains(path) && named.contains(&log.path)
                         }
                     };
                     (fits && !log.is_taken && has_date())
-                        .then(|| (has_name, shared_length(&log.path, path)))
+                        .then(|| (has_name, log.header.is_some(), shared_length(&log.path, path)))
                 };
                 let mut ranked: Vec<_> =
                     logs.iter_mut().filter_map(|log| Some((rank(log)?, log))).collect();
@@ -149,7 +195,12 @@ fn shared_length(one: &Path, other: &Path) -> usize {
 }
 
 impl Log {
-    fn of(path: &Path, header: Header) -> Log {
+    fn of(path: &Path, start: &[u8]) -> Log {
+        let header = Header::of(start);
+        // The terminal's own lines end with a carriage return.
+        let is_bare = |end: &usize| header.is_none() && !start[..*end].ends_with(b"\r");
+        let first_line =
+            memchr::memchr(b'\n', start).filter(is_bare).map_or(0, |end| end as u64 + 1);
         let (mut size, mut tail) = (0, Vec::new());
         if let Ok(mut file) = UnpackedFile::open(path) {
             while let Ok(length @ 1..) = file.by_ref().take(1 << 20).read_to_end(&mut tail) {
@@ -158,17 +209,23 @@ impl Log {
             }
         }
         let closing = tail.len() - without_closing(&tail).0.len();
-        let size = size.saturating_sub(header.length + closing) as u64;
-        Log { path: path.into(), header: header.text, size, is_taken: false }
+        let size =
+            size.saturating_sub(header.as_ref().map_or(0, |header| header.length) + closing) as u64;
+        Log {
+            path: path.into(),
+            header: header.map(|header| header.text),
+            first_line,
+            size,
+            is_taken: false,
+        }
     }
 }
 
 impl Timing {
     fn of(path: &Path) -> Timing {
-        let (mut timing, mut line) = (Timing::default(), Vec::new());
-        let Ok(mut file) = UnpackedFile::open(path) else { return timing };
-        while let Ok(1..) = file.by_ref().take(1 << 20).read_until(b'\n', &mut line) {
-            let text = String::from_utf8_lossy(&line);
+        let mut timing = Timing::default();
+        let Ok(mut lines) = TextLines::open(path) else { return timing };
+        while let Ok(Some(text)) = lines.next_line() {
             let fact = |name| {
                 Some(
                     text.strip_prefix("H ")?
@@ -188,7 +245,6 @@ impl Timing {
                 let size = &mut timing.sizes[usize::from(stream == Stream::Input)];
                 *size = size.saturating_add(length);
             }
-            line.clear();
         }
         timing
     }
@@ -202,8 +258,15 @@ impl Set {
     /// `name` says what a file is called in warnings.
     pub fn read(&self, name: &dyn Fn(&Path) -> String, sink: &mut Sink) -> Result<()> {
         let (mut recording, mut files) = (None, Vec::new());
+        let Timing { names, sizes: [output_size, input_size], .. } = Timing::of(&self.timing);
+        let is_apart = matches!(names, [output, Some(input)] if output.as_ref() != Some(&input));
         for path in self.logs() {
-            let Some(header) = Header::of(&UnpackedFile::start_of(path, START)) else { continue };
+            let timed = match (is_apart, self.output.as_ref() == Some(path)) {
+                (false, _) => output_size.saturating_add(input_size),
+                (true, true) => output_size,
+                (true, false) => input_size,
+            };
+            let header = header_of(path, timed);
             recording.get_or_insert_with(|| header.begin(&name(path)));
             let skip_header =
                 |mut file: UnpackedFile| file.read_exact(&mut vec![0; header.length]).and(Ok(file));
@@ -213,7 +276,6 @@ impl Set {
             });
         }
         let Some(mut recording) = recording else { return Ok(()) };
-        let is_apart = matches!(Timing::of(&self.timing).names, [output, Some(input)] if output.as_ref() != Some(&input));
         if is_apart && files.len() == 1 {
             let missing = DataFile {
                 name: "its other log".into(),

@@ -1,14 +1,13 @@
 //! Plays a file of times against the files that hold the bytes, as `script` and sudo keep them.
 
+use super::text_lines::TextLines;
 use super::unpacked_file::UnpackedFile;
 use crate::arrival::conversion::Conversion;
 use crate::entry::{Place, Sink, SourceName};
 use anyhow::Result;
-use std::io::{BufRead, Read};
+use std::io::BufRead;
 use std::path::Path;
 use tlog_shared::{Size, Stream};
-
-const MAX_LINE: u64 = 4 << 20;
 
 pub enum Action {
     /// So many bytes from the file with this index.
@@ -67,21 +66,21 @@ pub fn replay(
     recording: &mut Conversion,
     sink: &mut Sink,
 ) -> Result<Place> {
-    let (source, mut timing) = (SourceName::new(name, "line"), UnpackedFile::open(path));
-    let (mut place, mut line, mut is_short) = (source.at(0), Vec::new(), vec![false; files.len()]);
+    let (source, mut timing) = (SourceName::new(name, "line"), TextLines::open(path));
+    let (mut place, mut is_short) = (source.at(0), vec![false; files.len()]);
     loop {
-        line.clear();
-        let read = timing.as_mut().map_err(|error| error.to_string()).and_then(|timing| {
-            timing.take(MAX_LINE).read_until(b'\n', &mut line).map_err(|error| error.to_string())
-        });
-        place.number += u64::from(read != Ok(0));
-        match read {
-            Ok(0) => return Ok(place),
-            Ok(_) if line.trim_ascii().is_empty() => continue,
-            Ok(_) => {}
+        let read = match &mut timing {
+            Ok(lines) => lines.next_line().map_err(|error| error.to_string()),
+            Err(error) => Err(error.to_string()),
+        };
+        place.number += u64::from(read != Ok(None));
+        let line = match read {
+            Ok(None) => return Ok(place),
+            Ok(Some(line)) if line.trim().is_empty() => continue,
+            Ok(Some(line)) => line,
             Err(cause) => return recording.lose(cause, &place, sink).and(Ok(place)),
-        }
-        let Some((delay, action)) = parse(String::from_utf8_lossy(&line).trim()) else {
+        };
+        let Some((delay, action)) = parse(line.trim()) else {
             recording.lose(
                 "this is no line of times; later bytes may be shown at the wrong time",
                 &place,
