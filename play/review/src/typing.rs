@@ -53,6 +53,7 @@ impl Typing {
             }
             (ScreenEvent::Input(bytes), _) => self.typed.feed(at, bytes, &mut self.held),
             (ScreenEvent::Masked, _) => self.typed.masked(at),
+            (ScreenEvent::Gap(_), _) => self.typed.gap(at, &mut self.held),
             _ => {}
         }
         if self.held.size > MAX_HELD {

@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use tlog_shared::encoder::unfinished_length;
 
 pub const MASKED: &str = "<masked>";
+/// Stands in a line where a part of the recording is missing.
+pub const GAP: &str = "[…]";
 const MAX_LINE: usize = 64 << 10;
 
 pub enum Key {
@@ -81,12 +83,24 @@ pub struct TypedLines {
     after: String,
     first: Option<Stamp>,
     unfinished: Vec<u8>,
+    /// The line may have begun in a part of the recording that is missing.
+    is_after_gap: bool,
 }
 
 impl TypedLines {
     pub fn masked(&mut self, at: Stamp) {
         self.first.get_or_insert(at);
         self.before += MASKED;
+    }
+
+    /// Ends the line, so that it is not joined to what comes after a missing part.
+    pub fn gap(&mut self, at: Stamp, watcher: &mut impl Watcher) {
+        self.edit("End", at, watcher);
+        if !self.before.is_empty() {
+            self.before += GAP;
+        }
+        self.finish(at, watcher);
+        (self.unfinished, self.is_after_gap) = (Vec::new(), true);
     }
 
     pub fn feed(&mut self, at: Stamp, input: &[u8], watcher: &mut impl Watcher) {
@@ -128,7 +142,10 @@ impl TypedLines {
     }
 
     pub fn finish(&mut self, last: Stamp, watcher: &mut impl Watcher) {
-        let text: String = self.before.drain(..).chain(self.after.drain(..).rev()).collect();
+        let mut text: String = self.before.drain(..).chain(self.after.drain(..).rev()).collect();
+        if std::mem::take(&mut self.is_after_gap) && !text.is_empty() {
+            text.insert_str(0, GAP);
+        }
         if let Some(first) = self.first.take().filter(|_| !text.is_empty()) {
             let (is_edited, is_full_screen) = (false, false);
             let text = &text;

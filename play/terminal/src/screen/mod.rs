@@ -158,6 +158,7 @@ impl Screen {
     pub fn pass_gap(&mut self, watcher: &mut impl Watcher) {
         self.interrupt();
         self.swallowed.end(false, false, watcher);
+        self.show(Moment::Gap, watcher);
     }
 
     /// Whether the bytes so far end between two characters or sequences.

@@ -18,6 +18,8 @@ pub enum Moment<'a> {
     Keypad(bool),
     /// The letter of a shell-integration mark.
     Mark(u8),
+    /// Some of the recording is missing here.
+    Gap,
 }
 
 pub trait Watcher {

@@ -57,6 +57,12 @@ impl Keyboard {
         }
     }
 
+    /// Keys are missing, so the line is not as these keys say.
+    pub fn gap(&mut self) {
+        self.typed.push('\0');
+        self.is_pasting = false;
+    }
+
     fn end(&mut self, ending: Ending) {
         self.typed.clear();
         self.ending_count += 1;

@@ -1,6 +1,7 @@
 //! Decides which edits that have ended were commands, and how sure that is.
 
 use super::edit::Edit;
+use super::gaps::Gaps;
 use super::keyboard::{Ending, Keyboard};
 use super::prompts::{Prompts, is_distinct, is_prompt};
 use super::view::View;
@@ -57,9 +58,20 @@ pub struct Ledger {
     closes_keypad: bool,
     /// A line that was cancelled, if this shell turns out to be one that does.
     doubtful: Vec<Command>,
+    gaps: Gaps,
 }
 
 impl Ledger {
+    /// A part of the recording is missing, while `edit` is being written.
+    pub fn gap(&mut self, edit: Option<&Edit>, found: &mut Vec<Command>) {
+        // What follows the gap says nothing about the line before this one.
+        self.settle(None, found);
+        if let Some(edit) = edit {
+            self.keyboard.gap();
+            self.gaps.add(edit.lines.last());
+        }
+    }
+
     pub fn keypad(&mut self, is_on: bool) {
         self.has_keypad_on = is_on;
         if let Some(ended) = self.ended.as_mut().filter(|_| !is_on) {
@@ -142,7 +154,8 @@ impl Ledger {
                 ..Command::uncertain(*at, self.with_typed_start(&edit, text))
             }
         };
-        let mut commands: Vec<_> = lines.map(command).collect();
+        let commands = lines.map(command).collect();
+        let mut commands = self.gaps.split(commands);
         if has_enter {
             found.append(&mut self.doubtful);
             found.append(&mut commands);

@@ -5,6 +5,7 @@
 
 mod edit;
 mod following;
+mod gaps;
 mod keyboard;
 mod ledger;
 mod prompts;
@@ -155,13 +156,14 @@ impl Watcher for Commands {
         let view = View::of(screen, &above);
         match moment {
             Moment::Pause(length) => self.pause(screen, &view, length >= SETTLED),
-            Moment::Keys(_) => self.pause(screen, &view, true),
+            Moment::Keys(_) | Moment::Gap => self.pause(screen, &view, true),
             _ => {}
         }
         self.is_multiplexed = is_multiplexed;
         self.has_ended_in_pane &= is_multiplexed;
         match moment {
             Moment::Keys(bytes) => self.ledger.keyboard.press(bytes),
+            Moment::Gap => self.ledger.gap(self.edit.as_ref(), &mut self.found),
             Moment::LineFeed => self.line_feed(&view),
             Moment::Editor(true) => {
                 self.editor_start = Some(screen.now());
