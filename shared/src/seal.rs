@@ -93,15 +93,22 @@ impl Sealer {
         let signs = must_sign || self.unsigned + 1 >= SIGNED_EVERY;
         self.unsigned = if signs { 0 } else { self.unsigned + 1 };
         self.hash = link(&self.hash, &lines[start..], if signs { &self.key_id } else { "" });
-        lines.extend_from_slice(b",\"seal\":{\"hash\":\"");
-        lines.extend_from_slice(BASE64_STANDARD.encode(self.hash).as_bytes());
-        if signs {
-            let signature =
-                BASE64_STANDARD.encode(self.key.0.sign(&[DOMAIN, &self.hash].concat()).to_bytes());
-            lines.extend(format!("\",\"key\":\"{}\",\"sig\":\"{signature}", self.key_id).bytes());
-        }
-        lines.extend_from_slice(b"\"}");
+        let sign = || self.key.0.sign(&[DOMAIN, &self.hash].concat()).to_bytes();
+        push_seal(lines, &self.hash, signs.then(sign).as_ref().map(|sig| (&*self.key_id, sig)));
     }
+}
+
+/// Appends the field `seal`. `signed` is the key's ID and the signature.
+fn push_seal(out: &mut Vec<u8>, hash: &Hash, signed: Option<(&str, &[u8; 64])>) {
+    out.extend_from_slice(b",\"seal\":{\"hash\":\"");
+    out.extend_from_slice(BASE64_STANDARD.encode(hash).as_bytes());
+    if let Some((key_id, signature)) = signed {
+        let signature = BASE64_STANDARD.encode(signature);
+        for piece in ["\",\"key\":\"", key_id, "\",\"sig\":\"", &signature] {
+            out.extend_from_slice(piece.as_bytes());
+        }
+    }
+    out.extend_from_slice(b"\"}");
 }
 
 /// A message's seal, as it claims to be.
@@ -131,5 +138,17 @@ impl Seal {
     pub fn fits(&self, previous: &Hash, message: &Message) -> bool {
         let key_id = self.signed.as_ref().map_or("", |(id, _)| id);
         link(previous, &message.spell_up_to_seal(), key_id) == self.hash
+    }
+
+    /// A faster `fits` for a message's JSON text. It is false also for a sound message whose text a
+    /// log store has rewritten, so call `fits` before you conclude anything from that.
+    pub fn fits_as_written(&self, previous: &Hash, json: &[u8]) -> bool {
+        let signed = self.signed.as_ref().map(|(id, signature)| (&**id, signature));
+        let mut end = Vec::with_capacity(SEAL_SIZE);
+        push_seal(&mut end, &self.hash, signed);
+        end.push(b'}');
+        // Nothing may follow the seal, or the hash would not cover it.
+        json.strip_suffix(&*end)
+            .is_some_and(|open| link(previous, open, signed.map_or("", |(id, _)| id)) == self.hash)
     }
 }
