@@ -132,6 +132,9 @@ impl SourceName {
     }
 }
 
+/// The unit of a place that names a journal file as a whole, and not one of its entries.
+pub(crate) const JOURNAL_FILE_UNIT: &str = "byte";
+
 impl Place {
     pub fn is_from_a_user(&self) -> bool {
         self.sender.as_ref().is_some_and(|sender| !sender.is_trusted())

@@ -1,7 +1,8 @@
 //! Which recordings are wanted.
 
 use crate::assembler::{Key, Recording, Rivalry};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 use tlog_shared::Identity;
 
 #[derive(Clone, Debug, Default)]
@@ -23,6 +24,10 @@ pub struct Filter {
     pub ignores_hints: bool,
     /// What an earlier reading of the source settled on.
     pub only: Option<HashMap<Key, Rivalry>>,
+    /// A cluster is asked only for these IDs, and for recordings that have none.
+    pub among: Option<Arc<BTreeSet<String>>>,
+    /// `user` and `login` also match names that differ only in case or in their domain.
+    pub has_similar_users: bool,
 }
 
 impl Filter {
@@ -33,10 +38,37 @@ impl Filter {
             && self.only.is_none()
     }
 
+    /// What it asks for, in words, as in `user ann, host web1`. It is empty for no filter.
+    pub fn describe(&self) -> String {
+        let time = |millis| Some(crate::time::rfc3339(millis).unwrap_or_default());
+        let parts = [
+            ("ID", self.rec.clone()),
+            ("user", self.user.clone()),
+            ("login user", self.login.clone()),
+            ("host", self.host.clone()),
+            ("session", self.session.map(|id| id.to_string())),
+            ("sender", self.sender.map(|uid| uid.to_string())),
+            ("since", self.since.and_then(time)),
+            ("until", self.until.and_then(time)),
+            ("only", self.last.then(|| "the last recording".into())),
+        ];
+        let given =
+            parts.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", value?)));
+        Vec::from_iter(given).join(", ")
+    }
+
+    /// A warning if `until` is before `since`, as after `--since "D 10:00" --until D`.
+    pub fn reversed_period_warning(&self) -> Option<String> {
+        let (since, until) = self.since.zip(self.until).filter(|(since, until)| since > until)?;
+        let [start, end] = [since, until].map(|time| crate::time::wall_clock(Some(time)));
+        Some(format!("the period ends at {end}, before it begins at {start}"))
+    }
+
     /// A filter for these recordings and no others.
     pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
         let mut filter =
             Filter { login: None, since: None, until: None, last: false, ..self.clone() };
+        filter.among = None;
         filter.only = Some(recordings.iter().map(|r| (r.key(), r.rivalry.clone())).collect());
         if let [recording] = recordings
             && !recording.identity.rec.is_empty()
@@ -65,9 +97,13 @@ impl Filter {
     /// As far as one message can tell. Every sender's are read, so that a look-alike shows as one.
     pub fn admits(&self, identity: &Identity) -> bool {
         self.admits_rec(&identity.rec)
-            && self.user.as_ref().is_none_or(|user| *user == identity.user)
+            && self.user.as_ref().is_none_or(|user| self.is_same_user(user, &identity.user))
             && self.host.as_ref().is_none_or(|name| names_host(name, &identity.host))
             && self.session.is_none_or(|session| session == identity.session)
+    }
+
+    pub(crate) fn is_same_user(&self, wanted: &str, name: &str) -> bool {
+        wanted == name || self.has_similar_users && is_similar_user(wanted, name)
     }
 
     /// A recording without `rec` gets its name later, so it cannot be ruled out here.
@@ -82,7 +118,9 @@ impl Filter {
             && self
                 .sender
                 .is_none_or(|uid| recording.sender.as_ref().is_some_and(|sender| sender.uid == uid))
-            && (self.login.is_none() || self.login == recording.login_user())
+            && self.login.as_ref().is_none_or(|login| {
+                recording.login_user().is_some_and(|name| self.is_same_user(login, &name))
+            })
     }
 
     pub fn overlaps(&self, start: Option<u64>, length: u64) -> bool {
@@ -128,6 +166,16 @@ impl Filter {
         }
         recordings
     }
+}
+
+/// A user's name without the domain of `bob@ad.example.com` or `AD\bob`.
+pub(crate) fn without_domain(name: &str) -> &str {
+    let name = name.rsplit('\\').next().unwrap_or(name);
+    name.split('@').next().unwrap_or(name)
+}
+
+pub(crate) fn is_similar_user(one: &str, other: &str) -> bool {
+    without_domain(one).to_lowercase() == without_domain(other).to_lowercase()
 }
 
 /// Whether `name` is `host`, with or without its domain.

@@ -4,9 +4,11 @@
 
 pub mod arrival;
 pub mod assembler;
+pub mod coverage;
 pub mod entry;
 pub mod filter;
 pub mod hints;
+pub mod integrity;
 pub mod keyring;
 mod liveness;
 mod log_date;
@@ -17,4 +19,5 @@ pub mod scratch;
 pub mod sender;
 pub mod source;
 pub mod time;
-pub mod verify;
+
+pub use assembler::verify;

@@ -21,13 +21,7 @@ impl Recording {
 
     /// The status as a table gives it.
     pub fn status_label(&self) -> String {
-        use crate::assembler::Status::{Complete, Unfinished};
-        match self.status() {
-            Complete | Unfinished if self.is_live() => "live".into(),
-            status if self.is_live() => format!("live,{status}"),
-            Complete if !self.has_end_marker() => "complete?".into(),
-            status => status.to_string(),
-        }
+        self.integrity().status_label()
     }
 }
 

@@ -1,6 +1,8 @@
 //! What a reading tells its caller as it goes, and how the caller stops it.
 
-use crate::assembler::{Problem, Recording, Step};
+use crate::assembler::{Kind, Problem, Recording, Step};
+use crate::coverage::{Checks, CoverageLog, Reason};
+use crate::entry::Item;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,6 +19,18 @@ pub trait Notices: Send + Sync {
 
     /// Recordings have been left out, so that finding nothing proves nothing.
     fn answer_is_partial(&self) {}
+
+    /// Called once in a reading for each recording whose seal fails, as soon as that is known.
+    fn seal_failed(&self, recording: &Recording) {
+        if let Some(warning) = recording.seal_warning() {
+            self.warn(&warning);
+        }
+    }
+
+    /// Where the coverage of the answer is collected.
+    fn coverage(&self) -> Option<&CoverageLog> {
+        None
+    }
 
     /// An error here fails the request.
     fn request(&self, exchange: &Exchange) -> std::io::Result<()>;
@@ -113,6 +127,51 @@ impl Monitor {
     pub fn problem(&self, recording: Option<&Recording>, problem: &Problem) {
         if let Some(notices) = &self.notices {
             notices.problem(recording, problem);
+        }
+        // It may have held a recording, unless it is only something that a user has sent.
+        if recording.is_none() && !problem.place.is_from_a_user() {
+            self.note_left_out(Reason::Unreadable, [problem.place.source.name.clone()]);
+        }
+    }
+
+    /// Reports an item of damage that does not go through an assembler.
+    pub(crate) fn damage(&self, item: Item) {
+        if let Item::Damaged(place, damage) = item {
+            self.problem(None, &Problem { place, kind: Kind::Damaged(damage) });
+        }
+    }
+
+    pub fn seal_failed(&self, recording: &Recording) {
+        if let Some(notices) = &self.notices {
+            notices.seal_failed(recording);
+        }
+    }
+
+    pub fn coverage(&self) -> Option<&CoverageLog> {
+        self.notices.as_ref()?.coverage()
+    }
+
+    /// Counts these recordings as the ones that the answer is about.
+    pub fn cover<'a>(&self, recordings: impl IntoIterator<Item = &'a Recording>, checks: Checks) {
+        if let Some(log) = self.coverage() {
+            log.update(|coverage| coverage.add(recordings, checks));
+        }
+    }
+
+    /// Notes the recordings or files that the answer says nothing about. True if any is new.
+    pub fn note_left_out(&self, reason: Reason, names: impl IntoIterator<Item = String>) -> bool {
+        self.coverage().is_none_or(|log| log.update(|coverage| coverage.leave_out(reason, names)))
+    }
+
+    /// The same, with a warning. It is given once, also if the source is read twice.
+    pub fn leave_out(
+        &self,
+        reason: Reason,
+        names: impl IntoIterator<Item = String>,
+        warning: impl AsRef<str>,
+    ) {
+        if self.note_left_out(reason, names) {
+            self.warn(warning);
         }
     }
 

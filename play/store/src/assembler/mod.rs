@@ -5,14 +5,16 @@ mod problem;
 mod provenance;
 mod recording;
 mod track;
+pub mod verify;
 mod waiting;
 
 pub use problem::{Kind, Problem};
 pub use provenance::{is_look_alike, look_alike_warning, namesake_warning};
+pub(crate) use recording::short_id;
 pub use recording::{Key, Recording, Rivalry, Secrecy, Status};
 pub use tlog_shared::hash::stable_hash;
 
-use crate::entry::{Entry, Item, Place};
+use crate::entry::{Entry, Item, JOURNAL_FILE_UNIT, Place};
 use crate::keyring::Keyring;
 use crate::sender::Standing;
 use anyhow::Result;
@@ -22,6 +24,7 @@ use std::sync::Arc;
 use tlog_shared::Identity;
 use tlog_shared::decoder::Damage;
 use track::{Context, Track};
+use verify::{Check, Keys};
 
 /// How the names begin that are made up for recordings without `rec`.
 pub(crate) const UNNAMED: &str = "unnamed-";
@@ -41,8 +44,22 @@ pub enum Step<'a> {
 
 pub type Visit<'a> = dyn FnMut(Step) -> Result<()> + 'a;
 
+/// How much of each recording's seal an assembler checks.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum SealCheck {
+    /// The hash chain, and every signature if there are keys.
+    #[default]
+    Full,
+    /// The same, but only the last signature as long as that is right.
+    LastSignature,
+    Off,
+}
+
+/// Takes the items of a source in any order, and gives each recording's steps in order.
 #[derive(Default)]
 pub struct Assembler {
+    shared: Shared,
+    seal_check: SealCheck,
     tracks: Vec<Track>,
     /// The tracks that share a host and a `rec`: one, unless senders differ or there is no `rec`.
     by_name: HashMap<Identity, Vec<usize>>,
@@ -52,9 +69,22 @@ pub struct Assembler {
     by_rec: HashMap<String, BTreeMap<Standing, Vec<usize>>>,
     /// From an earlier reading: a forgery may come before what shows it up.
     known_rivalries: std::collections::HashMap<Key, Rivalry>,
+}
+
+/// What all tracks use.
+#[derive(Default)]
+struct Shared {
     waiting: waiting::Waiting,
     keyring: Arc<Keyring>,
+    keys: Arc<Keys>,
     hasher: foldhash::quality::RandomState,
+}
+
+impl Shared {
+    fn context<'a, 'v>(&'a mut self, visit: &'a mut Visit<'v>) -> Context<'a, 'v> {
+        let Shared { waiting, keyring, keys, hasher } = self;
+        Context { waiting, hasher, keyring, keys, visit }
+    }
 }
 
 impl Assembler {
@@ -63,8 +93,15 @@ impl Assembler {
     }
 
     /// Has it give messages out decrypted, where these keys open them.
-    pub fn decrypting(self, keyring: &Arc<Keyring>) -> Assembler {
-        Assembler { keyring: Arc::clone(keyring), ..self }
+    pub fn decrypting(mut self, keyring: &Arc<Keyring>) -> Assembler {
+        self.shared.keyring = Arc::clone(keyring);
+        self
+    }
+
+    /// Without this call, it checks hash chains and no signatures.
+    pub(crate) fn checking(mut self, seal_check: SealCheck, keys: &Arc<Keys>) -> Assembler {
+        (self.seal_check, self.shared.keys) = (seal_check, Arc::clone(keys));
+        self
     }
 
     pub fn push(&mut self, item: Item, visit: &mut Visit) -> Result<()> {
@@ -72,29 +109,18 @@ impl Assembler {
             Item::Entry(entry) => {
                 let index = self.track_of(&entry, visit);
                 self.last = Some((Arc::clone(&entry.message.identity), index));
-                let mut context = Context {
-                    waiting: &mut self.waiting,
-                    hasher: &self.hasher,
-                    keyring: &self.keyring,
-                    visit,
-                };
-                self.tracks[index].push(entry, &mut context)
+                self.tracks[index].push(entry, &mut self.shared.context(visit))
             }
-            Item::Damaged(place, damage) => {
-                let index = self.track_of_damage(&place, &damage);
-                if let Some(index) = index {
-                    self.tracks[index].note_damage(damage.id, &place);
+            Item::Damaged(place, damage) => match self.track_of_damage(&place, &damage) {
+                Some(index) => {
+                    let track = &mut self.tracks[index];
+                    track.note_damage(damage.id, &place);
+                    track.report(Kind::Damaged(damage), &place, &mut self.shared.context(visit))
                 }
-                let recording = index.map(|index| &self.tracks[index].recording);
-                visit(Step::Problem(recording, Problem { place, kind: Kind::Damaged(damage) }))
-            }
+                None => visit(Step::Problem(None, Problem { place, kind: Kind::Damaged(damage) })),
+            },
             Item::CaughtUp => {
-                let mut context = Context {
-                    waiting: &mut self.waiting,
-                    hasher: &self.hasher,
-                    keyring: &self.keyring,
-                    visit,
-                };
+                let mut context = self.shared.context(visit);
                 self.tracks.iter_mut().try_for_each(|track| track.lull(&mut context))?;
                 visit(Step::CaughtUp)
             }
@@ -103,12 +129,7 @@ impl Assembler {
 
     /// Gives out what was waiting behind gaps, and returns every recording.
     pub fn finish(mut self, visit: &mut Visit) -> Result<Vec<Recording>> {
-        let mut context = Context {
-            waiting: &mut self.waiting,
-            hasher: &self.hasher,
-            keyring: &self.keyring,
-            visit,
-        };
+        let mut context = self.shared.context(visit);
         self.tracks.iter_mut().try_for_each(|track| track.finish(&mut context))?;
         Ok(self.tracks.into_iter().map(|track| track.recording).collect())
     }
@@ -130,12 +151,7 @@ impl Assembler {
                 ..Identity::default()
             },
         };
-        let context = Context {
-            waiting: &mut self.waiting,
-            hasher: &self.hasher,
-            keyring: &self.keyring,
-            visit,
-        };
+        let context = self.shared.context(visit);
         let namesakes = self.by_name.entry(name).or_default();
         let joins = |index: &&usize| {
             let track = &self.tracks[**index];
@@ -172,7 +188,12 @@ impl Assembler {
             recording.rivalry = self.known_rivalries.remove(&recording.key()).unwrap_or_default();
         }
         self.introduce(&mut recording);
-        self.tracks.push(Track::new(recording));
+        let check = match self.seal_check {
+            SealCheck::Full => Some(Check::default()),
+            SealCheck::LastSignature => Some(Check::of_last_signature()),
+            SealCheck::Off => None,
+        };
+        self.tracks.push(Track::new(recording, check));
         index
     }
 
@@ -207,6 +228,13 @@ impl<'a> Step<'a> {
     /// Damage that any user can put in the journal. It is told of, and shows no loss.
     pub fn is_users_stray(&self) -> bool {
         matches!(self, Step::Problem(None, problem) if problem.place.is_from_a_user())
+    }
+
+    /// Damage that marks no place in the recording that is being read: a user's, or that of a
+    /// journal file, whose effect on a recording shows in the recording itself.
+    pub fn is_damage_elsewhere(&self) -> bool {
+        let is_of_file = |problem: &Problem| problem.place.source.unit == JOURNAL_FILE_UNIT;
+        self.is_users_stray() || matches!(self, Step::Problem(None, problem) if is_of_file(problem))
     }
 
     pub fn recording(&self) -> Option<&'a Recording> {

@@ -1,5 +1,6 @@
 //! What is known of one recording.
 
+use super::verify::Checked;
 use crate::entry::{Entry, Sender};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -38,6 +39,8 @@ pub struct Recording {
     pub origin: u64,
     pub rivalry: Rivalry,
     pub secrecy: Secrecy,
+    /// None unless its messages have been read and checked. See `integrity`.
+    pub checked: Option<Box<Checked>>,
 }
 
 /// What has come of the identities, for a recording that is encrypted.
@@ -153,10 +156,7 @@ impl Recording {
 
     /// The ID without the boot ID that all of a day's recordings share.
     pub fn short_id(&self) -> &str {
-        match memchr::memchr(b'-', self.id.as_bytes()) {
-            Some(32) if self.id.len() > 33 => &self.id[33..],
-            _ => &self.id,
-        }
+        short_id(&self.id)
     }
 
     /// The wall-clock time of a position.
@@ -198,6 +198,13 @@ impl Recording {
         if let Some(stored) = &entry.encrypted {
             self.facts.add_protection(&stored.extras);
         }
+    }
+}
+
+pub(crate) fn short_id(id: &str) -> &str {
+    match memchr::memchr(b'-', id.as_bytes()) {
+        Some(32) if id.len() > 33 => &id[33..],
+        _ => id,
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::decryption::{Decryption, Opened};
 use super::problem::{Kind, Problem};
+use super::verify::{Check, Keys};
 use super::waiting::{Run, Waiting};
 use super::{Recording, Secrecy, Step, Visit};
 use crate::entry::{Entry, Place};
@@ -26,6 +27,8 @@ pub struct Track {
     has_waited: bool,
     is_finished: bool,
     decryption: Decryption,
+    /// None in a reading that only lists recordings.
+    check: Option<Box<Check>>,
 }
 
 /// What the tracks share.
@@ -33,6 +36,7 @@ pub struct Context<'a, 'v> {
     pub waiting: &'a mut Waiting,
     pub hasher: &'a foldhash::quality::RandomState,
     pub keyring: &'a Keyring,
+    pub keys: &'a Keys,
     pub visit: &'a mut Visit<'v>,
 }
 
@@ -55,8 +59,9 @@ impl Context<'_, '_> {
 }
 
 impl Track {
-    pub fn new(recording: Recording) -> Track {
+    pub fn new(recording: Recording, check: Option<Check>) -> Track {
         Track {
+            check: check.map(Box::new),
             recording,
             next_id: 1,
             fingerprints: Vec::new(),
@@ -127,7 +132,16 @@ impl Track {
     fn announce_end(&mut self, context: &mut Context) -> Result<()> {
         match std::mem::replace(&mut self.is_finished, true) {
             true => Ok(()),
-            false => (context.visit)(Step::Finished(&self.recording)),
+            false => {
+                self.publish_verdict(true, context);
+                (context.visit)(Step::Finished(&self.recording))
+            }
+        }
+    }
+
+    fn publish_verdict(&mut self, is_final: bool, context: &Context) {
+        if let Some(check) = &mut self.check {
+            check.publish(&mut self.recording, context.keys, is_final);
         }
     }
 
@@ -180,8 +194,12 @@ impl Track {
         }
         self.fingerprints.push(context.fingerprint(&entry));
         self.next_id = id + 1;
+        if let Some(check) = &mut self.check {
+            check.message(&entry, context.keys);
+        }
         let Some(entry) = self.decrypt(entry, context)? else { return Ok(()) };
         self.recording.add(&entry);
+        self.publish_verdict(false, context);
         for lost in entry.message.extras.dropped() {
             self.report(Kind::Dropped(lost), &entry.place, context)?;
         }
@@ -252,10 +270,12 @@ impl Track {
         self.report(kind, place, context)
     }
 
-    fn report(&self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {
-        (context.visit)(Step::Problem(
-            Some(&self.recording),
-            Problem { place: place.clone(), kind },
-        ))
+    pub fn report(&mut self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {
+        let problem = Problem { place: place.clone(), kind };
+        if let Some(check) = &mut self.check {
+            check.problem(&self.recording, &problem);
+        }
+        self.publish_verdict(false, context);
+        (context.visit)(Step::Problem(Some(&self.recording), problem))
     }
 }

@@ -1,12 +1,17 @@
 //! Whether a recording is whole, and what its host signed.
 
-use crate::assembler::{Kind, Recording, Step};
+use super::{Kind, Problem, Recording, Step};
+use crate::entry::Entry;
 use crate::time;
 use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::path::Path;
 use tlog_shared::Message;
 use tlog_shared::seal::{CHAIN_START, Hash, PublicKey, SIGNED_EVERY, Seal};
+
+/// With more signatures than this waiting, the last one is checked.
+const MAX_DEFERRED: usize = 1024;
 
 /// Public keys by ID.
 #[derive(Clone, Default)]
@@ -41,7 +46,8 @@ impl Keys {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// What a check of a recording's messages has found.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Verdict {
     /// Signed from the first message to the end marker, by the key with this ID.
     Verified(String),
@@ -83,8 +89,31 @@ impl std::fmt::Display for Verdict {
     }
 }
 
-/// Follows one recording.
+/// The verdict on a recording as far as it has been read, and what that verdict rests on.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Checked {
+    pub verdict: Verdict,
+    /// Public keys were given, so signatures were required.
+    pub has_keys: bool,
+    pub is_sealed: bool,
+    /// The ID of the key that the first signature names.
+    pub key: Option<String>,
+}
+
+/// A signature that has not been checked yet.
+struct Deferred {
+    /// The first message that depends on it, and the message that has it.
+    covers: (u64, u64),
+    hash: Hash,
+    signature: [u8; 64],
+}
+
+/// Checks the order, the hash chain and the signatures of one recording.
 pub struct Check {
+    /// None if every signature is checked at once.
+    deferred: Option<Vec<Deferred>>,
+    is_sealed: bool,
+    named_key: Option<String>,
     hash: Hash,
     last_id: u64,
     /// The last message that is vouched for, and its position.
@@ -98,6 +127,9 @@ pub struct Check {
 impl Default for Check {
     fn default() -> Check {
         Check {
+            deferred: None,
+            is_sealed: false,
+            named_key: None,
             hash: CHAIN_START,
             last_id: 0,
             sound: (0, 0),
@@ -109,33 +141,72 @@ impl Default for Check {
 }
 
 impl Check {
+    /// A check that looks only at the last signature, as long as that is right. It vouches for the
+    /// whole chain before it, and a signature takes far longer to check than a hash.
+    pub(crate) fn of_last_signature() -> Check {
+        Check { deferred: Some(Vec::new()), ..Check::default() }
+    }
+
     pub fn take(&mut self, step: &Step, keys: &Keys) {
         match step {
-            Step::Message(recording, entry) => {
-                // A cut-off copy does no harm once the whole message has come.
-                if let Some((id, reason)) =
-                    self.suspicion.take().filter(|_| entry.message.id != self.last_id + 1)
-                {
-                    self.fail(id, reason);
-                }
-                self.last_id = entry.message.id;
-                if let Err(reason) = self.check_seal(recording, entry.as_stored(), keys) {
-                    self.fail(entry.message.id, reason);
-                }
-            }
-            Step::Problem(Some(recording), problem) => {
-                let id = problem.kind.id().unwrap_or(self.last_id + 1);
-                let reason = format!("{} ({})", problem.kind.brief(), problem.place);
-                match &problem.kind {
-                    Kind::Dropped(_) => {}
-                    // Anyone can send the journal a damaged message; a real loss shows as a gap.
-                    Kind::Damaged(_) if recording.sender.is_some() => {}
-                    Kind::Damaged(damage) if damage.length.is_none() => {}
-                    Kind::Missing(_) => self.suspicion = Some((id, reason)),
-                    _ => self.fail(id, reason),
-                }
-            }
+            Step::Message(_, entry) => self.message(entry, keys),
+            Step::Problem(Some(recording), problem) => self.problem(recording, problem),
             _ => {}
+        }
+    }
+
+    pub(crate) fn message(&mut self, entry: &Entry, keys: &Keys) {
+        let id = entry.message.id;
+        // A cut-off copy does no harm once the whole message has come.
+        if let Some((id, reason)) = self.suspicion.take().filter(|_| id != self.last_id + 1) {
+            self.fail(id, reason);
+        }
+        self.last_id = id;
+        if let Err(reason) = self.check_seal(entry, keys) {
+            self.fail(id, reason);
+        }
+    }
+
+    pub(crate) fn problem(&mut self, recording: &Recording, problem: &Problem) {
+        let id = problem.kind.id().unwrap_or(self.last_id + 1);
+        let reason = || format!("{} ({})", problem.kind.brief(), problem.place);
+        match &problem.kind {
+            Kind::Dropped(_) => {}
+            // Anyone can send the journal a damaged message; a real loss shows as a gap.
+            Kind::Damaged(_) if recording.sender.is_some() => {}
+            Kind::Damaged(damage) if damage.length.is_none() => {}
+            Kind::Missing(_) => self.suspicion = Some((id, reason())),
+            _ => self.fail(id, reason()),
+        }
+    }
+
+    /// Stores the verdict so far in the recording. `is_final` says that no message is to come.
+    pub(crate) fn publish(&mut self, recording: &mut Recording, keys: &Keys, is_final: bool) {
+        let is_full = self.deferred.as_ref().is_some_and(|all| all.len() >= MAX_DEFERRED);
+        if is_final || is_full || self.first_bad.is_some() || recording.facts.end.is_some() {
+            self.check_deferred(keys);
+        }
+        let (verdict, is_sealed) = (self.verdict(recording, keys), self.is_sealed);
+        match &mut recording.checked {
+            Some(known) if known.key == self.named_key => {
+                (known.verdict, known.is_sealed) = (verdict, is_sealed)
+            }
+            unknown => {
+                let (has_keys, key) = (!keys.is_empty(), self.named_key.clone());
+                *unknown = Some(Box::new(Checked { verdict, has_keys, is_sealed, key }));
+            }
+        }
+    }
+
+    fn check_deferred(&mut self, keys: &Keys) {
+        let deferred = self.deferred.as_mut().map(std::mem::take).unwrap_or_default();
+        let key = self.signer.as_ref().and_then(|id| keys.0.get(id));
+        let is_wrong =
+            |one: &&Deferred| !key.is_some_and(|k| k.has_signed(&one.hash, &one.signature));
+        if deferred.last().filter(is_wrong).is_some()
+            && let Some(&Deferred { covers: (first, signed), .. }) = deferred.iter().find(is_wrong)
+        {
+            self.fail(first, wrong_signature(signed));
         }
     }
 
@@ -145,9 +216,10 @@ impl Check {
             recording.facts.end.is_none() && (recording.facts.pid.is_some() || !keys.is_empty());
         match (&self.first_bad, &self.signer) {
             (Some((id, reason)), _) => Verdict::Bad { id: *id, reason: reason.clone() },
-            _ if lacks_end || self.suspicion.is_some() => {
-                Verdict::Unfinished { id: self.sound.0, pos: self.sound.1 }
-            }
+            _ if lacks_end || self.suspicion.is_some() => Verdict::Unfinished {
+                id: self.sound.0,
+                pos: self.sound.1.saturating_sub(recording.origin),
+            },
             (_, Some(key)) => Verdict::Verified(key.clone()),
             _ => Verdict::Complete,
         }
@@ -159,17 +231,14 @@ impl Check {
         }
     }
 
-    fn check_seal(
-        &mut self,
-        recording: &Recording,
-        message: &Message,
-        keys: &Keys,
-    ) -> Result<(), String> {
+    fn check_seal(&mut self, entry: &Entry, keys: &Keys) -> Result<(), String> {
+        let message = entry.as_stored();
+        self.is_sealed |= message.extras.get("seal").is_some();
         if self.first_bad.is_some() {
             return Ok(());
         }
-        let here = (message.id, message.last_pos().saturating_sub(recording.origin));
-        if !keys.is_empty() || recording.facts.is_sealed {
+        let here = (message.id, message.last_pos());
+        if !keys.is_empty() || self.is_sealed {
             let absent = if message.extras.get("seal").is_some() {
                 "its seal is malformed"
             } else if message.extras.get("redacted").is_some() {
@@ -178,7 +247,10 @@ impl Check {
                 "it has no seal"
             };
             let seal = Seal::of(message).ok_or(absent)?;
-            if !seal.fits(&self.hash, message) {
+            if let (None, Some((id, _))) = (&self.named_key, &seal.signed) {
+                self.named_key = Some(format!("{id:.32}"));
+            }
+            if !seal.fits_as_written(&self.hash, &entry.raw) && !seal.fits(&self.hash, message) {
                 return Err(
                     "it does not match its seal: it was altered, or is from elsewhere".into()
                 );
@@ -215,17 +287,27 @@ impl Check {
                     "message {} is signed by key {id:.32}, which is not among those given",
                     message.id
                 ),
-                Some(key) if !key.has_signed(&seal.hash, signature) => {
-                    format!("the signature on message {} is not right", message.id)
+                Some(key) if self.deferred.is_none() && !key.has_signed(&seal.hash, signature) => {
+                    wrong_signature(message.id)
                 }
                 Some(_) if self.signer.get_or_insert_with(|| id.clone()) != id => {
                     format!("the key changes at message {}", message.id)
                 }
-                Some(_) => return Ok(true),
+                Some(_) => {
+                    let (covers, hash) = ((first_unsigned, message.id), seal.hash);
+                    if let Some(deferred) = &mut self.deferred {
+                        deferred.push(Deferred { covers, hash, signature: *signature });
+                    }
+                    return Ok(true);
+                }
             },
         };
         // The hashes can be made anew by anyone, so all since the last good signature is in doubt.
         self.fail(first_unsigned, reason.clone());
         Err(reason)
     }
+}
+
+fn wrong_signature(id: u64) -> String {
+    format!("the signature on message {id} is not right")
 }
