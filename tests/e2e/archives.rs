@@ -113,7 +113,7 @@ fn a_journal_file_is_read_as_a_path_in_a_bundle_and_by_tlog_play() {
         assert_eq!(host.run(&format!("cd /srv; {command}")).ok().out, "kept\n", "{command}");
     }
     let ran = host.run("cd /srv; head -c 300 '[a].journal' >cut; tlog list cut '[a].journal'").ok();
-    assert_has(&ran.err, "cut: entry 1: damaged: journalctl failed");
+    assert_has(&ran.err, "damaged: this journal file is torn");
     assert_lacks(
         &host.run("tlog-play -r journal --file-path /srv/none -g end").exits(1).out,
         "kept",

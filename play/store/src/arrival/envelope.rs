@@ -74,6 +74,10 @@ impl Envelope {
         self.login_uid = None;
     }
 
+    pub fn has_text_and_sender(&self) -> bool {
+        !self.text.is_empty() && self.uid.is_some() && !self.machine.is_empty()
+    }
+
     pub fn text(&self) -> &[u8] {
         &self.text
     }

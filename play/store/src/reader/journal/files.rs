@@ -1,226 +1,184 @@
-//! The files that journalctl would read, and the recorders' entries in them.
-//!
-//! A file that cannot be made out here is left to journalctl.
+//! The files of a journal, opened so that a rotation at that moment loses none of them.
 
-use super::entry_set::{union, within, without};
-use super::file::{JournalFile, Location, MAX_FIELD, StoredEntry};
-use super::{FIELDS, FIRST_MESSAGES, Journal, MAX_NAMES, NAME, RECORDERS, USUAL_NAMES};
-use crate::arrival::envelope::Envelope;
-use crate::entry::{Item, Sink, SourceName};
-use crate::monitor::Monitor;
-use crate::reader::Reader;
-use anyhow::Result;
-use foldhash::HashMap;
-use std::collections::BTreeSet;
+use super::Journal;
+use super::file::{JournalFile, UnknownForm, fault};
+use super::folders::Listing;
+use super::handle::inode_of;
+use super::selector::Selector;
+use crate::coverage::Reason;
+use crate::entry::Item;
+use crate::parallel;
+use anyhow::{Result, ensure};
+use foldhash::HashSet;
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use tlog_shared::Decoder;
 
-/// Of the fields that entries share, so many are remembered.
-const MAX_REMEMBERED: usize = 1 << 14;
+/// A file is renamed only once, so the second listing has all that the first one missed.
+const MAX_LISTINGS: usize = 3;
 
+/// A journal as it was at one moment.
 pub struct JournalFiles {
     pub known: Vec<JournalFile>,
+    /// Files in a form that only journalctl may know.
     pub strange: Vec<PathBuf>,
-    pub signers: Signers,
+    /// Files and folders that cannot be opened: their names, and why.
+    unopened: BTreeMap<String, anyhow::Error>,
+    /// Where new files can appear.
+    pub folders: Vec<PathBuf>,
+    pub selector: Selector,
 }
 
-/// The names that recorders have signed with. None where that can be anything.
-pub struct Signers(Option<BTreeSet<String>>);
+fn error_kind(error: &anyhow::Error) -> Option<ErrorKind> {
+    error.downcast_ref().map(io::Error::kind)
+}
+
+impl Journal {
+    /// Opens the files, and warns if there are none or if this user may not read some.
+    pub(crate) fn files(&self) -> Result<JournalFiles> {
+        let selector = match self.matches.is_empty() {
+            true => Selector::recorders(),
+            false => {
+                let owned = |list: Vec<&str>| list.into_iter().map(String::from).collect();
+                Selector::Matches(self.alternatives()?.into_iter().map(owned).collect())
+            }
+        };
+        if let Some(folder) = &self.folder {
+            ensure!(folder.is_dir(), "{} is not a folder", folder.display());
+        }
+        let (known, strange, unopened, folders) = Default::default();
+        let mut files = JournalFiles { known, strange, unopened, folders, selector };
+        files.list_again(self);
+        let is_empty = files.known.is_empty() && files.strange.is_empty();
+        let denied = files.unopened.iter().filter(|(_, error)| is_denied(error));
+        let denied = Vec::from_iter(denied.map(|(name, _)| name.clone()));
+        if let Some(first) = denied.first() {
+            let text = format!(
+                "permission is denied for {} of the journal's files and folders, such as {first}; run this as root, or as a member of the group systemd-journal",
+                denied.len()
+            );
+            ensure!(!is_empty, text);
+            self.monitor.leave_out(Reason::Unreadable, denied, text);
+        } else if is_empty && files.unopened.is_empty() {
+            let folders = Vec::from_iter(files.folders.iter().map(|path| path.to_string_lossy()));
+            self.monitor.warn(format!("there is no journal file in {}", folders.join(", ")));
+        }
+        Ok(files)
+    }
+
+    /// What a file is called in warnings.
+    pub(super) fn name_of(&self, path: &Path) -> String {
+        self.file.as_ref().map_or_else(|| path.display().to_string(), |(_, name)| name.clone())
+    }
+
+    fn listing(&self) -> Listing {
+        match &self.file {
+            Some((path, _)) => Listing { files: vec![path.clone()], ..Listing::default() },
+            None => Listing::of(self.folder.as_deref(), self.namespace.as_deref()),
+        }
+    }
+}
+
+fn is_denied(error: &anyhow::Error) -> bool {
+    error_kind(error) == Some(ErrorKind::PermissionDenied)
+}
 
 impl JournalFiles {
-    pub fn open(paths: Vec<PathBuf>) -> JournalFiles {
-        let signers = Signers::usual();
-        let mut files = JournalFiles { known: Vec::new(), strange: Vec::new(), signers };
-        let open = |path: &PathBuf| {
-            let (file, mut signers) = (JournalFile::open(path)?, Signers::usual());
-            signers.learn(&file).and(Ok((file, signers)))
-        };
-        for (opened, path) in crate::parallel::map(&paths, open).into_iter().zip(paths) {
-            match opened {
-                Ok((file, signers)) => {
-                    files.known.push(file);
-                    files.signers.add(signers);
-                }
-                Err(_) => files.strange.push(path),
+    /// An item for each file that is known to be damaged, or cannot be opened.
+    pub fn faults(&self) -> impl Iterator<Item = Item> {
+        let unopened = self.unopened.iter().filter(|(_, error)| !is_denied(error));
+        let unopened = unopened.map(|(name, error)| {
+            fault(name, 0, format!("this journal file cannot be read: {error:#}"))
+        });
+        unopened.chain(self.known.iter().filter_map(JournalFile::damage))
+    }
+
+    /// Adds the new files, takes in what has been written to the others, and forgets those that
+    /// were removed.
+    pub fn list_again(&mut self, journal: &Journal) {
+        // A file that was removed stays for now if it has entries that were not seen before.
+        let grown = HashSet::from_iter(self.refresh());
+        let mut present = HashSet::default();
+        (self.strange, self.unopened) = Default::default();
+        for round in 0..MAX_LISTINGS {
+            let has_news = self.open_new_files(journal, &mut present);
+            // An older file may have grown before the new one was made. Its end must not be missed.
+            if round > 0 && has_news {
+                self.refresh();
             }
-        }
-        files
-    }
-
-    /// Takes in what has been written since. False where the files have to be found anew.
-    pub fn refresh(&mut self) -> bool {
-        self.known.iter_mut().filter(|file| !file.is_archived).all(|file| {
-            match JournalFile::open(&file.path) {
-                Ok(now) if now.id == file.id => {
-                    let has_grown = std::mem::replace(file, now).last_object != file.last_object;
-                    !has_grown || self.signers.learn(file).is_ok()
-                }
-                _ => false,
-            }
-        })
-    }
-}
-
-impl Signers {
-    fn usual() -> Signers {
-        Signers(Some(USUAL_NAMES.map(String::from).into()))
-    }
-
-    fn add(&mut self, others: Signers) {
-        let all = self.0.take().zip(others.0).map(|(ours, theirs)| &ours | &theirs);
-        self.0 = all.filter(|names| names.len() <= MAX_NAMES);
-    }
-
-    /// A recorder that was started through a link has signed with the link's name.
-    fn learn(&mut self, file: &JournalFile) -> Result<()> {
-        let Some(names) = &mut self.0 else { return Ok(()) };
-        let mut unexplained = file.matching(FIRST_MESSAGES)?;
-        for name in names.iter() {
-            if unexplained.is_empty() {
+            if !has_news {
                 break;
             }
-            let signed = within(unexplained.clone(), &file.matching(&format!("{NAME}={name}"))?);
-            unexplained = without(unexplained, &signed);
         }
-        if !unexplained.is_empty() {
-            file.values(NAME, &mut |name, list| {
-                let signed = within(file.entries(list)?, &unexplained);
-                if let Some(name) = std::str::from_utf8(name).ok().filter(|_| !signed.is_empty()) {
-                    names.insert(name.into());
-                    unexplained = without(std::mem::take(&mut unexplained), &signed);
+        self.known.retain(|file| present.contains(&file.inode()) || grown.contains(&file.inode()));
+    }
+
+    /// `present` gets the inode of each file that has been dealt with. True if any was new.
+    fn open_new_files(&mut self, journal: &Journal, present: &mut HashSet<(u64, u64)>) -> bool {
+        let Listing { files: mut paths, folders, unreadable_folders } = journal.listing();
+        self.folders = folders;
+        for (folder, error) in unreadable_folders {
+            self.unopened.insert(folder.display().to_string(), error.into());
+        }
+        // Other files are opened again: a removed file's name and inode can come back as a new one's.
+        let finished = self.known.iter().filter(|file| !file.may_grow());
+        let finished = HashSet::from_iter(finished.map(|file| (file.inode(), &file.path)));
+        paths.retain(|path| match inode_of(path) {
+            Ok(inode) if finished.contains(&(inode, path)) => {
+                present.insert(inode);
+                false
+            }
+            Ok(inode) => !present.contains(&inode),
+            Err(_) => true,
+        });
+        drop(finished);
+        let open = |path: &PathBuf| {
+            let (file, mut selector) =
+                (JournalFile::open(path, journal.name_of(path))?, self.selector.clone());
+            selector.learn_names(&file);
+            anyhow::Ok((file, selector))
+        };
+        let (opened, mut has_news) = (parallel::map(&paths, open), false);
+        let opened_inodes = opened.iter().flatten().map(|(file, _)| (file.inode(), file.id));
+        let opened_inodes = HashSet::from_iter(opened_inodes);
+        // These were renamed, or are active and have been opened again.
+        self.known.retain(|old| !opened_inodes.contains(&(old.inode(), old.id)));
+        for (opened, path) in opened.into_iter().zip(paths) {
+            match opened {
+                Ok((file, selector)) => {
+                    present.insert(file.inode());
+                    self.known.push(file);
+                    self.selector.merge(selector);
+                    has_news = true;
                 }
-                Ok(())
-            })?;
+                // It has just been renamed or removed, or journald has not written its header yet.
+                Err(_) if journal.file.is_none() && is_absent_or_empty(&path) => has_news = true,
+                Err(error) if error.is::<UnknownForm>() => {
+                    present.extend(inode_of(&path));
+                    self.strange.push(path);
+                }
+                Err(error) if error_kind(&error) == Some(ErrorKind::NotFound) && path.exists() => {
+                    has_news = true
+                }
+                Err(error) => _ = self.unopened.insert(journal.name_of(&path), error),
+            }
         }
-        if !unexplained.is_empty() || names.len() > MAX_NAMES {
-            self.0 = None;
-        }
-        Ok(())
+        has_news
     }
 
-    /// The unusual ones among them that this file has.
-    pub fn in_file(&self, file: &JournalFile) -> Result<Option<Vec<&str>>> {
-        let Some(names) = &self.0 else { return Ok(None) };
-        let mut found = Vec::new();
-        for name in names.iter().filter(|name| !USUAL_NAMES.contains(&name.as_str())) {
-            found.extend(file.matching(&format!("{NAME}={name}"))?.first().map(|_| name.as_str()));
+    /// Takes in what has been written to the known files. Returns the inodes of those that have grown.
+    pub fn refresh(&mut self) -> Vec<(u64, u64)> {
+        let mut grown = Vec::new();
+        for file in self.known.iter_mut().filter(|file| file.may_grow()) {
+            if file.refresh() {
+                self.selector.learn_names(file);
+                grown.push(file.inode());
+            }
         }
-        Ok(Some(found))
-    }
-
-    /// Every recorder's.
-    pub fn entries(&self, file: &JournalFile) -> Result<Vec<u64>> {
-        let Some(names) = &self.0 else { return file.all_entries() };
-        let named = names.iter().map(|name| format!("{NAME}={name}"));
-        let matches = RECORDERS.concat().into_iter().map(String::from).chain(named);
-        Ok(union(matches.map(|text| file.matching(&text)).collect::<Result<Vec<_>>>()?))
-    }
-}
-
-pub fn read_with_journalctl(path: &Path, monitor: &Monitor, sink: &mut Sink) -> Result<()> {
-    let name = path.display().to_string();
-    Journal { monitor: monitor.clone(), ..Journal::of_file(path, &name) }.read(false, sink)
-}
-
-pub struct EntryReader {
-    source: Arc<SourceName>,
-    decoder: Decoder,
-    /// By file and offset. Empty for a field that is of no use here.
-    shared_fields: HashMap<([u8; 16], u64), Vec<u8>>,
-}
-
-impl Default for EntryReader {
-    fn default() -> EntryReader {
-        let (decoder, shared_fields) = Default::default();
-        EntryReader { source: SourceName::new(super::DESCRIPTION, "entry"), decoder, shared_fields }
+        grown
     }
 }
 
-impl EntryReader {
-    /// None for an entry that holds no message.
-    pub fn item(&mut self, file: &JournalFile, entry: &StoredEntry) -> Result<Option<Item>> {
-        let (mut envelope, place) = (Envelope::default(), self.source.at(entry.location.number));
-        let mut set = |text: &[u8]| {
-            if let Some(equals) = memchr::memchr(b'=', text) {
-                envelope.set(&text[..equals], &text[equals + 1..]);
-            }
-        };
-        set(format!("__REALTIME_TIMESTAMP={}", entry.location.realtime).as_bytes());
-        for &offset in &entry.fields {
-            if let Some(text) = self.shared_fields.get(&(file.id, offset)) {
-                set(text);
-                continue;
-            }
-            let mut field = file.field(offset)?;
-            let name = field.text.split(|&byte| byte == b'=').next();
-            if !FIELDS.split(',').any(|wanted| Some(wanted.as_bytes()) == name) {
-                field.text = Vec::new();
-            }
-            if field.text.len() > MAX_FIELD {
-                return Ok(Some(Item::unreadable(place, "a field is longer than 16 MiB")));
-            }
-            set(&field.text);
-            if self.shared_fields.len() >= MAX_REMEMBERED {
-                self.shared_fields.clear();
-            }
-            if field.entries.count > 1 && field.text.len() < 256 {
-                self.shared_fields.insert((file.id, offset), field.text);
-            }
-        }
-        let mut found = None;
-        envelope.open(&mut self.decoder, place, &mut |item| {
-            found = Some(item);
-            Ok(())
-        })?;
-        Ok(found)
-    }
-}
-
-/// Some of one file's entries.
-pub type Selection<'a> = (&'a JournalFile, Vec<u64>);
-
-/// Reads the entries in journalctl's order, as far as `last` if there is one.
-pub fn read_merged(
-    selections: Vec<Selection>,
-    last: Option<Location>,
-    monitor: &Monitor,
-    sink: &mut Sink,
-) -> Result<()> {
-    let (mut reader, mut previous, mut damaged) = (EntryReader::default(), None, Vec::new());
-    let mut heads = Vec::new();
-    let mut waiting: Vec<_> =
-        selections.into_iter().map(|(file, entries)| (file, entries.into_iter())).collect();
-    while !monitor.is_stopped() {
-        for (file, mut rest) in waiting.drain(..) {
-            match rest.next().map(|offset| file.entry(offset)) {
-                Some(Ok(entry)) => heads.push((entry, file, rest)),
-                Some(Err(_)) => damaged.push(file),
-                None => {}
-            }
-        }
-        let earlier = |one: usize, other: usize| {
-            if heads[other].0.location.precedes(&heads[one].0.location) { other } else { one }
-        };
-        let Some(first) = (0..heads.len()).reduce(earlier) else { break };
-        let (entry, file, rest) = heads.swap_remove(first);
-        if last.is_some_and(|last| last.precedes(&entry.location)) {
-            continue;
-        }
-        // A file may be there twice.
-        let is_repeat = previous.replace(entry.location) == Some(entry.location);
-        match reader.item(file, &entry) {
-            Ok(Some(item)) if !is_repeat => {
-                monitor.advance(item.size());
-                sink(item)?
-            }
-            Ok(_) => {}
-            Err(_) => {
-                damaged.push(file);
-                continue;
-            }
-        }
-        waiting.push((file, rest));
-    }
-    damaged.into_iter().try_for_each(|file| read_with_journalctl(&file.path, monitor, sink))
+fn is_absent_or_empty(path: &Path) -> bool {
+    path.metadata().map_or_else(|error| error.kind() == ErrorKind::NotFound, |file| file.len() == 0)
 }

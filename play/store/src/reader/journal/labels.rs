@@ -1,11 +1,11 @@
 //! Leaves entries unread for their `TLOG_*` fields. Those are believed of a recorder alone: an entry
 //! that lacks them, or that a user sent, is read whatever the filter.
 
+use super::entries::EntryReader;
 use super::entry_set::{Members, within};
 use super::file::{EntryList, JournalFile};
-use super::files::EntryReader;
 use crate::entry::{Entry, Item};
-use crate::filter::Filter;
+use crate::filter::{Filter, is_similar_user};
 use crate::sender::Sender;
 use anyhow::Result;
 use foldhash::HashSet;
@@ -25,6 +25,7 @@ pub struct Sorted {
 /// What a filter asks of the labels.
 pub struct Labels {
     user: Option<String>,
+    has_similar_users: bool,
     session: Option<u64>,
     ids: Ids,
 }
@@ -72,7 +73,8 @@ impl Labels {
             (None, Some(part)) => Ids::Containing(part.clone()),
             (None, None) => Ids::Any,
         };
-        Labels { user: filter.user.clone(), session: filter.session, ids }
+        let Filter { session, has_similar_users, .. } = *filter;
+        Labels { user: filter.user.clone(), has_similar_users, session, ids }
     }
 
     /// Whether all that fits `narrower` is sure to fit these.
@@ -93,27 +95,41 @@ impl Ids {
 }
 
 impl Sorted {
-    pub fn of(file: &JournalFile, mut entries: Vec<u64>, wanted: &Labels) -> Result<Sorted> {
+    /// Where the labels cannot be read or trusted, every entry counts as unlabelled.
+    pub fn of(file: &JournalFile, entries: Vec<u64>, wanted: &Labels) -> Sorted {
+        let by_labels = || Sorted::by_labels(file, entries.clone(), wanted).ok();
+        let sorted = if file.is_suspect || entries.is_empty() { None } else { by_labels() };
+        sorted.unwrap_or(Sorted { unlabelled: entries, fitting: Vec::new(), labelled: 0 })
+    }
+
+    fn by_labels(file: &JournalFile, mut entries: Vec<u64>, wanted: &Labels) -> Result<Sorted> {
         // Of the labels, this one has the fewest values.
         let (labelled, users) = (having(file, "TLOG_USER", |_| true)?, sent_by_users(file)?);
-        let unlabelled =
-            entries.extract_if(.., |entry| !labelled.has(*entry) || users.has(*entry)).collect();
+        // journald may not have added the last entry to the lists of all its labels yet.
+        let is_new = |entry: u64| entry == file.last_entry && file.may_grow();
+        let is_unlabelled =
+            |entry: &mut u64| !labelled.has(*entry) || users.has(*entry) || is_new(*entry);
+        let unlabelled = entries.extract_if(.., is_unlabelled).collect();
         let mut sorted = Sorted { unlabelled, labelled: entries.len() as u64, fitting: entries };
         if let Some(user) = &wanted.user {
-            sorted.narrow(file, "TLOG_USER", &|name| name == user.as_bytes())?;
+            let is_similar = |name: &[u8]| is_similar_user(user, &String::from_utf8_lossy(name));
+            sorted.narrow(file, "TLOG_USER", &|name| {
+                name == user.as_bytes() || wanted.has_similar_users && is_similar(name)
+            })?;
         }
         if let Some(session) = wanted.session.map(|session| session.to_string()) {
             sorted.narrow(file, "TLOG_SESSION", &|id| id == session.as_bytes())?;
         }
-        sorted.with_ids(file, wanted)
+        Ok(sorted.with_ids(file, wanted))
     }
 
-    pub fn with_ids(mut self, file: &JournalFile, wanted: &Labels) -> Result<Sorted> {
+    /// If the labels cannot be read, nothing is left out.
+    pub fn with_ids(mut self, file: &JournalFile, wanted: &Labels) -> Sorted {
         if !matches!(wanted.ids, Ids::Any) {
-            self.narrow(file, "TLOG_REC", &|id| wanted.ids.admit(id))?;
+            let _ = self.narrow(file, "TLOG_REC", &|id| wanted.ids.admit(id));
         }
         self.fitting.shrink_to_fit();
-        Ok(self)
+        self
     }
 
     fn narrow(
@@ -151,7 +167,7 @@ fn with_label(
 
 /// Whether a recorder has labelled entries of this file with that ID.
 pub fn has_id(file: &JournalFile, id: &str) -> Result<bool> {
-    let entries = file.matching(&format!("TLOG_REC={id}"))?;
+    let entries = file.matching(&[format!("TLOG_REC={id}")]).concat();
     let users = if entries.is_empty() { Members::default() } else { sent_by_users(file)? };
     Ok(entries.iter().any(|&entry| !users.has(entry)))
 }

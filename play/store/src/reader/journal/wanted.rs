@@ -1,16 +1,17 @@
 //! Reads as little of the journal as a filter allows.
 
 use super::Journal;
+use super::entries::read_merged;
 use super::entry_set::{union, without};
-use super::file::{JournalFile, Location};
-use super::files::{JournalFiles, Selection, read_merged, read_with_journalctl};
+use super::file::JournalFile;
+use super::files::JournalFiles;
 use super::labels::{self, Labels, Sorted, Stretch};
 use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::reader::Reader;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
 /// What a listing has passed over for its times. Where a recording turns up all the same, by a later
@@ -26,8 +27,8 @@ pub struct PassedOver {
 pub(crate) struct Look {
     files: JournalFiles,
     labels: Labels,
-    /// For each known file. None where its labels could not be made out.
-    sorted: Vec<Option<Sorted>>,
+    /// For each known file.
+    sorted: Vec<Sorted>,
 }
 
 impl PassedOver {
@@ -37,7 +38,7 @@ impl PassedOver {
         for (file, entries) in ids.iter().filter_map(|id| self.stretches.get(id)).flatten() {
             lists[*file].push(entries.clone());
         }
-        read_merged(files.iter().zip(lists.into_iter().map(union)).collect(), None, monitor, sink)
+        read_merged(files.iter().zip(lists.into_iter().map(union)).collect(), monitor, sink)
     }
 
     pub(crate) fn into_look(self) -> Option<Look> {
@@ -48,9 +49,10 @@ impl PassedOver {
 impl Journal {
     /// For a listing: also what is out of time may be left out, and so may an ID that another is part of.
     pub fn read_for_listing(&self, filter: &Filter, sink: &mut Sink) -> Result<PassedOver> {
-        let Some(files) = self.files(filter)? else {
+        if !self.can_use_labels(filter) {
             return self.read(false, sink).and(Ok(PassedOver::default()));
-        };
+        }
+        let files = self.files()?;
         let is_alone = Filter { rec: None, ..filter.clone() }.admits_all();
         let has_id = |id: &&str| {
             is_alone && files.known.iter().any(|file| labels::has_id(file, id).unwrap_or(false))
@@ -59,52 +61,49 @@ impl Journal {
             filter.settled_ids().or(filter.rec.as_deref().filter(has_id).map(|id| vec![id]));
         let wanted = Labels::of(filter, whole_ids);
         let has_times = filter.last || filter.since.or(filter.until).is_some();
-        let sort = |file: &JournalFile| -> Result<(Sorted, Vec<Stretch>)> {
-            let sorted = Sorted::of(file, files.signers.entries(file)?, &wanted)?;
-            let dated = if has_times {
-                labels::stretches(file, &sorted.fitting, filter)?
-            } else {
-                Vec::new()
+        let sort = |file: &JournalFile| {
+            let sorted = Sorted::of(file, files.selector.entries(file), &wanted);
+            let dated = match has_times && !sorted.fitting.is_empty() {
+                true => labels::stretches(file, &sorted.fitting, filter).unwrap_or_default(),
+                false => Vec::new(),
             };
-            Ok((sorted, dated))
+            (sorted, dated)
         };
         let sorted: Vec<_> = parallel::map(&files.known, sort);
-        let dated = sorted.iter().flatten().flat_map(|(_, stretches)| stretches);
+        let dated = sorted.iter().flat_map(|(_, stretches)| stretches);
         let earliest_start = if filter.last { labels::too_early_to_be_last(dated) } else { 0 };
         let mut passed = PassedOver::default();
-        let kept = sorted.iter().map(|one| Some(one.as_ref().ok()?.0.clone())).collect();
+        let kept = sorted.iter().map(|(sorted, _)| sorted.clone()).collect();
         let selected = sorted.into_iter().enumerate().map(|(index, sorted)| {
-            let (Sorted { unlabelled, fitting, .. }, mut stretches) = sorted?;
+            let (Sorted { unlabelled, fitting, .. }, mut stretches) = sorted;
             stretches.retain(|stretch| stretch.is_out_of_time(filter, earliest_start));
             let in_time =
                 without(fitting, &union(stretches.iter().map(|stretch| stretch.entries.clone())));
             for Stretch { rec, entries, .. } in stretches {
                 passed.stretches.entry(rec).or_default().push((index, entries));
             }
-            Ok(union([unlabelled, in_time]))
+            union([unlabelled, in_time])
         });
-        self.read_selected(&files, selected.collect(), None, sink)?;
+        self.read_selected(&files, selected.collect(), sink)?;
         Ok(PassedOver { look: Some(Look { files, labels: wanted, sorted: kept }), ..passed })
     }
 
     /// Gives at least the items that `filter` admits.
     pub fn read_wanted(&self, filter: &Filter, follow: bool, sink: &mut Sink) -> Result<()> {
-        // Found first, so that every file is seen to hold all that comes before it.
-        let last = if follow { self.files(filter)?.as_ref().and_then(last_location) } else { None };
-        let files = if follow && last.is_none() { None } else { self.files(filter)? };
-        let Some(files) = files else { return self.read(follow, sink) };
-        let wanted = Labels::of(filter, filter.settled_ids());
-        let select = |file: &JournalFile| {
-            let sorted = Sorted::of(file, files.signers.entries(file)?, &wanted)?;
-            Ok(union([sorted.unlabelled, sorted.fitting]))
-        };
-        self.read_selected(&files, parallel::map(&files.known, select), last, sink)?;
-        match last {
-            Some(last) => {
-                Journal { after_cursor: Some(last.cursor()), ..self.clone() }.read(true, sink)
-            }
-            None => Ok(()),
+        if !self.can_use_labels(filter) {
+            return self.read(follow, sink);
         }
+        let (files, wanted) = (self.files()?, Labels::of(filter, filter.settled_ids()));
+        let select = |file: &JournalFile| {
+            let sorted = Sorted::of(file, files.selector.entries(file), &wanted);
+            union([sorted.unlabelled, sorted.fitting])
+        };
+        self.read_selected(&files, parallel::map(&files.known, select), sink)?;
+        if follow { self.follow_from_end(files, sink) } else { Ok(()) }
+    }
+
+    fn can_use_labels(&self, filter: &Filter) -> bool {
+        !filter.ignores_hints && self.is_whole()
     }
 
     /// As `read_wanted` to the end, of the journal as it was at `look`.
@@ -113,42 +112,22 @@ impl Journal {
         if filter.ignores_hints || !look.labels.cover(&wanted) {
             return self.read_wanted(filter, false, sink);
         }
-        let select = |(file, sorted): (&JournalFile, Option<Sorted>)| {
-            let sorted = sorted.context("damaged labels")?.with_ids(file, &wanted)?;
-            Ok(union([sorted.unlabelled, sorted.fitting]))
+        let select = |(file, sorted): (&JournalFile, Sorted)| {
+            let sorted = sorted.with_ids(file, &wanted);
+            union([sorted.unlabelled, sorted.fitting])
         };
         let selected = parallel::map(look.files.known.iter().zip(look.sorted), select);
-        self.read_selected(&look.files, selected, None, sink)
+        self.read_selected(&look.files, selected, sink)
     }
 
     /// `selected` has the entries of each of the known files.
     fn read_selected(
         &self,
         files: &JournalFiles,
-        selected: Vec<Result<Vec<u64>>>,
-        last: Option<Location>,
+        selected: Vec<Vec<u64>>,
         sink: &mut Sink,
     ) -> Result<()> {
-        let (mut selections, mut strange) =
-            (Vec::<Selection>::new(), Vec::from_iter(&files.strange));
-        for (file, entries) in files.known.iter().zip(selected) {
-            match entries {
-                Ok(entries) => selections.push((file, entries)),
-                Err(_) => strange.push(&file.path),
-            }
-        }
-        strange.into_iter().try_for_each(|path| read_with_journalctl(path, &self.monitor, sink))?;
-        read_merged(selections, last, &self.monitor, sink)
+        self.read_irregular(files, sink)?;
+        read_merged(files.known.iter().zip(selected).collect(), &self.monitor, sink)
     }
-}
-
-fn last_location(files: &JournalFiles) -> Option<Location> {
-    let mut last: Option<Location> = None;
-    for file in &files.known {
-        if let Some(&offset) = files.signers.entries(file).ok()?.last() {
-            let location = file.entry(offset).ok()?.location;
-            last = last.filter(|last| location.precedes(last)).or(Some(location));
-        }
-    }
-    last.filter(|_| files.strange.is_empty())
 }

@@ -6,8 +6,9 @@ use crate::arrival::Bookmark;
 use crate::entry::{Item, Sink};
 use crate::monitor::Monitor;
 use crate::reader::files::{Found, Pass, Stream, is_part_of_a_set};
+use crate::reader::journal::entries::EntryReader;
 use crate::reader::journal::file::JournalFile;
-use crate::reader::journal::files::{EntryReader, Signers};
+use crate::reader::journal::selector::Selector;
 use anyhow::Result;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -158,14 +159,14 @@ fn sample(file: &File, size: u64) -> Result<u64> {
 }
 
 impl Chart {
-    pub(super) fn is_current(&self, volume: &Volume, signers: Option<&Signers>) -> bool {
-        let has_same_names = |(file, signers): (&JournalFile, &Signers)| {
-            signers.in_file(file).is_ok_and(|names| digest(names) == self.sample)
+    pub(super) fn is_current(&self, volume: &Volume, selector: Option<&Selector>) -> bool {
+        let has_same_names = |(file, selector): (&JournalFile, &Selector)| {
+            digest(selector.unusual_names_in(file)) == self.sample
         };
         self.stamp == volume.stamp
             && self.fits_name(volume)
             && !self.is_unsteady
-            && volume.journal.as_deref().zip(signers).is_none_or(has_same_names)
+            && volume.journal.as_deref().zip(selector).is_none_or(has_same_names)
     }
 
     fn fits_name(&self, volume: &Volume) -> bool {
@@ -226,27 +227,37 @@ impl Chart {
         volume: &Volume,
         file: &JournalFile,
         old: Option<Chart>,
-        signers: &Signers,
+        selector: &Selector,
         monitor: &Monitor,
     ) -> Result<Chart> {
-        let names = digest(signers.in_file(file)?);
+        let names = digest(selector.unusual_names_in(file));
         let has_only_grown = |old: &Chart| {
             old.sample == names
+                && !file.is_suspect
                 && old.stamp.size <= volume.stamp.size
                 && old.stamp.modified == (0, 0)
         };
         let mut drawing =
             old.filter(has_only_grown).map_or_else(|| Drawing::begin(volume), Drawing::resume);
         let (mut reader, known) = (EntryReader::default(), drawing.chart.last_entry);
-        for offset in signers.entries(file)?.into_iter().filter(|&offset| offset > known) {
+        for offset in selector.entries(file).into_iter().filter(|&offset| offset > known) {
             anyhow::ensure!(!monitor.is_stopped(), "stopped");
-            let entry = file.entry(offset)?;
-            if let Some(item) = reader.item(file, &entry)? {
-                monitor.advance(item.size());
-                drawing.mention(group_of_item(&item), offset, entry.location.realtime);
+            let read = file
+                .entry(offset)
+                .and_then(|entry| Ok((reader.item(file, &entry)?, entry.location.realtime)));
+            match read {
+                Ok((Some(item), realtime)) => {
+                    monitor.advance(item.size());
+                    drawing.mention(group_of_item(&item), offset, realtime);
+                }
+                Ok((None, _)) => {}
+                // Each reading then meets it, and reports it.
+                Err(_) => drawing.mention(super::group_of(""), offset, 0),
             }
             drawing.chart.last_entry = offset;
         }
+        // Damage that only a look at the whole file shows must be found, and reported, each time.
+        drawing.chart.is_unsteady = !file.is_suspect && file.is_damaged();
         Ok(drawing.finish(volume, names))
     }
 

@@ -57,8 +57,15 @@ impl Survey {
             visit(step).map(|flow| switch.obey(flow))
         };
         self.read(&wanted, &mut |_| true, monitor, &mut |item| assembler.push(item, &mut see))?;
-        for recording in assembler.finish(&mut see)? {
-            found.entry(group_of(&recording.identity.rec)).or_default().recordings.push(recording);
+        for mut recording in assembler.finish(&mut see)? {
+            let findings = found.entry(group_of(&recording.identity.rec)).or_default();
+            // The index holds no verdict. A recording that fails is read, and reported, each time.
+            if recording.has_failed_seal() {
+                monitor.seal_failed(&recording);
+                findings.is_irregular = true;
+            }
+            recording.checked = None;
+            findings.recordings.push(recording);
         }
         ensure!(!monitor.is_stopped(), "the reading was stopped");
         for charted in self.shelves.iter().flat_map(|shelf| &shelf.volumes) {

@@ -4,12 +4,12 @@ use super::chart::Chart;
 use super::folders::{self, FolderId, Listing};
 use super::volume::Volume;
 use super::{Contents, Rows};
-use crate::filter::Filter;
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::reader::files::Files;
 use crate::reader::journal::Journal;
-use crate::reader::journal::files::{JournalFiles, Signers};
+use crate::reader::journal::files::JournalFiles;
+use crate::reader::journal::selector::Selector;
 use crate::source::Part;
 use crate::source::configured::readable_fallback;
 use anyhow::{Context, Result, bail};
@@ -40,8 +40,7 @@ impl Opened {
             Part::Fallback(pattern) => Opened::Files(readable_fallback(pattern, monitor)),
             Part::Journal(journal) => {
                 let journal = Journal { monitor: monitor.clone(), ..journal.clone() };
-                let files = journal.files(&Filter::default())?;
-                Opened::Journal(files.context("no journal file can be read")?)
+                Opened::Journal(journal.files()?)
             }
             Part::Elasticsearch(..) => bail!("a server cannot be indexed"),
         })
@@ -78,33 +77,32 @@ impl Shelf {
 
 impl Charted {
     /// One that has no chart that holds gets an empty one for now.
-    fn look_up(volume: Volume, charts: &Rows, signers: Option<&Signers>) -> Charted {
+    fn look_up(volume: Volume, charts: &Rows, selector: Option<&Selector>) -> Charted {
         let chart = charts.get::<Box<Chart>>(volume.id);
-        let chart = chart.filter(|chart| chart.is_current(&volume, signers));
+        let chart = chart.filter(|chart| chart.is_current(&volume, selector));
         Charted { volume, is_news: chart.is_none(), chart: chart.unwrap_or_default() }
     }
 }
 
 /// With the files that are left to journalctl.
 fn chart_journal(
-    JournalFiles { known, mut strange, signers }: JournalFiles,
+    mut files: JournalFiles,
     charts: &Rows,
     monitor: &Monitor,
 ) -> Result<(Vec<Charted>, Vec<PathBuf>)> {
-    let look_up = |file| Ok(Charted::look_up(Volume::of_journal(file)?, charts, Some(&signers)));
-    let mut volumes = parallel::map(known, look_up).into_iter().collect::<Result<Vec<_>>>()?;
+    let (known, selector) = (std::mem::take(&mut files.known), &files.selector);
+    let look_up = |file| Charted::look_up(Volume::of_journal(file), charts, Some(selector));
+    let mut volumes = parallel::map(known, look_up);
     let drawn = draw_news(&volumes, |volume| {
         let file = volume.journal.as_ref().context("no journal")?;
-        Chart::of_journal(volume, file, charts.get(volume.id), &signers, monitor)
+        Chart::of_journal(volume, file, charts.get(volume.id), selector, monitor)
     });
-    // From the last, so that a removal moves none that is still to come.
-    for (place, drawn) in drawn.into_iter().rev() {
-        match drawn {
-            Ok(drawn) => *volumes[place].chart = drawn,
-            Err(_) => strange.push(volumes.remove(place).volume.path),
-        }
+    for (place, drawn) in drawn {
+        *volumes[place].chart = drawn?;
     }
-    Ok((volumes, strange))
+    let damage = volumes.iter().filter_map(|one| one.volume.journal.as_ref()?.damage());
+    files.faults().chain(damage).for_each(|fault| monitor.damage(fault));
+    Ok((volumes, files.strange))
 }
 
 /// Each with its place among `volumes`.

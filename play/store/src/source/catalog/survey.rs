@@ -11,7 +11,7 @@ use crate::entry::{Item, Sink};
 use crate::monitor::Monitor;
 use crate::reader::files::Files;
 use crate::reader::journal::DESCRIPTION;
-use crate::reader::journal::files::read_merged;
+use crate::reader::journal::entries::read_merged;
 use crate::source::Source;
 use anyhow::{Context, Result, ensure};
 use foldhash::{HashMap, HashSet};
@@ -45,7 +45,7 @@ impl Survey {
         Survey::while_loading(source, || Some(contents), monitor)
     }
 
-    /// The same, but the contents are loaded while journalctl names its files.
+    /// The same, but the contents are loaded while the journal's files are opened.
     pub(crate) fn while_loading(
         source: &Source,
         load: impl FnOnce() -> Option<Contents> + Send,
@@ -153,6 +153,12 @@ impl Survey {
         all.map(|(id, news)| (*id, news.as_deref()))
     }
 
+    /// The files that hold a message, or damage.
+    pub(crate) fn files_with_messages(&self) -> impl Iterator<Item = &Path> {
+        let all = self.shelves.iter().flat_map(|shelf| &shelf.volumes);
+        all.filter(|one| one.chart.groups().next().is_some()).map(|one| &*one.volume.path)
+    }
+
     pub fn is_described(&self, group: GroupId) -> bool {
         self.group(group).is_some_and(|group| group.description.is_some())
     }
@@ -188,7 +194,7 @@ impl Survey {
                     None => chart.read_blocks(volume, &positions, &mut pass, monitor, sink)?,
                 }
             }
-            read_merged(entries, None, monitor, sink)?;
+            read_merged(entries, monitor, sink)?;
         }
         Ok(())
     }

@@ -55,18 +55,12 @@ pub fn ensure_readable(file: &FileStat, base: BorrowedFd, path: &[u8]) -> nix::R
 }
 
 impl Volume {
-    pub fn of_journal(journal: JournalFile) -> Result<Volume> {
+    pub fn of_journal(journal: JournalFile) -> Volume {
         // journald writes through memory, so only a finished file's time says anything.
-        let modified =
-            if journal.is_archived { Stamp::of(&fstat(&journal.file)?).modified } else { (0, 0) };
-        let stamp = Stamp { size: journal.last_object, modified, changed: (0, 0) };
-        Ok(Volume {
-            id: digest(journal.id),
-            path: journal.path.clone(),
-            stamp,
-            summary: None,
-            journal: Some(journal.into()),
-        })
+        let modified = if journal.may_grow() { (0, 0) } else { journal.modified };
+        let stamp = Stamp { size: journal.last_entry, modified, changed: (0, 0) };
+        let (id, path) = (digest(journal.id), journal.path.clone());
+        Volume { id, path, stamp, summary: None, journal: Some(journal.into()) }
     }
 
     pub fn open(&self) -> Result<File> {

@@ -1,0 +1,115 @@
+//! Runs `journalctl`, for files in a form that is newer than this program.
+
+use super::{FIELDS, Journal, POLL_INTERVAL};
+use crate::arrival::Scanner;
+use crate::entry::{Item, Sink, SourceName};
+use anyhow::{Context, Result, ensure};
+use nix::poll::{PollFd, PollFlags, poll};
+use std::ffi::OsString;
+use std::io::Read;
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+impl Journal {
+    /// Reads one file. A failure is reported as damage, so that it hides no other file.
+    pub(super) fn read_with_journalctl(&self, path: &Path, sink: &mut Sink) -> Result<()> {
+        let mut scanner = Scanner::for_journal(SourceName::new(self.name_of(path), "entry"));
+        let mut has_sink_failed = false;
+        let exported = self.run_journalctl(Some(path), FIELDS, false, &mut |bytes| {
+            scanner.feed(bytes, sink).inspect_err(|_| has_sink_failed = true)
+        });
+        match exported {
+            Err(error) if !has_sink_failed => {
+                let place = scanner.place();
+                scanner.finish(sink)?;
+                sink(Item::unreadable(place, format!("{error:#}")))
+            }
+            exported => exported.and_then(|()| scanner.finish(sink)),
+        }
+    }
+
+    /// Passes on the entries of one file, or of the whole journal, in the export format. Only the
+    /// caller's own matches are given, since with matches journalctl skips a damaged file in silence.
+    pub(super) fn run_journalctl(
+        &self,
+        file: Option<&Path>,
+        fields: &str,
+        follow: bool,
+        take: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let complaints = tempfile::tempfile()?;
+        let mut command = self.command(file, fields, follow)?;
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(complaints.try_clone()?);
+        let mut journalctl = Running(command.spawn().context("cannot run journalctl")?);
+        let mut output = journalctl.0.stdout.take().context("journalctl has no output")?;
+        let (mut buffer, interval) = (vec![0; 256 << 10], POLL_INTERVAL.as_millis() as u16);
+        loop {
+            while follow
+                && !self.monitor.is_stopped()
+                && poll(&mut [PollFd::new(output.as_fd(), PollFlags::POLLIN)], interval) == Ok(0)
+            {
+                take(&[])?;
+            }
+            if self.monitor.is_stopped() {
+                return Ok(());
+            }
+            match output.read(&mut buffer).context("cannot read from journalctl")? {
+                0 => break,
+                length => take(&buffer[..length])?,
+            }
+        }
+        let succeeded = journalctl.0.wait()?.success();
+        let mut said = vec![0; 2048];
+        let length = complaints.read_at(&mut said, 0)?;
+        let said = String::from_utf8_lossy(&said[..length]);
+        let said = Vec::from_iter(said.split_whitespace()).join(" ");
+        // Of a file that it finds damaged, it gives what it can and only remarks on it.
+        ensure!(succeeded && said.is_empty(), "journalctl failed: {said}");
+        Ok(())
+    }
+
+    fn command(&self, file: Option<&Path>, fields: &str, follow: bool) -> Result<Command> {
+        let mut command = Command::new("journalctl");
+        command.args(["--no-pager", "--output=export", "--all"]);
+        command.arg(format!("--output-fields={fields}"));
+        match (file, &self.folder) {
+            (Some(path), _) => command.arg("--file").arg(literal_pattern(path)),
+            (None, Some(folder)) => command.args(["--merge", "--directory"]).arg(folder),
+            (None, None) => command
+                .arg("--merge")
+                .args(self.namespace.as_ref().map(|name| format!("--namespace={name}"))),
+        };
+        command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
+        match &self.after_cursor {
+            // --after-cursor would skip an entry too many where the cursor's own has been vacuumed.
+            Some(cursor) => command.arg(format!("--cursor={cursor}")),
+            None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
+        };
+        command.args(self.until.map(|seconds| format!("--until=@{seconds}.999999")));
+        if !self.matches.is_empty() {
+            command.arg("--").args(self.alternatives()?.join(&"+"));
+        }
+        Ok(command)
+    }
+}
+
+/// journalctl takes a file's name as a pattern.
+fn literal_pattern(path: &Path) -> OsString {
+    let bytes = path.as_os_str().as_encoded_bytes().iter();
+    let escaped = bytes
+        .flat_map(|&byte| b"*?[\\{".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+    Path::new(".").join(OsString::from_vec(escaped.collect())).into()
+}
+
+/// Ends the process when its reader stops early.
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
