@@ -1,6 +1,7 @@
 //! Where this host's recorder is configured to write.
 
 use super::Part;
+use crate::coverage::Reason;
 use crate::monitor::Monitor;
 use crate::reader::journal::Journal;
 use anyhow::{Context, Result, bail};
@@ -71,10 +72,10 @@ pub(super) fn readable_fallback(pattern: &str, monitor: &Monitor) -> Vec<PathBuf
     paths.retain(|path| {
         let opened = std::fs::File::open(path);
         if let Err(error) = &opened {
-            monitor.warn(format!(
-                "{} takes recordings while the writer fails, and is left out: {error}",
-                path.display()
-            ));
+            let name = path.display().to_string();
+            let warning =
+                format!("{name} takes recordings while the writer fails, and is left out: {error}");
+            monitor.leave_out(Reason::Unreadable, [name], warning);
         }
         opened.is_ok()
     });

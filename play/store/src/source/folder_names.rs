@@ -50,8 +50,9 @@ pub fn read_wanted(
     if filter.ignores_hints || filter.admits_all() && !filter.last {
         return files.read_within(&mut enter, sink).and(Ok(described));
     }
-    let fits = |layout: &Layout| layout.paths == files.paths && layout.user == filter.user;
-    let layout = recent.get_or_find(fits, || Layout::of(files.paths, &filter.user));
+    let user = filter.user.clone().filter(|_| !filter.has_similar_users);
+    let fits = |layout: &Layout| layout.paths == files.paths && layout.user == user;
+    let layout = recent.get_or_find(fits, || Layout::of(files.paths, &user));
     let is_for_last = describes && filter.last && filter.rec.is_none();
     let earliest = if is_for_last { layout.too_early_to_be_last(filter) } else { 0 };
     let is_early =

@@ -1,6 +1,7 @@
 //! Keeps the recordings that cannot be decrypted from those who want content, and says so.
 
 use crate::assembler::{Recording, Step};
+use crate::coverage::Reason;
 use crate::keyring::Keyring;
 use crate::monitor::Monitor;
 use crate::sender::Standing;
@@ -19,8 +20,8 @@ pub enum WhenLocked {
 pub struct LeftOut<'a> {
     keyring: &'a Keyring,
     monitor: &'a Monitor,
-    /// By index: whether any user could have sent it.
-    untold: BTreeMap<usize, bool>,
+    /// By index: its ID, and whether any user could have sent it.
+    untold: BTreeMap<usize, (String, bool)>,
     met: foldhash::HashSet<usize>,
     has_readable: bool,
     may_fail: bool,
@@ -47,7 +48,7 @@ impl<'a> LeftOut<'a> {
                 self.has_readable |= !recording.facts.is_self_test;
             }
             // No user may end another's watch by sending it something.
-            Step::CaughtUp => self.tell(self.untold.values().all(|is_users| *is_users))?,
+            Step::CaughtUp => self.tell(self.untold.values().all(|(_, is_users)| *is_users))?,
             _ => {}
         }
         Ok(!step.recording().is_some_and(Recording::is_locked))
@@ -62,6 +63,7 @@ impl<'a> LeftOut<'a> {
             ruined.is_empty() || !recordings.is_empty() || !self.may_fail,
             "no message can be decrypted"
         );
+        self.monitor.note_left_out(Reason::Encrypted, ruined.iter().map(|one| one.id.clone()));
         if ruined.iter().any(|one| one.standing() != Standing::User) {
             self.monitor.answer_is_partial();
         }
@@ -71,7 +73,10 @@ impl<'a> LeftOut<'a> {
 
     fn note(&mut self, recording: &Recording) {
         if !recording.facts.is_self_test && self.met.insert(recording.index) {
-            self.untold.insert(recording.index, recording.standing() == Standing::User);
+            self.untold.insert(
+                recording.index,
+                (recording.id.clone(), recording.standing() == Standing::User),
+            );
         }
     }
 
@@ -80,9 +85,10 @@ impl<'a> LeftOut<'a> {
         if !untold.is_empty() {
             let cause = self.keyring.explain(untold.len());
             ensure!(self.has_readable || may_go_on || !self.may_fail, cause);
-            self.monitor.warn(format!("left out: {cause}"));
+            let ids = untold.values().map(|(id, _)| id.clone());
+            self.monitor.leave_out(Reason::Encrypted, ids, format!("left out: {cause}"));
         }
-        if untold.values().any(|is_users| !is_users) {
+        if untold.values().any(|(_, is_users)| !is_users) {
             self.monitor.answer_is_partial();
         }
         Ok(())

@@ -4,17 +4,21 @@ pub mod catalog;
 mod choice;
 pub mod configured;
 mod described;
+mod empty_files;
 mod folder_names;
 mod layout;
 mod locked;
 mod reading;
 mod recent;
+mod similar_users;
 mod summaries;
 
 pub use choice::{Found, Miss, OneReading, choose, ensure_not_outranked};
 pub use reading::{Extent, Sought};
 
 use crate::assembler::Step;
+use crate::assembler::verify::Keys;
+use crate::coverage::Checks;
 use crate::filter::Filter;
 use crate::keyring::Keyring;
 use crate::monitor::Flow;
@@ -51,6 +55,8 @@ pub struct Source {
     catalog: Option<Box<dyn Catalog>>,
     heeds_text: bool,
     keyring: Arc<Keyring>,
+    /// For signatures.
+    keys: Arc<Keys>,
     when_locked: WhenLocked,
     /// None for one that failed.
     survey: Recent<Option<Survey>>,
@@ -68,6 +74,7 @@ impl Source {
             catalog: None,
             heeds_text: false,
             keyring: Arc::default(),
+            keys: Arc::default(),
             when_locked: WhenLocked::FailAlone,
             survey: Recent::default(),
             layout: Recent::default(),
@@ -82,6 +89,16 @@ impl Source {
 
     pub fn decrypt_with(&mut self, keyring: impl Into<Arc<Keyring>>) {
         self.keyring = keyring.into();
+    }
+
+    /// Has later readings require a signature by one of these keys. With none, they check only hashes.
+    pub fn verify_with(&mut self, keys: Keys) {
+        self.keys = keys.into();
+    }
+
+    /// What a reading of the messages checks.
+    pub fn checks(&self) -> Checks {
+        if self.keys.is_empty() { Checks::HashChains } else { Checks::Signatures }
     }
 
     pub fn keyring(&self) -> &Arc<Keyring> {
@@ -103,6 +120,7 @@ impl Source {
         Source {
             is_configured: self.is_configured,
             keyring: Arc::clone(&self.keyring),
+            keys: Arc::clone(&self.keys),
             survey: Recent::lasting(),
             layout: Recent::lasting(),
             ..Source::new(self.parts.clone())

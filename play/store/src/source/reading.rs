@@ -2,16 +2,19 @@
 
 use super::catalog::{GroupId, Need, Survey};
 use super::described::add_described;
+use super::empty_files::NamedFiles;
 use super::locked::{LeftOut, WhenLocked};
+use super::similar_users::SimilarUsers;
 use super::summaries::{Folder, look_at};
-use super::{Part, Source, Visitor, configured, folder_names};
-use crate::assembler::{Assembler, Recording, Secrecy, Step};
+use super::{Found, Part, Source, Visitor, configured, folder_names};
+use crate::assembler::{Assembler, Recording, SealCheck, Secrecy, Step};
+use crate::coverage::{Reason, RuledOut};
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor, StopSwitch};
 use crate::reader::Reader;
-use crate::reader::elasticsearch::Elasticsearch;
 use crate::reader::elasticsearch::seen::Sieve;
+use crate::reader::elasticsearch::{Client, Elasticsearch};
 use crate::reader::files::Files;
 use crate::reader::journal::{Journal, PassedOver};
 use anyhow::{Result, ensure};
@@ -91,9 +94,14 @@ impl Source {
         visit: &mut Visitor,
     ) -> Result<Vec<Recording>> {
         let recordings = self.gather(filter, Depth::Description, monitor, visit)?;
-        let undated = recordings.iter().filter(|recording| recording.start.is_none()).count();
-        if undated > 0 && filter.since.or(filter.until).is_some() {
-            monitor.warn(format!("--since and --until leave out the recordings that have no date, of which there are {undated}"));
+        let undated = recordings.iter().filter(|recording| recording.start.is_none());
+        let undated = Vec::from_iter(undated.map(|recording| recording.id.clone()));
+        if !undated.is_empty() && filter.since.or(filter.until).is_some() {
+            let warning = format!(
+                "--since and --until leave out the recordings that have no date, of which there are {}",
+                undated.len()
+            );
+            monitor.leave_out(Reason::Undated, undated, warning);
         }
         Ok(filter.select(recordings))
     }
@@ -124,6 +132,40 @@ impl Source {
         monitor: &Monitor,
         visit: &mut Visitor,
     ) -> Result<Vec<Recording>> {
+        let mut similar = SimilarUsers::new(filter);
+        let recordings = self.gather_noting(filter, depth, monitor, visit, &mut similar)?;
+        // A cluster's text may have ruled out all the recordings of a user who does exist.
+        let is_narrowed = filter.among.is_some()
+            || matches!(depth, Depth::Sought(_)) && self.cluster_with_text(filter).is_some();
+        if recordings.is_empty() && !is_narrowed {
+            self.suggest_users(similar, monitor)?;
+        }
+        Ok(recordings)
+    }
+
+    fn suggest_users(&self, mut similar: SimilarUsers, monitor: &Monitor) -> Result<()> {
+        let Some(wider) = similar.wider_filter().filter(|_| !monitor.is_stopped()) else {
+            return Ok(());
+        };
+        // A pipe cannot be read again, but nothing in it was skipped.
+        if self.is_rereadable() {
+            let (quiet, skip) = (monitor.without_notices(), &mut |_: Step| Ok(Flow::Continue));
+            let others =
+                self.gather_noting(&wider, Depth::Description, &quiet, skip, &mut similar)?;
+            wider.select(others).iter().for_each(|recording| similar.see_recording(recording));
+        }
+        similar.tell(monitor);
+        Ok(())
+    }
+
+    fn gather_noting(
+        &self,
+        filter: &Filter,
+        depth: Depth,
+        monitor: &Monitor,
+        visit: &mut Visitor,
+        similar: &mut SimilarUsers,
+    ) -> Result<Vec<Recording>> {
         let switch = StopSwitch::default();
         let monitor = monitor.until(&switch);
         let mut verdicts = Vec::<Option<bool>>::new();
@@ -131,11 +173,19 @@ impl Source {
             && !matches!(depth, Depth::Description | Depth::Stored);
         let mut left_out =
             wants_content.then(|| LeftOut::new(&self.keyring, &monitor, self.when_locked));
+        let mut failed = foldhash::HashSet::default();
         let mut visit = |step: Step| {
             let is_wanted = step.recording().is_none_or(|recording| {
                 verdicts.resize(verdicts.len().max(recording.index + 1), None);
                 *verdicts[recording.index].get_or_insert_with(|| filter.admits_recording(recording))
             });
+            if let Some(recording) = step.recording()
+                && is_wanted
+                && recording.has_failed_seal()
+                && failed.insert(recording.index)
+            {
+                monitor.seal_failed(recording);
+            }
             if is_wanted
                 && !monitor.is_stopped()
                 && left_out.as_mut().map_or(Ok(true), |left| left.admits(&step))?
@@ -144,8 +194,14 @@ impl Source {
             }
             Ok(())
         };
-        let mut assembler =
-            Assembler::knowing(filter.only.clone().unwrap_or_default()).decrypting(&self.keyring);
+        let seal_check = match depth {
+            Depth::Messages(_) => SealCheck::Full,
+            Depth::Sought(_) => SealCheck::LastSignature,
+            Depth::Stored | Depth::Description => SealCheck::Off,
+        };
+        let mut assembler = Assembler::knowing(filter.only.clone().unwrap_or_default())
+            .decrypting(&self.keyring)
+            .checking(seal_check, &self.keys);
         let mut push = |item| assembler.push(item, &mut visit);
         let (survey, without_match) = self.consult_catalog(filter, depth, &monitor);
         let need = match depth {
@@ -156,6 +212,9 @@ impl Source {
         let mut recordings = match &*survey {
             Some(survey) => {
                 let _pass = monitor.begin_pass(|| 0);
+                let mut named = NamedFiles::of(self);
+                survey.files_with_messages().for_each(|path| named.see_file(path));
+                named.report_the_rest(&monitor);
                 let unread = survey.read_needed(
                     filter,
                     need,
@@ -165,12 +224,15 @@ impl Source {
                 survey.complete(assembler.finish(&mut visit)?, unread, need, &mut visit)?
             }
             None => {
-                let described = self.read_parts(
-                    filter,
-                    depth,
-                    &monitor,
-                    &mut admitted(filter, &monitor, &mut push),
-                )?;
+                let (mut admit, mut named) =
+                    (admitted(filter, &monitor, &mut push), NamedFiles::of(self));
+                let described = self.read_parts(filter, depth, &monitor, &mut |item| {
+                    named.see(&item);
+                    similar.see(&item);
+                    admit(item)
+                })?;
+                drop(admit);
+                named.report_the_rest(&monitor);
                 let mut recordings = assembler.finish(&mut visit)?;
                 add_described(&mut recordings, described);
                 recordings
@@ -182,6 +244,50 @@ impl Source {
             left_out.finish(&mut recordings)?;
         }
         Ok(recordings)
+    }
+
+    /// The cluster, if that is the whole source and its text may be used. Another part could hold
+    /// more of a recording than its text was made from.
+    fn cluster_with_text(&self, filter: &Filter) -> Option<&Client> {
+        let [Part::Elasticsearch(client, None)] = &self.parts[..] else { return None };
+        (self.heeds_text && !filter.ignores_hints).then_some(client)
+    }
+
+    /// As `settle`, but the filter may leave out recordings that are known not to hold what is sought.
+    pub fn settle_for(
+        &mut self,
+        asked: &Filter,
+        sought: &Sought,
+        monitor: &Monitor,
+    ) -> Result<Found<Filter>> {
+        // What these two mean depends on all the recordings.
+        let can_narrow = asked.needs_overview() && !asked.last && asked.rec.is_none();
+        let among = match (self.cluster_with_text(asked), &sought.sieve) {
+            (Some(client), Some(sieve)) if can_narrow => {
+                Elasticsearch { client, query: None, filter: asked, monitor }.candidates(sieve)?
+            }
+            _ => None,
+        };
+        self.settle(&Filter { among, ..asked.clone() }, monitor)
+    }
+
+    /// Counts the recordings that `filter` admits, and that a search has ruled out without
+    /// returning them among `returned`.
+    pub fn count_ruled_out(
+        &self,
+        filter: &Filter,
+        sought: &Sought,
+        returned: &[Recording],
+        monitor: &Monitor,
+    ) -> Result<RuledOut> {
+        let Some(client) = self.cluster_with_text(filter) else { return Ok(RuledOut::default()) };
+        let cluster = Elasticsearch { client, query: None, filter, monitor };
+        let counted = sought.sieve.as_ref().map(|sieve| cluster.count_others(sieve, returned));
+        let ruled_out = counted.transpose()?.unwrap_or_default();
+        if ruled_out.recordings == 0 && returned.is_empty() {
+            self.suggest_users(SimilarUsers::new(filter), monitor)?;
+        }
+        Ok(ruled_out)
     }
 
     fn consult_catalog(
@@ -291,15 +397,11 @@ impl Source {
             }
             Part::Elasticsearch(client, query) => {
                 let index = Elasticsearch { client, query: query.as_deref(), filter, monitor };
-                // Another part may hold more of a recording than its text was made from.
-                let sifts = self.parts.len() == 1
-                    && self.heeds_text
-                    && query.is_none()
-                    && !filter.ignores_hints;
+                let sifts = self.cluster_with_text(filter).is_some();
                 let described = match depth {
                     Depth::Description => index.list(sink)?,
                     Depth::Sought(Sought { sieve: Some(sieve), .. }) if sifts => {
-                        index.sift(sieve, sink)?
+                        index.read_candidates(sieve, sink)?
                     }
                     _ => return index.read(follow, sink),
                 };

@@ -1,10 +1,11 @@
 //! Lists recordings by aggregation on the server, without fetching their messages.
 
 use super::document;
-use super::search::Index;
+use super::search::{Index, Reply};
 use crate::assembler::Recording;
 use crate::entry::{Item, Sink, SourceName};
 use crate::filter::Filter;
+use crate::monitor::Monitor;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -14,26 +15,30 @@ const PAGE: usize = 500;
 /// Seconds. A message may end well after its `time`, which dynamic mapping also rounds to minutes.
 const TIME_SLACK: u64 = 3600;
 
+/// A bound on the time, in seconds, that some message of every wanted recording keeps to. It is
+/// `gte` or `lte`: a long recording may have no message between `since` and `until`.
+pub fn time_bound(filter: &Filter) -> Option<(&'static str, u64)> {
+    match (filter.since, filter.until) {
+        (Some(since), _) => Some(("gte", (since / 1000).saturating_sub(TIME_SLACK))),
+        (_, until) => until.map(|until| ("lte", until / 1000 + TIME_SLACK)),
+    }
+}
+
+/// The index's clauses, and that bound.
+pub fn clauses_in_time(index: &Index, filter: &Filter) -> Vec<Value> {
+    let undated = json!({"bool": {"must_not": {"exists": {"field": "time"}}}});
+    let in_time = time_bound(filter).filter(|_| index.fields.has_numbers).map(|(side, seconds)| {
+        json!({"bool": {"should": [{"range": {"time": {side: seconds}}}, undated]}})
+    });
+    index.clauses.iter().cloned().chain(in_time).collect()
+}
+
 /// Gives the sound recordings. Any whose numbers do not add up is read into `sink` instead, so that
 /// the assembler can say what is wrong with it.
 pub fn list(indices: &[Index], filter: &Filter, sink: &mut Sink) -> Result<Vec<Recording>> {
-    let range = match (filter.since, filter.until) {
-        (Some(since), _) => Some(json!({"gte": (since / 1000).saturating_sub(TIME_SLACK)})),
-        (_, until) => until.map(|until| json!({"lte": until / 1000 + TIME_SLACK})),
-    };
-    let undated = json!({"bool": {"must_not": {"exists": {"field": "time"}}}});
-    let in_time =
-        range.map(|range| json!({"bool": {"should": [{"range": {"time": range}}, undated]}}));
     let (mut sound, mut done) = (Vec::new(), HashSet::new());
     for index in indices {
-        let clauses = Vec::from_iter(
-            index
-                .clauses
-                .iter()
-                .chain(in_time.iter().filter(|_| index.fields.has_numbers))
-                .cloned(),
-        );
-        each_page(index, &clauses, None, &mut |buckets| {
+        each_page(index, &clauses_in_time(index, filter), None, &mut |buckets| {
             let is_new = |rec: &&str| indices.len() < 2 || done.insert(rec.to_string());
             let recs: Vec<_> = buckets.keys().map(String::as_str).filter(is_new).collect();
             let shared = index.also_elsewhere(indices, &recs)?;
@@ -61,14 +66,25 @@ pub fn each_page(
     each: Option<Value>,
     take: &mut dyn FnMut(BTreeMap<String, Value>) -> Result<()>,
 ) -> Result<()> {
-    let mut groups = json!({"composite": {"size": PAGE, "sources": [{"rec": {"terms": {"field": index.fields.rec}}}]}});
+    each_page_of(&|body| index.search(clauses, body), &index.fields.rec, each, index.monitor, take)
+}
+
+/// The same for any search, in whose documents `field` has the ID.
+pub fn each_page_of(
+    search: &dyn Fn(Value) -> Result<Reply>,
+    field: &str,
+    each: Option<Value>,
+    monitor: &Monitor,
+    take: &mut dyn FnMut(BTreeMap<String, Value>) -> Result<()>,
+) -> Result<()> {
+    let mut groups =
+        json!({"composite": {"size": PAGE, "sources": [{"rec": {"terms": {"field": field}}}]}});
     if let Some(each) = each {
         groups["aggs"] = each;
     }
     loop {
         let mut page =
-            index.search(clauses, json!({"size": 0, "aggs": {"all": groups}}))?.aggregations["all"]
-                .take();
+            search(json!({"size": 0, "aggs": {"all": groups}}))?.aggregations["all"].take();
         let buckets = page["buckets"].as_array_mut().map(std::mem::take).unwrap_or_default();
         let is_last = buckets.len() < PAGE || groups["composite"]["after"] == page["after_key"];
         let named = |bucket: Value| {
@@ -78,7 +94,7 @@ pub fn each_page(
         if !buckets.is_empty() {
             take(buckets)?;
         }
-        if is_last || index.monitor.is_stopped() {
+        if is_last || monitor.is_stopped() {
             return Ok(());
         }
         groups["composite"]["after"] = page["after_key"].take();

@@ -1,5 +1,6 @@
 //! Reads an Elasticsearch or OpenSearch index, with the filter applied there.
 
+mod candidates;
 mod client;
 mod credentials;
 pub mod document;
@@ -9,18 +10,24 @@ mod mapping;
 mod proxy;
 mod search;
 pub mod seen;
+mod totals;
 
 pub use client::{Client, Connection, Failure, is_passing, reason, tls_provider};
 
+pub use totals::Totals;
+
 use super::Reader;
 use crate::assembler::Recording;
+use crate::coverage::RuledOut;
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::monitor::Monitor;
 use anyhow::Result;
 use following::Follower;
-use search::Index;
-use std::collections::HashMap;
+use search::{Batch, Index, MAX_TERMS};
+use seen::Sieve;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -37,31 +44,78 @@ pub struct Elasticsearch<'a> {
 impl Elasticsearch<'_> {
     /// Gives the recordings that the server can describe, and reads the others into `sink`.
     pub fn list(&self, sink: &mut Sink) -> Result<Vec<Recording>> {
-        listing::list(&self.open()?, self.filter, sink)
+        self.in_batches(&mut |batch| listing::list(&batch.indices, self.filter, sink))
     }
 
     /// Gives the recordings that their text shows not to be wanted, and reads the others into `sink`.
-    pub fn sift(&self, sieve: &seen::Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
+    /// It makes requests for every recording.
+    pub fn sift(&self, sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
         match seen::is_usable(self.client)? {
-            true => seen::read_wanted(&self.open()?, sieve, sink),
+            true => self.in_batches(&mut |batch| seen::read_wanted(&batch.indices, sieve, sink)),
             false => self.read(false, sink).and(Ok(Vec::new())),
         }
     }
 
-    fn open(&self) -> Result<Vec<Index<'_>>> {
-        Index::open_all(self.client, self.filter, self.query, self.monitor)
+    /// As `sift`, but it looks only at the `candidates`. `count_others` counts the rest.
+    pub(crate) fn read_candidates(&self, sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
+        let among = self.candidates(sieve)?.or(self.filter.among.clone());
+        Elasticsearch { filter: &Filter { among, ..self.filter.clone() }, ..*self }
+            .sift(sieve, sink)
+    }
+
+    /// The IDs of the recordings whose text is wanted, or may be incomplete. None if that cannot be told.
+    pub(crate) fn candidates(&self, sieve: &Sieve) -> Result<Option<Arc<BTreeSet<String>>>> {
+        if !seen::is_usable(self.client)? {
+            return Ok(None);
+        }
+        let found =
+            self.in_batches(&mut |batch| Ok(vec![candidates::find(self, batch, sieve)?]))?;
+        let found: Option<Vec<_>> = found.into_iter().collect();
+        Ok(found.map(|sets| Arc::new(sets.into_iter().flatten().collect())))
+    }
+
+    /// Counts the recordings that the filter admits and that have whole text, apart from `known`.
+    pub(crate) fn count_others(&self, sieve: &Sieve, known: &[Recording]) -> Result<RuledOut> {
+        match seen::is_usable(self.client)? {
+            true => totals::count_others(self, sieve.emulator, known),
+            false => Ok(RuledOut::default()),
+        }
+    }
+
+    /// The IDs to which the filter keeps, in order.
+    fn recs(&self) -> Option<Vec<&str>> {
+        let among = self.filter.among.as_ref().map(|ids| ids.iter().map(String::as_str).collect());
+        let mut recs = among.or_else(|| self.filter.settled_ids())?;
+        recs.sort_unstable();
+        recs.dedup();
+        Some(recs)
+    }
+
+    fn in_batches<T>(&self, work: &mut dyn FnMut(&Batch) -> Result<Vec<T>>) -> Result<Vec<T>> {
+        let (targets, recs, mut all) = (mapping::targets(self.client)?, self.recs(), Vec::new());
+        for batch in Batch::all(self, &targets, recs.as_deref()) {
+            all.extend(work(&batch)?);
+        }
+        Ok(all)
     }
 }
 
 impl Reader for Elasticsearch<'_> {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
         if !follow {
-            return self.open()?.iter().try_for_each(|index| index.read(&index.clauses, sink));
+            let mut read = |batch: &Batch| {
+                batch.indices.iter().map(|index| index.read(&index.clauses, sink)).collect()
+            };
+            return self.in_batches::<()>(&mut read).map(drop);
         }
+        // More IDs than fit into one query are filtered here.
+        let recs = self.recs().filter(|recs| recs.len() <= MAX_TERMS);
         let mut followers = HashMap::<String, Follower>::new();
         loop {
             // Each time, since a new index may be mapped otherwise. The assembler drops the repeats.
-            let (round, indices) = (Instant::now(), self.open()?);
+            let round = Instant::now();
+            let batches = Batch::all(self, &mapping::targets(self.client)?, recs.as_deref());
+            let indices: Vec<Index> = batches.into_iter().flat_map(|batch| batch.indices).collect();
             followers.retain(|target, _| indices.iter().any(|index| index.target() == target));
             for index in &indices {
                 followers.entry(index.target().into()).or_default().read_new(

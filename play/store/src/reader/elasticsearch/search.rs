@@ -1,9 +1,9 @@
 //! Searches of an index, whatever its mapping, paged to their end.
 
-use super::mapping::{self, Fields};
-use super::{Client, Failure, document, reason};
+use super::mapping::Fields;
+use super::{Client, Elasticsearch, Failure, document, reason};
 use crate::entry::{Sink, SourceName};
-use crate::filter::Filter;
+use crate::filter::{Filter, without_domain};
 use crate::monitor::Monitor;
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
@@ -13,8 +13,8 @@ use std::collections::HashSet;
 use tlog_shared::Decoder;
 
 const PAGE: usize = 1000;
-/// The most IDs that are named in one query; more are filtered here instead.
-const MAX_TERMS: usize = 10_000;
+/// The most IDs that are named in one query.
+pub const MAX_TERMS: usize = 10_000;
 
 #[derive(Deserialize)]
 pub struct Reply {
@@ -91,47 +91,78 @@ fn or_unknown(field: &str, clause: Value) -> Value {
     json!({"bool": {"should": [clause, lacks(field)]}})
 }
 
-impl<'a> Index<'a> {
-    pub fn open_all(
-        client: &'a Client,
-        filter: &Filter,
-        query: Option<&str>,
-        monitor: &'a Monitor,
-    ) -> Result<Vec<Index<'a>>> {
-        let open = |(target, fields)| {
-            let mut index = Index { client, monitor, target, fields, clauses: Vec::new() };
-            index.clauses = index.clauses_for(filter);
-            index.clauses.extend(query.map(|query| json!({"query_string": {"query": query}})));
-            index
-        };
-        Ok(mapping::targets(client)?.into_iter().map(open).collect())
-    }
+fn containing(field: &str, part: &str) -> Value {
+    let literal = part.replace('\\', "\\\\").replace('*', "\\*").replace('?', "\\?");
+    json!({"wildcard": {field: {"value": format!("*{literal}*")}}})
+}
 
+/// What `filter` asks of the fields that have the user, the host and the session.
+pub fn identity_clauses(filter: &Filter, [user, host, session]: [&str; 3]) -> Vec<Value> {
+    let of_user = filter.user.as_ref().map(|name| match filter.has_similar_users {
+        true => {
+            let mut clause = containing(user, without_domain(name));
+            clause["wildcard"][user]["case_insensitive"] = true.into();
+            clause
+        }
+        false => json!({"term": {user: name}}),
+    });
+    let begins_with = |name| json!({"prefix": {host: {"value": name, "case_insensitive": true}}});
+    let of_session = filter.session.map(|id| json!({"term": {session: id}}));
+    let clauses =
+        [(user, of_user), (host, filter.host.as_ref().map(begins_with)), (session, of_session)];
+    clauses.into_iter().filter_map(|(field, clause)| Some(or_unknown(field, clause?))).collect()
+}
+
+/// A part of the recordings that are asked for, small enough for one query.
+pub struct Batch<'a> {
+    /// None where the filter names no IDs.
+    pub recs: Option<&'a [&'a str]>,
+    pub indices: Vec<Index<'a>>,
+}
+
+impl<'a> Batch<'a> {
+    /// One batch if `recs` is None. Recordings that have no ID are in the first one.
+    pub fn all(
+        cluster: &Elasticsearch<'a>,
+        targets: &[(String, Fields)],
+        recs: Option<&'a [&'a str]>,
+    ) -> Vec<Batch<'a>> {
+        let Elasticsearch { client, monitor, filter, query } = *cluster;
+        let chunks = match recs {
+            Some(recs) if !recs.is_empty() => recs.chunks(MAX_TERMS).map(Some).collect(),
+            _ => vec![recs],
+        };
+        let batch = |(number, recs)| {
+            let open = |(target, fields): (String, Fields)| {
+                let mut index = Index { client, monitor, target, fields, clauses: Vec::new() };
+                index.clauses = index.clauses_for(filter, recs, number == 0);
+                index.clauses.extend(query.map(|query| json!({"query_string": {"query": query}})));
+                index
+            };
+            Batch { recs, indices: targets.iter().cloned().map(open).collect() }
+        };
+        chunks.into_iter().enumerate().map(batch).collect()
+    }
+}
+
+impl Index<'_> {
     pub fn target(&self) -> &str {
         &self.target
     }
 
-    fn clauses_for(&self, filter: &Filter) -> Vec<Value> {
+    fn clauses_for(&self, filter: &Filter, recs: Option<&[&str]>, has_unnamed: bool) -> Vec<Value> {
         let Fields { rec, host, user, session, marks, .. } = &self.fields;
         let mut clauses =
             Vec::from_iter(marks.iter().map(|mark| json!({"exists": {"field": mark}})));
-        clauses.extend(
-            filter.user.as_ref().map(|name| or_unknown(user, json!({"term": {user: name}}))),
-        );
-        let begins_with =
-            |name| json!({"prefix": {host: {"value": name, "case_insensitive": true}}});
-        clauses.extend(filter.host.as_ref().map(|name| or_unknown(host, begins_with(name))));
-        clauses
-            .extend(filter.session.map(|id| or_unknown(session, json!({"term": {session: id}}))));
-        let named = match (filter.settled_ids().filter(|ids| ids.len() <= MAX_TERMS), &filter.rec) {
-            (Some(ids), _) => Some(json!({"terms": {rec: ids}})),
-            (_, Some(part)) => {
-                let literal = part.replace('\\', "\\\\").replace('*', "\\*").replace('?', "\\?");
-                Some(json!({"wildcard": {rec: {"value": format!("*{literal}*")}}}))
-            }
-            _ => None,
+        clauses.extend(identity_clauses(filter, [user, host, session]));
+        let named = match recs {
+            Some(recs) => Some(json!({"terms": {rec: recs}})),
+            None => filter.rec.as_ref().map(|part| containing(rec, part)),
         };
-        clauses.extend(named.map(|named| json!({"bool": {"should": [named, self.without_rec()]}})));
+        clauses.extend(named.map(|named| match has_unnamed {
+            true => json!({"bool": {"should": [named, self.without_rec()]}}),
+            false => named,
+        }));
         clauses
     }
 

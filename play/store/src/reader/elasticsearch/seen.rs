@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tlog_shared::Identity;
+use tlog_shared::summary::Facts;
 
 /// The field that the server has cut into runs of four characters.
 const GRAMS: &str = "text.grams";
@@ -39,6 +40,7 @@ struct End {
     user: String,
     session: u64,
     receipt: Receipt,
+    facts: Facts,
 }
 
 /// What makes a recording worth reading.
@@ -113,7 +115,7 @@ fn unwanted(
             .collect::<Option<HashMap<_, _>>>()
     };
     // In this order, so that whatever is counted has been searched too.
-    let body = json!({"size": 4 * recs.len(), "_source": ["recording", "host", "user", "session", "sender_uid", "sender_machine", "receipt"]});
+    let body = json!({"size": 4 * recs.len(), "_source": ["recording", "host", "user", "session", "sender_uid", "sender_machine", "receipt", "facts"]});
     let ends = ask(json!({"term": {"kind": "end"}}), body)?;
     let parts =
         ask(json!({"term": {"kind": "text"}}), by_recording(json!({"ids": stats("part")})))?;
@@ -125,7 +127,7 @@ fn unwanted(
         return Ok(HashMap::default());
     };
     let describe = |source: &str| {
-        let End { recording: rec, host, user, session, receipt } =
+        let End { recording: rec, host, user, session, receipt, facts } =
             serde_json::from_str(source).ok()?;
         let stored = messages.get(&rec)?;
         let is_whole = is_in_sequence(stored) == Some(receipt.messages)
@@ -140,6 +142,7 @@ fn unwanted(
             identity: Identity { rec, host, user, session, term: String::new() }.into(),
             sender: document::sender_of(source),
             messages: receipt.messages,
+            facts,
             has_input: receipt.has_input,
             has_output: receipt.has_output,
             ..Recording::default()
