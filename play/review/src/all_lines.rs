@@ -67,8 +67,16 @@ impl AllLines {
                     });
             }
             Job::Gap(_) => {
-                self.timeline.stamp(0, ScreenEvent::Gap(""));
-                self.screen.pass_gap(&mut Taker(Origin::Shown, take));
+                let (event, shown) = (ScreenEvent::Gap(""), &mut Taker(Origin::Shown, take));
+                let at = self.timeline.stamp(0, event);
+                match finder {
+                    Some(finder) => {
+                        self.screen.pass_gap(&mut (shown, &mut finder.watcher));
+                        finder.event(at, event);
+                    }
+                    None => self.screen.pass_gap(shown),
+                }
+                self.typed.gap(at, &mut Taker(Origin::Typed, take));
             }
             Job::End(_) => {
                 let shown = &mut Taker(Origin::Shown, take);

@@ -5,11 +5,12 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use tlog_shared::summary::{Summary, is_segment, stored_size};
 use tlog_store::assembler::{Kind, Problem, Recording, Step, look_alike_warning};
+use tlog_store::coverage::Reason;
 use tlog_store::filter::Filter;
 use tlog_store::hints::{wrong_in_name, wrong_in_summary};
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Extent, Found, Source};
-use tlog_store::verify::{Check, Keys, Verdict};
+use tlog_store::verify::{Keys, Verdict};
 
 pub struct Verdicts {
     pub each: Vec<(Recording, Verdict)>,
@@ -17,10 +18,9 @@ pub struct Verdicts {
     pub strays: u64,
 }
 
+/// Where a recording's segments are, whose names and summary must agree with its messages.
 #[derive(Default)]
 struct Evidence {
-    check: Check,
-    /// Those of its segments.
     folders: HashSet<PathBuf>,
 }
 
@@ -31,6 +31,7 @@ pub fn verify(
     monitor: &Monitor,
 ) -> Result<Found<Verdicts>> {
     source.give_ciphertext();
+    source.verify_with(keys.clone());
     let filter = match source.settle(&Filter { ignores_hints: true, ..asked.clone() }, monitor)? {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
@@ -45,7 +46,7 @@ pub fn verify(
             monitor.problem(*recording, problem);
         }
         match (&step, step.recording()) {
-            (_, Some(recording)) => evidence.entry(recording.index).or_default().take(&step, keys),
+            (_, Some(recording)) => evidence.entry(recording.index).or_default().take(&step),
             (Step::Problem(_, problem), None) => {
                 monitor.problem(None, problem);
                 // With an ID asked for, a loss to that recording shows in the recording itself.
@@ -56,22 +57,24 @@ pub fn verify(
         Ok(Flow::Continue)
     })?;
     for folder in source.summarised_folders().iter().filter(|folder| has_lost_all(folder, asked)) {
-        monitor.warn(format!(
-            "{} has a recording's summary, and none of its messages",
-            folder.display()
-        ));
+        let name = folder.display().to_string();
+        let warning = format!("{name} has a recording's summary, and none of its messages");
+        monitor.leave_out(Reason::Unreadable, [name], warning);
         strays += 1;
     }
     if recordings.is_empty() && strays == 0 {
         return Ok(Err(source.nothing_matches(asked)));
     }
-    let judge = |recording: Recording| {
+    let judge = |mut recording: Recording| {
         monitor.has_read(&recording.id, recording.size);
         let verdict =
-            evidence.remove(&recording.index).unwrap_or_default().verdict(&recording, keys, source);
+            evidence.remove(&recording.index).unwrap_or_default().verdict(&recording, source);
+        recording.checked.iter_mut().for_each(|checked| checked.verdict = verdict.clone());
         (recording, verdict)
     };
-    Ok(Ok(Verdicts { each: recordings.into_iter().map(judge).collect(), strays }))
+    let each = Vec::from_iter(recordings.into_iter().map(judge));
+    monitor.cover(each.iter().map(|(recording, _)| recording), source.checks());
+    Ok(Ok(Verdicts { each, strays }))
 }
 
 fn has_lost_all(folder: &Path, filter: &Filter) -> bool {
@@ -83,8 +86,7 @@ fn has_lost_all(folder: &Path, filter: &Filter) -> bool {
 }
 
 impl Evidence {
-    fn take(&mut self, step: &Step, keys: &Keys) {
-        self.check.take(step, keys);
+    fn take(&mut self, step: &Step) {
         if let Step::Message(_, entry) = step
             && let Some((folder, file)) = entry.place.source.name.rsplit_once('/')
             && is_segment(file)
@@ -94,8 +96,9 @@ impl Evidence {
         }
     }
 
-    fn verdict(&self, recording: &Recording, keys: &Keys, source: &Source) -> Verdict {
-        let verdict = self.check.verdict(recording, keys);
+    fn verdict(&self, recording: &Recording, source: &Source) -> Verdict {
+        let unread = Verdict::Bad { id: 1, reason: "none of its messages was read".into() };
+        let verdict = recording.checked.as_ref().map_or(unread, |checked| checked.verdict.clone());
         let is_users = |folder: &Path| {
             source.paths().any(|path| folder != path && folder.starts_with(path))
                 || folder

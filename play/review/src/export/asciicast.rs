@@ -1,6 +1,6 @@
 //! asciicast v2 and v3. They hold only text, so an invalid byte becomes U+FFFD.
 
-use super::{Clip, Export};
+use super::{Clip, Export, closing_note};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -8,6 +8,7 @@ use tlog_shared::Size;
 use tlog_shared::encoder::unfinished_length;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
+use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -22,6 +23,7 @@ pub struct Asciicast {
     /// The beginning of a character, in each direction.
     unfinished_input: Vec<u8>,
     unfinished_output: Vec<u8>,
+    closing_note: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,6 +44,7 @@ impl Asciicast {
             last_pos: clip.from,
             unfinished_input: Vec::new(),
             unfinished_output: Vec::new(),
+            closing_note: None,
         }
     }
 
@@ -146,6 +149,20 @@ impl Export for Asciicast {
         }
     }
 
+    fn seal_failure(&mut self, pos: u64, text: &str, out: &mut dyn Write) -> Result<()> {
+        // Before the header, the marker at the end has to do.
+        if self.before.is_some() {
+            Ok(())
+        } else {
+            self.event(pos, "m", &format!("tlog: {text}"), out)
+        }
+    }
+
+    fn set_integrity(&mut self, integrity: &Integrity) -> bool {
+        self.closing_note = closing_note(integrity);
+        true
+    }
+
     fn screen(&self) -> Option<&Screen> {
         self.before.as_ref()
     }
@@ -154,6 +171,9 @@ impl Export for Asciicast {
         self.begin(out)?;
         for direction in [Direction::Input, Direction::Output] {
             self.data(0, direction, &[], out)?;
+        }
+        if let Some(note) = self.closing_note.take() {
+            self.event(self.last_pos, "m", &format!("tlog: {note}"), out)?;
         }
         let end = recording.facts.end.filter(|end| self.version == 3 && end.pos <= self.clip.to);
         match end.and_then(|end| Some((end.pos, end.status?))) {

@@ -1,6 +1,6 @@
 //! The command lines, each with its time.
 
-use super::{Export, Options, opening_notes, times};
+use super::{Export, Options, closing_note, opening_notes, times};
 use crate::command_finder::CommandFinder;
 use crate::commands::AUDIT_TICK;
 use anyhow::Result;
@@ -10,6 +10,7 @@ use tlog_activity::event::{Action, Event};
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
+use tlog_store::integrity::Integrity;
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
@@ -21,13 +22,14 @@ pub struct CommandList {
     start: Option<u64>,
     /// Commands wait here for the programs that are to be put between them.
     waiting: VecDeque<(u64, String)>,
+    closing_note: Option<String>,
 }
 
 impl CommandList {
     pub fn new(recording: &Recording, options: Options) -> CommandList {
         let (screen, finder) = Default::default();
         let waiting = opening_notes(recording).map(|note| (options.clip.from, note)).collect();
-        CommandList { screen, finder, options, start: recording.start, waiting }
+        CommandList { screen, finder, options, start: recording.start, waiting, closing_note: None }
     }
 
     fn add(&mut self, commands: Vec<Command>) {
@@ -82,8 +84,20 @@ impl Export for CommandList {
         Some(&self.screen)
     }
 
-    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
+    fn seal_failure(&mut self, pos: u64, text: &str, _: &mut dyn Write) -> Result<()> {
+        self.waiting.push_back((pos, format!("[tlog: {text}]")));
+        Ok(())
+    }
+
+    fn set_integrity(&mut self, integrity: &Integrity) -> bool {
+        self.closing_note = closing_note(integrity);
+        true
+    }
+
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
         self.collect_last();
+        let end = self.options.clip.end_in(recording);
+        self.waiting.extend(self.closing_note.iter().map(|note| (end, format!("[tlog: {note}]"))));
         self.write_up_to(u64::MAX, out)
     }
 }

@@ -1,38 +1,50 @@
 //! One JSON object for each event, with its bytes in base64.
 
-use super::{Clip, Export};
+use super::{Clip, Export, closing_note};
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::io::Write;
 use tlog_shared::Size;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
+use tlog_store::entry::Entry;
+use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen_event::ScreenEvent;
 
 pub struct Events {
-    from: u64,
+    clip: Clip,
     start: Option<u64>,
     /// Until it has been written.
     redaction_note: Option<String>,
     /// The size from before the clip, with which the clip begins.
     earlier_window: Option<Size>,
+    /// The output of the current message is the recorder's own.
+    is_in_note: bool,
+    /// With its text. None if there is nothing to state.
+    integrity: Option<(Integrity, String)>,
 }
 
 #[derive(serde::Serialize)]
-struct Json {
+struct Json<'a> {
     /// Seconds since the start of the recording.
     time: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     timestamp: Option<String>,
     kind: &'static str,
     data: String,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    note: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    integrity: Option<&'a Integrity>,
 }
 
 impl Events {
     pub fn new(recording: &Recording, clip: Clip) -> Events {
         Events {
-            from: clip.from,
+            clip,
+            is_in_note: false,
+            integrity: None,
             start: recording.start,
             redaction_note: recording.redaction_note(),
             earlier_window: None,
@@ -61,16 +73,38 @@ impl Events {
         out: &mut dyn Write,
     ) -> Result<()> {
         let timestamp = self.start.and_then(|start| tlog_store::time::rfc3339(start + pos));
-        Ok(json_line(out, &Json { time: pos as f64 / 1000.0, timestamp, kind, data })?)
+        let note = self.is_in_note && kind == "output";
+        let integrity = self.integrity.as_ref().map(|(integrity, _)| integrity);
+        Ok(json_line(
+            out,
+            &Json { time: pos as f64 / 1000.0, timestamp, kind, data, note, integrity },
+        )?)
     }
 }
 
 impl Export for Events {
+    fn message(&mut self, _: &Recording, entry: &Entry, _: &mut dyn Write) -> Result<()> {
+        self.is_in_note = entry.message.extras.get(tlog_shared::note::FIELD).is_some();
+        Ok(())
+    }
+
+    fn set_integrity(&mut self, integrity: &Integrity) -> bool {
+        let text =
+            closing_note(integrity).or(integrity.is_look_alike.then(|| integrity.to_string()));
+        self.integrity = text.map(|text| (integrity.clone(), text));
+        true
+    }
+
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
+        let Some((_, text)) = &self.integrity else { return Ok(()) };
+        self.write_line(self.clip.end_in(recording), "integrity", BASE64_STANDARD.encode(text), out)
+    }
+
     fn event(&mut self, at: Stamp, event: ScreenEvent, out: &mut dyn Write) -> Result<()> {
         if let Some(note) = self.redaction_note.take() {
-            self.write_line(self.from, "redacted", BASE64_STANDARD.encode(note), out)?;
+            self.write_line(self.clip.from, "redacted", BASE64_STANDARD.encode(note), out)?;
         }
-        if at.pos < self.from {
+        if at.pos < self.clip.from {
             self.earlier_window = if let ScreenEvent::Window(size) = event {
                 Some(size)
             } else {
@@ -79,7 +113,7 @@ impl Export for Events {
             return Ok(());
         }
         if let Some(size) = self.earlier_window.take() {
-            self.write(self.from, ScreenEvent::Window(size), out)?;
+            self.write(self.clip.from, ScreenEvent::Window(size), out)?;
         }
         self.write(at.pos, event, out)
     }

@@ -9,6 +9,7 @@ use tlog_activity::Event;
 use tlog_activity::export::indented;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
+use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -23,6 +24,7 @@ pub struct Html {
     has_head: bool,
     /// When the changes that no frame shows yet began.
     changed_at: Option<u64>,
+    integrity: Option<Integrity>,
 }
 
 impl Html {
@@ -35,6 +37,7 @@ impl Html {
             text: Text::from_position(clip.from),
             has_head: false,
             changed_at: Some(clip.from),
+            integrity: None,
         }
     }
 
@@ -86,6 +89,16 @@ impl Export for Html {
         self.write_records(out)
     }
 
+    fn seal_failure(&mut self, pos: u64, text: &str, _: &mut dyn Write) -> Result<()> {
+        self.text.add_line(pos, text, "gap");
+        Ok(())
+    }
+
+    fn set_integrity(&mut self, integrity: &Integrity) -> bool {
+        self.integrity = Some(integrity.clone());
+        true
+    }
+
     fn screen(&self) -> Option<&Screen> {
         Some(&self.screen)
     }
@@ -94,10 +107,11 @@ impl Export for Html {
         self.frame();
         self.text.finish(&mut self.screen);
         self.write_records(out)?;
-        let Clip { from, to } = self.clip;
+        let integrity = self.integrity.take().unwrap_or_else(|| recording.integrity());
         let facts = spell(&json!(["e", {
-            "title": page::title(recording), "facts": page::facts(recording), "alerts": page::alerts(recording),
-            "start": recording.start, "from": from, "to": to.min(recording.length).max(from),
+            "title": page::title(recording), "facts": page::facts_with(recording, &integrity),
+            "alerts": page::alerts(recording), "badges": page::badges(&integrity), "integrity": integrity,
+            "start": recording.start, "from": self.clip.from, "to": self.clip.end_in(recording),
         }]));
         Ok(write!(
             out,

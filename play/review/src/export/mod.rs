@@ -20,6 +20,7 @@ use tlog_activity::Event;
 use tlog_shared::choice::Choice;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
+use tlog_store::integrity::{Integrity, SealState};
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -43,6 +44,16 @@ pub trait Export {
         Ok(())
     }
 
+    /// The seal fails from the message that comes next.
+    fn seal_failure(&mut self, _pos: u64, _text: &str, _out: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
+
+    /// Comes before `finish`, which is to state it. False if the format has no room for that.
+    fn set_integrity(&mut self, _integrity: &Integrity) -> bool {
+        false
+    }
+
     /// The screen that it emulates, if it does.
     fn screen(&self) -> Option<&Screen> {
         None
@@ -58,6 +69,13 @@ pub trait Export {
 pub struct Clip {
     pub from: u64,
     pub to: u64,
+}
+
+impl Clip {
+    /// The last position that the clip has of this recording.
+    fn end_in(self, recording: &Recording) -> u64 {
+        self.to.min(recording.length).max(self.from)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -146,6 +164,13 @@ fn times(start: Option<u64>, pos: u64) -> String {
         tlog_store::time::wall_clock(start.map(|start| start + pos)),
         tlog_store::time::position(pos)
     )
+}
+
+/// What an export says at its end. A whole recording without a seal has nothing to say there.
+fn closing_note(integrity: &Integrity) -> Option<String> {
+    let has_verdict = !matches!(integrity.seal, SealState::NotSealed | SealState::NotChecked);
+    (has_verdict || !integrity.is_whole())
+        .then(|| tlog_shared::text::printable(&integrity.to_string()).into_owned())
 }
 
 /// The first lines of a text: that it is a look-alike or redacted, or that somebody else is behind its user.

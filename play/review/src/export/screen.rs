@@ -1,28 +1,40 @@
 //! The screen as it stands at the clip's end.
 
-use super::Export;
+use super::{Export, closing_note};
 use anyhow::Result;
 use std::io::Write;
 use tlog_store::assembler::Recording;
+use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
 #[derive(Default)]
-pub struct LastScreen(Screen);
+pub struct LastScreen {
+    screen: Screen,
+    closing_note: Option<String>,
+}
 
 impl Export for LastScreen {
     fn event(&mut self, at: Stamp, event: ScreenEvent, _: &mut dyn Write) -> Result<()> {
-        event.apply(at, &mut self.0, &mut ());
+        event.apply(at, &mut self.screen, &mut ());
         Ok(())
     }
 
     fn screen(&self) -> Option<&Screen> {
-        Some(&self.0)
+        Some(&self.screen)
+    }
+
+    fn set_integrity(&mut self, integrity: &Integrity) -> bool {
+        // One screen is never taken for the whole recording.
+        let integrity = Integrity { excerpt: None, ..integrity.clone() };
+        self.closing_note =
+            closing_note(&integrity).or(integrity.is_look_alike.then(|| integrity.to_string()));
+        true
     }
 
     fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
-        out.write_all(self.0.text().as_bytes())?;
-        if let Some(note) = recording.redaction_note() {
+        out.write_all(self.screen.text().as_bytes())?;
+        for note in recording.redaction_note().into_iter().chain(self.closing_note.take()) {
             writeln!(out, "[tlog: {}]", tlog_shared::text::printable(&note))?;
         }
         Ok(())

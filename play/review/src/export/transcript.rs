@@ -1,12 +1,13 @@
 //! A transcript: each line in its final form.
 
-use super::{Export, Options, opening_notes, times};
+use super::{Export, Options, closing_note, opening_notes, times};
 use crate::folding::{Folding, Piece, summary};
 use crate::typing::Typing;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
+use tlog_store::integrity::Integrity;
 use tlog_terminal::lines::commands::Commands;
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
@@ -17,6 +18,7 @@ pub struct Transcript {
     typing: Typing,
     /// Only for folding, which must know a multiplexer from a program.
     commands: Option<Commands>,
+    closing_note: Option<String>,
 }
 
 struct Lines {
@@ -44,6 +46,7 @@ impl Transcript {
             lines,
             typing: Typing::default(),
             commands: options.folds.then(Commands::default),
+            closing_note: None,
         }
     }
 }
@@ -74,12 +77,25 @@ impl Export for Transcript {
         Some(&self.screen)
     }
 
-    fn finish(&mut self, _: &Recording, out: &mut dyn Write) -> Result<()> {
+    fn seal_failure(&mut self, pos: u64, text: &str, out: &mut dyn Write) -> Result<()> {
+        self.lines.push(pos, &format!("[tlog: {}]", printable(text)));
+        self.lines.write_to(out)
+    }
+
+    fn set_integrity(&mut self, integrity: &Integrity) -> bool {
+        self.closing_note = closing_note(integrity);
+        true
+    }
+
+    fn finish(&mut self, recording: &Recording, out: &mut dyn Write) -> Result<()> {
         self.screen.finish(&mut self.lines);
         self.lines.folding.finish();
         self.lines.take_folded();
         for (pos, text) in self.typing.finish() {
             self.lines.push(pos, &text);
+        }
+        if let Some(note) = &self.closing_note {
+            self.lines.push(self.lines.options.clip.end_in(recording), &format!("[tlog: {note}]"));
         }
         self.lines.write_to(out)
     }

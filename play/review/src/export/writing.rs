@@ -8,8 +8,10 @@ use anyhow::{Result, ensure};
 use std::io::Write;
 use tlog_activity::{AuditLog, Event, scan, start_of};
 use tlog_store::assembler::{Recording, Step};
+use tlog_store::coverage::Reason;
 use tlog_store::entry::{Entry, SourceName, UNSEALED_FIELDS};
 use tlog_store::filter::Filter;
+use tlog_store::integrity::{Excerpt, Integrity, SealState};
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Found, OneReading, Source};
 use tlog_store::time::{self, END};
@@ -42,7 +44,7 @@ pub fn export(
             writing = Some(Writing::begin(request, recording)?);
         }
         if let Some(writing) = &mut writing
-            && !step.is_users_stray()
+            && !step.is_damage_elsewhere()
         {
             writing.take(step, monitor, out)?;
         }
@@ -50,6 +52,7 @@ pub fn export(
     })?;
     if let (Ok(recording), Some(writing)) = (&found, writing) {
         writing.finish_with_log(recording, monitor, out)?;
+        monitor.cover([recording], source.checks());
     }
     Ok(found)
 }
@@ -69,7 +72,7 @@ pub fn export_redacted(
         if let (None, Some(recording)) = (&redaction, step.recording()) {
             redaction = Some(Redaction::begin(rules, recording)?);
         }
-        if let Some(redaction) = redaction.as_mut().filter(|_| !step.is_users_stray()) {
+        if let Some(redaction) = redaction.as_mut().filter(|_| !step.is_damage_elsewhere()) {
             redaction.take(&step)?;
         }
         Ok(Flow::Continue)
@@ -83,7 +86,18 @@ pub fn export_redacted(
         activity.push(event);
         Ok(())
     })?;
-    let redacted = redaction.finish(&recording, &activity, monitor)?;
+    rules.spans.iter().try_for_each(|span| span.ensure_within(&recording))?;
+    let mut redacted = redaction.finish(&recording, &activity, monitor)?;
+    monitor.cover([&recording], source.checks());
+    // The messages lose their seals, so only this field can say what the original's verdict was.
+    let seal = recording.integrity().seal;
+    if let Some(note) = &mut redacted.recording.facts.redacted
+        && request.format == Format::Tlog
+        && seal != SealState::NotSealed
+    {
+        *note += &format!("; the original: {}", seal.label());
+        note.extend(seal.key().map(|key| format!(", key {key}")));
+    }
     let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
     let mut writing = Writing::begin(request, recording)?;
     redacted.replay(monitor, &mut |kept| match kept {
@@ -95,7 +109,7 @@ pub fn export_redacted(
     })?;
     writing.check_end(recording, monitor)?;
     redacted.activity.iter().try_for_each(|event| writing.activity(event, out))?;
-    writing.export.finish(recording, out)?;
+    writing.finish(recording, monitor, out)?;
     Ok(Ok(redacted.tally))
 }
 
@@ -139,10 +153,9 @@ impl Request<'_> {
     }
 
     fn clip(&self, recording: &Recording) -> Result<Clip> {
-        let position = |bound: Bound| bound.position(recording);
         let clip = Clip {
-            from: self.from.map_or(Ok(0), position)?,
-            to: self.to.map_or(Ok(END), position)?,
+            from: self.from.map_or(Ok(0), |bound| bound.position(recording))?,
+            to: self.to.map_or(Ok(END), |bound| bound.end_position(recording))?,
         };
         ensure!(clip.from <= clip.to, "--from comes after --to");
         Ok(clip)
@@ -156,6 +169,7 @@ struct Writing<'a> {
     timeline: Timeline,
     has_left_out_fields: bool,
     is_cut_short: bool,
+    has_marked_seal: bool,
     /// How many more bytes of the clip's last millisecond belong to it.
     room: u64,
 }
@@ -177,6 +191,7 @@ impl<'a> Writing<'a> {
             timeline: Timeline::default(),
             has_left_out_fields: false,
             is_cut_short: false,
+            has_marked_seal: false,
             room: if let Some(Bound::Within(_, bytes)) = request.to { bytes } else { u64::MAX },
         })
     }
@@ -202,6 +217,13 @@ impl<'a> Writing<'a> {
         {
             monitor.warn(format!("{}: {UNSEALED_FIELDS}", entry.place));
         }
+        let pos = entry.message.pos.saturating_sub(recording.origin).max(self.clip.from);
+        if recording.has_failed_seal()
+            && pos <= self.clip.to
+            && !std::mem::replace(&mut self.has_marked_seal, true)
+        {
+            self.export.seal_failure(pos, "SEAL FAILED: what follows may be forged", out)?;
+        }
         self.export.message(recording, entry, out)?;
         self.timeline.of(recording, &entry.message, &mut |at, mut event| {
             if at.pos > self.clip.to || at.pos == self.clip.to && self.room == 0 {
@@ -217,7 +239,8 @@ impl<'a> Writing<'a> {
             let has_ended =
                 self.export.screen().is_some_and(|screen| screen.budget.ended.is_some());
             if has_ended && !std::mem::replace(&mut self.is_cut_short, true) {
-                monitor.warn(cut_short_warning(recording, at.pos));
+                let warning = cut_short_warning(recording, at.pos);
+                monitor.leave_out(Reason::TooCostly, [recording.id.clone()], warning);
                 self.export.event(at, ScreenEvent::Gap(CUT_SHORT), out)?;
             }
             Ok(())
@@ -260,6 +283,21 @@ impl<'a> Writing<'a> {
     ) -> Result<()> {
         self.check_end(recording, monitor)?;
         self.request.each_activity(recording, monitor, &mut |event| self.activity(&event, out))?;
+        self.finish(recording, monitor, out)
+    }
+
+    fn finish(
+        &mut self,
+        recording: &Recording,
+        monitor: &Monitor,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let (from, to) = (self.clip.from, self.clip.end_in(recording));
+        let excerpt = (from > 0 || to < recording.length).then_some(Excerpt { from, to });
+        let integrity = Integrity { excerpt, ..recording.integrity() };
+        if !self.export.set_integrity(&integrity) && !integrity.is_sound() {
+            monitor.warn(format!("this format has no room to say: {integrity}"));
+        }
         self.export.finish(recording, out)
     }
 }

@@ -1,7 +1,8 @@
 //! What stands above the player.
 
 use tlog_shared::text::printable;
-use tlog_store::assembler::{Recording, look_alike_warning};
+use tlog_store::assembler::{Recording, Status, look_alike_warning};
+use tlog_store::integrity::{Excerpt, Integrity, SealState};
 use tlog_store::time;
 
 pub fn title(recording: &Recording) -> String {
@@ -10,6 +11,15 @@ pub fn title(recording: &Recording) -> String {
 
 /// Each with its name.
 pub fn facts(recording: &Recording) -> Vec<(&'static str, String)> {
+    facts_with(recording, &recording.integrity())
+}
+
+pub(crate) fn facts_with(
+    recording: &Recording,
+    integrity: &Integrity,
+) -> Vec<(&'static str, String)> {
+    let excerpt =
+        |Excerpt { from, to }| format!("{} to {}", time::position(from), time::position(to));
     let facts = &recording.facts;
     let short = |command: &String| Some(format!("{command:.300}")).filter(|text| !text.is_empty());
     let all = [
@@ -21,7 +31,9 @@ pub fn facts(recording: &Recording) -> Vec<(&'static str, String)> {
         ("client asked for", short(&facts.original_command)),
         ("executed command", short(&facts.executed_command)),
         ("exit status", facts.end.and_then(|end| end.status).map(|status| status.to_string())),
-        ("status", Some(recording.status().to_string())),
+        ("status", Some(integrity.status_label())),
+        ("seal key", integrity.seal.key().map(Into::into)),
+        ("excerpt", integrity.excerpt.map(excerpt)),
         ("recording", Some(recording.id.clone())),
         ("redacted", facts.redacted.clone()),
     ];
@@ -30,8 +42,43 @@ pub fn facts(recording: &Recording) -> Vec<(&'static str, String)> {
         .collect()
 }
 
-/// That it is a look-alike, or has one.
+/// The recording's integrity in a few words. Each has a tone: `good`, `caution`, `bad` or none.
+pub fn badges(integrity: &Integrity) -> Vec<(String, &'static str)> {
+    let status = match integrity.status {
+        Status::Complete | Status::Unfinished if integrity.is_live => None,
+        Status::Complete if integrity.has_end_marker => None,
+        Status::Complete => Some((integrity.status_label(), "caution")),
+        Status::Unfinished => Some((integrity.status.to_string(), "caution")),
+        Status::Gaps | Status::Conflict => Some((integrity.status.to_string(), "bad")),
+    };
+    let label = integrity.seal.label();
+    let seal = match integrity.seal {
+        SealState::NotChecked => None,
+        SealState::Verified { .. } if integrity.is_redacted => {
+            Some((format!("original's {label}"), "good"))
+        }
+        SealState::Verified { .. } => Some((label.into(), "good")),
+        SealState::Failed { .. } => Some((label.into(), "bad")),
+        SealState::SignedSoFar { .. } => Some((format!("{label}, with no end"), "caution")),
+        SealState::HashesOnly { .. } => Some(("sealed, not checked: no --key".into(), "")),
+        SealState::NotSealed => Some((label.into(), "")),
+    };
+    let flag = |is_set: bool, text: &str, tone| is_set.then(|| (text.into(), tone));
+    let all = [
+        flag(integrity.is_live, "● live", "good"),
+        status,
+        flag(integrity.is_look_alike, "LOOK-ALIKE", "bad"),
+        flag(integrity.is_redacted, "redacted", "caution"),
+        flag(integrity.excerpt.is_some(), "excerpt", "caution"),
+        seal,
+    ];
+    all.into_iter().flatten().collect()
+}
+
+/// That its seal has failed, and that it is a look-alike or has one.
 pub fn alerts(recording: &Recording) -> Vec<String> {
-    let warnings = [recording.rivalry.warning.clone(), look_alike_warning(recording)];
+    let verdict = recording.checked.as_ref().filter(|_| recording.has_failed_seal());
+    let seal = verdict.map(|checked| format!("The seal has {}", checked.verdict));
+    let warnings = [recording.rivalry.warning.clone(), look_alike_warning(recording), seal];
     warnings.iter().flatten().map(|warning| printable(warning).into_owned()).collect()
 }

@@ -13,7 +13,8 @@ mod frames;
 mod style;
 mod text;
 
-pub use facts::{alerts, facts, title};
+pub(crate) use facts::facts_with;
+pub use facts::{alerts, badges, facts, title};
 pub use frames::{FRAME, Frames};
 pub use text::Text;
 

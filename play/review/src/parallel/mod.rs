@@ -6,6 +6,7 @@ mod worker;
 pub use worker::{Job, Worker};
 
 use anyhow::{Result, anyhow};
+use foldhash::HashSet;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::sync::Arc;
@@ -56,8 +57,15 @@ pub fn scan_all<S: Scanning, T: Send>(
             results.push(result);
         }
         let (order, turns) = sync_channel(BATCHES_AHEAD);
-        let dealer =
-            Dealer { workers, order, batch: Vec::new(), size: 0, worker: 0, active: Vec::new() };
+        let dealer = Dealer {
+            workers,
+            order,
+            batch: Vec::new(),
+            size: 0,
+            worker: 0,
+            active: Vec::new(),
+            failed: HashSet::default(),
+        };
         let reader = scope.spawn(|| dealer.read(read, extent, monitor));
         collect(turns, &results, take)?;
         reader.join().map_err(|_| anyhow!("the reading has failed"))?
@@ -73,6 +81,8 @@ struct Dealer {
     worker: usize,
     /// While following: the recordings that have had a message since the last lull.
     active: Vec<usize>,
+    /// The recordings whose workers know that their seal has failed.
+    failed: HashSet<usize>,
 }
 
 impl Dealer {
@@ -102,7 +112,9 @@ impl Dealer {
     fn take(&mut self, step: Step) -> Flow {
         match step {
             Step::Message(recording, entry) => {
-                if recording.messages == 1 {
+                let has_just_failed =
+                    recording.has_failed_seal() && self.failed.insert(recording.index);
+                if recording.messages == 1 || has_just_failed {
                     self.deal(recording.index, Job::Begin(Arc::new(recording.clone())), 0);
                 }
                 let size = entry.raw.len();

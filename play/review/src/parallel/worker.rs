@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use tlog_shared::Message;
 use tlog_store::assembler::Recording;
+use tlog_store::coverage::Reason;
 use tlog_store::monitor::Monitor;
 use tlog_store::scratch::{Slot, Vault};
 use tlog_terminal::screen::budget::ALLOWANCE;
@@ -27,6 +28,7 @@ const RESERVE: i64 = 2 * ALLOWANCE;
 /// Nearly every job is a message, so a box around it would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Job {
+    /// It comes again when the recording's seal fails.
     Begin(Arc<Recording>),
     /// With its size.
     Message(usize, Message, usize),
@@ -103,7 +105,8 @@ impl<S: Scanning> Worker<S> {
             + (budget.balance - loan - OWN_ALLOWANCE).clamp(0, RESERVE - self.reserve);
         (self.reserve, budget.balance) = (self.reserve - loan + repaid, budget.balance - repaid);
         if let Some(end) = budget.ended.filter(|_| before.ended.is_none()) {
-            self.monitor.warn(cut_short_warning(recording, end.pos));
+            let warning = cut_short_warning(recording, end.pos);
+            self.monitor.leave_out(Reason::TooCostly, [recording.id.clone()], warning);
         }
     }
 

@@ -1,6 +1,6 @@
 //! Searches what the audit log says that the recordings' processes did.
 
-use super::{FoundLine, SearchResult, Take};
+use super::{FoundLine, SearchResult, Subject, Take};
 use crate::redact::Patterns;
 use crate::redact::findings::{Finder, Findings};
 use anyhow::Result;
@@ -10,6 +10,7 @@ use std::sync::Arc;
 use tlog_activity::event::Action;
 use tlog_activity::{AuditLog, scan, start_of};
 use tlog_store::assembler::Recording;
+use tlog_store::coverage::{Checks, Reason};
 use tlog_store::monitor::Monitor;
 
 pub fn search_activity(
@@ -32,6 +33,7 @@ pub fn search_activity(
         monitor.has_read(&recording.id, 0);
         take(vec![SearchResult::Hit(FoundLine {
             file: None,
+            subject: Subject::Entered,
             recording: Arc::new(recording.clone()),
             pos: event.pos,
             within: None,
@@ -76,8 +78,10 @@ fn usable(log: &AuditLog, recordings: &[Recording], monitor: &Monitor) -> Result
         if usable.is_empty() {
             return Err(why);
         }
-        monitor
-            .warn(format!("{} of the recordings are not searched; the first: {why}", others.len()));
+        let warning =
+            format!("{} of the recordings are not searched; the first: {why}", others.len());
+        monitor.leave_out(Reason::NoAuditLog, others.into_iter().map(|one| one.id), warning);
     }
+    monitor.cover(recordings, Checks::None);
     Ok(usable)
 }

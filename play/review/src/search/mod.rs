@@ -5,6 +5,7 @@ mod redacted;
 mod scan;
 mod secrets;
 mod sieve;
+mod start;
 
 pub use activity::{search_activity, search_activity_for_secrets};
 pub use redacted::search_redacted;
@@ -12,6 +13,7 @@ pub(crate) use scan::Scan;
 pub use secrets::search_secrets;
 pub(crate) use sieve::EMULATOR;
 pub use sieve::sieve_for_nothing;
+pub(crate) use start::is_piped_to_shell;
 
 use crate::parallel::scan_all;
 use anyhow::Result;
@@ -19,17 +21,22 @@ use regex::Regex;
 use std::sync::Arc;
 use tlog_shared::note::FileOperation;
 use tlog_store::assembler::{Recording, look_alike_warning};
+use tlog_store::coverage::{Reason, RuledOut};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
 use tlog_store::source::{Extent, Found, Sought, Source, Visitor};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// What a search looks at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Subject {
     Screen,
     Input,
     Command,
     /// The commands that were entered.
     Entered,
+    /// The screen, the starting command and a shell's piped input.
+    All,
 }
 
 #[derive(Clone)]
@@ -69,6 +76,8 @@ pub struct FoundLine {
     pub secret: Option<String>,
     /// Of a command: the file operation that it is.
     pub file: Option<Box<FileOperation>>,
+    /// Where the line is from. It is never `All`.
+    pub subject: Subject,
 }
 
 /// Takes the results, some at a time and in the order of the source. While following, a lull gives none.
@@ -84,7 +93,13 @@ pub fn search(
 ) -> Result<Found<Vec<Recording>>> {
     // While following, recordings that have not begun yet are wanted too.
     let is_open_ended = query.extent == Extent::Follow && !asked.last;
-    let settled = if is_open_ended { Ok(asked.clone()) } else { source.settle(asked, monitor)? };
+    let pattern = Some(query.pattern.as_str()).filter(|pattern| !pattern.is_empty());
+    let sought = Sought { pattern, sieve: sieve::of(query) };
+    let settled = if is_open_ended {
+        Ok(asked.clone())
+    } else {
+        source.settle_for(asked, &sought, monitor)?
+    };
     let take = &mut |mut results: Vec<SearchResult>| {
         results.retain(|result| match result {
             SearchResult::Hit(line) | SearchResult::Context(line) if is_open_ended => {
@@ -98,30 +113,70 @@ pub fn search(
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
-    let pattern = Some(query.pattern.as_str()).filter(|pattern| !pattern.is_empty());
-    let sought = Sought { pattern, sieve: sieve::of(query) };
     let read = |visit: &mut Visitor| match query.extent {
         Extent::ToEnd => source.assemble_matching(&filter, &sought, monitor, visit),
         Extent::Follow => source.assemble(&filter, Extent::Follow, monitor, visit),
     };
     let recordings = scan_all::<Scan, _>(query, query.extent, monitor, read, take)?;
-    for warning in recordings.iter().filter_map(look_alike_warning) {
-        monitor.warn(warning);
+    let ruled_out = match query.extent {
+        Extent::ToEnd => {
+            let scope = if asked.last || asked.rec.is_some() { &filter } else { asked };
+            source.count_ruled_out(scope, &sought, &recordings, monitor)?
+        }
+        Extent::Follow => RuledOut::default(),
+    };
+    if recordings.is_empty() && ruled_out.recordings == 0 {
+        return Ok(Err(source.nothing_matches(asked)));
     }
-    let count = recordings.iter().filter(|recording| !recording.has_input).count();
-    if query.subject == Subject::Input && count > 0 {
-        monitor.warn(format!(
-            "no input was recorded in {count} of {} recordings, so what was typed there is not known; `log.input` records it",
-            recordings.len()
-        ));
+    report_coverage(source, &recordings, ruled_out, query.subject, monitor);
+    Ok(Ok(recordings))
+}
+
+/// Counts the recordings that were searched, and names those that do not hold the subject.
+fn report_coverage(
+    source: &Source,
+    recordings: &[Recording],
+    ruled_out: RuledOut,
+    subject: Subject,
+    monitor: &Monitor,
+) {
+    recordings.iter().filter_map(look_alike_warning).for_each(|warning| monitor.warn(warning));
+    monitor.cover(recordings, source.checks());
+    let (reason, unnamed) = match subject {
+        Subject::Input => (Reason::NoInput, ruled_out.without_input),
+        Subject::Screen => (Reason::NoOutput, ruled_out.with_only_input),
+        Subject::All => (
+            Reason::NoOutput,
+            ruled_out.with_only_input.saturating_sub(ruled_out.with_only_shell_input),
+        ),
+        Subject::Command | Subject::Entered => (Reason::NoOutput, 0),
+    };
+    if let Some(log) = monitor.coverage() {
+        log.update(|coverage| {
+            coverage.add_ruled_out(&ruled_out);
+            coverage.leave_out_unnamed(reason, unnamed);
+        });
     }
-    let count =
-        recordings.iter().filter(|recording| recording.has_input && !recording.has_output).count();
-    if query.subject == Subject::Screen && count > 0 {
-        monitor.warn(format!(
-            "only input was recorded in {count} of {} recordings; --input searches it",
-            recordings.len()
-        ));
+    let lacking = recordings.iter().filter(|recording| lacks(recording, subject));
+    let ids = Vec::from_iter(lacking.map(|recording| recording.id.clone()));
+    let (count, total) = (ids.len() + unnamed, recordings.len() + ruled_out.recordings);
+    monitor.note_left_out(reason, ids);
+    match reason {
+        _ if count == 0 => {}
+        Reason::NoInput => monitor.warn(format!(
+            "no input was recorded in {count} of {total} recordings, so what was typed there is not known; `log.input` records it"
+        )),
+        _ => monitor.warn(format!("only input was recorded in {count} of {total} recordings; --input searches it")),
     }
-    Ok(if recordings.is_empty() { Err(source.nothing_matches(asked)) } else { Ok(recordings) })
+}
+
+/// Whether the recording cannot answer a search of this subject.
+fn lacks(recording: &Recording, subject: Subject) -> bool {
+    let has_only_input = recording.has_input && !recording.has_output;
+    match subject {
+        Subject::Input => !recording.has_input,
+        Subject::Screen => has_only_input,
+        Subject::All => has_only_input && !is_piped_to_shell(recording),
+        Subject::Command | Subject::Entered => false,
+    }
 }

@@ -51,5 +51,6 @@ pub fn search_redacted(
         }
         Ok(Flow::Continue)
     });
-    read.map(drop)
+    super::report_coverage(source, &read?, Default::default(), query.subject, monitor);
+    Ok(())
 }

@@ -1,5 +1,6 @@
 //! The search of one recording.
 
+use super::start::Start;
 use super::{FoundLine, Query, SearchResult, Subject};
 use crate::command_finder::CommandFinder;
 use crate::parallel::{Job, Scanning};
@@ -28,6 +29,7 @@ pub struct Scan {
     finder: Option<Box<CommandFinder>>,
     timeline: Timeline,
     matching: Matching,
+    start: Start,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -39,6 +41,8 @@ struct Matching {
 #[derive(Serialize, Deserialize)]
 enum Held {
     Hit(Hit),
+    /// A hit in the starting command or in piped input, which has no context.
+    Aside(Hit, Subject),
     Context(Hit),
     Break,
 }
@@ -74,6 +78,11 @@ impl Findings<'_> {
             is_certain: true,
             secret: None,
             file: None,
+            subject: if self.query.subject == Subject::All {
+                Subject::Screen
+            } else {
+                self.query.subject
+            },
         }
     }
 
@@ -91,6 +100,15 @@ impl Findings<'_> {
 struct Matcher<'a> {
     state: &'a mut Matching,
     query: &'a Query,
+}
+
+/// Matches the lines of a shell's piped input, beside those of the screen.
+struct PipedInput<'a>(&'a mut Context, &'a Query);
+
+impl Watcher for PipedInput<'_> {
+    fn line(&mut self, line: &Line) {
+        self.0.aside(line.last, line.text, Subject::Input, self.1);
+    }
 }
 
 impl Scanning for Scan {
@@ -126,41 +144,60 @@ impl Scan {
         if query.subject == Subject::Entered {
             self.finder.get_or_insert_default().message(message);
         }
-        let Ok(()) = self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
-            let context = &mut self.matching.context;
-            if at.pos > context.instant.pos {
-                context.release(Some(&self.screen), at, findings);
-                context.instant = at;
-            }
-            let matcher = &mut Matcher { state: &mut self.matching, query };
-            match (query.subject, event, &mut self.finder) {
-                _ if matcher.state.context.hit_count >= query.max_hits
-                    && matcher.state.context.after == 0 => {}
-                (Subject::Screen, ..) => event.apply(at, &mut self.screen, matcher),
-                (Subject::Input, ScreenEvent::Input(bytes), _) => {
-                    self.typed.feed(at, bytes, matcher)
-                }
-                (Subject::Input, ScreenEvent::Masked, _) => self.typed.masked(at),
-                (_, _, Some(finder)) => {
-                    event.apply(at, &mut self.screen, &mut finder.watcher);
-                    finder.event(at, event);
-                    findings.add_commands(finder.take());
-                }
-                _ => {}
-            }
+        if matches!(query.subject, Subject::All | Subject::Command) && !self.start.add(message) {
+            self.match_start(query);
+        }
+        let mut timeline = std::mem::take(&mut self.timeline);
+        let Ok(()) = timeline.of::<Infallible>(recording, message, &mut |at, event| {
+            self.event(at, event, findings);
             Ok(())
         });
+        self.timeline = timeline;
         if self.matching.context.held.len() > MAX_HELD {
             self.matching.context.release(None, self.timeline.now, findings);
         }
     }
 
+    fn event(&mut self, at: Stamp, event: ScreenEvent, findings: &mut Findings) {
+        let (query, context) = (findings.query, &mut self.matching.context);
+        if at.pos > context.instant.pos {
+            context.release(Some(&self.screen), at, findings);
+            context.instant = at;
+        }
+        if context.hit_count >= query.max_hits && context.after == 0 {
+            return;
+        }
+        if query.subject == Subject::All && self.start.has_shell_input(event) {
+            type_into(&mut self.typed, at, event, &mut PipedInput(context, query));
+        }
+        let matcher = &mut Matcher { state: &mut self.matching, query };
+        match (query.subject, &mut self.finder) {
+            (Subject::Screen | Subject::All, _) => event.apply(at, &mut self.screen, matcher),
+            (Subject::Input, _) => type_into(&mut self.typed, at, event, matcher),
+            (_, Some(finder)) => {
+                event.apply(at, &mut self.screen, &mut finder.watcher);
+                finder.event(at, event);
+                findings.add_commands(finder.take());
+            }
+            _ => {}
+        }
+    }
+
+    /// Matches the starting command, unless that has been done.
+    fn match_start(&mut self, query: &Query) {
+        for command in self.start.take_commands(query.subject == Subject::Command) {
+            self.matching.context.aside(Stamp::default(), &command, Subject::Command, query);
+        }
+    }
+
     fn gap(&mut self, findings: &mut Findings) {
-        self.timeline.stamp(0, ScreenEvent::Gap(""));
-        self.screen.pass_gap(&mut Matcher { state: &mut self.matching, query: findings.query });
+        let event = ScreenEvent::Gap("");
+        let at = self.timeline.stamp(0, event);
+        self.event(at, event, findings);
     }
 
     fn lull(&mut self, findings: &mut Findings) {
+        self.match_start(findings.query);
         if let Some(finder) = &mut self.finder {
             self.screen.show(Moment::Pause(u64::MAX), &mut finder.watcher);
             finder.watcher.hurry();
@@ -175,6 +212,11 @@ impl Scan {
             return findings.add_commands(finder.finish());
         }
         let query = findings.query;
+        self.match_start(query);
+        if query.subject == Subject::All {
+            self.typed
+                .finish(self.timeline.now, &mut PipedInput(&mut self.matching.context, query));
+        }
         let mut matcher = Matcher { state: &mut self.matching, query };
         self.screen.finish(&mut matcher);
         self.typed.finish(self.timeline.now, &mut matcher);
@@ -182,11 +224,15 @@ impl Scan {
             self.matching.context.hit(hit, query);
         }
         self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
-        let commands =
-            findings.recording.facts.commands().filter(|_| query.subject == Subject::Command);
-        for command in commands.filter(|command| query.pattern.is_match(command)) {
-            findings.out.push(SearchResult::Hit(findings.line(0, command.into())));
-        }
+    }
+}
+
+fn type_into(typed: &mut TypedLines, at: Stamp, event: ScreenEvent, watcher: &mut impl Watcher) {
+    match event {
+        ScreenEvent::Input(bytes) => typed.feed(at, bytes, watcher),
+        ScreenEvent::Masked => typed.masked(at),
+        ScreenEvent::Gap(_) => typed.gap(at, watcher),
+        _ => {}
     }
 }
 
@@ -231,6 +277,13 @@ impl Context {
         self.after = query.after;
     }
 
+    fn aside(&mut self, at: Stamp, text: &str, subject: Subject, query: &Query) {
+        if self.hit_count < query.max_hits && query.pattern.is_match(text) {
+            self.hit_count += 1;
+            self.held.push(Held::Aside(Hit { at, text: text.into() }, subject));
+        }
+    }
+
     /// `screen` is as it stands at `end`, the end of the millisecond.
     fn release(&mut self, screen: Option<&Screen>, end: Stamp, findings: &mut Findings) {
         let mut shown = None;
@@ -244,7 +297,7 @@ impl Context {
                     }
                     false => spell(shown.get_or_insert_with(|| rows_near_cursor(screen)), &text),
                 };
-                let is_gone = findings.query.subject == Subject::Screen
+                let is_gone = matches!(findings.query.subject, Subject::Screen | Subject::All)
                     && at > self.instant
                     && at.pos == self.instant.pos
                     && !screen.is_some_and(&mut is_shown);
@@ -256,6 +309,10 @@ impl Context {
             let result = match held {
                 Held::Hit(hit) => SearchResult::Hit(placed(hit)),
                 Held::Context(line) => SearchResult::Context(findings.line(line.at.pos, line.text)),
+                Held::Aside(line, subject) => SearchResult::Hit(FoundLine {
+                    subject,
+                    ..findings.line(line.at.pos, line.text)
+                }),
                 Held::Break => SearchResult::Break,
             };
             findings.out.push(result);

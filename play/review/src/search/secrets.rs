@@ -1,6 +1,6 @@
 //! Searches recordings for what a redacted export would hide.
 
-use super::{FoundLine, SearchResult, Take};
+use super::{FoundLine, SearchResult, Subject, Take};
 use crate::parallel::{Job, Scanning, scan_all};
 use crate::redact::Patterns;
 use crate::redact::findings::{Finder, Findings};
@@ -36,8 +36,12 @@ pub fn search_secrets(
     let read = |visit: &mut Visitor| source.assemble(&filter, Extent::ToEnd, monitor, visit);
     let task = (Arc::clone(patterns), monitor.clone());
     let recordings = scan_all::<SecretScan, _>(&task, Extent::ToEnd, monitor, read, take)?;
+    if recordings.is_empty() {
+        return Ok(Err(source.nothing_matches(asked)));
+    }
     recordings.iter().filter_map(look_alike_warning).for_each(|warning| monitor.warn(warning));
-    Ok(if recordings.is_empty() { Err(source.nothing_matches(asked)) } else { Ok(recordings) })
+    monitor.cover(&recordings, source.checks());
+    Ok(Ok(recordings))
 }
 
 /// The hits for what has been found in one recording.
@@ -51,6 +55,7 @@ pub(super) fn hits(
     let hits = findings.secrets().into_iter().map(|secret| {
         SearchResult::Hit(FoundLine {
             file: None,
+            subject: Subject::Screen,
             recording: Arc::clone(recording),
             pos: secret.pos,
             within: None,

@@ -12,7 +12,7 @@ const GRAM_LENGTH: usize = 4;
 /// Of a longer text, so many characters are asked for.
 const LONGEST: usize = 32;
 /// Servers take 1,024 clauses, and each run of characters is one.
-const MAX_GRAMS: usize = 400;
+const MAX_GRAMS: usize = 900;
 
 /// No more than the server folds.
 fn fold(character: char) -> char {
@@ -36,19 +36,19 @@ fn clause(condition: &Condition<String>, field: &str, grams: &mut usize) -> Valu
 
 /// None where every recording may match.
 pub fn of(query: &Query) -> Option<Sieve> {
-    let field = match query.subject {
+    // Each has `started_with`, since a search that finds nothing says whether a command would match.
+    let fields: &[&str] = match query.subject {
         Subject::Entered => return Some(Sieve { emulator: EMULATOR, wanted: Wanted::Command }),
-        Subject::Screen => "text",
-        Subject::Input => "typed",
-        Subject::Command => "started_with",
+        Subject::All => &["text", "typed", "started_with"],
+        Subject::Screen => &["text", "started_with"],
+        Subject::Input => &["typed", "started_with"],
+        Subject::Command => &["started_with"],
     };
     let leaf = |text: String| {
         (text.chars().count() >= GRAM_LENGTH).then(|| text.chars().take(LONGEST).collect())
     };
     let (condition, mut grams) = (Condition::of(query.pattern.as_str(), fold, &leaf)?, 0);
-    // A search that finds nothing says whether a recording's command would have matched.
-    let either =
-        [clause(&condition, field, &mut grams), clause(&condition, "started_with", &mut 0)];
+    let either = Vec::from_iter(fields.iter().map(|field| clause(&condition, field, &mut grams)));
     (grams <= MAX_GRAMS).then(|| Sieve {
         emulator: EMULATOR,
         wanted: Wanted::Text(json!({"bool": {"should": either}})),

@@ -3,11 +3,13 @@
 
 use crate::all_lines::{AllLines, Origin};
 use crate::parallel::{Job, Scanning};
-use crate::search::{EMULATOR, Query, Scan, SearchResult};
+use crate::search::{EMULATOR, Query, Scan, SearchResult, is_piped_to_shell};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::sync::Arc;
-use tlog_store::assembler::{Recording, Status};
+use tlog_shared::summary::Facts;
+use tlog_store::assembler::{Recording, Status, is_look_alike};
+use tlog_store::reader::elasticsearch::Totals;
 use tlog_store::reader::elasticsearch::document::{id_for, stamp};
 use tlog_store::reader::elasticsearch::seen::Receipt;
 use tlog_store::time::position;
@@ -24,6 +26,8 @@ pub struct Transcribing {
     lines: AllLines,
     finder: Scan,
     size: u64,
+    /// The sum of the messages' `pos`.
+    positions: u64,
     parts: u64,
     commands: u64,
 }
@@ -73,6 +77,14 @@ fn document(recording: &Recording, pos: u64, mut source: Value) -> Document {
     Document { id, recording: recording.id.clone(), source }
 }
 
+/// What a reader needs for the integrity and the coverage of a recording that it does not read.
+fn short_facts(recording: &Recording) -> Facts {
+    let Facts { command, pid, pty, end, is_sealed, redacted, recorder, .. } =
+        recording.facts.clone();
+    let command = format!("{command:.1000}");
+    Facts { command, pid, pty, end, is_sealed, redacted, recorder, ..Facts::default() }
+}
+
 impl Scanning for Transcribing {
     type Task = Query;
     type Found = Document;
@@ -111,11 +123,21 @@ impl Scanning for Transcribing {
             Job::End(ended) => {
                 (source["kind"], source["started_with"]) =
                     ("end".into(), Vec::from_iter(ended.facts.commands()).join("\n").into());
-                source["receipt"] = json!(self.receipt(ended));
+                if let Some(receipt) = self.receipt(ended) {
+                    source["totals"] = json!(Totals::new(
+                        ended,
+                        &receipt,
+                        self.positions,
+                        is_piped_to_shell(ended)
+                    ));
+                    (source["receipt"], source["facts"]) =
+                        (json!(receipt), json!(short_facts(ended)));
+                }
                 return out.push(document(ended, ended.length, source));
             }
             Job::Message(_, message, size) => {
                 self.size += *size as u64;
+                self.positions = self.positions.saturating_add(message.pos);
                 message.last_pos().saturating_sub(recording.origin)
             }
             _ => 0,
@@ -136,6 +158,8 @@ impl Transcribing {
         let is_sound = matches!(recording.status(), Status::Complete | Status::Unfinished);
         (is_sound
             && !is_cut_short
+            && !recording.has_failed_seal()
+            && !is_look_alike(recording)
             && !recording.facts.is_self_test
             && !recording.facts.is_encrypted)
             .then_some(Receipt {

@@ -25,18 +25,29 @@ struct Progress {
     worker: Worker<Transcribing>,
     documents: Vec<Document>,
     unfinished: HashSet<String>,
+    seal_warnings: Vec<String>,
 }
 
 impl Transcriber {
     pub fn new() -> Result<Transcriber> {
         let worker = Worker::new(Query::new(Regex::new("")?, Subject::Entered), Monitor::default());
-        let progress = Progress { worker, documents: Vec::new(), unfinished: HashSet::new() };
+        let progress = Progress {
+            worker,
+            documents: Vec::new(),
+            unfinished: HashSet::new(),
+            seal_warnings: Vec::new(),
+        };
         Ok(Transcriber { assembler: Assembler::default(), progress })
     }
 
     pub fn push(&mut self, item: Item) -> Result<Vec<Document>> {
         self.assembler.push(item, &mut |step| self.progress.take(step))?;
         Ok(std::mem::take(&mut self.progress.documents))
+    }
+
+    /// About the recordings that have ended with a failed seal since the last call.
+    pub fn take_seal_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.progress.seal_warnings)
     }
 
     /// The recordings of which it may be holding a line back.
@@ -67,6 +78,9 @@ impl Progress {
             }
             Step::Finished(recording) => {
                 self.unfinished.remove(&recording.id);
+                // A gap may only mean that it was not given the recording from its beginning.
+                self.seal_warnings
+                    .extend(recording.seal_warning().filter(|_| recording.missing == 0));
                 vec![Job::End(Arc::new(recording.clone()))]
             }
             Step::Problem(Some(recording), _) => vec![Job::Gap(recording.index)],

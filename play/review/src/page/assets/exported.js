@@ -5,10 +5,9 @@ function exportedReel(records) {
   const STEPS = 200, {stills, lines, commands, keys} = readRecords(records), about = records[records.length - 1][1];
   const density = new Array(STEPS).fill(0), activity = lines.filter(line => line.kind == "activity");
   for (const {time} of stills.slice(1)) density[Math.min(Math.floor((time - about.from) / (about.to - about.from || 1) * STEPS), STEPS - 1)] += 20;
-  const isRedacted = about.facts.some((/** @type {string[]} */ [name]) => name == "redacted");
   let found = {wanted: "", lines};
   return {
-    info: {...about, badges: isRedacted ? [["redacted", "caution"]] : [], density, commands, gaps: lines.filter(line => line.kind == "gap")},
+    info: {...about, density, commands, gaps: lines.filter(line => line.kind == "gap")},
     stillAt: ({time}) => stills[Math.max(indexAt(stills, time), 0)],
     nextChange: time => stills[indexAt(stills, time) + 1]?.time,
     transcript: () => ({lines}),
