@@ -1,5 +1,6 @@
 //! The flags that the commands share, and the values that they stand for.
 
+use crate::reporter::Reporter;
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
@@ -13,7 +14,8 @@ use tlog_store::monitor::Monitor;
 use tlog_store::reader::elasticsearch::{Client, Connection};
 use tlog_store::reader::journal::Journal;
 use tlog_store::source::{Part, Source};
-use tlog_store::time::parse_moment;
+use tlog_store::time::{Moment, period};
+use tlog_store::verify::Keys;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Source")]
@@ -107,7 +109,7 @@ impl SourceArgs {
     }
 
     /// After a command that has gone through `count` recordings.
-    pub fn advise(&self, source: &Source, count: usize, reporter: &crate::reporter::Reporter) {
+    pub fn advise(&self, source: &Source, count: usize, reporter: &Reporter) {
         if !self.no_index {
             crate::index::advise(source, count, reporter);
         }
@@ -164,21 +166,63 @@ pub struct FilterArgs {
     /// Recordings that this user ID sent to the journal
     #[arg(long, value_name = "UID")]
     sender: Option<u32>,
-    /// Recordings that ran at or after this time: RFC 3339, "2026-12-20 10:00", yesterday, 2h
-    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
-    since: Option<u64>,
-    /// Recordings that began at or before this time
-    #[arg(long, value_name = "TIME", value_parser = parse_moment)]
-    until: Option<u64>,
+    /// Recordings that ran at or after this time: "2026-12-20 10:00", "Dec 20 10:00", yesterday, -2h
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    since: Option<Moment>,
+    /// Recordings that began at or before this time; the same date as --since means that whole day
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    until: Option<Moment>,
     /// Of those that match, the one that began last
     #[arg(long)]
     last: bool,
 }
 
-impl From<FilterArgs> for Filter {
-    fn from(args: FilterArgs) -> Filter {
-        let FilterArgs { rec, user, login, host, session, sender, since, until, last } = args;
-        Filter { rec, user, login, host, session, sender, since, until, last, ..Filter::default() }
+impl FilterArgs {
+    pub fn filter(&self) -> Filter {
+        let FilterArgs { rec, user, login, host, session, sender, since, until, last } =
+            self.clone();
+        let (since, until) = period(since, until);
+        let filter = Filter {
+            rec,
+            user,
+            login,
+            host,
+            session,
+            sender,
+            since,
+            until,
+            last,
+            ..Filter::default()
+        };
+        filter.reversed_period_warning().into_iter().for_each(crate::stdio::warn);
+        filter
+    }
+}
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Seals")]
+pub struct KeyArgs {
+    /// Check signatures with this public key, file of keys or folder of .pub files; can be repeated
+    #[arg(long, value_name = "PUBLIC_KEY")]
+    key: Vec<PathBuf>,
+}
+
+impl KeyArgs {
+    pub fn is_given(&self) -> bool {
+        !self.key.is_empty()
+    }
+
+    /// The keys that were given, or else those of `tlog-play.conf`.
+    pub fn keys(&self, config: &Config) -> Result<Keys> {
+        if self.is_given() { Keys::read(&self.key) } else { Keys::read(config.list("seal.keys")) }
+    }
+
+    /// Has the source check signatures. With `--key`, a failed seal then makes the exit status 1.
+    pub fn apply(&self, source: &mut Source, config: &Config, reporter: &Reporter) -> Result<()> {
+        if self.is_given() {
+            reporter.fail_with_seals();
+        }
+        self.keys(config).map(|keys| source.verify_with(keys))
     }
 }
 

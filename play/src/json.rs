@@ -1,7 +1,8 @@
 //! The objects of `--json`, which the server's API gives too.
 
-use tlog_review::search::FoundLine;
+use tlog_review::search::{FoundLine, Subject};
 use tlog_store::assembler::{Recording, Status, is_look_alike};
+use tlog_store::integrity::Integrity;
 use tlog_store::time;
 
 #[derive(serde::Serialize)]
@@ -13,6 +14,7 @@ pub struct Listed<'a> {
     exit_status: Option<u64>,
     has_end_marker: bool,
     host: &'a str,
+    integrity: Integrity,
     length: f64,
     live: bool,
     login_user: Option<String>,
@@ -37,7 +39,7 @@ pub struct Listed<'a> {
 }
 
 pub fn listed(recording: &Recording) -> Listed<'_> {
-    let Recording { identity, facts, .. } = recording;
+    let (Recording { identity, facts, .. }, integrity) = (recording, recording.integrity());
     Listed {
         command: Some(&*facts.command).filter(|command| !command.is_empty()),
         dropped_bytes: facts.dropped,
@@ -46,7 +48,8 @@ pub fn listed(recording: &Recording) -> Listed<'_> {
         has_end_marker: recording.has_end_marker(),
         host: &identity.host,
         length: recording.length as f64 / 1000.0,
-        live: recording.is_live(),
+        live: integrity.is_live,
+        integrity,
         login_user: recording.login_user(),
         look_alike: is_look_alike(recording),
         messages: recording.messages,
@@ -81,6 +84,9 @@ pub struct Found<'a> {
     line: &'a str,
     /// False for a line of context.
     r#match: bool,
+    r#in: Subject,
+    /// The seal fails before this line, or in its message.
+    seal_failed: bool,
     /// The kind of a secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     kind: Option<&'a str>,
@@ -100,6 +106,8 @@ pub fn found(line: &FoundLine, is_hit: bool) -> Found<'_> {
         pos: line.pos,
         line: &line.text,
         r#match: is_hit,
+        r#in: line.subject,
+        seal_failed: line.recording.has_failed_seal(),
         kind: line.secret.as_deref(),
         sent_by_uid: sender.as_ref().filter(|sender| !sender.is_trusted()).map(|sender| sender.uid),
     }

@@ -15,6 +15,7 @@ pub fn play(
     playback: &Playback,
     reporter: &Reporter,
 ) -> Result<Outcome> {
+    source.verify_with(playback.keys.clone());
     let Some(moment) = playback.goto_moment else {
         return play_from_position(source, filter, playback, reporter);
     };

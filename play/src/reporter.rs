@@ -2,7 +2,7 @@
 
 use crate::access::{AccessLine, log_request};
 use crate::progress_bar::Bar;
-use crate::stdio::{has_lost_reader, program_name, say, warn};
+use crate::stdio::{has_lost_reader, print, program_name, say, warn};
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::printable;
 use tlog_store::assembler::{Problem, Recording};
+use tlog_store::coverage::CoverageLog;
 use tlog_store::monitor::{Exchange, Monitor, Notices};
 use tlog_store::source::Miss;
 use tlog_store::time;
@@ -40,12 +41,25 @@ pub struct Reporter {
     bytes_read: Arc<AtomicU64>,
     has_unreadable: Arc<AtomicBool>,
     is_partial: Arc<AtomicBool>,
+    coverage: Arc<CoverageLog>,
+    /// A failed seal makes the exit status 1.
+    fails_with_seals: Arc<AtomicBool>,
+    /// The command prints each verdict itself, so that a warning would only repeat it.
+    prints_verdicts: Arc<AtomicBool>,
 }
 
 impl Reporter {
     pub fn monitor(&self) -> Monitor {
         let (notices, bar) = (Arc::new(self.clone()), Arc::new(Bar::counting(&self.bytes_read)));
         Monitor { notices: Some(notices), progress: Some(bar), switches: Vec::new() }
+    }
+
+    pub fn fail_with_seals(&self) {
+        self.fails_with_seals.store(true, Relaxed);
+    }
+
+    pub fn expect_verdicts(&self) {
+        self.prints_verdicts.store(true, Relaxed);
     }
 
     pub fn bytes_read(&self) -> u64 {
@@ -60,12 +74,21 @@ impl Reporter {
         Ok(Outcome::Missed(miss))
     }
 
-    /// Prints the error, if there is one, logs the outcome, and gives the exit status.
+    /// Prints the coverage and any error, logs the outcome, and gives the exit status.
     pub fn conclude(&self, outcome: Result<Outcome>) -> u8 {
         if let unshown @ 1.. = self.problems.load(Relaxed).saturating_sub(PROBLEMS_SHOWN) {
             warn(format!("{unshown} more problems are not shown"));
         }
+        let coverage = self.coverage.get();
+        if coverage.recordings.is_some() && outcome.is_ok() {
+            print(format!("coverage: {coverage}"));
+        }
         let status = match outcome {
+            Ok(Outcome::Done)
+                if coverage.seal_failed > 0 && self.fails_with_seals.load(Relaxed) =>
+            {
+                1
+            }
             Ok(Outcome::Done) => 0,
             Ok(Outcome::Negative) if self.is_partial.load(Relaxed) => {
                 fail(2, "nothing was found, but not all of the recordings could be read")
@@ -138,6 +161,19 @@ impl Notices for Reporter {
         if self.problems.fetch_add(1, Relaxed) < PROBLEMS_SHOWN {
             warn(problem.describe(recording));
         }
+    }
+
+    fn seal_failed(&self, recording: &Recording) {
+        if let Some(warning) = recording.seal_warning()
+            && !self.prints_verdicts.load(Relaxed)
+            && self.problems.fetch_add(1, Relaxed) < PROBLEMS_SHOWN
+        {
+            warn(warning);
+        }
+    }
+
+    fn coverage(&self) -> Option<&CoverageLog> {
+        Some(&self.coverage)
     }
 
     fn has_read(&self, rec: &str, bytes: u64) {

@@ -30,8 +30,8 @@ pub fn say(message: impl std::fmt::Display) {
     print(message);
 }
 
-/// One line on standard error.
-fn print(message: impl std::fmt::Display) {
+/// One line on standard error, which is not logged.
+pub fn print(message: impl std::fmt::Display) {
     let line = format!("{}: {}\n", program_name(), printable(&message.to_string()));
     match HELD.lock().as_deref_mut() {
         Ok(Some(held)) => {

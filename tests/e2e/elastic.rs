@@ -110,7 +110,7 @@ fn reading_retries_what_may_pass_and_shows_the_servers_reason() {
     index.load_as_rsyslog_does("a");
     for faults in ["429\n503\n", "drop\n", "hang\n", "shard\n", "timed_out\n"] {
         index.dir.write("faults", faults);
-        let ran = index.run("tlog search . --es $ES --es-timeout 2 | cut -d: -f6").ok();
+        let ran = index.run("tlog search --screen . --es $ES --es-timeout 2 | cut -d: -f6").ok();
         assert_eq!((&*ran.out, &*index.dir.text("faults")), (" ann 1\n ann 2\n", ""), "{faults}");
     }
     for (faults, reason) in [

@@ -79,7 +79,7 @@ fn without_the_key_no_answer_is_empty() {
             dir.pty(&format!("tlog play a {identity}")).expect(cause).finish().exit_code(),
             2
         );
-        let among = dir.run(&format!("tlog search hush a b clear {identity}")).ok();
+        let among = dir.run(&format!("tlog search --screen hush a b clear {identity}")).ok();
         assert_eq!(among.out.lines().count(), 1);
         assert_has(&among.err, "left out: 2 recordings are encrypted");
         assert_has(

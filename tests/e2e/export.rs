@@ -31,7 +31,8 @@ fn text_is_a_clean_transcript_and_screen_is_one_moment() {
     );
     assert_eq!(
         exported("--timestamps --from 2 --to '2026-12-20 10:00:03'").out,
-        "2026-12-20 10:00:03  00:00:03.000  ann@web1:~$ vi\n"
+        "2026-12-20 10:00:03  00:00:03.000  ann@web1:~$ vi\n\
+         2026-12-20 10:00:03  00:00:03.000  [tlog: status complete; excerpt from 00:00:02.000 to 00:00:03.000; not sealed]\n"
     );
     assert_eq!(exported("--format screen --to 5").out, "red \u{fffd}\nmore\n\n\n\n\n\n\n");
     let ran = Dir::new().write("a", without_line(&session(), 4)).run("tlog export a").ok();
@@ -90,7 +91,7 @@ fn raw_events_and_tlog_are_exact() {
         events[..2],
         [json!([0.5, "window", "NDB4OA=="]), json!([1.0, "input", "ZWNvaA=="])]
     );
-    assert_eq!(events.len(), 3);
+    assert_eq!((events.len(), &events[3][1]), (4, &json!("integrity")));
 }
 
 #[test]

@@ -192,7 +192,7 @@ fn following_goes_on_from_the_last_entry_that_was_read() {
     let host = Host::new("{}");
     host.run("ssh ann@host echo before").ok();
     host.recordings(1);
-    let mut follower = host.pty("tlog search --follow --user ann -e before -e after");
+    let mut follower = host.pty("tlog search --screen --follow --user ann -e before -e after");
     follower.expect("before");
     host.run("ssh ann@host echo after").ok();
     assert_eq!(follower.expect("after").text().matches("before").count(), 1);

@@ -53,7 +53,7 @@ fn filters_choose_recordings() {
         ("--last", "cat"),
         ("--until '2026-12-20 13:00' --last", "bob"),
     ] {
-        for command in ["list", "search ."] {
+        for command in ["list", "search --screen ."] {
             let lines = dir.run(&format!("tlog {command} a --json {filter}")).ok().json_lines();
             let mut found: Vec<_> =
                 lines.iter().map(|line| line["user"].as_str().unwrap()).collect();
@@ -128,7 +128,7 @@ fn a_hit_gives_its_place_as_goto_takes_it_with_context() {
         )
     );
     dir.pty("tlog-play -i a -p -g 00:01:01.500").sees("A.B");
-    assert_has(&dir.run("tlog search 'rm x' a").exits(1).err, "--command shows it");
+    assert_has(&dir.run("tlog search --screen 'rm x' a").exits(1).err, "--command shows it");
     assert_has(&dir.run("tlog search 'rm x' a --command").ok().out, ": rm x\n");
     dir.pty("tlog search A a").expect("\x1b[1;31mA\x1b[0m.B");
     assert_lacks(&dir.pty("NO_COLOR=1 tlog search A a").expect("A.B").text(), "\x1b");

@@ -33,7 +33,10 @@ fn a_live_segment_is_readable_rotates_and_survives_a_kill() {
         .ok()
         .out;
     assert_eq!(names, "audit-99999999-999999.zst\n".repeat(3) + "audit.zstd\n");
-    assert_eq!(dir.run("tlog export store").ok().out, "onetwo\n");
+    assert_eq!(
+        dir.run("tlog export store").ok().out,
+        "onetwo\n[tlog: status unfinished (its end is missing); not sealed]\n"
+    );
     assert_has(&dir.run("tlog list store").ok().out, "unfinished");
     dir.wait_for("played", "onetwo");
     dir.run(&format!("{RECORD} echo new")).ok();
@@ -50,7 +53,8 @@ fn what_was_flushed_survives_a_full_disk() {
         "mkdir store; mount -t tmpfs -o size=400k tmpfs store; {RECORD} cat data >/dev/null; echo $? >&2; zstd -qt store/*/*/*/*.zst && tlog export store --format raw"
     );
     let ran = dir.run(&format!("unshare -m bash -c '{script}'")).ok();
-    assert!(ran.err.ends_with("No space left on device (os error 28)\n1\n"), "{}", ran.err);
+    assert_has(&ran.err, "No space left on device (os error 28)\n1\n");
+    assert_has(&ran.err, "status unfinished");
     assert!(ran.bytes.len() > 50_000 && dir.read("data").starts_with(&ran.bytes));
 }
 

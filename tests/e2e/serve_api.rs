@@ -269,7 +269,8 @@ fn with_redact_nothing_served_has_a_secret_or_tells_of_one() {
     let count = |pattern: &str| server.items(&format!("search?q={pattern}")).len();
     assert_eq!(
         ["QVWXY", "TOKEN=[Q*]", "TOKEN=[Z*]", "TOKEN=QVWXY|TOKEN=\\*"].map(count),
-        [0, 1, 1, 1]
+        // On the screen, and in the starting command.
+        [0, 2, 2, 2]
     );
     assert_eq!(server.json(&format!("recording?rec={rec}"))["seal"]["verdict"], "verified");
     assert_lacks(&dir.text("access"), "QVW");

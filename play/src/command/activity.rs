@@ -1,6 +1,6 @@
 //! `tlog activity`.
 
-use crate::args::{AuditArgs, FilterArgs, SourceArgs};
+use crate::args::{AuditArgs, FilterArgs, KeyArgs, SourceArgs};
 use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::{say, uses_color};
@@ -9,7 +9,6 @@ use std::path::PathBuf;
 use tlog_activity::export::{FORMATS, Format};
 use tlog_activity::scan;
 use tlog_shared::config::Config;
-use tlog_store::filter::Filter;
 use tlog_store::source::OneReading;
 
 #[derive(clap::Args)]
@@ -27,6 +26,8 @@ pub struct Args {
     #[arg(long)]
     all: bool,
     #[command(flatten)]
+    keys: KeyArgs,
+    #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
     source: SourceArgs,
@@ -43,6 +44,7 @@ impl Args {
             .unwrap_or(Format::for_file(self.output.as_deref()));
         let mut source = self.source.open(config, &monitor)?;
         source.give_ciphertext();
+        self.keys.apply(&mut source, config, reporter)?;
         let log = self.audit.open(source.journal_folder());
         let mut out = OutputFile::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)
@@ -51,7 +53,7 @@ impl Args {
             format != Format::Sysflow || !out.is_terminal,
             "a SysFlow file is binary; name one with -o"
         );
-        let filter = Filter::from(self.filter);
+        let filter = self.filter.filter();
         let recording = match source.read_one(
             &filter,
             OneReading::WHOLE,
@@ -61,6 +63,7 @@ impl Args {
             Ok(recording) => recording,
             Err(miss) => return reporter.explain(miss),
         };
+        monitor.cover([&recording], source.checks());
         reporter.access.note(&recording.id, recording.size);
         let mut writer = format.begin(&recording, self.all, out.is_terminal && uses_color());
         let count = scan(&log, std::slice::from_ref(&recording), &monitor, &mut |_, event| {

@@ -1,6 +1,7 @@
 //! `tlog commands`.
 
-use crate::args::{AuditArgs, FilterArgs, SourceArgs};
+use super::search_printer::origin;
+use crate::args::{AuditArgs, FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::{flush_while_read, say, stdout};
 use anyhow::Result;
@@ -10,7 +11,6 @@ use tlog_review::commands::{Listed, commands};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
-use tlog_store::filter::Filter;
 use tlog_store::source::Extent;
 use tlog_store::time;
 
@@ -23,6 +23,8 @@ pub struct Args {
     #[arg(short, long, conflicts_with_all = ["audit_log", "audit_journal"])]
     follow: bool,
     #[command(flatten)]
+    keys: KeyArgs,
+    #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
     source: SourceArgs,
@@ -34,10 +36,11 @@ impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let (monitor, mut out) = (reporter.monitor(), stdout()?);
         let mut source = self.source.open(config, &monitor)?;
+        self.keys.apply(&mut source, config, reporter)?;
         let log = self.audit.open(source.journal_folder());
         let (mut count, mut has_doubts) = (0, false);
         let (filter, extent) =
-            (Filter::from(self.filter), if self.follow { Extent::Follow } else { Extent::ToEnd });
+            (self.filter.filter(), if self.follow { Extent::Follow } else { Extent::ToEnd });
         let found = commands(&mut source, &filter, extent, &log, &monitor, &mut |some| {
             for listed in &some {
                 count += 1;
@@ -70,6 +73,7 @@ fn as_json(Listed { line, ran }: &Listed) -> Value {
         "command": line.text,
         "certain": line.is_certain,
         "file": line.file,
+        "seal_failed": recording.has_failed_seal(),
         "confirmed": ran.as_ref().map(Option::is_some),
         "ran": ran,
         "sent_by_uid": recording.sender.as_ref().filter(|sender| !sender.is_trusted()).map(|sender| sender.uid),
@@ -78,13 +82,9 @@ fn as_json(Listed { line, ran }: &Listed) -> Value {
 
 fn as_row(Listed { line, ran }: &Listed) -> String {
     let recording = &line.recording;
-    let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
-    let sent = sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
     let row = format!(
-        "{}  {}@{}{sent}  {}  {} {} {}{}",
-        recording.short_id(),
-        recording.identity.user,
-        recording.identity.host,
+        "{}  {}  {} {} {}{}",
+        origin(recording),
         time::wall_clock(recording.time_at(line.pos)),
         time::position(line.pos),
         if line.is_certain { ' ' } else { '?' },

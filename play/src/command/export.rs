@@ -1,6 +1,6 @@
 //! `tlog export`.
 
-use crate::args::{AuditArgs, FilterArgs, RedactArgs, SourceArgs, one_of};
+use crate::args::{AuditArgs, FilterArgs, KeyArgs, RedactArgs, SourceArgs, one_of};
 use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::say;
@@ -20,10 +20,10 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Begin here: a position such as 1:30, or a date and time
-    #[arg(long, value_name = "TIME")]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     from: Option<Bound>,
     /// End here
-    #[arg(long, value_name = "TIME")]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     to: Option<Bound>,
     /// In text, put the time before each line
     #[arg(long)]
@@ -37,8 +37,10 @@ pub struct Args {
     #[command(flatten)]
     redaction: RedactArgs,
     /// Blank this stretch of time too, as in 1:30-2:00; can be repeated
-    #[arg(long, value_name = "FROM-TO", help_heading = "Redaction")]
+    #[arg(long, value_name = "FROM-TO", allow_hyphen_values = true, help_heading = "Redaction")]
     redact_span: Vec<Span>,
+    #[command(flatten)]
+    keys: KeyArgs,
     #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
@@ -61,6 +63,8 @@ impl Args {
         }
         let open = if self.as_stored { SourceArgs::open_as_stored } else { SourceArgs::open };
         let mut source = open(&self.source, config, &monitor)?;
+        self.keys.apply(&mut source, config, reporter)?;
+        let filter = self.filter.filter();
         let log = self.audit.open(source.journal_folder());
         let mut out = OutputFile::open(self.output.as_deref(), |file| {
             source.includes(file) || log.includes(file)
@@ -74,7 +78,6 @@ impl Args {
             is_for_terminal: out.is_terminal,
             audit_log: &log,
         };
-        let filter = self.filter.into();
         let exported = match &rules {
             Some(rules) => {
                 export_redacted(&mut source, &filter, &request, rules, &monitor, &mut out)?

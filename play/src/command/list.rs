@@ -1,15 +1,16 @@
 //! `tlog list`.
 
 use super::list_table::write_table;
-use crate::args::{FilterArgs, SourceArgs};
+use crate::args::{FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::stdout;
 use anyhow::Result;
 use std::io::Write;
-use tlog_review::list::{is_interactive, list};
+use tlog_review::list::{check_seals, is_interactive, list};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
+use tlog_store::coverage::Checks;
 use tlog_store::filter::Filter;
 use tlog_store::source::Miss;
 
@@ -42,6 +43,11 @@ pub struct Args {
     /// Only the first so many, in that order
     #[arg(short = 'n', long, value_name = "N")]
     limit: Option<usize>,
+    /// Read the recordings and check their seals; --key implies this
+    #[arg(long)]
+    verify: bool,
+    #[command(flatten)]
+    keys: KeyArgs,
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -51,8 +57,12 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
-        let source = self.source.open(config, &monitor)?;
-        let asked = Filter::from(self.filter.clone());
+        let (asked, mut source) = (self.filter.filter(), self.source.open(config, &monitor)?);
+        let keys =
+            (self.verify || self.keys.is_given()).then(|| self.keys.keys(config)).transpose()?;
+        if keys.is_some() {
+            source.make_rereadable()?;
+        }
         let keeps_to_a_kind = self.interactive || self.batch;
         let mut recordings = match list(
             &source,
@@ -73,6 +83,10 @@ impl Args {
         }
         self.arrange(&mut recordings);
         source.try_identities(&mut recordings, &monitor)?;
+        let checked = keys
+            .map(|keys| check_seals(&mut source, &mut recordings, &keys, &monitor))
+            .transpose()?;
+        monitor.cover(&recordings, if checked.is_some() { source.checks() } else { Checks::None });
         let locked = recordings.iter().filter(|recording| recording.is_locked()).count();
         if locked > 0 && !source.keyring().is_empty() {
             monitor.warn(format!("commands are left out: {}", source.keyring().explain(locked)));
@@ -88,7 +102,7 @@ impl Args {
         self.source.advise(&source, count, reporter);
         // Freeing a year of them would take a good part of the time.
         std::mem::forget((source, recordings));
-        Ok(Outcome::Done)
+        Ok(Outcome::of(checked != Some(false)))
     }
 
     /// They come oldest first, and stay so among equals.

@@ -15,8 +15,9 @@ use unicode_width::UnicodeWidthStr;
 const COMMAND_SHOWN: usize = 60;
 /// A longer cell does not widen its column.
 const WIDEST: usize = 70;
-const HEADER: [&str; 11] = [
-    "ID", "USER", "LOGIN", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SENDER", "COMMAND",
+const HEADER: [&str; 12] = [
+    "ID", "USER", "LOGIN", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SEAL", "SENDER",
+    "COMMAND",
 ];
 /// LENGTH, SIZE and EXIT, which keep to the right.
 const NUMBER_COLUMNS: std::ops::Range<usize> = 5..8;
@@ -47,6 +48,7 @@ pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()>
         widths: std::array::from_fn(|column| widest(column).clamp(HEADER[column].len(), WIDEST)),
         is_shown: HEADER.map(|title| match title {
             "SENDER" => recordings.iter().any(|recording| recording.sender.is_some()),
+            "SEAL" => recordings.iter().any(|recording| recording.checked.is_some()),
             "LOGIN" => recordings.iter().any(|recording| recording.other_login().is_some()),
             _ => true,
         }),
@@ -58,6 +60,7 @@ pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()>
         for (recording, row) in recordings.iter().zip(cells.rows()) {
             let is_bad = layout.is_colored
                 && (is_look_alike(recording)
+                    || recording.has_failed_seal()
                     || matches!(recording.status(), Status::Gaps | Status::Conflict));
             layout.push_row(&mut lines, row, is_bad.then_some("31"));
         }
@@ -124,7 +127,8 @@ fn width(cell: &str) -> usize {
     if cell.is_ascii() { cell.len() } else { cell.width() }
 }
 
-fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; 11] {
+fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; HEADER.len()] {
+    let integrity = recording.integrity();
     let (identity, command) = (&recording.identity, recording.full_command_label());
     let is_long = command.chars().nth(COMMAND_SHOWN).is_some();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
@@ -138,7 +142,8 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; 11] {
         time::length(recording.length).into(),
         if recording.size > 0 { size(recording.size).into() } else { "".into() },
         status.map_or("".into(), |status| status.to_string().into()),
-        recording.status_label().into(),
+        (integrity.status_label() + if integrity.is_redacted { ",redacted" } else { "" }).into(),
+        integrity.seal.label().into(),
         recording
             .sender
             .as_ref()

@@ -7,7 +7,6 @@ use crate::settings::PLAYER_KEYS;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 use tlog_shared::config::Config;
-use tlog_store::filter::Filter;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,7 +22,7 @@ impl Args {
     pub fn run(mut self, mut config: Config, reporter: &Reporter) -> Result<Outcome> {
         config.load_flags(&self.player.0);
         let playback = Playback::new(&config)?;
-        let mut filter = Filter::from(self.filter);
+        let mut filter = self.filter.filter();
         filter.rec = filter.rec.or_else(|| self.source.take_id());
         crate::playing::play(
             self.source.open(&config, &reporter.monitor())?,

@@ -21,7 +21,7 @@ pub struct Args {
     /// The folder that the segments writer writes to
     dir: PathBuf,
     /// Remove the recordings that were last written to longer ago than this: 90d, 12h
-    #[arg(long, value_name = "AGE", value_parser = parse_age)]
+    #[arg(long, value_name = "AGE", value_parser = parse_age, allow_hyphen_values = true)]
     older_than: u64,
     /// Only print what would be removed
     #[arg(long)]

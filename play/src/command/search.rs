@@ -1,7 +1,7 @@
 //! `tlog search`.
 
 use super::search_printer::{Printer, Shape};
-use crate::args::{AuditArgs, FilterArgs, SourceArgs};
+use crate::args::{AuditArgs, FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::{say, stdout, uses_color};
 use anyhow::{Context, Result, anyhow, ensure};
@@ -30,7 +30,7 @@ enum Color {
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A regular expression, matched against each line as the user saw it
+    /// A regular expression, matched against each line of the screen, the starting command and a shell's piped input
     #[arg(required_unless_present_any = ["regexp", "patterns", "secrets"])]
     pattern: Option<String>,
     /// A pattern, in place of the first argument; a line may match any of several
@@ -72,6 +72,9 @@ pub struct Args {
     /// Go on, and print hits as they arrive; --since now leaves out the earlier ones
     #[arg(short, long, conflicts_with_all = ["activity", "count"])]
     follow: bool,
+    /// Search only the screen, without the starting command and a shell's piped input
+    #[arg(long, group = "subject")]
+    screen: bool,
     /// Search what was typed
     #[arg(long, group = "subject")]
     input: bool,
@@ -83,12 +86,14 @@ pub struct Args {
     activity: bool,
     /// Find what export --redact hides, shown masked; -e and --patterns add to that
     #[arg(long, conflicts_with_all = [
-        "input", "command", "follow", "context", "after_context", "before_context", "max_count", "word_regexp",
+        "screen", "input", "command", "follow", "context", "after_context", "before_context", "max_count", "word_regexp",
     ])]
     secrets: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    keys: KeyArgs,
     #[command(flatten)]
     audit: AuditArgs,
     #[command(flatten)]
@@ -101,8 +106,8 @@ impl Args {
     pub fn run(mut self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let patterns = self.take_patterns()?;
         let (query, monitor) = (self.query(&patterns)?, reporter.monitor());
-        let (mut source, filter) =
-            (self.source.open(config, &monitor)?, Filter::from(self.filter.clone()));
+        let (mut source, filter) = (self.source.open(config, &monitor)?, self.filter.filter());
+        self.keys.apply(&mut source, config, reporter)?;
         reporter
             .access
             .detail("pattern", crate::access::loggable(&patterns.join("\n"), source.keyring()));
@@ -120,6 +125,7 @@ impl Args {
             json: self.json,
             shape,
             highlighted,
+            labels_subject: query.subject == Subject::All && !self.activity,
             counts: Default::default(),
         };
         let mut print = |results| printer.print(results);
@@ -176,7 +182,9 @@ impl Args {
             let text =
                 String::from_utf8(tlog_shared::text::file_to_utf8(&bytes)).with_context(place)?;
             // An empty one would match everything.
-            patterns.extend(text.lines().filter(|line| !line.is_empty()).map(str::to_owned));
+            patterns.extend(
+                text.split(['\n', '\r']).filter(|line| !line.is_empty()).map(str::to_owned),
+            );
         }
         ensure!(
             !patterns.is_empty() || self.patterns.is_empty(),
@@ -205,10 +213,11 @@ impl Args {
         } else {
             any
         })?;
-        let subject = match (self.input, self.command) {
-            (true, _) => Subject::Input,
-            (_, true) => Subject::Command,
-            _ => Subject::Screen,
+        let subject = match (self.input, self.command, self.screen) {
+            (true, ..) => Subject::Input,
+            (_, true, _) => Subject::Command,
+            (.., true) => Subject::Screen,
+            _ => Subject::All,
         };
         Ok(Query {
             before: self.before_context.unwrap_or(self.context).into(),

@@ -7,7 +7,7 @@ use serde_json::json;
 use std::collections::BTreeMap;
 use std::io::{BufWriter, Write};
 use std::sync::Arc;
-use tlog_review::search::{FoundLine, SearchResult};
+use tlog_review::search::{FoundLine, SearchResult, Subject};
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
@@ -26,6 +26,8 @@ pub struct Printer<'a> {
     pub shape: Shape,
     /// The pattern, where there is colour.
     pub highlighted: Option<&'a Regex>,
+    /// Hits that are not from the screen say where they are from.
+    pub labels_subject: bool,
     /// Each recording that has had a hit, and how many.
     pub counts: BTreeMap<usize, (Arc<Recording>, u64)>,
 }
@@ -34,9 +36,9 @@ impl Printer<'_> {
     pub fn print(&mut self, results: Vec<SearchResult>) -> Result<()> {
         for result in &results {
             if let SearchResult::Hit(FoundLine { recording, .. }) = result {
-                let (_, count) =
+                let (known, count) =
                     self.counts.entry(recording.index).or_insert((Arc::clone(recording), 0));
-                *count += 1;
+                (*known, *count) = (Arc::clone(recording), *count + 1);
                 if self.shape == Shape::Ids && *count == 1 {
                     self.recording(recording, None)?;
                 }
@@ -70,7 +72,7 @@ impl Printer<'_> {
         match (self.json, count) {
             (true, _) => json_line(
                 &mut self.out,
-                &json!({"rec": rec, "host": identity.host, "user": identity.user, "count": count}),
+                &json!({"rec": rec, "host": identity.host, "user": identity.user, "count": count, "seal_failed": recording.has_failed_seal()}),
             ),
             (false, Some(count)) => writeln!(self.out, "{}:{count}", printable(rec)),
             (false, None) => writeln!(self.out, "{}", printable(rec)),
@@ -83,24 +85,38 @@ impl Printer<'_> {
         }
         let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
         let (time, position) = (recording.time_at(pos), time::exact_position(pos, found.within));
-        let (host, user) = (&*recording.identity.host, &*recording.identity.user);
-        // That it is a look-alike may show only later in the source, so the sender is always named.
-        let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
-        let sent =
-            sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
-        let who = format!("{}  {user}@{host}{sent}", recording.short_id());
+        let who = origin(recording);
         let (who, time) = (printable(&who), time::wall_clock(time));
         let line = line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
-        let line = match &found.secret {
-            Some(kind) => format!("[{kind}] {line}").trim_end().into(),
-            None => line,
+        let label = match found.subject {
+            Subject::Command if self.labels_subject => Some("command"),
+            Subject::Input if self.labels_subject => Some("input"),
+            _ => found.secret.as_deref(),
+        };
+        let (label, line) = match label {
+            Some(label) if line.is_empty() => (format!("[{label}]"), line),
+            Some(label) => (format!("[{label}] "), line),
+            None => (String::new(), line),
         };
         let mark = if is_hit { ':' } else { '-' };
         let Some(pattern) = self.highlighted else {
-            return writeln!(self.out, "{who}  {time}  {position}{mark} {line}");
+            return writeln!(self.out, "{who}  {time}  {position}{mark} {label}{line}");
         };
         let line =
             pattern.replace_all(&line, if is_hit { "\x1b[1;31m${0}\x1b[0m" } else { "${0}" });
-        writeln!(self.out, "\x1b[35m{who}\x1b[0m  {time}  \x1b[32m{position}\x1b[0m{mark} {line}")
+        writeln!(
+            self.out,
+            "\x1b[35m{who}\x1b[0m  {time}  \x1b[32m{position}\x1b[0m{mark} {label}{line}"
+        )
     }
+}
+
+/// The beginning of a row: the recording's ID, its user and host, and what is against it.
+pub fn origin(recording: &Recording) -> String {
+    // That it is a look-alike may show only later in the source, so the sender is always named.
+    let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
+    let sent = sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
+    let seal = if recording.has_failed_seal() { " (SEAL FAILED)" } else { "" };
+    let (user, host) = (&recording.identity.user, &recording.identity.host);
+    format!("{}  {user}@{host}{sent}{seal}", recording.short_id())
 }

@@ -1,6 +1,6 @@
 //! `tlog serve`.
 
-use crate::args::{AuditArgs, FilterArgs, RedactArgs, SourceArgs};
+use crate::args::{AuditArgs, FilterArgs, KeyArgs, RedactArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
 use crate::serve::{Address, Archive, Gate, Listener, Tls, serve};
 use crate::stdio::{say, stdout, warn};
@@ -11,7 +11,6 @@ use std::sync::Arc;
 use std::time::Duration;
 use tlog_shared::config::Config;
 use tlog_store::monitor::Monitor;
-use tlog_store::verify::Keys;
 
 const INDEX_INTERVAL: Duration = Duration::from_secs(600);
 
@@ -35,15 +34,14 @@ pub struct Args {
     /// Its private key
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
-    /// Check seals with this public key, file of keys or folder; can be repeated
-    #[arg(long, value_name = "PUBLIC_KEY")]
-    key: Vec<PathBuf>,
     /// Give up a listing or a search after this long
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3600))]
     time_limit: u64,
     /// Build the index, and update it every ten minutes
     #[arg(long, conflicts_with = "no_index")]
     update_index: bool,
+    #[command(flatten)]
+    keys: KeyArgs,
     #[command(flatten)]
     redaction: RedactArgs,
     #[command(flatten)]
@@ -60,19 +58,14 @@ impl Args {
             self.audit.audit_log.iter().all(|path| path != "-"),
             "a pipe cannot be served; save it to a file first"
         );
-        let source = self.source.open(config, &reporter.monitor())?;
-        let keys = if self.key.is_empty() {
-            Keys::read(config.list("seal.keys"))
-        } else {
-            Keys::read(&self.key)
-        }?;
+        let mut source = self.source.open(config, &reporter.monitor())?;
+        source.verify_with(self.keys.keys(config)?);
         let (rules, log) = (self.redaction.rules(&[])?, self.audit.open(source.journal_folder()));
         let archive = Arc::new(Archive::new(
             source,
             !self.source.no_index,
-            self.filter.into(),
+            self.filter.filter(),
             rules,
-            keys,
             log,
         )?);
         let tls = self

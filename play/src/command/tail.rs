@@ -1,6 +1,6 @@
 //! `tlog tail`.
 
-use crate::args::{FilterArgs, SourceArgs};
+use crate::args::{FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::{has_reader, stdout};
 use anyhow::Result;
@@ -9,7 +9,6 @@ use tlog_shared::Message;
 use tlog_shared::config::Config;
 use tlog_store::assembler::{Step, look_alike_warning};
 use tlog_store::entry::UNSEALED_FIELDS;
-use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
 use tlog_store::source::Extent;
 
@@ -20,6 +19,8 @@ pub struct Args {
     #[arg(long)]
     as_stored: bool,
     #[command(flatten)]
+    keys: KeyArgs,
+    #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
     filter: FilterArgs,
@@ -29,8 +30,8 @@ impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
         let open = if self.as_stored { SourceArgs::open_as_stored } else { SourceArgs::open };
-        let (mut source, asked) =
-            (open(&self.source, config, &monitor)?, Filter::from(self.filter));
+        let (mut source, asked) = (open(&self.source, config, &monitor)?, self.filter.filter());
+        self.keys.apply(&mut source, config, reporter)?;
         let settled =
             if asked.last { source.settle_on_one(&asked, &monitor)? } else { Ok(asked.clone()) };
         let filter = match settled {
@@ -41,7 +42,7 @@ impl Args {
         let is_in_time = |message: &Message| {
             asked.overlaps(message.time, message.last_pos().saturating_sub(message.pos))
         };
-        source.assemble(&filter, Extent::Follow, &monitor, &mut |step| {
+        let recordings = source.assemble(&filter, Extent::Follow, &monitor, &mut |step| {
             match &step {
                 Step::Message(recording, entry) if is_in_time(&entry.message) => {
                     if recording.messages == 1
@@ -70,6 +71,7 @@ impl Args {
             Ok(Flow::Continue)
         })?;
         out.flush()?;
+        monitor.cover(&recordings, source.checks());
         Ok(Outcome::Done)
     }
 }

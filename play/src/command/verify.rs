@@ -31,9 +31,10 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
+        reporter.expect_verdicts();
         let (keys, mut source) =
             (Keys::read(&self.key)?, self.source.open_unindexed(config, &monitor)?);
-        let verdicts = match verify(&mut source, &self.filter.into(), &keys, &monitor)? {
+        let verdicts = match verify(&mut source, &self.filter.filter(), &keys, &monitor)? {
             Ok(verdicts) => verdicts,
             Err(miss) => return Ok(Outcome::Missed(miss)),
         };
@@ -90,6 +91,7 @@ fn as_json(recording: &Recording, verdict: &Verdict) -> Value {
     let common = json!({
         "rec": recording.id, "host": identity.host, "user": identity.user, "ok": verdict.is_good(), "verdict": name,
         "messages": recording.messages, "redacted": recording.facts.redacted.is_some(), "dropped_bytes": recording.facts.dropped,
+        "integrity": recording.integrity(),
     });
     for (name, value) in common.as_object().into_iter().flatten() {
         object[name] = value.clone();

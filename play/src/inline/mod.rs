@@ -8,7 +8,7 @@ pub use tlog_terminal::sanitizer::Sanitizer;
 use crate::access::AccessLine;
 use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{Stdout, stdout};
+use crate::stdio::{Stdout, say, stdout};
 use anyhow::{Result, bail, ensure};
 use keyboard::{Control, Modes};
 use pace::Pace;
@@ -17,11 +17,10 @@ use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 use tlog_review::timeline::Timeline;
-use tlog_store::assembler::{Kind, Step};
+use tlog_store::assembler::{Kind, Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
 use tlog_store::source::{OneReading, Source};
-use tlog_store::verify::{Check, Verdict};
 use tlog_terminal::screen_event::ScreenEvent;
 
 pub(crate) fn play(
@@ -37,11 +36,16 @@ pub(crate) fn play(
         && !source.paths().any(is_input)
         && !keyboard::is_in_background(std::io::stdin());
     let (mut show, monitor) = (Show::new(playback, reads_keys, reporter)?, reporter.monitor());
-    let (mut timeline, mut check) = (Timeline::default(), Check::default());
+    // A warning has to wait until the output before it has been shown.
+    reporter.expect_verdicts();
+    let (mut timeline, mut seal_warning) = (Timeline::default(), None);
     let reading = OneReading { extent: playback.extent(), shows_progress: false };
     let found = source.read_one(filter, reading, &monitor, &mut |step| {
-        if !playback.keys.is_empty() {
-            check.take(&step, &playback.keys);
+        if seal_warning.is_none() {
+            seal_warning = step.recording().and_then(Recording::seal_warning);
+            if let Some(warning) = &seal_warning {
+                show.interrupt(|| monitor.warn(warning))?;
+            }
         }
         match &step {
             Step::Message(recording, entry) => {
@@ -52,7 +56,7 @@ pub(crate) fn play(
             }
             Step::Problem(recording, problem) => {
                 ensure!(
-                    playback.lax || step.is_users_stray() || is_harmless(&problem.kind),
+                    playback.lax || step.is_damage_elsewhere() || is_harmless(&problem.kind),
                     "{} (--lax plays on past this)",
                     problem.describe(*recording)
                 );
@@ -67,14 +71,17 @@ pub(crate) fn play(
     match found? {
         _ if show.flow == Flow::Stop => {}
         Err(miss) => return Ok(Outcome::Missed(miss)),
-        Ok(recording) if !playback.keys.is_empty() => {
-            let verdict = check.verdict(&recording, &playback.keys);
-            crate::stdio::say(&verdict);
-            if matches!(verdict, Verdict::Bad { .. }) {
+        Ok(recording) => {
+            let integrity = recording.integrity();
+            match recording.checked.filter(|checked| checked.has_keys) {
+                Some(checked) => say(checked.verdict),
+                None if !integrity.is_sound() => say(&integrity),
+                None => {}
+            }
+            if integrity.seal.is_failed() && !playback.keys.is_empty() {
                 return Ok(Outcome::Negative);
             }
         }
-        Ok(_) => {}
     }
     closed.and(Ok(Outcome::Done))
 }

@@ -153,12 +153,11 @@ impl Library {
             .map_or(self.filter.clone(), |r| self.filter.narrowed_to(std::slice::from_ref(r)));
         let source = Arc::clone(&self.source);
         let cache = Arc::new(SeekCache::new(source.size_to_read(&filter))?);
-        let (written, extent, keys) =
-            (Arc::clone(&cache), playback.extent(), playback.keys.clone());
+        let (written, extent) = (Arc::clone(&cache), playback.extent());
         let monitor = Monitor { progress: Some(cache.clone()), ..self.monitor.clone() };
         let worker = Worker::start(events, move |link| {
             let mut first = None;
-            let outcome = Indexer::new(&written, keys).and_then(|mut indexer| {
+            let outcome = Indexer::new(&written).and_then(|mut indexer| {
                 source.assemble(&filter, extent, &monitor.until(&link.switch), &mut |step| {
                     let is_ours = match step.recording() {
                         Some(recording) if filter.hides(recording) => false,
@@ -167,7 +166,7 @@ impl Library {
                             ensure_not_outranked(first, recording)?;
                             first.index == recording.index
                         }
-                        None => !step.is_users_stray(),
+                        None => !step.is_damage_elsewhere(),
                     };
                     if is_ours && matches!(step, Step::Message(..)) {
                         monitor.see(&step);

@@ -6,8 +6,9 @@ use crate::seeking::seek_cache::{Contents, Phase};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use tlog_shared::text::printable;
+use tlog_store::assembler::Status;
+use tlog_store::integrity::SealState;
 use tlog_store::time::{self, END};
-use tlog_store::verify::Verdict;
 
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
 /// A gap is described for this many milliseconds after it.
@@ -100,6 +101,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
         ),
         (5, recording.rivalry.warning.as_ref().map(|_| alarm("has a look-alike".into()))),
         (5, recording.facts.redacted.as_ref().map(|_| plain("redacted".into()))),
+        (5, missing_end(&contents).map(plain)),
         (6, hits.map(plain)),
         (
             5,
@@ -147,14 +149,25 @@ fn message(app: &App, contents: &Contents) -> Option<(String, bool)> {
     }
 }
 
+/// `unfinished` or `complete?`, once the whole recording has been read.
+fn missing_end(contents: &Contents) -> Option<String> {
+    let recording = &contents.recording;
+    let has_no_end = matches!(recording.status(), Status::Complete | Status::Unfinished)
+        && !recording.has_end_marker();
+    (has_no_end && contents.phase == Phase::Complete).then(|| recording.status_label())
+}
+
 fn seal_state(contents: &Contents) -> Option<(String, bool)> {
-    Some(match contents.verdict.as_ref()? {
-        (Verdict::Bad { id, .. }, _) => (format!("SEAL FAILED at message {id}"), true),
-        (_, false) => ("seal unchecked".into(), false),
-        (Verdict::Unfinished { pos, .. }, _) => {
-            (format!("signed up to {}", time::length(*pos)), contents.phase == Phase::Complete)
+    Some(match SealState::from(contents.recording.checked.as_deref()?) {
+        SealState::NotChecked | SealState::NotSealed => return None,
+        SealState::Failed { first_bad, .. } => {
+            (format!("SEAL FAILED at message {first_bad}"), true)
         }
-        _ => ("seal verified".into(), false),
+        SealState::HashesOnly { .. } => ("seal unchecked".into(), false),
+        SealState::SignedSoFar { pos, .. } => {
+            (format!("signed up to {}", time::length(pos)), contents.phase == Phase::Complete)
+        }
+        SealState::Verified { .. } => ("seal verified".into(), false),
     })
 }
 

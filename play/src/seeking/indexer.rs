@@ -7,7 +7,6 @@ use tlog_review::command_finder::CommandFinder;
 use tlog_review::timeline::Timeline;
 use tlog_shared::text::printable;
 use tlog_store::assembler::{Kind, Recording, Step};
-use tlog_store::verify::{Check, Keys};
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::{Moment, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
@@ -23,8 +22,6 @@ const COMPRESSION_LEVEL: i32 = -1;
 
 pub struct Indexer<'a> {
     cache: &'a SeekCache,
-    keys: Keys,
-    check: Check,
     frame: Frame,
     /// The open chunk. The cache has a copy of as much as has been published.
     chunk: KeyframedChunk,
@@ -40,11 +37,9 @@ pub struct Indexer<'a> {
 }
 
 impl<'a> Indexer<'a> {
-    pub fn new(cache: &'a SeekCache, keys: Keys) -> Result<Self> {
+    pub fn new(cache: &'a SeekCache) -> Result<Self> {
         Ok(Indexer {
             cache,
-            keys,
-            check: Check::default(),
             frame: Frame::default(),
             chunk: cache.contents().open.clone(),
             finder: CommandFinder::default(),
@@ -59,13 +54,6 @@ impl<'a> Indexer<'a> {
 
     /// Takes a step in. True if the cache shows something new.
     pub fn take(&mut self, step: &Step) -> Result<bool> {
-        if let Some(recording) =
-            step.recording().filter(|r| r.facts.is_sealed || !self.keys.is_empty())
-        {
-            self.check.take(step, &self.keys);
-            self.cache.contents().verdict =
-                Some((self.check.verdict(recording, &self.keys), !self.keys.is_empty()));
-        }
         match step {
             Step::Message(recording, entry) => {
                 self.finder.message(&entry.message);

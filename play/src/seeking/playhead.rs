@@ -233,8 +233,7 @@ mod tests {
         }
         encoder.flush();
         let cache = Arc::new(SeekCache::new(Default::default()).unwrap());
-        let (mut indexer, mut assembler) =
-            (Indexer::new(&cache, Default::default()).unwrap(), Assembler::default());
+        let (mut indexer, mut assembler) = (Indexer::new(&cache).unwrap(), Assembler::default());
         let mut sink = |item| assembler.push(item, &mut |step| indexer.take(&step).map(drop));
         Stream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
         assert!(cache.contents().is_stored(3));

@@ -11,7 +11,6 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tlog_store::assembler::Recording;
 use tlog_store::monitor::Progress;
 use tlog_store::scratch::{Slot, Vault};
-use tlog_store::verify::Verdict;
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::Stamp;
 
@@ -58,8 +57,6 @@ pub struct Contents {
     /// The first commands, with their texts.
     pub entered: Vec<Command>,
     pub has_more_entered: bool,
-    /// So far; and whether a key was given. None for a recording that is not checked.
-    pub verdict: Option<(Verdict, bool)>,
     pub has_input: bool,
     pub has_output: bool,
 }

@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 use tlog_activity::AuditLog;
 use tlog_review::redact::Rules;
 use tlog_store::assembler::{Recording, look_alike_warning};
+use tlog_store::coverage::{Checks, Coverage};
 use tlog_store::filter::Filter;
 use tlog_store::keyring::Keyring;
 use tlog_store::monitor::{Flow, Monitor, Notices};
 use tlog_store::sender::Standing;
 use tlog_store::source::{Source, choose};
-use tlog_store::verify::Keys;
 
 /// A listing serves again for this long, or for ten times as long as it took.
 const LISTING_LIFE: Duration = Duration::from_secs(1);
@@ -26,7 +26,8 @@ pub struct Archive {
     filter: Filter,
     /// What is hidden in all that is served.
     pub rules: Option<Rules>,
-    pub keys: Keys,
+    /// The server's own filter in words. It is empty if there is none.
+    pub filter_text: String,
     pub audit_log: AuditLog,
     last_listing: Mutex<Option<Arc<Listing>>>,
 }
@@ -35,6 +36,8 @@ pub struct Listing {
     /// Newest first.
     pub recordings: Vec<Recording>,
     pub warnings: Vec<String>,
+    /// What the listing has left out.
+    pub coverage: Coverage,
     filter: String,
     expires: Instant,
 }
@@ -86,7 +89,6 @@ impl Archive {
         uses_index: bool,
         mut filter: Filter,
         rules: Option<Rules>,
-        keys: Keys,
         audit_log: AuditLog,
     ) -> Result<Archive> {
         ensure!(source.is_rereadable(), "a pipe cannot be served; save it to a file first");
@@ -94,6 +96,7 @@ impl Archive {
             path.metadata()
                 .map_err(|error| anyhow::anyhow!("cannot read {}: {error}", path.display()))?;
         }
+        let filter_text = filter.describe();
         // What these two mean depends on the other recordings, which a request's filter could take away.
         if filter.last || filter.rec.is_some() {
             let meant = source.list(&filter, &Monitor::default(), &mut |_| Ok(Flow::Continue))?;
@@ -105,10 +108,14 @@ impl Archive {
             uses_index,
             filter,
             rules,
-            keys,
+            filter_text,
             audit_log,
             last_listing: Mutex::default(),
         })
+    }
+
+    pub fn checks(&self) -> Checks {
+        self.source.checks()
     }
 
     pub fn keyring(&self) -> &Keyring {
@@ -137,8 +144,13 @@ impl Archive {
             self.find(source, asked, &Monitor { notices: Some(notes.clone()), ..monitor.clone() })?;
         recordings.iter().filter_map(look_alike_warning).for_each(|warning| notes.warn(&warning));
         let expires = Instant::now() + (10 * began.elapsed()).clamp(LISTING_LIFE, MAX_LISTING_LIFE);
-        let listing =
-            Arc::new(Listing { recordings, warnings: notes.warnings(), filter: key, expires });
+        let listing = Arc::new(Listing {
+            recordings,
+            warnings: notes.warnings(),
+            coverage: notes.coverage.get(),
+            filter: key,
+            expires,
+        });
         if !monitor.is_stopped() {
             *self.last_listing.lock().unwrap_or_else(PoisonError::into_inner) =
                 Some(Arc::clone(&listing));

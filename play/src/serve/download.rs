@@ -13,6 +13,9 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 use tlog_review::export::{FORMATS, Format, Request, export, export_redacted};
 use tlog_review::redact::{Patterns, Rules};
+use tlog_store::integrity::Integrity;
+use tlog_store::monitor::Flow;
+use tlog_store::source::Extent;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
@@ -21,8 +24,11 @@ const PIECES_AHEAD: usize = 4;
 /// A client that takes nothing for this long loses its turn.
 const STALL_LIMIT: Duration = Duration::from_secs(30);
 
+const INTEGRITY_HEADER: &str = "tlog-integrity";
+
 enum Piece {
-    FileName(String),
+    /// The file's name, and the recording's integrity.
+    Head(String, String),
     Bytes(Bytes),
     End,
     Failed(Failure),
@@ -41,10 +47,10 @@ pub async fn download(mut job: Job) -> Result<Reply, Failure> {
         let _ = out.send(written.map_or_else(Piece::Failed, |()| Piece::End));
     });
     // Until the first bytes, a failure can still have its status.
-    let mut name = String::new();
+    let (mut name, mut integrity) = Default::default();
     let first = loop {
         match pieces.recv().await {
-            Some(Piece::FileName(given)) => name = given,
+            Some(Piece::Head(given_name, text)) => (name, integrity) = (given_name, text),
             Some(Piece::Failed(failure)) => return Err(failure),
             first => break first,
         }
@@ -58,6 +64,8 @@ pub async fn download(mut job: Job) -> Result<Reply, Failure> {
         CONTENT_DISPOSITION,
         HeaderValue::try_from(format!("attachment; filename=\"{name}\""))?,
     );
+    let integrity = integrity.replace(|character: char| !matches!(character, ' '..='~'), "?");
+    reply.headers_mut().insert(INTEGRITY_HEADER, HeaderValue::try_from(integrity)?);
     Ok(reply)
 }
 
@@ -94,15 +102,25 @@ fn write(job: &mut Job, pipe: &Pipe) -> Result<(), Failure> {
     request.check(&recording).map_err(|error| Failure::bad(error.to_string()))?;
     job.rec = recording.id.clone();
     job.log(None, recording.size)?;
+    // The name is sent first, and some formats have no other room for the verdict.
+    let quiet = job.monitor.without_notices();
+    let read = source.assemble(&filter, Extent::ToEnd, &quiet, &mut |_| Ok(Flow::Continue))?;
+    let integrity = read.first().unwrap_or(&recording).integrity();
+    let integrity =
+        Integrity { is_redacted: integrity.is_redacted || rules.is_some(), ..integrity };
     let stem = format!(
-        "{:.40}-{:.40}{}",
+        "{:.40}-{:.40}{}{}",
         recording.identity.user,
         recording.short_id(),
-        if rules.is_some() { "-redacted" } else { "" }
+        if rules.is_some() { "-redacted" } else { "" },
+        if integrity.seal.is_failed() { "-SEAL-FAILED" } else { "" }
     );
     let stem =
         stem.replace(|character: char| !character.is_ascii_alphanumeric() && character != '-', "_");
-    pipe.send(Piece::FileName(format!("{stem}.{}", format.extension())))?;
+    pipe.send(Piece::Head(
+        format!("{stem}.{}", format.extension()),
+        format!("{:.1000}", integrity.to_string()),
+    ))?;
     let mut out = BufWriter::with_capacity(PIECE, pipe);
     let exported = match rules {
         Some(rules) => {

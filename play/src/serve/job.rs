@@ -5,13 +5,15 @@ use super::listener::Ends;
 use super::params::Params;
 use super::reply::{Failure, Reply, json, spell};
 use hyper::StatusCode;
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use tlog_shared::access_log::{self, Level, Request};
 use tlog_store::assembler::{Problem, Recording};
+use tlog_store::coverage::CoverageLog;
+use tlog_store::integrity::Integrity;
 use tlog_store::monitor::{Exchange, Monitor, Notices, StopSwitch};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
@@ -51,9 +53,16 @@ impl Lanes {
 pub struct Notes {
     warnings: Mutex<Vec<String>>,
     is_partial: AtomicBool,
+    pub coverage: CoverageLog,
+    /// They are about one recording, whose own integrity is shown.
+    is_of_one: bool,
 }
 
 impl Notes {
+    pub fn of_one_recording() -> Notes {
+        Notes { is_of_one: true, ..Notes::default() }
+    }
+
     pub fn monitor(self: &Arc<Self>, switch: &StopSwitch) -> Monitor {
         Monitor { notices: Some(self.clone()), ..Monitor::default() }.until(switch)
     }
@@ -81,6 +90,16 @@ impl Notices for Notes {
 
     fn problem(&self, recording: Option<&Recording>, problem: &Problem) {
         self.warn(&problem.describe(recording));
+    }
+
+    fn seal_failed(&self, recording: &Recording) {
+        if let Some(warning) = recording.seal_warning().filter(|_| !self.is_of_one) {
+            self.warn(&warning);
+        }
+    }
+
+    fn coverage(&self) -> Option<&CoverageLog> {
+        Some(&self.coverage)
     }
 
     fn has_read(&self, _: &str, _: u64) {}
@@ -115,6 +134,8 @@ pub struct Job {
     pub log_kind: Option<&'static str>,
     /// The recording that it turned out to be about.
     pub rec: String,
+    /// Of that recording, as far as it has been read.
+    pub integrity: Option<Integrity>,
     ends: Ends,
 }
 
@@ -141,6 +162,7 @@ impl Job {
             switch,
             log_kind: Some(log_kind),
             rec,
+            integrity: None,
             ends,
         }
     }
@@ -153,7 +175,7 @@ impl Job {
         let (stop, limit) = (StopOnDrop(self.switch.clone()), self.server.time_limit);
         let turn = self.turn(lane).await?;
         let mut task = tokio::task::spawn_blocking(move || {
-            let answer = work(&mut self).map(|value| spell(&value));
+            let answer = work(&mut self).map(|value| spell(&self.complete(value)));
             drop(turn);
             let size = answer.as_ref().map_or(0, String::len);
             // What is not logged is not shown.
@@ -167,6 +189,15 @@ impl Job {
             }
         };
         Ok(json(StatusCode::OK, answer??))
+    }
+
+    /// Adds the two values that every answer has.
+    fn complete(&self, mut answer: Value) -> Value {
+        answer["coverage"] = self.notes.coverage.get().to_json();
+        if let Some(integrity) = &self.integrity {
+            answer["integrity"] = json!(integrity);
+        }
+        answer
     }
 
     /// A reading that was stopped has given only part of its result.
@@ -187,7 +218,7 @@ impl Job {
             self.monitor.is_stopped() && self.began.elapsed() < self.server.time_limit;
         let status = failure.map_or(StatusCode::OK, |failure| failure.status);
         let details =
-            self.params.all().filter(|(name, _)| !["rec", "cursor", "zone"].contains(name));
+            self.params.all().filter(|(name, _)| !["rec", "cursor", "zone", "tz"].contains(name));
         let details = details.map(|(name, value)| match name {
             "q" => {
                 ("pattern", crate::access::loggable(value, self.server.archive.keyring()).into())

@@ -11,10 +11,12 @@ use serde_json::{Value, json};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use tlog_review::list::is_interactive;
+use tlog_review::page::badges;
 use tlog_store::assembler::{Recording, Status, is_look_alike};
+use tlog_store::coverage::Checks;
 use tlog_store::filter::Filter;
 use tlog_store::source::Source;
-use tlog_store::time::parse_moment;
+use tlog_store::time::{Moment, period};
 
 const PAGE: u64 = 100;
 const MAX_PAGE: u64 = 1000;
@@ -66,6 +68,8 @@ impl Cursor {
 pub struct Selection {
     listing: Arc<Listing>,
     tests: Vec<Test>,
+    since: Option<u64>,
+    until: Option<u64>,
     pub cursor: Option<Cursor>,
     pub limit: usize,
 }
@@ -75,8 +79,10 @@ impl Selection {
         let params = &job.params;
         let [rec, user, login, host] =
             ["rec", "user", "login", "host"].map(|name| params.text(name).map(str::to_owned));
-        let (since, until) =
-            (params.read("since", parse_moment)?, params.read("until", parse_moment)?);
+        let moment = |text: &str| {
+            params.text("tz").map_or_else(|| text.parse(), |zone| Moment::parse_in(text, zone))
+        };
+        let (since, until) = period(params.read("since", moment)?, params.read("until", moment)?);
         let tests = params
             .choice("status", &STATUSES)?
             .into_iter()
@@ -88,11 +94,13 @@ impl Selection {
             return Err(Failure::bad("limit: expected at least 1"));
         }
         let asked = Filter { rec, user, login, host, since, until, ..Filter::default() };
+        asked.reversed_period_warning().into_iter().for_each(|warning| job.monitor.warn(warning));
         let listing = job.server.archive.list(source, &asked, &job.monitor);
         job.ensure_running()?;
         let listing = listing?;
         listing.warnings.iter().for_each(|warning| job.monitor.warn(warning));
-        Ok(Selection { listing, tests, cursor, limit })
+        job.notes.coverage.update(|coverage| coverage.add_left_out(&listing.coverage));
+        Ok(Selection { listing, tests, since, until, cursor, limit })
     }
 
     /// Newest first.
@@ -124,6 +132,7 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
             *command = program_alone(&rules.mask(command));
         }
     }
+    job.monitor.cover(selection.all(), Checks::None);
     let names = |name: fn(&Recording) -> &str| {
         Vec::from_iter(BTreeSet::from_iter(selection.all().map(name)).into_iter().take(MAX_NAMES))
     };
@@ -132,8 +141,9 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
         "cursor": rest.next().map(|next| Cursor::spell(next, 0)),
         "total": selection.all().count(),
         "chart": chart(&Vec::from_iter(selection.all().filter_map(|one| one.start)), zone),
-        "since": job.params.read("since", parse_moment)?,
-        "until": job.params.read("until", parse_moment)?,
+        "since": selection.since,
+        "until": selection.until,
+        "badges": Vec::from_iter(page.iter().map(|one| badges(&one.integrity()))),
         "users": names(|one| &one.identity.user),
         "hosts": names(|one| &one.identity.host),
         "warnings": job.notes.warnings(),

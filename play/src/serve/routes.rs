@@ -12,7 +12,7 @@ use std::sync::Arc;
 use tlog_review::export::FORMATS;
 
 const FILTER: &[&str] =
-    &["rec", "user", "login", "host", "since", "until", "status", "kind", "limit", "cursor"];
+    &["rec", "user", "login", "host", "since", "until", "tz", "status", "kind", "limit", "cursor"];
 const RECORDING: &[&str] = &["rec", "host", "sender"];
 
 struct Route {
@@ -62,7 +62,9 @@ async fn route(
     match name {
         "server" => {
             let formats = Vec::from_iter(FORMATS.iter().map(|format| [format.name, format.help]));
-            let about = json!({"viewer": viewer, "redacts": server.archive.rules.is_some(), "formats": formats});
+            let about = json!({"viewer": viewer, "redacts": server.archive.rules.is_some(), "formats": formats,
+                "filter": Some(&server.archive.filter_text).filter(|text| !text.is_empty()),
+            });
             Ok(json(StatusCode::OK, spell(&about)))
         }
         "download" => {

@@ -9,6 +9,7 @@ use regex::{Regex, RegexBuilder};
 use serde_json::{Value, json};
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
+use tlog_review::page::badges;
 use tlog_review::search::{self, FoundLine, Query, SearchResult, Subject, search_redacted};
 use tlog_store::assembler::{Key, Recording};
 use tlog_store::source::Source;
@@ -23,8 +24,12 @@ const MAX_COMPILED: usize = 2 << 20;
 const MAX_CONTEXT: u64 = 10;
 /// A page ends after this many bytes of lines.
 const MAX_PAGE_SIZE: usize = 4 << 20;
-const SUBJECTS: [(&str, Subject); 3] =
-    [("screen", Subject::Screen), ("commands", Subject::Entered), ("keys", Subject::Input)];
+const SUBJECTS: [(&str, Subject); 4] = [
+    ("all", Subject::All),
+    ("screen", Subject::Screen),
+    ("commands", Subject::Entered),
+    ("keys", Subject::Input),
+];
 
 /// The first results, by recording and then by their number in it; with whether each is a hit.
 #[derive(Default)]
@@ -65,7 +70,7 @@ fn query(params: &Params) -> Result<Query, Failure> {
         pattern(params.required("q")?, params.flag("fixed")?, params.flag("ignore_case")?)?;
     let context = params.number("context", MAX_CONTEXT)?.unwrap_or(0) as usize;
     let max_hits = params.number("max_count", u64::MAX)?.unwrap_or(u64::MAX);
-    let subject = params.choice("in", &SUBJECTS)?.unwrap_or(Subject::Screen);
+    let subject = params.choice("in", &SUBJECTS)?.unwrap_or(Subject::All);
     Ok(Query { before: context, after: context, max_hits, ..Query::new(pattern, subject) })
 }
 
@@ -78,8 +83,15 @@ pub fn search(job: &mut Job) -> Result<Value, Failure> {
         |cursor: &&Cursor| recordings.first().is_some_and(|first| cursor.compare(first).is_eq());
     let given = selection.cursor.as_ref().filter(is_resumed).map_or(0, |cursor| cursor.given);
     query.max_hits = query.max_hits.min(given.saturating_add(selection.limit as u64 + 1));
-    let mut search =
-        Search { job, source, query, given, limit: selection.limit, page: Page::default() };
+    let mut search = Search {
+        job,
+        source,
+        query,
+        given,
+        limit: selection.limit,
+        page: Page::default(),
+        whole: HashMap::new(),
+    };
     let mut searched = 0;
     for round in ROUNDS.into_iter().chain(std::iter::repeat(ROUNDS[2])) {
         let round =
@@ -102,13 +114,24 @@ pub fn search(job: &mut Job) -> Result<Value, Failure> {
             Err(failure) => return Err(failure),
         }
     }
-    let Search { page, query, .. } = search;
+    let Search { page, query, whole, .. } = search;
+    let mut with_hits = Vec::from_iter(page.results.values().map(|(line, _)| &*line.recording));
+    with_hits.dedup_by_key(|recording| recording.key());
+    let about = |begun: &Recording| {
+        let integrity = whole.get(&begun.key()).unwrap_or(begun).integrity();
+        let sender = begun.sender.as_ref().filter(|sender| !sender.is_trusted());
+        json!({
+            "rec": begun.id, "host": begun.identity.host, "sent_by_uid": sender.map(|sender| sender.uid),
+            "badges": badges(&integrity), "integrity": integrity,
+        })
+    };
     let next = page.next.or((searched < recordings.len()).then_some((searched, 0)));
     let matched = |(line, is_hit): &(FoundLine, bool)| {
         query.pattern.find(&line.text).filter(|_| *is_hit).map(|found| found.as_str().to_owned())
     };
     Ok(json!({
         "items": Vec::from_iter(page.results.values().map(|(line, is_hit)| crate::json::found(line, *is_hit))),
+        "recordings": Vec::from_iter(with_hits.into_iter().map(about)),
         "matches": Vec::from_iter(page.results.values().map(matched)),
         "cursor": next.map(|(place, given)| Cursor::spell(recordings[place], given)),
         "unsearched": next.map_or(0, |(place, _)| recordings.len() - place),
@@ -125,6 +148,8 @@ struct Search<'a> {
     given: u64,
     limit: usize,
     page: Page,
+    /// The recordings that were read, as they are at their end.
+    whole: HashMap<Key, Recording>,
 }
 
 impl Search<'_> {
@@ -153,10 +178,14 @@ impl Search<'_> {
         let searched = match &archive.rules {
             Some(rules) => {
                 search_redacted(&self.source, &filter, &self.query, rules, monitor, take)
+                    .map(|()| Vec::new())
             }
-            None => search::search(&mut self.source, &filter, &self.query, monitor, take).map(drop),
+            None => search::search(&mut self.source, &filter, &self.query, monitor, take)
+                .map(Result::unwrap_or_default),
         };
         self.job.ensure_running()?;
-        Ok(searched?)
+        let read = searched?.into_iter().filter(|recording| recording.checked.is_some());
+        self.whole.extend(read.map(|recording| (recording.key(), recording)));
+        Ok(())
     }
 }

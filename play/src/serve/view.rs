@@ -18,7 +18,6 @@ use tlog_store::entry::{Entry, SourceName};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor, StopSwitch};
 use tlog_store::source::{Extent, Source, ensure_not_outranked};
-use tlog_store::verify::{Check, Keys};
 
 const MAX_EVENTS: usize = 50_000;
 const FOLLOW_CHECK: Duration = Duration::from_millis(100);
@@ -40,10 +39,10 @@ pub struct View {
 
 impl View {
     pub fn start(archive: &Arc<Archive>, name: &Name) -> Result<Arc<View>> {
-        let (notes, switch, failure, listed_length, activity, wants_to_follow) = Default::default();
+        let (switch, failure, listed_length, activity, wants_to_follow) = Default::default();
         let view = Arc::new(View {
             cache: SeekCache::new(0)?.into(),
-            notes,
+            notes: Notes::of_one_recording().into(),
             switch,
             failure,
             listed_length,
@@ -73,7 +72,7 @@ impl View {
         source.pass_over_locked();
         let mut reading = Reading {
             view: self,
-            indexer: Indexer::new(&self.cache, archive.keys.clone())?,
+            indexer: Indexer::new(&self.cache)?,
             monitor,
             first: None,
             last_id: 0,
@@ -128,13 +127,12 @@ impl View {
         archive: &Archive,
         monitor: &Monitor,
     ) -> Result<()> {
-        let (mut redaction, mut check, keys) = (None, Check::default(), &archive.keys);
+        let mut redaction = None;
         let read = source.assemble(filter, Extent::ToEnd, monitor, &mut |step| {
             if let (None, Some(recording)) = (&redaction, step.recording()) {
                 redaction = Some(Redaction::begin(rules, recording)?);
             }
-            if let Some(redaction) = redaction.as_mut().filter(|_| !step.is_users_stray()) {
-                check.take(&step, keys);
+            if let Some(redaction) = redaction.as_mut().filter(|_| !step.is_damage_elsewhere()) {
                 redaction.take(&step)?;
             }
             Ok(Flow::Continue)
@@ -145,10 +143,7 @@ impl View {
             redaction.finish(original, events.as_deref().unwrap_or_default(), monitor)?;
         let _ = self.activity.set(events.map(|_| lines_of(&redacted.activity)));
         let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
-        let mut indexer = Indexer::new(&self.cache, Keys::default())?;
-        if original.facts.is_sealed || !keys.is_empty() {
-            self.cache.contents().verdict = Some((check.verdict(original, keys), !keys.is_empty()));
-        }
+        let mut indexer = Indexer::new(&self.cache)?;
         redacted.replay(monitor, &mut |kept| match kept {
             Kept::Gap(what) => indexer.add_gap(0, what),
             Kept::Message(message) => indexer
@@ -200,6 +195,10 @@ impl Reading<'_> {
                     return Ok(Flow::Continue);
                 }
                 Step::Message(_, entry) => (self.last_id, has_caught_up) = (entry.message.id, true),
+                Step::Problem(None, _) if step.is_damage_elsewhere() && !step.is_users_stray() => {
+                    self.monitor.see(&step);
+                    return Ok(Flow::Continue);
+                }
                 Step::Problem(None, _) if self.first.is_none() || step.is_users_stray() => {
                     return Ok(Flow::Continue);
                 }

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use tlog_review::page::{self, FRAME, Frames, Text};
 use tlog_store::time::END;
-use tlog_store::verify::Verdict;
+use tlog_store::verify::{Checked, Verdict};
 use tlog_terminal::lines::hits::{Hit, Hits};
 use tlog_terminal::screen::{Line, Watcher};
 
@@ -49,7 +49,14 @@ fn open(
         server.views.close_if(&name, |_| true);
         return Err(failure.clone());
     }
-    let id = view.cache.contents().recording.id.clone();
+    let contents = view.cache.contents();
+    let id = contents.recording.id.clone();
+    if contents.recording.messages > 0 {
+        job.integrity = Some(contents.recording.integrity());
+        job.monitor.cover([&contents.recording], server.archive.checks());
+        job.notes.coverage.update(|coverage| coverage.add_left_out(&view.notes.coverage.get()));
+    }
+    drop(contents);
     job.rec = if id.is_empty() { name.rec.clone() } else { id };
     if job.log_kind == Some("view") {
         if !server.views.is_logged(&name, &job.viewer) {
@@ -110,16 +117,17 @@ pub fn about(job: &mut Job) -> Result<Value, Failure> {
         "title": page::title(recording), "facts": page::facts(recording),
         "alerts": alerts,
         "start": recording.start, "length": length, "can_follow": can_follow(recording, &server.archive),
-        "seal": contents.verdict.as_ref().map(|(verdict, has_key)| seal(verdict, *has_key)),
+        "seal": recording.checked.as_deref().filter(|checked| checked.is_sealed || checked.has_keys).map(seal),
+        "badges": page::badges(&recording.integrity()),
         "density": contents.activity.columns(length, DENSITY_STEPS),
         "commands": Vec::from_iter(commands), "more_commands": contents.has_more_entered, "gaps": contents.gap_texts,
     }))
 }
 
-fn seal(verdict: &Verdict, has_key: bool) -> Value {
+fn seal(Checked { verdict, has_keys, .. }: &Checked) -> Value {
     let name = match verdict {
         Verdict::Bad { .. } => "failed",
-        _ if !has_key => "unchecked",
+        _ if !has_keys => "unchecked",
         Verdict::Verified(_) => "verified",
         Verdict::Complete | Verdict::Unfinished { .. } => "unfinished",
     };

@@ -1,8 +1,9 @@
-//! Gives a cluster our mappings. Whatever is there already stays as it is, and outranks us.
+//! Gives a cluster our mappings. Whatever is there already outranks us, and only gains new fields.
 
 use crate::stdio::{say, warn};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
 use tlog_store::reader::elasticsearch::{Client, Failure, seen};
 
 const MESSAGES: &str = include_str!("../../../schema/index-template.json");
@@ -68,12 +69,16 @@ impl Setup<'_> {
 
     fn apply_part(&self, client: &Client, part: &Part) -> Result<()> {
         let Part { name, component, .. } = part;
-        if get(client, &format!("_component_template/{component}"))?.is_none() {
-            self.create(
+        match get(client, &format!("_component_template/{component}"))? {
+            None => self.create(
                 client,
                 &format!("_component_template/{component}?create=true"),
                 &part.body,
-            )?;
+            )?,
+            Some(stored) if part.is_text && self.is_asked_for => {
+                add_totals_to_component(client, part, &stored)?
+            }
+            Some(_) => {}
         }
         let found = get(client, &format!("_resolve/index/{name}"))?.unwrap_or_default();
         let has = |kind: &str| found[kind].as_array().is_some_and(|all| !all.is_empty());
@@ -125,6 +130,9 @@ impl Setup<'_> {
         };
         let is_stream = governing.is_some_and(|(_, template)| template["data_stream"].is_object());
         match self.layout {
+            _ if existing.is_some() && part.is_text && self.is_asked_for => {
+                add_totals_to_index(client, part)
+            }
             _ if existing.is_some() => Ok(()),
             Layout::Rollover => {
                 body["aliases"] = json!({name: {"is_write_index": true}});
@@ -183,6 +191,47 @@ impl Setup<'_> {
         }
         Ok(())
     }
+}
+
+/// Where a mapping has the field that an earlier release's index of text lacks.
+const TOTALS: &str = "/template/mappings/properties/totals";
+
+fn add_totals_to_component(client: &Client, part: &Part, stored: &Value) -> Result<()> {
+    let fields = "/template/mappings/properties";
+    let names = |body: &Value| {
+        body.pointer(fields)?.as_object().map(|all| BTreeSet::from_iter(all.keys().cloned()))
+    };
+    let (ours, stored) =
+        (names(&part.body), names(&stored["component_templates"][0]["component_template"]));
+    let (ours, stored) = (ours.unwrap_or_default(), stored.unwrap_or_default());
+    match Vec::from_iter(ours.symmetric_difference(&stored))[..] {
+        _ if stored.contains("totals") => {}
+        [_] => add_field(client, &format!("_component_template/{}", part.component), &part.body)?,
+        _ => say(format!(
+            "the component template {} has been changed, and is left as it is; add the field totals from text-component.json to it",
+            part.component
+        )),
+    }
+    Ok(())
+}
+
+fn add_totals_to_index(client: &Client, part: &Part) -> Result<()> {
+    let path = format!("{}/_mapping", part.name);
+    let mappings = get(client, &path)?.unwrap_or_default();
+    let lacks_it = |index: &Value| index.pointer("/mappings/properties/totals").is_none();
+    match mappings.as_object().is_some_and(|indices| indices.values().any(lacks_it)) {
+        true => {
+            add_field(client, &path, &json!({"properties": {"totals": part.body.pointer(TOTALS)}}))
+        }
+        false => Ok(()),
+    }
+}
+
+fn add_field(client: &Client, path: &str, body: &Value) -> Result<()> {
+    ask(client, "PUT", path, &body.to_string(), 400)?
+        .map_err(|refusal| refusal.context(format!("cannot add the field totals to {path}")))?;
+    say(format!("added the field totals to {path}"));
+    Ok(())
 }
 
 #[derive(Debug)]

@@ -92,6 +92,7 @@ impl Text {
     fn transcribe(&mut self, entry: Entry) -> Result<()> {
         self.known.insert(entry.message.identity.rec.clone());
         let documents = self.transcriber.push(Item::Entry(entry))?;
+        self.transcriber.take_seal_warnings().into_iter().for_each(warn);
         self.add(documents)
     }
 

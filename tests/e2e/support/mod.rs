@@ -117,15 +117,21 @@ pub struct Ran {
     pub code: Option<i32>,
     pub bytes: Vec<u8>,
     pub out: String,
+    /// Standard error, without the line that `coverage` has.
     pub err: String,
+    /// What a reading command says at its end, after `coverage: `.
+    pub coverage: String,
 }
 
 impl From<Output> for Ran {
     fn from(output: Output) -> Ran {
+        let (err, prefix) = (lossy(&output.stderr), "tlog: coverage: ");
+        let lines = || err.split_inclusive('\n');
         Ran {
+            coverage: lines().filter_map(|line| line.strip_prefix(prefix)).collect(),
             code: output.status.code(),
             out: lossy(&output.stdout),
-            err: lossy(&output.stderr),
+            err: lines().filter(|line| !line.starts_with(prefix)).collect(),
             bytes: output.stdout,
         }
     }

@@ -12,9 +12,14 @@ pub struct Server<'a> {
 impl<'a> Server<'a> {
     /// On a free port, with its access log in `access`.
     pub fn start(dir: &'a Dir, arguments: &str) -> Server<'a> {
+        Server::start_with(dir, "", arguments)
+    }
+
+    /// The same, through a program such as `prlimit`.
+    pub fn start_with(dir: &'a Dir, wrapper: &str, arguments: &str) -> Server<'a> {
         let out = format!("server-{}", fastrand::u32(..));
         let process = dir.start(&format!(
-            "tlog serve --listen 0 --access-log access {arguments} >{out} 2>{out}.err"
+            "{wrapper} tlog serve --listen 0 --access-log access {arguments} >{out} 2>{out}.err"
         ));
         wait_until(|| dir.text(&format!("{out}.err")), || dir.text(&out).ends_with('\n'));
         Server { dir, url: dir.text(&out).trim().into(), process }

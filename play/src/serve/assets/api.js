@@ -5,14 +5,19 @@
  * @typedef {object} Listed
  * @property {string} rec @property {string} host @property {string} user @property {string | null} login_user
  * @property {string | null} start @property {number} length @property {number | null} size @property {string} status
- * @property {string | null} command @property {number | null} exit_status @property {number | null} sender_uid
+ * @property {string | null} command @property {string | null} original_command @property {number | null} exit_status @property {number | null} sender_uid
  * @property {boolean} live @property {boolean} look_alike @property {boolean} encrypted @property {boolean} redacted */
 
 /** An object of `tlog search --json`.
  * @typedef {object} Found
  * @property {string} rec @property {string} host @property {string} user @property {string | null} time
  * @property {string} position @property {number} pos @property {string} line @property {boolean} match
- * @property {number} [sent_by_uid] */
+ * @property {string} in @property {number} [sent_by_uid] */
+
+/** How many recordings an answer is about, and what it leaves out.
+ * @typedef {object} Coverage
+ * @property {number | null} recordings
+ * @property {{reason: string, count: number, what: string, thing: string, names: string[]}[]} left_out */
 
 class Refusal extends Error {
   /** @param {number} status @param {string} message */

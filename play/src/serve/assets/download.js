@@ -1,5 +1,5 @@
 
-/** @typedef {{viewer: string, redacts: boolean, formats: string[][]}} Server */
+/** @typedef {{viewer: string, redacts: boolean, filter: string | null, formats: string[][]}} Server */
 
 /** A button, and the dialog that it opens.
  * @param {Values} name @param {Server} server @param {Reel} reel */

@@ -211,32 +211,19 @@ class ServedReel {
 
 /** @param {any} about The answer of `api/recording`. @returns {Info} */
 function infoOf(about) {
-  /** @type {Listed} */ const recording = about.recording;
-  const isReading = about.phase == "loading", verdict = about.seal?.verdict;
-  /** @type {Record<string, string[]>} */
-  const seals = {
-    verified: [recording.redacted ? "original's seal verified" : "seal verified", "good"], failed: ["SEAL FAILED", "bad"],
-    unchecked: ["sealed, not checked: no --key", ""], unfinished: ["signed so far, with no end", "caution"],
-  };
-  const seal = isReading && verdict != "failed" ? ["reading…", ""] : seals[verdict] ?? ["not sealed", ""];
+  const isReading = about.phase == "loading", hasFailed = about.seal?.verdict == "failed";
   const more = about.more_commands ? [`Only the first ${about.commands.length} commands are listed; download the commands for all.`] : [];
   return {
     title: about.title, start: about.start, from: 0, to: about.length, density: about.density,
     facts: about.facts.filter((/** @type {string[]} */ [name]) => !["status", "redacted"].includes(name)),
-    alerts: [...about.alerts, ...verdict == "failed" ? [`The seal has ${about.seal.text}`] : [], ...more],
-    badges: [...isReading ? [] : badgesOf(recording), seal],
+    alerts: [...about.alerts, ...more],
+    badges: isReading ? [hasFailed ? ["SEAL FAILED", "bad"] : ["reading…", ""]] : badgesOf(about.recording, about.badges),
     commands: readRecords(about.commands.map((/** @type {any[]} */ command) => ["c", ...command])).commands,
     gaps: about.gaps.map((/** @type {[number, string]} */ [time, text]) => ({time, text, kind: "gap"})),
     isGrowing: about.phase != "complete", canFollow: about.can_follow && !isReading,
   };
 }
 
-/** Each is a text and its tone.
- * @param {Listed} recording */
-function badgesOf({live, status, look_alike, encrypted, redacted}) {
-  const isUsual = status == "complete" || live && status == "unfinished";
-  return [
-    live && ["● live", "good"], !isUsual && [status, status == "unfinished" ? "caution" : "bad"], look_alike && ["LOOK-ALIKE", "bad"],
-    encrypted && ["encrypted", ""], redacted && ["redacted", "caution"],
-  ].filter(one => one !== false);
-}
+/** Each is a text and its tone. The server gives those for the recording's integrity.
+ * @param {Listed} recording @param {string[][]} ofIntegrity */
+const badgesOf = ({encrypted}, ofIntegrity) => [...encrypted ? [["encrypted", ""]] : [], ...ofIntegrity];
