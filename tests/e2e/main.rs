@@ -28,6 +28,7 @@ mod hiding;
 mod index;
 mod index_answers;
 mod inline;
+mod integrity;
 mod layers;
 mod lockout;
 mod log_stores;
