@@ -29,6 +29,7 @@ mod index;
 mod index_answers;
 mod inline;
 mod integrity;
+mod journal_reader;
 mod layers;
 mod lockout;
 mod log_stores;
