@@ -36,6 +36,7 @@ mod log_stores;
 mod login;
 mod narrowing;
 mod options;
+mod ordinary_files;
 mod other_recorders;
 mod outage;
 mod own_messages;
