@@ -166,3 +166,87 @@ fn a_released_position_is_taken_up_and_its_text_filled_in() {
     index.count();
     assert_has(&index.run("tlog ship --fill --to $ES").ok().err, "1 recordings had theirs");
 }
+
+#[test]
+fn the_clusters_text_covers_the_starting_command_and_a_shells_input() {
+    require!("osmem-server", "python3", "curl", "jq");
+    let index = Index::new();
+    index.dir.write("logs", crate::coverage::four_ways());
+    index.run("tlog ship logs --to $ES").ok();
+    index.count();
+    for command in
+        ["search 'rm -rf'", "search --input nothing", "search done --user ann --since 2026-12-20"]
+    {
+        let [got, expected] = ["--es $ES", "logs"]
+            .map(|source| index.run(&format!("tlog {command} {source} | sort")));
+        assert_eq!((got.out, got.err), (expected.out, expected.err), "{command}");
+        assert_eq!(got.coverage.trim(), expected.coverage.trim().replace(" (started)", ""));
+    }
+    assert_has(&index.run("tlog search word --es $ES --user ANN").exits(1).err, "try --user ann");
+}
+
+#[test]
+fn a_recording_whose_seal_fails_is_reported_by_the_shipper_and_by_every_search() {
+    require!("osmem-server", "python3", "curl", "jq");
+    let index = Index::new();
+    index.run("tlog keygen key; tlog-rec --seal-key=key -o a sh -c 'echo de$0' ed; sed -i s/deed/seed/ a").ok();
+    assert_has(&index.run("tlog ship a --to $ES").ok().err, "SEAL FAILED");
+    index.count();
+    assert_has(&index.run("tlog search deed --es $ES").exits(1).err, "SEAL FAILED");
+}
+
+#[test]
+fn the_number_of_requests_follows_the_candidates_and_not_the_size_of_the_cluster() {
+    require!("osmem-server", "python3", "curl", "jq");
+    const LOGINS: u64 = 10_500;
+    let index = Index::new();
+    let login = |number: u64, word: &str| {
+        let rec = format!("{:016x}", fastrand::Rng::with_seed(number).u64(..));
+        let mut script = Script::starting(&rec, "ann", START + number * 1000);
+        script.0.command(word);
+        script.end()
+    };
+    let word = |number| if number % 4000 == 7 { "needle" } else { "hay" };
+    index
+        .dir
+        .write("logs", (0..LOGINS).map(|number| login(number, word(number))).collect::<String>());
+    index.dir.write(
+        "late",
+        (LOGINS..LOGINS + 3).map(|number| login(number, "needle")).collect::<String>(),
+    );
+    index.run("tlog ship logs --to $DIRECT").ok();
+    let search = |arguments: &str| {
+        index.count();
+        index.requests();
+        let ran = index.run(&format!("tlog search {arguments} --es $ES"));
+        (ran.out.lines().count(), ran.coverage.trim().to_owned(), index.requests().len())
+    };
+    // Each page of 500 recordings would take four.
+    for (arguments, hits, most) in
+        [("nothing", 0, 14), ("needle", 3, 20), ("needle --since 2026-12-20", 3, 36)]
+    {
+        let (found, coverage, requests) = search(arguments);
+        assert_eq!((found, coverage), (hits, format!("{LOGINS} recordings")), "{arguments}");
+        assert!(requests <= most, "{arguments}: {requests}");
+    }
+    index.run("tlog ship late --no-text --to $DIRECT").ok();
+    let (found, coverage, requests) = search("needle --since '2026-12-20 11:00'");
+    assert_eq!((found, coverage), (5, format!("{} recordings", LOGINS + 3 - 3600)));
+    assert!(requests <= 50, "{requests}");
+}
+
+#[test]
+fn an_index_of_text_from_an_earlier_release_gives_the_same_answers_and_gains_its_new_field() {
+    require!("osmem-server", "python3", "curl", "jq");
+    let index = with_logins();
+    index.run("jq 'del(.template.mappings.properties.totals)' $PROJECT/schema/text-component.json >old
+        api _component_template/tlog-rs-text -XPUT -d @old; jq .template old | api seen-$NAME -XPUT -d @-").ok();
+    index.run("tlog ship logs --to $ES").ok();
+    assert_same_answers(&index, "logs");
+    assert_eq!(
+        index.run("tlog ship --setup --to $ES").ok().err.matches("added the field totals").count(),
+        2
+    );
+    assert_lacks(&index.run("tlog ship --setup --to $ES").ok().err, "added");
+    assert_same_answers(&index, "logs");
+}

@@ -15,6 +15,7 @@ mod command_lines;
 mod commands;
 mod compatibility;
 mod core_dumps;
+mod coverage;
 mod doctor;
 mod elastic;
 mod emulation;
