@@ -12,6 +12,7 @@ mod costly;
 mod data;
 mod reading;
 mod recording;
+mod seals;
 mod services;
 mod serving;
 mod table;
@@ -30,6 +31,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("read", reading::against_tlog),
     ("scale", reading::at_ten_times_the_size),
     ("year", year::logins),
+    ("seals", seals::cost_in_a_search),
     ("serve", serving::a_large_recording),
     ("costly", costly::beside_ordinary_text),
     ("audit", audit::rules_and_log),

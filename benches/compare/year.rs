@@ -8,11 +8,12 @@ use std::fmt::Write as _;
 use std::io::{BufWriter, Write};
 use std::ops::RangeInclusive;
 use tlog_shared::extras::End;
+use tlog_shared::seal::Sealer;
 use tlog_shared::{Encoder, Identity, Size, Stream};
 
 const DAY: u64 = 86_400_000;
 const USERS: usize = 20;
-const RARE: &str = "c0ffee7a11ba5e";
+pub const RARE: &str = "c0ffee7a11ba5e";
 const STORES: [(&str, &str); 3] =
     [("journal", "--journal-dir journal"), ("segments", "segments"), ("one file", "all.log")];
 
@@ -21,7 +22,7 @@ fn rec(number: usize) -> String {
 }
 
 /// Twenty commands, whose output is listings, log lines and hashes, in some forty messages.
-fn login(number: usize, count: usize, words: &[String]) -> String {
+pub fn login(number: usize, count: usize, words: &[String], sealer: Option<Sealer>) -> String {
     let mut rng = fastrand::Rng::with_seed(number as u64);
     let user = format!("user{}", rng.usize(..USERS));
     let prompt = format!("\x1b[1;32m{user}@web1\x1b[m:~$ ");
@@ -34,6 +35,9 @@ fn login(number: usize, count: usize, words: &[String]) -> String {
     };
     let start = START - 365 * DAY + 365 * DAY * number as u64 / count as u64;
     let (mut encoder, mut pos) = (Encoder::new(&identity, start, 2048), 0);
+    if let Some(sealer) = sealer {
+        encoder.seal_with(sealer);
+    }
     encoder.describe("pid", (4097 + number).into());
     encoder.window(0, Size { cols: 120, rows: 40 });
     for turn in 0..20 {
@@ -83,16 +87,20 @@ fn login(number: usize, count: usize, words: &[String]) -> String {
     String::from_utf8(std::mem::take(encoder.lines())).unwrap()
 }
 
-fn store(dir: &Dir, count: usize) {
+/// The vocabulary of the logins.
+pub fn words() -> Vec<String> {
     let mut rng = fastrand::Rng::with_seed(1);
-    let words: Vec<String> =
-        (0..20_000).map(|_| (0..rng.usize(3..10)).map(|_| rng.lowercase()).collect()).collect();
+    (0..20_000).map(|_| (0..rng.usize(3..10)).map(|_| rng.lowercase()).collect()).collect()
+}
+
+fn store(dir: &Dir, count: usize) {
+    let words = words();
     let create = |name| BufWriter::new(std::fs::File::create(dir.path(name)).unwrap());
     let (mut file, mut clock) = (create("all.log"), (START - 365 * DAY) * 1000);
     for first in (0..count).step_by(1000) {
         let mut entries = create("entries");
         for number in first..count.min(first + 1000) {
-            let messages = login(number, count, &words);
+            let messages = login(number, count, &words, None);
             file.write_all(messages.as_bytes()).unwrap();
             write_segments(dir, "segments", &messages);
             clock =
