@@ -377,7 +377,12 @@ fn a_span_is_blank_also_when_it_is_drawn_again() {
         );
     }
     assert_lacks(&dir.run("tlog export a --redact-span 2-end").ok().out, "after");
-    assert_has(&dir.run("tlog export a --redact-span 1:00-2:00").ok().err, "nothing is blanked");
+    for past_the_end in ["1:00-2:00", "10:00:02-10:00:03"] {
+        let ran = dir.run(&format!("tlog export a --redact-span {past_the_end}")).exits(2);
+        assert_has(&ran.err, "For a time of day, add the date");
+        assert_eq!(ran.out, "");
+    }
+    assert_has(&dir.run("tlog export a --to 10:00:03").ok().err, "For a time of day");
     for bad in ["3-2", "3", "soon-late"] {
         dir.run(&format!("tlog export a --redact-span {bad}")).exits(2);
     }

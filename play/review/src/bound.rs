@@ -113,13 +113,23 @@ impl std::str::FromStr for Span {
     }
 }
 
+/// Explains a position that lies after the recording. People often mean the time of day by it.
+pub(crate) fn past_the_end(what: &str, pos: u64, recording: &Recording) -> String {
+    let [pos, length] = [pos, recording.length].map(time::position);
+    format!(
+        "{what}, {pos}, is past the end: the recording is {length} long. For a time of day, add the date, as in \"today 10:00:00\""
+    )
+}
+
 impl Span {
-    /// A date after the recording's end is a mistake, and would leave in clear what was to be hidden.
+    /// A span after the recording's end is a mistake, and would leave visible what was to be hidden.
     pub(crate) fn ensure_within(self, recording: &Recording) -> Result<()> {
         if let (Bound::Moment(time), Some(end)) = (self.0, recording.time_at(recording.length)) {
             let [shown, ended] = [time, end].map(|millis| time::wall_clock(Some(millis)));
             ensure!(time <= end, "{shown} is after the recording, which ended at {ended}");
         }
+        let from = self.0.position(recording)?;
+        ensure!(from <= recording.length, past_the_end("the span's start", from, recording));
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Takes one recording from a source to a format.
 
 use super::{Clip, Export, Format, Options};
-use crate::bound::Bound;
+use crate::bound::{Bound, past_the_end};
 use crate::redact::{Kept, Redaction, Rules, Tally};
 use crate::timeline::{Timeline, cut_short_warning};
 use anyhow::{Result, ensure};
@@ -17,6 +17,8 @@ use tlog_store::source::{Found, OneReading, Source};
 use tlog_store::time::{self, END};
 use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen_event::ScreenEvent;
+
+const HOUR: u64 = 3_600_000;
 
 pub struct Request<'a> {
     pub format: Format,
@@ -265,6 +267,11 @@ impl<'a> Writing<'a> {
 
     fn check_end(&self, recording: &Recording, monitor: &Monitor) -> Result<()> {
         self.request.check(recording)?;
+        if let Some(Bound::Position(to)) = self.request.to
+            && (recording.length.saturating_add(HOUR)..END).contains(&to)
+        {
+            monitor.warn(past_the_end("--to", to, recording));
+        }
         if recording.has_input && !recording.has_output {
             let what = match self.request.format {
                 Format::Text | Format::Commands => ", and these are the lines that were typed",

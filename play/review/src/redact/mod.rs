@@ -144,10 +144,6 @@ impl<'a> Redaction<'a> {
                 time::position(ended.pos)
             ));
         }
-        for span in self.blanking.spans.iter().filter(|span| *span.start() > recording.length) {
-            let (from, length) = (time::position(*span.start()), time::position(recording.length));
-            monitor.warn(format!("nothing is blanked from {from}: the recording is {length} long"));
-        }
     }
 }
 
