@@ -95,6 +95,25 @@ fn a_rotation_during_a_reading_loses_nothing() {
 }
 
 #[test]
+fn a_damaged_field_and_an_emptied_file_are_reported() {
+    require!("systemd-journal-remote");
+    let dir = Dir::new();
+    let logins = ["r1", "r2"].map(|rec| Script::new(rec, "ann").out(0, "word").end()).concat();
+    let sound = journal_file(&dir, "journal/a.journal", &logins, "");
+    for (text, hits) in [("TLOG_USER=ann", 2), ("MESSAGE={\"ver\"", 1), ("{\"ver\"", 1)] {
+        let mut damaged = sound.clone();
+        let at = sound.windows(text.len()).position(|bytes| bytes == text.as_bytes()).unwrap();
+        damaged[at..][..text.len()].fill(0);
+        let ran = dir.write("journal/a.journal", damaged);
+        let ran = ran.run("tlog search word --user ann --journal-dir journal");
+        assert_eq!(ran.out.lines().count(), hits, "{text}");
+        assert_has(&ran.coverage, "not covered");
+    }
+    dir.write("journal/a.journal", sound).run("touch -d yesterday journal/b.journal").ok();
+    assert_has(&dir.run("tlog verify --journal-dir journal").exits(1).err, "b.journal");
+}
+
+#[test]
 fn a_torn_file_gives_what_is_left_and_is_named() {
     require!("systemd-journal-remote");
     let (dir, mut rng) = (Dir::new(), fastrand::Rng::with_seed(25));

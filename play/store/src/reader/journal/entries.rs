@@ -68,6 +68,13 @@ impl EntryReader {
             let Ok(mut field) = file.field(offset).map_err(|error| damage = Some(error)) else {
                 continue;
             };
+            // To hash every message would be slow. One that cannot be decoded is checked below.
+            if !field.text.starts_with(b"MESSAGE={")
+                && let Err(error) = file.ensure_intact(&field)
+            {
+                damage = Some(error);
+                continue;
+            }
             let name = field.text.split(|&byte| byte == b'=').next();
             if !FIELDS.split(',').any(|wanted| Some(wanted.as_bytes()) == name) {
                 field.text = Vec::new();
@@ -92,6 +99,9 @@ impl EntryReader {
             found = Some(item);
             Ok(())
         })?;
+        if found.is_none() {
+            entry.fields.iter().try_for_each(|&offset| file.ensure_intact(&file.field(offset)?))?;
+        }
         Ok(found)
     }
 }

@@ -152,7 +152,7 @@ impl JournalFiles {
                     has_news = true;
                 }
                 // It has just been renamed or removed, or journald has not written its header yet.
-                Err(_) if journal.file.is_none() && is_absent_or_empty(&path) => has_news = true,
+                Err(_) if journal.file.is_none() && is_absent_or_new(&path) => has_news = true,
                 Err(error) if error.is::<UnknownForm>() => {
                     present.extend(inode_of(&path));
                     self.strange.push(path);
@@ -179,6 +179,11 @@ impl JournalFiles {
     }
 }
 
-fn is_absent_or_empty(path: &Path) -> bool {
-    path.metadata().map_or_else(|error| error.kind() == ErrorKind::NotFound, |file| file.len() == 0)
+fn is_absent_or_new(path: &Path) -> bool {
+    const HEADER_DELAY: std::time::Duration = std::time::Duration::from_secs(10);
+    let is_old = |time: std::time::SystemTime| time.elapsed().is_ok_and(|age| age > HEADER_DELAY);
+    match path.metadata() {
+        Ok(file) => file.len() == 0 && !file.modified().is_ok_and(is_old),
+        Err(error) => error.kind() == ErrorKind::NotFound,
+    }
 }

@@ -101,6 +101,7 @@ pub struct EntryList {
 pub struct Field {
     pub text: Vec<u8>,
     pub entries: EntryList,
+    hash: u64,
     next_of_hash: u64,
     next_of_name: u64,
 }
@@ -280,9 +281,27 @@ impl JournalFile {
                 arrays: number(48)?,
                 count: number(56)?,
             },
+            hash: number(16)?,
             next_of_hash: number(24)?,
             next_of_name: number(32)?,
         })
+    }
+
+    /// Fails if the field's text is not what journald wrote. Files of systemd before 246 use
+    /// another hash function, so in them only the field's name is checked.
+    pub fn ensure_intact(&self, field: &Field) -> Result<()> {
+        let is_intact = match self.keyed_hash(&field.text) {
+            Some(hash) => hash == field.hash || field.text.len() > MAX_FIELD,
+            None => memchr::memchr2(b'=', 0, &field.text).is_some_and(|at| field.text[at] == b'='),
+        };
+        ensure!(is_intact, "a field does not match its hash");
+        Ok(())
+    }
+
+    /// None in the files of systemd before 246, whose hash function we do not have.
+    fn keyed_hash(&self, text: &[u8]) -> Option<u64> {
+        let hash = || siphasher::sip::SipHasher24::new_with_key(&self.id).hash(text);
+        (self.flags & KEYED_HASH != 0).then(hash)
     }
 
     /// The value that the entry at `offset` has for the field of this name.

@@ -1,11 +1,10 @@
 //! Finds a file's entries through its hash tables and lists.
 
 use super::{
-    ENTRY_SIZE, EntryList, FIRST_READ, FieldName, JournalFile, KEYED_HASH, Kind, later, number_at,
+    ENTRY_SIZE, EntryList, FIRST_READ, Field, FieldName, JournalFile, Kind, later, number_at,
     offsets,
 };
 use anyhow::{Context, Result, ensure};
-use siphasher::sip::SipHasher24;
 use std::os::unix::fs::FileExt;
 
 const HASH_ITEM: u64 = 16;
@@ -21,12 +20,19 @@ impl JournalFile {
     ) -> Result<()> {
         let mut offset = self.newest_value(name)?;
         while offset != 0 {
-            let field = self.field(offset)?;
+            let field = self.intact_field(offset)?;
             take(field.text.get(name.len() + 1..).context("a field is too short")?, field.entries)?;
             ensure!(field.next_of_name < offset, "the values of {name} are out of order");
             offset = field.next_of_name;
         }
         Ok(())
+    }
+
+    /// A damaged value would rule its entries out in silence, so the damage is noted.
+    fn intact_field(&self, offset: u64) -> Result<Field> {
+        let field = self.field(offset)?;
+        self.ensure_intact(&field).inspect_err(|cause| _ = self.note_damage(offset, cause))?;
+        Ok(field)
     }
 
     fn newest_value(&self, name: &str) -> Result<u64> {
@@ -61,11 +67,10 @@ impl JournalFile {
         Ok(chains.collect::<Result<Vec<_>>>()?.concat())
     }
 
-    /// None in the files of systemd before 246, whose hash function we do not have.
+    /// None if the file's hash function is not known.
     fn bucket(&self, (_, size): (u64, u64), text: &[u8]) -> Result<Option<u64>> {
-        let hash = SipHasher24::new_with_key(&self.id).hash(text);
-        let bucket = hash.checked_rem(size / HASH_ITEM).context("a hash table is empty")?;
-        Ok(Some(bucket).filter(|_| self.flags & KEYED_HASH != 0))
+        ensure!(size >= HASH_ITEM, "a hash table is empty");
+        Ok(self.keyed_hash(text).map(|hash| hash % (size / HASH_ITEM)))
     }
 
     fn first_in(&self, (table, _): (u64, u64), bucket: u64) -> Result<u64> {
@@ -86,7 +91,7 @@ impl JournalFile {
         if let Some(bucket) = self.bucket(self.data_table, text.as_bytes())? {
             let mut offset = self.first_in(self.data_table, bucket)?;
             while offset != 0 && found.is_none() {
-                let field = self.field(offset)?;
+                let field = self.intact_field(offset)?;
                 found = Some(field.entries).filter(|_| field.text == text.as_bytes());
                 offset = later(offset, field.next_of_hash)?;
             }
