@@ -46,6 +46,27 @@ fn listed_in_help(dir: &Dir, command: &str, heading: &str) -> Vec<String> {
     lines.map(name).collect()
 }
 
+#[test]
+fn an_export_that_is_read_again_keeps_what_was_wrong() {
+    let dir = recordings();
+    dir.run("tlog export edited --redact -o once.log; tlog export once.log --redact -o twice.log");
+    dir.run("tlog export edited -o edited.cast; tlog export cut -o cut.cast");
+    dir.run("tlog export good --redact -o redacted.cast");
+    dir.run("tlog export good -o good.cast; tlog export good --redact -o good.log");
+    for name in ["once.log", "twice.log", "edited.cast"] {
+        dir.run(&format!("tlog verify {name}")).exits(1);
+        assert_has(&dir.run(&format!("tlog search seed {name}")).err, FAILED);
+    }
+    for (name, state) in [
+        ("cut.cast", "1 recording (1 unfinished)\n"),
+        ("redacted.cast", "1 recording (1 with no end marker, 1 redacted)\n"),
+        ("good.log", "1 recording (1 redacted)\n"),
+        ("good.cast", "1 recording (1 with no end marker)\n"),
+    ] {
+        assert_eq!(dir.run(&format!("tlog search ls {name}")).coverage, state, "{name}");
+    }
+}
+
 /// What an export says, also in the data of the format `events`.
 fn text_of(format: &str, ran: &Ran) -> String {
     let decoded = |event: &serde_json::Value| {

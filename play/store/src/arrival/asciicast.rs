@@ -35,6 +35,8 @@ pub fn beginning(header: &Value) -> Beginning {
     let text = |pointers| first_of(pointers).and_then(Value::as_str).unwrap_or_default().to_owned();
     let number =
         |pointers| first_of(pointers).and_then(whole_number).unwrap_or(0).min(65535) as u16;
+    let title = header["title"].as_str().unwrap_or_default();
+    let redacted = title.split_once(" (redacted: ").and_then(|(_, note)| note.strip_suffix(')'));
     Beginning {
         host: text(["/env/HOSTNAME", "/env/HOST"]),
         user: text(["/env/USER", "/env/LOGNAME"]),
@@ -45,7 +47,7 @@ pub fn beginning(header: &Value) -> Beginning {
             cols: number(["/width", "/term/cols"]),
             rows: number(["/height", "/term/rows"]),
         }),
-        facts: Vec::new(),
+        facts: Vec::from_iter(redacted.map(|note| ("redacted", note.into()))),
     }
 }
 
@@ -142,6 +144,16 @@ impl Form for Asciicast {
     }
 }
 
+/// Our export states the recording's integrity in a marker. What was wrong then is still wrong.
+fn our_marker(cast: &mut Conversion, note: &str) -> Result<(), String> {
+    let has = |words: &[&str]| words.iter().any(|word| note.contains(word));
+    if has(&["SEAL FAILED", "LOOK-ALIKE", "gaps (", "conflict ("]) {
+        return Err(format!("the export says: {note:.200}"));
+    }
+    cast.is_cut |= has(&["status unfinished", "status live"]);
+    Ok(())
+}
+
 /// Returns the event's code if that is not known.
 fn event(
     cast: &mut Conversion,
@@ -169,7 +181,7 @@ fn event(
                 data.split_once('x').and_then(parse).ok_or("a size is not COLSxROWS")?;
             cast.window(Size { cols, rows });
         }
-        "m" => {}
+        "m" => data.strip_prefix("tlog: ").map_or(Ok(()), |note| our_marker(cast, note))?,
         _ => return Ok(Some(code)),
     }
     Ok(None)

@@ -34,6 +34,8 @@ pub struct Conversion {
     pub status: Option<u64>,
     /// Its recorder writes a status last, so that one without is unfinished.
     pub marks_end: bool,
+    /// The file says that the recording's end is missing.
+    pub(crate) is_cut: bool,
 }
 
 impl Conversion {
@@ -57,6 +59,7 @@ impl Conversion {
             seconds: 0.0,
             status: None,
             marks_end: false,
+            is_cut: false,
         }
     }
 
@@ -109,7 +112,7 @@ impl Conversion {
     }
 
     pub fn finish(mut self, place: &Place, sink: &mut Sink) -> Result<()> {
-        if self.marks_end && self.status.is_none() {
+        if self.is_cut || self.marks_end && self.status.is_none() {
             // Readers expect an end marker of a recording that has a process ID.
             self.encoder.describe("pid", 0.into());
             self.encoder.give_up_unfinished();

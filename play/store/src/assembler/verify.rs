@@ -12,6 +12,8 @@ use tlog_shared::seal::{CHAIN_START, Hash, PublicKey, SIGNED_EVERY, Seal};
 
 /// With more signatures than this waiting, the last one is checked.
 const MAX_DEFERRED: usize = 1024;
+/// What the field `redacted` says of an original whose seal failed.
+const ORIGINAL_FAILED: &str = "; the original: SEAL FAILED";
 
 /// Public keys by ID.
 #[derive(Clone, Default)]
@@ -236,6 +238,11 @@ impl Check {
         self.is_sealed |= message.extras.get("seal").is_some();
         if self.first_bad.is_some() {
             return Ok(());
+        }
+        // Redaction removes the seals. It must not turn a forged recording into a sound one.
+        if message.extras.text("redacted").is_some_and(|note| note.contains(ORIGINAL_FAILED)) {
+            self.is_sealed = true;
+            return Err("it is a redacted copy of a recording whose seal failed".into());
         }
         let here = (message.id, message.last_pos());
         if !keys.is_empty() || self.is_sealed {
