@@ -82,7 +82,8 @@ fn a_named_file_that_yields_nothing_is_reported() {
     dir.write("good", Script::new("r1", "ann").out(0, "word").end())
         .write("notes", "word\n")
         .write("empty", "");
-    dir.run("tar czf good.tgz good; tar czf notes.tgz notes; mkdir folder; cp notes folder").ok();
+    dir.run("tar czf good.tgz good; tar czf notes.tgz notes; mkdir folder; cp good notes folder")
+        .ok();
     for before in ["true", "tlog index good notes empty notes.tgz good.tgz folder"] {
         dir.run(before).ok();
         for command in ["list", "search word", "search word --last", "commands", "export", "verify"]
@@ -98,6 +99,19 @@ fn a_named_file_that_yields_nothing_is_reported() {
         "1 file with no recording (-)",
     );
     assert_eq!(dir.run("tlog list - good.tgz <good").ok().err, "");
+    dir.run("mkdir other; cp notes other").ok();
+    for before in ["true", "tlog index good other/ ./folder//"] {
+        let ran = dir.run(&format!("{before}; tlog search word good other/ ./folder//"));
+        assert_has(&ran.coverage, "1 file with no recording (other)");
+    }
+}
+
+#[test]
+fn a_terminal_whose_output_was_not_recorded_is_not_covered() {
+    let dir = Dir::new();
+    dir.pty("tlog-rec --log-output=false -o log echo word; echo done").expect("done");
+    let ran = dir.run("tlog search --screen word log").exits(1);
+    assert_has(&ran.coverage, "not covered: 1 recording with no recorded output");
 }
 
 #[test]

@@ -158,6 +158,7 @@ fn report_coverage(
         });
     }
     let lacking = recordings.iter().filter(|recording| lacks(recording, subject));
+    let with_input = lacking.clone().filter(|recording| recording.has_input).count() + unnamed;
     let ids = Vec::from_iter(lacking.map(|recording| recording.id.clone()));
     let (count, total) = (ids.len() + unnamed, recordings.len() + ruled_out.recordings);
     monitor.note_left_out(reason, ids);
@@ -166,17 +167,20 @@ fn report_coverage(
         Reason::NoInput => monitor.warn(format!(
             "no input was recorded in {count} of {total} recordings, so what was typed there is not known; `log.input` records it"
         )),
-        _ => monitor.warn(format!("only input was recorded in {count} of {total} recordings; --input searches it")),
+        _ if with_input == 0 => {}
+        _ => monitor.warn(format!("only input was recorded in {with_input} of {total} recordings; --input searches it")),
     }
 }
 
 /// Whether the recording cannot answer a search of this subject.
 fn lacks(recording: &Recording, subject: Subject) -> bool {
-    let has_only_input = recording.has_input && !recording.has_output;
+    // A command without a terminal often prints nothing. On a terminal, output was probably left out.
+    let lacks_output =
+        !recording.has_output && (recording.has_input || recording.facts.pty.is_some());
     match subject {
         Subject::Input => !recording.has_input,
-        Subject::Screen => has_only_input,
-        Subject::All => has_only_input && !is_piped_to_shell(recording),
+        Subject::Screen => lacks_output,
+        Subject::All => lacks_output && !is_piped_to_shell(recording),
         Subject::Command | Subject::Entered => false,
     }
 }

@@ -4,6 +4,7 @@ use super::Source;
 use crate::arrival::STANDARD_INPUT;
 use crate::coverage::Reason;
 use crate::entry::{Item, SourceName};
+use crate::filter::Filter;
 use crate::monitor::Monitor;
 use crate::reader::file_sets::FileSets;
 use std::collections::BTreeSet;
@@ -19,13 +20,16 @@ pub struct NamedFiles {
 }
 
 impl NamedFiles {
-    pub fn of(source: &Source) -> NamedFiles {
+    /// Under a filter, a folder may be left unread, so only files are watched then.
+    pub fn of(source: &Source, filter: &Filter) -> NamedFiles {
         // If one file is all there is, the reading ends with an error that names it.
         let is_alone = source.parts.len() == 1 && source.paths().count() == 1;
         let named = source.paths().filter(|_| !source.is_configured && !is_alone);
-        let files = named.filter(|path| *path == Path::new("-") || !path.is_dir());
+        let reads_all = filter.admits_all() && !filter.last;
+        let files = named.filter(|path| reads_all || *path == Path::new("-") || !path.is_dir());
         let paths = Vec::from_iter(files.cloned());
-        let names = paths.iter().map(|path| path.display().to_string()).collect();
+        let name = |path: &PathBuf| path.to_string_lossy().trim_end_matches('/').to_owned();
+        let names = paths.iter().map(name).collect();
         NamedFiles { paths, names, last: None }
     }
 
@@ -51,8 +55,13 @@ impl NamedFiles {
 
     pub fn see_file(&mut self, path: &Path) {
         if !self.names.is_empty() {
-            self.names.remove(&*path.to_string_lossy());
+            path.ancestors().for_each(|path| _ = self.names.remove(&*path.to_string_lossy()));
         }
+    }
+
+    /// For a reading that took recordings from their summaries, and so saw no file of theirs.
+    pub fn forget_folders(&mut self) {
+        self.names.retain(|name| !Path::new(name).is_dir());
     }
 
     pub fn report_the_rest(self, monitor: &Monitor) {

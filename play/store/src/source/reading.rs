@@ -212,7 +212,7 @@ impl Source {
         let mut recordings = match &*survey {
             Some(survey) => {
                 let _pass = monitor.begin_pass(|| 0);
-                let mut named = NamedFiles::of(self);
+                let mut named = NamedFiles::of(self, filter);
                 survey.files_with_messages().for_each(|path| named.see_file(path));
                 named.report_the_rest(&monitor);
                 let unread = survey.read_needed(
@@ -225,13 +225,16 @@ impl Source {
             }
             None => {
                 let (mut admit, mut named) =
-                    (admitted(filter, &monitor, &mut push), NamedFiles::of(self));
+                    (admitted(filter, &monitor, &mut push), NamedFiles::of(self, filter));
                 let described = self.read_parts(filter, depth, &monitor, &mut |item| {
                     named.see(&item);
                     similar.see(&item);
                     admit(item)
                 })?;
                 drop(admit);
+                if !described.is_empty() {
+                    named.forget_folders();
+                }
                 named.report_the_rest(&monitor);
                 let mut recordings = assembler.finish(&mut visit)?;
                 add_described(&mut recordings, described);
