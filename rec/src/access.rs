@@ -1,35 +1,35 @@
 //! A recording's two lines in the access log. A failure to write them stops no login.
 
-use crate::tell;
-use crate::writer::Target;
+use crate::warn;
+use crate::writer::WriterContext;
 use std::time::Instant;
 use tlog_shared::Identity;
 use tlog_shared::access_log::{self, Level, Request};
 use tlog_shared::encryption;
 
-pub struct AccessLines<'a> {
+pub struct AccessLogger<'a> {
     program: &'static str,
     identity: &'a Identity,
     command: String,
     began: Instant,
 }
 
-impl<'a> AccessLines<'a> {
+impl<'a> AccessLogger<'a> {
     /// Call this with the recorder's rights for good: an opening that hangs leaves a thread behind.
-    pub fn open(program: &'static str, target: &Target<'a>, command: &str) -> Self {
+    pub fn open(program: &'static str, context: &WriterContext<'a>, command: &str) -> Self {
         let open = |destination: &str| {
             if destination != "syslog" {
-                target.require_absolute("access_log", destination)?;
+                context.require_absolute("access_log", destination)?;
             }
             anyhow::Ok(access_log::open(program, destination)?)
         };
-        if let Some(Err(error)) = target.config.text("access_log").map(open) {
-            tell(program, error);
+        if let Some(Err(error)) = context.config.text("access_log").map(open) {
+            warn(program, error);
         }
-        AccessLines {
+        AccessLogger {
             program,
-            identity: target.identity,
-            command: match encryption::is_wanted(target.config) {
+            identity: context.identity,
+            command: match encryption::is_wanted(context.config) {
                 true => "[encrypted]".into(),
                 false => format!("{command:.400}"),
             },
@@ -54,11 +54,11 @@ impl<'a> AccessLines<'a> {
         self.write(is_written, Request { kind: "record_end", code, bytes, ..Request::over_ssh() });
     }
 
-    fn write(&self, is_good: bool, request: Request) {
+    fn write(&self, is_success: bool, request: Request) {
         let (user, rec, duration) = (&self.identity.user, &self.identity.rec, self.began.elapsed());
-        let level = if is_good { Level::Info } else { Level::Error };
+        let level = if is_success { Level::Info } else { Level::Error };
         if let Err(error) = access_log::access(level, &Request { user, rec, duration, ..request }) {
-            tell(self.program, error);
+            warn(self.program, error);
         }
     }
 }

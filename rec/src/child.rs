@@ -1,9 +1,9 @@
 //! The recorded program. It is forked early, and runs only once its recording has begun.
 
-use crate::plumbing::{ChildEnd, Plumbing};
+use crate::child_io::{ChildEnd, ChildIo};
 use crate::session_leader::{self, SessionLeader};
-use crate::sys::descriptor::{Standard, make_controlling, set_input_signal, signal_on_input};
-use crate::sys::identity::Rights;
+use crate::sys::descriptor::{StdStream, make_controlling, set_input_signal, signal_on_input};
+use crate::sys::identity::Privileges;
 use crate::sys::process::{self, InheritedSignals, exit_now};
 use anyhow::{Context, Result};
 use nix::errno::Errno;
@@ -49,9 +49,9 @@ impl Program {
     }
 
     /// Becomes the program, with nothing of the recorder left.
-    pub fn exec_as_caller<T>(&self, reporter: &str, mut rights: Rights) -> Result<T> {
-        rights.become_caller()?;
-        InheritedSignals::set_aside()?.restore();
+    pub fn exec_as_caller<T>(&self, reporter: &str, mut privileges: Privileges) -> Result<T> {
+        privileges.become_caller()?;
+        InheritedSignals::save_and_block()?.restore();
         self.exec(reporter)
     }
 
@@ -61,7 +61,7 @@ impl Program {
         let c_string = |text: &OsStr| CString::new(text.as_bytes()).unwrap_or_default();
         let args: Vec<_> = self.args.iter().map(|arg| c_string(arg)).collect();
         let Err(error) = nix::unistd::execvpe(&c_string(&self.path), &args, &self.environment);
-        crate::tell(reporter, format!("cannot run {}: {}", self.path.display(), error.desc()));
+        crate::warn(reporter, format!("cannot run {}: {}", self.path.display(), error.desc()));
         exit_now(if error == Errno::ENOENT { 127 } else { 126 })
     }
 }
@@ -72,10 +72,10 @@ fn value_of<'a>(entry: &'a CString, name: &str) -> Option<&'a [u8]> {
 
 pub struct Child {
     pub pid: Pid,
-    gate: PipeWriter,
+    start_pipe: PipeWriter,
     /// A setuid recorder loses the right to signal the program. But the kernel notes who asked for
     /// signals on input to a pipe, and goes on sending them by that right.
-    bell: Option<(PipeReader, PipeWriter)>,
+    signal_pipe: Option<(PipeReader, PipeWriter)>,
     leader: Option<SessionLeader>,
 }
 
@@ -83,22 +83,22 @@ impl Child {
     pub fn fork(
         reporter: &str,
         program: &Program,
-        plumbing: &Plumbing,
+        child_io: &ChildIo,
         ends: [ChildEnd; 3],
-        mut rights: Rights,
+        mut privileges: Privileges,
     ) -> Result<Child> {
-        let signals = InheritedSignals::set_aside()?;
-        let (mut waiting, gate) = std::io::pipe()?;
-        let needs_leader = plumbing.terminal().is_some_and(|terminal| terminal.is_borrowed());
+        let signals = InheritedSignals::save_and_block()?;
+        let (mut start_reader, start_pipe) = std::io::pipe()?;
+        let needs_leader = child_io.terminal().is_some_and(|terminal| terminal.is_borrowed());
         let (our_link, link) = needs_leader.then(UnixStream::pair).transpose()?.unzip();
         let Some(pid) = process::fork().context("cannot start a process")? else {
-            drop((gate, our_link));
-            let prepared = rights.become_caller().and_then(|()| connect(plumbing, &ends, link));
-            if waiting.read_exact(&mut [0]).is_err() {
+            drop((start_pipe, our_link));
+            let prepared = privileges.become_caller().and_then(|()| connect(child_io, &ends, link));
+            if start_reader.read_exact(&mut [0]).is_err() {
                 exit_now(1);
             }
             if let Err(error) = prepared {
-                crate::tell(reporter, format!("cannot set up the program: {}", error.desc()));
+                crate::warn(reporter, format!("cannot set up the program: {}", error.desc()));
                 exit_now(126);
             }
             signals.restore();
@@ -106,13 +106,13 @@ impl Child {
         };
         drop(link);
         let (pid, leader) =
-            our_link.map_or((pid, None), |link| SessionLeader::await_split(pid, link));
-        let bell = rights.is_setuid().then(std::io::pipe).transpose()?;
-        if let Some((listener, _)) = &bell {
-            set_input_signal(listener, SIGHUP);
-            signal_on_input(listener, pid)?;
+            our_link.map_or((pid, None), |link| SessionLeader::wait_for_split(pid, link));
+        let signal_pipe = privileges.is_setuid().then(std::io::pipe).transpose()?;
+        if let Some((reader, _)) = &signal_pipe {
+            set_input_signal(reader, SIGHUP);
+            signal_on_input(reader, pid)?;
         }
-        Ok(Child { pid, gate, bell, leader })
+        Ok(Child { pid, start_pipe, signal_pipe, leader })
     }
 
     /// Whether the kernel sends the program SIGHUP when its pty is closed.
@@ -125,40 +125,40 @@ impl Child {
         self.leader.iter().for_each(SessionLeader::end);
     }
 
-    pub fn release(&self) {
+    pub fn allow_exec(&self) {
         // If it is dead already, we hear of that as of any other end.
-        let _ = (&self.gate).write(&[0]);
+        let _ = (&self.start_pipe).write(&[0]);
     }
 
     pub fn signal(&self, signal: i32) {
         if process::kill(self.pid, signal) == Err(Errno::EPERM)
-            && let Some((listener, ringer)) = &self.bell
+            && let Some((reader, writer)) = &self.signal_pipe
         {
-            set_input_signal(listener, signal);
-            let _ = nix::unistd::write(ringer, &[0])
-                .and_then(|_| nix::unistd::read(listener, &mut [0]));
-            set_input_signal(listener, SIGHUP);
+            set_input_signal(reader, signal);
+            let _ =
+                nix::unistd::write(writer, &[0]).and_then(|_| nix::unistd::read(reader, &mut [0]));
+            set_input_signal(reader, SIGHUP);
         }
     }
 }
 
 fn connect(
-    plumbing: &Plumbing,
+    child_io: &ChildIo,
     ends: &[ChildEnd; 3],
     leaders_link: Option<UnixStream>,
 ) -> nix::Result<()> {
-    if let Some(pty) = &plumbing.pty {
+    if let Some(pty) = &child_io.pty {
         nix::unistd::setsid()?;
         make_controlling(&pty.slave)?;
         leaders_link.map_or(Ok(()), |link| session_leader::split(&pty.slave, link))?;
     }
-    for (stream, end) in Standard::ALL.into_iter().zip(ends) {
+    for (stream, end) in StdStream::ALL.into_iter().zip(ends) {
         match (end, stream) {
             (ChildEnd::Closed, _) => nix::unistd::close(stream.number())?,
             (ChildEnd::Inherited, _) => {}
-            (ChildEnd::Given(fd), Standard::Input) => dup2_stdin(fd)?,
-            (ChildEnd::Given(fd), Standard::Output) => dup2_stdout(fd)?,
-            (ChildEnd::Given(fd), Standard::Error) => dup2_stderr(fd)?,
+            (ChildEnd::Given(fd), StdStream::Input) => dup2_stdin(fd)?,
+            (ChildEnd::Given(fd), StdStream::Output) => dup2_stdout(fd)?,
+            (ChildEnd::Given(fd), StdStream::Error) => dup2_stderr(fd)?,
         }
     }
     Ok(())

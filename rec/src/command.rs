@@ -2,11 +2,11 @@
 
 use crate::child::Program;
 use crate::job::{Exit, Job};
-use crate::recorder::Facts;
-use crate::sys::identity::Rights;
+use crate::recorder::RecordingSetup;
+use crate::sys::identity::Privileges;
 use crate::sys::process::original_environment;
-use crate::terminal::{Terminal, Wanted};
-use crate::{origin, tell, tell_at};
+use crate::terminal::{Terminal, TerminalOptions};
+use crate::{report, system_info, warn};
 use anyhow::{Context, Result};
 use clap::{Arg, ArgMatches, value_parser};
 use std::ffi::OsString;
@@ -38,18 +38,18 @@ pub fn main() -> ExitCode {
         Ok(matches) => matches,
         Err(status) => return status,
     };
-    run(&matches).map_or_else(|error| fail(NAME, error), Exit::carry_out)
+    run(&matches).map_or_else(|error| fail(NAME, error), Exit::exit_process)
 }
 
 fn run(matches: &ArgMatches) -> Result<Exit> {
     // Everything here is the caller's choice, so a setuid bit, set by mistake, must give nothing.
-    let mut rights = Rights::lower()?;
-    rights.become_caller()?;
+    let mut privileges = Privileges::lower()?;
+    privileges.become_caller()?;
     let mut config = rec_defaults();
     config.load_file(REC_FILE.as_ref(), Layer::System)?;
     config.load_environment("TLOG_REC")?;
     config.load_flags(matches);
-    warn_of_settings(NAME, &config);
+    warn_about_settings(NAME, &config);
     let mut args = given_args(matches);
     if matches.get_flag("configuration") {
         let _ = std::io::stdout().write_all(config.to_json(&[], &args).as_bytes());
@@ -57,19 +57,21 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
     }
     let is_interactive = args.is_empty();
     if is_interactive {
-        args.push(user_shell(&rights));
+        args.push(user_shell(&privileges));
     }
-    let terminal = Terminal::find(Wanted { is_interactive, ..Wanted::default() })?;
+    let terminal =
+        Terminal::find(TerminalOptions { is_interactive, ..TerminalOptions::default() })?;
     let mut reminder = None;
-    let has_no_place = config.text("writer") == Some("file") && config.text("file.path").is_none();
-    if has_no_place
+    let has_no_destination =
+        config.text("writer") == Some("file") && config.text("file.path").is_none();
+    if has_no_destination
         && config.text("segments.dir").is_some()
         && config.layer("writer") < Layer::System
     {
         config.set("writer", "segments", Layer::CommandLine);
-    } else if has_no_place {
-        let path = create_new_file(&origin::user_name(rights.caller()))?;
-        tell(NAME, format!("recording to {path}"));
+    } else if has_no_destination {
+        let path = create_new_file(&system_info::user_name(privileges.caller()))?;
+        warn(NAME, format!("recording to {path}"));
         let hint = format!("recorded; play it with: tlog-play -i {}", shell_quote(path.as_bytes()));
         reminder = terminal.is_some().then_some(hint);
         config.set("file.path", path, Layer::CommandLine);
@@ -77,8 +79,8 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
     let job = Job {
         name: NAME,
         config,
-        rights,
-        facts: Facts { command: command_line(&args), ..Facts::default() },
+        privileges,
+        setup: RecordingSetup { command: command_line(&args), ..RecordingSetup::default() },
         program: Program { path: args[0].clone(), args, environment: original_environment() },
         terminal,
         is_login: false,
@@ -86,13 +88,13 @@ fn run(matches: &ArgMatches) -> Result<Exit> {
     };
     let exit = job.run(|_| ())?;
     if let Some(hint) = reminder {
-        tell_at(Level::Info, NAME, hint);
+        report(Level::Info, NAME, hint);
     }
     Ok(exit)
 }
 
-fn user_shell(rights: &Rights) -> OsString {
-    let in_account = || Some(nix::unistd::User::from_uid(rights.caller()).ok()??.shell.into());
+fn user_shell(privileges: &Privileges) -> OsString {
+    let in_account = || Some(nix::unistd::User::from_uid(privileges.caller()).ok()??.shell.into());
     let is_set = |shell: &OsString| !shell.is_empty();
     std::env::var_os("SHELL")
         .filter(is_set)
@@ -103,8 +105,8 @@ fn user_shell(rights: &Rights) -> OsString {
 fn create_new_file(user: &str) -> Result<String> {
     let stem = format!(
         "tlog-{}-{}",
-        origin::path_component(user),
-        origin::local_now().strftime("%Y%m%d-%H%M%S")
+        system_info::path_component(user),
+        system_info::local_now().strftime("%Y%m%d-%H%M%S")
     );
     let mut path = format!("{stem}.log");
     for attempt in 2.. {
@@ -139,13 +141,13 @@ pub(crate) fn command_line(args: &[OsString]) -> String {
     args.iter().map(|arg| shell_quote(arg.as_bytes())).collect::<Vec<_>>().join(" ")
 }
 
-pub(crate) fn warn_of_settings(name: &str, config: &Config) {
+pub(crate) fn warn_about_settings(name: &str, config: &Config) {
     for warning in config.warnings.iter().cloned().chain(unknown_placeholders(config)) {
-        tell(name, warning);
+        warn(name, warning);
     }
 }
 
 pub(crate) fn fail(name: &str, error: anyhow::Error) -> ExitCode {
-    tell_at(Level::Error, name, error);
+    report(Level::Error, name, error);
     ExitCode::FAILURE
 }

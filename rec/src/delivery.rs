@@ -1,22 +1,22 @@
 //! Gets finished messages to a writer, and decides what a failure means.
 
 use crate::settings::Settings;
-use crate::writer::{Batching, Nowhere, Target, Watched};
+use crate::writer::{Batching, FailingWriter, ThreadedWriter, WriterContext};
 use anyhow::{Result, anyhow};
 use std::io::{self, ErrorKind};
 use std::time::{Duration, Instant};
 
 /// How long a logging daemon may take to restart before that counts as a failure.
-const RESTART_PATIENCE: Duration = Duration::from_secs(5);
+const RESTART_TIMEOUT: Duration = Duration::from_secs(5);
 /// The same before the first message, when a user is waiting to hear what is wrong.
-const START_PATIENCE: Duration = Duration::from_secs(1);
+const START_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long a writer may hang where the session can go on without it.
-const SHORT_PATIENCE: Duration = Duration::from_secs(2);
+const SHORT_TIMEOUT: Duration = Duration::from_secs(2);
 const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
 pub struct Delivery {
-    writer: Watched,
-    fallback: Option<Watched>,
+    writer: ThreadedWriter,
+    fallback: Option<ThreadedWriter>,
     continue_on_failure: bool,
     has_written: bool,
     /// Why the writer last failed, and when, for as long as it fails.
@@ -25,15 +25,15 @@ pub struct Delivery {
 
 impl Delivery {
     /// Call this with the caller's rights: it opens the paths that the caller chose.
-    pub fn new(target: &Target, settings: &Settings) -> Result<Self> {
-        let (writer, fallback) = (target.writer()?, target.fallback()?);
+    pub fn new(context: &WriterContext, settings: &Settings) -> Result<Self> {
+        let (writer, fallback) = (context.writer()?, context.fallback()?);
         let Settings { continue_on_failure, write_timeout, .. } = *settings;
-        let has_other_way = continue_on_failure || fallback.is_some();
-        let patience =
-            if has_other_way { write_timeout.min(SHORT_PATIENCE) } else { write_timeout };
+        let has_alternative = continue_on_failure || fallback.is_some();
+        let timeout =
+            if has_alternative { write_timeout.min(SHORT_TIMEOUT) } else { write_timeout };
         Ok(Delivery {
-            writer: Watched::new(writer, patience),
-            fallback: fallback.map(|file| Watched::new(file, write_timeout)),
+            writer: ThreadedWriter::new(writer, timeout),
+            fallback: fallback.map(|file| ThreadedWriter::new(file, write_timeout)),
             continue_on_failure,
             has_written: false,
             outage: None,
@@ -41,9 +41,9 @@ impl Delivery {
     }
 
     /// For what must not be written, because it cannot be encrypted.
-    pub fn to_nowhere(settings: &Settings) -> Self {
+    pub fn always_failing(settings: &Settings) -> Self {
         Delivery {
-            writer: Watched::new(Box::new(Nowhere), settings.write_timeout),
+            writer: ThreadedWriter::new(Box::new(FailingWriter), settings.write_timeout),
             fallback: None,
             continue_on_failure: true,
             has_written: false,
@@ -59,8 +59,8 @@ impl Delivery {
     }
 
     /// What is held back has been shown already, and would be lost if its failure ended the session.
-    pub fn may_hold_back(&self) -> bool {
-        self.writer.has_room || self.continue_on_failure
+    pub fn may_buffer(&self) -> bool {
+        self.writer.has_free_space || self.continue_on_failure
     }
 
     /// Removes what it writes from `lines`. What is left is to be tried again; an error is final.
@@ -69,18 +69,18 @@ impl Delivery {
             return Ok(());
         }
         if self.outage.as_ref().is_none_or(|(_, failed)| failed.elapsed() >= RETRY_INTERVAL) {
-            self.outage = self.write_patiently(lines).err().map(|error| (error, Instant::now()));
+            self.outage = self.write_with_retries(lines).err().map(|error| (error, Instant::now()));
         }
-        self.outlast_outage(lines)
+        self.handle_outage(lines)
     }
 
     /// The same for a full batch in a flood, which is written while the next one fills.
-    pub fn deliver_behind(&mut self, lines: &mut Vec<u8>) -> Result<()> {
-        if self.outage.is_some() || !self.writer.has_room {
+    pub fn deliver_in_background(&mut self, lines: &mut Vec<u8>) -> Result<()> {
+        if self.outage.is_some() || !self.writer.has_free_space {
             return self.deliver(lines);
         }
         self.outage = self.writer.begin_write(lines).err().map(|error| (error, Instant::now()));
-        self.outlast_outage(lines)
+        self.handle_outage(lines)
     }
 
     /// Whether `deliver` has yet to learn how a write has gone.
@@ -88,7 +88,7 @@ impl Delivery {
         self.writer.is_writing()
     }
 
-    fn outlast_outage(&mut self, lines: &mut Vec<u8>) -> Result<()> {
+    fn handle_outage(&mut self, lines: &mut Vec<u8>) -> Result<()> {
         let Some((error, _)) = &self.outage else { return Ok(()) };
         let mut failure = format!("cannot write to {}: {error}", self.writer.name);
         // RLIMIT_FSIZE is the recorded user's to set, so it never earns an unrecorded session.
@@ -102,10 +102,10 @@ impl Delivery {
     }
 
     /// Ends the writers' threads, until there is more to write.
-    pub fn rest(&mut self) {
-        self.writer.rest();
+    pub fn stop_threads(&mut self) {
+        self.writer.stop_threads();
         if let Some(fallback) = &mut self.fallback {
-            fallback.rest();
+            fallback.stop_threads();
         }
     }
 
@@ -131,19 +131,19 @@ impl Delivery {
         }
     }
 
-    fn write_patiently(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
+    fn write_with_retries(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
         let mut first_failure = None;
         loop {
             let Err(error) = self.writer.write(lines) else {
                 self.has_written = true;
                 return Ok(());
             };
-            let is_away =
+            let is_unavailable =
                 matches!(error.kind(), ErrorKind::ConnectionRefused | ErrorKind::NotFound);
-            let has_other_way = self.continue_on_failure || self.fallback.is_some();
-            let patience = if self.has_written { RESTART_PATIENCE } else { START_PATIENCE };
+            let has_alternative = self.continue_on_failure || self.fallback.is_some();
+            let timeout = if self.has_written { RESTART_TIMEOUT } else { START_TIMEOUT };
             let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
-            if !is_away || !self.writer.is_daemon || has_other_way || waited >= patience {
+            if !is_unavailable || !self.writer.is_daemon || has_alternative || waited >= timeout {
                 return Err(error);
             }
             std::thread::sleep(Duration::from_millis(20));

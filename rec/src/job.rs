@@ -1,18 +1,18 @@
 //! One recording from start to exit: what `tlog-rec` and `tlog-rec-session` have in common.
 
-use crate::access::AccessLines;
+use crate::access::AccessLogger;
 use crate::child::{Child, Program};
+use crate::child_io::ChildIo;
 use crate::delivery::Delivery;
-use crate::plumbing::Plumbing;
-use crate::recorder::{Facts, Recorder};
-use crate::relay::{Ending, Finisher, Relay, Stopping};
+use crate::recorder::{Recorder, RecordingSetup};
+use crate::relay::{Finisher, Relay, RelayOutcome, StopPolicy};
 use crate::settings::Settings;
-use crate::sys::descriptor::{Standard, is_pipe_or_file};
-use crate::sys::identity::Rights;
-use crate::sys::process::{cancel_timers, die_of};
+use crate::sys::descriptor::{StdStream, is_pipe_or_file};
+use crate::sys::identity::Privileges;
+use crate::sys::process::{cancel_timers, die_from_signal};
 use crate::terminal::Terminal;
-use crate::writer::Target;
-use crate::{origin, tell};
+use crate::writer::WriterContext;
+use crate::{system_info, warn};
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
 use nix::sys::stat::{Mode, umask};
@@ -31,10 +31,10 @@ const MIN_OPEN_FILES: u64 = 40;
 pub struct Job {
     pub name: &'static str,
     pub config: Config,
-    pub rights: Rights,
+    pub privileges: Privileges,
     pub program: Program,
     /// As far as they are known before the program has its streams.
-    pub facts: Facts,
+    pub setup: RecordingSetup,
     pub terminal: Option<Terminal>,
     pub is_login: bool,
     /// For root, who must get in on a system that is half set up, and could stop us anyway.
@@ -48,15 +48,15 @@ pub enum Exit {
 }
 
 impl Exit {
-    pub fn carry_out(self) -> ExitCode {
+    pub fn exit_process(self) -> ExitCode {
         match self {
             Exit::Code(code) => code.into(),
-            Exit::Signal(signal) => die_of(signal),
+            Exit::Signal(signal) => die_from_signal(signal),
         }
     }
 
-    fn after(ending: &Ending) -> Exit {
-        match (ending.forced_by, ending.status) {
+    fn from_outcome(outcome: &RelayOutcome) -> Exit {
+        match (outcome.forced_by, outcome.status) {
             (Some(signal), _) => Exit::Signal(signal),
             (None, None) => Exit::Signal(nix::libc::SIGHUP),
             (None, Some(status)) => {
@@ -69,74 +69,73 @@ impl Exit {
 impl Job {
     /// `attach` runs before the program does, still with the caller's rights. What it returns is
     /// kept until the program has ended.
-    pub fn run<T>(mut self, attach: impl FnOnce(&Plumbing) -> T) -> Result<Exit> {
+    pub fn run<T>(mut self, attach: impl FnOnce(&ChildIo) -> T) -> Result<Exit> {
         let settings = Settings::new(&self.config)?;
         // A socket may lead back to the user, so a login's is relayed whether or not it is recorded.
         let relays_input = settings.log_piped_input
-            || self.facts.filter.needs_input()
-            || self.is_login && !is_pipe_or_file(Standard::Input.fd());
-        let (plumbing, ends) = match Plumbing::new(self.terminal, relays_input) {
+            || self.setup.filter.needs_input()
+            || self.is_login && !is_pipe_or_file(StdStream::Input.fd());
+        let (child_io, ends) = match ChildIo::new(self.terminal, relays_input) {
             Err(error) if self.may_go_unrecorded => {
-                tell(self.name, format!("{error:#}; this session is NOT recorded"));
-                return self.program.exec_as_caller(self.name, self.rights);
+                warn(self.name, format!("{error:#}; this session is NOT recorded"));
+                return self.program.exec_as_caller(self.name, self.privileges);
             }
-            plumbed => plumbed?,
+            created => created?,
         };
         // A stopped recorder does not guard the terminal, so a user who can open it must not stop us.
-        let is_safe_to_stop = plumbing
+        let is_safe_to_stop = child_io
             .terminal()
             .is_some_and(|terminal| terminal.is_dedicated() && !terminal.is_open_to_caller());
-        let stopping = match !self.rights.is_setuid() || is_safe_to_stop {
-            true => Stopping::WithProgram,
-            false => Stopping::Never,
+        let stop_policy = match !self.privileges.is_setuid() || is_safe_to_stop {
+            true => StopPolicy::WithProgram,
+            false => StopPolicy::Never,
         };
-        let tty = plumbing.terminal().and_then(Terminal::name);
-        if let Some((outer, pty)) = tty.as_ref().zip(plumbing.pty.as_ref()) {
+        let tty = child_io.terminal().and_then(Terminal::name);
+        if let Some((outer, pty)) = tty.as_ref().zip(child_io.pty.as_ref()) {
             self.program.move_to_terminal(outer, &pty.name);
         }
-        let child = Child::fork(self.name, &self.program, &plumbing, ends, self.rights)?;
-        let mut attached = Some(attach(&plumbing));
-        let is_limited = shed_inheritance(self.name, self.rights.is_setuid())?;
+        let child = Child::fork(self.name, &self.program, &child_io, ends, self.privileges)?;
+        let mut attached = Some(attach(&child_io));
+        let is_limited = reset_inherited_state(self.name, self.privileges.is_setuid())?;
 
         if encryption::is_wanted(&self.config)
             && let Err(error) = tlog_shared::arguments::hide_after(1)
         {
-            tell(self.name, error);
+            warn(self.name, error);
         }
-        let identity = origin::identity(self.rights.caller());
-        let target = Target {
+        let identity = system_info::identity(self.privileges.caller());
+        let context = WriterContext {
             config: &self.config,
             identity: &identity,
-            is_setuid: self.rights.is_setuid(),
+            is_setuid: self.privileges.is_setuid(),
         };
-        let command = self.facts.command.clone();
+        let command = self.setup.command.clone();
         let write_through = is_limited && self.is_login;
         if write_through {
-            self.facts.filter.hold_nothing_back();
+            self.setup.filter.disable_buffering();
         }
-        let facts = Facts {
+        let setup = RecordingSetup {
             pid: child.pid.as_raw(),
-            login_user: origin::login_user(),
-            remote: origin::remote(),
+            login_user: system_info::login_user(),
+            remote: system_info::remote(),
             tty,
-            pty: plumbing.pty.as_ref().map(|pty| pty.name.clone()),
-            piped: Standard::OUTPUTS
+            pty: child_io.pty.as_ref().map(|pty| pty.name.clone()),
+            piped: StdStream::OUTPUTS
                 .into_iter()
-                .filter(|&stream| plumbing.pty.is_some() && plumbing.is_piped(stream))
+                .filter(|&stream| child_io.pty.is_some() && child_io.is_piped(stream))
                 .collect(),
             write_through,
-            ..self.facts
+            ..self.setup
         };
-        let relay =
-            recorder(&target, &self.rights, settings, facts).and_then(|(recorder, warning)| {
-                Ok((Relay::new(plumbing, recorder, self.rights)?, warning))
-            });
+        let relay = create_recorder(&context, &self.privileges, settings, setup).and_then(
+            |(recorder, warning)| Ok((Relay::new(child_io, recorder, self.privileges)?, warning)),
+        );
         // Also a failure to get this far belongs in the access log.
-        self.rights.become_recorder().context("cannot take on the recorder's identity")?;
-        let access = AccessLines::open(self.name, &target, &command);
+        self.privileges.become_recorder().context("cannot take on the recorder's identity")?;
+        let access = AccessLogger::open(self.name, &context, &command);
         let (relay, warning) = relay?;
         if let Some(warning) = warning {
-            tell(self.name, warning);
+            warn(self.name, warning);
         }
         let on_begin = || {
             if let Some(path) = self.config.text("semaphore") {
@@ -145,55 +144,59 @@ impl Job {
             access.start(0);
             Ok(())
         };
-        let ending = relay
-            .run(&child, stopping, on_begin, || attached = None)
+        let outcome = relay
+            .run(&child, stop_policy, on_begin, || attached = None)
             .inspect_err(|_| access.start(1))?;
         drop(attached);
-        if relay.outlast_background_jobs() == Finisher::ThisProcess {
-            let (finished, size) = relay.finish(&ending);
-            access.end(ending.recorded_status(), finished.is_ok(), size);
+        if relay.record_background_jobs() == Finisher::ThisProcess {
+            let (finished, size) = relay.finish(&outcome);
+            access.end(outcome.recorded_status(), finished.is_ok(), size);
             if let Some(warning) = finished? {
-                tell(self.name, warning);
+                warn(self.name, warning);
             }
         }
-        Ok(Exit::after(&ending))
+        Ok(Exit::from_outcome(&outcome))
     }
 }
 
 /// With a warning, where it cannot seal or encrypt and is to go on all the same.
-fn recorder(
-    target: &Target,
-    rights: &Rights,
+fn create_recorder(
+    context: &WriterContext,
+    privileges: &Privileges,
     settings: Settings,
-    facts: Facts,
+    setup: RecordingSetup,
 ) -> Result<(Recorder, Option<String>)> {
-    let mut delivery = Delivery::new(target, &settings)?;
-    let (sealer, mut warning) = match sealer(target, rights) {
+    let mut delivery = Delivery::new(context, &settings)?;
+    let (sealer, mut warning) = match load_sealer(context, privileges) {
         Err(error) if settings.continue_on_failure => {
             (None, Some(format!("{error:#}; this recording is not sealed")))
         }
         sealer => (sealer?, None),
     };
-    let encoder = match encoder(target, &settings, sealer) {
+    let encoder = match create_encoder(context, &settings, sealer) {
         Err(error) if settings.continue_on_failure => {
             warning = Some(format!("{error:#}; this session is NOT recorded"));
-            delivery = Delivery::to_nowhere(&settings);
-            Encoder::new(target.identity, 0, settings.payload)
+            delivery = Delivery::always_failing(&settings);
+            Encoder::new(context.identity, 0, settings.payload)
         }
         encoder => encoder?,
     };
-    Ok((Recorder::new(settings, facts, encoder, delivery), warning))
+    Ok((Recorder::new(settings, setup, encoder, delivery), warning))
 }
 
 /// For a recording that starts now.
-pub fn encoder(target: &Target, settings: &Settings, sealer: Option<Sealer>) -> Result<Encoder> {
+pub fn create_encoder(
+    context: &WriterContext,
+    settings: &Settings,
+    sealer: Option<Sealer>,
+) -> Result<Encoder> {
     let now = jiff::Timestamp::now().as_millisecond().max(0) as u64;
-    let mut encoder = Encoder::new(target.identity, now, settings.payload);
-    encoder.use_shortcut(crate::sys::processor::shortcut_for_binary_data());
+    let mut encoder = Encoder::new(context.identity, now, settings.payload);
+    encoder.use_shortcut(crate::sys::cpu::simd_binary_encoder());
     if let Some(sealer) = sealer {
         encoder.seal_with(sealer);
     }
-    let recipients = recipients(target.config).map_err(anyhow::Error::msg)?;
+    let recipients = recipients(context.config).map_err(anyhow::Error::msg)?;
     if !recipients.is_empty() {
         encoder.encrypt_to(&recipients).context("cannot encrypt")?;
     }
@@ -201,25 +204,27 @@ pub fn encoder(target: &Target, settings: &Settings, sealer: Option<Sealer>) -> 
 }
 
 /// Read after the fork, so that the key is never in the memory of a process of the user's.
-pub fn sealer(target: &Target, rights: &Rights) -> Result<Option<Sealer>> {
-    let Some(path) = target.config.text("seal.key") else { return Ok(None) };
-    target.require_absolute("seal.key", path)?;
-    let _raised = rights.raise()?;
-    let key = SecretKey::read(path.as_ref()).map_err(|error| match rights.lost_setuid() {
-        Some(cause) if error.kind() == ErrorKind::PermissionDenied => {
-            anyhow!("the seal key {path} is closed to this user, and {cause}")
+pub fn load_sealer(context: &WriterContext, privileges: &Privileges) -> Result<Option<Sealer>> {
+    let Some(path) = context.config.text("seal.key") else { return Ok(None) };
+    context.require_absolute("seal.key", path)?;
+    let _raised = privileges.raise()?;
+    let key = SecretKey::read(path.as_ref()).map_err(|error| {
+        match privileges.missing_setuid_reason() {
+            Some(cause) if error.kind() == ErrorKind::PermissionDenied => {
+                anyhow!("the seal key {path} is closed to this user, and {cause}")
+            }
+            _ => anyhow::Error::new(error).context(format!("cannot use the seal key {path}")),
         }
-        _ => anyhow::Error::new(error).context(format!("cannot use the seal key {path}")),
     })?;
     ensure!(
-        !rights.is_setuid() || std::fs::metadata(path)?.mode() & 0o007 == 0,
+        !privileges.is_setuid() || std::fs::metadata(path)?.mode() & 0o007 == 0,
         "the seal key {path} is open to every user"
     );
     Ok(Some(Sealer::new(key)))
 }
 
 /// Readers of the journal, Cockpit among them, go by `_COMM`, which a link would otherwise choose.
-fn take_own_name(name: &str) {
+fn set_process_name(name: &str) {
     if let Ok(name) = std::ffi::CString::new(name) {
         let _ = nix::sys::prctl::set_name(&name);
     }
@@ -227,9 +232,9 @@ fn take_own_name(name: &str) {
 
 /// Undoes what the caller may have set up to starve us; the program, already forked, keeps it all.
 /// True if a hard limit is left that can kill us later.
-pub fn shed_inheritance(name: &str, is_setuid: bool) -> Result<bool> {
+pub fn reset_inherited_state(name: &str, is_setuid: bool) -> Result<bool> {
     use Resource::*;
-    take_own_name(name);
+    set_process_name(name);
     cancel_timers();
     umask(Mode::from_bits_truncate(0o077));
     let mut is_limited = false;

@@ -5,37 +5,37 @@ use regex_lite::Regex;
 /// A prompt is looked for in this much of the last line.
 const LINE_TAIL: usize = 256;
 
-pub struct Mask {
+pub struct PasswordMask {
     prompt: Regex,
     last_line: Vec<u8>,
     /// Where a secret has begun, and its line has not ended.
-    in_secret: Option<Origin>,
+    in_secret: Option<InputOrigin>,
     /// The first line from a pipe is a secret, whether or not it is asked for.
     expects_secret: bool,
 }
 
 /// Where input comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
+pub enum InputOrigin {
     Keyboard,
     Pipe,
 }
 
 /// The first line of some input.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Split<'a> {
+pub struct MaskedLine<'a> {
     /// Whether a secret begins here.
     pub begins_secret: bool,
-    pub shown: &'a [u8],
+    pub unmasked: &'a [u8],
     pub rest: &'a [u8],
 }
 
-impl Mask {
+impl PasswordMask {
     pub fn new(prompt: Regex, expects_secret: bool) -> Self {
-        Mask { prompt, last_line: Vec::new(), in_secret: None, expects_secret }
+        PasswordMask { prompt, last_line: Vec::new(), in_secret: None, expects_secret }
     }
 
-    pub fn see_output(&mut self, output: &[u8]) {
+    pub fn track_output(&mut self, output: &[u8]) {
         let mut tail = &output[output.len().saturating_sub(LINE_TAIL)..];
         if let Some(newline) = memchr::memrchr(b'\n', tail) {
             tail = &tail[newline + 1..];
@@ -46,20 +46,25 @@ impl Mask {
     }
 
     /// `echo_is_off` says that the terminal is canonical and does not echo.
-    pub fn split<'a>(&mut self, input: &'a [u8], origin: Origin, echo_is_off: bool) -> Split<'a> {
+    pub fn split<'a>(
+        &mut self,
+        input: &'a [u8],
+        origin: InputOrigin,
+        echo_is_off: bool,
+    ) -> MaskedLine<'a> {
         let in_secret = self.in_secret == Some(origin);
-        let is_expected = origin == Origin::Pipe && std::mem::take(&mut self.expects_secret);
+        let is_expected = origin == InputOrigin::Pipe && std::mem::take(&mut self.expects_secret);
         if !(in_secret || is_expected || echo_is_off || self.prompt.is_match(&self.visible_line()))
         {
-            return Split { begins_secret: false, shown: input, rest: &[] };
+            return MaskedLine { begins_secret: false, unmasked: input, rest: &[] };
         }
         let begins_secret = !in_secret;
         // Enter or Ctrl-C ends the secret, and is itself no secret.
         let end = memchr::memchr3(b'\r', b'\n', 0x03, input);
         self.in_secret = end.is_none().then_some(origin);
         self.last_line.clear();
-        let (shown, rest) = end.map_or((&[][..], &[][..]), |end| input[end..].split_at(1));
-        Split { begins_secret, shown, rest }
+        let (unmasked, rest) = end.map_or((&[][..], &[][..]), |end| input[end..].split_at(1));
+        MaskedLine { begins_secret, unmasked, rest }
     }
 
     /// The last line without its colours and other control sequences.
@@ -85,11 +90,13 @@ impl Mask {
 mod tests {
     use super::*;
 
-    fn mask_after(output: &str) -> Mask {
+    fn mask_after(output: &str) -> PasswordMask {
         let config = tlog_shared::config::recorder::rec_defaults();
-        let mut mask =
-            Mask::new(Regex::new(config.text("log.password_prompt").unwrap()).unwrap(), false);
-        output.as_bytes().chunks(3).for_each(|chunk| mask.see_output(chunk));
+        let mut mask = PasswordMask::new(
+            Regex::new(config.text("log.password_prompt").unwrap()).unwrap(),
+            false,
+        );
+        output.as_bytes().chunks(3).for_each(|chunk| mask.track_output(chunk));
         mask
     }
 
@@ -105,7 +112,7 @@ mod tests {
             ("$ ping: ", false),
         ] {
             assert_eq!(
-                mask_after(output).split(b"a", Origin::Keyboard, false).begins_secret,
+                mask_after(output).split(b"a", InputOrigin::Keyboard, false).begins_secret,
                 is_prompt,
                 "{output}"
             );
@@ -115,10 +122,10 @@ mod tests {
     #[test]
     fn a_secret_lasts_to_the_end_of_its_line_despite_feedback() {
         let mut mask = mask_after("Password: ");
-        assert_eq!(mask.split(b"ab", Origin::Keyboard, false).shown, b"");
-        mask.see_output(b"**");
-        let split = mask.split(b"c\rls\r", Origin::Keyboard, false);
-        assert_eq!(split, Split { begins_secret: false, shown: b"\r", rest: b"ls\r" });
-        assert_eq!(mask.split(b"ls\r", Origin::Keyboard, false).shown, b"ls\r");
+        assert_eq!(mask.split(b"ab", InputOrigin::Keyboard, false).unmasked, b"");
+        mask.track_output(b"**");
+        let split = mask.split(b"c\rls\r", InputOrigin::Keyboard, false);
+        assert_eq!(split, MaskedLine { begins_secret: false, unmasked: b"\r", rest: b"ls\r" });
+        assert_eq!(mask.split(b"ls\r", InputOrigin::Keyboard, false).unmasked, b"ls\r");
     }
 }

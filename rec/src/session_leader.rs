@@ -4,7 +4,7 @@
 //! that borrows the terminal, as under `su -c`, leads no such session without the recorder. If it
 //! led ours, its end would kill the jobs that it has started with `&`.
 
-use crate::sys::descriptor::close_the_rest;
+use crate::sys::descriptor::close_non_standard_fds;
 use crate::sys::process::{self, exit_now};
 use nix::libc::{SIGCONT, SIGHUP};
 use nix::sys::wait::{WaitPidFlag, waitpid};
@@ -22,7 +22,7 @@ pub struct SessionLeader {
 impl SessionLeader {
     /// Waits until the process `pid` has called `split`. Gives the command's process ID, and the
     /// leader if that is another process.
-    pub fn await_split(pid: Pid, mut link: UnixStream) -> (Pid, Option<SessionLeader>) {
+    pub fn wait_for_split(pid: Pid, mut link: UnixStream) -> (Pid, Option<SessionLeader>) {
         let mut command = [0; 4];
         match link.read_exact(&mut command) {
             Ok(()) => {
@@ -53,7 +53,7 @@ pub fn split(terminal: &OwnedFd, mut link: UnixStream) -> nix::Result<()> {
     };
     let _ = link.write_all(&command.as_raw().to_ne_bytes());
     if dup2_stdin(&link).and(dup2_stdout(terminal)).and(dup2_stderr(terminal)).is_ok() {
-        close_the_rest();
+        close_non_standard_fds();
         lead(command);
     }
     exit_now(0)

@@ -1,6 +1,6 @@
 //! Configuration, resolved once into what the recorder needs.
 
-use crate::limit::{Action, Limit};
+use crate::rate_limit::{LimitAction, RateLimit};
 use anyhow::{Context, Result, bail};
 use regex_lite::Regex;
 use std::time::Duration;
@@ -17,7 +17,7 @@ pub struct Settings {
     pub log_window: bool,
     /// None where passwords are recorded, or no input is.
     pub password_prompt: Option<Regex>,
-    pub limit: Option<Limit>,
+    pub limit: Option<RateLimit>,
     pub continue_on_failure: bool,
     pub write_timeout: Duration,
 }
@@ -44,15 +44,15 @@ impl Settings {
         })
     }
 
-    pub fn limit(config: &Config) -> Result<Option<Limit>> {
+    pub fn limit(config: &Config) -> Result<Option<RateLimit>> {
         let [rate, burst] =
             ["limit.rate", "limit.burst"].map(|name| config.integer(name).unwrap_or_default());
         Ok(match config.text("limit.action") {
             Some("delay") if rate == 0 => {
                 bail!("\"limit.rate\" is 0, so \"delay\" would stop the terminal for good")
             }
-            Some("delay") => Some(Limit::new(Action::Delay, rate, burst)),
-            Some("drop") => Some(Limit::new(Action::Drop, rate, burst)),
+            Some("delay") => Some(RateLimit::new(LimitAction::Delay, rate, burst)),
+            Some("drop") => Some(RateLimit::new(LimitAction::Drop, rate, burst)),
             _ => None,
         })
     }

@@ -1,6 +1,6 @@
 //! The user's own terminal, outside the recording.
 
-use crate::sys::descriptor::{Standard, is_pipe, set_exclusive, terminal_device, window_size};
+use crate::sys::descriptor::{StdStream, is_pipe, set_exclusive, terminal_device, window_size};
 use nix::fcntl::{F_GETFL, OFlag, fcntl};
 use nix::libc::winsize;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -28,14 +28,14 @@ pub struct Terminal {
     is_in_pipeline: bool,
     /// Nothing else reads this terminal while the program runs, so it stays raw to the end.
     is_dedicated: AtomicBool,
-    state: Mutex<State>,
+    state: Mutex<ModeState>,
     is_open_to_caller: bool,
     exclusive: Exclusive,
     /// We have made the terminal exclusive.
     is_exclusive: AtomicBool,
 }
 
-enum State {
+enum ModeState {
     /// The modes are those of the caller.
     Unchanged,
     /// With the modes to go back to.
@@ -52,12 +52,12 @@ enum Exclusive {
     /// The caller has the right to open it, and would get past the recording.
     WhileRecording,
     /// The terminal ends with the login, and a job left behind must not get at it meanwhile.
-    ForGood,
+    Permanent,
 }
 
 /// Which terminal to look for, and how to treat it.
 #[derive(Clone, Copy, Default)]
-pub struct Wanted {
+pub struct TerminalOptions {
     /// With no terminal on a standard stream, take the one behind `/dev/tty`.
     pub or_controlling: bool,
     pub exclusive: bool,
@@ -67,34 +67,36 @@ pub struct Wanted {
 
 impl Terminal {
     /// The terminal on a standard stream. Call this with the caller's rights.
-    pub fn find(wanted: Wanted) -> std::io::Result<Option<Terminal>> {
-        let devices = Standard::ALL
+    pub fn find(options: TerminalOptions) -> std::io::Result<Option<Terminal>> {
+        let devices = StdStream::ALL
             .map(|stream| stream.fd().is_terminal().then(|| terminal_device(stream.fd())));
         let first = devices.iter().flatten().next();
         let is_standard = devices.map(|device| device.is_some() && device.as_ref() == first);
         let mut candidates = Vec::new();
-        for stream in Standard::ALL.into_iter().filter(|&stream| is_standard[stream]) {
+        for stream in StdStream::ALL.into_iter().filter(|&stream| is_standard[stream]) {
             candidates.push(Arc::new(stream.fd().try_clone_to_owned()?));
         }
-        if first.is_some() || wanted.or_controlling {
+        if first.is_some() || options.or_controlling {
             let controlling = File::options().read(true).write(true).open("/dev/tty").ok();
             let same = controlling.filter(|tty| first.is_none_or(|&d| terminal_device(tty) == d));
             candidates.extend(same.map(|tty| Arc::new(tty.into())));
         }
-        let opened_but = |unfit: OFlag| {
+        let first_not_opened_as = |unfit: OFlag| {
             let mode = |fd: &OwnedFd| {
                 fcntl(fd, F_GETFL).map(|f| OFlag::from_bits_truncate(f) & OFlag::O_ACCMODE)
             };
             candidates.iter().find(|fd| mode(fd) != Ok(unfit)).cloned()
         };
-        let reader = opened_but(OFlag::O_WRONLY);
-        let Some(writer) = opened_but(OFlag::O_RDONLY).or(reader.clone()) else { return Ok(None) };
-        let is_in_pipeline = is_pipe(Standard::Output.fd());
+        let reader = first_not_opened_as(OFlag::O_WRONLY);
+        let Some(writer) = first_not_opened_as(OFlag::O_RDONLY).or(reader.clone()) else {
+            return Ok(None);
+        };
+        let is_in_pipeline = is_pipe(StdStream::Output.fd());
         let is_login = is_of_this_login(writer.as_fd());
         let is_open_to_caller = caller_can_open(writer.as_fd());
-        let exclusive = match wanted.exclusive {
+        let exclusive = match options.exclusive {
             false => Exclusive::Never,
-            true if is_login && is_callers(writer.as_fd()) => Exclusive::ForGood,
+            true if is_login && is_callers(writer.as_fd()) => Exclusive::Permanent,
             true if is_open_to_caller => Exclusive::WhileRecording,
             true => Exclusive::WhileRaw,
         };
@@ -104,12 +106,12 @@ impl Terminal {
             is_standard,
             is_in_pipeline,
             is_dedicated: false.into(),
-            state: Mutex::new(State::Unchanged),
+            state: Mutex::new(ModeState::Unchanged),
             is_open_to_caller,
             exclusive,
             is_exclusive: false.into(),
         };
-        if is_login || wanted.is_interactive {
+        if is_login || options.is_interactive {
             terminal.dedicate();
         }
         Ok(Some(terminal))
@@ -153,16 +155,16 @@ impl Terminal {
     /// Gives the terminal to the program until it ends, unless the program is in a pipeline or is
     /// a script's background job. Those have another standard input or output.
     pub fn dedicate(&self) {
-        let is_alone = self.is_standard[Standard::Input] && self.is_standard[Standard::Output];
+        let is_alone = self.is_standard[StdStream::Input] && self.is_standard[StdStream::Output];
         self.is_dedicated.store(is_alone, SeqCst);
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, ModeState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn is_raw(&self) -> bool {
-        matches!(*self.state(), State::Raw(_))
+        matches!(*self.state(), ModeState::Raw(_))
     }
 
     /// Whether the terminal puts a carriage return before each newline that is written to it.
@@ -174,8 +176,8 @@ impl Terminal {
 
     /// Call this before the program runs, and when the recorder continues after a stop.
     pub fn acquire(&self) {
-        *self.state() = State::Unchanged;
-        if self.exclusive == Exclusive::ForGood || !self.is_in_background() {
+        *self.state() = ModeState::Unchanged;
+        if self.exclusive == Exclusive::Permanent || !self.is_in_background() {
             self.keep_exclusive();
         }
     }
@@ -184,8 +186,8 @@ impl Terminal {
     /// the pipeline undoes that as it ends.
     pub fn keep_exclusive(&self) {
         let state = self.state();
-        if matches!(self.exclusive, Exclusive::WhileRecording | Exclusive::ForGood)
-            && !matches!(*state, State::Released)
+        if matches!(self.exclusive, Exclusive::WhileRecording | Exclusive::Permanent)
+            && !matches!(*state, ModeState::Released)
         {
             self.set_exclusive(true);
         }
@@ -200,7 +202,7 @@ impl Terminal {
     /// Makes the terminal raw, and gives what had been typed, and echoed, until then.
     pub fn make_raw(&self) -> nix::Result<Vec<u8>> {
         let mut state = self.state();
-        if !matches!(*state, State::Unchanged) {
+        if !matches!(*state, ModeState::Unchanged) {
             return Ok(Vec::new());
         }
         let modes = self.modes()?;
@@ -221,7 +223,7 @@ impl Terminal {
         }
         tcsetattr(self.fd(), SetArg::TCSANOW, &raw)?;
         typed.extend(self.read_waiting().unwrap_or_default());
-        *state = State::Raw(modes);
+        *state = ModeState::Raw(modes);
         if self.exclusive != Exclusive::Never {
             self.set_exclusive(true);
         }
@@ -231,21 +233,21 @@ impl Terminal {
     /// Puts the modes back while the program goes on.
     pub fn restore(&self) {
         let mut state = self.state();
-        if matches!(*state, State::Raw(_)) {
-            self.leave_raw(&mut state, State::Unchanged);
+        if matches!(*state, ModeState::Raw(_)) {
+            self.leave_raw(&mut state, ModeState::Unchanged);
         }
     }
 
     /// Leaves the terminal as it was found, until the next `acquire`.
     pub fn release(&self) {
-        self.leave_raw(&mut self.state(), State::Released);
+        self.leave_raw(&mut self.state(), ModeState::Released);
         if self.exclusive == Exclusive::WhileRecording {
             self.set_exclusive(false);
         }
     }
 
-    fn leave_raw(&self, state: &mut State, next: State) {
-        let State::Raw(saved) = std::mem::replace(state, next) else { return };
+    fn leave_raw(&self, state: &mut ModeState, next: ModeState) {
+        let ModeState::Raw(saved) = std::mem::replace(state, next) else { return };
         // If another program in the pipeline has restored the terminal, we had saved its raw modes.
         let is_restored = |modes: Termios| modes.local_flags.contains(LocalFlags::ICANON);
         if self.is_dedicated() || !self.modes().is_ok_and(is_restored) {

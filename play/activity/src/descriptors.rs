@@ -9,7 +9,7 @@ const MAX_OPEN: usize = 4096;
 const CURRENT_FOLDER: i32 = -100;
 
 #[derive(Clone, Default)]
-pub struct Open {
+pub struct OpenDescriptor {
     pub file: Option<File>,
     pub socket: Option<Socket>,
     pub closes_on_exec: bool,
@@ -18,14 +18,14 @@ pub struct Open {
 
 /// A child shares its parent's until one of them changes it.
 #[derive(Clone, Default)]
-pub struct Descriptors(Arc<BTreeMap<i32, Open>>);
+pub struct DescriptorTable(Arc<BTreeMap<i32, OpenDescriptor>>);
 
-impl Descriptors {
-    pub fn get(&self, fd: i32) -> Option<&Open> {
+impl DescriptorTable {
+    pub fn get(&self, fd: i32) -> Option<&OpenDescriptor> {
         self.0.get(&fd)
     }
 
-    pub fn set(&mut self, fd: i32, open: Option<Open>) -> Option<Open> {
+    pub fn set(&mut self, fd: i32, open: Option<OpenDescriptor>) -> Option<OpenDescriptor> {
         let table = Arc::make_mut(&mut self.0);
         match open.filter(|_| table.len() < MAX_OPEN) {
             Some(open) => table.insert(fd, open),

@@ -1,19 +1,19 @@
 //! What a system call on a file or a socket means.
 
 use super::audit::{Call, PathRecord};
-use super::descriptors::{Descriptors, Open};
+use super::descriptors::{DescriptorTable, OpenDescriptor};
 use super::event::{self, Action, Address, File, Socket};
 use std::net::{IpAddr, SocketAddr};
 
-const DUPLICATES: [u64; 2] = [0, 1030];
+const FCNTL_DUP_COMMANDS: [u64; 2] = [0, 1030];
 
 /// Also keeps `open` up to date. None for a call that is no event.
-pub fn interpret(call: &Call, open: &mut Descriptors) -> Option<(Action, Option<File>)> {
+pub fn interpret(call: &Call, open: &mut DescriptorTable) -> Option<(Action, Option<File>)> {
     on_descriptor(call, open)
         .or_else(|| on_path(call, open).map(|(action, file)| (action, Some(file))))
 }
 
-fn on_path(call: &Call, open: &mut Descriptors) -> Option<(Action, File)> {
+fn on_path(call: &Call, open: &mut DescriptorTable) -> Option<(Action, File)> {
     let args = call.args;
     let named: Vec<&PathRecord> = call.paths.iter().filter(|path| !path.is_parent).collect();
     // A failed call may have got no further than the folder.
@@ -45,10 +45,10 @@ fn on_path(call: &Call, open: &mut Descriptors) -> Option<(Action, File)> {
             if call.is_success {
                 open.set(
                     fd,
-                    Some(Open {
+                    Some(OpenDescriptor {
                         file: Some(file.clone()),
                         closes_on_exec: flags & event::CLOSE_ON_EXEC != 0,
-                        ..Open::default()
+                        ..OpenDescriptor::default()
                     }),
                 );
             }
@@ -103,7 +103,7 @@ fn on_path(call: &Call, open: &mut Descriptors) -> Option<(Action, File)> {
     })
 }
 
-fn on_descriptor(call: &Call, open: &mut Descriptors) -> Option<(Action, Option<File>)> {
+fn on_descriptor(call: &Call, open: &mut DescriptorTable) -> Option<(Action, Option<File>)> {
     let (args, fd, new_fd) = (call.args, call.args[0] as i32, call.result as i32);
     let socket = || {
         open.get(fd).and_then(|open| open.socket.clone()).unwrap_or(Socket {
@@ -135,9 +135,10 @@ fn on_descriptor(call: &Call, open: &mut Descriptors) -> Option<(Action, Option<
             (None, Socket { fd: new_fd, peer: Address::Unknown, local: Address::Unknown, protocol })
         }
         "dup" | "dup2" | "dup3" | "fcntl"
-            if call.is_success && (call.name != "fcntl" || DUPLICATES.contains(&args[1])) =>
+            if call.is_success
+                && (call.name != "fcntl" || FCNTL_DUP_COMMANDS.contains(&args[1])) =>
         {
-            let copy = open.get(fd).map(|known| Open {
+            let copy = open.get(fd).map(|known| OpenDescriptor {
                 closes_on_exec: false,
                 was_written: false,
                 ..known.clone()
@@ -158,12 +159,15 @@ fn on_descriptor(call: &Call, open: &mut Descriptors) -> Option<(Action, Option<
         _ => return transfer(call, open),
     };
     if call.is_success {
-        open.set(socket.fd, Some(Open { socket: Some(socket), ..Open::default() }));
+        open.set(
+            socket.fd,
+            Some(OpenDescriptor { socket: Some(socket), ..OpenDescriptor::default() }),
+        );
     }
     action.map(|action| (action, None))
 }
 
-fn transfer(call: &Call, open: &mut Descriptors) -> Option<(Action, Option<File>)> {
+fn transfer(call: &Call, open: &mut DescriptorTable) -> Option<(Action, Option<File>)> {
     let args = call.args;
     let (fd, is_write, asked, offset) = match call.name {
         "read" | "recvfrom" => (args[0], false, Some(args[2]), None),
@@ -178,7 +182,7 @@ fn transfer(call: &Call, open: &mut Descriptors) -> Option<(Action, Option<File>
     if let Some(known) =
         open.get(fd).filter(|known| is_write && call.result > 0 && !known.was_written)
     {
-        open.set(fd, Some(Open { was_written: true, ..known.clone() }));
+        open.set(fd, Some(OpenDescriptor { was_written: true, ..known.clone() }));
     }
     Some((Action::Transfer { fd, is_write, asked, offset }, Some(open.file(fd, None))))
 }

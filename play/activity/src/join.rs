@@ -1,11 +1,11 @@
 //! Turns an audit session's calls into one recording's events.
 
 use super::audit::Call;
-use super::descriptors::Descriptors;
+use super::descriptors::DescriptorTable;
 use super::event::{Action, Event, Process};
 use super::interpret::interpret;
-use super::membership::{Membership, Verdict};
-use super::node::Node;
+use super::membership::{Classification, Membership};
+use super::node::NodeMatcher;
 use anyhow::Result;
 use foldhash::HashMap;
 use std::sync::Arc;
@@ -14,9 +14,9 @@ use tlog_store::sender::user_name;
 
 /// Milliseconds before a recording's start in which its recorder may have been started, and after
 /// its start and its end in which the clocks may disagree.
-const LEAD: u64 = 30_000;
-const SLACK: u64 = 2_000;
-const MAX_HELD: usize = 20_000;
+const START_MARGIN: u64 = 30_000;
+const CLOCK_TOLERANCE: u64 = 2_000;
+const MAX_BUFFERED: usize = 20_000;
 /// A process that a signal ends logs no exit. Past this many, the older half is forgotten.
 const MAX_PROCESSES: usize = 100_000;
 const MAX_DEPTH: usize = 200;
@@ -24,49 +24,49 @@ const MAX_DEPTH: usize = 200;
 const SERIAL_DISORDER: u64 = 500;
 const CLONE_THREAD: u64 = 0x10000;
 
-pub type Take<'a> = dyn FnMut(&Recording, Event) -> Result<()> + 'a;
+pub type EventSink<'a> = dyn FnMut(&Recording, Event) -> Result<()> + 'a;
 
 #[derive(Clone)]
-struct Member {
+struct TrackedProcess {
     process: Arc<Process>,
-    open: Descriptors,
+    open: DescriptorTable,
     /// It has been forked, and has not done anything yet.
     is_new: bool,
     /// Who it last was with all three of its user IDs. sudo goes back and forth between those times.
     settled_uid: u32,
 }
 
-pub struct Join<'a> {
+pub struct RecordingJoin<'a> {
     pub recording: &'a Recording,
     start: u64,
     is_local: bool,
     membership: Membership,
     /// The calls from around the start, until the recorder has been looked for among them.
-    held: Option<Vec<Call>>,
-    members: HashMap<u32, Member>,
+    buffered: Option<Vec<Call>>,
+    processes: HashMap<u32, TrackedProcess>,
     process_count: u64,
     last_serial: u64,
     pub event_count: u64,
-    pub node: Node,
+    pub node: NodeMatcher,
     /// A machine type that we do not know, and how many calls were of it.
     pub unknown_calls: Option<(u64, u64)>,
 }
 
-impl<'a> Join<'a> {
-    pub fn new(recording: &'a Recording, start: u64, is_local: bool) -> Join<'a> {
+impl<'a> RecordingJoin<'a> {
+    pub fn new(recording: &'a Recording, start: u64, is_local: bool) -> RecordingJoin<'a> {
         let membership = Membership::new(recording);
-        let (held, members) = (Some(Vec::new()), HashMap::default());
-        Join {
+        let (buffered, processes) = (Some(Vec::new()), HashMap::default());
+        RecordingJoin {
             recording,
             start,
             is_local,
             membership,
-            held,
-            members,
+            buffered,
+            processes,
             process_count: 0,
             last_serial: 0,
             event_count: 0,
-            node: Node::default(),
+            node: NodeMatcher::default(),
             unknown_calls: None,
         }
     }
@@ -75,48 +75,49 @@ impl<'a> Join<'a> {
         self.membership.has_recorder()
     }
 
-    pub fn add(&mut self, call: &Call, take: &mut Take) -> Result<()> {
-        let time = self.start.saturating_sub(LEAD)..=self.start + self.recording.length + SLACK;
-        if !self.node.has(call, self.recording, &time)? {
+    pub fn add(&mut self, call: &Call, emit: &mut EventSink) -> Result<()> {
+        let time = self.start.saturating_sub(START_MARGIN)
+            ..=self.start + self.recording.length + CLOCK_TOLERANCE;
+        if !self.node.matches(call, self.recording, &time)? {
             return Ok(());
         }
-        if call.time + LEAD < self.start && self.held.as_ref().is_some_and(Vec::is_empty) {
-            self.notice_reboot(call);
+        if call.time + START_MARGIN < self.start
+            && self.buffered.as_ref().is_some_and(Vec::is_empty)
+        {
+            self.detect_reboot(call);
             self.membership.note_outside(call);
             return Ok(());
         }
-        if let Some(held) = self
-            .held
-            .as_mut()
-            .filter(|held| call.time <= self.start + SLACK && held.len() < MAX_HELD)
-        {
-            held.push(call.clone());
+        if let Some(buffered) = self.buffered.as_mut().filter(|buffered| {
+            call.time <= self.start + CLOCK_TOLERANCE && buffered.len() < MAX_BUFFERED
+        }) {
+            buffered.push(call.clone());
             return Ok(());
         }
-        self.finish(take)?;
-        self.follow(call, take)
+        self.finish(emit)?;
+        self.process_call(call, emit)
     }
 
-    pub fn finish(&mut self, take: &mut Take) -> Result<()> {
-        let Some(held) = self.held.take() else { return Ok(()) };
-        self.membership.find_recorder(self.recording, &held, self.start);
-        held.iter().try_for_each(|call| self.follow(call, take))
+    pub fn finish(&mut self, emit: &mut EventSink) -> Result<()> {
+        let Some(buffered) = self.buffered.take() else { return Ok(()) };
+        self.membership.find_recorder(self.recording, &buffered, self.start);
+        buffered.iter().try_for_each(|call| self.process_call(call, emit))
     }
 
-    fn notice_reboot(&mut self, call: &Call) {
-        let is_outside =
-            call.time < self.start || call.time > self.start + self.recording.length + SLACK;
+    fn detect_reboot(&mut self, call: &Call) {
+        let is_outside = call.time < self.start
+            || call.time > self.start + self.recording.length + CLOCK_TOLERANCE;
         if std::mem::replace(&mut self.last_serial, call.serial) > call.serial + SERIAL_DISORDER
             && is_outside
         {
-            self.members.clear();
+            self.processes.clear();
             self.membership.forget();
         }
     }
 
-    fn follow(&mut self, call: &Call, take: &mut Take) -> Result<()> {
-        self.notice_reboot(call);
-        let Some(mut member) = self.member_for(call) else { return Ok(()) };
+    fn process_call(&mut self, call: &Call, emit: &mut EventSink) -> Result<()> {
+        self.detect_reboot(call);
+        let Some(mut tracked) = self.tracked_process_for(call) else { return Ok(()) };
         if let Some(architecture) = call.unknown_architecture {
             self.unknown_calls.get_or_insert((architecture, 0)).1 += 1;
         }
@@ -139,7 +140,7 @@ impl<'a> Join<'a> {
             }
         };
         let mut events = Vec::new();
-        if let Some(time) = member.process.forked.filter(|_| std::mem::take(&mut member.is_new)) {
+        if let Some(time) = tracked.process.forked.filter(|_| std::mem::take(&mut tracked.is_new)) {
             let pos = time.saturating_sub(self.start);
             events.push(Event {
                 time,
@@ -148,27 +149,27 @@ impl<'a> Join<'a> {
                 syscall: "",
                 result: 0,
                 is_success: true,
-                ..event(&member.process, Action::Fork, None)
+                ..event(&tracked.process, Action::Fork, None)
             });
         }
-        self.refresh(&mut member, call, is_exec && is_success);
+        self.refresh(&mut tracked, call, is_exec && is_success);
         let happened = match call.name {
             _ if is_exec => {
-                let file = member.open.resolve(
+                let file = tracked.open.resolve(
                     call,
                     call.paths.first(),
                     (call.name == "execveat").then_some(0),
                 );
                 if is_success {
-                    member.open.exec();
+                    tracked.open.exec();
                 }
                 Some((Action::Exec, Some(file)))
             }
             "exit_group" => Some((Action::Exit(call.args[0] as u8), None)),
             "setuid" | "setreuid" | "setresuid" => {
                 let uid = call.uids[0];
-                let is_final =
-                    call.uids == [uid; 3] && std::mem::replace(&mut member.settled_uid, uid) != uid;
+                let is_final = call.uids == [uid; 3]
+                    && std::mem::replace(&mut tracked.settled_uid, uid) != uid;
                 Some((Action::SetUser { is_final }, None))
             }
             "clone" | "clone3" | "fork" | "vfork" => {
@@ -176,44 +177,44 @@ impl<'a> Join<'a> {
                 // After vfork, the child's first calls are logged before its parent's.
                 if let Ok(pid @ 1..) = u32::try_from(call.result)
                     && !is_thread
-                    && self.members.get(&pid).is_none_or(|known| known.process.ppid != call.pid)
+                    && self.processes.get(&pid).is_none_or(|known| known.process.ppid != call.pid)
                 {
-                    let child = self.child_of(&member, pid, Some(call.time));
-                    self.keep(child);
+                    let child = self.child_of(&tracked, pid, Some(call.time));
+                    self.track(child);
                 }
                 None
             }
-            _ => interpret(call, &mut member.open),
+            _ => interpret(call, &mut tracked.open),
         };
-        events.extend(happened.map(|(action, file)| event(&member.process, action, file)));
+        events.extend(happened.map(|(action, file)| event(&tracked.process, action, file)));
         if call.name != "exit_group" {
-            self.keep(member);
+            self.track(tracked);
         }
         self.event_count += events.len() as u64;
-        events.into_iter().try_for_each(|event| take(self.recording, event))
+        events.into_iter().try_for_each(|event| emit(self.recording, event))
     }
 
     /// Past the recording's end, only what it is known to have left running still counts.
-    fn member_for(&mut self, call: &Call) -> Option<Member> {
-        if call.time + LEAD < self.start {
+    fn tracked_process_for(&mut self, call: &Call) -> Option<TrackedProcess> {
+        if call.time + START_MARGIN < self.start {
             return None;
         }
-        if let Some(member) = self.members.remove(&call.pid) {
-            return Some(member);
+        if let Some(tracked) = self.processes.remove(&call.pid) {
+            return Some(tracked);
         }
-        if let Some(parent) = self.members.get(&call.ppid).cloned() {
+        if let Some(parent) = self.processes.get(&call.ppid).cloned() {
             return Some(self.child_of(&parent, call.pid, None));
         }
-        let is_over = call.time > self.start + self.recording.length + SLACK;
+        let is_over = call.time > self.start + self.recording.length + CLOCK_TOLERANCE;
         let has_begun = if self.has_recorder() {
             self.process_count > 0
         } else {
-            call.time + SLACK >= self.start
+            call.time + CLOCK_TOLERANCE >= self.start
         };
-        let is_uncertain = match self.membership.judge(call, has_begun) {
-            Verdict::Outside => return None,
+        let is_uncertain = match self.membership.classify(call, has_begun) {
+            Classification::Outside => return None,
             _ if is_over => return None,
-            verdict => matches!(verdict, Verdict::Uncertain),
+            classification => matches!(classification, Classification::Uncertain),
         };
         // One whose parent logged nothing is still somewhere below the recorded program.
         let depth = usize::from(self.process_count > 0);
@@ -227,32 +228,37 @@ impl<'a> Join<'a> {
             uid: u32::MAX,
             ..Process::default()
         };
-        Some(Member {
+        Some(TrackedProcess {
             process: process.into(),
-            open: Descriptors::default(),
+            open: DescriptorTable::default(),
             is_new: false,
             settled_uid: call.uids[0],
         })
     }
 
-    fn child_of(&mut self, parent: &Member, pid: u32, forked: Option<u64>) -> Member {
+    fn child_of(
+        &mut self,
+        parent: &TrackedProcess,
+        pid: u32,
+        forked: Option<u64>,
+    ) -> TrackedProcess {
         self.process_count += 1;
-        let above = &parent.process;
-        let (link, depth) = if above.depth < MAX_DEPTH {
-            (Some(Arc::clone(above)), above.depth + 1)
+        let parent_process = &parent.process;
+        let (link, depth) = if parent_process.depth < MAX_DEPTH {
+            (Some(Arc::clone(parent_process)), parent_process.depth + 1)
         } else {
             (None, MAX_DEPTH)
         };
         let process = Process {
             pid,
-            ppid: above.pid,
+            ppid: parent_process.pid,
             parent: link,
             forked,
             number: self.process_count,
             depth,
-            ..Process::clone(above)
+            ..Process::clone(parent_process)
         };
-        Member {
+        TrackedProcess {
             process: process.into(),
             open: parent.open.clone(),
             is_new: true,
@@ -260,18 +266,18 @@ impl<'a> Join<'a> {
         }
     }
 
-    fn keep(&mut self, member: Member) {
-        if self.members.len() >= MAX_PROCESSES {
+    fn track(&mut self, tracked: TrackedProcess) {
+        if self.processes.len() >= MAX_PROCESSES {
             let oldest_kept = self.process_count - MAX_PROCESSES as u64 / 2;
-            self.members.retain(|_, member| {
-                member.process.number > oldest_kept || member.process.depth == 0
+            self.processes.retain(|_, tracked| {
+                tracked.process.number > oldest_kept || tracked.process.depth == 0
             });
         }
-        self.members.insert(member.process.pid, member);
+        self.processes.insert(tracked.process.pid, tracked);
     }
 
-    fn refresh(&self, member: &mut Member, call: &Call, has_new_program: bool) {
-        let known = &member.process;
+    fn refresh(&self, tracked: &mut TrackedProcess, call: &Call, has_new_program: bool) {
+        let known = &tracked.process;
         let [real_uid, uid, _] = call.uids;
         if !has_new_program
             && (known.real_uid, known.uid, known.gid, &known.exe)
@@ -298,7 +304,7 @@ impl<'a> Join<'a> {
         let argv =
             if has_new_program || known.exe != call.exe { call.argv() } else { known.argv.clone() };
         let (exe, tty, parent) = (call.exe.clone(), call.tty.clone(), known.parent.clone());
-        member.process = Process {
+        tracked.process = Process {
             exe,
             argv,
             real_uid,

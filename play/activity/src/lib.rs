@@ -9,11 +9,11 @@ mod join;
 mod membership;
 mod node;
 
-pub use audit::{AuditLog, Wanted};
+pub use audit::{AuditLog, LogLocation};
 pub use event::Event;
 
 use anyhow::{Context, Result, ensure};
-use join::{Join, Take};
+use join::{EventSink, RecordingJoin};
 use node::is_same_host;
 use std::collections::HashMap;
 use tlog_shared::message::NO_SESSION;
@@ -41,24 +41,27 @@ pub fn scan(
     log: &AuditLog,
     recordings: &[Recording],
     monitor: &Monitor,
-    take: &mut Take,
+    emit: &mut EventSink,
 ) -> Result<u64> {
-    let mut joins = HashMap::<u64, Vec<Join>>::new();
+    let mut joins = HashMap::<u64, Vec<RecordingJoin>>::new();
     for recording in recordings {
-        let join =
-            Join::new(recording, start_of(recording, log)?, is_this_host(&recording.identity.host));
+        let join = RecordingJoin::new(
+            recording,
+            start_of(recording, log)?,
+            is_this_host(&recording.identity.host),
+        );
         joins.entry(recording.identity.session).or_default().push(join);
     }
     let sessions: foldhash::HashSet<_> = joins.keys().copied().collect();
     log.read(&|session| sessions.contains(&session), monitor, &mut |call| {
         let mut candidates =
             call.session.and_then(|session| joins.get_mut(&session)).into_iter().flatten();
-        candidates.try_for_each(|join| join.add(&call, take))
+        candidates.try_for_each(|join| join.add(&call, emit))
     })?;
     let mut joins: Vec<_> = joins.into_values().flatten().collect();
     joins.sort_by_key(|join| join.recording.index);
     for join in &mut joins {
-        join.finish(take)?;
+        join.finish(emit)?;
         let (id, host) = (join.recording.short_id(), &join.recording.identity.host);
         if let Some(address) = &join.node.address {
             monitor.warn(format!("node {address} is taken to be {host}, as it has the session of recording {id} at its time"));

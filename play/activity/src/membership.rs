@@ -13,7 +13,7 @@ pub struct Membership {
     outside: HashSet<u32>,
 }
 
-pub enum Verdict {
+pub enum Classification {
     Outside,
     /// The recorded program, or something else on its terminal.
     Inside,
@@ -77,33 +77,35 @@ impl Membership {
     }
 
     /// For a process that does not descend from one that is inside.
-    pub fn judge(&mut self, call: &Call, has_begun: bool) -> Verdict {
+    pub fn classify(&mut self, call: &Call, has_begun: bool) -> Classification {
         let is_on_terminal = call.tty.is_some() && call.tty == self.terminal;
-        let verdict = match self.recorder {
+        let classification = match self.recorder {
             Some(recorder)
                 if call.ppid == recorder
                     && !is_recorder(call)
                     && program_name(call) != "utempter" =>
             {
                 self.terminal = self.terminal.take().or(call.tty.clone());
-                Verdict::Inside
+                Classification::Inside
             }
-            Some(recorder) if call.ppid == recorder || call.pid == recorder => Verdict::Outside,
-            _ if !has_begun || is_recorder(call) && !is_on_terminal => Verdict::Outside,
+            Some(recorder) if call.ppid == recorder || call.pid == recorder => {
+                Classification::Outside
+            }
+            _ if !has_begun || is_recorder(call) && !is_on_terminal => Classification::Outside,
             _ if self.outside.contains(&call.pid)
                 || self.outside.contains(&call.ppid) && !is_on_terminal =>
             {
-                Verdict::Outside
+                Classification::Outside
             }
-            _ if is_on_terminal => Verdict::Inside,
+            _ if is_on_terminal => Classification::Inside,
             _ if call.tty.is_some() && (self.terminal.is_some() || self.recorder.is_some()) => {
-                Verdict::Outside
+                Classification::Outside
             }
-            _ => Verdict::Uncertain,
+            _ => Classification::Uncertain,
         };
-        if matches!(verdict, Verdict::Outside) {
+        if matches!(classification, Classification::Outside) {
             self.note_outside(call);
         }
-        verdict
+        classification
     }
 }

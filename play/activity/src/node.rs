@@ -15,15 +15,15 @@ pub fn is_same_host(one: &str, other: &str) -> bool {
 /// auditd can name a host by its address, which no recording has. Then the one is taken that has
 /// the recording's session at its time.
 #[derive(Default)]
-pub struct Node {
+pub struct NodeMatcher {
     pub address: Option<String>,
     /// The name under which the host has turned up at that time.
     name: Option<String>,
 }
 
-impl Node {
+impl NodeMatcher {
     /// `call` is of the recording's session, and `time` when that ran.
-    pub fn has(
+    pub fn matches(
         &mut self,
         call: &Call,
         recording: &Recording,

@@ -4,7 +4,7 @@
 //! copy of a message is therefore stored as a short reference to it, which loses nothing. A loop that
 //! goes on in another form is slowed down.
 
-use crate::limit::{Action, Limit};
+use crate::rate_limit::{LimitAction, RateLimit};
 use memchr::memmem::Finder;
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -16,45 +16,45 @@ use tlog_shared::encoder::ENVELOPE;
 const LOOP_RATE: u64 = 8 << 10;
 const LOOP_BURST: u64 = 128 << 10;
 /// So many of the last messages can be referred to.
-const REMEMBERED: usize = 1 << 15;
+const MAX_HASHES: usize = 1 << 15;
 /// Milliseconds. After so long without a message on the screen, the loop has ended.
-const LOOP_END: u64 = 60_000;
+const LOOP_TIMEOUT: u64 = 60_000;
 /// In a message, `id` comes at most this many bytes after `rec`, also when it is escaped.
 const ID_DISTANCE: usize = 800;
 
 /// Watches a recording's output for the recording's own messages.
-pub struct Feedback {
+pub struct FeedbackGuard {
     rec: Finder<'static>,
     head: Finder<'static>,
     max_message: usize,
     /// The beginning of what may be a copy of a message.
-    held: Vec<u8>,
+    pending: Vec<u8>,
     /// Keyed hashes of the last messages. They are kept only while some are being shown.
     hashes: VecDeque<u64>,
     hash_key: RandomState,
     last_id: u64,
-    showing: Option<Showing>,
-    limit: Limit,
+    active_loop: Option<ActiveLoop>,
+    limit: RateLimit,
 }
 
-struct Showing {
+struct ActiveLoop {
     /// The last ID before messages were first shown. Showing older ones is no loop.
     since_id: u64,
     last_seen: u64,
 }
 
-impl Feedback {
-    pub fn new(encoder: &Encoder, payload: usize) -> Feedback {
-        Feedback {
+impl FeedbackGuard {
+    pub fn new(encoder: &Encoder, payload: usize) -> FeedbackGuard {
+        FeedbackGuard {
             rec: Finder::new(&encoder.identity().rec).into_owned(),
             head: Finder::new(encoder.head()).into_owned(),
             max_message: payload + ENVELOPE,
-            held: Vec::new(),
+            pending: Vec::new(),
             hashes: VecDeque::new(),
             hash_key: RandomState::new(),
             last_id: 0,
-            showing: None,
-            limit: Limit::new(Action::Delay, LOOP_RATE, LOOP_BURST),
+            active_loop: None,
+            limit: RateLimit::new(LimitAction::Delay, LOOP_RATE, LOOP_BURST),
         }
     }
 
@@ -63,25 +63,30 @@ impl Feedback {
         let Some(lines) = lines.strip_suffix(b"\n") else { return };
         let last = memchr::memrchr(b'\n', lines).map_or(lines, |end| &lines[end + 1..]);
         self.last_id = self.id_of(last).unwrap_or(self.last_id);
-        if self.showing.is_some() {
+        if self.active_loop.is_some() {
             self.hashes
                 .extend(lines.split(|&b| b == b'\n').map(|line| self.hash_key.hash_one(line)));
-            self.hashes.drain(..self.hashes.len().saturating_sub(REMEMBERED));
+            self.hashes.drain(..self.hashes.len().saturating_sub(MAX_HASHES));
         }
     }
 
     /// Gives the output to store, with a reference in place of each copy of a message.
     pub fn shorten<'a>(&mut self, now: u64, output: &'a [u8]) -> Cow<'a, [u8]> {
-        if self.showing.take_if(|showing| now > showing.last_seen + LOOP_END).is_some() {
+        if self
+            .active_loop
+            .take_if(|active_loop| now > active_loop.last_seen + LOOP_TIMEOUT)
+            .is_some()
+        {
             self.hashes = VecDeque::new();
         }
         let newest = self.rec.find_iter(output).filter_map(|at| id_after(&output[at..])).max();
-        if newest.is_none() && self.held.is_empty() {
+        if newest.is_none() && self.pending.is_empty() {
             return output.into();
         }
-        let since_id = self.showing.as_ref().map_or(self.last_id, |showing| showing.since_id);
-        self.showing = Some(Showing { since_id, last_seen: now });
-        let kept = self.replace_copies(&[&self.held, output].concat());
+        let since_id =
+            self.active_loop.as_ref().map_or(self.last_id, |active_loop| active_loop.since_id);
+        self.active_loop = Some(ActiveLoop { since_id, last_seen: now });
+        let kept = self.replace_copies(&[&self.pending, output].concat());
         if newest.is_some_and(|id| id > since_id) {
             self.limit.charge(now, kept.len());
         }
@@ -90,13 +95,13 @@ impl Feedback {
 
     fn replace_copies(&mut self, mut text: &[u8]) -> Vec<u8> {
         let mut kept = Vec::new();
-        self.held.clear();
+        self.pending.clear();
         while let Some(start) = self.head.find(text) {
             kept.extend_from_slice(&text[..start]);
             text = &text[start..];
             let Some(end) = memchr::memchr3(b'\r', b'\n', 0x1b, text) else {
                 if text.len() <= self.max_message {
-                    self.held = text.to_vec();
+                    self.pending = text.to_vec();
                     return kept;
                 }
                 break;
@@ -120,13 +125,13 @@ impl Feedback {
         age.and_then(|age| self.hashes.iter().nth_back(age)) == Some(&self.hash_key.hash_one(text))
     }
 
-    pub fn is_holding(&self) -> bool {
-        !self.held.is_empty()
+    pub fn has_pending(&self) -> bool {
+        !self.pending.is_empty()
     }
 
     /// Gives up waiting for the rest of a message.
     pub fn release(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.held)
+        std::mem::take(&mut self.pending)
     }
 
     /// Milliseconds for which output must stay unread.
@@ -154,14 +159,14 @@ mod tests {
 
     struct Login {
         encoder: Encoder,
-        feedback: Feedback,
+        feedback: FeedbackGuard,
     }
 
     impl Login {
         fn new() -> Login {
             let identity = Identity { rec: "0123abcd-1f-2e".into(), ..Identity::default() };
             let encoder = Encoder::new(&identity, 0, 2048);
-            Login { feedback: Feedback::new(&encoder, 2048), encoder }
+            Login { feedback: FeedbackGuard::new(&encoder, 2048), encoder }
         }
 
         /// Shows the text in two pieces. Gives what is stored of it, and the messages that hold that.

@@ -4,8 +4,8 @@ mod bulk;
 mod feedback;
 mod omission;
 
-pub use feedback::Feedback;
-pub use omission::{Omission, Transfer};
+pub use feedback::FeedbackGuard;
+pub use omission::{Omission, TransferKind};
 
 use crate::sftp::Sftp;
 use bulk::BulkStream;
@@ -50,7 +50,7 @@ impl Filter {
     }
 
     /// For a recorder that the user can kill at any moment, before a size or a hash is stored.
-    pub fn hold_nothing_back(&mut self) {
+    pub fn disable_buffering(&mut self) {
         self.bulk = None;
         if self.sftp.take().is_some() {
             self.transferred = None;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Transfer {
+pub enum TransferKind {
     /// scp, sftp or rsync: both directions are payload.
     Files,
     /// Only the input is payload. The output has what the repository's hooks say.
@@ -21,12 +21,12 @@ pub enum Omission {
 }
 
 pub struct Payload {
-    transfer: Transfer,
+    transfer: TransferKind,
     packets: GitPackets,
 }
 
 impl Omission {
-    pub fn of_payload(transfer: Transfer) -> Omission {
+    pub fn of_payload(transfer: TransferKind) -> Omission {
         Omission::Payload(Payload { transfer, packets: GitPackets::default() })
     }
 
@@ -45,9 +45,9 @@ impl Omission {
             Omission::Nothing => bytes.into(),
             Omission::MoshKey(key) => bytes.iter().map(|&byte| key.hide(byte)).collect(),
             Omission::Payload(payload) => match payload.transfer {
-                Transfer::Files => Cow::default(),
-                Transfer::GitPush => bytes.into(),
-                Transfer::GitFetch => payload.packets.remarks(bytes).into(),
+                TransferKind::Files => Cow::default(),
+                TransferKind::GitPush => bytes.into(),
+                TransferKind::GitFetch => payload.packets.sideband_text(bytes).into(),
             },
         }
     }
@@ -90,7 +90,7 @@ struct GitPackets {
 }
 
 impl GitPackets {
-    fn remarks(&mut self, mut bytes: &[u8]) -> Vec<u8> {
+    fn sideband_text(&mut self, mut bytes: &[u8]) -> Vec<u8> {
         let mut kept = Vec::new();
         while !self.is_broken
             && let [first, rest @ ..] = bytes
@@ -150,7 +150,7 @@ mod tests {
     fn of_a_fetch_only_remarks_and_what_is_no_packet_are_kept() {
         let output = b"0008NAK\n00000009\x01PACK0008\x02hi\n00010007\x03no00 $ shell";
         for piece in 1..output.len() {
-            let kept = recorded(Omission::of_payload(Transfer::GitFetch), output, piece);
+            let kept = recorded(Omission::of_payload(TransferKind::GitFetch), output, piece);
             assert_eq!(kept, b"hi\nno00 $ shell");
         }
     }

@@ -3,12 +3,12 @@
 mod streams;
 
 use crate::delivery::Delivery;
-use crate::filter::{Feedback, Filter};
-use crate::limit::{Action, UserLimit};
-use crate::mask::{Mask, Origin};
-use crate::origin::since_boot;
+use crate::filter::{FeedbackGuard, Filter};
+use crate::mask::{InputOrigin, PasswordMask};
+use crate::rate_limit::{LimitAction, UserRateLimit};
 use crate::settings::Settings;
-use crate::sys::descriptor::Standard;
+use crate::sys::descriptor::StdStream;
+use crate::system_info::since_boot;
 use anyhow::Result;
 use std::time::Duration;
 use tlog_shared::extras::{Dropped, End};
@@ -21,7 +21,7 @@ const TYPING_ALLOWANCE: u64 = 64 << 10;
 
 /// What is known of a recording before its first byte.
 #[derive(Default)]
-pub struct Facts {
+pub struct RecordingSetup {
     pub command: String,
     /// What the ssh client asked for, where sshd forced `command` instead.
     pub original_command: String,
@@ -36,9 +36,9 @@ pub struct Facts {
     pub tty: Option<String>,
     pub pty: Option<String>,
     /// The output streams that are not the terminal, though there is one.
-    pub piped: Vec<Standard>,
+    pub piped: Vec<StdStream>,
     pub filter: Filter,
-    pub user_limit: Option<UserLimit>,
+    pub user_limit: Option<UserRateLimit>,
     /// The first line of piped input is a password.
     pub begins_with_password: bool,
     /// The recorder may be killed at a moment of the user's choice: hold nothing back.
@@ -47,13 +47,13 @@ pub struct Facts {
 
 pub struct Recorder {
     settings: Settings,
-    facts: Facts,
+    setup: RecordingSetup,
     encoder: Encoder,
     delivery: Delivery,
-    mask: Option<Mask>,
-    feedback: Feedback,
+    mask: Option<PasswordMask>,
+    feedback: FeedbackGuard,
     /// The last output did not end its line.
-    is_in_line: bool,
+    is_mid_line: bool,
     started: Duration,
     /// The positions by which finished messages, and the unfinished one, are to be written.
     write_by: Option<u64>,
@@ -70,18 +70,23 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(settings: Settings, facts: Facts, encoder: Encoder, delivery: Delivery) -> Self {
+    pub fn new(
+        settings: Settings,
+        setup: RecordingSetup,
+        encoder: Encoder,
+        delivery: Delivery,
+    ) -> Self {
         Recorder {
-            feedback: Feedback::new(&encoder, settings.payload),
-            is_in_line: false,
+            feedback: FeedbackGuard::new(&encoder, settings.payload),
+            is_mid_line: false,
             encoder,
             mask: settings
                 .password_prompt
                 .clone()
-                .map(|prompt| Mask::new(prompt, facts.begins_with_password)),
+                .map(|prompt| PasswordMask::new(prompt, setup.begins_with_password)),
             started: since_boot(),
             settings,
-            facts,
+            setup,
             delivery,
             write_by: None,
             flush_by: None,
@@ -98,11 +103,11 @@ impl Recorder {
     pub fn begin(&mut self, window: Option<Size>) -> Result<()> {
         self.window = window.filter(|_| self.settings.log_window);
         self.note_window(0);
-        self.encoder.describe("pid", self.facts.pid.into());
-        if self.facts.has_shell_input {
+        self.encoder.describe("pid", self.setup.pid.into());
+        if self.setup.has_shell_input {
             self.encoder.describe("shell_input", 1.into());
         }
-        let Facts { login_user, shell, remote, tty, pty, .. } = &self.facts;
+        let RecordingSetup { login_user, shell, remote, tty, pty, .. } = &self.setup;
         for (name, value) in [
             ("login_user", login_user),
             ("shell", shell),
@@ -114,13 +119,13 @@ impl Recorder {
                 self.encoder.describe(name, value.as_str().into());
             }
         }
-        if !self.facts.piped.is_empty() {
+        if !self.setup.piped.is_empty() {
             self.encoder
-                .describe("piped", self.facts.piped.iter().map(|stream| stream.number()).collect());
+                .describe("piped", self.setup.piped.iter().map(|stream| stream.number()).collect());
         }
-        self.encoder.command(&std::mem::take(&mut self.facts.command));
-        self.encoder.long_text("original_command", &self.facts.original_command);
-        self.encoder.long_text("executed_command", &self.facts.executed_command);
+        self.encoder.command(&std::mem::take(&mut self.setup.command));
+        self.encoder.long_text("original_command", &self.setup.original_command);
+        self.encoder.long_text("executed_command", &self.setup.executed_command);
         self.flush();
         self.failure.take().map_or(Ok(()), Err)
     }
@@ -153,7 +158,7 @@ impl Recorder {
 
     /// Under a limit that delays: the most that the relay should read at a time.
     pub fn paced_read_size(&self) -> Option<usize> {
-        let delays = self.settings.limit.as_ref()?.action == Action::Delay;
+        let delays = self.settings.limit.as_ref()?.action == LimitAction::Delay;
         delays.then_some(self.settings.payload)
     }
 
@@ -164,23 +169,23 @@ impl Recorder {
         if self.settings.log_output { for_limit.max(in_loop) } else { Duration::ZERO }
     }
 
-    pub fn input_delay(&self, origin: Origin) -> Duration {
+    pub fn input_delay(&self, origin: InputOrigin) -> Duration {
         match origin {
             _ if !self.logs_input(origin) => Duration::ZERO,
-            Origin::Keyboard => self.delay(TYPING_ALLOWANCE),
-            Origin::Pipe => self.delay(0),
+            InputOrigin::Keyboard => self.delay(TYPING_ALLOWANCE),
+            InputOrigin::Pipe => self.delay(0),
         }
     }
 
     fn delay(&self, allowance: u64) -> Duration {
         let own = self.settings.limit.as_ref().map(|limit| limit.wait(self.now(), allowance));
         // Many floods at once run further ahead than one.
-        let shared = self.facts.user_limit.as_ref().map(|limit| limit.wait(allowance * 16));
+        let shared = self.setup.user_limit.as_ref().map(|limit| limit.wait(allowance * 16));
         Duration::from_millis(own.max(shared).unwrap_or(0))
     }
 
     /// The program wrote so many bytes more, which were gone before they could be read.
-    pub fn miss_output(&mut self, count: usize) {
+    pub fn count_missed_output(&mut self, count: usize) {
         if count > 0 && self.settings.log_output {
             self.loss(self.now(), "hangup").output += count as u64;
         }
@@ -191,7 +196,7 @@ impl Recorder {
         let now = self.now();
         if !self.is_backed_up() {
             self.note_window(now);
-            self.pass_on(now);
+            self.write_or_schedule(now);
         }
     }
 
@@ -206,7 +211,7 @@ impl Recorder {
     }
 
     pub fn flush(&mut self) {
-        self.release_held();
+        self.flush_pending();
         let now = self.now();
         (self.write_by, self.flush_by) = (None, None);
         if self.is_backed_up() {
@@ -221,14 +226,14 @@ impl Recorder {
     }
 
     /// Writes all that there is, and keeps no thread.
-    pub fn rest(&mut self) {
+    pub fn stop_threads(&mut self) {
         self.flush();
-        self.delivery.rest();
+        self.delivery.stop_threads();
     }
 
     /// Says that this process has taken the recording over, so that readers can tell if it is live.
     pub fn note_new_process(&mut self) {
-        self.encoder.describe("recorder", crate::origin::this_process().into());
+        self.encoder.describe("recorder", crate::system_info::this_process().into());
         self.flush();
     }
 
@@ -249,10 +254,10 @@ impl Recorder {
         self.delivery.close(self.encoder.lines())
     }
 
-    fn logs_input(&self, origin: Origin) -> bool {
+    fn logs_input(&self, origin: InputOrigin) -> bool {
         match origin {
-            Origin::Keyboard => self.settings.log_keys,
-            Origin::Pipe => self.settings.log_piped_input,
+            InputOrigin::Keyboard => self.settings.log_keys,
+            InputOrigin::Pipe => self.settings.log_piped_input,
         }
     }
 
@@ -270,7 +275,7 @@ impl Recorder {
             }
         }
         if stream != Stream::Input {
-            self.is_in_line = !bytes.ends_with(b"\n");
+            self.is_mid_line = !bytes.ends_with(b"\n");
         }
     }
 
@@ -299,7 +304,7 @@ impl Recorder {
             return Some("writer");
         }
         let limit = self.settings.limit.as_ref()?;
-        (limit.action == Action::Drop && limit.wait(now, 0) > 0).then_some("limit")
+        (limit.action == LimitAction::Drop && limit.wait(now, 0) > 0).then_some("limit")
     }
 
     fn is_backed_up(&mut self) -> bool {
@@ -319,14 +324,14 @@ impl Recorder {
         }
     }
 
-    fn pass_on(&mut self, now: u64) {
+    fn write_or_schedule(&mut self, now: u64) {
         self.write(now, self.delivery.batching().size);
-        let is_nearly_full = !self.delivery.may_hold_back();
+        let is_nearly_full = !self.delivery.may_buffer();
         if is_nearly_full {
             // There may be no room for the rest of a character.
             self.encoder.give_up_unfinished();
         }
-        if self.facts.write_through || is_nearly_full {
+        if self.setup.write_through || is_nearly_full {
             return self.flush();
         }
         self.set_deadlines(now);
@@ -337,7 +342,8 @@ impl Recorder {
         self.charge(now);
         let lines = self.encoder.lines();
         if self.failure.is_none() && lines.len() >= at_least {
-            let deliver = if at_least > 0 { Delivery::deliver_behind } else { Delivery::deliver };
+            let deliver =
+                if at_least > 0 { Delivery::deliver_in_background } else { Delivery::deliver };
             self.failure = deliver(&mut self.delivery, lines).err();
         }
         self.charged = lines.len();
@@ -350,7 +356,7 @@ impl Recorder {
         if let Some(limit) = &mut self.settings.limit {
             limit.charge(now, new);
         }
-        if let Some(limit) = &mut self.facts.user_limit {
+        if let Some(limit) = &mut self.setup.user_limit {
             limit.charge(new);
         }
     }
@@ -361,8 +367,8 @@ impl Recorder {
             let by = now + self.delivery.batching().wait.min(self.settings.latency);
             self.write_by = Some(self.write_by.map_or(by, |earlier| earlier.min(by)));
         }
-        let holds_back = self.feedback.is_holding() || self.facts.filter.has_unlisted_files();
-        if self.encoder.has_pending() || self.lost.is_some() || holds_back {
+        let is_buffering = self.feedback.has_pending() || self.setup.filter.has_unlisted_files();
+        if self.encoder.has_pending() || self.lost.is_some() || is_buffering {
             self.flush_by.get_or_insert(now + self.settings.latency);
         }
         // A loss is marked as soon as the writer is back.

@@ -1,31 +1,31 @@
 //! The way of each stream into the encoder: through the filter, and for input the password mask.
 
 use super::Recorder;
-use crate::mask::Origin;
+use crate::mask::InputOrigin;
 use serde_json::Value;
 use tlog_shared::{Stream, note};
 
 impl Recorder {
     pub fn output(&mut self, stream: Stream, bytes: &[u8]) {
         if let Some(mask) = &mut self.mask {
-            mask.see_output(bytes);
+            mask.track_output(bytes);
         }
-        let kept = self.facts.filter.pass(stream, bytes, self.settings.log_output);
+        let kept = self.setup.filter.pass(stream, bytes, self.settings.log_output);
         self.record_output(stream, &kept);
         self.after_data();
     }
 
     /// `echo_is_off` says that the terminal is canonical and does not echo.
-    pub fn input(&mut self, bytes: &[u8], origin: Origin, echo_is_off: bool) {
-        let kept = self.facts.filter.pass(Stream::Input, bytes, self.logs_input(origin));
+    pub fn input(&mut self, bytes: &[u8], origin: InputOrigin, echo_is_off: bool) {
+        let kept = self.setup.filter.pass(Stream::Input, bytes, self.logs_input(origin));
         self.record_input(&kept, origin, echo_is_off);
         self.after_data();
     }
 
     fn after_data(&mut self) {
-        self.record_filters_news();
+        self.record_filter_results();
         if !self.has_failed() {
-            self.pass_on(self.now());
+            self.write_or_schedule(self.now());
         }
     }
 
@@ -38,33 +38,34 @@ impl Recorder {
         }
     }
 
-    fn record_input(&mut self, mut bytes: &[u8], origin: Origin, echo_is_off: bool) {
+    fn record_input(&mut self, mut bytes: &[u8], origin: InputOrigin, echo_is_off: bool) {
         while !bytes.is_empty() {
             let Some(mask) = &mut self.mask else { return self.record(Stream::Input, bytes) };
             let split = mask.split(bytes, origin, echo_is_off);
             if split.begins_secret && !self.is_backed_up() {
                 self.encoder.masked(self.now());
             }
-            self.record(Stream::Input, split.shown);
+            self.record(Stream::Input, split.unmasked);
             bytes = split.rest;
         }
     }
 
     /// Records the filter's notes, and the bytes that it had held and does not leave out after all.
-    fn record_filters_news(&mut self) {
+    fn record_filter_results(&mut self) {
         self.record_notes();
-        if let Some([input, output]) = self.facts.filter.take_released() {
-            let kept = self.facts.filter.pass(Stream::Input, &input, self.logs_input(Origin::Pipe));
-            self.record_input(&kept, Origin::Pipe, false);
-            let kept = self.facts.filter.pass(Stream::Output, &output, self.settings.log_output);
+        if let Some([input, output]) = self.setup.filter.take_released() {
+            let kept =
+                self.setup.filter.pass(Stream::Input, &input, self.logs_input(InputOrigin::Pipe));
+            self.record_input(&kept, InputOrigin::Pipe, false);
+            let kept = self.setup.filter.pass(Stream::Output, &output, self.settings.log_output);
             self.record_output(Stream::Output, &kept);
             self.record_notes();
         }
     }
 
     fn record_notes(&mut self) {
-        for text in self.facts.filter.take_notes() {
-            let line = note::line(&text, std::mem::take(&mut self.is_in_line));
+        for text in self.setup.filter.take_notes() {
+            let line = note::line(&text, std::mem::take(&mut self.is_mid_line));
             let now = self.now();
             if !self.has_failed() && self.admit(now, Stream::Output, line.len()) {
                 self.encoder.note(now, &line);
@@ -74,19 +75,19 @@ impl Recorder {
     }
 
     /// Records what has waited for more data, so that it is not held longer than `latency`.
-    pub(super) fn release_held(&mut self) {
+    pub(super) fn flush_pending(&mut self) {
         let held = self.feedback.release();
         self.record(Stream::Output, &held);
-        self.facts.filter.list_open_files();
+        self.setup.filter.list_open_files();
         self.record_notes();
     }
 
     /// Records all that is still held. Gives the value of the field `transfer`, if there is one.
     pub(super) fn end_filter(&mut self) -> Option<Value> {
-        self.facts.filter.end_sftp();
-        self.record_filters_news();
-        let transfer = self.facts.filter.finish();
-        self.release_held();
+        self.setup.filter.end_sftp();
+        self.record_filter_results();
+        let transfer = self.setup.filter.finish();
+        self.flush_pending();
         transfer
     }
 }

@@ -7,13 +7,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// An echo that has not been found by then came in another form than we expected.
-const PATIENCE: Duration = Duration::from_secs(2);
+const ECHO_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The echo that the pty has yet to send, and since when.
 #[derive(Default)]
-pub struct Echo(Mutex<Option<(Vec<u8>, Instant)>>);
+pub struct EchoFilter(Mutex<Option<(Vec<u8>, Instant)>>);
 
-impl Echo {
+impl EchoFilter {
     fn pending(&self) -> MutexGuard<'_, Option<(Vec<u8>, Instant)>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -26,7 +26,7 @@ impl Echo {
         }
         let adds_returns = modes.output_flags.contains(OutputFlags::OPOST | OutputFlags::ONLCR);
         let mut pending = self.pending();
-        let recent = pending.take().filter(|(_, since)| since.elapsed() < PATIENCE);
+        let recent = pending.take().filter(|(_, since)| since.elapsed() < ECHO_TIMEOUT);
         let mut echo = recent.map_or(Vec::new(), |(echo, _)| echo);
         for &key in keys {
             match key {
@@ -51,7 +51,7 @@ impl Echo {
             *pending = Some((rest.into(), since));
             return Cow::default();
         }
-        *pending = (since.elapsed() < PATIENCE).then_some((echo, since));
+        *pending = (since.elapsed() < ECHO_TIMEOUT).then_some((echo, since));
         output.into()
     }
 }

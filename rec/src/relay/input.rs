@@ -1,10 +1,10 @@
 //! Carries input to the program, on threads of its own, so that no flood holds up a key.
 
-use super::shared::{Shared, wait, write_all};
-use super::sharing::{self, Lines, MODES_CHECK};
-use crate::mask::Origin;
-use crate::plumbing::Pty;
-use crate::sys::descriptor::{Standard, disconnect};
+use super::state::{RelayState, wait, write_all};
+use super::terminal_sharing::{self, LineRelay, MODES_CHECK};
+use crate::child_io::Pty;
+use crate::mask::InputOrigin;
+use crate::sys::descriptor::{StdStream, disconnect};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use std::os::fd::AsFd;
@@ -16,15 +16,15 @@ use tlog_shared::Stream;
 pub const FOREGROUND_CHECK: Duration = Duration::from_millis(100);
 const CTRL_C: u8 = 3;
 
-pub fn from_terminal(shared: &Shared) {
-    let Some(pty) = &shared.plumbing.pty else { return };
+pub fn from_terminal(shared: &RelayState) {
+    let Some(pty) = &shared.child_io.pty else { return };
     let Some(reader) = &pty.terminal.reader else { return };
     let is_paced = shared.recorder().paced_read_size().is_some();
     let mut buffer = [0; 4096];
-    let mut lines = Lines::new();
+    let mut lines = LineRelay::new();
     while !shared.closing.is_set() {
         if is_paced {
-            keep_to_rate(shared, Origin::Keyboard);
+            wait_for_rate_limit(shared, InputOrigin::Keyboard);
         }
         let is_dedicated = pty.terminal.is_dedicated();
         if !pty.terminal.is_raw() {
@@ -37,7 +37,7 @@ pub fn from_terminal(shared: &Shared) {
         }
         let mut sources = [PollFd::new(reader.as_fd(), PollFlags::POLLIN), shared.closing.polled()];
         wait(&mut sources, (!is_dedicated).then_some(MODES_CHECK));
-        sharing::follow_modes(shared);
+        terminal_sharing::follow_modes(shared);
         if shared.closing.is_set() || sources[0].any() == Some(false) || !pty.terminal.is_raw() {
             continue;
         }
@@ -52,9 +52,10 @@ pub fn from_terminal(shared: &Shared) {
             Ok(length) => {
                 let keys = &buffer[..length];
                 if is_paced {
-                    shared.hurry.store(keys.contains(&CTRL_C), SeqCst);
+                    shared.skip_rate_limit.store(keys.contains(&CTRL_C), SeqCst);
                 }
-                if !shared.record_keys(pty, keys) || shared.feed(pty.master.as_fd(), keys).is_err()
+                if !shared.record_keys(pty, keys)
+                    || shared.write_to_program(pty.master.as_fd(), keys).is_err()
                 {
                     return;
                 }
@@ -65,7 +66,7 @@ pub fn from_terminal(shared: &Shared) {
 
 /// Hands over what was typed before the terminal was ours. It has been echoed once, so the pty's
 /// echo of it is recorded but not shown. Call this while nothing else reads the pty.
-pub fn replay_type_ahead(shared: &Shared, pty: &Pty, typed: &[u8]) {
+pub fn replay_type_ahead(shared: &RelayState, pty: &Pty, typed: &[u8]) {
     if typed.is_empty() || !shared.record_keys(pty, typed) {
         return;
     }
@@ -78,17 +79,17 @@ pub fn replay_type_ahead(shared: &Shared, pty: &Pty, typed: &[u8]) {
     }
 }
 
-pub fn from_pipe(shared: &Shared) {
-    let Some(pipe) = &shared.plumbing.pipes[Standard::Input] else { return };
+pub fn from_pipe(shared: &RelayState) {
+    let Some(pipe) = &shared.child_io.pipes[StdStream::Input] else { return };
     let paced_size = shared.recorder().paced_read_size();
     let mut buffer = vec![0; paced_size.unwrap_or(usize::MAX).min(64 << 10)];
     loop {
         if paced_size.is_some() {
-            keep_to_rate(shared, Origin::Pipe);
+            wait_for_rate_limit(shared, InputOrigin::Pipe);
         }
         // The pipe reports an error once the program has closed its end.
         let mut ends = [
-            PollFd::new(Standard::Input.fd(), PollFlags::POLLIN),
+            PollFd::new(StdStream::Input.fd(), PollFlags::POLLIN),
             PollFd::new(pipe.as_fd(), PollFlags::empty()),
             shared.closing.polled(),
         ];
@@ -96,26 +97,26 @@ pub fn from_pipe(shared: &Shared) {
         if ends[1].any() == Some(true) || shared.closing.is_set() {
             break;
         }
-        match nix::unistd::read(Standard::Input.fd(), &mut buffer) {
+        match nix::unistd::read(StdStream::Input.fd(), &mut buffer) {
             Err(Errno::EAGAIN | Errno::EINTR) => {}
             Ok(0) | Err(_) => break,
             Ok(length) => {
                 let bytes = &buffer[..length];
-                if !shared.record(|recorder| recorder.input(bytes, Origin::Pipe, false)) {
+                if !shared.record(|recorder| recorder.input(bytes, InputOrigin::Pipe, false)) {
                     // An end of input would have the program act on half of it.
                     return;
                 }
-                if shared.feed(pipe.as_fd(), bytes).is_err() {
+                if shared.write_to_program(pipe.as_fd(), bytes).is_err() {
                     break;
                 }
             }
         }
     }
     disconnect(pipe);
-    disconnect(Standard::Input.fd());
+    disconnect(StdStream::Input.fd());
 }
 
-fn keep_to_rate(shared: &Shared, origin: Origin) {
+fn wait_for_rate_limit(shared: &RelayState, origin: InputOrigin) {
     let delay = shared.recorder().input_delay(origin);
     shared.sleep(delay);
 }

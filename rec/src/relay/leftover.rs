@@ -2,8 +2,8 @@
 //!
 //! Reading it as usual would let the program write more, so the end would never be reached.
 
-use crate::plumbing::Pty;
-use crate::sys::descriptor::{disconnect, waiting};
+use crate::child_io::Pty;
+use crate::sys::descriptor::{bytes_available, disconnect};
 use nix::fcntl::{FcntlArg, SpliceFFlags, fcntl, tee};
 use nix::sys::termios::{FlowArg, tcflow};
 use std::io::Read;
@@ -12,7 +12,7 @@ use std::os::fd::OwnedFd;
 /// More than a pty holds, in case the program undoes the stop.
 const PTY_LIMIT: usize = 256 << 10;
 /// A program that is still writing soon fills the pipe, and stands still.
-const COPIES_TRIED: usize = 16;
+const MAX_COPY_ATTEMPTS: usize = 16;
 
 #[derive(Default)]
 pub struct Leftover {
@@ -29,19 +29,19 @@ pub fn of_pty(pty: &Pty) -> Leftover {
     {
         bytes.extend_from_slice(&buffer[..length]);
     }
-    Leftover { bytes, missed: waiting(&pty.master) }
+    Leftover { bytes, missed: bytes_available(&pty.master) }
 }
 
 /// Closes the pipe.
 pub fn of_pipe(pipe: &OwnedFd) -> Leftover {
     let mut bytes = Vec::new();
-    for _ in 0..COPIES_TRIED {
-        if bytes.len() == waiting(pipe) {
+    for _ in 0..MAX_COPY_ATTEMPTS {
+        if bytes.len() == bytes_available(pipe) {
             break;
         }
         bytes = copy_of(pipe).unwrap_or_default();
     }
-    let missed = waiting(pipe).saturating_sub(bytes.len());
+    let missed = bytes_available(pipe).saturating_sub(bytes.len());
     disconnect(pipe);
     Leftover { bytes, missed }
 }

@@ -1,10 +1,10 @@
 //! Carries one of the program's output streams to where it would have gone without us.
 
-use super::flood::Flood;
 use super::leftover::{self, Leftover};
-use super::shared::{Shared, wait, write_all};
-use super::sharing;
-use crate::sys::descriptor::{Standard, disconnect, waiting};
+use super::spin_wait::SpinWait;
+use super::state::{RelayState, wait, write_all};
+use super::terminal_sharing;
+use crate::sys::descriptor::{StdStream, bytes_available, disconnect};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use std::os::fd::{AsFd, OwnedFd};
@@ -23,14 +23,14 @@ const CLOSE_GRACE: Duration = Duration::from_millis(20);
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Destination {
     Terminal,
-    Stream(Standard),
+    Stream(StdStream),
 }
 
-pub struct Output {
+pub struct OutputPump {
     source: Arc<OwnedFd>,
     destination: Destination,
     /// Held from reading some bytes to recording them, so that no others get between.
-    turn: Mutex<()>,
+    read_lock: Mutex<()>,
     pub is_running: AtomicBool,
     /// The pump has passed on all that it has read.
     is_waiting: AtomicBool,
@@ -38,78 +38,86 @@ pub struct Output {
     pub is_held_open: AtomicBool,
 }
 
-impl Output {
-    pub fn all(shared: &Shared) -> Vec<Arc<Output>> {
-        let plumbing = &shared.plumbing;
+impl OutputPump {
+    pub fn all(shared: &RelayState) -> Vec<Arc<OutputPump>> {
+        let child_io = &shared.child_io;
         let terminal =
-            plumbing.pty.as_ref().map(|pty| (Arc::clone(&pty.master), Destination::Terminal));
-        let pipes = Standard::OUTPUTS.into_iter().filter_map(|stream| {
-            Some((plumbing.pipes[stream].clone()?, Destination::Stream(stream)))
+            child_io.pty.as_ref().map(|pty| (Arc::clone(&pty.master), Destination::Terminal));
+        let pipes = StdStream::OUTPUTS.into_iter().filter_map(|stream| {
+            Some((child_io.pipes[stream].clone()?, Destination::Stream(stream)))
         });
         let new = |(source, destination)| {
             let (is_running, is_held_open) = (true.into(), false.into());
-            let (turn, is_waiting) = (Mutex::new(()), false.into());
-            Arc::new(Output { source, destination, turn, is_running, is_waiting, is_held_open })
+            let (read_lock, is_waiting) = (Mutex::new(()), false.into());
+            Arc::new(OutputPump {
+                source,
+                destination,
+                read_lock,
+                is_running,
+                is_waiting,
+                is_held_open,
+            })
         };
         terminal.into_iter().chain(pipes).map(new).collect()
     }
 
     /// Whether this is what goes to that standard stream.
-    pub fn carries(&self, stream: Standard, shared: &Shared) -> bool {
-        let is_merged = stream == Standard::Error && shared.plumbing.merges_error;
-        self.destination == Destination::Stream(if is_merged { Standard::Output } else { stream })
+    pub fn carries(&self, stream: StdStream, shared: &RelayState) -> bool {
+        let is_merged = stream == StdStream::Error && shared.child_io.merges_error;
+        self.destination == Destination::Stream(if is_merged { StdStream::Output } else { stream })
     }
 
     /// Whether all that the program has written so far has been passed on.
     pub fn is_idle(&self) -> bool {
-        !self.is_running.load(SeqCst) || waiting(&self.source) == 0 && self.is_waiting.load(SeqCst)
+        !self.is_running.load(SeqCst)
+            || bytes_available(&self.source) == 0 && self.is_waiting.load(SeqCst)
     }
 
     fn is_pipe(&self) -> bool {
         self.destination != Destination::Terminal
     }
 
-    pub fn run(&self, shared: &Shared) {
+    pub fn run(&self, shared: &RelayState) {
         let is_open = self.pump(shared);
         if self.is_pipe() && !is_open {
             self.close(shared);
         }
         self.is_held_open.store(is_open && self.is_pipe(), SeqCst);
         self.is_running.store(false, SeqCst);
-        shared.news.set();
+        shared.wake_supervisor.set();
     }
 
     /// Passes the end of the stream on in both directions.
-    fn close(&self, shared: &Shared) {
+    fn close(&self, shared: &RelayState) {
         disconnect(&self.source);
         // With a failure to report, standard error is still needed.
         if shared.recorder().has_failed() || shared.output_error.get().is_some() {
             return;
         }
-        if self.carries(Standard::Output, shared) {
-            disconnect(Standard::Output.fd());
+        if self.carries(StdStream::Output, shared) {
+            disconnect(StdStream::Output.fd());
         }
-        if self.carries(Standard::Error, shared) {
+        if self.carries(StdStream::Error, shared) {
             self.close_error(shared);
         }
     }
 
     /// A stream that ends with the program is kept, in case the last write has a failure to report.
-    fn close_error(&self, shared: &Shared) {
+    fn close_error(&self, shared: &RelayState) {
         wait(&mut [shared.draining.polled()], Some(CLOSE_GRACE * 5));
         if !shared.draining.is_set() {
-            disconnect(Standard::Error.fd());
+            disconnect(StdStream::Error.fd());
         }
     }
 
     /// True if the source is still open when the relay is told to stop.
-    fn pump(&self, shared: &Shared) -> bool {
+    fn pump(&self, shared: &RelayState) -> bool {
         let paced_size = shared.recorder().paced_read_size();
         let mut buffer = vec![0; paced_size.map_or(READ_SIZE, |size| size.min(READ_SIZE))];
         let mut left_to_drain = if self.is_pipe() { PIPE_DRAIN_LIMIT } else { PTY_DRAIN_LIMIT };
-        let (mut grace_end, mut flood) = (None, Flood::default());
+        let (mut grace_end, mut spin_wait) = (None, SpinWait::default());
         while left_to_drain > 0 {
-            self.keep_to_rate(shared);
+            self.wait_for_rate_limit(shared);
             // Looked at before the read: only an empty read after the program's end is final.
             let is_draining = shared.draining.is_set();
             let mut readable =
@@ -129,13 +137,13 @@ impl Output {
                 Ok(0) | Err(_) => return false,
                 Ok(length) => {
                     if !self.pass_on(shared, &buffer[..length]) {
-                        self.salvage(shared);
+                        self.record_leftover(shared);
                         return false;
                     }
                     left_to_drain =
                         left_to_drain.saturating_sub(if is_draining { length } else { 0 });
                     if !self.is_pipe() && paced_size.is_none() {
-                        flood.await_more(&self.source, length);
+                        spin_wait.wait_for_more(&self.source, length);
                     }
                 }
             }
@@ -144,7 +152,7 @@ impl Output {
     }
 
     fn stream(&self) -> Stream {
-        if self.destination == Destination::Stream(Standard::Error) {
+        if self.destination == Destination::Stream(StdStream::Error) {
             Stream::Error
         } else {
             Stream::Output
@@ -152,8 +160,8 @@ impl Output {
     }
 
     /// What cannot be recorded counts as the end of the stream.
-    fn read_and_record(&self, shared: &Shared, buffer: &mut [u8]) -> nix::Result<usize> {
-        let _turn = self.turn.lock();
+    fn read_and_record(&self, shared: &RelayState, buffer: &mut [u8]) -> nix::Result<usize> {
+        let _guard = self.read_lock.lock();
         let mut length = nix::unistd::read(&self.source, buffer)?;
         // `show` must see a carriage return together with its newline.
         while !self.is_pipe()
@@ -169,20 +177,20 @@ impl Output {
     }
 
     /// Records what the program has written and nobody will read. It can write no more after this.
-    pub fn salvage(&self, shared: &Shared) {
-        let _turn = self.turn.lock();
-        let Leftover { bytes, missed } = match (&shared.plumbing.pty, self.destination) {
+    pub fn record_leftover(&self, shared: &RelayState) {
+        let _guard = self.read_lock.lock();
+        let Leftover { bytes, missed } = match (&shared.child_io.pty, self.destination) {
             (Some(pty), Destination::Terminal) => leftover::of_pty(pty),
             _ => leftover::of_pipe(&self.source),
         };
         let _ = shared.record(|recorder| {
             recorder.output(self.stream(), &bytes);
-            recorder.miss_output(missed);
+            recorder.count_missed_output(missed);
         });
     }
 
-    fn keep_to_rate(&self, shared: &Shared) {
-        while !(shared.draining.is_set() && shared.hurry.load(SeqCst)) {
+    fn wait_for_rate_limit(&self, shared: &RelayState) {
+        while !(shared.draining.is_set() && shared.skip_rate_limit.load(SeqCst)) {
             let delay = shared.recorder().output_delay();
             let mut source =
                 [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
@@ -200,9 +208,9 @@ impl Output {
         }
     }
 
-    fn pass_on(&self, shared: &Shared, bytes: &[u8]) -> bool {
+    fn pass_on(&self, shared: &RelayState, bytes: &[u8]) -> bool {
         // A password prompt must not appear before the echo is off.
-        sharing::follow_modes(shared);
+        terminal_sharing::follow_modes(shared);
         let Destination::Stream(stream) = self.destination else {
             return self.show(shared, bytes);
         };
@@ -222,9 +230,9 @@ impl Output {
     }
 
     /// What the program still writes to a lost terminal is recorded all the same.
-    fn show(&self, shared: &Shared, bytes: &[u8]) -> bool {
-        let Some(terminal) = shared.plumbing.terminal() else { return false };
-        let _turn = (!terminal.is_dedicated()).then(|| shared.terminal_turn.lock());
+    fn show(&self, shared: &RelayState, bytes: &[u8]) -> bool {
+        let Some(terminal) = shared.child_io.terminal() else { return false };
+        let _guard = (!terminal.is_dedicated()).then(|| shared.terminal_lock.lock());
         let bytes = &*shared.echo.remove_from(bytes);
         let written = if terminal.adds_returns() {
             let (mut bare, mut start) = (Vec::with_capacity(bytes.len()), 0);

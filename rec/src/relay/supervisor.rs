@@ -1,12 +1,12 @@
 //! Signals, the flush timer, and the ways in which a recording ends.
 
 use super::input::FOREGROUND_CHECK;
-use super::output::Output;
-use super::shared::{Shared, wait};
-use super::sharing;
+use super::output::OutputPump;
+use super::state::{RelayState, wait};
+use super::terminal_sharing;
 use crate::child::Child;
 use crate::sys::descriptor::{disconnect, set_window_size};
-use crate::sys::process::{changed_state, is_ignored, stop_for_input};
+use crate::sys::process::{is_ignored, stop_for_input, try_wait};
 use crate::terminal::Terminal;
 use nix::libc::{self, signalfd_siginfo};
 use nix::poll::{PollFd, PollFlags};
@@ -30,14 +30,14 @@ const SIGNAL_GRACE: Duration = Duration::from_secs(2);
 const HANG_UP_GRACE: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub struct Ending {
+pub struct RelayOutcome {
     /// None if the program outlived the hang-up.
     pub status: Option<ExitStatus>,
     /// The signal that made us hang up on a running program.
     pub forced_by: Option<i32>,
 }
 
-impl Ending {
+impl RelayOutcome {
     pub fn recorded_signal(&self) -> Option<u64> {
         self.status?.signal().map(|signal| signal as u64)
     }
@@ -49,67 +49,74 @@ impl Ending {
 
 /// Whether we stop when the program stops, so that the calling shell gets the terminal back.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stopping {
+pub enum StopPolicy {
     WithProgram,
     Never,
 }
 
 pub struct Supervisor<'a> {
-    shared: &'a Shared,
-    outputs: &'a [Arc<Output>],
+    shared: &'a RelayState,
+    outputs: &'a [Arc<OutputPump>],
     signals: SignalFd,
-    stopping: Stopping,
+    stop_policy: StopPolicy,
     status: Option<ExitStatus>,
     /// The signal that asked us to end, and when we stop waiting for the program to obey it.
-    told_to_end: Option<(i32, Instant)>,
+    termination_request: Option<(i32, Instant)>,
 }
 
 impl<'a> Supervisor<'a> {
     pub fn new(
-        shared: &'a Shared,
-        outputs: &'a [Arc<Output>],
-        stopping: Stopping,
+        shared: &'a RelayState,
+        outputs: &'a [Arc<OutputPump>],
+        stop_policy: StopPolicy,
     ) -> nix::Result<Self> {
         let signals =
             SignalFd::with_flags(&SigSet::all(), SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?;
-        Ok(Supervisor { shared, outputs, signals, stopping, status: None, told_to_end: None })
+        Ok(Supervisor {
+            shared,
+            outputs,
+            signals,
+            stop_policy,
+            status: None,
+            termination_request: None,
+        })
     }
 
     pub fn window(&self) -> Option<Size> {
-        let size = self.shared.plumbing.terminal()?.size().ok()?;
+        let size = self.shared.child_io.terminal()?.size().ok()?;
         Some(Size { cols: size.ws_col, rows: size.ws_row })
     }
 
-    pub fn run(&mut self, child: &Child, before_hang_up: impl FnOnce()) -> Ending {
+    pub fn run(&mut self, child: &Child, before_hang_up: impl FnOnce()) -> RelayOutcome {
         while self.status.is_none() || self.is_relaying() {
-            let overdue = self.told_to_end.filter(|(_, limit)| *limit <= Instant::now());
+            let overdue = self.termination_request.filter(|(_, limit)| *limit <= Instant::now());
             let is_lost = self.shared.terminal_is_gone.load(SeqCst);
             if is_lost || overdue.is_some() || self.shared.recorder().has_failed() {
                 let forced_by = overdue.filter(|_| self.status.is_none()).map(|(signal, _)| signal);
                 before_hang_up();
                 self.hang_up(child);
-                return Ending { status: self.status, forced_by };
+                return RelayOutcome { status: self.status, forced_by };
             }
             self.wait_for_foreground();
             let foreground_check = self.take_terminal().then(|| Instant::now() + FOREGROUND_CHECK);
-            let limit = self.told_to_end.map(|(_, limit)| limit);
+            let limit = self.termination_request.map(|(_, limit)| limit);
             self.step(Some(child), limit.into_iter().chain(foreground_check).min());
         }
-        Ending { status: self.status, forced_by: None }
+        RelayOutcome { status: self.status, forced_by: None }
     }
 
     pub fn run_without_child(&mut self) {
         while self.is_relaying()
-            && self.told_to_end.is_none()
+            && self.termination_request.is_none()
             && !self.shared.recorder().has_failed()
         {
             self.step(None, None);
         }
-        self.salvage();
+        self.record_leftover();
     }
 
-    fn salvage(&self) {
-        self.outputs.iter().for_each(|output| output.salvage(self.shared));
+    fn record_leftover(&self) {
+        self.outputs.iter().for_each(|output| output.record_leftover(self.shared));
     }
 
     fn is_relaying(&self) -> bool {
@@ -123,10 +130,12 @@ impl<'a> Supervisor<'a> {
         if due_in == Some(Duration::ZERO) {
             return self.shared.recorder().tick();
         }
-        let mut sources =
-            [PollFd::new(self.signals.as_fd(), PollFlags::POLLIN), self.shared.news.polled()];
+        let mut sources = [
+            PollFd::new(self.signals.as_fd(), PollFlags::POLLIN),
+            self.shared.wake_supervisor.polled(),
+        ];
         wait(&mut sources, limit.into_iter().chain(due_in).min());
-        self.shared.news.clear();
+        self.shared.wake_supervisor.clear();
         while let Ok(Some(signal)) = self.signals.read_signal() {
             self.on_signal(&signal, child);
         }
@@ -134,10 +143,11 @@ impl<'a> Supervisor<'a> {
 
     fn on_signal(&mut self, info: &signalfd_siginfo, child: Option<&Child>) {
         let signal = info.ssi_signo as i32;
-        let has_pty = self.shared.plumbing.pty.is_some();
+        let has_pty = self.shared.child_io.pty.is_some();
         let running = child.filter(|_| self.status.is_none());
         // Without a pty the program is in our process group, and hears the keyboard itself.
-        let heard_it_too = !has_pty && info.ssi_code == libc::SI_KERNEL && signal != libc::SIGHUP;
+        let child_got_signal =
+            !has_pty && info.ssi_code == libc::SI_KERNEL && signal != libc::SIGHUP;
         match signal {
             libc::SIGCHLD => {
                 if let Some(child) = running {
@@ -149,15 +159,15 @@ impl<'a> Supervisor<'a> {
             // These are about our own writes and limits, not about the program.
             libc::SIGPIPE | libc::SIGXFSZ | libc::SIGXCPU => return,
             libc::SIGHUP | libc::SIGTERM | libc::SIGINT if !is_ignored(signal) => {
-                self.shared.hurry.store(true, SeqCst);
+                self.shared.skip_rate_limit.store(true, SeqCst);
                 if running.is_none() || has_pty && signal != libc::SIGINT {
-                    self.told_to_end.get_or_insert((signal, Instant::now() + SIGNAL_GRACE));
+                    self.termination_request.get_or_insert((signal, Instant::now() + SIGNAL_GRACE));
                 }
             }
             _ => {}
         }
         if let Some(child) = running
-            && !heard_it_too
+            && !child_got_signal
             && !(info.ssi_code == libc::SI_KERNEL && self.pass_on_key(signal, child))
         {
             child.signal(signal);
@@ -169,7 +179,7 @@ impl<'a> Supervisor<'a> {
 
     /// While the terminal is not raw, Ctrl-C and its like reach us as signals. True for those.
     fn pass_on_key(&self, signal: i32, child: &Child) -> bool {
-        let Some(pty) = &self.shared.plumbing.pty else { return false };
+        let Some(pty) = &self.shared.child_io.pty else { return false };
         let key = match signal {
             libc::SIGINT => VINTR,
             libc::SIGQUIT => VQUIT,
@@ -178,21 +188,21 @@ impl<'a> Supervisor<'a> {
         };
         // The kernel ignores Ctrl-Z for a session's leader, but the rest of our job has stopped.
         if key == VSUSP
-            && self.stopping == Stopping::WithProgram
-            && has_shell()
+            && self.stop_policy == StopPolicy::WithProgram
+            && has_job_control()
             && tcgetpgrp(&pty.master) == Ok(child.pid)
         {
             return killpg(child.pid, Signal::SIGSTOP).is_ok();
         }
-        sharing::press(self.shared, pty, key)
+        terminal_sharing::press(self.shared, pty, key)
     }
 
     /// Stops our job as the program's own read would have, so that a shell or sudo can tell.
     fn wait_for_foreground(&self) {
-        let Some(terminal) = self.shared.plumbing.terminal() else { return };
+        let Some(terminal) = self.shared.child_io.terminal() else { return };
         if self.shared.wants_foreground.swap(false, SeqCst)
             && self.status.is_none()
-            && self.told_to_end.is_none()
+            && self.termination_request.is_none()
             && self.outputs.iter().all(|output| output.is_idle())
             && let Some(reader) = terminal.reader.as_ref().filter(|_| terminal.is_in_background())
         {
@@ -203,35 +213,36 @@ impl<'a> Supervisor<'a> {
     }
 
     fn reap(&mut self, child: &Child) {
-        let Some(status) = changed_state(child.pid) else { return };
+        let Some(status) = try_wait(child.pid) else { return };
         if status.stopped_signal().is_none() {
             self.status = Some(status);
             child.end_session();
-            self.shared.hurry.fetch_or(status.signal().is_some(), SeqCst);
+            self.shared.skip_rate_limit.fetch_or(status.signal().is_some(), SeqCst);
             self.shared.draining.set();
-        } else if self.stopping == Stopping::WithProgram && self.is_job(status) {
+        } else if self.stop_policy == StopPolicy::WithProgram && self.should_follow_stop(status) {
             self.shared.recorder().flush();
-            self.shared.plumbing.release_terminal();
+            self.shared.child_io.release_terminal();
             let _ = raise(Signal::SIGSTOP);
-            self.shared.plumbing.terminal().inspect(|terminal| terminal.acquire());
+            self.shared.child_io.terminal().inspect(|terminal| terminal.acquire());
             self.take_terminal();
             let _ = killpg(child.pid, Signal::SIGCONT);
             child.signal(libc::SIGCONT);
-        } else if self.shared.plumbing.terminal().is_some_and(Terminal::is_raw) && has_shell() {
+        } else if self.shared.child_io.terminal().is_some_and(Terminal::is_raw) && has_job_control()
+        {
             // The calling shell does not get the terminal back, so nobody could continue it.
             child.signal(libc::SIGCONT);
         }
     }
 
     /// Whether this stop is one for us to follow.
-    fn is_job(&self, stop: ExitStatus) -> bool {
+    fn should_follow_stop(&self, stop: ExitStatus) -> bool {
         let is_ours =
-            self.shared.plumbing.pty.is_some() || stop.stopped_signal() != Some(libc::SIGSTOP);
-        has_shell() && is_ours
+            self.shared.child_io.pty.is_some() || stop.stopped_signal() != Some(libc::SIGSTOP);
+        has_job_control() && is_ours
     }
 
     fn resize(&self) {
-        let Some(pty) = &self.shared.plumbing.pty else { return };
+        let Some(pty) = &self.shared.child_io.pty else { return };
         let Ok(size) = pty.terminal.size() else { return };
         // Recorded first, so that it comes before the program's redrawing.
         self.shared.recorder().resize(Size { cols: size.ws_col, rows: size.ws_row });
@@ -240,37 +251,37 @@ impl<'a> Supervisor<'a> {
 
     /// Makes a dedicated terminal raw once we are in the foreground. True while that is still to come.
     fn take_terminal(&self) -> bool {
-        let Some(pty) = self.shared.plumbing.pty.as_ref() else { return false };
+        let Some(pty) = self.shared.child_io.pty.as_ref() else { return false };
         if !pty.terminal.is_dedicated() || pty.terminal.is_raw() {
             return false;
         }
         if pty.terminal.is_in_background() {
             return true;
         }
-        sharing::make_raw(self.shared, pty);
+        terminal_sharing::make_raw(self.shared, pty);
         self.resize();
         false
     }
 
     /// Takes every stream from the program, as the loss of a connection would.
     fn hang_up(&mut self, child: &Child) {
-        self.shared.hurry.store(true, SeqCst);
+        self.shared.skip_rate_limit.store(true, SeqCst);
         self.shared.draining.set();
         self.wait_while(child, |supervisor| supervisor.is_relaying());
-        let plumbing = &self.shared.plumbing;
+        let child_io = &self.shared.child_io;
         // Closing the pty sends SIGHUP; with pipes it is for us to send, before their end is seen.
-        if plumbing.pty.is_none() && self.status.is_none() {
+        if child_io.pty.is_none() && self.status.is_none() {
             child.signal(libc::SIGHUP);
         }
-        self.salvage();
-        plumbing
+        self.record_leftover();
+        child_io
             .pty
             .iter()
             .map(|pty| &pty.master)
-            .chain(plumbing.pipes.iter().flatten())
+            .chain(child_io.pipes.iter().flatten())
             .for_each(disconnect);
         // A utmp helper that is stuck still holds the pty, which then has not hung up.
-        let is_up = plumbing.pty.as_ref().is_some_and(|pty| tcgetattr(&pty.slave).is_ok());
+        let is_up = child_io.pty.as_ref().is_some_and(|pty| tcgetattr(&pty.slave).is_ok());
         if (is_up || !child.leads_session()) && self.status.is_none() {
             child.signal(libc::SIGHUP);
         }
@@ -281,15 +292,15 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    fn wait_while(&mut self, child: &Child, goes_on: impl Fn(&Self) -> bool) {
+    fn wait_while(&mut self, child: &Child, condition: impl Fn(&Self) -> bool) {
         let limit = Instant::now() + HANG_UP_GRACE;
-        while goes_on(self) && Instant::now() < limit {
+        while condition(self) && Instant::now() < limit {
             self.step(Some(child), Some(limit));
         }
     }
 }
 
 /// Whether a shell with job control is there to continue us.
-fn has_shell() -> bool {
+fn has_job_control() -> bool {
     nix::unistd::getsid(None).is_ok_and(|leader| leader != nix::unistd::getpgrp())
 }

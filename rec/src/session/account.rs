@@ -8,7 +8,7 @@ use nix::unistd::{Uid, User};
 
 /// What the system says of the caller's real shell.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Account {
+pub enum AccountShell {
     /// Its shell is not the recorder: the user has started this program themselves.
     Unrecorded,
     /// It names its shell, in `/etc/passwd` or in the name of a link to the recorder.
@@ -19,39 +19,45 @@ pub enum Account {
     Directory(String),
 }
 
-impl Account {
-    pub fn of(uid: Uid, configured: &str) -> Account {
+impl AccountShell {
+    pub fn of(uid: Uid, configured: &str) -> AccountShell {
         let Ok(Some(user)) = User::from_uid(uid) else {
-            return Account::Directory(configured.into());
+            return AccountShell::Directory(configured.into());
         };
         let passwd = std::fs::read("/etc/passwd").unwrap_or_default();
         let passwd = String::from_utf8_lossy(&passwd);
         let entry = passwd.lines().find_map(|line| line.strip_prefix(&format!("{}:", user.name)));
         let local = entry.and_then(|fields| fields.splitn(6, ':').nth(5));
-        Account::from_shells(&user.shell.to_string_lossy(), local, configured)
+        AccountShell::from_shells(&user.shell.to_string_lossy(), local, configured)
     }
 
     /// SSSD makes the name service give the recorder, while `/etc/passwd` still has the real shell.
-    fn from_shells(in_name_service: &str, in_passwd: Option<&str>, configured: &str) -> Account {
+    fn from_shells(
+        in_name_service: &str,
+        in_passwd: Option<&str>,
+        configured: &str,
+    ) -> AccountShell {
         if !is_recorder(in_name_service) {
             return match RESTRICTED_SHELLS.contains(&base_name(in_name_service)) {
-                true => Account::Own(in_name_service.into()),
-                false => Account::Unrecorded,
+                true => AccountShell::Own(in_name_service.into()),
+                false => AccountShell::Unrecorded,
             };
         }
         match (in_passwd, shell_in_name(base_name(in_passwd.unwrap_or(in_name_service)))) {
-            (_, Some(shell)) => Account::Own(shell),
-            (None, _) => Account::Directory(configured.into()),
-            (Some(""), _) => Account::Own("/bin/sh".into()),
-            (Some(shell), _) if is_recorder(shell) => Account::Configured(configured.into()),
-            (Some(shell), _) => Account::Own(shell.into()),
+            (_, Some(shell)) => AccountShell::Own(shell),
+            (None, _) => AccountShell::Directory(configured.into()),
+            (Some(""), _) => AccountShell::Own("/bin/sh".into()),
+            (Some(shell), _) if is_recorder(shell) => AccountShell::Configured(configured.into()),
+            (Some(shell), _) => AccountShell::Own(shell.into()),
         }
     }
 
     fn restricted_shell(&self) -> Option<&str> {
         match self {
-            Account::Unrecorded => None,
-            Account::Own(shell) | Account::Configured(shell) | Account::Directory(shell) => {
+            AccountShell::Unrecorded => None,
+            AccountShell::Own(shell)
+            | AccountShell::Configured(shell)
+            | AccountShell::Directory(shell) => {
                 Some(shell.as_str()).filter(|shell| !is_unrestricted_shell(shell))
             }
         }
@@ -63,9 +69,9 @@ impl Account {
 
     /// The shell to start when the environment asks for this one. None means the configured shell.
     pub fn shell_for(&self, asked: Option<String>) -> Result<Option<String>> {
-        let own = if let Account::Own(shell) = self { Some(shell.clone()) } else { None };
+        let own = if let AccountShell::Own(shell) = self { Some(shell.clone()) } else { None };
         let Some(restricted) = self.restricted_shell() else { return Ok(asked.or(own)) };
-        if let (Account::Directory(_), Some(asked)) = (self, asked)
+        if let (AccountShell::Directory(_), Some(asked)) = (self, asked)
             && base_name(&asked) != base_name(restricted)
         {
             // The request may be SSSD's or the user's. Of two limits, neither is known to be the stricter.
@@ -74,7 +80,7 @@ impl Account {
                 "{SHELL_VARIABLE} asks for {asked}, but the configured shell {restricted} is \
                  restricted too; to let SSSD choose, configure an ordinary shell such as /bin/bash"
             );
-            crate::tell(NAME, format!("starting the configured shell {restricted}, not {asked}"));
+            crate::warn(NAME, format!("starting the configured shell {restricted}, not {asked}"));
         }
         Ok(own)
     }
@@ -104,7 +110,7 @@ mod tests {
             ("/bin/rbash", Some("/bin/rbash"), "/bin/bash", None, "/bin/rbash"),
             ("/bin/zsh", Some("/bin/zsh"), "/bin/rbash", Some("/bin/sh"), "/bin/sh"),
         ] {
-            let account = Account::from_shells(in_name_service, in_passwd, configured);
+            let account = AccountShell::from_shells(in_name_service, in_passwd, configured);
             let shell = account.shell_for(asked.map(str::to_owned));
             let shell = shell.map_or("refused".into(), |shell| shell.unwrap_or(configured.into()));
             assert_eq!(shell, expected, "{account:?} asks for {asked:?}");

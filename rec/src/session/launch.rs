@@ -4,7 +4,7 @@ use super::shell::{Invocation, SHELL_VARIABLE, Shell};
 use super::{restarts, servers, shell_input, transfer};
 use crate::child::Program;
 use crate::filter::{Filter, Omission};
-use crate::recorder::Facts;
+use crate::recorder::RecordingSetup;
 use anyhow::Result;
 use std::ffi::OsString;
 use tlog_shared::config::Config;
@@ -16,7 +16,7 @@ const ORIGINAL_COMMAND: &str = "SSH_ORIGINAL_COMMAND";
 /// The program to run, and what is known of its recording before it starts.
 pub struct Launch {
     pub program: Program,
-    pub facts: Facts,
+    pub setup: RecordingSetup,
 }
 
 impl Launch {
@@ -28,24 +28,24 @@ impl Launch {
     ) -> Result<Launch> {
         let mut program = invocation.program(&shell.path)?;
         program.set_variable(restarts::RECORDED_VARIABLE, "1");
-        let mut facts = Facts {
+        let mut setup = RecordingSetup {
             command: invocation.recorded_command(shell),
-            shell: shell.is_chosen_by_login.then(|| shell.whole_path.clone()),
-            ..Facts::default()
+            shell: shell.is_chosen_by_login.then(|| shell.absolute_path.clone()),
+            ..RecordingSetup::default()
         };
         let command = invocation.command_string();
         if invocation.args.is_empty() {
             restarts::break_loop(&mut program, shell.is_restricted())?;
             if program.path != *shell.path {
-                facts.command = program.path.to_string_lossy().into();
+                setup.command = program.path.to_string_lossy().into();
             }
         } else if let Some(original) = program.variable(ORIGINAL_COMMAND) {
-            facts.original_command = String::from_utf8_lossy(original).into();
+            setup.original_command = String::from_utf8_lossy(original).into();
         }
 
         // A forced command usually runs the original one, so both count.
         let shell_args = texts(&program.args[1..]);
-        let original = Some(facts.original_command.clone()).filter(|line| !line.is_empty());
+        let original = Some(setup.original_command.clone()).filter(|line| !line.is_empty());
         let lines = || shell_args.iter().chain(&original).map(String::as_str);
         let is_transfer = |line: &str| transfer::recognise(line, &program.environment).is_some();
         let reads_commands = !command.is_some_and(is_transfer)
@@ -53,16 +53,16 @@ impl Launch {
             || original.clone().is_some_and(|line| {
                 !is_transfer(&line) && shell_input::may_be_read_by_shell(&["-c".into(), line])
             });
-        facts.has_shell_input = reads_commands && config.flag("log.shell_input");
-        facts.begins_with_password = lines().any(shell_input::begins_with_password);
+        setup.has_shell_input = reads_commands && config.flag("log.shell_input");
+        setup.begins_with_password = lines().any(shell_input::begins_with_password);
         if !has_terminal && !reads_commands {
             let command = command.filter(|_| shell.is_ordinary);
-            facts.filter = filter(command, original.as_deref(), &program, config);
+            setup.filter = filter(command, original.as_deref(), &program, config);
         }
 
         let recorder = this_program();
         if lines().any(servers::names_mosh_server) {
-            facts.filter.omit(Omission::mosh_key());
+            setup.filter.omit(Omission::mosh_key());
         }
         let starts_server = lines().any(|line| servers::may_start_server(line, has_terminal));
         if starts_server || config.flag("nested_terminals") {
@@ -75,9 +75,9 @@ impl Launch {
         if let Some(changed) = command.and_then(for_mosh) {
             program.args.pop();
             program.args.push(changed.clone().into());
-            facts.executed_command = changed;
+            setup.executed_command = changed;
         }
-        Ok(Launch { program, facts })
+        Ok(Launch { program, setup })
     }
 }
 

@@ -10,21 +10,21 @@ mod self_test;
 mod servers;
 mod shell;
 mod shell_input;
+mod shell_parser;
 mod transfer;
 mod utmp;
-mod words;
 
 use crate::command::{fail, trailing_args};
 use crate::job::{Exit, Job};
-use crate::limit::UserLimit;
+use crate::rate_limit::UserRateLimit;
 use crate::settings::Settings;
-use crate::sys::identity::Rights;
-use crate::terminal::{Terminal, Wanted};
+use crate::sys::identity::Privileges;
+use crate::terminal::{Terminal, TerminalOptions};
 use anyhow::{Context, Result, ensure};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches};
 use launch::Launch;
-use nesting::Registry;
+use nesting::StreamRegistry;
 use policy::Policy;
 use shell::{Invocation, Shell};
 use std::ffi::OsString;
@@ -55,8 +55,8 @@ pub fn definition() -> clap::Command {
 }
 
 pub fn main() -> ExitCode {
-    let rights = match Rights::lower() {
-        Ok(rights) => rights,
+    let privileges = match Privileges::lower() {
+        Ok(privileges) => privileges,
         Err(error) => {
             return fail(NAME, anyhow::Error::new(error).context("cannot lower privileges"));
         }
@@ -75,7 +75,8 @@ pub fn main() -> ExitCode {
         Err(status) => return status,
     };
     let invocation = Invocation::new(&matches, has_shell_options);
-    run(&matches, &invocation, rights).map_or_else(|error| fail(NAME, error), Exit::carry_out)
+    run(&matches, &invocation, privileges)
+        .map_or_else(|error| fail(NAME, error), Exit::exit_process)
 }
 
 /// Shells have `-h` and `-v` too, so those are ours only when they stand alone.
@@ -89,8 +90,8 @@ fn has_shell_options(args: &[OsString]) -> bool {
     })
 }
 
-fn run(matches: &ArgMatches, invocation: &Invocation, mut rights: Rights) -> Result<Exit> {
-    let mut policy = Policy::load(&mut rights, invocation.chosen_shell())?;
+fn run(matches: &ArgMatches, invocation: &Invocation, mut privileges: Privileges) -> Result<Exit> {
+    let mut policy = Policy::load(&mut privileges, invocation.chosen_shell())?;
     if matches.get_flag("configuration") {
         let settings = policy.config.to_json(&invocation.switches(), &invocation.args);
         let _ = std::io::stdout().write_all(settings.as_bytes());
@@ -101,44 +102,45 @@ fn run(matches: &ArgMatches, invocation: &Invocation, mut rights: Rights) -> Res
         ensure!(!policy.is_rescue, "the configuration cannot be loaded");
         ensure!(shell::can_start(shell), "the shell \"{shell}\" cannot be started");
         if !policy.is_exempt {
-            queue_up(&policy.config, &rights, 0)?;
+            wait_for_rate_limit(&policy.config, &privileges, 0)?;
         }
-        let _ = writeln!(std::io::stdout(), "{}", self_test::write(policy.config, &rights)?);
+        let _ = writeln!(std::io::stdout(), "{}", self_test::write(policy.config, &privileges)?);
         return Ok(Exit::Code(0));
     }
     if policy.is_exempt {
         policy::ensure_a_shell(&mut policy.config);
     }
     let shell = Shell::new(&policy.config)?;
-    let exclusive = policy.config.flag("lockdown") && rights.is_setuid();
+    let exclusive = policy.config.flag("lockdown") && privileges.is_setuid();
     let is_interactive = invocation.args.is_empty();
-    let terminal = Terminal::find(Wanted { or_controlling: true, exclusive, is_interactive })?;
+    let terminal =
+        Terminal::find(TerminalOptions { or_controlling: true, exclusive, is_interactive })?;
     let launch = Launch::new(invocation, &shell, &policy.config, terminal.is_some())?;
-    let registry = Registry::open(&rights);
-    if registry.as_ref().is_some_and(Registry::covers_this_process) {
-        return launch.program.exec_as_caller(NAME, rights);
+    let registry = StreamRegistry::open(&privileges);
+    if registry.as_ref().is_some_and(StreamRegistry::covers_this_process) {
+        return launch.program.exec_as_caller(NAME, privileges);
     }
-    record(policy, rights, launch, terminal, registry)
+    record(policy, privileges, launch, terminal, registry)
         .context("the session must be recorded, so it ends here")
 }
 
 fn record(
     policy: Policy,
-    rights: Rights,
+    privileges: Privileges,
     launch: Launch,
     terminal: Option<Terminal>,
-    registry: Option<Registry>,
+    registry: Option<StreamRegistry>,
 ) -> Result<Exit> {
-    let Policy { mut config, is_as_administered, is_exempt, .. } = policy;
-    let Launch { program, mut facts } = launch;
+    let Policy { mut config, uses_system_config, is_exempt, .. } = policy;
+    let Launch { program, mut setup } = launch;
     if is_exempt {
-        policy::leave_a_way_in(&mut config, &rights);
+        policy::prevent_lockout(&mut config, &privileges);
     }
-    if facts.has_shell_input {
+    if setup.has_shell_input {
         config.set("log.piped_input", true, Layer::System);
     }
-    if is_as_administered && !is_exempt {
-        facts.user_limit = queue_up(&config, &rights, facts.command.len())?;
+    if uses_system_config && !is_exempt {
+        setup.user_limit = wait_for_rate_limit(&config, &privileges, setup.command.len())?;
     }
     if let Some(terminal) =
         terminal.as_ref().filter(|terminal| terminal.is_standard.contains(&true))
@@ -149,32 +151,41 @@ fn record(
         );
     }
     // Only a recording made as the administrator wants it can stand in for one inside it.
-    let is_whole = is_as_administered && facts.filter.keeps_everything();
+    let is_whole = uses_system_config && setup.filter.keeps_everything();
     let registry = registry.filter(|_| is_whole);
     let wants_utmp = config.flag("utmp");
-    let may_go_unrecorded = is_exempt && rights.caller().is_root();
+    let may_go_unrecorded = is_exempt && privileges.caller().is_root();
     let job = Job {
         name: NAME,
         config,
-        rights,
+        privileges,
         program,
-        facts,
+        setup,
         terminal,
         is_login: true,
         may_go_unrecorded,
     };
-    job.run(|plumbing| {
+    job.run(|child_io| {
         if let Some(registry) = &registry {
-            registry.claim(plumbing);
+            registry.claim(child_io);
         }
-        plumbing.pty.as_ref().filter(|_| wants_utmp).and_then(|pty| utmp::Entry::add(pty, rights))
+        child_io
+            .pty
+            .as_ref()
+            .filter(|_| wants_utmp)
+            .and_then(|pty| utmp::Entry::add(pty, privileges))
     })
 }
 
 /// Under a limit that delays, a new recording waits for its turn among the user's others.
-fn queue_up(config: &Config, rights: &Rights, command_size: usize) -> Result<Option<UserLimit>> {
+fn wait_for_rate_limit(
+    config: &Config,
+    privileges: &Privileges,
+    command_size: usize,
+) -> Result<Option<UserRateLimit>> {
     const FIRST_MESSAGE: usize = 300;
-    let mut limit = Settings::limit(config)?.and_then(|limit| UserLimit::open(&limit, rights));
+    let mut limit =
+        Settings::limit(config)?.and_then(|limit| UserRateLimit::open(&limit, privileges));
     if let Some(limit) = &mut limit {
         limit.admit(FIRST_MESSAGE + command_size).context("cannot keep to the rate limit")?;
     }

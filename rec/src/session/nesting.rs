@@ -4,31 +4,31 @@
 //! recorders can open that file, and the kernel drops a lock with its holder, so a claim can be
 //! neither faked nor left behind.
 
-use crate::plumbing::{Plumbing, file_id};
-use crate::sys::descriptor::{Standard, terminal_device};
-use crate::sys::identity::Rights;
+use crate::child_io::{ChildIo, file_id};
+use crate::sys::descriptor::{StdStream, terminal_device};
+use crate::sys::identity::Privileges;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, flock};
 use std::fs::File;
 use std::os::fd::AsFd;
 use tlog_shared::streams::{self, Role};
 
-pub struct Registry(File);
+pub struct StreamRegistry(File);
 
-impl Registry {
+impl StreamRegistry {
     /// None where the file cannot be had or trusted. Then every session is recorded.
-    pub fn open(rights: &Rights) -> Option<Registry> {
-        crate::runtime::open(streams::FILE, rights).map(Registry)
+    pub fn open(privileges: &Privileges) -> Option<StreamRegistry> {
+        crate::runtime_files::open(streams::FILE, privileges).map(StreamRegistry)
     }
 
-    pub fn claim(&self, plumbing: &Plumbing) {
-        let slave = plumbing
+    pub fn claim(&self, child_io: &ChildIo) {
+        let slave = child_io
             .pty
             .iter()
             .flat_map(|pty| [Role::Input, Role::Output].map(|r| (pty.slave.as_fd(), r)));
-        let roles = plumbing.pipes.iter().zip([Role::Input, Role::Output, Role::Output]);
+        let roles = child_io.pipes.iter().zip([Role::Input, Role::Output, Role::Output]);
         let pipes = roles.filter_map(|(pipe, role)| Some((pipe.as_ref()?.as_fd(), role)));
-        let passed = plumbing.passes_input.then(|| (Standard::Input.fd(), Role::Input));
+        let passed = child_io.passes_input.then(|| (StdStream::Input.fd(), Role::Input));
         for lock in slave
             .chain(pipes)
             .chain(passed)
@@ -39,10 +39,10 @@ impl Registry {
     }
 
     pub fn covers_this_process(&self) -> bool {
-        let streams = Standard::ALL.into_iter().zip([Role::Input, Role::Output, Role::Output]);
+        let streams = StdStream::ALL.into_iter().zip([Role::Input, Role::Output, Role::Output]);
         // The controlling terminal is a fourth way to the user, so it must be one of the three.
         let is_standard =
-            |device| Standard::ALL.iter().any(|stream| terminal_device(stream.fd()) == Ok(device));
+            |device| StdStream::ALL.iter().any(|stream| terminal_device(stream.fd()) == Ok(device));
         streams.into_iter().all(|(stream, role)| self.is_claimed(stream.fd(), role))
             && match File::open("/dev/tty") {
                 Ok(controlling) => terminal_device(controlling).is_ok_and(is_standard),

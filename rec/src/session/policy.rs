@@ -1,12 +1,12 @@
 //! Whose word counts: the administrator's file, or the recorded user's environment.
 
 use super::NAME;
-use super::account::Account;
+use super::account::AccountShell;
 use super::shell::can_start;
-use crate::command::warn_of_settings;
+use crate::command::warn_about_settings;
 use crate::settings::Settings;
-use crate::sys::identity::Rights;
-use crate::{origin, tell};
+use crate::sys::identity::Privileges;
+use crate::{system_info, warn};
 use anyhow::Result;
 use std::io::{Error, ErrorKind};
 use std::path::Path;
@@ -23,7 +23,7 @@ const RECIPIENTS: &str = "encrypt.recipients";
 pub struct Policy {
     pub config: Config,
     /// The environment has changed nothing but the shell.
-    pub is_as_administered: bool,
+    pub uses_system_config: bool,
     pub is_exempt: bool,
     /// The administrator's files are broken, and the defaults stand in for them.
     pub is_rescue: bool,
@@ -31,31 +31,32 @@ pub struct Policy {
 
 impl Policy {
     /// `chosen_shell` is the one that the program's name or the shell variable asks for.
-    pub fn load(rights: &mut Rights, chosen_shell: Option<String>) -> Result<Policy> {
+    pub fn load(privileges: &mut Privileges, chosen_shell: Option<String>) -> Result<Policy> {
         let mut system = session_defaults();
         let loaded = {
-            let _raised = rights.raise()?;
+            let _raised = privileges.raise()?;
             system.load_file(SESSION_FILE.as_ref(), Layer::System)
         };
         // A broken file names nobody as exempt, and somebody has to mend it.
-        let is_rescue = loaded.is_err() && rights.caller().is_root();
+        let is_rescue = loaded.is_err() && privileges.caller().is_root();
         match loaded {
             Err(error) if is_rescue => {
-                tell(NAME, format!("{error}; root goes on with the defaults"));
+                warn(NAME, format!("{error}; root goes on with the defaults"));
                 system = session_defaults();
-                system.set(RECIPIENTS, recipients_in_broken_files(rights)?, Layer::System);
+                system.set(RECIPIENTS, recipients_in_broken_files(privileges)?, Layer::System);
             }
             loaded => loaded?,
         }
-        let account = Account::of(rights.caller(), system.text("shell").unwrap_or_default());
+        let account =
+            AccountShell::of(privileges.caller(), system.text("shell").unwrap_or_default());
         // Settings can write to any of the user's files, which a restricted shell does not allow.
         let is_locked = system.flag("lockdown") || account.is_restricted();
         let mut config = system.clone();
         match config.load_environment("TLOG_REC_SESSION") {
-            Err(error) if is_locked => tell(NAME, error),
+            Err(error) if is_locked => warn(NAME, error),
             loaded => loaded?,
         }
-        let is_setuid = rights.is_setuid();
+        let is_setuid = privileges.is_setuid();
         let encrypts = encryption::is_wanted(&system);
         let ignored = config.revert(&system, |key| {
             key != "shell" && is_locked
@@ -67,32 +68,32 @@ impl Policy {
             Some(shell) => config.set("shell", shell, Layer::Environment),
             None => _ = config.revert(&system, |key| key == "shell"),
         }
-        warn_of_settings(NAME, &config);
+        warn_about_settings(NAME, &config);
         if !ignored.is_empty() {
-            tell(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));
+            warn(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));
         }
         // Segments are opened all through the recording, so the caller's rights must be the only ones.
         if is_setuid
             && config.text("writer") == Some("segments")
             && config.layer("segments.dir") > Layer::System
         {
-            rights.become_caller()?;
+            privileges.become_caller()?;
             ["seal.key", "access_log", "fallback.path"]
                 .into_iter()
                 .for_each(|key| config.set(key, "", Layer::Environment));
         }
-        let is_as_administered = config.clone().revert(&system, |key| key != "shell").is_empty();
+        let uses_system_config = config.clone().revert(&system, |key| key != "shell").is_empty();
         let is_listed = config.list("exempt_users").next().is_some() && {
-            let user = origin::user_name(rights.caller());
+            let user = system_info::user_name(privileges.caller());
             config.list("exempt_users").any(|name| name == user)
         };
-        Ok(Policy { config, is_as_administered, is_exempt: is_rescue || is_listed, is_rescue })
+        Ok(Policy { config, uses_system_config, is_exempt: is_rescue || is_listed, is_rescue })
     }
 }
 
 /// Where the files may name recipients, one that is bad: the defaults must not record in clear.
-fn recipients_in_broken_files(rights: &Rights) -> Result<Vec<&'static str>> {
-    let _raised = rights.raise()?;
+fn recipients_in_broken_files(privileges: &Privileges) -> Result<Vec<&'static str>> {
+    let _raised = privileges.raise()?;
     let is_absent = |error: Error| {
         matches!(
             error.kind(),
@@ -121,20 +122,23 @@ fn recipients_in_broken_files(rights: &Rights) -> Result<Vec<&'static str>> {
 pub fn ensure_a_shell(config: &mut Config) {
     let shell = config.text("shell").unwrap_or_default();
     if config.layer("shell") <= Layer::System && !can_start(shell) {
-        tell(NAME, format!("the shell \"{shell}\" cannot be used; starting /bin/sh"));
+        warn(NAME, format!("the shell \"{shell}\" cannot be used; starting /bin/sh"));
         config.set("shell", "/bin/sh", Layer::System);
     }
 }
 
 /// An exempt user is recorded where that can be done, and is never kept out where it cannot.
-pub fn leave_a_way_in(config: &mut Config, rights: &Rights) {
+pub fn prevent_lockout(config: &mut Config, privileges: &Privileges) {
     config.set("on_failure", "continue", Layer::System);
-    let identity = origin::identity(rights.caller());
-    let target =
-        crate::writer::Target { config, identity: &identity, is_setuid: rights.is_setuid() };
-    let usable = Settings::new(config).and(target.writer()).and(target.fallback());
+    let identity = system_info::identity(privileges.caller());
+    let context = crate::writer::WriterContext {
+        config,
+        identity: &identity,
+        is_setuid: privileges.is_setuid(),
+    };
+    let usable = Settings::new(config).and(context.writer()).and(context.fallback());
     if let Err(error) = usable {
-        tell(NAME, format!("{error:#}; going on with the defaults"));
+        warn(NAME, format!("{error:#}; going on with the defaults"));
         let recipients: Vec<_> = config.list(RECIPIENTS).map(str::to_owned).collect();
         *config = session_defaults();
         config.set(RECIPIENTS, recipients, Layer::System);

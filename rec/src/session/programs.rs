@@ -1,6 +1,6 @@
 //! What is known of programs by their names: which are shells, and how sudo takes its options.
 
-use super::words::Word;
+use super::shell_parser::Word;
 use nix::unistd::{AccessFlags, access};
 use std::path::PathBuf;
 

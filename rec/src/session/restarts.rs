@@ -2,7 +2,7 @@
 
 use super::NAME;
 use crate::child::Program;
-use crate::origin::since_boot;
+use crate::system_info::since_boot;
 use anyhow::{Result, bail};
 
 /// Tells scripts that they run in a recorded login. Anybody can set it, so it proves nothing.
@@ -10,7 +10,7 @@ pub const RECORDED_VARIABLE: &str = "TLOG_RECORDED";
 /// How many shells have been started in a row, and when the last was.
 const STARTS_VARIABLE: &str = "TLOG_REC_SESSION_STARTS";
 /// Milliseconds. A later start is taken for a person's doing.
-const IN_A_ROW: u64 = 10_000;
+const LOOP_INTERVAL: u64 = 10_000;
 /// The start at which a restricted shell is refused.
 const MAX_RESTRICTED_STARTS: u8 = 20;
 
@@ -21,7 +21,10 @@ pub fn break_loop(program: &mut Program, is_restricted: bool) -> Result<()> {
     let earlier = || {
         let (count, at) =
             std::str::from_utf8(program.variable(STARTS_VARIABLE)?).ok()?.split_once(',')?;
-        count.parse::<u8>().ok().filter(|_| at.parse().is_ok_and(|at| now.abs_diff(at) < IN_A_ROW))
+        count
+            .parse::<u8>()
+            .ok()
+            .filter(|_| at.parse().is_ok_and(|at| now.abs_diff(at) < LOOP_INTERVAL))
     };
     let count = earlier().unwrap_or(0).saturating_add(1);
     program.set_variable(STARTS_VARIABLE, format!("{count},{now}"));
@@ -33,7 +36,7 @@ pub fn break_loop(program: &mut Program, is_restricted: bool) -> Result<()> {
              have it do that only where ${RECORDED_VARIABLE} is not set"
         ),
         3 => {
-            crate::tell(
+            crate::warn(
                 NAME,
                 format!(
                     "a start-up file starts this program again and again, so the profile is left unread; \

@@ -4,7 +4,7 @@
 //! The user's line runs as written, except for the one that mosh's client sends.
 
 use super::programs::{base_name, names};
-use super::words::{Line, Word};
+use super::shell_parser::{ParsedLine, Word};
 
 /// What mosh's client puts before the server's name with `--experimental-remote-ip=remote`.
 const MOSH_ADDRESS_PROBE: &str = r#"sh -c '[ -n "$SSH_CONNECTION" ] && printf "\nMOSH SSH_CONNECTION %s\n" "$SSH_CONNECTION"' ; "#;
@@ -16,7 +16,7 @@ pub fn names_mosh_server(line: &str) -> bool {
 
 /// Whether the line may start a server whose terminals are not shown on the login's terminal.
 pub fn may_start_server(line: &str, has_terminal: bool) -> bool {
-    let Some(parsed) = Line::parse(line) else {
+    let Some(parsed) = ParsedLine::parse(line) else {
         return names(line).any(|name| matches!(name, "mosh-server" | "screen" | "tmux"));
     };
     parsed.commands.iter().any(|command| {
@@ -47,10 +47,10 @@ fn detaches(arg: &str) -> bool {
 pub fn mosh_line(recorder: &str, line: &str, is_restricted: bool) -> Option<String> {
     let probe = if line.starts_with(MOSH_ADDRESS_PROBE) { MOSH_ADDRESS_PROBE } else { "" };
     let (server, args) = line[probe.len()..].split_once(" 'new' ")?;
-    let server_line = Line::parse(server)?;
+    let server_line = ParsedLine::parse(server)?;
     server_line.plain_words()?.last().filter(|program| base_name(program) == "mosh-server")?;
 
-    let parsed = Line::parse(args)?;
+    let parsed = ParsedLine::parse(args)?;
     let words = Vec::from_iter(parsed.commands.first()?.words.iter().map(|word| &*word.text));
     if quote_as_mosh(&words) != args {
         return None;

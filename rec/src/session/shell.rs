@@ -19,7 +19,7 @@ pub const SHELL_VARIABLE: &str = "TLOG_REC_SESSION_SHELL";
 pub struct Shell {
     pub path: String,
     /// Where a relative path leads.
-    pub whole_path: String,
+    pub absolute_path: String,
     pub is_chosen_by_login: bool,
     /// The administrator's choice, or one of the system's own shells.
     pub is_ordinary: bool,
@@ -28,17 +28,18 @@ pub struct Shell {
 impl Shell {
     pub fn new(config: &Config) -> Result<Shell> {
         let path = config.text("shell").context("\"shell\" is empty")?.to_owned();
-        let whole_path = locate(&path).map_or(path.clone(), |whole| whole.to_string_lossy().into());
+        let absolute_path =
+            locate(&path).map_or(path.clone(), |whole| whole.to_string_lossy().into());
         let is_chosen_by_login = config.layer("shell") > Layer::System;
         let is_listed = || {
             std::fs::read_to_string("/etc/shells")
-                .is_ok_and(|all| all.lines().any(|line| line == whole_path))
+                .is_ok_and(|all| all.lines().any(|line| line == absolute_path))
         };
         let is_ordinary = !is_chosen_by_login
             || SHELL_NAMES.contains(&base_name(&path))
                 && is_listed()
-                && std::fs::metadata(&whole_path).is_ok_and(|file| file.uid() == 0);
-        Ok(Shell { path, whole_path, is_chosen_by_login, is_ordinary })
+                && std::fs::metadata(&absolute_path).is_ok_and(|file| file.uid() == 0);
+        Ok(Shell { path, absolute_path, is_chosen_by_login, is_ordinary })
     }
 
     /// Any program that is not known as a full shell may be there to limit the user.
@@ -103,7 +104,7 @@ impl Invocation {
     pub fn recorded_command(&self, shell: &Shell) -> String {
         match self.command_string().filter(|command| !command.is_empty() && shell.is_ordinary) {
             Some(command) => command.to_owned(),
-            None => command_line(&self.shell_args(shell.whole_path.clone().into())),
+            None => command_line(&self.shell_args(shell.absolute_path.clone().into())),
         }
     }
 

@@ -1,8 +1,8 @@
 //! Knows the server side of a file transfer by its command. Anything doubtful is not one.
 
 use super::programs::{base_name, locate, sudo_options};
-use super::words::Line;
-use crate::filter::Transfer;
+use super::shell_parser::ParsedLine;
+use crate::filter::TransferKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
@@ -36,14 +36,14 @@ const RSYNC_OPTIONS: &str = "append backup-dir block-size bwlimit checksum-choic
     temp-dir timeout use-qsort usermap";
 
 /// The transfer that `command` is, where the system's own program would serve it.
-pub fn recognise(command: &str, environment: &[std::ffi::CString]) -> Option<Transfer> {
+pub fn recognise(command: &str, environment: &[std::ffi::CString]) -> Option<TransferKind> {
     let (program, transfer) = parse(command)?;
     runs_system_program(&program, environment).then_some(transfer)
 }
 
 /// Whether `command` starts the system's SFTP server, directly or through sudo.
 pub fn is_sftp_server(command: &str, environment: &[std::ffi::CString]) -> bool {
-    let line = Line::parse(command).filter(|line| line.plain_words().is_some());
+    let line = ParsedLine::parse(command).filter(|line| line.plain_words().is_some());
     let words = line.as_ref().map_or(&[][..], |line| &line.commands[0].words);
     let server = match words {
         [sudo, args @ ..] if base_name(&sudo.text) == "sudo" => sudo_options(args).1.first(),
@@ -65,16 +65,16 @@ fn runs_system_program(program: &str, environment: &[std::ffi::CString]) -> bool
     is_systems && !runs_code
 }
 
-fn parse(command: &str) -> Option<(String, Transfer)> {
-    let line = Line::parse(command)?;
+fn parse(command: &str) -> Option<(String, TransferKind)> {
+    let line = ParsedLine::parse(command)?;
     let [program, args @ ..] = &line.plain_words()?[..] else { return None };
     let transfer = match (base_name(program), args) {
-        ("sftp-server", _) => Transfer::Files,
-        ("scp", _) if is_scp_server(args) => Transfer::Files,
-        ("rsync", ["--server", rest @ ..]) if is_plain_rsync(rest) => Transfer::Files,
+        ("sftp-server", _) => TransferKind::Files,
+        ("scp", _) if is_scp_server(args) => TransferKind::Files,
+        ("rsync", ["--server", rest @ ..]) if is_plain_rsync(rest) => TransferKind::Files,
         (.., [.., path]) if path.starts_with('-') => return None,
-        ("git-upload-pack", [_]) | ("git", ["upload-pack", _]) => Transfer::GitFetch,
-        ("git-receive-pack", [_]) | ("git", ["receive-pack", _]) => Transfer::GitPush,
+        ("git-upload-pack", [_]) | ("git", ["upload-pack", _]) => TransferKind::GitFetch,
+        ("git-receive-pack", [_]) | ("git", ["receive-pack", _]) => TransferKind::GitPush,
         _ => return None,
     };
     Some((program.to_string(), transfer))

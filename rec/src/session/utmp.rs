@@ -3,9 +3,9 @@
 //! libutempter's helper writes it. That helper serves only the terminal's owner, whom the recorder
 //! stops being, so a small process of the user's stays behind to have the entry removed.
 
-use crate::plumbing::Pty;
-use crate::sys::descriptor::close_the_rest;
-use crate::sys::identity::Rights;
+use crate::child_io::Pty;
+use crate::sys::descriptor::close_non_standard_fds;
+use crate::sys::identity::Privileges;
 use crate::sys::process::{exit_now, fork};
 use nix::unistd::{dup2_stderr, dup2_stdin, dup2_stdout};
 use std::io::{Read, Write};
@@ -17,30 +17,30 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 /// A locked or slow utmp delays a login by no more than this.
-const PATIENCE: Duration = Duration::from_millis(200);
+const TIMEOUT: Duration = Duration::from_millis(200);
 
 /// Dropping this removes the entry.
 pub struct Entry(UnixStream);
 
 impl Entry {
-    pub fn add(pty: &Pty, mut rights: Rights) -> Option<Entry> {
+    pub fn add(pty: &Pty, mut privileges: Privileges) -> Option<Entry> {
         let helper = helper().filter(|_| Path::new("/run/utmp").exists())?;
         let (ours, theirs) = UnixStream::pair().ok()?;
         if fork().ok()?.is_none() {
             let connected =
                 dup2_stdin(&pty.master).and(dup2_stdout(&theirs)).and(dup2_stderr(&theirs));
-            close_the_rest();
+            close_non_standard_fds();
             // It holds the pty's master side, which the user must not get at.
             if connected
-                .and(rights.become_caller())
+                .and(privileges.become_caller())
                 .and(nix::sys::prctl::set_dumpable(false))
                 .is_ok()
             {
-                keep(&helper);
+                maintain_entry(&helper);
             }
             exit_now(0);
         }
-        ours.set_read_timeout(Some(PATIENCE)).ok()?;
+        ours.set_read_timeout(Some(TIMEOUT)).ok()?;
         let _ = (&ours).read(&mut [0]);
         Some(Entry(ours))
     }
@@ -53,7 +53,7 @@ impl Drop for Entry {
     }
 }
 
-fn keep(helper: &Path) {
+fn maintain_entry(helper: &Path) {
     let run = |args: &[String]| {
         Command::new(helper)
             .args(args)
@@ -62,7 +62,10 @@ fn keep(helper: &Path) {
             .stderr(Stdio::null())
             .status()
     };
-    let _ = run(&["add".to_owned()].into_iter().chain(crate::origin::remote()).collect::<Vec<_>>());
+    let _ = run(&["add".to_owned()]
+        .into_iter()
+        .chain(crate::system_info::remote())
+        .collect::<Vec<_>>());
     let Ok(recorder) = std::io::stdout().as_fd().try_clone_to_owned() else { return };
     let mut recorder = UnixStream::from(recorder);
     let _ = recorder.write(&[0]).and_then(|_| recorder.read(&mut [0]));

@@ -9,13 +9,13 @@ mod packet;
 mod request;
 
 use open_file::OpenFile;
-use packet::{Attributes, Fields, Packets};
-use request::{Handle, Path, Request, Target};
+use packet::{Attributes, FieldReader, PacketReader};
+use request::{FileRef, Handle, Path, Request};
 use std::collections::{BTreeMap, VecDeque};
 use tlog_shared::note::FileOperation;
 
 /// The memory for requests that wait for a reply. Some clients ask for a whole file at once.
-const MAX_WAITING_BYTES: usize = 16 << 20;
+const MAX_PENDING_BYTES: usize = 16 << 20;
 const MAX_OPEN_FILES: usize = 1024;
 
 const VERSION: u8 = 2;
@@ -34,12 +34,12 @@ pub struct Sftp {
     pub operations: Vec<FileOperation>,
     /// A file may be open that is not in the list yet.
     pub has_unlisted_files: bool,
-    requests: Packets,
-    replies: Packets,
+    requests: PacketReader,
+    replies: PacketReader,
     phase: Phase,
     /// In the order in which they were sent, since a client may use an ID twice.
-    waiting: VecDeque<Waiting>,
-    waiting_bytes: usize,
+    pending: VecDeque<PendingRequest>,
+    pending_bytes: usize,
     has_forgotten_requests: bool,
     files: BTreeMap<Handle, OpenFile>,
     files_opened: u64,
@@ -55,7 +55,7 @@ enum Phase {
     Running,
 }
 
-struct Waiting {
+struct PendingRequest {
     id: u32,
     request: Request,
     bytes: usize,
@@ -103,11 +103,11 @@ impl Sftp {
         [(&mut self.requests, request::WRITE), (&mut self.replies, DATA)].map(|(packets, data)| {
             // A transfer that is interrupted leaves a piece of a file, which is not to be stored.
             let is_content = self.phase == Phase::Running && packets.is_unfinished(data);
-            if is_content { Vec::new() } else { std::mem::take(&mut packets.held) }
+            if is_content { Vec::new() } else { std::mem::take(&mut packets.buffer) }
         })
     }
 
-    fn request(&mut self, mut packet: Fields) -> Option<()> {
+    fn request(&mut self, mut packet: FieldReader) -> Option<()> {
         let (kind, bytes) = (packet.u8()?, packet.len().min(8192));
         if self.phase == Phase::BeforeInit {
             self.phase = Phase::BeforeVersion;
@@ -122,10 +122,10 @@ impl Sftp {
             file.upload.hash(offset, data);
             Some(file.number)
         })?;
-        let bytes = bytes + size_of::<Waiting>();
-        self.waiting.push_back(Waiting { id, request, bytes });
-        self.waiting_bytes += bytes;
-        while self.waiting_bytes > MAX_WAITING_BYTES {
+        let bytes = bytes + size_of::<PendingRequest>();
+        self.pending.push_back(PendingRequest { id, request, bytes });
+        self.pending_bytes += bytes;
+        while self.pending_bytes > MAX_PENDING_BYTES {
             self.has_forgotten_requests |= self.forget_oldest_request();
         }
         Some(())
@@ -135,7 +135,7 @@ impl Sftp {
         self.answer(0, Reply::Result(UNKNOWN)).is_some()
     }
 
-    fn reply(&mut self, mut packet: Fields) -> Option<()> {
+    fn reply(&mut self, mut packet: FieldReader) -> Option<()> {
         let (kind, id) = (packet.u8()?, packet.u32()?);
         if kind == VERSION {
             // Later versions lay their requests out differently.
@@ -152,15 +152,15 @@ impl Sftp {
             _ => return None,
         };
         // Servers answer in order or nearly so. The bound keeps other traffic from taking long.
-        match self.waiting.iter().take(4096).position(|waiting| waiting.id == id) {
+        match self.pending.iter().take(4096).position(|pending| pending.id == id) {
             Some(index) => self.answer(index, reply),
             None => self.has_forgotten_requests.then_some(()),
         }
     }
 
     fn answer(&mut self, index: usize, reply: Reply) -> Option<()> {
-        let Waiting { request, bytes, .. } = self.waiting.remove(index)?;
-        self.waiting_bytes -= bytes;
+        let PendingRequest { request, bytes, .. } = self.pending.remove(index)?;
+        self.pending_bytes -= bytes;
         let result = if let Reply::Result(result) = reply { result } else { OK };
         match (request, reply) {
             (Request::Open { path, flags }, Reply::Handle(handle)) => {
@@ -185,10 +185,10 @@ impl Sftp {
                 for handle in [&from, &to] {
                     if let Some(file) = self.files.get_mut(handle) {
                         file.is_copied = true;
-                        file.upload.is_scattered |= *handle == to;
+                        file.upload.is_hash_invalid |= *handle == to;
                     }
                 }
-                let [from, to] = [from, to].map(|handle| self.path_of(Target::Handle(handle)));
+                let [from, to] = [from, to].map(|handle| self.path_of(FileRef::Handle(handle)));
                 self.list("copy", &from, Some(&to), result);
             }
             (Request::Simple { operation, path, to }, _) => {
@@ -221,45 +221,45 @@ impl Sftp {
         match reply {
             Reply::Data(data) => {
                 download.hash(offset, data);
-                download.moved += data.len() as u64;
+                download.transferred += data.len() as u64;
             }
-            Reply::Result(END_OF_FILE) if offset == download.moved => {
+            Reply::Result(END_OF_FILE) if offset == download.transferred => {
                 download.file_size = Some(offset)
             }
             Reply::Result(END_OF_FILE) => {}
             Reply::Result(result) => _ = error.get_or_insert(result),
-            _ => download.is_scattered = true,
+            _ => download.is_hash_invalid = true,
         }
     }
 
     fn written(&mut self, handle: &[u8], length: u64, hashed: Option<u64>, result: &'static str) {
         let Some(file) = self.files.get_mut(handle) else { return };
         // A client can send data for a handle before that handle means this file.
-        file.upload.is_scattered |= hashed != Some(file.number);
+        file.upload.is_hash_invalid |= hashed != Some(file.number);
         match result {
-            OK => file.upload.moved += length,
+            OK => file.upload.transferred += length,
             error => _ = file.error.get_or_insert(error),
         }
     }
 
-    fn learn_size(&mut self, target: Target, size: u64) {
+    fn learn_size(&mut self, target: FileRef, size: u64) {
         match target {
-            Target::Path(path) => self.last_stat = Some((path, size)),
-            Target::Handle(handle) => {
+            FileRef::Path(path) => self.last_stat = Some((path, size)),
+            FileRef::Handle(handle) => {
                 self.files.entry(handle).and_modify(|file| file.download.file_size = Some(size));
             }
         }
     }
 
-    fn set(&mut self, target: Target, mut attributes: Attributes, result: &'static str) {
-        if let (Target::Handle(handle), Some(size)) = (&target, attributes.size)
+    fn set(&mut self, target: FileRef, mut attributes: Attributes, result: &'static str) {
+        if let (FileRef::Handle(handle), Some(size)) = (&target, attributes.size)
             && let Some(OpenFile { upload, .. }) = self.files.get_mut(handle)
         {
             // scp writes over the old content, and then cuts the file where the new content ends.
-            if size == upload.moved && size > 0 && result == OK {
+            if size == upload.transferred && size > 0 && result == OK {
                 attributes.size = None;
             }
-            upload.is_scattered |= size < upload.moved || result != OK;
+            upload.is_hash_invalid |= size < upload.transferred || result != OK;
             upload.file_size = Some(size);
         }
         let path = self.path_of(target);
@@ -274,10 +274,10 @@ impl Sftp {
         }
     }
 
-    fn path_of(&self, target: Target) -> Path {
+    fn path_of(&self, target: FileRef) -> Path {
         match target {
-            Target::Path(path) => path,
-            Target::Handle(handle) => {
+            FileRef::Path(path) => path,
+            FileRef::Handle(handle) => {
                 self.files.get(&handle).map_or(b"(unknown)".to_vec(), |file| file.path.clone())
             }
         }

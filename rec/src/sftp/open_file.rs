@@ -17,8 +17,8 @@ pub struct OpenFile {
     pub number: u64,
     pub path: Path,
     flags: u32,
-    pub download: Transfer,
-    pub upload: Transfer,
+    pub download: TransferProgress,
+    pub upload: TransferProgress,
     /// The first error of a read or a write.
     pub error: Option<&'static str>,
     pub is_listed: bool,
@@ -28,29 +28,29 @@ pub struct OpenFile {
 
 /// The data that has moved in one direction.
 #[derive(Default)]
-pub struct Transfer {
+pub struct TransferProgress {
     /// Bytes that the server has sent, or has confirmed.
-    pub moved: u64,
+    pub transferred: u64,
     /// The size of the file, as far as the traffic shows it.
     pub file_size: Option<u64>,
     /// The hash does not describe the file, because data came out of order or by another way.
-    pub is_scattered: bool,
+    pub is_hash_invalid: bool,
     hashed: u64,
     hash: Sha256,
 }
 
-impl Transfer {
+impl TransferProgress {
     pub fn hash(&mut self, offset: u64, data: &[u8]) {
-        self.is_scattered |= offset != self.hashed;
-        if !self.is_scattered {
+        self.is_hash_invalid |= offset != self.hashed;
+        if !self.is_hash_invalid {
             self.hash.update(data);
             self.hashed += data.len() as u64;
         }
     }
 
     fn whole_hash(self) -> Option<String> {
-        let is_whole = self.hashed == self.moved && self.file_size == Some(self.moved);
-        (is_whole && !self.is_scattered).then(|| self.hash.into_hex())
+        let is_whole = self.hashed == self.transferred && self.file_size == Some(self.transferred);
+        (is_whole && !self.is_hash_invalid).then(|| self.hash.into_hex())
     }
 }
 
@@ -61,8 +61,11 @@ pub fn direction(flags: u32) -> &'static str {
 
 impl OpenFile {
     pub fn new(number: u64, path: Path, flags: u32) -> OpenFile {
-        let upload = Transfer { is_scattered: flags & APPEND != 0, ..Transfer::default() };
-        let download = Transfer::default();
+        let upload = TransferProgress {
+            is_hash_invalid: flags & APPEND != 0,
+            ..TransferProgress::default()
+        };
+        let download = TransferProgress::default();
         let (is_listed, is_copied) = (false, false);
         OpenFile { number, path, flags, download, upload, error: None, is_listed, is_copied }
     }
@@ -75,14 +78,14 @@ impl OpenFile {
     pub fn finish(mut self, result: &'static str) -> impl Iterator<Item = FileOperation> {
         let result = self.error.unwrap_or(result);
         if self.flags & TRUNCATE_OR_NEW != 0 {
-            self.upload.file_size.get_or_insert(self.upload.moved);
+            self.upload.file_size.get_or_insert(self.upload.transferred);
         }
         let transfers = [("download", self.download), ("upload", self.upload)];
         transfers.into_iter().filter_map(move |(name, transfer)| {
-            let is_told = self.is_copied && !self.is_listed && result == OK;
-            (transfer.moved > 0 || name == direction(self.flags) && !is_told).then(|| {
+            let is_reported = self.is_copied && !self.is_listed && result == OK;
+            (transfer.transferred > 0 || name == direction(self.flags) && !is_reported).then(|| {
                 FileOperation {
-                    size: Some(transfer.moved),
+                    size: Some(transfer.transferred),
                     sha256: transfer.whole_hash().filter(|_| result == OK),
                     ..operation(name, &self.path, None, result)
                 }

@@ -5,40 +5,40 @@ const MAX_PACKET: usize = 256 << 10;
 
 /// One direction of a connection.
 #[derive(Default)]
-pub struct Packets {
+pub struct PacketReader {
     /// The beginning of the next packet, or everything from an invalid one on.
-    pub held: Vec<u8>,
+    pub buffer: Vec<u8>,
 }
 
-impl Packets {
+impl PacketReader {
     /// Gives each finished packet to `take`, without its length. False from an invalid one on.
-    pub fn read(&mut self, bytes: &[u8], mut take: impl FnMut(Fields) -> Option<()>) -> bool {
-        self.held.extend_from_slice(bytes);
+    pub fn read(&mut self, bytes: &[u8], mut take: impl FnMut(FieldReader) -> Option<()>) -> bool {
+        self.buffer.extend_from_slice(bytes);
         let mut start = 0;
         let is_valid = loop {
-            let mut rest = Fields(&self.held[start..]);
+            let mut rest = FieldReader(&self.buffer[start..]);
             let Some(length) = rest.u32().map(|length| length as usize) else { break true };
             match rest.0.get(..length) {
                 _ if length > MAX_PACKET => break false,
                 None => break true,
-                Some(packet) if take(Fields(packet)).is_none() => break false,
+                Some(packet) if take(FieldReader(packet)).is_none() => break false,
                 Some(_) => start += 4 + length,
             }
         };
-        self.held.drain(..start);
+        self.buffer.drain(..start);
         is_valid
     }
 
     /// Whether what is held is the beginning of one packet of this type.
     pub fn is_unfinished(&self, kind: u8) -> bool {
-        let mut fields = Fields(&self.held);
+        let mut fields = FieldReader(&self.buffer);
         let length = fields.u32().unwrap_or(0) as usize;
         (fields.len() + 1..=MAX_PACKET).contains(&length) && fields.u8() == Some(kind)
     }
 }
 
 /// The rest of a packet. Each method gives None if the packet ends too early.
-pub struct Fields<'a>(&'a [u8]);
+pub struct FieldReader<'a>(&'a [u8]);
 
 /// The file attributes that the recording names.
 #[derive(Default)]
@@ -49,7 +49,7 @@ pub struct Attributes {
     pub modified: Option<u32>,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> FieldReader<'a> {
     pub fn len(&self) -> usize {
         self.0.len()
     }

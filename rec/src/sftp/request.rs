@@ -1,6 +1,6 @@
 //! What a client asks for, in version 3 of the protocol with OpenSSH's extensions.
 
-use super::packet::{Attributes, Fields};
+use super::packet::{Attributes, FieldReader};
 
 pub const INIT: u8 = 1;
 pub const WRITE: u8 = 6;
@@ -21,7 +21,7 @@ pub type Path = Vec<u8>;
 pub type Handle = Vec<u8>;
 
 /// A file, as a request names it.
-pub enum Target {
+pub enum FileRef {
     Path(Path),
     Handle(Handle),
 }
@@ -43,8 +43,8 @@ pub enum Request {
         length: u64,
         hashed_into: Option<u64>,
     },
-    Stat(Target),
-    SetAttributes(Target, Attributes),
+    Stat(FileRef),
+    SetAttributes(FileRef, Attributes),
     Copy {
         from: Handle,
         to: Handle,
@@ -68,7 +68,7 @@ impl Request {
     /// `hash` is given the handle, offset and data of a write.
     pub fn parse(
         kind: u8,
-        fields: &mut Fields,
+        fields: &mut FieldReader,
         hash: impl FnOnce(&[u8], u64, &[u8]) -> Option<u64>,
     ) -> Option<Request> {
         let name = fields.name()?;
@@ -82,14 +82,14 @@ impl Request {
                 let hashed_into = hash(&name, offset, data);
                 Request::Write { handle: name, length: data.len() as u64, hashed_into }
             }
-            8 => Request::Stat(Target::Handle(name)),
-            9 => Request::SetAttributes(Target::Path(name), fields.attributes()?),
-            10 => Request::SetAttributes(Target::Handle(name), fields.attributes()?),
+            8 => Request::Stat(FileRef::Handle(name)),
+            9 => Request::SetAttributes(FileRef::Path(name), fields.attributes()?),
+            10 => Request::SetAttributes(FileRef::Handle(name), fields.attributes()?),
             11 => simple("list", name, None),
             13 => simple("remove", name, None),
             14 => simple("mkdir", name, None),
             15 => simple("rmdir", name, None),
-            17 => Request::Stat(Target::Path(name)),
+            17 => Request::Stat(FileRef::Path(name)),
             18 => simple("rename", name, Some(fields.name()?)),
             // OpenSSH sends the link's target first, unlike the specification.
             20 => simple("symlink", fields.name()?, Some(name)),
@@ -103,7 +103,7 @@ impl Request {
                         simple("hardlink", fields.name()?, Some(target))
                     }
                     "lsetstat@openssh.com" => {
-                        Request::SetAttributes(Target::Path(fields.name()?), fields.attributes()?)
+                        Request::SetAttributes(FileRef::Path(fields.name()?), fields.attributes()?)
                     }
                     "copy-data" => {
                         let (from, _offset, _length) =

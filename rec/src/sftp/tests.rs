@@ -121,7 +121,7 @@ fn past_the_bounds_operations_are_still_listed() {
     let (mut sftp, path) = (connected(), "p".repeat(4000));
     for _ in 0..5000 {
         assert!(sftp.read_requests(&packet(13, 1, &[&text(&path)])));
-        assert!(sftp.waiting_bytes <= MAX_WAITING_BYTES);
+        assert!(sftp.pending_bytes <= MAX_PENDING_BYTES);
     }
     assert!((0..5000).all(|_| sftp.read_replies(&status(0))));
     for number in 0..2000 {

@@ -6,15 +6,15 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
 /// A standard stream. It indexes arrays that have one item for each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standard {
+pub enum StdStream {
     Input = 0,
     Output = 1,
     Error = 2,
 }
 
-impl Standard {
-    pub const ALL: [Standard; 3] = [Standard::Input, Standard::Output, Standard::Error];
-    pub const OUTPUTS: [Standard; 2] = [Standard::Output, Standard::Error];
+impl StdStream {
+    pub const ALL: [StdStream; 3] = [StdStream::Input, StdStream::Output, StdStream::Error];
+    pub const OUTPUTS: [StdStream; 2] = [StdStream::Output, StdStream::Error];
 
     pub fn number(self) -> RawFd {
         self as RawFd
@@ -30,16 +30,16 @@ impl Standard {
     }
 }
 
-impl<T> std::ops::Index<Standard> for [T; 3] {
+impl<T> std::ops::Index<StdStream> for [T; 3] {
     type Output = T;
 
-    fn index(&self, stream: Standard) -> &T {
+    fn index(&self, stream: StdStream) -> &T {
         &self[stream as usize]
     }
 }
 
-impl<T> std::ops::IndexMut<Standard> for [T; 3] {
-    fn index_mut(&mut self, stream: Standard) -> &mut T {
+impl<T> std::ops::IndexMut<StdStream> for [T; 3] {
+    fn index_mut(&mut self, stream: StdStream) -> &mut T {
         &mut self[stream as usize]
     }
 }
@@ -122,7 +122,7 @@ pub fn set_input_signal(fd: impl AsFd, signal: i32) {
 
 /// Closes every descriptor but the standard ones, in a forked process that never returns to the
 /// code that owns them.
-pub fn close_the_rest() {
+pub fn close_non_standard_fds() {
     // SAFETY: the caller ends with `_exit`, and uses none of the closed descriptors before that.
     if unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, 0) } != 0 {
         (3..1024).for_each(|fd| _ = nix::unistd::close(fd));
@@ -130,7 +130,7 @@ pub fn close_the_rest() {
 }
 
 /// How many bytes can be read at once. Unlike a read, asking never sleeps.
-pub fn waiting(fd: impl AsFd) -> usize {
+pub fn bytes_available(fd: impl AsFd) -> usize {
     let mut bytes: libc::c_int = 0;
     // SAFETY: FIONREAD writes one int.
     unsafe { libc::ioctl(fd.as_fd().as_raw_fd(), libc::FIONREAD, &mut bytes) };

@@ -10,23 +10,23 @@ struct Ids {
 }
 
 #[derive(Clone, Copy)]
-pub struct Rights {
+pub struct Privileges {
     caller: Ids,
     recorder: Ids,
 }
 
 /// While this lives, files are opened with the recorder's rights.
-pub struct Raised(Ids);
+pub struct PrivilegeGuard(Ids);
 
-impl Rights {
+impl Privileges {
     /// Notes both identities, and goes on with the caller's rights.
-    pub fn lower() -> nix::Result<Rights> {
-        let rights = Rights {
+    pub fn lower() -> nix::Result<Privileges> {
+        let privileges = Privileges {
             caller: Ids { uid: Uid::current(), gid: Gid::current() },
             recorder: Ids { uid: Uid::effective(), gid: Gid::effective() },
         };
-        rights.caller.make_effective()?;
-        Ok(rights)
+        privileges.caller.make_effective()?;
+        Ok(privileges)
     }
 
     pub fn is_setuid(&self) -> bool {
@@ -34,7 +34,7 @@ impl Rights {
     }
 
     /// Where the program's file is setuid to another user and that had no effect: why, and the remedy.
-    pub fn lost_setuid(&self) -> Option<&'static str> {
+    pub fn missing_setuid_reason(&self) -> Option<&'static str> {
         let file = std::fs::metadata("/proc/self/exe").ok()?;
         if self.is_setuid() || file.mode() & 0o4000 == 0 || file.uid() == self.caller.uid.as_raw() {
             return None;
@@ -53,8 +53,8 @@ impl Rights {
         self.caller.uid
     }
 
-    pub fn raise(&self) -> nix::Result<Raised> {
-        let guard = Raised(self.caller);
+    pub fn raise(&self) -> nix::Result<PrivilegeGuard> {
+        let guard = PrivilegeGuard(self.caller);
         self.recorder.make_effective()?;
         Ok(guard)
     }
@@ -62,23 +62,23 @@ impl Rights {
     /// For good: nothing of the recorder's identity is left.
     pub fn become_caller(&mut self) -> nix::Result<()> {
         self.recorder = self.caller;
-        self.caller.make_only()
+        self.caller.make_permanent()
     }
 
     /// For good: from here on the caller can neither signal nor trace this process.
     pub fn become_recorder(&self) -> nix::Result<()> {
-        self.recorder.make_only()?;
+        self.recorder.make_permanent()?;
         if self.is_setuid() { nix::sys::prctl::set_dumpable(false) } else { Ok(()) }
     }
 
     /// The C library changes other threads' identity by a signal, which an inherited
     /// RLIMIT_SIGPENDING can stop without an error. So each thread checks its own.
     pub fn this_thread_is_recorder(&self) -> bool {
-        self.recorder.is_only()
+        self.recorder.is_permanent()
     }
 }
 
-impl Drop for Raised {
+impl Drop for PrivilegeGuard {
     fn drop(&mut self) {
         if self.0.make_effective().is_err() {
             std::process::abort();
@@ -92,15 +92,15 @@ impl Ids {
         nix::unistd::seteuid(self.uid)
     }
 
-    fn make_only(self) -> nix::Result<()> {
-        if !self.is_only() {
+    fn make_permanent(self) -> nix::Result<()> {
+        if !self.is_permanent() {
             setresgid(self.gid, self.gid, self.gid)?;
             setresuid(self.uid, self.uid, self.uid)?;
         }
-        if self.is_only() { Ok(()) } else { Err(nix::Error::EPERM) }
+        if self.is_permanent() { Ok(()) } else { Err(nix::Error::EPERM) }
     }
 
-    fn is_only(self) -> bool {
+    fn is_permanent(self) -> bool {
         getresuid().is_ok_and(|ids| [ids.real, ids.effective, ids.saved] == [self.uid; 3])
             && getresgid().is_ok_and(|ids| [ids.real, ids.effective, ids.saved] == [self.gid; 3])
     }

@@ -1,6 +1,6 @@
 //! Forking, ending, and the state that a process inherits.
 
-use super::descriptor::Standard;
+use super::descriptor::StdStream;
 use nix::errno::Errno;
 use nix::libc;
 use nix::sys::resource::{Resource, setrlimit};
@@ -19,17 +19,17 @@ static WAS_CLOSED: [AtomicBool; 3] = [const { AtomicBool::new(false) }; 3];
 // SAFETY: the function makes only system calls and atomic stores, which need no runtime.
 #[unsafe(link_section = ".init_array")]
 static BEFORE_MAIN: extern "C" fn() = {
-    extern "C" fn look() {
+    extern "C" fn save_inherited_state() {
         PIPE_WAS_IGNORED.store(is_ignored(libc::SIGPIPE), Relaxed);
         for (fd, closed) in (0..).zip(&WAS_CLOSED) {
             // SAFETY: F_GETFD takes no argument, and only fails on a closed descriptor.
             closed.store(unsafe { libc::fcntl(fd, libc::F_GETFD) } < 0, Relaxed);
         }
     }
-    look
+    save_inherited_state
 };
 
-pub fn was_closed(stream: Standard) -> bool {
+pub fn was_closed(stream: StdStream) -> bool {
     WAS_CLOSED[stream].load(Relaxed)
 }
 
@@ -55,7 +55,7 @@ pub struct InheritedSignals {
 
 impl InheritedSignals {
     /// Blocks every signal, to be read from a descriptor instead.
-    pub fn set_aside() -> nix::Result<Self> {
+    pub fn save_and_block() -> nix::Result<Self> {
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
         let child_was_ignored = is_ignored(libc::SIGCHLD);
         set_ignored(libc::SIGCHLD, false);
@@ -93,10 +93,10 @@ pub fn cancel_timers() {
 }
 
 /// Waits until every other thread has ended, and forks.
-pub fn fork_when_alone(patience: Duration) -> nix::Result<Option<Pid>> {
+pub fn fork_when_alone(timeout: Duration) -> nix::Result<Option<Pid>> {
     let start = Instant::now();
     while thread_count() != Some(1) {
-        if start.elapsed() >= patience {
+        if start.elapsed() >= timeout {
             return Err(Errno::EBUSY);
         }
         std::thread::sleep(Duration::from_micros(200));
@@ -105,7 +105,7 @@ pub fn fork_when_alone(patience: Duration) -> nix::Result<Option<Pid>> {
 }
 
 fn thread_count() -> Option<u64> {
-    crate::origin::stat_field(20)
+    crate::system_info::stat_field(20)
 }
 
 /// The child's process ID, or None in the child. It is refused while another thread runs.
@@ -138,7 +138,7 @@ pub fn exit_now(status: i32) -> ! {
 }
 
 /// As `waitpid` without blocking; nix's cannot report a real-time signal.
-pub fn changed_state(pid: Pid) -> Option<std::process::ExitStatus> {
+pub fn try_wait(pid: Pid) -> Option<std::process::ExitStatus> {
     let mut status = 0;
     // SAFETY: the call writes one int.
     let found =
@@ -152,7 +152,7 @@ pub fn kill(pid: Pid, signal: i32) -> nix::Result<()> {
 }
 
 /// Dies of `signal`, so that our parent sees what it would have seen of the program.
-pub fn die_of(signal: i32) -> ! {
+pub fn die_from_signal(signal: i32) -> ! {
     let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
     let _ = nix::sys::prctl::set_dumpable(false);
     set_ignored(signal, false);
@@ -170,7 +170,7 @@ pub fn die_of(signal: i32) -> ! {
 /// The environment that we were given. In a setuid program the C library takes `TMPDIR`,
 /// `LD_LIBRARY_PATH` and more out of its list, but leaves the strings where the kernel put them.
 pub fn original_environment() -> Vec<CString> {
-    let field = |number| crate::origin::stat_field(number).map(|value| value as usize);
+    let field = |number| crate::system_info::stat_field(number).map(|value| value as usize);
     match field(50).zip(field(51)).filter(|&(start, end)| 0 < start && start <= end) {
         Some((start, end)) => {
             // SAFETY: the kernel reports this range of our own stack, which stays mapped, and

@@ -1,6 +1,6 @@
 //! Appends messages to a file that other recorders may share.
 
-use super::{Batching, Writer, first_line, has_much_room};
+use super::{Batching, Writer, first_line, has_plenty_of_space};
 use nix::libc::{O_NOCTTY, O_NOFOLLOW};
 use std::fs::{DirBuilder, File, Metadata};
 use std::io::{self, Write};
@@ -19,7 +19,7 @@ pub struct FileWriter {
     open: Option<(File, Metadata)>,
     checked: Instant,
     /// A failed write left part of a line behind.
-    torn: bool,
+    has_partial_line: bool,
 }
 
 impl FileWriter {
@@ -33,12 +33,12 @@ impl FileWriter {
             may_reopen: true,
             open: None,
             checked,
-            torn: false,
+            has_partial_line: false,
         }
     }
 
     /// Opens the file with today's rights, and never again with others.
-    pub fn open_for_good(&mut self) -> io::Result<()> {
+    pub fn open_once(&mut self) -> io::Result<()> {
         self.may_reopen = false;
         self.reopen()
     }
@@ -90,9 +90,9 @@ impl Writer for FileWriter {
     fn write(&mut self, mut lines: &[u8]) -> io::Result<usize> {
         self.follow_rotation()?;
         let Some((file, metadata)) = &mut self.open else { return Ok(0) };
-        if self.torn {
+        if self.has_partial_line {
             file.write_all(b"\n")?;
-            self.torn = false;
+            self.has_partial_line = false;
         }
         // Only a regular file keeps a long write in one piece.
         if !metadata.is_file() {
@@ -108,7 +108,7 @@ impl Writer for FileWriter {
         match file.write_all(&lines[written..end]) {
             Ok(()) => Ok(end),
             Err(error) => {
-                self.torn = written > whole;
+                self.has_partial_line = written > whole;
                 if whole > 0 { Ok(whole) } else { Err(error) }
             }
         }
@@ -119,8 +119,10 @@ impl Writer for FileWriter {
         Batching { size: 128 << 10, wait: 20 }
     }
 
-    fn has_room(&mut self) -> bool {
-        self.open.as_ref().is_none_or(|(file, opened)| !opened.is_file() || has_much_room(file))
+    fn has_free_space(&mut self) -> bool {
+        self.open
+            .as_ref()
+            .is_none_or(|(file, opened)| !opened.is_file() || has_plenty_of_space(file))
     }
 
     fn name(&self) -> String {

@@ -17,10 +17,10 @@ use tlog_shared::bounded::no_answer;
 
 const SOCKET: &str = "/run/systemd/journal/socket";
 /// How long the exit waits for journald to take the last entries.
-const SETTLE_LIMIT: Duration = Duration::from_secs(2);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 /// The socket takes entries while journald hangs, so this often it is seen to read one.
 const CONFIRM_INTERVAL: Duration = Duration::from_secs(1);
-const LONGEST_NAP: Duration = Duration::from_millis(100);
+const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 pub struct JournalWriter {
     priority: u8,
@@ -115,7 +115,7 @@ impl Writer for JournalWriter {
             None => self.send_urgent(message, id)?,
         }
         if self.confirmed.is_none_or(|confirmed| confirmed.elapsed() >= CONFIRM_INTERVAL) {
-            await_reading(Duration::MAX)?;
+            wait_until_read(Duration::MAX)?;
             self.confirmed = Some(Instant::now());
         }
         Ok(message.len() + 1)
@@ -131,7 +131,7 @@ impl Writer for JournalWriter {
 
     /// journald looks up `_COMM` when it gets to an entry, so we must outlive that.
     fn close(&mut self) -> io::Result<()> {
-        match await_reading(SETTLE_LIMIT) {
+        match wait_until_read(CLOSE_TIMEOUT) {
             Err(error) if error.kind() == io::ErrorKind::TimedOut => Err(error),
             _ => Ok(()),
         }
@@ -140,7 +140,7 @@ impl Writer for JournalWriter {
 
 /// Waits until journald has read all that was sent. It ignores an empty datagram, and reads in
 /// order: once it has read ours, it is done with the entries.
-fn await_reading(limit: Duration) -> io::Result<()> {
+fn wait_until_read(limit: Duration) -> io::Result<()> {
     let (socket, sent) = (UnixDatagram::unbound()?, Instant::now());
     socket.set_write_timeout(Some(limit))?;
     socket.connect(SOCKET)?;
@@ -153,8 +153,8 @@ fn await_reading(limit: Duration) -> io::Result<()> {
         if sent.elapsed() >= limit {
             return Err(no_answer(limit));
         }
-        std::thread::sleep((sent.elapsed() / 4).clamp(Duration::from_micros(50), LONGEST_NAP));
+        std::thread::sleep((sent.elapsed() / 4).clamp(Duration::from_micros(50), LONGEST_SLEEP));
     }
     // The queue of a journald that hung is also empty once that has been killed.
-    if sent.elapsed() > LONGEST_NAP { send() } else { Ok(()) }
+    if sent.elapsed() > LONGEST_SLEEP { send() } else { Ok(()) }
 }

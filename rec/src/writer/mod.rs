@@ -4,12 +4,12 @@ mod file;
 mod journal;
 mod segments;
 mod syslog;
-mod watched;
+mod threaded;
 
 use file::FileWriter;
-pub use watched::Watched;
+pub use threaded::ThreadedWriter;
 
-use crate::origin::{local_now, path_component};
+use crate::system_info::{local_now, path_component};
 use anyhow::{Context, Result, bail};
 use std::io;
 use std::path::PathBuf;
@@ -31,7 +31,7 @@ pub trait Writer: Send {
     }
 
     /// Asked after each write: whether there is room for what `batching` holds back.
-    fn has_room(&mut self) -> bool {
+    fn has_free_space(&mut self) -> bool {
         true
     }
 
@@ -54,9 +54,9 @@ pub struct Batching {
 }
 
 /// Fails at every write.
-pub struct Nowhere;
+pub struct FailingWriter;
 
-impl Writer for Nowhere {
+impl Writer for FailingWriter {
     fn write(&mut self, _: &[u8]) -> io::Result<usize> {
         Err(io::Error::other("it cannot be encrypted"))
     }
@@ -67,13 +67,13 @@ impl Writer for Nowhere {
 }
 
 /// What a writer is told of the recording.
-pub struct Target<'a> {
+pub struct WriterContext<'a> {
     pub config: &'a Config,
     pub identity: &'a Identity,
     pub is_setuid: bool,
 }
 
-impl Target<'_> {
+impl WriterContext<'_> {
     /// Call this with the caller's rights: it opens the paths that the caller chose.
     pub fn writer(&self) -> Result<Box<dyn Writer>> {
         let code = |names: &[&str], key| {
@@ -119,7 +119,7 @@ impl Target<'_> {
         let path = self.expand(pattern);
         let mut writer = FileWriter::new(path.clone(), path.as_os_str() != pattern);
         if self.is_setuid && self.config.layer(key) > Layer::System {
-            writer.open_for_good().with_context(|| format!("cannot open {}", path.display()))?;
+            writer.open_once().with_context(|| format!("cannot open {}", path.display()))?;
         } else if self.is_setuid {
             self.require_absolute(key, pattern)?;
             writer.refuse_links();
@@ -149,7 +149,7 @@ impl Target<'_> {
 }
 
 /// Whether the disk is far from full. One that does not tell is taken to be.
-fn has_much_room(file: &std::fs::File) -> bool {
+fn has_plenty_of_space(file: &std::fs::File) -> bool {
     const MUCH: u128 = 32 << 20;
     let Ok(disk) = nix::sys::statvfs::fstatvfs(file) else { return true };
     disk.blocks() == 0

@@ -3,8 +3,8 @@
 //! Each write appends one whole frame, so a segment is valid at every moment. Small frames compress
 //! badly, so a finished segment is packed again as one.
 
-use super::{Batching, Writer, first_line, has_much_room};
-use crate::origin::path_component;
+use super::{Batching, Writer, first_line, has_plenty_of_space};
+use crate::system_info::path_component;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use nix::fcntl::{FallocateFlags, fallocate};
@@ -25,7 +25,7 @@ const REPACK_LEVEL: i32 = 9;
 /// Repacking happens in the user's time too, so it is kept to this many bytes of messages.
 const REPACK_LIMIT: u64 = 4 << 20;
 /// Every file is written under this name, and then renamed.
-const DRAFT: &str = ".draft";
+const TEMPORARY_NAME: &str = ".draft";
 
 pub struct SegmentsWriter {
     folder: PathBuf,
@@ -71,7 +71,7 @@ impl Segment {
         let (start, twice) = (self.length as _, 2 * size);
         match fallocate(&self.file, FallocateFlags::FALLOC_FL_KEEP_SIZE, start, twice as _) {
             Ok(()) => self.reserved = self.length + twice,
-            Err(nix::Error::EOPNOTSUPP) => return has_much_room(&self.file),
+            Err(nix::Error::EOPNOTSUPP) => return has_plenty_of_space(&self.file),
             Err(_) => return false,
         }
         true
@@ -116,11 +116,12 @@ impl SegmentsWriter {
         name: &Path,
         fill: impl FnOnce(&mut File) -> io::Result<()>,
     ) -> io::Result<File> {
-        let draft = self.folder.join(DRAFT);
-        let _ = fs::remove_file(&draft);
-        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
-        let published = fill(&mut file).and_then(|()| fs::rename(&draft, self.folder.join(name)));
-        published.inspect_err(|_| drop(fs::remove_file(&draft))).and(Ok(file))
+        let temporary = self.folder.join(TEMPORARY_NAME);
+        let _ = fs::remove_file(&temporary);
+        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&temporary)?;
+        let published =
+            fill(&mut file).and_then(|()| fs::rename(&temporary, self.folder.join(name)));
+        published.inspect_err(|_| drop(fs::remove_file(&temporary))).and(Ok(file))
     }
 
     fn begin_segment(&mut self) -> io::Result<Segment> {
@@ -133,9 +134,9 @@ impl SegmentsWriter {
         let file = self.publish(&name, |file| file.write_all(&self.frame))?;
         self.last_named = Some(time);
         // The messages are safe by now. A link that cannot be moved is no reason to write them twice.
-        let draft = self.folder.join(DRAFT);
-        let _ = std::os::unix::fs::symlink(&name, &draft)
-            .and_then(|()| fs::rename(&draft, self.folder.join(CURRENT_LINK)));
+        let temporary = self.folder.join(TEMPORARY_NAME);
+        let _ = std::os::unix::fs::symlink(&name, &temporary)
+            .and_then(|()| fs::rename(&temporary, self.folder.join(CURRENT_LINK)));
         Ok(Segment {
             file,
             path: self.folder.join(name),
@@ -250,7 +251,7 @@ impl Writer for SegmentsWriter {
         Ok(lines.len())
     }
 
-    fn has_room(&mut self) -> bool {
+    fn has_free_space(&mut self) -> bool {
         // One frame is written while the next fills.
         let size = 2 * zstd::zstd_safe::compress_bound(self.frame_limit) as u64;
         self.segment.as_mut().is_none_or(|segment| segment.reserve(size))

@@ -1,7 +1,7 @@
 //! Sends each message to the local syslog socket, as syslog(3) would, but noticing failure.
 
 use super::{Writer, first_line};
-use crate::origin::time_zone;
+use crate::system_info::time_zone;
 use jiff::tz::TimeZone;
 use std::io::{self, Write};
 use tlog_shared::syslog::{SOCKET, Syslog};

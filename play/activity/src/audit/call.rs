@@ -1,6 +1,6 @@
 //! One system call, with all that its records say.
 
-use super::record::{Kind, Record, enriched, fields, number, string, text};
+use super::record::{Record, RecordType, enriched, fields, number, string, text};
 use super::syscalls;
 use std::collections::BTreeMap;
 
@@ -87,17 +87,19 @@ impl Call {
         };
         match record.kind {
             _ if self.size > MAX_SIZE => {}
-            Kind::Syscall => self.add_syscall(record.body),
-            Kind::Arguments => self.add_arguments(record.body),
-            Kind::Cwd => self.cwd = text(&value("cwd").and_then(string).unwrap_or_default()),
-            Kind::Address => self.address = value("saddr").and_then(string).unwrap_or_default(),
-            Kind::OpenHow => {
+            RecordType::Syscall => self.add_syscall(record.body),
+            RecordType::Arguments => self.add_arguments(record.body),
+            RecordType::Cwd => self.cwd = text(&value("cwd").and_then(string).unwrap_or_default()),
+            RecordType::Address => {
+                self.address = value("saddr").and_then(string).unwrap_or_default()
+            }
+            RecordType::OpenHow => {
                 self.open_how = value("oflag")
                     .and_then(|flags| number(flags, 8))
                     .zip(value("mode").and_then(|mode| number(mode, 8)))
             }
-            Kind::Path if self.paths.len() >= MAX_PATHS => {}
-            Kind::Path => {
+            RecordType::Path if self.paths.len() >= MAX_PATHS => {}
+            RecordType::Path => {
                 let (role, id) = (value("nametype").or_else(|| value("objtype")), |name| {
                     number(value(name)?, 10)
                 });

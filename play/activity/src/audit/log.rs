@@ -1,8 +1,8 @@
 //! Where audit records are: auditd's files, or the journal.
 
 use super::Call;
-use super::grouping::Grouping;
-use super::record::{Kind, Record, number};
+use super::grouper::CallGrouper;
+use super::record::{Record, RecordType, number};
 use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -32,7 +32,7 @@ pub struct AuditLog {
 
 /// Which audit log is meant.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wanted<'a> {
+pub enum LogLocation<'a> {
     /// auditd's usual file, or the journal where there is none.
     Usual,
     Journal,
@@ -42,13 +42,13 @@ pub enum Wanted<'a> {
 
 impl AuditLog {
     /// `journal_folder` is where the recordings' journal is, if not in its usual place.
-    pub fn find(wanted: Wanted, journal_folder: Option<&Path>) -> AuditLog {
+    pub fn find(location: LogLocation, journal_folder: Option<&Path>) -> AuditLog {
         let has_usual =
             || journal_folder.is_none() && Path::new(USUAL_FILE).try_exists().unwrap_or(true);
-        let named = match wanted {
-            Wanted::Files(paths) => paths.to_vec(),
-            Wanted::Usual if has_usual() => vec![USUAL_FILE.into()],
-            Wanted::Usual | Wanted::Journal => Vec::new(),
+        let named = match location {
+            LogLocation::Files(paths) => paths.to_vec(),
+            LogLocation::Usual if has_usual() => vec![USUAL_FILE.into()],
+            LogLocation::Usual | LogLocation::Journal => Vec::new(),
         };
         let mut files = Vec::new();
         for path in named {
@@ -77,13 +77,13 @@ impl AuditLog {
         AuditLog {
             files,
             journal,
-            is_this_hosts: !matches!(wanted, Wanted::Files(_)) && journal_folder.is_none(),
-            is_asked_for: wanted != Wanted::Usual,
+            is_this_hosts: !matches!(location, LogLocation::Files(_)) && journal_folder.is_none(),
+            is_asked_for: location != LogLocation::Usual,
         }
     }
 
     /// Whether the usual file is there for this user to read.
-    pub fn is_at_hand(&self) -> bool {
+    pub fn is_readable(&self) -> bool {
         self.files.last().is_some_and(|file| std::fs::File::open(file).is_ok())
     }
 
@@ -100,15 +100,15 @@ impl AuditLog {
         &self,
         is_wanted: &dyn Fn(u64) -> bool,
         monitor: &Monitor,
-        take: &mut dyn FnMut(Call) -> Result<()>,
+        emit: &mut dyn FnMut(Call) -> Result<()>,
     ) -> Result<()> {
         let _pass = monitor.begin_pass(|| self.size());
-        let mut grouping = Grouping::new(is_wanted, take);
+        let mut grouper = CallGrouper::new(is_wanted, emit);
         if self.files.is_empty() {
-            self.read_journal(monitor, &mut grouping)?;
+            self.read_journal(monitor, &mut grouper)?;
         }
         walk(&self.files, &mut |_| true, &mut |found| match found {
-            Found::Named(path) | Found::InFolder(path) => read_file(&path, monitor, &mut grouping),
+            Found::Named(path) | Found::InFolder(path) => read_file(&path, monitor, &mut grouper),
             Found::Unreadable(path, error) => {
                 Err(error).with_context(|| format!("cannot read {}", path.display()))
             }
@@ -120,13 +120,13 @@ impl AuditLog {
                 file.display().to_string()
             });
         ensure!(
-            grouping.has_records,
+            grouper.has_records,
             "no audit record of a system call is in {place}; `tlog doctor` checks the audit rules, and --audit-log names a log as auditd wrote it"
         );
-        grouping.finish()
+        grouper.finish()
     }
 
-    fn read_journal(&self, monitor: &Monitor, grouping: &mut Grouping) -> Result<()> {
+    fn read_journal(&self, monitor: &Monitor, grouper: &mut CallGrouper) -> Result<()> {
         let names =
             ["MESSAGE", "_AUDIT_TYPE", "_AUDIT_ID", "_SOURCE_REALTIME_TIMESTAMP", "_HOSTNAME"];
         let (mut unread, mut values) = (Vec::new(), <[Vec<u8>; 5]>::default());
@@ -149,9 +149,9 @@ impl AuditLog {
                 }
                 let [body, kind, serial, micros, node] = std::mem::take(&mut values);
                 if let (Some(kind), Some(serial), Some(micros)) =
-                    (Kind::named(&kind), number(&serial, 10), number(&micros, 10))
+                    (RecordType::named(&kind), number(&serial, 10), number(&micros, 10))
                 {
-                    grouping.add(&Record {
+                    grouper.add(&Record {
                         node: &node,
                         kind,
                         time: micros / 1000,
@@ -166,19 +166,19 @@ impl AuditLog {
     }
 }
 
-fn read_file(path: &Path, monitor: &Monitor, grouping: &mut Grouping) -> Result<()> {
+fn read_file(path: &Path, monitor: &Monitor, grouper: &mut CallGrouper) -> Result<()> {
     let cannot = || format!("cannot read {}", path.display());
     let (mut file, mut buffer) = (open_named(path).with_context(cannot)?, vec![0; 128 << 10]);
     let (mut compression, mut lines) = (
         Compression::default(),
-        Lines {
+        LineParser {
             path,
             monitor,
-            grouping,
+            grouper,
             transcoder: Transcoder::default(),
             text: Vec::new(),
             number: 0,
-            faults: 0,
+            warning_count: 0,
         },
     );
     while let length @ 1.. = file.read(&mut buffer).with_context(cannot)? {
@@ -190,37 +190,37 @@ fn read_file(path: &Path, monitor: &Monitor, grouping: &mut Grouping) -> Result<
     }
     compression.finish(&mut |unpacked| lines.take(unpacked))?;
     let is_cut = |record: Record| {
-        record.kind == Kind::Syscall && memchr::memmem::find(record.body, b" exe=").is_none()
+        record.kind == RecordType::Syscall && memchr::memmem::find(record.body, b" exe=").is_none()
     };
     if Record::parse(&lines.text).ok().flatten().is_some_and(is_cut) {
-        lines.fault("the file ends in the middle of a record");
+        lines.warn("the file ends in the middle of a record");
     }
     lines.text.push(b'\n');
     lines.take(Unpacked::Data(&[]))
 }
 
-struct Lines<'a, 'g> {
+struct LineParser<'a, 'g> {
     path: &'a Path,
     monitor: &'a Monitor,
-    grouping: &'a mut Grouping<'g>,
+    grouper: &'a mut CallGrouper<'g>,
     transcoder: Transcoder,
     text: Vec<u8>,
     number: u64,
-    faults: u64,
+    warning_count: u64,
 }
 
-impl Lines<'_, '_> {
+impl LineParser<'_, '_> {
     fn take(&mut self, unpacked: Unpacked) -> Result<()> {
         match unpacked {
             Unpacked::Data(bytes) => self.transcoder.feed(bytes, false, &mut self.text),
-            Unpacked::Fault(cause) => self.fault(&cause),
+            Unpacked::Fault(cause) => self.warn(&cause),
         }
         let (text, mut start) = (std::mem::take(&mut self.text), 0);
         for end in memchr::memchr_iter(b'\n', &text) {
             match Record::parse(&text[std::mem::replace(&mut start, end + 1)..end]) {
-                Ok(record) => record.map_or(Ok(()), |record| self.grouping.add(&record))?,
+                Ok(record) => record.map_or(Ok(()), |record| self.grouper.add(&record))?,
                 Err(()) => {
-                    self.fault("the record has no time and serial number as auditd writes them")
+                    self.warn("the record has no time and serial number as auditd writes them")
                 }
             }
             self.number += 1;
@@ -228,15 +228,15 @@ impl Lines<'_, '_> {
         self.text = text;
         self.text.drain(..start);
         if self.text.len() > MAX_LINE {
-            self.fault("the line is longer than 1 MiB");
+            self.warn("the line is longer than 1 MiB");
             self.text.clear();
         }
         Ok(())
     }
 
-    fn fault(&mut self, cause: &str) {
-        self.faults += 1;
-        if self.faults <= MAX_WARNINGS {
+    fn warn(&mut self, cause: &str) {
+        self.warning_count += 1;
+        if self.warning_count <= MAX_WARNINGS {
             self.monitor.warn(format!(
                 "{}: line {}: {cause}",
                 self.path.display(),

@@ -1,7 +1,7 @@
 //! One audit record: `type=KIND msg=audit(TIME:SERIAL): name=value ...`.
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum RecordType {
     Syscall,
     Arguments,
     Cwd,
@@ -13,7 +13,7 @@ pub enum Kind {
 pub struct Record<'a> {
     /// Empty unless auditd is set to name the host.
     pub node: &'a [u8],
-    pub kind: Kind,
+    pub kind: RecordType,
     /// Milliseconds since the Epoch.
     pub time: u64,
     pub serial: u64,
@@ -23,16 +23,16 @@ pub struct Record<'a> {
 /// In an enriched log, this stands between the kernel's fields and auditd's names for them.
 const ENRICHMENT: u8 = 0x1d;
 
-impl Kind {
+impl RecordType {
     /// Only these are read. They all come from the kernel; other kinds can hold a program's words.
-    pub fn named(name: &[u8]) -> Option<Kind> {
+    pub fn named(name: &[u8]) -> Option<RecordType> {
         Some(match name {
-            b"SYSCALL" | b"1300" => Kind::Syscall,
-            b"PATH" | b"1302" => Kind::Path,
-            b"SOCKADDR" | b"1306" => Kind::Address,
-            b"CWD" | b"1307" => Kind::Cwd,
-            b"EXECVE" | b"1309" => Kind::Arguments,
-            b"OPENAT2" | b"UNKNOWN[1337]" | b"1337" => Kind::OpenHow,
+            b"SYSCALL" | b"1300" => RecordType::Syscall,
+            b"PATH" | b"1302" => RecordType::Path,
+            b"SOCKADDR" | b"1306" => RecordType::Address,
+            b"CWD" | b"1307" => RecordType::Cwd,
+            b"EXECVE" | b"1309" => RecordType::Arguments,
+            b"OPENAT2" | b"UNKNOWN[1337]" | b"1337" => RecordType::OpenHow,
             _ => return None,
         })
     }
@@ -48,7 +48,7 @@ impl<'a> Record<'a> {
         else {
             return Ok(None);
         };
-        let Some(kind) = Kind::named(kind) else { return Ok(None) };
+        let Some(kind) = RecordType::named(kind) else { return Ok(None) };
         let stamp = || {
             let (seconds, rest) = split(rest.strip_prefix(b"msg=audit(")?, b'.')?;
             let (millis, rest) = split(rest, b':')?;

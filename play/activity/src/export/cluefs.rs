@@ -8,14 +8,14 @@ use std::io::Write;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
-pub struct Cluefs {
+pub struct CluefsWriter {
     pub is_csv: bool,
 }
 
 /// An operation's type, and its own values in the order of the CSV record.
 type Operation = (&'static str, Vec<(&'static str, Value)>);
 
-impl EventWriter for Cluefs {
+impl EventWriter for CluefsWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
         let Some(((kind, values), file)) = operation(event).zip(event.file.as_ref()) else {
             return Ok(());

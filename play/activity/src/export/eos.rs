@@ -8,9 +8,9 @@ use std::io::Write;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
 
-pub struct Eos(pub Recording);
+pub struct EosWriter(pub Recording);
 
-impl EventWriter for Eos {
+impl EventWriter for EosWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
         let Some(file) = event.file.as_ref().filter(|_| event.is_notable()) else { return Ok(()) };
         let with_slash = |path: &str| {

@@ -9,9 +9,9 @@ use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
 use tlog_store::time;
 
-pub struct Json(pub Recording);
+pub struct JsonWriter(pub Recording);
 
-impl EventWriter for Json {
+impl EventWriter for JsonWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
         let (recording, process) = (&self.0, &event.process);
         let mut object = json!({

@@ -65,13 +65,13 @@ impl Format {
 
     pub fn begin(self, recording: &Recording, all: bool, is_colored: bool) -> Box<dyn EventWriter> {
         match self {
-            Format::Tree => Box::new(tree::Tree::new(recording, all, is_colored)),
-            Format::Json => Box::new(json::Json(recording.clone())),
-            Format::Sysflow => Box::new(sysflow::SysFlow::new(recording)),
+            Format::Tree => Box::new(tree::TreeWriter::new(recording, all, is_colored)),
+            Format::Json => Box::new(json::JsonWriter(recording.clone())),
+            Format::Sysflow => Box::new(sysflow::SysFlowWriter::new(recording)),
             Format::CluefsCsv | Format::CluefsJson => {
-                Box::new(cluefs::Cluefs { is_csv: self == Format::CluefsCsv })
+                Box::new(cluefs::CluefsWriter { is_csv: self == Format::CluefsCsv })
             }
-            Format::Eos => Box::new(eos::Eos(recording.clone())),
+            Format::Eos => Box::new(eos::EosWriter(recording.clone())),
         }
     }
 }

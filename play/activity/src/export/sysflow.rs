@@ -14,10 +14,10 @@ use tlog_store::assembler::Recording;
 const SCHEMA: &str = include_str!("../../../../schema/sysflow.avsc");
 const SCHEMA_VERSION: i64 = 2;
 /// Past this many entities or open flows they are forgotten, and written again where needed.
-const MAX_KNOWN: usize = 20_000;
+const MAX_CACHED: usize = 20_000;
 
 /// The branches of the schema's union.
-enum Kind {
+enum UnionBranch {
     Header,
     Process,
     File,
@@ -28,7 +28,7 @@ enum Kind {
 }
 
 #[derive(Clone, Copy)]
-enum State {
+enum EntityState {
     Created,
     Modified,
     Reup,
@@ -64,7 +64,7 @@ struct Flow {
     counts: [i64; 4],
 }
 
-pub struct SysFlow {
+pub struct SysFlowWriter {
     avro: Container,
     processes: HashMap<u64, Arc<Process>>,
     files: HashSet<[u8; 20]>,
@@ -72,16 +72,16 @@ pub struct SysFlow {
     flows: BTreeMap<(u64, i32), Flow>,
 }
 
-impl SysFlow {
-    pub fn new(recording: &Recording) -> SysFlow {
+impl SysFlowWriter {
+    pub fn new(recording: &Recording) -> SysFlowWriter {
         let mut avro = Container::new(SCHEMA);
         avro.next_record()
-            .long(Kind::Header as i32)
+            .long(UnionBranch::Header as i32)
             .long(SCHEMA_VERSION)
             .string(&recording.identity.host)
             .string("")
             .string(&format!("{}.sf", tlog_shared::text::path_component(&recording.id)));
-        SysFlow {
+        SysFlowWriter {
             avro,
             processes: HashMap::default(),
             files: HashSet::default(),
@@ -93,17 +93,19 @@ impl SysFlow {
     fn process(&mut self, process: &Arc<Process>, time: u64) {
         let state = match self.processes.insert(process.number, Arc::clone(process)) {
             Some(known) if Arc::ptr_eq(&known, process) => return,
-            Some(_) => State::Modified,
-            None if process.forked.is_some() => State::Created,
-            None => State::Reup,
+            Some(_) => EntityState::Modified,
+            None if process.forked.is_some() => EntityState::Created,
+            None => EntityState::Reup,
         };
         if let Some(parent) =
             process.parent.as_ref().filter(|parent| !self.processes.contains_key(&parent.number))
         {
             self.process(parent, time);
         }
-        let record =
-            oid(self.avro.next_record().long(Kind::Process as i32).long(state as i32), process);
+        let record = oid(
+            self.avro.next_record().long(UnionBranch::Process as i32).long(state as i32),
+            process,
+        );
         match &process.parent {
             Some(parent) => oid(record.long(1), parent),
             None => record.long(0),
@@ -120,7 +122,7 @@ impl SysFlow {
         record.fixed(&[process.tty.is_some().into()]).long(0).fixed(&[0]);
     }
 
-    fn file(&mut self, file: &File, state: State, time: u64) -> [u8; 20] {
+    fn file(&mut self, file: &File, state: EntityState, time: u64) -> [u8; 20] {
         let id = sha1_smol::Sha1::from(&file.path).digest().bytes();
         let kind = match file.mode.map(|mode| mode >> 12) {
             Some(0o04) => b'd',
@@ -129,10 +131,10 @@ impl SysFlow {
             Some(_) => b'f',
             None => b'?',
         };
-        if self.files.insert(id) || !matches!(state, State::Reup) {
+        if self.files.insert(id) || !matches!(state, EntityState::Reup) {
             self.avro
                 .next_record()
-                .long(Kind::File as i32)
+                .long(UnionBranch::File as i32)
                 .long(state as i32)
                 .fixed(&id)
                 .long(nanos(time))
@@ -144,7 +146,7 @@ impl SysFlow {
     }
 
     /// What events and flows begin with. The log does not say which thread made a call.
-    fn begin(&mut self, kind: Kind, event: &Event, ops: i32) -> &mut Datum {
+    fn begin(&mut self, kind: UnionBranch, event: &Event, ops: i32) -> &mut Datum {
         oid(self.avro.next_record().long(kind as i32), &event.process)
             .long(nanos(event.time))
             .long(0)
@@ -152,7 +154,7 @@ impl SysFlow {
     }
 
     fn process_event(&mut self, event: &Event, op: Op, result: i64) {
-        let record = self.begin(Kind::ProcessEvent, event, 1 << op as i32);
+        let record = self.begin(UnionBranch::ProcessEvent, event, 1 << op as i32);
         if matches!(op, Op::SetUid) {
             record.long(1).string(&event.process.uid.to_string());
         }
@@ -162,12 +164,12 @@ impl SysFlow {
     fn file_event(&mut self, event: &Event, op: Op, old: &File, new: Option<&File>) {
         let old = self.file(
             old,
-            if matches!(op, Op::MakeFolder) { State::Created } else { State::Reup },
+            if matches!(op, Op::MakeFolder) { EntityState::Created } else { EntityState::Reup },
             event.time,
         );
-        let new = new.map(|new| self.file(new, State::Created, event.time));
+        let new = new.map(|new| self.file(new, EntityState::Created, event.time));
         let record = self
-            .begin(Kind::FileEvent, event, 1 << op as i32)
+            .begin(UnionBranch::FileEvent, event, 1 << op as i32)
             .fixed(&old)
             .long(event.result as i32)
             .long(new.is_some());
@@ -193,7 +195,7 @@ impl SysFlow {
                 | Action::Accept(Socket { peer: from, local: to, protocol, .. }),
                 _,
             ) => {
-                let record = self.begin(Kind::NetworkFlow, &first, ops).long(nanos(end));
+                let record = self.begin(UnionBranch::NetworkFlow, &first, ops).long(nanos(end));
                 endpoint(endpoint(record, from), to).long(*protocol)
             }
             (action, file) => {
@@ -204,10 +206,13 @@ impl SysFlow {
                 };
                 let id = self.file(
                     &file.clone().unwrap_or_default(),
-                    if is_created { State::Created } else { State::Reup },
+                    if is_created { EntityState::Created } else { EntityState::Reup },
                     first.time,
                 );
-                self.begin(Kind::FileFlow, &first, ops).long(flags).long(nanos(end)).fixed(&id)
+                self.begin(UnionBranch::FileFlow, &first, ops)
+                    .long(flags)
+                    .long(nanos(end))
+                    .fixed(&id)
             }
         };
         counts.into_iter().fold(record.long(fd), Datum::long);
@@ -245,10 +250,10 @@ impl SysFlow {
     }
 }
 
-impl EventWriter for SysFlow {
+impl EventWriter for SysFlowWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
         let (number, file) = (event.process.number, &event.file.clone().unwrap_or_default());
-        if self.processes.len().max(self.files.len()).max(self.flows.len()) > MAX_KNOWN {
+        if self.processes.len().max(self.files.len()).max(self.flows.len()) > MAX_CACHED {
             self.end_flows(0..=u64::MAX);
             self.processes.clear();
             self.files.clear();

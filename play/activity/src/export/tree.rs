@@ -10,7 +10,7 @@ use tlog_store::time;
 
 const MAX_INDENT: usize = 16;
 
-pub struct Tree {
+pub struct TreeWriter {
     heading: Option<String>,
     all: bool,
     is_colored: bool,
@@ -19,8 +19,8 @@ pub struct Tree {
     has_uncertain: bool,
 }
 
-impl Tree {
-    pub fn new(recording: &Recording, all: bool, is_colored: bool) -> Tree {
+impl TreeWriter {
+    pub fn new(recording: &Recording, all: bool, is_colored: bool) -> TreeWriter {
         let (identity, start) = (&recording.identity, time::wall_clock(recording.start));
         let heading = format!(
             "{}  {}@{}  {start}  audit session {}",
@@ -29,7 +29,13 @@ impl Tree {
             identity.host,
             identity.session
         );
-        Tree { heading: Some(heading), all, is_colored, open: Vec::new(), has_uncertain: false }
+        TreeWriter {
+            heading: Some(heading),
+            all,
+            is_colored,
+            open: Vec::new(),
+            has_uncertain: false,
+        }
     }
 
     fn line(
@@ -89,7 +95,7 @@ impl Tree {
     }
 }
 
-impl EventWriter for Tree {
+impl EventWriter for TreeWriter {
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()> {
         let Some(text) = indented(event, self.all) else { return Ok(()) };
         let (process, is_start) = (

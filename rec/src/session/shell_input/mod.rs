@@ -5,7 +5,7 @@
 //! parsed gets a yes too.
 
 use super::programs::{SHELL_STARTERS, base_name, is_shell, locate, names_shell, sudo_options};
-use super::words::{Line, Word, split_at_program};
+use super::shell_parser::{ParsedLine, Word, split_at_program};
 use std::path::{Path, PathBuf};
 
 /// Programs that start other programs are followed to this depth.
@@ -17,19 +17,19 @@ const WRAPPERS: &str = "builtin busybox chrt command env exec flock ionice nice 
 /// These build a command line from their input.
 const COMMAND_BUILDERS: &[&str] = &["parallel", "xargs"];
 /// These run none of their arguments.
-const INERT: &str = "cat echo egrep fgrep grep head ls printf tail tee type wc which";
+const INERT_PROGRAMS: &str = "cat echo egrep fgrep grep head ls printf tail tee type wc which";
 /// A shell runs the file that one of these names before its own commands.
 const START_UP_VARIABLES: &[&str] = &["BASH_ENV=", "ENV=", "ZDOTDIR="];
 
 /// Whether a shell that is started with these arguments may read commands from its input.
 pub fn may_be_read_by_shell(args: &[String]) -> bool {
     let literal = |text: &String| Word { text: text.clone(), is_computed: false, is_plain: true };
-    Place { depth: 0, is_first: true }.shell(&Vec::from_iter(args.iter().map(literal)))
+    Analyzer { depth: 0, is_first: true }.shell(&Vec::from_iter(args.iter().map(literal)))
 }
 
 /// Whether the line starts sudo so that the first line of input is a password.
 pub fn begins_with_password(line: &str) -> bool {
-    let commands = Line::parse(line).unwrap_or_default().commands;
+    let commands = ParsedLine::parse(line).unwrap_or_default().commands;
     commands.iter().filter(|command| !command.is_piped).any(|command| {
         let words = split_at_program(&command.words).1;
         let is_wrapper = |word: &&Word| {
@@ -50,16 +50,17 @@ fn is_listed(name: &str, list: &str) -> bool {
 
 /// Where in the login's command something stands. Each method says whether a shell may read there.
 #[derive(Clone, Copy)]
-struct Place {
+struct Analyzer {
     depth: usize,
     /// Nothing has run before it, so files are still as this process sees them.
     is_first: bool,
 }
 
-impl Place {
+impl Analyzer {
     fn line(self, text: &str) -> bool {
-        let Some(line) = Line::parse(text) else { return true };
-        let is_inert = |words: Vec<&str>| words.first().is_some_and(|name| is_listed(name, INERT));
+        let Some(line) = ParsedLine::parse(text) else { return true };
+        let is_inert =
+            |words: Vec<&str>| words.first().is_some_and(|name| is_listed(name, INERT_PROGRAMS));
         if self.depth == 0 && line.plain_words().is_some_and(is_inert) {
             return false;
         }
@@ -67,7 +68,7 @@ impl Place {
             |body: &String| names_shell(body) || body.contains("$(") || body.contains('`');
         line.here_documents.iter().any(runs_code)
             || line.commands.iter().enumerate().any(|(index, command)| {
-                Place { is_first: self.is_first && index == 0, ..self }.command(&command.words)
+                Analyzer { is_first: self.is_first && index == 0, ..self }.command(&command.words)
             })
     }
 
@@ -77,7 +78,7 @@ impl Place {
             return true;
         }
         let [program, args @ ..] = words else { return false };
-        let inner = Place { depth: self.depth + 1, ..self };
+        let inner = Analyzer { depth: self.depth + 1, ..self };
         match base_name(&program.text) {
             _ if program.is_computed => true,
             "." | "source" => !args.first().is_some_and(|script| self.is_script_file(script)),
@@ -145,7 +146,7 @@ impl Place {
         letters.contains('?')
             || letters.contains(['i', 's']) && is_for_shell
             || options.iter().any(|option| option.is_computed)
-            || self.elsewhere(command).command(command)
+            || self.in_other_folder(command).command(command)
     }
 
     /// The arguments of a program that starts a shell, and gives it the line after `-c`.
@@ -160,7 +161,7 @@ impl Place {
         }
         lines.is_empty()
             || args.iter().any(|arg| arg.is_computed)
-            || lines.iter().any(|line| Place { is_first: false, ..self }.line(line))
+            || lines.iter().any(|line| Analyzer { is_first: false, ..self }.line(line))
     }
 
     /// The arguments of a wrapper. Its options are not known, so any word may be the program until
@@ -171,14 +172,14 @@ impl Place {
         for (index, arg) in args.iter().enumerate() {
             let rest = &args[index..];
             if arg.is_computed || is_launcher(arg) {
-                return self.elsewhere(rest).command(rest) || arg.is_computed;
+                return self.in_other_folder(rest).command(rest) || arg.is_computed;
             }
             let follows_option = args[..index].last().is_some_and(|before| {
                 before.text.starts_with('-') && before.text != "--" && !before.text.contains('=')
             });
             if !follows_option && !arg.text.starts_with('-') && !arg.is_assignment() {
                 if operands_to_skip == 0 && arg.text.contains(' ') {
-                    return Place { is_first: false, ..self }.line(&arg.text)
+                    return Analyzer { is_first: false, ..self }.line(&arg.text)
                         || self.wrapper(&rest[1..], false);
                 }
                 if operands_to_skip == 0 && locate(&arg.text).is_some_and(|path| path.is_file()) {
@@ -200,14 +201,14 @@ impl Place {
             matches!(name, "su" | "sudo") || !name.contains(' ') && is_shell(name)
         };
         let (before, rest) = args.split_at(args.iter().position(is_start).unwrap_or(args.len()));
-        before.iter().any(involves_shell) || Place { is_first: false, ..self }.command(rest)
+        before.iter().any(involves_shell) || Analyzer { is_first: false, ..self }.command(rest)
     }
 
     /// For a command that may run in another folder, where a relative path means another file.
-    fn elsewhere(self, command: &[Word]) -> Place {
+    fn in_other_folder(self, command: &[Word]) -> Analyzer {
         let script = command.iter().skip(1).find(|arg| !arg.text.starts_with('-'));
         let is_absolute = script.is_some_and(|script| script.text.starts_with('/'));
-        Place { is_first: self.is_first && is_absolute, ..self }
+        Analyzer { is_first: self.is_first && is_absolute, ..self }
     }
 
     /// Whether the word names an ordinary file, and so not the input under one of its many names.
@@ -223,7 +224,7 @@ impl Place {
     }
 }
 
-/// Whether this is a program that `Place::command` follows to another one.
+/// Whether this is a program that `Analyzer::command` follows to another one.
 fn is_launcher(word: &Word) -> bool {
     let name = base_name(&word.text);
     let others = ". at batch doas eval login newgrp runuser script source su sudo";

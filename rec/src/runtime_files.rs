@@ -1,6 +1,6 @@
 //! The files through which recorders know of each other.
 
-use crate::sys::identity::Rights;
+use crate::sys::identity::Privileges;
 use nix::libc;
 use nix::sys::stat::{Mode, umask};
 use std::fs::File;
@@ -9,12 +9,12 @@ use std::path::Path;
 use tlog_shared::streams::FOLDER;
 
 /// A file that only recorders can open. None where it cannot be had or trusted.
-pub fn open(name: &str, rights: &Rights) -> Option<File> {
+pub fn open(name: &str, privileges: &Privileges) -> Option<File> {
     // A recorder that runs as an ordinary user is that user's to control.
-    if !rights.is_setuid() && !rights.caller().is_root() {
+    if !privileges.is_setuid() && !privileges.caller().is_root() {
         return None;
     }
-    let _raised = rights.raise().ok()?;
+    let _raised = privileges.raise().ok()?;
     let callers_mask = umask(Mode::empty());
     let mut options = File::options();
     options.read(true).write(true).create(true).mode(0o600);

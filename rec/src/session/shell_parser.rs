@@ -26,7 +26,7 @@ pub struct SimpleCommand {
 
 /// A parsed command line.
 #[derive(Default)]
-pub struct Line {
+pub struct ParsedLine {
     /// Also those inside substitutions, which come before the command that contains them.
     pub commands: Vec<SimpleCommand>,
     pub here_documents: Vec<String>,
@@ -34,9 +34,9 @@ pub struct Line {
     pub has_syntax: bool,
 }
 
-impl Line {
-    pub fn parse(text: &str) -> Option<Line> {
-        let mut line = Line::default();
+impl ParsedLine {
+    pub fn parse(text: &str) -> Option<ParsedLine> {
+        let mut line = ParsedLine::default();
         Parser { rest: text, line: &mut line, depth: 0 }.commands(false)?;
         Some(line)
     }
@@ -71,7 +71,7 @@ pub fn split_at_program(words: &[Word]) -> (&[Word], &[Word]) {
 
 struct Parser<'a, 'l> {
     rest: &'a str,
-    line: &'l mut Line,
+    line: &'l mut ParsedLine,
     depth: usize,
 }
 
@@ -255,7 +255,7 @@ mod tests {
         let words = |command: &SimpleCommand| {
             Vec::from_iter(command.words.iter().map(|word| &*word.text)).join(",")
         };
-        Some(Vec::from_iter(Line::parse(text)?.commands.iter().map(words)).join(" / "))
+        Some(Vec::from_iter(ParsedLine::parse(text)?.commands.iter().map(words)).join(" / "))
     }
 
     #[test]

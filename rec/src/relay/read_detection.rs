@@ -3,9 +3,9 @@
 //! Input that we have taken from the user's terminal cannot be put back, so we ask first. The
 //! kernel has no call for this question, but it answers in two indirect ways.
 
-use super::shared::wait;
-use crate::plumbing::Pty;
-use crate::sys::descriptor::{Standard, waiting};
+use super::state::wait;
+use crate::child_io::Pty;
+use crate::sys::descriptor::{StdStream, bytes_available};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags};
 use nix::sys::termios::{SetArg, tcgetattr, tcgetsid, tcsetattr};
@@ -28,7 +28,7 @@ pub fn is_reading(pty: &Pty) -> bool {
 
 /// Finds a thread that waits for the pty in `poll`, `select` or `epoll_wait`. Setting a terminal's
 /// modes wakes exactly those threads inside the kernel, and `/proc` counts their wake-ups.
-pub struct Pollers {
+pub struct PollerDetector {
     candidates: Vec<Candidate>,
     next_search: Instant,
     search_pause: Duration,
@@ -40,10 +40,10 @@ struct Candidate {
     wake_ups: u32,
 }
 
-impl Pollers {
-    pub fn new() -> Pollers {
+impl PollerDetector {
+    pub fn new() -> PollerDetector {
         let search_pause = SEARCH_PAUSES[0];
-        Pollers { candidates: Vec::new(), next_search: Instant::now(), search_pause }
+        PollerDetector { candidates: Vec::new(), next_search: Instant::now(), search_pause }
     }
 
     /// No input is waiting, so the next line is looked at without delay.
@@ -66,7 +66,7 @@ impl Pollers {
         if self.candidates.is_empty() && self.next_search <= Instant::now() {
             let Some(threads) = threads_on(pty) else {
                 // Where /proc hides the program, losing a line is better than a program that hangs.
-                return pty.terminal.is_standard[Standard::Input];
+                return pty.terminal.is_standard[StdStream::Input];
             };
             let new = |status_file| Candidate { status_file, wake_ups: 0 };
             self.candidates = threads.into_iter().map(new).collect();
@@ -74,7 +74,7 @@ impl Pollers {
             self.search_pause = (self.search_pause * 2).min(SEARCH_PAUSES[1]);
         }
         let sleeps = |all: &[Candidate]| -> Vec<_> {
-            all.iter().map(|candidate| sleep_number(&candidate.status_file)).collect()
+            all.iter().map(|candidate| sleep_count(&candidate.status_file)).collect()
         };
         let (earlier, before) = (sleeps(&self.candidates), sleeps(&self.candidates));
         if before.iter().any(Option::is_some)
@@ -83,12 +83,12 @@ impl Pollers {
             let _ = tcsetattr(&pty.probe, SetArg::TCSANOW, &modes);
         }
         let after = sleeps(&self.candidates);
-        let has_written = waiting(&pty.master) > 0;
+        let has_written = bytes_available(&pty.master) > 0;
         let mut samples = earlier.into_iter().zip(before).zip(after);
-        let (mut is_found, patience_end) = (false, self.next_search + SEARCH_PAUSES[1]);
+        let (mut is_found, give_up_at) = (false, self.next_search + SEARCH_PAUSES[1]);
         self.candidates.retain_mut(|candidate| match samples.next() {
             // On a busy machine it may not have run since the last test.
-            Some(((None, _), _)) => candidate.wake_ups > 0 && Instant::now() < patience_end,
+            Some(((None, _), _)) => candidate.wake_ups > 0 && Instant::now() < give_up_at,
             Some(((earlier, before), after)) if earlier == before && before != after => {
                 candidate.wake_ups += u32::from(!has_written);
                 is_found |= candidate.wake_ups >= WAKE_UPS_NEEDED;
@@ -126,7 +126,7 @@ fn threads_on(pty: &Pty) -> Option<Vec<PathBuf>> {
 }
 
 /// How often the thread has gone to sleep. None if it is not asleep now.
-fn sleep_number(status_file: &Path) -> Option<u64> {
+fn sleep_count(status_file: &Path) -> Option<u64> {
     let status = std::fs::read(status_file).ok()?;
     let status = String::from_utf8_lossy(&status);
     let field = |name| status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);

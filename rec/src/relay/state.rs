@@ -1,8 +1,8 @@
 //! What the relay's threads have in common.
 
-use super::echo::Echo;
-use crate::mask::Origin;
-use crate::plumbing::{Plumbing, Pty};
+use super::echo::EchoFilter;
+use crate::child_io::{ChildIo, Pty};
+use crate::mask::InputOrigin;
 use crate::recorder::Recorder;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
@@ -13,15 +13,15 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 /// A flag that a thread can wait for among its descriptors.
-pub struct Flag {
+pub struct EventFlag {
     value: AtomicBool,
     event: EventFd,
 }
 
-impl Flag {
-    fn new() -> nix::Result<Flag> {
+impl EventFlag {
+    fn new() -> nix::Result<EventFlag> {
         let event = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?;
-        Ok(Flag { value: AtomicBool::new(false), event })
+        Ok(EventFlag { value: AtomicBool::new(false), event })
     }
 
     pub fn set(&self) {
@@ -43,40 +43,40 @@ impl Flag {
     }
 }
 
-pub struct Shared {
-    pub plumbing: Plumbing,
+pub struct RelayState {
+    pub child_io: ChildIo,
     recorder: Mutex<Recorder>,
     /// The supervisor should look at things again.
-    pub news: Flag,
+    pub wake_supervisor: EventFlag,
     /// The program has ended: relay what it left, and no more.
-    pub draining: Flag,
+    pub draining: EventFlag,
     /// The recording is ending or changing hands: no more input is taken.
-    pub closing: Flag,
+    pub closing: EventFlag,
     /// The user has interrupted: what is left need not wait for the rate limit.
-    pub hurry: AtomicBool,
+    pub skip_rate_limit: AtomicBool,
     pub terminal_is_gone: AtomicBool,
     /// The program waits for a terminal that another job has.
     pub wants_foreground: AtomicBool,
     /// Held to change a shared terminal's modes, and to write output that depends on them.
-    pub terminal_turn: Mutex<()>,
-    pub echo: Echo,
+    pub terminal_lock: Mutex<()>,
+    pub echo: EchoFilter,
     /// Why the program's output could not be passed on.
     pub output_error: OnceLock<String>,
 }
 
-impl Shared {
-    pub fn new(plumbing: Plumbing, recorder: Recorder) -> nix::Result<Shared> {
-        Ok(Shared {
-            plumbing,
+impl RelayState {
+    pub fn new(child_io: ChildIo, recorder: Recorder) -> nix::Result<RelayState> {
+        Ok(RelayState {
+            child_io,
             recorder: Mutex::new(recorder),
-            news: Flag::new()?,
-            draining: Flag::new()?,
-            closing: Flag::new()?,
-            hurry: AtomicBool::new(false),
+            wake_supervisor: EventFlag::new()?,
+            draining: EventFlag::new()?,
+            closing: EventFlag::new()?,
+            skip_rate_limit: AtomicBool::new(false),
             terminal_is_gone: AtomicBool::new(false),
             wants_foreground: AtomicBool::new(false),
-            terminal_turn: Mutex::new(()),
-            echo: Echo::default(),
+            terminal_lock: Mutex::new(()),
+            echo: EchoFilter::default(),
             output_error: OnceLock::new(),
         })
     }
@@ -95,7 +95,7 @@ impl Shared {
         let before = recorder.deadline();
         record(&mut recorder);
         if recorder.has_failed() || recorder.deadline() != before {
-            self.news.set();
+            self.wake_supervisor.set();
         }
         !recorder.has_failed()
     }
@@ -107,7 +107,7 @@ impl Shared {
     }
 
     /// Writes to the program, for as long as input is taken.
-    pub fn feed(&self, fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
+    pub fn write_to_program(&self, fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
         write_unless(Some(&self.closing), fd, bytes)
     }
 
@@ -120,13 +120,13 @@ impl Shared {
             flags.contains(LocalFlags::ICANON) && !flags.contains(LocalFlags::ECHO)
         };
         self.record(|recorder| {
-            recorder.input(keys, Origin::Keyboard, recorder.masks() && echo_is_off())
+            recorder.input(keys, InputOrigin::Keyboard, recorder.masks() && echo_is_off())
         })
     }
 
     pub fn lose_terminal(&self) {
         self.terminal_is_gone.store(true, SeqCst);
-        self.news.set();
+        self.wake_supervisor.set();
     }
 }
 
@@ -142,16 +142,16 @@ pub fn write_all(fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
     write_unless(None, fd, bytes)
 }
 
-fn write_unless(stop: Option<&Flag>, fd: BorrowedFd, mut bytes: &[u8]) -> nix::Result<()> {
+fn write_unless(stop: Option<&EventFlag>, fd: BorrowedFd, mut bytes: &[u8]) -> nix::Result<()> {
     while !bytes.is_empty() {
         match nix::unistd::write(fd, bytes) {
             Ok(written) => bytes = &bytes[written..],
             // A poll keeps the file open, so let go now and then: it may have been disconnected.
             Err(nix::Error::EAGAIN | nix::Error::EINTR) => {
                 let mut fds = vec![PollFd::new(fd, PollFlags::POLLOUT)];
-                fds.extend(stop.map(Flag::polled));
+                fds.extend(stop.map(EventFlag::polled));
                 wait(&mut fds, Some(Duration::from_millis(500)));
-                if stop.is_some_and(Flag::is_set) {
+                if stop.is_some_and(EventFlag::is_set) {
                     return Err(nix::Error::ECANCELED);
                 }
             }

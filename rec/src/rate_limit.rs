@@ -1,21 +1,21 @@
 //! The rate limit: a bucket that messages fill and time drains.
 
-use crate::origin::since_boot;
-use crate::sys::identity::Rights;
+use crate::sys::identity::Privileges;
+use crate::system_info::since_boot;
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Action {
+pub enum LimitAction {
     Delay,
     Drop,
 }
 
 #[derive(Clone)]
-pub struct Limit {
-    pub action: Action,
+pub struct RateLimit {
+    pub action: LimitAction,
     /// Bytes a second, which is thousandths of a byte a millisecond.
     rate: u64,
     burst: u64,
@@ -24,9 +24,9 @@ pub struct Limit {
     at: u64,
 }
 
-impl Limit {
-    pub fn new(action: Action, rate: u64, burst: u64) -> Self {
-        Limit { action, rate, burst, level: 0, at: 0 }
+impl RateLimit {
+    pub fn new(action: LimitAction, rate: u64, burst: u64) -> Self {
+        RateLimit { action, rate, burst, level: 0, at: 0 }
     }
 
     pub fn charge(&mut self, now: u64, bytes: usize) {
@@ -49,19 +49,20 @@ impl Limit {
 }
 
 /// The bucket that all of one user's recordings fill. It lies in a file, as its level and time.
-pub struct UserLimit {
+pub struct UserRateLimit {
     file: File,
-    limit: Limit,
+    limit: RateLimit,
     /// Bytes that were charged before they were written.
     prepaid: usize,
 }
 
-impl UserLimit {
+impl UserRateLimit {
     /// Only a limit that delays is shared: one that drops would have a flood hide other logins.
-    pub fn open(limit: &Limit, rights: &Rights) -> Option<UserLimit> {
-        let limit = Some(limit.clone()).filter(|limit| limit.action == Action::Delay)?;
-        let file = crate::runtime::open(&format!("rate-{}", rights.caller()), rights)?;
-        Some(UserLimit { file, limit, prepaid: 0 })
+    pub fn open(limit: &RateLimit, privileges: &Privileges) -> Option<UserRateLimit> {
+        let limit = Some(limit.clone()).filter(|limit| limit.action == LimitAction::Delay)?;
+        let file =
+            crate::runtime_files::open(&format!("rate-{}", privileges.caller()), privileges)?;
+        Some(UserRateLimit { file, limit, prepaid: 0 })
     }
 
     /// Pays for a recording's first bytes, and waits out the earlier ones: logins queue up.
@@ -81,19 +82,19 @@ impl UserLimit {
         }
     }
 
-    /// As `Limit::wait`.
+    /// As `RateLimit::wait`.
     pub fn wait(&self, allowance: u64) -> u64 {
         self.load().wait(now(), allowance)
     }
 
-    fn load(&self) -> Limit {
+    fn load(&self) -> RateLimit {
         let mut stored = [[0; 8]; 2];
         let _ = self.file.read_exact_at(stored.as_flattened_mut(), 0);
         let [level, at] = stored.map(u64::from_le_bytes);
-        Limit { level, at, ..self.limit }
+        RateLimit { level, at, ..self.limit }
     }
 
-    fn update(&self, bytes: usize) -> io::Result<Limit> {
+    fn update(&self, bytes: usize) -> io::Result<RateLimit> {
         // Not waited for: a recorder that is stopped while it holds the lock must stop no other.
         for _ in 0..100 {
             if self.file.try_lock().is_ok() {
@@ -119,7 +120,7 @@ mod tests {
 
     #[test]
     fn a_burst_passes_and_the_excess_drains_at_the_rate() {
-        let mut limit = Limit::new(Action::Delay, 100, 500);
+        let mut limit = RateLimit::new(LimitAction::Delay, 100, 500);
         limit.charge(0, 500);
         assert_eq!(limit.wait(0, 0), 0);
         limit.charge(0, 200);

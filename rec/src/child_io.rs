@@ -1,6 +1,6 @@
 //! Gives the program streams of the kinds that we were given: a pty for a terminal, else pipes.
 
-use crate::sys::descriptor::{Standard, master_of};
+use crate::sys::descriptor::{StdStream, master_of};
 use crate::sys::process::was_closed;
 use crate::terminal::{Modes, Terminal};
 use anyhow::{Context, Result};
@@ -34,7 +34,7 @@ pub enum ChildEnd {
 }
 
 /// The recorder's ends of the program's streams.
-pub struct Plumbing {
+pub struct ChildIo {
     pub pty: Option<Pty>,
     /// Our ends of the pipes, by standard stream.
     pub pipes: [Option<Arc<OwnedFd>>; 3],
@@ -44,48 +44,45 @@ pub struct Plumbing {
     pub passes_input: bool,
 }
 
-impl Plumbing {
+impl ChildIo {
     /// Without `relays_input`, input that is no terminal goes to the program directly, which leaves
     /// what it does not read for whoever comes next.
-    pub fn new(
-        terminal: Option<Terminal>,
-        relays_input: bool,
-    ) -> Result<(Plumbing, [ChildEnd; 3])> {
+    pub fn new(terminal: Option<Terminal>, relays_input: bool) -> Result<(ChildIo, [ChildEnd; 3])> {
         let pty = terminal.map(Pty::open).transpose().context("cannot open a pseudo-terminal")?;
-        let mut plumbing =
-            Plumbing { pty, pipes: Default::default(), merges_error: false, passes_input: false };
+        let mut child_io =
+            ChildIo { pty, pipes: Default::default(), merges_error: false, passes_input: false };
         let mut ends = [ChildEnd::Closed, ChildEnd::Closed, ChildEnd::Closed];
-        for stream in Standard::ALL.into_iter().filter(|&stream| !was_closed(stream)) {
-            ends[stream] = match (&plumbing.pty, &ends[Standard::Output]) {
+        for stream in StdStream::ALL.into_iter().filter(|&stream| !was_closed(stream)) {
+            ends[stream] = match (&child_io.pty, &ends[StdStream::Output]) {
                 (Some(pty), _) if pty.terminal.is_standard[stream] => {
                     ChildEnd::Given(pty.slave.try_clone()?)
                 }
-                _ if stream == Standard::Input && !relays_input => {
-                    plumbing.passes_input = true;
+                _ if stream == StdStream::Input && !relays_input => {
+                    child_io.passes_input = true;
                     ChildEnd::Inherited
                 }
                 (_, ChildEnd::Given(output))
-                    if file_id(Standard::Output.fd()) == file_id(Standard::Error.fd()) =>
+                    if file_id(StdStream::Output.fd()) == file_id(StdStream::Error.fd()) =>
                 {
-                    plumbing.merges_error = true;
+                    child_io.merges_error = true;
                     ChildEnd::Given(output.try_clone()?)
                 }
                 _ => {
                     let (read, write) =
                         nix::unistd::pipe2(OFlag::O_CLOEXEC).context("cannot make a pipe")?;
                     let (ours, theirs) =
-                        if stream == Standard::Input { (write, read) } else { (read, write) };
+                        if stream == StdStream::Input { (write, read) } else { (read, write) };
                     fcntl(&ours, F_SETFL(OFlag::O_NONBLOCK))?;
-                    plumbing.pipes[stream] = Some(Arc::new(ours));
+                    child_io.pipes[stream] = Some(Arc::new(ours));
                     ChildEnd::Given(theirs)
                 }
             };
         }
-        Ok((plumbing, ends))
+        Ok((child_io, ends))
     }
 
-    pub fn is_piped(&self, stream: Standard) -> bool {
-        self.pipes[stream].is_some() || stream == Standard::Error && self.merges_error
+    pub fn is_piped(&self, stream: StdStream) -> bool {
+        self.pipes[stream].is_some() || stream == StdStream::Error && self.merges_error
     }
 
     pub fn release_terminal(&self) {

@@ -2,7 +2,7 @@
 
 use tlog_shared::noise::Shortcut;
 
-pub fn shortcut_for_binary_data() -> Option<Shortcut> {
+pub fn simd_binary_encoder() -> Option<Shortcut> {
     #[cfg(target_arch = "x86_64")]
     if tlog_shared::noise::avx512::is_supported() {
         // SAFETY: the function is safe code, and asks only that its instructions exist.
@@ -38,7 +38,7 @@ mod tests {
 
     #[test]
     fn the_shortcut_gives_the_same_messages() {
-        let Some(shortcut) = super::shortcut_for_binary_data() else {
+        let Some(shortcut) = super::simd_binary_encoder() else {
             return eprintln!("skipped: this processor has no shortcut");
         };
         for seed in 0..400 {

@@ -3,9 +3,9 @@
 //! The terminal keeps its modes, and edits lines itself. The program gets a line only when it waits
 //! for one. The terminal is raw only while the program has changed the modes of its own pty.
 
-use super::demand::{self, Pollers};
-use super::shared::{Shared, wait};
-use crate::plumbing::Pty;
+use super::read_detection::{self, PollerDetector};
+use super::state::{RelayState, wait};
+use crate::child_io::Pty;
 use crate::terminal::Modes;
 use nix::poll::{PollFd, PollFlags};
 use nix::sys::termios::{InputFlags, LocalFlags, SpecialCharacterIndices, Termios, tcgetattr};
@@ -19,18 +19,18 @@ pub const MODES_CHECK: Duration = Duration::from_millis(50);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 
 /// Carries lines to the program while the terminal is not raw.
-pub struct Lines {
-    pollers: Pollers,
+pub struct LineRelay {
+    pollers: PollerDetector,
     pause: Duration,
 }
 
-impl Lines {
-    pub fn new() -> Lines {
-        Lines { pollers: Pollers::new(), pause: SHORTEST_PAUSE }
+impl LineRelay {
+    pub fn new() -> LineRelay {
+        LineRelay { pollers: PollerDetector::new(), pause: SHORTEST_PAUSE }
     }
 
     /// Passes on one line if the program waits for it. Call this again and again.
-    pub fn serve(&mut self, shared: &Shared, pty: &Pty, reader: BorrowedFd) {
+    pub fn serve(&mut self, shared: &RelayState, pty: &Pty, reader: BorrowedFd) {
         follow_modes(shared);
         if pty.terminal.is_raw() {
             return;
@@ -41,7 +41,7 @@ impl Lines {
             return;
         };
         if pty.terminal.is_in_background() {
-            if demand::is_reading(pty) {
+            if read_detection::is_reading(pty) {
                 ask_for_foreground(shared);
             }
             shared.sleep(MODES_CHECK);
@@ -54,7 +54,7 @@ impl Lines {
             self.reset_pause();
             return wait(&mut sources, Some(MODES_CHECK));
         }
-        if (demand::is_reading(pty) || self.pollers.test(pty))
+        if (read_detection::is_reading(pty) || self.pollers.test(pty))
             && !has_changed_modes(pty)
             && !shared.draining.is_set()
             && let Some(line) = pty.terminal.read_line(&modes)
@@ -73,13 +73,13 @@ impl Lines {
 }
 
 /// Makes the terminal raw if the program has changed its modes, and restores it once they are back.
-pub fn follow_modes(shared: &Shared) {
-    let Some(pty) = shared.plumbing.pty.as_ref().filter(|pty| !pty.terminal.is_dedicated()) else {
+pub fn follow_modes(shared: &RelayState) {
+    let Some(pty) = shared.child_io.pty.as_ref().filter(|pty| !pty.terminal.is_dedicated()) else {
         return;
     };
     let terminal = &pty.terminal;
     if has_changed_modes(pty) != terminal.is_raw() {
-        let _turn = shared.terminal_turn.lock();
+        let _guard = shared.terminal_lock.lock();
         if !has_changed_modes(pty) {
             terminal.restore();
         } else if terminal.is_in_background() {
@@ -96,7 +96,7 @@ pub fn follow_modes(shared: &Shared) {
 }
 
 /// Makes the terminal raw, and passes on what has been typed so far.
-pub fn make_raw(shared: &Shared, pty: &Pty) {
+pub fn make_raw(shared: &RelayState, pty: &Pty) {
     match pty.terminal.modes().and_then(|modes| Ok((pty.terminal.make_raw()?, modes))) {
         Ok((typed, modes)) => _ = pass_on(shared, pty, typed, &modes),
         Err(_) => shared.lose_terminal(),
@@ -104,7 +104,7 @@ pub fn make_raw(shared: &Shared, pty: &Pty) {
 }
 
 /// Types a key such as Ctrl-C on the pty. False if that sends no signal.
-pub fn press(shared: &Shared, pty: &Pty, key: SpecialCharacterIndices) -> bool {
+pub fn press(shared: &RelayState, pty: &Pty, key: SpecialCharacterIndices) -> bool {
     let (Ok(inner), Ok(outer)) = (tcgetattr(&pty.master), pty.terminal.modes()) else {
         return false;
     };
@@ -115,7 +115,7 @@ pub fn press(shared: &Shared, pty: &Pty, key: SpecialCharacterIndices) -> bool {
 }
 
 /// `outer` has the modes that the keys were typed under.
-fn pass_on(shared: &Shared, pty: &Pty, mut keys: Vec<u8>, outer: &Termios) -> bool {
+fn pass_on(shared: &RelayState, pty: &Pty, mut keys: Vec<u8>, outer: &Termios) -> bool {
     let Ok(inner) = tcgetattr(&pty.master) else { return false };
     if outer.local_flags.contains(LocalFlags::ECHO) {
         shared.echo.expect(&keys, &inner);
@@ -132,7 +132,7 @@ fn has_changed_modes(pty: &Pty) -> bool {
     tcgetattr(&pty.master).is_ok_and(|modes| Modes::of(&modes) != pty.first_modes)
 }
 
-fn ask_for_foreground(shared: &Shared) {
+fn ask_for_foreground(shared: &RelayState) {
     shared.wants_foreground.store(true, SeqCst);
-    shared.news.set();
+    shared.wake_supervisor.set();
 }

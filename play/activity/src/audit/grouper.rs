@@ -1,19 +1,19 @@
 //! Collects the records of each call, which other calls' records may come between.
 
 use super::Call;
-use super::record::{Kind, Record, number};
+use super::record::{Record, RecordType, number};
 use anyhow::Result;
 use foldhash::HashMap;
 use std::collections::VecDeque;
 
 /// A call is taken as whole once this many later ones have begun, or they hold this many bytes.
-const WINDOW: usize = 2048;
-const WINDOW_SIZE: usize = 32 << 20;
+const MAX_OPEN_CALLS: usize = 2048;
+const MAX_OPEN_BYTES: usize = 32 << 20;
 
-pub struct Grouping<'a> {
+pub struct CallGrouper<'a> {
     /// Whether calls of this audit session are wanted.
     is_wanted: &'a dyn Fn(u64) -> bool,
-    take: &'a mut dyn FnMut(Call) -> Result<()>,
+    emit: &'a mut dyn FnMut(Call) -> Result<()>,
     /// By node, time and serial. None for a call of another session.
     open: HashMap<(u64, u64, u64), Option<Box<Call>>>,
     order: VecDeque<(u64, u64, u64)>,
@@ -21,14 +21,14 @@ pub struct Grouping<'a> {
     pub has_records: bool,
 }
 
-impl<'a> Grouping<'a> {
+impl<'a> CallGrouper<'a> {
     pub fn new(
         is_wanted: &'a dyn Fn(u64) -> bool,
-        take: &'a mut dyn FnMut(Call) -> Result<()>,
+        emit: &'a mut dyn FnMut(Call) -> Result<()>,
     ) -> Self {
-        Grouping {
+        CallGrouper {
             is_wanted,
-            take,
+            emit,
             open: HashMap::default(),
             order: VecDeque::new(),
             size: 0,
@@ -38,8 +38,8 @@ impl<'a> Grouping<'a> {
 
     pub fn add(&mut self, record: &Record) -> Result<()> {
         self.has_records = true;
-        let is_foreign =
-            record.kind == Kind::Syscall && !session_of(record.body).is_some_and(self.is_wanted);
+        let is_foreign = record.kind == RecordType::Syscall
+            && !session_of(record.body).is_some_and(self.is_wanted);
         let key = (tlog_shared::hash::stable_hash(record.node), record.time, record.serial);
         let slot = self.open.entry(key).or_insert_with(|| {
             self.order.push_back(key);
@@ -51,7 +51,7 @@ impl<'a> Grouping<'a> {
             call.add(record);
             self.size += record.body.len();
         }
-        while self.order.len() > WINDOW || self.size > WINDOW_SIZE {
+        while self.order.len() > MAX_OPEN_CALLS || self.size > MAX_OPEN_BYTES {
             self.release_oldest()?;
         }
         Ok(())
@@ -67,7 +67,7 @@ impl<'a> Grouping<'a> {
             return Ok(());
         };
         self.size -= call.size;
-        if call.session.is_some() { (self.take)(*call) } else { Ok(()) }
+        if call.session.is_some() { (self.emit)(*call) } else { Ok(()) }
     }
 }
 
