@@ -21,18 +21,37 @@ use tlog_shared::text::shell_quote;
 
 const NAME: &str = "tlog-rec";
 
+const AFTER_HELP: &str = "\
+Settings are read in this order: /etc/tlog/tlog-rec.conf, the file named by TLOG_REC_CONF_FILE, \
+the text in TLOG_REC_CONF_TEXT, and the flags. A later setting overrides an earlier one. If you \
+give no writer and no path, the recording goes to a new file in the current folder.
+
+Examples:
+  # Record a shell to a file. Type exit to end the recording.
+  tlog-rec -o demo.log
+
+  # Record one command. The recorder's options must come before it.
+  tlog-rec -o build.log make -j4
+
+  # Record a shell to the journal, including what is typed.
+  tlog-rec --log-input -w journal
+
+  # Record a shell as compressed segments in the folder recordings.
+  tlog-rec --segments-dir recordings
+
+  # Show the settings that are in effect.
+  tlog-rec --configuration";
+
+/// Returns the command-line definition of `tlog-rec`.
 pub fn definition() -> clap::Command {
     tlog_style_command(NAME)
         .about("Record the terminal of a command or a shell")
         .args(rec_defaults().keys().iter().filter_map(|key| key.arg()))
-        .arg(trailing_args().help("The command to record, with its arguments [default: $SHELL]"))
-        .after_help(
-            "Settings come from /etc/tlog/tlog-rec.conf, the file that TLOG_REC_CONF_FILE names, the \
-             text of TLOG_REC_CONF_TEXT and the flags, each over the one before. With no writer or \
-             path, the recording goes to a new file in the current folder.",
-        )
+        .arg(trailing_args().help("The command to record and its arguments [default: $SHELL]"))
+        .after_help(AFTER_HELP)
 }
 
+/// Runs `tlog-rec`.
 pub fn main() -> ExitCode {
     let matches = match tlog_style_matches(definition()) {
         Ok(matches) => matches,
@@ -42,7 +61,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run(matches: &ArgMatches) -> Result<Exit> {
-    // Everything here is the caller's choice, so a setuid bit, set by mistake, must give nothing.
+    // The caller chooses every setting here, so a setuid bit set by mistake must grant nothing.
     let mut privileges = Privileges::lower()?;
     privileges.become_caller()?;
     let mut config = rec_defaults();
@@ -124,7 +143,7 @@ fn create_new_file(user: &str) -> Result<String> {
     Ok(path)
 }
 
-/// Options end at the first of these.
+/// The command and its arguments. Option parsing stops at the first of them.
 pub(crate) fn trailing_args() -> Arg {
     Arg::new("args")
         .value_name("COMMAND")

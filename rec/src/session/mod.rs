@@ -34,26 +34,50 @@ use tlog_shared::config::{Config, Layer, tlog_style_command, tlog_style_matches_
 
 const NAME: &str = "tlog-rec-session";
 
+const AFTER_HELP: &str = "\
+Settings are read in this order: /etc/tlog/tlog-rec-session.conf, the file named by \
+TLOG_REC_SESSION_CONF_FILE, and the text in TLOG_REC_SESSION_CONF_TEXT. A later setting overrides \
+an earlier one. To choose the shell, set TLOG_REC_SESSION_SHELL, or start this program through a \
+link with a name such as tlog-rec-session-shell-bin-zsh. Options that are not listed here are \
+passed to the shell.
+
+Examples:
+  # Record every login of the user ann. Run this as root.
+  usermod -s /usr/bin/tlog-rec-session ann
+
+  # Start a recorded login shell.
+  tlog-rec-session -l
+
+  # Run and record one command, as sshd does.
+  tlog-rec-session -c 'ls /etc'
+
+  # Check that recordings can be written.
+  tlog-rec-session --self-test
+
+  # Show the settings that are in effect.
+  tlog-rec-session --configuration";
+
+/// Returns the command-line definition of `tlog-rec-session`.
 pub fn definition() -> clap::Command {
     let switch = |long, short, help| {
         Arg::new(long).long(long).short(short).help(help).action(ArgAction::SetTrue)
     };
     tlog_style_command(NAME)
-        .about("Start a shell and record its terminal; made to be a login shell")
-        .arg(switch("login", 'l', "Start a login shell"))
-        .arg(switch("interactive", 'i', "Start an interactive shell"))
-        .arg(switch("command", 'c', "Have the shell run the first argument as commands"))
-        .arg(Arg::new("self-test").long("self-test").action(ArgAction::SetTrue).help("Test the writer with an empty recording, and print its ID"))
-        .arg(trailing_args().help("A script, or with -c a command string, and its arguments"))
-        .after_help(
-            "Settings come from /etc/tlog/tlog-rec-session.conf, the file that \
-             TLOG_REC_SESSION_CONF_FILE names and the text of TLOG_REC_SESSION_CONF_TEXT, each over \
-             the one before. TLOG_REC_SESSION_SHELL chooses the shell, and so does a link to this \
-             program with a name such as tlog-rec-session-shell-bin-zsh. Options that are not \
-             listed here are passed to the shell.",
+        .about("Start a shell and record its terminal; meant to be a user's login shell")
+        .arg(switch("login", 'l', "Start the shell as a login shell"))
+        .arg(switch("interactive", 'i', "Start the shell as an interactive shell"))
+        .arg(switch("command", 'c', "Run the first argument as a shell command"))
+        .arg(
+            Arg::new("self-test")
+                .long("self-test")
+                .action(ArgAction::SetTrue)
+                .help("Write an empty recording to test the writer, and print its ID"),
         )
+        .arg(trailing_args().help("A script and its arguments; with -c, a command string instead"))
+        .after_help(AFTER_HELP)
 }
 
+/// Runs `tlog-rec-session`.
 pub fn main() -> ExitCode {
     let privileges = match Privileges::lower() {
         Ok(privileges) => privileges,
@@ -79,7 +103,8 @@ pub fn main() -> ExitCode {
         .map_or_else(|error| fail(NAME, error), Exit::exit_process)
 }
 
-/// Shells have `-h` and `-v` too, so those are ours only when they stand alone.
+/// Whether the arguments contain options for the shell. Shells have `-h` and `-v` too, so the
+/// recorder takes those only as the single argument.
 fn has_shell_options(args: &[OsString]) -> bool {
     let is_ours = |arg: &OsString| {
         args.len() == 2 && arg.len() == 2 || arg.as_encoded_bytes().starts_with(b"--")
@@ -150,7 +175,8 @@ fn record(
             config.text("notice").unwrap_or_default().as_bytes(),
         );
     }
-    // Only a recording made as the administrator wants it can stand in for one inside it.
+    // A nested recording may be skipped only if this one is complete and uses the system's
+    // settings.
     let is_whole = uses_system_config && setup.filter.keeps_everything();
     let registry = registry.filter(|_| is_whole);
     let wants_utmp = config.flag("utmp");
@@ -177,7 +203,7 @@ fn record(
     })
 }
 
-/// Under a limit that delays, a new recording waits for its turn among the user's others.
+/// If the rate limit delays, waits until the user's shared limit allows a new recording.
 fn wait_for_rate_limit(
     config: &Config,
     privileges: &Privileges,
