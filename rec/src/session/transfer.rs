@@ -1,4 +1,5 @@
-//! Knows the server side of a file transfer by its command. Anything doubtful is not one.
+//! Recognises the server side of a file transfer by its command. In case of doubt, the command does
+//! not count as a transfer.
 
 use super::programs::{base_name, locate, sudo_options};
 use super::shell_parser::ParsedLine;
@@ -17,12 +18,12 @@ const PROGRAM_FOLDERS: &[&str] = &[
     "/usr/local/bin",
 ];
 
-/// The beginnings of variables that have a shell or the loader run code of the caller's choice.
+/// The prefixes of variables that make a shell or the loader run code of the caller's choice.
 const CODE_VARIABLES: &[&str] =
     &["BASH_ENV=", "BASH_FUNC_", "ENV=", "GIT_CONFIG", "GIT_EXEC_PATH=", "LD_", "ZDOTDIR="];
 
-/// What rsync's client passes to its server, less all that names a program or a configuration, or
-/// has the real arguments sent in the stream.
+/// The options that rsync's client passes to its server. Options are left out if they name a
+/// program or a configuration file, or if they send the real arguments in the stream.
 const RSYNC_LETTERS: &str = "0123456789ABCDEHIJKLNORSUWXbcdgiklmnopqrtuvxyz";
 const RSYNC_OPTIONS: &str = "append backup-dir block-size bwlimit checksum-choice checksum-seed \
     compare-dest compress-choice compress-level copy-dest copy-devices copy-unsafe-links debug \
@@ -35,7 +36,7 @@ const RSYNC_OPTIONS: &str = "append backup-dir block-size bwlimit checksum-choic
     remove-source-files safe-links sender size-only skip-compress specials stats suffix super \
     temp-dir timeout use-qsort usermap";
 
-/// The transfer that `command` is, where the system's own program would serve it.
+/// Returns the kind of transfer, if `command` is one and runs the system's own program.
 pub fn recognise(command: &str, environment: &[std::ffi::CString]) -> Option<TransferKind> {
     let (program, transfer) = parse(command)?;
     runs_system_program(&program, environment).then_some(transfer)
@@ -95,7 +96,7 @@ fn is_plain_rsync(args: &[&str]) -> bool {
         (Some(long), _) => {
             RSYNC_OPTIONS.split(' ').any(|name| long.split('=').next() == Some(name))
         }
-        // What follows `e` is a list of the client's abilities, and no option.
+        // The letters after `e` are the client's capabilities, not options.
         (_, Some(short)) => {
             short.chars().take_while(|&c| c != 'e').all(|c| RSYNC_LETTERS.contains(c))
         }
@@ -105,8 +106,16 @@ fn is_plain_rsync(args: &[&str]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    fn is_transfer(command: &str) -> bool {
-        super::recognise(command, &[]).is_some()
+    use super::*;
+
+    /// Reports a missing program as a skip. Under `CI=true`, it is a failure.
+    fn is_installed(program: &str) -> bool {
+        if locate(program).is_some_and(|path| path.is_file()) {
+            return true;
+        }
+        assert!(std::env::var("CI").as_deref() != Ok("true"), "this test needs {program}");
+        crate::report_skipped_test(program);
+        false
     }
 
     #[test]
@@ -119,10 +128,11 @@ mod tests {
             "rsync --server -logDtprze.iLsfxCIvu --delete --partial-dir .p --timeout=5 . a",
             "git-upload-pack '/srv/a; b.git'",
         ] {
-            assert!(super::parse(command).is_some(), "{command}");
+            assert!(parse(command).is_some(), "{command}");
         }
     }
 
+    /// This calls `parse`, because `recognise` rejects every command whose program is missing.
     #[test]
     fn anything_that_could_run_more_does_not() {
         for command in [
@@ -145,9 +155,6 @@ mod tests {
             "rsync --server --secluded-args",
             "rsync --server --protect-args",
             "git-upload-archive a",
-            "./scp -t x",
-            "/tmp/sftp-server",
-            "/usr/bin/../../tmp/scp -t x",
             "PATH=. scp -t x",
             "rsync -e sh a: b",
             "rsync --server --daemon --config=x .",
@@ -155,7 +162,30 @@ mod tests {
             "git -c alias.a=!sh a",
             "",
         ] {
-            assert!(!is_transfer(command), "{command}");
+            assert_eq!(parse(command), None, "{command}");
+        }
+    }
+
+    #[test]
+    fn only_the_systems_own_program_is_a_transfer() {
+        if !is_installed("/usr/bin/scp") {
+            return;
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let copy = folder.path().join("scp");
+        std::fs::copy("/usr/bin/scp", &copy).unwrap();
+        let copy = copy.to_str().unwrap();
+        for (program, variable, expected) in [
+            ("/usr/bin/scp", c"LANG=C", Some(TransferKind::Files)),
+            ("/usr/bin/scp", c"LD_PRELOAD=a.so", None),
+            ("/usr/bin/scp", c"BASH_ENV=a", None),
+            ("./scp", c"LANG=C", None),
+            ("/tmp/sftp-server", c"LANG=C", None),
+            (copy, c"LANG=C", None),
+            (&format!("/usr/bin/../..{copy}"), c"LANG=C", None),
+        ] {
+            let found = recognise(&format!("{program} -t x"), &[variable.into()]);
+            assert_eq!(found, expected, "{program} with {variable:?}");
         }
     }
 }

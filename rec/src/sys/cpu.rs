@@ -1,7 +1,8 @@
-//! Instructions that only some processors have.
+//! Detects optional CPU instructions at run time.
 
 use tlog_shared::noise::Shortcut;
 
+/// Returns the AVX-512 encoder for binary data, if this CPU supports it.
 pub fn simd_binary_encoder() -> Option<Shortcut> {
     #[cfg(target_arch = "x86_64")]
     if tlog_shared::noise::avx512::is_supported() {
@@ -39,7 +40,7 @@ mod tests {
     #[test]
     fn the_shortcut_gives_the_same_messages() {
         let Some(shortcut) = super::simd_binary_encoder() else {
-            return eprintln!("skipped: this processor has no shortcut");
+            return crate::report_skipped_test("a processor with AVX-512");
         };
         for seed in 0..400 {
             let [plain, quick] = [None, Some(shortcut)].map(|shortcut| {
