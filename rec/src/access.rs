@@ -1,4 +1,5 @@
-//! A recording's two lines in the access log. A failure to write them stops no login.
+//! Writes the start and the end of a recording to the access log. A failure to write them is only a
+//! warning, so it never stops a login.
 
 use crate::warn;
 use crate::writer::WriterContext;
@@ -7,6 +8,7 @@ use tlog_shared::Identity;
 use tlog_shared::access_log::{self, Level, Request};
 use tlog_shared::encryption;
 
+/// The writer of one recording's `record_start` and `record_end` lines.
 pub struct AccessLogger<'a> {
     program: &'static str,
     identity: &'a Identity,
@@ -15,7 +17,8 @@ pub struct AccessLogger<'a> {
 }
 
 impl<'a> AccessLogger<'a> {
-    /// Call this with the recorder's rights for good: an opening that hangs leaves a thread behind.
+    /// Opens the access log. Call this only after `Privileges::become_recorder`, because an `open`
+    /// call that hangs leaves a thread behind.
     pub fn open(program: &'static str, context: &WriterContext<'a>, command: &str) -> Self {
         let open = |destination: &str| {
             if destination != "syslog" {
@@ -37,7 +40,7 @@ impl<'a> AccessLogger<'a> {
         }
     }
 
-    /// The code is 0 if the recording has begun.
+    /// Logs the start. `code` is 0 if the recording has begun.
     pub fn start(&self, code: u64) {
         let details =
             vec![("session", self.identity.session.to_string()), ("command", self.command.clone())];
@@ -47,7 +50,7 @@ impl<'a> AccessLogger<'a> {
         );
     }
 
-    /// The code is the program's exit status, or 1 if the recording failed.
+    /// Logs the end. The logged code is the program's exit status, or 1 if the recording failed.
     pub fn end(&self, status: Option<u64>, is_written: bool, bytes: u64) {
         // A program that outlives a hang-up has no status; the recorder then dies of SIGHUP.
         let code = if is_written { status.unwrap_or(129) } else { 1 };

@@ -1,4 +1,5 @@
-//! The recorded program. It is forked early, and runs only once its recording has begun.
+//! Starts the recorded program. The process is forked early, but runs the program only after the
+//! recording has begun.
 
 use crate::child_io::{ChildEnd, ChildIo};
 use crate::session_leader::{self, SessionLeader};
@@ -14,9 +15,10 @@ use std::io::{PipeReader, PipeWriter, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
 
+/// A program to run, with its arguments and environment.
 pub struct Program {
     pub path: OsString,
-    /// With the name that the program is to see first.
+    /// The arguments, beginning with `argv[0]`.
     pub args: Vec<OsString>,
     pub environment: Vec<CString>,
 }
@@ -26,7 +28,7 @@ impl Program {
         self.environment.iter().find_map(|entry| value_of(entry, name))
     }
 
-    /// A variable that is there keeps its place.
+    /// Sets an environment variable. An existing variable keeps its position.
     pub fn set_variable(&mut self, name: &str, value: impl AsRef<[u8]>) {
         let Ok(new) = CString::new([name.as_bytes(), b"=", value.as_ref()].concat()) else {
             return;
@@ -39,7 +41,8 @@ impl Program {
         }
     }
 
-    /// What is written to the terminal that these variables name must pass through the recording.
+    /// Points `SSH_TTY` and `GPG_TTY` to the recorded pty, so that what is written there is
+    /// recorded.
     pub fn move_to_terminal(&mut self, outer: &str, inner: &str) {
         for name in ["SSH_TTY", "GPG_TTY"] {
             if self.variable(name) == Some(outer.as_bytes()) {
@@ -48,16 +51,17 @@ impl Program {
         }
     }
 
-    /// Becomes the program, with nothing of the recorder left.
+    /// Drops the recorder's privileges, and replaces this process with the program.
     pub fn exec_as_caller<T>(&self, reporter: &str, mut privileges: Privileges) -> Result<T> {
         privileges.become_caller()?;
         InheritedSignals::save_and_block()?.restore();
         self.exec(reporter)
     }
 
-    /// Becomes the program, or ends as a shell would where it cannot be run.
+    /// Replaces this process with the program. On failure it exits with 126 or 127, as a shell
+    /// does.
     pub fn exec(&self, reporter: &str) -> ! {
-        // Arguments came as C strings; only a configured path can hold a zero, and is then not found.
+        // Only a configured path can contain a zero byte. It becomes empty, and is then not found.
         let c_string = |text: &OsStr| CString::new(text.as_bytes()).unwrap_or_default();
         let args: Vec<_> = self.args.iter().map(|arg| c_string(arg)).collect();
         let Err(error) = nix::unistd::execvpe(&c_string(&self.path), &args, &self.environment);
@@ -70,11 +74,14 @@ fn value_of<'a>(entry: &'a CString, name: &str) -> Option<&'a [u8]> {
     entry.as_bytes().strip_prefix(name.as_bytes())?.strip_prefix(b"=")
 }
 
+/// The forked process that runs the recorded program.
 pub struct Child {
     pub pid: Pid,
+    /// The child waits for one byte on this pipe before it runs the program.
     start_pipe: PipeWriter,
-    /// A setuid recorder loses the right to signal the program. But the kernel notes who asked for
-    /// signals on input to a pipe, and goes on sending them by that right.
+    /// Sends signals to the program after a setuid recorder has lost the permission for `kill`. The
+    /// kernel signals a pipe's owner (`F_SETOWN`) when input arrives, and checks that against the
+    /// credentials of the process that set the owner.
     signal_pipe: Option<(PipeReader, PipeWriter)>,
     leader: Option<SessionLeader>,
 }
@@ -125,8 +132,9 @@ impl Child {
         self.leader.iter().for_each(SessionLeader::end);
     }
 
+    /// Lets the child run the program.
     pub fn allow_exec(&self) {
-        // If it is dead already, we hear of that as of any other end.
+        // If the child is already dead, SIGCHLD reports that as usual.
         let _ = (&self.start_pipe).write(&[0]);
     }
 
@@ -142,6 +150,7 @@ impl Child {
     }
 }
 
+/// Gives the child its controlling terminal and its standard streams.
 fn connect(
     child_io: &ChildIo,
     ends: &[ChildEnd; 3],

@@ -1,4 +1,5 @@
-//! Gives the program streams of the kinds that we were given: a pty for a terminal, else pipes.
+//! Creates the program's standard streams: a pty where the recorder has a terminal, and pipes
+//! otherwise.
 
 use crate::sys::descriptor::{StdStream, master_of};
 use crate::sys::process::was_closed;
@@ -13,7 +14,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
 
-/// The program's pty, and the user's terminal that it stands in for.
+/// The program's pty, together with the user's terminal that it replaces.
 pub struct Pty {
     pub master: Arc<OwnedFd>,
     /// Kept open, so that a program may close the terminal and open it again.
@@ -26,7 +27,7 @@ pub struct Pty {
     pub terminal: Terminal,
 }
 
-/// What the program gets as one of its standard streams.
+/// The descriptor that the program gets as one of its standard streams.
 pub enum ChildEnd {
     Closed,
     Inherited,
@@ -40,13 +41,15 @@ pub struct ChildIo {
     pub pipes: [Option<Arc<OwnedFd>>; 3],
     /// Standard error shares standard output's pipe, as after `2>&1`, to keep their order.
     pub merges_error: bool,
-    /// The program has our own standard input.
+    /// The program inherits the recorder's standard input.
     pub passes_input: bool,
 }
 
 impl ChildIo {
-    /// Without `relays_input`, input that is no terminal goes to the program directly, which leaves
-    /// what it does not read for whoever comes next.
+    /// Creates the pty and the pipes, and returns the child's ends too.
+    ///
+    /// Without `relays_input`, the program inherits an input that is not a terminal. Input that it
+    /// does not read then remains for the next process.
     pub fn new(terminal: Option<Terminal>, relays_input: bool) -> Result<(ChildIo, [ChildEnd; 3])> {
         let pty = terminal.map(Pty::open).transpose().context("cannot open a pseudo-terminal")?;
         let mut child_io =
@@ -114,7 +117,8 @@ impl Pty {
             .open(&name)?
             .into();
         let master = master_of(&*pair.master)?;
-        // In the background the modes are those of the shell's line editor: keep the defaults.
+        // In the background, the terminal has the modes of the shell's line editor. Do not copy
+        // those.
         if !terminal.is_in_background() {
             // A pty refuses a serial line's parity and size, but takes the rest.
             let _ = tcsetattr(&slave, SetArg::TCSANOW, &terminal.modes()?);
@@ -133,7 +137,7 @@ impl Pty {
     }
 }
 
-/// Device and inode.
+/// Returns the file's device and inode numbers.
 pub fn file_id(fd: impl AsFd) -> Option<(u64, u64)> {
     fstat(fd).ok().map(|status| (status.st_dev, status.st_ino))
 }

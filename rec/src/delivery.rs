@@ -1,4 +1,5 @@
-//! Gets finished messages to a writer, and decides what a failure means.
+//! Passes finished messages to the writer, and handles its failures: retry, use the fallback file,
+//! go on without recording, or end the session.
 
 use crate::settings::Settings;
 use crate::writer::{Batching, FailingWriter, ThreadedWriter, WriterContext};
@@ -8,23 +9,24 @@ use std::time::{Duration, Instant};
 
 /// How long a logging daemon may take to restart before that counts as a failure.
 const RESTART_TIMEOUT: Duration = Duration::from_secs(5);
-/// The same before the first message, when a user is waiting to hear what is wrong.
+/// The same timeout before the first message. It is short, because the user is waiting to log in.
 const START_TIMEOUT: Duration = Duration::from_secs(1);
-/// How long a writer may hang where the session can go on without it.
+/// How long a writer may hang if the session can go on without it.
 const SHORT_TIMEOUT: Duration = Duration::from_secs(2);
 const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 
+/// A recording's writer and fallback file, with the policy for their failures.
 pub struct Delivery {
     writer: ThreadedWriter,
     fallback: Option<ThreadedWriter>,
     continue_on_failure: bool,
     has_written: bool,
-    /// Why the writer last failed, and when, for as long as it fails.
+    /// The writer's last error and its time. None while the writer works.
     outage: Option<(io::Error, Instant)>,
 }
 
 impl Delivery {
-    /// Call this with the caller's rights: it opens the paths that the caller chose.
+    /// Call this with the caller's privileges, because it opens paths that the caller chose.
     pub fn new(context: &WriterContext, settings: &Settings) -> Result<Self> {
         let (writer, fallback) = (context.writer()?, context.fallback()?);
         let Settings { continue_on_failure, write_timeout, .. } = *settings;
@@ -40,7 +42,8 @@ impl Delivery {
         })
     }
 
-    /// For what must not be written, because it cannot be encrypted.
+    /// Returns a delivery that writes nothing. It is used when the required encryption is not
+    /// possible.
     pub fn always_failing(settings: &Settings) -> Self {
         Delivery {
             writer: ThreadedWriter::new(Box::new(FailingWriter), settings.write_timeout),
@@ -58,12 +61,14 @@ impl Delivery {
         }
     }
 
-    /// What is held back has been shown already, and would be lost if its failure ended the session.
+    /// Whether messages may wait for a batch to fill. The user has already seen buffered output, so
+    /// it would be missing from the recording if a failed write then ended the session.
     pub fn may_buffer(&self) -> bool {
         self.writer.has_free_space || self.continue_on_failure
     }
 
-    /// Removes what it writes from `lines`. What is left is to be tried again; an error is final.
+    /// Writes messages and removes them from `lines`. The caller retries what remains. An error
+    /// means that the session must end.
     pub fn deliver(&mut self, lines: &mut Vec<u8>) -> Result<()> {
         if lines.is_empty() && !self.is_writing() {
             return Ok(());
@@ -74,7 +79,7 @@ impl Delivery {
         self.handle_outage(lines)
     }
 
-    /// The same for a full batch in a flood, which is written while the next one fills.
+    /// Like `deliver`, but does not wait: a full batch is written while the next one fills.
     pub fn deliver_in_background(&mut self, lines: &mut Vec<u8>) -> Result<()> {
         if self.outage.is_some() || !self.writer.has_free_space {
             return self.deliver(lines);
@@ -83,15 +88,16 @@ impl Delivery {
         self.handle_outage(lines)
     }
 
-    /// Whether `deliver` has yet to learn how a write has gone.
+    /// Whether a background write has not been checked yet.
     pub fn is_writing(&self) -> bool {
         self.writer.is_writing()
     }
 
+    /// If the writer has failed, tries the fallback file. Returns an error if the session must end.
     fn handle_outage(&mut self, lines: &mut Vec<u8>) -> Result<()> {
         let Some((error, _)) = &self.outage else { return Ok(()) };
         let mut failure = format!("cannot write to {}: {error}", self.writer.name);
-        // RLIMIT_FSIZE is the recorded user's to set, so it never earns an unrecorded session.
+        // The user can set RLIMIT_FSIZE, so exceeding it must never lead to an unrecorded session.
         let mut is_final = !self.continue_on_failure || error.kind() == ErrorKind::FileTooLarge;
         if let Some(fallback) = &mut self.fallback {
             let Err(error) = fallback.write(lines) else { return Ok(()) };
@@ -101,7 +107,7 @@ impl Delivery {
         if is_final { Err(anyhow!(failure)) } else { Ok(()) }
     }
 
-    /// Ends the writers' threads, until there is more to write.
+    /// Ends the writers' threads. The next write starts them again.
     pub fn stop_threads(&mut self) {
         self.writer.stop_threads();
         if let Some(fallback) = &mut self.fallback {
@@ -109,7 +115,8 @@ impl Delivery {
         }
     }
 
-    /// The last attempt. Gives a warning where `on_failure` has let messages be lost.
+    /// Makes a last attempt to write, and closes the writer. Returns a warning if messages were
+    /// lost and `on_failure` allows that.
     pub fn close(&mut self, lines: &mut Vec<u8>) -> Result<Option<String>> {
         self.outage = None;
         self.deliver(lines)?;

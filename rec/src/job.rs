@@ -1,4 +1,4 @@
-//! One recording from start to exit: what `tlog-rec` and `tlog-rec-session` have in common.
+//! Runs one recording from start to exit. `tlog-rec` and `tlog-rec-session` both use this.
 
 use crate::access::AccessLogger;
 use crate::child::{Child, Program};
@@ -28,26 +28,29 @@ use tlog_shared::seal::{Sealer, SecretKey};
 /// Enough for every descriptor that the recorder ever has open at once.
 const MIN_OPEN_FILES: u64 = 40;
 
+/// A program to record, with everything that is needed to record it.
 pub struct Job {
     pub name: &'static str,
     pub config: Config,
     pub privileges: Privileges,
     pub program: Program,
-    /// As far as they are known before the program has its streams.
+    /// `run` fills in the process ID and the terminal names.
     pub setup: RecordingSetup,
     pub terminal: Option<Terminal>,
     pub is_login: bool,
-    /// For root, who must get in on a system that is half set up, and could stop us anyway.
+    /// Run the program unrecorded if its streams cannot be created. This is for root, who must be
+    /// able to log in to a broken system, and who could stop the recorder anyway.
     pub may_go_unrecorded: bool,
 }
 
-/// How this process is to end.
+/// The way in which this process ends: with a status, or by a signal.
 pub enum Exit {
     Code(u8),
     Signal(i32),
 }
 
 impl Exit {
+    /// Returns the status for `main`, or kills this process with the signal.
     pub fn exit_process(self) -> ExitCode {
         match self {
             Exit::Code(code) => code.into(),
@@ -67,11 +70,14 @@ impl Exit {
 }
 
 impl Job {
-    /// `attach` runs before the program does, still with the caller's rights. What it returns is
-    /// kept until the program has ended.
+    /// Records the program until it ends.
+    ///
+    /// `attach` is called before the program starts, still with the caller's privileges. Its result
+    /// is dropped when the program has ended.
     pub fn run<T>(mut self, attach: impl FnOnce(&ChildIo) -> T) -> Result<Exit> {
         let settings = Settings::new(&self.config)?;
-        // A socket may lead back to the user, so a login's is relayed whether or not it is recorded.
+        // A socket could carry output back to the user. So a login never inherits one, even if
+        // input is not recorded.
         let relays_input = settings.log_piped_input
             || self.setup.filter.needs_input()
             || self.is_login && !is_pipe_or_file(StdStream::Input.fd());
@@ -82,7 +88,8 @@ impl Job {
             }
             created => created?,
         };
-        // A stopped recorder does not guard the terminal, so a user who can open it must not stop us.
+        // A stopped recorder does not guard the terminal. So it must not stop if the user can open
+        // that terminal.
         let is_safe_to_stop = child_io
             .terminal()
             .is_some_and(|terminal| terminal.is_dedicated() && !terminal.is_open_to_caller());
@@ -130,7 +137,7 @@ impl Job {
         let relay = create_recorder(&context, &self.privileges, settings, setup).and_then(
             |(recorder, warning)| Ok((Relay::new(child_io, recorder, self.privileges)?, warning)),
         );
-        // Also a failure to get this far belongs in the access log.
+        // Open the access log before checking `relay`, so that a failure above is logged too.
         self.privileges.become_recorder().context("cannot take on the recorder's identity")?;
         let access = AccessLogger::open(self.name, &context, &command);
         let (relay, warning) = relay?;
@@ -159,7 +166,7 @@ impl Job {
     }
 }
 
-/// With a warning, where it cannot seal or encrypt and is to go on all the same.
+/// Also returns a warning if sealing or encryption fails and `on_failure` is `continue`.
 fn create_recorder(
     context: &WriterContext,
     privileges: &Privileges,
@@ -184,7 +191,7 @@ fn create_recorder(
     Ok((Recorder::new(settings, setup, encoder, delivery), warning))
 }
 
-/// For a recording that starts now.
+/// Creates the encoder for a recording that starts now.
 pub fn create_encoder(
     context: &WriterContext,
     settings: &Settings,
@@ -203,7 +210,8 @@ pub fn create_encoder(
     Ok(encoder)
 }
 
-/// Read after the fork, so that the key is never in the memory of a process of the user's.
+/// Reads the seal key. Call this after the fork, so that the key is never in a process of the
+/// user's.
 pub fn load_sealer(context: &WriterContext, privileges: &Privileges) -> Result<Option<Sealer>> {
     let Some(path) = context.config.text("seal.key") else { return Ok(None) };
     context.require_absolute("seal.key", path)?;
@@ -223,15 +231,18 @@ pub fn load_sealer(context: &WriterContext, privileges: &Privileges) -> Result<O
     Ok(Some(Sealer::new(key)))
 }
 
-/// Readers of the journal, Cockpit among them, go by `_COMM`, which a link would otherwise choose.
+/// Journal readers such as Cockpit filter by `_COMM`. Without this, it would be the name of the
+/// link through which the recorder was started.
 fn set_process_name(name: &str) {
     if let Ok(name) = std::ffi::CString::new(name) {
         let _ = nix::sys::prctl::set_name(&name);
     }
 }
 
-/// Undoes what the caller may have set up to starve us; the program, already forked, keeps it all.
-/// True if a hard limit is left that can kill us later.
+/// Resets the timers, umask and soft resource limits with which the caller could break the
+/// recorder. The program is already forked, so it keeps them.
+///
+/// Returns true if a hard limit remains that can kill the recorder later.
 pub fn reset_inherited_state(name: &str, is_setuid: bool) -> Result<bool> {
     use Resource::*;
     set_process_name(name);

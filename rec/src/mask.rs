@@ -1,32 +1,35 @@
-//! Tells which typed input is a password.
+//! Detects passwords in the input, so that they are not recorded.
 
 use regex_lite::Regex;
 
-/// A prompt is looked for in this much of the last line.
+/// Only this many bytes at the end of the last line are searched for a prompt.
 const LINE_TAIL: usize = 256;
 
+/// A filter that removes passwords from the input. It watches the output for prompts.
 pub struct PasswordMask {
     prompt: Regex,
     last_line: Vec<u8>,
-    /// Where a secret has begun, and its line has not ended.
+    /// The input on which a secret has begun, until its line ends.
     in_secret: Option<InputOrigin>,
-    /// The first line from a pipe is a secret, whether or not it is asked for.
+    /// The first line from a pipe is a secret, even without a prompt.
     expects_secret: bool,
 }
 
-/// Where input comes from.
+/// The place that input comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum InputOrigin {
     Keyboard,
     Pipe,
 }
 
-/// The first line of some input.
+/// The result of masking the first line of some input.
 #[derive(Debug, PartialEq, Eq)]
 pub struct MaskedLine<'a> {
     /// Whether a secret begins here.
     pub begins_secret: bool,
+    /// The bytes to record.
     pub unmasked: &'a [u8],
+    /// The input after the line, which has not been examined yet.
     pub rest: &'a [u8],
 }
 
@@ -45,7 +48,8 @@ impl PasswordMask {
         self.last_line.drain(..self.last_line.len().saturating_sub(LINE_TAIL));
     }
 
-    /// `echo_is_off` says that the terminal is canonical and does not echo.
+    /// Masks the first line of `input` if it is a secret. `echo_is_off` means that the terminal is
+    /// in canonical mode and does not echo.
     pub fn split<'a>(
         &mut self,
         input: &'a [u8],
@@ -59,7 +63,7 @@ impl PasswordMask {
             return MaskedLine { begins_secret: false, unmasked: input, rest: &[] };
         }
         let begins_secret = !in_secret;
-        // Enter or Ctrl-C ends the secret, and is itself no secret.
+        // Enter or Ctrl-C ends the secret. That key itself is recorded.
         let end = memchr::memchr3(b'\r', b'\n', 0x03, input);
         self.in_secret = end.is_none().then_some(origin);
         self.last_line.clear();

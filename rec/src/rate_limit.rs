@@ -1,4 +1,4 @@
-//! The rate limit: a bucket that messages fill and time drains.
+//! Limits the rate of messages with a leaky bucket: messages fill it, and time drains it.
 
 use crate::sys::identity::Privileges;
 use crate::system_info::since_boot;
@@ -7,19 +7,21 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
+/// The treatment of data above the rate limit.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum LimitAction {
     Delay,
     Drop,
 }
 
+/// A leaky bucket. All times are in milliseconds.
 #[derive(Clone)]
 pub struct RateLimit {
     pub action: LimitAction,
-    /// Bytes a second, which is thousandths of a byte a millisecond.
+    /// Bytes per second, which equals thousandths of a byte per millisecond.
     rate: u64,
     burst: u64,
-    /// In thousandths of a byte, as of `at`.
+    /// The bucket's content at the time `at`, in thousandths of a byte.
     level: u64,
     at: u64,
 }
@@ -48,7 +50,7 @@ impl RateLimit {
     }
 }
 
-/// The bucket that all of one user's recordings fill. It lies in a file, as its level and time.
+/// A leaky bucket that all recordings of one user share. Its level and time are stored in a file.
 pub struct UserRateLimit {
     file: File,
     limit: RateLimit,
@@ -57,7 +59,8 @@ pub struct UserRateLimit {
 }
 
 impl UserRateLimit {
-    /// Only a limit that delays is shared: one that drops would have a flood hide other logins.
+    /// Returns None unless the limit delays. With a shared limit that drops, heavy output in one
+    /// login would hide the user's other logins.
     pub fn open(limit: &RateLimit, privileges: &Privileges) -> Option<UserRateLimit> {
         let limit = Some(limit.clone()).filter(|limit| limit.action == LimitAction::Delay)?;
         let file =
@@ -65,7 +68,8 @@ impl UserRateLimit {
         Some(UserRateLimit { file, limit, prepaid: 0 })
     }
 
-    /// Pays for a recording's first bytes, and waits out the earlier ones: logins queue up.
+    /// Charges a recording's first bytes, and sleeps until the earlier charges have drained. So
+    /// many logins at once start one after another.
     pub fn admit(&mut self, bytes: usize) -> io::Result<()> {
         let wait = self.update(bytes)?.wait(now(), bytes as u64);
         self.prepaid = bytes;
@@ -77,7 +81,7 @@ impl UserRateLimit {
         let due = bytes.saturating_sub(self.prepaid);
         self.prepaid = self.prepaid.saturating_sub(bytes);
         if due > 0 {
-            // The recording's own bucket holds whatever becomes of this one.
+            // If this fails, the recording's own limit still applies.
             let _ = self.update(due);
         }
     }
@@ -95,7 +99,8 @@ impl UserRateLimit {
     }
 
     fn update(&self, bytes: usize) -> io::Result<RateLimit> {
-        // Not waited for: a recorder that is stopped while it holds the lock must stop no other.
+        // Do not block: a recorder that is stopped while it holds the lock must not stop the
+        // others.
         for _ in 0..100 {
             if self.file.try_lock().is_ok() {
                 break;

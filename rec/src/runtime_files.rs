@@ -1,4 +1,4 @@
-//! The files through which recorders know of each other.
+//! Opens the files in which running recorders share state, such as locks and rate limits.
 
 use crate::sys::identity::Privileges;
 use nix::libc;
@@ -8,9 +8,9 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use tlog_shared::streams::FOLDER;
 
-/// A file that only recorders can open. None where it cannot be had or trusted.
+/// Opens a file that only recorders can open. None if that fails, or if the file cannot be trusted.
 pub fn open(name: &str, privileges: &Privileges) -> Option<File> {
-    // A recorder that runs as an ordinary user is that user's to control.
+    // An ordinary user controls a recorder that runs without setuid, so it is not trusted.
     if !privileges.is_setuid() && !privileges.caller().is_root() {
         return None;
     }

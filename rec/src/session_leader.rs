@@ -13,14 +13,14 @@ use std::io::{Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 
-/// The recorder's side of the leader.
+/// The recorder's handle to the leader process.
 pub struct SessionLeader {
     pid: Pid,
     link: UnixStream,
 }
 
 impl SessionLeader {
-    /// Waits until the process `pid` has called `split`. Gives the command's process ID, and the
+    /// Waits until the process `pid` has called `split`. Returns the command's process ID, and the
     /// leader if that is another process.
     pub fn wait_for_split(pid: Pid, mut link: UnixStream) -> (Pid, Option<SessionLeader>) {
         let mut command = [0; 4];
@@ -40,8 +40,8 @@ impl SessionLeader {
     }
 }
 
-/// Splits this process, which leads the session of `terminal`, in two. It returns only in the one
-/// that is to run the command. If no process can be started, that is this one.
+/// Forks this process, which leads the session of `terminal`. The function returns only in the
+/// process that will run the command. If the fork fails, that is this process.
 pub fn split(terminal: &OwnedFd, mut link: UnixStream) -> nix::Result<()> {
     let command = match process::fork_sibling() {
         Ok(Some(command)) => command,
@@ -66,7 +66,8 @@ fn lead(command: Pid) {
     if nix::unistd::read(link, &mut [0]) == Ok(1) {
         let _ = tcsetpgrp(&terminal, getpid());
     } else {
-        // The recorder has ended first, so the terminal has hung up. The kernel tells only the leader.
+        // The recorder has ended first, so the terminal has hung up. The kernel signals only the
+        // leader.
         let _ = process::kill(command, SIGHUP).and(process::kill(command, SIGCONT));
     }
 }

@@ -1,4 +1,4 @@
-//! Configuration, resolved once into what the recorder needs.
+//! Converts the configuration into the typed values that the recorder uses.
 
 use crate::rate_limit::{LimitAction, RateLimit};
 use anyhow::{Context, Result, bail};
@@ -6,16 +6,17 @@ use regex_lite::Regex;
 use std::time::Duration;
 use tlog_shared::config::Config;
 
+/// The settings that control what is recorded, and when it is written.
 #[derive(Clone)]
 pub struct Settings {
-    /// Milliseconds.
+    /// The longest time that data may wait to be written, in milliseconds.
     pub latency: u64,
     pub payload: usize,
     pub log_keys: bool,
     pub log_piped_input: bool,
     pub log_output: bool,
     pub log_window: bool,
-    /// None where passwords are recorded, or no input is.
+    /// None if passwords are recorded, or if no input is recorded.
     pub password_prompt: Option<Regex>,
     pub limit: Option<RateLimit>,
     pub continue_on_failure: bool,

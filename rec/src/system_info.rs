@@ -1,4 +1,4 @@
-//! Who is recorded, where and when. Nothing here asks the network.
+//! Looks up the user, the host and the time of a recording, without using the network.
 
 use jiff::tz::TimeZone;
 use nix::time::{ClockId, clock_gettime};
@@ -21,7 +21,7 @@ pub fn identity(user: Uid) -> Identity {
     }
 }
 
-/// Who logged in. The kernel keeps that through su and sudo.
+/// Returns the user who logged in. The kernel keeps this ID through su and sudo.
 pub fn login_user() -> Option<String> {
     let uid = read_to_string("/proc/self/loginuid").ok()?.trim().parse().ok()?;
     (uid != u32::MAX).then(|| user_name(Uid::from_raw(uid)))
@@ -31,12 +31,13 @@ pub fn user_name(uid: Uid) -> String {
     User::from_uid(uid).ok().flatten().map_or_else(|| uid.to_string(), |user| user.name)
 }
 
-/// As tlog's: the boot ID, the process ID and the process's start time.
+/// The ID has tlog's format: the boot ID, the process ID and the process's start time.
 fn recording_id() -> String {
     let boot = read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
     format!("{:0>32}-{}", boot.trim().replace('-', ""), this_process())
 }
 
+/// Returns this process's ID and start time in hex, which identify it until the next boot.
 pub fn this_process() -> String {
     let started = stat_field(22).unwrap_or_else(|| jiff::Timestamp::now().as_microsecond() as u64);
     format!("{:x}-{started:x}", std::process::id())
@@ -47,7 +48,7 @@ pub fn stat_field(number: usize) -> Option<u64> {
     ProcessStat::of("self")?.field(number)
 }
 
-/// The full name where `/etc/hosts` has it. tlog asks DNS as well, which can stall a login.
+/// Returns the full host name if `/etc/hosts` has it. tlog also asks DNS, which can stall a login.
 fn host() -> String {
     let name = nix::unistd::gethostname().unwrap_or_default().to_string_lossy().into_owned();
     let hosts = read_to_string("/etc/hosts").unwrap_or_default();
@@ -65,13 +66,13 @@ pub fn remote() -> Option<String> {
         .find_map(|name| std::env::var(name).ok()?.split_whitespace().next().map(str::to_owned))
 }
 
-/// The host's time zone: `TZ` is the recorded user's to set.
+/// Returns the host's time zone. `TZ` is ignored, because the recorded user can set it.
 pub fn time_zone() -> TimeZone {
     let rules = std::fs::read("/etc/localtime").unwrap_or_default();
     TimeZone::tzif("local", &rules).unwrap_or(TimeZone::UTC)
 }
 
-/// This clock never steps, and runs on through a suspend, as the wall clock does.
+/// Returns the time since boot. This clock never jumps, and it keeps running during a suspend.
 pub fn since_boot() -> Duration {
     clock_gettime(ClockId::CLOCK_BOOTTIME).map(Duration::from).unwrap_or_default()
 }

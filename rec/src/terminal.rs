@@ -1,4 +1,4 @@
-//! The user's own terminal, outside the recording.
+//! Finds the user's own terminal, and manages its modes while the program runs on a pty.
 
 use crate::sys::descriptor::{StdStream, is_pipe, set_exclusive, terminal_device, window_size};
 use nix::fcntl::{F_GETFL, OFlag, fcntl};
@@ -15,7 +15,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// As much as the kernel keeps ready to be read.
+/// The size of the kernel's input buffer for a terminal.
 const TYPE_AHEAD_LIMIT: usize = 4096;
 
 /// The terminal that the recorder was started on, and what the recorder has done to its modes.
@@ -44,29 +44,31 @@ enum ModeState {
     Released,
 }
 
-/// For how long nobody but root can open the terminal again.
+/// How long the terminal is exclusive (`TIOCEXCL`), which means that only root can open it again.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Exclusive {
     Never,
     WhileRaw,
-    /// The caller has the right to open it, and would get past the recording.
+    /// The caller may open the terminal, and could bypass the recording that way.
     WhileRecording,
-    /// The terminal ends with the login, and a job left behind must not get at it meanwhile.
+    /// The terminal ends with the login, and a job that is left behind must not open it before
+    /// then.
     Permanent,
 }
 
-/// Which terminal to look for, and how to treat it.
+/// The options for finding and treating the user's terminal.
 #[derive(Clone, Copy, Default)]
 pub struct TerminalOptions {
     /// With no terminal on a standard stream, take the one behind `/dev/tty`.
     pub or_controlling: bool,
+    /// Keep the program from opening the terminal directly.
     pub exclusive: bool,
     /// The program is a shell that is given no command.
     pub is_interactive: bool,
 }
 
 impl Terminal {
-    /// The terminal on a standard stream. Call this with the caller's rights.
+    /// Finds the terminal on a standard stream. Call this with the caller's privileges.
     pub fn find(options: TerminalOptions) -> std::io::Result<Option<Terminal>> {
         let devices = StdStream::ALL
             .map(|stream| stream.fd().is_terminal().then(|| terminal_device(stream.fd())));
@@ -199,7 +201,7 @@ impl Terminal {
         }
     }
 
-    /// Makes the terminal raw, and gives what had been typed, and echoed, until then.
+    /// Makes the terminal raw. Returns the input that was typed and echoed before that.
     pub fn make_raw(&self) -> nix::Result<Vec<u8>> {
         let mut state = self.state();
         if !matches!(*state, ModeState::Unchanged) {
@@ -230,7 +232,7 @@ impl Terminal {
         Ok(typed)
     }
 
-    /// Puts the modes back while the program goes on.
+    /// Restores the modes while the program keeps running.
     pub fn restore(&self) {
         let mut state = self.state();
         if matches!(*state, ModeState::Raw(_)) {
@@ -287,8 +289,8 @@ impl Modes {
     }
 }
 
-/// The terminal controls a session that this process leads, or that root's `login` leads for it.
-/// `su -c` also makes this process a session's leader, but that session has no terminal.
+/// Whether the terminal controls a session that this process leads, or that root's `login` leads
+/// for it. `su -c` also makes this process a session leader, but that session has no terminal.
 fn is_of_this_login(terminal: BorrowedFd) -> bool {
     let is_anothers = |process| nix::sys::signal::kill(process, None) == Err(nix::Error::EPERM);
     tcgetpgrp(terminal).is_ok()
@@ -300,7 +302,7 @@ fn is_callers(terminal: BorrowedFd) -> bool {
     nix::sys::stat::fstat(terminal).is_ok_and(|device| device.st_uid == getuid().as_raw())
 }
 
-/// True also where that cannot be told, as for a terminal that was opened as `/dev/tty`.
+/// Also returns true if this cannot be checked, as for a terminal that was opened as `/dev/tty`.
 fn caller_can_open(terminal: BorrowedFd) -> bool {
     let Ok(path) = ttyname(terminal) else { return true };
     is_callers(terminal)

@@ -1,4 +1,4 @@
-//! A process's open files, as far as the log shows them; and from those, whole paths.
+//! Tracks a process's open files as far as the log shows them, and resolves relative paths.
 
 use super::audit::{Call, PathRecord};
 use super::event::{File, Socket};
@@ -6,8 +6,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 const MAX_OPEN: usize = 4096;
+/// The value of `AT_FDCWD`.
 const CURRENT_FOLDER: i32 = -100;
 
+/// The file or socket behind one descriptor.
 #[derive(Clone, Default)]
 pub struct OpenDescriptor {
     pub file: Option<File>,
@@ -16,7 +18,7 @@ pub struct OpenDescriptor {
     pub was_written: bool,
 }
 
-/// A child shares its parent's until one of them changes it.
+/// A process's open descriptors. A child shares its parent's table until one of them changes it.
 #[derive(Clone, Default)]
 pub struct DescriptorTable(Arc<BTreeMap<i32, OpenDescriptor>>);
 
@@ -39,8 +41,8 @@ impl DescriptorTable {
         }
     }
 
-    /// The file behind `fd`. Not every open and close is logged, so where the call's own record has
-    /// an inode, that must agree.
+    /// Returns the file behind `fd`. Not every open and close is logged, so the table is trusted
+    /// only if its inode matches the one in `record`.
     pub fn file(&self, fd: i32, record: Option<&PathRecord>) -> File {
         let inode = record.and_then(|record| record.inode);
         let known = self
@@ -54,7 +56,8 @@ impl DescriptorTable {
         }
     }
 
-    /// The file that `record` names, starting from the descriptor in the call's argument `folder`.
+    /// Returns the file that `record` names. `folder` is the index of the call's argument with the
+    /// descriptor at which a relative path starts.
     pub fn resolve(&self, call: &Call, record: Option<&PathRecord>, folder: Option<usize>) -> File {
         let fd = folder.map_or(CURRENT_FOLDER, |index| call.args[index] as i32);
         let Some((record, name)) =
@@ -66,7 +69,8 @@ impl DescriptorTable {
                 self.file(fd, record)
             };
         };
-        // The kernel calls the folder of a bare name by the cwd's path, whatever the descriptor.
+        // For a name without a slash, the kernel logs the cwd as the parent, whatever the
+        // descriptor is.
         let name = if record.is_parent && name == call.cwd { "." } else { name };
         let base = match fd {
             _ if name.starts_with('/') => "/".into(),
@@ -92,7 +96,7 @@ impl DescriptorTable {
                 known.map_or_else(|| format!("[fd {fd}]"), |folder| folder.path.clone())
             }
         };
-        // Of a call that failed, the kernel may have logged the folder alone.
+        // For a failed call, the kernel may have logged only the parent folder.
         if record.is_parent && !call.is_success {
             let is_folder = name.ends_with('/') || name == ".";
             let name = if is_folder { format!("{name}/[unknown]") } else { name.into() };
@@ -107,7 +111,8 @@ impl DescriptorTable {
     }
 }
 
-/// `..` is undone only against a base that has no symbolic link in it, as the kernel's cwd has not.
+/// Joins two paths. A leading `..` is resolved only if `is_physical`, which means that `base` has
+/// no symbolic link in it. That is true of the cwd that the kernel logs.
 fn join(base: &str, name: &str, mut is_physical: bool) -> String {
     let mut path = base.trim_end_matches('/').to_owned();
     for part in name.split('/').filter(|&part| !matches!(part, "" | ".")) {
@@ -118,4 +123,21 @@ fn join(base: &str, name: &str, mut is_physical: bool) -> String {
         }
     }
     if path.is_empty() { "/".into() } else { path }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn dots_are_resolved_only_where_no_link_can_interfere() {
+        for (base, name, is_physical, expected) in [
+            ("/home/ann", "./a//b/", true, "/home/ann/a/b"),
+            ("/home/ann", "../bob", true, "/home/bob"),
+            ("/home/ann", "../../..", true, "/"),
+            ("/home/ann", "link/../a", true, "/home/ann/link/../a"),
+            ("/home/ann", "../bob", false, "/home/ann/../bob"),
+            ("[cwd]", "../a", true, "[cwd]/../a"),
+        ] {
+            assert_eq!(super::join(base, name, is_physical), expected, "{base} {name}");
+        }
+    }
 }

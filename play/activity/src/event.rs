@@ -1,19 +1,27 @@
-//! Something that a recording's process did.
+//! The events of a recording: what its processes did to files, sockets and other processes.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 use tlog_shared::text::shell_quote;
 
+/// `O_WRONLY`. This and the following constants are the bits of `flags` in [`Action::Open`].
 pub const WRITE_ONLY: u64 = 0o1;
+/// `O_RDWR`.
 pub const READ_WRITE: u64 = 0o2;
+/// `O_CREAT`.
 pub const CREATE: u64 = 0o100;
+/// `O_EXCL`.
 pub const EXCLUSIVE: u64 = 0o200;
+/// `O_TRUNC`.
 pub const TRUNCATE: u64 = 0o1000;
+/// `O_APPEND`.
 pub const APPEND: u64 = 0o2000;
+/// `O_SYNC`.
 pub const SYNC: u64 = 0o4010000;
+/// `O_CLOEXEC`.
 pub const CLOSE_ON_EXEC: u64 = 0o2000000;
 
-/// Sockets that every program talks to, for names and logging.
+/// Sockets that almost every program uses, for name lookups and logging.
 const ROUTINE_SOCKETS: [&str; 5] =
     ["/nscd/", "/dev/log", "/run/systemd/journal/", "/run/systemd/userdb/", "/var/lib/sss/pipes/"];
 
@@ -24,10 +32,11 @@ pub struct Process {
     pub ppid: u32,
     /// None for the recorded program itself, and where the parent is not known.
     pub parent: Option<Arc<Process>>,
-    /// When it was forked, where the log shows that.
+    /// The time of the fork in milliseconds since the Epoch, if the log shows it.
     pub forked: Option<u64>,
-    /// Counts the processes, since a process ID can come again.
+    /// A number that is unique within the recording. Process IDs can be reused.
     pub number: u64,
+    /// The depth in the process tree. The recorded program has 0.
     pub depth: usize,
     pub exe: String,
     pub argv: Vec<String>,
@@ -38,41 +47,49 @@ pub struct Process {
     pub user: String,
     pub group: String,
     pub tty: Option<String>,
-    /// Only the session and the time say that it belongs to the recording.
+    /// The process has the recording's audit session and time, but nothing else links it to the
+    /// recording.
     pub is_uncertain: bool,
 }
 
+/// A file that a system call used, with its metadata if the log has that.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct File {
-    /// Absolute; or it begins with `[fd N]`, a descriptor whose file the log does not show.
+    /// The absolute path. An unknown part is in brackets: `[fd N]` is a descriptor whose file the
+    /// log does not show.
     pub path: String,
     pub inode: Option<u64>,
     pub mode: Option<u32>,
     pub owner: Option<(u32, u32)>,
 }
 
+/// The address of one end of a socket.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Address {
     Internet(SocketAddr),
+    /// The path of a Unix socket. An abstract name begins with `@`.
     Local(String),
     Unknown,
 }
 
+/// A socket, with the addresses that the log shows for it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Socket {
     pub fd: i32,
     pub peer: Address,
-    /// Known only where the log shows the socket being bound, and being made.
+    /// Known only if the log shows the `bind` call.
     pub local: Address,
+    /// The IP protocol number. It is 0 if the log does not show the `socket` call.
     pub protocol: u8,
 }
 
+/// The operation of an event, with its arguments.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
     Fork,
     Exec,
     Exit(u8),
-    /// `is_final` says that the earlier user cannot be taken back.
+    /// A change of user. `is_final` means that the process cannot change back.
     SetUser {
         is_final: bool,
     },
@@ -82,6 +99,7 @@ pub enum Action {
         mode: u64,
         is_created: bool,
     },
+    /// A read or a write. `asked` is the number of bytes that the call asked for.
     Transfer {
         fd: i32,
         is_write: bool,
@@ -93,15 +111,17 @@ pub enum Action {
         was_written: bool,
     },
     Truncate(u64),
+    /// A rename. The event's file is the old name, and this is the new one.
     Rename(File),
-    /// The event's file is the new name.
+    /// A hard link to this file. The event's file is the new name.
     Link(File),
+    /// A symbolic link to this target. The event's file is the link.
     Symlink(String),
     Remove,
     MakeFolder(u64),
     MakeNode,
     ChangeMode(u64),
-    /// None leaves that one as it is.
+    /// The new user and group. None means unchanged.
     ChangeOwner(Option<u32>, Option<u32>),
     ChangeTimes,
     SetAttribute,
@@ -109,18 +129,23 @@ pub enum Action {
     Connect(Socket),
     Accept(Socket),
     Bind(Socket),
-    /// A call that only looks: its name in cluefs, and its mode or size.
+    /// A call that only reads metadata, such as `stat`. The fields are the call's name in cluefs,
+    /// and its mode or size argument.
     Look(&'static str, u64),
 }
 
+/// One thing that a process of a recording did.
 #[derive(Clone, Debug)]
 pub struct Event {
-    /// Milliseconds since the Epoch, and since the start of the recording.
+    /// Milliseconds since the Epoch.
     pub time: u64,
+    /// Milliseconds since the start of the recording.
     pub pos: u64,
+    /// The serial number of the audit record.
     pub serial: u64,
     pub process: Arc<Process>,
     pub syscall: &'static str,
+    /// The call's return value.
     pub result: i64,
     pub is_success: bool,
     pub action: Action,
@@ -150,7 +175,8 @@ impl File {
         self.mode.is_some_and(|mode| mode & 0o170000 == 0o040000)
     }
 
-    /// A terminal, `/dev/null` or a pipe: writing to it changes nothing that lasts.
+    /// Whether this is a character device, a pipe or a socket. Writing to those changes no stored
+    /// data.
     pub fn is_stream(&self) -> bool {
         self.mode.is_some_and(|mode| matches!(mode & 0o170000, 0o020000 | 0o010000 | 0o140000))
     }
@@ -175,7 +201,8 @@ impl Event {
         (!self.is_success).then(|| nix::Error::from_raw(self.result.unsigned_abs() as i32))
     }
 
-    /// What a reviewer sees without `--all`: programs, changes and connections that succeeded.
+    /// Whether the event is shown without `--all`. That is so for successful programs, changes and
+    /// connections.
     pub fn is_notable(&self) -> bool {
         self.is_success
             && match &self.action {
@@ -203,7 +230,7 @@ impl Event {
             }
     }
 
-    /// One word, and what it was done to.
+    /// Returns a one-word name for the action, and a description of its object.
     pub fn verb_and_object(&self) -> (&'static str, String) {
         let path = self.path();
         let id = |id: &Option<u32>| id.map(|id| id.to_string()).unwrap_or_default();
@@ -249,6 +276,7 @@ impl Event {
         }
     }
 
+    /// Returns one line such as `remove /etc/motd`, with the error if the call failed.
     pub fn describe(&self) -> String {
         let (verb, object) = self.verb_and_object();
         let failure =

@@ -1,13 +1,14 @@
-//! What a system call on a file or a socket means.
+//! Converts a system call on a file or a socket into an `Action`.
 
 use super::audit::{Call, PathRecord};
 use super::descriptors::{DescriptorTable, OpenDescriptor};
 use super::event::{self, Action, Address, File, Socket};
 use std::net::{IpAddr, SocketAddr};
 
+/// `F_DUPFD` and `F_DUPFD_CLOEXEC`.
 const FCNTL_DUP_COMMANDS: [u64; 2] = [0, 1030];
 
-/// Also keeps `open` up to date. None for a call that is no event.
+/// Returns the call's action and file, or None if the call is not an event. Also updates `open`.
 pub fn interpret(call: &Call, open: &mut DescriptorTable) -> Option<(Action, Option<File>)> {
     on_descriptor(call, open)
         .or_else(|| on_path(call, open).map(|(action, file)| (action, Some(file))))
@@ -16,7 +17,7 @@ pub fn interpret(call: &Call, open: &mut DescriptorTable) -> Option<(Action, Opt
 fn on_path(call: &Call, open: &mut DescriptorTable) -> Option<(Action, File)> {
     let args = call.args;
     let named: Vec<&PathRecord> = call.paths.iter().filter(|path| !path.is_parent).collect();
-    // A failed call may have got no further than the folder.
+    // A failed call may have a record only for the parent folder.
     let (first, last) = (
         named.first().copied().or(call.paths.first()),
         named.last().copied().or(call.paths.last()),
@@ -187,7 +188,7 @@ fn transfer(call: &Call, open: &mut DescriptorTable) -> Option<(Action, Option<F
     Some((Action::Transfer { fd, is_write, asked, offset }, Some(open.file(fd, None))))
 }
 
-/// A `sockaddr` as the kernel logs it. Both architectures put the family's low byte first.
+/// Parses a `sockaddr` as the kernel logs it. All supported architectures are little-endian.
 fn address(bytes: &[u8]) -> Address {
     let internet = |ip: IpAddr, port: &[u8; 2]| {
         Address::Internet(SocketAddr::new(ip.to_canonical(), u16::from_be_bytes(*port)))

@@ -12,43 +12,50 @@ use std::sync::Arc;
 use tlog_store::assembler::Recording;
 use tlog_store::sender::user_name;
 
-/// Milliseconds before a recording's start in which its recorder may have been started, and after
-/// its start and its end in which the clocks may disagree.
+/// The recorder may have been started this many milliseconds before its recording.
 const START_MARGIN: u64 = 30_000;
+/// The times of the audit log and of the recording may differ by this many milliseconds.
 const CLOCK_TOLERANCE: u64 = 2_000;
 const MAX_BUFFERED: usize = 20_000;
-/// A process that a signal ends logs no exit. Past this many, the older half is forgotten.
+/// A process that is killed logs no exit. So above this many processes, the older half is
+/// forgotten.
 const MAX_PROCESSES: usize = 100_000;
 const MAX_DEPTH: usize = 200;
-/// Serial numbers of calls that overlap come slightly out of order; at a boot they start anew.
+/// Concurrent calls are logged slightly out of order. A larger step back in the serial number means
+/// a reboot.
 const SERIAL_DISORDER: u64 = 500;
 const CLONE_THREAD: u64 = 0x10000;
 
+/// A callback that receives each event, with the recording that it belongs to.
 pub type EventSink<'a> = dyn FnMut(&Recording, Event) -> Result<()> + 'a;
 
+/// A running process that belongs to the recording.
 #[derive(Clone)]
 struct TrackedProcess {
     process: Arc<Process>,
     open: DescriptorTable,
     /// It has been forked, and has not done anything yet.
     is_new: bool,
-    /// Who it last was with all three of its user IDs. sudo goes back and forth between those times.
+    /// The user ID at the last time when the real, effective and saved IDs were equal. Temporary
+    /// changes, of which sudo makes many, do not count.
     settled_uid: u32,
 }
 
+/// The state of joining the audit log to one recording. It tracks the recording's processes.
 pub struct RecordingJoin<'a> {
     pub recording: &'a Recording,
     start: u64,
     is_local: bool,
     membership: Membership,
-    /// The calls from around the start, until the recorder has been looked for among them.
+    /// The calls from around the start. They are buffered until the recorder has been searched for
+    /// among them.
     buffered: Option<Vec<Call>>,
     processes: HashMap<u32, TrackedProcess>,
     process_count: u64,
     last_serial: u64,
     pub event_count: u64,
     pub node: NodeMatcher,
-    /// A machine type that we do not know, and how many calls were of it.
+    /// An unknown architecture, and the number of its calls.
     pub unknown_calls: Option<(u64, u64)>,
 }
 
@@ -98,6 +105,7 @@ impl<'a> RecordingJoin<'a> {
         self.process_call(call, emit)
     }
 
+    /// Searches the buffered calls for the recorder, and then processes them.
     pub fn finish(&mut self, emit: &mut EventSink) -> Result<()> {
         let Some(buffered) = self.buffered.take() else { return Ok(()) };
         self.membership.find_recorder(self.recording, &buffered, self.start);
@@ -145,7 +153,8 @@ impl<'a> RecordingJoin<'a> {
             events.push(Event {
                 time,
                 pos,
-                // The call was its parent's, and may have been any of four.
+                // The parent made the call, which may have been `clone`, `clone3`, `fork` or
+                // `vfork`.
                 syscall: "",
                 result: 0,
                 is_success: true,
@@ -194,7 +203,8 @@ impl<'a> RecordingJoin<'a> {
         events.into_iter().try_for_each(|event| emit(self.recording, event))
     }
 
-    /// Past the recording's end, only what it is known to have left running still counts.
+    /// Returns the process that made the call, if it belongs to the recording. After the
+    /// recording's end, only known processes and their children belong to it.
     fn tracked_process_for(&mut self, call: &Call) -> Option<TrackedProcess> {
         if call.time + START_MARGIN < self.start {
             return None;
@@ -216,7 +226,7 @@ impl<'a> RecordingJoin<'a> {
             _ if is_over => return None,
             classification => matches!(classification, Classification::Uncertain),
         };
-        // One whose parent logged nothing is still somewhere below the recorded program.
+        // A process whose parent logged nothing is still a descendant of the recorded program.
         let depth = usize::from(self.process_count > 0);
         self.process_count += 1;
         let process = Process {
@@ -276,6 +286,7 @@ impl<'a> RecordingJoin<'a> {
         self.processes.insert(tracked.process.pid, tracked);
     }
 
+    /// Updates the process's program, user and group from the call.
     fn refresh(&self, tracked: &mut TrackedProcess, call: &Call, has_new_program: bool) {
         let known = &tracked.process;
         let [real_uid, uid, _] = call.uids;
@@ -285,7 +296,7 @@ impl<'a> RecordingJoin<'a> {
         {
             return;
         }
-        // IDs mean nothing away from their own host.
+        // User and group IDs can be looked up only on the host that logged them.
         let user = call
             .user
             .clone()

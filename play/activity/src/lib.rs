@@ -1,6 +1,37 @@
-//! What really ran: the kernel's audit log, joined to recordings.
+//! Joins the kernel's audit log to recordings. A recording shows what was on the screen; the audit
+//! log adds which programs really ran, and which files they changed.
+//!
+//! - A **record** is one line of the [`AuditLog`].
+//! - A **call** is one system call. The kernel logs it as several records.
+//! - An **audit session** is the number that the kernel gives to a login. Both the calls and the
+//!   recording contain it. One session can have several recordings, so the process tree and the
+//!   terminal decide which recording a call belongs to.
+//! - An [`Event`] is a call of a recording's process, with its paths resolved.
+//!
+//! [`scan`] reads the log and produces the events. The module [`export`] formats them.
+//!
+//! # Example
+//!
+//! This function prints what a recording's processes ran and changed:
+//!
+//! ```
+//! use tlog_activity::{AuditLog, LogLocation, scan};
+//! use tlog_store::{assembler::Recording, monitor::Monitor};
+//!
+//! fn print_activity(recording: Recording) -> anyhow::Result<()> {
+//!     let log = AuditLog::find(LogLocation::Usual, None);
+//!     scan(&log, &[recording], &Monitor::default(), &mut |_, event| {
+//!         if event.is_notable() {
+//!             println!("{} ms: {}", event.pos, event.describe());
+//!         }
+//!         Ok(())
+//!     })?;
+//!     Ok(())
+//! }
+//! ```
 
 mod audit;
+mod compat;
 mod descriptors;
 pub mod event;
 pub mod export;
@@ -12,6 +43,10 @@ mod node;
 pub use audit::{AuditLog, LogLocation};
 pub use event::Event;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::root::*;
+
 use anyhow::{Context, Result, ensure};
 use join::{EventSink, RecordingJoin};
 use node::is_same_host;
@@ -20,7 +55,8 @@ use tlog_shared::message::NO_SESSION;
 use tlog_store::assembler::Recording;
 use tlog_store::monitor::Monitor;
 
-/// The recording's start, or why no audit record can be matched to it.
+/// Returns the recording's start time, or an error that says why no audit record can be matched to
+/// it.
 pub fn start_of(recording: &Recording, log: &AuditLog) -> Result<u64> {
     let (id, host) = (recording.short_id(), &recording.identity.host);
     ensure!(
@@ -36,7 +72,8 @@ pub fn start_of(recording: &Recording, log: &AuditLog) -> Result<u64> {
     })
 }
 
-/// Gives these recordings' events, in one reading of the log. Returns how many there were.
+/// Reads the log once, and calls `emit` for each event of these recordings. Returns the number of
+/// events.
 pub fn scan(
     log: &AuditLog,
     recordings: &[Recording],

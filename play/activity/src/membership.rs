@@ -1,18 +1,20 @@
-//! Which of an audit session's processes belong to one recording.
+//! Decides which processes of an audit session belong to one recording.
 
 use super::audit::Call;
 use foldhash::HashSet;
 use tlog_store::assembler::Recording;
 
-/// Who started the recorded program.
+/// The evidence for whether a process belongs to a recording: the recorder's process ID, the
+/// recorded terminal, and the processes that are known not to belong.
 pub struct Membership {
     recorder: Option<u32>,
     /// The recorded terminal, as audit names it: `pts2`.
     terminal: Option<String>,
-    /// Known to be outside: sshd, the recorder's helpers, other recordings.
+    /// Processes that do not belong: sshd, the recorder's helpers and other recordings.
     outside: HashSet<u32>,
 }
 
+/// The answer to whether a process belongs to a recording.
 pub enum Classification {
     Outside,
     /// The recorded program, or something else on its terminal.
@@ -39,8 +41,9 @@ impl Membership {
         Membership { recorder: None, terminal, outside: HashSet::default() }
     }
 
-    /// Finds the recorder among the calls from around the recording's start. Its process ID is in
-    /// `rec`, but inside a container that is not the one that the kernel logs; then time decides.
+    /// Finds the recorder among the calls from around the recording's start. The recording's ID
+    /// contains its process ID. In a container the kernel logs a different one, so the recorder
+    /// that started nearest in time is used.
     pub fn find_recorder(&mut self, recording: &Recording, calls: &[Call], start: u64) {
         let named =
             recording.id.split('-').nth(1).and_then(|pid| u32::from_str_radix(pid, 16).ok());
@@ -63,7 +66,7 @@ impl Membership {
         self.recorder.is_some()
     }
 
-    /// After a reboot, process IDs mean other processes.
+    /// Forgets the known processes. Call this after a reboot, because process IDs are then reused.
     pub fn forget(&mut self) {
         self.outside.clear();
     }
@@ -76,7 +79,7 @@ impl Membership {
         }
     }
 
-    /// For a process that does not descend from one that is inside.
+    /// Classifies a process whose parent is not known to belong to the recording.
     pub fn classify(&mut self, call: &Call, has_begun: bool) -> Classification {
         let is_on_terminal = call.tty.is_some() && call.tty == self.terminal;
         let classification = match self.recorder {

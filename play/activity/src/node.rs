@@ -1,4 +1,4 @@
-//! Which `node=` in a log is a recording's host.
+//! Decides which `node=` value in an audit log is the recording's host.
 
 use super::audit::Call;
 use anyhow::{Result, ensure};
@@ -7,22 +7,25 @@ use std::ops::RangeInclusive;
 use tlog_store::assembler::Recording;
 use tlog_store::filter::names_host;
 
-/// One of the two may lack its domain.
+/// Whether two names mean the same host. One of them may lack its domain.
 pub fn is_same_host(one: &str, other: &str) -> bool {
     names_host(one, other) || names_host(other, one)
 }
 
-/// auditd can name a host by its address, which no recording has. Then the one is taken that has
-/// the recording's session at its time.
+/// A matcher for the records of a recording's host.
+///
+/// auditd can name a host by its IP address, which a recording does not contain. An address matches
+/// if it has the recording's session at the recording's time.
 #[derive(Default)]
 pub struct NodeMatcher {
     pub address: Option<String>,
-    /// The name under which the host has turned up at that time.
+    /// The host's name in the log, if a record from the recording's time has it.
     name: Option<String>,
 }
 
 impl NodeMatcher {
-    /// `call` is of the recording's session, and `time` when that ran.
+    /// Whether `call` comes from the recording's host. `call` must be from the recording's session,
+    /// and `time` is the span of the recording.
     pub fn matches(
         &mut self,
         call: &Call,

@@ -1,8 +1,8 @@
-//! Keeps the beginning of a stream, and the size and hash of all of it.
+//! Applies `log.bulk_limit`: keeps the beginning of a stream, and the size and hash of the whole.
 
 use crate::sha256::Sha256;
 
-/// One stream that has a limit.
+/// The size and hash of a stream of which only the first `limit` bytes are stored.
 pub struct BulkStream {
     pub limit: u64,
     pub size: u64,
@@ -14,7 +14,7 @@ impl BulkStream {
         BulkStream { limit, size: 0, hash: Sha256::default() }
     }
 
-    /// Gives how many of these bytes are within the limit.
+    /// Counts and hashes the bytes. Returns how many of them are within the limit.
     pub fn pass(&mut self, bytes: &[u8]) -> usize {
         let room = self.limit.saturating_sub(self.size);
         self.size += bytes.len() as u64;

@@ -1,8 +1,9 @@
-//! Bounds the loop in which a login shows its own messages, as `journalctl -f` does.
+//! Limits the feedback loop that starts when a login shows its own messages, as with `journalctl
+//! -f`.
 //!
-//! Each message that is shown would be recorded in new messages, which are shown in turn. An exact
-//! copy of a message is therefore stored as a short reference to it, which loses nothing. A loop that
-//! goes on in another form is slowed down.
+//! Each message on the screen would be recorded in new messages, which are shown in turn. So an
+//! exact copy of a message is stored as a short reference to it, which loses nothing. If the
+//! messages are shown in another format, the output is slowed down instead.
 
 use crate::rate_limit::{LimitAction, RateLimit};
 use memchr::memmem::Finder;
@@ -12,17 +13,17 @@ use std::hash::{BuildHasher, RandomState};
 use tlog_shared::Encoder;
 use tlog_shared::encoder::ENVELOPE;
 
-/// Bytes of output a second, and how many may run ahead, while new messages are being shown.
+/// The rate limit during a loop, in bytes of output per second, and its burst size.
 const LOOP_RATE: u64 = 8 << 10;
 const LOOP_BURST: u64 = 128 << 10;
-/// So many of the last messages can be referred to.
+/// Only this many of the latest messages can be replaced by a reference.
 const MAX_HASHES: usize = 1 << 15;
-/// Milliseconds. After so long without a message on the screen, the loop has ended.
+/// The loop has ended when no message has been shown for this many milliseconds.
 const LOOP_TIMEOUT: u64 = 60_000;
 /// In a message, `id` comes at most this many bytes after `rec`, also when it is escaped.
 const ID_DISTANCE: usize = 800;
 
-/// Watches a recording's output for the recording's own messages.
+/// A filter that detects a recording's own messages in its output.
 pub struct FeedbackGuard {
     rec: Finder<'static>,
     head: Finder<'static>,
@@ -37,8 +38,9 @@ pub struct FeedbackGuard {
     limit: RateLimit,
 }
 
+/// The state while the output contains messages of this recording.
 struct ActiveLoop {
-    /// The last ID before messages were first shown. Showing older ones is no loop.
+    /// The newest ID when messages were first shown. Showing older messages is not a loop.
     since_id: u64,
     last_seen: u64,
 }
@@ -58,7 +60,7 @@ impl FeedbackGuard {
         }
     }
 
-    /// Takes the messages that have just been made, one a line.
+    /// Remembers the messages that have just been encoded, one per line.
     pub fn remember(&mut self, lines: &[u8]) {
         let Some(lines) = lines.strip_suffix(b"\n") else { return };
         let last = memchr::memrchr(b'\n', lines).map_or(lines, |end| &lines[end + 1..]);
@@ -70,7 +72,7 @@ impl FeedbackGuard {
         }
     }
 
-    /// Gives the output to store, with a reference in place of each copy of a message.
+    /// Returns the output to store, with a reference in place of each copy of a message.
     pub fn shorten<'a>(&mut self, now: u64, output: &'a [u8]) -> Cow<'a, [u8]> {
         if self
             .active_loop
@@ -129,12 +131,12 @@ impl FeedbackGuard {
         !self.pending.is_empty()
     }
 
-    /// Gives up waiting for the rest of a message.
+    /// Stops waiting for the rest of a message, and returns the pending bytes.
     pub fn release(&mut self) -> Vec<u8> {
         std::mem::take(&mut self.pending)
     }
 
-    /// Milliseconds for which output must stay unread.
+    /// Returns how many milliseconds the relay must wait before it reads more output.
     pub fn wait(&self, now: u64) -> u64 {
         self.limit.wait(now, 0)
     }
@@ -169,7 +171,7 @@ mod tests {
             Login { feedback: FeedbackGuard::new(&encoder, 2048), encoder }
         }
 
-        /// Shows the text in two pieces. Gives what is stored of it, and the messages that hold that.
+        /// Shows the text in two pieces. Returns the stored text, and the messages that contain it.
         fn show(&mut self, text: &str) -> (String, String) {
             let (first, second) = text.as_bytes().split_at(text.len() * 7 / 8);
             let stored = [first, second].map(|piece| self.feedback.shorten(0, piece)).concat();

@@ -1,4 +1,5 @@
-//! What of a login's streams is left out of its recording on purpose, and the notes that say so.
+//! Decides which bytes of a login are left out of its recording on purpose, and writes notes about
+//! them.
 
 mod bulk;
 mod feedback;
@@ -16,28 +17,28 @@ use tlog_shared::Stream;
 const STREAM_NAMES: [&str; 3] = ["input", "output", "error output"];
 const NOT_SFTP: &str = "this is not valid SFTP; the rest is recorded as any other command";
 
-/// Chooses the bytes to store. The default keeps all of them.
+/// The rules for which bytes of a login are stored. The default stores all of them.
 #[derive(Default)]
 pub struct Filter {
     omission: Omission,
     sftp: Option<Box<Sftp>>,
-    /// Input, output and error output, where they have a limit.
+    /// Input, output and error output, if `log.bulk_limit` applies.
     bulk: Option<Box<[BulkStream; 3]>>,
-    /// The bytes of input and output that have passed, where a transfer's payload is left out.
+    /// The byte counts of input and output, if a transfer's payload is left out.
     transferred: Option<[u64; 2]>,
     notes: Vec<String>,
-    /// Input and output that were held as the beginning of SFTP packets, and are none.
+    /// Input and output that were buffered as SFTP packets, but turned out not to be SFTP.
     released: Option<[Vec<u8>; 2]>,
 }
 
 impl Filter {
-    /// Keeps so many bytes of each stream; 0 means all.
+    /// Stores at most `limit` bytes of each stream. 0 means no limit.
     pub fn with_bulk_limit(limit: u64) -> Filter {
         let bulk = (limit > 0).then(|| Box::new(std::array::from_fn(|_| BulkStream::new(limit))));
         Filter { bulk, ..Filter::default() }
     }
 
-    /// The streams are SFTP, of which only the file operations are kept.
+    /// Parses the streams as SFTP, and stores only the file operations.
     pub fn list_file_operations(&mut self) {
         (self.sftp, self.transferred) = (Some(Box::default()), Some([0; 2]));
     }
@@ -49,7 +50,8 @@ impl Filter {
         self.omission = omission;
     }
 
-    /// For a recorder that the user can kill at any moment, before a size or a hash is stored.
+    /// Turns off the filters that store their result later. Use this if the user can kill the
+    /// recorder, because a size or a hash would then never be stored.
     pub fn disable_buffering(&mut self) {
         self.bulk = None;
         if self.sftp.take().is_some() {
@@ -62,12 +64,13 @@ impl Filter {
         self.transferred.is_some()
     }
 
-    /// Whether this recording can stand in for one that is started inside it.
+    /// Whether nothing is left out. Only then is a nested recording unnecessary.
     pub fn keeps_everything(&self) -> bool {
         self.transferred.is_none() && self.bulk.is_none()
     }
 
-    /// Takes bytes that pass, and gives those to store. `is_logged` is false for a stream that is off.
+    /// Returns the part of `bytes` to store. `is_logged` is false if the settings turn this stream
+    /// off.
     pub fn pass<'a>(&mut self, stream: Stream, bytes: &'a [u8], is_logged: bool) -> Cow<'a, [u8]> {
         let index = stream as usize;
         if let Some(count) = self.transferred.as_mut().and_then(|counts| counts.get_mut(index)) {
@@ -113,12 +116,12 @@ impl Filter {
         self.notes.extend(operations.map(|operation| operation.to_string()));
     }
 
-    /// Whether a file is open of which the recording says nothing yet.
+    /// Whether an open file is not yet mentioned in the recording.
     pub fn has_unlisted_files(&self) -> bool {
         self.sftp.as_ref().is_some_and(|sftp| sftp.has_unlisted_files)
     }
 
-    /// Notes the transfers that are still going on.
+    /// Adds a note for each transfer that is still running.
     pub fn list_open_files(&mut self) {
         self.sftp.iter_mut().for_each(|sftp| sftp.list_open_files());
         self.take_operations();
@@ -135,12 +138,13 @@ impl Filter {
         std::mem::take(&mut self.notes)
     }
 
-    /// Held input and output, which the caller must pass again.
+    /// Returns the buffered input and output that were not SFTP. Give them to `pass` again.
     pub fn take_released(&mut self) -> Option<[Vec<u8>; 2]> {
         self.released.take()
     }
 
-    /// Notes the size and hash of each stream that was cut. Gives the value of the field `transfer`.
+    /// Adds a note with the size and hash of each stream that was cut. Returns the value of the
+    /// field `transfer`.
     pub fn finish(&mut self) -> Option<Value> {
         let streams = self.bulk.take().map_or(Vec::new(), |streams| Vec::from(*streams));
         let sizes =

@@ -2,16 +2,18 @@
 
 use std::borrow::Cow;
 
+/// The protocol of a file transfer, which decides what counts as payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TransferKind {
     /// scp, sftp or rsync: both directions are payload.
     Files,
-    /// Only the input is payload. The output has what the repository's hooks say.
+    /// Only the input is payload. The output contains messages from the repository's hooks.
     GitPush,
-    /// The output is payload, but for the packets that carry what other programs say.
+    /// The output is payload, except for the packets with progress and error messages.
     GitFetch,
 }
 
+/// The kind of data that is left out of a recording.
 #[derive(Default)]
 pub enum Omission {
     #[default]
@@ -20,6 +22,7 @@ pub enum Omission {
     MoshKey(MoshKey),
 }
 
+/// The state of a transfer whose payload is left out.
 pub struct Payload {
     transfer: TransferKind,
     packets: GitPackets,
@@ -34,12 +37,12 @@ impl Omission {
         Omission::MoshKey(MoshKey::default())
     }
 
-    /// What is to be recorded of standard input.
+    /// Returns the part of standard input to record.
     pub fn input<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
         if matches!(self, Omission::Payload(_)) { &[] } else { bytes }
     }
 
-    /// What is to be recorded of standard output.
+    /// Returns the part of standard output to record.
     pub fn output<'a>(&mut self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
         match self {
             Omission::Nothing => bytes.into(),
@@ -53,7 +56,7 @@ impl Omission {
     }
 }
 
-/// Follows the line `MOSH CONNECT PORT KEY`, however it is cut into pieces.
+/// A streaming matcher that hides the key in the line `MOSH CONNECT PORT KEY`.
 #[derive(Default)]
 pub struct MoshKey {
     matched: usize,
@@ -79,13 +82,14 @@ impl MoshKey {
     }
 }
 
-/// git's packets: four hex digits of length, and then a band, of which 2 and 3 are for the user.
+/// A parser for git's packets. Each has four hex digits of length and then a side-band number.
+/// Bands 2 and 3 carry text for the user.
 #[derive(Default)]
 struct GitPackets {
     length_digits: Vec<u8>,
     left: usize,
     band: Option<u8>,
-    /// The stream is not made of packets, so nothing shows it to be payload.
+    /// The stream is not valid git packets, so all the rest of it is recorded.
     is_broken: bool,
 }
 

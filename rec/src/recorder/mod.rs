@@ -1,4 +1,4 @@
-//! Turns the passing bytes into messages, and decides when those are written.
+//! Encodes the relayed bytes as messages, and decides when to write them.
 
 mod streams;
 
@@ -16,14 +16,14 @@ use tlog_shared::{Encoder, Size, Stream};
 
 /// Unwritten messages are kept up to this size. Later bytes are counted as lost.
 const BACKLOG_LIMIT: usize = 256 << 10;
-/// How far typed input may run ahead of a rate limit that delays, so that Ctrl-C gets through.
+/// Typed input may exceed a rate limit that delays by this many bytes, so that Ctrl-C gets through.
 const TYPING_ALLOWANCE: u64 = 64 << 10;
 
-/// What is known of a recording before its first byte.
+/// The metadata and options of a recording that are known before its first byte.
 #[derive(Default)]
 pub struct RecordingSetup {
     pub command: String,
-    /// What the ssh client asked for, where sshd forced `command` instead.
+    /// The command that the ssh client asked for, if sshd forced `command` instead.
     pub original_command: String,
     /// The line that the shell was given, where it differs from `command`.
     pub executed_command: String,
@@ -35,16 +35,17 @@ pub struct RecordingSetup {
     pub remote: Option<String>,
     pub tty: Option<String>,
     pub pty: Option<String>,
-    /// The output streams that are not the terminal, though there is one.
+    /// The output streams that are pipes although the program has a terminal.
     pub piped: Vec<StdStream>,
     pub filter: Filter,
     pub user_limit: Option<UserRateLimit>,
     /// The first line of piped input is a password.
     pub begins_with_password: bool,
-    /// The recorder may be killed at a moment of the user's choice: hold nothing back.
+    /// Write every message at once, because the user can kill the recorder at any time.
     pub write_through: bool,
 }
 
+/// The state of one recording. It filters, masks, encodes and delivers the bytes that it is given.
 pub struct Recorder {
     settings: Settings,
     setup: RecordingSetup,
@@ -55,7 +56,8 @@ pub struct Recorder {
     /// The last output did not end its line.
     is_mid_line: bool,
     started: Duration,
-    /// The positions by which finished messages, and the unfinished one, are to be written.
+    /// The deadlines for writing the finished messages, and for finishing the current one. Both are
+    /// in milliseconds since the start.
     write_by: Option<u64>,
     flush_by: Option<u64>,
     /// Bytes of messages so far.
@@ -64,7 +66,7 @@ pub struct Recorder {
     charged: usize,
     lost: Option<Dropped>,
     window: Option<Size>,
-    /// Once this is set, nothing more may pass.
+    /// After a failure, the relay must not pass on any more data.
     failure: Option<anyhow::Error>,
     is_finished: bool,
 }
@@ -147,7 +149,7 @@ impl Recorder {
         self.size
     }
 
-    /// How long until `tick` is due. None while there is nothing to write.
+    /// Returns the time until `tick` must be called. None if there is nothing to write.
     pub fn due_in(&self) -> Option<Duration> {
         self.deadline().map(|deadline| Duration::from_millis(deadline.saturating_sub(self.now())))
     }
@@ -156,7 +158,7 @@ impl Recorder {
         self.write_by.into_iter().chain(self.flush_by).min()
     }
 
-    /// Under a limit that delays: the most that the relay should read at a time.
+    /// Returns the largest read that the relay should make, if the rate limit delays.
     pub fn paced_read_size(&self) -> Option<usize> {
         let delays = self.settings.limit.as_ref()?.action == LimitAction::Delay;
         delays.then_some(self.settings.payload)
@@ -179,12 +181,12 @@ impl Recorder {
 
     fn delay(&self, allowance: u64) -> Duration {
         let own = self.settings.limit.as_ref().map(|limit| limit.wait(self.now(), allowance));
-        // Many floods at once run further ahead than one.
+        // Several busy logins exceed the shared limit by more than one does.
         let shared = self.setup.user_limit.as_ref().map(|limit| limit.wait(allowance * 16));
         Duration::from_millis(own.max(shared).unwrap_or(0))
     }
 
-    /// The program wrote so many bytes more, which were gone before they could be read.
+    /// Counts output that the program wrote, but that was discarded before it could be read.
     pub fn count_missed_output(&mut self, count: usize) {
         if count > 0 && self.settings.log_output {
             self.loss(self.now(), "hangup").output += count as u64;
@@ -225,19 +227,20 @@ impl Recorder {
         self.set_deadlines(now);
     }
 
-    /// Writes all that there is, and keeps no thread.
+    /// Flushes and ends the writers' threads, so that the process can fork.
     pub fn stop_threads(&mut self) {
         self.flush();
         self.delivery.stop_threads();
     }
 
-    /// Says that this process has taken the recording over, so that readers can tell if it is live.
+    /// Records that this process has taken over the recording, so that readers can check whether it
+    /// is live.
     pub fn note_new_process(&mut self) {
         self.encoder.describe("recorder", crate::system_info::this_process().into());
         self.flush();
     }
 
-    /// Writes the end marker. Gives a warning where messages were lost but that is no failure.
+    /// Writes the end marker. Returns a warning if messages were lost and `on_failure` allows that.
     pub fn finish(&mut self, status: Option<u64>, signal: Option<u64>) -> Result<Option<String>> {
         self.is_finished = true;
         if let Some(failure) = self.failure.take() {
@@ -261,7 +264,7 @@ impl Recorder {
         }
     }
 
-    /// Bytes are dropped before they are encoded, so that IDs stay in sequence and seals whole.
+    /// Bytes are dropped before they are encoded, so that message IDs and seals have no gaps.
     fn record(&mut self, stream: Stream, bytes: &[u8]) {
         if bytes.is_empty() || self.has_failed() {
             return;
@@ -328,7 +331,7 @@ impl Recorder {
         self.write(now, self.delivery.batching().size);
         let is_nearly_full = !self.delivery.may_buffer();
         if is_nearly_full {
-            // There may be no room for the rest of a character.
+            // The disk may have no space left for the rest of an incomplete character.
             self.encoder.give_up_unfinished();
         }
         if self.setup.write_through || is_nearly_full {
@@ -337,7 +340,7 @@ impl Recorder {
         self.set_deadlines(now);
     }
 
-    /// Writes the finished messages, if they come to `at_least` bytes.
+    /// Writes the finished messages if they total `at_least` bytes or more.
     fn write(&mut self, now: u64, at_least: usize) {
         self.charge(now);
         let lines = self.encoder.lines();
@@ -361,7 +364,7 @@ impl Recorder {
         }
     }
 
-    /// A deadline, once set, stays: moving it would wake the supervisor for every write.
+    /// A deadline is never postponed, because each change wakes the supervisor.
     fn set_deadlines(&mut self, now: u64) {
         if self.charged > 0 || self.delivery.is_writing() {
             let by = now + self.delivery.batching().wait.min(self.settings.latency);

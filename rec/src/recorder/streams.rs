@@ -1,4 +1,4 @@
-//! The way of each stream into the encoder: through the filter, and for input the password mask.
+//! Passes each stream to the encoder: through the filter, and for input through the password mask.
 
 use super::Recorder;
 use crate::mask::InputOrigin;
@@ -15,7 +15,7 @@ impl Recorder {
         self.after_data();
     }
 
-    /// `echo_is_off` says that the terminal is canonical and does not echo.
+    /// Records input. `echo_is_off` means that the terminal is in canonical mode and does not echo.
     pub fn input(&mut self, bytes: &[u8], origin: InputOrigin, echo_is_off: bool) {
         let kept = self.setup.filter.pass(Stream::Input, bytes, self.logs_input(origin));
         self.record_input(&kept, origin, echo_is_off);
@@ -50,7 +50,7 @@ impl Recorder {
         }
     }
 
-    /// Records the filter's notes, and the bytes that it had held and does not leave out after all.
+    /// Records the filter's notes, and any bytes that it buffered and has now released.
     fn record_filter_results(&mut self) {
         self.record_notes();
         if let Some([input, output]) = self.setup.filter.take_released() {
@@ -74,7 +74,7 @@ impl Recorder {
         }
     }
 
-    /// Records what has waited for more data, so that it is not held longer than `latency`.
+    /// Records the data that the filters have buffered, so that none waits longer than `latency`.
     pub(super) fn flush_pending(&mut self) {
         let held = self.feedback.release();
         self.record(Stream::Output, &held);
@@ -82,7 +82,8 @@ impl Recorder {
         self.record_notes();
     }
 
-    /// Records all that is still held. Gives the value of the field `transfer`, if there is one.
+    /// Records everything that is still buffered. Returns the value of the field `transfer`, if
+    /// any.
     pub(super) fn end_filter(&mut self) -> Option<Value> {
         self.setup.filter.end_sftp();
         self.record_filter_results();

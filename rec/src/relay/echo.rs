@@ -6,10 +6,10 @@ use std::borrow::Cow;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-/// An echo that has not been found by then came in another form than we expected.
+/// After this time, an expected echo is forgotten: it must have come in another form.
 const ECHO_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// The echo that the pty has yet to send, and since when.
+/// A filter that removes the second echo. It holds the expected bytes, and when they were typed.
 #[derive(Default)]
 pub struct EchoFilter(Mutex<Option<(Vec<u8>, Instant)>>);
 

@@ -1,4 +1,4 @@
-//! Carries input to the program, on threads of its own, so that no flood holds up a key.
+//! Relays input to the program. It has its own threads, so that heavy output never delays a key.
 
 use super::state::{RelayState, wait, write_all};
 use super::terminal_sharing::{self, LineRelay, MODES_CHECK};
@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 use tlog_shared::Stream;
 
-/// Nothing tells a running background job that it has been brought to the foreground.
+/// How often to check for the foreground. A running job gets no signal when it is moved there.
 pub const FOREGROUND_CHECK: Duration = Duration::from_millis(100);
 const CTRL_C: u8 = 3;
 
@@ -46,7 +46,8 @@ pub fn from_terminal(shared: &RelayState) {
             Err(Errno::EIO) if pty.terminal.is_in_background() => {
                 _ = shared.sleep(FOREGROUND_CHECK)
             }
-            // Another program of a pipeline may have changed the modes: only a hang-up is the end.
+            // Another program in a pipeline may have changed the modes, so an empty read is not a
+            // hang-up.
             Ok(0) if pty.terminal.modes().is_ok() => _ = shared.sleep(FOREGROUND_CHECK),
             Ok(0) | Err(_) => return shared.lose_terminal(),
             Ok(length) => {
@@ -64,14 +65,14 @@ pub fn from_terminal(shared: &RelayState) {
     }
 }
 
-/// Hands over what was typed before the terminal was ours. It has been echoed once, so the pty's
-/// echo of it is recorded but not shown. Call this while nothing else reads the pty.
+/// Passes on what was typed before the terminal became raw. The terminal has already echoed it, so
+/// the pty's echo is recorded but not shown. Call this while nothing else reads the pty.
 pub fn replay_type_ahead(shared: &RelayState, pty: &Pty, typed: &[u8]) {
     if typed.is_empty() || !shared.record_keys(pty, typed) {
         return;
     }
     let _ = write_all(pty.master.as_fd(), typed);
-    // Polling makes the kernel work through the input at once, instead of a moment later.
+    // Polling makes the kernel process the input now, instead of a moment later.
     wait(&mut [PollFd::new(pty.slave.as_fd(), PollFlags::POLLIN)], Some(Duration::ZERO));
     let mut echo = [0; 4096];
     while let Ok(length @ 1..) = nix::unistd::read(&pty.master, &mut echo) {
@@ -103,7 +104,8 @@ pub fn from_pipe(shared: &RelayState) {
             Ok(length) => {
                 let bytes = &buffer[..length];
                 if !shared.record(|recorder| recorder.input(bytes, InputOrigin::Pipe, false)) {
-                    // An end of input would have the program act on half of it.
+                    // Keep the pipe open. At an end of file, the program would act on incomplete
+                    // input.
                     return;
                 }
                 if shared.write_to_program(pipe.as_fd(), bytes).is_err() {

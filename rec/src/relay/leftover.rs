@@ -1,6 +1,6 @@
-//! Takes what is still in a pty or a pipe that is about to be closed.
+//! Collects the unread output of a pty or a pipe that is about to be closed.
 //!
-//! Reading it as usual would let the program write more, so the end would never be reached.
+//! An ordinary read would let the program write more, so the end might never be reached.
 
 use crate::child_io::Pty;
 use crate::sys::descriptor::{bytes_available, disconnect};
@@ -9,15 +9,16 @@ use nix::sys::termios::{FlowArg, tcflow};
 use std::io::Read;
 use std::os::fd::OwnedFd;
 
-/// More than a pty holds, in case the program undoes the stop.
+/// This is more than a pty holds. It ends the loop if the program restarts its output.
 const PTY_LIMIT: usize = 256 << 10;
-/// A program that is still writing soon fills the pipe, and stands still.
+/// A program that keeps writing soon fills the pipe and blocks, so a few attempts are enough.
 const MAX_COPY_ATTEMPTS: usize = 16;
 
+/// The output that was still unread when a pty or a pipe was closed.
 #[derive(Default)]
 pub struct Leftover {
     pub bytes: Vec<u8>,
-    /// How many more there were, which could not be had.
+    /// The number of further bytes that could not be read.
     pub missed: usize,
 }
 
@@ -32,7 +33,7 @@ pub fn of_pty(pty: &Pty) -> Leftover {
     Leftover { bytes, missed: bytes_available(&pty.master) }
 }
 
-/// Closes the pipe.
+/// Copies the pipe's content with `tee`, which does not make room in it. Then closes the pipe.
 pub fn of_pipe(pipe: &OwnedFd) -> Leftover {
     let mut bytes = Vec::new();
     for _ in 0..MAX_COPY_ATTEMPTS {

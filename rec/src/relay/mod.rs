@@ -1,5 +1,7 @@
-//! Stands between the user and the program. One thread carries each stream with blocking writes,
-//! so no direction can hold up another; the first thread supervises.
+//! Copies data between the user and the program, and records it on the way.
+//!
+//! Each stream has one thread with blocking writes, so no stream can delay another. The main thread
+//! is the supervisor: it handles signals and timers.
 
 mod echo;
 mod input;
@@ -29,16 +31,18 @@ use supervisor::Supervisor;
 
 type ThreadBody = Box<dyn FnOnce(&RelayState) + Send>;
 
-/// How long the threads have to end before a hand-over.
+/// How long to wait for the threads to end before a fork takes over the recording.
 const THREADS_GRACE: Duration = Duration::from_secs(1);
 
-/// Who writes the end marker.
+/// The process that writes the end marker.
 #[derive(PartialEq, Eq)]
 pub enum Finisher {
     ThisProcess,
+    /// A forked process that records the output of background jobs.
     Successor,
 }
 
+/// The threads that copy a program's streams, and the state that they share.
 pub struct Relay {
     shared: Arc<RelayState>,
     outputs: Vec<Arc<OutputPump>>,
@@ -46,8 +50,8 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// Starts the threads, and takes on the recorder's identity for good. The threads come first,
-    /// to count against the user's RLIMIT_NPROC and not against that of every recorded login.
+    /// Starts the threads, and then switches permanently to the recorder's user. In this order the
+    /// threads count against the user's RLIMIT_NPROC, not against a limit that all logins share.
     pub fn new(child_io: ChildIo, recorder: Recorder, privileges: Privileges) -> Result<Relay> {
         let shared = Arc::new(RelayState::new(child_io, recorder)?);
         let outputs = OutputPump::all(&shared);
@@ -59,7 +63,7 @@ impl Relay {
             pumps.push(Box::new(input::from_pipe));
         }
         let start = Arc::new(Barrier::new(pumps.len() + 1));
-        // Met once before the threads look at their identity, and once after.
+        // The threads wait at the barrier once before they check their user ID, and once after.
         let wait_if_setuid = move |start: &Barrier| {
             if privileges.is_setuid() {
                 start.wait();
@@ -82,8 +86,8 @@ impl Relay {
         Ok(Relay { shared, outputs, start })
     }
 
-    /// Writes the first message, lets the program run, and relays until it ends. `before_hang_up`
-    /// has whatever else holds the pty let go of it.
+    /// Writes the first message, starts the program, and relays until it ends. `before_hang_up`
+    /// must close any other descriptors of the pty.
     pub fn run(
         &self,
         child: &Child,
@@ -107,9 +111,11 @@ impl Relay {
         Ok(supervisor.run(child, before_hang_up))
     }
 
-    /// A background job may still write to the program's pipes, while our caller waits for our exit.
-    /// Then the threads end, and a fork carries and records the rest. If a thread does not end, this
-    /// process does that itself, and the caller waits as long as a reader of those pipes would.
+    /// Goes on recording the background jobs that still write to the program's pipes.
+    ///
+    /// Our caller is waiting for us to exit, so the threads end and a forked process records the
+    /// rest. If a thread does not end, this process records the rest itself. The caller then waits
+    /// until the jobs close the pipes.
     pub fn record_background_jobs(&self) -> Finisher {
         self.shared.closing.set();
         let held: Vec<_> =
@@ -157,7 +163,7 @@ impl Relay {
         }
     }
 
-    /// Writes the end marker. Gives a warning, if there is one, and the size of all messages.
+    /// Writes the end marker. Returns a warning, if any, and the total size of the messages.
     pub fn finish(&self, outcome: &RelayOutcome) -> (Result<Option<String>>, u64) {
         let mut recorder = self.shared.recorder();
         let finished = recorder.finish(outcome.recorded_status(), outcome.recorded_signal());
@@ -167,7 +173,7 @@ impl Relay {
     }
 }
 
-/// Puts the terminal's modes back, on a return and on a panic alike.
+/// A guard that restores the terminal's modes on return and on panic.
 struct TerminalGuard<'a>(&'a RelayState);
 
 impl Drop for TerminalGuard<'_> {

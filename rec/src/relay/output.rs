@@ -1,4 +1,4 @@
-//! Carries one of the program's output streams to where it would have gone without us.
+//! Relays one of the program's output streams to the terminal, or to the recorder's own stream.
 
 use super::leftover::{self, Leftover};
 use super::spin_wait::SpinWait;
@@ -14,7 +14,8 @@ use std::time::{Duration, Instant};
 use tlog_shared::Stream;
 
 const READ_SIZE: usize = 64 << 10;
-/// More than a pty, and than the largest pipe, holds. Past this, output is a background job's.
+/// After the program has ended, at most this much is read. It is more than a pty or the largest
+/// pipe holds, so any further output comes from a background job.
 const PTY_DRAIN_LIMIT: usize = 128 << 10;
 const PIPE_DRAIN_LIMIT: usize = 1 << 20;
 /// Time for the jobs that die with the program to close its pipes.
@@ -26,10 +27,11 @@ enum Destination {
     Stream(StdStream),
 }
 
+/// One output stream of the program, which a thread reads, records and passes on.
 pub struct OutputPump {
     source: Arc<OwnedFd>,
     destination: Destination,
-    /// Held from reading some bytes to recording them, so that no others get between.
+    /// Held from a read until its bytes are recorded, so that they are recorded in order.
     read_lock: Mutex<()>,
     pub is_running: AtomicBool,
     /// The pump has passed on all that it has read.
@@ -61,7 +63,7 @@ impl OutputPump {
         terminal.into_iter().chain(pipes).map(new).collect()
     }
 
-    /// Whether this is what goes to that standard stream.
+    /// Whether this pump writes the data of that standard stream.
     pub fn carries(&self, stream: StdStream, shared: &RelayState) -> bool {
         let is_merged = stream == StdStream::Error && shared.child_io.merges_error;
         self.destination == Destination::Stream(if is_merged { StdStream::Output } else { stream })
@@ -102,7 +104,8 @@ impl OutputPump {
         }
     }
 
-    /// A stream that ends with the program is kept, in case the last write has a failure to report.
+    /// Closes standard error, unless the program is ending. Then it is needed to report a failure
+    /// of the last write.
     fn close_error(&self, shared: &RelayState) {
         wait(&mut [shared.draining.polled()], Some(CLOSE_GRACE * 5));
         if !shared.draining.is_set() {
@@ -110,7 +113,7 @@ impl OutputPump {
         }
     }
 
-    /// True if the source is still open when the relay is told to stop.
+    /// Copies until the source ends or the relay stops. Returns true if the source is still open.
     fn pump(&self, shared: &RelayState) -> bool {
         let paced_size = shared.recorder().paced_read_size();
         let mut buffer = vec![0; paced_size.map_or(READ_SIZE, |size| size.min(READ_SIZE))];
@@ -118,7 +121,8 @@ impl OutputPump {
         let (mut grace_end, mut spin_wait) = (None, SpinWait::default());
         while left_to_drain > 0 {
             self.wait_for_rate_limit(shared);
-            // Looked at before the read: only an empty read after the program's end is final.
+            // Check this before the read. Only an empty read after the program's end means that all
+            // is read.
             let is_draining = shared.draining.is_set();
             let mut readable =
                 [PollFd::new(self.source.as_fd(), PollFlags::POLLIN), shared.draining.polled()];
@@ -159,7 +163,7 @@ impl OutputPump {
         }
     }
 
-    /// What cannot be recorded counts as the end of the stream.
+    /// Returns 0, as at the end of the stream, if the bytes cannot be recorded.
     fn read_and_record(&self, shared: &RelayState, buffer: &mut [u8]) -> nix::Result<usize> {
         let _guard = self.read_lock.lock();
         let mut length = nix::unistd::read(&self.source, buffer)?;
@@ -176,7 +180,8 @@ impl OutputPump {
         Ok(if is_recorded { length } else { 0 })
     }
 
-    /// Records what the program has written and nobody will read. It can write no more after this.
+    /// Records the output that is still unread, without passing it on. The program cannot write
+    /// after this.
     pub fn record_leftover(&self, shared: &RelayState) {
         let _guard = self.read_lock.lock();
         let Leftover { bytes, missed } = match (&shared.child_io.pty, self.destination) {
@@ -197,7 +202,7 @@ impl OutputPump {
             if delay.is_zero() {
                 return;
             }
-            // With nothing to read there is nothing to delay, least of all the exit.
+            // Sleep only if there is output to read, so that the exit is not delayed.
             self.is_waiting.store(true, SeqCst);
             wait(&mut source, None);
             self.is_waiting.store(false, SeqCst);
@@ -216,7 +221,8 @@ impl OutputPump {
         };
         match write_all(stream.fd(), bytes) {
             Ok(()) => return true,
-            // The program finds its own pipe closed, and gets the signal that is its due.
+            // The program's pipe is closed next, so it gets SIGPIPE as it would without the
+            // recorder.
             Err(Errno::EPIPE | Errno::ECONNRESET) => {}
             Err(error) => {
                 let _ = shared.output_error.set(format!(
@@ -229,7 +235,8 @@ impl OutputPump {
         false
     }
 
-    /// What the program still writes to a lost terminal is recorded all the same.
+    /// Writes to the terminal. Returns true even if the terminal is lost, so that recording goes
+    /// on.
     fn show(&self, shared: &RelayState, bytes: &[u8]) -> bool {
         let Some(terminal) = shared.child_io.terminal() else { return false };
         let _guard = (!terminal.is_dedicated()).then(|| shared.terminal_lock.lock());

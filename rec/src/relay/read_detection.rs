@@ -1,7 +1,7 @@
-//! Tells whether the program is waiting for input from its pty.
+//! Detects whether the program is waiting for input from its pty.
 //!
-//! Input that we have taken from the user's terminal cannot be put back, so we ask first. The
-//! kernel has no call for this question, but it answers in two indirect ways.
+//! Input cannot be put back once it is read from the user's terminal, so the relay checks first.
+//! The kernel has no call for this, so two indirect tests are used.
 
 use super::state::wait;
 use crate::child_io::Pty;
@@ -14,20 +14,22 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use tlog_shared::process_stat::ProcessStat;
 
-/// A thread can wake up by chance, but not this many times in a row.
+/// A thread can wake up by chance, but not in this many tests in a row.
 const WAKE_UPS_NEEDED: u32 = 8;
 /// Reading all of `/proc` costs time, so it is done less often the longer a line waits.
 const SEARCH_PAUSES: [Duration; 2] = [Duration::from_millis(20), Duration::from_secs(1)];
 
-/// Whether a process is blocked in `read`. It holds the pty's read lock, so that our own read of
-/// zero bytes fails.
+/// Whether a process is blocked in `read`. Such a process holds the pty's read lock, which makes
+/// our own non-blocking read of zero bytes fail.
 pub fn is_reading(pty: &Pty) -> bool {
     !is_ready(pty, PollFlags::POLLIN)
         && nix::unistd::read(&pty.probe, &mut []) == Err(Errno::EAGAIN)
 }
 
-/// Finds a thread that waits for the pty in `poll`, `select` or `epoll_wait`. Setting a terminal's
-/// modes wakes exactly those threads inside the kernel, and `/proc` counts their wake-ups.
+/// A detector for threads that wait for the pty in `poll`, `select` or `epoll_wait`.
+///
+/// Setting a terminal's modes wakes exactly those threads inside the kernel, and `/proc` counts
+/// each thread's wake-ups.
 pub struct PollerDetector {
     candidates: Vec<Candidate>,
     next_search: Instant,
@@ -46,7 +48,7 @@ impl PollerDetector {
         PollerDetector { candidates: Vec::new(), next_search: Instant::now(), search_pause }
     }
 
-    /// No input is waiting, so the next line is looked at without delay.
+    /// Lets the next test search `/proc` at once. Call this when no input is waiting.
     pub fn reset_pause(&mut self) {
         (self.next_search, self.search_pause) = (Instant::now(), SEARCH_PAUSES[0]);
     }
@@ -65,7 +67,8 @@ impl PollerDetector {
         }
         if self.candidates.is_empty() && self.next_search <= Instant::now() {
             let Some(threads) = threads_on(pty) else {
-                // Where /proc hides the program, losing a line is better than a program that hangs.
+                // If /proc hides the program, assume that it reads. A lost line is better than a
+                // hang.
                 return pty.terminal.is_standard[StdStream::Input];
             };
             let new = |status_file| Candidate { status_file, wake_ups: 0 };
@@ -100,7 +103,7 @@ impl PollerDetector {
     }
 }
 
-/// This also makes the kernel work through input that we have just written.
+/// Polls the pty. This also makes the kernel process input that we have just written.
 fn is_ready(pty: &Pty, event: PollFlags) -> bool {
     let mut polled = [PollFd::new(pty.probe.as_fd(), event)];
     wait(&mut polled, Some(Duration::ZERO));

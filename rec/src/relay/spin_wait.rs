@@ -1,20 +1,21 @@
-//! Keeps up with a flood on a pty.
+//! Reads heavy output from a pty without sleeping between reads.
 //!
-//! A pty hands over 4 KiB at a time, and going to sleep for each piece costs more than all else that
-//! we do with it. So after a full piece, the relay yields for a moment until the next is there.
+//! A pty returns 4 KiB at a time, and sleeping after each read costs more than processing it. So
+//! after a full read, the relay yields briefly until the pty is full again.
 
 use crate::sys::descriptor::bytes_available;
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 const FULL: usize = 4000;
-/// A smaller read than this is no flood: typing and its echo never wait here.
+/// There is no waiting after a smaller read, so typing and its echo are never delayed.
 const NEARLY_FULL: usize = 2048;
 const LONGEST_WAIT: Duration = Duration::from_micros(250);
-/// A yield that takes this long gave the processor to a busy program, which sleeping would not have.
+/// If yielding takes this long, another program is using the CPU, and sleeping is faster.
 const BUSY_YIELD: Duration = Duration::from_millis(2);
 const BUSY_BACKOFF: Duration = Duration::from_millis(100);
 
+/// A short busy-wait for more output. It turns itself off for a while when the CPU is busy.
 #[derive(Default)]
 pub struct SpinWait {
     disabled_until: Option<Instant>,

@@ -1,4 +1,4 @@
-//! What the relay's threads have in common.
+//! The state that the relay's threads share, and their helpers for polling and writing.
 
 use super::echo::EchoFilter;
 use crate::child_io::{ChildIo, Pty};
@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-/// A flag that a thread can wait for among its descriptors.
+/// A flag that a thread can wait for with `poll`, together with other descriptors.
 pub struct EventFlag {
     value: AtomicBool,
     event: EventFd,
@@ -43,19 +43,20 @@ impl EventFlag {
     }
 }
 
+/// The recorder, the program's streams, and the flags with which the relay's threads coordinate.
 pub struct RelayState {
     pub child_io: ChildIo,
     recorder: Mutex<Recorder>,
-    /// The supervisor should look at things again.
+    /// Something has changed that the supervisor must check.
     pub wake_supervisor: EventFlag,
-    /// The program has ended: relay what it left, and no more.
+    /// The program has ended, so only its remaining output is relayed.
     pub draining: EventFlag,
-    /// The recording is ending or changing hands: no more input is taken.
+    /// The recording is ending or moving to another process, so no more input is read.
     pub closing: EventFlag,
-    /// The user has interrupted: what is left need not wait for the rate limit.
+    /// The user has interrupted the program, so its remaining output is not rate-limited.
     pub skip_rate_limit: AtomicBool,
     pub terminal_is_gone: AtomicBool,
-    /// The program waits for a terminal that another job has.
+    /// The program wants input, but another job is in the foreground.
     pub wants_foreground: AtomicBool,
     /// Held to change a shared terminal's modes, and to write output that depends on them.
     pub terminal_lock: Mutex<()>,
@@ -85,7 +86,8 @@ impl RelayState {
         self.recorder.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Bytes are recorded before they are passed on. False means that they must not be.
+    /// Runs `record` on the locked recorder. If this returns false, the bytes were not recorded and
+    /// must not be passed on.
     #[must_use]
     pub fn record(&self, record: impl FnOnce(&mut Recorder)) -> bool {
         let mut recorder = self.recorder();
@@ -100,18 +102,18 @@ impl RelayState {
         !recorder.has_failed()
     }
 
-    /// False if it was cut short because input is no longer taken.
+    /// Returns false if the sleep ended early because `closing` is set.
     pub fn sleep(&self, time: Duration) -> bool {
         wait(&mut [self.closing.polled()], Some(time));
         !self.closing.is_set()
     }
 
-    /// Writes to the program, for as long as input is taken.
+    /// Writes to the program, and gives up when `closing` is set.
     pub fn write_to_program(&self, fd: BorrowedFd, bytes: &[u8]) -> nix::Result<()> {
         write_unless(Some(&self.closing), fd, bytes)
     }
 
-    /// Records keys before the pty gets them. False means that it must not get them.
+    /// Records typed keys. If this returns false, the keys must not be passed to the pty.
     #[must_use]
     pub fn record_keys(&self, pty: &Pty, keys: &[u8]) -> bool {
         let echo_is_off = || {
@@ -130,7 +132,7 @@ impl RelayState {
     }
 }
 
-/// Waits for any of `fds`. An interruption is an early return, which every caller allows for.
+/// Waits for any of `fds`. A signal ends the wait early, and every caller handles that.
 pub fn wait(fds: &mut [PollFd], timeout: Option<Duration>) {
     let rounded_up =
         timeout.map(|time| time.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
@@ -146,7 +148,7 @@ fn write_unless(stop: Option<&EventFlag>, fd: BorrowedFd, mut bytes: &[u8]) -> n
     while !bytes.is_empty() {
         match nix::unistd::write(fd, bytes) {
             Ok(written) => bytes = &bytes[written..],
-            // A poll keeps the file open, so let go now and then: it may have been disconnected.
+            // A poll keeps the file open even after `disconnect`, so it needs a timeout.
             Err(nix::Error::EAGAIN | nix::Error::EINTR) => {
                 let mut fds = vec![PollFd::new(fd, PollFlags::POLLOUT)];
                 fds.extend(stop.map(EventFlag::polled));

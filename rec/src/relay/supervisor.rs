@@ -1,4 +1,4 @@
-//! Signals, the flush timer, and the ways in which a recording ends.
+//! The relay's main loop. It handles signals, the flush timer, and the end of the recording.
 
 use super::input::FOREGROUND_CHECK;
 use super::output::OutputPump;
@@ -29,6 +29,7 @@ const SIGNAL_GRACE: Duration = Duration::from_secs(2);
 /// How long a hang-up waits for the last output, and then for the program's status.
 const HANG_UP_GRACE: Duration = Duration::from_secs(1);
 
+/// The way in which the recorded program ended.
 #[derive(Default)]
 pub struct RelayOutcome {
     /// None if the program outlived the hang-up.
@@ -47,13 +48,15 @@ impl RelayOutcome {
     }
 }
 
-/// Whether we stop when the program stops, so that the calling shell gets the terminal back.
+/// The choice of whether the recorder stops when the program stops (Ctrl-Z). If it does, the
+/// calling shell gets the terminal back.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum StopPolicy {
     WithProgram,
     Never,
 }
 
+/// The main thread's state while the program runs.
 pub struct Supervisor<'a> {
     shared: &'a RelayState,
     outputs: &'a [Arc<OutputPump>],
@@ -123,7 +126,7 @@ impl<'a> Supervisor<'a> {
         self.outputs.iter().any(|output| output.is_running.load(SeqCst))
     }
 
-    /// Waits for one thing to happen, at most until `limit`, and deals with it.
+    /// Waits for one event, at most until `limit`, and handles it.
     fn step(&mut self, child: Option<&Child>, limit: Option<Instant>) {
         let limit = limit.map(|limit| limit.saturating_duration_since(Instant::now()));
         let due_in = self.shared.recorder().due_in();
@@ -145,7 +148,7 @@ impl<'a> Supervisor<'a> {
         let signal = info.ssi_signo as i32;
         let has_pty = self.shared.child_io.pty.is_some();
         let running = child.filter(|_| self.status.is_none());
-        // Without a pty the program is in our process group, and hears the keyboard itself.
+        // Without a pty the program is in our process group, so it gets keyboard signals directly.
         let child_got_signal =
             !has_pty && info.ssi_code == libc::SI_KERNEL && signal != libc::SIGHUP;
         match signal {
@@ -177,7 +180,8 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    /// While the terminal is not raw, Ctrl-C and its like reach us as signals. True for those.
+    /// While the terminal is not raw, keys such as Ctrl-C reach us as signals. This passes such a
+    /// key to the program, and returns true if it did.
     fn pass_on_key(&self, signal: i32, child: &Child) -> bool {
         let Some(pty) = &self.shared.child_io.pty else { return false };
         let key = match signal {
@@ -197,7 +201,8 @@ impl<'a> Supervisor<'a> {
         terminal_sharing::press(self.shared, pty, key)
     }
 
-    /// Stops our job as the program's own read would have, so that a shell or sudo can tell.
+    /// Stops our job with SIGTTIN, as the program's own read would. A shell or sudo then sees that
+    /// it wants the terminal.
     fn wait_for_foreground(&self) {
         let Some(terminal) = self.shared.child_io.terminal() else { return };
         if self.shared.wants_foreground.swap(false, SeqCst)
@@ -229,12 +234,12 @@ impl<'a> Supervisor<'a> {
             child.signal(libc::SIGCONT);
         } else if self.shared.child_io.terminal().is_some_and(Terminal::is_raw) && has_job_control()
         {
-            // The calling shell does not get the terminal back, so nobody could continue it.
+            // We do not stop, so the calling shell cannot continue the program. Continue it here.
             child.signal(libc::SIGCONT);
         }
     }
 
-    /// Whether this stop is one for us to follow.
+    /// Whether the recorder should stop because the program has stopped in this way.
     fn should_follow_stop(&self, stop: ExitStatus) -> bool {
         let is_ours =
             self.shared.child_io.pty.is_some() || stop.stopped_signal() != Some(libc::SIGSTOP);
@@ -249,7 +254,8 @@ impl<'a> Supervisor<'a> {
         let _ = set_window_size(&pty.master, &size);
     }
 
-    /// Makes a dedicated terminal raw once we are in the foreground. True while that is still to come.
+    /// Makes a dedicated terminal raw if we are in the foreground. Returns true if this must be
+    /// tried again later.
     fn take_terminal(&self) -> bool {
         let Some(pty) = self.shared.child_io.pty.as_ref() else { return false };
         if !pty.terminal.is_dedicated() || pty.terminal.is_raw() {
@@ -263,13 +269,14 @@ impl<'a> Supervisor<'a> {
         false
     }
 
-    /// Takes every stream from the program, as the loss of a connection would.
+    /// Closes all the program's streams, as a lost connection would.
     fn hang_up(&mut self, child: &Child) {
         self.shared.skip_rate_limit.store(true, SeqCst);
         self.shared.draining.set();
         self.wait_while(child, |supervisor| supervisor.is_relaying());
         let child_io = &self.shared.child_io;
-        // Closing the pty sends SIGHUP; with pipes it is for us to send, before their end is seen.
+        // Closing a pty sends SIGHUP. With pipes we send it ourselves, before the program sees end
+        // of file.
         if child_io.pty.is_none() && self.status.is_none() {
             child.signal(libc::SIGHUP);
         }
@@ -280,7 +287,7 @@ impl<'a> Supervisor<'a> {
             .map(|pty| &pty.master)
             .chain(child_io.pipes.iter().flatten())
             .for_each(disconnect);
-        // A utmp helper that is stuck still holds the pty, which then has not hung up.
+        // The pty does not hang up if a stuck utmp helper still holds it.
         let is_up = child_io.pty.as_ref().is_some_and(|pty| tcgetattr(&pty.slave).is_ok());
         if (is_up || !child.leads_session()) && self.status.is_none() {
             child.signal(libc::SIGHUP);

@@ -13,12 +13,12 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-/// Nothing tells us that the program has changed its modes, or has begun to read.
+/// How often to check the program's modes and whether it reads. The kernel reports neither.
 pub const MODES_CHECK: Duration = Duration::from_millis(50);
 /// A program that has taken one line may soon want the next.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 
-/// Carries lines to the program while the terminal is not raw.
+/// A relay that passes whole lines to the program while the terminal is not raw.
 pub struct LineRelay {
     pollers: PollerDetector,
     pause: Duration,
@@ -29,7 +29,7 @@ impl LineRelay {
         LineRelay { pollers: PollerDetector::new(), pause: SHORTEST_PAUSE }
     }
 
-    /// Passes on one line if the program waits for it. Call this again and again.
+    /// Passes on one line if the program is waiting for it. Call this in a loop.
     pub fn serve(&mut self, shared: &RelayState, pty: &Pty, reader: BorrowedFd) {
         follow_modes(shared);
         if pty.terminal.is_raw() {
@@ -88,7 +88,7 @@ pub fn follow_modes(shared: &RelayState) {
             make_raw(shared, pty);
         }
     }
-    // A shell changes the modes back for each command, and needs Ctrl-Z for those commands too.
+    // A shell restores the modes for each command, but those commands need Ctrl-Z too. So stay raw.
     let edits_lines = |modes: Termios| !modes.local_flags.contains(LocalFlags::ICANON);
     if terminal.is_raw() && tcgetattr(&pty.master).is_ok_and(edits_lines) {
         terminal.dedicate();
@@ -114,13 +114,14 @@ pub fn press(shared: &RelayState, pty: &Pty, key: SpecialCharacterIndices) -> bo
         && pass_on(shared, pty, vec![key], &outer)
 }
 
-/// `outer` has the modes that the keys were typed under.
+/// Records the keys and writes them to the pty. `outer` is the terminal's modes when they were
+/// typed.
 fn pass_on(shared: &RelayState, pty: &Pty, mut keys: Vec<u8>, outer: &Termios) -> bool {
     let Ok(inner) = tcgetattr(&pty.master) else { return false };
     if outer.local_flags.contains(LocalFlags::ECHO) {
         shared.echo.expect(&keys, &inner);
     }
-    // The recording has Enter as the keyboard sent it.
+    // Record Enter as a carriage return, as the keyboard sent it.
     if (outer.input_flags & inner.input_flags).contains(InputFlags::ICRNL) {
         keys.iter_mut().filter(|key| **key == b'\n').for_each(|key| *key = b'\r');
     }

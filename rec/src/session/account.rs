@@ -1,4 +1,5 @@
-//! The shell that the account has without the recorder. No variable may give a less restricted one.
+//! Finds the shell that the account would have without the recorder. No environment variable may
+//! select a less restricted shell.
 
 use super::NAME;
 use super::programs::{RESTRICTED_SHELLS, base_name, is_unrestricted_shell};
@@ -6,16 +7,16 @@ use super::shell::{SHELL_VARIABLE, is_recorder, shell_in_name};
 use anyhow::{Result, ensure};
 use nix::unistd::{Uid, User};
 
-/// What the system says of the caller's real shell.
+/// The caller's real shell, according to the user database.
 #[derive(Debug, PartialEq, Eq)]
 pub enum AccountShell {
-    /// Its shell is not the recorder: the user has started this program themselves.
+    /// The account's shell is not the recorder. The user has started this program by hand.
     Unrecorded,
-    /// It names its shell, in `/etc/passwd` or in the name of a link to the recorder.
+    /// The account names its shell, in `/etc/passwd` or in the name of a link to the recorder.
     Own(String),
     /// A local account that gets this configured shell.
     Configured(String),
-    /// It gets this configured shell, unless SSSD passes on the one that the directory has.
+    /// A directory account. It gets this configured shell, unless SSSD passes on another one.
     Directory(String),
 }
 
@@ -67,14 +68,16 @@ impl AccountShell {
         self.restricted_shell().is_some()
     }
 
-    /// The shell to start when the environment asks for this one. None means the configured shell.
+    /// Returns the shell to start when the environment asks for `asked`. None means the configured
+    /// shell.
     pub fn shell_for(&self, asked: Option<String>) -> Result<Option<String>> {
         let own = if let AccountShell::Own(shell) = self { Some(shell.clone()) } else { None };
         let Some(restricted) = self.restricted_shell() else { return Ok(asked.or(own)) };
         if let (AccountShell::Directory(_), Some(asked)) = (self, asked)
             && base_name(&asked) != base_name(restricted)
         {
-            // The request may be SSSD's or the user's. Of two limits, neither is known to be the stricter.
+            // The request may come from SSSD or from the user, and we cannot know which of two
+            // restricted shells is stricter.
             ensure!(
                 is_unrestricted_shell(&asked),
                 "{SHELL_VARIABLE} asks for {asked}, but the configured shell {restricted} is \

@@ -1,4 +1,4 @@
-//! What a login runs, and what its recording says of that.
+//! Decides what a login runs, and how it is recorded.
 
 use super::shell::{Invocation, SHELL_VARIABLE, Shell};
 use super::{restarts, servers, shell_input, transfer};
@@ -13,7 +13,7 @@ const INSTALLED: &str = "/usr/bin/tlog-rec-session";
 /// Set by sshd when it runs a forced command in place of the client's.
 const ORIGINAL_COMMAND: &str = "SSH_ORIGINAL_COMMAND";
 
-/// The program to run, and what is known of its recording before it starts.
+/// The program to run, together with the setup of its recording.
 pub struct Launch {
     pub program: Program,
     pub setup: RecordingSetup,
@@ -81,7 +81,7 @@ impl Launch {
     }
 }
 
-/// What is left out of a login that has no terminal, and in which no shell reads the input.
+/// Chooses the filter for a login that has no terminal, and in which no shell reads the input.
 fn filter(
     command: Option<&str>,
     original: Option<&str>,

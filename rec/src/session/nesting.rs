@@ -1,8 +1,8 @@
-//! Proof that this process's streams already run through a live recorder.
+//! Detects that this process is already being recorded, so that it is not recorded twice.
 //!
 //! A recorder locks one byte of a shared file for each stream that it gives its shell. Only
-//! recorders can open that file, and the kernel drops a lock with its holder, so a claim can be
-//! neither faked nor left behind.
+//! recorders can open that file, so a user cannot fake a lock. The kernel releases a lock when its
+//! holder ends, so no stale lock remains.
 
 use crate::child_io::{ChildIo, file_id};
 use crate::sys::descriptor::{StdStream, terminal_device};
@@ -13,14 +13,16 @@ use std::fs::File;
 use std::os::fd::AsFd;
 use tlog_shared::streams::{self, Role};
 
+/// The shared file whose locks show which streams are being recorded.
 pub struct StreamRegistry(File);
 
 impl StreamRegistry {
-    /// None where the file cannot be had or trusted. Then every session is recorded.
+    /// Returns None if the file cannot be opened or trusted. Then every session is recorded.
     pub fn open(privileges: &Privileges) -> Option<StreamRegistry> {
         crate::runtime_files::open(streams::FILE, privileges).map(StreamRegistry)
     }
 
+    /// Marks the program's streams as recorded, for as long as this process runs.
     pub fn claim(&self, child_io: &ChildIo) {
         let slave = child_io
             .pty
@@ -38,9 +40,10 @@ impl StreamRegistry {
         }
     }
 
+    /// Whether another recorder already records every stream of this process.
     pub fn covers_this_process(&self) -> bool {
         let streams = StdStream::ALL.into_iter().zip([Role::Input, Role::Output, Role::Output]);
-        // The controlling terminal is a fourth way to the user, so it must be one of the three.
+        // The controlling terminal also reaches the user, so it must be one of the three streams.
         let is_standard =
             |device| StdStream::ALL.iter().any(|stream| terminal_device(stream.fd()) == Ok(device));
         streams.into_iter().all(|(stream, role)| self.is_claimed(stream.fd(), role))

@@ -1,4 +1,4 @@
-//! Whose word counts: the administrator's file, or the recorded user's environment.
+//! Loads a login's settings, and decides which of them the user's environment may change.
 
 use super::NAME;
 use super::account::AccountShell;
@@ -15,17 +15,19 @@ use tlog_shared::config::{Config, Layer, drop_ins};
 use tlog_shared::encryption::{self, UNLOADED};
 use tlog_shared::small_file;
 
-/// What the environment of a setuid recorder can never set.
+/// The keys that the environment of a setuid recorder can never set.
 const ADMINISTRATORS_KEYS: &[&str] =
     &["lockdown", "exempt_users", "seal.key", RECIPIENTS, "access_log"];
 const RECIPIENTS: &str = "encrypt.recipients";
 
+/// The settings that apply to a login, and how far they can be trusted.
 pub struct Policy {
     pub config: Config,
     /// The environment has changed nothing but the shell.
     pub uses_system_config: bool,
+    /// A failure to record must not keep this user from logging in.
     pub is_exempt: bool,
-    /// The administrator's files are broken, and the defaults stand in for them.
+    /// The system's configuration files are broken, so the defaults are used.
     pub is_rescue: bool,
 }
 
@@ -37,7 +39,7 @@ impl Policy {
             let _raised = privileges.raise()?;
             system.load_file(SESSION_FILE.as_ref(), Layer::System)
         };
-        // A broken file names nobody as exempt, and somebody has to mend it.
+        // A broken file cannot name exempt users, but root must be able to log in and repair it.
         let is_rescue = loaded.is_err() && privileges.caller().is_root();
         match loaded {
             Err(error) if is_rescue => {
@@ -72,7 +74,8 @@ impl Policy {
         if !ignored.is_empty() {
             warn(NAME, format!("only {SESSION_FILE} can set {}", ignored.join(", ")));
         }
-        // Segments are opened all through the recording, so the caller's rights must be the only ones.
+        // Segments are opened throughout the recording. In a folder that the caller chose, that
+        // must happen with the caller's privileges only.
         if is_setuid
             && config.text("writer") == Some("segments")
             && config.layer("segments.dir") > Layer::System
@@ -91,7 +94,8 @@ impl Policy {
     }
 }
 
-/// Where the files may name recipients, one that is bad: the defaults must not record in clear.
+/// Returns an invalid recipient if the broken files may name recipients. Encryption then fails, so
+/// the defaults do not record in plain text.
 fn recipients_in_broken_files(privileges: &Privileges) -> Result<Vec<&'static str>> {
     let _raised = privileges.raise()?;
     let is_absent = |error: Error| {
@@ -109,7 +113,7 @@ fn recipients_in_broken_files(privileges: &Privileges) -> Result<Vec<&'static st
         small_file::read_text(path, 1)
             .map_or_else(is_absent, |text| !text.split(['\n', '\r']).any(names_one))
     };
-    // The folder may be what was refused, so it is listed with no checks.
+    // Loading may have failed on the folder's permissions, so list it without checks.
     let is_clear = has_none(SESSION_FILE.as_ref())
         && drop_ins::folder_of(SESSION_FILE.as_ref()).read_dir().map_or_else(is_absent, |files| {
             let paths = files.flatten().map(|file| file.path());
@@ -118,7 +122,7 @@ fn recipients_in_broken_files(privileges: &Privileges) -> Result<Vec<&'static st
     Ok(Vec::from_iter((!is_clear).then_some(UNLOADED)))
 }
 
-/// A mistake in the configured shell must not keep out those who are to mend it.
+/// Falls back to `/bin/sh`, so that exempt users can log in and correct the configured shell.
 pub fn ensure_a_shell(config: &mut Config) {
     let shell = config.text("shell").unwrap_or_default();
     if config.layer("shell") <= Layer::System && !can_start(shell) {
@@ -127,7 +131,7 @@ pub fn ensure_a_shell(config: &mut Config) {
     }
 }
 
-/// An exempt user is recorded where that can be done, and is never kept out where it cannot.
+/// Changes the settings so that an exempt user is recorded if possible, and can log in in any case.
 pub fn prevent_lockout(config: &mut Config, privileges: &Privileges) {
     config.set("on_failure", "continue", Layer::System);
     let identity = system_info::identity(privileges.caller());

@@ -1,10 +1,10 @@
-//! What is known of programs by their names: which are shells, and how sudo takes its options.
+//! Recognises programs by name: which are shells, and how sudo parses its options.
 
 use super::shell_parser::Word;
 use nix::unistd::{AccessFlags, access};
 use std::path::PathBuf;
 
-/// The programs that take `-c` to mean what a reviewer takes it to mean.
+/// The shells whose `-c` option is known to run its argument as commands.
 pub const SHELL_NAMES: &[&str] =
     &["ash", "bash", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "rbash", "sh", "tcsh", "zsh"];
 /// The shells that limit what their user can run.
@@ -32,7 +32,7 @@ pub fn locate(program: &str) -> Option<PathBuf> {
     std::path::absolute(found).ok()
 }
 
-/// Also with a version, as in `bash5` and `zsh-5.9`.
+/// The name may have a version, as in `bash5` and `zsh-5.9`.
 fn is_shell_name(name: &str) -> bool {
     let name = name.strip_suffix("-static").unwrap_or(name);
     let name = name.trim_end_matches(|c: char| c.is_ascii_digit() || matches!(c, '.' | '-'));
@@ -46,7 +46,8 @@ pub fn is_unrestricted_shell(path: &str) -> bool {
     is_shell_name(name) && !name.starts_with('r') && !name.starts_with(super::NAME)
 }
 
-/// Whether the program is a shell, or a link to one. Under `/proc`, a link leads to the shell itself.
+/// Whether the program is a shell, or a link to one. A path under `/proc` counts, because
+/// `/proc/self/exe` is the running shell.
 pub fn is_shell(program: &str) -> bool {
     let target = || locate(program)?.canonicalize().ok()?.into_os_string().into_string().ok();
     is_shell_name(base_name(program))
@@ -54,7 +55,7 @@ pub fn is_shell(program: &str) -> bool {
         || program.contains('/') && target().is_some_and(|path| is_shell_name(base_name(&path)))
 }
 
-/// Whether a shell's name stands anywhere in the text, alone or at the end of a path.
+/// Whether the text contains a shell's name, alone or at the end of a path.
 pub fn names_shell(text: &str) -> bool {
     names(text).any(is_shell_name)
 }
@@ -64,7 +65,8 @@ pub fn names(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric() && !"/._-".contains(c)).map(base_name)
 }
 
-/// The letters of sudo's switches, and the command after its options. An unknown option gives `?`.
+/// Returns the letters of sudo's switches, and the command after its options. An unknown option
+/// becomes `?`.
 pub fn sudo_options(mut words: &[Word]) -> (String, &[Word]) {
     const WITH_VALUE: &str = "CDRTUghprtu";
     let mut letters = String::new();

@@ -1,4 +1,4 @@
-//! Ends the loop of a start-up file that starts the recorder, whose shell reads that file again.
+//! Breaks the loop in which a start-up file starts the recorder, whose shell reads that file again.
 
 use super::NAME;
 use crate::child::Program;
@@ -9,13 +9,16 @@ use anyhow::{Result, bail};
 pub const RECORDED_VARIABLE: &str = "TLOG_RECORDED";
 /// How many shells have been started in a row, and when the last was.
 const STARTS_VARIABLE: &str = "TLOG_REC_SESSION_STARTS";
-/// Milliseconds. A later start is taken for a person's doing.
+/// Starts that are more than this many milliseconds apart are not a loop.
 const LOOP_INTERVAL: u64 = 10_000;
 /// The start at which a restricted shell is refused.
 const MAX_RESTRICTED_STARTS: u8 = 20;
 
-/// For a shell with no command. In a loop it gets one that reads fewer files, and at last none.
-/// A restricted shell is never changed: the count comes from the user, and its profile is a limit.
+/// Call this for a shell with no command. In a loop, it first starts the shell as a non-login
+/// shell, and then starts `/bin/sh` with no start-up file.
+///
+/// A restricted shell is never changed. The user controls the count, and the shell's profile is
+/// part of the restriction.
 pub fn break_loop(program: &mut Program, is_restricted: bool) -> Result<()> {
     let now = since_boot().as_millis() as u64;
     let earlier = || {

@@ -11,7 +11,7 @@ use anyhow::{Result, bail};
 use tlog_shared::config::{Config, Layer};
 use tlog_shared::extras::End;
 
-/// Gives the recording's ID.
+/// Writes the test recording, and returns its ID.
 pub fn write(mut config: Config, privileges: &Privileges) -> Result<String> {
     config.set("fallback.path", "", Layer::System);
     config.set("on_failure", "terminate", Layer::System);

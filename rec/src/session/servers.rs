@@ -1,7 +1,7 @@
-//! Has the servers that make terminals of their own start the recorder in those.
+//! Records the terminals that mosh-server, tmux and screen create.
 //!
-//! mosh-server, tmux and screen start the program that `SHELL` names, so that variable is enough.
-//! The user's line runs as written, except for the one that mosh's client sends.
+//! These servers start the program that `SHELL` names, so it is enough to set that variable to the
+//! recorder. The user's command line runs unchanged, except for the one that mosh's client sends.
 
 use super::programs::{base_name, names};
 use super::shell_parser::{ParsedLine, Word};
@@ -9,7 +9,8 @@ use super::shell_parser::{ParsedLine, Word};
 /// What mosh's client puts before the server's name with `--experimental-remote-ip=remote`.
 const MOSH_ADDRESS_PROBE: &str = r#"sh -c '[ -n "$SSH_CONNECTION" ] && printf "\nMOSH SSH_CONNECTION %s\n" "$SSH_CONNECTION"' ; "#;
 
-/// The output of such a line has a key with which anybody could take over the session.
+/// Whether the line mentions mosh-server. Its output has a key with which anybody could take over
+/// the session.
 pub fn names_mosh_server(line: &str) -> bool {
     names(line).any(|name| name == "mosh-server")
 }
@@ -71,7 +72,7 @@ fn quote_as_mosh(words: &[&str]) -> String {
     Vec::from_iter(words.iter().map(|word| format!("'{}'", word.replace('\'', r"'\''")))).join(" ")
 }
 
-/// Backslashes stand outside the quotes, where fish too takes them as other shells do.
+/// Backslashes are put outside the quotes, because fish treats them differently inside.
 fn quote(text: &str) -> String {
     let escape = |character| match character {
         '\'' | '\\' => format!("'\\{character}'"),

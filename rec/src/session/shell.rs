@@ -1,4 +1,4 @@
-//! From how we were called to how the real shell is called.
+//! Builds the real shell's command line from the recorder's own.
 
 use super::programs::{SHELL_NAMES, base_name, is_unrestricted_shell, locate};
 use crate::child::Program;
@@ -18,8 +18,10 @@ pub const SHELL_VARIABLE: &str = "TLOG_REC_SESSION_SHELL";
 /// The real shell of a login.
 pub struct Shell {
     pub path: String,
-    /// Where a relative path leads.
+    /// The absolute form of `path`.
     pub absolute_path: String,
+    /// The shell does not come from the system's configuration, but from the account or the
+    /// environment.
     pub is_chosen_by_login: bool,
     /// The administrator's choice, or one of the system's own shells.
     pub is_ordinary: bool,
@@ -42,13 +44,13 @@ impl Shell {
         Ok(Shell { path, absolute_path, is_chosen_by_login, is_ordinary })
     }
 
-    /// Any program that is not known as a full shell may be there to limit the user.
+    /// A program that is not a known unrestricted shell counts as restricted.
     pub fn is_restricted(&self) -> bool {
         !is_unrestricted_shell(&self.path)
     }
 }
 
-/// How this program was called.
+/// The name and arguments with which this program was called.
 pub struct Invocation {
     /// Our own name, without its folder.
     name: String,
@@ -82,8 +84,8 @@ impl Invocation {
         all.into_iter().filter_map(|(name, is_given)| is_given.then_some(name)).collect()
     }
 
-    /// The shell in our name, or else the one that SSSD asks for. SSSD passes on whatever the
-    /// account has, which may be this program, or a link to it that names a shell.
+    /// Returns the shell in our own name, or else the one that SSSD asks for. SSSD passes on the
+    /// account's shell, which may be this program or a link to it that names a shell.
     pub fn chosen_shell(&self) -> Option<String> {
         if let Some(shell) = shell_in_name(&self.name) {
             return Some(shell);
@@ -92,7 +94,7 @@ impl Invocation {
         if is_recorder(&asked) { shell_in_name(base_name(&asked)) } else { Some(asked) }
     }
 
-    /// The string after `-c`, where that is all there is.
+    /// Returns the string after `-c`, if there are no other arguments.
     pub fn command_string(&self) -> Option<&str> {
         match &self.args[..] {
             [command] if self.is_command => command.to_str(),
@@ -100,7 +102,8 @@ impl Invocation {
         }
     }
 
-    /// Any other program than an ordinary shell may make anything of `-c`, so it is named too.
+    /// Returns the command to store. If the shell is not an ordinary one, `-c` could mean anything,
+    /// so the shell's path is included.
     pub fn recorded_command(&self, shell: &Shell) -> String {
         match self.command_string().filter(|command| !command.is_empty() && shell.is_ordinary) {
             Some(command) => command.to_owned(),
@@ -148,7 +151,8 @@ pub fn is_recorder(path: &str) -> bool {
     is_this_program(path) || base_name(path).starts_with(super::NAME)
 }
 
-/// After `-shell`, a dash stands for a slash, and a backslash keeps the next character as it is.
+/// Decodes the shell in a name such as `tlog-rec-session-shell-bin-zsh`. After `-shell`, a dash
+/// stands for a slash, and a backslash escapes the next character.
 pub fn shell_in_name(name: &str) -> Option<String> {
     let mut encoded = name.split_once("-shell-")?.1.chars();
     let mut path = String::from("/");

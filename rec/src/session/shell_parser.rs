@@ -1,7 +1,7 @@
 //! Splits a shell command line into simple commands and their words.
 //!
-//! The structure of the line (groups, loops, conditions) is not kept. A line with syntax that is
-//! not known here is refused, and each caller then takes its safe direction.
+//! The structure of the line (groups, loops, conditions) is not kept. A line with unknown syntax is
+//! rejected, and each caller then makes its safe choice.
 
 /// Command substitutions are followed to this depth.
 const MAX_DEPTH: usize = 16;
@@ -12,7 +12,8 @@ pub struct Word {
     pub text: String,
     /// The shell computes the word from a variable, a substitution or a pattern.
     pub is_computed: bool,
-    /// Every shell only removes the quotes, or expands file names that cannot become options.
+    /// Every shell reads the word alike: it only removes quotes, or expands file names that cannot
+    /// become options.
     pub is_plain: bool,
 }
 
@@ -27,7 +28,7 @@ pub struct SimpleCommand {
 /// A parsed command line.
 #[derive(Default)]
 pub struct ParsedLine {
-    /// Also those inside substitutions, which come before the command that contains them.
+    /// All commands. Those inside a substitution come before the command that contains them.
     pub commands: Vec<SimpleCommand>,
     pub here_documents: Vec<String>,
     /// The line has an operator, a redirection, a substitution or a comment.
@@ -145,7 +146,7 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
-    /// Skips a redirection. For a here-document, it gives the line that will end it.
+    /// Skips a redirection. For a here-document, returns its delimiter.
     fn redirection(&mut self) -> Option<Option<String>> {
         self.line.has_syntax = true;
         let is_here_document = self.take_while(|c| matches!(c, '<' | '>')) == "<<";
@@ -227,7 +228,7 @@ impl<'a> Parser<'a, '_> {
             *text += self.take_while(|c| !"}{'\"`(\\".contains(c));
             self.next().filter(|&end| end == '}')?;
         } else if !in_double_quotes && self.skip("'") {
-            // Escapes in `$'...'` can spell any name.
+            // Escapes in `$'...'` can encode any name, so only a few harmless ones are accepted.
             *text += self.take_while(|c| !matches!(c, '\'' | '\\'));
             while self.next()? == '\\' {
                 self.next().filter(|escape| "nrt'\\".contains(*escape))?;
@@ -237,7 +238,7 @@ impl<'a> Parser<'a, '_> {
         Some(())
     }
 
-    /// Parses the commands at the start of `text`, and gives the text after them.
+    /// Parses the commands at the start of `text`, and returns the text after them.
     fn substitution(&mut self, text: &'a str, ends_in_bracket: bool) -> Option<&'a str> {
         self.line.has_syntax = true;
         let depth = Some(self.depth + 1).filter(|&depth| depth <= MAX_DEPTH)?;

@@ -1,7 +1,7 @@
-//! An entry in utmp for the recorded terminal, so that `who am i` finds the login.
+//! Adds a utmp entry for the recorded terminal, so that `who am i` finds the login.
 //!
-//! libutempter's helper writes it. That helper serves only the terminal's owner, whom the recorder
-//! stops being, so a small process of the user's stays behind to have the entry removed.
+//! libutempter's helper program writes the entry, but only for the terminal's owner. The recorder
+//! changes to another user, so a small process of the user's stays behind to remove the entry.
 
 use crate::child_io::Pty;
 use crate::sys::descriptor::close_non_standard_fds;
@@ -19,7 +19,7 @@ use std::time::Duration;
 /// A locked or slow utmp delays a login by no more than this.
 const TIMEOUT: Duration = Duration::from_millis(200);
 
-/// Dropping this removes the entry.
+/// A utmp entry, which is removed when this value is dropped.
 pub struct Entry(UnixStream);
 
 impl Entry {
@@ -30,7 +30,7 @@ impl Entry {
             let connected =
                 dup2_stdin(&pty.master).and(dup2_stdout(&theirs)).and(dup2_stderr(&theirs));
             close_non_standard_fds();
-            // It holds the pty's master side, which the user must not get at.
+            // This process holds the pty's master side, so the user must not be able to trace it.
             if connected
                 .and(privileges.become_caller())
                 .and(nix::sys::prctl::set_dumpable(false))
@@ -72,7 +72,7 @@ fn maintain_entry(helper: &Path) {
     let _ = run(&["del".to_owned()]);
 }
 
-/// Only a setgid helper will do: the user could trace any other, and take the pty from it.
+/// Finds the helper. It must be setgid, or the user could trace it and take the pty from it.
 fn helper() -> Option<PathBuf> {
     let multiarch = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
     let paths = [&multiarch, "/usr/libexec", "/usr/lib"]

@@ -1,8 +1,8 @@
 //! Lists the file operations of an SFTP connection by watching both of its directions.
 //!
-//! This runs in the setuid program, on bytes that the recorded user chooses. It only reads, and its
-//! memory is bounded: a packet for each direction, the waiting requests and the open files. What
-//! does not fit those bounds is listed with the result `unknown`.
+//! This code runs in the setuid program, on bytes that the recorded user chooses. It never changes
+//! the traffic. Its memory is bounded: one packet for each direction, the pending requests and the
+//! open files. An operation that exceeds those bounds is listed with the result `unknown`.
 
 mod open_file;
 mod packet;
@@ -24,10 +24,10 @@ const DATA: u8 = 103;
 const OK: &str = "ok";
 const END_OF_FILE: &str = "end of file";
 const UNKNOWN: &str = "unknown";
-/// By status code.
+/// The results, indexed by SFTP status code.
 const RESULTS: [&str; 4] = [OK, END_OF_FILE, "no such file", "permission denied"];
 
-/// One connection, as far as it has been seen.
+/// A parser for one SFTP connection, which turns its packets into file operations.
 #[derive(Default)]
 pub struct Sftp {
     /// The finished operations, for the caller to take.
@@ -37,13 +37,14 @@ pub struct Sftp {
     requests: PacketReader,
     replies: PacketReader,
     phase: Phase,
-    /// In the order in which they were sent, since a client may use an ID twice.
+    /// The requests that have no reply yet. They are kept in order, because a client may use an ID
+    /// twice.
     pending: VecDeque<PendingRequest>,
     pending_bytes: usize,
     has_forgotten_requests: bool,
     files: BTreeMap<Handle, OpenFile>,
     files_opened: u64,
-    /// The last file whose size the server has told. Some clients stop reading at that size.
+    /// The last file whose size the server has reported. Some clients stop reading at that size.
     last_stat: Option<(Path, u64)>,
 }
 
@@ -69,7 +70,7 @@ enum Reply<'a> {
 }
 
 impl Sftp {
-    /// Takes bytes from the client. False if they are not SFTP; then call `finish`.
+    /// Parses bytes from the client. Returns false if they are not SFTP; then call `finish`.
     pub fn read_requests(&mut self, bytes: &[u8]) -> bool {
         let mut packets = std::mem::take(&mut self.requests);
         let is_valid = packets.read(bytes, |packet| self.request(packet));
@@ -77,7 +78,7 @@ impl Sftp {
         is_valid
     }
 
-    /// Takes bytes from the server. False if they are not SFTP; then call `finish`.
+    /// Parses bytes from the server. Returns false if they are not SFTP; then call `finish`.
     pub fn read_replies(&mut self, bytes: &[u8]) -> bool {
         let mut packets = std::mem::take(&mut self.replies);
         let is_valid = packets.read(bytes, |packet| self.reply(packet));
@@ -94,7 +95,7 @@ impl Sftp {
         self.has_unlisted_files = false;
     }
 
-    /// Lists all that has not ended. Gives the input and the output that were not understood.
+    /// Lists the unfinished operations. Returns the input and the output that could not be parsed.
     pub fn finish(&mut self) -> [Vec<u8>; 2] {
         while self.forget_oldest_request() {}
         for file in std::mem::take(&mut self.files).into_values() {
@@ -151,7 +152,7 @@ impl Sftp {
             104 | 201 => Reply::Result(OK),
             _ => return None,
         };
-        // Servers answer in order or nearly so. The bound keeps other traffic from taking long.
+        // Servers answer nearly in order. The bound keeps the search fast on any other traffic.
         match self.pending.iter().take(4096).position(|pending| pending.id == id) {
             Some(index) => self.answer(index, reply),
             None => self.has_forgotten_requests.then_some(()),

@@ -1,4 +1,4 @@
-//! What has been read from and written to one open file.
+//! Tracks the data that is read from and written to one open file.
 
 use super::request::Path;
 use super::{OK, operation};
@@ -13,7 +13,7 @@ const TRUNCATE_OR_NEW: u32 = 0x10 | 0x20;
 
 /// A file for which the server has given a handle.
 pub struct OpenFile {
-    /// Tells it from other files that have had the same handle.
+    /// Distinguishes this file from earlier files with the same handle.
     pub number: u64,
     pub path: Path,
     flags: u32,
@@ -22,11 +22,11 @@ pub struct OpenFile {
     /// The first error of a read or a write.
     pub error: Option<&'static str>,
     pub is_listed: bool,
-    /// The server has copied from it or to it, and that is listed by itself.
+    /// The file was part of a server-side copy, which is listed as its own operation.
     pub is_copied: bool,
 }
 
-/// The data that has moved in one direction.
+/// The size and hash of the data that has been transferred in one direction.
 #[derive(Default)]
 pub struct TransferProgress {
     /// Bytes that the server has sent, or has confirmed.
@@ -54,7 +54,7 @@ impl TransferProgress {
     }
 }
 
-/// What a client that opens a file with these flags is about to do.
+/// Returns `upload` or `download`, depending on the flags with which a file is opened.
 pub fn direction(flags: u32) -> &'static str {
     if flags & (FOR_WRITING | CREATE | TRUNCATE_OR_NEW) != 0 { "upload" } else { "download" }
 }
@@ -74,7 +74,7 @@ impl OpenFile {
         operation(direction(self.flags), &self.path, None, "started")
     }
 
-    /// The download, the upload or both. `result` is that of closing the file.
+    /// Returns the download, the upload or both. `result` is the result of closing the file.
     pub fn finish(mut self, result: &'static str) -> impl Iterator<Item = FileOperation> {
         let result = self.error.unwrap_or(result);
         if self.flags & TRUNCATE_OR_NEW != 0 {

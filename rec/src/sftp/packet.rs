@@ -1,9 +1,9 @@
-//! Cuts a stream into SFTP packets, and reads their fields.
+//! Splits a stream into SFTP packets, and reads their fields.
 
 /// OpenSSH's server and client take no larger packet.
 const MAX_PACKET: usize = 256 << 10;
 
-/// One direction of a connection.
+/// A buffer that splits one direction of a connection into packets.
 #[derive(Default)]
 pub struct PacketReader {
     /// The beginning of the next packet, or everything from an invalid one on.
@@ -11,7 +11,8 @@ pub struct PacketReader {
 }
 
 impl PacketReader {
-    /// Gives each finished packet to `take`, without its length. False from an invalid one on.
+    /// Calls `take` with each complete packet, without its length. Returns false at an invalid
+    /// packet.
     pub fn read(&mut self, bytes: &[u8], mut take: impl FnMut(FieldReader) -> Option<()>) -> bool {
         self.buffer.extend_from_slice(bytes);
         let mut start = 0;
@@ -29,7 +30,7 @@ impl PacketReader {
         is_valid
     }
 
-    /// Whether what is held is the beginning of one packet of this type.
+    /// Whether the buffer holds the beginning of one packet of this type.
     pub fn is_unfinished(&self, kind: u8) -> bool {
         let mut fields = FieldReader(&self.buffer);
         let length = fields.u32().unwrap_or(0) as usize;
@@ -37,7 +38,7 @@ impl PacketReader {
     }
 }
 
-/// The rest of a packet. Each method gives None if the packet ends too early.
+/// A reader for the fields of a packet. Each method returns None if the packet ends too early.
 pub struct FieldReader<'a>(&'a [u8]);
 
 /// The file attributes that the recording names.

@@ -1,4 +1,4 @@
-//! What a client asks for, in version 3 of the protocol with OpenSSH's extensions.
+//! Parses a client's requests, in version 3 of the protocol with OpenSSH's extensions.
 
 use super::packet::{Attributes, FieldReader};
 
@@ -17,10 +17,12 @@ const QUERIES: &[&str] = &[
     "users-groups-by-id@openssh.com",
 ];
 
+/// A path on the server, as raw bytes.
 pub type Path = Vec<u8>;
+/// The server's identifier for an open file or folder.
 pub type Handle = Vec<u8>;
 
-/// A file, as a request names it.
+/// A file that a request names, by path or by handle.
 pub enum FileRef {
     Path(Path),
     Handle(Handle),
@@ -37,7 +39,7 @@ pub enum Request {
         handle: Handle,
         offset: u64,
     },
-    /// `hashed_into` is the number of the open file whose hash has taken the data in.
+    /// `hashed_into` is the number of the open file whose hash includes the data.
     Write {
         handle: Handle,
         length: u64,
@@ -55,7 +57,7 @@ pub enum Request {
         path: Path,
         to: Option<Path>,
     },
-    /// One that is not recorded.
+    /// A request that is not recorded.
     Query,
 }
 

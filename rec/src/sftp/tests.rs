@@ -1,3 +1,5 @@
+//! Tests of the SFTP parser, on hand-made packets.
+
 use super::*;
 
 const SHA256_OF_ABC: &str = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";

@@ -1,4 +1,4 @@
-//! Requests on descriptors for which nix has no safe form.
+//! Safe wrappers for the operations on file descriptors that `nix` does not offer.
 
 use nix::errno::Errno;
 use nix::libc;
@@ -51,7 +51,8 @@ pub fn master_of(pty: &dyn portable_pty::MasterPty) -> std::io::Result<OwnedFd> 
     unsafe { BorrowedFd::borrow_raw(raw) }.try_clone_to_owned()
 }
 
-/// Lets go of the file behind `fd`, while other threads may still use the number.
+/// Closes the file behind `fd` by replacing it with `/dev/null`. The number stays valid, so other
+/// threads may still use it.
 pub fn disconnect(fd: impl AsFd) {
     let Ok(null) = std::fs::File::options().read(true).write(true).open("/dev/null") else {
         return;
@@ -105,7 +106,8 @@ pub fn has_unread(socket: impl AsFd) -> bool {
     unsafe { libc::ioctl(socket.as_fd().as_raw_fd(), libc::TIOCOUTQ, &mut bytes) == 0 && bytes > 0 }
 }
 
-/// Has the kernel signal `pid` when `fd` becomes readable, by the rights that we have now.
+/// Makes the kernel signal `pid` when `fd` becomes readable. The kernel checks the permission
+/// against our current credentials, even after they change.
 pub fn signal_on_input(fd: impl AsFd, pid: nix::unistd::Pid) -> nix::Result<()> {
     let raw = fd.as_fd().as_raw_fd();
     // SAFETY: F_SETOWN takes an integer, and touches no memory.
@@ -129,7 +131,7 @@ pub fn close_non_standard_fds() {
     }
 }
 
-/// How many bytes can be read at once. Unlike a read, asking never sleeps.
+/// Returns how many bytes can be read now. Unlike a read, this never sleeps.
 pub fn bytes_available(fd: impl AsFd) -> usize {
     let mut bytes: libc::c_int = 0;
     // SAFETY: FIONREAD writes one int.

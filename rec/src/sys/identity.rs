@@ -1,4 +1,4 @@
-//! The two identities of a setuid recorder: the caller's, and its own.
+//! Switches a setuid recorder between its two identities: the caller's and its own.
 
 use nix::unistd::{Gid, Uid, getresgid, getresuid, setresgid, setresuid};
 use std::os::unix::fs::MetadataExt;
@@ -9,17 +9,19 @@ struct Ids {
     gid: Gid,
 }
 
+/// The user and group IDs of the caller and of the recorder. They differ only under setuid or
+/// setgid.
 #[derive(Clone, Copy)]
 pub struct Privileges {
     caller: Ids,
     recorder: Ids,
 }
 
-/// While this lives, files are opened with the recorder's rights.
+/// A guard that keeps the recorder's IDs effective until it is dropped.
 pub struct PrivilegeGuard(Ids);
 
 impl Privileges {
-    /// Notes both identities, and goes on with the caller's rights.
+    /// Saves both identities, and makes the caller's the effective one.
     pub fn lower() -> nix::Result<Privileges> {
         let privileges = Privileges {
             caller: Ids { uid: Uid::current(), gid: Gid::current() },
@@ -33,7 +35,7 @@ impl Privileges {
         self.caller != self.recorder
     }
 
-    /// Where the program's file is setuid to another user and that had no effect: why, and the remedy.
+    /// If the program's setuid bit had no effect, returns the likely cause and the remedy.
     pub fn missing_setuid_reason(&self) -> Option<&'static str> {
         let file = std::fs::metadata("/proc/self/exe").ok()?;
         if self.is_setuid() || file.mode() & 0o4000 == 0 || file.uid() == self.caller.uid.as_raw() {
@@ -53,19 +55,21 @@ impl Privileges {
         self.caller.uid
     }
 
+    /// Makes the recorder's identity the effective one, until the guard is dropped.
     pub fn raise(&self) -> nix::Result<PrivilegeGuard> {
         let guard = PrivilegeGuard(self.caller);
         self.recorder.make_effective()?;
         Ok(guard)
     }
 
-    /// For good: nothing of the recorder's identity is left.
+    /// Switches permanently to the caller's identity.
     pub fn become_caller(&mut self) -> nix::Result<()> {
         self.recorder = self.caller;
         self.caller.make_permanent()
     }
 
-    /// For good: from here on the caller can neither signal nor trace this process.
+    /// Switches permanently to the recorder's identity. The caller can then neither signal nor
+    /// trace this process.
     pub fn become_recorder(&self) -> nix::Result<()> {
         self.recorder.make_permanent()?;
         if self.is_setuid() { nix::sys::prctl::set_dumpable(false) } else { Ok(()) }

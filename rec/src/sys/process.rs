@@ -1,4 +1,4 @@
-//! Forking, ending, and the state that a process inherits.
+//! Safe wrappers for forking, exiting, signals, and the state that a process inherits.
 
 use super::descriptor::StdStream;
 use nix::errno::Errno;
@@ -14,7 +14,8 @@ use std::time::{Duration, Instant};
 static PIPE_WAS_IGNORED: AtomicBool = AtomicBool::new(false);
 static WAS_CLOSED: [AtomicBool; 3] = [const { AtomicBool::new(false) }; 3];
 
-/// Rust's runtime ignores SIGPIPE and opens closed standard descriptors. Look before it does.
+/// Rust's runtime ignores SIGPIPE and opens closed standard descriptors. This saves the original
+/// state before that happens.
 #[used]
 // SAFETY: the function makes only system calls and atomic stores, which need no runtime.
 #[unsafe(link_section = ".init_array")]
@@ -47,14 +48,14 @@ fn set_ignored(signal: i32, ignored: bool) {
     unsafe { libc::signal(signal, if ignored { libc::SIG_IGN } else { libc::SIG_DFL }) };
 }
 
-/// The signal state that we were started with, which is the recorded program's by right.
+/// The signal state that the recorder was started with. The recorded program must inherit it.
 pub struct InheritedSignals {
     mask: SigSet,
     child_was_ignored: bool,
 }
 
 impl InheritedSignals {
-    /// Blocks every signal, to be read from a descriptor instead.
+    /// Saves the state and blocks every signal. The supervisor reads them from a signalfd instead.
     pub fn save_and_block() -> nix::Result<Self> {
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
         let child_was_ignored = is_ignored(libc::SIGCHLD);
@@ -108,7 +109,7 @@ fn thread_count() -> Option<u64> {
     crate::system_info::stat_field(20)
 }
 
-/// The child's process ID, or None in the child. It is refused while another thread runs.
+/// Returns the child's process ID, or None in the child. It fails while another thread runs.
 pub fn fork() -> nix::Result<Option<Pid>> {
     if thread_count().is_some_and(|count| count > 1) {
         return Err(Errno::EBUSY);
@@ -123,7 +124,7 @@ pub fn fork() -> nix::Result<Option<Pid>> {
 /// As `fork`, but the new process is a child of our parent. Call this only in a forked process.
 pub fn fork_sibling() -> nix::Result<Option<Pid>> {
     let flags = libc::c_long::from(libc::CLONE_PARENT | libc::SIGCHLD);
-    // This processor takes the stack before the flags.
+    // On s390x, `clone` takes the stack before the flags.
     let (first, second) = if cfg!(target_arch = "s390x") { (0, flags) } else { (flags, 0) };
     // SAFETY: a forked process has one thread. With no stack and no flag that shares memory, this
     // copies the process as `fork` does. The copy only makes system calls until it runs a program.
@@ -131,7 +132,7 @@ pub fn fork_sibling() -> nix::Result<Option<Pid>> {
     Ok((pid != 0).then(|| Pid::from_raw(pid as libc::pid_t)))
 }
 
-/// Ends a forked process without running what belongs to its parent.
+/// Ends a forked process without running its parent's destructors or exit handlers.
 pub fn exit_now(status: i32) -> ! {
     // SAFETY: `_exit` has no preconditions.
     unsafe { libc::_exit(status) }
@@ -151,7 +152,7 @@ pub fn kill(pid: Pid, signal: i32) -> nix::Result<()> {
     Errno::result(unsafe { libc::kill(pid.as_raw(), signal) }).map(drop)
 }
 
-/// Dies of `signal`, so that our parent sees what it would have seen of the program.
+/// Kills this process with `signal`, so that our parent sees the same status as the program had.
 pub fn die_from_signal(signal: i32) -> ! {
     let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
     let _ = nix::sys::prctl::set_dumpable(false);

@@ -8,9 +8,10 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-/// Under a flood, the path is checked for rotation this often instead of at each write.
+/// The path is checked for log rotation at most this often, not at each write.
 const ROTATION_CHECK: Duration = Duration::from_millis(10);
 
+/// The writer that appends messages to a file, and follows log rotation.
 pub struct FileWriter {
     path: PathBuf,
     makes_folders: bool,
@@ -37,7 +38,7 @@ impl FileWriter {
         }
     }
 
-    /// Opens the file with today's rights, and never again with others.
+    /// Opens the file now, with the current privileges. It is never reopened with others.
     pub fn open_once(&mut self) -> io::Result<()> {
         self.may_reopen = false;
         self.reopen()
@@ -76,7 +77,7 @@ impl FileWriter {
         {
             return Ok(());
         }
-        // Where no new file can be made, the moved one still serves. A deleted one does not.
+        // If no new file can be created, keep writing to the moved one, unless it was deleted.
         if file.metadata()?.nlink() > 0 {
             let _ = self.reopen();
             return Ok(());
@@ -94,7 +95,8 @@ impl Writer for FileWriter {
             file.write_all(b"\n")?;
             self.has_partial_line = false;
         }
-        // Only a regular file keeps a long write in one piece.
+        // Only a regular file takes a long write atomically, so write one message at a time to
+        // others.
         if !metadata.is_file() {
             lines = &lines[..=first_line(lines).len()];
         }
@@ -103,7 +105,7 @@ impl Writer for FileWriter {
             true => return Ok(written),
             false => memchr::memrchr(b'\n', &lines[..written]).map_or(0, |newline| newline + 1),
         };
-        // A short write has no cause. Finish the message, or learn why that cannot be done.
+        // A short write reports no error. Finish the message, or get the error from the next write.
         let end = whole + first_line(&lines[whole..]).len() + 1;
         match file.write_all(&lines[written..end]) {
             Ok(()) => Ok(end),
@@ -114,7 +116,8 @@ impl Writer for FileWriter {
         }
     }
 
-    /// In a flood one write carries many messages: each wakes a thread, which holds the output up.
+    /// Heavy output is written in large batches, because each write wakes a thread and delays the
+    /// output.
     fn batching(&self) -> Batching {
         Batching { size: 128 << 10, wait: 20 }
     }

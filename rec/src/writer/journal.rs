@@ -18,10 +18,12 @@ use tlog_shared::bounded::no_answer;
 const SOCKET: &str = "/run/systemd/journal/socket";
 /// How long the exit waits for journald to take the last entries.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
-/// The socket takes entries while journald hangs, so this often it is seen to read one.
+/// The socket accepts entries even while journald hangs. So the writer checks this often that
+/// journald still reads.
 const CONFIRM_INTERVAL: Duration = Duration::from_secs(1);
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
+/// The writer that sends messages to journald's socket.
 pub struct JournalWriter {
     priority: u8,
     identifier: String,
@@ -129,7 +131,8 @@ impl Writer for JournalWriter {
         format!("the journal ({SOCKET})")
     }
 
-    /// journald looks up `_COMM` when it gets to an entry, so we must outlive that.
+    /// journald looks up `_COMM` when it processes an entry, so the recorder must still be running
+    /// then.
     fn close(&mut self) -> io::Result<()> {
         match wait_until_read(CLOSE_TIMEOUT) {
             Err(error) if error.kind() == io::ErrorKind::TimedOut => Err(error),
@@ -138,8 +141,8 @@ impl Writer for JournalWriter {
     }
 }
 
-/// Waits until journald has read all that was sent. It ignores an empty datagram, and reads in
-/// order: once it has read ours, it is done with the entries.
+/// Waits until journald has read everything, by sending an empty datagram. journald ignores it, but
+/// reads in order: when it has read this one, it has processed all earlier entries.
 fn wait_until_read(limit: Duration) -> io::Result<()> {
     let (socket, sent) = (UnixDatagram::unbound()?, Instant::now());
     socket.set_write_timeout(Some(limit))?;
@@ -155,6 +158,6 @@ fn wait_until_read(limit: Duration) -> io::Result<()> {
         }
         std::thread::sleep((sent.elapsed() / 4).clamp(Duration::from_micros(50), LONGEST_SLEEP));
     }
-    // The queue of a journald that hung is also empty once that has been killed.
+    // The queue is also empty if a hung journald was killed. Send again to detect that.
     if sent.elapsed() > LONGEST_SLEEP { send() } else { Ok(()) }
 }

@@ -1,4 +1,4 @@
-//! Where messages go.
+//! The `Writer` trait, and the choice of a writer from the configuration.
 
 mod file;
 mod journal;
@@ -18,19 +18,19 @@ use tlog_shared::Identity;
 use tlog_shared::config::recorder::{FACILITIES, PRIORITIES};
 use tlog_shared::config::{Config, Layer};
 
-/// A writer connects when it first writes, and again after a failure.
+/// A destination for messages. A writer connects at its first write, and again after a failure.
 pub trait Writer: Send {
-    /// Takes one or more whole messages from the start of `lines`, and gives their length.
+    /// Writes one or more whole messages from the start of `lines`, and returns their length.
     fn write(&mut self, lines: &[u8]) -> io::Result<usize>;
 
-    /// What is written to, for an error message.
+    /// Returns the name of the destination, for error messages.
     fn name(&self) -> String;
 
     fn batching(&self) -> Batching {
         Batching::default()
     }
 
-    /// Asked after each write: whether there is room for what `batching` holds back.
+    /// Whether there is space for a whole batch. This is called after each write.
     fn has_free_space(&mut self) -> bool {
         true
     }
@@ -45,15 +45,15 @@ pub trait Writer: Send {
     }
 }
 
-/// Full messages are held back until there are `size` bytes of them, but no longer than `wait`
-/// milliseconds, and never past `latency`.
+/// A writer's preferred batch size. Finished messages are buffered until there are `size` bytes of
+/// them, but at most for `wait` milliseconds, and never longer than `latency`.
 #[derive(Clone, Copy, Default)]
 pub struct Batching {
     pub size: usize,
     pub wait: u64,
 }
 
-/// Fails at every write.
+/// A writer that always fails. It replaces the real one when encryption is not possible.
 pub struct FailingWriter;
 
 impl Writer for FailingWriter {
@@ -66,7 +66,7 @@ impl Writer for FailingWriter {
     }
 }
 
-/// What a writer is told of the recording.
+/// The configuration and the recording's identity, from which writers are created.
 pub struct WriterContext<'a> {
     pub config: &'a Config,
     pub identity: &'a Identity,
@@ -74,7 +74,8 @@ pub struct WriterContext<'a> {
 }
 
 impl WriterContext<'_> {
-    /// Call this with the caller's rights: it opens the paths that the caller chose.
+    /// Creates the configured writer. Call this with the caller's privileges, because it opens
+    /// paths that the caller chose.
     pub fn writer(&self) -> Result<Box<dyn Writer>> {
         let code = |names: &[&str], key| {
             names.iter().position(|&name| Some(name) == self.config.text(key)).unwrap_or(0) as u8
@@ -148,7 +149,7 @@ impl WriterContext<'_> {
     }
 }
 
-/// Whether the disk is far from full. One that does not tell is taken to be.
+/// Whether the disk is far from full. Returns true if the file system does not report its size.
 fn has_plenty_of_space(file: &std::fs::File) -> bool {
     const MUCH: u128 = 32 << 20;
     let Ok(disk) = nix::sys::statvfs::fstatvfs(file) else { return true };

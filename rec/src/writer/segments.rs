@@ -1,7 +1,7 @@
-//! A folder of zstd files for each recording.
+//! Writes each recording to its own folder of zstd files, the segments.
 //!
-//! Each write appends one whole frame, so a segment is valid at every moment. Small frames compress
-//! badly, so a finished segment is packed again as one.
+//! Each write appends one whole frame, so a segment is always a valid zstd file. Small frames
+//! compress badly, so a finished segment is recompressed as one frame.
 
 use super::{Batching, Writer, first_line, has_plenty_of_space};
 use crate::system_info::path_component;
@@ -22,18 +22,20 @@ const FRAME_SIZE: usize = 128 << 10;
 /// A frame is compressed while the user's output waits.
 const QUICK_LEVEL: i32 = 1;
 const REPACK_LEVEL: i32 = 9;
-/// Repacking happens in the user's time too, so it is kept to this many bytes of messages.
+/// Repacking also makes the user wait, so larger segments are not repacked.
 const REPACK_LIMIT: u64 = 4 << 20;
 /// Every file is written under this name, and then renamed.
 const TEMPORARY_NAME: &str = ".draft";
 
+/// The writer that stores a recording as compressed segments and a summary.
 pub struct SegmentsWriter {
     folder: PathBuf,
     rotate: Duration,
-    /// The most that is ever held back. A frame takes no more, so that it fits the room set aside.
+    /// The largest batch, and so the largest input of one frame. The reserved disk space is based
+    /// on it.
     frame_limit: usize,
-    /// Held while the recording lives, which is how `tlog prune` knows. It is never unlocked, only
-    /// closed, so a fork that takes the recording over keeps it.
+    /// The lock on the folder, which shows `tlog prune` that the recording is live. It is never
+    /// unlocked, only closed, so a fork that takes over the recording keeps it.
     lock: Option<File>,
     /// Bytes of the finished segments.
     stored: u64,
@@ -50,7 +52,7 @@ struct Segment {
     path: PathBuf,
     begun: Instant,
     length: u64,
-    /// Up to where the disk has set room aside.
+    /// The offset up to which disk space is reserved.
     reserved: u64,
     frames: u64,
     /// Bytes of messages.
@@ -58,7 +60,7 @@ struct Segment {
 }
 
 impl Segment {
-    /// Gives back the room past the last whole frame.
+    /// Frees the disk space after the last whole frame.
     fn trim(&mut self) {
         let _ = self.file.set_len(self.length);
         self.reserved = 0;
@@ -89,7 +91,7 @@ impl SegmentsWriter {
         let name = format!("{}-{}", now.strftime("%H%M%S"), path_component(&identity.rec));
         let mut compressor = zstd::bulk::Compressor::new(QUICK_LEVEL)?;
         compressor.include_checksum(true)?;
-        // A table that stays in the processor's first cache is quicker, and packs messages as well.
+        // A hash table that fits the L1 cache is faster, and compresses messages equally well.
         compressor.set_parameter(CParameter::HashLog(12))?;
         compressor.set_parameter(CParameter::MinMatch(7))?;
         Ok(SegmentsWriter {
@@ -110,7 +112,7 @@ impl SegmentsWriter {
         })
     }
 
-    /// Gives a file its name only once it has its content.
+    /// Creates a file atomically: fills it under a temporary name, and then renames it.
     fn publish(
         &self,
         name: &Path,
@@ -133,7 +135,7 @@ impl SegmentsWriter {
         let name = PathBuf::from(time.strftime("audit-%Y%m%d-%H%M%S.zst").to_string());
         let file = self.publish(&name, |file| file.write_all(&self.frame))?;
         self.last_named = Some(time);
-        // The messages are safe by now. A link that cannot be moved is no reason to write them twice.
+        // The messages are already stored. Ignore a failure here, or they would be written twice.
         let temporary = self.folder.join(TEMPORARY_NAME);
         let _ = std::os::unix::fs::symlink(&name, &temporary)
             .and_then(|()| fs::rename(&temporary, self.folder.join(CURRENT_LINK)));
@@ -162,11 +164,12 @@ impl SegmentsWriter {
                 }
                 self.segment.insert(next)
             }
-            // On a full disk, the old segment still has its room.
+            // If no new segment can be created, as on a full disk, use the old one's reserved
+            // space.
             (_, Some(current)) => {
                 let segment = self.segment.insert(current);
                 if let Err(error) = segment.file.write_all_at(&self.frame, segment.length) {
-                    // Half a frame is taken back.
+                    // Remove the partial frame.
                     segment.trim();
                     return Err(error);
                 }
@@ -180,7 +183,7 @@ impl SegmentsWriter {
         Ok(segment)
     }
 
-    /// A failure leaves the segment as it is, only larger than it might be.
+    /// Trims and repacks the segment. If repacking fails, the segment stays valid, only larger.
     fn finish_segment(&mut self, mut segment: Segment) {
         segment.trim();
         let is_worth_it = segment.frames > 1
@@ -189,7 +192,7 @@ impl SegmentsWriter {
         self.stored += repacked.unwrap_or(segment.length);
     }
 
-    /// Gives the new length.
+    /// Recompresses the segment as one frame, and returns its new length.
     fn repack(&self, segment: &Segment) -> io::Result<u64> {
         let file = self.publish(&segment.path, |file| {
             let mut packer = zstd::Encoder::new(&mut *file, REPACK_LEVEL)?;
@@ -225,7 +228,7 @@ impl SegmentsWriter {
         self.summary.size += lines.len() as u64;
     }
 
-    /// Readers do without the summary, so a failure here costs only time.
+    /// Errors are ignored, because a missing summary only makes readers slower.
     fn write_summary(&self) {
         let _ = self.publish(SUMMARY_FILE.as_ref(), |file| {
             file.write_all(&serde_json::to_vec(&self.summary)?)
@@ -271,7 +274,8 @@ impl Writer for SegmentsWriter {
         }
         // Some messages may have gone to the fallback file instead.
         if self.summary.facts.end.is_some() && self.summary.messages == self.last_id {
-            // What we wrote, not what is there: a segment that has been removed must show.
+            // Store the size that was written, not the size on disk, so that readers detect a
+            // removed segment.
             self.summary.stored = Some(self.stored);
             self.write_summary();
         }
@@ -283,16 +287,18 @@ fn utc_now() -> DateTime {
     TimeZone::UTC.to_datetime(jiff::Timestamp::now())
 }
 
-/// Names only go forward, whatever the clock does, so none is used twice and they sort in order.
+/// Returns the time for the next segment's name. It always increases, even if the clock steps back,
+/// so names are unique and sort in order.
 fn next_name(now: DateTime, last: Option<DateTime>) -> DateTime {
     last.map_or(now, |last| now.max(last.saturating_add(jiff::SignedDuration::from_secs(1))))
 }
 
-/// Whether any field of ours follows the standard ones, but the ciphertext and the seal.
+/// Whether the message has extra fields after tlog's standard ones, not counting the ciphertext and
+/// the seal.
 fn has_facts(line: &[u8]) -> bool {
     let mut rest = &line[..line.len().saturating_sub(1)];
     for field in [&b",\"seal\":{"[..], b",\"encrypted\":{\"data\""] {
-        // Neither holds a brace, and no other field ends as they do.
+        // Neither field contains a nested brace, and no other field ends in the same way.
         let brace = rest.ends_with(b"\"}").then(|| memchr::memrchr(b'{', rest)).flatten();
         let start = brace.and_then(|brace| brace.checked_sub(memchr::memchr(b'{', field)?));
         if let Some(start) = start.filter(|&start| rest[start..].starts_with(field)) {

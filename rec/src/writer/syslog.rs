@@ -1,4 +1,4 @@
-//! Sends each message to the local syslog socket, as syslog(3) would, but noticing failure.
+//! Sends each message to the local syslog socket. Unlike syslog(3), it reports failures.
 
 use super::{Writer, first_line};
 use crate::system_info::time_zone;
@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use std::io::{self, Write};
 use tlog_shared::syslog::{SOCKET, Syslog};
 
+/// The writer that sends messages to syslog.
 pub struct SyslogWriter {
     code: u8,
     zone: TimeZone,

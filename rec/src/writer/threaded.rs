@@ -1,4 +1,4 @@
-//! Runs a writer on a thread of its own, so that one that hangs can be given up on.
+//! Runs a writer on its own thread, so that a write that hangs can time out.
 
 use super::{Batching, Writer};
 use std::io;
@@ -12,22 +12,23 @@ const PROGRESS_CHECK: Duration = Duration::from_millis(100);
 
 type SharedWriter = Arc<Mutex<Box<dyn Writer>>>;
 
+/// A `Writer` that runs on a helper thread, with a timeout for its writes.
 pub struct ThreadedWriter {
     pub name: String,
     pub is_daemon: bool,
-    /// As of the last write.
+    /// The result of `Writer::has_free_space` after the last write.
     pub has_free_space: bool,
     batching: Batching,
     last_write: Instant,
     writer: SharedWriter,
     helper: Helper,
-    /// For how long it may take no message at all.
+    /// A write fails if it makes no progress for this long.
     timeout: Duration,
-    /// A write that has been given up on. Until it returns, every other fails at once.
+    /// A write that has timed out. Until it returns, every other write fails at once.
     timed_out: Option<TimedOutWrite>,
-    /// A write that has been begun and not waited for.
+    /// A write that has been started, and whose result has not been collected.
     in_flight: Option<(Arc<Batch>, Task<io::Result<bool>>)>,
-    /// The last batch's memory, for the next.
+    /// The last batch's buffer, which the next batch reuses.
     spare_buffer: Vec<u8>,
 }
 
@@ -40,7 +41,7 @@ struct Batch {
 struct TimedOutWrite {
     batch: Arc<Batch>,
     task: Task<io::Result<bool>>,
-    /// How much of the batch had been written when it was given up on.
+    /// How much of the batch had been written at the timeout.
     counted: usize,
 }
 
@@ -61,14 +62,14 @@ impl ThreadedWriter {
         }
     }
 
-    /// Removes what it writes from `lines`.
+    /// Writes the messages, and removes those that were written from `lines`.
     pub fn write(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
         self.begin_write(lines)?;
         self.end_write(lines)
     }
 
-    /// Takes all of `lines` once the write before has ended, and does not wait for them. What a failure
-    /// leaves of them, a later call puts back at the start of its own.
+    /// Waits for the previous write, and then starts writing all of `lines` in the background. If
+    /// that fails, a later call puts the unwritten messages back at the start of its `lines`.
     pub fn begin_write(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
         self.end_write(lines)?;
         self.reconcile_timed_out(lines)?;
@@ -105,12 +106,13 @@ impl ThreadedWriter {
         Ok(())
     }
 
-    /// After a quiet spell the disk may have filled, so the first full message is not held back.
+    /// The disk may have filled during an idle time, so the first message after that is not
+    /// buffered.
     pub fn batching(&self) -> Batching {
         if self.last_write.elapsed() < IDLE_TIME { self.batching } else { Batching::default() }
     }
 
-    /// Closing adds no message, so one that takes too long is left unfinished.
+    /// Closing writes no message, so a timeout here is not an error.
     pub fn close(&mut self) -> io::Result<()> {
         if self.timed_out.is_some() {
             return Ok(());
@@ -140,7 +142,8 @@ impl ThreadedWriter {
         }
     }
 
-    /// What an overdue write has got through in the end is not written twice.
+    /// Removes from `lines` what a timed-out write has written since, so that it is not written
+    /// twice.
     fn reconcile_timed_out(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
         let Some(TimedOutWrite { batch, task, counted }) = &self.timed_out else { return Ok(()) };
         if task.wait(Duration::ZERO).is_none() {
@@ -156,7 +159,7 @@ impl ThreadedWriter {
 }
 
 impl Batch {
-    /// Gives `Writer::has_free_space`.
+    /// Writes the batch. Returns the result of `Writer::has_free_space`.
     fn write_to(&self, writer: &mut dyn Writer) -> io::Result<bool> {
         let mut written = 0;
         while written < self.lines.len() && !self.is_abandoned.load(SeqCst) {

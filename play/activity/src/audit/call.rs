@@ -1,29 +1,32 @@
-//! One system call, with all that its records say.
+//! Merges the audit records of one system call into a `Call`.
 
 use super::record::{Record, RecordType, enriched, fields, number, string, text};
 use super::syscalls;
 use std::collections::BTreeMap;
 
-/// A call's arguments are at most 2 MiB on a usual system; past this many bytes, records are dropped.
+/// Records past this many bytes are dropped. On a usual system, a call's arguments are at most 2
+/// MiB.
 const MAX_SIZE: usize = 16 << 20;
 const IN_PROGRESS: i64 = -115;
 const MAX_PATHS: usize = 1024;
 const MAX_ARGUMENTS: usize = 1 << 20;
 
+/// A PATH record, which describes one file that a call used.
 #[derive(Clone, Debug, Default)]
 pub struct PathRecord {
-    /// Its place among the call's. `ausearch` prints them in reverse.
+    /// The index among the call's PATH records. `ausearch` prints them in reverse order.
     pub item: u64,
     /// None where the call named the file by a descriptor.
     pub name: Option<String>,
     pub is_parent: bool,
     pub is_created: bool,
     pub inode: Option<u64>,
-    /// As they were when the call found the file.
+    /// The mode and owner from before the call.
     pub mode: Option<u32>,
     pub owner: Option<(u32, u32)>,
 }
 
+/// One system call, with the fields of all its records.
 #[derive(Clone, Debug, Default)]
 pub struct Call {
     pub node: String,
@@ -33,14 +36,14 @@ pub struct Call {
     pub session: Option<u64>,
     /// Empty for a call that we do not know.
     pub name: &'static str,
-    /// A machine type whose numbers we lack, where the log does not name the call either.
+    /// Set if we have no call numbers for this architecture, and the log does not name the call.
     pub unknown_architecture: Option<u64>,
     pub args: [u64; 4],
     pub is_success: bool,
     pub result: i64,
     pub pid: u32,
     pub ppid: u32,
-    /// Real, effective and saved.
+    /// The real, effective and saved user IDs.
     pub uids: [u32; 3],
     pub gid: u32,
     /// The names of the effective user and group, from an enriched log.
@@ -53,7 +56,7 @@ pub struct Call {
     pub address: Vec<u8>,
     /// The flags and mode of `openat2`, which are not among its arguments.
     pub open_how: Option<(u64, u64)>,
-    /// By argument, and by piece of a long one.
+    /// The key is the argument's index, and the index of the piece within a long argument.
     argv: BTreeMap<(u64, u64), Vec<u8>>,
     pub size: usize,
 }

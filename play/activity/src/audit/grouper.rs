@@ -1,4 +1,4 @@
-//! Collects the records of each call, which other calls' records may come between.
+//! Groups audit records by system call. The records of different calls may be interleaved.
 
 use super::Call;
 use super::record::{Record, RecordType, number};
@@ -6,15 +6,17 @@ use anyhow::Result;
 use foldhash::HashMap;
 use std::collections::VecDeque;
 
-/// A call is taken as whole once this many later ones have begun, or they hold this many bytes.
+/// A call counts as complete when this many later calls have begun, or when the open calls hold
+/// this many bytes.
 const MAX_OPEN_CALLS: usize = 2048;
 const MAX_OPEN_BYTES: usize = 32 << 20;
 
+/// A buffer that collects records, and emits each call when it is complete.
 pub struct CallGrouper<'a> {
     /// Whether calls of this audit session are wanted.
     is_wanted: &'a dyn Fn(u64) -> bool,
     emit: &'a mut dyn FnMut(Call) -> Result<()>,
-    /// By node, time and serial. None for a call of another session.
+    /// The incomplete calls, by node, time and serial number. None marks a call of another session.
     open: HashMap<(u64, u64, u64), Option<Box<Call>>>,
     order: VecDeque<(u64, u64, u64)>,
     size: usize,
@@ -71,7 +73,8 @@ impl<'a> CallGrouper<'a> {
     }
 }
 
-/// Found without reading the other fields, since most records are of other sessions.
+/// Finds the session without parsing the other fields, because most records belong to other
+/// sessions.
 fn session_of(body: &[u8]) -> Option<u64> {
     static FINDER: std::sync::LazyLock<memchr::memmem::Finder> =
         std::sync::LazyLock::new(|| memchr::memmem::Finder::new(b" ses="));

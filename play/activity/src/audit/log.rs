@@ -1,4 +1,4 @@
-//! Where audit records are: auditd's files, or the journal.
+//! Finds and reads the audit log, in auditd's files or in the journal.
 
 use super::Call;
 use super::grouper::CallGrouper;
@@ -20,28 +20,32 @@ const USUAL_FILE: &str = "/var/log/audit/audit.log";
 const MAX_LINE: usize = 1 << 20;
 const MAX_WARNINGS: u64 = 20;
 
+/// An audit log: a list of auditd's files, or the audit records in the journal.
 #[derive(Clone)]
 pub struct AuditLog {
-    /// With none, the journal is read.
+    /// If this is empty, the journal is read.
     files: Vec<PathBuf>,
     journal: Journal,
-    /// Nobody named it, and it holds this host's records only.
+    /// This is the host's own log, so it has no records from other hosts.
     pub is_this_hosts: bool,
+    /// The user chose this log; it is not the default.
     pub is_asked_for: bool,
 }
 
-/// Which audit log is meant.
+/// The place where the user wants the audit log to be read from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum LogLocation<'a> {
-    /// auditd's usual file, or the journal where there is none.
+    /// auditd's default file, or the journal if that file does not exist.
     Usual,
+    /// The audit records in the journal.
     Journal,
-    /// These, with their rotations.
+    /// These files, together with their rotated copies.
     Files(&'a [PathBuf]),
 }
 
 impl AuditLog {
-    /// `journal_folder` is where the recordings' journal is, if not in its usual place.
+    /// Lists the log's files, without reading them. `journal_folder` is the folder of the
+    /// recordings' journal, if that is not the system's.
     pub fn find(location: LogLocation, journal_folder: Option<&Path>) -> AuditLog {
         let has_usual =
             || journal_folder.is_none() && Path::new(USUAL_FILE).try_exists().unwrap_or(true);
@@ -82,20 +86,22 @@ impl AuditLog {
         }
     }
 
-    /// Whether the usual file is there for this user to read.
+    /// Whether this user can open the log's current file. False for the journal.
     pub fn is_readable(&self) -> bool {
         self.files.last().is_some_and(|file| std::fs::File::open(file).is_ok())
     }
 
+    /// Whether `file` is one of the log's files.
     pub fn includes(&self, file: &std::fs::Metadata) -> bool {
         tlog_store::reader::files::includes(&self.files, file)
     }
 
+    /// Returns the total size of the log's files in bytes.
     pub fn size(&self) -> u64 {
         self.files.iter().filter_map(|file| file.metadata().ok()).map(|file| file.len()).sum()
     }
 
-    /// Gives the calls of the wanted audit sessions, in the log's order.
+    /// Calls `emit` for each call of the wanted audit sessions, in the log's order.
     pub fn read(
         &self,
         is_wanted: &dyn Fn(u64) -> bool,
@@ -199,6 +205,7 @@ fn read_file(path: &Path, monitor: &Monitor, grouper: &mut CallGrouper) -> Resul
     lines.take(Unpacked::Data(&[]))
 }
 
+/// Splits one file into lines, and passes their records to the grouper.
 struct LineParser<'a, 'g> {
     path: &'a Path,
     monitor: &'a Monitor,

@@ -1,4 +1,4 @@
-//! Reads the kernel's audit records, and puts each system call's records together.
+//! Reads the kernel's audit records, and groups them into system calls.
 
 mod call;
 mod grouper;

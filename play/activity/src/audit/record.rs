@@ -1,5 +1,6 @@
-//! One audit record: `type=KIND msg=audit(TIME:SERIAL): name=value ...`.
+//! Parses one audit record: `type=TYPE msg=audit(TIME:SERIAL): name=value ...`.
 
+/// The types of audit record that are read.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RecordType {
     Syscall,
@@ -10,6 +11,7 @@ pub enum RecordType {
     OpenHow,
 }
 
+/// One line of the audit log, with its header parsed.
 pub struct Record<'a> {
     /// Empty unless auditd is set to name the host.
     pub node: &'a [u8],
@@ -20,11 +22,12 @@ pub struct Record<'a> {
     pub body: &'a [u8],
 }
 
-/// In an enriched log, this stands between the kernel's fields and auditd's names for them.
+/// In an enriched log, this byte separates the kernel's fields from the names that auditd adds.
 const ENRICHMENT: u8 = 0x1d;
 
 impl RecordType {
-    /// Only these are read. They all come from the kernel; other kinds can hold a program's words.
+    /// Only these types are read, because they come from the kernel. Other types can contain text
+    /// that a program chose.
     pub fn named(name: &[u8]) -> Option<RecordType> {
         Some(match name {
             b"SYSCALL" | b"1300" => RecordType::Syscall,
@@ -39,7 +42,7 @@ impl RecordType {
 }
 
 impl<'a> Record<'a> {
-    /// Ok(None) for another kind of record, or for no record; Err for one of ours that is damaged.
+    /// Returns Ok(None) for other record types and other lines, and Err for a damaged record.
     pub fn parse(line: &'a [u8]) -> Result<Option<Record<'a>>, ()> {
         let line = line.trim_ascii();
         let (node, rest) =
@@ -71,12 +74,12 @@ fn split(bytes: &[u8], at: u8) -> Option<(&[u8], &[u8])> {
     bytes.iter().position(|&byte| byte == at).map(|index| (&bytes[..index], &bytes[index + 1..]))
 }
 
-/// Each name with its value as it is spelled. A value with a space in it is always in hex.
+/// Returns each field's name and undecoded value. A value that contains a space is always in hex.
 pub fn fields(body: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     body.split(|&byte| byte == b' ' || byte == ENRICHMENT).filter_map(|field| split(field, b'='))
 }
 
-/// The name that auditd found for an ID, which alone can hold a space.
+/// Returns the name that auditd added for an ID. Only these values can contain a space.
 pub fn enriched(body: &[u8], name: &str) -> Option<String> {
     let names = &body[memchr::memchr(ENRICHMENT, body)?..];
     let start = memchr::memmem::find(names, format!(" {name}=\"").as_bytes())? + name.len() + 3;
@@ -88,7 +91,7 @@ pub fn number(digits: &[u8], radix: u32) -> Option<u64> {
     u64::from_str_radix(std::str::from_utf8(digits).ok()?, radix).ok()
 }
 
-/// A string is in quotes, or else in hex. None for `(null)`.
+/// Decodes a string, which is either in quotes or in hex. None for `(null)`.
 pub fn string(value: &[u8]) -> Option<Vec<u8>> {
     match value {
         [b'"', quoted @ .., b'"'] => Some(quoted.to_vec()),
@@ -99,10 +102,47 @@ pub fn string(value: &[u8]) -> Option<Vec<u8>> {
     }
 }
 
-/// As text, with each byte that is not UTF-8 spelled as an escape, so that no two names look alike.
+/// Converts bytes to text. Invalid UTF-8 is escaped, not replaced, so that such names stay
+/// distinct.
 pub fn text(bytes: &[u8]) -> String {
     bytes
         .utf8_chunks()
         .map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii()))
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_is_parsed_ignored_or_damaged() {
+        for (line, expected) in [
+            ("type=CWD msg=audit(12.345:6): cwd=2F", Ok(Some(("", 12_345, 6)))),
+            ("node=web1 type=1300 msg=audit(1.002:3): ses=7", Ok(Some(("web1", 1_002, 3)))),
+            ("type=USER_CMD msg=audit(12.345:6): cmd=6C73", Ok(None)),
+            ("----", Ok(None)),
+            ("type=SYSCALL msg=audit(12.345): ses=7", Err(())),
+        ] {
+            let header = |record: Record<'static>| {
+                (str::from_utf8(record.node).unwrap(), record.time, record.serial)
+            };
+            let parsed = Record::parse(line.as_bytes()).map(|record| record.map(header));
+            assert_eq!(parsed, expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn a_string_is_quoted_or_in_hex() {
+        for (value, expected) in [
+            ("\"/etc\"", Some("/etc")),
+            ("612062", Some("a b")),
+            ("61FF", Some(r"a\xff")),
+            ("612", None),
+            ("(null)", None),
+        ] {
+            let decoded = string(value.as_bytes()).map(|bytes| text(&bytes));
+            assert_eq!(decoded.as_deref(), expected, "{value}");
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! The names of the system calls that we understand.
+//! Maps system call numbers to names, for the calls that this crate understands.
 
 const NONE: u16 = u16::MAX;
 /// The kernel's audit numbers for x86-64, aarch64 and 32-bit x86, in the table's order.

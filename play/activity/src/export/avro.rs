@@ -4,12 +4,12 @@ use std::io::{Result, Write};
 
 const BLOCK_SIZE: usize = 64 << 10;
 
-/// Values in Avro's binary encoding. A record is its fields, one after the other.
+/// A buffer of values in Avro's binary encoding. A record is its fields, one after the other.
 #[derive(Default)]
 pub struct Datum(Vec<u8>);
 
 impl Datum {
-    /// Also an int, an enum's symbol, and the branch of a union.
+    /// Appends a long. An int, an enum's symbol and a union's branch are encoded in the same way.
     pub fn long(&mut self, value: impl Into<i64>) -> &mut Datum {
         let value: i64 = value.into();
         let mut zigzag = (value << 1 ^ value >> 63) as u64;
@@ -30,6 +30,7 @@ impl Datum {
     }
 }
 
+/// An Avro container file that is being written, one block at a time.
 pub struct Container {
     header: Datum,
     marker: [u8; 16],

@@ -1,4 +1,4 @@
-//! File operations as the records of cluefs, in CSV or JSON.
+//! Writes file operations in the CSV or JSON format of cluefs, a file system tracer.
 
 use super::EventWriter;
 use crate::event::{self, Action, Event};
@@ -8,6 +8,7 @@ use std::io::Write;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
+/// The writer for the formats `cluefs-csv` and `cluefs-json`.
 pub struct CluefsWriter {
     pub is_csv: bool,
 }
@@ -20,7 +21,7 @@ impl EventWriter for CluefsWriter {
         let Some(((kind, values), file)) = operation(event).zip(event.file.as_ref()) else {
             return Ok(());
         };
-        // Reads and writes on pipes, sockets and terminals are no file operations.
+        // Reads and writes on pipes, sockets and terminals are not file operations.
         if matches!(event.action, Action::Transfer { .. })
             && (file.mode.is_none() || file.is_stream())
         {
@@ -134,7 +135,7 @@ pub fn flag_names(flags: u64) -> String {
         .join("|")
 }
 
-/// An apostrophe keeps a spreadsheet from taking a name for a formula.
+/// Formats a CSV cell. A leading apostrophe keeps a spreadsheet from running a name as a formula.
 fn cell(value: &Value) -> String {
     let Some(text) = value.as_str().map(printable) else { return value.to_string() };
     let text = format!(

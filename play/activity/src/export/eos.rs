@@ -1,4 +1,4 @@
-//! Successful changes to the namespace, as EOS audit records.
+//! Writes successful changes to files as audit records of EOS, CERN's storage system.
 
 use super::EventWriter;
 use crate::event::{self, Action, Event, File};
@@ -8,6 +8,7 @@ use std::io::Write;
 use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
 
+/// The writer for the format `eos`.
 pub struct EosWriter(pub Recording);
 
 impl EventWriter for EosWriter {

@@ -1,4 +1,4 @@
-//! Our own events, one JSON object a line.
+//! Writes events in tlog's own format, one JSON object per line.
 
 use super::EventWriter;
 use crate::event::{Action, Address, Event, Socket};
@@ -9,6 +9,7 @@ use tlog_shared::json::json_line;
 use tlog_store::assembler::Recording;
 use tlog_store::time;
 
+/// The writer for the format `json`.
 pub struct JsonWriter(pub Recording);
 
 impl EventWriter for JsonWriter {

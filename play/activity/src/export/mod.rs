@@ -1,4 +1,4 @@
-//! The forms in which events are shown and handed over.
+//! The output formats for events.
 
 mod avro;
 mod cluefs;
@@ -16,14 +16,18 @@ use std::path::Path;
 use tlog_shared::choice::Choice;
 use tlog_store::assembler::Recording;
 
+/// A writer for one recording's events in one format. [`Format::begin`] creates it.
 pub trait EventWriter {
+    /// Writes or buffers one event.
     fn write(&mut self, event: &Event, out: &mut dyn Write) -> Result<()>;
 
+    /// Writes what is still buffered. Call this after the last event.
     fn finish(&mut self, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
 }
 
+/// An output format for events. [`FORMATS`] describes each one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Tree,
@@ -34,6 +38,7 @@ pub enum Format {
     Eos,
 }
 
+/// The name and description of each format, for the command line.
 #[rustfmt::skip]
 pub const FORMATS: &[Choice<Format>] = &[
     Choice::new(Format::Tree, "tree", "The processes, with what each changed").or(&["text"]),
@@ -45,6 +50,7 @@ pub const FORMATS: &[Choice<Format>] = &[
 ];
 
 impl Format {
+    /// Chooses the format by the file's extension. The default is the tree.
     pub fn for_file(path: Option<&Path>) -> Format {
         match path.and_then(Path::extension).and_then(|extension| extension.to_str()) {
             Some("json" | "jsonl" | "ndjson") => Format::Json,
@@ -54,7 +60,8 @@ impl Format {
         }
     }
 
-    /// The formats of other tools take what their records can hold, notable or not.
+    /// Whether this format includes the event. The formats of other tools also include events that
+    /// are not notable.
     pub fn takes(self, event: &Event, all: bool) -> bool {
         match self {
             Format::Tree | Format::Json => all || event.is_notable(),
@@ -63,6 +70,7 @@ impl Format {
         }
     }
 
+    /// Creates a writer for the recording's events.
     pub fn begin(self, recording: &Recording, all: bool, is_colored: bool) -> Box<dyn EventWriter> {
         match self {
             Format::Tree => Box::new(tree::TreeWriter::new(recording, all, is_colored)),

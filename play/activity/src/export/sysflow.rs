@@ -1,4 +1,5 @@
-//! A SysFlow file. The records are written in the order of their fields in `schema/sysflow.avsc`.
+//! Writes events as a SysFlow file. Each record's fields are written in the order of
+//! `schema/sysflow.avsc`.
 
 use super::EventWriter;
 use super::avro::{Container, Datum};
@@ -13,7 +14,8 @@ use tlog_store::assembler::Recording;
 
 const SCHEMA: &str = include_str!("../../../../schema/sysflow.avsc");
 const SCHEMA_VERSION: i64 = 2;
-/// Past this many entities or open flows they are forgotten, and written again where needed.
+/// Above this many processes, files or open flows, the caches are cleared. An entity is then
+/// written again when it is needed.
 const MAX_CACHED: usize = 20_000;
 
 /// The branches of the schema's union.
@@ -34,7 +36,7 @@ enum EntityState {
     Reup,
 }
 
-/// Each operation's bit.
+/// The bit number of each operation in SysFlow's `opFlags`.
 #[derive(Clone, Copy)]
 enum Op {
     Clone = 0,
@@ -55,6 +57,7 @@ enum Op {
     Rename = 20,
 }
 
+/// The operations on one descriptor, which SysFlow sums up in one record.
 struct Flow {
     first: Event,
     fd: i32,
@@ -64,6 +67,7 @@ struct Flow {
     counts: [i64; 4],
 }
 
+/// The writer for the format `sysflow`.
 pub struct SysFlowWriter {
     avro: Container,
     processes: HashMap<u64, Arc<Process>>,
@@ -89,7 +93,7 @@ impl SysFlowWriter {
         }
     }
 
-    /// Writes the process, after its ancestors, unless it stands in the file as it is now.
+    /// Writes the process after its ancestors, unless its current state has been written already.
     fn process(&mut self, process: &Arc<Process>, time: u64) {
         let state = match self.processes.insert(process.number, Arc::clone(process)) {
             Some(known) if Arc::ptr_eq(&known, process) => return,
@@ -145,7 +149,8 @@ impl SysFlowWriter {
         id
     }
 
-    /// What events and flows begin with. The log does not say which thread made a call.
+    /// Writes the first fields of an event or a flow. The thread ID is 0, because the log does not
+    /// have it.
     fn begin(&mut self, kind: UnionBranch, event: &Event, ops: i32) -> &mut Datum {
         oid(self.avro.next_record().long(kind as i32), &event.process)
             .long(nanos(event.time))
@@ -314,7 +319,7 @@ fn oid<'a>(record: &'a mut Datum, process: &Process) -> &'a mut Datum {
     record.long(nanos(process.forked.unwrap_or(0))).long(process.pid)
 }
 
-/// SysFlow has room for IPv4 only, with the first byte lowest.
+/// SysFlow can store only IPv4 addresses, as little-endian integers.
 fn endpoint<'a>(record: &'a mut Datum, address: &Address) -> &'a mut Datum {
     match address {
         Address::Internet(SocketAddr::V4(address)) => {

@@ -1,4 +1,4 @@
-//! The process tree, in order of time: each line is indented by its process's depth.
+//! Writes events as a process tree, in order of time. Each line is indented by its process's depth.
 
 use super::EventWriter;
 use crate::event::{Action, Event, Process};
@@ -10,11 +10,12 @@ use tlog_store::time;
 
 const MAX_INDENT: usize = 16;
 
+/// The writer for the format `tree`.
 pub struct TreeWriter {
     heading: Option<String>,
     all: bool,
     is_colored: bool,
-    /// The processes that the lines so far stand under, outermost first.
+    /// The depth and number of the last line's process and its ancestors, outermost first.
     open: Vec<(usize, u64)>,
     has_uncertain: bool,
 }
@@ -65,8 +66,8 @@ impl TreeWriter {
         )?)
     }
 
-    /// Makes `process` the one that the next lines stand under. A subshell has no line of its own,
-    /// and a job's lines may be parted by another's; then it is named in brackets.
+    /// Makes `process` the parent of the next lines. It is named in brackets if it has no line
+    /// above them. That happens for a subshell, and after lines of another job.
     fn enter(
         &mut self,
         pos: u64,
@@ -124,7 +125,8 @@ impl EventWriter for TreeWriter {
     }
 }
 
-/// An event as a line of the tree. None for an exit that says nothing, unless `all` are wanted.
+/// Formats an event as a line of the tree. Returns None for an exit with status 0, unless `all` is
+/// set.
 pub fn indented(event: &Event, all: bool) -> Option<String> {
     let process = &event.process;
     Some(match event.action {
@@ -137,7 +139,7 @@ pub fn indented(event: &Event, all: bool) -> Option<String> {
             } else {
                 String::new()
             };
-            // The first argument is whatever the caller chose, so where it misleads, the file is named.
+            // The caller can choose any `argv[0]`, so the executable is named too if it differs.
             let name = |path: &str| {
                 path.rsplit('/').next().unwrap_or_default().trim_start_matches('-').to_owned()
             };

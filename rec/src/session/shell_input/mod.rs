@@ -48,11 +48,11 @@ fn is_listed(name: &str, list: &str) -> bool {
     list.split(' ').any(|listed| listed == name)
 }
 
-/// Where in the login's command something stands. Each method says whether a shell may read there.
+/// A position in the login's command. Each method returns true if a shell may read the input there.
 #[derive(Clone, Copy)]
 struct Analyzer {
     depth: usize,
-    /// Nothing has run before it, so files are still as this process sees them.
+    /// No command runs before this position, so the files are still as this process sees them.
     is_first: bool,
 }
 
@@ -100,7 +100,7 @@ impl Analyzer {
         }
     }
 
-    /// The arguments of a shell. Only `-c` and a script file keep it from reading its input.
+    /// Checks the arguments of a shell. Only `-c` or a script file keeps it from reading its input.
     fn shell(self, mut args: &[Word]) -> bool {
         let mut has_command = false;
         while let [option, rest @ ..] = args
@@ -149,7 +149,7 @@ impl Analyzer {
             || self.in_other_folder(command).command(command)
     }
 
-    /// The arguments of a program that starts a shell, and gives it the line after `-c`.
+    /// Checks the arguments of a program such as `su`, which passes the line after `-c` to a shell.
     fn su(self, args: &[Word]) -> bool {
         let mut lines = Vec::new();
         for (index, arg) in args.iter().enumerate() {
@@ -164,8 +164,8 @@ impl Analyzer {
             || lines.iter().any(|line| Analyzer { is_first: false, ..self }.line(line))
     }
 
-    /// The arguments of a wrapper. Its options are not known, so any word may be the program until
-    /// one is found that must be.
+    /// Checks the arguments of a wrapper. Its options are not known, so each word is treated as a
+    /// possible program until the real program is found.
     fn wrapper(self, args: &[Word], starts_shell_by_default: bool) -> bool {
         // The first operand of those that start a shell is often a host, a folder or a group.
         let mut operands_to_skip = usize::from(starts_shell_by_default);
@@ -194,7 +194,7 @@ impl Analyzer {
         starts_shell_by_default
     }
 
-    /// The arguments of any other program, which may run a shell that they name.
+    /// Checks the arguments of any other program, which may run a shell that they name.
     fn arguments(self, args: &[Word]) -> bool {
         let is_start = |arg: &Word| {
             let name = base_name(&arg.text);
@@ -211,7 +211,7 @@ impl Analyzer {
         Analyzer { is_first: self.is_first && is_absolute, ..self }
     }
 
-    /// Whether the word names an ordinary file, and so not the input under one of its many names.
+    /// Whether the word names an ordinary file, and not the input under a name such as `/dev/fd/0`.
     fn is_script_file(self, word: &Word) -> bool {
         let in_home = word.text.strip_prefix("~/").zip(std::env::var_os("HOME"));
         let path =

@@ -1,3 +1,5 @@
+//! Tests of which command lines let a shell read the input.
+
 use super::*;
 
 fn is_recorded(line: &str) -> bool {
