@@ -1,4 +1,5 @@
-//! Who recorded or read what, in OpenIO's line format. `docs/access-log.md` lists the fields.
+//! Writes the access log, which says who recorded or read what. It uses OpenIO's line format, and
+//! `docs/access-log.md` lists the fields.
 
 use crate::bounded::{Helper, Task, no_answer};
 use crate::syslog::Syslog;
@@ -10,9 +11,9 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-/// Longer values are cut, so that a line fits any syslog.
+/// Longer values are truncated, so that every syslog daemon accepts the line.
 const MAX_VALUE: usize = 400;
-/// A log that takes longer than this for a line has failed.
+/// Opening the log or writing a line fails if it takes longer than this.
 const PATIENCE: Duration = Duration::from_secs(2);
 const AUTHPRIV: u8 = 10 * 8;
 
@@ -22,17 +23,17 @@ struct Log {
     program: &'static str,
     destination: String,
     sink: Arc<Mutex<Sink>>,
-    /// A line that is still being written. Until it is, every other fails at once.
+    /// A write that timed out and is still running. Until it ends, other writes fail immediately.
     overdue: Option<Task<io::Result<()>>>,
 }
 
 enum Sink {
-    /// With the user who opened it, and who alone may open it again after a rotation.
+    /// The file and the user who opened it. Only that user may reopen it after a log rotation.
     File(File, Uid),
     Syslog(Syslog),
 }
 
-/// Each with its number in syslog.
+/// The severity of a line. The values are syslog's priority numbers.
 #[derive(Clone, Copy)]
 pub enum Level {
     Error = 3,
@@ -41,7 +42,7 @@ pub enum Level {
     Info = 6,
 }
 
-/// What is known of something that was done. An empty field is written as `-`.
+/// The fields of one line of the access log. An empty field is written as `-`.
 #[derive(Default)]
 pub struct Request<'a> {
     pub local: String,
@@ -56,7 +57,7 @@ pub struct Request<'a> {
 }
 
 impl Request<'_> {
-    /// With the two ends of the ssh connection that this process runs under.
+    /// Creates a request with the local and remote addresses from `SSH_CONNECTION`.
     pub fn over_ssh() -> Self {
         let connection = std::env::var("SSH_CONNECTION").unwrap_or_default();
         let words: Vec<_> = connection.split(' ').collect();
@@ -72,7 +73,8 @@ impl Request<'_> {
     }
 }
 
-/// From here on, lines go to `destination`: a file, or `syslog`.
+/// Adds `destination` to the logs that later lines are written to. It is a file's path, or
+/// `syslog`.
 pub fn open(program: &'static str, destination: &str) -> io::Result<()> {
     let sink = match destination {
         "syslog" => Sink::Syslog(Syslog::default()),
@@ -100,17 +102,17 @@ pub fn is_open() -> bool {
     LOGS.lock().is_ok_and(|logs| !logs.is_empty())
 }
 
-/// Something that was asked of us.
+/// Logs a request that this program handled.
 pub fn access(level: Level, request: &Request) -> io::Result<()> {
     write("access", level, || request_fields(request))
 }
 
-/// Something that we asked of another server.
+/// Logs a request that this program sent to another server.
 pub fn out(level: Level, request: &Request) -> io::Result<()> {
     write("out", level, || request_fields(request))
 }
 
-/// What is also said on standard error, so a failure to log it hides nothing.
+/// Logs a warning or an error. A failure is ignored, because the text also goes to standard error.
 pub fn diagnostic(level: Level, message: &str) {
     let _ = write("log", level, || format!("{:.1500}", printable(message)));
 }
@@ -127,7 +129,7 @@ fn request_fields(request: &Request) -> String {
     )
 }
 
-/// One word, whatever `value` holds.
+/// Percent-encodes and truncates `value`, so that it is always exactly one word.
 fn field(value: &str) -> String {
     let mut word = String::new();
     for character in value.chars() {

@@ -1,14 +1,15 @@
-//! Takes a process's arguments out of /proc, from where journald copies them into each of its entries.
+//! Erases this process's arguments from /proc. Otherwise journald copies them into every entry that
+//! the process logs.
 
 use crate::process_stat::ProcessStat;
 use nix::sys::uio::{RemoteIoVec, process_vm_writev};
 use std::io::{self, IoSlice};
 
-/// Fields of `stat`.
+/// The numbers of the fields in `/proc/PID/stat` that hold the arguments' address range.
 const ARG_START: usize = 48;
 const ARG_END: usize = 49;
 
-/// Blanks all but the first `kept`, also for `std::env::args`.
+/// Overwrites all arguments after the first `kept` with zeros. This also affects `std::env::args`.
 pub fn hide_after(kept: usize) -> io::Result<()> {
     blank(std::env::args_os().take(kept).map(|word| word.len() + 1).sum()).map_err(|error| {
         io::Error::other(format!("cannot keep the command line out of the journal: {error}"))
@@ -23,7 +24,7 @@ fn blank(kept_bytes: usize) -> io::Result<()> {
     };
     let base = start + kept_bytes;
     let zeros = vec![0; end.saturating_sub(base)];
-    // Unlike /proc/self/mem, this is open to a setuid process too.
+    // Unlike a write to /proc/self/mem, this call also works in a setuid process.
     let place = RemoteIoVec { base, len: zeros.len() };
     let written = process_vm_writev(nix::unistd::getpid(), &[IoSlice::new(&zeros)], &[place])?;
     if written == zeros.len() { Ok(()) } else { Err(io::ErrorKind::WriteZero.into()) }

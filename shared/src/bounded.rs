@@ -1,18 +1,23 @@
-//! Waits for a limited time for work that may hang, as a write to a stopped daemon or a dead disk.
+//! Runs work on another thread, so that the caller can wait with a timeout. This is for work that
+//! can hang, such as a write to a stopped daemon or a failed disk.
 
 use std::sync::mpsc::{Receiver, Sender, channel, sync_channel};
 use std::time::Duration;
 
 type Work = Box<dyn FnOnce() + Send>;
 
-/// A thread that starts with its first work, and ends after its last once this is dropped.
+/// A background thread that runs tasks in order.
+///
+/// The thread starts with the first task. When this value is dropped, the thread finishes the
+/// queued tasks and exits.
 #[derive(Default)]
 pub struct Helper(Option<Sender<Work>>);
 
+/// A handle to the result of work that was given to a [`Worker`].
 pub struct Task<T>(Receiver<T>);
 
 impl Helper {
-    /// Where no thread can be had, the work is done here and now.
+    /// Queues `work`. If no thread can be started, runs it on the calling thread.
     pub fn start<T: Send + 'static>(
         &mut self,
         work: impl FnOnce() -> T + Send + 'static,
@@ -34,12 +39,13 @@ impl Helper {
 }
 
 impl<T> Task<T> {
-    /// None while it is not done.
+    /// Waits up to `limit` for the result. Returns `None` if the work has not finished.
     pub fn wait(&self, limit: Duration) -> Option<T> {
         self.0.recv_timeout(limit).ok()
     }
 }
 
+/// The error for a destination that has accepted no data for the time `waited`.
 pub fn no_answer(waited: Duration) -> std::io::Error {
     let cause = format!("it has taken nothing for {} seconds", waited.as_secs());
     std::io::Error::new(std::io::ErrorKind::TimedOut, cause)

@@ -1,5 +1,6 @@
-//! A value that people choose by its name, as a format is.
+//! Describes the named values of an option, without depending on a command-line parser.
 
+/// One value that a user can select by name, such as an export format.
 pub struct Choice<T> {
     pub value: T,
     pub name: &'static str,
@@ -12,6 +13,7 @@ impl<T: Copy> Choice<T> {
         Choice { value, name, aliases: &[], help }
     }
 
+    /// Adds other names for the same value.
     pub const fn or(self, aliases: &'static [&'static str]) -> Choice<T> {
         Choice { aliases, ..self }
     }

@@ -1,4 +1,4 @@
-//! Reads one message, however it is spelled.
+//! Decodes one message from JSON, including JSON that a log shipper or a log store has reformatted.
 
 use crate::extras::{self, Extras};
 use crate::json::{Cursor, JsonError};
@@ -7,32 +7,38 @@ use crate::text::printable;
 use crate::timing::{self, MAX_NUMBER};
 use std::sync::Arc;
 
-/// The longest message that is read: twice the largest payload.
+/// The maximum size of a message that can be decoded: twice the largest payload.
 pub const MAX_MESSAGE: usize = 16 << 20;
-/// The longest name, and the longest of our own fields.
+/// The maximum length of `host`, `rec`, `user` and `term`. The limit for extra fields derives from
+/// it.
 const MAX_FIELD: usize = 4096;
 
+/// The reason why the input could not be decoded as a message.
 #[derive(Debug, PartialEq, Eq)]
 pub enum DecodeError {
-    /// The input ends inside the object.
+    /// The input ends inside the object. `is_message` says whether the object looks like a message.
     Incomplete {
         is_message: bool,
     },
-    /// Not a message, nor the remains of one.
+    /// The input is not a message, not even a damaged one.
     Foreign,
+    /// The input is a message, but it is invalid.
     Damaged(Damage),
 }
 
+/// A description of an invalid message.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Damage {
     pub cause: String,
-    /// The recording and the message, as far as they could be read.
+    /// The recording's ID, if it could be read.
     pub rec: Option<String>,
+    /// The message's ID, if it could be read.
     pub id: Option<u64>,
-    /// The length of the object, where it is whole JSON.
+    /// The length of the object, if it is valid JSON.
     pub length: Option<usize>,
 }
 
+/// One of tlog's fourteen fields.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Field {
     Ver,
@@ -51,7 +57,8 @@ enum Field {
     OutBin,
 }
 
-/// In tlog's order, each with what leads up to its value there.
+/// The fields in tlog's order, each with its name and the exact bytes that tlog writes before its
+/// value.
 const FIELDS: [(Field, &str, &[u8]); 14] = [
     (Field::Ver, "ver", b"{\"ver\":"),
     (Field::Host, "host", b",\"host\":"),
@@ -69,9 +76,10 @@ const FIELDS: [(Field, &str, &[u8]); 14] = [
     (Field::OutBin, "out_bin", b",\"out_bin\":"),
 ];
 
-/// What has been read of an object so far.
+/// The fields of an object that have been parsed so far.
 #[derive(Default)]
 struct Draft {
+    /// One bit for each `Field` that has been parsed.
     seen: u16,
     version: Version,
     session: u64,
@@ -82,7 +90,7 @@ struct Draft {
     extras: Extras,
     has_foreign_fields: bool,
     is_reshaped: bool,
-    /// The first wrong value. It is a fault only if the object turns out to be a message.
+    /// The first invalid value. It is reported only if the object turns out to be a message.
     fault: Option<String>,
 }
 
@@ -102,7 +110,9 @@ impl Draft {
     }
 }
 
-/// Keeps its buffers, and the last identity, from one message to the next.
+/// A parser that turns JSON into [`Message`]s.
+///
+/// Use one decoder for many messages: it reuses its buffers and the last [`Identity`].
 #[derive(Default)]
 pub struct Decoder {
     identity: Arc<Identity>,
@@ -112,15 +122,15 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Decodes the object at the start of `input`, and gives its length.
+    /// Decodes the object at the start of `input`. Returns the message and its length in bytes.
     pub fn decode(&mut self, input: &[u8]) -> Result<(Message, usize), DecodeError> {
         let too_long = input.len() > MAX_MESSAGE;
         let mut json = Cursor::new(&input[..input.len().min(MAX_MESSAGE)]);
         let mut draft = Draft::default();
         let outcome = self.members(&mut json, &mut draft);
-        // A crash can cut a message anywhere, even before it has shown what it is.
+        // A crash can truncate a message before any field that identifies it as one.
         let is_message = draft.is_message() || outcome.is_err() && input.starts_with(b"{\"ver\"");
-        // `rec` is known to be whole once a later field has begun.
+        // `rec` is complete only if a later field has begun.
         let (id, has_rec) = (draft.id, draft.has(Field::Rec) && draft.has(Field::User));
         let (cause, length) = match outcome {
             Err(JsonError::Incomplete) if !too_long => {
@@ -154,7 +164,7 @@ impl Decoder {
             } else if let Some(name) = extras::NAMES.iter().find(|n| n.as_bytes() == &*name) {
                 extra(name, json.skip_value()?, draft);
             } else if holds_documents(&name) && !draft.is_message() {
-                // A search reply can be huge: leave it to the caller to look inside.
+                // An Elasticsearch reply can be huge, so the caller parses the documents in it.
                 return Ok(());
             } else {
                 draft.has_foreign_fields = true;
@@ -263,12 +273,12 @@ impl Decoder {
     }
 }
 
-/// Whether this is the member of an Elasticsearch reply in which the documents are.
+/// Whether `name` is a member of an Elasticsearch reply that contains documents.
 pub fn holds_documents(name: &[u8]) -> bool {
     matches!(name, b"hits" | b"responses" | b"docs")
 }
 
-/// Why a value, though good JSON, is not what its field holds.
+/// The reason why a well-formed JSON value is invalid for its field, or `None` if it is valid.
 type Wrong = Option<&'static str>;
 
 fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
@@ -281,7 +291,8 @@ fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
         .then_some("not UTF-8; if the file was saved in a code page, convert it with iconv"))
 }
 
-/// The Elastic Common Schema has `host.name` and `user.name`, and shippers put those in our fields' place.
+/// Reads `host` or `user` when it is an object. Log shippers that follow the Elastic Common Schema
+/// replace the strings with `host.name` and `user.name`.
 fn name_in_object(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
     let object: serde_json::Value = serde_json::from_slice(json.skip_value()?).unwrap_or_default();
     let name = object["name"].as_str().or(object["hostname"].as_str());
@@ -289,8 +300,9 @@ fn name_in_object(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonErr
     Ok(name.is_none_or(|name| name.len() > MAX_FIELD).then_some("an object without a name"))
 }
 
-/// Seconds; or the thousandths, millionths or billionths that a store has made of them, which the size
-/// tells. A date in words is left to a caller that has a calendar.
+/// Parses `time`, which is in seconds. A log store may have converted it to milliseconds,
+/// microseconds or nanoseconds; the magnitude shows which. A date string is accepted, but the
+/// caller must parse it.
 fn time(spelled: &[u8], draft: &mut Draft) -> Option<()> {
     const YEAR_5000: f64 = 1e11;
     draft.time = scaled(spelled, 3).filter(|&millis| (millis as f64) < YEAR_5000 * 1e3);
@@ -336,7 +348,7 @@ fn extra(name: &'static str, spelled: &[u8], draft: &mut Draft) {
     if draft.extras.get(name).is_some() {
         return draft.refuse(name, "it is given twice");
     }
-    // Room for the indentation of a pretty-printer.
+    // The limit allows for indentation added by a pretty-printer.
     if spelled.len() > 16 * MAX_FIELD && name != crate::encryption::FIELD {
         return draft.refuse(name, "it is too long");
     }
@@ -347,7 +359,8 @@ fn extra(name: &'static str, spelled: &[u8], draft: &mut Draft) {
     }
 }
 
-/// Other readers take `"out\u005ftxt"` for `out_txt`, so we must too.
+/// Unescapes a member's name. Other parsers read `"out\u005ftxt"` as `out_txt`, so this one must
+/// too.
 fn unescaped_name(spelled: &[u8]) -> std::borrow::Cow<'_, [u8]> {
     if !spelled.contains(&b'\\') {
         return spelled.into();
@@ -368,7 +381,8 @@ fn version(spelled: &[u8]) -> Option<Version> {
     Some(Version(major, minor.parse().ok().or_else(rounded)?))
 }
 
-/// A number that is not negative, times ten to the `decimals`. With no decimals it must be whole.
+/// Parses a non-negative number and multiplies it by 10 to the power of `decimals`. If `decimals`
+/// is 0, the number must be whole.
 fn scaled(spelled: &[u8], decimals: u32) -> Option<u64> {
     let digits = |text: &[u8]| {
         let add = |sum: u64, b: &u8| b.is_ascii_digit().then(|| sum * 10 + u64::from(b - b'0'));

@@ -1,4 +1,4 @@
-//! Turns a stream of terminal events into messages, one a line.
+//! Encodes terminal events as messages, one JSON object per line.
 
 use crate::age::Recipient;
 use crate::encryption::{self, Encrypter, NOTICE_SIZE, SECRET_FIELDS};
@@ -12,20 +12,25 @@ use serde_json::{Value, json};
 
 pub const MIN_PAYLOAD: usize = 32;
 pub const MAX_PAYLOAD: usize = 8 << 20;
-/// A whole message is at most this much longer than `payload`.
+/// The maximum size of a message's other fields. A message is at most `payload` plus this long.
 pub const ENVELOPE: usize = 1024;
-/// Of the envelope: the numbers after `session`, the payload's field names, and a syslog header.
+/// The part of the envelope reserved for `id`, `pos`, `time`, the content fields' names and a
+/// syslog header.
 const FIXED_ENVELOPE: usize = 160;
 
-/// Fits the envelope beside the longest names and a seal.
+/// The maximum size of a metadata value. It fits in the envelope with the longest names and a seal.
 const MAX_FACT: usize = 128;
-/// What a fact's name takes at most, and a window size.
+/// The maximum size of a metadata field's name.
 const FACT_NAME: usize = 20;
+/// The maximum size of a window size's timing record.
 const WINDOW_SIZE: usize = 12;
-/// An encrypted message must have room for a window size and a mark of dropped bytes.
+/// An encrypted message must have room for a window size and one entry of `dropped`.
 const LEAST_ENCRYPTED: usize = 128;
 
-/// Where bytes come from. Each has its own unfinished character; `Error` is recorded as output.
+/// The standard stream that recorded bytes come from.
+///
+/// `Error` is recorded as output. It is separate because each stream can end in its own incomplete
+/// UTF-8 character.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
     Input,
@@ -39,7 +44,10 @@ impl Stream {
     }
 }
 
-/// Positions are milliseconds since the start; each is taken from the clock, so none drifts.
+/// A writer that turns the events of one recording into messages, in a memory buffer.
+///
+/// Every `pos` argument is in milliseconds since the start of the recording. Positions are
+/// absolute, so rounding errors do not add up.
 pub struct Encoder {
     identity: Identity,
     head: Vec<u8>,
@@ -53,8 +61,9 @@ pub struct Encoder {
     extras: Extras,
     extras_room: usize,
     extras_used: usize,
-    /// The output of the open message is the recorder's own text.
+    /// Whether the output in the current message is a note from the recorder.
     is_in_note: bool,
+    /// For each stream, the first bytes of an incomplete UTF-8 character.
     unfinished: [Vec<u8>; 3],
     encrypter: Option<Encrypter>,
     sealer: Option<Sealer>,
@@ -63,7 +72,8 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    /// `start_time` is in milliseconds since the Epoch. Overlong names are cut to fit the envelope.
+    /// Creates an encoder. `start_time` is in milliseconds since the Epoch. Names in `identity` are
+    /// truncated if they do not fit in the envelope.
     pub fn new(identity: &Identity, start_time: u64, payload: usize) -> Self {
         let identity = Identity {
             host: clip(&identity.host, 64).into(),
@@ -104,7 +114,8 @@ impl Encoder {
     /// Encrypts every message. Call this after `seal_with`, and before anything else.
     pub fn encrypt_to(&mut self, recipients: &[Recipient]) -> std::io::Result<()> {
         let encrypter = Encrypter::new(recipients, &self.identity)?;
-        // Every message carries the key, so content gets what our fields leave of the envelope too.
+        // The wrapped key takes space in every message, so the content may also use the free
+        // envelope.
         let capacity = encrypter.capacity(self.payload.limit() + self.extras_room);
         if capacity < LEAST_ENCRYPTED {
             return Err(std::io::Error::other(format!(
@@ -119,7 +130,7 @@ impl Encoder {
         Ok(())
     }
 
-    /// Has binary data spelled in a quicker way, where there is one. The messages stay the same.
+    /// Sets a faster encoder for binary data. It does not change the messages.
     pub fn use_shortcut(&mut self, shortcut: Option<Shortcut>) {
         self.shortcut = shortcut;
     }
@@ -134,6 +145,7 @@ impl Encoder {
         self.open_at.is_some()
     }
 
+    /// Records input or output.
     pub fn data(&mut self, pos: u64, stream: Stream, mut bytes: &[u8]) {
         self.now = self.now.max(pos);
         let mut carried = std::mem::take(&mut self.unfinished[stream as usize]);
@@ -151,6 +163,7 @@ impl Encoder {
         self.unfinished[stream as usize] = carried;
     }
 
+    /// Records the window size, if it has changed.
     pub fn window(&mut self, pos: u64, size: Size) {
         self.now = self.now.max(pos);
         if self.window.replace(size) == Some(size) {
@@ -162,19 +175,19 @@ impl Encoder {
         self.open();
     }
 
-    /// Notes a fact about the recording, such as `tty`. Long text is cut.
+    /// Records a metadata field, such as `tty`. Long text is truncated.
     pub fn describe(&mut self, name: &'static str, value: Value) {
         let room = MAX_FACT.min(self.extras_room - FACT_NAME);
         let value = value.as_str().map_or(value.clone(), |text| clip(text, room).into());
         *self.extra(name, &value) = value.clone();
     }
 
-    /// Notes the command line, over as many messages as it takes.
+    /// Records the command line, split over several messages if necessary.
     pub fn command(&mut self, command: &str) {
         self.long_text("command", command);
     }
 
-    /// Notes one of the command fields, over as many messages as it takes.
+    /// Records one of the command fields, split over several messages if necessary.
     pub fn long_text(&mut self, name: &'static str, mut text: &str) {
         let overhead = ",\"\":[\"\"]".len() + name.len();
         let is_batch = !crate::summary::is_plain_shell(text);
@@ -194,7 +207,7 @@ impl Encoder {
         }
     }
 
-    /// Adds a line of the recorder's own to the output, in messages that hold no other data.
+    /// Adds a note from the recorder to the output. Notes never share a message with other data.
     pub fn note(&mut self, pos: u64, line: &str) {
         self.now = self.now.max(pos);
         self.set_in_note(true);
@@ -209,24 +222,25 @@ impl Encoder {
         }
     }
 
-    /// How every message of this recording begins, up to the value of `id`.
+    /// The bytes that start every message of this recording, up to the value of `id`.
     pub fn head(&self) -> &[u8] {
         &self.head
     }
 
-    /// The names that every message carries.
+    /// The identity as it is written, after long names were truncated.
     pub fn identity(&self) -> &Identity {
         &self.identity
     }
 
-    /// Notes that input is left out from `pos` on, because it is a secret.
+    /// Records that secret input is left out from `pos` on.
     pub fn masked(&mut self, pos: u64) {
         self.now = self.now.max(pos);
         self.append("masked", pos.into());
     }
 
+    /// Records that some bytes were not recorded.
     pub fn dropped(&mut self, now: u64, lost: &Dropped) {
-        // What follows the hole does not finish a character from before it.
+        // Bytes after the gap must not complete a character from before it.
         self.give_up_unfinished();
         self.now = self.now.max(now);
         let mark =
@@ -234,15 +248,15 @@ impl Encoder {
         self.append("dropped", mark);
     }
 
-    /// Finishes the message under construction. An unfinished character waits for its rest.
+    /// Finishes the current message. An incomplete character is kept until its other bytes arrive.
     ///
-    /// A full message is finished only when more comes, so after any unsigned message there is one
-    /// here to carry the signature.
+    /// If sealing is on, this message is signed. A full message is finished only when more data
+    /// arrives, so an unsigned message is always followed by one that `flush` can sign.
     pub fn flush(&mut self) {
         self.finish_message(true);
     }
 
-    /// Leaves an ID out, by which every reader knows that something is missing here.
+    /// Skips one message ID, so that every reader sees a gap here.
     pub fn skip_message(&mut self) {
         self.flush();
         self.next_id += 1;
@@ -262,7 +276,7 @@ impl Encoder {
         self.flush();
     }
 
-    /// Records unfinished characters as the invalid bytes that they have turned out to be.
+    /// Records each incomplete character as invalid bytes, instead of waiting for the rest of it.
     pub fn give_up_unfinished(&mut self) {
         for stream in [Stream::Input, Stream::Output, Stream::Error] {
             let bytes = std::mem::take(&mut self.unfinished[stream as usize]);
@@ -281,7 +295,7 @@ impl Encoder {
         }
     }
 
-    /// Records bytes for as long as invalid ones keep coming, and gives the rest.
+    /// Records binary data until 64 valid bytes in a row are found. Returns the remaining bytes.
     fn noise<'a>(&mut self, direction: Direction, mut bytes: &'a [u8]) -> &'a [u8] {
         let mut valid_in_a_row = 0;
         while valid_in_a_row < 64 && !bytes.is_empty() {
@@ -295,7 +309,7 @@ impl Encoder {
                 valid_in_a_row = if has_invalid { 0 } else { valid_in_a_row + count };
                 continue;
             }
-            // What a block does not take is taken singly: a character, or one invalid sequence.
+            // The block encoder consumed nothing, so add one character or one invalid sequence.
             let Some(next) = bytes[..bytes.len().min(4)].utf8_chunks().next() else { break };
             let first = next.valid().chars().next();
             let (taken, rest) = bytes.split_at(first.map_or(next.invalid().len(), char::len_utf8));
@@ -328,7 +342,7 @@ impl Encoder {
         }
     }
 
-    /// Makes room for `value` in the open message, or in a new one, and gives the field.
+    /// Reserves space for `value`, in a new message if necessary. Returns the field to store it in.
     fn extra(&mut self, name: &'static str, value: &Value) -> &mut Value {
         let mut spelled = Vec::new();
         push_value(&mut spelled, value);
@@ -344,7 +358,7 @@ impl Encoder {
         self.extras.entry(name)
     }
 
-    /// In the open message.
+    /// The bytes that are free for extra fields in the current message.
     fn room_for_extras(&self) -> usize {
         let own = self.extras_room.saturating_sub(self.extras_used);
         if self.encrypter.is_some() { own.min(self.payload.room()) } else { own }
@@ -356,7 +370,8 @@ impl Encoder {
         self.open();
     }
 
-    /// Each message repeats the window size, as tlog's do, so that it can be played alone.
+    /// Starts a message if none is open. As in tlog, each message repeats the window size, so that
+    /// it can be played alone.
     fn open(&mut self) {
         if self.open_at.is_none() {
             self.open_at = Some(self.now);
@@ -411,12 +426,12 @@ impl Encoder {
     }
 }
 
-/// The longest beginning of `text` that takes at most `room` bytes in JSON.
+/// Returns the longest prefix of `text` that takes at most `room` bytes in JSON.
 fn clip(text: &str, room: usize) -> &str {
     &text[..escape_within(&mut Vec::new(), text.as_bytes(), room)]
 }
 
-/// How many bytes at the end are the beginning of a character.
+/// Returns the length of the incomplete UTF-8 character at the end of `bytes`, or 0.
 pub fn unfinished_length(bytes: &[u8]) -> usize {
     let tail = &bytes[bytes.len().saturating_sub(3)..];
     let Some(lead) = tail.iter().rposition(|byte| byte & 0xc0 != 0x80) else { return 0 };

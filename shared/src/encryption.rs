@@ -1,4 +1,5 @@
-//! A message's content under its recording's key. `docs/encryption.md` is the scheme.
+//! Encrypts and decrypts a message's content with its recording's key. `docs/encryption.md`
+//! describes the scheme.
 
 use crate::age::{self, Recipient};
 use crate::cipher::{Cipher, TAG_SIZE, random};
@@ -11,15 +12,16 @@ use base64::engine::general_purpose::PAD;
 use std::io;
 use std::sync::LazyLock;
 
+/// The name of the field that holds the ciphertext.
 pub const FIELD: &str = "encrypted";
-/// Those of our fields that go inside.
+/// The extra fields that are encrypted together with the content.
 pub(crate) const SECRET_FIELDS: [&str; 4] =
     ["command", "executed_command", "masked", "original_command"];
-/// What a player that knows nothing of encryption shows.
+/// The text that a player without support for encryption shows.
 const NOTICE: &str = "This recording is encrypted: see tlog play --identity.\r\n";
-/// The most that the notice, with its timing, adds to the first message.
+/// The maximum number of bytes that the notice and its timing add to the first message.
 pub(crate) const NOTICE_SIZE: usize = NOTICE.len() + 2 + "=65535x65535>56".len();
-/// Lengths are made a multiple of this, so that they do not count single keys.
+/// Plaintext is padded to a multiple of this, so that its length does not reveal single keystrokes.
 const PADDING: usize = 32;
 const OUTER_NAMES: &str = r#","encrypted":{"batch":1,"data":"","key":""}"#;
 const INNER_NAMES: &str = r#"{"timing":"","in_txt":"","in_bin":[],"out_txt":"","out_bin":[]}"#;
@@ -31,15 +33,16 @@ static BASE64: LazyLock<base64::engine::Simd> =
 static BASE64: LazyLock<base64::engine::GeneralPurpose> =
     LazyLock::new(|| base64::engine::GeneralPurpose::new(&base64::alphabet::STANDARD, PAD));
 
-/// Stands for recipients in files that do not load.
+/// A placeholder recipient for a configuration file that failed to load. It makes [`recipients`]
+/// fail, because the file may have asked for encryption.
 pub const UNLOADED: &str = "(not loaded)";
 
-/// Whether any recipient is named, good or bad.
+/// Whether the configuration lists any recipient, valid or not.
 pub fn is_wanted(config: &Config) -> bool {
     config.list("encrypt.recipients").next().is_some()
 }
 
-/// Those of `encrypt.recipients`, each once. With none, nothing is encrypted.
+/// Parses `encrypt.recipients` and removes duplicates. An empty list means no encryption.
 pub fn recipients(config: &Config) -> Result<Vec<Recipient>, String> {
     let mut recipients = Vec::new();
     for (text, number) in config.list("encrypt.recipients").zip(1..) {
@@ -56,7 +59,7 @@ pub fn recipients(config: &Config) -> Result<Vec<Recipient>, String> {
     Ok(recipients)
 }
 
-/// How the data begins that ties a message to its place.
+/// Builds the start of the associated data, which binds a ciphertext to its recording.
 fn context_of(identity: &Identity) -> Vec<u8> {
     let mut context = b"[\"tlog-encrypt-1\"".to_vec();
     for name in [&identity.host, &identity.rec, &identity.user] {
@@ -68,6 +71,7 @@ fn context_of(identity: &Identity) -> Vec<u8> {
     context
 }
 
+/// Completes the associated data with the message's ID and position.
 fn push_place(context: &mut Vec<u8>, id: u64, pos: u64) {
     for number in [id, pos] {
         context.push(b',');
@@ -76,14 +80,15 @@ fn push_place(context: &mut Vec<u8>, id: u64, pos: u64) {
     context.push(b']');
 }
 
+/// The encryption state of one recording.
 pub(crate) struct Encrypter {
     cipher: Cipher,
-    /// The key as an age file, in base64.
+    /// The recording's key, encrypted to the recipients as an age file, in base64.
     wrapped: String,
     context: Vec<u8>,
-    /// The next message's content.
+    /// The plaintext of the next message.
     pub plain: Vec<u8>,
-    /// The open message has a part of a command that is more than a shell.
+    /// Whether the current message holds part of a command other than a plain shell.
     pub is_batch: bool,
 }
 
@@ -99,13 +104,14 @@ impl Encrypter {
         })
     }
 
-    /// How many bytes of values fit, where the field may take `room`.
+    /// The number of content bytes that fit if the `encrypted` field may take `room` bytes.
     pub fn capacity(&self, room: usize) -> usize {
         let bytes = room.saturating_sub(OUTER_NAMES.len() + self.wrapped.len()) / 4 * 3;
         (bytes.saturating_sub(TAG_SIZE) / PADDING * PADDING).saturating_sub(INNER_NAMES.len())
     }
 
-    /// Appends the field, made of `plain`. No ID may come twice.
+    /// Encrypts `plain` and appends the `encrypted` field. `id` is the nonce, so it must never
+    /// repeat.
     pub fn push_field(&mut self, id: u64, pos: u64, line: &mut Vec<u8>) {
         let shared = self.context.len();
         push_place(&mut self.context, id, pos);
@@ -127,7 +133,7 @@ impl Encrypter {
     }
 }
 
-/// Appends tlog's five fields, which are empty but for the first message's notice.
+/// Appends tlog's five content fields. They are empty, except for the notice in the first message.
 pub(crate) fn push_stand_in(id: u64, window: Option<Size>, line: &mut Vec<u8>) {
     line.extend_from_slice(b",\"timing\":\"");
     if id == 1 {
@@ -149,7 +155,8 @@ impl Message {
         self.extras.get(FIELD)?["key"].as_str()
     }
 
-    /// The message as it would have been without encryption and seal. The error is the cause.
+    /// Returns the message as it would be without encryption and without a seal, or the reason why
+    /// it cannot be decrypted.
     pub fn decrypted(&self, cipher: &Cipher) -> Result<Message, String> {
         let data = self.extras.get(FIELD).and_then(|field| field["data"].as_str());
         let data =
@@ -163,7 +170,8 @@ impl Message {
         let whole = [head.as_bytes(), plain.get(1..).unwrap_or_default()].concat();
         let (inner, _) =
             Decoder::default().decode(&whole).map_err(|_| "what it decrypts to is no message")?;
-        // Nothing inside may contradict what is shown to those without the key.
+        // Take only the secret fields from the plaintext, so that it cannot override the visible
+        // fields.
         let mut extras = self.extras.without(&[FIELD, "seal"]).without(&SECRET_FIELDS);
         for name in SECRET_FIELDS {
             if let Some(value) = inner.extras.get(name) {

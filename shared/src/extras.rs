@@ -1,9 +1,9 @@
-//! The fields that we add after tlog's fourteen. `docs/format.md` describes them.
+//! The extra fields that tlog-rs adds after tlog's fourteen. `docs/format.md` describes them.
 
 use crate::json::push_value;
 use serde_json::Value;
 
-/// Sorted, which is the order in which they are written.
+/// The names of all extra fields, sorted. They are written in this order.
 pub const NAMES: [&str; 22] = [
     "command",
     "dropped",
@@ -29,21 +29,23 @@ pub const NAMES: [&str; 22] = [
     "tty",
 ];
 
+/// The extra fields of one message, sorted by name.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Extras {
     fields: Vec<(&'static str, Value)>,
 }
 
-/// How the recorded program ended.
+/// The end marker of a recording, which says when and how the recorded program ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct End {
     pub pos: u64,
-    /// As a shell reports it: 128 and the number for a signal. None if the recording ended first.
+    /// The exit status as a shell reports it: for a signal, 128 plus the signal's number. It is
+    /// `None` if the recording ended before the program.
     pub status: Option<u64>,
     pub signal: Option<u64>,
 }
 
-/// Bytes that passed through the terminal and are not in the recording.
+/// A count of bytes that passed through the terminal but were not recorded.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Dropped {
     pub pos: u64,
@@ -104,7 +106,7 @@ impl Extras {
         &mut self.fields[index].1
     }
 
-    /// `name` is one of `NAMES`.
+    /// Sets a field. `name` must be one of [`NAMES`].
     pub fn set(&mut self, name: &'static str, value: Value) {
         *self.entry(name) = value;
     }
@@ -118,7 +120,7 @@ impl Extras {
         self.fields.iter().for_each(|field| push_field(out, field));
     }
 
-    /// The same without the seal, which stands over the others.
+    /// Like `push_all`, but leaves out the seal, which is computed over the other fields.
     pub(crate) fn push_unsealed(&self, out: &mut Vec<u8>) {
         self.push_some(|name| name != "seal", out);
     }
@@ -128,6 +130,7 @@ impl Extras {
         wanted.for_each(|field| push_field(out, field));
     }
 
+    /// Returns a copy without the named fields.
     pub fn without(&self, names: &[&str]) -> Extras {
         let kept = self.fields.iter().filter(|(name, _)| !names.contains(name));
         Extras { fields: kept.cloned().collect() }

@@ -1,4 +1,4 @@
-//! Ed25519 keys in PEM files, as OpenSSL writes them. Each kind has one fixed layout (RFC 8410).
+//! Reads and writes Ed25519 keys in PEM files, as OpenSSL does (RFC 8410).
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::io;
@@ -6,10 +6,12 @@ use std::path::Path;
 
 const MAX_FILE_MIB: u64 = 16;
 
+/// The file format of either a public or a private key.
 pub struct Kind {
     label: &'static str,
-    /// What stands before the key's 32 bytes.
+    /// The DER bytes that come before the key's 32 bytes.
     header: &'static [u8],
+    /// The advice to give if a file has no key of this format.
     remedy: &'static str,
 }
 
@@ -35,7 +37,8 @@ impl Kind {
         format!("-----BEGIN {label}-----\n{body}\n-----END {label}-----\n")
     }
 
-    /// One or more keys, however the file has been spaced or encoded.
+    /// Reads all keys in the file, and fails if there is none. White space and text encoding may
+    /// vary.
     pub fn read(&self, path: &Path) -> io::Result<Vec<[u8; 32]>> {
         let text = crate::small_file::read_text(path, MAX_FILE_MIB)?;
         let key = |after: &str| {
@@ -54,7 +57,8 @@ impl Kind {
         }
     }
 
-    /// A private key may be of version 2, and have attributes and its public half after it.
+    /// Extracts the key from DER. In a version 2 private key, attributes and the public key may
+    /// follow it.
     fn key_in(&self, der: &[u8]) -> Option<[u8; 32]> {
         let (length, content) = match der {
             [0x30, 0x81, length, content @ ..] | [0x30, length @ ..=0x7f, content @ ..] => {

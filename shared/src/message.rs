@@ -7,12 +7,14 @@ use std::sync::Arc;
 /// The audit session ID of a process that has none.
 pub const NO_SESSION: u64 = u32::MAX as u64;
 
+/// The size of a terminal window, in character cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Size {
     pub cols: u16,
     pub rows: u16,
 }
 
+/// One thing that happened on the terminal: input, output or a change of window size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event<'a> {
     Input(&'a [u8]),
@@ -20,19 +22,20 @@ pub enum Event<'a> {
     Window(Size),
 }
 
-/// The fields that every message of one recording repeats.
+/// The fields that identify a recording. Every message of the recording repeats them.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Identity {
     pub host: String,
-    /// Empty before format version 2.1.
+    /// The recording's ID. It is empty before format version 2.1.
     pub rec: String,
     pub user: String,
     pub term: String,
+    /// The audit session ID, or [`NO_SESSION`].
     pub session: u64,
 }
 
 impl Identity {
-    /// Writes a message's beginning, up to the value of `id`.
+    /// Appends the start of a message, up to the value of `id`.
     pub(crate) fn push_head(&self, version: Version, out: &mut Vec<u8>) {
         out.extend_from_slice(format!("{{\"ver\":\"{}.{}\"", version.0, version.1).as_bytes());
         for (name, value) in
@@ -47,13 +50,14 @@ impl Identity {
     }
 }
 
-/// Major and minor format version.
+/// A version of the message format: the major and the minor number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Version(pub u32, pub u32);
 
 impl Version {
+    /// The version that the encoder writes.
     pub const WRITTEN: Version = Version(2, 3);
-    /// From here on `pos` counts from the start of the recording.
+    /// The first version in which `pos` counts from the start of the recording.
     pub const WITH_ORIGIN: Version = Version(2, 2);
 }
 
@@ -85,27 +89,31 @@ pub(crate) struct Record {
     pub range: (u32, u32),
 }
 
-/// Which kind of field a stretch of input or output is in.
+/// The kind of field that a piece of input or output is stored in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Spelling {
+    /// Valid UTF-8, in `in_txt` or `out_txt`.
     Text,
+    /// Other bytes, in `in_bin` or `out_bin`.
     Bytes,
 }
 
-/// A message whose `timing` is known to fit its text.
+/// One decoded message of a recording. Its `timing` has been checked against its content.
 #[derive(Clone, Debug)]
 pub struct Message {
     pub version: Version,
     pub identity: Arc<Identity>,
+    /// The message's number in its recording, counted from 1.
     pub id: u64,
     /// Milliseconds since the start of the recording.
     pub pos: u64,
     /// Milliseconds since the Epoch; absent before format version 2.3.
     pub time: Option<u64>,
     pub extras: Extras,
-    /// The object also had fields that are neither ours nor tlog's, and that no seal covers.
+    /// Whether the JSON object also had unknown fields. The seal does not cover those.
     pub has_foreign_fields: bool,
-    /// A shipper has changed a field's form, so that only `to_json` gives what other readers take.
+    /// Whether a log shipper changed the type or unit of a field. Other players then need the
+    /// output of [`Message::to_json`] instead of the original text.
     pub is_reshaped: bool,
     pub(crate) content: Content,
     pub(crate) records: Vec<Record>,
@@ -132,8 +140,11 @@ impl Message {
         })
     }
 
-    /// A copy with what `change` appends in place of each stretch of input and output, in their order.
-    /// Text must keep its number of characters, and bytes their number.
+    /// Returns a copy with different input and output.
+    ///
+    /// `change` is called for each piece in order, and appends the replacement to its last
+    /// argument. The replacement must have the same number of characters (for text) or bytes (for
+    /// binary data).
     pub fn with_content(
         &self,
         mut change: impl FnMut(Spelling, &[u8], &mut Vec<u8>),
@@ -141,7 +152,8 @@ impl Message {
         let Content { timing, in_txt, in_bin, out_txt, out_bin } = &self.content;
         let old = [in_txt, in_bin, out_txt, out_bin];
         let (mut new, mut copied) = (old.map(|field| Vec::with_capacity(field.len())), [0; 4]);
-        // Text that no player shows could hold anything.
+        // Players skip the text that stands in for binary data. It could hide anything, so replace
+        // it.
         let placeholders = |skipped: &[u8]| "\u{fffd}".repeat(bytecount::num_chars(skipped));
         for Record { source, range, .. } in &self.records {
             let (field, spelling) = match source {
@@ -171,7 +183,7 @@ impl Message {
         })
     }
 
-    /// The message as our encoder spells it, without any field that is not ours or tlog's.
+    /// Serializes the message in the encoder's canonical form. Unknown fields are left out.
     pub fn to_json(&self) -> Vec<u8> {
         let mut out = self.spell_up_to_seal();
         if let Some(seal) = self.extras.get("seal") {
@@ -182,6 +194,7 @@ impl Message {
         out
     }
 
+    /// Serializes the part that the seal covers: everything but the seal and the closing brace.
     pub(crate) fn spell_up_to_seal(&self) -> Vec<u8> {
         let content = self.content();
         let mut out = Vec::with_capacity(1024 + 2 * content.out_txt.len());
@@ -211,7 +224,7 @@ impl Message {
         out
     }
 
-    /// The position of the last thing that this message tells of.
+    /// The position of the last event, or of the end marker if that is later.
     pub fn last_pos(&self) -> u64 {
         let last_event = self.records.last().map_or(self.pos, |record| record.pos);
         last_event.max(self.extras.end().map_or(0, |end| end.pos))

@@ -1,21 +1,22 @@
-//! Notes: lines that the recorder adds to the output, in messages that have the field `note`.
+//! Notes are lines that the recorder adds to the output. Their messages have the field `note`.
 //!
-//! They are ordinary output to every player. `docs/format.md` describes them.
+//! Every player shows them as ordinary output. `docs/format.md` describes them.
 
 use crate::text::printable;
 use serde::{Deserialize, Serialize};
 use std::fmt::{self, Display, Formatter};
 use std::str::FromStr;
 
-/// Marks a message whose output the recorder wrote, and not the recorded program.
+/// The field that marks a message whose output comes from the recorder, not from the recorded
+/// program.
 pub const FIELD: &str = "note";
 
-/// The output for a note. `is_in_line` says that the output before it has not ended its line.
+/// Formats a note. `is_in_line` says that the previous output did not end with a newline.
 pub fn line(text: &str, is_in_line: bool) -> String {
     format!("{}[tlog: {text}]\n", if is_in_line { "\n" } else { "" })
 }
 
-/// The text of a note, from its line without the newline.
+/// Extracts the text of a note from its line, which must not include the newline.
 pub fn text_of(line: &str) -> Option<&str> {
     line.strip_prefix("[tlog: ")?.strip_suffix(']')
 }
@@ -29,9 +30,9 @@ pub struct FileOperation {
     /// The new name, the link's target or the new value.
     pub to: Option<String>,
     pub result: String,
-    /// The number of bytes that were moved.
+    /// The number of bytes transferred.
     pub size: Option<u64>,
-    /// Only where the whole file was moved, in order.
+    /// The file's hash. It is known only if the whole file was transferred in order.
     pub sha256: Option<String>,
 }
 

@@ -1,4 +1,5 @@
-//! The part of a message under construction that `payload` bounds.
+//! Builds the five content fields of a message, within the size limit that the `payload` setting
+//! gives.
 
 use crate::json::{BYTE_ITEMS, escape_within, push_number};
 use crate::message::Size;
@@ -8,7 +9,7 @@ use crate::noise::{
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
 
-/// Also the index of the direction's buffers.
+/// The direction of data: input or output. The value is also the index of its buffers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Direction {
     In = 0,
@@ -16,13 +17,13 @@ pub(crate) enum Direction {
 }
 
 impl Direction {
-    /// What the record of a valid run begins with, and that of an invalid one.
+    /// The timing symbols for a valid run and for an invalid run.
     fn symbols(self) -> [u8; 2] {
         [*b"<[", *b">]"][self as usize]
     }
 }
 
-/// The last record, which is kept out of `timing` while it can still grow.
+/// The last timing record. It is not written to `timing` while more data can extend it.
 #[derive(Clone, Copy, Default)]
 struct Run {
     /// The record's first character; 0 for no record.
@@ -31,11 +32,12 @@ struct Run {
     bytes: usize,
 }
 
+/// The content fields of the message that is being built, already escaped as JSON.
 pub(crate) struct Payload {
     limit: usize,
     /// The most digits that a count can have.
     count_digits: usize,
-    /// Bytes spoken for, the open run's record included.
+    /// The bytes used so far, including those reserved for the open run's record.
     used: usize,
     last_pos: u64,
     run: Run,
@@ -73,12 +75,12 @@ impl Payload {
         self.limit - self.used
     }
 
-    /// Gives room away to something else.
+    /// Reserves `size` bytes of the limit for other fields.
     pub fn set_aside(&mut self, size: usize) {
         self.used += size.min(self.room());
     }
 
-    /// Adds what fits of the UTF-8 `text`, and returns its length.
+    /// Adds as much of the UTF-8 `text` as fits. Returns the number of bytes consumed.
     pub fn text(&mut self, pos: u64, direction: Direction, text: &[u8]) -> usize {
         let [symbol, _] = direction.symbols();
         let overhead = self.overhead(pos, symbol, 1 + self.count_digits);
@@ -116,17 +118,18 @@ impl Payload {
         true
     }
 
-    /// Less what a run's record may take.
+    /// The free bytes, minus the maximum size of one timing record.
     fn room_for_noise(&self) -> usize {
         self.room().saturating_sub(2 + 2 * self.count_digits)
     }
 
-    /// Whether so little room is left that binary data had better go on in the next message.
+    /// Whether so few bytes are free that binary data should continue in the next message.
     pub fn is_full_of_noise(&self) -> bool {
         self.room_for_noise() < LEAST_ROOM && self.used > 8 * LEAST_ROOM
     }
 
-    /// Adds some of the start of `bytes`, valid or not. Gives how many, and whether any was invalid.
+    /// Adds a prefix of `bytes`, which need not be valid UTF-8. Returns its length, and whether it
+    /// contained an invalid byte.
     pub fn noise(
         &mut self,
         pos: u64,
@@ -168,8 +171,8 @@ impl Payload {
         count
     }
 
-    /// Adds pairs of a valid and an invalid run, or else the first run alone, which is left open. Gives
-    /// how many bytes that was: no more than `most`, and 0 if they do not fit.
+    /// Adds whole pairs of runs if possible. Otherwise adds only the first run, and leaves it open.
+    /// Returns the number of bytes consumed: at most `most`, and 0 if they do not fit.
     #[inline(always)]
     fn add_runs(
         &mut self,
@@ -246,7 +249,7 @@ impl Payload {
         out.push(b']');
     }
 
-    /// What `timing` may grow by for this record: nothing if it continues the open run.
+    /// The most that `timing` can grow for this record. It is 0 if the record extends the open run.
     #[inline]
     fn overhead(&self, pos: u64, symbol: u8, record_length: usize) -> usize {
         if pos > self.last_pos {
@@ -273,7 +276,7 @@ impl Payload {
         }
     }
 
-    /// Writes the open run's record, and gives back the digits that it did not need.
+    /// Writes the open run's record, and frees the bytes reserved for digits that it did not need.
     #[inline(always)]
     fn close_run(&mut self) {
         let Run { symbol, chars, bytes } = std::mem::take(&mut self.run);

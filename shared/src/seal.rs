@@ -1,4 +1,5 @@
-//! The hash chain over a recording's messages, and its signatures. `docs/seals.md` is the scheme.
+//! Seals messages with a hash chain and signatures, so that changes can be detected.
+//! `docs/seals.md` describes the scheme.
 
 use crate::key_file;
 use crate::message::Message;
@@ -9,23 +10,26 @@ use std::io;
 use std::path::Path;
 
 const DOMAIN: &[u8] = b"tlog-seal-1";
-/// In a flood, at least one in this many messages is signed.
+/// Even during continuous output, at least one in this many messages is signed.
 pub const SIGNED_EVERY: u64 = 256;
-/// The most that a seal adds to a message.
+/// The maximum number of bytes that a seal adds to a message.
 pub(crate) const SEAL_SIZE: usize = 186;
 
+/// A SHA-256 hash, which is one link of the chain.
 pub type Hash = [u8; 32];
 
-/// What the first message's hash is chained to.
+/// The value used as the previous hash for the first message.
 pub const CHAIN_START: Hash = [0; 32];
 
+/// An Ed25519 public key, which verifies the signatures in seals.
 #[derive(Clone)]
 pub struct PublicKey(VerifyingKey);
 
+/// An Ed25519 private key, which signs seals.
 pub struct SecretKey(SigningKey);
 
 impl PublicKey {
-    /// Every key in the file.
+    /// Reads every public key in a PEM file.
     pub fn read_all(path: &Path) -> io::Result<Vec<PublicKey>> {
         let parse = |bytes| {
             VerifyingKey::from_bytes(bytes).map(PublicKey).map_err(|_| key_file::not_ed25519())
@@ -33,6 +37,7 @@ impl PublicKey {
         key_file::PUBLIC.read(path)?.iter().map(parse).collect()
     }
 
+    /// The key's ID: the first 8 bytes of its SHA-256 hash, in hexadecimal.
     pub fn id(&self) -> String {
         Sha256::digest(self.0.as_bytes())[..8].iter().map(|byte| format!("{byte:02x}")).collect()
     }
@@ -41,6 +46,7 @@ impl PublicKey {
         Ok(key_file::PUBLIC.to_pem(self.0.as_bytes()))
     }
 
+    /// Whether `signature` is this key's signature of `hash`.
     pub fn has_signed(&self, hash: &Hash, signature: &[u8; 64]) -> bool {
         self.0.verify_strict(&[DOMAIN, hash].concat(), &Signature::from_bytes(signature)).is_ok()
     }
@@ -59,13 +65,14 @@ impl SecretKey {
         PublicKey(self.0.verifying_key())
     }
 
-    /// Without the public half, which is the form that OpenSSL reads.
+    /// Encodes the key as PEM. The public key is left out, because OpenSSL reads that form.
     pub fn to_pem(&self) -> io::Result<String> {
         Ok(key_file::PRIVATE.to_pem(self.0.as_bytes()))
     }
 }
 
-/// The next link. `open` is the message in its one spelling, without its seal and its closing brace.
+/// Computes the next hash of the chain. `open` is the message in canonical form, without its seal
+/// and its closing brace.
 fn link(previous: &Hash, open: &[u8], key_id: &str) -> Hash {
     Sha256::new()
         .chain_update(previous)
@@ -76,10 +83,12 @@ fn link(previous: &Hash, open: &[u8], key_id: &str) -> Hash {
         .into()
 }
 
+/// The state for sealing one recording: the signing key and the latest hash of the chain.
 pub struct Sealer {
     key: SecretKey,
     key_id: String,
     hash: Hash,
+    /// The number of messages since the last signature.
     unsigned: u64,
 }
 
@@ -88,7 +97,7 @@ impl Sealer {
         Sealer { key_id: key.public().id(), key, hash: CHAIN_START, unsigned: SIGNED_EVERY }
     }
 
-    /// Appends the seal of the message that `lines` holds from `start` on.
+    /// Appends the seal for the message in `lines[start..]`.
     pub(crate) fn seal(&mut self, lines: &mut Vec<u8>, start: usize, must_sign: bool) {
         let signs = must_sign || self.unsigned + 1 >= SIGNED_EVERY;
         self.unsigned = if signs { 0 } else { self.unsigned + 1 };
@@ -111,7 +120,7 @@ fn push_seal(out: &mut Vec<u8>, hash: &Hash, signed: Option<(&str, &[u8; 64])>) 
     out.extend_from_slice(b"\"}");
 }
 
-/// A message's seal, as it claims to be.
+/// The `seal` field of a message, parsed but not verified.
 pub struct Seal {
     pub hash: Hash,
     /// The key's ID and the signature.
@@ -119,7 +128,7 @@ pub struct Seal {
 }
 
 impl Seal {
-    /// None for a seal that is absent or malformed.
+    /// Parses a message's seal. Returns `None` if it is absent or malformed.
     pub fn of(message: &Message) -> Option<Seal> {
         let seal = message.extras.get("seal")?.as_object()?;
         let bytes = |name: &str| BASE64_STANDARD.decode(seal.get(name)?.as_str()?).ok();
@@ -134,14 +143,15 @@ impl Seal {
         Some(Seal { hash: bytes("hash")?.try_into().ok()?, signed })
     }
 
-    /// Whether this is the seal of `message`, coming after the link `previous`.
+    /// Whether the seal's hash matches `message` and the `previous` hash. This does not check the
+    /// signature.
     pub fn fits(&self, previous: &Hash, message: &Message) -> bool {
         let key_id = self.signed.as_ref().map_or("", |(id, _)| id);
         link(previous, &message.spell_up_to_seal(), key_id) == self.hash
     }
 
-    /// A faster `fits` for a message's JSON text. It is false also for a sound message whose text a
-    /// log store has rewritten, so call `fits` before you conclude anything from that.
+    /// A faster [`Seal::fits`] that hashes the message's original JSON text. It also returns false
+    /// for an intact message that a log store has reformatted, so call `fits` after a false result.
     pub fn fits_as_written(&self, previous: &Hash, json: &[u8]) -> bool {
         let signed = self.signed.as_ref().map(|(id, signature)| (&**id, signature));
         let mut end = Vec::with_capacity(SEAL_SIZE);

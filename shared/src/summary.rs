@@ -1,4 +1,4 @@
-//! What a recording tells of itself, and the layout of a folder of segments.
+//! A recording's metadata, and the names of the files in a folder of segments.
 
 use crate::extras::{End, Extras};
 use crate::message::Identity;
@@ -9,35 +9,39 @@ use std::path::Path;
 const MAX_COMMAND: usize = 2 << 20;
 const MAX_SUMMARY_MIB: u64 = 16;
 
+/// The file in a recording's folder that holds its [`Summary`].
 pub const SUMMARY_FILE: &str = ".summary.json";
+/// The link in a recording's folder that points to the current segment.
 pub const CURRENT_LINK: &str = "audit.zstd";
 
+/// Whether `name` is the file name of a segment.
 pub fn is_segment(name: &str) -> bool {
     name.starts_with("audit-") && name.ends_with(".zst")
 }
 
-/// Whether a recorder gives this name to anything in a recording's folder.
+/// Whether the recorder could have created a file with this name in a recording's folder.
 pub fn is_recorders(name: &str) -> bool {
     is_segment(name) || name == CURRENT_LINK || name.starts_with('.')
 }
 
-/// Gathered from our own fields; tlog's recordings have none of it.
+/// A recording's metadata, collected from the extra fields of its messages. It is empty for a
+/// recording that tlog made.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Facts {
     pub command: String,
-    /// What the ssh client asked for, where sshd forced `command` instead.
+    /// The command that the ssh client requested, if sshd forced `command` instead.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub original_command: String,
-    /// The line that the shell was given, where it differs from `command`.
+    /// The command line that was passed to the shell, if it differs from `command`.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub executed_command: String,
-    /// The shell, where the login chose it and not the configuration.
+    /// The shell, if the login chose it instead of the configuration.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shell: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub login_user: Option<String>,
-    /// Whom sudo ran it as, in a recording of sudo's.
+    /// The target user, in a recording that sudo made.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run_as: Option<String>,
     pub remote: Option<String>,
@@ -45,10 +49,10 @@ pub struct Facts {
     pub pty: Option<String>,
     /// The recorded program's process ID.
     pub pid: Option<u64>,
-    /// The process that has taken the recording over from the one in its ID.
+    /// The recorder's process, if it is not the process named in the recording's ID.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recorder: Option<String>,
-    /// What a redacted export says of itself.
+    /// The redaction notice, in a redacted export.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub redacted: Option<String>,
     pub end: Option<End>,
@@ -57,7 +61,7 @@ pub struct Facts {
     pub is_self_test: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_encrypted: bool,
-    /// Its command, which only the key shows, is more than a shell.
+    /// Whether the encrypted command is something other than a plain shell.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_encrypted_batch: bool,
     /// Bytes that the recorder marked as lost.
@@ -71,7 +75,7 @@ impl Facts {
         all.into_iter().map(String::as_str).filter(|command| !command.is_empty())
     }
 
-    /// The same, each with the name of its field, and also if it is empty.
+    /// All three command fields with their names, including empty ones.
     pub fn command_fields_mut(&mut self) -> [(&'static str, &mut String); 3] {
         [
             ("command", &mut self.command),
@@ -80,7 +84,7 @@ impl Facts {
         ]
     }
 
-    /// Takes in the next message's fields.
+    /// Adds the extra fields of the next message.
     pub fn add(&mut self, extras: &Extras) {
         if extras.is_empty() {
             return;
@@ -109,7 +113,7 @@ impl Facts {
             .fold(self.dropped, |sum, lost| sum.saturating_add(lost.input + lost.output));
     }
 
-    /// Takes in only the seal and the encryption.
+    /// Updates only the flags for sealing and encryption.
     pub fn add_protection(&mut self, extras: &Extras) {
         self.is_sealed |= extras.get("seal").is_some();
         if let Some(encrypted) = extras.get(crate::encryption::FIELD) {
@@ -119,8 +123,10 @@ impl Facts {
     }
 }
 
-/// Stands beside a recording's segments, so that it can be listed without unpacking them.
-/// It is only a short cut: all of it can be had from the messages.
+/// The metadata file stored beside a recording's segments.
+///
+/// It lets a recording be listed without decompressing it. It is only a cache: everything in it can
+/// be computed from the messages.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
     #[serde(flatten)]
@@ -129,14 +135,16 @@ pub struct Summary {
     pub start: u64,
     #[serde(flatten)]
     pub facts: Facts,
+    /// The number of messages.
     pub messages: u64,
-    /// Bytes of messages.
+    /// The total size of the messages, in bytes.
     pub size: u64,
-    /// Bytes of segments, once they hold the whole recording.
+    /// The total size of the segments, in bytes. It is set when they hold the whole recording.
     pub stored: Option<u64>,
 }
 
 impl Summary {
+    /// Reads the summary in `folder`. Returns `None` if it is missing or invalid.
     pub fn read(folder: &Path) -> Option<Summary> {
         let path = Some(folder.join(SUMMARY_FILE)).filter(|path| path.is_file())?;
         let text = crate::small_file::read(path, MAX_SUMMARY_MIB).ok()?;
@@ -157,8 +165,10 @@ pub fn stored_size(folder: &Path) -> std::io::Result<u64> {
     segments.map(|entry| Ok(entry.metadata()?.len())).sum()
 }
 
-/// A shell with nothing but options says nothing of what was done. Any other command does, and
-/// stays in the list whatever prompts its output may show.
+/// Whether `command` is empty, or is a shell with only options.
+///
+/// Such a command says nothing about what the user did. Any other command is always listed, even if
+/// its output contains prompts.
 pub fn is_plain_shell(command: &str) -> bool {
     let mut words = command.split(' ');
     let name = words.next().and_then(|path| path.rsplit('/').next()).unwrap_or_default();

@@ -1,17 +1,17 @@
-//! The local syslog socket.
+//! Sends messages to the local syslog socket.
 
 use std::io::{self, Write};
 use std::os::unix::net::{UnixDatagram, UnixStream};
 
 pub const SOCKET: &str = "/dev/log";
 
-/// Connects when it first sends, and again after the daemon has restarted.
+/// A syslog client. It connects on the first send, and reconnects if the daemon has restarted.
 #[derive(Default)]
 pub struct Syslog(Option<Connection>);
 
 enum Connection {
     Datagram(UnixDatagram),
-    /// syslog-ng can be set up so.
+    /// syslog-ng can be configured with a stream socket.
     Stream(UnixStream),
 }
 

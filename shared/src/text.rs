@@ -1,14 +1,15 @@
-//! Text that comes from outside: which encoding it is in, and how to show it safely.
+//! Handles untrusted text: detects its encoding, and escapes it for terminals, shells and paths.
 
 use std::borrow::Cow;
 use std::fmt::Write;
 
-/// Whether a terminal or a log reader would act on the character, or reorder text for it.
+/// Whether the character is a control, a line or paragraph separator, or a bidirectional control. A
+/// terminal or a log viewer acts on these instead of showing them.
 pub fn is_unsafe(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// `text` with each unsafe character spelled as an escape.
+/// Replaces each unsafe character in `text` with an escape such as `\x1b`.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) || !text.contains(is_unsafe) {
         return text.into();
@@ -25,7 +26,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     safe.into()
 }
 
-/// `word` as it would be typed into a shell.
+/// Quotes `word` for a shell, if it needs quoting.
 pub fn shell_quote(word: &[u8]) -> String {
     let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(byte);
     match std::str::from_utf8(word) {
@@ -43,7 +44,8 @@ enum Encoding {
 }
 
 impl Encoding {
-    /// Goes by the byte-order mark, whose length it gives, or else by where the zero bytes are.
+    /// Detects the encoding from the byte-order mark, or else from the positions of zero bytes.
+    /// Also returns the length of the mark.
     fn detect(start: &[u8]) -> (Encoding, usize) {
         match start {
             [0xef, 0xbb, 0xbf, ..] => (Encoding::Utf8, 3),
@@ -57,7 +59,7 @@ impl Encoding {
         }
     }
 
-    /// Appends the whole characters of `bytes` as UTF-8, and gives how many bytes they were.
+    /// Appends the complete characters in `bytes` as UTF-8. Returns the number of bytes consumed.
     fn to_utf8(self, bytes: &[u8], out: &mut Vec<u8>) -> usize {
         let mut push = |character: Option<char>| {
             let character = character.unwrap_or(char::REPLACEMENT_CHARACTER);
@@ -87,24 +89,28 @@ impl Encoding {
     }
 }
 
-/// Turns a stream into UTF-8 without a byte-order mark, however it is cut into pieces.
+/// A streaming converter from UTF-8, UTF-16 or UTF-32 to UTF-8 without a byte-order mark. The input
+/// can be split at any byte.
 #[derive(Default)]
 pub struct Transcoder {
     encoding: Option<Encoding>,
-    /// Part of a character, or a beginning too short to tell the encoding by.
+    /// An incomplete character, or the first bytes while they are too few to detect the encoding.
     undecoded: Vec<u8>,
 }
 
 impl Transcoder {
+    /// Creates a transcoder for input that is known to be UTF-8.
     pub fn of_utf8() -> Transcoder {
         Transcoder { encoding: Some(Encoding::Utf8), undecoded: Vec::new() }
     }
 
-    /// Whether further bytes can be used as they are.
+    /// Whether the input is UTF-8, so that the caller can use further bytes without converting
+    /// them.
     pub fn is_utf8(&self) -> bool {
         self.encoding == Some(Encoding::Utf8)
     }
 
+    /// Converts the next `bytes` and appends them to `out`. `at_end` says that no more will follow.
     pub fn feed(&mut self, bytes: &[u8], at_end: bool, out: &mut Vec<u8>) {
         self.undecoded.extend_from_slice(bytes);
         if self.encoding.is_none() && (at_end || self.undecoded.len() >= 4) {
@@ -123,7 +129,7 @@ impl Transcoder {
     }
 }
 
-/// A whole file as UTF-8 without a byte-order mark. Invalid bytes are left for the caller to find.
+/// Converts a whole file to UTF-8 without a byte-order mark. UTF-8 input is not validated.
 pub fn file_to_utf8(bytes: &[u8]) -> Vec<u8> {
     let (encoding, mark) = Encoding::detect(bytes);
     let mut text = Vec::with_capacity(bytes.len());
@@ -131,7 +137,7 @@ pub fn file_to_utf8(bytes: &[u8]) -> Vec<u8> {
     text
 }
 
-/// `name` as one component of a path, whatever it holds.
+/// Percent-encodes `name` so that it is always exactly one component of a path.
 pub fn path_component(name: &str) -> String {
     let mut component = String::new();
     for (index, character) in name.char_indices() {

@@ -1,10 +1,12 @@
-//! Reads a `timing` string and ties its records to the message's text.
+//! Parses the `timing` field, and maps each of its records to a range of the message's content.
 
 use crate::message::{Content, Record, Source};
 
 /// Positions stay within what a JSON double holds exactly, so sums of them cannot overflow.
 pub(crate) const MAX_NUMBER: u64 = 1 << 53;
 
+/// Parses `content.timing`, starting at position `pos`. Fails unless the records cover the content
+/// exactly.
 pub(crate) fn resolve(mut pos: u64, content: &Content) -> Result<Vec<Record>, String> {
     let mut timing = Tokens { rest: &content.timing };
     let mut input = Field::text("in_txt", &content.in_txt);
@@ -39,7 +41,7 @@ pub(crate) fn resolve(mut pos: u64, content: &Content) -> Result<Vec<Record>, St
         };
         records.push(Record { pos, source, range });
     }
-    // Text that no record shows would be in the log and yet hidden from every player.
+    // Reject content that no record covers: it would be in the log, but no player would show it.
     match [input, output, input_bytes, output_bytes].iter().find(|f| f.taken < f.data.len()) {
         Some(field) => Err(format!("it leaves out the end of \"{}\"", field.name)),
         None => Ok(records),
@@ -77,6 +79,7 @@ impl Tokens<'_> {
     }
 }
 
+/// A read position in one of the four data fields.
 struct Field<'a> {
     name: &'static str,
     data: &'a [u8],
@@ -96,7 +99,8 @@ impl<'a> Field<'a> {
     fn take(&mut self, count: u64) -> Result<(u32, u32), String> {
         let start = self.taken;
         let mut missing = usize::try_from(count).unwrap_or(usize::MAX);
-        // n characters take at least n bytes: leap that far, count, and leap again for the rest.
+        // n characters take at least n bytes. Advance n bytes, count the characters, and repeat for
+        // the rest.
         while missing > 0 {
             let Some(leap) = self.data[self.taken..].get(..missing) else {
                 return Err(format!("it asks for more than \"{}\" holds", self.name));

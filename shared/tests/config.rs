@@ -1,3 +1,5 @@
+//! Tests the loading of configuration text through the public API.
+
 use tlog_shared::config::recorder::{rec_defaults, session_defaults};
 use tlog_shared::config::{Config, Layer};
 

@@ -1,3 +1,5 @@
+//! Tests the encoder and the decoder together through the public API.
+
 use serde_json::{Value, json};
 use tlog_shared::extras::{Dropped, End};
 use tlog_shared::seal::{Sealer, SecretKey};

@@ -1,4 +1,4 @@
-//! The folder beside a configuration file, whose files apply over it.
+//! Finds drop-in files: the `*.conf` files in `FILE.d`, which override the settings in `FILE`.
 
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
@@ -6,16 +6,18 @@ use std::path::{Path, PathBuf};
 
 const MAX_FILES: usize = 256;
 
+/// The drop-in folder of a configuration file.
 pub fn folder_of(file: &Path) -> PathBuf {
     file.with_added_extension("d")
 }
 
+/// Whether the file name is that of a drop-in: it ends in `.conf` and is not hidden.
 pub fn is_named_as_one(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     name.ends_with(b".conf") && !name.starts_with(b".")
 }
 
-/// The `*.conf` files in `file`'s folder, in the order of their names.
+/// Lists the drop-ins of `file`, sorted by name.
 pub fn of(file: &Path) -> io::Result<Vec<PathBuf>> {
     let folder = folder_of(file);
     let owner = match folder.metadata() {
@@ -23,7 +25,8 @@ pub fn of(file: &Path) -> io::Result<Vec<PathBuf>> {
         Err(error) if error.kind() == ErrorKind::PermissionDenied => return Err(error),
         _ => return Ok(Vec::new()),
     };
-    // In a place such as /tmp, anybody can make the folder for another's file.
+    // In a shared folder such as /tmp, anyone could create the drop-in folder of another user's
+    // file.
     let is_trusted = owner == 0
         || owner == nix::unistd::geteuid().as_raw()
         || file.metadata().is_ok_and(|file| file.uid() == owner);

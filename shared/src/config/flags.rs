@@ -1,4 +1,4 @@
-//! Command lines, made from the keys.
+//! Builds command-line flags from configuration keys.
 
 use super::key::{Key, Kind};
 use super::{Config, Layer};
@@ -20,6 +20,7 @@ impl Key {
         self.accept(value).ok_or_else(|| format!("expected {}", self.expected()))
     }
 
+    /// Builds the flag for this key, if it has one.
     pub fn arg(&'static self) -> Option<Arg> {
         let mut help = self.help.to_owned();
         if let Kind::Choice(choices) = self.kind {
@@ -43,7 +44,7 @@ impl Key {
 }
 
 impl Config {
-    /// Takes the flags that `Key::arg` made.
+    /// Loads the values of the flags that [`Key::arg`] built.
     pub fn load_flags(&mut self, matches: &clap::ArgMatches) {
         for key in &self.keys {
             let Ok(Some(given)) = matches.try_get_many::<Value>(key.name) else { continue };
@@ -56,7 +57,8 @@ impl Config {
     }
 }
 
-/// A command line in tlog's manner: `-v`, `--configuration`, and flags that can be abbreviated.
+/// Starts a command that follows tlog's conventions: it has `-v` and `--configuration`, and long
+/// flags can be abbreviated.
 pub fn tlog_style_command(name: &'static str) -> clap::Command {
     let version = Arg::new("version").short('v').long("version").action(ArgAction::Version);
     let configuration = Arg::new("configuration").long("configuration").action(ArgAction::SetTrue);
@@ -69,13 +71,15 @@ pub fn tlog_style_command(name: &'static str) -> clap::Command {
         .arg(configuration.help("Print the settings in effect as JSON, and exit"))
 }
 
-/// Reads the process's arguments, or prints help or an error and gives tlog's exit status for it.
+/// Parses the process's arguments. For `--help` or a usage error, prints the text and returns the
+/// exit status that tlog uses.
 pub fn tlog_style_matches(
     command: clap::Command,
 ) -> Result<clap::ArgMatches, std::process::ExitCode> {
     tlog_style_matches_from(command, std::env::args_os().collect())
 }
 
+/// Like [`tlog_style_matches`], but parses `args`.
 pub fn tlog_style_matches_from(
     command: clap::Command,
     args: Vec<std::ffi::OsString>,

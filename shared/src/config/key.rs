@@ -1,25 +1,32 @@
-//! The definition of a setting: its key, its flag, and the values that it takes.
+//! Defines a setting: its name, its flag and the values that it accepts.
 
 use serde_json::Value;
 
+/// The type of a setting's value.
 #[derive(Clone, Copy, Debug)]
 pub enum Kind {
     Bool,
     Integer { min: u64, max: u64 },
+    /// A number that is not negative. It may have a fraction.
     Number,
     Text,
+    /// One of these words, in upper or lower case.
     Choice(&'static [&'static str]),
+    /// An array of strings.
     List,
 }
 
+/// The definition of one setting.
 #[derive(Clone, Copy, Debug)]
 pub struct Key {
-    /// Dotted: `log.input`.
+    /// The name, with a dot after the section: `log.input`.
     pub name: &'static str,
     pub kind: Kind,
+    /// The description for `--help` and the manual pages, without a final full stop.
     pub help: &'static str,
-    /// As JSON.
+    /// The default value, as JSON text.
     pub default: Option<&'static str>,
+    /// The long flag, if the setting has one.
     pub long: Option<&'static str>,
     pub short: Option<char>,
     pub value_name: &'static str,
@@ -34,7 +41,7 @@ impl Key {
         Key { default: Some(json), ..self }
     }
 
-    /// A switch has no `value_name`. As in tlog, it still takes `=no`.
+    /// Adds a long flag. A switch has an empty `value_name`; as in tlog, it still accepts `=no`.
     pub const fn flag(self, long: &'static str, value_name: &'static str) -> Key {
         Key { long: Some(long), value_name, ..self }
     }
@@ -43,7 +50,7 @@ impl Key {
         Key { short: Some(short), ..self }
     }
 
-    /// What the key takes, in words.
+    /// Describes the accepted values, for error messages and manual pages.
     pub fn expected(&self) -> String {
         match self.kind {
             Kind::Bool => "true or false".into(),
@@ -55,7 +62,7 @@ impl Key {
         }
     }
 
-    /// `value` in its usual form, if the key takes it.
+    /// Validates `value` and returns it in normalized form.
     pub(super) fn accept(&self, value: Value) -> Option<Value> {
         match self.kind {
             Kind::Bool => value.is_boolean().then_some(value),

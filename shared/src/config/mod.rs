@@ -1,4 +1,5 @@
-//! Settings in layers: defaults, the system file, the environment, the command line.
+//! Loads settings from four layers: defaults, the system file, the environment and the command
+//! line.
 
 pub mod drop_ins;
 #[cfg(feature = "flags")]
@@ -18,6 +19,7 @@ use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+/// The `access_log` setting, which every program has.
 pub const ACCESS_LOG: Key =
     Key::new("access_log", Kind::Text, "Log who did what to this file, or to syslog")
         .flag("access-log", "FILE");
@@ -25,6 +27,7 @@ pub const ACCESS_LOG: Key =
 const MAX_FILE_MIB: u64 = 1;
 const MAX_WARNINGS: usize = 20;
 
+/// The origin of a setting's value. Later variants override earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Layer {
     Default,
@@ -33,6 +36,7 @@ pub enum Layer {
     CommandLine,
 }
 
+/// An error in loading a configuration. Its message names the file or variable, and the cause.
 #[derive(Debug)]
 pub struct ConfigError(String);
 
@@ -44,15 +48,17 @@ impl std::fmt::Display for ConfigError {
 
 impl std::error::Error for ConfigError {}
 
+/// A program's settings: the keys that it knows, and each key's current value and layer.
 #[derive(Clone, Debug)]
 pub struct Config {
     keys: Vec<&'static Key>,
     values: BTreeMap<&'static str, (Value, Layer)>,
-    /// Unknown keys, each with its place.
+    /// Warnings about unknown keys, each with its file and line.
     pub warnings: Vec<String>,
 }
 
 impl Config {
+    /// Creates a configuration in which every key has its default value.
     pub fn new(keys: impl IntoIterator<Item = &'static Key>) -> Config {
         let keys: Vec<_> = keys.into_iter().collect();
         let default = |key: &&'static Key| {
@@ -94,6 +100,7 @@ impl Config {
             .map_or(Ok(()), |text| self.load_text(&name, text.as_bytes(), Layer::Environment))
     }
 
+    /// Loads JSON text. `source` names it in errors and warnings.
     pub fn load_text(
         &mut self,
         source: &str,
@@ -110,7 +117,7 @@ impl Config {
             {
                 return Err(error(line, format!("\"{name}\" must be an object")));
             } else if self.is_misspelt_encryption(&name) {
-                // A slip of the pen must not leave recordings in clear.
+                // This is an error, so that a typo cannot leave recordings unencrypted.
                 return Err(error(
                     line,
                     format!("\"{name}\" is unknown; it is \"encrypt.recipients\""),
@@ -133,7 +140,8 @@ impl Config {
         self.values.insert(name, (value.into(), layer));
     }
 
-    /// Puts back `earlier`'s value of each key that `is_fixed`, and names those that had changed.
+    /// Restores the value from `earlier` for each key that `is_fixed` selects. Returns the names of
+    /// the keys that had changed.
     pub fn revert(
         &mut self,
         earlier: &Config,
@@ -153,6 +161,7 @@ impl Config {
         changed
     }
 
+    /// The layer that set the key's current value.
     pub fn layer(&self, name: &str) -> Layer {
         self.values.get(name).map_or(Layer::Default, |(_, layer)| *layer)
     }
@@ -173,7 +182,8 @@ impl Config {
         self.value(name).as_f64()
     }
 
-    /// None for an empty string too, which is how a later layer unsets a key.
+    /// Returns a string setting. An empty string gives `None`, so that a later layer can unset a
+    /// key.
     pub fn text(&self, name: &str) -> Option<&str> {
         self.value(name).as_str().filter(|text| !text.is_empty())
     }
@@ -182,7 +192,8 @@ impl Config {
         self.value(name).as_array().into_iter().flatten().filter_map(Value::as_str)
     }
 
-    /// What `--configuration` prints: the settings, the `switches` given, and the arguments.
+    /// Formats the output of `--configuration`: the settings, the given `switches` and the
+    /// arguments.
     pub fn to_json(&self, switches: &[&str], args: &[std::ffi::OsString]) -> String {
         let args: Vec<_> = args.iter().map(|arg| arg.to_string_lossy()).collect();
         let mut root = serde_json::json!({"configuration": true, "args": args});

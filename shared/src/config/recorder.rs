@@ -1,15 +1,18 @@
-//! The recorders' settings. The review commands read them too, to learn where recordings go.
+//! The recorders' settings. The review commands also read them, to find where recordings are
+//! stored.
 
 use super::{Config, Key, Kind};
 use crate::encoder::{MAX_PAYLOAD, MIN_PAYLOAD};
 
+/// The system configuration file of `tlog-rec`.
 pub const REC_FILE: &str = "/etc/tlog/tlog-rec.conf";
+/// The system configuration file of `tlog-rec-session`.
 pub const SESSION_FILE: &str = "/etc/tlog/tlog-rec-session.conf";
 
-/// In syslog's order: a priority's index is its number.
+/// The syslog priorities. The index of each is its syslog number.
 pub const PRIORITIES: &[&str] =
     &["emerg", "alert", "crit", "err", "warning", "notice", "info", "debug"];
-/// In syslog's order, in which the four codes before `local0` have no name.
+/// The syslog facilities in numeric order. The four unnamed codes before `local0` are left out.
 pub const FACILITIES: &[&str] = &[
     "kern", "user", "mail", "daemon", "auth", "syslog", "lpr", "news", "uucp", "cron", "authpriv",
     "ftp", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7",
@@ -105,10 +108,10 @@ static SESSION_ONLY: &[Key] = &[
         .default("0"),
 ];
 
-/// What a path may hold in braces.
+/// The placeholders that `file.path` and `fallback.path` can contain.
 pub const PLACEHOLDERS: [&str; 4] = ["{user}", "{host}", "{rec}", "{date}"];
 
-/// A warning for each path that has something else in braces, which would be taken as it stands.
+/// Returns a warning for each path with an unknown placeholder. Such text is used literally.
 pub fn unknown_placeholders(config: &Config) -> impl Iterator<Item = String> {
     ["file.path", "fallback.path"].into_iter().filter_map(|key| {
         let path = config.text(key)?;
@@ -122,10 +125,12 @@ pub fn unknown_placeholders(config: &Config) -> impl Iterator<Item = String> {
     })
 }
 
+/// The default configuration of `tlog-rec`.
 pub fn rec_defaults() -> Config {
     Config::new(REC_ONLY.iter().chain(COMMON))
 }
 
+/// The default configuration of `tlog-rec-session`.
 pub fn session_defaults() -> Config {
     Config::new(SESSION_ONLY.iter().chain(COMMON))
 }

@@ -1,17 +1,18 @@
-//! The JSON that tlog accepts in configuration: with comments, trailing commas and single quotes.
+//! Parses configuration files. As in tlog, they are JSON that may have comments, trailing commas
+//! and single quotes.
 
 use serde_json::Value;
 
 const MAX_DEPTH: usize = 16;
 
-/// A value that is not an object, under its dotted name.
+/// One value from a configuration file. Nested objects are flattened into dotted names.
 pub struct Setting {
     pub name: String,
     pub value: Value,
     pub line: usize,
 }
 
-/// A line number and a cause.
+/// A parse error: the line number and the cause.
 pub type SyntaxError = (usize, String);
 
 pub fn parse(text: &[u8]) -> Result<Vec<Setting>, SyntaxError> {
@@ -43,12 +44,12 @@ impl<'a> Parser<'a> {
         taken
     }
 
-    /// The next byte outside white space and comments.
+    /// Skips white space and comments, and returns the next byte without consuming it.
     fn peek(&mut self) -> Result<Option<u8>, SyntaxError> {
         loop {
             let length = match self.rest {
                 [b' ' | b'\t' | b'\r' | b'\n', ..] => 1,
-                // A no-break space, from a web page.
+                // A no-break space, which is common in text copied from a web page.
                 [0xc2, 0xa0, ..] => 2,
                 [b'/', b'/', ..] => {
                     memchr::memchr2(b'\n', b'\r', self.rest).unwrap_or(self.rest.len())
@@ -121,7 +122,7 @@ impl<'a> Parser<'a> {
     fn value(&mut self, depth: usize) -> Result<Value, SyntaxError> {
         match self.peek()? {
             Some(b'"' | b'\'') => Ok(self.string()?.into()),
-            // No key takes objects in an array: read past it, and keep nothing of it.
+            // No key accepts objects in an array, so parse the object and discard it.
             Some(b'{') => {
                 let kept = self.settings.len();
                 self.object("", depth)?;
@@ -152,7 +153,7 @@ impl<'a> Parser<'a> {
         let Some(quote @ (b'"' | b'\'')) = self.peek()? else {
             return self.unexpected("a name in quotes");
         };
-        // Respell it as strict JSON, which has no bare line breaks or single quotes.
+        // Convert the string to strict JSON, which has no raw line breaks or single quotes.
         let (mut strict, mut at) = (vec![b'"'], 1);
         loop {
             match self.rest[at..] {

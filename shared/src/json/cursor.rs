@@ -1,19 +1,22 @@
-//! A pull parser over bytes that may stop short of the value's end.
+//! A JSON pull parser that can tell truncated input from invalid input.
 
 use super::{BLOCK, block_at, first_special};
 
 /// Arrays and objects nest at most this deep.
 pub const MAX_DEPTH: usize = 32;
 
+/// The reason why a JSON value could not be parsed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum JsonError {
     /// The input ends inside the value.
     Incomplete,
+    /// The input is not valid JSON, for this reason.
     Syntax(&'static str),
 }
 
 type Result<T> = std::result::Result<T, JsonError>;
 
+/// A pull parser that reads JSON from a byte slice, one token at a time.
 #[derive(Clone)]
 pub struct Cursor<'a> {
     input: &'a [u8],
@@ -30,10 +33,10 @@ impl<'a> Cursor<'a> {
         self.at
     }
 
-    /// Steps over `bytes` if exactly they come next.
+    /// Skips `bytes` if the input continues with exactly them. Returns whether it did.
     #[inline]
     pub fn skip_exact(&mut self, bytes: &[u8]) -> bool {
-        // These are a few bytes, for which a call to memcmp costs more than the comparison.
+        // For so few bytes, a call to memcmp costs more than the comparison.
         let rest = &self.input[self.at..];
         let found =
             rest.len() >= bytes.len() && bytes.iter().zip(rest).all(|(wanted, is)| wanted == is);
@@ -41,7 +44,7 @@ impl<'a> Cursor<'a> {
         found
     }
 
-    /// The next byte that is not white space.
+    /// Skips white space and returns the next byte without consuming it.
     #[inline]
     pub fn peek(&mut self) -> Result<u8> {
         loop {
@@ -62,7 +65,8 @@ impl<'a> Cursor<'a> {
         Ok(())
     }
 
-    /// Steps into, along or out of an object, and gives the next name as it is spelled.
+    /// Moves to an object's next member and returns its name, still escaped. Returns `None` at the
+    /// end of the object. Pass `first` to consume the opening brace.
     #[inline]
     pub fn member(&mut self, first: bool) -> Result<Option<&'a [u8]>> {
         if !self.advance(first, b'{', b'}')? {
@@ -73,7 +77,8 @@ impl<'a> Cursor<'a> {
         Ok(Some(name))
     }
 
-    /// Steps into, along or out of an array; true when an item follows.
+    /// Moves to an array's next item. Returns false at the end of the array. Pass `first` to
+    /// consume the opening bracket.
     #[inline]
     pub fn item(&mut self, first: bool) -> Result<bool> {
         self.advance(first, b'[', b']')
@@ -94,7 +99,7 @@ impl<'a> Cursor<'a> {
         Ok(true)
     }
 
-    /// What stands between a string's quotes, escapes and all.
+    /// Returns the bytes between a string's quotes, still escaped.
     #[inline]
     fn raw_string(&mut self) -> Result<&'a [u8]> {
         self.expect(b'"', "a quote is missing")?;
@@ -124,7 +129,7 @@ impl<'a> Cursor<'a> {
         self.expect(b'"', "a quote is missing")?;
         let mut rest = &self.input[self.at..];
         let outcome = loop {
-            // Copy a whole block and cut it back: cheaper than a copy of varying length.
+            // A fixed-size copy and a truncation are faster than a variable-size copy.
             let block = block_at(rest);
             let plain = first_special(block, []);
             if plain >= rest.len() {
@@ -161,7 +166,7 @@ impl<'a> Cursor<'a> {
         outcome
     }
 
-    /// A number or a literal, as it is spelled.
+    /// Returns the text of a number, `true`, `false` or `null`.
     #[inline]
     pub fn scalar(&mut self) -> Result<&'a [u8]> {
         self.peek()?;
@@ -177,13 +182,13 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// A scalar, or the inside of a string: tools turn numbers into strings and back.
+    /// Returns the text of a scalar or of a string. Log tools convert between the two.
     #[inline]
     pub fn scalar_or_string(&mut self) -> Result<&'a [u8]> {
         if self.peek()? == b'"' { self.raw_string() } else { self.scalar() }
     }
 
-    /// Steps over any value and gives its spelling.
+    /// Skips any value and returns its JSON text.
     pub fn skip_value(&mut self) -> Result<&'a [u8]> {
         self.peek()?;
         let start = self.at;
@@ -220,7 +225,7 @@ fn control_error(control: u8) -> JsonError {
     })
 }
 
-/// Appends what the escape after a backslash stands for, and gives the escape's length.
+/// Decodes the escape that follows a backslash into `out`. Returns the escape's length.
 fn unescape(escape: &[u8], out: &mut Vec<u8>) -> Result<usize> {
     out.push(match *escape.first().ok_or(JsonError::Incomplete)? {
         b'n' => b'\n',

@@ -1,4 +1,4 @@
-//! Just enough JSON to write and read messages without building a tree.
+//! A small JSON parser and serializer, which read and write messages without building a tree.
 
 mod cursor;
 mod line;
@@ -22,7 +22,8 @@ fn block_at(bytes: &[u8]) -> [u8; BLOCK] {
     })
 }
 
-/// The offset of the first control character, quote, backslash or byte of `also`; else `BLOCK`.
+/// Returns the offset of the first control character, quote, backslash or byte listed in `also`.
+/// Returns `BLOCK` if there is none.
 #[inline(always)]
 fn first_special<const N: usize>(block: [u8; BLOCK], also: [u8; N]) -> usize {
     use wide::u8x32;

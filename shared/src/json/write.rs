@@ -1,15 +1,15 @@
-//! The one spelling in which values are written.
+//! Serializes JSON values in canonical form: each value always gives the same bytes.
 //!
-//! DEL and the C1 controls are escaped though JSON allows them: journalctl hides lines that hold
-//! them, and a terminal obeys them.
+//! DEL and the C1 controls are escaped although JSON allows them. journalctl hides lines that
+//! contain them, and a terminal acts on them.
 
 use super::{BLOCK, block_at, first_special};
 use serde_json::Value;
 
-/// The first byte of U+0080 to U+00BF, among which are the C1 controls.
+/// The first UTF-8 byte of U+0080 to U+00BF. This range includes the C1 controls.
 const C1_LEAD: u8 = 0xc2;
 
-/// For each control code: its escape in the first bytes, and that escape's length in the last.
+/// The JSON escape of each control code. The last byte of an entry is the escape's length.
 pub(crate) static ESCAPES: [[u8; 8]; 0xa0] = {
     const HEX: &[u8; 16] = b"0123456789abcdef";
     let mut table = [[0; 8]; 0xa0];
@@ -33,13 +33,13 @@ pub(crate) static ESCAPES: [[u8; 8]; 0xa0] = {
     table
 };
 
-/// Appends as many whole characters of the UTF-8 `text` as fit `room` bytes once escaped, and
-/// returns how many bytes of `text` they were.
+/// Escapes and appends as many whole characters of the UTF-8 `text` as fit in `room` bytes. Returns
+/// the number of bytes of `text` that were consumed.
 pub(crate) fn escape_within(out: &mut Vec<u8>, text: &[u8], room: usize) -> usize {
     let limit = out.len().saturating_add(room);
     let mut taken = 0;
     while taken < text.len() {
-        // Copy a whole block and cut it back: cheaper than a copy of varying length.
+        // A fixed-size copy and a truncation are faster than a variable-size copy.
         let block = block_at(&text[taken..]);
         let plain = first_special(block, [0x7f, C1_LEAD]).min(text.len() - taken);
         let kept = plain.min(limit - out.len());
@@ -73,13 +73,14 @@ pub(crate) fn escape_within(out: &mut Vec<u8>, text: &[u8], room: usize) -> usiz
     taken
 }
 
-/// Appends the UTF-8 `text` in quotes.
+/// Appends the UTF-8 `text` as a JSON string.
 pub fn push_string(out: &mut Vec<u8>, text: &[u8]) {
     out.push(b'"');
     escape_within(out, text, usize::MAX);
     out.push(b'"');
 }
 
+/// Appends `number` in decimal.
 #[inline]
 pub fn push_number(out: &mut Vec<u8>, number: u64) {
     if number < 10 {
@@ -89,7 +90,8 @@ pub fn push_number(out: &mut Vec<u8>, number: u64) {
     }
 }
 
-/// Each byte of 100 or more, as every byte that is not ASCII is, with a comma after it.
+/// Each byte value as an array item: three digits and a comma. Entries below 100 are empty, because
+/// only non-ASCII bytes are written this way.
 pub(crate) static BYTE_ITEMS: [[u8; 4]; 256] = {
     let mut table = [[0; 4]; 256];
     let mut byte = 100;

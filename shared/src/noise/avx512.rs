@@ -1,11 +1,12 @@
-//! What `Spelling` does for pairs of short runs, with the same result, 64 bytes to an instruction.
+//! The AVX-512 encoder for binary data. It processes 64 bytes per instruction, and its output is
+//! identical to that of the portable `EncodedBlock`.
 
 use super::{Classes, Fields, LEAST_ROOM, USUAL_BYTE, below, padded};
 use crate::json::{BYTE_ITEMS, ESCAPES};
 use bytemuck::cast;
 use std::arch::x86_64::*;
 
-/// An array whose items are worked out from their places.
+/// Builds a constant byte array from an expression of the index.
 macro_rules! table {
     (|$place:ident| $item:expr) => {{
         let (mut table, mut $place) = ([0; _], 0);
@@ -19,7 +20,8 @@ macro_rules! table {
 
 const PLACES: [u8; 64] = table!(|place| place);
 
-/// Every way to spell a byte. In each, 0 is left out and 1 stands for the byte's `LAST`.
+/// The templates for a byte's JSON text. In a template, 0 is padding and 1 is replaced by the
+/// byte's entry in `LAST`.
 const FORMS: [[u8; 8]; 8] = [
     *b"\x01\0\0\0\0\0\0\0",
     *b"\\\x01\0\0\0\0\0\0",
@@ -30,10 +32,10 @@ const FORMS: [[u8; 8]; 8] = [
     [0; 8],
     [0; 8],
 ];
-/// Where in `FORMS` these begin.
+/// The offsets in `FORMS` of the template for U+FFFD and of the empty template.
 const REPLACED: i8 = 5 * 8;
 const NOTHING: i8 = 6 * 8;
-/// The same for each ASCII character.
+/// The offset in `FORMS` of each ASCII character's template.
 const FORM: [u8; 128] = table!(|byte| 8 * match byte as u8 {
     8 | b'\t' | b'\n' | 12 | b'\r' | b'"' | b'\\' => 1,
     0..0x10 => 2,
@@ -41,27 +43,29 @@ const FORM: [u8; 128] = table!(|byte| 8 * match byte as u8 {
     0x7f => 4,
     _ => 0,
 });
-/// What each ASCII character's spelling ends with.
+/// The last byte of each ASCII character's JSON text.
 const LAST: [u8; 128] = table!(|byte| match FORM[byte] {
     0 => byte as u8,
     _ => ESCAPES[byte][ESCAPES[byte][7] as usize - 1],
 });
 
-/// The digits of the bytes from 128 on.
+/// The three decimal digits of each byte value from 128 to 255.
 const DIGITS: [[u8; 128]; 3] = [
     table!(|byte| BYTE_ITEMS[128 + byte][0]),
     table!(|byte| BYTE_ITEMS[128 + byte][1]),
     table!(|byte| BYTE_ITEMS[128 + byte][2]),
 ];
 
-/// Ten pairs of records, such as `>2]1/1`, fit a vector.
+/// Ten pairs of timing records, such as `>2]1/1`, fit in a vector.
 const PAIRS: usize = 10;
-/// What they are with counts of 0: places in `>0]/`.
+/// The template for those records with all counts 0, as indexes into `>0]/`.
 const BLANK: [u8; 64] = table!(|place| [0, 1, 2, 1, 3, 1][place % 6]);
-/// For each digit among them, its count: of characters for each run, or from 64 on of bytes.
+/// For each digit in the template, the index of its count. Indexes below 64 select a run's number
+/// of characters, and the others select its number of bytes.
 const COUNT: [u8; 64] = table!(|place| 2 * (place / 6) + [0, 0, 0, 1, 0, 65][place % 6]);
 const ODD_PLACES: u64 = 0xaaaa_aaaa_aaaa_aaaa;
 
+/// Whether this processor has the instructions that [`encode_pairs`] needs.
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512vbmi")
@@ -70,11 +74,11 @@ pub fn is_supported() -> bool {
         && is_x86_feature_detected!("popcnt")
 }
 
-/// A `Shortcut`.
+/// The AVX-512 implementation of [`FastPath`](super::FastPath).
 ///
 /// # Safety
 ///
-/// The processor must have these instructions, which `is_supported` tells.
+/// Call this only if [`is_supported`] returns true.
 #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
 pub fn spell_pairs(bytes: &[u8], fields: &mut Fields) -> usize {
     let (mut taken, [valid, invalid]) = (0, fields.symbols);
@@ -100,7 +104,7 @@ pub fn spell_pairs(bytes: &[u8], fields: &mut Fields) -> usize {
     taken
 }
 
-/// False, with nothing added, if a count has two digits.
+/// Appends the timing records. Returns false and appends nothing if a count has two digits.
 #[inline]
 #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
 fn push_records(out: &mut Vec<u8>, blank: __m512i, classes: &Classes, count: usize) -> bool {
@@ -163,7 +167,7 @@ fn push_items(out: &mut Vec<u8>, block: __m512i, invalid: u64) {
     }
 }
 
-/// By the lower seven bits of each byte.
+/// Looks up the lower seven bits of each byte in `table`.
 #[inline]
 #[target_feature(enable = "avx512vbmi")]
 fn look_up(table: [u8; 128], bytes: __m512i) -> __m512i {

@@ -1,17 +1,18 @@
-//! Tells the valid from the invalid in a block.
+//! Classifies the bytes of a block as valid or invalid UTF-8, without branches.
 
 use super::below;
 use wide::u8x16;
 
-/// With the four bytes that are looked ahead to, a block has a bit for each byte in a `u64`.
+/// The usable bytes of a block. With four bytes of lookahead, each byte has one bit in a `u64`.
 const BLOCK: usize = 60;
 
-/// Bit `n` is of byte `n`.
+/// Bit masks that classify the bytes of a block. Bit `n` describes byte `n`.
 pub struct Classes {
+    /// The byte is not part of a valid character.
     pub invalid: u64,
-    /// Not the first byte of its character, or of its invalid sequence.
+    /// The byte is not the first of its character or of its invalid sequence.
     pub continues: u64,
-    /// Begins a C1 control.
+    /// The byte starts a C1 control.
     pub control: u64,
 }
 
@@ -21,20 +22,22 @@ impl Classes {
         Classes::of_planes(planes(block))
     }
 
-    /// How many of the `length` bytes that there are can be spelled as a block.
+    /// How many of the `length` available bytes can be encoded as one block.
     #[inline(always)]
     pub fn usable(&self, length: usize) -> usize {
         (self.control.trailing_zeros() as usize).min(length).min(BLOCK)
     }
 
-    /// The last end of an invalid run before `most`, where the block begins with a valid one.
+    /// The offset at which the last invalid run before `most` ends. Returns `None` if there is no
+    /// such run, or if the block starts with an invalid byte.
     #[inline(always)]
     pub fn end_of_pairs(&self, most: usize) -> Option<usize> {
         let ends = !self.invalid & self.invalid << 1 & below(most);
         ends.checked_ilog2().filter(|_| self.invalid & 1 == 0).map(|end| end as usize)
     }
 
-    /// By the table of well-formed sequences in the Unicode Standard, section 3.9.
+    /// Classifies bytes from their bit planes. This follows the table of well-formed sequences in
+    /// the Unicode Standard, section 3.9.
     #[inline(always)]
     pub fn of_planes([b0, b1, b2, b3, b4, b5, b6, b7]: [u64; 8]) -> Classes {
         let (trail, lead) = (b7 & !b6, b7 & b6);
@@ -62,7 +65,7 @@ impl Classes {
     }
 }
 
-/// The first 64 bytes, with zeros for those that are not there.
+/// Returns the first 64 bytes, padded with zeros.
 #[inline(always)]
 pub fn padded(bytes: &[u8]) -> [u8; 64] {
     bytes.first_chunk().copied().unwrap_or_else(|| {
@@ -72,7 +75,7 @@ pub fn padded(bytes: &[u8]) -> [u8; 64] {
     })
 }
 
-/// For each of a byte's bits, that bit of every byte.
+/// Splits a block into bit planes: plane `n` holds bit `n` of every byte.
 #[inline(always)]
 fn planes(block: &[u8; 64]) -> [u64; 8] {
     let mut planes = [0; 8];

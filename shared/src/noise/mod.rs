@@ -1,5 +1,8 @@
-//! Binary data, a block at a time. It changes between valid and invalid at random, so no branch may
-//! depend on which a byte is.
+//! Encodes binary data (output that is not UTF-8) a block at a time.
+//!
+//! A *run* is a sequence of bytes that are all valid UTF-8, or all invalid. A *pair* is a valid run
+//! followed by an invalid one. In binary data the runs are short and random, so the processor
+//! cannot predict a branch on validity. This code uses bit masks and tables instead.
 
 #[cfg(target_arch = "x86_64")]
 pub mod avx512;
@@ -9,24 +12,30 @@ mod spelling;
 pub(crate) use classes::{Classes, padded};
 pub(crate) use spelling::Spelling;
 
-/// Random bytes take less of a message than this each, in all but a few blocks.
+/// In almost every block of random data, a byte encodes to fewer bytes than this on average.
 pub(crate) const USUAL_BYTE: usize = 7;
-/// The most that a byte takes: a replacement, an item and a record, all its own.
+/// The maximum encoded size of one byte: a replacement character, an array item and a timing
+/// record.
 pub(crate) const WORST_BYTE: usize = 11;
-/// A message of binary data is not filled up past this, since small blocks cost as much as any.
+/// A message of binary data counts as full when fewer bytes than this are free. A small block takes
+/// as long to encode as a full one.
 pub(crate) const LEAST_ROOM: usize = 12 * WORST_BYTE;
 
-/// Adds whole pairs of a valid and an invalid run from the start of the bytes, for as long as it cares
-/// to, and gives how many bytes that was.
+/// A processor-specific encoder for binary data.
+///
+/// It encodes whole pairs of runs from the start of the input, and may stop after any pair. It
+/// returns the number of bytes consumed.
 pub type Shortcut = fn(&[u8], &mut Fields) -> usize;
 
-/// One direction's part of a message.
+/// The buffers that a [`FastPath`] appends to: the timing, and either the input or the output
+/// fields.
 pub struct Fields<'a> {
     pub(crate) timing: &'a mut Vec<u8>,
     pub(crate) text: &'a mut Vec<u8>,
     pub(crate) binary: &'a mut Vec<u8>,
-    /// Of a valid run's record, and of an invalid one's.
+    /// The timing symbols for a valid run and for an invalid run.
     pub(crate) symbols: [u8; 2],
+    /// The number of bytes that may still be appended.
     pub(crate) room: usize,
 }
 
@@ -37,7 +46,8 @@ impl Fields<'_> {
         [self.timing.len(), self.text.len(), self.binary.len()]
     }
 
-    /// Takes room for what has been added since `lengths`, or else removes it.
+    /// Subtracts from `room` what was appended since `lengths` was called. If that does not fit,
+    /// removes it and returns false.
     #[inline(always)]
     fn keep_if_it_fits(&mut self, [timing, text, binary]: [usize; 3]) -> bool {
         // The last item's comma is not written.
@@ -53,7 +63,7 @@ impl Fields<'_> {
     }
 }
 
-/// The bits of the bytes before this place in a block.
+/// A mask of the bits below bit `place`.
 pub(crate) fn below(place: usize) -> u64 {
     (1 << place) - 1
 }

@@ -1,15 +1,17 @@
-//! What the start of a block adds to a message's text, bytes and timing.
+//! The portable encoder for one block of binary data.
 
 use super::{Classes, below};
 use crate::json::{BYTE_ITEMS, ESCAPES};
 
-/// UTF-8 has neither byte, so they can stand for the first and the later bytes of an invalid sequence.
+/// Markers for the first byte and the later bytes of an invalid sequence. Neither occurs in UTF-8.
 const BEGINS_INVALID: u8 = 0xff;
 const CONTINUES_INVALID: u8 = 0xfe;
-/// A spelling has its length in the three highest bits, which tells the compiler that eight fit 64 bytes.
+/// An entry of `JSON_TEXT` stores its length in the three highest bits. The compiler can then prove
+/// that eight entries fit in 64 bytes, and omits the bounds checks.
 const LENGTH_SHIFT: u32 = 61;
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
+/// The JSON text of each byte value.
 static SPELLINGS: [u64; 256] = {
     let (mut table, mut byte) = ([0; 256], 0);
     while byte < table.len() {
@@ -25,7 +27,7 @@ static SPELLINGS: [u64; 256] = {
     table
 };
 
-/// Each of eight bits as a byte, 0 or 1.
+/// Expands each of eight bits to a byte that is 0 or 1.
 static SPREAD: [u64; 256] = {
     let (mut table, mut bits) = ([0; 256], 1);
     while bits < table.len() {
@@ -35,6 +37,7 @@ static SPREAD: [u64; 256] = {
     table
 };
 
+/// The encoded form of one block: its text, its array items and its timing records.
 #[derive(Default)]
 pub struct Spelling {
     pub text: Scratch,
@@ -44,7 +47,7 @@ pub struct Spelling {
 }
 
 impl Spelling {
-    /// The text and the items of the first `count` bytes, and no records.
+    /// Encodes the text and the array items of the first `count` bytes, and clears the records.
     #[inline(always)]
     pub fn spell(&mut self, block: &[u8; 64], classes: &Classes, count: usize) {
         let marked = (classes.invalid | !below(count)).to_le_bytes();
@@ -71,7 +74,7 @@ impl Spelling {
         (self.binary.length, self.records.length) = (length, 0);
     }
 
-    /// The records of the first `count` bytes, which begin with a valid run and end with an invalid one.
+    /// Encodes the timing records of the first `count` bytes, which must be whole pairs of runs.
     #[inline(always)]
     pub fn record_pairs(&mut self, symbols: [u8; 2], classes: &Classes, count: usize) {
         let chars_before = running_counts(!classes.continues);
@@ -98,7 +101,7 @@ impl Spelling {
     }
 }
 
-/// For each place, how many of the bits before it are set.
+/// For each bit position, counts the set bits below it.
 #[inline(always)]
 fn running_counts(bits: u64) -> [u8; 64] {
     let (mut counts, mut total) = ([0; 64], 0);
@@ -109,7 +112,7 @@ fn running_counts(bits: u64) -> [u8; 64] {
     counts
 }
 
-/// Writes counts of up to two digits, each after its symbol. Gives the length.
+/// Writes each symbol followed by its count of up to two digits. Returns the length written.
 #[cold]
 fn long_pair(room: &mut [u8], counts: [(u8, u64); 3]) -> usize {
     let mut length = 0;
@@ -122,10 +125,11 @@ fn long_pair(room: &mut [u8], counts: [(u8, u64); 3]) -> usize {
     length
 }
 
-/// More than a block ever takes.
+/// More than the encoded size of any block.
 const SCRATCH: usize = 512;
 
-/// It is written in pieces of a fixed size, each over the unused end of the one before.
+/// A fixed-size output buffer. Each write has a fixed size and overwrites the unused end of the
+/// previous write.
 pub struct Scratch {
     bytes: [u8; SCRATCH + 64],
     length: usize,
