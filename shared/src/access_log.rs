@@ -1,9 +1,9 @@
 //! Writes the access log, which says who recorded or read what. It uses OpenIO's line format, and
 //! `docs/access-log.md` lists the fields.
 
-use crate::bounded::{Helper, Task, no_answer};
 use crate::syslog::Syslog;
 use crate::text::{is_unsafe, printable};
+use crate::timeout::{Task, Worker, timed_out};
 use nix::unistd::{Uid, geteuid, gethostname, gettid};
 use std::fs::File;
 use std::io::{self, Write};
@@ -14,7 +14,7 @@ use std::time::Duration;
 /// Longer values are truncated, so that every syslog daemon accepts the line.
 const MAX_VALUE: usize = 400;
 /// Opening the log or writing a line fails if it takes longer than this.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 const AUTHPRIV: u8 = 10 * 8;
 
 static LOGS: Mutex<Vec<Log>> = Mutex::new(Vec::new());
@@ -80,8 +80,8 @@ pub fn open(program: &'static str, destination: &str) -> io::Result<()> {
         "syslog" => Sink::Syslog(Syslog::default()),
         _ => {
             let path = destination.to_owned();
-            let opened = Helper::default().start(move || append_to(&path)).wait(PATIENCE);
-            let file = opened.unwrap_or(Err(no_answer(PATIENCE)));
+            let opened = Worker::default().start(move || append_to(&path)).wait(TIMEOUT);
+            let file = opened.unwrap_or(Err(timed_out(TIMEOUT)));
             Sink::File(file.map_err(|error| failure(destination, &error))?, geteuid())
         }
     };
@@ -159,15 +159,15 @@ fn write(domain: &str, level: Level, payload: impl Fn() -> String) -> io::Result
 impl Log {
     fn write(&mut self, level: Level, tail: String) -> io::Result<()> {
         if self.overdue.as_ref().is_some_and(|task| task.wait(Duration::ZERO).is_none()) {
-            return Err(no_answer(PATIENCE));
+            return Err(timed_out(TIMEOUT));
         }
         let (sink, destination) = (Arc::clone(&self.sink), self.destination.clone());
-        let task = Helper::default().start(move || {
+        let task = Worker::default().start(move || {
             sink.lock().unwrap_or_else(PoisonError::into_inner).write(&destination, level, &tail)
         });
-        let written = task.wait(PATIENCE);
+        let written = task.wait(TIMEOUT);
         self.overdue = written.is_none().then_some(task);
-        written.unwrap_or(Err(no_answer(PATIENCE)))
+        written.unwrap_or(Err(timed_out(TIMEOUT)))
     }
 }
 

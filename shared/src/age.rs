@@ -13,6 +13,10 @@ use ring::hkdf::{HKDF_SHA256, Salt};
 use ring::hmac;
 use std::io;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::age::*;
+
 /// The first line of every age file.
 pub const FIRST_LINE: &str = "age-encryption.org/v1\n";
 /// The start of a private key in text form. age calls a private key an identity.
@@ -28,14 +32,14 @@ pub type FileKey = [u8; 16];
 pub struct Recipient(MontgomeryPoint);
 
 /// Decodes a key from Bech32. Returns `None` if the text is invalid or has another prefix.
-pub fn key_bytes(text: &str, prefix: &str) -> Option<[u8; 32]> {
+pub fn decode_key(text: &str, prefix: &str) -> Option<[u8; 32]> {
     let checked = CheckedHrpstring::new::<Bech32>(text).ok()?;
     let is_ours = checked.hrp().as_str().eq_ignore_ascii_case(prefix);
     Vec::from_iter(checked.byte_iter()).try_into().ok().filter(|_| is_ours)
 }
 
 /// Encodes a key as lower-case Bech32.
-pub fn spell_key(bytes: &[u8; 32], prefix: &str) -> String {
+pub fn encode_key(bytes: &[u8; 32], prefix: &str) -> String {
     bech32::encode_lower::<Bech32>(Hrp::parse_unchecked(prefix), bytes).unwrap_or_default()
 }
 
@@ -45,7 +49,7 @@ impl std::str::FromStr for Recipient {
     /// The error does not repeat the text, which may be a private key.
     fn from_str(text: &str) -> Result<Recipient, &'static str> {
         let text = text.trim();
-        let point = key_bytes(text, "age").map(MontgomeryPoint);
+        let point = decode_key(text, "age").map(MontgomeryPoint);
         match point {
             // Reject low-order points: anyone could compute the shared secret for them.
             Some(point) if point.mul_clamped([1; 32]).0 != [0; 32] => Ok(Recipient(point)),
@@ -62,7 +66,7 @@ impl std::str::FromStr for Recipient {
 
 impl std::fmt::Display for Recipient {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str(&spell_key(&self.0.0, "age"))
+        formatter.write_str(&encode_key(&self.0.0, "age"))
     }
 }
 

@@ -1,10 +1,10 @@
 //! Decodes one message from JSON, including JSON that a log shipper or a log store has reformatted.
 
 use crate::extras::{self, Extras};
-use crate::json::{Cursor, JsonError};
+use crate::json::{Cursor, JsonError, MAX_NUMBER};
 use crate::message::{Content, Identity, Message, Version};
 use crate::text::printable;
-use crate::timing::{self, MAX_NUMBER};
+use crate::timing;
 use std::sync::Arc;
 
 /// The maximum size of a message that can be decoded: twice the largest payload.
@@ -17,9 +17,7 @@ const MAX_FIELD: usize = 4096;
 #[derive(Debug, PartialEq, Eq)]
 pub enum DecodeError {
     /// The input ends inside the object. `is_message` says whether the object looks like a message.
-    Incomplete {
-        is_message: bool,
-    },
+    Incomplete { is_message: bool },
     /// The input is not a message, not even a damaged one.
     Foreign,
     /// The input is a message, but it is invalid.
@@ -78,9 +76,9 @@ const FIELDS: [(Field, &str, &[u8]); 14] = [
 
 /// The fields of an object that have been parsed so far.
 #[derive(Default)]
-struct Draft {
+struct PartialMessage {
     /// One bit for each `Field` that has been parsed.
-    seen: u16,
+    present: u16,
     version: Version,
     session: u64,
     id: Option<u64>,
@@ -91,12 +89,12 @@ struct Draft {
     has_foreign_fields: bool,
     is_reshaped: bool,
     /// The first invalid value. It is reported only if the object turns out to be a message.
-    fault: Option<String>,
+    first_error: Option<String>,
 }
 
-impl Draft {
+impl PartialMessage {
     fn has(&self, field: Field) -> bool {
-        self.seen & (1 << field as u16) != 0
+        self.present & (1 << field as u16) != 0
     }
 
     fn is_message(&self) -> bool {
@@ -105,8 +103,8 @@ impl Draft {
             || self.has(Field::Ver) && any(&[Field::Rec, Field::Timing, Field::Pos])
     }
 
-    fn refuse(&mut self, name: &str, why: &str) {
-        self.fault.get_or_insert_with(|| format!("invalid \"{name}\" field value: {why}"));
+    fn reject(&mut self, name: &str, why: &str) {
+        self.first_error.get_or_insert_with(|| format!("invalid \"{name}\" field value: {why}"));
     }
 }
 
@@ -126,12 +124,12 @@ impl Decoder {
     pub fn decode(&mut self, input: &[u8]) -> Result<(Message, usize), DecodeError> {
         let too_long = input.len() > MAX_MESSAGE;
         let mut json = Cursor::new(&input[..input.len().min(MAX_MESSAGE)]);
-        let mut draft = Draft::default();
-        let outcome = self.members(&mut json, &mut draft);
+        let mut partial = PartialMessage::default();
+        let outcome = self.members(&mut json, &mut partial);
         // A crash can truncate a message before any field that identifies it as one.
-        let is_message = draft.is_message() || outcome.is_err() && input.starts_with(b"{\"ver\"");
+        let is_message = partial.is_message() || outcome.is_err() && input.starts_with(b"{\"ver\"");
         // `rec` is complete only if a later field has begun.
-        let (id, has_rec) = (draft.id, draft.has(Field::Rec) && draft.has(Field::User));
+        let (id, has_rec) = (partial.id, partial.has(Field::Rec) && partial.has(Field::User));
         let (cause, length) = match outcome {
             Err(JsonError::Incomplete) if !too_long => {
                 return Err(DecodeError::Incomplete { is_message });
@@ -139,7 +137,7 @@ impl Decoder {
             _ if !is_message => return Err(DecodeError::Foreign),
             Err(JsonError::Incomplete) => ("it is longer than 16 MiB".into(), None),
             Err(JsonError::Syntax(cause)) => (cause.into(), None),
-            Ok(()) => match self.complete(draft) {
+            Ok(()) => match self.complete(partial) {
                 Ok(message) => return Ok((message, json.offset())),
                 Err(cause) => (cause, Some(json.offset())),
             },
@@ -148,26 +146,30 @@ impl Decoder {
         Err(DecodeError::Damaged(Damage { cause, rec, id, length }))
     }
 
-    fn members(&mut self, json: &mut Cursor, draft: &mut Draft) -> Result<(), JsonError> {
+    fn members(
+        &mut self,
+        json: &mut Cursor,
+        partial: &mut PartialMessage,
+    ) -> Result<(), JsonError> {
         self.names.iter_mut().for_each(Vec::clear);
         let mut first = true;
-        for (field, name, lead) in FIELDS {
-            if json.skip_exact(lead) {
+        for (field, name, prefix) in FIELDS {
+            if json.skip_exact(prefix) {
                 first = false;
-                self.field(field, name, json, draft)?;
+                self.field(field, name, json, partial)?;
             }
         }
-        while let Some(spelled) = json.member(std::mem::take(&mut first))? {
-            let name = unescaped_name(spelled);
+        while let Some(raw) = json.member(std::mem::take(&mut first))? {
+            let name = unescaped_name(raw);
             if let Some(&(field, name, _)) = FIELDS.iter().find(|f| f.1.as_bytes() == &*name) {
-                self.field(field, name, json, draft)?;
+                self.field(field, name, json, partial)?;
             } else if let Some(name) = extras::NAMES.iter().find(|n| n.as_bytes() == &*name) {
-                extra(name, json.skip_value()?, draft);
-            } else if holds_documents(&name) && !draft.is_message() {
+                extra(name, json.skip_value()?, partial);
+            } else if holds_documents(&name) && !partial.is_message() {
                 // An Elasticsearch reply can be huge, so the caller parses the documents in it.
                 return Ok(());
             } else {
-                draft.has_foreign_fields = true;
+                partial.has_foreign_fields = true;
                 json.skip_value()?;
             }
         }
@@ -179,20 +181,20 @@ impl Decoder {
         field: Field,
         name: &str,
         json: &mut Cursor,
-        draft: &mut Draft,
+        partial: &mut PartialMessage,
     ) -> Result<(), JsonError> {
-        if draft.has(field) {
-            draft.refuse(name, "it is given twice");
+        if partial.has(field) {
+            partial.reject(name, "it is given twice");
         }
         let first = json.peek()?;
         if first == b'n' && json.skip_exact(b"null") {
             return Ok(());
         }
-        draft.seen |= 1 << field as u16;
-        let content = &mut draft.content;
-        let wrong = match field {
+        partial.present |= 1 << field as u16;
+        let content = &mut partial.content;
+        let value_error = match field {
             Field::Host | Field::User if first == b'{' => {
-                draft.is_reshaped = true;
+                partial.is_reshaped = true;
                 name_in_object(json, &mut self.names[field as usize - 1])?
             }
             Field::Host | Field::Rec | Field::User | Field::Term => {
@@ -206,68 +208,74 @@ impl Decoder {
             Field::OutBin => bytes(json, &mut content.out_bin)?,
             _ if matches!(first, b'{' | b'[') => json.skip_value().and(Ok(Some("not a number")))?,
             _ => {
-                let spelled = json.scalar_or_string()?;
+                let raw = json.scalar_or_string()?;
                 let stored = match field {
-                    Field::Ver => version(spelled).map(|version| draft.version = version),
-                    Field::Session => scaled(spelled, 0).map(|session| draft.session = session),
-                    Field::Id => scaled(spelled, 0).filter(|&n| n > 0).map(|n| draft.id = Some(n)),
-                    Field::Pos => scaled(spelled, 0).map(|pos| draft.pos = pos),
-                    _ => time(spelled, draft),
+                    Field::Ver => version(raw).map(|version| partial.version = version),
+                    Field::Session => parse_scaled(raw, 0).map(|session| partial.session = session),
+                    Field::Id => {
+                        parse_scaled(raw, 0).filter(|&n| n > 0).map(|n| partial.id = Some(n))
+                    }
+                    Field::Pos => parse_scaled(raw, 0).map(|pos| partial.pos = pos),
+                    _ => time(raw, partial),
                 };
                 stored.is_none().then_some("not a number in its range")
             }
         };
-        if let Some(why) = wrong {
-            draft.refuse(name, why);
+        if let Some(why) = value_error {
+            partial.reject(name, why);
         }
         Ok(())
     }
 
     /// Reads through the scratch buffer, so that the field is allocated once, at its size.
-    fn owned_text(&mut self, json: &mut Cursor, field: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+    fn owned_text(
+        &mut self,
+        json: &mut Cursor,
+        field: &mut Vec<u8>,
+    ) -> Result<ValueError, JsonError> {
         if json.skip_exact(b"\"\"") {
             return Ok(None);
         }
         self.scratch.clear();
-        let wrong = text(json, &mut self.scratch)?;
+        let value_error = text(json, &mut self.scratch)?;
         field.clone_from(&self.scratch);
-        Ok(wrong)
+        Ok(value_error)
     }
 
-    fn complete(&mut self, draft: Draft) -> Result<Message, String> {
-        let Version(major, minor) = draft.version;
+    fn complete(&mut self, partial: PartialMessage) -> Result<Message, String> {
+        let Version(major, minor) = partial.version;
         if major > Version::WRITTEN.0 {
             return Err(format!(
                 "unsupported \"ver\" field value: format version {major}.{minor} is newer than \
                  the versions 1 to 2.x that this program reads"
             ));
         }
-        if let Some(fault) = draft.fault {
-            return Err(fault);
+        if let Some(first_error) = partial.first_error {
+            return Err(first_error);
         }
         let required = [Field::Ver, Field::Id, Field::Pos];
-        if let Some(&field) = required.iter().find(|&&field| !draft.has(field)) {
+        if let Some(&field) = required.iter().find(|&&field| !partial.has(field)) {
             return Err(format!("the \"{}\" field is missing", FIELDS[field as usize].1));
         }
-        let records = timing::resolve(draft.pos, &draft.content)
+        let records = timing::resolve(partial.pos, &partial.content)
             .map_err(|why| format!("invalid \"timing\" field value: {}", printable(&why)))?;
         let known = &self.identity;
         let known_names = [&known.host, &known.rec, &known.user, &known.term].map(|n| n.as_bytes());
-        if known.session != draft.session || self.names != known_names {
+        if known.session != partial.session || self.names != known_names {
             let [host, rec, user, term] =
                 self.names.each_ref().map(|name| String::from_utf8_lossy(name).into_owned());
-            self.identity = Arc::new(Identity { host, rec, user, term, session: draft.session });
+            self.identity = Arc::new(Identity { host, rec, user, term, session: partial.session });
         }
         Ok(Message {
-            version: draft.version,
+            version: partial.version,
             identity: Arc::clone(&self.identity),
-            id: draft.id.unwrap_or_default(),
-            pos: draft.pos,
-            time: draft.time,
-            extras: draft.extras,
-            has_foreign_fields: draft.has_foreign_fields,
-            is_reshaped: draft.is_reshaped,
-            content: draft.content,
+            id: partial.id.unwrap_or_default(),
+            pos: partial.pos,
+            time: partial.time,
+            extras: partial.extras,
+            has_foreign_fields: partial.has_foreign_fields,
+            is_reshaped: partial.is_reshaped,
+            content: partial.content,
             records,
         })
     }
@@ -279,9 +287,9 @@ pub fn holds_documents(name: &[u8]) -> bool {
 }
 
 /// The reason why a well-formed JSON value is invalid for its field, or `None` if it is valid.
-type Wrong = Option<&'static str>;
+type ValueError = Option<&'static str>;
 
-fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<ValueError, JsonError> {
     if json.peek()? != b'"' {
         return json.skip_value().and(Ok(Some("not a string")));
     }
@@ -293,7 +301,7 @@ fn text(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
 
 /// Reads `host` or `user` when it is an object. Log shippers that follow the Elastic Common Schema
 /// replace the strings with `host.name` and `user.name`.
-fn name_in_object(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
+fn name_in_object(json: &mut Cursor, out: &mut Vec<u8>) -> Result<ValueError, JsonError> {
     let object: serde_json::Value = serde_json::from_slice(json.skip_value()?).unwrap_or_default();
     let name = object["name"].as_str().or(object["hostname"].as_str());
     out.extend_from_slice(name.unwrap_or_default().as_bytes());
@@ -303,32 +311,32 @@ fn name_in_object(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonErr
 /// Parses `time`, which is in seconds. A log store may have converted it to milliseconds,
 /// microseconds or nanoseconds; the magnitude shows which. A date string is accepted, but the
 /// caller must parse it.
-fn time(spelled: &[u8], draft: &mut Draft) -> Option<()> {
+fn time(raw: &[u8], partial: &mut PartialMessage) -> Option<()> {
     const YEAR_5000: f64 = 1e11;
-    draft.time = scaled(spelled, 3).filter(|&millis| (millis as f64) < YEAR_5000 * 1e3);
-    if draft.time.is_some() {
+    partial.time = parse_scaled(raw, 3).filter(|&millis| (millis as f64) < YEAR_5000 * 1e3);
+    if partial.time.is_some() {
         return Some(());
     }
-    draft.is_reshaped = true;
-    if matches!(spelled, [b'1' | b'2', _, _, _, b'-', ..]) {
+    partial.is_reshaped = true;
+    if matches!(raw, [b'1' | b'2', _, _, _, b'-', ..]) {
         return Some(());
     }
-    let number = std::str::from_utf8(spelled).ok()?.parse::<f64>().ok().filter(|&n| n > 0.0)?;
+    let number = std::str::from_utf8(raw).ok()?.parse::<f64>().ok().filter(|&n| n > 0.0)?;
     let in_millis = [1.0, 1e3, 1e6].into_iter().map(|part| number / part);
-    draft.time = in_millis
+    partial.time = in_millis
         .map(f64::round)
         .find(|&millis| millis < YEAR_5000 * 1e3)
         .map(|millis| millis as u64);
-    draft.time.map(drop)
+    partial.time.map(drop)
 }
 
-fn bytes(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
-    let mut wrong = None;
+fn bytes(json: &mut Cursor, out: &mut Vec<u8>) -> Result<ValueError, JsonError> {
+    let mut value_error = None;
     let mut push = |json: &mut Cursor| {
-        let spelled = if json.peek()?.is_ascii_digit() { json.scalar() } else { json.skip_value() };
-        match scaled(spelled?, 0).and_then(|number| u8::try_from(number).ok()) {
+        let raw = if json.peek()?.is_ascii_digit() { json.scalar() } else { json.skip_value() };
+        match parse_scaled(raw?, 0).and_then(|number| u8::try_from(number).ok()) {
             Some(byte) => out.push(byte),
-            None => wrong = Some("not an array of bytes"),
+            None => value_error = Some("not an array of bytes"),
         }
         Ok(())
     };
@@ -341,63 +349,63 @@ fn bytes(json: &mut Cursor, out: &mut Vec<u8>) -> Result<Wrong, JsonError> {
             push(json)?;
         }
     }
-    Ok(wrong)
+    Ok(value_error)
 }
 
-fn extra(name: &'static str, spelled: &[u8], draft: &mut Draft) {
-    if draft.extras.get(name).is_some() {
-        return draft.refuse(name, "it is given twice");
+fn extra(name: &'static str, raw: &[u8], partial: &mut PartialMessage) {
+    if partial.extras.get(name).is_some() {
+        return partial.reject(name, "it is given twice");
     }
     // The limit allows for indentation added by a pretty-printer.
-    if spelled.len() > 16 * MAX_FIELD && name != crate::encryption::FIELD {
-        return draft.refuse(name, "it is too long");
+    if raw.len() > 16 * MAX_FIELD && name != extras::ENCRYPTED {
+        return partial.reject(name, "it is too long");
     }
-    match serde_json::from_slice(spelled) {
+    match serde_json::from_slice(raw) {
         Ok(serde_json::Value::Null) => {}
-        Ok(value) => *draft.extras.entry(name) = value,
-        Err(_) => draft.refuse(name, "not JSON"),
+        Ok(value) => *partial.extras.entry(name) = value,
+        Err(_) => partial.reject(name, "not JSON"),
     }
 }
 
 /// Unescapes a member's name. Other parsers read `"out\u005ftxt"` as `out_txt`, so this one must
 /// too.
-fn unescaped_name(spelled: &[u8]) -> std::borrow::Cow<'_, [u8]> {
-    if !spelled.contains(&b'\\') {
-        return spelled.into();
+fn unescaped_name(raw: &[u8]) -> std::borrow::Cow<'_, [u8]> {
+    if !raw.contains(&b'\\') {
+        return raw.into();
     }
     let mut name = Vec::new();
-    match Cursor::new(&[b"\"", spelled, b"\""].concat()).string_into(&mut name) {
+    match Cursor::new(&[b"\"", raw, b"\""].concat()).string_into(&mut name) {
         Ok(()) => name.into(),
-        Err(_) => spelled.into(),
+        Err(_) => raw.into(),
     }
 }
 
-fn version(spelled: &[u8]) -> Option<Version> {
-    let text = std::str::from_utf8(spelled).ok()?;
+fn version(raw: &[u8]) -> Option<Version> {
+    let text = std::str::from_utf8(raw).ok()?;
     let (major, minor) = text.split_once('.').unwrap_or((text, "0"));
     let major = major.parse().ok().filter(|&major| major > 0)?;
     // A tool that holds numbers as doubles may print 2.3 as 2.2999999999999998.
-    let rounded = || scaled(spelled, 1).map(|tenths| (tenths % 10) as u32);
+    let rounded = || parse_scaled(raw, 1).map(|tenths| (tenths % 10) as u32);
     Some(Version(major, minor.parse().ok().or_else(rounded)?))
 }
 
 /// Parses a non-negative number and multiplies it by 10 to the power of `decimals`. If `decimals`
 /// is 0, the number must be whole.
-fn scaled(spelled: &[u8], decimals: u32) -> Option<u64> {
+fn parse_scaled(raw: &[u8], decimals: u32) -> Option<u64> {
     let digits = |text: &[u8]| {
         let add = |sum: u64, b: &u8| b.is_ascii_digit().then(|| sum * 10 + u64::from(b - b'0'));
         if (1..=15).contains(&text.len()) { text.iter().try_fold(0, add) } else { None }
     };
     let scale = 10u64.pow(decimals);
-    let plain = match spelled.len().checked_sub(4).map(|dot| spelled.split_at(dot)) {
+    let plain = match raw.len().checked_sub(4).map(|dot| raw.split_at(dot)) {
         Some((whole, [b'.', fraction @ ..])) if decimals == 3 => {
             digits(whole).zip(digits(fraction)).map(|(whole, fraction)| whole * scale + fraction)
         }
-        _ => digits(spelled).map(|whole| whole * scale),
+        _ => digits(raw).map(|whole| whole * scale),
     };
-    let any_spelling = || {
-        let number = std::str::from_utf8(spelled).ok()?.parse::<f64>().ok()? * scale as f64;
+    let parse_as_float = || {
+        let number = std::str::from_utf8(raw).ok()?.parse::<f64>().ok()? * scale as f64;
         (number >= 0.0 && (decimals > 0 || number.fract() == 0.0)).then(|| number.round() as u64)
     };
-    plain.or_else(any_spelling).filter(|&number| number <= MAX_NUMBER)
+    plain.or_else(parse_as_float).filter(|&number| number <= MAX_NUMBER)
 }

@@ -1,17 +1,17 @@
 //! Encodes terminal events as messages, one JSON object per line.
 
 use crate::age::Recipient;
+use crate::binary::FastPath;
 use crate::encryption::{self, Encrypter, NOTICE_SIZE, SECRET_FIELDS};
 use crate::extras::{Dropped, End, Extras};
 use crate::json::{escape_within, push_number, push_time, push_value};
 use crate::message::{Identity, Size, Version};
-use crate::noise::Shortcut;
 use crate::payload::{Direction, Payload};
 use crate::seal::{SEAL_SIZE, Sealer};
 use serde_json::{Value, json};
 
-pub const MIN_PAYLOAD: usize = 32;
-pub const MAX_PAYLOAD: usize = 8 << 20;
+pub use crate::payload::{MAX_PAYLOAD, MIN_PAYLOAD};
+
 /// The maximum size of a message's other fields. A message is at most `payload` plus this long.
 pub const ENVELOPE: usize = 1024;
 /// The part of the envelope reserved for `id`, `pos`, `time`, the content fields' names and a
@@ -19,13 +19,13 @@ pub const ENVELOPE: usize = 1024;
 const FIXED_ENVELOPE: usize = 160;
 
 /// The maximum size of a metadata value. It fits in the envelope with the longest names and a seal.
-const MAX_FACT: usize = 128;
+const MAX_METADATA_VALUE: usize = 128;
 /// The maximum size of a metadata field's name.
-const FACT_NAME: usize = 20;
+const MAX_METADATA_NAME: usize = 20;
 /// The maximum size of a window size's timing record.
 const WINDOW_SIZE: usize = 12;
 /// An encrypted message must have room for a window size and one entry of `dropped`.
-const LEAST_ENCRYPTED: usize = 128;
+const MIN_ENCRYPTED_CAPACITY: usize = 128;
 
 /// The standard stream that recorded bytes come from.
 ///
@@ -67,7 +67,7 @@ pub struct Encoder {
     unfinished: [Vec<u8>; 3],
     encrypter: Option<Encrypter>,
     sealer: Option<Sealer>,
-    shortcut: Option<Shortcut>,
+    fast_path: Option<FastPath>,
     lines: Vec<u8>,
 }
 
@@ -83,7 +83,7 @@ impl Encoder {
             session: identity.session,
         };
         let mut head = Vec::new();
-        identity.push_head(Version::WRITTEN, &mut head);
+        identity.push_prefix(Version::WRITTEN, &mut head);
         Encoder {
             extras_room: ENVELOPE - FIXED_ENVELOPE - head.len(),
             identity,
@@ -100,7 +100,7 @@ impl Encoder {
             unfinished: Default::default(),
             encrypter: None,
             sealer: None,
-            shortcut: None,
+            fast_path: None,
             lines: Vec::new(),
         }
     }
@@ -117,7 +117,7 @@ impl Encoder {
         // The wrapped key takes space in every message, so the content may also use the free
         // envelope.
         let capacity = encrypter.capacity(self.payload.limit() + self.extras_room);
-        if capacity < LEAST_ENCRYPTED {
+        if capacity < MIN_ENCRYPTED_CAPACITY {
             return Err(std::io::Error::other(format!(
                 "\"payload\" leaves no room beside the keys of {} recipients; {} would do",
                 recipients.len(),
@@ -131,8 +131,8 @@ impl Encoder {
     }
 
     /// Sets a faster encoder for binary data. It does not change the messages.
-    pub fn use_shortcut(&mut self, shortcut: Option<Shortcut>) {
-        self.shortcut = shortcut;
+    pub fn set_fast_path(&mut self, fast_path: Option<FastPath>) {
+        self.fast_path = fast_path;
     }
 
     /// The finished messages. The caller removes what it has written.
@@ -154,11 +154,11 @@ impl Encoder {
         {
             carried.push(byte);
             let whole = carried.len() - unfinished_length(&carried);
-            self.whole_characters(stream.direction(), &carried[..whole]);
+            self.encode_bytes(stream.direction(), &carried[..whole]);
             carried.drain(..whole);
         }
         let (whole, unfinished) = bytes.split_at(bytes.len() - unfinished_length(bytes));
-        self.whole_characters(stream.direction(), whole);
+        self.encode_bytes(stream.direction(), whole);
         carried.extend_from_slice(unfinished);
         self.unfinished[stream as usize] = carried;
     }
@@ -177,7 +177,7 @@ impl Encoder {
 
     /// Records a metadata field, such as `tty`. Long text is truncated.
     pub fn describe(&mut self, name: &'static str, value: Value) {
-        let room = MAX_FACT.min(self.extras_room - FACT_NAME);
+        let room = MAX_METADATA_VALUE.min(self.extras_room - MAX_METADATA_NAME);
         let value = value.as_str().map_or(value.clone(), |text| clip(text, room).into());
         *self.extra(name, &value) = value.clone();
     }
@@ -280,29 +280,29 @@ impl Encoder {
     pub fn give_up_unfinished(&mut self) {
         for stream in [Stream::Input, Stream::Output, Stream::Error] {
             let bytes = std::mem::take(&mut self.unfinished[stream as usize]);
-            self.whole_characters(stream.direction(), &bytes);
+            self.encode_bytes(stream.direction(), &bytes);
         }
     }
 
-    fn whole_characters(&mut self, direction: Direction, mut bytes: &[u8]) {
+    fn encode_bytes(&mut self, direction: Direction, mut bytes: &[u8]) {
         while !bytes.is_empty() {
             self.set_in_note(false);
             self.open();
             let valid = simdutf8::compat::from_utf8(bytes)
                 .map_or_else(|error| error.valid_up_to(), str::len);
             self.text(direction, &bytes[..valid]);
-            bytes = self.noise(direction, &bytes[valid..]);
+            bytes = self.binary_data(direction, &bytes[valid..]);
         }
     }
 
     /// Records binary data until 64 valid bytes in a row are found. Returns the remaining bytes.
-    fn noise<'a>(&mut self, direction: Direction, mut bytes: &'a [u8]) -> &'a [u8] {
+    fn binary_data<'a>(&mut self, direction: Direction, mut bytes: &'a [u8]) -> &'a [u8] {
         let mut valid_in_a_row = 0;
         while valid_in_a_row < 64 && !bytes.is_empty() {
             let (count, has_invalid) =
-                self.payload.noise(self.now, direction, bytes, self.shortcut);
+                self.payload.binary_data(self.now, direction, bytes, self.fast_path);
             bytes = &bytes[count..];
-            if has_invalid && !bytes.is_empty() && self.payload.is_full_of_noise() {
+            if has_invalid && !bytes.is_empty() && self.payload.is_full_for_binary() {
                 self.next_message();
             }
             if count > 0 {
@@ -344,16 +344,16 @@ impl Encoder {
 
     /// Reserves space for `value`, in a new message if necessary. Returns the field to store it in.
     fn extra(&mut self, name: &'static str, value: &Value) -> &mut Value {
-        let mut spelled = Vec::new();
-        push_value(&mut spelled, value);
-        let size = ",\"\":[]".len() + name.len() + spelled.len();
+        let mut serialized = Vec::new();
+        push_value(&mut serialized, value);
+        let size = ",\"\":[]".len() + name.len() + serialized.len();
         self.open();
         if size > self.room_for_extras() {
             self.next_message();
         }
         self.extras_used += size;
         if self.encrypter.is_some() {
-            self.payload.set_aside(size);
+            self.payload.reserve(size);
         }
         self.extras.entry(name)
     }
@@ -380,7 +380,7 @@ impl Encoder {
                 self.payload.window(self.now, size);
             }
             if self.next_id == 1 && self.encrypter.is_some() {
-                self.payload.set_aside(NOTICE_SIZE);
+                self.payload.reserve(NOTICE_SIZE);
             }
             if self.is_in_note {
                 *self.extra(crate::note::FIELD, &1.into()) = 1.into();
@@ -405,13 +405,13 @@ impl Encoder {
         if let Some(encrypter) = &mut self.encrypter {
             let is_secret = |name: &str| SECRET_FIELDS.contains(&name);
             self.payload.drain_into(&mut encrypter.plain);
-            self.extras.push_some(is_secret, &mut encrypter.plain);
+            self.extras.push_matching(is_secret, &mut encrypter.plain);
             encrypter.plain[0] = b'{';
             encrypter.plain.push(b'}');
-            encryption::push_stand_in(self.next_id, self.window, line);
-            self.extras.push_some(|name| name < encryption::FIELD && !is_secret(name), line);
+            encryption::push_placeholder_content(self.next_id, self.window, line);
+            self.extras.push_matching(|name| name < encryption::FIELD && !is_secret(name), line);
             encrypter.push_field(self.next_id, pos, line);
-            self.extras.push_some(|name| name > encryption::FIELD && !is_secret(name), line);
+            self.extras.push_matching(|name| name > encryption::FIELD && !is_secret(name), line);
         } else {
             self.payload.drain_into(line);
             self.extras.push_unsealed(line);

@@ -12,8 +12,12 @@ use base64::engine::general_purpose::PAD;
 use std::io;
 use std::sync::LazyLock;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::encryption::*;
+
 /// The name of the field that holds the ciphertext.
-pub const FIELD: &str = "encrypted";
+pub const FIELD: &str = crate::extras::ENCRYPTED;
 /// The extra fields that are encrypted together with the content.
 pub(crate) const SECRET_FIELDS: [&str; 4] =
     ["command", "executed_command", "masked", "original_command"];
@@ -38,7 +42,7 @@ static BASE64: LazyLock<base64::engine::GeneralPurpose> =
 pub const UNLOADED: &str = "(not loaded)";
 
 /// Whether the configuration lists any recipient, valid or not.
-pub fn is_wanted(config: &Config) -> bool {
+pub fn is_configured(config: &Config) -> bool {
     config.list("encrypt.recipients").next().is_some()
 }
 
@@ -60,7 +64,7 @@ pub fn recipients(config: &Config) -> Result<Vec<Recipient>, String> {
 }
 
 /// Builds the start of the associated data, which binds a ciphertext to its recording.
-fn context_of(identity: &Identity) -> Vec<u8> {
+fn context_prefix(identity: &Identity) -> Vec<u8> {
     let mut context = b"[\"tlog-encrypt-1\"".to_vec();
     for name in [&identity.host, &identity.rec, &identity.user] {
         context.push(b',');
@@ -72,7 +76,7 @@ fn context_of(identity: &Identity) -> Vec<u8> {
 }
 
 /// Completes the associated data with the message's ID and position.
-fn push_place(context: &mut Vec<u8>, id: u64, pos: u64) {
+fn push_context_suffix(context: &mut Vec<u8>, id: u64, pos: u64) {
     for number in [id, pos] {
         context.push(b',');
         push_number(context, number);
@@ -98,7 +102,7 @@ impl Encrypter {
         Ok(Encrypter {
             cipher: Cipher::new(&key),
             wrapped: BASE64.encode(age::encrypt(recipients, &key)?),
-            context: context_of(identity),
+            context: context_prefix(identity),
             plain: Vec::new(),
             is_batch: false,
         })
@@ -114,7 +118,7 @@ impl Encrypter {
     /// repeat.
     pub fn push_field(&mut self, id: u64, pos: u64, line: &mut Vec<u8>) {
         let shared = self.context.len();
-        push_place(&mut self.context, id, pos);
+        push_context_suffix(&mut self.context, id, pos);
         self.plain.resize(self.plain.len().next_multiple_of(PADDING), b' ');
         self.cipher.encrypt(id, &self.context, &mut self.plain);
         self.context.truncate(shared);
@@ -134,7 +138,7 @@ impl Encrypter {
 }
 
 /// Appends tlog's five content fields. They are empty, except for the notice in the first message.
-pub(crate) fn push_stand_in(id: u64, window: Option<Size>, line: &mut Vec<u8>) {
+pub(crate) fn push_placeholder_content(id: u64, window: Option<Size>, line: &mut Vec<u8>) {
     line.extend_from_slice(b",\"timing\":\"");
     if id == 1 {
         let window = window.map_or(String::new(), |Size { cols, rows }| format!("={cols}x{rows}"));
@@ -161,8 +165,8 @@ impl Message {
         let data = self.extras.get(FIELD).and_then(|field| field["data"].as_str());
         let data =
             data.and_then(|data| BASE64.decode(data).ok()).ok_or("its data is not base64")?;
-        let mut context = context_of(&self.identity);
-        push_place(&mut context, self.id, self.pos);
+        let mut context = context_prefix(&self.identity);
+        push_context_suffix(&mut context, self.id, self.pos);
         let plain = cipher.decrypt(self.id, &context, data).ok_or(
             "it cannot be decrypted: its data, host, rec, user, session, id or pos is not as it was written",
         )?;

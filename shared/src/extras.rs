@@ -1,7 +1,14 @@
 //! The extra fields that tlog-rs adds after tlog's fourteen. `docs/format.md` describes them.
 
-use crate::json::push_value;
+use crate::json::{self, push_value};
 use serde_json::Value;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::extras::*;
+
+/// The name of the field that holds the ciphertext of an encrypted message.
+pub(crate) const ENCRYPTED: &str = "encrypted";
 
 /// The names of all extra fields, sorted. They are written in this order.
 pub const NAMES: [&str; 22] = [
@@ -68,21 +75,21 @@ impl Extras {
     }
 
     pub fn number(&self, name: &str) -> Option<u64> {
-        whole_number(self.get(name)?)
+        json::whole_number(self.get(name)?)
     }
 
     pub fn end(&self) -> Option<End> {
         let end = self.get("end")?;
         Some(End {
-            pos: whole_number(&end["pos"]).unwrap_or(0),
-            status: whole_number(&end["status"]),
-            signal: whole_number(&end["signal"]),
+            pos: json::whole_number(&end["pos"]).unwrap_or(0),
+            status: json::whole_number(&end["status"]),
+            signal: json::whole_number(&end["signal"]),
         })
     }
 
     pub fn dropped(&self) -> impl Iterator<Item = Dropped> {
         self.items("dropped").map(|mark| {
-            let number = |name| whole_number(&mark[name]).unwrap_or(0);
+            let number = |name| json::whole_number(&mark[name]).unwrap_or(0);
             let cause = mark["cause"].as_str().unwrap_or_default().to_owned();
             Dropped { pos: number("pos"), input: number("in"), output: number("out"), cause }
         })
@@ -90,7 +97,7 @@ impl Extras {
 
     /// The positions at which masked input began.
     pub fn masked(&self) -> impl Iterator<Item = u64> {
-        self.items("masked").filter_map(whole_number)
+        self.items("masked").filter_map(json::whole_number)
     }
 
     fn items(&self, name: &str) -> impl Iterator<Item = &Value> + use<'_> {
@@ -122,10 +129,10 @@ impl Extras {
 
     /// Like `push_all`, but leaves out the seal, which is computed over the other fields.
     pub(crate) fn push_unsealed(&self, out: &mut Vec<u8>) {
-        self.push_some(|name| name != "seal", out);
+        self.push_matching(|name| name != "seal", out);
     }
 
-    pub(crate) fn push_some(&self, is_wanted: impl Fn(&str) -> bool, out: &mut Vec<u8>) {
+    pub(crate) fn push_matching(&self, is_wanted: impl Fn(&str) -> bool, out: &mut Vec<u8>) {
         let wanted = self.fields.iter().filter(|(name, _)| is_wanted(name));
         wanted.for_each(|field| push_field(out, field));
     }
@@ -142,13 +149,4 @@ fn push_field(out: &mut Vec<u8>, (name, value): &(&str, Value)) {
     out.extend_from_slice(name.as_bytes());
     out.extend_from_slice(b"\":");
     push_value(out, value);
-}
-
-/// A whole number, also where a tool has turned it into `3.0`.
-pub fn whole_number(value: &Value) -> Option<u64> {
-    let range = 0.0..=crate::timing::MAX_NUMBER as f64;
-    value
-        .as_f64()
-        .filter(|number| number.fract() == 0.0 && range.contains(number))
-        .map(|n| n as u64)
 }

@@ -7,31 +7,31 @@ use std::path::Path;
 const MAX_FILE_MIB: u64 = 16;
 
 /// The file format of either a public or a private key.
-pub struct Kind {
+pub struct KeyFormat {
     label: &'static str,
     /// The DER bytes that come before the key's 32 bytes.
     header: &'static [u8],
     /// The advice to give if a file has no key of this format.
-    remedy: &'static str,
+    hint: &'static str,
 }
 
-pub const PUBLIC: Kind = Kind {
+pub const PUBLIC: KeyFormat = KeyFormat {
     label: "PUBLIC KEY",
     header: b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00",
-    remedy: "name the .pub file that tlog keygen wrote",
+    hint: "name the .pub file that tlog keygen wrote",
 };
 
-pub const PRIVATE: Kind = Kind {
+pub const PRIVATE: KeyFormat = KeyFormat {
     label: "PRIVATE KEY",
     header: b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20",
-    remedy: "name the file without .pub that tlog keygen wrote",
+    hint: "name the file without .pub that tlog keygen wrote",
 };
 
 pub fn not_ed25519() -> io::Error {
     io::Error::other("a key in it is damaged, or is not an Ed25519 key")
 }
 
-impl Kind {
+impl KeyFormat {
     pub fn to_pem(&self, key: &[u8; 32]) -> String {
         let (label, body) = (self.label, BASE64_STANDARD.encode([self.header, key].concat()));
         format!("-----BEGIN {label}-----\n{body}\n-----END {label}-----\n")
@@ -43,7 +43,7 @@ impl Kind {
         let text = crate::small_file::read_text(path, MAX_FILE_MIB)?;
         let key = |after: &str| {
             let body: String = after.split("-----").next()?.split_whitespace().collect();
-            self.key_in(&BASE64_STANDARD.decode(body).ok()?)
+            self.parse_der(&BASE64_STANDARD.decode(body).ok()?)
         };
         let keys: Option<Vec<_>> =
             text.split(&format!("-----BEGIN {}-----", self.label)).skip(1).map(key).collect();
@@ -51,7 +51,7 @@ impl Kind {
             keys if keys.is_empty() => Err(io::Error::other(format!(
                 "it holds no {}; {}",
                 self.label.to_lowercase(),
-                self.remedy
+                self.hint
             ))),
             keys => Ok(keys),
         }
@@ -59,7 +59,7 @@ impl Kind {
 
     /// Extracts the key from DER. In a version 2 private key, attributes and the public key may
     /// follow it.
-    fn key_in(&self, der: &[u8]) -> Option<[u8; 32]> {
+    fn parse_der(&self, der: &[u8]) -> Option<[u8; 32]> {
         let (length, content) = match der {
             [0x30, 0x81, length, content @ ..] | [0x30, length @ ..=0x7f, content @ ..] => {
                 (usize::from(*length), content)
@@ -88,12 +88,16 @@ mod tests {
         let plain = [PRIVATE.header, &[7; 32]].concat();
         let with_public =
             [b"\x30\x51\x02\x01\x01", &plain[5..], b"\x81\x21\x00", &[9; 32]].concat();
-        assert_eq!([&plain, &with_public].map(|der| PRIVATE.key_in(der)), [Some([7; 32]); 2]);
+        assert_eq!([&plain, &with_public].map(|der| PRIVATE.parse_der(der)), [Some([7; 32]); 2]);
         for at in 0..PRIVATE.header.len() {
-            let mut spoilt = plain.clone();
-            spoilt[at] ^= 2;
+            let mut damaged = plain.clone();
+            damaged[at] ^= 2;
             assert_eq!(
-                [PRIVATE.key_in(&spoilt), PRIVATE.key_in(&plain[..at + 32]), PUBLIC.key_in(&plain)],
+                [
+                    PRIVATE.parse_der(&damaged),
+                    PRIVATE.parse_der(&plain[..at + 32]),
+                    PUBLIC.parse_der(&plain)
+                ],
                 [None; 3],
                 "{at}"
             );

@@ -2,7 +2,14 @@
 
 use crate::extras::Extras;
 use crate::json::{push_number, push_string, push_time, push_value};
+use crate::timing::{self, Record, RecordKind};
 use std::sync::Arc;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::message::*;
+
+pub use crate::content::Content;
 
 /// The audit session ID of a process that has none.
 pub const NO_SESSION: u64 = u32::MAX as u64;
@@ -36,7 +43,7 @@ pub struct Identity {
 
 impl Identity {
     /// Appends the start of a message, up to the value of `id`.
-    pub(crate) fn push_head(&self, version: Version, out: &mut Vec<u8>) {
+    pub(crate) fn push_prefix(&self, version: Version, out: &mut Vec<u8>) {
         out.extend_from_slice(format!("{{\"ver\":\"{}.{}\"", version.0, version.1).as_bytes());
         for (name, value) in
             [("host", &self.host), ("rec", &self.rec), ("user", &self.user), ("term", &self.term)]
@@ -61,37 +68,9 @@ impl Version {
     pub const WITH_ORIGIN: Version = Version(2, 2);
 }
 
-/// The values that `payload` bounds. The texts are valid UTF-8.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Content {
-    pub timing: Vec<u8>,
-    pub in_txt: Vec<u8>,
-    pub in_bin: Vec<u8>,
-    pub out_txt: Vec<u8>,
-    pub out_bin: Vec<u8>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Source {
-    InText,
-    InBinary,
-    OutText,
-    OutBinary,
-    /// The record's range holds columns and rows.
-    Window,
-}
-
-/// One record of `timing`, resolved to a byte range.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Record {
-    pub pos: u64,
-    pub source: Source,
-    pub range: (u32, u32),
-}
-
 /// The kind of field that a piece of input or output is stored in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Spelling {
+pub enum FieldKind {
     /// Valid UTF-8, in `in_txt` or `out_txt`.
     Text,
     /// Other bytes, in `in_bin` or `out_bin`.
@@ -129,12 +108,12 @@ impl Message {
         self.records.iter().map(|record| {
             let (start, end) = record.range;
             let range = start as usize..end as usize;
-            let event = match record.source {
-                Source::InText => Event::Input(&self.content.in_txt[range]),
-                Source::InBinary => Event::Input(&self.content.in_bin[range]),
-                Source::OutText => Event::Output(&self.content.out_txt[range]),
-                Source::OutBinary => Event::Output(&self.content.out_bin[range]),
-                Source::Window => Event::Window(Size { cols: start as u16, rows: end as u16 }),
+            let event = match record.kind {
+                RecordKind::InText => Event::Input(&self.content.in_txt[range]),
+                RecordKind::InBinary => Event::Input(&self.content.in_bin[range]),
+                RecordKind::OutText => Event::Output(&self.content.out_txt[range]),
+                RecordKind::OutBinary => Event::Output(&self.content.out_bin[range]),
+                RecordKind::Window => Event::Window(Size { cols: start as u16, rows: end as u16 }),
             };
             (record.pos, event)
         })
@@ -147,7 +126,7 @@ impl Message {
     /// binary data).
     pub fn with_content(
         &self,
-        mut change: impl FnMut(Spelling, &[u8], &mut Vec<u8>),
+        mut change: impl FnMut(FieldKind, &[u8], &mut Vec<u8>),
     ) -> Result<Message, String> {
         let Content { timing, in_txt, in_bin, out_txt, out_bin } = &self.content;
         let old = [in_txt, in_bin, out_txt, out_bin];
@@ -155,17 +134,17 @@ impl Message {
         // Players skip the text that stands in for binary data. It could hide anything, so replace
         // it.
         let placeholders = |skipped: &[u8]| "\u{fffd}".repeat(bytecount::num_chars(skipped));
-        for Record { source, range, .. } in &self.records {
-            let (field, spelling) = match source {
-                Source::InText => (0, Spelling::Text),
-                Source::InBinary => (1, Spelling::Bytes),
-                Source::OutText => (2, Spelling::Text),
-                Source::OutBinary => (3, Spelling::Bytes),
-                Source::Window => continue,
+        for Record { kind, range, .. } in &self.records {
+            let (field, field_kind) = match kind {
+                RecordKind::InText => (0, FieldKind::Text),
+                RecordKind::InBinary => (1, FieldKind::Bytes),
+                RecordKind::OutText => (2, FieldKind::Text),
+                RecordKind::OutBinary => (3, FieldKind::Bytes),
+                RecordKind::Window => continue,
             };
             let (start, end) = (range.0 as usize, range.1 as usize);
             new[field].extend(placeholders(&old[field][copied[field]..start]).bytes());
-            change(spelling, &old[field][start..end], &mut new[field]);
+            change(field_kind, &old[field][start..end], &mut new[field]);
             copied[field] = end;
         }
         for field in [0, 2] {
@@ -173,7 +152,7 @@ impl Message {
         }
         let [in_txt, in_bin, out_txt, out_bin] = new;
         let content = Content { timing: timing.clone(), in_txt, in_bin, out_txt, out_bin };
-        let records = crate::timing::resolve(self.pos, &content)?;
+        let records = timing::resolve(self.pos, &content)?;
         Ok(Message {
             content,
             records,
@@ -185,7 +164,7 @@ impl Message {
 
     /// Serializes the message in the encoder's canonical form. Unknown fields are left out.
     pub fn to_json(&self) -> Vec<u8> {
-        let mut out = self.spell_up_to_seal();
+        let mut out = self.serialize_up_to_seal();
         if let Some(seal) = self.extras.get("seal") {
             out.extend_from_slice(b",\"seal\":");
             push_value(&mut out, seal);
@@ -195,10 +174,10 @@ impl Message {
     }
 
     /// Serializes the part that the seal covers: everything but the seal and the closing brace.
-    pub(crate) fn spell_up_to_seal(&self) -> Vec<u8> {
+    pub(crate) fn serialize_up_to_seal(&self) -> Vec<u8> {
         let content = self.content();
         let mut out = Vec::with_capacity(1024 + 2 * content.out_txt.len());
-        self.identity.push_head(self.version, &mut out);
+        self.identity.push_prefix(self.version, &mut out);
         push_number(&mut out, self.id);
         out.extend_from_slice(b",\"pos\":");
         push_number(&mut out, self.pos);

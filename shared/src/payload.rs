@@ -1,11 +1,17 @@
 //! Builds the five content fields of a message, within the size limit that the `payload` setting
 //! gives.
 
+use crate::binary::{
+    Buffers, ByteClasses, EncodedBlock, FastPath, MAX_BYTE_SIZE, MIN_ROOM, TYPICAL_BYTE_SIZE,
+    below, padded,
+};
 use crate::json::{BYTE_ITEMS, escape_within, push_number};
 use crate::message::Size;
-use crate::noise::{
-    Classes, Fields, LEAST_ROOM, Shortcut, Spelling, USUAL_BYTE, WORST_BYTE, below, padded,
-};
+
+/// The smallest allowed value of the `payload` setting.
+pub const MIN_PAYLOAD: usize = 32;
+/// The largest allowed value of the `payload` setting.
+pub const MAX_PAYLOAD: usize = 8 << 20;
 
 const REPLACEMENT: &[u8; 3] = b"\xef\xbf\xbd";
 
@@ -45,7 +51,7 @@ pub(crate) struct Payload {
     text: [Vec<u8>; 2],
     /// Each item is followed by a comma.
     binary: [Vec<u8>; 2],
-    spelling: Box<Spelling>,
+    encoded: Box<EncodedBlock>,
 }
 
 impl Payload {
@@ -59,7 +65,7 @@ impl Payload {
             timing: Vec::new(),
             text: Default::default(),
             binary: Default::default(),
-            spelling: Box::default(),
+            encoded: Box::default(),
         }
     }
 
@@ -76,7 +82,7 @@ impl Payload {
     }
 
     /// Reserves `size` bytes of the limit for other fields.
-    pub fn set_aside(&mut self, size: usize) {
+    pub fn reserve(&mut self, size: usize) {
         self.used += size.min(self.room());
     }
 
@@ -119,37 +125,37 @@ impl Payload {
     }
 
     /// The free bytes, minus the maximum size of one timing record.
-    fn room_for_noise(&self) -> usize {
+    fn room_for_binary(&self) -> usize {
         self.room().saturating_sub(2 + 2 * self.count_digits)
     }
 
     /// Whether so few bytes are free that binary data should continue in the next message.
-    pub fn is_full_of_noise(&self) -> bool {
-        self.room_for_noise() < LEAST_ROOM && self.used > 8 * LEAST_ROOM
+    pub fn is_full_for_binary(&self) -> bool {
+        self.room_for_binary() < MIN_ROOM && self.used > 8 * MIN_ROOM
     }
 
     /// Adds a prefix of `bytes`, which need not be valid UTF-8. Returns its length, and whether it
     /// contained an invalid byte.
-    pub fn noise(
+    pub fn binary_data(
         &mut self,
         pos: u64,
         direction: Direction,
         bytes: &[u8],
-        shortcut: Option<Shortcut>,
+        fast_path: Option<FastPath>,
     ) -> (usize, bool) {
         if pos > self.last_pos {
             return (0, false);
         }
-        if let Some(shortcut) = shortcut.filter(|_| self.run.symbol == 0)
-            && let count @ 1.. = self.take_shortcut(shortcut, direction, bytes)
+        if let Some(fast_path) = fast_path.filter(|_| self.run.symbol == 0)
+            && let count @ 1.. = self.run_fast_path(fast_path, direction, bytes)
         {
             return (count, true);
         }
-        let (block, room) = (padded(bytes), self.room_for_noise());
-        let classes = Classes::of(&block);
+        let (block, room) = (padded(bytes), self.room_for_binary());
+        let classes = ByteClasses::of(&block);
         let usable = classes.usable(bytes.len());
-        for most in [room / USUAL_BYTE, room / WORST_BYTE] {
-            let count = self.add_runs(direction, &block, &classes, most.min(usable));
+        for max_count in [room / TYPICAL_BYTE_SIZE, room / MAX_BYTE_SIZE] {
+            let count = self.add_runs(direction, &block, &classes, max_count.min(usable));
             if count > 0 {
                 return (count, classes.invalid & below(count) != 0);
             }
@@ -157,47 +163,47 @@ impl Payload {
         (0, false)
     }
 
-    fn take_shortcut(&mut self, shortcut: Shortcut, direction: Direction, bytes: &[u8]) -> usize {
-        let room = self.room_for_noise();
-        let mut fields = Fields {
+    fn run_fast_path(&mut self, fast_path: FastPath, direction: Direction, bytes: &[u8]) -> usize {
+        let room = self.room_for_binary();
+        let mut buffers = Buffers {
             timing: &mut self.timing,
             text: &mut self.text[direction as usize],
             binary: &mut self.binary[direction as usize],
             symbols: direction.symbols(),
             room,
         };
-        let count = shortcut(bytes, &mut fields);
-        self.used += room - fields.room;
+        let count = fast_path(bytes, &mut buffers);
+        self.used += room - buffers.room;
         count
     }
 
     /// Adds whole pairs of runs if possible. Otherwise adds only the first run, and leaves it open.
-    /// Returns the number of bytes consumed: at most `most`, and 0 if they do not fit.
+    /// Returns the number of bytes consumed: at most `max_count`, and 0 if they do not fit.
     #[inline(always)]
     fn add_runs(
         &mut self,
         direction: Direction,
         block: &[u8; 64],
-        classes: &Classes,
-        most: usize,
+        classes: &ByteClasses,
+        max_count: usize,
     ) -> usize {
-        let Classes { invalid, continues, .. } = *classes;
+        let ByteClasses { invalid, continues, .. } = *classes;
         let symbols = direction.symbols();
         let is_invalid = invalid & 1 == 1;
-        let pairs_end = classes.end_of_pairs(most).filter(|_| self.run.symbol != symbols[0]);
+        let pairs_end = classes.end_of_pairs(max_count).filter(|_| self.run.symbol != symbols[0]);
         let count = pairs_end.unwrap_or_else(|| {
             let first_run = (if is_invalid { !invalid } else { invalid }).trailing_zeros() as usize;
-            (!continues & below(most.min(first_run) + 1)).ilog2() as usize
+            (!continues & below(max_count.min(first_run) + 1)).ilog2() as usize
         });
-        self.spelling.spell(block, classes, count);
+        self.encoded.encode(block, classes, count);
         if pairs_end.is_some() {
-            self.spelling.record_pairs(symbols, classes, count);
+            self.encoded.encode_records(symbols, classes, count);
         }
-        let Spelling { text, binary, records } = &*self.spelling;
+        let EncodedBlock { text, binary, records } = &*self.encoded;
         let [text, binary, records] = [text, binary, records].map(|field| field.written());
         let is_first_item = !binary.is_empty() && self.binary[direction as usize].is_empty();
         let size = text.len() + binary.len() + records.len() - usize::from(is_first_item);
-        if count == 0 || size > self.room_for_noise() {
+        if count == 0 || size > self.room_for_binary() {
             return 0;
         }
         self.used += size;
@@ -205,7 +211,7 @@ impl Payload {
         self.binary[direction as usize].extend_from_slice(binary);
         if pairs_end.is_some() {
             self.close_run();
-            self.timing.extend_from_slice(self.spelling.records.written());
+            self.timing.extend_from_slice(self.encoded.records.written());
         } else {
             let (kind, pos) = (usize::from(is_invalid), self.last_pos);
             let overhead = self.overhead(pos, symbols[kind], (1 + self.count_digits) << kind);

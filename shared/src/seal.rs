@@ -71,12 +71,12 @@ impl SecretKey {
     }
 }
 
-/// Computes the next hash of the chain. `open` is the message in canonical form, without its seal
+/// Computes the next hash of the chain. `body` is the message in canonical form, without its seal
 /// and its closing brace.
-fn link(previous: &Hash, open: &[u8], key_id: &str) -> Hash {
+fn chain_hash(previous: &Hash, body: &[u8], key_id: &str) -> Hash {
     Sha256::new()
         .chain_update(previous)
-        .chain_update(open)
+        .chain_update(body)
         .chain_update(b"}")
         .chain_update(key_id)
         .finalize()
@@ -101,7 +101,7 @@ impl Sealer {
     pub(crate) fn seal(&mut self, lines: &mut Vec<u8>, start: usize, must_sign: bool) {
         let signs = must_sign || self.unsigned + 1 >= SIGNED_EVERY;
         self.unsigned = if signs { 0 } else { self.unsigned + 1 };
-        self.hash = link(&self.hash, &lines[start..], if signs { &self.key_id } else { "" });
+        self.hash = chain_hash(&self.hash, &lines[start..], if signs { &self.key_id } else { "" });
         let sign = || self.key.0.sign(&[DOMAIN, &self.hash].concat()).to_bytes();
         push_seal(lines, &self.hash, signs.then(sign).as_ref().map(|sig| (&*self.key_id, sig)));
     }
@@ -147,7 +147,7 @@ impl Seal {
     /// signature.
     pub fn fits(&self, previous: &Hash, message: &Message) -> bool {
         let key_id = self.signed.as_ref().map_or("", |(id, _)| id);
-        link(previous, &message.spell_up_to_seal(), key_id) == self.hash
+        chain_hash(previous, &message.serialize_up_to_seal(), key_id) == self.hash
     }
 
     /// A faster [`Seal::fits`] that hashes the message's original JSON text. It also returns false
@@ -158,7 +158,8 @@ impl Seal {
         push_seal(&mut end, &self.hash, signed);
         end.push(b'}');
         // Nothing may follow the seal, or the hash would not cover it.
-        json.strip_suffix(&*end)
-            .is_some_and(|open| link(previous, open, signed.map_or("", |(id, _)| id)) == self.hash)
+        json.strip_suffix(&*end).is_some_and(|body| {
+            chain_hash(previous, body, signed.map_or("", |(id, _)| id)) == self.hash
+        })
     }
 }

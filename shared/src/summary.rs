@@ -5,6 +5,10 @@ use crate::message::Identity;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::summary::*;
+
 /// The kernel allows about this much for all of a command's arguments.
 const MAX_COMMAND: usize = 2 << 20;
 const MAX_SUMMARY_MIB: u64 = 16;
@@ -20,7 +24,7 @@ pub fn is_segment(name: &str) -> bool {
 }
 
 /// Whether the recorder could have created a file with this name in a recording's folder.
-pub fn is_recorders(name: &str) -> bool {
+pub fn is_recorder_file(name: &str) -> bool {
     is_segment(name) || name == CURRENT_LINK || name.starts_with('.')
 }
 
@@ -49,7 +53,7 @@ pub struct Facts {
     pub pty: Option<String>,
     /// The recorded program's process ID.
     pub pid: Option<u64>,
-    /// The recorder's process, if it is not the process named in the recording's ID.
+    /// The ID and start time of a forked process that has taken over the recording.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recorder: Option<String>,
     /// The redaction notice, in a redacted export.
@@ -116,7 +120,7 @@ impl Facts {
     /// Updates only the flags for sealing and encryption.
     pub fn add_protection(&mut self, extras: &Extras) {
         self.is_sealed |= extras.get("seal").is_some();
-        if let Some(encrypted) = extras.get(crate::encryption::FIELD) {
+        if let Some(encrypted) = extras.get(crate::extras::ENCRYPTED) {
             self.is_encrypted = true;
             self.is_encrypted_batch |= encrypted.get("batch").is_some();
         }
@@ -149,8 +153,7 @@ impl Summary {
         let path = Some(folder.join(SUMMARY_FILE)).filter(|path| path.is_file())?;
         let text = crate::small_file::read(path, MAX_SUMMARY_MIB).ok()?;
         let is_sane = |summary: &Summary| {
-            summary.start.max(summary.facts.end.map_or(0, |end| end.pos))
-                <= crate::timing::MAX_NUMBER
+            summary.start.max(summary.facts.end.map_or(0, |end| end.pos)) <= crate::json::MAX_NUMBER
         };
         serde_json::from_slice(&text).ok().filter(is_sane)
     }

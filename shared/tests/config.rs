@@ -21,7 +21,7 @@ fn every_default_is_a_value_that_its_key_takes() {
 }
 
 #[test]
-fn ordinary_spellings_load_alike() {
+fn comments_quotes_and_encodings_do_not_change_the_settings() {
     let text =
         "// ä\r\n{ /* a\r\n b */ 'notice': \"ä // \\\"x\\\"\", \"log\": {\"input\": TRUE,},\r\n}";
     let utf16: Vec<u8> =

@@ -116,7 +116,7 @@ fn any_events_at_any_payload_come_back_the_same_within_the_bound() {
 }
 
 #[test]
-fn a_message_is_spelled_in_tlogs_order() {
+fn fields_are_written_in_tlogs_order() {
     let mut encoder = encoder(2048);
     encoder.window(0, Size { cols: 80, rows: 24 });
     encoder.data(5, Stream::Input, b"ls\r");
@@ -174,7 +174,7 @@ fn long_names_commands_and_many_marks_stay_within_the_envelope() {
 }
 
 #[test]
-fn older_and_respelled_messages_are_read() {
+fn older_and_reformatted_messages_are_read() {
     for line in [
         r#"{"ver":1,"host":"h","user":"u","term":"t","session":1,"id":1,"pos":9,"timing":">2","out_txt":"é😀"}"#,
         r#"{"ver":"2","id":1,"pos":9,"timing":">2","in_txt":null,"out_txt":"\u00e9\ud83d\ude00"}"#,

@@ -4,6 +4,10 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::drop_ins::*;
+
 const MAX_FILES: usize = 256;
 
 /// The drop-in folder of a configuration file.
@@ -12,7 +16,7 @@ pub fn folder_of(file: &Path) -> PathBuf {
 }
 
 /// Whether the file name is that of a drop-in: it ends in `.conf` and is not hidden.
-pub fn is_named_as_one(path: &Path) -> bool {
+pub fn has_drop_in_name(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     name.ends_with(b".conf") && !name.starts_with(b".")
 }
@@ -35,7 +39,7 @@ pub fn of(file: &Path) -> io::Result<Vec<PathBuf>> {
     }
     let mut files = Vec::new();
     for entry in folder.read_dir()? {
-        files.extend(Some(entry?.path()).filter(|path| is_named_as_one(path)));
+        files.extend(Some(entry?.path()).filter(|path| has_drop_in_name(path)));
         if files.len() > MAX_FILES {
             return Err(io::Error::other(format!("it holds more than {MAX_FILES} files")));
         }

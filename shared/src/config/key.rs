@@ -6,7 +6,10 @@ use serde_json::Value;
 #[derive(Clone, Copy, Debug)]
 pub enum Kind {
     Bool,
-    Integer { min: u64, max: u64 },
+    Integer {
+        min: u64,
+        max: u64,
+    },
     /// A number that is not negative. It may have a fraction.
     Number,
     Text,
@@ -66,7 +69,7 @@ impl Key {
     pub(super) fn accept(&self, value: Value) -> Option<Value> {
         match self.kind {
             Kind::Bool => value.is_boolean().then_some(value),
-            Kind::Integer { min, max } => crate::extras::whole_number(&value)
+            Kind::Integer { min, max } => crate::json::whole_number(&value)
                 .filter(|n| (min..=max).contains(n))
                 .map(Value::from),
             Kind::Number => value.as_f64().is_some_and(|number| number >= 0.0).then_some(value),

@@ -2,7 +2,7 @@
 //! stored.
 
 use super::{Config, Key, Kind};
-use crate::encoder::{MAX_PAYLOAD, MIN_PAYLOAD};
+use crate::payload::{MAX_PAYLOAD, MIN_PAYLOAD};
 
 /// The system configuration file of `tlog-rec`.
 pub const REC_FILE: &str = "/etc/tlog/tlog-rec.conf";

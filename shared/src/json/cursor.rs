@@ -20,27 +20,27 @@ type Result<T> = std::result::Result<T, JsonError>;
 #[derive(Clone)]
 pub struct Cursor<'a> {
     input: &'a [u8],
-    at: usize,
+    offset: usize,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(input: &'a [u8]) -> Self {
-        Cursor { input, at: 0 }
+        Cursor { input, offset: 0 }
     }
 
     /// How many bytes have been read.
     pub fn offset(&self) -> usize {
-        self.at
+        self.offset
     }
 
     /// Skips `bytes` if the input continues with exactly them. Returns whether it did.
     #[inline]
     pub fn skip_exact(&mut self, bytes: &[u8]) -> bool {
         // For so few bytes, a call to memcmp costs more than the comparison.
-        let rest = &self.input[self.at..];
+        let rest = &self.input[self.offset..];
         let found =
             rest.len() >= bytes.len() && bytes.iter().zip(rest).all(|(wanted, is)| wanted == is);
-        self.at += if found { bytes.len() } else { 0 };
+        self.offset += if found { bytes.len() } else { 0 };
         found
     }
 
@@ -48,8 +48,8 @@ impl<'a> Cursor<'a> {
     #[inline]
     pub fn peek(&mut self) -> Result<u8> {
         loop {
-            match self.input.get(self.at) {
-                Some(b' ' | b'\t' | b'\r' | b'\n') => self.at += 1,
+            match self.input.get(self.offset) {
+                Some(b' ' | b'\t' | b'\r' | b'\n') => self.offset += 1,
                 Some(&byte) => return Ok(byte),
                 None => return Err(JsonError::Incomplete),
             }
@@ -61,7 +61,7 @@ impl<'a> Cursor<'a> {
         if self.peek()? != byte {
             return Err(JsonError::Syntax(otherwise));
         }
-        self.at += 1;
+        self.offset += 1;
         Ok(())
     }
 
@@ -90,7 +90,7 @@ impl<'a> Cursor<'a> {
             self.expect(open, "an opening bracket is missing")?;
         }
         if self.peek()? == close {
-            self.at += 1;
+            self.offset += 1;
             return Ok(false);
         }
         if !first {
@@ -103,22 +103,22 @@ impl<'a> Cursor<'a> {
     #[inline]
     fn raw_string(&mut self) -> Result<&'a [u8]> {
         self.expect(b'"', "a quote is missing")?;
-        let start = self.at;
+        let start = self.offset;
         loop {
-            let rest = self.input.get(self.at..).ok_or(JsonError::Incomplete)?;
+            let rest = self.input.get(self.offset..).ok_or(JsonError::Incomplete)?;
             let plain = first_special(block_at(rest), []);
-            self.at += plain.min(rest.len());
-            match self.input.get(self.at) {
+            self.offset += plain.min(rest.len());
+            match self.input.get(self.offset) {
                 None => return Err(JsonError::Incomplete),
                 _ if plain == BLOCK => {}
                 Some(b'"') => {
-                    self.at += 1;
-                    return Ok(&self.input[start..self.at - 1]);
+                    self.offset += 1;
+                    return Ok(&self.input[start..self.offset - 1]);
                 }
-                Some(b'\\') if self.at + 1 == self.input.len() => {
+                Some(b'\\') if self.offset + 1 == self.input.len() => {
                     return Err(JsonError::Incomplete);
                 }
-                Some(b'\\') => self.at += 2,
+                Some(b'\\') => self.offset += 2,
                 Some(&control) => return Err(control_error(control)),
             }
         }
@@ -127,7 +127,7 @@ impl<'a> Cursor<'a> {
     /// Appends a string's value to `out`. The caller checks that it is UTF-8.
     pub fn string_into(&mut self, out: &mut Vec<u8>) -> Result<()> {
         self.expect(b'"', "a quote is missing")?;
-        let mut rest = &self.input[self.at..];
+        let mut rest = &self.input[self.offset..];
         let outcome = loop {
             // A fixed-size copy and a truncation are faster than a variable-size copy.
             let block = block_at(rest);
@@ -162,7 +162,7 @@ impl<'a> Cursor<'a> {
                 _ => break Err(control_error(rest[0])),
             };
         };
-        self.at = self.input.len() - rest.len();
+        self.offset = self.input.len() - rest.len();
         outcome
     }
 
@@ -170,13 +170,13 @@ impl<'a> Cursor<'a> {
     #[inline]
     pub fn scalar(&mut self) -> Result<&'a [u8]> {
         self.peek()?;
-        let rest = &self.input[self.at..];
+        let rest = &self.input[self.offset..];
         let is_part = |b: &u8| b.is_ascii_alphanumeric() || matches!(b, b'.' | b'-' | b'+');
         match rest.iter().position(|byte| !is_part(byte)) {
             None => Err(JsonError::Incomplete),
             Some(0) => Err(JsonError::Syntax("a value is missing")),
             Some(length) => {
-                self.at += length;
+                self.offset += length;
                 Ok(&rest[..length])
             }
         }
@@ -191,9 +191,9 @@ impl<'a> Cursor<'a> {
     /// Skips any value and returns its JSON text.
     pub fn skip_value(&mut self) -> Result<&'a [u8]> {
         self.peek()?;
-        let start = self.at;
+        let start = self.offset;
         self.skip_nested(0)?;
-        Ok(&self.input[start..self.at])
+        Ok(&self.input[start..self.offset])
     }
 
     fn skip_nested(&mut self, depth: usize) -> Result<()> {

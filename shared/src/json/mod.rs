@@ -2,10 +2,13 @@
 
 mod cursor;
 mod line;
+mod number;
 mod write;
 
 pub use cursor::{Cursor, JsonError, MAX_DEPTH};
 pub use line::{escape_unsafe, json_line};
+pub(crate) use number::MAX_NUMBER;
+pub use number::whole_number;
 pub(crate) use write::{BYTE_ITEMS, ESCAPES, escape_within, push_time};
 pub use write::{push_number, push_string, push_value};
 

@@ -3,7 +3,7 @@
 //! DEL and the C1 controls are escaped although JSON allows them. journalctl hides lines that
 //! contain them, and a terminal acts on them.
 
-use super::{BLOCK, block_at, first_special};
+use super::{BLOCK, block_at, first_special, whole_number};
 use serde_json::Value;
 
 /// The first UTF-8 byte of U+0080 to U+00BF. This range includes the C1 controls.
@@ -57,16 +57,16 @@ pub(crate) fn escape_within(out: &mut Vec<u8>, text: &[u8], room: usize) -> usiz
         if plain == BLOCK || taken == text.len() {
             continue;
         }
-        let (spelling, width) = match text[taken] {
+        let (escaped, width) = match text[taken] {
             C1_LEAD if text[taken + 1] >= 0xa0 => ([C1_LEAD, text[taken + 1], 0, 0, 0, 0, 0, 2], 2),
             C1_LEAD => (ESCAPES[usize::from(text[taken + 1])], 2),
             control => (ESCAPES[usize::from(control)], 1),
         };
-        let end = out.len() + usize::from(spelling[7]);
+        let end = out.len() + usize::from(escaped[7]);
         if end > limit {
             break;
         }
-        out.extend_from_slice(&spelling);
+        out.extend_from_slice(&escaped);
         out.truncate(end);
         taken += width;
     }
@@ -138,7 +138,7 @@ pub fn push_value(out: &mut Vec<u8>, value: &Value) {
             }
             out.push(b'}');
         }
-        other => match crate::extras::whole_number(other) {
+        other => match whole_number(other) {
             Some(number) => push_number(out, number),
             None => out.extend_from_slice(other.to_string().as_bytes()),
         },

@@ -11,12 +11,12 @@ type Work = Box<dyn FnOnce() + Send>;
 /// The thread starts with the first task. When this value is dropped, the thread finishes the
 /// queued tasks and exits.
 #[derive(Default)]
-pub struct Helper(Option<Sender<Work>>);
+pub struct Worker(Option<Sender<Work>>);
 
 /// A handle to the result of work that was given to a [`Worker`].
 pub struct Task<T>(Receiver<T>);
 
-impl Helper {
+impl Worker {
     /// Queues `work`. If no thread can be started, runs it on the calling thread.
     pub fn start<T: Send + 'static>(
         &mut self,
@@ -25,8 +25,8 @@ impl Helper {
         let (result, task) = sync_channel(1);
         let work: Work = Box::new(move || drop(result.send(work())));
         let queue = self.0.get_or_insert_with(|| {
-            let (queue, works) = channel::<Work>();
-            let serve = move || works.iter().for_each(|work| work());
+            let (queue, receiver) = channel::<Work>();
+            let serve = move || receiver.iter().for_each(|work| work());
             let _ = std::thread::Builder::new().stack_size(256 << 10).spawn(serve);
             queue
         });
@@ -46,7 +46,7 @@ impl<T> Task<T> {
 }
 
 /// The error for a destination that has accepted no data for the time `waited`.
-pub fn no_answer(waited: Duration) -> std::io::Error {
+pub fn timed_out(waited: Duration) -> std::io::Error {
     let cause = format!("it has taken nothing for {} seconds", waited.as_secs());
     std::io::Error::new(std::io::ErrorKind::TimedOut, cause)
 }

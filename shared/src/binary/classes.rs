@@ -7,7 +7,7 @@ use wide::u8x16;
 const BLOCK: usize = 60;
 
 /// Bit masks that classify the bytes of a block. Bit `n` describes byte `n`.
-pub struct Classes {
+pub struct ByteClasses {
     /// The byte is not part of a valid character.
     pub invalid: u64,
     /// The byte is not the first of its character or of its invalid sequence.
@@ -16,10 +16,10 @@ pub struct Classes {
     pub control: u64,
 }
 
-impl Classes {
+impl ByteClasses {
     #[inline(always)]
-    pub fn of(block: &[u8; 64]) -> Classes {
-        Classes::of_planes(planes(block))
+    pub fn of(block: &[u8; 64]) -> ByteClasses {
+        ByteClasses::of_planes(planes(block))
     }
 
     /// How many of the `length` available bytes can be encoded as one block.
@@ -28,18 +28,18 @@ impl Classes {
         (self.control.trailing_zeros() as usize).min(length).min(BLOCK)
     }
 
-    /// The offset at which the last invalid run before `most` ends. Returns `None` if there is no
+    /// The offset at which the last invalid run before `max_count` ends. Returns `None` if there is no
     /// such run, or if the block starts with an invalid byte.
     #[inline(always)]
-    pub fn end_of_pairs(&self, most: usize) -> Option<usize> {
-        let ends = !self.invalid & self.invalid << 1 & below(most);
+    pub fn end_of_pairs(&self, max_count: usize) -> Option<usize> {
+        let ends = !self.invalid & self.invalid << 1 & below(max_count);
         ends.checked_ilog2().filter(|_| self.invalid & 1 == 0).map(|end| end as usize)
     }
 
     /// Classifies bytes from their bit planes. This follows the table of well-formed sequences in
     /// the Unicode Standard, section 3.9.
     #[inline(always)]
-    pub fn of_planes([b0, b1, b2, b3, b4, b5, b6, b7]: [u64; 8]) -> Classes {
+    pub fn of_planes([b0, b1, b2, b3, b4, b5, b6, b7]: [u64; 8]) -> ByteClasses {
         let (trail, lead) = (b7 & !b6, b7 & b6);
         let lead_of_two = lead & !b5 & (b4 | b3 | b2 | b1);
         let lead_of_three = lead & b5 & !b4;
@@ -57,7 +57,7 @@ impl Classes {
         let has_four = has_three & lead_of_four & (trail >> 3);
         let whole_of_three_up = has_three & lead_of_three | has_four;
         let whole = has_two & lead_of_two | whole_of_three_up;
-        Classes {
+        ByteClasses {
             invalid: b7 & !(whole | whole << 1 | whole_of_three_up << 2 | has_four << 3),
             continues: has_two << 1 | has_three << 2 | has_four << 3,
             control: has_two & lead_of_two & !(b4 | b3 | b2 | b0) & !next_from_a0,
@@ -97,7 +97,7 @@ mod tests {
         let edges = [0, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc2, 0xe1, 0xff];
         for first in 0..=255 {
             for rest in 0..edges.len().pow(3) {
-                let edge = |place| edges[rest / edges.len().pow(place) % edges.len()];
+                let edge = |index| edges[rest / edges.len().pow(index) % edges.len()];
                 let bytes = [first, edge(0), edge(1), edge(2)];
                 let (mut invalid, mut begins, mut control, mut at) = (0, 0, 0, 0);
                 for chunk in bytes.utf8_chunks() {
@@ -108,7 +108,7 @@ mod tests {
                     invalid |= ((1 << chunk.invalid().len()) - 1) << at;
                     (begins, at) = (begins | 1 << at, at + chunk.invalid().len());
                 }
-                let found = super::Classes::of(&super::padded(&bytes));
+                let found = super::ByteClasses::of(&super::padded(&bytes));
                 assert_eq!(
                     (found.invalid, found.continues, found.control),
                     (invalid, !begins & 15, control),

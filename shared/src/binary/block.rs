@@ -1,6 +1,6 @@
 //! The portable encoder for one block of binary data.
 
-use super::{Classes, below};
+use super::{ByteClasses, below};
 use crate::json::{BYTE_ITEMS, ESCAPES};
 
 /// Markers for the first byte and the later bytes of an invalid sequence. Neither occurs in UTF-8.
@@ -12,16 +12,16 @@ const LENGTH_SHIFT: u32 = 61;
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
 /// The JSON text of each byte value.
-static SPELLINGS: [u64; 256] = {
+static JSON_TEXT: [u64; 256] = {
     let (mut table, mut byte) = ([0; 256], 0);
     while byte < table.len() {
-        let spelling = match byte as u8 {
+        let escaped = match byte as u8 {
             BEGINS_INVALID => [0xef, 0xbf, 0xbd, 0, 0, 0, 0, 3],
             CONTINUES_INVALID => [0; 8],
             ..0x20 | b'"' | b'\\' | 0x7f => ESCAPES[byte],
             plain => [plain, 0, 0, 0, 0, 0, 0, 1],
         };
-        table[byte] = u64::from_le_bytes(spelling) << 8 >> 8 | (spelling[7] as u64) << LENGTH_SHIFT;
+        table[byte] = u64::from_le_bytes(escaped) << 8 >> 8 | (escaped[7] as u64) << LENGTH_SHIFT;
         byte += 1;
     }
     table
@@ -39,28 +39,28 @@ static SPREAD: [u64; 256] = {
 
 /// The encoded form of one block: its text, its array items and its timing records.
 #[derive(Default)]
-pub struct Spelling {
+pub struct EncodedBlock {
     pub text: Scratch,
     /// Each item is followed by a comma.
     pub binary: Scratch,
     pub records: Scratch,
 }
 
-impl Spelling {
+impl EncodedBlock {
     /// Encodes the text and the array items of the first `count` bytes, and clears the records.
     #[inline(always)]
-    pub fn spell(&mut self, block: &[u8; 64], classes: &Classes, count: usize) {
+    pub fn encode(&mut self, block: &[u8; 64], classes: &ByteClasses, count: usize) {
         let marked = (classes.invalid | !below(count)).to_le_bytes();
-        let unspelled = (classes.invalid & classes.continues | !below(count)).to_le_bytes();
+        let omitted = (classes.invalid & classes.continues | !below(count)).to_le_bytes();
         let mut length = 0;
         for (index, word) in block.as_chunks().0.iter().enumerate().take(count.div_ceil(8)) {
             let spread = |bits: [u8; 8]| SPREAD[usize::from(bits[index])];
-            let word = (u64::from_le_bytes(*word) | (spread(marked) * 0xff)) ^ spread(unspelled);
+            let word = (u64::from_le_bytes(*word) | (spread(marked) * 0xff)) ^ spread(omitted);
             let (room, mut at) = (self.text.room(length), 0);
             for byte in word.to_le_bytes() {
-                let spelling = SPELLINGS[usize::from(byte)];
-                room[at..at + 8].copy_from_slice(&spelling.to_le_bytes());
-                at += (spelling >> LENGTH_SHIFT) as usize;
+                let escaped = JSON_TEXT[usize::from(byte)];
+                room[at..at + 8].copy_from_slice(&escaped.to_le_bytes());
+                at += (escaped >> LENGTH_SHIFT) as usize;
             }
             length += at;
         }
@@ -76,7 +76,7 @@ impl Spelling {
 
     /// Encodes the timing records of the first `count` bytes, which must be whole pairs of runs.
     #[inline(always)]
-    pub fn record_pairs(&mut self, symbols: [u8; 2], classes: &Classes, count: usize) {
+    pub fn encode_records(&mut self, symbols: [u8; 2], classes: &ByteClasses, count: usize) {
         let chars_before = running_counts(!classes.continues);
         let invalid = classes.invalid & below(count);
         let (mut starts, mut ends) = (invalid & !(invalid << 1), !invalid & invalid << 1);

@@ -6,30 +6,30 @@
 
 #[cfg(target_arch = "x86_64")]
 pub mod avx512;
+mod block;
 mod classes;
-mod spelling;
 
-pub(crate) use classes::{Classes, padded};
-pub(crate) use spelling::Spelling;
+pub(crate) use block::EncodedBlock;
+pub(crate) use classes::{ByteClasses, padded};
 
 /// In almost every block of random data, a byte encodes to fewer bytes than this on average.
-pub(crate) const USUAL_BYTE: usize = 7;
+pub(crate) const TYPICAL_BYTE_SIZE: usize = 7;
 /// The maximum encoded size of one byte: a replacement character, an array item and a timing
 /// record.
-pub(crate) const WORST_BYTE: usize = 11;
+pub(crate) const MAX_BYTE_SIZE: usize = 11;
 /// A message of binary data counts as full when fewer bytes than this are free. A small block takes
 /// as long to encode as a full one.
-pub(crate) const LEAST_ROOM: usize = 12 * WORST_BYTE;
+pub(crate) const MIN_ROOM: usize = 12 * MAX_BYTE_SIZE;
 
 /// A processor-specific encoder for binary data.
 ///
 /// It encodes whole pairs of runs from the start of the input, and may stop after any pair. It
 /// returns the number of bytes consumed.
-pub type Shortcut = fn(&[u8], &mut Fields) -> usize;
+pub type FastPath = fn(&[u8], &mut Buffers) -> usize;
 
 /// The buffers that a [`FastPath`] appends to: the timing, and either the input or the output
 /// fields.
-pub struct Fields<'a> {
+pub struct Buffers<'a> {
     pub(crate) timing: &'a mut Vec<u8>,
     pub(crate) text: &'a mut Vec<u8>,
     pub(crate) binary: &'a mut Vec<u8>,
@@ -40,7 +40,7 @@ pub struct Fields<'a> {
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Fields<'_> {
+impl Buffers<'_> {
     #[inline(always)]
     fn lengths(&self) -> [usize; 3] {
         [self.timing.len(), self.text.len(), self.binary.len()]
@@ -63,7 +63,7 @@ impl Fields<'_> {
     }
 }
 
-/// A mask of the bits below bit `place`.
-pub(crate) fn below(place: usize) -> u64 {
-    (1 << place) - 1
+/// A mask of the bits below bit `index`.
+pub(crate) fn below(index: usize) -> u64 {
+    (1 << index) - 1
 }

@@ -1,28 +1,28 @@
 //! The AVX-512 encoder for binary data. It processes 64 bytes per instruction, and its output is
 //! identical to that of the portable `EncodedBlock`.
 
-use super::{Classes, Fields, LEAST_ROOM, USUAL_BYTE, below, padded};
+use super::{Buffers, ByteClasses, MIN_ROOM, TYPICAL_BYTE_SIZE, below, padded};
 use crate::json::{BYTE_ITEMS, ESCAPES};
 use bytemuck::cast;
 use std::arch::x86_64::*;
 
 /// Builds a constant byte array from an expression of the index.
 macro_rules! table {
-    (|$place:ident| $item:expr) => {{
-        let (mut table, mut $place) = ([0; _], 0);
-        while $place < table.len() {
-            table[$place] = $item as u8;
-            $place += 1;
+    (|$index:ident| $item:expr) => {{
+        let (mut table, mut $index) = ([0; _], 0);
+        while $index < table.len() {
+            table[$index] = $item as u8;
+            $index += 1;
         }
         table
     }};
 }
 
-const PLACES: [u8; 64] = table!(|place| place);
+const INDEXES: [u8; 64] = table!(|index| index);
 
 /// The templates for a byte's JSON text. In a template, 0 is padding and 1 is replaced by the
-/// byte's entry in `LAST`.
-const FORMS: [[u8; 8]; 8] = [
+/// byte's entry in `LAST_BYTE`.
+const TEMPLATES: [[u8; 8]; 8] = [
     *b"\x01\0\0\0\0\0\0\0",
     *b"\\\x01\0\0\0\0\0\0",
     *b"\\u000\x01\0\0",
@@ -32,11 +32,11 @@ const FORMS: [[u8; 8]; 8] = [
     [0; 8],
     [0; 8],
 ];
-/// The offsets in `FORMS` of the template for U+FFFD and of the empty template.
+/// The offsets in `TEMPLATES` of the template for U+FFFD and of the empty template.
 const REPLACED: i8 = 5 * 8;
 const NOTHING: i8 = 6 * 8;
-/// The offset in `FORMS` of each ASCII character's template.
-const FORM: [u8; 128] = table!(|byte| 8 * match byte as u8 {
+/// The offset in `TEMPLATES` of each ASCII character's template.
+const TEMPLATE_OFFSET: [u8; 128] = table!(|byte| 8 * match byte as u8 {
     8 | b'\t' | b'\n' | 12 | b'\r' | b'"' | b'\\' => 1,
     0..0x10 => 2,
     0x10..0x20 => 3,
@@ -44,7 +44,7 @@ const FORM: [u8; 128] = table!(|byte| 8 * match byte as u8 {
     _ => 0,
 });
 /// The last byte of each ASCII character's JSON text.
-const LAST: [u8; 128] = table!(|byte| match FORM[byte] {
+const LAST_BYTE: [u8; 128] = table!(|byte| match TEMPLATE_OFFSET[byte] {
     0 => byte as u8,
     _ => ESCAPES[byte][ESCAPES[byte][7] as usize - 1],
 });
@@ -59,11 +59,11 @@ const DIGITS: [[u8; 128]; 3] = [
 /// Ten pairs of timing records, such as `>2]1/1`, fit in a vector.
 const PAIRS: usize = 10;
 /// The template for those records with all counts 0, as indexes into `>0]/`.
-const BLANK: [u8; 64] = table!(|place| [0, 1, 2, 1, 3, 1][place % 6]);
+const BLANK: [u8; 64] = table!(|index| [0, 1, 2, 1, 3, 1][index % 6]);
 /// For each digit in the template, the index of its count. Indexes below 64 select a run's number
 /// of characters, and the others select its number of bytes.
-const COUNT: [u8; 64] = table!(|place| 2 * (place / 6) + [0, 0, 0, 1, 0, 65][place % 6]);
-const ODD_PLACES: u64 = 0xaaaa_aaaa_aaaa_aaaa;
+const COUNT: [u8; 64] = table!(|index| 2 * (index / 6) + [0, 0, 0, 1, 0, 65][index % 6]);
+const ODD_INDEXES: u64 = 0xaaaa_aaaa_aaaa_aaaa;
 
 /// Whether this processor has the instructions that [`encode_pairs`] needs.
 pub fn is_supported() -> bool {
@@ -80,23 +80,23 @@ pub fn is_supported() -> bool {
 ///
 /// Call this only if [`is_supported`] returns true.
 #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
-pub fn spell_pairs(bytes: &[u8], fields: &mut Fields) -> usize {
-    let (mut taken, [valid, invalid]) = (0, fields.symbols);
+pub fn encode_pairs(bytes: &[u8], buffers: &mut Buffers) -> usize {
+    let (mut taken, [valid, invalid]) = (0, buffers.symbols);
     let symbols = _mm512_set1_epi32(i32::from_le_bytes([valid, b'0', invalid, b'/']));
     let blank = _mm512_permutexvar_epi8(cast(BLANK), symbols);
-    while fields.room >= LEAST_ROOM {
+    while buffers.room >= MIN_ROOM {
         let block = cast(padded(&bytes[taken..]));
         let plane = |bit: usize| _mm512_test_epi8_mask(block, _mm512_set1_epi8(1i8 << bit));
-        let classes = Classes::of_planes(std::array::from_fn(plane));
-        let most = classes.usable(bytes.len() - taken).min(fields.room / USUAL_BYTE);
-        let Some(count) = classes.end_of_pairs(most) else { break };
-        let lengths = fields.lengths();
-        if !push_records(fields.timing, blank, &classes, count) {
+        let classes = ByteClasses::of_planes(std::array::from_fn(plane));
+        let max_count = classes.usable(bytes.len() - taken).min(buffers.room / TYPICAL_BYTE_SIZE);
+        let Some(count) = classes.end_of_pairs(max_count) else { break };
+        let lengths = buffers.lengths();
+        if !push_records(buffers.timing, blank, &classes, count) {
             break;
         }
-        push_text(fields.text, block, &classes, count);
-        push_items(fields.binary, block, classes.invalid & below(count));
-        if !fields.keep_if_it_fits(lengths) {
+        push_text(buffers.text, block, &classes, count);
+        push_items(buffers.binary, block, classes.invalid & below(count));
+        if !buffers.keep_if_it_fits(lengths) {
             break;
         }
         taken += count;
@@ -107,22 +107,22 @@ pub fn spell_pairs(bytes: &[u8], fields: &mut Fields) -> usize {
 /// Appends the timing records. Returns false and appends nothing if a count has two digits.
 #[inline]
 #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
-fn push_records(out: &mut Vec<u8>, blank: __m512i, classes: &Classes, count: usize) -> bool {
+fn push_records(out: &mut Vec<u8>, blank: __m512i, classes: &ByteClasses, count: usize) -> bool {
     let ends = (classes.invalid ^ classes.invalid << 1) & below(count + 1);
     let runs = ends.count_ones() as usize;
     let lengths = |ends| {
-        let ends = _mm512_maskz_compress_epi8(ends, cast(PLACES));
-        let starts = _mm512_maskz_permutexvar_epi8(!1, plus(PLACES, 63), ends);
+        let ends = _mm512_maskz_compress_epi8(ends, cast(INDEXES));
+        let starts = _mm512_maskz_permutexvar_epi8(!1, plus(INDEXES, 63), ends);
         _mm512_maskz_sub_epi8(below(runs), ends, starts)
     };
     let (chars, bytes) = (lengths(_pext_u64(ends, !classes.continues)), lengths(ends));
     let are_long = |counts| _mm512_cmpgt_epu8_mask(counts, _mm512_set1_epi8(9));
-    if are_long(chars) | are_long(bytes) & ODD_PLACES != 0 {
+    if are_long(chars) | are_long(bytes) & ODD_INDEXES != 0 {
         return false;
     }
     for first in (0..runs / 2).step_by(PAIRS) {
         let counts = _mm512_permutex2var_epi8(chars, plus(COUNT, 2 * first), bytes);
-        let records = _mm512_mask_add_epi8(blank, ODD_PLACES, blank, counts);
+        let records = _mm512_mask_add_epi8(blank, ODD_INDEXES, blank, counts);
         push(out, records, 6 * PAIRS.min(runs / 2 - first));
     }
     true
@@ -130,19 +130,19 @@ fn push_records(out: &mut Vec<u8>, blank: __m512i, classes: &Classes, count: usi
 
 #[inline]
 #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
-fn push_text(out: &mut Vec<u8>, block: __m512i, classes: &Classes, count: usize) {
-    const OWNER: [u8; 64] = table!(|place| place / 8);
-    const WITHIN: [u8; 64] = table!(|place| place % 8);
+fn push_text(out: &mut Vec<u8>, block: __m512i, classes: &ByteClasses, count: usize) {
+    const OWNER: [u8; 64] = table!(|index| index / 8);
+    const WITHIN: [u8; 64] = table!(|index| index % 8);
     let ascii = !_mm512_movepi8_mask(block);
-    let last = _mm512_mask_mov_epi8(block, ascii, look_up(LAST, block));
-    let forms = _mm512_maskz_mov_epi8(ascii, look_up(FORM, block));
-    let forms = _mm512_mask_set1_epi8(forms, classes.invalid, REPLACED);
-    let unspelled = classes.invalid & classes.continues | !below(count);
-    let forms = _mm512_mask_set1_epi8(forms, unspelled, NOTHING);
+    let last = _mm512_mask_mov_epi8(block, ascii, look_up(LAST_BYTE, block));
+    let offsets = _mm512_maskz_mov_epi8(ascii, look_up(TEMPLATE_OFFSET, block));
+    let offsets = _mm512_mask_set1_epi8(offsets, classes.invalid, REPLACED);
+    let omitted = classes.invalid & classes.continues | !below(count);
+    let offsets = _mm512_mask_set1_epi8(offsets, omitted, NOTHING);
     for first in (0..64).step_by(8) {
         let owners = plus(OWNER, first);
-        let places = _mm512_or_si512(_mm512_permutexvar_epi8(owners, forms), cast(WITHIN));
-        let text = _mm512_permutexvar_epi8(places, cast(FORMS));
+        let indexes = _mm512_or_si512(_mm512_permutexvar_epi8(owners, offsets), cast(WITHIN));
+        let text = _mm512_permutexvar_epi8(indexes, cast(TEMPLATES));
         let kept = _mm512_test_epi8_mask(text, text);
         let open = _mm512_cmpeq_epi8_mask(text, _mm512_set1_epi8(1));
         let text = _mm512_mask_permutexvar_epi8(text, open, owners, last);
@@ -153,15 +153,15 @@ fn push_text(out: &mut Vec<u8>, block: __m512i, classes: &Classes, count: usize)
 #[inline]
 #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,bmi2,popcnt")]
 fn push_items(out: &mut Vec<u8>, block: __m512i, invalid: u64) {
-    const OWNER: [u8; 64] = table!(|place| place / 4);
+    const OWNER: [u8; 64] = table!(|index| index / 4);
     const FIRST_OF_FOUR: u64 = 0x1111_1111_1111_1111;
     let (bytes, count) =
         (_mm512_maskz_compress_epi8(invalid, block), invalid.count_ones() as usize);
     let digits = DIGITS.map(|table| look_up(table, bytes));
     for first in (0..count).step_by(16) {
         let (owners, mut items) = (plus(OWNER, first), _mm512_set1_epi8(b',' as i8));
-        for (place, digit) in digits.into_iter().enumerate() {
-            items = _mm512_mask_permutexvar_epi8(items, FIRST_OF_FOUR << place, owners, digit);
+        for (index, digit) in digits.into_iter().enumerate() {
+            items = _mm512_mask_permutexvar_epi8(items, FIRST_OF_FOUR << index, owners, digit);
         }
         push(out, items, 4 * (count - first).min(16));
     }
