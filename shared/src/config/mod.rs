@@ -21,7 +21,7 @@ use std::path::Path;
 
 /// The `access_log` setting, which every program has.
 pub const ACCESS_LOG: Key =
-    Key::new("access_log", Kind::Text, "Log who did what to this file, or to syslog")
+    Key::new("access_log", Kind::Text, "Write the access log (who recorded or read what) to this file, or to syslog if the value is syslog")
         .flag("access-log", "FILE");
 
 const MAX_FILE_MIB: u64 = 1;

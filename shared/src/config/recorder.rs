@@ -24,87 +24,87 @@ const SECONDS: Kind = Kind::Integer { min: 1, max: u32::MAX as u64 };
 const WRITER: Key = Key::new(
     "writer",
     Kind::Choice(&["journal", "syslog", "file", "segments"]),
-    "Where messages go",
+    "Choose where the recording is written",
 );
 
 #[rustfmt::skip]
 static COMMON: &[Key] = &[
-    Key::new("latency", SECONDS, "Hold captured data at most this many seconds")
+    Key::new("latency", SECONDS, "Write recorded data after at most this many seconds")
         .default("10").flag("latency", "SECONDS"),
-    Key::new("payload", PAYLOAD, "Put at most this many encoded bytes in a message")
+    Key::new("payload", PAYLOAD, "Limit the recorded data in each message to this many bytes, after encoding")
         .default("2048").flag("payload", "BYTES"),
-    Key::new("on_failure", Kind::Choice(&["terminate", "continue"]), "What to do when messages cannot be written")
+    Key::new("on_failure", Kind::Choice(&["terminate", "continue"]), "Choose whether the session ends or continues when messages cannot be written")
         .default(r#""terminate""#).flag("on-failure", "ACTION"),
-    Key::new("write_timeout", SECONDS, "A writer that takes nothing for this many seconds has failed")
+    Key::new("write_timeout", SECONDS, "Treat the writer as failed if it accepts no data for this many seconds")
         .default("8").flag("write-timeout", "SECONDS"),
-    Key::new("fallback.path", Kind::Text, "A file that takes the messages while the writer fails")
+    Key::new("fallback.path", Kind::Text, "Write messages to this file while the writer is failing")
         .flag("fallback-path", "FILE"),
-    Key::new("log.input", Kind::Bool, "Record input")
+    Key::new("log.input", Kind::Bool, "Record the user's input")
         .default("false").flag("log-input", "BOOL"),
-    Key::new("log.piped_input", Kind::Bool, "Record the input that does not come from a terminal")
+    Key::new("log.piped_input", Kind::Bool, "Record input that comes from a pipe or a file instead of a terminal")
         .default("false").flag("log-piped-input", "BOOL"),
-    Key::new("log.output", Kind::Bool, "Record output")
+    Key::new("log.output", Kind::Bool, "Record the program's output")
         .default("true").flag("log-output", "BOOL"),
-    Key::new("log.window", Kind::Bool, "Record window sizes")
+    Key::new("log.window", Kind::Bool, "Record the size of the terminal window and its changes")
         .default("true").flag("log-window", "BOOL"),
-    Key::new("log.passwords", Kind::Bool, "Record passwords as other input, instead of masking them")
+    Key::new("log.passwords", Kind::Bool, "Record passwords like other input, instead of masking them")
         .default("false").flag("log-passwords", "BOOL"),
-    Key::new("log.password_prompt", Kind::Text, "Mask the input that follows a line matching this regular expression")
+    Key::new("log.password_prompt", Kind::Text, "Mask the input after a prompt that matches this regular expression")
         .default(r#""(?i)(passw(or)?d|passphrase|passcode|verification code|\\bpin\\b)[^:]*: ?$""#),
-    Key::new("limit.rate", BYTES, "The rate limit, in message bytes a second")
+    Key::new("limit.rate", BYTES, "Set the rate limit, in bytes of messages per second")
         .default("16384").flag("limit-rate", "NUMBER"),
-    Key::new("limit.burst", BYTES, "How many message bytes may run ahead of the rate")
+    Key::new("limit.burst", BYTES, "Allow a burst of this many bytes above the rate limit")
         .default("32768").flag("limit-burst", "NUMBER"),
-    Key::new("limit.action", Kind::Choice(&["pass", "delay", "drop"]), "What to do above the limit")
+    Key::new("limit.action", Kind::Choice(&["pass", "delay", "drop"]), "Choose what happens to data that exceeds the rate limit")
         .default(r#""pass""#).flag("limit-action", "ACTION"),
-    Key::new("file.path", Kind::Text, "The file writer's file; takes {user}, {host}, {rec} and {date}")
+    Key::new("file.path", Kind::Text, "Make the file writer use this path, which may contain {user}, {host}, {rec} and {date}")
         .flag("file-path", "FILE").short('o'),
-    Key::new("segments.dir", Kind::Text, "The folder under which the segments writer keeps recordings")
+    Key::new("segments.dir", Kind::Text, "Make the segments writer store recordings under this folder")
         .flag("segments-dir", "DIR"),
-    Key::new("segments.rotate", SECONDS, "Begin a new segment after this many seconds")
+    Key::new("segments.rotate", SECONDS, "Start a new segment file after this many seconds")
         .default("300").flag("segments-rotate", "SECONDS"),
-    Key::new("seal.key", Kind::Text, "Seal the messages with this private key, from tlog keygen")
+    Key::new("seal.key", Kind::Text, "Seal the messages with the private key in this file, which tlog keygen creates")
         .flag("seal-key", "FILE"),
-    Key::new("encrypt.recipients", Kind::List, "Encrypt to this public key of age's; can be repeated")
+    Key::new("encrypt.recipients", Kind::List, "Encrypt the recording to this age public key (age1...); you can give several keys")
         .flag("encrypt-to", "RECIPIENT"),
     super::ACCESS_LOG,
-    Key::new("syslog.facility", Kind::Choice(FACILITIES), "The syslog writer's facility")
+    Key::new("syslog.facility", Kind::Choice(FACILITIES), "Send syslog messages with this facility")
         .default(r#""authpriv""#).flag("syslog-facility", "NAME"),
-    Key::new("syslog.priority", Kind::Choice(PRIORITIES), "The syslog writer's priority")
+    Key::new("syslog.priority", Kind::Choice(PRIORITIES), "Send syslog messages with this priority")
         .default(r#""info""#).flag("syslog-priority", "NAME"),
-    Key::new("journal.priority", Kind::Choice(PRIORITIES), "The journal writer's priority")
+    Key::new("journal.priority", Kind::Choice(PRIORITIES), "Write journal entries with this priority")
         .default(r#""info""#).flag("journal-priority", "NAME"),
-    Key::new("journal.augment", Kind::Bool, "Add TLOG_REC, TLOG_USER, TLOG_SESSION and TLOG_ID to journal entries")
+    Key::new("journal.augment", Kind::Bool, "Add the fields TLOG_REC, TLOG_USER, TLOG_SESSION and TLOG_ID to journal entries")
         .default("true").flag("journal-augment", "BOOL"),
 ];
 
 #[rustfmt::skip]
 static REC_ONLY: &[Key] = &[
     WRITER.default(r#""file""#).flag("writer", "NAME").short('w'),
-    Key::new("semaphore", Kind::Text, "Write READY to this file once recording has begun")
+    Key::new("semaphore", Kind::Text, "Write READY to this file when recording has started")
         .flag("semaphore", "FILE"),
 ];
 
 #[rustfmt::skip]
 static SESSION_ONLY: &[Key] = &[
     WRITER.default(r#""journal""#),
-    Key::new("shell", Kind::Text, "The shell to start").default(r#""/bin/bash""#),
-    Key::new("notice", Kind::Text, "What a user on a terminal is told first")
+    Key::new("shell", Kind::Text, "Start this shell for the user").default(r#""/bin/bash""#),
+    Key::new("notice", Kind::Text, "Show this text at the start of a session that has a terminal")
         .default(r#""\nATTENTION! Your session is being recorded!\n\n""#),
-    Key::new("lockdown", Kind::Bool, "Let the environment choose the shell and nothing else")
+    Key::new("lockdown", Kind::Bool, "Ignore all settings from environment variables, except the choice of shell")
         .default("false"),
-    Key::new("utmp", Kind::Bool, "Give the recorded terminal an entry of its own in utmp").default("true"),
-    Key::new("nested_terminals", Kind::Bool, "Leave the recorder in SHELL, so that terminals opened within a login are recorded too")
+    Key::new("utmp", Kind::Bool, "Add an entry for the recorded terminal to utmp, the list of logged-in users").default("true"),
+    Key::new("nested_terminals", Kind::Bool, "Keep SHELL set to the recorder, so that terminals opened within a login are also recorded")
         .default("false"),
-    Key::new("exempt_users", Kind::List, "Users who get their shell even when it cannot be recorded")
+    Key::new("exempt_users", Kind::List, "Let these users log in even when their session cannot be recorded")
         .default("[]"),
     Key::new("log.shell_input", Kind::Bool, "Record the commands that a shell reads from a pipe or a file")
         .default("true"),
-    Key::new("log.transfers", Kind::Bool, "Record the payload of scp, sftp, rsync and git transfers")
+    Key::new("log.transfers", Kind::Bool, "Record the data that scp, sftp, rsync and git transfer")
         .default("true"),
     Key::new("log.file_operations", Kind::Bool, "Record SFTP as a list of file operations, without the files' content")
         .default("false"),
-    Key::new("log.bulk_limit", BYTES, "Without a terminal, store this many bytes of a stream, then only its size and hash; 0 stores all")
+    Key::new("log.bulk_limit", BYTES, "In a session without a terminal, store only this many bytes of each stream, plus its size and hash (0 means no limit)")
         .default("0"),
 ];
 
