@@ -1,6 +1,7 @@
-//! What an answer rests on: how many recordings, in what state, and what was left out.
+//! The coverage of an answer: how many recordings it is based on, their state, and what was left
+//! out.
 //!
-//! Readings report to a `Monitor`, whose notices collect the coverage in a `CoverageLog`.
+//! A read reports to a `Monitor`, whose `Notices` collect the coverage in a `CoverageLog`.
 
 use crate::assembler::{Recording, Status, is_look_alike};
 use crate::integrity::SealState;
@@ -10,11 +11,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 use std::sync::{Mutex, PoisonError};
 
-/// For each reason, the most names that a line of text shows, and that JSON has.
+/// The most names per reason in the text form. The next constant is the limit for JSON.
 const NAMES_IN_TEXT: usize = 10;
 const NAMES_IN_JSON: usize = 100;
 
-/// Why an answer says nothing about a recording, a part of one, or a file.
+/// The reason why an answer leaves out a recording, a part of one, or a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -25,16 +26,17 @@ pub enum Reason {
     Undated,
     NoInput,
     NoOutput,
+    /// The recording has too much drawing to emulate to its end.
     TooCostly,
     NoAuditLog,
     SimilarUser,
 }
 
-/// What was checked of the recordings that were read.
+/// The checks that were applied to the seals of the recordings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Checks {
-    /// They were only listed.
+    /// The recordings were only listed.
     #[default]
     None,
     HashChains,
@@ -45,16 +47,16 @@ pub enum Checks {
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Coverage {
-    /// Those that the answer is about. None if no reading came to its end.
+    /// The recordings that the answer is about. None if no read was completed.
     pub recordings: Option<usize>,
-    /// Those of them whose messages were not read, because an index or a summary answered for them.
+    /// The recordings whose messages were not read, because an index or a summary was enough.
     pub not_read: usize,
     pub checks: Checks,
     pub sealed: usize,
     pub verified: usize,
     pub seal_failed: usize,
     pub unfinished: usize,
-    /// Their recorder marks no end, so a cut would not show.
+    /// The recordings whose recorder writes no end marker, so that a cut would not be visible.
     pub without_end_marker: usize,
     pub with_gaps: usize,
     pub look_alikes: usize,
@@ -63,16 +65,17 @@ pub struct Coverage {
     pub left_out: BTreeMap<Reason, Omission>,
 }
 
-/// What is left out for one reason.
+/// The recordings or files that are left out for one reason.
 #[derive(Clone, Debug, Default)]
 pub struct Omission {
     /// The IDs of recordings, or the names of files.
     pub names: BTreeSet<String>,
-    /// The number of further recordings, which a cluster has only counted.
+    /// The number of further recordings, which a cluster has counted but not named.
     pub unnamed: usize,
 }
 
-/// Numbers of the recordings that a cluster's text has ruled out, without their being listed.
+/// Counts of the recordings that a cluster's screen text has ruled out. They are not listed one by
+/// one.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RuledOut {
     pub recordings: usize,
@@ -81,7 +84,7 @@ pub struct RuledOut {
     pub redacted: usize,
     pub without_input: usize,
     pub with_only_input: usize,
-    /// Those of them whose input is a shell's.
+    /// The recordings in `with_only_input` whose input went to a shell.
     pub with_only_shell_input: usize,
 }
 
@@ -106,7 +109,7 @@ impl CoverageLog {
 }
 
 impl Reason {
-    /// What is counted, and what is said of those.
+    /// Returns the noun and the phrase that describe this reason.
     fn words(self) -> (&'static str, &'static str) {
         match self {
             Reason::Unreadable => ("source", "with data that cannot be read"),
@@ -167,7 +170,7 @@ impl Coverage {
         }
     }
 
-    /// True if any of the names is new.
+    /// Adds the names under this reason. Returns true if any of them is new.
     pub fn leave_out(&mut self, reason: Reason, names: impl IntoIterator<Item = String>) -> bool {
         let mut is_new = false;
         for name in names {
@@ -176,14 +179,14 @@ impl Coverage {
         is_new
     }
 
-    /// Takes in what an earlier reading of the same source has left out.
+    /// Adds the names that an earlier read of the same source left out.
     pub fn add_left_out(&mut self, earlier: &Coverage) {
         for (&reason, omission) in &earlier.left_out {
             self.leave_out(reason, omission.names.iter().cloned());
         }
     }
 
-    /// The object that the API gives.
+    /// Returns the JSON object for the web API.
     pub fn to_json(&self) -> Value {
         let left_out = self.left_out.iter().map(|(reason, omission)| {
             let names = Vec::from_iter(omission.names.iter().take(NAMES_IN_JSON));

@@ -1,4 +1,4 @@
-//! A message as a reader finds it, with where it was and who sent it.
+//! The items that readers produce: a message with its place and sender, or a report of damage.
 
 use crate::log_date::{DATE_FIELDS, date_in_object};
 pub use crate::sender::Sender;
@@ -8,14 +8,17 @@ use tlog_shared::Message;
 use tlog_shared::decoder::Damage;
 use tlog_shared::text::printable;
 
+/// The callback that receives a reader's items.
 pub type Sink<'a> = dyn FnMut(Item) -> Result<()> + 'a;
 
-/// Nearly every item is an entry, so a box around it would only add an allocation.
+/// One thing that a reader has found.
+///
+/// Nearly every item is an entry, so boxing the large variant would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Item {
     Entry(Entry),
     Damaged(Place, Damage),
-    /// While following: there is nothing more for now.
+    /// In follow mode, all available data has been read.
     CaughtUp,
 }
 
@@ -30,19 +33,21 @@ impl Item {
     }
 }
 
+/// A message, with the place where it was found and the sender that journald recorded.
 pub struct Entry {
     pub message: Message,
-    /// The message as it is stored, where `message` has been decrypted from that.
+    /// The stored, encrypted message, if `message` has been decrypted.
     pub encrypted: Option<Box<Message>>,
-    /// The message as it is spelled in the source.
+    /// The JSON text of the message in the source.
     pub raw: Vec<u8>,
     pub place: Place,
     pub sender: Option<Sender>,
     /// The sender's login user, as journald saw it.
     pub login_uid: Option<u32>,
-    /// Where the journal can be read on from.
+    /// The journal cursor from which a later read can resume.
     pub cursor: Option<String>,
-    /// When the log took it, in milliseconds since the Epoch. Only looked for where it has no `time`.
+    /// The time of the log entry, in milliseconds since the Epoch. It is set only if the message
+    /// has no `time`.
     pub logged_at: Option<u64>,
 }
 
@@ -66,18 +71,20 @@ impl Entry {
         }
     }
 
-    /// What a seal covers.
+    /// Returns the message as it is stored, which is what a seal covers.
     pub fn as_stored(&self) -> &Message {
         self.encrypted.as_deref().unwrap_or(&self.message)
     }
 
-    /// Whether it has a seal, and fields beside it that would pass for sealed.
+    /// Whether the message has a seal and also extra fields that the seal does not cover.
     pub fn has_unsealed_fields(&self) -> bool {
         self.message.has_foreign_fields && self.message.extras.get("seal").is_some()
     }
 
-    /// The message on one line that is safe to show. It is changed in nothing but its spelling, and
-    /// the loss of any unsealed fields; but one that has been decrypted is given so.
+    /// Appends the message as one line of JSON that is safe to print.
+    ///
+    /// Only its white space and escapes change, and unsealed fields are removed. A decrypted
+    /// message is written in clear.
     pub fn push_line(&self, out: &mut Vec<u8>) {
         if self.has_unsealed_fields() || self.encrypted.is_some() {
             out.extend(self.message.to_json());
@@ -107,14 +114,16 @@ impl Entry {
     }
 }
 
+/// A position in a source, such as a line of a file. Warnings show it.
 #[derive(Clone, Debug)]
 pub struct Place {
     pub source: Arc<SourceName>,
     pub number: u64,
-    /// Of a damaged entry of the journal.
+    /// The sender. It is set only for a damaged journal entry.
     pub sender: Option<Arc<Sender>>,
 }
 
+/// The name of a file, journal or index in warnings, and the unit of its positions.
 #[derive(Debug)]
 pub struct SourceName {
     pub name: String,

@@ -1,10 +1,11 @@
-//! Which recordings are wanted.
+//! Selects recordings by ID, user, host, session and time.
 
 use crate::assembler::{Key, Recording, Rivalry};
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use tlog_shared::Identity;
 
+/// The conditions that a recording must meet. The default filter admits every recording.
 #[derive(Clone, Debug, Default)]
 pub struct Filter {
     /// An ID, or a part of one.
@@ -18,11 +19,11 @@ pub struct Filter {
     /// Milliseconds since the Epoch. A recording that overlaps the span matches.
     pub since: Option<u64>,
     pub until: Option<u64>,
-    /// Of those that match, only the one that began last.
+    /// Selects only the matching recording that began last.
     pub last: bool,
-    /// Nothing is passed over for what a summary says of it.
+    /// Summaries, folder names and journal labels are not used to skip recordings.
     pub ignores_hints: bool,
-    /// What an earlier reading of the source settled on.
+    /// The exact recordings that an earlier read of the source selected.
     pub only: Option<HashMap<Key, Rivalry>>,
     /// A cluster is asked only for these IDs, and for recordings that have none.
     pub among: Option<Arc<BTreeSet<String>>>,
@@ -38,7 +39,8 @@ impl Filter {
             && self.only.is_none()
     }
 
-    /// What it asks for, in words, as in `user ann, host web1`. It is empty for no filter.
+    /// Describes the filter, as in `user ann, host web1`. The text is empty if there are no
+    /// conditions.
     pub fn describe(&self) -> String {
         let time = |millis| Some(crate::time::rfc3339(millis).unwrap_or_default());
         let parts = [
@@ -64,7 +66,7 @@ impl Filter {
         Some(format!("the period ends at {end}, before it begins at {start}"))
     }
 
-    /// A filter for these recordings and no others.
+    /// Returns a filter that admits exactly these recordings.
     pub fn narrowed_to(&self, recordings: &[Recording]) -> Filter {
         let mut filter =
             Filter { login: None, since: None, until: None, last: false, ..self.clone() };
@@ -78,12 +80,12 @@ impl Filter {
         filter
     }
 
-    /// The IDs that an earlier reading settled on.
+    /// Returns the IDs that an earlier read selected.
     pub(crate) fn settled_ids(&self) -> Option<Vec<&str>> {
         self.only.as_ref().map(|only| only.keys().map(|key| &*key.id).collect())
     }
 
-    /// Whether it takes a look at all recordings to tell which ones are meant.
+    /// Whether all recordings must be listed first to decide which ones match.
     pub fn needs_overview(&self) -> bool {
         self.only.is_none()
             && (self.rec.is_some()
@@ -94,7 +96,8 @@ impl Filter {
                 || self.last)
     }
 
-    /// As far as one message can tell. Every sender's are read, so that a look-alike shows as one.
+    /// Checks the conditions that one message can decide. The sender is not checked, so that
+    /// look-alikes can be detected.
     pub fn admits(&self, identity: &Identity) -> bool {
         self.admits_rec(&identity.rec)
             && self.user.as_ref().is_none_or(|user| self.is_same_user(user, &identity.user))
@@ -106,12 +109,12 @@ impl Filter {
         wanted == name || self.has_similar_users && is_similar_user(wanted, name)
     }
 
-    /// A recording without `rec` gets its name later, so it cannot be ruled out here.
+    /// Checks the ID. An empty `rec` passes, because such a recording gets its ID later.
     pub fn admits_rec(&self, rec: &str) -> bool {
         rec.is_empty() || self.rec.as_ref().is_none_or(|part| rec.contains(part))
     }
 
-    /// As far as the recording's beginning can tell.
+    /// Checks the conditions that the beginning of a recording can decide.
     pub fn admits_recording(&self, recording: &Recording) -> bool {
         self.only.as_ref().is_none_or(|only| only.contains_key(&recording.key()))
             && self.rec.as_ref().is_none_or(|part| recording.id.contains(part))
@@ -128,17 +131,19 @@ impl Filter {
             && self.until.is_none_or(|until| start.is_some_and(|start| start <= until))
     }
 
-    /// A whole ID, or a whole short one, means that recording, though it be part of another's.
+    /// Whether `rec` is this recording's full ID or full short ID. Such a match wins over partial
+    /// matches.
     pub fn is_whole_id_of(&self, recording: &Recording) -> bool {
         self.rec.as_deref().is_some_and(|rec| rec == recording.id || rec == recording.short_id())
     }
 
-    /// The doctor's tests are shown only when they are asked for by their ID.
+    /// Whether this is a test recording of `tlog doctor`. Those are shown only when selected by ID.
     pub fn hides(&self, recording: &Recording) -> bool {
         recording.is_self_test() && !self.is_whole_id_of(recording)
     }
 
-    /// The wanted ones of these whole recordings, oldest first.
+    /// Returns the matching recordings, oldest first. The recordings must have been read to their
+    /// end.
     pub fn select(&self, mut recordings: Vec<Recording>) -> Vec<Recording> {
         recordings.retain(|r| {
             self.admits_recording(r) && self.overlaps(r.start, r.length) && !self.hides(r)
@@ -148,7 +153,7 @@ impl Filter {
             recordings.retain(is_whole);
         }
         recordings.sort_by_cached_key(|recording| (recording.start, recording.index));
-        // Among those that began at once, namesakes stand together.
+        // Among recordings with the same start time, keep those with the same ID together.
         for tied in recordings
             .chunk_by_mut(|one, other| one.start == other.start)
             .filter(|tied| tied.len() > 2)

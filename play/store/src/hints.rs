@@ -1,4 +1,6 @@
-//! Holds what a folder of segments says of its recording against what that is.
+//! Checks a recording folder's name and summary against the recording itself.
+//!
+//! Names and summaries are hints: a read uses them to skip folders, but no seal covers them.
 
 use crate::assembler::Recording;
 use jiff::civil::DateTime;
@@ -7,9 +9,9 @@ use std::path::Path;
 use tlog_shared::summary::{SUMMARY_FILE, Summary};
 use tlog_shared::text::path_component;
 
-/// Seconds by which a folder is named before its recording starts.
+/// The most seconds between the naming of a folder and the start of its recording.
 const NAMING_LEAD: i64 = 60;
-/// Folders have been named by local time, which differs from UTC by quarters of an hour.
+/// Older folders are named by local time, which differs from UTC by a multiple of 15 minutes.
 const ZONE_STEP: i64 = 15 * 60;
 const ZONE_REACH: i64 = 14 * 3600;
 
@@ -20,27 +22,28 @@ fn name(path: &Path) -> Option<&str> {
     path.file_name()?.to_str()
 }
 
-/// The two parts of `TIME-ID`.
+/// Splits a folder name of the form `TIME-ID` into its two parts.
 pub(crate) fn recording_named(folder: &Path) -> Option<(&str, &str)> {
     name(folder)?
         .split_once('-')
         .filter(|(time, _)| time.len() == 6 && time.bytes().all(|b| b.is_ascii_digit()))
 }
 
-/// What `DATE/TIME-ID` says, in milliseconds since the Epoch.
+/// Returns the start time in a path of the form `DATE/TIME-ID`, in milliseconds since the Epoch.
 pub(crate) fn named_start(folder: &Path) -> Option<u64> {
     let (time, day) = (recording_named(folder)?.0, name(folder.parent()?)?);
     let named = DateTime::strptime("%Y-%m-%d %H%M%S", format!("{day} {time}")).ok()?;
     TimeZone::UTC.to_timestamp(named).ok()?.as_millisecond().try_into().ok()
 }
 
-/// What the summary in `folder` gets wrong. One that is absent claims nothing.
+/// Returns the first part of the folder's summary that contradicts the recording. A missing summary
+/// is not an error.
 pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static str> {
     let Some(summary) = Summary::read(folder) else {
         return folder.join(SUMMARY_FILE).symlink_metadata().is_ok().then_some("form");
     };
     let (said, facts) = (&summary.facts, &recording.facts);
-    // Until the recording has ended, the summary knows only how it began.
+    // Until the recording ends, the summary has only the facts from its start.
     let is_final = summary.stored.is_some();
     fn differs<T: PartialEq>(said: &Option<T>, fact: &Option<T>, is_final: bool) -> bool {
         said != fact && (is_final || said.is_some())
@@ -90,8 +93,11 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
     checks.into_iter().find(|(_, is_wrong)| *is_wrong).map(|(what, _)| what)
 }
 
-/// What `USER/DATE/TIME-ID` gets wrong. A copy may have lost some of those names, so each counts only
-/// in its shape; and the user's only if it `is_users`, as an account's name is anywhere.
+/// Returns the first part of the path `USER/DATE/TIME-ID` that contradicts the recording.
+///
+/// A copy may have lost some of those folders, so a name is checked only if it has the expected
+/// pattern. A user name has no pattern, so `is_users` decides whether that folder is named after a
+/// user.
 pub fn wrong_in_name(
     folder: &Path,
     recording: &Recording,

@@ -6,7 +6,7 @@ use crate::time;
 use serde::Serialize;
 use std::fmt::{self, Display, Formatter};
 
-/// What is known of a recording's seal. `key` is the ID of the key that signed it.
+/// The state of a recording's seal. `key` is the ID of the key that signed it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "verdict", rename_all = "snake_case")]
 pub enum SealState {
@@ -43,11 +43,11 @@ pub struct Excerpt {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Integrity {
     pub status: Status,
-    /// Without one, a cut at the end cannot be seen.
+    /// Without an end marker, a cut at the end cannot be detected.
     pub has_end_marker: bool,
     #[serde(rename = "live")]
     pub is_live: bool,
-    /// Of a redacted export, this is the seal of the original.
+    /// For a redacted export, this is the seal of the original.
     pub seal: SealState,
     #[serde(rename = "look_alike")]
     pub is_look_alike: bool,
@@ -57,7 +57,7 @@ pub struct Integrity {
 }
 
 impl Recording {
-    /// As far as the recording has been read.
+    /// Returns the integrity of the part that has been read so far.
     pub fn integrity(&self) -> Integrity {
         Integrity {
             status: self.status(),
@@ -77,7 +77,7 @@ impl Recording {
         })
     }
 
-    /// None unless the seal has failed.
+    /// Returns a warning if the seal has failed.
     pub fn seal_warning(&self) -> Option<String> {
         // A user can send messages under another recording's ID.
         let sender = self.sender.as_ref().filter(|sender| !sender.is_trusted());
@@ -157,7 +157,7 @@ impl Display for SealState {
 }
 
 impl Integrity {
-    /// The status as a table gives it.
+    /// Returns the status to show in a table.
     pub fn status_label(&self) -> String {
         match self.status {
             Status::Complete | Status::Unfinished if self.is_live => "live".into(),

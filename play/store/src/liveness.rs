@@ -1,4 +1,5 @@
-//! Whether a recording's recorder still runs, which only its own host can tell.
+//! Checks whether a recording's recorder is still running. That works only on the recorder's own
+//! host.
 
 use crate::assembler::Recording;
 use std::sync::LazyLock;
@@ -10,7 +11,8 @@ static THIS_BOOT: LazyLock<String> = LazyLock::new(|| {
 });
 
 impl Recording {
-    /// The ID names the boot, and the recorder's process ID and start time.
+    /// Whether the recorder is still running. The ID has the boot ID and the recorder's process ID
+    /// and start time.
     pub fn is_live(&self) -> bool {
         let Some((boot, first)) = self.id.split_once('-') else { return false };
         self.facts.end.is_none()
@@ -19,7 +21,7 @@ impl Recording {
             && is_running(self.facts.recorder.as_deref().unwrap_or(first)).unwrap_or(false)
     }
 
-    /// The status as a table gives it.
+    /// Returns the status to show in a table.
     pub fn status_label(&self) -> String {
         self.integrity().status_label()
     }

@@ -1,4 +1,4 @@
-//! The date that a log gives an entry, for messages that have none of their own.
+//! Parses the date of a log entry, for messages that have no time of their own.
 
 use crate::time::local_moment;
 use jiff::Timestamp;
@@ -6,11 +6,12 @@ use jiff::civil::DateTime;
 use jiff::fmt::strtime::BrokenDownTime;
 use tlog_shared::json::Cursor;
 
-/// Where the journal and log stores keep an entry's date.
+/// The fields in which the journal and log stores keep an entry's date.
 pub const DATE_FIELDS: &[&str] =
     &["__REALTIME_TIMESTAMP", "@timestamp", "timestamp", "_time", "time", "date"];
 
-/// In milliseconds since the Epoch, from the first of `fields` that the JSON object has a date in.
+/// Returns the first date that the JSON object has in one of `fields`, in milliseconds since the
+/// Epoch.
 pub fn date_in_object(object: &[u8], fields: &[&str]) -> Option<u64> {
     let (mut json, mut first) = (Cursor::new(object), true);
     while let Some(name) = json.member(std::mem::take(&mut first)).ok()? {
@@ -24,8 +25,10 @@ pub fn date_in_object(object: &[u8], fields: &[&str]) -> Option<u64> {
     None
 }
 
-/// The first date in what stands before a message on its line. Where that has no year, it is the last
-/// that comes before the file's change, which is in seconds since the Epoch.
+/// Returns the first date in a log line's prefix, in milliseconds since the Epoch.
+///
+/// A date without a year gets the latest year that puts it before `changed`. That is the file's
+/// modification time, in seconds since the Epoch.
 pub fn date_in_line(prefix: &[u8], changed: Option<u64>) -> Option<u64> {
     let text = String::from_utf8_lossy(prefix);
     let words: Vec<_> = text
@@ -38,7 +41,7 @@ pub fn date_in_line(prefix: &[u8], changed: Option<u64>) -> Option<u64> {
     date.as_millisecond().try_into().ok()
 }
 
-/// In seconds, or in any thousandth of them.
+/// Parses a number of seconds, milliseconds, microseconds or nanoseconds since the Epoch.
 fn since_epoch(word: &str) -> Option<Timestamp> {
     let number = word.parse::<f64>().ok()?;
     let mut seconds = [1.0, 1e3, 1e6, 1e9].into_iter().map(|part| number / part);
@@ -58,7 +61,7 @@ fn with_year(words: &[&str]) -> Option<Timestamp> {
     text.parse().ok().or_else(|| local_moment(text.parse().ok()?))
 }
 
-/// As in `Dec 20 01:38:26`.
+/// Parses a date such as `Dec 20 01:38:26`.
 fn without_year(words: &[&str], changed: Option<u64>) -> Option<Timestamp> {
     let [month, day, clock, ..] = words else { return None };
     let changed = changed

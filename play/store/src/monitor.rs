@@ -1,4 +1,4 @@
-//! What a reading tells its caller as it goes, and how the caller stops it.
+//! Reports warnings and progress from a read to its caller, and lets the caller stop the read.
 
 use crate::assembler::{Kind, Problem, Recording, Step};
 use crate::coverage::{Checks, CoverageLog, Reason};
@@ -8,36 +8,39 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+/// The listener for a read's warnings, problems and server requests.
 pub trait Notices: Send + Sync {
     fn warn(&self, message: &str);
 
-    /// Damage may belong to no recording that is known.
+    /// Reports a problem. The recording is None for damage that belongs to no known recording.
     fn problem(&self, recording: Option<&Recording>, problem: &Problem);
 
-    /// So many bytes of this recording have gone into an answer.
+    /// Reports that this many bytes of the recording were used for an answer.
     fn has_read(&self, rec: &str, bytes: u64);
 
-    /// Recordings have been left out, so that finding nothing proves nothing.
+    /// Reports that recordings were left out, so an empty result proves nothing.
     fn answer_is_partial(&self) {}
 
-    /// Called once in a reading for each recording whose seal fails, as soon as that is known.
+    /// Called once per read for each recording whose seal fails, as soon as that is known.
     fn seal_failed(&self, recording: &Recording) {
         if let Some(warning) = recording.seal_warning() {
             self.warn(&warning);
         }
     }
 
-    /// Where the coverage of the answer is collected.
+    /// Returns the log that collects the coverage of the answer.
     fn coverage(&self) -> Option<&CoverageLog> {
         None
     }
 
-    /// An error here fails the request.
+    /// Reports a request to a server. Returning an error fails the request.
     fn request(&self, exchange: &Exchange) -> std::io::Result<()>;
 }
 
+/// The listener for a read's progress, in bytes.
 pub trait Progress: Send + Sync {
-    /// A pass over a source begins. `total` costs time, and gives 0 where the size is not known.
+    /// Called when a pass over a source begins. `total` is slow, and returns 0 if the size is
+    /// unknown.
     fn begin(&self, _total: &dyn Fn() -> u64) {}
 
     fn advance(&self, bytes: u64);
@@ -45,29 +48,29 @@ pub trait Progress: Send + Sync {
     fn end(&self) {}
 }
 
-/// One request to a server, and what came of it.
+/// One HTTP request to a server and its result.
 pub struct Exchange<'a> {
     pub method: &'a str,
-    /// The scheme and host, with any path that a proxy adds; and the host alone.
+    /// The scheme and host, with any path prefix of a proxy. `server` is the host alone.
     pub base: &'a str,
     pub server: &'a str,
     pub path: &'a str,
     pub body: &'a [u8],
-    /// 0 where there was no answer.
+    /// The HTTP status, or 0 if there was no answer.
     pub status: u16,
     pub reply_size: usize,
     pub duration: Duration,
     pub is_verbose: bool,
 }
 
-/// Whether a reading is to go on.
+/// A visitor's decision whether the read continues.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flow {
     Continue,
     Stop,
 }
 
-/// Stops the readings that were given it, from any thread.
+/// A flag that stops the reads that use it. It can be set from any thread.
 #[derive(Clone, Default)]
 pub struct StopSwitch(Arc<AtomicBool>);
 
@@ -76,6 +79,7 @@ impl StopSwitch {
         self.0.store(true, Relaxed);
     }
 
+    /// Sets the switch if `flow` is `Stop`.
     pub fn obey(&self, flow: Flow) {
         if flow == Flow::Stop {
             self.stop();
@@ -87,8 +91,9 @@ impl StopSwitch {
     }
 }
 
-/// The default one tells nobody anything. A reading that is stopped returns soon, with part of its
-/// result.
+/// The listeners and stop switches of one read.
+///
+/// The default monitor reports nothing. A read that is stopped returns soon, with a partial result.
 #[derive(Clone, Default)]
 pub struct Monitor {
     pub notices: Option<Arc<dyn Notices>>,
@@ -96,10 +101,11 @@ pub struct Monitor {
     pub switches: Vec<StopSwitch>,
 }
 
-/// Ends a pass when it is dropped.
+/// A guard that reports the end of a pass to `Progress` when it is dropped.
 pub struct Pass<'a>(Option<&'a dyn Progress>);
 
 impl Monitor {
+    /// Returns a copy of this monitor that `switch` can also stop.
     pub fn until(&self, switch: &StopSwitch) -> Monitor {
         let mut monitor = self.clone();
         monitor.switches.push(switch.clone());
@@ -128,7 +134,7 @@ impl Monitor {
         if let Some(notices) = &self.notices {
             notices.problem(recording, problem);
         }
-        // It may have held a recording, unless it is only something that a user has sent.
+        // Unreadable data may have contained a whole recording, unless an ordinary user sent it.
         if recording.is_none() && !problem.place.is_from_a_user() {
             self.note_left_out(Reason::Unreadable, [problem.place.source.name.clone()]);
         }
@@ -158,12 +164,14 @@ impl Monitor {
         }
     }
 
-    /// Notes the recordings or files that the answer says nothing about. True if any is new.
+    /// Adds recordings or files to those that the answer leaves out. Returns true if any of them is
+    /// new.
     pub fn note_left_out(&self, reason: Reason, names: impl IntoIterator<Item = String>) -> bool {
         self.coverage().is_none_or(|log| log.update(|coverage| coverage.leave_out(reason, names)))
     }
 
-    /// The same, with a warning. It is given once, also if the source is read twice.
+    /// Like `note_left_out`, but also warns. The warning is given once, even if the source is read
+    /// twice.
     pub fn leave_out(
         &self,
         reason: Reason,
@@ -187,7 +195,7 @@ impl Monitor {
         }
     }
 
-    /// Passes a step on as what it is: a problem, or a message that has been read.
+    /// Reports a step to the listener, as a problem or as bytes that were read.
     pub fn see(&self, step: &Step) {
         match step {
             Step::Message(recording, entry) => {
@@ -198,7 +206,7 @@ impl Monitor {
         }
     }
 
-    /// A visitor that wants only the problems told.
+    /// Returns a visitor that only reports problems.
     pub fn problems_only(&self) -> impl Fn(Step) -> anyhow::Result<Flow> {
         |step| {
             if let Step::Problem(..) = step {

@@ -1,4 +1,4 @@
-//! Shares work out among the processors.
+//! Runs work on several threads.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -8,7 +8,7 @@ pub fn thread_count() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS)
 }
 
-/// The results are in the order of the items.
+/// Applies `work` to each item in parallel. The results are in the order of the items.
 pub fn map<T, R: Send>(
     items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
     work: impl Fn(T) -> R + Sync,

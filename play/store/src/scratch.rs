@@ -9,26 +9,27 @@ use tlog_shared::cipher::{Cipher, TAG_SIZE, random};
 pub const CANNOT_WRITE: &str =
     "cannot write a temporary file; TMPDIR can name a folder with more room";
 
-/// `/var/tmp` comes before `/tmp`, which is often memory.
+/// Creates a temporary file. `/var/tmp` is preferred, because `/tmp` is often in memory.
 pub fn file() -> Result<File> {
     let on_disk =
         std::env::var_os("TMPDIR").is_none().then(|| tempfile::tempfile_in("/var/tmp").ok());
     on_disk.flatten().map_or_else(tempfile::tempfile, Ok).context(CANNOT_WRITE)
 }
 
-/// For another program to read.
+/// Creates a temporary file that has a name, so that it can be opened by path.
 pub fn named_file() -> Result<tempfile::NamedTempFile> {
     tempfile::NamedTempFile::new().context(CANNOT_WRITE)
 }
 
-/// A temporary file for what may have been decrypted. Its key is in this process's memory alone.
+/// An encrypted temporary file for data that may have been decrypted. Its key exists only in this
+/// process's memory.
 pub struct Vault {
     file: File,
     cipher: Cipher,
     end: AtomicU64,
 }
 
-/// Where something is in a vault.
+/// The position of one value in an [`EncryptedTempFile`].
 #[derive(Clone, Copy)]
 pub struct Slot {
     offset: u64,

@@ -1,4 +1,4 @@
-//! Who really wrote a message that came through the journal.
+//! Identifies who sent a message to the journal, and how far that sender is trusted.
 
 use nix::unistd::{Uid, User};
 use std::collections::HashMap;
@@ -22,7 +22,7 @@ pub fn user_name(uid: u32) -> Option<String> {
     NAMES.lock().ok()?.entry(uid).or_insert_with(look_up).clone()
 }
 
-/// Who sent an entry, as journald saw it. Unlike the message, the sender cannot choose this.
+/// The sender of a journal entry, as journald recorded it. The sender cannot forge these values.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Sender {
     pub uid: u32,
@@ -30,7 +30,8 @@ pub struct Sender {
 }
 
 impl Sender {
-    /// User IDs mean nothing away from their own machine.
+    /// Returns the name of a user ID on the sender's machine. For another machine, only root's name
+    /// is known.
     pub fn name_of(&self, uid: u32) -> Option<String> {
         (uid == 0 || self.machine == *THIS_MACHINE).then(|| user_name(uid)).flatten()
     }
@@ -65,14 +66,17 @@ impl Sender {
     }
 }
 
-/// Whose word counts for more where two claim one ID, from the least up.
+/// How far the sender of a recording is trusted, lowest first. It decides between recordings with
+/// the same ID.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Standing {
-    /// Any user can write to the journal.
+    /// An ordinary user. Any user can write to the journal.
     User,
     /// There is no known sender.
     File,
-    /// Root; or on another machine, where we cannot tell them apart, any service.
+    /// Root. On another machine, every service account counts too, because its name is unknown
+    /// here.
     System,
+    /// The account that the setuid recorder runs as.
     Recorder,
 }

@@ -1,4 +1,4 @@
-//! asciicast v2 and v3, turned into messages as it is read.
+//! Converts asciicast v2 and v3 into messages.
 
 use super::Form;
 use super::conversion::{Beginning, Conversion};
@@ -20,12 +20,13 @@ pub fn is_header(line: &[u8]) -> bool {
         })
 }
 
-/// A title in another encoding is no reason to lose the cast.
+/// Parses a header line. Invalid UTF-8 is replaced, so that a badly encoded title does not lose the
+/// cast.
 pub fn parse_header(line: &[u8]) -> serde_json::Result<Value> {
     serde_json::from_str(&String::from_utf8_lossy(line))
 }
 
-/// From the header of any version.
+/// Reads the recording's metadata from a header of any version.
 pub fn beginning(header: &Value) -> Beginning {
     let first_of = |pointers: [&str; 2]| {
         pointers
@@ -51,6 +52,7 @@ pub fn beginning(header: &Value) -> Beginning {
     }
 }
 
+/// The parser for asciicast v2 and v3. One file can hold several casts.
 pub struct Asciicast {
     source: Arc<SourceName>,
     line: u64,
@@ -144,7 +146,8 @@ impl Form for Asciicast {
     }
 }
 
-/// Our export states the recording's integrity in a marker. What was wrong then is still wrong.
+/// Checks the marker in which our own export states the recording's integrity. A problem that the
+/// original had is reported again.
 fn our_marker(cast: &mut Conversion, note: &str) -> Result<(), String> {
     let has = |words: &[&str]| words.iter().any(|word| note.contains(word));
     if has(&["SEAL FAILED", "LOOK-ALIKE", "gaps (", "conflict ("]) {
@@ -154,7 +157,7 @@ fn our_marker(cast: &mut Conversion, note: &str) -> Result<(), String> {
     Ok(())
 }
 
-/// Returns the event's code if that is not known.
+/// Applies one event line to `cast`. Returns the event's code if the code is unknown.
 fn event(
     cast: &mut Conversion,
     line: &[u8],

@@ -1,4 +1,5 @@
-//! asciicast v1: one JSON object, whose header may come after its frames.
+//! Converts asciicast v1 into messages. Such a file is one JSON object, and its header fields may
+//! follow its frames.
 
 use super::Form;
 use super::asciicast::{beginning, parse_header};
@@ -15,7 +16,7 @@ const MAX_SIZE: usize = 256 << 20;
 const HEADER_FIELDS: [&str; 8] =
     ["version", "width", "height", "duration", "command", "title", "env", "timestamp"];
 
-/// Whether a header's fields lead up to a list of frames.
+/// Whether `start` has asciicast header fields, followed by a list of frames.
 pub fn begins(start: &[u8]) -> bool {
     let (mut json, mut first) = (Cursor::new(start), true);
     while let Ok(Some(name)) = json.member(std::mem::take(&mut first)) {
@@ -30,6 +31,7 @@ pub fn begins(start: &[u8]) -> bool {
     false
 }
 
+/// The parser for asciicast v1. It buffers the whole file.
 pub struct AsciicastV1 {
     source: Arc<SourceName>,
     is_refused: bool,
@@ -72,7 +74,7 @@ impl AsciicastV1 {
     }
 }
 
-/// False after the last one.
+/// Converts the next frame. Returns false if there are no more frames.
 fn next_frame(json: &mut Cursor, is_first: bool, cast: &mut Conversion) -> Result<bool, JsonError> {
     if !json.item(is_first)? {
         return Ok(false);

@@ -1,4 +1,5 @@
-//! What `script -r` writes on the BSDs and macOS: records of input and output, each after its time.
+//! Converts the files of `script -r` on the BSDs and macOS. They are timestamped records of input
+//! and output.
 
 use super::Form;
 use super::conversion::{Beginning, Conversion, USUAL_SIZE};
@@ -10,6 +11,7 @@ use tlog_shared::Stream;
 const HEADER: usize = 24;
 const MAX_RECORD: u64 = 1 << 20;
 
+/// The header of one record.
 struct Record {
     length: usize,
     /// Seconds since the Epoch.
@@ -18,7 +20,8 @@ struct Record {
     kind: u8,
 }
 
-/// The file is in the byte order of the machine that wrote it, which `kind` shows.
+/// Parses a record's header. The file has the byte order of the machine that wrote it, and the
+/// `kind` field shows which order that is.
 fn record(bytes: &[u8]) -> Option<Record> {
     let header = bytes.first_chunk::<HEADER>()?;
     let (kind, is_big_endian) = match header[20..] {
@@ -42,13 +45,13 @@ pub fn begins(start: &[u8]) -> bool {
     record(start).is_some_and(|first| first.kind == b's')
 }
 
-/// Reads one file. `script -a` can have put several recordings into it.
+/// The parser for one file of `script -r`. With `script -a`, a file can hold several recordings.
 pub struct BsdScript {
     source: Arc<SourceName>,
     records: u64,
-    /// With the time of its start.
+    /// The current recording and its start time.
     recording: Option<(Conversion, f64)>,
-    /// Nothing marks a record, so there is no reading on past damage.
+    /// Records have no sync marker, so parsing cannot continue after damage.
     has_failed: bool,
 }
 
@@ -82,7 +85,7 @@ impl BsdScript {
         match record.kind {
             b'i' => recording.data(Stream::Input, data),
             b'o' => recording.data(Stream::Output, data),
-            // The end has no exit status, which is the only end that a conversion waits for.
+            // The end record has no exit status, so the converter must not wait for one.
             b'e' => recording.marks_end = false,
             _ => {}
         }

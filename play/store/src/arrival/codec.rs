@@ -1,10 +1,11 @@
-//! xz and bzip2, whose files may be several streams in a row.
+//! Decompresses xz and bzip2. A file may hold several compressed streams in a row.
 
 use std::io;
 
 /// `xz -9` takes 65 MiB.
 const MAX_XZ_MEMORY: u64 = 256 << 20;
 
+/// The compression formats that a `Codec` can decode.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Xz,
@@ -31,6 +32,7 @@ impl Decoder {
     }
 }
 
+/// A streaming decompressor for xz or bzip2.
 pub struct Codec {
     pub kind: Kind,
     /// None between two streams.
@@ -46,7 +48,7 @@ impl Codec {
         self.decoder.is_some()
     }
 
-    /// Fills what room `out` has, and gives how much of `bytes` that took.
+    /// Decompresses into the spare capacity of `out`. Returns the number of input bytes consumed.
     pub fn run(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<usize> {
         let decoder = match (&mut self.decoder, self.kind) {
             (Some(decoder), _) => decoder,

@@ -1,4 +1,4 @@
-//! Takes gzip, zstd, xz or bzip2 off a stream of bytes that may still be growing.
+//! Detects and decompresses gzip, zstd, xz and bzip2 in a stream that may still be growing.
 
 use super::codec::{Codec, Kind};
 use anyhow::Result;
@@ -10,21 +10,24 @@ const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
 /// zstd's own default limit: a frame may ask for a window of 128 MiB, and no more.
 const MAX_WINDOW_LOG: u32 = 27;
 
+/// One result of decompression: some bytes, or a description of damage.
 pub enum Unpacked<'a> {
     Data(&'a [u8]),
     Fault(String),
 }
 
+/// The callback that receives the results of decompression.
 pub type Out<'a> = dyn FnMut(Unpacked) -> Result<()> + 'a;
 
+/// A streaming decompressor that detects the compression format from the first bytes.
 pub enum Compression {
-    /// The first bytes, while they are too few to tell.
+    /// Holds the first bytes until there are enough to detect the format.
     Undecided(Vec<u8>),
     None,
     Gzip(Box<MultiGzDecoder<Vec<u8>>>),
     Zstd(Zstd),
     Other(Box<Codec>),
-    /// Only zstd can be read on past damage.
+    /// The data is damaged and the rest is ignored. Only zstd can continue after damage.
     Broken,
 }
 
@@ -35,7 +38,7 @@ impl Default for Compression {
 }
 
 impl Compression {
-    /// Goes by the first four bytes.
+    /// Detects the format from the first four bytes. Returns None for uncompressed data.
     pub fn of(start: &[u8]) -> Option<Compression> {
         Some(match start {
             [0x1f, 0x8b, ..] => Compression::Gzip(MultiGzDecoder::new(Vec::new()).into()),
@@ -129,7 +132,7 @@ impl Compression {
         }
     }
 
-    /// Frees what can be had again, since thousands of files may be followed at once.
+    /// Frees the zstd decoder between frames, because thousands of files may be followed at once.
     pub fn rest(&mut self) {
         if let Compression::Zstd(zstd) = self
             && !zstd.in_frame
@@ -139,7 +142,7 @@ impl Compression {
     }
 }
 
-/// Ways of packing that are known by name and not read.
+/// Returns the name of a compression or archive format that is recognised but not supported.
 pub fn unsupported(start: &[u8]) -> Option<&'static str> {
     let known: [(&[u8], _); 7] = [
         (b"\x04\x22\x4d\x18", "lz4 data"),
@@ -153,11 +156,12 @@ pub fn unsupported(start: &[u8]) -> Option<&'static str> {
     known.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, name)| name)
 }
 
+/// A streaming zstd decompressor that continues at the next frame after damage.
 #[derive(Default)]
 pub struct Zstd {
     decoder: Option<(Decoder<'static>, Vec<u8>)>,
     in_frame: bool,
-    /// After damage, bytes are passed over up to the next frame.
+    /// After damage, bytes are skipped up to the next frame.
     is_lost: bool,
 }
 

@@ -1,4 +1,4 @@
-//! Makes messages of another recorder's events.
+//! Converts another recorder's events into messages.
 
 use crate::entry::{Entry, Item, Place, Sink};
 use anyhow::Result;
@@ -10,10 +10,10 @@ use tlog_shared::{Decoder, Encoder, Identity, Size, Stream};
 const PAYLOAD: usize = 2048;
 /// A century, in seconds.
 const LONGEST: f64 = 3.2e9;
-/// Where a recorder does not note the size.
+/// The window size to assume if the recorder does not store one.
 pub const USUAL_SIZE: Size = Size { cols: 80, rows: 24 };
 
-/// What a recording's header says.
+/// The metadata from the header of another recorder's file.
 #[derive(Default)]
 pub struct Beginning {
     pub host: String,
@@ -22,24 +22,26 @@ pub struct Beginning {
     pub command: String,
     /// Seconds since the Epoch.
     pub start: Option<f64>,
-    /// None where there was no terminal.
+    /// None if there was no terminal.
     pub window: Option<Size>,
+    /// Extra fields for the first message, by name.
     pub facts: Vec<(&'static str, serde_json::Value)>,
 }
 
+/// Encodes the events of one foreign recording as messages, and passes them to a sink.
 pub struct Conversion {
     encoder: Encoder,
     decoder: Decoder,
     seconds: f64,
     pub status: Option<u64>,
-    /// Its recorder writes a status last, so that one without is unfinished.
+    /// The recorder writes an exit status at the end, so a recording without one is unfinished.
     pub marks_end: bool,
     /// The file says that the recording's end is missing.
     pub(crate) is_cut: bool,
 }
 
 impl Conversion {
-    /// These recordings have no ID. One made from `seed` is the same at every reading.
+    /// Foreign recordings have no ID, so one is derived from `seed`. It is the same on every read.
     pub fn new(recorder: &str, seed: &[&[u8]], beginning: Beginning) -> Conversion {
         let Beginning { host, user, term, command, start, window, facts } = beginning;
         let rec = format!("{recorder}-{:08x}", stable_hash(&seed.concat()) >> 32);
@@ -63,11 +65,12 @@ impl Conversion {
         }
     }
 
-    /// Time does not run backward, whatever a file says.
+    /// Moves the clock to this time. The clock never moves backward, whatever the file says.
     pub fn go_to(&mut self, seconds: f64) {
         self.seconds = seconds.max(self.seconds).min(LONGEST);
     }
 
+    /// Moves the clock forward by this many seconds.
     pub fn wait(&mut self, seconds: f64) {
         self.go_to(self.seconds + seconds);
     }
@@ -88,7 +91,7 @@ impl Conversion {
         self.encoder.window(self.pos(), size);
     }
 
-    /// Gives out the messages that are full.
+    /// Passes the completed messages to `sink`.
     pub fn hand_over(&mut self, place: &Place, sink: &mut Sink) -> Result<()> {
         let lines = std::mem::take(self.encoder.lines());
         for raw in lines.split(|&byte| byte == b'\n').filter(|raw| !raw.is_empty()) {
@@ -104,7 +107,7 @@ impl Conversion {
         self.hand_over(place, sink)
     }
 
-    /// Tells of damage, and leaves a gap for it that stays through any export.
+    /// Reports damage. It also skips a message ID, so that the gap is still visible in an export.
     pub fn lose(&mut self, cause: impl Into<String>, place: &Place, sink: &mut Sink) -> Result<()> {
         self.encoder.skip_message();
         self.hand_over(place, sink)?;
@@ -113,7 +116,7 @@ impl Conversion {
 
     pub fn finish(mut self, place: &Place, sink: &mut Sink) -> Result<()> {
         if self.is_cut || self.marks_end && self.status.is_none() {
-            // Readers expect an end marker of a recording that has a process ID.
+            // With a process ID, readers expect an end marker and so see that it is missing.
             self.encoder.describe("pid", 0.into());
             self.encoder.give_up_unfinished();
             return self.flush(place, sink);

@@ -1,4 +1,5 @@
-//! A log entry that carries a message as a string: the journal's, or a log shipper's.
+//! Extracts a message from a log entry that holds it as a string, as the journal and log shippers
+//! do.
 
 use crate::entry::{Entry, Item, Place, Sender, Sink};
 use crate::log_date::{DATE_FIELDS, date_in_line};
@@ -8,6 +9,7 @@ use tlog_shared::decoder::Damage;
 use tlog_shared::json::{Cursor, JsonError};
 use tlog_shared::{DecodeError, Decoder};
 
+/// The fields of a log entry that wraps a message.
 #[derive(Default)]
 pub struct Envelope {
     text: Vec<u8>,
@@ -15,14 +17,14 @@ pub struct Envelope {
     login_uid: Option<u32>,
     machine: String,
     cursor: Option<String>,
-    /// From the fields that a recorder sends beside its message.
+    /// `rec` and `id` come from the journal fields that a recorder sends with its message.
     rec: Option<String>,
     id: Option<u64>,
     date: Vec<u8>,
 }
 
 impl Envelope {
-    /// Takes one of the entry's fields.
+    /// Stores one of the entry's fields. Unknown fields are ignored.
     pub fn set(&mut self, name: &[u8], value: &[u8]) {
         let text = || String::from_utf8_lossy(&value[..value.len().min(256)]).into_owned();
         match name {
@@ -46,7 +48,8 @@ impl Envelope {
         }
     }
 
-    /// The entry at the start of `bytes` and its length, if it may hold a message.
+    /// Parses the JSON entry at the start of `bytes`. Returns it with its length, if it may hold a
+    /// message.
     pub fn from_json(bytes: &[u8]) -> Option<(Envelope, usize)> {
         let mut json = Cursor::new(&bytes[..bytes.len().min(tlog_shared::decoder::MAX_MESSAGE)]);
         let mut envelope = Envelope::default();
@@ -59,7 +62,7 @@ impl Envelope {
             field_value(&mut json, &mut value).ok()?;
             envelope.set(name, &value);
         }
-        // Nothing else in a journal entry is looked into: its sender chose it.
+        // The other fields of a journal entry are not searched, because its sender chose them.
         (envelope.is_journals() || envelope.text.contains(&b'{')).then(|| (envelope, json.offset()))
     }
 
@@ -67,7 +70,8 @@ impl Envelope {
         self.cursor.is_some() || self.uid.is_some() || self.id.is_some()
     }
 
-    /// Its fields may have been made up, so they can lower a message's standing and not raise it.
+    /// Treats the fields as possibly forged. They can then lower the message's trust level, but not
+    /// raise it.
     pub fn distrust(&mut self) {
         self.uid =
             self.uid.filter(|&uid| !Sender { uid, machine: self.machine.clone() }.is_trusted());
@@ -140,9 +144,9 @@ fn field_value(json: &mut Cursor, value: &mut Vec<u8>) -> Result<(), JsonError> 
     }
 }
 
-/// What can be told of a message that stops short.
+/// Describes a truncated message, with its recording and ID if those can still be read.
 pub fn cut_short(decoder: &mut Decoder, bytes: &[u8], cause: &str) -> Damage {
-    // A zero byte is an error wherever it stands, and an error reports what had been read.
+    // A zero byte is always a syntax error, and the error has the fields that were read before it.
     let (rec, id) = match decoder.decode(&[bytes, b"\0"].concat()) {
         Err(DecodeError::Damaged(damage)) => (damage.rec, damage.id),
         _ => (None, None),

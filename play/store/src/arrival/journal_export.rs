@@ -1,4 +1,7 @@
-//! The journal's export format: `NAME=value` lines, or a name and a counted value; then a blank line.
+//! Parses the journal's export format.
+//!
+//! A field is a `NAME=value` line, or a name followed by a length and a binary value. A blank line
+//! ends an entry.
 
 use super::Form;
 use super::envelope::Envelope;
@@ -12,14 +15,15 @@ pub fn begins(line: &[u8]) -> bool {
     line.starts_with(b"__CURSOR=") || line.starts_with(b"__REALTIME_TIMESTAMP=")
 }
 
+/// One token of the journal's export format.
 pub enum Part<'a> {
     Field(&'a [u8], &'a [u8]),
     EndOfEntry,
-    /// A field past the size limit, of which the length is given.
+    /// A field that is over the size limit. The caller skips it.
     TooLong,
 }
 
-/// The part at the start of `bytes` and its length, or None if it is not all there.
+/// Returns the token at the start of `bytes` and its length, or None if the token is incomplete.
 pub fn next_part(bytes: &[u8]) -> Option<(Part<'_>, usize)> {
     let Some(newline) = memchr::memchr(b'\n', bytes) else {
         return (bytes.len() > MAX_MESSAGE).then_some((Part::TooLong, bytes.len()));
@@ -39,20 +43,21 @@ pub fn next_part(bytes: &[u8]) -> Option<(Part<'_>, usize)> {
             let line_end = end + 1 + usize::from(*bytes.get(end)? == b'\r');
             bytes.get(..line_end).map(|_| (Part::Field(line, &bytes[after + 8..end]), line_end))
         }
-        // The value is skipped whole: inside it, a sender could spell out trusted fields.
+        // Skip the whole value, because a sender could put forged trusted fields inside it.
         ..0x4000_0000 => Some((Part::TooLong, after + 9 + length as usize)),
         _ => Some((Part::Field(line, &[]), after)),
     }
 }
 
+/// The parser for the journal's export format.
 pub struct JournalExport {
     source: Arc<SourceName>,
-    /// The line being read, and the one on which the entry began.
+    /// The current line. `entry_line` is the line on which the current entry began.
     line: u64,
     entry_line: u64,
     entries: u64,
     envelope: Envelope,
-    /// What is still to be skipped of an overlong field.
+    /// The number of bytes still to skip of a field that is too long.
     skip: usize,
     decoder: Decoder,
 }

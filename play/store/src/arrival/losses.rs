@@ -1,21 +1,22 @@
-//! Signs that a text has, or had, messages that cannot be read.
+//! Detects messages that are in a text but cannot be read, and finds the recording that they belong
+//! to.
 
 use foldhash::HashMap;
 use memchr::memmem::find;
 use std::sync::Arc;
 use tlog_shared::Identity;
 
-/// Past this many processes, the known ones are forgotten.
+/// The cache of processes is cleared when it reaches this size.
 const MAX_WRITERS: usize = 10_000;
-/// Enough of a message to hold its `rec`.
+/// The number of bytes at the start of a message that are sure to include its `rec`.
 const HEAD: usize = 256;
 
-/// Tells whose message has been lost, from those that came before it.
+/// Remembers who wrote the recent messages, so that a lost message can be assigned to a recording.
 #[derive(Default)]
 pub struct Writers {
-    /// By the `tlog[61]:` of their log lines.
+    /// The key is the syslog tag of the log line, such as `tlog[61]`.
     by_tag: HashMap<Vec<u8>, Arc<Identity>>,
-    /// The last message's, and how that began.
+    /// The identity and the first bytes of the last message.
     last: Option<(Arc<Identity>, Vec<u8>)>,
 }
 
@@ -31,7 +32,8 @@ impl Writers {
         self.by_tag.extend(tag(prefix).map(|tag| (tag.into(), Arc::clone(identity))));
     }
 
-    /// The recording of a line with this prefix, of whose message `remains` is left.
+    /// Returns the recording ID for a line with this prefix. `remains` is what is left of its
+    /// message.
     pub fn rec_of(&self, prefix: &[u8], remains: &[u8]) -> Option<String> {
         let begins_so = |(_, head): &&(_, Vec<u8>)| {
             prefix.is_empty() && !remains.is_empty() && head.starts_with(remains)
@@ -48,7 +50,8 @@ pub fn tag(prefix: &[u8]) -> Option<&[u8]> {
     prefix.trim_ascii_end().strip_suffix(b":")?.rsplit(|&byte| byte == b' ').next()
 }
 
-/// Looks for the names of a message's fields, in a text in which no message has been found.
+/// Detects messages in an unsupported format. It searches for their field names in a text in which
+/// no message was found.
 #[derive(Default)]
 pub struct Traces {
     has_names: [bool; 3],
@@ -60,7 +63,7 @@ impl Traces {
     pub fn look_at(&mut self, text: &[u8]) {
         for (has_name, name) in self.has_names.iter_mut().zip(["out_txt", "in_txt", "timing"]) {
             *has_name = *has_name || find(text, name.as_bytes()).is_some();
-            // Most texts have none, and one search will do for them.
+            // Most texts have none of the names, so one search is enough.
             if !*has_name {
                 break;
             }

@@ -1,4 +1,7 @@
-//! Recognises by content what a stream of bytes holds, and finds the messages in it.
+//! Detects the format of a stream of bytes from its content, and parses it into entries.
+//!
+//! [`Scanner`] is the entry point. Each format has a private parser. The files of other recorders
+//! are converted into messages as they are read.
 
 mod asciicast;
 mod asciicast_v1;
@@ -23,19 +26,20 @@ use anyhow::Result;
 use std::sync::Arc;
 use tlog_shared::text::Transcoder;
 
-/// One form of storage.
+/// A streaming parser for one format.
 trait Form: Send {
-    /// Takes what it can from the start of `bytes`, and gives how much. At the end it takes all.
+    /// Parses from the start of `bytes`, and returns the number of bytes consumed. With `at_end`,
+    /// it must consume all of them.
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize>;
 
-    /// Gives out what it has been collecting.
+    /// Emits any buffered events, because no more input is available for now.
     fn pause(&mut self, _sink: &mut Sink) -> Result<()> {
         Ok(())
     }
 
     fn place(&self) -> Place;
 
-    /// Only a form of independent lines has them.
+    /// Returns the current state. Only formats with independent lines support this.
     fn bookmark(&self) -> Option<Bookmark> {
         None
     }
@@ -43,7 +47,7 @@ trait Form: Send {
     fn go_to(&mut self, _bookmark: Bookmark) {}
 }
 
-/// What is needed to read on from the beginning of a line.
+/// The parser state that is needed to resume at the beginning of a line.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Bookmark {
     line: u64,
@@ -56,24 +60,26 @@ impl Bookmark {
     }
 }
 
-/// A form is told by the first line that is no comment, or by this much of it.
+/// The format is detected from the first line that is not a comment, or from this many bytes of it.
 const FIRST_LINE: usize = 64 << 10;
 
+/// Detects the format of uncompressed bytes, and feeds them to the parser for that format.
 pub struct Scanner {
     source: Arc<SourceName>,
     origin: Origin,
     transcoder: Transcoder,
     form: Option<Box<dyn Form>>,
     unscanned: Vec<u8>,
-    /// A long, unfinished value is looked at again only when it has doubled, to stay linear.
+    /// A long, incomplete value is parsed again only when the buffer has doubled. That keeps the
+    /// time linear.
     retry_at: usize,
 }
 
 impl Scanner {
-    /// `start` is the beginning of what will be fed.
+    /// Creates a scanner for a file. `start` has the first bytes, which the caller must still feed.
     pub fn of(origin: Origin, start: &[u8]) -> Scanner {
         let scanner = Scanner::new(origin.name.clone());
-        // These hold a terminal's bytes, which are not text to be transcoded.
+        // These formats hold raw terminal bytes, which must not be transcoded.
         let form: Box<dyn Form> = match typescript::Header::of(start) {
             Some(header) => {
                 Box::new(typescript::Typescript::new(Arc::clone(&scanner.source), &header))
@@ -97,7 +103,7 @@ impl Scanner {
         }
     }
 
-    /// For journalctl's own output, in which entries are counted instead of lines.
+    /// Creates a scanner for the output of journalctl. Its places count entries instead of lines.
     pub fn for_journal(source: Arc<SourceName>) -> Scanner {
         let form: Box<dyn Form> = Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
         Scanner {
@@ -138,7 +144,7 @@ impl Scanner {
             self.transcoder.feed(bytes, false, &mut self.unscanned);
             return self.scan_if_grown(sink);
         }
-        // Finish the line that was left over, then scan the rest where it lies, without a copy.
+        // Complete the buffered line first. The rest can then be parsed without a copy.
         if !self.unscanned.is_empty() {
             let line_end = memchr::memchr(b'\n', bytes).map_or(bytes.len(), |end| end + 1);
             self.unscanned.extend_from_slice(&bytes[..line_end]);
@@ -159,7 +165,7 @@ impl Scanner {
         }
     }
 
-    /// No more bytes are coming for now: gives every message that is whole.
+    /// Emits every complete message. Call this when no more bytes are available for now.
     pub fn pause(&mut self, sink: &mut Sink) -> Result<()> {
         self.scan(false, sink)?;
         self.unscanned.shrink_to_fit();

@@ -1,7 +1,9 @@
-//! Finds messages in any text: bare, after a log line's prefix, inside other JSON, or in a string.
+//! Finds JSON messages in any text: bare, after a log line's prefix, inside other JSON, or in a
+//! string.
 //!
-//! Every opening brace is tried. What is not a message is looked into, so a search reply or an array
-//! of any size streams through, and reading picks up again right after any damage.
+//! The parser tries every opening brace. If an object is not a message, the parser searches inside
+//! it. A search reply or an array of any size is therefore streamed, and parsing continues right
+//! after any damage.
 
 use super::envelope::{Envelope, cut_short};
 use super::losses::{Traces, Writers, tag};
@@ -15,36 +17,40 @@ use std::sync::Arc;
 use tlog_shared::decoder::{Damage, MAX_MESSAGE};
 use tlog_shared::{DecodeError, Decoder};
 
-/// Only a message has this, and it stands near the end: it shows a line whose head is lost.
+/// Only a message has this field, and it is near the end. It reveals a message that has lost its
+/// beginning.
 const HEADLESS: &[u8] = b"\"out_txt\":";
-/// What journalctl prints for a message with a character that it will not show.
+/// What journalctl prints in place of a message that has an unprintable character.
 const BLOB: &[u8] = b" blob data]";
-/// Of what stands before a brace on its line, this much is looked at.
+/// The most bytes before a brace that count as the line's prefix.
 const MAX_PREFIX: usize = 1024;
-/// How gzip data and an asciicast begin, which `cat` may have put after text.
+/// The first bytes of gzip data and of an asciicast. `cat` may have appended either to a text file.
 const APPENDED: [&[u8]; 2] = [b"\x1f\x8b\x08", b"{\"version\":"];
 const MAX_QUOTINGS: usize = 4;
 
+/// The parser for text that contains JSON messages. It is used when no other format matches.
 pub struct Objects {
     source: Arc<SourceName>,
     changed: Option<u64>,
-    /// Else it is a log of lines, in which anybody can spell out a journal entry.
+    /// False for a plain text log, in which any user can write a line that looks like a journal
+    /// entry.
     is_json: Option<bool>,
     line: u64,
     /// The line on which damage was last reported.
     damaged_line: u64,
-    /// How many messages and damages have been given out.
+    /// The number of items emitted so far, damaged ones included.
     found: u64,
     decoder: Decoder,
     writers: Writers,
     traces: Traces,
 }
 
-/// Where the bytes being scanned stand.
+/// The context of the bytes that are being scanned.
 #[derive(Clone, Copy)]
 struct Setting {
     at_end: bool,
-    /// How many strings they are in, and the date that was found around those.
+    /// The number of strings that enclose the bytes. `logged_at` is the date found outside those
+    /// strings.
     depth: usize,
     logged_at: Option<u64>,
 }
@@ -84,7 +90,7 @@ impl Objects {
         self.damaged(Damage { cause, rec: None, id: None, length: None }, sink)
     }
 
-    /// Passes over text outside any object.
+    /// Skips text outside any object, and reports signs of lost messages in it.
     fn pass_between(&mut self, bytes: &[u8], setting: Setting, sink: &mut Sink) -> Result<()> {
         if self.found > 0
             && memchr::memchr(0x1f, bytes).is_some()
@@ -126,7 +132,8 @@ impl Objects {
         self.damaged(Damage { cause, rec, id: None, length: None }, sink)
     }
 
-    /// Gives how far to go on from the brace at the start of `bytes`; None to wait for more.
+    /// Parses the object at the start of `bytes`. Returns the number of bytes to skip, or None if
+    /// more input is needed.
     fn object(
         &mut self,
         prefix: &[u8],
@@ -142,7 +149,8 @@ impl Objects {
             Ok((message, _)) => message.has_foreign_fields,
             Err(error) => matches!(error, DecodeError::Damaged(Damage { length: Some(_), .. })),
         };
-        // Beside the fields that a store has drawn from a message, and changed, it may keep the whole.
+        // A log store may keep the original message beside fields that it has extracted and
+        // changed.
         if is_doubtful
             && Envelope::from_json(bytes)
                 .is_some_and(|(envelope, _)| find(envelope.text(), HEADLESS).is_some())
@@ -175,7 +183,7 @@ impl Objects {
                     &format!("the {holder} ends in the middle of it"),
                 )
             }
-            // Too little to tell how it is quoted.
+            // There are too few bytes to detect the quoting.
             Err(DecodeError::Foreign)
                 if bytes.len() < 16 && !setting.at_end && !bytes.contains(&b'\n') =>
             {
@@ -239,7 +247,8 @@ impl Objects {
         else {
             return Ok(None);
         };
-        // What a damaged message recorded is the user's text, however much it looks like a message.
+        // Text inside a damaged message is the user's terminal data, even if it looks like a
+        // message.
         let sequel = bytes[length..].strip_prefix(b"\",").unwrap_or_default().trim_ascii_start();
         if sequel.starts_with(b"\"out_bin\"")
             || sequel.starts_with(b"\"in_bin\"")
@@ -254,7 +263,7 @@ impl Objects {
                 find(&text, b"\"time\"").map_or_else(|| self.date(prefix, setting), |_| None);
             self.scan_string(&text, Setting { logged_at, ..setting }, sink)?;
         }
-        // The quote that ended it may be the first of a true object.
+        // The closing quote may be the first quote of a real object.
         Ok(Some((length - usize::from(bytes[length - 1] == b'{')).max(1)))
     }
 
@@ -262,7 +271,7 @@ impl Objects {
         if outer.depth == MAX_QUOTINGS {
             return Ok(());
         }
-        // Damage in one string says nothing of the next, though a whole export be one line.
+        // Damage in one string must not hide the next string, even if the whole export is one line.
         let damaged_line = std::mem::take(&mut self.damaged_line);
         self.scan_within(text, Setting { at_end: true, depth: outer.depth + 1, ..outer }, sink)?;
         self.damaged_line = damaged_line;
@@ -282,7 +291,7 @@ impl Objects {
                 [] => setting.at_end.then_some(0),
                 _ => self.object(prefix, object, setting, sink)?,
             };
-            // The prefix waits with what it stands before.
+            // Leave the prefix unconsumed until its object is complete.
             let Some(length) = length else { return Ok(bytes.len() - rest.len() + start) };
             self.pass_between(prefix, setting, sink)?;
             self.pass(&object[..length], setting);
@@ -296,7 +305,7 @@ impl Objects {
 
 impl Form for Objects {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
-        // journalctl's other forms of JSON put a record separator or `data:` before each entry.
+        // Some of journalctl's JSON formats put a record separator or `data:` before each entry.
         let begins_json = |start: &[u8]| {
             matches!(start, [b'{' | 0x1e, ..])
                 || start.starts_with(b"data: {")

@@ -1,15 +1,17 @@
-//! What is known of a file apart from its content.
+//! The name and modification time of a file that is being parsed.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-/// What `-` is called in warnings.
+/// The name of the path `-` in warnings.
 pub(crate) const STANDARD_INPUT: &str = "standard input";
 
+/// The metadata of a file that parsers need: its name for warnings, and its modification time.
 #[derive(Clone, Default)]
 pub struct Origin {
     pub name: String,
-    /// When it was last changed, in seconds since the Epoch: the only clue to a syslog line's year.
+    /// The modification time, in seconds since the Epoch. It gives the year for syslog lines, which
+    /// have none.
     pub changed: Option<u64>,
 }
 
@@ -22,14 +24,14 @@ impl Origin {
         Origin { name: path.display().to_string(), changed }
     }
 
-    /// Of a file in this archive.
+    /// Returns the metadata of a file inside this archive.
     pub fn of_member(&self, name: &str, changed: Option<u64>) -> Origin {
         let name = format!("{}/{:.4096}", self.name, name.trim_start_matches("./"));
         Origin { name, changed: changed.or(self.changed) }
     }
 }
 
-/// Without its folder, so that it is the same wherever the file is read from.
+/// Returns the name without its folder, so that it stays the same when the file is moved.
 pub fn file_name(name: &str) -> &[u8] {
     name.rsplit('/').next().unwrap_or(name).as_bytes()
 }

@@ -1,7 +1,8 @@
-//! JSON that has been put in a string: in other JSON, or in a cell of CSV.
+//! Unquotes JSON that is stored as a string, in other JSON or in a CSV cell.
 
 use tlog_shared::json::Cursor;
 
+/// The way in which a string escapes the quotes of the JSON inside it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Quoting {
     Json,
@@ -9,7 +10,7 @@ pub enum Quoting {
 }
 
 impl Quoting {
-    /// Of the object whose brace begins `bytes`.
+    /// Detects the quoting of the object at the start of `bytes`. Returns None if it is not quoted.
     pub fn of(bytes: &[u8]) -> Option<Quoting> {
         let blanks = bytes.iter().skip(1).take(8).take_while(|&&byte| byte == b' ').count();
         match bytes.get(1 + blanks..)? {
@@ -19,7 +20,8 @@ impl Quoting {
         }
     }
 
-    /// How far the string goes on, at most to the end of its line; None if further than the bytes.
+    /// Returns the length up to the end of the string or of the line. Returns None if `bytes` has
+    /// neither.
     pub fn length(self, bytes: &[u8]) -> Option<usize> {
         let mut at = 0;
         loop {
@@ -33,7 +35,7 @@ impl Quoting {
         }
     }
 
-    /// As much of `spelled` as is rightly quoted.
+    /// Removes the quoting. The result stops at the first invalid escape.
     pub fn unquote(self, spelled: &[u8]) -> Vec<u8> {
         let mut text = Vec::with_capacity(spelled.len());
         match self {

@@ -1,4 +1,4 @@
-//! ttyrec: frames of output, each after its time and length.
+//! Converts ttyrec files into messages. They are frames of output, each with a time and a length.
 
 use super::Form;
 use super::conversion::{Beginning, Conversion, USUAL_SIZE};
@@ -9,11 +9,11 @@ use tlog_shared::Stream;
 
 const HEADER: usize = 12;
 const MAX_FRAME: usize = 1 << 20;
-/// Seconds since the Epoch in 2000, before which there was no ttyrec; and those of a year.
+/// The start of the year 2000, in seconds since the Epoch. ttyrec did not exist before that.
 const OLDEST: f64 = 946e6;
 const YEAR: f64 = 32e6;
 
-/// The time in seconds, and the length.
+/// Parses a frame's header into its time in seconds and its length.
 fn header(bytes: &[u8]) -> Option<(f64, usize)> {
     let fields = bytes.first_chunk::<HEADER>()?.as_chunks().0;
     let [seconds, micros, length] = std::array::from_fn(|n| u32::from_le_bytes(fields[n]));
@@ -21,7 +21,8 @@ fn header(bytes: &[u8]) -> Option<(f64, usize)> {
         .then(|| (f64::from(seconds) + f64::from(micros) / 1e6, length as usize))
 }
 
-/// It has no mark of its own, so the first two headers must make sense together.
+/// Whether `start` looks like ttyrec. The format has no magic number, so the first two headers must
+/// be consistent.
 pub fn begins(start: &[u8]) -> bool {
     let Some((time, length @ 1..)) = header(start) else { return false };
     match start.get(HEADER + length..).filter(|rest| rest.len() >= HEADER) {
@@ -32,11 +33,12 @@ pub fn begins(start: &[u8]) -> bool {
     }
 }
 
+/// The parser for ttyrec.
 pub struct Ttyrec {
     source: Arc<SourceName>,
     frames: u64,
     first_time: f64,
-    /// None once it has ended: nothing marks a frame, so there is no reading on past damage.
+    /// None after the end or after damage. Frames have no sync marker, so parsing cannot continue.
     recording: Option<Conversion>,
 }
 

@@ -1,4 +1,5 @@
-//! What util-linux's `script` writes: a line, the output, and another line. The times are elsewhere.
+//! Parses the typescript that util-linux's `script` writes: a header line, the output, and a
+//! closing line. The times are in a separate file.
 
 use super::Form;
 use super::conversion::{Beginning, Conversion, USUAL_SIZE};
@@ -15,16 +16,18 @@ const GUACAMOLE_OPENING: &[u8] = b"[BEGIN TYPESCRIPT]";
 const GUACAMOLE_CLOSING: &[u8] = b"[END TYPESCRIPT]";
 /// The word for "script" in the languages that util-linux has been translated to.
 const SCRIPT_WORDS: &str = "script skript skrypt szkript skrip guió betik kịch скрипт сценар 脚本 指令稿 スクリプト 스크립트";
-/// This much of the end is held back, as it may be the closing line.
+/// This many bytes at the end are held back, because they may be the closing line.
 pub const MAX_CLOSING: usize = 256;
 
+/// The first line of a typescript, and its length in bytes.
 pub struct Header {
     pub text: String,
     pub length: usize,
 }
 
 impl Header {
-    /// The words are in the user's language, so the facts in brackets will do as well.
+    /// Parses the header at the start of a file. Its words may be translated, so the values in
+    /// brackets also identify it.
     pub fn of(start: &[u8]) -> Option<Header> {
         let first = &start[..memchr::memchr(b'\n', start)?];
         let has_facts = |line: &[u8]| {
@@ -52,7 +55,7 @@ impl Header {
         Some(Header { text: String::from_utf8_lossy(&start[..end]).into(), length: end + 1 })
     }
 
-    /// For a typescript that has no first line of its own, as from `script -q` in some versions.
+    /// Returns an empty header. Some versions of `script -q` write none.
     pub(crate) fn absent() -> Header {
         Header { text: String::new(), length: 0 }
     }
@@ -81,19 +84,20 @@ impl Header {
             window: size.or(Some(USUAL_SIZE)),
             ..Beginning::default()
         };
-        // Every one is called `typescript`, and several may begin in one second.
+        // The path is part of the ID, because most files are named `typescript` and several may
+        // begin in one second.
         let path = std::path::absolute(name).unwrap_or_default();
         let place: Vec<_> = path.iter().rev().take(2).map(|part| part.as_encoded_bytes()).collect();
         let mut recording =
             Conversion::new("script", &[self.text.as_bytes(), &place.concat()], beginning);
-        // Those versions that write the brackets end with the exit status.
+        // The versions that write brackets in the header also write the exit status at the end.
         recording.marks_end = self.text.ends_with(']') && self.text.as_bytes() != GUACAMOLE_OPENING;
         recording
     }
 }
 
-/// Whether this is an older version's first or last line, in any language. The terminal's own lines
-/// end with a carriage return, and a log's lines begin with their date.
+/// Whether this is the header or closing line of an older version, in any language. Terminal output
+/// differs by its carriage return, and a log line by its leading date.
 fn is_translated_line(line: &[u8]) -> bool {
     if line.len() > 200 || line.iter().any(|byte| byte.is_ascii_control() || b"{=".contains(byte)) {
         return false;
@@ -110,7 +114,8 @@ fn is_translated_line(line: &[u8]) -> bool {
         && numbers().count() >= 4
 }
 
-/// The end of a typescript without its closing line, and the exit status from that.
+/// Removes the closing line from the end of a typescript. Also returns the exit status from that
+/// line.
 pub fn without_closing(tail: &[u8]) -> (&[u8], Option<u64>) {
     let Some(lines) = tail.strip_suffix(b"\n") else { return (tail, None) };
     let Some(at) = memchr::memrchr(b'\n', lines) else { return (tail, None) };
@@ -125,7 +130,7 @@ pub fn without_closing(tail: &[u8]) -> (&[u8], Option<u64>) {
     if is_closing { (&lines[..at], status) } else { (tail, None) }
 }
 
-/// One that is read without its times: all of it happens at once.
+/// The parser for a typescript that has no timing file. All of its output gets the same time.
 pub struct Typescript {
     source: Arc<SourceName>,
     header_left: usize,

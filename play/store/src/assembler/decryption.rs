@@ -1,19 +1,21 @@
-//! Opens one recording's messages, as far as the keys at hand can.
+//! Decrypts one recording's messages with the given private keys.
 
 use crate::keyring::Keyring;
 use tlog_shared::Message;
 use tlog_shared::cipher::Cipher;
 
+/// The decryption state of one recording.
 #[derive(Default)]
 pub struct Decryption {
-    /// The last wrapped key that was tried. Once one has opened, no other is.
+    /// The last wrapped key that was tried. After one key has been unwrapped, no other is tried.
     tried: String,
     cipher: Option<Box<Cipher>>,
 }
 
+/// The result of trying to decrypt one message.
 pub enum Opened {
     Message(Box<Message>),
-    /// No identity opens its key, nor that of any message before it.
+    /// No private key fits this message, or any message before it.
     Locked,
     Damaged(String),
 }

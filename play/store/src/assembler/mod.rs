@@ -26,22 +26,25 @@ use tlog_shared::decoder::Damage;
 use track::{Context, Track};
 use verify::{Check, Keys};
 
-/// How the names begin that are made up for recordings without `rec`.
+/// The prefix of the IDs that are generated for recordings without `rec`.
 pub(crate) const UNNAMED: &str = "unnamed-";
 
-/// Nearly every step is a message, so a box around it would only add an allocation.
+/// One event that the assembler reports to its visitor.
+///
+/// Nearly every step is a message, so boxing the large variant would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Step<'a> {
-    /// The next message of a recording, which already counts it.
+    /// The next message of a recording. The recording's totals already include it.
     Message(&'a Recording, Entry),
-    /// Damage may belong to no recording that is known.
+    /// A problem. The recording is None for damage that belongs to no known recording.
     Problem(Option<&'a Recording>, Problem),
     /// The end marker has been read, or the source has ended.
     Finished(&'a Recording),
-    /// While following: there is nothing more for now.
+    /// In follow mode, all available data has been read.
     CaughtUp,
 }
 
+/// The callback that receives the assembler's steps.
 pub type Visit<'a> = dyn FnMut(Step) -> Result<()> + 'a;
 
 /// How much of each recording's seal an assembler checks.
@@ -50,28 +53,32 @@ pub(crate) enum SealCheck {
     /// The hash chain, and every signature if there are keys.
     #[default]
     Full,
-    /// The same, but only the last signature as long as that is right.
+    /// The hash chain and the last signature. The other signatures are checked only if that one is
+    /// wrong.
     LastSignature,
     Off,
 }
 
-/// Takes the items of a source in any order, and gives each recording's steps in order.
+/// Turns the items of a source, in any order, into ordered steps for each recording.
 #[derive(Default)]
 pub struct Assembler {
     shared: Shared,
     seal_check: SealCheck,
     tracks: Vec<Track>,
-    /// The tracks that share a host and a `rec`: one, unless senders differ or there is no `rec`.
+    /// The sequencers for each host and `rec`. There are several only if senders differ or there is
+    /// no `rec`.
     by_name: HashMap<Identity, Vec<usize>>,
-    /// The last message's identity and track, which the next one nearly always shares.
+    /// A cache of the last message's identity and sequencer. The next message nearly always has the
+    /// same.
     last: Option<(Arc<Identity>, usize)>,
-    /// The tracks that share a `rec`, on whatever host, by their standing.
+    /// The sequencers for each `rec` on any host, grouped by trust level.
     by_rec: HashMap<String, BTreeMap<Standing, Vec<usize>>>,
-    /// From an earlier reading: a forgery may come before what shows it up.
+    /// The collisions that an earlier read found. A forgery may come before the genuine recording
+    /// that reveals it.
     known_rivalries: std::collections::HashMap<Key, Rivalry>,
 }
 
-/// What all tracks use.
+/// The state that all sequencers share.
 #[derive(Default)]
 struct Shared {
     waiting: waiting::Waiting,
@@ -88,22 +95,24 @@ impl Shared {
 }
 
 impl Assembler {
+    /// Creates an assembler that knows the ID collisions from an earlier read.
     pub fn knowing(known_rivalries: std::collections::HashMap<Key, Rivalry>) -> Assembler {
         Assembler { known_rivalries, ..Assembler::default() }
     }
 
-    /// Has it give messages out decrypted, where these keys open them.
+    /// Makes the assembler decrypt the messages that these keys fit.
     pub fn decrypting(mut self, keyring: &Arc<Keyring>) -> Assembler {
         self.shared.keyring = Arc::clone(keyring);
         self
     }
 
-    /// Without this call, it checks hash chains and no signatures.
+    /// Sets how seals are checked. The default checks hash chains and no signatures.
     pub(crate) fn checking(mut self, seal_check: SealCheck, keys: &Arc<Keys>) -> Assembler {
         (self.seal_check, self.shared.keys) = (seal_check, Arc::clone(keys));
         self
     }
 
+    /// Adds one item, and passes the resulting steps to `visit`.
     pub fn push(&mut self, item: Item, visit: &mut Visit) -> Result<()> {
         match item {
             Item::Entry(entry) => {
@@ -127,7 +136,7 @@ impl Assembler {
         }
     }
 
-    /// Gives out what was waiting behind gaps, and returns every recording.
+    /// Emits the messages that were buffered behind gaps, and returns every recording.
     pub fn finish(mut self, visit: &mut Visit) -> Result<Vec<Recording>> {
         let mut context = self.shared.context(visit);
         self.tracks.iter_mut().try_for_each(|track| track.finish(&mut context))?;
@@ -158,13 +167,14 @@ impl Assembler {
             let repeats = || track.repeats(entry, &context);
             match (&track.recording.sender, &entry.sender) {
                 _ if may_start_another && repeats() == Some(false) => false,
-                // What a user sent joins nothing but what that user sent.
+                // A user's message can only join a recording that the same user sent.
                 (None, Some(sender)) => sender.is_trusted() && repeats() != Some(false),
                 (Some(known), None) => known.is_trusted(),
                 (known, sender) => known == sender,
             }
         };
-        // Without `rec`, a session's recordings follow one another; with it, the first is the real one.
+        // Without `rec`, the newest recording of the session continues. With `rec`, the first one
+        // is genuine.
         let found = match identity.rec.is_empty() {
             true => namesakes.iter().rev().take(64).find(joins),
             false => namesakes.iter().find(joins),
@@ -197,7 +207,7 @@ impl Assembler {
         index
     }
 
-    /// Has a new recording and those with its ID take note of each other.
+    /// Records the collisions between a new recording and earlier ones with the same ID.
     fn introduce(&mut self, new: &mut Recording) {
         let namesakes = self.by_rec.entry(new.identity.rec.clone()).or_default();
         let standing = new.standing();
@@ -211,7 +221,7 @@ impl Assembler {
         namesakes.entry(standing).or_default().push(new.index);
     }
 
-    /// The track that a damaged message would have joined.
+    /// Returns the sequencer that a damaged message would have joined.
     fn track_of_damage(&self, place: &Place, damage: &Damage) -> Option<usize> {
         let mut namesakes = self.by_rec.get(damage.rec.as_ref()?)?.iter().rev();
         match place.sender.as_deref().filter(|sender| !sender.is_trusted()) {
@@ -225,13 +235,15 @@ impl Assembler {
 }
 
 impl<'a> Step<'a> {
-    /// Damage that any user can put in the journal. It is told of, and shows no loss.
+    /// Whether this is a damaged journal entry that an ordinary user sent. It is reported, but does
+    /// not mean that data was lost.
     pub fn is_users_stray(&self) -> bool {
         matches!(self, Step::Problem(None, problem) if problem.place.is_from_a_user())
     }
 
-    /// Damage that marks no place in the recording that is being read: a user's, or that of a
-    /// journal file, whose effect on a recording shows in the recording itself.
+    /// Whether this is damage that has no position in the current recording. That is an entry that
+    /// a user sent, or a damaged journal file. If the file has lost messages, the recording shows a
+    /// gap.
     pub fn is_damage_elsewhere(&self) -> bool {
         let is_of_file = |problem: &Problem| problem.place.source.unit == JOURNAL_FILE_UNIT;
         self.is_users_stray() || matches!(self, Step::Problem(None, problem) if is_of_file(problem))

@@ -1,4 +1,4 @@
-//! What can be wrong with a recording.
+//! The problems that the assembler reports about a recording.
 
 use super::recording::Recording;
 use crate::entry::Place;
@@ -6,23 +6,27 @@ use std::ops::RangeInclusive;
 use tlog_shared::decoder::Damage;
 use tlog_shared::extras::Dropped;
 
-/// Scripts written for tlog look for this.
+/// Scripts written for tlog search for this phrase.
 const DISORDER: &str = "message ID is out of order";
 
+/// The kind of a [`Problem`]. The numbers are message IDs.
 #[derive(Debug)]
 pub enum Kind {
     Damaged(Damage),
     Missing(RangeInclusive<u64>),
-    /// A second, different message with this ID. The first one stands.
+    /// A second, different message has this ID. The first one is kept.
     Conflict(u64),
-    /// This message names another user, terminal or session than the recording's first.
+    /// This message names a different user, terminal or session than the recording's first message.
     ChangedIdentity(u64),
-    /// This message came after it had been given up as missing.
+    /// This message arrived after it had been reported as missing.
     Late(u64),
+    /// This message follows the end marker.
     AfterEnd(u64),
+    /// The recorder itself reported that it dropped data.
     Dropped(Dropped),
 }
 
+/// Something that is wrong with a recording or a source, and the place where it was found.
 #[derive(Debug)]
 pub struct Problem {
     pub place: Place,
@@ -30,7 +34,7 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// As one line: where, which recording, and what.
+    /// Describes the problem in one line, with its place and its recording.
     pub fn describe(&self, recording: Option<&Recording>) -> String {
         let which = recording
             .map_or(String::new(), |recording| format!("recording {}: ", recording.short_id()));
@@ -42,12 +46,12 @@ impl Problem {
 }
 
 impl Kind {
-    /// Without the phrase that is there for tlog's scripts.
+    /// Describes the problem without the phrase that is only there for tlog's scripts.
     pub fn brief(&self) -> String {
         self.to_string().replace(&format!("{DISORDER}: "), "")
     }
 
-    /// The first message that it concerns.
+    /// Returns the ID of the first message that the problem affects.
     pub fn id(&self) -> Option<u64> {
         match self {
             Kind::Damaged(damage) => damage.id,

@@ -1,10 +1,12 @@
-//! Whose a recording is, and whether it is what it claims to be.
+//! Decides who made a recording, and whether it is a look-alike.
 
 use super::recording::Recording;
 use crate::sender::{Sender, Standing};
 
-/// Sent by someone who is neither root, the recorder's own user, nor the user that it names;
-/// or under the ID of a recording from a better source.
+/// Whether the recording may be forged.
+///
+/// That is so if its sender is not root, the recorder's account or the user that it names. It is
+/// also so if a more trusted recording has the same ID.
 pub fn is_look_alike(recording: &Recording) -> bool {
     recording.rivalry.is_outranked || claims_another_user(recording)
 }
@@ -25,7 +27,8 @@ impl Recording {
         self.sender.as_ref().map_or(Standing::File, Sender::standing)
     }
 
-    /// Whether the two claim to be one recording. A forger can name any host, but not any machine.
+    /// Whether the two claim to be the same recording. A forger can choose the host name, so the
+    /// machine ID is compared too.
     pub fn is_namesake_of(&self, other: &Recording) -> bool {
         let is_from_one_place = match (&self.sender, &other.sender) {
             (Some(one), Some(other)) => one.machine == other.machine,
@@ -35,11 +38,12 @@ impl Recording {
         self.id == other.id && (self.identity.host == other.identity.host || is_from_one_place)
     }
 
+    /// Whether the two have the same ID, and this one has the higher trust level.
     pub fn outranks(&self, other: &Recording) -> bool {
         self.is_namesake_of(other) && self.standing() > other.standing()
     }
 
-    /// Notes what follows from there being `other` as well.
+    /// Updates `rivalry`, given that `other` also exists.
     pub fn meet(&mut self, other: &Recording) {
         self.rivalry.is_outranked |= other.outranks(self);
         if self.outranks(other) {
@@ -47,8 +51,10 @@ impl Recording {
         }
     }
 
-    /// Who logged in. The recorder's word counts first, since an account can be renamed or removed
-    /// later; but what a user sent of themselves gives way to what journald saw.
+    /// Returns the user who logged in.
+    ///
+    /// A trusted recorder's value is preferred, because an account can be renamed or removed later.
+    /// If an ordinary user sent the recording, journald's value is used.
     pub fn login_user(&self) -> Option<String> {
         let said = self.facts.login_user.clone();
         let Some((sender, uid)) = self.sender.as_ref().zip(self.login_uid) else { return said };
@@ -56,16 +62,16 @@ impl Recording {
         Some(said.filter(|_| sender.is_trusted()).unwrap_or_else(seen))
     }
 
-    /// Who is behind `su` or `sudo`: the login user, where that is not the recorded one.
+    /// Returns the login user if that differs from the recorded user, as after `su` or `sudo`.
     pub fn other_login(&self) -> Option<String> {
         let is_same = |name: &String| *name == self.identity.user;
-        // On another machine a user ID has no name here, so it cannot be told from the user's own.
+        // A user ID from another machine has no name here, so it may be the recorded user's own.
         let is_unnamed = |name: &String| self.login_uid.is_some_and(|uid| uid.to_string() == *name);
         self.login_user().filter(|name| !is_same(name) && !is_unnamed(name))
     }
 }
 
-/// What a reviewer must be told of a look-alike.
+/// Returns the warning for a look-alike, or None for any other recording.
 pub fn look_alike_warning(recording: &Recording) -> Option<String> {
     let (id, user) = (recording.short_id(), &recording.identity.user);
     let sender = recording.sender.as_ref().map(Sender::describe);
@@ -83,7 +89,7 @@ pub fn look_alike_warning(recording: &Recording) -> Option<String> {
     })
 }
 
-/// What a reviewer must be told of `other`, which is left out.
+/// Returns the warning that `other` is left out because a more trusted recording has its ID.
 pub fn namesake_warning(other: &Recording) -> String {
     let id = other.short_id();
     match &other.sender {

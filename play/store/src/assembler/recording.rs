@@ -1,4 +1,4 @@
-//! What is known of one recording.
+//! The metadata and status of one recording.
 
 use super::verify::Checked;
 use crate::entry::{Entry, Sender};
@@ -9,50 +9,60 @@ use tlog_shared::Identity;
 use tlog_shared::message::Version;
 use tlog_shared::summary::Facts;
 
+/// The metadata and totals of one recording, as far as it has been read. It does not hold the
+/// messages.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Recording {
-    /// Counts the recordings in the order in which the source shows them.
+    /// The position of this recording in the order in which the source was read.
     pub index: usize,
-    /// `rec`, or a made-up name where the format had none.
+    /// The `rec` field, or a generated ID if the format has none.
     pub id: String,
     pub identity: Arc<Identity>,
     pub sender: Option<Sender>,
     /// The sender's login user, as journald saw it.
     pub login_uid: Option<u32>,
-    /// Milliseconds since the Epoch.
+    /// The start time, in milliseconds since the Epoch.
     pub start: Option<u64>,
-    /// Milliseconds.
+    /// The duration, in milliseconds.
     pub length: u64,
-    /// Bytes of messages; 0 where a server lists the recording and does not know.
+    /// The total size of the messages in bytes. It is 0 if a server listed the recording and has no
+    /// sizes.
     pub size: u64,
     pub messages: u64,
-    /// False also where only a description of it has been read.
+    /// Whether any input is recorded. It is also false if the messages have not been read.
     pub has_input: bool,
     pub has_output: bool,
     #[serde(with = "EveryFact")]
     pub facts: Facts,
-    /// Messages that are absent or damaged.
+    /// The number of messages that are absent or damaged.
     pub missing: u64,
-    /// Messages that contradict another.
+    /// The number of messages that contradict another.
     pub conflicts: u64,
-    /// What `pos` was at the start, in formats that did not begin at zero.
+    /// The first message's `pos`, in format versions that did not begin at zero.
     pub origin: u64,
+    /// What is known about other recordings with the same ID.
     pub rivalry: Rivalry,
+    /// Whether the recording could be decrypted, if it is encrypted.
     pub secrecy: Secrecy,
-    /// None unless its messages have been read and checked. See `integrity`.
+    /// The result of checking the seal. None if the messages were not checked. See
+    /// [`Recording::integrity`].
     pub checked: Option<Box<Checked>>,
 }
 
-/// What has come of the identities, for a recording that is encrypted.
+/// Whether an encrypted recording could be decrypted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Secrecy {
+    /// No private key has been tried.
     #[default]
     Untried,
+    /// None of the given private keys fits.
     ForOthers,
+    /// The recording has been decrypted.
     Opened,
 }
 
-/// A summary leaves out the empty ones, which a form without names cannot do.
+/// Serializes every field of `Facts`. A summary omits empty fields, which a binary format without
+/// field names cannot do.
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Facts")]
 struct EveryFact {
@@ -76,25 +86,29 @@ struct EveryFact {
     dropped: u64,
 }
 
-/// What is known of other recordings with the same ID.
+/// What is known about other recordings that have the same ID as this one.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Rivalry {
-    /// One of them is from a better source.
+    /// One of them has a higher trust level, so this one is a look-alike.
     pub is_outranked: bool,
-    /// About one that is from a worse source.
+    /// The warning about one that has a lower trust level.
     pub warning: Option<String>,
 }
 
+/// Whether a recording has all of its messages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Complete,
+    /// The end marker is missing.
     Unfinished,
+    /// Messages are missing, or the recorder dropped data.
     Gaps,
+    /// Some messages contradict each other.
     Conflict,
 }
 
-/// Names one recording from one reading of a source to the next.
+/// Identifies one recording across several reads of a source.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Key {
     pub id: String,
@@ -107,17 +121,17 @@ impl Recording {
         Key { id: self.id.clone(), host: self.identity.host.clone(), sender: self.sender.clone() }
     }
 
-    /// It is encrypted, and has not been opened.
+    /// Whether the recording is encrypted and has not been decrypted.
     pub fn is_locked(&self) -> bool {
         self.facts.is_encrypted && self.secrecy != Secrecy::Opened
     }
 
-    /// The command line as a table gives it.
+    /// Returns the command line to show in a table.
     pub fn command_label(&self) -> &str {
         if self.is_locked() { "[encrypted]" } else { &self.facts.command }
     }
 
-    /// The same, with what the ssh client asked for where sshd forced another command.
+    /// Like `command_label`, but also shows the ssh client's command if sshd forced another one.
     pub fn full_command_label(&self) -> Cow<'_, str> {
         match &*self.facts.original_command {
             "" => self.command_label().into(),
@@ -134,18 +148,20 @@ impl Recording {
             Recording { conflicts: 1.., .. } => Status::Conflict,
             Recording { missing: 1.., .. }
             | Recording { facts: Facts { dropped: 1.., .. }, .. } => Status::Gaps,
-            // Only our recorder gives a process ID, and only ours marks the end.
+            // Only our recorder stores a process ID, and only our recorder writes an end marker.
             Recording { facts: Facts { pid: Some(_), end: None, .. }, .. } => Status::Unfinished,
             _ => Status::Complete,
         }
     }
 
-    /// tlog and asciicast v2 mark no end. A converted cast is given one, which proves nothing.
+    /// Whether the recorder marked the end. tlog and asciicast v2 do not. The marker that
+    /// conversion adds proves nothing, so it does not count.
     pub fn has_end_marker(&self) -> bool {
         self.facts.end.is_some_and(|end| end.status.is_some() || self.facts.pid.is_some())
     }
 
-    /// The doctor's test of the writer. Anything more in it, and it is a recording like any other.
+    /// Whether this is the test message of `tlog doctor`. A recording with any more content does
+    /// not count as a test.
     pub fn is_self_test(&self) -> bool {
         self.facts.is_self_test
             && self.messages == 1
@@ -154,7 +170,7 @@ impl Recording {
             && self.status() == Status::Complete
     }
 
-    /// The ID without the boot ID that all of a day's recordings share.
+    /// Returns the ID without its boot ID, which all recordings since the last boot share.
     pub fn short_id(&self) -> &str {
         short_id(&self.id)
     }
@@ -164,7 +180,7 @@ impl Recording {
         self.start.map(|start| start + pos)
     }
 
-    /// Takes in what any message tells, also one that is out of turn.
+    /// Takes the login user and the start time from a message, which may be out of order.
     pub(crate) fn glance_at(&mut self, entry: &Entry) {
         let message = &entry.message;
         self.login_uid = self.login_uid.or(entry.login_uid);
@@ -181,7 +197,7 @@ impl Recording {
         self.start = self.start.or_else(start).or_else(logged_start);
     }
 
-    /// Takes in the next message.
+    /// Adds the next message to the totals.
     pub(super) fn add(&mut self, entry: &Entry) {
         let message = &entry.message;
         if self.messages == 0 && message.version < Version::WITH_ORIGIN {

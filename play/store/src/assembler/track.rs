@@ -1,4 +1,4 @@
-//! One recording's place in its sequence of messages.
+//! Puts the messages of one recording in order, and detects repeats, conflicts and gaps.
 
 use super::decryption::{Decryption, Opened};
 use super::problem::{Kind, Problem};
@@ -11,27 +11,28 @@ use anyhow::Result;
 use std::collections::BTreeMap;
 use tlog_shared::decoder::Damage;
 
+/// The assembler's state for one recording.
 pub struct Track {
     pub recording: Recording,
     next_id: u64,
-    /// A fingerprint of each message given out, to tell a repeat from a contradiction.
+    /// A hash of each emitted message. It distinguishes a repeat from a conflict.
     fingerprints: Vec<u32>,
-    /// Where each unbroken stretch of IDs begins: its first ID, and its place in `fingerprints`.
+    /// For each range of consecutive IDs, its first ID and its offset in `fingerprints`.
     stretches: Vec<(u64, usize)>,
-    /// By first ID, and then by arrival.
+    /// The messages that came too early. The key is their first ID and their order of arrival.
     early: BTreeMap<(u64, u64), Run>,
     arrivals: u64,
-    /// The highest ID seen on a damaged message, which shows a loss at the very end.
+    /// The highest ID of a damaged message. It reveals a loss at the very end of the recording.
     last_damaged: Option<(u64, Place)>,
-    /// Messages were already waiting at the last lull.
+    /// Messages were already buffered when the source last caught up.
     has_waited: bool,
     is_finished: bool,
     decryption: Decryption,
-    /// None in a reading that only lists recordings.
+    /// None if the read only lists recordings.
     check: Option<Box<Check>>,
 }
 
-/// What the tracks share.
+/// The assembler's shared state and its visitor, borrowed for one call.
 pub struct Context<'a, 'v> {
     pub waiting: &'a mut Waiting,
     pub hasher: &'a foldhash::quality::RandomState,
@@ -41,7 +42,8 @@ pub struct Context<'a, 'v> {
 }
 
 impl Context<'_, '_> {
-    /// Of the values, not their spelling. The hasher's seed is secret, so none can be made to match.
+    /// Hashes the message's values, not its JSON text. The seed is secret, so a forger cannot make
+    /// a hash collision.
     fn fingerprint(&self, entry: &Entry) -> u32 {
         let message = &entry.message;
         let mut extras = Vec::new();
@@ -75,7 +77,8 @@ impl Track {
         }
     }
 
-    /// Whether a message with this one's ID has been given out, and if so, whether it is the same.
+    /// Returns None if no message with this ID has been emitted. Otherwise returns whether that
+    /// message was the same.
     pub fn repeats(&self, entry: &Entry, context: &Context) -> Option<bool> {
         let id = entry.message.id;
         let stretch = self.stretches.partition_point(|&(first, _)| first <= id).checked_sub(1)?;
@@ -102,7 +105,7 @@ impl Track {
         }
     }
 
-    /// Without an ID, it is taken to follow those that have come.
+    /// Records a damaged message. If it has no ID, it is assumed to follow the last known message.
     pub fn note_damage(&mut self, id: Option<u64>, place: &Place) {
         let last_early = self.early.values().next_back().map(|run| run.last_id + 1);
         let last_damaged = self.last_damaged.as_ref().map(|(id, _)| id + 1);
@@ -112,7 +115,8 @@ impl Track {
         }
     }
 
-    /// While following, a gap is accepted once it has lasted from one lull to the next.
+    /// Called in follow mode when the source has caught up. A gap is accepted if it is still open
+    /// at the next call.
     pub fn lull(&mut self, context: &mut Context) -> Result<()> {
         self.release(self.has_waited, context)?;
         self.has_waited = !self.early.is_empty();
@@ -145,7 +149,7 @@ impl Track {
         }
     }
 
-    /// Gives out the waiting messages whose turn has come; `past_gaps`, all of them.
+    /// Emits the buffered messages that are next in order. With `past_gaps`, emits all of them.
     fn release(&mut self, past_gaps: bool, context: &mut Context) -> Result<()> {
         while let Some(first) =
             self.early.first_entry().filter(|first| past_gaps || first.key().0 <= self.next_id)
@@ -208,14 +212,15 @@ impl Track {
         if is_last { self.announce_end(context) } else { Ok(()) }
     }
 
-    /// None for a message that is lost by this, which is reported.
+    /// Decrypts the entry if possible. Returns None for a damaged message, after reporting it.
     fn decrypt(&mut self, mut entry: Entry, context: &mut Context) -> Result<Option<Entry>> {
         let in_clear = if self.recording.facts.is_encrypted { 0 } else { self.recording.messages };
         if entry.message.is_encrypted() && in_clear > 0 {
             self.recording.conflicts += 1;
             let cause =
                 "what comes before is in clear, in an encrypted recording, and may be forged";
-            // Before it counts as encrypted: nothing of a locked recording is passed on.
+            // Report this before setting the flag, because steps of a locked recording are not
+            // passed on.
             self.lose(None, cause.into(), &entry.place, context)?;
             self.recording.facts.is_encrypted = true;
         }
@@ -240,7 +245,8 @@ impl Track {
                 if std::mem::replace(&mut self.recording.secrecy, Secrecy::Opened)
                     == Secrecy::ForOthers
                 {
-                    // Nobody has been given those, so the recording begins here.
+                    // The visitor has not received the earlier messages, so the recording begins
+                    // here.
                     let count = std::mem::take(&mut self.recording.messages);
                     self.recording.missing += count - 1;
                     let cause =

@@ -1,4 +1,4 @@
-//! Whether a recording is whole, and what its host signed.
+//! Verifies that a recording is complete and that its seal is valid.
 
 use super::{Kind, Problem, Recording, Step};
 use crate::entry::Entry;
@@ -10,17 +10,17 @@ use std::path::Path;
 use tlog_shared::Message;
 use tlog_shared::seal::{CHAIN_START, Hash, PublicKey, SIGNED_EVERY, Seal};
 
-/// With more signatures than this waiting, the last one is checked.
+/// When this many signatures are deferred, the last one is checked.
 const MAX_DEFERRED: usize = 1024;
-/// What the field `redacted` says of an original whose seal failed.
+/// The text in the `redacted` field if the seal of the original recording failed.
 const ORIGINAL_FAILED: &str = "; the original: SEAL FAILED";
 
-/// Public keys by ID.
+/// The public keys that are accepted for signatures, by key ID.
 #[derive(Clone, Default)]
 pub struct Keys(HashMap<String, PublicKey>);
 
 impl Keys {
-    /// Each path is a file of keys, or a folder of `.pub` files.
+    /// Reads the keys. Each path is a file of keys, or a folder of `.pub` files.
     pub fn read(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Keys> {
         let mut keys = HashMap::new();
         for path in paths {
@@ -48,7 +48,7 @@ impl Keys {
     }
 }
 
-/// What a check of a recording's messages has found.
+/// The result of verifying a recording's messages.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Verdict {
     /// Signed from the first message to the end marker, by the key with this ID.
@@ -91,7 +91,8 @@ impl std::fmt::Display for Verdict {
     }
 }
 
-/// The verdict on a recording as far as it has been read, and what that verdict rests on.
+/// The verdict on a recording as far as it has been read, and the facts that the verdict is based
+/// on.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Checked {
     pub verdict: Verdict,
@@ -104,7 +105,8 @@ pub struct Checked {
 
 /// A signature that has not been checked yet.
 struct Deferred {
-    /// The first message that depends on it, and the message that has it.
+    /// The ID of the first message that this signature covers, and the ID of the message that has
+    /// it.
     covers: (u64, u64),
     hash: Hash,
     signature: [u8; 64],
@@ -118,11 +120,11 @@ pub struct Check {
     named_key: Option<String>,
     hash: Hash,
     last_id: u64,
-    /// The last message that is vouched for, and its position.
+    /// The ID and position of the last message that is known to be good.
     sound: (u64, u64),
     signer: Option<String>,
     first_bad: Option<(u64, String)>,
-    /// A message is cut off or missing. If no later one comes, the recording is only cut short.
+    /// A message is truncated or missing. That becomes a failure only if a later message follows.
     suspicion: Option<(u64, String)>,
 }
 
@@ -143,8 +145,8 @@ impl Default for Check {
 }
 
 impl Check {
-    /// A check that looks only at the last signature, as long as that is right. It vouches for the
-    /// whole chain before it, and a signature takes far longer to check than a hash.
+    /// Creates a verifier that checks only the last signature, unless that one is wrong. The last
+    /// signature covers the whole hash chain, and checking a signature is much slower than hashing.
     pub(crate) fn of_last_signature() -> Check {
         Check { deferred: Some(Vec::new()), ..Check::default() }
     }
@@ -159,7 +161,7 @@ impl Check {
 
     pub(crate) fn message(&mut self, entry: &Entry, keys: &Keys) {
         let id = entry.message.id;
-        // A cut-off copy does no harm once the whole message has come.
+        // A truncated copy is harmless if the complete message follows.
         if let Some((id, reason)) = self.suspicion.take().filter(|_| id != self.last_id + 1) {
             self.fail(id, reason);
         }
@@ -213,7 +215,8 @@ impl Check {
     }
 
     pub fn verdict(&self, recording: &Recording, keys: &Keys) -> Verdict {
-        // Only our recorder marks the end; of tlog's recordings a cut shows only in a torn message.
+        // Only our recorder marks the end. A cut in a tlog recording is visible only as a truncated
+        // message.
         let lacks_end =
             recording.facts.end.is_none() && (recording.facts.pid.is_some() || !keys.is_empty());
         match (&self.first_bad, &self.signer) {
@@ -239,7 +242,7 @@ impl Check {
         if self.first_bad.is_some() {
             return Ok(());
         }
-        // Redaction removes the seals. It must not turn a forged recording into a sound one.
+        // Redaction removes the seals. It must not make a forged recording look good.
         if message.extras.text("redacted").is_some_and(|note| note.contains(ORIGINAL_FAILED)) {
             self.is_sealed = true;
             return Err("it is a redacted copy of a recording whose seal failed".into());
@@ -273,7 +276,7 @@ impl Check {
         Ok(())
     }
 
-    /// True if the message is signed, and false if it need not be.
+    /// Returns true if the message is signed, and false if it needs no signature.
     fn check_signature(
         &mut self,
         seal: &Seal,
@@ -309,7 +312,8 @@ impl Check {
                 }
             },
         };
-        // The hashes can be made anew by anyone, so all since the last good signature is in doubt.
+        // Anyone can recompute the hashes, so every message since the last good signature is in
+        // doubt.
         self.fail(first_unsigned, reason.clone());
         Err(reason)
     }

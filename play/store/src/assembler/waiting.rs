@@ -1,4 +1,4 @@
-//! Holds messages that came before their turn: in memory at first, then in a temporary file.
+//! Buffers messages that arrive out of order: first in memory, then in a temporary file.
 
 use crate::entry::{Entry, SourceName};
 use anyhow::{Context, Result, anyhow};
@@ -8,20 +8,22 @@ use std::sync::Arc;
 use tlog_shared::Decoder;
 
 const IN_MEMORY: usize = 2 << 20;
-/// Before each message: where its run goes on, its length, its source and its line.
+/// The size of a record's header: the next record's offset, the length, the source and the line
+/// number.
 const HEADER: usize = 4 * 8;
 
-/// Messages with consecutive IDs, linked through the store, so that a run of any length is one value.
+/// Buffered messages with consecutive IDs. They form a linked list, so this value has a fixed size.
 pub struct Run {
     first: u64,
     last: u64,
     pub last_id: u64,
 }
 
+/// The storage for the out-of-order messages of all recordings.
 #[derive(Default)]
 pub struct Waiting {
     file: Option<File>,
-    /// How much is in the file. The rest is in `tail`.
+    /// The number of bytes in the file. Later bytes are in `tail`.
     flushed: u64,
     tail: Vec<u8>,
     sources: Vec<Arc<SourceName>>,
@@ -47,7 +49,7 @@ impl Waiting {
         Ok(())
     }
 
-    /// The run's first message, and the rest of the run if there is any.
+    /// Removes the first message of a range. Also returns the rest of the range, if there is any.
     pub fn take(&mut self, run: Run) -> Result<(Entry, Option<Run>)> {
         let mut header = [0; HEADER];
         self.read_at(&mut header, run.first)?;

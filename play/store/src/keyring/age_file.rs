@@ -1,4 +1,4 @@
-//! Reads a file in age's format that is for an X25519 key or a passphrase.
+//! Decrypts a file in the age format, with an X25519 key or a passphrase.
 
 use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
@@ -8,24 +8,26 @@ use tlog_shared::cipher::{Cipher, TAG_SIZE};
 const ARMOR: [&str; 2] = ["-----BEGIN AGE ENCRYPTED FILE-----", "-----END AGE ENCRYPTED FILE-----"];
 const BODY_COLUMNS: usize = 64;
 const MAX_STANZAS: usize = 256;
-/// age's own limit; it takes 4 GiB of memory. age writes 18.
+/// This is age's own limit, and needs 4 GiB of memory. age itself writes 18.
 const MAX_WORK_FACTOR: u8 = 22;
 const DAMAGED: &str = "its header is damaged";
 
+/// An age file whose header has been parsed.
 pub struct AgeFile<'a> {
     stanzas: Vec<Stanza<'a>>,
-    /// Up to the `---`.
+    /// The header up to and including the `---`, which the MAC covers.
     header: &'a [u8],
     mac: &'a str,
     payload: &'a [u8],
 }
 
+/// The file key, wrapped for one recipient.
 struct Stanza<'a> {
     words: Vec<&'a str>,
     body: Vec<u8>,
 }
 
-/// None for a text that has no armour.
+/// Decodes an ASCII-armoured file. Returns None if the text has no armour.
 pub fn without_armor(text: &str) -> Option<Result<Vec<u8>>> {
     let body = text.split_once(ARMOR[0])?.1.split_once(ARMOR[1]).map(|(body, _)| body);
     let decoded = body
@@ -68,7 +70,7 @@ impl<'a> AgeFile<'a> {
         bail!("it has more than {MAX_STANZAS} recipients")
     }
 
-    /// None if it is not for the key with this secret.
+    /// Unwraps the file key. Returns None if the file is not encrypted to this key.
     pub fn key_for(&self, secret: &[u8; 32], recipient: &Recipient) -> Option<FileKey> {
         self.stanzas.iter().find_map(|stanza| match stanza.words[..] {
             ["X25519", share] => stanza.open(&recipient.unwrapping(secret, &bytes_of(share)?)?),
@@ -76,7 +78,7 @@ impl<'a> AgeFile<'a> {
         })
     }
 
-    /// `ask` gives the passphrase.
+    /// Unwraps the file key with the passphrase that `ask` returns.
     pub fn key_by_passphrase(&self, ask: impl FnOnce() -> Result<String>) -> Result<FileKey> {
         let only = self.stanzas.first().filter(|_| self.stanzas.len() == 1);
         let Some((stanza, ["scrypt", salt, work])) = only.map(|one| (one, &one.words[..])) else {

@@ -1,4 +1,4 @@
-//! The private keys that a reviewer has given, and the recordings' keys that they open.
+//! Loads a reviewer's private keys, and unwraps the keys of encrypted recordings with them.
 
 mod age_file;
 
@@ -12,6 +12,7 @@ use tlog_shared::text::file_to_utf8;
 
 const MAX_FILE_MIB: u64 = 1;
 
+/// The private keys (age identities) that are available to decrypt recordings.
 #[derive(Default)]
 pub struct Keyring(Vec<([u8; 32], Recipient)>);
 
@@ -20,7 +21,8 @@ impl Keyring {
         self.0.is_empty()
     }
 
-    /// Takes an identity file as `age-keygen` writes it, or as `age -p` protects one.
+    /// Adds an identity file from `age-keygen`. If `age -p` has protected the file, `ask` must
+    /// return the passphrase.
     pub fn add_file(&mut self, path: &Path, ask: impl FnOnce() -> Result<String>) -> Result<()> {
         let keys = unprotected(path, ask).and_then(|bytes| secrets_in(&text_of(&bytes)));
         let keys = keys.with_context(|| format!("cannot use the identity {}", path.display()))?;
@@ -28,7 +30,8 @@ impl Keyring {
         Ok(())
     }
 
-    /// None where the key is for others, or is damaged.
+    /// Unwraps a recording's key. Returns None if no private key fits, or if the wrapped key is
+    /// damaged.
     pub fn open(&self, wrapped: &str) -> Option<Cipher> {
         let bytes = BASE64_STANDARD.decode(wrapped).ok()?;
         let file = AgeFile::parse(&bytes).ok()?;
@@ -36,7 +39,7 @@ impl Keyring {
         Some(Cipher::new(&file.decrypt(&key).ok()?.try_into().ok()?))
     }
 
-    /// Why so many recordings cannot be read.
+    /// Returns the message that explains why `count` recordings cannot be decrypted.
     pub fn explain(&self, count: usize) -> String {
         let (subject, them) = match count {
             1 => ("1 recording is".into(), "it"),
@@ -65,7 +68,7 @@ fn unprotected(path: &Path, ask: impl FnOnce() -> Result<String>) -> Result<Vec<
     file.decrypt(&file.key_by_passphrase(ask)?)
 }
 
-/// No error repeats a line, which may be most of a key.
+/// Parses the private keys in a text. Errors never quote a line, because it may hold most of a key.
 fn secrets_in(text: &str) -> Result<Vec<[u8; 32]>> {
     let mut secrets = Vec::new();
     for (line, number) in text.replace("\r\n", "\n").split(['\n', '\r']).map(str::trim).zip(1..) {

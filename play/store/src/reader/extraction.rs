@@ -1,4 +1,4 @@
-//! Keeps those files of an archive that can be read only beside others, until all have come.
+//! Extracts those files of an archive that can only be read together with others.
 
 use crate::scratch::CANNOT_WRITE;
 use anyhow::{Context, Result};
@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 use tlog_shared::text::path_component;
 
+/// A temporary folder with files from one archive.
 pub struct Extraction {
     root: TempDir,
-    /// Each of the archive's folders gets a number, so that no name in it can lead anywhere.
+    /// Each folder of the archive is replaced by a number, which prevents path traversal.
     folders: HashMap<String, usize>,
     names: HashMap<PathBuf, String>,
     pub files: Vec<PathBuf>,
@@ -44,7 +45,7 @@ impl Extraction {
         file.context(CANNOT_WRITE)
     }
 
-    /// What a file or folder was called in the archive.
+    /// Returns the name that a file or folder had in the archive.
     pub fn name_of(&self, path: &Path) -> String {
         self.names.get(path).cloned().unwrap_or_default()
     }

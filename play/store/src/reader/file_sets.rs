@@ -1,4 +1,5 @@
-//! Recordings that other recorders keep in several files. Any one of the files leads to all of them.
+//! Reads recordings that other recorders store in several files. Any one of the files leads to the
+//! whole set.
 
 use super::script::{self, Set};
 use super::sudo;
@@ -10,7 +11,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-/// Whether a file with this name and beginning may be part of one.
+/// Whether a file with this name and these first bytes may belong to a set.
 pub fn may_be_part(name: &str, start: &[u8]) -> bool {
     let is_text = || Compression::of(start).is_none() && !start.starts_with(super::zip::MAGIC);
     sudo::is_part(name) || script::is_part(start) || script::may_be_output(start) && is_text()
@@ -22,7 +23,7 @@ pub fn is_part_of_a_set(path: &Path) -> bool {
 }
 
 fn is_scripts(path: &Path) -> bool {
-    // Segments come by the thousand, and are ours.
+    // Segments are our own files, and there can be thousands, so do not open them.
     let is_segment = path
         .file_name()
         .is_some_and(|name| tlog_shared::summary::is_segment(&name.to_string_lossy()));
@@ -33,6 +34,7 @@ fn is_scripts(path: &Path) -> bool {
     script::is_part(&start) || script::may_be_output(&start) && script::has_timing_beside(path)
 }
 
+/// Finds the file sets of `script` and sudo, and reads each set only once.
 #[derive(Default)]
 pub struct FileSets<'a> {
     /// The paths that were given together.
@@ -40,7 +42,7 @@ pub struct FileSets<'a> {
     /// The folders whose files have been paired, and the set that each file is in.
     paired: HashSet<PathBuf>,
     sets: HashMap<PathBuf, Rc<Set>>,
-    /// The folders of sudo's, and the files of times, that have been read.
+    /// The sudo folders and timing files that have been read.
     done: HashSet<PathBuf>,
 }
 
@@ -49,8 +51,8 @@ impl<'a> FileSets<'a> {
         FileSets { named, ..FileSets::default() }
     }
 
-    /// Reads the recording that `path` is part of, unless that has been done. False if there is none.
-    /// `name` says what a file is called in warnings.
+    /// Reads the set that `path` belongs to, unless it has been read already. Returns false if the
+    /// file is in no set. `name` returns a file's name for warnings.
     pub fn read(
         &mut self,
         path: &Path,
@@ -83,7 +85,7 @@ impl<'a> FileSets<'a> {
         }
     }
 
-    /// Whether the file is read together with others, if it is read at all.
+    /// Whether the file belongs to a set, and so is not read on its own.
     pub fn includes(&mut self, path: &Path) -> bool {
         is_part_of_a_set(path) || {
             self.pair_in(path.parent().unwrap_or(Path::new("")));

@@ -25,12 +25,14 @@ const CHUNK: usize = 128 << 10;
 /// How long a file that has been rotated away is still watched for late writers.
 const AFTERLIFE: Duration = Duration::from_secs(60);
 
+/// The reader for files, folders and standard input.
 pub struct Files<'a> {
     pub paths: &'a [PathBuf],
-    /// Copies of those paths that can be read only once.
+    /// Temporary copies of the paths that can be read only once, such as pipes.
     pub saved: &'a [(PathBuf, File)],
-    /// Answers false for a folder that holds nothing wanted.
+    /// Returns false for a folder that can be skipped.
     pub enter: &'a (dyn Fn(&Path) -> bool + Sync),
+    /// The monitor that receives progress and can stop the read.
     pub progress: &'a Monitor,
 }
 
@@ -44,7 +46,7 @@ impl Reader for Files<'_> {
 }
 
 impl Files<'_> {
-    /// Reads to the end, with `enter` deciding on folders in place of the field of that name.
+    /// Reads to the end. The argument `enter` is used in place of the field of that name.
     pub fn read_within(&self, enter: &mut dyn FnMut(&Path) -> bool, sink: &mut Sink) -> Result<()> {
         let mut pass = self.pass();
         walk(self.paths, &mut |folder| !self.progress.is_stopped() && enter(folder), &mut |found| {
@@ -56,7 +58,7 @@ impl Files<'_> {
         Pass { files: self, buffer: vec![0; CHUNK], sets: FileSets::new(self.paths) }
     }
 
-    /// journalctl reads such a file where it lies.
+    /// Returns a journal reader if this is a journal file, which can be read in place.
     fn as_journal(&self, path: &Path, file: &File) -> Option<Journal> {
         let journal = || Journal {
             monitor: self.progress.clone(),
@@ -65,13 +67,14 @@ impl Files<'_> {
         (journal::is_journal(file) && path != "-" && path.is_file()).then(journal)
     }
 
-    /// A named file must open. One in a folder is only reported, so that it hides no other.
+    /// Opens a file. A failure is an error if the user named the file. For a file in a folder it is
+    /// only reported, so that the other files are still read.
     fn open(&self, found: Found, sink: &mut Sink) -> Result<Option<(PathBuf, File)>> {
         let (path, error) = match found {
             _ if found.is_reached_from(self.paths) => return Ok(None),
             Found::Named(path) => {
                 let file = match self.saved.iter().find(|(name, _)| *name == path) {
-                    // Opened anew, to have an offset of its own.
+                    // Open it again, to get an independent file offset.
                     Some((_, copy)) => File::open(format!("/proc/self/fd/{}", copy.as_raw_fd())),
                     None => open_named(&path),
                 };
@@ -98,7 +101,7 @@ impl Files<'_> {
         loop {
             let round = Instant::now();
             let (mut busy, mut has_only_ended_pipes) = (Duration::ZERO, true);
-            // A moved file is read first: it holds what comes before the new one's beginning.
+            // Read a rotated file first, because its data is older than the new file's.
             for known in followed.values_mut() {
                 if let Some(mut file) = known.kept_open.take() {
                     known.catch_up(&mut file, buffer, self.progress, sink)?;
@@ -109,7 +112,7 @@ impl Files<'_> {
                 let is_named = matches!(found, Found::Named(_));
                 let opened = match is_first_round {
                     true => self.open(found, sink)?,
-                    // Between a rotation's two steps the name is gone; that is no error.
+                    // During a rotation the name is briefly missing. That is not an error.
                     false => self.open(found, &mut |_| Ok(())).unwrap_or(None),
                 };
                 let Some((path, mut file)) = opened else {
@@ -130,7 +133,7 @@ impl Files<'_> {
                     return journal.read(true, sink);
                 }
                 let is_new = !followed.contains_key(&(metadata.dev(), metadata.ino()));
-                // Those are read as they stand, and not followed.
+                // File sets are read once, and not followed.
                 if is_new && sets.read(&path, &shown, sink)? {
                     return Ok(());
                 }
@@ -164,7 +167,7 @@ impl Files<'_> {
     }
 }
 
-/// One reading of files to their ends, in which a set of them is read once.
+/// One pass over files. It reads each file to its end, and each file set only once.
 pub(crate) struct Pass<'a> {
     files: &'a Files<'a>,
     buffer: Vec<u8>,
@@ -256,6 +259,7 @@ fn follow_pipe(
     }
 }
 
+/// The state of a file that is being followed.
 struct Followed {
     path: PathBuf,
     stream: Stream,
@@ -304,7 +308,7 @@ fn tail_before(file: &File, offset: u64) -> Vec<u8> {
     file.read_exact_at(&mut tail, start).map_or(Vec::new(), |()| tail)
 }
 
-/// False at the end of the file, or when the reading is stopped.
+/// Reads one chunk. Returns false at the end of the file, or when the read is stopped.
 fn read_some(
     stream: &mut Stream,
     file: &mut File,

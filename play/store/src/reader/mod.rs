@@ -1,4 +1,6 @@
-//! Where messages come from. A reader yields them as they are stored: any order, any recording.
+//! The readers for files, the journal and Elasticsearch.
+//!
+//! A reader yields messages as they are stored: in any order, and from any recording.
 
 pub mod elasticsearch;
 mod extraction;
@@ -18,7 +20,9 @@ mod zip;
 use crate::entry::Sink;
 use anyhow::Result;
 
+/// A kind of storage that messages can be read from.
 pub trait Reader {
-    /// Reads to the end, or with `follow` for as long as `sink` takes items.
+    /// Reads to the end. With `follow`, it then waits for new data until it is stopped or `sink`
+    /// fails.
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()>;
 }

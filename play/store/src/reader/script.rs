@@ -1,4 +1,4 @@
-//! Pairs the files that `script` writes: the output, any input, and the times.
+//! Matches up and reads the files that `script` writes: the output, any input, and the timing file.
 
 use super::text_lines::TextLines;
 use super::timed::{Action, DataFile, replay};
@@ -11,13 +11,15 @@ use std::path::{Path, PathBuf};
 use tlog_shared::text::file_to_utf8;
 use tlog_shared::{Size, Stream};
 
-/// A file is known by this much of it.
+/// The number of bytes that are read to detect a file's type.
 pub const START: usize = 8 << 10;
 
-/// What people add to the name of a typescript, or put in place of its extension, for its times.
+/// The usual extensions of a timing file. They are added to the typescript's name, or replace its
+/// extension.
 const TIMING_EXTENSIONS: [&str; 5] = ["timing", "tm", "time", "times", "timings"];
 
-/// Whether a file could be a typescript that has no header. It is one only if times belong to it.
+/// Whether a file could be a typescript without a header. It counts as one only if a timing file
+/// matches it.
 pub fn may_be_output(start: &[u8]) -> bool {
     let has = |text: &[u8]| memchr::memmem::find(start, text).is_some();
     let is_of_terminal = start.contains(&0x1b) || has(b"\r\n") || !start.contains(&b'\n');
@@ -29,7 +31,7 @@ pub fn may_be_output(start: &[u8]) -> bool {
         && !has(b"\"version\"")
 }
 
-/// Whether a file of times with a like name lies beside this file.
+/// Whether the same folder has a timing file with a similar name.
 pub fn has_timing_beside(path: &Path) -> bool {
     let names = TIMING_EXTENSIONS
         .iter()
@@ -42,7 +44,8 @@ pub fn is_part(start: &[u8]) -> bool {
     is_timing(start) || Header::of(start).is_some()
 }
 
-/// `0.014628 3` in the classic form, and `H 0.000000 START_TIME …` or `O 0.014628 3` in the advanced.
+/// Whether this is a timing file. A line is `0.014628 3` in the classic format, and
+/// `H 0.000000 START_TIME …` or `O 0.014628 3` in the advanced format.
 pub fn is_timing(start: &[u8]) -> bool {
     let start = file_to_utf8(&start[..start.len().min(320)]);
     let first = start.trim_ascii_start().split(|byte| b"\r\n".contains(byte)).next();
@@ -52,19 +55,20 @@ pub fn is_timing(start: &[u8]) -> bool {
     delay.is_some_and(|(_, micros)| micros.len() == 6) && parse(first.trim()).is_some()
 }
 
+/// The files of one recording by `script`.
 pub struct Set {
     pub timing: PathBuf,
     pub output: Option<PathBuf>,
-    /// Where it is not in one file with the output.
+    /// The input log, if it is a separate file.
     pub input: Option<PathBuf>,
 }
 
-/// The header of a typescript whose times add up to `timed` bytes.
+/// Returns the header of a typescript whose timing file accounts for `timed` bytes.
 fn header_of(path: &Path, timed: u64) -> Header {
     let start = UnpackedFile::start_of(path, START);
     Header::of(&start).unwrap_or_else(|| {
         let log = Log::of(path, &start);
-        // The times do not count a header, so it shows as bytes that are left over.
+        // The timing file does not count the header, so extra bytes show that there is one.
         let length =
             if log.size >= timed.saturating_add(log.first_line) { log.first_line } else { 0 };
         let text = String::from_utf8_lossy(&start[..length as usize]).trim_end().into();
@@ -72,27 +76,28 @@ fn header_of(path: &Path, timed: u64) -> Header {
     })
 }
 
+/// A file of terminal data that may belong to a timing file.
 struct Log {
     path: PathBuf,
-    /// None if it has none that is known. Such a file ranks below one that has.
+    /// None if no header was recognised. A file with a header is the better match.
     header: Option<String>,
-    /// The length of its first line, if that may be a header in a language that is not known.
+    /// The length of the first line, if that may be a header in an unknown language.
     first_line: u64,
-    /// Without its first and last line.
+    /// The size without the header and the closing line.
     size: u64,
     is_taken: bool,
 }
 
-/// What a file of times says of the others.
+/// What a timing file says about its data files.
 #[derive(Default)]
 struct Timing {
     start_time: Option<String>,
-    /// Of the output and of the input.
+    /// The file names of the output and the input. `sizes` has the same order.
     names: [Option<String>; 2],
     sizes: [u64; 2],
 }
 
-/// What shows that two files belong together, the surest first.
+/// A rule that matches a data file to a timing file. The most reliable rule is first.
 #[derive(Clone, Copy)]
 enum Clue {
     NameAndSize,
@@ -101,7 +106,8 @@ enum Clue {
     GivenTogether,
 }
 
-/// The sets among these files. `named` were given together, and so belong together if nothing else does.
+/// Groups these files into sets. The user gave the `named` files together, so they form a set if no
+/// other rule applies.
 pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
     let (mut logs, mut timings) = (Vec::new(), Vec::new());
     for path in paths {
@@ -186,7 +192,7 @@ fn stem(path: &Path) -> Option<&std::ffi::OsStr> {
     })
 }
 
-/// How much of their beginnings and ends two names share.
+/// Returns the length of the common prefix plus that of the common suffix.
 fn shared_length(one: &Path, other: &Path) -> usize {
     let [one, other] = [one, other].map(|path| path.as_os_str().as_encoded_bytes());
     let is_same = |(a, b): &(&u8, &u8)| a == b;
@@ -255,7 +261,7 @@ impl Set {
         self.output.iter().chain(&self.input)
     }
 
-    /// `name` says what a file is called in warnings.
+    /// Reads the recording. `name` returns a file's name for warnings.
     pub fn read(&self, name: &dyn Fn(&Path) -> String, sink: &mut Sink) -> Result<()> {
         let (mut recording, mut files) = (None, Vec::new());
         let Timing { names, sizes: [output_size, input_size], .. } = Timing::of(&self.timing);

@@ -1,4 +1,4 @@
-//! One file's way from bytes to items, through whatever it is packed in.
+//! Turns the bytes of one file into items, through any layers of compression and archives.
 
 use super::Reader;
 use super::extraction::Extraction;
@@ -16,14 +16,15 @@ use std::io::{Read, Write};
 use std::path::Path;
 use tempfile::NamedTempFile;
 
-/// What a file holds is told by this much of it, or by what there is when it pauses.
+/// The content type is detected from this many bytes, or from fewer if the input pauses.
 const START: usize = 8 << 10;
-/// Of archives in archives, and of one compression on another.
+/// The most layers of archives and compression.
 const MAX_DEPTH: usize = 8;
-/// A file may unpack to this much, and this many times its size on top.
+/// A file may unpack to this many bytes, plus `MAX_RATIO` times its own size.
 const FREE_SIZE: u64 = 512 << 20;
 const MAX_RATIO: u64 = 10_000;
 
+/// The error for a file that unpacks to more than its budget.
 #[derive(Debug)]
 struct TooLarge;
 
@@ -36,12 +37,13 @@ impl std::fmt::Display for TooLarge {
     }
 }
 
+/// A streaming parser for one file of any supported format, which may be compressed or an archive.
 pub struct Stream {
     outermost: Layer,
     room: u64,
 }
 
-/// Where every layer's results go, and how many more bytes they may handle together.
+/// The sink for all layers, and the number of bytes that they may still process together.
 struct Output<'a, 's> {
     sink: &'a mut Sink<'s>,
     room: &'a mut u64,
@@ -59,12 +61,12 @@ impl Stream {
         stream
     }
 
-    /// Where what follows can be read without what went before.
+    /// Returns the state from which a later read can resume here, if the format allows that.
     pub(crate) fn bookmark(&self) -> Option<Bookmark> {
         if let Content::Text(scanner) = &self.outermost.content { scanner.bookmark() } else { None }
     }
 
-    /// From one bookmark to another.
+    /// Continues at another bookmark of the same file.
     pub(crate) fn go_to(&mut self, bookmark: Bookmark) {
         if let Content::Text(scanner) = &mut self.outermost.content {
             scanner.go_to(bookmark);
@@ -80,7 +82,7 @@ impl Stream {
         self.within_room(sink, |layer, out| layer.feed(bytes, out))
     }
 
-    /// No more bytes are coming for now.
+    /// Emits every complete message. Call this when no more bytes are available for now.
     pub fn pause(&mut self, sink: &mut Sink) -> Result<()> {
         self.within_room(sink, Layer::pause)
     }
@@ -105,18 +107,20 @@ impl Stream {
     }
 }
 
+/// One level of a file: the file itself, its decompressed data, or a member of an archive.
 struct Layer {
     origin: Origin,
     depth: usize,
     content: Content,
 }
 
+/// The detected type of a layer, with the parser for it.
 enum Content {
     Undecided(Vec<u8>),
     Text(Scanner),
     Compressed(Compression, Box<Layer>),
     Tar(Tar, Box<Archive>),
-    /// These two cannot be read as they stream by, so they are copied first.
+    /// Zip archives and journal files need random access, so they are copied to a temporary file.
     Zip(NamedTempFile, Box<Archive>),
     Journal(NamedTempFile),
     Refused,
@@ -250,6 +254,7 @@ struct Archive {
     extraction: Option<Extraction>,
 }
 
+/// The state of the archive member that is being read.
 enum Member {
     Undecided(Origin, Vec<u8>),
     Streamed(Layer),

@@ -1,4 +1,5 @@
-//! A folder of sudo's I/O log: what was run, the times, and a file for each stream.
+//! Reads a folder of sudo's I/O log. It has a description of the command, a timing file, and a file
+//! for each stream.
 
 use super::timed::{Action, DataFile, replay};
 use super::unpacked_file::UnpackedFile;
@@ -26,7 +27,8 @@ pub fn is_part(name: &str) -> bool {
         || STREAMS.iter().any(|(stream, _)| *stream == name)
 }
 
-/// What was run, if this is such a folder; null if that has been lost.
+/// Returns the description of the command, or JSON null if that is lost. Returns None if this is
+/// not a sudo log folder.
 pub fn description(folder: &Path) -> Option<Value> {
     let text = |name| {
         String::from_utf8_lossy(&UnpackedFile::start_of(&folder.join(name), MAX_DESCRIPTION))
@@ -43,7 +45,8 @@ pub fn description(folder: &Path) -> Option<Value> {
         })
 }
 
-/// `time:user:runas:group:tty:rows:columns`, the folder, and the command; before sudo 1.9 the only form.
+/// Parses the `log` file, which is the only description before sudo 1.9. Its lines are
+/// `time:user:runas:group:tty:rows:columns`, the folder, and the command.
 fn from_old_log(text: &str) -> Option<Value> {
     let (first, rest) = text.split_once('\n')?;
     let fields: Vec<_> = first.split(':').collect();
@@ -61,7 +64,8 @@ pub fn read(folder: &Path, name: &str, description: &Value, sink: &mut Sink) -> 
     let seed = ["timestamp", "submithost", "submituser", "ttyname", "command"]
         .map(|field| description[field].to_string())
         .concat();
-    // The last part of its name is sudo's number for it, which parts two that began in one second.
+    // The folder's name is sudo's sequence number. It separates two logs that began in the same
+    // second.
     let number = name
         .trim_end_matches('/')
         .rsplit('/')
@@ -144,7 +148,7 @@ fn parse(line: &str) -> Option<(f64, Action)> {
         (5, [rows, cols]) => {
             Action::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? })
         }
-        // sudo 1.8.7 numbered the terminal's output so.
+        // sudo 1.8.7 used this number for the terminal's output.
         (6, [length]) => Action::Data(Stream::Output, 4, length.parse().ok()?),
         // The command was suspended or resumed.
         (7, [_]) => Action::Nothing,

@@ -3,24 +3,26 @@
 use anyhow::Result;
 
 const BLOCK: usize = 512;
-/// Of a long name, or of a file's pax records.
+/// The size limit for a long name, or for a file's pax records.
 const MAX_NOTE: usize = 1 << 20;
 
 pub fn begins(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar")
 }
 
-/// What an archive holds, in order.
+/// One event in the reading of a tar or zip archive.
 pub enum Piece<'a> {
-    /// A file's name, and when it was last changed, in seconds since the Epoch.
+    /// A file begins. This has its name and its modification time, in seconds since the Epoch.
     Begin(&'a str, Option<u64>),
     Data(&'a [u8]),
     End,
     Fault(&'a str),
 }
 
+/// The callback that receives the events of an archive.
 pub type Take<'a> = dyn FnMut(Piece) -> Result<()> + 'a;
 
+/// The type of the data that follows a tar header.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Body {
     File,
@@ -30,15 +32,16 @@ enum Body {
     Other,
 }
 
+/// A streaming parser for tar archives.
 #[derive(Default)]
 pub struct Tar {
     header: Vec<u8>,
     body: Body,
-    /// What is still to come of the body, and then of its padding.
+    /// The remaining bytes of the body. `padding` follows those.
     left: u64,
     padding: usize,
     note: Vec<u8>,
-    /// What a note has said of the next file.
+    /// The next file's name and size, from an extended header.
     name: Option<String>,
     size: Option<u64>,
     /// A sparse file's map goes on in the next block.
@@ -162,7 +165,7 @@ fn text(field: &[u8]) -> String {
     String::from_utf8_lossy(field.split(|&byte| byte == 0).next().unwrap_or(field)).into()
 }
 
-/// In octal, or in binary where the first bit is set.
+/// Parses a number field. It is octal, or binary if its first bit is set.
 fn number(field: &[u8]) -> Option<u64> {
     match field {
         [0x80, bytes @ ..] => {

@@ -5,14 +5,14 @@ use std::io::{self, BufRead};
 use std::path::Path;
 use tlog_shared::text::Transcoder;
 
-/// A longer line is given in pieces.
+/// A longer line is returned in pieces.
 const MAX_LINE: usize = 4 << 20;
 
 /// Reads a file line by line. A line ends with LF, CRLF or CR.
 pub struct TextLines {
     file: UnpackedFile,
     transcoder: Transcoder,
-    /// UTF-8, of which the part before `start` has been given out.
+    /// A buffer of UTF-8. The part before `start` has already been returned.
     text: Vec<u8>,
     start: usize,
     is_at_end: bool,

@@ -1,4 +1,4 @@
-//! Plays a file of times against the files that hold the bytes, as `script` and sudo keep them.
+//! Replays a timing file together with its data files, as `script` and sudo store them.
 
 use super::text_lines::TextLines;
 use super::unpacked_file::UnpackedFile;
@@ -9,20 +9,23 @@ use std::io::BufRead;
 use std::path::Path;
 use tlog_shared::{Size, Stream};
 
+/// The event on one line of a timing file.
 pub enum Action {
-    /// So many bytes from the file with this index.
+    /// The stream, the index of the data file, and the number of bytes.
     Data(Stream, usize, u64),
     Window(Size),
     Nothing,
 }
 
+/// A file with the terminal data that a timing file refers to.
 pub struct DataFile {
     pub name: String,
     pub bytes: std::io::Result<UnpackedFile>,
 }
 
 impl DataFile {
-    /// Passes on at most `wanted` bytes. Gives how many there were; a fault is told, and ends the file.
+    /// Copies at most `wanted` bytes into the recording, and returns their number. A read error is
+    /// kept in `bytes`, and ends the file.
     pub fn copy(
         &mut self,
         stream: Stream,
@@ -58,7 +61,8 @@ impl DataFile {
     }
 }
 
-/// `parse` gives a line's delay in seconds, and what happens after it. Gives the place at the end.
+/// Converts every line of the timing file, and returns the place of its end. `parse` returns a
+/// line's delay in seconds and its event.
 pub fn replay(
     (path, name): (&Path, &str),
     parse: fn(&str) -> Option<(f64, Action)>,

@@ -1,4 +1,4 @@
-//! A file that is read at the reader's pace, through any compression.
+//! Reads a file through the `Read` trait, and decompresses it if necessary.
 
 use crate::arrival::compression::{Compression, Unpacked};
 use std::collections::VecDeque;
@@ -6,23 +6,24 @@ use std::fs::File;
 use std::io::{self, BufRead, Read};
 use std::path::Path;
 
-/// Little at a time, as each byte may stand for thousands.
+/// Compressed data is read in small pieces, because one byte may expand to thousands.
 const COMPRESSED_PIECE: usize = 256;
 const PLAIN_PIECE: usize = 16 << 10;
 const MAX_AT_ONCE: usize = 64 << 20;
 
+/// A buffered reader that returns the decompressed content of a file.
 pub struct UnpackedFile {
-    /// None once it has ended.
+    /// None after the end of the file.
     file: Option<File>,
     compression: Compression,
     data: VecDeque<u8>,
-    /// Comes after the data.
+    /// An error to return after the buffered data.
     fault: Option<String>,
 }
 
 impl UnpackedFile {
     pub fn open(path: &Path) -> io::Result<UnpackedFile> {
-        // A pipe in a folder would keep us waiting.
+        // Opening a pipe would block.
         if !path.metadata()?.is_file() {
             return Err(io::Error::other("it is not a plain file"));
         }
@@ -35,7 +36,7 @@ impl UnpackedFile {
         })
     }
 
-    /// At most `length` bytes from the beginning, or as many as can be read.
+    /// Returns the first `length` bytes, or as many as can be read.
     pub fn start_of(path: &Path, length: usize) -> Vec<u8> {
         let mut start = Vec::new();
         let _ = UnpackedFile::open(path)

@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 
 pub(crate) const MAX_DEPTH: usize = 32;
 
+/// A file that a walk has found, or a path that it could not read.
 pub enum Found {
-    /// Named by the user, and so to be read whatever it is.
+    /// The user named this path, so it is read whatever its type.
     Named(PathBuf),
+    /// A file inside a folder.
     InFolder(PathBuf),
     Unreadable(PathBuf, io::Error),
 }
 
-/// Something in a folder.
+/// The type of an entry in a folder.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Child {
     File,
@@ -26,7 +28,7 @@ impl Found {
         Found::Unreadable(path, unfollowed_link())
     }
 
-    /// Whether it is a link to a folder that `paths` lead to without it.
+    /// Whether this is a link to a folder that the walk of `paths` reaches anyway.
     pub(crate) fn is_reached_from(&self, paths: &[PathBuf]) -> bool {
         matches!(self, Found::Unreadable(link, error)
             if error.kind() == io::ErrorKind::IsADirectory && leads_into(link, paths))
@@ -43,7 +45,7 @@ pub(crate) fn leads_into(link: &Path, paths: &[PathBuf]) -> bool {
     link.canonicalize().is_ok_and(|target| named.any(|path| target.starts_with(path)))
 }
 
-/// `enter` is asked about each folder, and can answer false to have it passed over.
+/// Calls `visit` for each file under `paths`. It skips the folders for which `enter` returns false.
 pub fn walk<E>(
     paths: &[PathBuf],
     enter: &mut dyn FnMut(&Path) -> bool,
@@ -86,7 +88,7 @@ pub(crate) fn walk_folder<E>(
     }
 }
 
-/// What is to be read in it, and whether any link leads out of it.
+/// Returns the folder's entries in reading order, and whether any link leads out of the folder.
 pub(crate) fn children(folder: &Path) -> io::Result<(Vec<(PathBuf, Child)>, bool)> {
     let (mut children, mut has_links) = (Vec::new(), false);
     for entry in folder.read_dir()? {
@@ -94,7 +96,7 @@ pub(crate) fn children(folder: &Path) -> io::Result<(Vec<(PathBuf, Child)>, bool
         let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
         let Some(kind) = entry.file_type().ok().filter(|_| !is_hidden) else { continue };
         let path = entry.path();
-        // A link to what is beside it would have that read twice.
+        // A link to a file in the same folder would make us read that file twice.
         let leads_away = kind.is_symlink() && !is_link_to_neighbour(&path);
         has_links |= leads_away;
         let child = match kind {
@@ -118,7 +120,8 @@ pub fn unrotated(path: &Path) -> String {
     rotation(&path.to_string_lossy()).0
 }
 
-/// Puts `a.log.2.gz` before `a.log.1` before `a.log`. Any order is read right; this one is fast.
+/// Sorts `a.log.2.gz` before `a.log.1` before `a.log`. Any order gives the right result, but this
+/// one is fastest.
 pub(crate) fn by_rotation<T>(mut items: Vec<T>, path: impl Fn(&T) -> &PathBuf) -> Vec<T> {
     let mut first_seen = foldhash::HashMap::default();
     items.sort_by_cached_key(|item| {

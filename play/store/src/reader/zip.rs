@@ -1,4 +1,4 @@
-//! Gives the files of a zip archive, which can be read only from its end.
+//! Reads the files of a zip archive. Its directory is at the end, so it cannot be streamed.
 
 use super::tar::{Piece, Take};
 use anyhow::Result;
@@ -11,6 +11,7 @@ const MAX_FILES: u64 = 1_000_000;
 /// The end record, with the longest comment and the locator of its 64-bit form.
 const MAX_END: u64 = 22 + 0xffff + 20;
 
+/// One file in the archive's central directory.
 struct Member {
     name: String,
     offset: u64,
@@ -116,7 +117,7 @@ fn member(entries: &mut impl Read) -> io::Result<Member> {
     }
     let (name, extra) = (next(number(&entry[28..30]))?, next(number(&entry[30..32]))?);
     next(number(&entry[32..34]))?;
-    // Those of these three that are too large for their field are in an extra one, in this order.
+    // A value that is too large for its field is in the zip64 extra field, in this order.
     let mut large = extra_field(&extra, 1).chunks_exact(8).map(number);
     let [_, size, offset] = [24, 20, 42].map(|at| match number(&entry[at..at + 4]) {
         0xffff_ffff => large.next().unwrap_or(0),

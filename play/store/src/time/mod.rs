@@ -1,4 +1,4 @@
-//! Positions in a recording and wall-clock times, as people write and read them.
+//! Parses and formats positions in a recording, and wall-clock times.
 
 mod moment;
 mod words;
@@ -16,7 +16,7 @@ pub const END: u64 = u64::MAX;
 
 static ZONE: LazyLock<TimeZone> = LazyLock::new(TimeZone::system);
 
-/// `start`, `end`, or `HH:MM:SS.sss` with any part left out; in milliseconds.
+/// Parses `start`, `end` or `HH:MM:SS.sss` into milliseconds. Any part of the time can be left out.
 pub fn parse_position(text: &str) -> Result<u64, String> {
     match text.trim().to_ascii_lowercase().as_str() {
         "start" => Ok(0),
@@ -39,17 +39,19 @@ fn clock_position(text: &str) -> Option<u64> {
     Some(seconds * 1000 + number(&format!("{fraction:0<3.3}"))?)
 }
 
-/// The digits after the milliseconds, where there are six or more, count bytes into that millisecond.
+/// Returns the byte offset in an exact position. It is the six or more digits after the
+/// milliseconds.
 pub fn bytes_within(position: &str) -> Option<u64> {
     position.trim().split_once('.')?.1.get(3..).filter(|digits| digits.len() >= 6)?.parse().ok()
 }
 
-/// A position that leads to a line even if that is gone again within the millisecond.
+/// Formats a position with a byte offset. It can select a line that was overwritten within the same
+/// millisecond.
 pub fn exact_position(millis: u64, within: Option<u64>) -> String {
     position(millis) + &within.map_or(String::new(), |bytes| format!("{bytes:06}"))
 }
 
-/// As `--goto` takes it.
+/// Formats a position as `--goto` takes it.
 pub fn position(millis: u64) -> String {
     let seconds = millis / 1000;
     format!(
@@ -61,7 +63,7 @@ pub fn position(millis: u64) -> String {
     )
 }
 
-/// `2:03`, or `1:02:03`.
+/// Formats a duration as `2:03` or `1:02:03`.
 pub fn length(millis: u64) -> String {
     match millis / 1000 {
         seconds @ ..3600 => format!("{}:{:02}", seconds / 60, seconds % 60),
@@ -73,18 +75,18 @@ pub fn timestamp(millis: u64) -> Option<Timestamp> {
     Timestamp::from_millisecond(millis.try_into().ok()?).ok()
 }
 
-/// The moment at which the local clock shows this.
+/// Converts a time in the local zone into a timestamp.
 pub fn local_moment(time: DateTime) -> Option<Timestamp> {
     ZONE.to_timestamp(time).ok()
 }
 
-/// In the local time zone; `-` where the recording has no time.
+/// Formats a time in the local zone. Returns `-` if there is no time.
 pub fn wall_clock(millis: Option<u64>) -> String {
     let local = millis.and_then(timestamp).map(|time| ZONE.to_datetime(time));
     local.map_or("-".into(), |time| time.strftime("%Y-%m-%d %H:%M:%S").to_string())
 }
 
-/// In UTC, to the millisecond.
+/// Formats a time in UTC, with milliseconds.
 pub fn rfc3339(millis: u64) -> Option<String> {
     timestamp(millis).map(|time| format!("{time:.3}"))
 }

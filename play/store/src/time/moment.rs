@@ -9,7 +9,7 @@ use jiff::{Span, Timestamp, ZonedDateTime};
 
 const EXAMPLES: &str = "expected a time such as 2026-12-20T10:00:00Z, \"2026-12-20 10:00\", \"Dec 20 10:00\", 10:00, \"yesterday 10:00\", now or -1h";
 
-/// A date and time that somebody has written.
+/// A date and time that was parsed from a user's text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Moment {
     /// Milliseconds since the Epoch.
@@ -93,12 +93,12 @@ fn relative(text: &str, now: &ZonedDateTime) -> Option<Timestamp> {
     Some(moved.ok()?.timestamp())
 }
 
-/// A date or time, or so long ago; in milliseconds since the Epoch.
+/// Parses a date, a time or an age into milliseconds since the Epoch.
 pub fn parse_moment(text: &str) -> Result<u64, String> {
     text.parse().map(|moment: Moment| moment.millis)
 }
 
-/// The moment that lies an age such as `90d` back.
+/// Parses an age such as `90d`. Returns the time that long ago, in milliseconds since the Epoch.
 pub fn parse_age(text: &str) -> Result<u64, String> {
     let now = Timestamp::now().to_zoned_datetime(ZONE.clone());
     let time = relative(text.trim().trim_start_matches('+'), &now);
@@ -106,7 +106,7 @@ pub fn parse_age(text: &str) -> Result<u64, String> {
         .ok_or("expected an age such as 90d, 12h, 30m or \"6 months\"".into())
 }
 
-/// The two ends of a filter, in milliseconds. One day for both means that whole day.
+/// Returns `since` and `until` in milliseconds. The same date for both means that whole day.
 pub fn period(since: Option<Moment>, until: Option<Moment>) -> (Option<u64>, Option<u64>) {
     let end = until.map(|end| end.end_of_day.filter(|_| since == until).unwrap_or(end.millis));
     (since.map(|start| start.millis), end)

@@ -1,4 +1,5 @@
-//! Dates that are written as words in any order: `Mon Dec 21 09:00:00 UTC 2026`, `yesterday 9:00`.
+//! Parses dates whose words can be in any order, such as `Mon Dec 21 09:00:00 UTC 2026` or
+//! `yesterday 9:00`.
 
 use super::{Moment, ZONE};
 use jiff::civil::{Date, DateTime, Time, Weekday};
@@ -65,6 +66,7 @@ pub struct Parts {
     zone: Option<Zone>,
 }
 
+/// A time zone as it was written.
 enum Zone {
     Offset(Offset),
     /// An abbreviation, or a name such as `Europe/Berlin`.
@@ -80,7 +82,7 @@ fn digits<T: std::str::FromStr>(text: &str, lengths: std::ops::RangeInclusive<us
     text.parse().ok().filter(|_| is_number)
 }
 
-/// The place of a name in the list, from 1. Three letters of it are enough.
+/// Returns the position of a name in the list, starting at 1. Its first three letters are enough.
 fn place_in(names: &str, word: &str) -> Option<i8> {
     let place = names.split(' ').position(|name| word.len() >= 3 && name.starts_with(word))?;
     Some(place as i8 + 1)
@@ -223,7 +225,8 @@ impl Parts {
                 today.checked_add(SignedDuration::from_hours(24 * days)).ok()
             }
             (Some(year), Some((month, day))) => Date::new(year, month, day).ok(),
-            // A log has no dates from the future, but its host's clock may show tomorrow already.
+            // A log has no future dates, but its host may be in a zone where it is already
+            // tomorrow.
             (None, Some((month, day))) => (today.year() - 8..=today.year() + 1)
                 .rev()
                 .filter_map(|year| Date::new(year, month, day).ok())

@@ -1,8 +1,9 @@
-//! Finds the recordings that a search must look at, without a request for each page of the others.
+//! Finds the recordings that a search must read, without listing all the others.
 //!
-//! Those are the recordings whose text matches, and those whose text is incomplete. To find the
-//! second kind, the server adds up some numbers of the messages in a range of IDs, and the totals
-//! that the text claims for that range. A range whose sums agree is done. Any other is split.
+//! The candidates are the recordings whose screen text matches, and those whose screen text is
+//! incomplete. To find the second kind, the server sums some fields of the messages in a range of
+//! recording IDs. It also sums the totals that the screen text has for that range. If the sums
+//! agree, the range is complete. Otherwise the range is split and checked again.
 
 use super::Elasticsearch;
 use super::listing::{clauses_in_time, each_page, each_page_of, stats, time_bound};
@@ -21,20 +22,21 @@ const MAX_SPLITS: usize = 32;
 /// The server adds in floating point, which is exact only below this.
 const LARGEST_EXACT_SUM: f64 = 9e15;
 
-/// The IDs from `from` up to `to`, without that one. The first range leaves out the empty ID.
+/// A range of recording IDs that includes `from` and excludes `to`. The first range excludes the
+/// empty ID.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct IdRange {
     from: Option<String>,
     to: Option<String>,
 }
 
-/// What the messages in one range add up to.
+/// The sums over the messages in one range.
 #[derive(Default)]
 struct MessageSums {
     messages: f64,
     ids: f64,
     positions: f64,
-    /// rsyslog stores no sizes.
+    /// The number of messages that have a size. rsyslog stores none.
     with_size: f64,
     size: f64,
     first_messages: f64,
@@ -51,14 +53,14 @@ impl IdRange {
         json!({"range": {field: range}})
     }
 
-    /// Splits it at the first character in which two of its IDs differ.
+    /// Splits the range at the first character in which `lowest` and `highest` differ.
     fn split(&self, lowest: &str, highest: &str) -> Vec<IdRange> {
         let shared = lowest.chars().zip(highest.chars()).take_while(|(low, high)| low == high);
         let prefix: String = shared.map(|(character, _)| character).collect();
         let [low, high] = [lowest, highest].map(|id| id[prefix.len()..].chars().next());
         let between =
             ('0'..='z').filter(|&c| c.is_ascii_alphanumeric() && low < Some(c) && Some(c) < high);
-        // Hexadecimal IDs have no capitals, though those lie between the digits and the small letters.
+        // Capitals sort between digits and small letters, but hexadecimal IDs have none.
         let has_capitals = [low, high].iter().flatten().any(char::is_ascii_uppercase);
         let between = between.filter(|c| has_capitals || !c.is_ascii_uppercase());
         let cuts = Vec::from_iter(between.chain(high).map(|cut| Some(format!("{prefix}{cut}"))));
@@ -72,7 +74,7 @@ fn any_of(ranges: &[IdRange], field: &str) -> Value {
     json!({"bool": {"should": Vec::from_iter(ranges.iter().map(|range| range.clause(field)))}})
 }
 
-/// A request for `each` in every range.
+/// Builds a request that runs the aggregation `each` for every range.
 fn by_range(ranges: &[IdRange], field: &str, each: Value) -> Value {
     let filters = Vec::from_iter(ranges.iter().map(|range| range.clause(field)));
     json!({"size": 0, "aggs": {"all": {"filters": {"filters": filters}, "aggs": each}}})
@@ -87,7 +89,8 @@ fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or(0.0)
 }
 
-/// None where the indices are not mapped so that the server can add.
+/// Returns the IDs of the candidates, or None if the mapping does not let the server compute the
+/// sums.
 pub fn find(
     cluster: &Elasticsearch,
     batch: &Batch,
@@ -102,7 +105,7 @@ pub fn find(
     }
     let mut text = TextIndex::new(cluster, sieve.emulator);
     text.clauses.extend(batch.recs.map(|recs| json!({"terms": {"recording": recs}})));
-    // A recording that crosses this bound has sums that differ, so all of its text is looked at.
+    // For a recording that crosses this bound the sums differ, so it becomes a candidate.
     text.clauses.extend(time_bound(cluster.filter).map(|(side, seconds)| {
         json!({"range": {"@timestamp": {side: seconds * 1000, "format": "epoch_millis"}}})
     }));
@@ -118,7 +121,7 @@ pub fn find(
             each_page(index, &clauses, None, take)?;
         }
     }
-    // This comes last, so that all the text that was counted is searched too.
+    // Search last, so that all the text that was counted is also searched.
     let wanted = [match &sieve.wanted {
         Wanted::Text(query) => query.clone(),
         Wanted::Command => json!({"range": {"totals.commands": {"gt": 0}}}),
@@ -127,7 +130,7 @@ pub fn find(
     Ok(Some(found))
 }
 
-/// Small ranges that hold every recording whose text is incomplete.
+/// Returns small ranges that contain every recording whose screen text is incomplete.
 fn doubtful_ranges(indices: &[Index], text: &TextIndex) -> Result<Vec<IdRange>> {
     let (mut open, mut doubtful) = (vec![IdRange::default()], Vec::new());
     for _ in 0..MAX_SPLITS {
@@ -185,7 +188,7 @@ fn message_sums(
 
 fn text_sums(text: &TextIndex, ranges: &[IdRange]) -> Result<Vec<Value>> {
     let totals = sums(&["messages", "ids", "positions", "size", "parts"]);
-    // Totals count only where they can be searched, which an earlier release's mapping does not allow.
+    // Totals count only if they are searchable. In an older mapping they are not.
     let each = json!({
         "totals": {"filter": {"exists": {"field": "totals.messages"}}, "aggs": totals},
         "stored_parts": {"filter": {"term": {"kind": "text"}}},

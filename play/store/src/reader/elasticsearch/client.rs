@@ -1,4 +1,4 @@
-//! Requests to one index: with time limits, retries, and the server's own reason for a failure.
+//! The HTTP client for one index, with timeouts, retries and the server's own error messages.
 
 use super::credentials::{authorization, percent_decoded};
 use super::proxy::{Proxy, WholeUrl};
@@ -20,22 +20,23 @@ const FIRST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 const DEFAULT_TIMEOUT: u64 = 60;
 
+/// The options for connecting to a server.
 #[derive(Clone, Debug, Default)]
 pub struct Connection {
     /// The certificates to trust, in place of the system's.
     pub ca: Option<PathBuf>,
-    /// Seconds for each request.
+    /// The timeout for each request, in seconds.
     pub timeout: Option<u64>,
     pub verbose: bool,
 }
 
-/// Why a request has failed.
+/// The reason why a request has failed.
 pub enum Failure {
-    /// The server has answered, and said no.
+    /// The server answered with an error.
     Refused { status: u16, reason: String },
     /// There was no answer.
     Transport(ureq::Error),
-    /// The answer makes no sense, or the fault is ours.
+    /// The answer is invalid, or the error is on our side.
     Other(anyhow::Error),
 }
 
@@ -54,7 +55,7 @@ impl Failure {
         }
     }
 
-    /// Says what was being done.
+    /// Converts this into an error that begins with what was being done.
     pub fn context(self, doing: String) -> anyhow::Error {
         anyhow!("{doing}: {self}")
     }
@@ -83,7 +84,7 @@ pub fn is_passing(status: u16) -> bool {
     matches!(status, 408 | 429 | 500..)
 }
 
-/// What an `error` object says, with its cause.
+/// Returns the text of the server's `error` object, with its cause.
 pub fn reason(error: &Value) -> String {
     let causes = [error, &error["root_cause"][0], &error["caused_by"]];
     let mut reasons: Vec<_> =
@@ -93,19 +94,20 @@ pub fn reason(error: &Value) -> String {
     format!("{:.500}{kind}", reasons.join(": "))
 }
 
+/// An HTTP client for one Elasticsearch or OpenSearch index.
 #[derive(Clone)]
 pub struct Client {
     agent: ureq::Agent,
     /// The scheme, the host, and any path that a proxy adds; without credentials.
     base: String,
     authority: String,
-    /// The proxy that is sent whole URLs.
+    /// The proxy for plain HTTP, which is sent absolute URLs.
     forwarder: Option<Arc<Proxy>>,
     pub index: String,
     authorization: Option<String>,
     verbose: bool,
     monitor: Monitor,
-    /// Retries without end, for a service that must outlast an outage.
+    /// Retries forever. This is for a service that must survive an outage.
     pub is_patient: bool,
 }
 
@@ -118,7 +120,7 @@ impl Client {
             .map_or((None, rest), |(credentials, rest)| (Some(credentials), rest));
         ensure!(matches!(scheme, "http" | "https") && !rest.contains(['?', '#', ' ']), FORM);
         let mut parts: Vec<_> = rest.split('/').filter(|part| !part.is_empty()).collect();
-        // tlog's form of it is INDEX/_search, or INDEX/TYPE/_search from when indices had types.
+        // tlog takes the URL as INDEX/_search, or as INDEX/TYPE/_search for old servers.
         let may_end_in_type = parts.pop_if(|last| *last == "_search").is_some()
             && matches!(parts[..], [_, _, .., "tlog" | "_doc"]);
         let [authority, prefix @ .., index] = &parts[..] else { bail!(FORM) };
@@ -167,7 +169,7 @@ impl Client {
         Ok(if may_end_in_type { client.without_type() } else { client })
     }
 
-    /// Only the server can tell INDEX/TYPE from PREFIX/INDEX.
+    /// Removes a type from the URL. Only the server can distinguish INDEX/TYPE from PREFIX/INDEX.
     fn without_type(self) -> Client {
         let probe = || self.attempt("GET", &format!("{}/_field_caps?fields=rec", self.index), &[]);
         let is_index = self.index != "_doc"
@@ -182,7 +184,7 @@ impl Client {
         }
     }
 
-    /// For another index of the same server.
+    /// Returns a client for another index on the same server.
     pub fn for_index(&self, index: String) -> Client {
         Client { index, ..self.clone() }
     }
@@ -191,12 +193,13 @@ impl Client {
         format!("{}/{}", self.base, self.index)
     }
 
-    /// Sends to `path`, which follows the server's address, and gives the reply's body.
+    /// Sends a request, with retries, and returns the reply's body. `path` is relative to the
+    /// server's address.
     pub fn request(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>> {
         self.request_unless(&[], method, path, body)?.map_err(|failure| anyhow!("{failure}"))
     }
 
-    /// As `request`, but a refusal with one of `statuses` is an answer.
+    /// Like `request`, but a refusal with one of `statuses` is returned as the inner error.
     pub fn request_unless(
         &self,
         statuses: &[u16],
@@ -212,12 +215,12 @@ impl Client {
         }
     }
 
-    /// Repeats `attempt` for as long as its failure may pass, with ever longer pauses.
+    /// Repeats `attempt` while its failure is transient, with exponential backoff.
     pub fn retrying<T>(&self, attempt: impl FnMut() -> Result<T, Failure>) -> Result<T, Failure> {
         self.retrying_also(|_| false, attempt)
     }
 
-    /// The same, and for the refusals whose status `also` is true of.
+    /// Like `retrying`, but also retries the HTTP statuses for which `also` returns true.
     pub fn retrying_also<T>(
         &self,
         also: impl Fn(u16) -> bool,
@@ -239,12 +242,12 @@ impl Client {
             if self.verbose || count == 1 || count >= ATTEMPTS {
                 self.monitor.warn(format!("{}: {error}; trying again", self.url()));
             }
-            // Unevenly, so that a fleet does not come back all at once.
+            // Random jitter keeps many hosts from retrying at the same moment.
             std::thread::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0));
         }
     }
 
-    /// One try.
+    /// Sends a request once, without retries.
     pub fn attempt(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
         let began = Instant::now();
         let outcome = self.exchange(method, path, body);
@@ -324,7 +327,8 @@ impl Client {
     }
 }
 
-/// A password may hold a slash, and a path an `@`.
+/// Whether the text before an `@` is a host and path, and not credentials. A password may contain a
+/// slash, and a path may contain an `@`.
 fn is_host_and_path(text: &str) -> bool {
     let is_port = |port: &str| port.parse::<u16>().is_ok();
     text.split_once('/')
@@ -359,7 +363,8 @@ fn roots(connection: &Connection) -> Result<RootCerts> {
 }
 
 pub fn tls_provider() -> Arc<rustls::crypto::CryptoProvider> {
-    // Its successor adds post-quantum key exchange, and minutes of compiling C to every install.
+    // The newer provider adds post-quantum key exchange, but takes minutes of compiling C to
+    // install.
     #[allow(deprecated)]
     Arc::new(rustls::crypto::ring::default_provider())
 }

@@ -1,4 +1,4 @@
-//! Where the password or API key comes from. None of it is ever put in a message.
+//! Finds the password or API key for a server. Error messages never contain either.
 
 use anyhow::{Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 const MAX_NETRC_MIB: u64 = 1;
 
-/// The value of the Authorization header. `in_url` is what stood before the URL's `@`.
+/// Returns the value of the Authorization header. `in_url` is the part of the URL before its `@`.
 pub fn authorization(in_url: Option<&str>, host: &str) -> Result<Option<String>> {
     let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
     if let Some(key) = variable("TLOG_ES_API_KEY") {
@@ -79,7 +79,7 @@ fn from_netrc(text: &str, host: &str) -> Option<String> {
     entry.map(|entry| entry.join(":"))
 }
 
-/// As curl, a word may be in double quotes, with backslashes in it.
+/// Splits a line into words. As in curl, a word may be in double quotes and use backslash escapes.
 fn words(line: &str) -> Vec<String> {
     let (mut words, mut characters) = (Vec::new(), line.chars().peekable());
     while let Some(first) = characters.find(|character| !character.is_whitespace()) {

@@ -1,4 +1,5 @@
-//! A message as a document: its own fields, and a few about how it got there.
+//! Converts between messages and Elasticsearch documents. A document adds a few fields about its
+//! shipping.
 
 use crate::entry::{Entry, Item, Place, Sender};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
@@ -6,6 +7,7 @@ use sha2::{Digest, Sha256};
 use tlog_shared::json::push_string;
 use tlog_shared::{DecodeError, Decoder};
 
+/// The fields that `tlog ship` adds to a message.
 #[derive(Default, serde::Deserialize)]
 struct Shipping {
     shipped_size: Option<u64>,
@@ -14,8 +16,8 @@ struct Shipping {
     sender_login_uid: Option<u32>,
 }
 
-/// Made from all of the message's values: the same message is never stored twice, and no other
-/// message can take its place.
+/// Returns the document ID, which is a hash of all the message's values. A message is therefore
+/// never stored twice, and no other message can replace it.
 pub fn id_of(entry: &Entry) -> String {
     id_for(&entry.message.to_json())
 }
@@ -24,7 +26,7 @@ pub fn id_for(content: &[u8]) -> String {
     BASE64_URL_SAFE_NO_PAD.encode(&Sha256::digest(content)[..18])
 }
 
-/// Where there is no time, or none that a server takes, the present one.
+/// Formats a time for a date field. A missing or invalid time is replaced by the current time.
 pub fn stamp(millis: Option<u64>) -> String {
     format!("{:.3}", millis.and_then(crate::time::timestamp).unwrap_or_else(jiff::Timestamp::now))
 }
@@ -42,7 +44,8 @@ impl Shipping {
     }
 }
 
-/// Spelled anew, so that no field that a sender has added can pass for one of ours.
+/// Appends the entry as a document. The message is serialized again, so that a sender cannot forge
+/// the shipping fields.
 pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
     let message = entry.message.to_json();
     out.extend_from_slice(&message[..message.len() - 1]);
@@ -61,7 +64,7 @@ pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
     out.push(b'}');
 }
 
-/// None for a document that is no message.
+/// Parses a document. Returns None if it is not a message.
 pub fn read(source: &str, place: Place, decoder: &mut Decoder) -> Option<Item> {
     match decoder.decode(source.as_bytes()) {
         Ok((message, _)) => {

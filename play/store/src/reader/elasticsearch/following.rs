@@ -1,18 +1,22 @@
-//! Finds the documents that have come since the last look. A sender's stamp says nothing of when its
-//! document arrives, so each span of stamps is counted, and read again when it has more.
+//! Polls an index for new documents.
+//!
+//! A document's timestamp does not show when it arrives. The follower therefore counts the
+//! documents in each span of time, and reads a span again when its count grows.
 
 use super::search::Index;
 use crate::entry::Sink;
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-/// Milliseconds. A span is no longer than this, or than a quarter of its age.
+/// In milliseconds. A span is at most this long, or a quarter of its age if that is more.
 const SHORTEST: i64 = 4000;
 const OLDEST: i64 = 10 * 365 * 86_400_000;
 
+/// The document counts of one index at the last poll.
 #[derive(Default)]
 pub struct Follower {
-    /// Each span's start and its count, oldest first. The first has no beginning, and the last no end.
+    /// The start and count of each span, oldest first. The first span has no lower bound, and the
+    /// last has no upper bound.
     spans: Vec<(i64, u64)>,
     unstamped: u64,
 }
@@ -50,7 +54,7 @@ impl Follower {
         let mut grown = Vec::new();
         for (part, range) in parts.iter().enumerate() {
             let is_span = part + 1 < parts.len();
-            // What the new span holds was counted in the one before it.
+            // The documents of the new span were counted in the previous span until now.
             let has_lost_some = is_split && part + 2 == self.spans.len();
             let known = if is_span { &mut self.spans[part].1 } else { &mut self.unstamped };
             let (now, before) = (count(part)?, std::mem::replace(known, count(part)?));

@@ -12,11 +12,14 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use tlog_shared::Decoder;
 
 const PAGE: usize = 500;
-/// Seconds. A message may end well after its `time`, which dynamic mapping also rounds to minutes.
+/// In seconds. A message may end long after its `time`, and dynamic mapping rounds that field to
+/// minutes.
 const TIME_SLACK: u64 = 3600;
 
-/// A bound on the time, in seconds, that some message of every wanted recording keeps to. It is
-/// `gte` or `lte`: a long recording may have no message between `since` and `until`.
+/// Returns a time bound, in seconds, that at least one message of every matching recording meets.
+///
+/// The bound has only one side, `gte` or `lte`, because a long recording may have no message
+/// between `since` and `until`.
 pub fn time_bound(filter: &Filter) -> Option<(&'static str, u64)> {
     match (filter.since, filter.until) {
         (Some(since), _) => Some(("gte", (since / 1000).saturating_sub(TIME_SLACK))),
@@ -24,7 +27,7 @@ pub fn time_bound(filter: &Filter) -> Option<(&'static str, u64)> {
     }
 }
 
-/// The index's clauses, and that bound.
+/// Returns the index's clauses together with the `time_bound`.
 pub fn clauses_in_time(index: &Index, filter: &Filter) -> Vec<Value> {
     let undated = json!({"bool": {"must_not": {"exists": {"field": "time"}}}});
     let in_time = time_bound(filter).filter(|_| index.fields.has_numbers).map(|(side, seconds)| {
@@ -33,8 +36,8 @@ pub fn clauses_in_time(index: &Index, filter: &Filter) -> Vec<Value> {
     index.clauses.iter().cloned().chain(in_time).collect()
 }
 
-/// Gives the sound recordings. Any whose numbers do not add up is read into `sink` instead, so that
-/// the assembler can say what is wrong with it.
+/// Returns the recordings whose counts and sums are consistent. The others are read into `sink`, so
+/// that the assembler can report their problems.
 pub fn list(indices: &[Index], filter: &Filter, sink: &mut Sink) -> Result<Vec<Recording>> {
     let (mut sound, mut done) = (Vec::new(), HashSet::new());
     for index in indices {
@@ -59,7 +62,8 @@ pub fn list(indices: &[Index], filter: &Filter, sink: &mut Sink) -> Result<Vec<R
     Ok(sound)
 }
 
-/// Gives the recordings' buckets by their IDs, some at a time. `each` is what is aggregated in them.
+/// Passes one bucket per recording ID to `take`, a page at a time. `each` is the aggregation inside
+/// each bucket.
 pub fn each_page(
     index: &Index,
     clauses: &[Value],
@@ -69,7 +73,7 @@ pub fn each_page(
     each_page_of(&|body| index.search(clauses, body), &index.fields.rec, each, index.monitor, take)
 }
 
-/// The same for any search, in whose documents `field` has the ID.
+/// Like `each_page`, for any search. `field` is the field that has the recording ID.
 pub fn each_page_of(
     search: &dyn Fn(Value) -> Result<Reply>,
     field: &str,
@@ -105,14 +109,15 @@ pub fn stats(field: &str) -> Value {
     json!({"stats": {"field": field}})
 }
 
-/// The bucket's count, if its `ids` are those from 1 up to that, each once.
+/// Returns the bucket's document count, if its `ids` run from 1 to that count without gaps or
+/// repeats.
 pub fn is_in_sequence(bucket: &Value) -> Option<u64> {
     let (count, ids) = (bucket["doc_count"].as_f64()?, &bucket["ids"]);
     let expected = [("min", 1.0), ("max", count), ("sum", count * (count + 1.0) / 2.0)];
     expected.iter().all(|(name, value)| ids[name].as_f64() == Some(*value)).then_some(count as u64)
 }
 
-/// Those of `recs` that have one host, one sender, and each ID from 1 to their last just once.
+/// Describes those of `recs` that have one host, one sender, and no gaps or repeats.
 fn describe(index: &Index, recs: &[&str]) -> Result<HashMap<String, Recording>> {
     let each = json!({
         "ids": stats("id"), "sizes": stats("shipped_size"), "senders": stats("sender_uid"),
@@ -157,7 +162,7 @@ fn from_bucket(bucket: &Value) -> Option<Recording> {
     else {
         return None;
     };
-    // rsyslog does not give sizes; then the size is not known.
+    // rsyslog stores no sizes. The size is then unknown.
     let size = bucket["sizes"]["sum"]
         .as_f64()
         .filter(|_| is(&bucket["sizes"]["count"], count))

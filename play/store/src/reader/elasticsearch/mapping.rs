@@ -1,4 +1,4 @@
-//! Which fields can be asked about. The indices behind one name may each have their own mapping.
+//! Finds out which fields can be queried. The indices behind one name may have different mappings.
 
 use super::Client;
 use anyhow::{Context, Result};
@@ -11,23 +11,25 @@ const UNMAPPED: &str = ".unmapped";
 const NUMBERS: [&str; 8] =
     ["long", "integer", "short", "byte", "unsigned_long", "double", "float", "scaled_float"];
 
+/// The names and capabilities of the fields in one mapping.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Fields {
-    /// The fields that hold these names whole. One that the index lacks is in no document.
+    /// `rec`, `host` and `user` name keyword fields. A field that the index lacks gets a name that
+    /// matches no document.
     pub rec: String,
     pub host: String,
     pub user: String,
-    /// And those by which these can be sorted.
+    /// `session` and `id` name sortable fields.
     pub session: String,
     pub id: String,
-    /// Every message has these, and other logs may not.
+    /// The fields that every message has, and that other logs may lack.
     pub marks: Vec<&'static str>,
-    /// The server can work with the numbers in a message.
+    /// The numbers in a message are mapped as numbers.
     pub has_numbers: bool,
     pub has_timestamp: bool,
 }
 
-/// What `_field_caps` says.
+/// The server's reply to `_field_caps`.
 pub struct Capabilities(Value);
 
 impl Capabilities {
@@ -46,7 +48,7 @@ impl Capabilities {
         self.0["indices"].as_array().into_iter().flatten().filter_map(Value::as_str).collect()
     }
 
-    /// None where it cannot be searched.
+    /// Returns the field's type in this index, or None if the field is not searchable.
     pub fn type_of(&self, field: &str, index: &str) -> Option<&str> {
         let names =
             |list: &Value| list.as_array().map(|list| list.iter().any(|name| name == index));
@@ -58,7 +60,8 @@ impl Capabilities {
         self.0["fields"][field].as_object()?.iter().find(holds).map(|(kind, _)| kind.as_str())
     }
 
-    /// Dynamic mapping makes a name a text with a `keyword` subfield; other mappings, a keyword.
+    /// Returns the keyword field for `name`. Dynamic mapping makes a text field with a `keyword`
+    /// subfield.
     fn whole(&self, name: &str, index: &str) -> String {
         let is_keyword = |field: &&String| self.type_of(field, index) == Some("keyword");
         let subfields = self.0["fields"].as_object().into_iter().flatten().map(|(field, _)| field);
@@ -95,7 +98,7 @@ impl Capabilities {
     }
 }
 
-/// The names by which to search, each for indices that are mapped alike.
+/// Returns the search targets. Each target names indices that have the same mapping.
 pub fn targets(client: &Client) -> Result<Vec<(String, Fields)>> {
     let path =
         Capabilities::path(&client.index, "rec*,host*,user*,session*,id*,ver,pos,time,timestamp");

@@ -33,6 +33,7 @@ use std::time::{Duration, Instant};
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const LONGEST_POLL_INTERVAL: Duration = Duration::from_secs(10);
 
+/// The reader for an Elasticsearch or OpenSearch index.
 pub struct Elasticsearch<'a> {
     pub client: &'a Client,
     /// In the query string syntax, as `tlog-play --es-query` takes it.
@@ -42,13 +43,14 @@ pub struct Elasticsearch<'a> {
 }
 
 impl Elasticsearch<'_> {
-    /// Gives the recordings that the server can describe, and reads the others into `sink`.
+    /// Returns the recordings that the server can describe by aggregation. Reads the others into
+    /// `sink`.
     pub fn list(&self, sink: &mut Sink) -> Result<Vec<Recording>> {
         self.in_batches(&mut |batch| listing::list(&batch.indices, self.filter, sink))
     }
 
-    /// Gives the recordings that their text shows not to be wanted, and reads the others into `sink`.
-    /// It makes requests for every recording.
+    /// Returns the recordings that their screen text rules out. Reads the others into `sink`. The
+    /// number of requests grows with the number of recordings.
     pub fn sift(&self, sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
         match seen::is_usable(self.client)? {
             true => self.in_batches(&mut |batch| seen::read_wanted(&batch.indices, sieve, sink)),
@@ -56,14 +58,15 @@ impl Elasticsearch<'_> {
         }
     }
 
-    /// As `sift`, but it looks only at the `candidates`. `count_others` counts the rest.
+    /// Like `read_prefiltered`, but only for the `candidates`. `count_others` counts the rest.
     pub(crate) fn read_candidates(&self, sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
         let among = self.candidates(sieve)?.or(self.filter.among.clone());
         Elasticsearch { filter: &Filter { among, ..self.filter.clone() }, ..*self }
             .sift(sieve, sink)
     }
 
-    /// The IDs of the recordings whose text is wanted, or may be incomplete. None if that cannot be told.
+    /// Returns the IDs of the recordings whose screen text matches or may be incomplete. Returns
+    /// None if the server cannot find them.
     pub(crate) fn candidates(&self, sieve: &Sieve) -> Result<Option<Arc<BTreeSet<String>>>> {
         if !seen::is_usable(self.client)? {
             return Ok(None);
@@ -74,7 +77,8 @@ impl Elasticsearch<'_> {
         Ok(found.map(|sets| Arc::new(sets.into_iter().flatten().collect())))
     }
 
-    /// Counts the recordings that the filter admits and that have whole text, apart from `known`.
+    /// Counts the recordings that the filter admits and whose screen text is complete, except for
+    /// `known`.
     pub(crate) fn count_others(&self, sieve: &Sieve, known: &[Recording]) -> Result<RuledOut> {
         match seen::is_usable(self.client)? {
             true => totals::count_others(self, sieve.emulator, known),
@@ -82,7 +86,7 @@ impl Elasticsearch<'_> {
         }
     }
 
-    /// The IDs to which the filter keeps, in order.
+    /// Returns the sorted IDs that the filter is limited to, if there are any.
     fn recs(&self) -> Option<Vec<&str>> {
         let among = self.filter.among.as_ref().map(|ids| ids.iter().map(String::as_str).collect());
         let mut recs = among.or_else(|| self.filter.settled_ids())?;
@@ -108,11 +112,12 @@ impl Reader for Elasticsearch<'_> {
             };
             return self.in_batches::<()>(&mut read).map(drop);
         }
-        // More IDs than fit into one query are filtered here.
+        // If the IDs do not fit into one query, the client filters them instead.
         let recs = self.recs().filter(|recs| recs.len() <= MAX_TERMS);
         let mut followers = HashMap::<String, Follower>::new();
         loop {
-            // Each time, since a new index may be mapped otherwise. The assembler drops the repeats.
+            // Fetch the mapping in each round, because a new index may differ. The assembler drops
+            // repeats.
             let round = Instant::now();
             let batches = Batch::all(self, &mapping::targets(self.client)?, recs.as_deref());
             let indices: Vec<Index> = batches.into_iter().flat_map(|batch| batch.indices).collect();

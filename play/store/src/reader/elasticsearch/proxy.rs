@@ -1,16 +1,17 @@
-//! Which proxy a request goes through, by curl's rules.
+//! Chooses the proxy for a request, by curl's rules.
 
 use anyhow::{Result, bail};
 use std::net::IpAddr;
 use ureq::unversioned::transport::{Buffers, ConnectionDetails, Connector, NextTimeout, Transport};
 
-/// curl's, where a proxy's address has none.
+/// curl's default port for a proxy.
 const DEFAULT_PORT: u16 = 1080;
 
+/// An HTTP or HTTPS proxy from the environment.
 pub struct Proxy {
     /// The scheme, host and port.
     pub address: String,
-    /// What stood before the `@`.
+    /// The part of the proxy's URL before the `@`.
     pub credentials: Option<String>,
 }
 
@@ -21,7 +22,7 @@ impl Proxy {
                 Some((name, std::env::var(name).ok().filter(|value| !value.is_empty())?))
             })
         };
-        // A web server sets HTTP_PROXY from a request's header, so curl does not heed it.
+        // A web server sets HTTP_PROXY from a request's header, so curl ignores that variable.
         let own: &[_] =
             if scheme == "https" { &["https_proxy", "HTTPS_PROXY"] } else { &["http_proxy"] };
         let Some((variable, url)) = first_of(own).or_else(|| first_of(&["all_proxy", "ALL_PROXY"]))
@@ -46,7 +47,7 @@ impl Proxy {
         Ok(Some(Proxy { address: format!("{scheme}://{authority}{port}"), credentials }))
     }
 
-    /// For a server that speaks TLS.
+    /// Returns the proxy as a CONNECT tunnel, for a server that uses TLS.
     pub fn tunnel(&self) -> Result<ureq::Proxy> {
         let plain = self
             .credentials
@@ -88,11 +89,15 @@ fn is_exempt(host: &str, list: &str) -> bool {
     list.trim() == "*" || list.split([',', ' ']).filter(|entry| !entry.is_empty()).any(covers)
 }
 
-/// Puts a server's address into the request line, which is how a proxy is asked for plain HTTP. Proxies
-/// seldom allow a tunnel for that, and ureq knows no other way. A connection serves one request.
+/// A connector that puts the absolute URL into the request line, as a proxy expects for plain HTTP.
+///
+/// ureq supports only tunnels, and proxies seldom allow those for plain HTTP. Each connection
+/// serves one request.
 #[derive(Debug)]
 pub struct WholeUrl(pub String);
 
+/// The transport of [`WholeUrl`]. It inserts the server's address into the first bytes that it
+/// sends.
 #[derive(Debug)]
 pub struct Rewriting<T>(T, Option<String>);
 

@@ -1,4 +1,4 @@
-//! Searches of an index, whatever its mapping, paged to their end.
+//! Builds and runs searches for any mapping, and pages through their results.
 
 use super::mapping::Fields;
 use super::{Client, Elasticsearch, Failure, document, reason};
@@ -16,6 +16,7 @@ const PAGE: usize = 1000;
 /// The most IDs that are named in one query.
 pub const MAX_TERMS: usize = 10_000;
 
+/// The server's reply to a search.
 #[derive(Deserialize)]
 pub struct Reply {
     #[serde(default)]
@@ -46,7 +47,7 @@ impl Reply {
     }
 }
 
-/// An answer from only part of the index would pass for a recording with gaps, so it is a failure.
+/// Runs one search. A partial result is an error, because it would look like a recording with gaps.
 pub fn search(client: &Client, target: &str, clauses: &[Value], mut body: Value) -> Result<Reply> {
     body["query"] = json!({"bool": {"filter": clauses}});
     body["track_total_hits"] = false.into();
@@ -72,13 +73,13 @@ pub fn search(client: &Client, target: &str, clauses: &[Value], mut body: Value)
         .map_err(|failure| failure.context(format!("cannot search {}", client.url())))
 }
 
-/// Indices that are mapped alike, and what is asked of them.
+/// A group of indices with the same mapping, and the query clauses for them.
 pub struct Index<'a> {
     pub client: &'a Client,
     pub monitor: &'a Monitor,
     target: String,
     pub fields: Fields,
-    /// Values are JSON strings in them, never part of a query's syntax.
+    /// User input appears in these only as JSON strings, never as query syntax.
     pub clauses: Vec<Value>,
 }
 
@@ -86,7 +87,7 @@ fn lacks(field: &str) -> Value {
     json!({"bool": {"must_not": {"exists": {"field": field}}}})
 }
 
-/// A value that is not indexed, for its length or for the mapping, is left to the filter here.
+/// Also matches documents in which the field is not indexed. The client filters those itself.
 fn or_unknown(field: &str, clause: Value) -> Value {
     json!({"bool": {"should": [clause, lacks(field)]}})
 }
@@ -96,7 +97,7 @@ fn containing(field: &str, part: &str) -> Value {
     json!({"wildcard": {field: {"value": format!("*{literal}*")}}})
 }
 
-/// What `filter` asks of the fields that have the user, the host and the session.
+/// Returns the clauses for the filter's user, host and session, given the names of those fields.
 pub fn identity_clauses(filter: &Filter, [user, host, session]: [&str; 3]) -> Vec<Value> {
     let of_user = filter.user.as_ref().map(|name| match filter.has_similar_users {
         true => {
@@ -113,15 +114,16 @@ pub fn identity_clauses(filter: &Filter, [user, host, session]: [&str; 3]) -> Ve
     clauses.into_iter().filter_map(|(field, clause)| Some(or_unknown(field, clause?))).collect()
 }
 
-/// A part of the recordings that are asked for, small enough for one query.
+/// A subset of the requested recordings that is small enough for one query.
 pub struct Batch<'a> {
-    /// None where the filter names no IDs.
+    /// None if the filter names no IDs.
     pub recs: Option<&'a [&'a str]>,
     pub indices: Vec<Index<'a>>,
 }
 
 impl<'a> Batch<'a> {
-    /// One batch if `recs` is None. Recordings that have no ID are in the first one.
+    /// Splits `recs` into batches. There is one batch if `recs` is None. The first batch includes
+    /// the recordings that have no ID.
     pub fn all(
         cluster: &Elasticsearch<'a>,
         targets: &[(String, Fields)],
@@ -166,7 +168,7 @@ impl Index<'_> {
         clauses
     }
 
-    /// The messages of format versions that had no `rec`.
+    /// Returns a clause that matches the messages of format versions without `rec`.
     fn without_rec(&self) -> Value {
         or_unknown(&self.fields.rec, json!({"term": {&self.fields.rec: ""}}))
     }
@@ -179,7 +181,7 @@ impl Index<'_> {
         search(self.client, &self.target, clauses, body)
     }
 
-    /// Those of `recs` that have messages in another of `all`.
+    /// Returns those of `recs` that also have messages in another group of `all`.
     pub fn also_elsewhere(&self, all: &[Index], recs: &[&str]) -> Result<HashSet<String>> {
         let mut found = HashSet::new();
         for other in all.iter().filter(|other| other.target != self.target && !recs.is_empty()) {
@@ -199,7 +201,7 @@ impl Index<'_> {
         self.read(&[&self.clauses[..], &[self.without_rec()]].concat(), sink)
     }
 
-    /// Gives every matching document, recording by recording and in order.
+    /// Reads every matching document into `sink`, sorted by recording and message ID.
     pub fn read(&self, clauses: &[Value], sink: &mut Sink) -> Result<()> {
         let by = |field: &str, kind| json!({field: {"order": "asc", "unmapped_type": kind}});
         let sort = [
@@ -214,8 +216,8 @@ impl Index<'_> {
         loop {
             let mut hits = self.search(clauses, body.clone())?.hits.hits;
             let is_full = hits.len() >= PAGE;
-            // Copies of a message sort alike. `search_after` would skip those that a page's end cuts
-            // off, so the next page takes up all that sort as the last one does.
+            // Copies of a message have the same sort key, and `search_after` would skip those that
+            // do not fit on this page. So leave all hits with the last key to the next page.
             if let Some(last) = hits.last().map(|hit| hit.sort.clone()).filter(|_| is_full) {
                 hits.truncate(hits.iter().position(|hit| hit.sort == last).unwrap_or(0));
                 let before = hits.last().with_context(|| {

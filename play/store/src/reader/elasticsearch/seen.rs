@@ -1,4 +1,7 @@
-//! The index of text as it was seen, and which recordings it spares a search.
+//! Uses a cluster's index of screen text to skip the recordings that cannot match a search.
+//!
+//! Screen text is the text of a recording as the terminal showed it. `tlog ship` stores it in an
+//! index named `seen-INDEX`.
 
 use super::listing::{each_page, is_in_sequence, stats};
 use super::mapping::Capabilities;
@@ -13,26 +16,30 @@ use serde_json::{Value, json};
 use tlog_shared::Identity;
 use tlog_shared::summary::Facts;
 
-/// The field that the server has cut into runs of four characters.
+/// The field that the server splits into n-grams of four characters.
 const GRAMS: &str = "text.grams";
 
-/// A pattern such as `tlog*`, in a reader or a template, does not take it in.
+/// Returns the name of the screen text index. It has a prefix, so that a pattern such as `tlog*`
+/// does not match it.
 pub fn index_for(messages: &str) -> String {
     messages.split(',').map(|name| format!("seen-{name}")).collect::<Vec<_>>().join(",")
 }
 
-/// Says what the text's documents were made from, and how many they are.
+/// The counts that show whether a recording's screen text is complete: the messages that it was
+/// made from, and its own documents.
 #[derive(Serialize, Deserialize)]
 pub struct Receipt {
     pub messages: u64,
-    /// Bytes of messages, as `shipped_size` counts them.
+    /// The total size of the messages in bytes, as `shipped_size` counts it.
     pub size: u64,
+    /// The number of text documents.
     pub parts: u64,
     pub commands: u64,
     pub has_input: bool,
     pub has_output: bool,
 }
 
+/// The last document of a recording's screen text.
 #[derive(Deserialize)]
 struct End {
     recording: String,
@@ -43,20 +50,22 @@ struct End {
     facts: Facts,
 }
 
-/// What makes a recording worth reading.
+/// The condition that a recording's screen text must meet for the recording to be read.
 pub enum Wanted {
-    /// A document of its text that this query matches.
+    /// This query matches one of the recording's text documents.
     Text(Value),
+    /// The recording has at least one command.
     Command,
 }
 
+/// A test on screen text that rules out recordings before their messages are fetched.
 pub struct Sieve {
-    /// Text from another is not believed.
+    /// The version of the terminal emulator. Text from any other version is ignored.
     pub emulator: &'static str,
     pub wanted: Wanted,
 }
 
-/// Whether there is such an index, which this reader may read and whose mapping is ours.
+/// Whether the screen text index exists, is readable, and has our mapping.
 pub fn is_usable(client: &Client) -> Result<bool> {
     let path = Capabilities::path(&index_for(&client.index), &format!("{GRAMS},recording"));
     let reply = client.request_unless(&[400, 401, 403, 404], "GET", &path, &[])?.ok();
@@ -68,7 +77,8 @@ pub fn is_usable(client: &Client) -> Result<bool> {
     Ok(!known.indices().is_empty() && known.indices().iter().all(is_ours))
 }
 
-/// Reads into `sink` all but the recordings whose text is whole and not wanted, which it returns.
+/// Returns the recordings whose screen text is complete and does not match. Reads all others into
+/// `sink`.
 pub fn read_wanted(indices: &[Index], sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
     let (mut spared, mut done) = (Vec::new(), HashSet::default());
     for index in indices {
@@ -114,7 +124,7 @@ fn unwanted(
             .map(|bucket| Some((bucket["key"].as_str()?.to_owned(), bucket)))
             .collect::<Option<HashMap<_, _>>>()
     };
-    // In this order, so that whatever is counted has been searched too.
+    // The order of these requests ensures that everything that is counted has also been searched.
     let body = json!({"size": 4 * recs.len(), "_source": ["recording", "host", "user", "session", "sender_uid", "sender_machine", "receipt", "facts"]});
     let ends = ask(json!({"term": {"kind": "end"}}), body)?;
     let parts =

@@ -1,4 +1,5 @@
-//! The numbers in a recording's last text document, which the server can add up over many recordings.
+//! The totals in a recording's last screen text document. The server can sum them over many
+//! recordings.
 
 use super::Elasticsearch;
 use super::search::{MAX_TERMS, Reply, identity_clauses, search};
@@ -10,13 +11,13 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use std::collections::HashSet;
 
-/// What one recording adds to the sums. A property that it has counts as 1.
+/// The numbers that one recording adds to the sums. A flag is stored as 0 or 1.
 #[derive(Serialize)]
 pub struct Totals {
     /// Milliseconds since the Epoch.
     start: Option<u64>,
     messages: u64,
-    /// The sum of the messages' `id`, and that of their `pos`.
+    /// The sum of the messages' `id`. `positions` is the sum of their `pos`.
     ids: u64,
     positions: u64,
     size: u64,
@@ -57,13 +58,13 @@ impl Totals {
     }
 }
 
-/// An aggregation with the sum of each of these totals, under its name.
+/// Builds an aggregation that sums each of these totals under its own name.
 pub fn sums(names: &[&str]) -> Value {
     let sum = |name: &&str| (name.to_string(), json!({"sum": {"field": format!("totals.{name}")}}));
     Value::Object(names.iter().map(sum).collect())
 }
 
-/// The index of text, as far as the filter's user, host and session admit it.
+/// The screen text index, limited to the filter's user, host and session.
 pub struct TextIndex<'a> {
     pub cluster: &'a Elasticsearch<'a>,
     pub clauses: Vec<Value>,
@@ -82,7 +83,8 @@ impl<'a> TextIndex<'a> {
     }
 }
 
-/// Counts the recordings with whole text that the filter admits, apart from those in `known`.
+/// Counts the recordings that the filter admits and whose screen text is complete, except for
+/// `known`.
 pub fn count_others(
     cluster: &Elasticsearch,
     emulator: &str,

@@ -20,7 +20,7 @@ const MAX_REMEMBERED: usize = 1 << 14;
 pub struct EntryReader {
     source: Arc<SourceName>,
     decoder: Decoder,
-    /// By file and offset. Empty for a field that is of no use here.
+    /// A cache of fields, by file ID and offset. The value is empty for a field that is not needed.
     shared_fields: HashMap<([u8; 16], u64), Vec<u8>>,
 }
 
@@ -31,13 +31,13 @@ impl Default for EntryReader {
 }
 
 impl EntryReader {
-    /// `name` is what the journal is called in warnings.
+    /// `name` is the journal's name in warnings.
     pub fn named(name: &str) -> EntryReader {
         let (decoder, shared_fields) = Default::default();
         EntryReader { source: SourceName::new(name, "entry"), decoder, shared_fields }
     }
 
-    /// As `item`, but a message says where the journal can be read on from.
+    /// Like `item`, but also sets the entry's cursor.
     pub fn item_with_cursor(
         &mut self,
         file: &JournalFile,
@@ -50,7 +50,7 @@ impl EntryReader {
         Ok(item)
     }
 
-    /// None for an entry that holds no message.
+    /// Converts a journal entry. Returns None if it holds no message.
     pub fn item(&mut self, file: &JournalFile, entry: &StoredEntry) -> Result<Option<Item>> {
         let (mut envelope, place) = (Envelope::default(), self.source.at(entry.location.number));
         let mut set = |text: &[u8]| {
@@ -68,7 +68,8 @@ impl EntryReader {
             let Ok(mut field) = file.field(offset).map_err(|error| damage = Some(error)) else {
                 continue;
             };
-            // To hash every message would be slow. One that cannot be decoded is checked below.
+            // Hashing every message would be slow. A message that cannot be decoded is checked
+            // below.
             if !field.text.starts_with(b"MESSAGE={")
                 && let Err(error) = file.ensure_intact(&field)
             {
@@ -90,7 +91,7 @@ impl EntryReader {
                 self.shared_fields.insert((file.id, offset), field.text);
             }
         }
-        // Many entries share a field. One that is damaged costs only those that need it.
+        // Many entries share a field. A damaged field loses only the entries that need it.
         if let Some(error) = damage.filter(|_| !envelope.has_text_and_sender()) {
             return Err(error);
         }
@@ -106,19 +107,20 @@ impl EntryReader {
     }
 }
 
-/// Some of one file's entries.
+/// A file and the offsets of some of its entries.
 pub type Selection<'a> = (&'a JournalFile, Vec<u64>);
 
-/// The entries of several files, in journalctl's order.
+/// An iterator that merges the entries of several files, in journalctl's order.
 pub struct Merged<'a> {
     /// The next entry of each file.
     heads: BinaryHeap<Head<'a>>,
     previous: Option<Location>,
 }
 
+/// The next entry of one file, and the offsets of the entries after it.
 struct Head<'a> {
     file: &'a JournalFile,
-    /// The error of an entry that cannot be read comes out before any entry.
+    /// An error sorts before every entry.
     entry: Result<StoredEntry>,
     offset: u64,
     rest: std::vec::IntoIter<u64>,
@@ -146,7 +148,7 @@ impl<'a> Iterator for Merged<'a> {
         loop {
             let Head { file, entry, offset, rest } = self.heads.pop()?;
             self.add(file, rest);
-            // A file may be there twice.
+            // The journal may have two copies of a file.
             let location = entry.as_ref().ok().map(|entry| entry.location);
             if location.is_none() || std::mem::replace(&mut self.previous, location) != location {
                 return Some((file, offset, entry));
@@ -156,7 +158,7 @@ impl<'a> Iterator for Merged<'a> {
 }
 
 impl Ord for Head<'_> {
-    /// The earliest is the greatest, since that is what the heap gives first.
+    /// The order is reversed, because the heap returns the greatest element first.
     fn cmp(&self, other: &Self) -> Ordering {
         match (&self.entry, &other.entry) {
             (Ok(ours), Ok(theirs)) => theirs.location.compare(&ours.location),
@@ -179,7 +181,7 @@ impl PartialEq for Head<'_> {
 
 impl Eq for Head<'_> {}
 
-/// Reads the messages in these entries. An entry that cannot be read costs only itself.
+/// Reads the messages in these entries. An unreadable entry is reported and skipped.
 pub fn read_merged(selections: Vec<Selection>, monitor: &Monitor, sink: &mut Sink) -> Result<()> {
     let mut reader = EntryReader::default();
     for (file, offset, entry) in Merged::new(selections).take_while(|_| !monitor.is_stopped()) {

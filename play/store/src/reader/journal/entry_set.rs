@@ -1,6 +1,6 @@
-//! Sets of one file's entries, as sorted offsets. journalctl has no way to take one from another.
+//! Set operations on the entries of one file. A set is a sorted list of offsets.
 
-/// No entry is smaller.
+/// The minimum size of an entry, in bytes.
 pub const ENTRY_SIZE: u64 = 64;
 
 pub fn union(lists: impl IntoIterator<Item = Vec<u64>>) -> Vec<u64> {
@@ -16,7 +16,8 @@ pub fn union(lists: impl IntoIterator<Item = Vec<u64>>) -> Vec<u64> {
     all
 }
 
-/// One bit for each stretch of the file in which only one entry can begin.
+/// A set of entries as a bitmap. Each bit stands for `ENTRY_SIZE` bytes, in which at most one entry
+/// can begin.
 #[derive(Default)]
 pub struct Members(Vec<u64>);
 

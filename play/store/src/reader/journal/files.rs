@@ -1,4 +1,4 @@
-//! The files of a journal, opened so that a rotation at that moment loses none of them.
+//! Opens the files of a journal. A rotation at the same moment loses none of them.
 
 use super::Journal;
 use super::file::{JournalFile, UnknownForm, fault};
@@ -14,15 +14,15 @@ use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-/// A file is renamed only once, so the second listing has all that the first one missed.
+/// A file is renamed only once, so the second listing has every file that the first one missed.
 const MAX_LISTINGS: usize = 3;
 
-/// A journal as it was at one moment.
+/// The files of a journal at one moment.
 pub struct JournalFiles {
     pub known: Vec<JournalFile>,
-    /// Files in a form that only journalctl may know.
+    /// The files in an unsupported format. They are read with journalctl.
     pub strange: Vec<PathBuf>,
-    /// Files and folders that cannot be opened: their names, and why.
+    /// The files and folders that cannot be opened, with the errors.
     unopened: BTreeMap<String, anyhow::Error>,
     /// Where new files can appear.
     pub folders: Vec<PathBuf>,
@@ -66,7 +66,7 @@ impl Journal {
         Ok(files)
     }
 
-    /// What a file is called in warnings.
+    /// Returns a file's name for warnings.
     pub(super) fn name_of(&self, path: &Path) -> String {
         self.file.as_ref().map_or_else(|| path.display().to_string(), |(_, name)| name.clone())
     }
@@ -93,10 +93,9 @@ impl JournalFiles {
         unopened.chain(self.known.iter().filter_map(JournalFile::damage))
     }
 
-    /// Adds the new files, takes in what has been written to the others, and forgets those that
-    /// were removed.
+    /// Adds new files, refreshes the known ones, and forgets those that were removed.
     pub fn list_again(&mut self, journal: &Journal) {
-        // A file that was removed stays for now if it has entries that were not seen before.
+        // Keep a removed file for now if it has new entries.
         let grown = HashSet::from_iter(self.refresh());
         let mut present = HashSet::default();
         (self.strange, self.unopened) = Default::default();
@@ -113,14 +112,16 @@ impl JournalFiles {
         self.known.retain(|file| present.contains(&file.inode()) || grown.contains(&file.inode()));
     }
 
-    /// `present` gets the inode of each file that has been dealt with. True if any was new.
+    /// Opens the files that are not in `present`, and adds their inodes to it. Returns true if any
+    /// file was new.
     fn open_new_files(&mut self, journal: &Journal, present: &mut HashSet<(u64, u64)>) -> bool {
         let Listing { files: mut paths, folders, unreadable_folders } = journal.listing();
         self.folders = folders;
         for (folder, error) in unreadable_folders {
             self.unopened.insert(folder.display().to_string(), error.into());
         }
-        // Other files are opened again: a removed file's name and inode can come back as a new one's.
+        // Only archived files are skipped. A new file can reuse the name and inode of a removed
+        // active file.
         let finished = self.known.iter().filter(|file| !file.may_grow());
         let finished = HashSet::from_iter(finished.map(|file| (file.inode(), &file.path)));
         paths.retain(|path| match inode_of(path) {
@@ -166,7 +167,7 @@ impl JournalFiles {
         has_news
     }
 
-    /// Takes in what has been written to the known files. Returns the inodes of those that have grown.
+    /// Reads the headers of the known files again. Returns the inodes of those that have grown.
     pub fn refresh(&mut self) -> Vec<(u64, u64)> {
         let mut grown = Vec::new();
         for file in self.known.iter_mut().filter(|file| file.may_grow()) {

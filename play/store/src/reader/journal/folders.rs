@@ -33,7 +33,7 @@ impl Listing {
         listing
     }
 
-    /// Returns the folder's other entries.
+    /// Adds the folder's journal files, and returns its other entries.
     fn add_files_in(&mut self, folder: &Path) -> Vec<PathBuf> {
         self.folders.push(folder.into());
         let paths = folder.read_dir().and_then(|entries| {

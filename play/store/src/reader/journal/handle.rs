@@ -23,7 +23,7 @@ static MAX_OPEN: LazyLock<usize> = LazyLock::new(|| {
 /// The files that are open, with the one that was opened first at the front.
 static OPEN: Mutex<VecDeque<Weak<Handle>>> = Mutex::new(VecDeque::new());
 
-/// One journal file, which stays the same file when journald renames it.
+/// A handle to one journal file. It stays valid when journald renames the file.
 pub struct Handle {
     /// Device and inode.
     pub inode: (u64, u64),
@@ -51,7 +51,7 @@ pub fn inode_of(path: &Path) -> io::Result<(u64, u64)> {
 
 impl Handle {
     pub fn open(path: &Path) -> io::Result<Arc<Handle>> {
-        // Opening a pipe would keep us waiting.
+        // Opening a pipe would block.
         if !path.metadata()?.is_file() {
             return Err(io::Error::other("it is not a plain file"));
         }
@@ -76,7 +76,7 @@ impl Handle {
         Ok(file)
     }
 
-    /// After a rotation the old name belongs to a new file, and ours has another name in that folder.
+    /// Opens the file again. After a rotation, the file has another name in the same folder.
     fn find(&self, old_path: &Path) -> io::Result<(PathBuf, File)> {
         let open = |path: &Path| match File::open(path) {
             Ok(file) => Ok(id_of(&file).is_ok_and(|id| id == self.id).then(|| (path.into(), file))),

@@ -31,8 +31,10 @@ impl Journal {
         }
     }
 
-    /// Passes on the entries of one file, or of the whole journal, in the export format. Only the
-    /// caller's own matches are given, since with matches journalctl skips a damaged file in silence.
+    /// Passes the entries of one file, or of the whole journal, to `take` in the export format.
+    ///
+    /// Only the user's own matches are used, because with matches journalctl silently skips a
+    /// damaged file.
     pub(super) fn run_journalctl(
         &self,
         file: Option<&Path>,
@@ -66,7 +68,7 @@ impl Journal {
         let length = complaints.read_at(&mut said, 0)?;
         let said = String::from_utf8_lossy(&said[..length]);
         let said = Vec::from_iter(said.split_whitespace()).join(" ");
-        // Of a file that it finds damaged, it gives what it can and only remarks on it.
+        // For a damaged file, journalctl prints a warning but still succeeds.
         ensure!(succeeded && said.is_empty(), "journalctl failed: {said}");
         Ok(())
     }
@@ -84,7 +86,8 @@ impl Journal {
         };
         command.args(follow.then_some(["--follow", "--no-tail"]).into_iter().flatten());
         match &self.after_cursor {
-            // --after-cursor would skip an entry too many where the cursor's own has been vacuumed.
+            // --after-cursor would skip one entry too many if the cursor's own entry has been
+            // vacuumed.
             Some(cursor) => command.arg(format!("--cursor={cursor}")),
             None => command.args(self.since.map(|seconds| format!("--since=@{seconds}"))),
         };
@@ -96,7 +99,7 @@ impl Journal {
     }
 }
 
-/// journalctl takes a file's name as a pattern.
+/// Escapes a path, because journalctl treats a file name as a glob pattern.
 fn literal_pattern(path: &Path) -> OsString {
     let bytes = path.as_os_str().as_encoded_bytes().iter();
     let escaped = bytes
@@ -104,7 +107,7 @@ fn literal_pattern(path: &Path) -> OsString {
     Path::new(".").join(OsString::from_vec(escaped.collect())).into()
 }
 
-/// Ends the process when its reader stops early.
+/// A child process that is killed when this value is dropped.
 struct Running(Child);
 
 impl Drop for Running {

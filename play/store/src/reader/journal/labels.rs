@@ -1,5 +1,7 @@
-//! Leaves entries unread for their `TLOG_*` fields. Those are believed of a recorder alone: an entry
-//! that lacks them, or that a user sent, is read whatever the filter.
+//! Skips journal entries by their labels, which are the `TLOG_*` fields.
+//!
+//! Only a recorder's labels are trusted. An entry that has no labels, or that an ordinary user
+//! sent, is always read.
 
 use super::entries::EntryReader;
 use super::entry_set::{Members, within};
@@ -13,16 +15,16 @@ use foldhash::HashSet;
 /// Milliseconds by which the messages of one recording may disagree on its start.
 const SLACK: u64 = 60_000;
 
-/// One file's entries, as far as their labels sort them.
+/// The entries of one file, classified by their labels.
 #[derive(Clone)]
 pub struct Sorted {
     pub unlabelled: Vec<u64>,
-    /// Those whose labels fit the filter.
+    /// The entries whose labels match the filter.
     pub fitting: Vec<u64>,
     labelled: u64,
 }
 
-/// What a filter asks of the labels.
+/// The part of a `Filter` that can be checked against labels.
 pub struct Labels {
     user: Option<String>,
     has_similar_users: bool,
@@ -30,20 +32,22 @@ pub struct Labels {
     ids: Ids,
 }
 
+/// The condition on the recording ID.
 enum Ids {
     Any,
     Containing(String),
     Whole(HashSet<Vec<u8>>),
 }
 
-/// What one file has of one recording.
+/// The entries that one file has of one recording, and their time span.
 pub struct Stretch {
     pub rec: String,
     pub entries: Vec<u64>,
     start: u64,
-    /// None unless it is sure that no other message here ends later.
+    /// The recording's duration up to these entries. None if another of these messages may end
+    /// later.
     length: Option<u64>,
-    /// The recording will pass the filter, whatever else it holds.
+    /// The recording is certain to pass the filter, whatever its other messages are.
     is_surely_wanted: bool,
 }
 
@@ -66,7 +70,7 @@ fn sent_by_users(file: &JournalFile) -> Result<Members> {
 }
 
 impl Labels {
-    /// `whole_ids` stand for the filter's `rec`, where they are known.
+    /// `whole_ids` are used in place of the filter's `rec`, if they are known.
     pub fn of(filter: &Filter, whole_ids: Option<Vec<&str>>) -> Labels {
         let ids = match (whole_ids, &filter.rec) {
             (Some(ids), _) => Ids::Whole(ids.into_iter().map(Vec::from).collect()),
@@ -77,7 +81,7 @@ impl Labels {
         Labels { user: filter.user.clone(), has_similar_users, session, ids }
     }
 
-    /// Whether all that fits `narrower` is sure to fit these.
+    /// Whether every entry that matches `narrower` also matches this filter.
     pub fn cover(&self, narrower: &Labels) -> bool {
         (&self.user, self.session) == (&narrower.user, narrower.session)
             && matches!(&narrower.ids, Ids::Whole(ids) if ids.iter().all(|id| self.ids.admit(id)))
@@ -95,7 +99,8 @@ impl Ids {
 }
 
 impl Sorted {
-    /// Where the labels cannot be read or trusted, every entry counts as unlabelled.
+    /// Classifies the entries. If the labels cannot be read or trusted, every entry counts as
+    /// unlabelled.
     pub fn of(file: &JournalFile, entries: Vec<u64>, wanted: &Labels) -> Sorted {
         let by_labels = || Sorted::by_labels(file, entries.clone(), wanted).ok();
         let sorted = if file.is_suspect || entries.is_empty() { None } else { by_labels() };
@@ -103,7 +108,7 @@ impl Sorted {
     }
 
     fn by_labels(file: &JournalFile, mut entries: Vec<u64>, wanted: &Labels) -> Result<Sorted> {
-        // Of the labels, this one has the fewest values.
+        // TLOG_USER is the label with the fewest distinct values.
         let (labelled, users) = (having(file, "TLOG_USER", |_| true)?, sent_by_users(file)?);
         // journald may not have added the last entry to the lists of all its labels yet.
         let is_new = |entry: u64| entry == file.last_entry && file.may_grow();
@@ -123,7 +128,8 @@ impl Sorted {
         Ok(sorted.with_ids(file, wanted))
     }
 
-    /// If the labels cannot be read, nothing is left out.
+    /// Applies the condition on the recording ID. If the labels cannot be read, no entry is
+    /// removed.
     pub fn with_ids(mut self, file: &JournalFile, wanted: &Labels) -> Sorted {
         if !matches!(wanted.ids, Ids::Any) {
             let _ = self.narrow(file, "TLOG_REC", &|id| wanted.ids.admit(id));
@@ -147,7 +153,8 @@ impl Sorted {
     }
 }
 
-/// None where fewer than `expected` entries have that label at all, as before tlog 2.1.
+/// Returns the entries whose label has a value that `fits`. Returns None if fewer than `expected`
+/// entries have the label, as before tlog 2.1.
 fn with_label(
     file: &JournalFile,
     name: &str,
@@ -172,8 +179,8 @@ pub fn has_id(file: &JournalFile, id: &str) -> Result<bool> {
     Ok(entries.iter().any(|&entry| !users.has(entry)))
 }
 
-/// Dates each recording among `fitting` by its first and last messages. The journal's own times would not do:
-/// a message may arrive long after it was made.
+/// Finds the time span of each recording in `fitting` from its first and last messages. The
+/// journal's own times cannot be used, because a message may arrive long after it was made.
 pub fn stretches(file: &JournalFile, fitting: &[u64], filter: &Filter) -> Result<Vec<Stretch>> {
     let (mut reader, mut stretches) = (EntryReader::default(), Vec::new());
     let mut message = |offset: u64| -> Result<Option<Entry>> {
@@ -213,7 +220,7 @@ pub fn stretches(file: &JournalFile, fitting: &[u64], filter: &Filter) -> Result
     Ok(stretches)
 }
 
-/// The start before which `--last` has no use for a recording.
+/// Returns a time such that no recording that began earlier can be the one that `--last` selects.
 pub fn too_early_to_be_last<'a>(stretches: impl Iterator<Item = &'a Stretch>) -> u64 {
     let sure = stretches.filter(|stretch| stretch.is_surely_wanted);
     sure.map(|stretch| stretch.start.saturating_sub(2 * SLACK)).max().unwrap_or(0)

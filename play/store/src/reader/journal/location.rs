@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-/// Where an entry stands among those of all files.
+/// The position of an entry in the whole journal. It has the same values as a cursor.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Location {
     pub(super) sequence: [u8; 16],
@@ -19,7 +19,8 @@ fn cursor_field(cursor: &str, name: &str) -> Option<u128> {
 }
 
 impl Location {
-    /// As journalctl interleaves files: by the surest clock that the two entries share.
+    /// Compares as journalctl does when it merges files: by the most reliable clock that both
+    /// entries have.
     pub fn compare(&self, other: &Location) -> Ordering {
         match self {
             _ if self.sequence == other.sequence && self.number != other.number => {
@@ -32,14 +33,16 @@ impl Location {
         }
     }
 
-    /// Only an entry of the same sequence can be told to be.
+    /// Whether the entry is at or before the cursor. It is false if they are in different
+    /// sequences.
     pub fn is_no_later_than(&self, cursor: &str) -> bool {
         let field = |name| cursor_field(cursor, name);
         field("s=") == Some(u128::from_be_bytes(self.sequence))
             && field("i=").is_some_and(|last| u128::from(self.number) <= last)
     }
 
-    /// By the sequence where the two share one, and else by the time.
+    /// Whether the entry is after the cursor. It compares sequence numbers if possible, and
+    /// otherwise times.
     pub fn is_after(&self, cursor: &str) -> bool {
         match cursor_field(cursor, "s=") == Some(u128::from_be_bytes(self.sequence)) {
             true => !self.is_no_later_than(cursor),

@@ -1,4 +1,4 @@
-//! The matches of `tlog-play --journal-match`, with their `OR` and `AND`.
+//! Parses the matches of `tlog-play --journal-match`, with their `OR` and `AND`.
 
 use super::Journal;
 use anyhow::{Result, bail, ensure};
@@ -6,7 +6,8 @@ use anyhow::{Result, bail, ensure};
 const MAX_ALTERNATIVES: usize = 256;
 
 impl Journal {
-    /// The matches in the form that journalctl takes: `AND` is multiplied out.
+    /// Returns the matches as a list of alternatives, as journalctl takes them. `AND` is multiplied
+    /// out.
     pub(super) fn alternatives(&self) -> Result<Vec<Vec<&str>>> {
         let words: Vec<&str> = self.matches.iter().map(String::as_str).collect();
         let is_operator = |word: &str, operator: &str| word.eq_ignore_ascii_case(operator);
@@ -42,7 +43,8 @@ fn is_match(word: &str) -> bool {
     word.split_once('=').is_some_and(|(name, _)| !name.is_empty() && is_name(name))
 }
 
-/// Within a term, values of one field are alternatives; so a field in both keeps the shared ones.
+/// Joins two terms with `AND`. Several values of one field are alternatives, so a field that is in
+/// both terms keeps only the shared values.
 fn both<'a>(left: &[&'a str], right: &[&'a str]) -> Option<Vec<&'a str>> {
     let field = |word: &'a str| word.split('=').next();
     let has_field = |term: &[&'a str], word| term.iter().any(|&other| field(other) == field(word));

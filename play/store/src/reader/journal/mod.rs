@@ -1,5 +1,7 @@
-//! Reads the journal from its files. `journalctl` is not used for that: it cannot ask for entries
-//! that lack a field, needs all files open at once, and drops a damaged file in silence.
+//! Reads the journal directly from its files.
+//!
+//! `journalctl` is not suitable for that. It cannot select entries that lack a field, it needs all
+//! files open at once, and it silently skips a damaged file.
 
 pub(crate) mod entries;
 mod entry_set;
@@ -31,17 +33,18 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
-/// How a journal file begins.
+/// The first bytes of a journal file.
 pub const MAGIC: &[u8] = b"LPKSHHRH";
-/// What the whole of it is called, unlike one of its files.
+/// The name of the whole journal in warnings.
 pub const DESCRIPTION: &str = "the journal";
 const FIELDS: &str = "MESSAGE,_UID,_MACHINE_ID,_AUDIT_LOGINUID";
 
-/// A journal, and which of its entries are to be read. The default is every recorder's on this host.
+/// The reader for a journal, with the options that select its entries. The default reads every
+/// recorder's entries on this host.
 #[derive(Clone, Debug, Default)]
 pub struct Journal {
     pub folder: Option<PathBuf>,
-    /// One journal file, and what it is called in warnings.
+    /// A single journal file to read, and its name in warnings.
     pub file: Option<(PathBuf, String)>,
     pub namespace: Option<String>,
     /// `FIELD=value`, `OR` and `AND`. With none, every recorder's entries are read.
@@ -73,7 +76,8 @@ impl Journal {
         Journal { file: Some((path.into(), name.into())), ..Journal::default() }
     }
 
-    /// Hands over the entries in the export format; while following, no bytes mean a lull.
+    /// Passes the entries to `take` in the export format. In follow mode, an empty slice means that
+    /// there is no new data.
     pub fn export(
         &self,
         fields: &str,

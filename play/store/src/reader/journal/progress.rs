@@ -1,5 +1,7 @@
-//! Reads on in each of the journal's files from where an earlier reading stopped. One cursor would not
-//! do: a collected journal grows in the middle, and the cursor's entry may be vacuumed.
+//! Resumes reading each journal file where an earlier read stopped.
+//!
+//! A single cursor is not enough. A journal that collects from several hosts grows in the middle,
+//! and the cursor's entry may be vacuumed.
 
 use super::entries::Merged;
 use super::file::JournalFile;
@@ -18,11 +20,11 @@ use tlog_shared::hash::stable_hash;
 /// The folders are listed again after this time, even if they seem unchanged.
 const LISTING_LIFE: Duration = Duration::from_secs(5);
 
-/// By a file's ID, its last entry that has been read. For a file that is left to journalctl, a digest of
-/// its state stands for its ID.
+/// Maps the ID of each journal file to the offset of the last entry that was read. For a file that
+/// journalctl reads, the key is a hash of its metadata.
 pub type Marks = BTreeMap<String, u64>;
 
-/// Takes an item, and the marks that lie past it.
+/// The callback that receives an item, and the checkpoint just after that item.
 pub type Take<'a> = dyn FnMut(Item, &Marks) -> Result<()> + 'a;
 
 fn name_of(file: &JournalFile) -> String {
@@ -35,7 +37,7 @@ fn state_of(path: &Path) -> Option<String> {
     Some(format!("{:x}", stable_hash(state.as_bytes())))
 }
 
-/// The file that a fault is about.
+/// Returns the name of the damaged file.
 fn subject_of(fault: &Item) -> String {
     match fault {
         Item::Damaged(place, _) => place.source.name.clone(),
@@ -44,9 +46,10 @@ fn subject_of(fault: &Item) -> String {
 }
 
 impl Journal {
-    /// Gives the marks at its end. Without any to begin with, it goes by `after_cursor` where that can tell.
+    /// Reads the entries after `checkpoint`, and returns the new checkpoint. If `checkpoint` is
+    /// empty, it starts at `after_cursor` where that is reliable.
     pub fn read_on(&self, marks: Marks, follow: bool, take: &mut Take) -> Result<Marks> {
-        // A cursor holds for no journal that grows in the middle.
+        // A cursor is not reliable for a collected journal, which grows in the middle.
         let cursor =
             self.after_cursor.as_deref().filter(|_| marks.is_empty() && self.folder.is_none());
         let whole = Journal { after_cursor: None, ..self.clone() };
@@ -56,7 +59,7 @@ impl Journal {
         Ok(progress.marks)
     }
 
-    /// Passes on what is written after `files` were opened, until the reading is stopped.
+    /// Reads what is written after `files` were opened, until the read is stopped.
     pub(super) fn follow_from_end(&self, files: JournalFiles, sink: &mut Sink) -> Result<()> {
         let known = files.known.iter().map(|file| (name_of(file), file.last_entry));
         let strange = files.strange.iter().filter_map(|path| Some((state_of(path)?, 0)));
@@ -71,12 +74,13 @@ impl Journal {
     }
 }
 
+/// The state of a read that resumes from a checkpoint.
 struct Progress<'a> {
     journal: &'a Journal,
     /// The entries up to this one have been read before.
     cursor: Option<&'a str>,
     marks: Marks,
-    /// By a file's ID, its last entry of any kind when it was last read.
+    /// Maps each file's ID to the value of its `last_entry` when it was last read.
     read_to: HashMap<[u8; 16], u64>,
     /// The files whose damage has been reported.
     reported: HashSet<String>,

@@ -15,15 +15,16 @@ const RECORDERS: [&str; 5] = [
 ];
 const IDENTIFIER: &str = "SYSLOG_IDENTIFIER";
 const USUAL_NAMES: [&str; 4] = ["tlog", "tlog-rec", "tlog-rec-session", "-tlog-rec-session"];
-/// Any user can add names, so past this many the whole journal is read instead.
+/// Any user can add identifiers. With more than this many, the whole journal is read instead.
 const MAX_NAMES: usize = 256;
 
-/// Which entries are wanted.
+/// The rule that selects the entries to read.
 #[derive(Clone)]
 pub enum Selector {
-    /// Those of recorders. It has the syslog identifiers that recorders are known to use.
+    /// The entries of recorders. The set has the syslog identifiers that recorders are known to
+    /// use.
     Recorders(BTreeSet<String>),
-    /// Those that fit one of these lists of `FIELD=value`, as journalctl understands a list.
+    /// The entries that match one of these lists of `FIELD=value`, by journalctl's rules.
     Matches(Vec<Vec<String>>),
     All,
 }
@@ -51,8 +52,8 @@ impl Selector {
         }
     }
 
-    /// A recorder that was started through a link uses the link's name as its identifier. Its first
-    /// message shows that.
+    /// Learns the recorders' identifiers from their first messages. A recorder that was started
+    /// through a link uses the link's name as its identifier.
     pub fn learn_names(&mut self, file: &JournalFile) {
         let Selector::Recorders(names) = self else { return };
         let mut lists = file.matching(&Vec::from_iter(named(names).chain([FIRST_MESSAGES.into()])));
@@ -71,7 +72,8 @@ impl Selector {
         }
     }
 
-    /// The unusual identifiers that decide what is chosen in this file. None if all of it is.
+    /// Returns the unusual identifiers that affect the selection in this file. Returns None unless
+    /// the selector is `Recorders`.
     pub fn unusual_names_in(&self, file: &JournalFile) -> Option<Vec<&str>> {
         let Selector::Recorders(names) = self else { return None };
         let is_in_file = |name: &&str| {

@@ -14,20 +14,22 @@ use crate::reader::Reader;
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
-/// What a listing has passed over for its times. Where a recording turns up all the same, by a later
-/// part or by a look-alike, the rest of it is needed after all.
+/// The entries that a listing skipped because of their times.
+///
+/// They must still be read if their recording is found anyway, through a later part or a
+/// look-alike.
 #[derive(Default)]
 pub struct PassedOver {
     look: Option<Look>,
-    /// By ID: each one's file and entries.
+    /// For each recording ID, the index of each file and the entries in it.
     stretches: HashMap<String, Vec<(usize, Vec<u64>)>>,
 }
 
-/// How a listing has found the journal, which spares the reading that follows it most of its work.
+/// The open files and classified entries from a listing. The read that follows reuses them.
 pub(crate) struct Look {
     files: JournalFiles,
     labels: Labels,
-    /// For each known file.
+    /// One element for each known file.
     sorted: Vec<Sorted>,
 }
 
@@ -47,7 +49,8 @@ impl PassedOver {
 }
 
 impl Journal {
-    /// For a listing: also what is out of time may be left out, and so may an ID that another is part of.
+    /// Reads the entries that a listing needs. It may skip recordings outside the filter's period.
+    /// If `rec` is a whole ID, it may also skip longer IDs that contain it.
     pub fn read_for_listing(&self, filter: &Filter, sink: &mut Sink) -> Result<PassedOver> {
         if !self.can_use_labels(filter) {
             return self.read(false, sink).and(Ok(PassedOver::default()));
@@ -88,7 +91,7 @@ impl Journal {
         Ok(PassedOver { look: Some(Look { files, labels: wanted, sorted: kept }), ..passed })
     }
 
-    /// Gives at least the items that `filter` admits.
+    /// Reads the items that `filter` admits, and possibly others.
     pub fn read_wanted(&self, filter: &Filter, follow: bool, sink: &mut Sink) -> Result<()> {
         if !self.can_use_labels(filter) {
             return self.read(follow, sink);
@@ -106,7 +109,7 @@ impl Journal {
         !filter.ignores_hints && self.is_whole()
     }
 
-    /// As `read_wanted` to the end, of the journal as it was at `look`.
+    /// Like `read_wanted` without following, but reuses the snapshot from a listing.
     pub(crate) fn read_after(&self, look: Look, filter: &Filter, sink: &mut Sink) -> Result<()> {
         let wanted = Labels::of(filter, filter.settled_ids());
         if filter.ignores_hints || !look.labels.cover(&wanted) {

@@ -1,4 +1,5 @@
-//! One journal file, by <https://systemd.io/JOURNAL_FILE_FORMAT>. An entry is known by its offset.
+//! Parses one journal file, as <https://systemd.io/JOURNAL_FILE_FORMAT> describes it. An entry is
+//! identified by its offset.
 
 mod scan;
 mod tables;
@@ -17,19 +18,21 @@ use tlog_shared::decoder::MAX_MESSAGE;
 const ARCHIVED: u8 = 2;
 const KEYED_HASH: u32 = 4;
 const COMPACT: u32 = 16;
-/// Those two, and the three kinds of compression.
+/// The two flags above, and the three flags for compression.
 const KNOWN_FLAGS: u32 = 31;
-/// A message, with the name of its field. Of a longer field, one byte more is read.
+/// The size of the largest message with its field name. A longer field is read up to one byte past
+/// this limit.
 pub const MAX_FIELD: usize = MAX_MESSAGE + "MESSAGE=".len();
-/// Most objects are read in one go.
+/// The size of the first read of an object. Most objects fit in it.
 const FIRST_READ: usize = 1024;
-/// journald stops at 4 GiB.
+/// The largest file that is accepted. journald itself stops at 4 GiB.
 const MAX_SIZE: u64 = 64 << 30;
 /// The part of the header that every version has.
 const HEADER_SIZE: usize = 208;
 /// Only fields up to this length are ever matched.
 const MAX_MATCHED: usize = 4096;
 
+/// The type byte of an object in a journal file.
 #[derive(Clone, Copy)]
 enum Kind {
     Data = 1,
@@ -41,7 +44,7 @@ enum Kind {
 /// A journal file, as far as it had been written when its header was read.
 pub struct JournalFile {
     pub path: PathBuf,
-    /// What it is called in warnings.
+    /// The file's name in warnings.
     name: String,
     handle: Arc<Handle>,
     pub id: [u8; 16],
@@ -50,20 +53,22 @@ pub struct JournalFile {
     header_size: u64,
     size: u64,
     pub modified: (i64, i64),
-    /// Each one's offset and size.
+    /// The offset and size of each hash table.
     data_table: (u64, u64),
     field_table: (u64, u64),
     last_object: u64,
     is_archived: bool,
     all: EntryList,
-    /// No entry after this offset is seen.
+    /// Entries after this offset are ignored.
     pub last_entry: u64,
-    /// The fields of that entry, in a file that may grow. journald counts an entry before it adds
+    /// The fields of the last entry, if the file may grow. journald counts an entry before it adds
     /// the entry to the lists of its fields.
     last_fields: Vec<Vec<u8>>,
-    /// It was not closed properly, or its end is damaged. So its tables may lack entries.
+    /// The file was not closed properly, or its end is damaged. Its tables may therefore lack
+    /// entries.
     pub is_suspect: bool,
-    /// For a file whose hash function we do not have. None if they cannot be read.
+    /// A cache of all field names, for a file with an unsupported hash function. None if they
+    /// cannot be read.
     all_names: OnceLock<Option<Vec<FieldName>>>,
     /// The offset and the cause of the first damage that was met.
     damage: OnceLock<(u64, String)>,
@@ -84,20 +89,21 @@ impl std::fmt::Display for UnknownForm {
     }
 }
 
-/// Reports a fault of a whole journal file, at a byte of it.
+/// Returns an item that reports damage to a journal file, at a byte offset.
 pub fn fault(name: &str, offset: u64, cause: String) -> Item {
     Item::unreadable(SourceName::new(name, JOURNAL_FILE_UNIT).at(offset), cause)
 }
 
+/// A reference to a list of entries in a journal file.
 #[derive(Clone, Copy)]
 pub struct EntryList {
-    /// A value's first entry stands apart from the arrays.
+    /// The first entry that has a value is stored outside the arrays.
     pub first: Option<u64>,
     arrays: u64,
     pub count: u64,
 }
 
-/// `NAME=value`, and the entries that have it.
+/// A data object: the text `NAME=value`, and the entries that have it.
 pub struct Field {
     pub text: Vec<u8>,
     pub entries: EntryList,
@@ -106,9 +112,10 @@ pub struct Field {
     next_of_name: u64,
 }
 
+/// An entry object of a journal file, before its fields are read.
 pub struct StoredEntry {
     pub location: Location,
-    /// Their offsets.
+    /// The offsets of the entry's fields.
     pub fields: Vec<u64>,
 }
 
@@ -158,7 +165,7 @@ impl JournalFile {
         })
     }
 
-    /// A power cut tears the end of a file, so that is looked at before any table is believed.
+    /// Checks the end of the file before any table is trusted, because a power cut damages the end.
     fn check_end(&mut self) {
         match self.read_end() {
             Ok(end) if !self.is_suspect => (self.last_entry, self.last_fields) = end,
@@ -199,7 +206,7 @@ impl JournalFile {
         Ok((offset, texts))
     }
 
-    /// Takes in what has been written since the header was read. True if there are new entries.
+    /// Reads the header again. Returns true if there are new entries.
     pub fn refresh(&mut self) -> bool {
         let handle = Arc::clone(&self.handle);
         match JournalFile::read_header(handle, &self.path, self.name.clone()) {
@@ -233,7 +240,8 @@ impl JournalFile {
         Some(fault(&self.name, *offset, text))
     }
 
-    /// Returns the item that reports it, unless the file is already known to be damaged.
+    /// Records damage. Returns the item that reports it, unless the file is already known to be
+    /// damaged.
     pub fn note_damage(&self, offset: u64, cause: &anyhow::Error) -> Option<Item> {
         self.damage.set((offset, format!("{cause:#}"))).ok().and_then(|()| self.damage())
     }
@@ -242,12 +250,12 @@ impl JournalFile {
         self.flags & COMPACT != 0
     }
 
-    /// Of an item in a list of entries.
+    /// The size of one item in an entry array.
     fn offset_width(&self) -> usize {
         if self.is_compact() { 4 } else { 8 }
     }
 
-    /// Of an item in an entry.
+    /// The size of one item in an entry object.
     fn item_width(&self) -> usize {
         if self.is_compact() { 4 } else { 16 }
     }
@@ -257,7 +265,7 @@ impl JournalFile {
         if self.is_compact() { 72 } else { 64 }
     }
 
-    /// At most `limit` bytes of it.
+    /// Reads at most `limit` bytes of the object at `offset`.
     fn object(&self, offset: u64, kind: Kind, limit: usize) -> Result<Vec<u8>> {
         let (file, mut object) = (self.handle.file()?, vec![0; FIRST_READ]);
         let length = file.read_at(&mut object, offset)?;
@@ -298,7 +306,8 @@ impl JournalFile {
         Ok(())
     }
 
-    /// None in the files of systemd before 246, whose hash function we do not have.
+    /// Returns None for the files of systemd before 246, whose hash function is not implemented
+    /// here.
     fn keyed_hash(&self, text: &[u8]) -> Option<u64> {
         let hash = || siphasher::sip::SipHasher24::new_with_key(&self.id).hash(text);
         (self.flags & KEYED_HASH != 0).then(hash)
@@ -330,7 +339,7 @@ impl JournalFile {
     }
 }
 
-/// A chain that leads only forward cannot loop.
+/// Checks that a link points forward, so that a chain of links cannot loop.
 fn later(offset: u64, next: u64) -> Result<u64> {
     ensure!(next == 0 || next > offset, "the object at {offset} leads backward");
     Ok(next)

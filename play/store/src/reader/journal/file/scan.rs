@@ -1,7 +1,8 @@
-//! Finds a file's entries by walking over all of its objects, where its tables cannot be trusted.
+//! Finds a file's entries by walking over all of its objects. This is used if its tables cannot be
+//! trusted.
 //!
-//! The walk never searches for something that looks like an object, because a user can put such
-//! bytes into a message. After damage, it goes on at the next entry that the file's own list names.
+//! The walk never searches for bytes that look like an object, because a user can put such bytes
+//! into a message. After damage, it continues at the next entry in the file's own list.
 
 use super::{ENTRY_SIZE, JournalFile, Kind, number_at, offsets, unpack};
 use foldhash::HashMap;
@@ -15,17 +16,18 @@ const COMPRESSION_OVERHEAD: usize = 128;
 /// An entry has at most 1,024 fields.
 const MAX_ENTRY: usize = 64 << 10;
 
-/// What a walk has found.
+/// The entries that a walk has found.
 pub struct Scan {
     pub all_entries: Vec<u64>,
     /// For each `NAME=value` that was asked for, the entries that have it.
     pub matching: Vec<Vec<u64>>,
 }
 
+/// The state of a walk over one file.
 struct Walk<'a> {
     file: &'a JournalFile,
     texts: &'a [String],
-    /// By the offset of a field, its place among `texts`.
+    /// Maps the offset of a field to its index in `texts`.
     wanted_fields: HashMap<u64, usize>,
     skipped: Vec<Range<u64>>,
     buffer: Vec<u8>,
@@ -34,7 +36,7 @@ struct Walk<'a> {
 }
 
 impl JournalFile {
-    /// It notes any damage that it meets.
+    /// Walks over the whole file, and records any damage.
     pub(super) fn scan(&self, texts: &[String]) -> Scan {
         let found = Scan { all_entries: Vec::new(), matching: vec![Vec::new(); texts.len()] };
         let (wanted_fields, skipped, buffer) = Default::default();
@@ -47,7 +49,7 @@ impl JournalFile {
                     offset += size.next_multiple_of(8);
                     continue;
                 }
-                // Objects past this are taken if they are sound, since the header may be older.
+                // The header may be out of date, so valid objects past `last_object` are accepted.
                 Err(_) if offset > self.last_object => break,
                 Err(cause) => cause,
             };
@@ -70,7 +72,7 @@ impl JournalFile {
 }
 
 impl Walk<'_> {
-    /// Takes in the object at `offset`, and returns its size.
+    /// Processes the object at `offset`, and returns its size.
     fn object(&mut self, offset: u64) -> anyhow::Result<u64> {
         let header = self.bytes(offset, OBJECT_HEADER)?;
         let (kind, compression, size) = (header[0], header[1], number_at(header, 8)?);

@@ -8,11 +8,11 @@ use anyhow::{Context, Result, ensure};
 use std::os::unix::fs::FileExt;
 
 const HASH_ITEM: u64 = 16;
-/// journald makes it 5 KiB.
+/// The largest field table that is accepted. journald makes it 5 KiB.
 const MAX_FIELD_TABLE: u64 = 1 << 20;
 
 impl JournalFile {
-    /// Each value that the field of this name has in the file.
+    /// Calls `take` for each value that the named field has in the file.
     pub fn values(
         &self,
         name: &str,
@@ -28,7 +28,8 @@ impl JournalFile {
         Ok(())
     }
 
-    /// A damaged value would rule its entries out in silence, so the damage is noted.
+    /// Reads a field and records any damage. A damaged value would otherwise hide its entries
+    /// silently.
     fn intact_field(&self, offset: u64) -> Result<Field> {
         let field = self.field(offset)?;
         self.ensure_intact(&field).inspect_err(|cause| _ = self.note_damage(offset, cause))?;
@@ -126,7 +127,7 @@ impl JournalFile {
 
     pub(super) fn readable_part_of(&self, list: EntryList) -> Vec<u64> {
         let (mut entries, mut offset) = (Vec::from_iter(list.first), list.arrays);
-        // This bounds what a false count can ask for. A file grows by 8 MiB at a time.
+        // Limit the memory that a wrong count can claim. A file grows by 8 MiB at a time.
         let (count, width) =
             (list.count.min((self.size + (8 << 20)) / ENTRY_SIZE) as usize, self.offset_width());
         while offset != 0
