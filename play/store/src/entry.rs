@@ -52,13 +52,13 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn new(mut message: Message, spelled: &[u8], place: Place) -> Entry {
+    pub fn new(mut message: Message, json_text: &[u8], place: Place) -> Entry {
         let mut logged_at = None;
         if message.time.is_none() && (message.is_reshaped || message.has_foreign_fields) {
-            message.time = date_in_object(spelled, &["time"]);
-            logged_at = date_in_object(spelled, DATE_FIELDS);
+            message.time = date_in_object(json_text, &["time"]);
+            logged_at = date_in_object(json_text, DATE_FIELDS);
         }
-        let raw = if message.is_reshaped { message.to_json() } else { spelled.into() };
+        let raw = if message.is_reshaped { message.to_json() } else { json_text.into() };
         Entry {
             message,
             encrypted: None,

@@ -1,6 +1,6 @@
 //! Selects recordings by ID, user, host, session and time.
 
-use crate::assembler::{Key, Recording, Rivalry};
+use crate::assembler::{IdCollision, Recording, RecordingKey};
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use tlog_shared::Identity;
@@ -24,7 +24,7 @@ pub struct Filter {
     /// Summaries, folder names and journal labels are not used to skip recordings.
     pub ignores_hints: bool,
     /// The exact recordings that an earlier read of the source selected.
-    pub only: Option<HashMap<Key, Rivalry>>,
+    pub only: Option<HashMap<RecordingKey, IdCollision>>,
     /// A cluster is asked only for these IDs, and for recordings that have none.
     pub among: Option<Arc<BTreeSet<String>>>,
     /// `user` and `login` also match names that differ only in case or in their domain.

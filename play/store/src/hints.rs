@@ -42,20 +42,20 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
     let Some(summary) = Summary::read(folder) else {
         return folder.join(SUMMARY_FILE).symlink_metadata().is_ok().then_some("form");
     };
-    let (said, facts) = (&summary.facts, &recording.facts);
+    let (claimed, facts) = (&summary.facts, &recording.facts);
     // Until the recording ends, the summary has only the facts from its start.
     let is_final = summary.stored.is_some();
-    fn differs<T: PartialEq>(said: &Option<T>, fact: &Option<T>, is_final: bool) -> bool {
-        said != fact && (is_final || said.is_some())
+    fn differs<T: PartialEq>(claimed: &Option<T>, fact: &Option<T>, is_final: bool) -> bool {
+        claimed != fact && (is_final || claimed.is_some())
     }
     let names = [
-        (&said.login_user, &facts.login_user),
-        (&said.run_as, &facts.run_as),
-        (&said.shell, &facts.shell),
-        (&said.remote, &facts.remote),
-        (&said.tty, &facts.tty),
-        (&said.pty, &facts.pty),
-        (&said.recorder, &facts.recorder),
+        (&claimed.login_user, &facts.login_user),
+        (&claimed.run_as, &facts.run_as),
+        (&claimed.shell, &facts.shell),
+        (&claimed.remote, &facts.remote),
+        (&claimed.tty, &facts.tty),
+        (&claimed.pty, &facts.pty),
+        (&claimed.recorder, &facts.recorder),
     ];
     let checks = [
         ("user, host or ID", summary.identity != *recording.identity),
@@ -63,30 +63,30 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
         (
             "command",
             if is_final {
-                said.commands().ne(facts.commands())
+                claimed.commands().ne(facts.commands())
             } else {
                 let is_part = |part: &str| {
                     facts.commands().any(|whole| whole.starts_with(part) || whole.ends_with(part))
                 };
-                !said.commands().all(is_part)
+                !claimed.commands().all(is_part)
             },
         ),
         (
             "login",
-            names.iter().any(|(said, fact)| differs(said, fact, is_final))
-                || differs(&said.pid, &facts.pid, is_final),
+            names.iter().any(|(claimed, fact)| differs(claimed, fact, is_final))
+                || differs(&claimed.pid, &facts.pid, is_final),
         ),
-        ("end", differs(&said.end, &facts.end, is_final)),
-        ("kind", said.is_self_test != facts.is_self_test),
+        ("end", differs(&claimed.end, &facts.end, is_final)),
+        ("kind", claimed.is_self_test != facts.is_self_test),
         (
             "encryption",
-            said.is_encrypted != facts.is_encrypted
-                || is_final && said.is_encrypted_batch != facts.is_encrypted_batch,
+            claimed.is_encrypted != facts.is_encrypted
+                || is_final && claimed.is_encrypted_batch != facts.is_encrypted_batch,
         ),
         (
             "size",
             is_final
-                && (summary.messages, summary.size, said.dropped, said.is_sealed)
+                && (summary.messages, summary.size, claimed.dropped, claimed.is_sealed)
                     != (recording.messages, recording.size, facts.dropped, facts.is_sealed),
         ),
     ];
@@ -96,12 +96,12 @@ pub fn wrong_in_summary(folder: &Path, recording: &Recording) -> Option<&'static
 /// Returns the first part of the path `USER/DATE/TIME-ID` that contradicts the recording.
 ///
 /// A copy may have lost some of those folders, so a name is checked only if it has the expected
-/// pattern. A user name has no pattern, so `is_users` decides whether that folder is named after a
+/// pattern. A user name has no pattern, so `is_user_folder` decides whether that folder is named after a
 /// user.
 pub fn wrong_in_name(
     folder: &Path,
     recording: &Recording,
-    is_users: impl Fn(&Path) -> bool,
+    is_user_folder: impl Fn(&Path) -> bool,
 ) -> Option<&'static str> {
     let (_, rec) = recording_named(folder)?;
     if rec != path_component(&recording.identity.rec) {
@@ -112,5 +112,6 @@ pub fn wrong_in_name(
         return Some("time");
     }
     let user = folder.parent()?.parent()?;
-    (name(user)? != path_component(&recording.identity.user) && is_users(user)).then_some("user")
+    (name(user)? != path_component(&recording.identity.user) && is_user_folder(user))
+        .then_some("user")
 }

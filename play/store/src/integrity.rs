@@ -1,6 +1,6 @@
 //! How far a recording can be trusted. Every output that shows a recording presents this value.
 
-use crate::assembler::verify::{Checked, Verdict};
+use crate::assembler::verify::{Verdict, Verification};
 use crate::assembler::{Recording, Status, is_look_alike};
 use crate::time;
 use serde::Serialize;
@@ -88,8 +88,8 @@ impl Recording {
     }
 }
 
-impl From<&Checked> for SealState {
-    fn from(checked: &Checked) -> SealState {
+impl From<&Verification> for SealState {
+    fn from(checked: &Verification) -> SealState {
         let key = checked.key.clone();
         match checked.verdict.clone() {
             _ if !checked.is_sealed && !checked.has_keys => SealState::NotSealed,

@@ -1,12 +1,16 @@
 //! Reports warnings and progress from a read to its caller, and lets the caller stop the read.
 
-use crate::assembler::{Kind, Problem, Recording, Step};
+use crate::assembler::{Problem, ProblemKind, Recording, Step};
 use crate::coverage::{Checks, CoverageLog, Reason};
 use crate::entry::Item;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::monitor::*;
 
 /// The listener for a read's warnings, problems and server requests.
 pub trait Notices: Send + Sync {
@@ -34,7 +38,7 @@ pub trait Notices: Send + Sync {
     }
 
     /// Reports a request to a server. Returning an error fails the request.
-    fn request(&self, exchange: &Exchange) -> std::io::Result<()>;
+    fn request(&self, report: &RequestReport) -> std::io::Result<()>;
 }
 
 /// The listener for a read's progress, in bytes.
@@ -49,7 +53,7 @@ pub trait Progress: Send + Sync {
 }
 
 /// One HTTP request to a server and its result.
-pub struct Exchange<'a> {
+pub struct RequestReport<'a> {
     pub method: &'a str,
     /// The scheme and host, with any path prefix of a proxy. `server` is the host alone.
     pub base: &'a str,
@@ -102,7 +106,7 @@ pub struct Monitor {
 }
 
 /// A guard that reports the end of a pass to `Progress` when it is dropped.
-pub struct Pass<'a>(Option<&'a dyn Progress>);
+pub struct ProgressGuard<'a>(Option<&'a dyn Progress>);
 
 impl Monitor {
     /// Returns a copy of this monitor that `switch` can also stop.
@@ -143,7 +147,7 @@ impl Monitor {
     /// Reports an item of damage that does not go through an assembler.
     pub(crate) fn damage(&self, item: Item) {
         if let Item::Damaged(place, damage) = item {
-            self.problem(None, &Problem { place, kind: Kind::Damaged(damage) });
+            self.problem(None, &Problem { place, kind: ProblemKind::Damaged(damage) });
         }
     }
 
@@ -196,7 +200,7 @@ impl Monitor {
     }
 
     /// Reports a step to the listener, as a problem or as bytes that were read.
-    pub fn see(&self, step: &Step) {
+    pub fn report_step(&self, step: &Step) {
         match step {
             Step::Message(recording, entry) => {
                 self.has_read(&recording.id, entry.raw.len() as u64 + 1)
@@ -210,18 +214,18 @@ impl Monitor {
     pub fn problems_only(&self) -> impl Fn(Step) -> anyhow::Result<Flow> {
         |step| {
             if let Step::Problem(..) = step {
-                self.see(&step);
+                self.report_step(&step);
             }
             Ok(Flow::Continue)
         }
     }
 
-    pub fn request(&self, exchange: &Exchange) -> std::io::Result<()> {
-        self.notices.as_ref().map_or(Ok(()), |notices| notices.request(exchange))
+    pub fn request(&self, report: &RequestReport) -> std::io::Result<()> {
+        self.notices.as_ref().map_or(Ok(()), |notices| notices.request(report))
     }
 
-    pub fn begin_pass(&self, total: impl Fn() -> u64) -> Pass<'_> {
-        Pass(self.progress.as_deref().inspect(|progress| progress.begin(&total)))
+    pub fn begin_pass(&self, total: impl Fn() -> u64) -> ProgressGuard<'_> {
+        ProgressGuard(self.progress.as_deref().inspect(|progress| progress.begin(&total)))
     }
 
     pub fn advance(&self, bytes: usize) {
@@ -231,7 +235,7 @@ impl Monitor {
     }
 }
 
-impl Drop for Pass<'_> {
+impl Drop for ProgressGuard<'_> {
     fn drop(&mut self) {
         if let Some(progress) = self.0 {
             progress.end();

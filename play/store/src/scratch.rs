@@ -6,6 +6,10 @@ use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use tlog_shared::cipher::{Cipher, TAG_SIZE, random};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::scratch::*;
+
 pub const CANNOT_WRITE: &str =
     "cannot write a temporary file; TMPDIR can name a folder with more room";
 
@@ -23,7 +27,7 @@ pub fn named_file() -> Result<tempfile::NamedTempFile> {
 
 /// An encrypted temporary file for data that may have been decrypted. Its key exists only in this
 /// process's memory.
-pub struct Vault {
+pub struct EncryptedTempFile {
     file: File,
     cipher: Cipher,
     end: AtomicU64,
@@ -36,9 +40,13 @@ pub struct Slot {
     length: usize,
 }
 
-impl Vault {
-    pub fn new() -> Result<Vault> {
-        Ok(Vault { file: file()?, cipher: Cipher::new(&random()?), end: AtomicU64::new(0) })
+impl EncryptedTempFile {
+    pub fn new() -> Result<EncryptedTempFile> {
+        Ok(EncryptedTempFile {
+            file: file()?,
+            cipher: Cipher::new(&random()?),
+            end: AtomicU64::new(0),
+        })
     }
 
     pub fn put(&self, mut bytes: Vec<u8>) -> Result<Slot> {

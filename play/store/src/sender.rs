@@ -5,6 +5,10 @@ use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
 use std::sync::{LazyLock, Mutex};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::sender::*;
+
 /// Below this, user IDs are those of services on every usual distribution.
 const FIRST_PERSON: u32 = 1000;
 
@@ -45,7 +49,7 @@ impl Sender {
         self.machine == *THIS_MACHINE
     }
 
-    pub fn standing(&self) -> Standing {
+    pub fn trust_level(&self) -> TrustLevel {
         static OWNER: LazyLock<Option<u32>> = LazyLock::new(|| {
             std::fs::metadata("/usr/bin/tlog-rec-session").ok().map(|file| file.uid())
         });
@@ -54,22 +58,22 @@ impl Sender {
                 || matches!(user_name(self.uid).as_deref(), Some("tlog" | "_tlog"))
         };
         match self.uid {
-            0 => Standing::System,
-            ..FIRST_PERSON if !self.is_of_this_machine() => Standing::System,
-            _ if self.is_of_this_machine() && is_recorder() => Standing::Recorder,
-            _ => Standing::User,
+            0 => TrustLevel::System,
+            ..FIRST_PERSON if !self.is_of_this_machine() => TrustLevel::System,
+            _ if self.is_of_this_machine() && is_recorder() => TrustLevel::Recorder,
+            _ => TrustLevel::User,
         }
     }
 
     pub fn is_trusted(&self) -> bool {
-        self.standing() > Standing::User
+        self.trust_level() > TrustLevel::User
     }
 }
 
 /// How far the sender of a recording is trusted, lowest first. It decides between recordings with
 /// the same ID.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Standing {
+pub enum TrustLevel {
     /// An ordinary user. Any user can write to the journal.
     User,
     /// There is no known sender.

@@ -13,7 +13,7 @@ pub struct Decryption {
 }
 
 /// The result of trying to decrypt one message.
-pub enum Opened {
+pub enum DecryptResult {
     Message(Box<Message>),
     /// No private key fits this message, or any message before it.
     Locked,
@@ -21,15 +21,15 @@ pub enum Opened {
 }
 
 impl Decryption {
-    pub fn open(&mut self, message: &Message, keyring: &Keyring) -> Opened {
+    pub fn open(&mut self, message: &Message, keyring: &Keyring) -> DecryptResult {
         let wrapped = message.wrapped_key().unwrap_or_default();
         if self.cipher.is_none() && !keyring.is_empty() && self.tried != wrapped {
             (self.tried, self.cipher) = (wrapped.into(), keyring.open(wrapped).map(Box::new));
         }
         match self.cipher.as_ref().map(|cipher| message.decrypted(cipher)) {
-            None => Opened::Locked,
-            Some(Ok(message)) => Opened::Message(message.into()),
-            Some(Err(cause)) => Opened::Damaged(cause),
+            None => DecryptResult::Locked,
+            Some(Ok(message)) => DecryptResult::Message(message.into()),
+            Some(Err(cause)) => DecryptResult::Damaged(cause),
         }
     }
 }

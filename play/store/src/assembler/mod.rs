@@ -4,27 +4,31 @@ mod decryption;
 mod problem;
 mod provenance;
 mod recording;
-mod track;
+mod reorder_buffer;
+mod sequencer;
 pub mod verify;
-mod waiting;
 
-pub use problem::{Kind, Problem};
-pub use provenance::{is_look_alike, look_alike_warning, namesake_warning};
+pub use problem::{Problem, ProblemKind};
+pub use provenance::{is_look_alike, look_alike_warning, same_id_warning};
 pub(crate) use recording::short_id;
-pub use recording::{Key, Recording, Rivalry, Secrecy, Status};
+pub use recording::{DecryptionState, IdCollision, Recording, RecordingKey, Status};
 pub use tlog_shared::hash::stable_hash;
 
 use crate::entry::{Entry, Item, JOURNAL_FILE_UNIT, Place};
 use crate::keyring::Keyring;
-use crate::sender::Standing;
+use crate::sender::TrustLevel;
 use anyhow::Result;
 use foldhash::HashMap;
+use sequencer::{Sequencer, SequencerContext};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use tlog_shared::Identity;
 use tlog_shared::decoder::Damage;
-use track::{Context, Track};
-use verify::{Check, Keys};
+use verify::{PublicKeys, Verifier};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::assembler::*;
 
 /// The prefix of the IDs that are generated for recordings without `rec`.
 pub(crate) const UNNAMED: &str = "unnamed-";
@@ -62,9 +66,9 @@ pub(crate) enum SealCheck {
 /// Turns the items of a source, in any order, into ordered steps for each recording.
 #[derive(Default)]
 pub struct Assembler {
-    shared: Shared,
+    shared: SharedState,
     seal_check: SealCheck,
-    tracks: Vec<Track>,
+    sequencers: Vec<Sequencer>,
     /// The sequencers for each host and `rec`. There are several only if senders differ or there is
     /// no `rec`.
     by_name: HashMap<Identity, Vec<usize>>,
@@ -72,32 +76,34 @@ pub struct Assembler {
     /// same.
     last: Option<(Arc<Identity>, usize)>,
     /// The sequencers for each `rec` on any host, grouped by trust level.
-    by_rec: HashMap<String, BTreeMap<Standing, Vec<usize>>>,
+    by_rec: HashMap<String, BTreeMap<TrustLevel, Vec<usize>>>,
     /// The collisions that an earlier read found. A forgery may come before the genuine recording
     /// that reveals it.
-    known_rivalries: std::collections::HashMap<Key, Rivalry>,
+    known_collisions: std::collections::HashMap<RecordingKey, IdCollision>,
 }
 
 /// The state that all sequencers share.
 #[derive(Default)]
-struct Shared {
-    waiting: waiting::Waiting,
+struct SharedState {
+    reorder_buffer: reorder_buffer::ReorderBuffer,
     keyring: Arc<Keyring>,
-    keys: Arc<Keys>,
+    keys: Arc<PublicKeys>,
     hasher: foldhash::quality::RandomState,
 }
 
-impl Shared {
-    fn context<'a, 'v>(&'a mut self, visit: &'a mut Visit<'v>) -> Context<'a, 'v> {
-        let Shared { waiting, keyring, keys, hasher } = self;
-        Context { waiting, hasher, keyring, keys, visit }
+impl SharedState {
+    fn context<'a, 'v>(&'a mut self, visit: &'a mut Visit<'v>) -> SequencerContext<'a, 'v> {
+        let SharedState { reorder_buffer, keyring, keys, hasher } = self;
+        SequencerContext { reorder_buffer, hasher, keyring, keys, visit }
     }
 }
 
 impl Assembler {
     /// Creates an assembler that knows the ID collisions from an earlier read.
-    pub fn knowing(known_rivalries: std::collections::HashMap<Key, Rivalry>) -> Assembler {
-        Assembler { known_rivalries, ..Assembler::default() }
+    pub fn with_known_collisions(
+        known_collisions: std::collections::HashMap<RecordingKey, IdCollision>,
+    ) -> Assembler {
+        Assembler { known_collisions, ..Assembler::default() }
     }
 
     /// Makes the assembler decrypt the messages that these keys fit.
@@ -107,7 +113,7 @@ impl Assembler {
     }
 
     /// Sets how seals are checked. The default checks hash chains and no signatures.
-    pub(crate) fn checking(mut self, seal_check: SealCheck, keys: &Arc<Keys>) -> Assembler {
+    pub(crate) fn checking(mut self, seal_check: SealCheck, keys: &Arc<PublicKeys>) -> Assembler {
         (self.seal_check, self.shared.keys) = (seal_check, Arc::clone(keys));
         self
     }
@@ -116,21 +122,30 @@ impl Assembler {
     pub fn push(&mut self, item: Item, visit: &mut Visit) -> Result<()> {
         match item {
             Item::Entry(entry) => {
-                let index = self.track_of(&entry, visit);
+                let index = self.sequencer_for(&entry, visit);
                 self.last = Some((Arc::clone(&entry.message.identity), index));
-                self.tracks[index].push(entry, &mut self.shared.context(visit))
+                self.sequencers[index].push(entry, &mut self.shared.context(visit))
             }
-            Item::Damaged(place, damage) => match self.track_of_damage(&place, &damage) {
+            Item::Damaged(place, damage) => match self.sequencer_for_damage(&place, &damage) {
                 Some(index) => {
-                    let track = &mut self.tracks[index];
-                    track.note_damage(damage.id, &place);
-                    track.report(Kind::Damaged(damage), &place, &mut self.shared.context(visit))
+                    let sequencer = &mut self.sequencers[index];
+                    sequencer.note_damage(damage.id, &place);
+                    sequencer.report(
+                        ProblemKind::Damaged(damage),
+                        &place,
+                        &mut self.shared.context(visit),
+                    )
                 }
-                None => visit(Step::Problem(None, Problem { place, kind: Kind::Damaged(damage) })),
+                None => visit(Step::Problem(
+                    None,
+                    Problem { place, kind: ProblemKind::Damaged(damage) },
+                )),
             },
             Item::CaughtUp => {
                 let mut context = self.shared.context(visit);
-                self.tracks.iter_mut().try_for_each(|track| track.lull(&mut context))?;
+                self.sequencers
+                    .iter_mut()
+                    .try_for_each(|sequencer| sequencer.caught_up(&mut context))?;
                 visit(Step::CaughtUp)
             }
         }
@@ -139,16 +154,16 @@ impl Assembler {
     /// Emits the messages that were buffered behind gaps, and returns every recording.
     pub fn finish(mut self, visit: &mut Visit) -> Result<Vec<Recording>> {
         let mut context = self.shared.context(visit);
-        self.tracks.iter_mut().try_for_each(|track| track.finish(&mut context))?;
-        Ok(self.tracks.into_iter().map(|track| track.recording).collect())
+        self.sequencers.iter_mut().try_for_each(|sequencer| sequencer.finish(&mut context))?;
+        Ok(self.sequencers.into_iter().map(|sequencer| sequencer.recording).collect())
     }
 
-    fn track_of(&mut self, entry: &Entry, visit: &mut Visit) -> usize {
+    fn sequencer_for(&mut self, entry: &Entry, visit: &mut Visit) -> usize {
         let identity = &entry.message.identity;
         let may_start_another = identity.rec.is_empty() && entry.message.id == 1;
         if let Some((last, index)) = self.last.as_ref().filter(|_| !may_start_another)
             && Arc::ptr_eq(last, identity)
-            && self.tracks[*index].recording.sender == entry.sender
+            && self.sequencers[*index].recording.sender == entry.sender
         {
             return *index;
         }
@@ -161,11 +176,11 @@ impl Assembler {
             },
         };
         let context = self.shared.context(visit);
-        let namesakes = self.by_name.entry(name).or_default();
+        let same_id = self.by_name.entry(name).or_default();
         let joins = |index: &&usize| {
-            let track = &self.tracks[**index];
-            let repeats = || track.repeats(entry, &context);
-            match (&track.recording.sender, &entry.sender) {
+            let sequencer = &self.sequencers[**index];
+            let repeats = || sequencer.repeats(entry, &context);
+            match (&sequencer.recording.sender, &entry.sender) {
                 _ if may_start_another && repeats() == Some(false) => false,
                 // A user's message can only join a recording that the same user sent.
                 (None, Some(sender)) => sender.is_trusted() && repeats() != Some(false),
@@ -176,60 +191,64 @@ impl Assembler {
         // Without `rec`, the newest recording of the session continues. With `rec`, the first one
         // is genuine.
         let found = match identity.rec.is_empty() {
-            true => namesakes.iter().rev().take(64).find(joins),
-            false => namesakes.iter().find(joins),
+            true => same_id.iter().rev().take(64).find(joins),
+            false => same_id.iter().find(joins),
         };
         if let Some(&index) = found {
             return index;
         }
-        let index = self.tracks.len();
+        let index = self.sequencers.len();
         let id = match identity.rec.as_str() {
             "" => format!(
                 "{UNNAMED}{:08x}-{}",
                 stable_hash(format!("{identity:?}").as_bytes()) >> 32,
-                namesakes.len() + 1
+                same_id.len() + 1
             ),
             rec => rec.to_owned(),
         };
-        namesakes.push(index);
+        same_id.push(index);
         let (identity, sender) = (Arc::clone(identity), entry.sender.clone());
         let mut recording = Recording { index, id, identity, sender, ..Recording::default() };
-        if !self.known_rivalries.is_empty() {
-            recording.rivalry = self.known_rivalries.remove(&recording.key()).unwrap_or_default();
+        if !self.known_collisions.is_empty() {
+            recording.rivalry = self.known_collisions.remove(&recording.key()).unwrap_or_default();
         }
-        self.introduce(&mut recording);
-        let check = match self.seal_check {
-            SealCheck::Full => Some(Check::default()),
-            SealCheck::LastSignature => Some(Check::of_last_signature()),
+        self.note_collisions(&mut recording);
+        let verifier = match self.seal_check {
+            SealCheck::Full => Some(Verifier::default()),
+            SealCheck::LastSignature => Some(Verifier::of_last_signature()),
             SealCheck::Off => None,
         };
-        self.tracks.push(Track::new(recording, check));
+        self.sequencers.push(Sequencer::new(recording, verifier));
         index
     }
 
     /// Records the collisions between a new recording and earlier ones with the same ID.
-    fn introduce(&mut self, new: &mut Recording) {
-        let namesakes = self.by_rec.entry(new.identity.rec.clone()).or_default();
-        let standing = new.standing();
+    fn note_collisions(&mut self, new: &mut Recording) {
+        let same_id = self.by_rec.entry(new.identity.rec.clone()).or_default();
+        let trust_level = new.trust_level();
         let has_id = !new.identity.rec.is_empty();
-        let others = namesakes.iter().filter(|(other, _)| has_id && **other != standing);
+        let others = same_id.iter().filter(|(other, _)| has_id && **other != trust_level);
         for &index in others.flat_map(|(_, indices)| indices) {
-            let earlier = &mut self.tracks[index].recording;
-            earlier.meet(new);
-            new.meet(earlier);
+            let earlier = &mut self.sequencers[index].recording;
+            earlier.note_collision_with(new);
+            new.note_collision_with(earlier);
         }
-        namesakes.entry(standing).or_default().push(new.index);
+        same_id.entry(trust_level).or_default().push(new.index);
     }
 
     /// Returns the sequencer that a damaged message would have joined.
-    fn track_of_damage(&self, place: &Place, damage: &Damage) -> Option<usize> {
-        let mut namesakes = self.by_rec.get(damage.rec.as_ref()?)?.iter().rev();
+    fn sequencer_for_damage(&self, place: &Place, damage: &Damage) -> Option<usize> {
+        let mut same_id = self.by_rec.get(damage.rec.as_ref()?)?.iter().rev();
         match place.sender.as_deref().filter(|sender| !sender.is_trusted()) {
-            Some(user) => namesakes
+            Some(user) => same_id
                 .flat_map(|(_, indices)| indices)
                 .copied()
-                .find(|&index| self.tracks[index].recording.sender.as_ref() == Some(user)),
-            None => namesakes.find(|(standing, _)| **standing > Standing::User)?.1.first().copied(),
+                .find(|&index| self.sequencers[index].recording.sender.as_ref() == Some(user)),
+            None => same_id
+                .find(|(trust_level, _)| **trust_level > TrustLevel::User)?
+                .1
+                .first()
+                .copied(),
         }
     }
 }
@@ -237,7 +256,7 @@ impl Assembler {
 impl<'a> Step<'a> {
     /// Whether this is a damaged journal entry that an ordinary user sent. It is reported, but does
     /// not mean that data was lost.
-    pub fn is_users_stray(&self) -> bool {
+    pub fn is_damage_sent_by_user(&self) -> bool {
         matches!(self, Step::Problem(None, problem) if problem.place.is_from_a_user())
     }
 
@@ -246,7 +265,8 @@ impl<'a> Step<'a> {
     /// gap.
     pub fn is_damage_elsewhere(&self) -> bool {
         let is_of_file = |problem: &Problem| problem.place.source.unit == JOURNAL_FILE_UNIT;
-        self.is_users_stray() || matches!(self, Step::Problem(None, problem) if is_of_file(problem))
+        self.is_damage_sent_by_user()
+            || matches!(self, Step::Problem(None, problem) if is_of_file(problem))
     }
 
     pub fn recording(&self) -> Option<&'a Recording> {

@@ -7,11 +7,11 @@ use tlog_shared::decoder::Damage;
 use tlog_shared::extras::Dropped;
 
 /// Scripts written for tlog search for this phrase.
-const DISORDER: &str = "message ID is out of order";
+const OUT_OF_ORDER: &str = "message ID is out of order";
 
 /// The kind of a [`Problem`]. The numbers are message IDs.
 #[derive(Debug)]
-pub enum Kind {
+pub enum ProblemKind {
     Damaged(Damage),
     Missing(RangeInclusive<u64>),
     /// A second, different message has this ID. The first one is kept.
@@ -30,7 +30,7 @@ pub enum Kind {
 #[derive(Debug)]
 pub struct Problem {
     pub place: Place,
-    pub kind: Kind,
+    pub kind: ProblemKind,
 }
 
 impl Problem {
@@ -45,50 +45,53 @@ impl Problem {
     }
 }
 
-impl Kind {
+impl ProblemKind {
     /// Describes the problem without the phrase that is only there for tlog's scripts.
     pub fn brief(&self) -> String {
-        self.to_string().replace(&format!("{DISORDER}: "), "")
+        self.to_string().replace(&format!("{OUT_OF_ORDER}: "), "")
     }
 
     /// Returns the ID of the first message that the problem affects.
     pub fn id(&self) -> Option<u64> {
         match self {
-            Kind::Damaged(damage) => damage.id,
-            Kind::Missing(ids) => Some(*ids.start()),
-            Kind::Conflict(id)
-            | Kind::ChangedIdentity(id)
-            | Kind::Late(id)
-            | Kind::AfterEnd(id) => Some(*id),
-            Kind::Dropped(_) => None,
+            ProblemKind::Damaged(damage) => damage.id,
+            ProblemKind::Missing(ids) => Some(*ids.start()),
+            ProblemKind::Conflict(id)
+            | ProblemKind::ChangedIdentity(id)
+            | ProblemKind::Late(id)
+            | ProblemKind::AfterEnd(id) => Some(*id),
+            ProblemKind::Dropped(_) => None,
         }
     }
 }
 
-impl std::fmt::Display for Kind {
+impl std::fmt::Display for ProblemKind {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
-            Kind::Damaged(Damage { id: Some(id), cause, .. }) => {
+            ProblemKind::Damaged(Damage { id: Some(id), cause, .. }) => {
                 write!(out, "message {id} is damaged: {cause}")
             }
-            Kind::Damaged(Damage { cause, .. }) => write!(out, "damaged: {cause}"),
-            Kind::Missing(ids) if ids.start() == ids.end() => {
-                write!(out, "{DISORDER}: message {} is missing", ids.start())
+            ProblemKind::Damaged(Damage { cause, .. }) => write!(out, "damaged: {cause}"),
+            ProblemKind::Missing(ids) if ids.start() == ids.end() => {
+                write!(out, "{OUT_OF_ORDER}: message {} is missing", ids.start())
             }
-            Kind::Missing(ids) => {
-                write!(out, "{DISORDER}: messages {} to {} are missing", ids.start(), ids.end())
+            ProblemKind::Missing(ids) => {
+                write!(out, "{OUT_OF_ORDER}: messages {} to {} are missing", ids.start(), ids.end())
             }
-            Kind::Conflict(id) => {
-                write!(out, "{DISORDER}: a different message also has ID {id}; the first is kept")
+            ProblemKind::Conflict(id) => {
+                write!(
+                    out,
+                    "{OUT_OF_ORDER}: a different message also has ID {id}; the first is kept"
+                )
             }
-            Kind::ChangedIdentity(id) => {
+            ProblemKind::ChangedIdentity(id) => {
                 write!(out, "message {id} names another user, terminal or session")
             }
-            Kind::Late(id) => {
-                write!(out, "{DISORDER}: message {id} came too late to be put in its place")
+            ProblemKind::Late(id) => {
+                write!(out, "{OUT_OF_ORDER}: message {id} came too late to be put in its place")
             }
-            Kind::AfterEnd(id) => write!(out, "message {id} comes after the end marker"),
-            Kind::Dropped(Dropped { pos, input, output, cause }) => write!(
+            ProblemKind::AfterEnd(id) => write!(out, "message {id} comes after the end marker"),
+            ProblemKind::Dropped(Dropped { pos, input, output, cause }) => write!(
                 out,
                 "the recorder dropped {output} bytes of output and {input} of input from {} ({})",
                 crate::time::position(*pos),

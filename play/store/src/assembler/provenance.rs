@@ -1,7 +1,7 @@
 //! Decides who made a recording, and whether it is a look-alike.
 
 use super::recording::Recording;
-use crate::sender::{Sender, Standing};
+use crate::sender::{Sender, TrustLevel};
 
 /// Whether the recording may be forged.
 ///
@@ -23,13 +23,13 @@ fn claims_another_user(recording: &Recording) -> bool {
 }
 
 impl Recording {
-    pub fn standing(&self) -> Standing {
-        self.sender.as_ref().map_or(Standing::File, Sender::standing)
+    pub fn trust_level(&self) -> TrustLevel {
+        self.sender.as_ref().map_or(TrustLevel::File, Sender::trust_level)
     }
 
     /// Whether the two claim to be the same recording. A forger can choose the host name, so the
     /// machine ID is compared too.
-    pub fn is_namesake_of(&self, other: &Recording) -> bool {
+    pub fn claims_same_id_as(&self, other: &Recording) -> bool {
         let is_from_one_place = match (&self.sender, &other.sender) {
             (Some(one), Some(other)) => one.machine == other.machine,
             (Some(only), None) | (None, Some(only)) => only.is_of_this_machine(),
@@ -40,14 +40,14 @@ impl Recording {
 
     /// Whether the two have the same ID, and this one has the higher trust level.
     pub fn outranks(&self, other: &Recording) -> bool {
-        self.is_namesake_of(other) && self.standing() > other.standing()
+        self.claims_same_id_as(other) && self.trust_level() > other.trust_level()
     }
 
     /// Updates `rivalry`, given that `other` also exists.
-    pub fn meet(&mut self, other: &Recording) {
+    pub fn note_collision_with(&mut self, other: &Recording) {
         self.rivalry.is_outranked |= other.outranks(self);
         if self.outranks(other) {
-            self.rivalry.warning.get_or_insert_with(|| namesake_warning(other));
+            self.rivalry.warning.get_or_insert_with(|| same_id_warning(other));
         }
     }
 
@@ -56,10 +56,10 @@ impl Recording {
     /// A trusted recorder's value is preferred, because an account can be renamed or removed later.
     /// If an ordinary user sent the recording, journald's value is used.
     pub fn login_user(&self) -> Option<String> {
-        let said = self.facts.login_user.clone();
-        let Some((sender, uid)) = self.sender.as_ref().zip(self.login_uid) else { return said };
-        let seen = || sender.name_of(uid).unwrap_or(uid.to_string());
-        Some(said.filter(|_| sender.is_trusted()).unwrap_or_else(seen))
+        let claimed = self.facts.login_user.clone();
+        let Some((sender, uid)) = self.sender.as_ref().zip(self.login_uid) else { return claimed };
+        let from_journald = || sender.name_of(uid).unwrap_or(uid.to_string());
+        Some(claimed.filter(|_| sender.is_trusted()).unwrap_or_else(from_journald))
     }
 
     /// Returns the login user if that differs from the recorded user, as after `su` or `sudo`.
@@ -90,7 +90,7 @@ pub fn look_alike_warning(recording: &Recording) -> Option<String> {
 }
 
 /// Returns the warning that `other` is left out because a more trusted recording has its ID.
-pub fn namesake_warning(other: &Recording) -> String {
+pub fn same_id_warning(other: &Recording) -> String {
     let id = other.short_id();
     match &other.sender {
         Some(sender) => format!(

@@ -1,6 +1,6 @@
 //! The metadata and status of one recording.
 
-use super::verify::Checked;
+use super::verify::Verification;
 use crate::entry::{Entry, Sender};
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -32,7 +32,7 @@ pub struct Recording {
     /// Whether any input is recorded. It is also false if the messages have not been read.
     pub has_input: bool,
     pub has_output: bool,
-    #[serde(with = "EveryFact")]
+    #[serde(with = "AllFacts")]
     pub facts: Facts,
     /// The number of messages that are absent or damaged.
     pub missing: u64,
@@ -41,17 +41,17 @@ pub struct Recording {
     /// The first message's `pos`, in format versions that did not begin at zero.
     pub origin: u64,
     /// What is known about other recordings with the same ID.
-    pub rivalry: Rivalry,
+    pub rivalry: IdCollision,
     /// Whether the recording could be decrypted, if it is encrypted.
-    pub secrecy: Secrecy,
+    pub secrecy: DecryptionState,
     /// The result of checking the seal. None if the messages were not checked. See
     /// [`Recording::integrity`].
-    pub checked: Option<Box<Checked>>,
+    pub checked: Option<Box<Verification>>,
 }
 
 /// Whether an encrypted recording could be decrypted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Secrecy {
+pub enum DecryptionState {
     /// No private key has been tried.
     #[default]
     Untried,
@@ -65,7 +65,7 @@ pub enum Secrecy {
 /// field names cannot do.
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Facts")]
-struct EveryFact {
+struct AllFacts {
     command: String,
     original_command: String,
     executed_command: String,
@@ -88,7 +88,7 @@ struct EveryFact {
 
 /// What is known about other recordings that have the same ID as this one.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Rivalry {
+pub struct IdCollision {
     /// One of them has a higher trust level, so this one is a look-alike.
     pub is_outranked: bool,
     /// The warning about one that has a lower trust level.
@@ -110,20 +110,24 @@ pub enum Status {
 
 /// Identifies one recording across several reads of a source.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Key {
+pub struct RecordingKey {
     pub id: String,
     pub host: String,
     pub sender: Option<Sender>,
 }
 
 impl Recording {
-    pub fn key(&self) -> Key {
-        Key { id: self.id.clone(), host: self.identity.host.clone(), sender: self.sender.clone() }
+    pub fn key(&self) -> RecordingKey {
+        RecordingKey {
+            id: self.id.clone(),
+            host: self.identity.host.clone(),
+            sender: self.sender.clone(),
+        }
     }
 
     /// Whether the recording is encrypted and has not been decrypted.
     pub fn is_locked(&self) -> bool {
-        self.facts.is_encrypted && self.secrecy != Secrecy::Opened
+        self.facts.is_encrypted && self.secrecy != DecryptionState::Opened
     }
 
     /// Returns the command line to show in a table.
@@ -181,7 +185,7 @@ impl Recording {
     }
 
     /// Takes the login user and the start time from a message, which may be out of order.
-    pub(crate) fn glance_at(&mut self, entry: &Entry) {
+    pub(crate) fn note_start_and_login(&mut self, entry: &Entry) {
         let message = &entry.message;
         self.login_uid = self.login_uid.or(entry.login_uid);
         // A conversion from a format without dates starts at the Epoch.

@@ -1,6 +1,6 @@
 //! Verifies that a recording is complete and that its seal is valid.
 
-use super::{Kind, Problem, Recording, Step};
+use super::{Problem, ProblemKind, Recording, Step};
 use crate::entry::Entry;
 use crate::time;
 use anyhow::{Context, Result, ensure};
@@ -10,6 +10,10 @@ use std::path::Path;
 use tlog_shared::Message;
 use tlog_shared::seal::{CHAIN_START, Hash, PublicKey, SIGNED_EVERY, Seal};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::verify::*;
+
 /// When this many signatures are deferred, the last one is checked.
 const MAX_DEFERRED: usize = 1024;
 /// The text in the `redacted` field if the seal of the original recording failed.
@@ -17,11 +21,11 @@ const ORIGINAL_FAILED: &str = "; the original: SEAL FAILED";
 
 /// The public keys that are accepted for signatures, by key ID.
 #[derive(Clone, Default)]
-pub struct Keys(HashMap<String, PublicKey>);
+pub struct PublicKeys(HashMap<String, PublicKey>);
 
-impl Keys {
+impl PublicKeys {
     /// Reads the keys. Each path is a file of keys, or a folder of `.pub` files.
-    pub fn read(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Keys> {
+    pub fn read(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<PublicKeys> {
         let mut keys = HashMap::new();
         for path in paths {
             let path = path.as_ref();
@@ -40,7 +44,7 @@ impl Keys {
                 keys.extend(found.into_iter().map(|key| (key.id(), key)));
             }
         }
-        Ok(Keys(keys))
+        Ok(PublicKeys(keys))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -94,7 +98,7 @@ impl std::fmt::Display for Verdict {
 /// The verdict on a recording as far as it has been read, and the facts that the verdict is based
 /// on.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Checked {
+pub struct Verification {
     pub verdict: Verdict,
     /// Public keys were given, so signatures were required.
     pub has_keys: bool,
@@ -104,7 +108,7 @@ pub struct Checked {
 }
 
 /// A signature that has not been checked yet.
-struct Deferred {
+struct DeferredSignature {
     /// The ID of the first message that this signature covers, and the ID of the message that has
     /// it.
     covers: (u64, u64),
@@ -113,45 +117,45 @@ struct Deferred {
 }
 
 /// Checks the order, the hash chain and the signatures of one recording.
-pub struct Check {
+pub struct Verifier {
     /// None if every signature is checked at once.
-    deferred: Option<Vec<Deferred>>,
+    deferred: Option<Vec<DeferredSignature>>,
     is_sealed: bool,
     named_key: Option<String>,
     hash: Hash,
     last_id: u64,
     /// The ID and position of the last message that is known to be good.
-    sound: (u64, u64),
+    last_good: (u64, u64),
     signer: Option<String>,
     first_bad: Option<(u64, String)>,
     /// A message is truncated or missing. That becomes a failure only if a later message follows.
-    suspicion: Option<(u64, String)>,
+    pending_loss: Option<(u64, String)>,
 }
 
-impl Default for Check {
-    fn default() -> Check {
-        Check {
+impl Default for Verifier {
+    fn default() -> Verifier {
+        Verifier {
             deferred: None,
             is_sealed: false,
             named_key: None,
             hash: CHAIN_START,
             last_id: 0,
-            sound: (0, 0),
+            last_good: (0, 0),
             signer: None,
             first_bad: None,
-            suspicion: None,
+            pending_loss: None,
         }
     }
 }
 
-impl Check {
+impl Verifier {
     /// Creates a verifier that checks only the last signature, unless that one is wrong. The last
     /// signature covers the whole hash chain, and checking a signature is much slower than hashing.
-    pub(crate) fn of_last_signature() -> Check {
-        Check { deferred: Some(Vec::new()), ..Check::default() }
+    pub(crate) fn of_last_signature() -> Verifier {
+        Verifier { deferred: Some(Vec::new()), ..Verifier::default() }
     }
 
-    pub fn take(&mut self, step: &Step, keys: &Keys) {
+    pub fn take(&mut self, step: &Step, keys: &PublicKeys) {
         match step {
             Step::Message(_, entry) => self.message(entry, keys),
             Step::Problem(Some(recording), problem) => self.problem(recording, problem),
@@ -159,10 +163,10 @@ impl Check {
         }
     }
 
-    pub(crate) fn message(&mut self, entry: &Entry, keys: &Keys) {
+    pub(crate) fn message(&mut self, entry: &Entry, keys: &PublicKeys) {
         let id = entry.message.id;
         // A truncated copy is harmless if the complete message follows.
-        if let Some((id, reason)) = self.suspicion.take().filter(|_| id != self.last_id + 1) {
+        if let Some((id, reason)) = self.pending_loss.take().filter(|_| id != self.last_id + 1) {
             self.fail(id, reason);
         }
         self.last_id = id;
@@ -175,17 +179,17 @@ impl Check {
         let id = problem.kind.id().unwrap_or(self.last_id + 1);
         let reason = || format!("{} ({})", problem.kind.brief(), problem.place);
         match &problem.kind {
-            Kind::Dropped(_) => {}
+            ProblemKind::Dropped(_) => {}
             // Anyone can send the journal a damaged message; a real loss shows as a gap.
-            Kind::Damaged(_) if recording.sender.is_some() => {}
-            Kind::Damaged(damage) if damage.length.is_none() => {}
-            Kind::Missing(_) => self.suspicion = Some((id, reason())),
+            ProblemKind::Damaged(_) if recording.sender.is_some() => {}
+            ProblemKind::Damaged(damage) if damage.length.is_none() => {}
+            ProblemKind::Missing(_) => self.pending_loss = Some((id, reason())),
             _ => self.fail(id, reason()),
         }
     }
 
     /// Stores the verdict so far in the recording. `is_final` says that no message is to come.
-    pub(crate) fn publish(&mut self, recording: &mut Recording, keys: &Keys, is_final: bool) {
+    pub(crate) fn publish(&mut self, recording: &mut Recording, keys: &PublicKeys, is_final: bool) {
         let is_full = self.deferred.as_ref().is_some_and(|all| all.len() >= MAX_DEFERRED);
         if is_final || is_full || self.first_bad.is_some() || recording.facts.end.is_some() {
             self.check_deferred(keys);
@@ -197,33 +201,35 @@ impl Check {
             }
             unknown => {
                 let (has_keys, key) = (!keys.is_empty(), self.named_key.clone());
-                *unknown = Some(Box::new(Checked { verdict, has_keys, is_sealed, key }));
+                *unknown = Some(Box::new(Verification { verdict, has_keys, is_sealed, key }));
             }
         }
     }
 
-    fn check_deferred(&mut self, keys: &Keys) {
+    fn check_deferred(&mut self, keys: &PublicKeys) {
         let deferred = self.deferred.as_mut().map(std::mem::take).unwrap_or_default();
         let key = self.signer.as_ref().and_then(|id| keys.0.get(id));
-        let is_wrong =
-            |one: &&Deferred| !key.is_some_and(|k| k.has_signed(&one.hash, &one.signature));
+        let is_wrong = |one: &&DeferredSignature| {
+            !key.is_some_and(|k| k.has_signed(&one.hash, &one.signature))
+        };
         if deferred.last().filter(is_wrong).is_some()
-            && let Some(&Deferred { covers: (first, signed), .. }) = deferred.iter().find(is_wrong)
+            && let Some(&DeferredSignature { covers: (first, signed), .. }) =
+                deferred.iter().find(is_wrong)
         {
             self.fail(first, wrong_signature(signed));
         }
     }
 
-    pub fn verdict(&self, recording: &Recording, keys: &Keys) -> Verdict {
+    pub fn verdict(&self, recording: &Recording, keys: &PublicKeys) -> Verdict {
         // Only our recorder marks the end. A cut in a tlog recording is visible only as a truncated
         // message.
         let lacks_end =
             recording.facts.end.is_none() && (recording.facts.pid.is_some() || !keys.is_empty());
         match (&self.first_bad, &self.signer) {
             (Some((id, reason)), _) => Verdict::Bad { id: *id, reason: reason.clone() },
-            _ if lacks_end || self.suspicion.is_some() => Verdict::Unfinished {
-                id: self.sound.0,
-                pos: self.sound.1.saturating_sub(recording.origin),
+            _ if lacks_end || self.pending_loss.is_some() => Verdict::Unfinished {
+                id: self.last_good.0,
+                pos: self.last_good.1.saturating_sub(recording.origin),
             },
             (_, Some(key)) => Verdict::Verified(key.clone()),
             _ => Verdict::Complete,
@@ -236,7 +242,7 @@ impl Check {
         }
     }
 
-    fn check_seal(&mut self, entry: &Entry, keys: &Keys) -> Result<(), String> {
+    fn check_seal(&mut self, entry: &Entry, keys: &PublicKeys) -> Result<(), String> {
         let message = entry.as_stored();
         self.is_sealed |= message.extras.get("seal").is_some();
         if self.first_bad.is_some() {
@@ -267,12 +273,12 @@ impl Check {
             }
             self.hash = seal.hash;
             if !keys.is_empty() {
-                return self
-                    .check_signature(&seal, message, keys)
-                    .map(|is_signed| self.sound = if is_signed { here } else { self.sound });
+                return self.check_signature(&seal, message, keys).map(|is_signed| {
+                    self.last_good = if is_signed { here } else { self.last_good }
+                });
             }
         }
-        self.sound = here;
+        self.last_good = here;
         Ok(())
     }
 
@@ -281,13 +287,13 @@ impl Check {
         &mut self,
         seal: &Seal,
         message: &Message,
-        keys: &Keys,
+        keys: &PublicKeys,
     ) -> Result<bool, String> {
-        let first_unsigned = self.sound.0 + 1;
+        let first_unsigned = self.last_good.0 + 1;
         let reason = match &seal.signed {
             None if message.id > 1
                 && message.extras.end().is_none()
-                && message.id - self.sound.0 < SIGNED_EVERY =>
+                && message.id - self.last_good.0 < SIGNED_EVERY =>
             {
                 return Ok(false);
             }
@@ -306,7 +312,7 @@ impl Check {
                 Some(_) => {
                     let (covers, hash) = ((first_unsigned, message.id), seal.hash);
                     if let Some(deferred) = &mut self.deferred {
-                        deferred.push(Deferred { covers, hash, signature: *signature });
+                        deferred.push(DeferredSignature { covers, hash, signature: *signature });
                     }
                     return Ok(true);
                 }

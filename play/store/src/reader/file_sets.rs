@@ -1,11 +1,11 @@
 //! Reads recordings that other recorders store in several files. Any one of the files leads to the
 //! whole set.
 
-use super::script::{self, Set};
+use super::script::{self, ScriptFiles};
 use super::sudo;
 use super::unpacked_file::UnpackedFile;
-use crate::arrival::compression::Compression;
 use crate::entry::{Item, Sink, SourceName};
+use crate::format::compression::Compression;
 use anyhow::Result;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -18,11 +18,11 @@ pub fn may_be_part(name: &str, start: &[u8]) -> bool {
 }
 
 pub fn is_part_of_a_set(path: &Path) -> bool {
-    let is_sudos = path.file_name().is_some_and(|name| sudo::is_part(&name.to_string_lossy()));
-    is_sudos || is_scripts(path)
+    let is_sudo_file = path.file_name().is_some_and(|name| sudo::is_part(&name.to_string_lossy()));
+    is_sudo_file || is_script_file(path)
 }
 
-fn is_scripts(path: &Path) -> bool {
+fn is_script_file(path: &Path) -> bool {
     // Segments are our own files, and there can be thousands, so do not open them.
     let is_segment = path
         .file_name()
@@ -41,7 +41,7 @@ pub struct FileSets<'a> {
     named: &'a [PathBuf],
     /// The folders whose files have been paired, and the set that each file is in.
     paired: HashSet<PathBuf>,
-    sets: HashMap<PathBuf, Rc<Set>>,
+    sets: HashMap<PathBuf, Rc<ScriptFiles>>,
     /// The sudo folders and timing files that have been read.
     done: HashSet<PathBuf>,
 }
@@ -69,7 +69,7 @@ impl<'a> FileSets<'a> {
                 return sudo::read(folder, &name(folder), &description, sink).and(Ok(true));
             }
         }
-        if !is_scripts(path) {
+        if !is_script_file(path) {
             return Ok(false);
         }
         self.pair_in(folder);

@@ -2,8 +2,8 @@
 
 pub(crate) use super::file_sets::is_part_of_a_set;
 pub use super::journal::POLL_INTERVAL;
-pub use super::stream::Stream;
-pub(crate) use super::walk::Found;
+pub use super::stream::FileStream;
+pub(crate) use super::walk::WalkEntry;
 
 use super::Reader;
 use super::file_sets::FileSets;
@@ -21,9 +21,13 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::files::*;
+
 const CHUNK: usize = 128 << 10;
 /// How long a file that has been rotated away is still watched for late writers.
-const AFTERLIFE: Duration = Duration::from_secs(60);
+const ROTATION_GRACE: Duration = Duration::from_secs(60);
 
 /// The reader for files, folders and standard input.
 pub struct Files<'a> {
@@ -54,8 +58,8 @@ impl Files<'_> {
         })
     }
 
-    pub(crate) fn pass(&self) -> Pass<'_> {
-        Pass { files: self, buffer: vec![0; CHUNK], sets: FileSets::new(self.paths) }
+    pub(crate) fn pass(&self) -> FilePass<'_> {
+        FilePass { files: self, buffer: vec![0; CHUNK], sets: FileSets::new(self.paths) }
     }
 
     /// Returns a journal reader if this is a journal file, which can be read in place.
@@ -69,10 +73,10 @@ impl Files<'_> {
 
     /// Opens a file. A failure is an error if the user named the file. For a file in a folder it is
     /// only reported, so that the other files are still read.
-    fn open(&self, found: Found, sink: &mut Sink) -> Result<Option<(PathBuf, File)>> {
+    fn open(&self, found: WalkEntry, sink: &mut Sink) -> Result<Option<(PathBuf, File)>> {
         let (path, error) = match found {
             _ if found.is_reached_from(self.paths) => return Ok(None),
-            Found::Named(path) => {
+            WalkEntry::Named(path) => {
                 let file = match self.saved.iter().find(|(name, _)| *name == path) {
                     // Open it again, to get an independent file offset.
                     Some((_, copy)) => File::open(format!("/proc/self/fd/{}", copy.as_raw_fd())),
@@ -81,22 +85,22 @@ impl Files<'_> {
                 let file = file.with_context(|| format!("cannot read {}", path.display()))?;
                 return Ok(Some((path, file)));
             }
-            Found::InFolder(path) => match File::open(&path) {
+            WalkEntry::InFolder(path) => match File::open(&path) {
                 Ok(file) => return Ok(Some((path, file))),
                 Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
                 Err(error) => (path, error),
             },
-            Found::Unreadable(path, error) if self.paths.contains(&path) => {
+            WalkEntry::Unreadable(path, error) if self.paths.contains(&path) => {
                 return Err(error).with_context(|| format!("cannot read {}", path.display()));
             }
-            Found::Unreadable(path, error) => (path, error),
+            WalkEntry::Unreadable(path, error) => (path, error),
         };
         let place = SourceName::new(path.display().to_string(), "line").at(1);
         sink(Item::unreadable(place, format!("cannot be read: {error}"))).and(Ok(None))
     }
 
     fn follow(&self, buffer: &mut [u8], sink: &mut Sink) -> Result<()> {
-        let mut followed = HashMap::<(u64, u64), Followed>::new();
+        let mut followed = HashMap::<(u64, u64), FollowedFile>::new();
         let (mut is_first_round, mut sets) = (true, FileSets::new(self.paths));
         loop {
             let round = Instant::now();
@@ -109,7 +113,7 @@ impl Files<'_> {
                 }
             }
             walk(self.paths, &mut |folder| (self.enter)(folder), &mut |found| -> Result<()> {
-                let is_named = matches!(found, Found::Named(_));
+                let is_named = matches!(found, WalkEntry::Named(_));
                 let opened = match is_first_round {
                     true => self.open(found, sink)?,
                     // During a rotation the name is briefly missing. That is not an error.
@@ -134,12 +138,12 @@ impl Files<'_> {
                 }
                 let is_new = !followed.contains_key(&(metadata.dev(), metadata.ino()));
                 // File sets are read once, and not followed.
-                if is_new && sets.read(&path, &shown, sink)? {
+                if is_new && sets.read(&path, &display_name, sink)? {
                     return Ok(());
                 }
                 let known = followed
                     .entry((metadata.dev(), metadata.ino()))
-                    .or_insert_with(|| Followed::new(&path));
+                    .or_insert_with(|| FollowedFile::new(&path));
                 known.last_found = round;
                 known.catch_up(&mut file, buffer, self.progress, sink)?;
                 known.kept_open = is_named.then_some(file);
@@ -149,8 +153,8 @@ impl Files<'_> {
             if has_only_ended_pipes && !self.paths.iter().any(|path| path.is_dir()) {
                 return Ok(());
             }
-            let lifetime = |known: &Followed| {
-                if known.kept_open.is_some() { AFTERLIFE } else { Duration::from_secs(2) }
+            let lifetime = |known: &FollowedFile| {
+                if known.kept_open.is_some() { ROTATION_GRACE } else { Duration::from_secs(2) }
             };
             followed.retain(|_, known| round - known.last_found < lifetime(known));
             // A large tree is searched less often, to keep the cost of watching it small.
@@ -168,13 +172,13 @@ impl Files<'_> {
 }
 
 /// One pass over files. It reads each file to its end, and each file set only once.
-pub(crate) struct Pass<'a> {
+pub(crate) struct FilePass<'a> {
     files: &'a Files<'a>,
     buffer: Vec<u8>,
     sets: FileSets<'a>,
 }
 
-impl Pass<'_> {
+impl FilePass<'_> {
     pub fn read_folder(
         &mut self,
         folder: &Path,
@@ -187,7 +191,7 @@ impl Pass<'_> {
         })
     }
 
-    pub fn read(&mut self, found: Found, sink: &mut Sink) -> Result<()> {
+    pub fn read(&mut self, found: WalkEntry, sink: &mut Sink) -> Result<()> {
         let monitor = self.files.progress;
         if monitor.is_stopped() {
             return Ok(());
@@ -196,11 +200,11 @@ impl Pass<'_> {
         if let Some(journal) = self.files.as_journal(&path, &file) {
             return journal.read(false, sink);
         }
-        if path != Path::new("-") && self.sets.read(&path, &shown, sink)? {
+        if path != Path::new("-") && self.sets.read(&path, &display_name, sink)? {
             monitor.advance(file.metadata()?.len() as usize);
             return Ok(());
         }
-        let mut stream = Stream::new(&path);
+        let mut stream = FileStream::new(&path);
         while read_some(&mut stream, &mut file, &mut self.buffer, monitor, sink)? {}
         stream.finish(sink)
     }
@@ -211,18 +215,18 @@ pub fn includes(paths: &[PathBuf], file: &Metadata) -> bool {
     let is_same = |other: Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
     let search = walk(paths, &mut |_| true, &mut |found| {
         let metadata = match found {
-            Found::Named(path) if path == Path::new("-") => {
+            WalkEntry::Named(path) if path == Path::new("-") => {
                 open_named(&path).and_then(|input| input.metadata())
             }
-            Found::Named(path) | Found::InFolder(path) => path.metadata(),
-            Found::Unreadable(_, error) => Err(error),
+            WalkEntry::Named(path) | WalkEntry::InFolder(path) => path.metadata(),
+            WalkEntry::Unreadable(_, error) => Err(error),
         };
         if metadata.is_ok_and(is_same) { Err(()) } else { Ok(()) }
     });
     search.is_err()
 }
 
-fn shown(path: &Path) -> String {
+fn display_name(path: &Path) -> String {
     path.display().to_string()
 }
 
@@ -240,7 +244,7 @@ fn follow_pipe(
     monitor: &Monitor,
     sink: &mut Sink,
 ) -> Result<()> {
-    let mut stream = Stream::new(path);
+    let mut stream = FileStream::new(path);
     loop {
         while poll(
             &mut [PollFd::new(pipe.as_fd(), PollFlags::POLLIN)],
@@ -260,9 +264,9 @@ fn follow_pipe(
 }
 
 /// The state of a file that is being followed.
-struct Followed {
+struct FollowedFile {
     path: PathBuf,
-    stream: Stream,
+    stream: FileStream,
     offset: u64,
     /// The bytes before `offset`. If they change, the file has been truncated or replaced.
     tail: Vec<u8>,
@@ -270,10 +274,10 @@ struct Followed {
     kept_open: Option<File>,
 }
 
-impl Followed {
-    fn new(path: &Path) -> Followed {
-        let (stream, last_found) = (Stream::new(path), Instant::now());
-        Followed {
+impl FollowedFile {
+    fn new(path: &Path) -> FollowedFile {
+        let (stream, last_found) = (FileStream::new(path), Instant::now());
+        FollowedFile {
             path: path.into(),
             stream,
             offset: 0,
@@ -292,7 +296,7 @@ impl Followed {
     ) -> Result<()> {
         if tail_before(file, self.offset) != self.tail {
             self.stream.finish(sink)?;
-            (self.stream, self.offset) = (Stream::new(&self.path), 0);
+            (self.stream, self.offset) = (FileStream::new(&self.path), 0);
         }
         file.seek(SeekFrom::Start(self.offset))?;
         while read_some(&mut self.stream, file, buffer, monitor, sink)? {}
@@ -310,7 +314,7 @@ fn tail_before(file: &File, offset: u64) -> Vec<u8> {
 
 /// Reads one chunk. Returns false at the end of the file, or when the read is stopped.
 fn read_some(
-    stream: &mut Stream,
+    stream: &mut FileStream,
     file: &mut File,
     buffer: &mut [u8],
     monitor: &Monitor,

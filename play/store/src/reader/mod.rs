@@ -12,7 +12,7 @@ mod stream;
 mod sudo;
 mod tar;
 mod text_lines;
-mod timed;
+mod timing;
 mod unpacked_file;
 pub mod walk;
 mod zip;

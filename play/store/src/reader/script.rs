@@ -1,10 +1,10 @@
 //! Matches up and reads the files that `script` writes: the output, any input, and the timing file.
 
 use super::text_lines::TextLines;
-use super::timed::{Action, DataFile, replay};
+use super::timing::{DataFile, TimingEvent, replay};
 use super::unpacked_file::UnpackedFile;
-use crate::arrival::typescript::{Header, MAX_CLOSING, without_closing};
 use crate::entry::Sink;
+use crate::format::typescript::{Header, MAX_CLOSING, without_closing};
 use anyhow::Result;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -56,7 +56,7 @@ pub fn is_timing(start: &[u8]) -> bool {
 }
 
 /// The files of one recording by `script`.
-pub struct Set {
+pub struct ScriptFiles {
     pub timing: PathBuf,
     pub output: Option<PathBuf>,
     /// The input log, if it is a separate file.
@@ -67,7 +67,7 @@ pub struct Set {
 fn header_of(path: &Path, timed: u64) -> Header {
     let start = UnpackedFile::start_of(path, START);
     Header::of(&start).unwrap_or_else(|| {
-        let log = Log::of(path, &start);
+        let log = DataLog::of(path, &start);
         // The timing file does not count the header, so extra bytes show that there is one.
         let length =
             if log.size >= timed.saturating_add(log.first_line) { log.first_line } else { 0 };
@@ -77,7 +77,7 @@ fn header_of(path: &Path, timed: u64) -> Header {
 }
 
 /// A file of terminal data that may belong to a timing file.
-struct Log {
+struct DataLog {
     path: PathBuf,
     /// None if no header was recognised. A file with a header is the better match.
     header: Option<String>,
@@ -99,7 +99,7 @@ struct Timing {
 
 /// A rule that matches a data file to a timing file. The most reliable rule is first.
 #[derive(Clone, Copy)]
-enum Clue {
+enum PairingRule {
     NameAndSize,
     Name,
     Size,
@@ -108,7 +108,7 @@ enum Clue {
 
 /// Groups these files into sets. The user gave the `named` files together, so they form a set if no
 /// other rule applies.
-pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
+pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<ScriptFiles> {
     let (mut logs, mut timings) = (Vec::new(), Vec::new());
     for path in paths {
         let start = UnpackedFile::start_of(path, START);
@@ -122,22 +122,26 @@ pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
     if timings.is_empty() {
         return Vec::new();
     }
-    let mut logs: Vec<_> =
-        logs.into_iter().map(|path| Log::of(path, &UnpackedFile::start_of(path, START))).collect();
+    let mut logs: Vec<_> = logs
+        .into_iter()
+        .map(|path| DataLog::of(path, &UnpackedFile::start_of(path, START)))
+        .collect();
     let mut sets: Vec<_> = timings
         .iter()
-        .map(|(path, _)| Set { timing: path.into(), output: None, input: None })
+        .map(|(path, _)| ScriptFiles { timing: path.into(), output: None, input: None })
         .collect();
-    for clue in [Clue::NameAndSize, Clue::Name, Clue::Size, Clue::GivenTogether] {
+    for rule in
+        [PairingRule::NameAndSize, PairingRule::Name, PairingRule::Size, PairingRule::GivenTogether]
+    {
         for (set, (path, timing)) in
             sets.iter_mut().zip(&timings).filter(|(set, _)| set.logs().next().is_none())
         {
             let mut take = |direction: usize, size: u64| {
-                let rank = |log: &Log| {
+                let rank = |log: &DataLog| {
                     let has_name = timing.names[direction]
                         .as_deref()
                         .is_some_and(|name| log.path.file_name() == Path::new(name).file_name());
-                    let is_akin = || {
+                    let has_similar_name = || {
                         has_name
                             || stem(&log.path) == stem(path)
                             || path.file_stem() == log.path.file_name()
@@ -150,11 +154,11 @@ pub fn pair(paths: &[PathBuf], named: &[PathBuf]) -> Vec<Set> {
                     };
                     let has_size =
                         log.size == size || log.size.saturating_sub(log.first_line) == size;
-                    let fits = match clue {
-                        Clue::NameAndSize => has_size && is_akin(),
-                        Clue::Name => is_akin(),
-                        Clue::Size => has_size,
-                        Clue::GivenTogether => {
+                    let fits = match rule {
+                        PairingRule::NameAndSize => has_size && has_similar_name(),
+                        PairingRule::Name => has_similar_name(),
+                        PairingRule::Size => has_size,
+                        PairingRule::GivenTogether => {
                             named.len() <= 3 && named.contains(path) && named.contains(&log.path)
                         }
                     };
@@ -200,8 +204,8 @@ fn shared_length(one: &Path, other: &Path) -> usize {
         + one.iter().rev().zip(other.iter().rev()).take_while(is_same).count()
 }
 
-impl Log {
-    fn of(path: &Path, start: &[u8]) -> Log {
+impl DataLog {
+    fn of(path: &Path, start: &[u8]) -> DataLog {
         let header = Header::of(start);
         // The terminal's own lines end with a carriage return.
         let is_bare = |end: &usize| header.is_none() && !start[..*end].ends_with(b"\r");
@@ -217,7 +221,7 @@ impl Log {
         let closing = tail.len() - without_closing(&tail).0.len();
         let size =
             size.saturating_sub(header.as_ref().map_or(0, |header| header.length) + closing) as u64;
-        Log {
+        DataLog {
             path: path.into(),
             header: header.map(|header| header.text),
             first_line,
@@ -247,7 +251,7 @@ impl Timing {
             for (name, key) in timing.names.iter_mut().zip(["OUTPUT_LOG ", "INPUT_LOG "]) {
                 *name = name.take().or_else(|| fact(key));
             }
-            if let Some((_, Action::Data(stream, _, length))) = parse(text.trim()) {
+            if let Some((_, TimingEvent::Data(stream, _, length))) = parse(text.trim()) {
                 let size = &mut timing.sizes[usize::from(stream == Stream::Input)];
                 *size = size.saturating_add(length);
             }
@@ -256,7 +260,7 @@ impl Timing {
     }
 }
 
-impl Set {
+impl ScriptFiles {
     pub fn logs(&self) -> impl Iterator<Item = &PathBuf> {
         self.output.iter().chain(&self.input)
     }
@@ -265,9 +269,10 @@ impl Set {
     pub fn read(&self, name: &dyn Fn(&Path) -> String, sink: &mut Sink) -> Result<()> {
         let (mut recording, mut files) = (None, Vec::new());
         let Timing { names, sizes: [output_size, input_size], .. } = Timing::of(&self.timing);
-        let is_apart = matches!(names, [output, Some(input)] if output.as_ref() != Some(&input));
+        let has_separate_input =
+            matches!(names, [output, Some(input)] if output.as_ref() != Some(&input));
         for path in self.logs() {
-            let timed = match (is_apart, self.output.as_ref() == Some(path)) {
+            let timed = match (has_separate_input, self.output.as_ref() == Some(path)) {
                 (false, _) => output_size.saturating_add(input_size),
                 (true, true) => output_size,
                 (true, false) => input_size,
@@ -282,14 +287,14 @@ impl Set {
             });
         }
         let Some(mut recording) = recording else { return Ok(()) };
-        if is_apart && files.len() == 1 {
+        if has_separate_input && files.len() == 1 {
             let missing = DataFile {
                 name: "its other log".into(),
                 bytes: Err(std::io::ErrorKind::NotFound.into()),
             };
             files.insert(usize::from(self.output.is_some()), missing);
         }
-        let parse = if is_apart { parse_for_two_files } else { parse };
+        let parse = if has_separate_input { parse_for_two_files } else { parse };
         let place =
             replay((&self.timing, &name(&self.timing)), parse, &mut files, &mut recording, sink)?;
         for (file, stream) in files.iter_mut().zip([Stream::Output, Stream::Input]) {
@@ -298,7 +303,7 @@ impl Set {
             let (rest, status) = without_closing(&tail);
             recording.status = recording.status.or(status);
             if !rest.is_empty() {
-                recording.lose(
+                recording.report_loss(
                     format!(
                         "the times end before {} does; its rest is shown at the end",
                         file.name
@@ -314,26 +319,31 @@ impl Set {
     }
 }
 
-fn parse(line: &str) -> Option<(f64, Action)> {
+fn parse(line: &str) -> Option<(f64, TimingEvent)> {
     let words: Vec<_> = line.splitn(6, ' ').collect();
-    let (delay, action) = match words[..] {
+    let (delay, event) = match words[..] {
         [delay, length] | ["O", delay, length] => {
-            (delay, Action::Data(Stream::Output, 0, length.parse().ok()?))
+            (delay, TimingEvent::Data(Stream::Output, 0, length.parse().ok()?))
         }
-        ["I", delay, length] => (delay, Action::Data(Stream::Input, 0, length.parse().ok()?)),
+        ["I", delay, length] => (delay, TimingEvent::Data(Stream::Input, 0, length.parse().ok()?)),
         ["S", delay, "SIGWINCH", rows, cols] => {
             let (rows, cols) = (rows.strip_prefix("ROWS=")?, cols.strip_prefix("COLS=")?);
-            (delay, Action::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? }))
+            (
+                delay,
+                TimingEvent::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? }),
+            )
         }
-        ["H" | "S", delay, _, ..] => (delay, Action::Nothing),
+        ["H" | "S", delay, _, ..] => (delay, TimingEvent::Nothing),
         _ => return None,
     };
-    Some((delay.parse().ok()?, action))
+    Some((delay.parse().ok()?, event))
 }
 
-fn parse_for_two_files(line: &str) -> Option<(f64, Action)> {
-    parse(line).map(|(delay, action)| match action {
-        Action::Data(Stream::Input, _, length) => (delay, Action::Data(Stream::Input, 1, length)),
+fn parse_for_two_files(line: &str) -> Option<(f64, TimingEvent)> {
+    parse(line).map(|(delay, event)| match event {
+        TimingEvent::Data(Stream::Input, _, length) => {
+            (delay, TimingEvent::Data(Stream::Input, 1, length))
+        }
         other => (delay, other),
     })
 }

@@ -4,11 +4,11 @@ use super::Reader;
 use super::extraction::Extraction;
 use super::file_sets::{FileSets, may_be_part};
 use super::journal::{self, Journal};
-use super::tar::{self, Piece, Tar};
+use super::tar::{self, ArchiveEvent, Tar};
 use super::zip;
-use crate::arrival::compression::{Compression, Unpacked, unsupported};
-use crate::arrival::{Bookmark, Origin, Scanner};
 use crate::entry::{Item, Place, Sink, SourceName};
+use crate::format::compression::{Compression, Unpacked, unsupported_format};
+use crate::format::{Bookmark, FileInfo, Scanner};
 use crate::scratch::CANNOT_WRITE;
 use anyhow::{Context, Result};
 use std::fs::File;
@@ -21,7 +21,7 @@ const START: usize = 8 << 10;
 /// The most layers of archives and compression.
 const MAX_DEPTH: usize = 8;
 /// A file may unpack to this many bytes, plus `MAX_RATIO` times its own size.
-const FREE_SIZE: u64 = 512 << 20;
+const BASE_BUDGET: u64 = 512 << 20;
 const MAX_RATIO: u64 = 10_000;
 
 /// The error for a file that unpacks to more than its budget.
@@ -38,26 +38,26 @@ impl std::fmt::Display for TooLarge {
 }
 
 /// A streaming parser for one file of any supported format, which may be compressed or an archive.
-pub struct Stream {
+pub struct FileStream {
     outermost: Layer,
-    room: u64,
+    budget: u64,
 }
 
 /// The sink for all layers, and the number of bytes that they may still process together.
 struct Output<'a, 's> {
     sink: &'a mut Sink<'s>,
-    room: &'a mut u64,
+    budget: &'a mut u64,
 }
 
-impl Stream {
-    pub fn new(path: &Path) -> Stream {
-        Stream { outermost: Layer::new(Origin::of(path), 0), room: FREE_SIZE }
+impl FileStream {
+    pub fn new(path: &Path) -> FileStream {
+        FileStream { outermost: Layer::new(FileInfo::of(path), 0), budget: BASE_BUDGET }
     }
 
-    pub(crate) fn resumed(path: &Path, bookmark: Bookmark) -> Stream {
-        let mut stream = Stream::new(path);
+    pub(crate) fn resumed(path: &Path, bookmark: Bookmark) -> FileStream {
+        let mut stream = FileStream::new(path);
         stream.outermost.content =
-            Content::Text(Scanner::resumed(stream.outermost.origin.clone(), bookmark));
+            Content::Text(Scanner::resumed(stream.outermost.file_info.clone(), bookmark));
         stream
     }
 
@@ -78,25 +78,25 @@ impl Stream {
     }
 
     pub fn feed(&mut self, bytes: &[u8], sink: &mut Sink) -> Result<()> {
-        self.room = self.room.saturating_add(bytes.len() as u64 * MAX_RATIO);
-        self.within_room(sink, |layer, out| layer.feed(bytes, out))
+        self.budget = self.budget.saturating_add(bytes.len() as u64 * MAX_RATIO);
+        self.within_budget(sink, |layer, out| layer.feed(bytes, out))
     }
 
     /// Emits every complete message. Call this when no more bytes are available for now.
     pub fn pause(&mut self, sink: &mut Sink) -> Result<()> {
-        self.within_room(sink, Layer::pause)
+        self.within_budget(sink, Layer::pause)
     }
 
     pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
-        self.within_room(sink, Layer::finish)
+        self.within_budget(sink, Layer::finish)
     }
 
-    fn within_room(
+    fn within_budget(
         &mut self,
         sink: &mut Sink,
         work: impl FnOnce(&mut Layer, &mut Output) -> Result<()>,
     ) -> Result<()> {
-        match work(&mut self.outermost, &mut Output { sink, room: &mut self.room }) {
+        match work(&mut self.outermost, &mut Output { sink, budget: &mut self.budget }) {
             Err(error) if error.is::<TooLarge>() => {
                 let place = self.place();
                 self.outermost.content = Content::Refused;
@@ -109,7 +109,7 @@ impl Stream {
 
 /// One level of a file: the file itself, its decompressed data, or a member of an archive.
 struct Layer {
-    origin: Origin,
+    file_info: FileInfo,
     depth: usize,
     content: Content,
 }
@@ -127,25 +127,25 @@ enum Content {
 }
 
 impl Layer {
-    fn new(origin: Origin, depth: usize) -> Layer {
-        Layer { origin, depth, content: Content::Undecided(Vec::new()) }
+    fn new(file_info: FileInfo, depth: usize) -> Layer {
+        Layer { file_info, depth, content: Content::Undecided(Vec::new()) }
     }
 
     fn place(&self) -> Place {
         match &self.content {
             Content::Text(scanner) => scanner.place(),
             Content::Compressed(_, inner) => inner.place(),
-            _ => SourceName::new(&self.origin.name, "line").at(1),
+            _ => SourceName::new(&self.file_info.name, "line").at(1),
         }
     }
 
     fn feed(&mut self, bytes: &[u8], out: &mut Output) -> Result<()> {
-        *out.room = out.room.checked_sub(bytes.len() as u64).ok_or(TooLarge)?;
+        *out.budget = out.budget.checked_sub(bytes.len() as u64).ok_or(TooLarge)?;
         match &mut self.content {
             Content::Undecided(start) => {
                 start.extend_from_slice(bytes);
                 if start.len() >= START || start.starts_with(b"{\"ver\":") {
-                    self.decide(out)
+                    self.detect_content(out)
                 } else {
                     Ok(())
                 }
@@ -154,7 +154,7 @@ impl Layer {
             Content::Compressed(compression, inner) => {
                 compression.feed(bytes, &mut |unpacked| inner.take(unpacked, out))
             }
-            Content::Tar(tar, archive) => tar.feed(bytes, &mut |piece| archive.take(piece, out)),
+            Content::Tar(tar, archive) => tar.feed(bytes, &mut |event| archive.take(event, out)),
             Content::Zip(copy, _) | Content::Journal(copy) => {
                 copy.write_all(bytes).context(CANNOT_WRITE)
             }
@@ -172,29 +172,34 @@ impl Layer {
         }
     }
 
-    fn decide(&mut self, out: &mut Output) -> Result<()> {
+    fn detect_content(&mut self, out: &mut Output) -> Result<()> {
         let Content::Undecided(start) = &mut self.content else { return Ok(()) };
         let (start, depth) = (std::mem::take(start), self.depth + 1);
         let archive = || {
-            Box::new(Archive { origin: self.origin.clone(), depth, member: None, extraction: None })
+            Box::new(Archive {
+                file_info: self.file_info.clone(),
+                depth,
+                member: None,
+                extraction: None,
+            })
         };
         self.content = match Compression::of(&start) {
             _ if self.depth > MAX_DEPTH => {
                 return self.refuse("it is packed more than 8 levels deep".into(), out);
             }
             Some(compression) => {
-                Content::Compressed(compression, Layer::new(self.origin.clone(), depth).into())
+                Content::Compressed(compression, Layer::new(self.file_info.clone(), depth).into())
             }
-            None if tar::begins(&start) => Content::Tar(Tar::default(), archive()),
+            None if tar::detect(&start) => Content::Tar(Tar::default(), archive()),
             None if start.starts_with(zip::MAGIC) => {
                 Content::Zip(crate::scratch::named_file()?, archive())
             }
             None if start.starts_with(journal::MAGIC) => {
                 Content::Journal(crate::scratch::named_file()?)
             }
-            None => match unsupported(&start) {
+            None => match unsupported_format(&start) {
                 Some(name) => return self.refuse(format!("this is {name}; unpack it first"), out),
-                None => Content::Text(Scanner::of(self.origin.clone(), &start)),
+                None => Content::Text(Scanner::of(self.file_info.clone(), &start)),
             },
         };
         self.feed(&start, out)
@@ -207,12 +212,12 @@ impl Layer {
 
     fn pause(&mut self, out: &mut Output) -> Result<()> {
         if matches!(&self.content, Content::Undecided(start) if start.len() >= 12) {
-            self.decide(out)?;
+            self.detect_content(out)?;
         }
         match &mut self.content {
             Content::Text(scanner) => scanner.pause(out.sink),
             Content::Compressed(compression, inner) => {
-                compression.rest();
+                compression.release_buffers();
                 inner.pause(out)
             }
             // Nothing is ever added to a zip archive, so this is its end.
@@ -223,7 +228,7 @@ impl Layer {
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
-        self.decide(out)?;
+        self.detect_content(out)?;
         match std::mem::replace(&mut self.content, Content::Refused) {
             Content::Text(mut scanner) => scanner.finish(out.sink),
             Content::Compressed(mut compression, mut inner) => {
@@ -231,15 +236,15 @@ impl Layer {
                 inner.finish(out)
             }
             Content::Tar(mut tar, mut archive) => {
-                tar.finish(&mut |piece| archive.take(piece, out))?;
+                tar.finish(&mut |event| archive.take(event, out))?;
                 archive.finish(out)
             }
             Content::Zip(copy, mut archive) => {
-                zip::read(copy.as_file(), &mut |piece| archive.take(piece, out))?;
+                zip::read(copy.as_file(), &mut |event| archive.take(event, out))?;
                 archive.finish(out)
             }
             Content::Journal(copy) => {
-                Journal::of_file(copy.path(), &self.origin.name).read(false, out.sink)
+                Journal::of_file(copy.path(), &self.file_info.name).read(false, out.sink)
             }
             Content::Undecided(_) | Content::Refused => Ok(()),
         }
@@ -248,69 +253,77 @@ impl Layer {
 
 /// Reads the files of an archive, one after the other.
 struct Archive {
-    origin: Origin,
+    file_info: FileInfo,
     depth: usize,
-    member: Option<Member>,
+    member: Option<MemberState>,
     extraction: Option<Extraction>,
 }
 
 /// The state of the archive member that is being read.
-enum Member {
-    Undecided(Origin, Vec<u8>),
+enum MemberState {
+    Undecided(FileInfo, Vec<u8>),
     Streamed(Layer),
     Extracted(File),
 }
 
 impl Archive {
-    fn take(&mut self, piece: Piece, out: &mut Output) -> Result<()> {
-        match (piece, &mut self.member) {
-            (Piece::Begin(name, changed), member) => {
-                *member = Some(Member::Undecided(self.origin.of_member(name, changed), Vec::new()));
+    fn take(&mut self, event: ArchiveEvent, out: &mut Output) -> Result<()> {
+        match (event, &mut self.member) {
+            (ArchiveEvent::Begin(name, changed), member) => {
+                *member = Some(MemberState::Undecided(
+                    self.file_info.of_member(name, changed),
+                    Vec::new(),
+                ));
                 Ok(())
             }
-            (Piece::Data(bytes), Some(Member::Undecided(_, start))) => {
+            (ArchiveEvent::Data(bytes), Some(MemberState::Undecided(_, start))) => {
                 start.extend_from_slice(bytes);
-                if start.len() >= START { self.decide(out) } else { Ok(()) }
+                if start.len() >= START { self.detect_content(out) } else { Ok(()) }
             }
-            (Piece::Data(bytes), Some(Member::Streamed(layer))) => layer.feed(bytes, out),
-            (Piece::Data(bytes), Some(Member::Extracted(file))) => {
-                *out.room = out.room.checked_sub(bytes.len() as u64).ok_or(TooLarge)?;
+            (ArchiveEvent::Data(bytes), Some(MemberState::Streamed(layer))) => {
+                layer.feed(bytes, out)
+            }
+            (ArchiveEvent::Data(bytes), Some(MemberState::Extracted(file))) => {
+                *out.budget = out.budget.checked_sub(bytes.len() as u64).ok_or(TooLarge)?;
                 file.write_all(bytes).context(CANNOT_WRITE)
             }
-            (Piece::Data(_), None) => Ok(()),
-            (Piece::End, _) => {
-                self.decide(out)?;
-                if let Some(Member::Streamed(mut layer)) = self.member.take() {
+            (ArchiveEvent::Data(_), None) => Ok(()),
+            (ArchiveEvent::End, _) => {
+                self.detect_content(out)?;
+                if let Some(MemberState::Streamed(mut layer)) = self.member.take() {
                     layer.finish(out)
                 } else {
                     Ok(())
                 }
             }
-            (Piece::Fault(cause), _) => (out.sink)(Item::unreadable(
-                SourceName::new(&self.origin.name, "line").at(1),
+            (ArchiveEvent::Fault(cause), _) => (out.sink)(Item::unreadable(
+                SourceName::new(&self.file_info.name, "line").at(1),
                 cause,
             )),
         }
     }
 
-    fn decide(&mut self, out: &mut Output) -> Result<()> {
-        let is_undecided = |member: &mut Member| matches!(member, Member::Undecided(..));
-        let Some(Member::Undecided(origin, start)) = self.member.take_if(is_undecided) else {
+    fn detect_content(&mut self, out: &mut Output) -> Result<()> {
+        let is_undecided = |member: &mut MemberState| matches!(member, MemberState::Undecided(..));
+        let Some(MemberState::Undecided(file_info, start)) = self.member.take_if(is_undecided)
+        else {
             return Ok(());
         };
         self.member = Some(
             match (
-                may_be_part(origin.name.rsplit('/').next().unwrap_or_default(), &start),
+                may_be_part(file_info.name.rsplit('/').next().unwrap_or_default(), &start),
                 &mut self.extraction,
             ) {
-                (false, _) => Member::Streamed(Layer::new(origin, self.depth)),
-                (true, Some(extraction)) => Member::Extracted(extraction.create(&origin.name)?),
+                (false, _) => MemberState::Streamed(Layer::new(file_info, self.depth)),
+                (true, Some(extraction)) => {
+                    MemberState::Extracted(extraction.create(&file_info.name)?)
+                }
                 (true, none) => {
-                    Member::Extracted(none.insert(Extraction::new()?).create(&origin.name)?)
+                    MemberState::Extracted(none.insert(Extraction::new()?).create(&file_info.name)?)
                 }
             },
         );
-        self.take(Piece::Data(&start), out)
+        self.take(ArchiveEvent::Data(&start), out)
     }
 
     fn finish(&mut self, out: &mut Output) -> Result<()> {
@@ -320,8 +333,8 @@ impl Archive {
             if sets.read(path, &|path| extraction.name_of(path), out.sink)? {
                 continue;
             }
-            let origin = Origin { name: extraction.name_of(path), ..self.origin };
-            let (mut file, mut layer) = (File::open(path)?, Layer::new(origin, self.depth));
+            let file_info = FileInfo { name: extraction.name_of(path), ..self.file_info };
+            let (mut file, mut layer) = (File::open(path)?, Layer::new(file_info, self.depth));
             while let length @ 1.. = file.read(&mut buffer)? {
                 layer.feed(&buffer[..length], out)?;
             }

@@ -1,10 +1,10 @@
 //! Reads a folder of sudo's I/O log. It has a description of the command, a timing file, and a file
 //! for each stream.
 
-use super::timed::{Action, DataFile, replay};
+use super::timing::{DataFile, TimingEvent, replay};
 use super::unpacked_file::UnpackedFile;
-use crate::arrival::conversion::{Beginning, Conversion};
 use crate::entry::{Sink, SourceName};
+use crate::format::conversion::{Converter, RecordingInfo};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::Path;
@@ -71,21 +71,18 @@ pub fn read(folder: &Path, name: &str, description: &Value, sink: &mut Sink) -> 
         .rsplit('/')
         .next()
         .filter(|_| description["timestamp"]["nanoseconds"].is_null());
-    let mut beginning = beginning(description);
+    let mut info = recording_info(description);
     match (has_bytes("stdout") || has_bytes("stderr"), has_bytes("ttyout")) {
-        (true, false) => beginning.window = None,
-        (true, true) => beginning.facts.push(("piped", json!([1]))),
+        (true, false) => info.window = None,
+        (true, true) => info.facts.push(("piped", json!([1]))),
         (false, _) => {}
     }
-    let mut recording = Conversion::new(
-        "sudo",
-        &[seed.as_bytes(), number.unwrap_or_default().as_bytes()],
-        beginning,
-    );
+    let mut recording =
+        Converter::new("sudo", &[seed.as_bytes(), number.unwrap_or_default().as_bytes()], info);
     recording.status = whole_number(&description["exit_value"]);
     if description.is_null() {
         let place = SourceName::new(format!("{name}/log"), "line").at(1);
-        recording.lose(
+        recording.report_loss(
             "it is missing or unreadable, so who ran what is not known",
             &place,
             sink,
@@ -104,7 +101,7 @@ pub fn read(folder: &Path, name: &str, description: &Value, sink: &mut Sink) -> 
     )?;
     for (file, (_, stream)) in files.iter_mut().zip(STREAMS) {
         if file.copy(stream, u64::MAX, &mut recording, &place, sink)? > 0 {
-            recording.lose(
+            recording.report_loss(
                 format!("the times end before {} does; its rest is shown at the end", file.name),
                 &place,
                 sink,
@@ -114,7 +111,7 @@ pub fn read(folder: &Path, name: &str, description: &Value, sink: &mut Sink) -> 
     recording.finish(&place, sink)
 }
 
-fn beginning(description: &Value) -> Beginning {
+fn recording_info(description: &Value) -> RecordingInfo {
     let text = |field: &str| description[field].as_str().unwrap_or_default().to_owned();
     let texts =
         |field: &str| description[field].as_array().into_iter().flatten().filter_map(Value::as_str);
@@ -123,7 +120,7 @@ fn beginning(description: &Value) -> Beginning {
     let arguments = texts("runargv").skip(1).map(|word| shell_quote(word.as_bytes()));
     let facts =
         [("run_as", text("runuser")), ("login_user", text("submituser")), ("tty", text("ttyname"))];
-    Beginning {
+    RecordingInfo {
         host: text("submithost"),
         user: text("submituser"),
         term: texts("runenv")
@@ -141,18 +138,20 @@ fn beginning(description: &Value) -> Beginning {
     }
 }
 
-fn parse(line: &str) -> Option<(f64, Action)> {
+fn parse(line: &str) -> Option<(f64, TimingEvent)> {
     let words: Vec<_> = line.splitn(5, ' ').collect();
-    let action = match (words.first()?.parse::<usize>().ok()?, words.get(2..)?) {
-        (index @ 0..5, [length]) => Action::Data(STREAMS[index].1, index, length.parse().ok()?),
+    let event = match (words.first()?.parse::<usize>().ok()?, words.get(2..)?) {
+        (index @ 0..5, [length]) => {
+            TimingEvent::Data(STREAMS[index].1, index, length.parse().ok()?)
+        }
         (5, [rows, cols]) => {
-            Action::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? })
+            TimingEvent::Window(Size { cols: cols.parse().ok()?, rows: rows.parse().ok()? })
         }
         // sudo 1.8.7 used this number for the terminal's output.
-        (6, [length]) => Action::Data(Stream::Output, 4, length.parse().ok()?),
+        (6, [length]) => TimingEvent::Data(Stream::Output, 4, length.parse().ok()?),
         // The command was suspended or resumed.
-        (7, [_]) => Action::Nothing,
+        (7, [_]) => TimingEvent::Nothing,
         _ => return None,
     };
-    Some((words[1].replace(',', ".").parse().ok()?, action))
+    Some((words[1].replace(',', ".").parse().ok()?, event))
 }

@@ -4,14 +4,14 @@ use anyhow::Result;
 
 const BLOCK: usize = 512;
 /// The size limit for a long name, or for a file's pax records.
-const MAX_NOTE: usize = 1 << 20;
+const MAX_EXTENDED_HEADER: usize = 1 << 20;
 
-pub fn begins(start: &[u8]) -> bool {
+pub fn detect(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar")
 }
 
 /// One event in the reading of a tar or zip archive.
-pub enum Piece<'a> {
+pub enum ArchiveEvent<'a> {
     /// A file begins. This has its name and its modification time, in seconds since the Epoch.
     Begin(&'a str, Option<u64>),
     Data(&'a [u8]),
@@ -20,7 +20,7 @@ pub enum Piece<'a> {
 }
 
 /// The callback that receives the events of an archive.
-pub type Take<'a> = dyn FnMut(Piece) -> Result<()> + 'a;
+pub type ArchiveSink<'a> = dyn FnMut(ArchiveEvent) -> Result<()> + 'a;
 
 /// The type of the data that follows a tar header.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -40,19 +40,19 @@ pub struct Tar {
     /// The remaining bytes of the body. `padding` follows those.
     left: u64,
     padding: usize,
-    note: Vec<u8>,
+    extended_header: Vec<u8>,
     /// The next file's name and size, from an extended header.
     name: Option<String>,
     size: Option<u64>,
     /// A sparse file's map goes on in the next block.
     has_more_map: bool,
-    is_lost: bool,
+    is_resyncing: bool,
     /// The last block was one of the empty ones that end an archive.
     has_ended: bool,
 }
 
 impl Tar {
-    pub fn feed(&mut self, mut bytes: &[u8], take: &mut Take) -> Result<()> {
+    pub fn feed(&mut self, mut bytes: &[u8], take: &mut ArchiveSink) -> Result<()> {
         while !bytes.is_empty() {
             let piece;
             if self.left > 0 && !self.has_more_map {
@@ -78,17 +78,17 @@ impl Tar {
         self.left == 0
     }
 
-    pub fn finish(&mut self, take: &mut Take) -> Result<()> {
+    pub fn finish(&mut self, take: &mut ArchiveSink) -> Result<()> {
         if self.left > 0 && self.body == Body::File {
-            take(Piece::End)?;
+            take(ArchiveEvent::End)?;
         }
         if !self.has_ended || self.header.iter().any(|&byte| byte != 0) {
-            take(Piece::Fault("the tar archive is cut short"))?;
+            take(ArchiveEvent::Fault("the tar archive is cut short"))?;
         }
         Ok(())
     }
 
-    fn take_header(&mut self, header: &[u8], take: &mut Take) -> Result<()> {
+    fn take_header(&mut self, header: &[u8], take: &mut ArchiveSink) -> Result<()> {
         if self.has_more_map {
             self.has_more_map = header[504] != 0;
             return Ok(());
@@ -103,14 +103,14 @@ impl Tar {
         let Some(size) =
             number(&header[124..136]).filter(|_| number(&header[148..156]) == Some(sum))
         else {
-            if !self.has_ended && !std::mem::replace(&mut self.is_lost, true) {
-                take(Piece::Fault(
+            if !self.has_ended && !std::mem::replace(&mut self.is_resyncing, true) {
+                take(ArchiveEvent::Fault(
                     "a header of the tar archive is damaged, so a file is left out",
                 ))?;
             }
             return Ok(());
         };
-        (self.is_lost, self.left, self.has_more_map) =
+        (self.is_resyncing, self.left, self.has_more_map) =
             (false, size, header[156] == b'S' && header[482] != 0);
         self.body = match header[156] {
             0 | b'0' | b'7' | b'S' => Body::File,
@@ -127,29 +127,31 @@ impl Tar {
                 _ => text(&header[..100]),
             });
             if self.body == Body::File {
-                take(Piece::Begin(&name, number(&header[136..148])))?;
+                take(ArchiveEvent::Begin(&name, number(&header[136..148])))?;
             }
         }
         self.padding = (self.left.wrapping_neg() % BLOCK as u64) as usize;
         self.take_body(&[], take)
     }
 
-    fn take_body(&mut self, bytes: &[u8], take: &mut Take) -> Result<()> {
+    fn take_body(&mut self, bytes: &[u8], take: &mut ArchiveSink) -> Result<()> {
         match self.body {
-            Body::File => take(Piece::Data(bytes))?,
-            Body::LongName | Body::Pax => {
-                self.note.extend(bytes.iter().take(MAX_NOTE - self.note.len()))
-            }
+            Body::File => take(ArchiveEvent::Data(bytes))?,
+            Body::LongName | Body::Pax => self
+                .extended_header
+                .extend(bytes.iter().take(MAX_EXTENDED_HEADER - self.extended_header.len())),
             Body::Other => {}
         }
         if self.left > 0 {
             return Ok(());
         }
-        let note = text(&std::mem::take(&mut self.note));
+        let extended_header = text(&std::mem::take(&mut self.extended_header));
         if self.body == Body::LongName {
-            self.name = Some(note);
+            self.name = Some(extended_header);
         } else {
-            for record in note.lines().filter_map(|line| line.split_once(' ')?.1.split_once('=')) {
+            for record in
+                extended_header.lines().filter_map(|line| line.split_once(' ')?.1.split_once('='))
+            {
                 match record {
                     ("path", name) => self.name = Some(name.into()),
                     ("size", size) => self.size = size.parse().ok(),
@@ -157,7 +159,7 @@ impl Tar {
                 }
             }
         }
-        if self.body == Body::File { take(Piece::End) } else { Ok(()) }
+        if self.body == Body::File { take(ArchiveEvent::End) } else { Ok(()) }
     }
 }
 

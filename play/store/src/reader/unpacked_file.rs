@@ -1,6 +1,6 @@
 //! Reads a file through the `Read` trait, and decompresses it if necessary.
 
-use crate::arrival::compression::{Compression, Unpacked};
+use crate::format::compression::{Compression, Unpacked};
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, BufRead, Read};

@@ -3,10 +3,14 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::walk::*;
+
 pub(crate) const MAX_DEPTH: usize = 32;
 
 /// A file that a walk has found, or a path that it could not read.
-pub enum Found {
+pub enum WalkEntry {
     /// The user named this path, so it is read whatever its type.
     Named(PathBuf),
     /// A file inside a folder.
@@ -23,14 +27,14 @@ pub(crate) enum Child {
     LinkToFolder,
 }
 
-impl Found {
-    pub(crate) fn link_to_folder(path: PathBuf) -> Found {
-        Found::Unreadable(path, unfollowed_link())
+impl WalkEntry {
+    pub(crate) fn link_to_folder(path: PathBuf) -> WalkEntry {
+        WalkEntry::Unreadable(path, unfollowed_link())
     }
 
     /// Whether this is a link to a folder that the walk of `paths` reaches anyway.
     pub(crate) fn is_reached_from(&self, paths: &[PathBuf]) -> bool {
-        matches!(self, Found::Unreadable(link, error)
+        matches!(self, WalkEntry::Unreadable(link, error)
             if error.kind() == io::ErrorKind::IsADirectory && leads_into(link, paths))
     }
 }
@@ -49,7 +53,7 @@ pub(crate) fn leads_into(link: &Path, paths: &[PathBuf]) -> bool {
 pub fn walk<E>(
     paths: &[PathBuf],
     enter: &mut dyn FnMut(&Path) -> bool,
-    visit: &mut dyn FnMut(Found) -> Result<(), E>,
+    visit: &mut dyn FnMut(WalkEntry) -> Result<(), E>,
 ) -> Result<(), E> {
     for path in by_rotation(paths.to_vec(), |path| path) {
         match path.is_dir() && path != Path::new("-") {
@@ -59,7 +63,7 @@ pub fn walk<E>(
                     false => visit(found),
                 })?
             }
-            false => visit(Found::Named(path))?,
+            false => visit(WalkEntry::Named(path))?,
         }
     }
     Ok(())
@@ -69,7 +73,7 @@ pub(crate) fn walk_folder<E>(
     folder: &Path,
     depth: usize,
     enter: &mut dyn FnMut(&Path) -> bool,
-    visit: &mut dyn FnMut(Found) -> Result<(), E>,
+    visit: &mut dyn FnMut(WalkEntry) -> Result<(), E>,
 ) -> Result<(), E> {
     if !enter(folder) {
         return Ok(());
@@ -80,11 +84,11 @@ pub(crate) fn walk_folder<E>(
     };
     match listing {
         Ok((children, _)) => children.into_iter().try_for_each(|(path, child)| match child {
-            Child::File => visit(Found::InFolder(path)),
+            Child::File => visit(WalkEntry::InFolder(path)),
             Child::Folder => walk_folder(&path, depth + 1, enter, visit),
-            Child::LinkToFolder => visit(Found::link_to_folder(path)),
+            Child::LinkToFolder => visit(WalkEntry::link_to_folder(path)),
         }),
-        Err(error) => visit(Found::Unreadable(folder.into(), error)),
+        Err(error) => visit(WalkEntry::Unreadable(folder.into(), error)),
     }
 }
 

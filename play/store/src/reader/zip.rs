@@ -1,6 +1,6 @@
 //! Reads the files of a zip archive. Its directory is at the end, so it cannot be streamed.
 
-use super::tar::{Piece, Take};
+use super::tar::{ArchiveEvent, ArchiveSink};
 use anyhow::Result;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -12,7 +12,7 @@ const MAX_FILES: u64 = 1_000_000;
 const MAX_END: u64 = 22 + 0xffff + 20;
 
 /// One file in the archive's central directory.
-struct Member {
+struct ZipMember {
     name: String,
     offset: u64,
     size: u64,
@@ -21,11 +21,11 @@ struct Member {
     is_encrypted: bool,
 }
 
-pub fn read(file: &File, take: &mut Take) -> Result<()> {
+pub fn read(file: &File, take: &mut ArchiveSink) -> Result<()> {
     let mut members = match directory(file) {
         Ok(members) => members,
         Err(error) => {
-            return take(Piece::Fault(&format!(
+            return take(ArchiveEvent::Fault(&format!(
                 "the zip archive is damaged or cut short: {error}"
             )));
         }
@@ -33,7 +33,7 @@ pub fn read(file: &File, take: &mut Take) -> Result<()> {
     members.sort_by_key(|member| member.offset);
     let (mut buffer, mut end) = (vec![0; 128 << 10], 0);
     for member in members.iter().filter(|member| member.size > 0) {
-        take(Piece::Begin(&member.name, None))?;
+        take(ArchiveEvent::Begin(&member.name, None))?;
         let mut data = open(file, member, end).map(flate2::CrcReader::new);
         end = end.max(member.offset.saturating_add(member.size));
         let fault = loop {
@@ -42,14 +42,14 @@ pub fn read(file: &File, take: &mut Take) -> Result<()> {
                     break (u64::from(sum) != member.checksum)
                         .then(|| "its checksum is wrong".into());
                 }
-                Ok((Ok(length), _)) => take(Piece::Data(&buffer[..length]))?,
+                Ok((Ok(length), _)) => take(ArchiveEvent::Data(&buffer[..length]))?,
                 Ok((Err(error), _)) => break Some(error.to_string()),
                 Err(error) => break Some(error.to_string()),
             }
         };
-        take(Piece::End)?;
+        take(ArchiveEvent::End)?;
         if let Some(fault) = fault {
-            take(Piece::Fault(&format!(
+            take(ArchiveEvent::Fault(&format!(
                 "{} in the zip archive cannot be read: {fault}",
                 member.name
             )))?;
@@ -60,7 +60,7 @@ pub fn read(file: &File, take: &mut Take) -> Result<()> {
 
 fn open<'a>(
     mut file: &'a File,
-    member: &Member,
+    member: &ZipMember,
     earlier_end: u64,
 ) -> io::Result<Box<dyn Read + 'a>> {
     let mut header = [0; 30];
@@ -79,7 +79,7 @@ fn open<'a>(
     }
 }
 
-fn directory(mut file: &File) -> io::Result<Vec<Member>> {
+fn directory(mut file: &File) -> io::Result<Vec<ZipMember>> {
     let length = file.metadata()?.len();
     let mut tail = vec![0; length.min(MAX_END) as usize];
     file.read_exact_at(&mut tail, length.saturating_sub(MAX_END))?;
@@ -106,7 +106,7 @@ fn directory(mut file: &File) -> io::Result<Vec<Member>> {
     Ok(members)
 }
 
-fn member(entries: &mut impl Read) -> io::Result<Member> {
+fn member(entries: &mut impl Read) -> io::Result<ZipMember> {
     let mut next = |length: u64| {
         let mut bytes = vec![0; length as usize];
         entries.read_exact(&mut bytes).and(Ok(bytes))
@@ -123,7 +123,7 @@ fn member(entries: &mut impl Read) -> io::Result<Member> {
         0xffff_ffff => large.next().unwrap_or(0),
         small => small,
     });
-    Ok(Member {
+    Ok(ZipMember {
         name: String::from_utf8_lossy(&name).into(),
         offset,
         size,

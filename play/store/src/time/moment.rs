@@ -3,7 +3,7 @@
 //! Text that could mean two things is refused.
 
 use super::ZONE;
-use super::words::Parts;
+use super::words::DateParts;
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp, ZonedDateTime};
 
@@ -47,7 +47,7 @@ impl Moment {
         {
             return Ok(Moment::at(time));
         }
-        Parts::parse(text).ok_or_else(|| refusal(text))?.resolve(now)
+        DateParts::parse(text).ok_or_else(|| refusal(text))?.resolve(now)
     }
 }
 
@@ -165,9 +165,11 @@ mod tests {
             ),
             ("2026-12-19T08:00:00", &["yesterday 10:00", "Yesterday 10am", "Sat Dec 19 10:00"]),
             ("2026-12-20T11:00:00", &["-1h", "1h", "1 hour ago", "60min", "1:00 PM"]),
+            ("2026-12-17T12:00:00", &["3 days ago", "3d"]),
             ("2026-12-20T13:00:00", &["+1h"]),
             ("2026-12-20T12:00:00", &["now"]),
-            // A date without a year is the last one that is not in the future.
+            // A date without a year is the latest one that is not after tomorrow.
+            ("2026-12-21T08:00:00", &["Dec 21 10:00"]),
             ("2025-12-24T08:00:00", &["Dec 24 10:00"]),
             ("2024-02-29T08:00:00", &["Feb 29 10:00"]),
             // This hour comes twice, and the zone's name tells which is meant.

@@ -54,7 +54,7 @@ const FOREIGN_MONTHS: [&str; 12] = [
 
 /// The parts of a date and time. Each can be given only once.
 #[derive(Default)]
-pub struct Parts {
+pub struct DateParts {
     weekday: Option<Weekday>,
     /// From `yesterday`, `today` or `tomorrow`.
     days_ahead: Option<i8>,
@@ -88,9 +88,9 @@ fn place_in(names: &str, word: &str) -> Option<i8> {
     Some(place as i8 + 1)
 }
 
-impl Parts {
-    pub fn parse(text: &str) -> Option<Parts> {
-        let mut parts = Parts::default();
+impl DateParts {
+    pub fn parse(text: &str) -> Option<DateParts> {
+        let mut parts = DateParts::default();
         text.split_whitespace().try_for_each(|word| parts.add(word.trim_end_matches(',')))?;
         parts.checked()
     }
@@ -169,7 +169,7 @@ impl Parts {
     }
 
     /// None unless the parts make a date, a time or both.
-    fn checked(mut self) -> Option<Parts> {
+    fn checked(mut self) -> Option<DateParts> {
         if let Some(is_afternoon) = self.is_afternoon {
             let time = self.time.filter(|time| (1..=12).contains(&time.hour()))?;
             let hour = time.hour() % 12 + if is_afternoon { 12 } else { 0 };
@@ -276,7 +276,7 @@ pub fn date_in_header(line: &str) -> Option<u64> {
     let line =
         line.replace(['年', '月'], "-").replace(['時', '时', '分'], ":").replace(['日', '秒'], " ");
     let line = line.replace("- ", "-");
-    let mut parts = Parts::default();
+    let mut parts = DateParts::default();
     for word in line.split_whitespace().map(|word| word.trim_matches([',', '.'])) {
         let lower = word.to_lowercase();
         let is_named = |names: &&str| names.split(' ').any(|name| lower.starts_with(name));

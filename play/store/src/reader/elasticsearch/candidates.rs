@@ -7,8 +7,8 @@
 
 use super::Elasticsearch;
 use super::listing::{clauses_in_time, each_page, each_page_of, stats, time_bound};
-use super::search::{Batch, Index};
-use super::seen::{Sieve, Wanted};
+use super::screen_text::{TextPrefilter, TextQuery};
+use super::search::{Batch, IndexGroup};
 use super::totals::{TextIndex, sums};
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
@@ -94,16 +94,16 @@ fn number(value: &Value) -> f64 {
 pub fn find(
     cluster: &Elasticsearch,
     batch: &Batch,
-    sieve: &Sieve,
+    prefilter: &TextPrefilter,
 ) -> Result<Option<BTreeSet<String>>> {
     if !batch
         .indices
         .iter()
-        .all(|index| index.fields.has_numbers && index.fields.marks.contains(&"pos"))
+        .all(|index| index.fields.has_numbers && index.fields.required.contains(&"pos"))
     {
         return Ok(None);
     }
-    let mut text = TextIndex::new(cluster, sieve.emulator);
+    let mut text = TextIndex::new(cluster, prefilter.emulator);
     text.clauses.extend(batch.recs.map(|recs| json!({"terms": {"recording": recs}})));
     // For a recording that crosses this bound the sums differ, so it becomes a candidate.
     text.clauses.extend(time_bound(cluster.filter).map(|(side, seconds)| {
@@ -114,7 +114,7 @@ pub fn find(
         found.extend(buckets.into_keys());
         Ok(())
     };
-    for ranges in doubtful_ranges(&batch.indices, &text)?.chunks(RANGES_AT_ONCE) {
+    for ranges in incomplete_ranges(&batch.indices, &text)?.chunks(RANGES_AT_ONCE) {
         for index in &batch.indices {
             let mut clauses = clauses_in_time(index, cluster.filter);
             clauses.push(any_of(ranges, &index.fields.rec));
@@ -122,17 +122,17 @@ pub fn find(
         }
     }
     // Search last, so that all the text that was counted is also searched.
-    let wanted = [match &sieve.wanted {
-        Wanted::Text(query) => query.clone(),
-        Wanted::Command => json!({"range": {"totals.commands": {"gt": 0}}}),
+    let wanted = [match &prefilter.wanted {
+        TextQuery::Text(query) => query.clone(),
+        TextQuery::Command => json!({"range": {"totals.commands": {"gt": 0}}}),
     }];
     each_page_of(&|body| text.search(&wanted, body), "recording", None, cluster.monitor, take)?;
     Ok(Some(found))
 }
 
 /// Returns small ranges that contain every recording whose screen text is incomplete.
-fn doubtful_ranges(indices: &[Index], text: &TextIndex) -> Result<Vec<IdRange>> {
-    let (mut open, mut doubtful) = (vec![IdRange::default()], Vec::new());
+fn incomplete_ranges(indices: &[IndexGroup], text: &TextIndex) -> Result<Vec<IdRange>> {
+    let (mut open, mut unconfirmed) = (vec![IdRange::default()], Vec::new());
     for _ in 0..MAX_SPLITS {
         for ranges in std::mem::take(&mut open).chunks(RANGES_AT_ONCE) {
             let stored = message_sums(indices, text, ranges)?;
@@ -147,16 +147,16 @@ fn doubtful_ranges(indices: &[Index], text: &TextIndex) -> Result<Vec<IdRange>> 
                     {
                         open.extend(range.split(lowest, highest))
                     }
-                    _ => doubtful.push(range.clone()),
+                    _ => unconfirmed.push(range.clone()),
                 }
             }
         }
     }
-    Ok([doubtful, open].concat())
+    Ok([unconfirmed, open].concat())
 }
 
 fn message_sums(
-    indices: &[Index],
+    indices: &[IndexGroup],
     text: &TextIndex,
     ranges: &[IdRange],
 ) -> Result<Vec<MessageSums>> {

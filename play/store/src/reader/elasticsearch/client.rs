@@ -2,7 +2,7 @@
 
 use super::credentials::{authorization, percent_decoded};
 use super::proxy::{Proxy, WholeUrl};
-use crate::monitor::{Exchange, Monitor};
+use crate::monitor::{Monitor, RequestReport};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
@@ -45,10 +45,10 @@ impl Failure {
         if let Failure::Refused { status, .. } = self { Some(*status) } else { None }
     }
 
-    fn may_pass(&self) -> bool {
+    fn is_transient(&self) -> bool {
         use ureq::Error::{ConnectionFailed, HostNotFound, Io, Protocol, Timeout};
         match self {
-            Failure::Refused { status, .. } => is_passing(*status),
+            Failure::Refused { status, .. } => is_transient(*status),
             Failure::Transport(Io(cause)) => cause.kind() != std::io::ErrorKind::InvalidData,
             Failure::Transport(Timeout(_) | HostNotFound | ConnectionFailed | Protocol(_)) => true,
             Failure::Transport(_) | Failure::Other(_) => false,
@@ -80,7 +80,7 @@ impl From<anyhow::Error> for Failure {
 }
 
 /// Whether the same request may succeed later.
-pub fn is_passing(status: u16) -> bool {
+pub fn is_transient(status: u16) -> bool {
     matches!(status, 408 | 429 | 500..)
 }
 
@@ -233,7 +233,7 @@ impl Client {
                 Err(error) => error,
             };
             count += 1;
-            if !(error.may_pass() || error.status().is_some_and(&also))
+            if !(error.is_transient() || error.status().is_some_and(&also))
                 || count >= ATTEMPTS && !self.is_patient
             {
                 return Err(error);
@@ -250,11 +250,11 @@ impl Client {
     /// Sends a request once, without retries.
     pub fn attempt(&self, method: &str, path: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
         let began = Instant::now();
-        let outcome = self.exchange(method, path, body);
+        let outcome = self.send(method, path, body);
         let (status, reply_size) =
             outcome.as_ref().map_or((0, 0), |(status, reply)| (*status, reply.len()));
         self.monitor
-            .request(&Exchange {
+            .request(&RequestReport {
                 method,
                 base: &self.base,
                 server: &self.authority,
@@ -270,11 +270,11 @@ impl Client {
         if (200..300).contains(&status) {
             return Ok(reply);
         }
-        let said = serde_json::from_slice::<Value>(&reply)
+        let message = serde_json::from_slice::<Value>(&reply)
             .map(|reply| reason(&reply["error"]))
             .ok()
-            .filter(|said| !said.is_empty());
-        let mut reason = said.unwrap_or_else(|| {
+            .filter(|message| !message.is_empty());
+        let mut reason = message.unwrap_or_else(|| {
             format!(
                 "{:.300}",
                 Vec::from_iter(String::from_utf8_lossy(&reply).split_whitespace()).join(" ")
@@ -292,12 +292,7 @@ impl Client {
         Err(Failure::Refused { status, reason })
     }
 
-    fn exchange(
-        &self,
-        method: &str,
-        path: &str,
-        body: &[u8],
-    ) -> Result<(u16, Vec<u8>), ureq::Error> {
+    fn send(&self, method: &str, path: &str, body: &[u8]) -> Result<(u16, Vec<u8>), ureq::Error> {
         let kind =
             if path.ends_with("_bulk") { "application/x-ndjson" } else { "application/json" };
         let (mut url, mut request) =

@@ -9,7 +9,7 @@ use tlog_shared::{DecodeError, Decoder};
 
 /// The fields that `tlog ship` adds to a message.
 #[derive(Default, serde::Deserialize)]
-struct Shipping {
+struct ShippingFields {
     shipped_size: Option<u64>,
     sender_uid: Option<u32>,
     sender_machine: Option<String>,
@@ -32,10 +32,10 @@ pub fn stamp(millis: Option<u64>) -> String {
 }
 
 pub fn sender_of(source: &str) -> Option<Sender> {
-    serde_json::from_str::<Shipping>(source).ok()?.sender()
+    serde_json::from_str::<ShippingFields>(source).ok()?.sender()
 }
 
-impl Shipping {
+impl ShippingFields {
     fn sender(&self) -> Option<Sender> {
         Some(Sender {
             uid: self.sender_uid?,
@@ -68,7 +68,7 @@ pub fn push_source(entry: &Entry, out: &mut Vec<u8>) {
 pub fn read(source: &str, place: Place, decoder: &mut Decoder) -> Option<Item> {
     match decoder.decode(source.as_bytes()) {
         Ok((message, _)) => {
-            let shipping: Shipping = serde_json::from_str(source).unwrap_or_default();
+            let shipping: ShippingFields = serde_json::from_str(source).unwrap_or_default();
             let mut entry = Entry::new(message, source.as_bytes(), place);
             if shipping.shipped_size.is_some() {
                 // Its `timestamp` is when we shipped it, which may be years later.

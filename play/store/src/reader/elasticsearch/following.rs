@@ -3,14 +3,14 @@
 //! A document's timestamp does not show when it arrives. The follower therefore counts the
 //! documents in each span of time, and reads a span again when its count grows.
 
-use super::search::Index;
+use super::search::IndexGroup;
 use crate::entry::Sink;
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
 /// In milliseconds. A span is at most this long, or a quarter of its age if that is more.
-const SHORTEST: i64 = 4000;
-const OLDEST: i64 = 10 * 365 * 86_400_000;
+const MIN_SPAN: i64 = 4000;
+const MAX_AGE: i64 = 10 * 365 * 86_400_000;
 
 /// The document counts of one index at the last poll.
 #[derive(Default)]
@@ -22,16 +22,21 @@ pub struct Follower {
 }
 
 impl Follower {
-    pub fn read_new(&mut self, index: &Index, clauses: &[Value], sink: &mut Sink) -> Result<()> {
-        let (now, is_first_look) = (jiff::Timestamp::now().as_millisecond(), self.spans.is_empty());
-        if is_first_look {
+    pub fn read_new(
+        &mut self,
+        index: &IndexGroup,
+        clauses: &[Value],
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let (now, is_first_poll) = (jiff::Timestamp::now().as_millisecond(), self.spans.is_empty());
+        if is_first_poll {
             let ages = std::iter::successors(Some(0), |age| {
-                Some(age + SHORTEST.max(age / 4)).filter(|&age| age < OLDEST)
+                Some(age + MIN_SPAN.max(age / 4)).filter(|&age| age < MAX_AGE)
             });
             self.spans = ages.map(|age| (now - age, 0)).collect();
             self.spans.reverse();
         }
-        let is_split = self.spans.last().is_some_and(|(start, _)| now - start >= SHORTEST);
+        let is_split = self.spans.last().is_some_and(|(start, _)| now - start >= MIN_SPAN);
         self.spans.extend(is_split.then_some((now, 0)));
         let mut parts = Vec::from_iter(
             (0..self.spans.len())
@@ -63,7 +68,7 @@ impl Follower {
         self.merge(now);
         match grown.is_empty() {
             true => Ok(()),
-            false if is_first_look => index.read(clauses, sink),
+            false if is_first_poll => index.read(clauses, sink),
             false => index.read(&[clauses, &[json!({"bool": {"should": grown}})]].concat(), sink),
         }
     }

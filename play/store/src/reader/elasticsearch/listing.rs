@@ -1,7 +1,7 @@
 //! Lists recordings by aggregation on the server, without fetching their messages.
 
 use super::document;
-use super::search::{Index, Reply};
+use super::search::{IndexGroup, Reply};
 use crate::assembler::Recording;
 use crate::entry::{Item, Sink, SourceName};
 use crate::filter::Filter;
@@ -28,7 +28,7 @@ pub fn time_bound(filter: &Filter) -> Option<(&'static str, u64)> {
 }
 
 /// Returns the index's clauses together with the `time_bound`.
-pub fn clauses_in_time(index: &Index, filter: &Filter) -> Vec<Value> {
+pub fn clauses_in_time(index: &IndexGroup, filter: &Filter) -> Vec<Value> {
     let undated = json!({"bool": {"must_not": {"exists": {"field": "time"}}}});
     let in_time = time_bound(filter).filter(|_| index.fields.has_numbers).map(|(side, seconds)| {
         json!({"bool": {"should": [{"range": {"time": {side: seconds}}}, undated]}})
@@ -38,8 +38,8 @@ pub fn clauses_in_time(index: &Index, filter: &Filter) -> Vec<Value> {
 
 /// Returns the recordings whose counts and sums are consistent. The others are read into `sink`, so
 /// that the assembler can report their problems.
-pub fn list(indices: &[Index], filter: &Filter, sink: &mut Sink) -> Result<Vec<Recording>> {
-    let (mut sound, mut done) = (Vec::new(), HashSet::new());
+pub fn list(indices: &[IndexGroup], filter: &Filter, sink: &mut Sink) -> Result<Vec<Recording>> {
+    let (mut consistent, mut done) = (Vec::new(), HashSet::new());
     for index in indices {
         each_page(index, &clauses_in_time(index, filter), None, &mut |buckets| {
             let is_new = |rec: &&str| indices.len() < 2 || done.insert(rec.to_string());
@@ -51,21 +51,21 @@ pub fn list(indices: &[Index], filter: &Filter, sink: &mut Sink) -> Result<Vec<R
                 .filter(|rec| index.fields.has_numbers && !shared.contains(*rec))
                 .collect();
             let described = if own.is_empty() { HashMap::new() } else { describe(index, &own)? };
-            let doubtful: Vec<_> =
+            let unconfirmed: Vec<_> =
                 recs.into_iter().filter(|rec| !described.contains_key(*rec)).collect();
-            sound.extend(described.into_values());
-            indices.iter().try_for_each(|index| index.read_named(&doubtful, sink))
+            consistent.extend(described.into_values());
+            indices.iter().try_for_each(|index| index.read_named(&unconfirmed, sink))
         })?;
         index.read_unnamed(sink)?;
     }
-    sound.sort_by(|one, other| one.id.cmp(&other.id));
-    Ok(sound)
+    consistent.sort_by(|one, other| one.id.cmp(&other.id));
+    Ok(consistent)
 }
 
 /// Passes one bucket per recording ID to `take`, a page at a time. `each` is the aggregation inside
 /// each bucket.
 pub fn each_page(
-    index: &Index,
+    index: &IndexGroup,
     clauses: &[Value],
     each: Option<Value>,
     take: &mut dyn FnMut(BTreeMap<String, Value>) -> Result<()>,
@@ -118,7 +118,7 @@ pub fn is_in_sequence(bucket: &Value) -> Option<u64> {
 }
 
 /// Describes those of `recs` that have one host, one sender, and no gaps or repeats.
-fn describe(index: &Index, recs: &[&str]) -> Result<HashMap<String, Recording>> {
+fn describe(index: &IndexGroup, recs: &[&str]) -> Result<HashMap<String, Recording>> {
     let each = json!({
         "ids": stats("id"), "sizes": stats("shipped_size"), "senders": stats("sender_uid"),
         "hosts": {"terms": {"field": index.fields.host, "size": 2}},
@@ -127,28 +127,28 @@ fn describe(index: &Index, recs: &[&str]) -> Result<HashMap<String, Recording>> 
     let body = json!({"size": 0, "aggs": {"all": {"terms": {"field": index.fields.rec, "size": PAGE}, "aggs": each}}});
     let reply = index.search(&index.among(recs), body)?;
     let buckets = reply.aggregations["all"]["buckets"].as_array().into_iter().flatten();
-    let mut sound: HashMap<_, _> = buckets
+    let mut consistent: HashMap<_, _> = buckets
         .filter_map(from_bucket)
         .map(|recording| (recording.id.clone(), recording))
         .collect();
 
     let has = |field| json!({"exists": {"field": field}});
-    let telling = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("original_command"), has("executed_command"), has("recorder"), has("end.pos"), has("dropped.pos")]}});
-    let mut clauses = index.among(&sound.keys().map(String::as_str).collect::<Vec<_>>());
-    clauses.push(telling);
+    let has_facts = json!({"bool": {"should": [{"term": {"id": 1}}, has("command"), has("original_command"), has("executed_command"), has("recorder"), has("end.pos"), has("dropped.pos")]}});
+    let mut clauses = index.among(&consistent.keys().map(String::as_str).collect::<Vec<_>>());
+    clauses.push(has_facts);
     index.read(&clauses, &mut |item| {
         if let Item::Entry(entry) = item
-            && let Some(recording) = sound.get_mut(&entry.message.identity.rec)
+            && let Some(recording) = consistent.get_mut(&entry.message.identity.rec)
         {
             recording.facts.add(&entry.message.extras);
             if entry.message.id == 1 {
-                recording.glance_at(&entry);
+                recording.note_start_and_login(&entry);
                 recording.identity = entry.message.identity;
             }
         }
         Ok(())
     })?;
-    Ok(sound)
+    Ok(consistent)
 }
 
 fn from_bucket(bucket: &Value) -> Option<Recording> {

@@ -23,7 +23,7 @@ pub struct Fields {
     pub session: String,
     pub id: String,
     /// The fields that every message has, and that other logs may lack.
-    pub marks: Vec<&'static str>,
+    pub required: Vec<&'static str>,
     /// The numbers in a message are mapped as numbers.
     pub has_numbers: bool,
     pub has_timestamp: bool,
@@ -62,7 +62,7 @@ impl Capabilities {
 
     /// Returns the keyword field for `name`. Dynamic mapping makes a text field with a `keyword`
     /// subfield.
-    fn whole(&self, name: &str, index: &str) -> String {
+    fn keyword_field(&self, name: &str, index: &str) -> String {
         let is_keyword = |field: &&String| self.type_of(field, index) == Some("keyword");
         let subfields = self.0["fields"].as_object().into_iter().flatten().map(|(field, _)| field);
         let is_below =
@@ -78,15 +78,16 @@ impl Capabilities {
     fn fields(&self, index: &str) -> Fields {
         let is_number =
             |name| self.type_of(name, index).is_some_and(|kind| NUMBERS.contains(&kind));
-        let sortable =
-            |name| if is_number(name) { String::from(name) } else { self.whole(name, index) };
+        let sortable = |name| {
+            if is_number(name) { String::from(name) } else { self.keyword_field(name, index) }
+        };
         Fields {
-            rec: self.whole("rec", index),
-            host: self.whole("host", index),
-            user: self.whole("user", index),
+            rec: self.keyword_field("rec", index),
+            host: self.keyword_field("host", index),
+            user: self.keyword_field("user", index),
             session: sortable("session"),
             id: sortable("id"),
-            marks: ["ver", "session", "id", "pos"]
+            required: ["ver", "session", "id", "pos"]
                 .into_iter()
                 .filter(|name| self.type_of(name, index).is_some())
                 .collect(),
@@ -116,7 +117,7 @@ pub fn targets(client: &Client) -> Result<Vec<(String, Fields)>> {
         )]);
     }
     let holds_messages =
-        |fields: &Fields| fields.marks.contains(&"pos") || !fields.rec.ends_with(UNMAPPED);
+        |fields: &Fields| fields.required.contains(&"pos") || !fields.rec.ends_with(UNMAPPED);
     if alike.keys().any(holds_messages) {
         alike.retain(|fields, _| holds_messages(fields));
     }

@@ -8,11 +8,11 @@ mod following;
 mod listing;
 mod mapping;
 mod proxy;
+pub mod screen_text;
 mod search;
-pub mod seen;
 mod totals;
 
-pub use client::{Client, Connection, Failure, is_passing, reason, tls_provider};
+pub use client::{Client, Connection, Failure, is_transient, reason, tls_provider};
 
 pub use totals::Totals;
 
@@ -24,11 +24,15 @@ use crate::filter::Filter;
 use crate::monitor::Monitor;
 use anyhow::Result;
 use following::Follower;
-use search::{Batch, Index, MAX_TERMS};
-use seen::Sieve;
+use screen_text::TextPrefilter;
+use search::{Batch, IndexGroup, MAX_TERMS};
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::elasticsearch::*;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const LONGEST_POLL_INTERVAL: Duration = Duration::from_secs(10);
@@ -51,37 +55,53 @@ impl Elasticsearch<'_> {
 
     /// Returns the recordings that their screen text rules out. Reads the others into `sink`. The
     /// number of requests grows with the number of recordings.
-    pub fn sift(&self, sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
-        match seen::is_usable(self.client)? {
-            true => self.in_batches(&mut |batch| seen::read_wanted(&batch.indices, sieve, sink)),
+    pub fn read_prefiltered(
+        &self,
+        prefilter: &TextPrefilter,
+        sink: &mut Sink,
+    ) -> Result<Vec<Recording>> {
+        match screen_text::is_usable(self.client)? {
+            true => self
+                .in_batches(&mut |batch| screen_text::read_wanted(&batch.indices, prefilter, sink)),
             false => self.read(false, sink).and(Ok(Vec::new())),
         }
     }
 
     /// Like `read_prefiltered`, but only for the `candidates`. `count_others` counts the rest.
-    pub(crate) fn read_candidates(&self, sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
-        let among = self.candidates(sieve)?.or(self.filter.among.clone());
+    pub(crate) fn read_candidates(
+        &self,
+        prefilter: &TextPrefilter,
+        sink: &mut Sink,
+    ) -> Result<Vec<Recording>> {
+        let among = self.candidates(prefilter)?.or(self.filter.among.clone());
         Elasticsearch { filter: &Filter { among, ..self.filter.clone() }, ..*self }
-            .sift(sieve, sink)
+            .read_prefiltered(prefilter, sink)
     }
 
     /// Returns the IDs of the recordings whose screen text matches or may be incomplete. Returns
     /// None if the server cannot find them.
-    pub(crate) fn candidates(&self, sieve: &Sieve) -> Result<Option<Arc<BTreeSet<String>>>> {
-        if !seen::is_usable(self.client)? {
+    pub(crate) fn candidates(
+        &self,
+        prefilter: &TextPrefilter,
+    ) -> Result<Option<Arc<BTreeSet<String>>>> {
+        if !screen_text::is_usable(self.client)? {
             return Ok(None);
         }
         let found =
-            self.in_batches(&mut |batch| Ok(vec![candidates::find(self, batch, sieve)?]))?;
+            self.in_batches(&mut |batch| Ok(vec![candidates::find(self, batch, prefilter)?]))?;
         let found: Option<Vec<_>> = found.into_iter().collect();
         Ok(found.map(|sets| Arc::new(sets.into_iter().flatten().collect())))
     }
 
     /// Counts the recordings that the filter admits and whose screen text is complete, except for
     /// `known`.
-    pub(crate) fn count_others(&self, sieve: &Sieve, known: &[Recording]) -> Result<RuledOut> {
-        match seen::is_usable(self.client)? {
-            true => totals::count_others(self, sieve.emulator, known),
+    pub(crate) fn count_others(
+        &self,
+        prefilter: &TextPrefilter,
+        known: &[Recording],
+    ) -> Result<RuledOut> {
+        match screen_text::is_usable(self.client)? {
+            true => totals::count_others(self, prefilter.emulator, known),
             false => Ok(RuledOut::default()),
         }
     }
@@ -120,7 +140,8 @@ impl Reader for Elasticsearch<'_> {
             // repeats.
             let round = Instant::now();
             let batches = Batch::all(self, &mapping::targets(self.client)?, recs.as_deref());
-            let indices: Vec<Index> = batches.into_iter().flat_map(|batch| batch.indices).collect();
+            let indices: Vec<IndexGroup> =
+                batches.into_iter().flat_map(|batch| batch.indices).collect();
             followers.retain(|target, _| indices.iter().any(|index| index.target() == target));
             for index in &indices {
                 followers.entry(index.target().into()).or_default().read_new(

@@ -99,21 +99,21 @@ pub struct WholeUrl(pub String);
 /// The transport of [`WholeUrl`]. It inserts the server's address into the first bytes that it
 /// sends.
 #[derive(Debug)]
-pub struct Rewriting<T>(T, Option<String>);
+pub struct WholeUrlTransport<T>(T, Option<String>);
 
 impl<T: Transport> Connector<T> for WholeUrl {
-    type Out = Rewriting<T>;
+    type Out = WholeUrlTransport<T>;
 
     fn connect(
         &self,
         _: &ConnectionDetails,
         chained: Option<T>,
     ) -> Result<Option<Self::Out>, ureq::Error> {
-        Ok(chained.map(|transport| Rewriting(transport, Some(self.0.clone()))))
+        Ok(chained.map(|transport| WholeUrlTransport(transport, Some(self.0.clone()))))
     }
 }
 
-impl<T: Transport> Transport for Rewriting<T> {
+impl<T: Transport> Transport for WholeUrlTransport<T> {
     fn buffers(&mut self) -> &mut dyn Buffers {
         self.0.buffers()
     }

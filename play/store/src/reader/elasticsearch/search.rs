@@ -74,7 +74,7 @@ pub fn search(client: &Client, target: &str, clauses: &[Value], mut body: Value)
 }
 
 /// A group of indices with the same mapping, and the query clauses for them.
-pub struct Index<'a> {
+pub struct IndexGroup<'a> {
     pub client: &'a Client,
     pub monitor: &'a Monitor,
     target: String,
@@ -118,7 +118,7 @@ pub fn identity_clauses(filter: &Filter, [user, host, session]: [&str; 3]) -> Ve
 pub struct Batch<'a> {
     /// None if the filter names no IDs.
     pub recs: Option<&'a [&'a str]>,
-    pub indices: Vec<Index<'a>>,
+    pub indices: Vec<IndexGroup<'a>>,
 }
 
 impl<'a> Batch<'a> {
@@ -136,7 +136,7 @@ impl<'a> Batch<'a> {
         };
         let batch = |(number, recs)| {
             let open = |(target, fields): (String, Fields)| {
-                let mut index = Index { client, monitor, target, fields, clauses: Vec::new() };
+                let mut index = IndexGroup { client, monitor, target, fields, clauses: Vec::new() };
                 index.clauses = index.clauses_for(filter, recs, number == 0);
                 index.clauses.extend(query.map(|query| json!({"query_string": {"query": query}})));
                 index
@@ -147,15 +147,15 @@ impl<'a> Batch<'a> {
     }
 }
 
-impl Index<'_> {
+impl IndexGroup<'_> {
     pub fn target(&self) -> &str {
         &self.target
     }
 
     fn clauses_for(&self, filter: &Filter, recs: Option<&[&str]>, has_unnamed: bool) -> Vec<Value> {
-        let Fields { rec, host, user, session, marks, .. } = &self.fields;
+        let Fields { rec, host, user, session, required, .. } = &self.fields;
         let mut clauses =
-            Vec::from_iter(marks.iter().map(|mark| json!({"exists": {"field": mark}})));
+            Vec::from_iter(required.iter().map(|field| json!({"exists": {"field": field}})));
         clauses.extend(identity_clauses(filter, [user, host, session]));
         let named = match recs {
             Some(recs) => Some(json!({"terms": {rec: recs}})),
@@ -182,7 +182,7 @@ impl Index<'_> {
     }
 
     /// Returns those of `recs` that also have messages in another group of `all`.
-    pub fn also_elsewhere(&self, all: &[Index], recs: &[&str]) -> Result<HashSet<String>> {
+    pub fn also_elsewhere(&self, all: &[IndexGroup], recs: &[&str]) -> Result<HashSet<String>> {
         let mut found = HashSet::new();
         for other in all.iter().filter(|other| other.target != self.target && !recs.is_empty()) {
             let body = json!({"size": 0, "aggs": {"all": {"terms": {"field": other.fields.rec, "size": recs.len()}}}});

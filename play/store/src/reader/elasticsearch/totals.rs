@@ -2,8 +2,8 @@
 //! recordings.
 
 use super::Elasticsearch;
+use super::screen_text::{TextManifest, index_for};
 use super::search::{MAX_TERMS, Reply, identity_clauses, search};
-use super::seen::{Receipt, index_for};
 use crate::assembler::{Recording, Status};
 use crate::coverage::RuledOut;
 use anyhow::Result;
@@ -35,11 +35,11 @@ impl Totals {
     /// `positions` is the sum of `pos` over the recording's messages.
     pub fn new(
         recording: &Recording,
-        receipt: &Receipt,
+        manifest: &TextManifest,
         positions: u64,
         has_shell_input: bool,
     ) -> Totals {
-        let &Receipt { messages, size, parts, commands, has_input, has_output } = receipt;
+        let &TextManifest { messages, size, parts, commands, has_input, has_output } = manifest;
         Totals {
             start: recording.start,
             messages,

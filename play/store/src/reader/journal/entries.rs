@@ -3,8 +3,8 @@
 use super::FIELDS;
 use super::file::{JournalFile, MAX_FIELD, StoredEntry};
 use super::location::Location;
-use crate::arrival::envelope::Envelope;
 use crate::entry::{Item, Sink, SourceName};
+use crate::format::envelope::Envelope;
 use crate::monitor::Monitor;
 use anyhow::Result;
 use foldhash::HashMap;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 use tlog_shared::Decoder;
 
 /// The number of shared fields that are cached.
-const MAX_REMEMBERED: usize = 1 << 14;
+const MAX_CACHED_FIELDS: usize = 1 << 14;
 
 /// Turns entries into messages.
 pub struct EntryReader {
@@ -84,7 +84,7 @@ impl EntryReader {
                 return Ok(Some(Item::unreadable(place, "a field is longer than 16 MiB")));
             }
             set(&field.text);
-            if self.shared_fields.len() >= MAX_REMEMBERED {
+            if self.shared_fields.len() >= MAX_CACHED_FIELDS {
                 self.shared_fields.clear();
             }
             if field.entries.count > 1 && field.text.len() < 256 {
@@ -111,7 +111,7 @@ impl EntryReader {
 pub type Selection<'a> = (&'a JournalFile, Vec<u64>);
 
 /// An iterator that merges the entries of several files, in journalctl's order.
-pub struct Merged<'a> {
+pub struct MergedEntries<'a> {
     /// The next entry of each file.
     heads: BinaryHeap<Head<'a>>,
     previous: Option<Location>,
@@ -126,9 +126,9 @@ struct Head<'a> {
     rest: std::vec::IntoIter<u64>,
 }
 
-impl<'a> Merged<'a> {
-    pub fn new(selections: Vec<Selection<'a>>) -> Merged<'a> {
-        let mut merged = Merged { heads: BinaryHeap::new(), previous: None };
+impl<'a> MergedEntries<'a> {
+    pub fn new(selections: Vec<Selection<'a>>) -> MergedEntries<'a> {
+        let mut merged = MergedEntries { heads: BinaryHeap::new(), previous: None };
         selections.into_iter().for_each(|(file, entries)| merged.add(file, entries.into_iter()));
         merged
     }
@@ -140,7 +140,7 @@ impl<'a> Merged<'a> {
     }
 }
 
-impl<'a> Iterator for Merged<'a> {
+impl<'a> Iterator for MergedEntries<'a> {
     /// The file, the offset and the entry.
     type Item = (&'a JournalFile, u64, Result<StoredEntry>);
 
@@ -184,7 +184,9 @@ impl Eq for Head<'_> {}
 /// Reads the messages in these entries. An unreadable entry is reported and skipped.
 pub fn read_merged(selections: Vec<Selection>, monitor: &Monitor, sink: &mut Sink) -> Result<()> {
     let mut reader = EntryReader::default();
-    for (file, offset, entry) in Merged::new(selections).take_while(|_| !monitor.is_stopped()) {
+    for (file, offset, entry) in
+        MergedEntries::new(selections).take_while(|_| !monitor.is_stopped())
+    {
         let item = entry.and_then(|entry| reader.item(file, &entry));
         if let Some(item) = item.unwrap_or_else(|cause| file.note_damage(offset, &cause)) {
             monitor.advance(item.size());

@@ -19,39 +19,39 @@ pub fn union(lists: impl IntoIterator<Item = Vec<u64>>) -> Vec<u64> {
 /// A set of entries as a bitmap. Each bit stands for `ENTRY_SIZE` bytes, in which at most one entry
 /// can begin.
 #[derive(Default)]
-pub struct Members(Vec<u64>);
+pub struct EntryBitmap(Vec<u64>);
 
-impl Members {
+impl EntryBitmap {
     fn place(entry: u64) -> (usize, u64) {
-        let stretch = entry / ENTRY_SIZE;
-        ((stretch / 64) as usize, 1 << (stretch % 64))
+        let slot = entry / ENTRY_SIZE;
+        ((slot / 64) as usize, 1 << (slot % 64))
     }
 
     pub fn add(&mut self, entries: &[u64]) {
         if let Some(&last) = entries.last() {
-            self.0.resize(self.0.len().max(Members::place(last).0 + 1), 0);
+            self.0.resize(self.0.len().max(EntryBitmap::place(last).0 + 1), 0);
         }
         entries
             .iter()
-            .map(|&entry| Members::place(entry))
+            .map(|&entry| EntryBitmap::place(entry))
             .for_each(|(word, bit)| self.0[word] |= bit);
     }
 
     pub fn has(&self, entry: u64) -> bool {
-        let (word, bit) = Members::place(entry);
+        let (word, bit) = EntryBitmap::place(entry);
         self.0.get(word).is_some_and(|word| word & bit != 0)
     }
 }
 
-pub fn within(mut few: Vec<u64>, many: &[u64]) -> Vec<u64> {
+pub fn intersection(mut few: Vec<u64>, many: &[u64]) -> Vec<u64> {
     few.retain(|entry| many.binary_search(entry).is_ok());
     few
 }
 
-pub fn without(mut entries: Vec<u64>, others: &[u64]) -> Vec<u64> {
-    let mut members = Members::default();
-    members.add(others);
-    entries.retain(|&entry| !members.has(entry));
+pub fn difference(mut entries: Vec<u64>, others: &[u64]) -> Vec<u64> {
+    let mut bitmap = EntryBitmap::default();
+    bitmap.add(others);
+    entries.retain(|&entry| !bitmap.has(entry));
     entries
 }
 
@@ -62,7 +62,7 @@ mod tests {
     #[test]
     fn sets_are_joined_and_taken_apart() {
         assert_eq!(union([vec![1, 5], vec![2, 5, 9]]), [1, 2, 5, 9]);
-        assert_eq!(within(vec![1, 4, 5, 9], &[0, 2, 3, 4, 5]), [4, 5]);
-        assert_eq!(without(vec![64, 136, 200, 9000], &[0, 136, 264]), [64, 200, 9000]);
+        assert_eq!(intersection(vec![1, 4, 5, 9], &[0, 2, 3, 4, 5]), [4, 5]);
+        assert_eq!(difference(vec![64, 136, 200, 9000], &[0, 136, 264]), [64, 200, 9000]);
     }
 }

@@ -1,8 +1,8 @@
 //! Opens the files of a journal. A rotation at the same moment loses none of them.
 
 use super::Journal;
-use super::file::{JournalFile, UnknownForm, fault};
-use super::folders::Listing;
+use super::file::{JournalFile, UnsupportedFormat, fault};
+use super::folders::FolderListing;
 use super::handle::inode_of;
 use super::selector::Selector;
 use crate::coverage::Reason;
@@ -71,10 +71,12 @@ impl Journal {
         self.file.as_ref().map_or_else(|| path.display().to_string(), |(_, name)| name.clone())
     }
 
-    fn listing(&self) -> Listing {
+    fn listing(&self) -> FolderListing {
         match &self.file {
-            Some((path, _)) => Listing { files: vec![path.clone()], ..Listing::default() },
-            None => Listing::of(self.folder.as_deref(), self.namespace.as_deref()),
+            Some((path, _)) => {
+                FolderListing { files: vec![path.clone()], ..FolderListing::default() }
+            }
+            None => FolderListing::of(self.folder.as_deref(), self.namespace.as_deref()),
         }
     }
 }
@@ -100,12 +102,12 @@ impl JournalFiles {
         let mut present = HashSet::default();
         (self.strange, self.unopened) = Default::default();
         for round in 0..MAX_LISTINGS {
-            let has_news = self.open_new_files(journal, &mut present);
+            let has_changed = self.open_new_files(journal, &mut present);
             // An older file may have grown before the new one was made. Its end must not be missed.
-            if round > 0 && has_news {
+            if round > 0 && has_changed {
                 self.refresh();
             }
-            if !has_news {
+            if !has_changed {
                 break;
             }
         }
@@ -115,7 +117,7 @@ impl JournalFiles {
     /// Opens the files that are not in `present`, and adds their inodes to it. Returns true if any
     /// file was new.
     fn open_new_files(&mut self, journal: &Journal, present: &mut HashSet<(u64, u64)>) -> bool {
-        let Listing { files: mut paths, folders, unreadable_folders } = journal.listing();
+        let FolderListing { files: mut paths, folders, unreadable_folders } = journal.listing();
         self.folders = folders;
         for (folder, error) in unreadable_folders {
             self.unopened.insert(folder.display().to_string(), error.into());
@@ -139,7 +141,7 @@ impl JournalFiles {
             selector.learn_names(&file);
             anyhow::Ok((file, selector))
         };
-        let (opened, mut has_news) = (parallel::map(&paths, open), false);
+        let (opened, mut has_changed) = (parallel::map(&paths, open), false);
         let opened_inodes = opened.iter().flatten().map(|(file, _)| (file.inode(), file.id));
         let opened_inodes = HashSet::from_iter(opened_inodes);
         // These were renamed, or are active and have been opened again.
@@ -150,21 +152,21 @@ impl JournalFiles {
                     present.insert(file.inode());
                     self.known.push(file);
                     self.selector.merge(selector);
-                    has_news = true;
+                    has_changed = true;
                 }
                 // It has just been renamed or removed, or journald has not written its header yet.
-                Err(_) if journal.file.is_none() && is_absent_or_new(&path) => has_news = true,
-                Err(error) if error.is::<UnknownForm>() => {
+                Err(_) if journal.file.is_none() && is_absent_or_new(&path) => has_changed = true,
+                Err(error) if error.is::<UnsupportedFormat>() => {
                     present.extend(inode_of(&path));
                     self.strange.push(path);
                 }
                 Err(error) if error_kind(&error) == Some(ErrorKind::NotFound) && path.exists() => {
-                    has_news = true
+                    has_changed = true
                 }
                 Err(error) => _ = self.unopened.insert(journal.name_of(&path), error),
             }
         }
-        has_news
+        has_changed
     }
 
     /// Reads the headers of the known files again. Returns the inodes of those that have grown.

@@ -10,17 +10,17 @@ const USUAL_FOLDERS: [&str; 3] =
 
 /// The journal files in some folders.
 #[derive(Default)]
-pub struct Listing {
+pub struct FolderListing {
     pub files: Vec<PathBuf>,
     /// Every folder in which a new file can appear, also if it does not exist yet.
     pub folders: Vec<PathBuf>,
     pub unreadable_folders: Vec<(PathBuf, io::Error)>,
 }
 
-impl Listing {
+impl FolderListing {
     /// Without a `folder`, it lists this host's journal.
-    pub fn of(folder: Option<&Path>, namespace: Option<&str>) -> Listing {
-        let mut listing = Listing::default();
+    pub fn of(folder: Option<&Path>, namespace: Option<&str>) -> FolderListing {
+        let mut listing = FolderListing::default();
         for root in folder.map_or(USUAL_FOLDERS.map(Path::new).to_vec(), |folder| vec![folder]) {
             for subfolder in listing.add_files_in(root) {
                 let name = subfolder.file_name().unwrap_or_default().to_string_lossy();

@@ -1,8 +1,8 @@
-//! Runs `journalctl`, for files in a form that is newer than this program.
+//! Runs `journalctl`, for files in a format that is newer than this program.
 
 use super::{FIELDS, Journal, POLL_INTERVAL};
-use crate::arrival::Scanner;
 use crate::entry::{Item, Sink, SourceName};
+use crate::format::Scanner;
 use anyhow::{Context, Result, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::ffi::OsString;
@@ -42,10 +42,10 @@ impl Journal {
         follow: bool,
         take: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let complaints = tempfile::tempfile()?;
+        let stderr = tempfile::tempfile()?;
         let mut command = self.command(file, fields, follow)?;
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(complaints.try_clone()?);
-        let mut journalctl = Running(command.spawn().context("cannot run journalctl")?);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(stderr.try_clone()?);
+        let mut journalctl = KillOnDrop(command.spawn().context("cannot run journalctl")?);
         let mut output = journalctl.0.stdout.take().context("journalctl has no output")?;
         let (mut buffer, interval) = (vec![0; 256 << 10], POLL_INTERVAL.as_millis() as u16);
         loop {
@@ -64,12 +64,12 @@ impl Journal {
             }
         }
         let succeeded = journalctl.0.wait()?.success();
-        let mut said = vec![0; 2048];
-        let length = complaints.read_at(&mut said, 0)?;
-        let said = String::from_utf8_lossy(&said[..length]);
-        let said = Vec::from_iter(said.split_whitespace()).join(" ");
+        let mut message = vec![0; 2048];
+        let length = stderr.read_at(&mut message, 0)?;
+        let message = String::from_utf8_lossy(&message[..length]);
+        let message = Vec::from_iter(message.split_whitespace()).join(" ");
         // For a damaged file, journalctl prints a warning but still succeeds.
-        ensure!(succeeded && said.is_empty(), "journalctl failed: {said}");
+        ensure!(succeeded && message.is_empty(), "journalctl failed: {message}");
         Ok(())
     }
 
@@ -108,9 +108,9 @@ fn literal_pattern(path: &Path) -> OsString {
 }
 
 /// A child process that is killed when this value is dropped.
-struct Running(Child);
+struct KillOnDrop(Child);
 
-impl Drop for Running {
+impl Drop for KillOnDrop {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();

@@ -7,30 +7,35 @@ pub(crate) mod entries;
 mod entry_set;
 pub(crate) mod file;
 pub(crate) mod files;
+mod filtered;
 mod folders;
 mod handle;
 mod journalctl;
 mod labels;
 mod location;
 mod matches;
-mod progress;
+mod resume;
 pub(crate) mod selector;
-mod wanted;
 
-pub use progress::Marks;
-pub(crate) use wanted::{Look, PassedOver};
+pub(crate) use filtered::{ListingSnapshot, SkippedEntries};
+pub use resume::Checkpoint;
+pub(crate) use resume::CheckpointSink;
 
 use super::Reader;
 use crate::entry::{Item, Sink};
 use crate::monitor::Monitor;
 use anyhow::Result;
-use entries::{EntryReader, Merged};
+use entries::{EntryReader, MergedEntries};
 use file::{JournalFile, StoredEntry};
 use files::JournalFiles;
 use location::Location;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::journal::*;
 
 pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// The first bytes of a journal file.
@@ -60,7 +65,7 @@ impl Reader for Journal {
     fn read(&self, follow: bool, sink: &mut Sink) -> Result<()> {
         let (files, mut reader) = (self.files()?, self.entry_reader());
         let entries = self.entries(&files);
-        self.read_irregular(&files, sink)?;
+        self.read_damaged_and_unsupported(&files, sink)?;
         for (file, offset, entry) in entries {
             let item = entry.and_then(|entry| reader.item_with_cursor(file, &entry));
             if let Some(item) = item.unwrap_or_else(|cause| file.note_damage(offset, &cause)) {
@@ -117,7 +122,7 @@ impl Journal {
         files: &'a JournalFiles,
     ) -> impl Iterator<Item = (&'a JournalFile, u64, Result<StoredEntry>)> {
         let selected = crate::parallel::map(&files.known, |file| files.selector.entries(file));
-        Merged::new(files.known.iter().zip(selected).collect())
+        MergedEntries::new(files.known.iter().zip(selected).collect())
             .take_while(|_| !self.monitor.is_stopped())
             .filter(|(.., entry)| {
                 entry.as_ref().map_or(true, |one| self.is_in_range(&one.location))
@@ -134,7 +139,7 @@ impl Journal {
     }
 
     /// Reports the damaged files, and reads those that are left to journalctl.
-    fn read_irregular(&self, files: &JournalFiles, sink: &mut Sink) -> Result<()> {
+    fn read_damaged_and_unsupported(&self, files: &JournalFiles, sink: &mut Sink) -> Result<()> {
         files.faults().try_for_each(|fault: Item| sink(fault))?;
         files.strange.iter().try_for_each(|path| self.read_with_journalctl(path, sink))
     }

@@ -1,6 +1,6 @@
 //! Chooses the entries of a journal file that are to be read.
 
-use super::entry_set::{union, within, without};
+use super::entry_set::{difference, intersection, union};
 use super::file::JournalFile;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -58,7 +58,8 @@ impl Selector {
         let Selector::Recorders(names) = self else { return };
         let mut lists = file.matching(&Vec::from_iter(named(names).chain([FIRST_MESSAGES.into()])));
         let first_messages = lists.pop().unwrap_or_default();
-        let mut unexplained = lists.iter().fold(first_messages, |rest, known| without(rest, known));
+        let mut unexplained =
+            lists.iter().fold(first_messages, |rest, known| difference(rest, known));
         while let Some(entry) = unexplained.pop() {
             // An entry that cannot be read is reported when its turn comes.
             let Ok(name) = file.value_in(entry, IDENTIFIER) else { continue };
@@ -67,7 +68,7 @@ impl Selector {
                 return *self = Selector::All;
             };
             let same_name = union(file.matching(&[format!("{IDENTIFIER}={name}")]));
-            unexplained = without(unexplained, &same_name);
+            unexplained = difference(unexplained, &same_name);
             names.insert(name);
         }
     }
@@ -104,5 +105,5 @@ fn fitting(file: &JournalFile, list: &[String]) -> Vec<u64> {
         by_field.entry(text.split('=').next()).or_default().push(entries);
     }
     let each_field = by_field.into_values().map(union);
-    each_field.reduce(|common, entries| within(common, &entries)).unwrap_or_default()
+    each_field.reduce(|common, entries| intersection(common, &entries)).unwrap_or_default()
 }

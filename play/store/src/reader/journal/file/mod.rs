@@ -34,7 +34,7 @@ const MAX_MATCHED: usize = 4096;
 
 /// The type byte of an object in a journal file.
 #[derive(Clone, Copy)]
-enum Kind {
+enum ObjectType {
     Data = 1,
     Field = 2,
     Entry = 3,
@@ -79,11 +79,11 @@ type FieldName = (Vec<u8>, u64);
 
 /// The error for a file that uses a feature which this program does not know.
 #[derive(Debug)]
-pub struct UnknownForm;
+pub struct UnsupportedFormat;
 
-impl std::error::Error for UnknownForm {}
+impl std::error::Error for UnsupportedFormat {}
 
-impl std::fmt::Display for UnknownForm {
+impl std::fmt::Display for UnsupportedFormat {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         formatter.write_str("it is in an unknown form")
     }
@@ -140,7 +140,7 @@ impl JournalFile {
         let (flags, metadata) = (u32::from_le_bytes(bytes_at(&header, 12)?), file.metadata()?);
         let number = |at| number_at(&header, at);
         ensure!(header.starts_with(super::MAGIC), "its header is damaged");
-        ensure!(flags & !KNOWN_FLAGS == 0 && metadata.len() < MAX_SIZE, UnknownForm);
+        ensure!(flags & !KNOWN_FLAGS == 0 && metadata.len() < MAX_SIZE, UnsupportedFormat);
         Ok(JournalFile {
             path: path.into(),
             name,
@@ -187,9 +187,11 @@ impl JournalFile {
         loop {
             let mut header = [0; 24];
             file.read_exact_at(&mut header, array)?;
-            ensure!(header[0] == Kind::EntryArray as u8, "the list of entries is damaged");
+            ensure!(header[0] == ObjectType::EntryArray as u8, "the list of entries is damaged");
             match index.checked_sub(number_at(&header, 8)?.saturating_sub(24) / width) {
-                Some(rest) => (index, array) = (rest, later(array, number_at(&header, 16)?)?),
+                Some(rest) => {
+                    (index, array) = (rest, forward_link(array, number_at(&header, 16)?)?)
+                }
                 None => break,
             }
         }
@@ -266,7 +268,7 @@ impl JournalFile {
     }
 
     /// Reads at most `limit` bytes of the object at `offset`.
-    fn object(&self, offset: u64, kind: Kind, limit: usize) -> Result<Vec<u8>> {
+    fn object(&self, offset: u64, kind: ObjectType, limit: usize) -> Result<Vec<u8>> {
         let (file, mut object) = (self.handle.file()?, vec![0; FIRST_READ]);
         let length = file.read_at(&mut object, offset)?;
         let size = usize::try_from(number_at(&object[..length], 8)?)?.min(limit);
@@ -280,7 +282,7 @@ impl JournalFile {
 
     pub fn field(&self, offset: u64) -> Result<Field> {
         let start = self.payload_offset();
-        let object = self.object(offset, Kind::Data, start + MAX_FIELD + 1)?;
+        let object = self.object(offset, ObjectType::Data, start + MAX_FIELD + 1)?;
         let number = |at| number_at(&object, at);
         Ok(Field {
             text: unpack(object[1], object.get(start..).context("an object is too short")?)?,
@@ -325,7 +327,7 @@ impl JournalFile {
     }
 
     pub fn entry(&self, offset: u64) -> Result<StoredEntry> {
-        let object = self.object(offset, Kind::Entry, MAX_FIELD)?;
+        let object = self.object(offset, ObjectType::Entry, MAX_FIELD)?;
         let number = |at| number_at(&object, at);
         let location = Location {
             sequence: self.sequence,
@@ -340,7 +342,7 @@ impl JournalFile {
 }
 
 /// Checks that a link points forward, so that a chain of links cannot loop.
-fn later(offset: u64, next: u64) -> Result<u64> {
+fn forward_link(offset: u64, next: u64) -> Result<u64> {
     ensure!(next == 0 || next > offset, "the object at {offset} leads backward");
     Ok(next)
 }

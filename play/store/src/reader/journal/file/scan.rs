@@ -4,7 +4,7 @@
 //! The walk never searches for bytes that look like an object, because a user can put such bytes
 //! into a message. After damage, it continues at the next entry in the file's own list.
 
-use super::{ENTRY_SIZE, JournalFile, Kind, number_at, offsets, unpack};
+use super::{ENTRY_SIZE, JournalFile, ObjectType, number_at, offsets, unpack};
 use foldhash::HashMap;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
@@ -79,9 +79,9 @@ impl Walk<'_> {
         let is_object = (1..=7).contains(&kind) && header[2..8] == [0; 6];
         anyhow::ensure!(is_object && size >= OBJECT_HEADER as u64, "there is no object here");
         anyhow::ensure!(size <= self.file.size - offset, "it ends in the middle of an object");
-        if kind == Kind::Entry as u8 {
+        if kind == ObjectType::Entry as u8 {
             self.entry(offset, size as usize)?;
-        } else if kind == Kind::Data as u8 {
+        } else if kind == ObjectType::Data as u8 {
             self.field(offset, size as usize, compression)?;
         }
         Ok(size)

@@ -1,8 +1,8 @@
 //! Finds a file's entries through its hash tables and lists.
 
 use super::{
-    ENTRY_SIZE, EntryList, FIRST_READ, Field, FieldName, JournalFile, Kind, later, number_at,
-    offsets,
+    ENTRY_SIZE, EntryList, FIRST_READ, Field, FieldName, JournalFile, ObjectType, forward_link,
+    number_at, offsets,
 };
 use anyhow::{Context, Result, ensure};
 use std::os::unix::fs::FileExt;
@@ -51,10 +51,10 @@ impl JournalFile {
     fn names_from(&self, mut offset: u64) -> Result<Vec<FieldName>> {
         let mut names = Vec::new();
         while offset != 0 {
-            let object = self.object(offset, Kind::Field, FIRST_READ)?;
+            let object = self.object(offset, ObjectType::Field, FIRST_READ)?;
             let name = object.get(40..).context("an object is too short")?;
             names.push((name.into(), number_at(&object, 32)?));
-            offset = later(offset, number_at(&object, 24)?)?;
+            offset = forward_link(offset, number_at(&object, 24)?)?;
         }
         Ok(names)
     }
@@ -94,7 +94,7 @@ impl JournalFile {
             while offset != 0 && found.is_none() {
                 let field = self.intact_field(offset)?;
                 found = Some(field.entries).filter(|_| field.text == text.as_bytes());
-                offset = later(offset, field.next_of_hash)?;
+                offset = forward_link(offset, field.next_of_hash)?;
             }
         } else if let Some((name, wanted)) = text.split_once('=') {
             self.values(name, &mut |value, entries| {
@@ -133,11 +133,11 @@ impl JournalFile {
         while offset != 0
             && entries.len() < count
             && let Ok(array) =
-                self.object(offset, Kind::EntryArray, 24 + (count - entries.len()) * width)
+                self.object(offset, ObjectType::EntryArray, 24 + (count - entries.len()) * width)
             && let Ok(next) = number_at(&array, 16)
         {
             entries.extend(offsets(&array[24..], width).take_while(|&entry| entry != 0));
-            offset = later(offset, next).unwrap_or(0);
+            offset = forward_link(offset, next).unwrap_or(0);
         }
         entries
     }

@@ -1,8 +1,8 @@
 //! Converts asciicast v2 and v3 into messages.
 
-use super::Form;
-use super::conversion::{Beginning, Conversion};
-use super::origin::file_name;
+use super::FormatParser;
+use super::conversion::{Converter, RecordingInfo};
+use super::file_info::file_name;
 use crate::entry::{Item, Place, Sink, SourceName};
 use anyhow::Result;
 use serde_json::Value;
@@ -27,7 +27,7 @@ pub fn parse_header(line: &[u8]) -> serde_json::Result<Value> {
 }
 
 /// Reads the recording's metadata from a header of any version.
-pub fn beginning(header: &Value) -> Beginning {
+pub fn recording_info(header: &Value) -> RecordingInfo {
     let first_of = |pointers: [&str; 2]| {
         pointers
             .into_iter()
@@ -38,7 +38,7 @@ pub fn beginning(header: &Value) -> Beginning {
         |pointers| first_of(pointers).and_then(whole_number).unwrap_or(0).min(65535) as u16;
     let title = header["title"].as_str().unwrap_or_default();
     let redacted = title.split_once(" (redacted: ").and_then(|(_, note)| note.strip_suffix(')'));
-    Beginning {
+    RecordingInfo {
         host: text(["/env/HOSTNAME", "/env/HOST"]),
         user: text(["/env/USER", "/env/LOGNAME"]),
         term: text(["/term/type", "/env/TERM"]),
@@ -56,7 +56,7 @@ pub fn beginning(header: &Value) -> Beginning {
 pub struct Asciicast {
     source: Arc<SourceName>,
     line: u64,
-    cast: Option<Conversion>,
+    cast: Option<Converter>,
     /// Version 3 gives the time since the last event, version 2 since the start.
     has_intervals: bool,
     /// The current cast has had an event of a kind that is not known.
@@ -76,13 +76,13 @@ impl Asciicast {
             (None | Some(b'#'), _) | (_, None) => Ok(()),
             (_, Some(cast)) => match event(cast, line, self.has_intervals) {
                 Ok(Some(code)) if !std::mem::replace(&mut self.has_unknown_event, true) => cast
-                    .lose(
+                    .report_loss(
                         format!("events of the unknown kind {code:.20} are left out"),
                         &place,
                         sink,
                     ),
-                Ok(_) => cast.hand_over(&place, sink),
-                Err(cause) => cast.lose(cause, &place, sink),
+                Ok(_) => cast.emit_messages(&place, sink),
+                Err(cause) => cast.report_loss(cause, &place, sink),
             },
         }
     }
@@ -92,9 +92,9 @@ impl Asciicast {
         // Warpgate notes a resize as another header, with the time since the start.
         if let (Some(cast), Some(time)) = (&mut self.cast, header["time"].as_f64())
             && time >= cast.seconds()
-            && let Some(size) = beginning(&header).window
+            && let Some(size) = recording_info(&header).window
         {
-            cast.go_to(time);
+            cast.advance_to(time);
             cast.window(size);
             return Ok(());
         }
@@ -108,7 +108,7 @@ impl Asciicast {
             return sink(Item::unreadable(self.place(), cause));
         }
         let seed = [line, file_name(&self.source.name), &self.line.to_le_bytes()];
-        self.cast = Some(Conversion::new("asciicast", &seed, beginning(&header)));
+        self.cast = Some(Converter::new("asciicast", &seed, recording_info(&header)));
         self.has_intervals = version == 3;
         Ok(())
     }
@@ -118,7 +118,7 @@ impl Asciicast {
     }
 }
 
-impl Form for Asciicast {
+impl FormatParser for Asciicast {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let mut start = 0;
         for newline in memchr::memchr_iter(b'\n', bytes) {
@@ -131,7 +131,11 @@ impl Form for Asciicast {
         } else if bytes.len() - start <= MAX_MESSAGE {
             return Ok(start);
         } else if let Some(cast) = &mut self.cast {
-            cast.lose("an event is longer than 16 MiB", &self.source.at(self.line + 1), sink)?;
+            cast.report_loss(
+                "an event is longer than 16 MiB",
+                &self.source.at(self.line + 1),
+                sink,
+            )?;
         }
         Ok(bytes.len())
     }
@@ -148,7 +152,7 @@ impl Form for Asciicast {
 
 /// Checks the marker in which our own export states the recording's integrity. A problem that the
 /// original had is reported again.
-fn our_marker(cast: &mut Conversion, note: &str) -> Result<(), String> {
+fn check_integrity_marker(cast: &mut Converter, note: &str) -> Result<(), String> {
     let has = |words: &[&str]| words.iter().any(|word| note.contains(word));
     if has(&["SEAL FAILED", "LOOK-ALIKE", "gaps (", "conflict ("]) {
         return Err(format!("the export says: {note:.200}"));
@@ -158,11 +162,7 @@ fn our_marker(cast: &mut Conversion, note: &str) -> Result<(), String> {
 }
 
 /// Applies one event line to `cast`. Returns the event's code if the code is unknown.
-fn event(
-    cast: &mut Conversion,
-    line: &[u8],
-    has_intervals: bool,
-) -> Result<Option<String>, String> {
+fn event(cast: &mut Converter, line: &[u8], has_intervals: bool) -> Result<Option<String>, String> {
     let (time, code, data): (f64, String, Value) =
         serde_json::from_slice(line).map_err(|error| {
             format!("not an asciicast event: {}", error.to_string().replace("line 1 ", ""))
@@ -170,7 +170,7 @@ fn event(
     if has_intervals {
         cast.wait(time)
     } else {
-        cast.go_to(time)
+        cast.advance_to(time)
     }
     let data = data.as_str().map_or_else(|| data.to_string(), str::to_owned);
     match code.as_str() {
@@ -184,7 +184,9 @@ fn event(
                 data.split_once('x').and_then(parse).ok_or("a size is not COLSxROWS")?;
             cast.window(Size { cols, rows });
         }
-        "m" => data.strip_prefix("tlog: ").map_or(Ok(()), |note| our_marker(cast, note))?,
+        "m" => {
+            data.strip_prefix("tlog: ").map_or(Ok(()), |note| check_integrity_marker(cast, note))?
+        }
         _ => return Ok(Some(code)),
     }
     Ok(None)

@@ -1,8 +1,8 @@
 //! Converts the files of `script -r` on the BSDs and macOS. They are timestamped records of input
 //! and output.
 
-use super::Form;
-use super::conversion::{Beginning, Conversion, USUAL_SIZE};
+use super::FormatParser;
+use super::conversion::{Converter, DEFAULT_SIZE, RecordingInfo};
 use crate::entry::{Place, Sink, SourceName};
 use anyhow::Result;
 use std::sync::Arc;
@@ -41,7 +41,7 @@ fn record(bytes: &[u8]) -> Option<Record> {
     })
 }
 
-pub fn begins(start: &[u8]) -> bool {
+pub fn detect(start: &[u8]) -> bool {
     record(start).is_some_and(|first| first.kind == b's')
 }
 
@@ -50,7 +50,7 @@ pub struct BsdScript {
     source: Arc<SourceName>,
     records: u64,
     /// The current recording and its start time.
-    recording: Option<(Conversion, f64)>,
+    recording: Option<(Converter, f64)>,
     /// Records have no sync marker, so parsing cannot continue after damage.
     has_failed: bool,
 }
@@ -68,20 +68,20 @@ impl BsdScript {
     fn take(&mut self, record: &Record, data: &[u8], sink: &mut Sink) -> Result<()> {
         if record.kind == b's' || self.recording.is_none() {
             self.end_recording(sink)?;
-            let beginning = Beginning {
+            let info = RecordingInfo {
                 start: Some(record.time),
-                window: Some(USUAL_SIZE),
-                ..Beginning::default()
+                window: Some(DEFAULT_SIZE),
+                ..RecordingInfo::default()
             };
             let seed =
-                [&record.time.to_le_bytes()[..], super::origin::file_name(&self.source.name)];
-            let mut recording = Conversion::new("script", &seed, beginning);
+                [&record.time.to_le_bytes()[..], super::file_info::file_name(&self.source.name)];
+            let mut recording = Converter::new("script", &seed, info);
             recording.marks_end = true;
             self.recording = Some((recording, record.time));
         }
         let place = self.place();
         let Some((recording, start)) = &mut self.recording else { return Ok(()) };
-        recording.go_to(record.time - *start);
+        recording.advance_to(record.time - *start);
         match record.kind {
             b'i' => recording.data(Stream::Input, data),
             b'o' => recording.data(Stream::Output, data),
@@ -89,7 +89,7 @@ impl BsdScript {
             b'e' => recording.marks_end = false,
             _ => {}
         }
-        recording.hand_over(&place, sink)
+        recording.emit_messages(&place, sink)
     }
 
     fn end_recording(&mut self, sink: &mut Sink) -> Result<()> {
@@ -101,12 +101,12 @@ impl BsdScript {
         self.has_failed = true;
         self.recording
             .iter_mut()
-            .try_for_each(|(recording, _)| recording.lose(cause, &place, sink))?;
+            .try_for_each(|(recording, _)| recording.report_loss(cause, &place, sink))?;
         self.end_recording(sink)
     }
 }
 
-impl Form for BsdScript {
+impl FormatParser for BsdScript {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let mut rest = bytes;
         while !self.has_failed && rest.len() >= HEADER {

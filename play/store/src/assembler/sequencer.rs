@@ -1,10 +1,10 @@
 //! Puts the messages of one recording in order, and detects repeats, conflicts and gaps.
 
-use super::decryption::{Decryption, Opened};
-use super::problem::{Kind, Problem};
-use super::verify::{Check, Keys};
-use super::waiting::{Run, Waiting};
-use super::{Recording, Secrecy, Step, Visit};
+use super::decryption::{DecryptResult, Decryption};
+use super::problem::{Problem, ProblemKind};
+use super::reorder_buffer::{BufferedRange, ReorderBuffer};
+use super::verify::{PublicKeys, Verifier};
+use super::{DecryptionState, Recording, Step, Visit};
 use crate::entry::{Entry, Place};
 use crate::keyring::Keyring;
 use anyhow::Result;
@@ -12,36 +12,36 @@ use std::collections::BTreeMap;
 use tlog_shared::decoder::Damage;
 
 /// The assembler's state for one recording.
-pub struct Track {
+pub struct Sequencer {
     pub recording: Recording,
     next_id: u64,
     /// A hash of each emitted message. It distinguishes a repeat from a conflict.
     fingerprints: Vec<u32>,
     /// For each range of consecutive IDs, its first ID and its offset in `fingerprints`.
-    stretches: Vec<(u64, usize)>,
+    id_ranges: Vec<(u64, usize)>,
     /// The messages that came too early. The key is their first ID and their order of arrival.
-    early: BTreeMap<(u64, u64), Run>,
+    early: BTreeMap<(u64, u64), BufferedRange>,
     arrivals: u64,
     /// The highest ID of a damaged message. It reveals a loss at the very end of the recording.
     last_damaged: Option<(u64, Place)>,
     /// Messages were already buffered when the source last caught up.
-    has_waited: bool,
+    had_gap: bool,
     is_finished: bool,
     decryption: Decryption,
     /// None if the read only lists recordings.
-    check: Option<Box<Check>>,
+    verifier: Option<Box<Verifier>>,
 }
 
 /// The assembler's shared state and its visitor, borrowed for one call.
-pub struct Context<'a, 'v> {
-    pub waiting: &'a mut Waiting,
+pub struct SequencerContext<'a, 'v> {
+    pub reorder_buffer: &'a mut ReorderBuffer,
     pub hasher: &'a foldhash::quality::RandomState,
     pub keyring: &'a Keyring,
-    pub keys: &'a Keys,
+    pub keys: &'a PublicKeys,
     pub visit: &'a mut Visit<'v>,
 }
 
-impl Context<'_, '_> {
+impl SequencerContext<'_, '_> {
     /// Hashes the message's values, not its JSON text. The seed is secret, so a forger cannot make
     /// a hash collision.
     fn fingerprint(&self, entry: &Entry) -> u32 {
@@ -60,18 +60,18 @@ impl Context<'_, '_> {
     }
 }
 
-impl Track {
-    pub fn new(recording: Recording, check: Option<Check>) -> Track {
-        Track {
-            check: check.map(Box::new),
+impl Sequencer {
+    pub fn new(recording: Recording, verifier: Option<Verifier>) -> Sequencer {
+        Sequencer {
+            verifier: verifier.map(Box::new),
             recording,
             next_id: 1,
             fingerprints: Vec::new(),
-            stretches: Vec::new(),
+            id_ranges: Vec::new(),
             early: BTreeMap::new(),
             arrivals: 0,
             last_damaged: None,
-            has_waited: false,
+            had_gap: false,
             is_finished: false,
             decryption: Decryption::default(),
         }
@@ -79,35 +79,37 @@ impl Track {
 
     /// Returns None if no message with this ID has been emitted. Otherwise returns whether that
     /// message was the same.
-    pub fn repeats(&self, entry: &Entry, context: &Context) -> Option<bool> {
+    pub fn repeats(&self, entry: &Entry, context: &SequencerContext) -> Option<bool> {
         let id = entry.message.id;
-        let stretch = self.stretches.partition_point(|&(first, _)| first <= id).checked_sub(1)?;
-        let (first, start) = self.stretches[stretch];
-        let end = self.stretches.get(stretch + 1).map_or(self.fingerprints.len(), |next| next.1);
+        let range = self.id_ranges.partition_point(|&(first, _)| first <= id).checked_sub(1)?;
+        let (first, start) = self.id_ranges[range];
+        let end = self.id_ranges.get(range + 1).map_or(self.fingerprints.len(), |next| next.1);
         let known = self.fingerprints[start..end].get(usize::try_from(id - first).ok()?)?;
         Some(*known == context.fingerprint(entry))
     }
 
-    pub fn push(&mut self, entry: Entry, context: &mut Context) -> Result<()> {
-        self.recording.glance_at(&entry);
+    pub fn push(&mut self, entry: Entry, context: &mut SequencerContext) -> Result<()> {
+        self.recording.note_start_and_login(&entry);
         let id = entry.message.id;
         if id <= self.next_id {
-            self.give_out(entry, context)?;
+            self.emit(entry, context)?;
             return self.release(false, context);
         }
         self.arrivals += 1;
         match self.early.range_mut(..(id, 0)).next_back() {
-            Some((_, run)) if run.last_id + 1 == id => context.waiting.extend_run(run, &entry),
+            Some((_, range)) if range.last_id + 1 == id => {
+                context.reorder_buffer.extend_range(range, &entry)
+            }
             _ => context
-                .waiting
-                .begin_run(&entry)
-                .map(|run| _ = self.early.insert((id, self.arrivals), run)),
+                .reorder_buffer
+                .begin_range(&entry)
+                .map(|range| _ = self.early.insert((id, self.arrivals), range)),
         }
     }
 
     /// Records a damaged message. If it has no ID, it is assumed to follow the last known message.
     pub fn note_damage(&mut self, id: Option<u64>, place: &Place) {
-        let last_early = self.early.values().next_back().map(|run| run.last_id + 1);
+        let last_early = self.early.values().next_back().map(|range| range.last_id + 1);
         let last_damaged = self.last_damaged.as_ref().map(|(id, _)| id + 1);
         let id = id.unwrap_or(last_early.max(last_damaged).unwrap_or(0).max(self.next_id));
         if self.last_damaged.as_ref().is_none_or(|(last, _)| *last < id) {
@@ -117,13 +119,13 @@ impl Track {
 
     /// Called in follow mode when the source has caught up. A gap is accepted if it is still open
     /// at the next call.
-    pub fn lull(&mut self, context: &mut Context) -> Result<()> {
-        self.release(self.has_waited, context)?;
-        self.has_waited = !self.early.is_empty();
+    pub fn caught_up(&mut self, context: &mut SequencerContext) -> Result<()> {
+        self.release(self.had_gap, context)?;
+        self.had_gap = !self.early.is_empty();
         Ok(())
     }
 
-    pub fn finish(&mut self, context: &mut Context) -> Result<()> {
+    pub fn finish(&mut self, context: &mut SequencerContext) -> Result<()> {
         self.release(true, context)?;
         if let Some((id, place)) = self.last_damaged.take().filter(|(id, _)| *id >= self.next_id)
             && self.recording.facts.end.is_none()
@@ -133,7 +135,7 @@ impl Track {
         self.announce_end(context)
     }
 
-    fn announce_end(&mut self, context: &mut Context) -> Result<()> {
+    fn announce_end(&mut self, context: &mut SequencerContext) -> Result<()> {
         match std::mem::replace(&mut self.is_finished, true) {
             true => Ok(()),
             false => {
@@ -143,69 +145,69 @@ impl Track {
         }
     }
 
-    fn publish_verdict(&mut self, is_final: bool, context: &Context) {
-        if let Some(check) = &mut self.check {
-            check.publish(&mut self.recording, context.keys, is_final);
+    fn publish_verdict(&mut self, is_final: bool, context: &SequencerContext) {
+        if let Some(verifier) = &mut self.verifier {
+            verifier.publish(&mut self.recording, context.keys, is_final);
         }
     }
 
     /// Emits the buffered messages that are next in order. With `past_gaps`, emits all of them.
-    fn release(&mut self, past_gaps: bool, context: &mut Context) -> Result<()> {
+    fn release(&mut self, past_gaps: bool, context: &mut SequencerContext) -> Result<()> {
         while let Some(first) =
             self.early.first_entry().filter(|first| past_gaps || first.key().0 <= self.next_id)
         {
-            let mut run = Some(first.remove());
-            while let Some(left) = run {
+            let mut range = Some(first.remove());
+            while let Some(left) = range {
                 let entry;
-                (entry, run) = context.waiting.take(left)?;
+                (entry, range) = context.reorder_buffer.take(left)?;
                 self.skip_to(entry.message.id, &entry.place, context)?;
-                self.give_out(entry, context)?;
+                self.emit(entry, context)?;
             }
         }
         Ok(())
     }
 
-    fn skip_to(&mut self, id: u64, place: &Place, context: &mut Context) -> Result<()> {
+    fn skip_to(&mut self, id: u64, place: &Place, context: &mut SequencerContext) -> Result<()> {
         if id <= self.next_id {
             return Ok(());
         }
         let missing = std::mem::replace(&mut self.next_id, id)..=id - 1;
         self.recording.missing += id - missing.start();
-        self.report(Kind::Missing(missing), place, context)
+        self.report(ProblemKind::Missing(missing), place, context)
     }
 
-    fn give_out(&mut self, entry: Entry, context: &mut Context) -> Result<()> {
+    fn emit(&mut self, entry: Entry, context: &mut SequencerContext) -> Result<()> {
         let (id, place) = (entry.message.id, &entry.place);
         if id < self.next_id {
             return match self.repeats(&entry, context) {
                 Some(true) => Ok(()),
-                Some(false) => self.contradicted(Kind::Conflict(id), place, context),
-                None => self.report(Kind::Late(id), place, context),
+                Some(false) => self.report_conflict(ProblemKind::Conflict(id), place, context),
+                None => self.report(ProblemKind::Late(id), place, context),
             };
         }
         if self.recording.messages == 0 {
             self.recording.identity = entry.message.identity.clone();
         } else if entry.message.identity != self.recording.identity {
-            self.contradicted(Kind::ChangedIdentity(id), place, context)?;
+            self.report_conflict(ProblemKind::ChangedIdentity(id), place, context)?;
         }
         if std::mem::take(&mut self.is_finished) {
-            self.contradicted(Kind::AfterEnd(id), place, context)?;
+            self.report_conflict(ProblemKind::AfterEnd(id), place, context)?;
         }
         let follows =
             |&(first, start): &(u64, usize)| first + (self.fingerprints.len() - start) as u64 == id;
-        if !self.stretches.last().is_some_and(follows) {
-            self.stretches.push((id, self.fingerprints.len()));
+        if !self.id_ranges.last().is_some_and(follows) {
+            self.id_ranges.push((id, self.fingerprints.len()));
         }
         self.fingerprints.push(context.fingerprint(&entry));
         self.next_id = id + 1;
-        if let Some(check) = &mut self.check {
-            check.message(&entry, context.keys);
+        if let Some(verifier) = &mut self.verifier {
+            verifier.message(&entry, context.keys);
         }
         let Some(entry) = self.decrypt(entry, context)? else { return Ok(()) };
         self.recording.add(&entry);
         self.publish_verdict(false, context);
         for lost in entry.message.extras.dropped() {
-            self.report(Kind::Dropped(lost), &entry.place, context)?;
+            self.report(ProblemKind::Dropped(lost), &entry.place, context)?;
         }
         let is_last = entry.message.extras.end().is_some();
         (context.visit)(Step::Message(&self.recording, entry))?;
@@ -213,7 +215,11 @@ impl Track {
     }
 
     /// Decrypts the entry if possible. Returns None for a damaged message, after reporting it.
-    fn decrypt(&mut self, mut entry: Entry, context: &mut Context) -> Result<Option<Entry>> {
+    fn decrypt(
+        &mut self,
+        mut entry: Entry,
+        context: &mut SequencerContext,
+    ) -> Result<Option<Entry>> {
         let in_clear = if self.recording.facts.is_encrypted { 0 } else { self.recording.messages };
         if entry.message.is_encrypted() && in_clear > 0 {
             self.recording.conflicts += 1;
@@ -221,29 +227,31 @@ impl Track {
                 "what comes before is in clear, in an encrypted recording, and may be forged";
             // Report this before setting the flag, because steps of a locked recording are not
             // passed on.
-            self.lose(None, cause.into(), &entry.place, context)?;
+            self.report_loss(None, cause.into(), &entry.place, context)?;
             self.recording.facts.is_encrypted = true;
         }
         let opened = match (entry.message.is_encrypted(), self.recording.facts.is_encrypted) {
             (false, false) => return Ok(Some(entry)),
-            (false, true) => Opened::Damaged("it is in clear, in an encrypted recording".into()),
+            (false, true) => {
+                DecryptResult::Damaged("it is in clear, in an encrypted recording".into())
+            }
             (true, _) => self.decryption.open(&entry.message, context.keyring),
         };
         match opened {
-            Opened::Locked if context.keyring.is_empty() => {}
-            Opened::Locked => self.recording.secrecy = Secrecy::ForOthers,
-            Opened::Damaged(cause) => {
+            DecryptResult::Locked if context.keyring.is_empty() => {}
+            DecryptResult::Locked => self.recording.secrecy = DecryptionState::ForOthers,
+            DecryptResult::Damaged(cause) => {
                 if self.recording.messages == in_clear {
                     (self.recording.facts.is_encrypted, self.recording.secrecy) =
-                        (true, Secrecy::Opened);
+                        (true, DecryptionState::Opened);
                 }
                 return self
-                    .lose(Some(entry.message.id), cause, &entry.place, context)
+                    .report_loss(Some(entry.message.id), cause, &entry.place, context)
                     .and(Ok(None));
             }
-            Opened::Message(message) => {
-                if std::mem::replace(&mut self.recording.secrecy, Secrecy::Opened)
-                    == Secrecy::ForOthers
+            DecryptResult::Message(message) => {
+                if std::mem::replace(&mut self.recording.secrecy, DecryptionState::Opened)
+                    == DecryptionState::ForOthers
                 {
                     // The visitor has not received the earlier messages, so the recording begins
                     // here.
@@ -251,7 +259,7 @@ impl Track {
                     self.recording.missing += count - 1;
                     let cause =
                         format!("the key in the {count} messages before this one cannot be opened");
-                    self.lose(None, cause, &entry.place, context)?;
+                    self.report_loss(None, cause, &entry.place, context)?;
                 }
                 entry.encrypted = Some(std::mem::replace(&mut entry.message, *message).into());
             }
@@ -259,27 +267,41 @@ impl Track {
         Ok(Some(entry))
     }
 
-    fn lose(
+    fn report_loss(
         &mut self,
         id: Option<u64>,
         cause: String,
         place: &Place,
-        context: &mut Context,
+        context: &mut SequencerContext,
     ) -> Result<()> {
         self.recording.missing += 1;
         let rec = Some(self.recording.identity.rec.clone());
-        self.report(Kind::Damaged(Damage { cause, rec, id, length: Some(0) }), place, context)
+        self.report(
+            ProblemKind::Damaged(Damage { cause, rec, id, length: Some(0) }),
+            place,
+            context,
+        )
     }
 
-    fn contradicted(&mut self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {
+    fn report_conflict(
+        &mut self,
+        kind: ProblemKind,
+        place: &Place,
+        context: &mut SequencerContext,
+    ) -> Result<()> {
         self.recording.conflicts += 1;
         self.report(kind, place, context)
     }
 
-    pub fn report(&mut self, kind: Kind, place: &Place, context: &mut Context) -> Result<()> {
+    pub fn report(
+        &mut self,
+        kind: ProblemKind,
+        place: &Place,
+        context: &mut SequencerContext,
+    ) -> Result<()> {
         let problem = Problem { place: place.clone(), kind };
-        if let Some(check) = &mut self.check {
-            check.problem(&self.recording, &problem);
+        if let Some(verifier) = &mut self.verifier {
+            verifier.problem(&self.recording, &problem);
         }
         self.publish_verdict(false, context);
         (context.visit)(Step::Problem(Some(&self.recording), problem))

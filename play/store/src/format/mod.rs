@@ -10,24 +10,28 @@ mod codec;
 pub mod compression;
 pub mod conversion;
 pub(crate) mod envelope;
+mod file_info;
 pub mod journal_export;
+mod json_text;
 mod losses;
-mod objects;
-mod origin;
 mod quoted;
 mod ttyrec;
 pub mod typescript;
 
-pub use origin::Origin;
-pub(crate) use origin::STANDARD_INPUT;
+pub use file_info::FileInfo;
+pub(crate) use file_info::STANDARD_INPUT;
 
 use crate::entry::{Place, Sink, SourceName};
 use anyhow::Result;
 use std::sync::Arc;
 use tlog_shared::text::Transcoder;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::format::*;
+
 /// A streaming parser for one format.
-trait Form: Send {
+trait FormatParser: Send {
     /// Parses from the start of `bytes`, and returns the number of bytes consumed. With `at_end`,
     /// it must consume all of them.
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize>;
@@ -66,9 +70,9 @@ const FIRST_LINE: usize = 64 << 10;
 /// Detects the format of uncompressed bytes, and feeds them to the parser for that format.
 pub struct Scanner {
     source: Arc<SourceName>,
-    origin: Origin,
+    file_info: FileInfo,
     transcoder: Transcoder,
-    form: Option<Box<dyn Form>>,
+    parser: Option<Box<dyn FormatParser>>,
     unscanned: Vec<u8>,
     /// A long, incomplete value is parsed again only when the buffer has doubled. That keeps the
     /// time linear.
@@ -77,27 +81,29 @@ pub struct Scanner {
 
 impl Scanner {
     /// Creates a scanner for a file. `start` has the first bytes, which the caller must still feed.
-    pub fn of(origin: Origin, start: &[u8]) -> Scanner {
-        let scanner = Scanner::new(origin.name.clone());
+    pub fn of(file_info: FileInfo, start: &[u8]) -> Scanner {
+        let scanner = Scanner::new(file_info.name.clone());
         // These formats hold raw terminal bytes, which must not be transcoded.
-        let form: Box<dyn Form> = match typescript::Header::of(start) {
+        let parser: Box<dyn FormatParser> = match typescript::Header::of(start) {
             Some(header) => {
                 Box::new(typescript::Typescript::new(Arc::clone(&scanner.source), &header))
             }
-            None if bsd_script::begins(start) => Box::new(bsd_script::BsdScript::new(&origin.name)),
-            None if ttyrec::begins(start) => Box::new(ttyrec::Ttyrec::new(&origin.name, start)),
-            None => return Scanner { origin, ..scanner },
+            None if bsd_script::detect(start) => {
+                Box::new(bsd_script::BsdScript::new(&file_info.name))
+            }
+            None if ttyrec::detect(start) => Box::new(ttyrec::Ttyrec::new(&file_info.name, start)),
+            None => return Scanner { file_info, ..scanner },
         };
-        Scanner { transcoder: Transcoder::of_utf8(), form: Some(form), ..scanner }
+        Scanner { transcoder: Transcoder::of_utf8(), parser: Some(parser), ..scanner }
     }
 
     pub fn new(name: String) -> Scanner {
         let source = SourceName::new(name, "line");
         Scanner {
             source,
-            origin: Origin::default(),
+            file_info: FileInfo::default(),
             transcoder: Transcoder::default(),
-            form: None,
+            parser: None,
             unscanned: Vec::new(),
             retry_at: 0,
         }
@@ -105,38 +111,40 @@ impl Scanner {
 
     /// Creates a scanner for the output of journalctl. Its places count entries instead of lines.
     pub fn for_journal(source: Arc<SourceName>) -> Scanner {
-        let form: Box<dyn Form> = Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
+        let parser: Box<dyn FormatParser> =
+            Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
         Scanner {
             source,
             transcoder: Transcoder::of_utf8(),
-            form: Some(form),
+            parser: Some(parser),
             ..Scanner::new(String::new())
         }
     }
 
-    pub(crate) fn resumed(origin: Origin, bookmark: Bookmark) -> Scanner {
+    pub(crate) fn resumed(file_info: FileInfo, bookmark: Bookmark) -> Scanner {
         let mut scanner =
-            Scanner { transcoder: Transcoder::of_utf8(), ..Scanner::new(origin.name.clone()) };
-        scanner.form = Some(Box::new(objects::Objects::new(Arc::clone(&scanner.source), &origin)));
+            Scanner { transcoder: Transcoder::of_utf8(), ..Scanner::new(file_info.name.clone()) };
+        scanner.parser =
+            Some(Box::new(json_text::JsonText::new(Arc::clone(&scanner.source), &file_info)));
         scanner.go_to(bookmark);
         scanner
     }
 
     pub(crate) fn bookmark(&self) -> Option<Bookmark> {
-        self.form
+        self.parser
             .as_ref()?
             .bookmark()
             .filter(|_| self.unscanned.is_empty() && self.transcoder.is_utf8())
     }
 
     pub(crate) fn go_to(&mut self, bookmark: Bookmark) {
-        if let Some(form) = &mut self.form {
-            form.go_to(bookmark);
+        if let Some(parser) = &mut self.parser {
+            parser.go_to(bookmark);
         }
     }
 
     pub fn place(&self) -> Place {
-        self.form.as_ref().map_or_else(|| self.source.at(1), |form| form.place())
+        self.parser.as_ref().map_or_else(|| self.source.at(1), |parser| parser.place())
     }
 
     pub fn feed(&mut self, mut bytes: &[u8], sink: &mut Sink) -> Result<()> {
@@ -151,9 +159,9 @@ impl Scanner {
             bytes = &bytes[line_end..];
             self.scan_if_grown(sink)?;
         }
-        match &mut self.form {
-            Some(form) if self.unscanned.is_empty() => {
-                let taken = form.scan(bytes, false, sink)?;
+        match &mut self.parser {
+            Some(parser) if self.unscanned.is_empty() => {
+                let taken = parser.scan(bytes, false, sink)?;
                 self.unscanned.extend_from_slice(&bytes[taken..]);
                 self.retry_at = 0;
                 Ok(())
@@ -170,7 +178,7 @@ impl Scanner {
         self.scan(false, sink)?;
         self.unscanned.shrink_to_fit();
         self.transcoder.shrink_to_fit();
-        self.form.as_mut().map_or(Ok(()), |form| form.pause(sink))
+        self.parser.as_mut().map_or(Ok(()), |parser| parser.pause(sink))
     }
 
     pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
@@ -183,11 +191,11 @@ impl Scanner {
     }
 
     fn scan(&mut self, at_end: bool, sink: &mut Sink) -> Result<()> {
-        if self.form.is_none() {
-            self.form = self.recognise(at_end);
+        if self.parser.is_none() {
+            self.parser = self.recognise(at_end);
         }
-        if let Some(form) = &mut self.form {
-            let taken = form.scan(&self.unscanned, at_end, sink)?;
+        if let Some(parser) = &mut self.parser {
+            let taken = parser.scan(&self.unscanned, at_end, sink)?;
             self.unscanned.drain(..taken);
         }
         self.retry_at =
@@ -195,23 +203,23 @@ impl Scanner {
         Ok(())
     }
 
-    fn recognise(&self, at_end: bool) -> Option<Box<dyn Form>> {
+    fn recognise(&self, at_end: bool) -> Option<Box<dyn FormatParser>> {
         let mut start = self.unscanned.trim_ascii_start();
         while let Some(end) = memchr::memchr(b'\n', start).filter(|_| start[0] == b'#') {
             start = start[end..].trim_ascii_start();
         }
-        if asciicast_v1::begins(start) {
+        if asciicast_v1::detect(start) {
             return Some(Box::new(asciicast_v1::AsciicastV1::new(Arc::clone(&self.source))));
         }
         let is_all = at_end || self.unscanned.len() >= FIRST_LINE;
         let line = &start[..memchr::memchr(b'\n', start).or(is_all.then_some(start.len()))?];
         let source = Arc::clone(&self.source);
-        Some(if journal_export::begins(line) {
+        Some(if journal_export::detect(line) {
             Box::new(journal_export::JournalExport::new(source))
         } else if asciicast::is_header(line) {
             Box::new(asciicast::Asciicast::new(source))
         } else {
-            Box::new(objects::Objects::new(source, &self.origin))
+            Box::new(json_text::JsonText::new(source, &self.file_info))
         })
     }
 }

@@ -13,7 +13,7 @@ const IN_MEMORY: usize = 2 << 20;
 const HEADER: usize = 4 * 8;
 
 /// Buffered messages with consecutive IDs. They form a linked list, so this value has a fixed size.
-pub struct Run {
+pub struct BufferedRange {
     first: u64,
     last: u64,
     pub last_id: u64,
@@ -21,7 +21,7 @@ pub struct Run {
 
 /// The storage for the out-of-order messages of all recordings.
 #[derive(Default)]
-pub struct Waiting {
+pub struct ReorderBuffer {
     file: Option<File>,
     /// The number of bytes in the file. Later bytes are in `tail`.
     flushed: u64,
@@ -31,32 +31,32 @@ pub struct Waiting {
     decoder: Decoder,
 }
 
-impl Waiting {
-    pub fn begin_run(&mut self, entry: &Entry) -> Result<Run> {
+impl ReorderBuffer {
+    pub fn begin_range(&mut self, entry: &Entry) -> Result<BufferedRange> {
         let at = self.store(entry)?;
-        Ok(Run { first: at, last: at, last_id: entry.message.id })
+        Ok(BufferedRange { first: at, last: at, last_id: entry.message.id })
     }
 
-    pub fn extend_run(&mut self, run: &mut Run, entry: &Entry) -> Result<()> {
+    pub fn extend_range(&mut self, range: &mut BufferedRange, entry: &Entry) -> Result<()> {
         let at = self.store(entry)?;
-        match (run.last.checked_sub(self.flushed), &self.file) {
-            (None, Some(file)) => file.write_all_at(&at.to_le_bytes(), run.last)?,
+        match (range.last.checked_sub(self.flushed), &self.file) {
+            (None, Some(file)) => file.write_all_at(&at.to_le_bytes(), range.last)?,
             (offset, _) => {
                 self.tail[offset.unwrap_or(0) as usize..][..8].copy_from_slice(&at.to_le_bytes())
             }
         }
-        (run.last, run.last_id) = (at, entry.message.id);
+        (range.last, range.last_id) = (at, entry.message.id);
         Ok(())
     }
 
     /// Removes the first message of a range. Also returns the rest of the range, if there is any.
-    pub fn take(&mut self, run: Run) -> Result<(Entry, Option<Run>)> {
+    pub fn take(&mut self, range: BufferedRange) -> Result<(Entry, Option<BufferedRange>)> {
         let mut header = [0; HEADER];
-        self.read_at(&mut header, run.first)?;
+        self.read_at(&mut header, range.first)?;
         let [next, length, source, number] =
             std::array::from_fn(|n| u64::from_le_bytes(header.as_chunks().0[n]));
         let mut raw = vec![0; length as usize];
-        self.read_at(&mut raw, run.first + HEADER as u64)?;
+        self.read_at(&mut raw, range.first + HEADER as u64)?;
         let (message, _) =
             self.decoder.decode(&raw).map_err(|_| anyhow!("a temporary file has changed"))?;
         let entry = Entry::new(message, &raw, self.sources[source as usize].at(number));
@@ -66,7 +66,7 @@ impl Waiting {
             self.tail.clear();
             self.sources.clear();
         }
-        Ok((entry, (run.first != run.last).then_some(Run { first: next, ..run })))
+        Ok((entry, (range.first != range.last).then_some(BufferedRange { first: next, ..range })))
     }
 
     fn store(&mut self, entry: &Entry) -> Result<u64> {

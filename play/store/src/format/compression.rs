@@ -1,10 +1,14 @@
 //! Detects and decompresses gzip, zstd, xz and bzip2 in a stream that may still be growing.
 
-use super::codec::{Codec, Kind};
+use super::codec::{Codec, CodecKind};
 use anyhow::Result;
 use flate2::write::MultiGzDecoder;
 use std::io::Write;
 use zstd::stream::raw::{DParameter, Decoder, Operation};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::compression::*;
 
 const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
 /// zstd's own default limit: a frame may ask for a window of 128 MiB, and no more.
@@ -17,7 +21,7 @@ pub enum Unpacked<'a> {
 }
 
 /// The callback that receives the results of decompression.
-pub type Out<'a> = dyn FnMut(Unpacked) -> Result<()> + 'a;
+pub type UnpackedSink<'a> = dyn FnMut(Unpacked) -> Result<()> + 'a;
 
 /// A streaming decompressor that detects the compression format from the first bytes.
 pub enum Compression {
@@ -45,15 +49,15 @@ impl Compression {
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..0x60, 0x2a, 0x4d, 0x18, ..] => {
                 Compression::Zstd(Zstd::default())
             }
-            [0xfd, b'7', b'z', b'X', ..] => Compression::Other(Codec::new(Kind::Xz).into()),
+            [0xfd, b'7', b'z', b'X', ..] => Compression::Other(Codec::new(CodecKind::Xz).into()),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
-                Compression::Other(Codec::new(Kind::Bzip2).into())
+                Compression::Other(Codec::new(CodecKind::Bzip2).into())
             }
             _ => return None,
         })
     }
 
-    pub fn feed(&mut self, mut bytes: &[u8], out: &mut Out) -> Result<()> {
+    pub fn feed(&mut self, mut bytes: &[u8], out: &mut UnpackedSink) -> Result<()> {
         match self {
             Compression::Undecided(start) => {
                 let start = [start, bytes].concat();
@@ -65,7 +69,7 @@ impl Compression {
                         return Ok(());
                     }
                 };
-                if let Some(name) = unsupported(&start) {
+                if let Some(name) = unsupported_format(&start) {
                     *self = Compression::Broken;
                     return out(Unpacked::Fault(format!("this is {name}; unpack it first")));
                 }
@@ -112,7 +116,7 @@ impl Compression {
         }
     }
 
-    pub fn finish(&mut self, out: &mut Out) -> Result<()> {
+    pub fn finish(&mut self, out: &mut UnpackedSink) -> Result<()> {
         let is_cut = match self {
             Compression::Undecided(start) => return out(Unpacked::Data(start)),
             Compression::Gzip(gzip) => gzip.try_finish().is_err(),
@@ -133,7 +137,7 @@ impl Compression {
     }
 
     /// Frees the zstd decoder between frames, because thousands of files may be followed at once.
-    pub fn rest(&mut self) {
+    pub fn release_buffers(&mut self) {
         if let Compression::Zstd(zstd) = self
             && !zstd.in_frame
         {
@@ -143,7 +147,7 @@ impl Compression {
 }
 
 /// Returns the name of a compression or archive format that is recognised but not supported.
-pub fn unsupported(start: &[u8]) -> Option<&'static str> {
+pub fn unsupported_format(start: &[u8]) -> Option<&'static str> {
     let known: [(&[u8], _); 7] = [
         (b"\x04\x22\x4d\x18", "lz4 data"),
         (b"LZIP", "lzip data"),
@@ -162,16 +166,16 @@ pub struct Zstd {
     decoder: Option<(Decoder<'static>, Vec<u8>)>,
     in_frame: bool,
     /// After damage, bytes are skipped up to the next frame.
-    is_lost: bool,
+    is_resyncing: bool,
 }
 
 impl Zstd {
-    fn feed(&mut self, mut bytes: &[u8], out: &mut Out) -> Result<()> {
+    fn feed(&mut self, mut bytes: &[u8], out: &mut UnpackedSink) -> Result<()> {
         let mut is_full = false;
         while !bytes.is_empty() || is_full {
-            if self.is_lost {
+            if self.is_resyncing {
                 let Some(frame) = memchr::memmem::find(bytes, ZSTD_MAGIC) else { return Ok(()) };
-                (bytes, self.is_lost) = (&bytes[frame..], false);
+                (bytes, self.is_resyncing) = (&bytes[frame..], false);
             }
             let (decoder, buffer) = match &mut self.decoder {
                 Some(decoder) => decoder,
@@ -190,7 +194,7 @@ impl Zstd {
                 }
                 Err(error) => {
                     decoder.reinit()?;
-                    (self.in_frame, self.is_lost, is_full) = (false, true, false);
+                    (self.in_frame, self.is_resyncing, is_full) = (false, true, false);
                     bytes = bytes.get(1..).unwrap_or_default();
                     out(Unpacked::Fault(format!("the zstd data is damaged: {error}")))?;
                 }

@@ -2,15 +2,15 @@
 
 use super::text_lines::TextLines;
 use super::unpacked_file::UnpackedFile;
-use crate::arrival::conversion::Conversion;
 use crate::entry::{Place, Sink, SourceName};
+use crate::format::conversion::Converter;
 use anyhow::Result;
 use std::io::BufRead;
 use std::path::Path;
 use tlog_shared::{Size, Stream};
 
 /// The event on one line of a timing file.
-pub enum Action {
+pub enum TimingEvent {
     /// The stream, the index of the data file, and the number of bytes.
     Data(Stream, usize, u64),
     Window(Size),
@@ -30,7 +30,7 @@ impl DataFile {
         &mut self,
         stream: Stream,
         wanted: u64,
-        recording: &mut Conversion,
+        recording: &mut Converter,
         place: &Place,
         sink: &mut Sink,
     ) -> Result<u64> {
@@ -43,7 +43,7 @@ impl DataFile {
                 Ok(bytes) => {
                     let length = left.min(bytes.len() as u64) as usize;
                     recording.data(stream, &bytes[..length]);
-                    recording.hand_over(place, sink)?;
+                    recording.emit_messages(place, sink)?;
                     file.consume(length);
                     left -= length as u64;
                 }
@@ -65,9 +65,9 @@ impl DataFile {
 /// line's delay in seconds and its event.
 pub fn replay(
     (path, name): (&Path, &str),
-    parse: fn(&str) -> Option<(f64, Action)>,
+    parse: fn(&str) -> Option<(f64, TimingEvent)>,
     files: &mut [DataFile],
-    recording: &mut Conversion,
+    recording: &mut Converter,
     sink: &mut Sink,
 ) -> Result<Place> {
     let (source, mut timing) = (SourceName::new(name, "line"), TextLines::open(path));
@@ -82,10 +82,10 @@ pub fn replay(
             Ok(None) => return Ok(place),
             Ok(Some(line)) if line.trim().is_empty() => continue,
             Ok(Some(line)) => line,
-            Err(cause) => return recording.lose(cause, &place, sink).and(Ok(place)),
+            Err(cause) => return recording.report_loss(cause, &place, sink).and(Ok(place)),
         };
-        let Some((delay, action)) = parse(line.trim()) else {
-            recording.lose(
+        let Some((delay, event)) = parse(line.trim()) else {
+            recording.report_loss(
                 "this is no line of times; later bytes may be shown at the wrong time",
                 &place,
                 sink,
@@ -93,15 +93,15 @@ pub fn replay(
             continue;
         };
         recording.wait(delay);
-        match action {
-            Action::Data(stream, index, length) => {
+        match event {
+            TimingEvent::Data(stream, index, length) => {
                 let copied = files[index].copy(stream, length, recording, &place, sink)?;
                 if copied < length && !std::mem::replace(&mut is_short[index], true) {
-                    recording.lose(files[index].shortfall(), &place, sink)?;
+                    recording.report_loss(files[index].shortfall(), &place, sink)?;
                 }
             }
-            Action::Window(size) => recording.window(size),
-            Action::Nothing => {}
+            TimingEvent::Window(size) => recording.window(size),
+            TimingEvent::Nothing => {}
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::listing::{each_page, is_in_sequence, stats};
 use super::mapping::Capabilities;
-use super::search::{Index, search};
+use super::search::{IndexGroup, search};
 use super::{Client, document};
 use crate::assembler::{Recording, is_look_alike};
 use crate::entry::Sink;
@@ -15,6 +15,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tlog_shared::Identity;
 use tlog_shared::summary::Facts;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::screen_text::*;
 
 /// The field that the server splits into n-grams of four characters.
 const GRAMS: &str = "text.grams";
@@ -28,7 +32,7 @@ pub fn index_for(messages: &str) -> String {
 /// The counts that show whether a recording's screen text is complete: the messages that it was
 /// made from, and its own documents.
 #[derive(Serialize, Deserialize)]
-pub struct Receipt {
+pub struct TextManifest {
     pub messages: u64,
     /// The total size of the messages in bytes, as `shipped_size` counts it.
     pub size: u64,
@@ -41,17 +45,17 @@ pub struct Receipt {
 
 /// The last document of a recording's screen text.
 #[derive(Deserialize)]
-struct End {
+struct EndDocument {
     recording: String,
     host: String,
     user: String,
     session: u64,
-    receipt: Receipt,
+    receipt: TextManifest,
     facts: Facts,
 }
 
 /// The condition that a recording's screen text must meet for the recording to be read.
-pub enum Wanted {
+pub enum TextQuery {
     /// This query matches one of the recording's text documents.
     Text(Value),
     /// The recording has at least one command.
@@ -59,10 +63,10 @@ pub enum Wanted {
 }
 
 /// A test on screen text that rules out recordings before their messages are fetched.
-pub struct Sieve {
+pub struct TextPrefilter {
     /// The version of the terminal emulator. Text from any other version is ignored.
     pub emulator: &'static str,
-    pub wanted: Wanted,
+    pub wanted: TextQuery,
 }
 
 /// Whether the screen text index exists, is readable, and has our mapping.
@@ -79,8 +83,12 @@ pub fn is_usable(client: &Client) -> Result<bool> {
 
 /// Returns the recordings whose screen text is complete and does not match. Reads all others into
 /// `sink`.
-pub fn read_wanted(indices: &[Index], sieve: &Sieve, sink: &mut Sink) -> Result<Vec<Recording>> {
-    let (mut spared, mut done) = (Vec::new(), HashSet::default());
+pub fn read_wanted(
+    indices: &[IndexGroup],
+    prefilter: &TextPrefilter,
+    sink: &mut Sink,
+) -> Result<Vec<Recording>> {
+    let (mut skipped, mut done) = (Vec::new(), HashSet::default());
     for index in indices {
         let each = json!({"ids": stats(&index.fields.id), "sizes": {"sum": {"field": "shipped_size"}}, "senders": stats("sender_uid")});
         let each = Some(each).filter(|_| index.fields.has_numbers);
@@ -88,21 +96,21 @@ pub fn read_wanted(indices: &[Index], sieve: &Sieve, sink: &mut Sink) -> Result<
             buckets.retain(|rec, _| indices.len() < 2 || done.insert(rec.clone()));
             let recs: Vec<&str> = buckets.keys().map(String::as_str).collect();
             let shared = index.also_elsewhere(indices, &recs)?;
-            let mut found = unwanted(index, &buckets, sieve)?;
+            let mut found = ruled_out(index, &buckets, prefilter)?;
             found.retain(|rec, _| !shared.contains(rec));
             let rest: Vec<_> = recs.into_iter().filter(|rec| !found.contains_key(*rec)).collect();
-            spared.extend(found.into_values());
+            skipped.extend(found.into_values());
             indices.iter().try_for_each(|index| index.read_named(&rest, sink))
         })?;
         index.read_unnamed(sink)?;
     }
-    Ok(spared)
+    Ok(skipped)
 }
 
-fn unwanted(
-    index: &Index,
+fn ruled_out(
+    index: &IndexGroup,
     messages: &std::collections::BTreeMap<String, Value>,
-    sieve: &Sieve,
+    prefilter: &TextPrefilter,
 ) -> Result<HashMap<String, Recording>> {
     let (client, recs) = (index.client, Vec::from_iter(messages.keys()));
     let ask = |clause: Value, body: Value| {
@@ -111,7 +119,7 @@ fn unwanted(
             &index_for(&client.index),
             &[
                 json!({"terms": {"recording": recs}}),
-                json!({"term": {"emulator": sieve.emulator}}),
+                json!({"term": {"emulator": prefilter.emulator}}),
                 clause,
             ],
             body,
@@ -129,15 +137,17 @@ fn unwanted(
     let ends = ask(json!({"term": {"kind": "end"}}), body)?;
     let parts =
         ask(json!({"term": {"kind": "text"}}), by_recording(json!({"ids": stats("part")})))?;
-    let hits = match &sieve.wanted {
-        Wanted::Text(query) => buckets(ask(query.clone(), by_recording(json!({})))?.aggregations),
-        Wanted::Command => Some(HashMap::default()),
+    let hits = match &prefilter.wanted {
+        TextQuery::Text(query) => {
+            buckets(ask(query.clone(), by_recording(json!({})))?.aggregations)
+        }
+        TextQuery::Command => Some(HashMap::default()),
     };
     let Some((parts, hits)) = buckets(parts.aggregations).zip(hits) else {
         return Ok(HashMap::default());
     };
     let describe = |source: &str| {
-        let End { recording: rec, host, user, session, receipt, facts } =
+        let EndDocument { recording: rec, host, user, session, receipt, facts } =
             serde_json::from_str(source).ok()?;
         let stored = messages.get(&rec)?;
         let is_whole = is_in_sequence(stored) == Some(receipt.messages)
@@ -146,7 +156,7 @@ fn unwanted(
                 .is_none_or(|size| size == 0.0 || size == receipt.size as f64)
             && parts.get(&rec).map_or(Some(0), is_in_sequence) == Some(receipt.parts);
         let is_wanted = hits.contains_key(&rec)
-            || matches!(sieve.wanted, Wanted::Command) && receipt.commands > 0;
+            || matches!(prefilter.wanted, TextQuery::Command) && receipt.commands > 0;
         let recording = Recording {
             id: rec.clone(),
             identity: Identity { rec, host, user, session, term: String::new() }.into(),

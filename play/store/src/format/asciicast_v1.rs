@@ -1,10 +1,10 @@
 //! Converts asciicast v1 into messages. Such a file is one JSON object, and its header fields may
 //! follow its frames.
 
-use super::Form;
-use super::asciicast::{beginning, parse_header};
-use super::conversion::Conversion;
-use super::origin::file_name;
+use super::FormatParser;
+use super::asciicast::{parse_header, recording_info};
+use super::conversion::Converter;
+use super::file_info::file_name;
 use crate::entry::{Item, Place, Sink, SourceName};
 use anyhow::Result;
 use serde_json::{Map, Value};
@@ -17,7 +17,7 @@ const HEADER_FIELDS: [&str; 8] =
     ["version", "width", "height", "duration", "command", "title", "env", "timestamp"];
 
 /// Whether `start` has asciicast header fields, followed by a list of frames.
-pub fn begins(start: &[u8]) -> bool {
+pub fn detect(start: &[u8]) -> bool {
     let (mut json, mut first) = (Cursor::new(start), true);
     while let Ok(Some(name)) = json.member(std::mem::take(&mut first)) {
         if name == b"stdout" {
@@ -57,11 +57,11 @@ impl AsciicastV1 {
         }
         let (header, place) = (Value::Object(header), self.place());
         let seed = [&bytes[..bytes.len().min(4096)], file_name(&self.source.name)];
-        let mut cast = Conversion::new("asciicast", &seed, beginning(&header));
+        let mut cast = Converter::new("asciicast", &seed, recording_info(&header));
         let (mut json, mut first) = (Cursor::new(&bytes[frames..]), true);
         let cause = loop {
             match next_frame(&mut json, std::mem::take(&mut first), &mut cast) {
-                Ok(true) => cast.hand_over(&place, sink)?,
+                Ok(true) => cast.emit_messages(&place, sink)?,
                 Ok(false) => return cast.finish(&place, sink),
                 Err(JsonError::Incomplete) => break "the file ends in the middle of its frames",
                 Err(JsonError::Syntax(cause)) => break cause,
@@ -69,13 +69,13 @@ impl AsciicastV1 {
         };
         let place =
             self.source.at(1 + bytecount::count(&bytes[..frames + json.offset()], b'\n') as u64);
-        cast.lose(format!("{cause}; the rest is left out"), &place, sink)?;
+        cast.report_loss(format!("{cause}; the rest is left out"), &place, sink)?;
         cast.finish(&place, sink)
     }
 }
 
 /// Converts the next frame. Returns false if there are no more frames.
-fn next_frame(json: &mut Cursor, is_first: bool, cast: &mut Conversion) -> Result<bool, JsonError> {
+fn next_frame(json: &mut Cursor, is_first: bool, cast: &mut Converter) -> Result<bool, JsonError> {
     if !json.item(is_first)? {
         return Ok(false);
     }
@@ -87,7 +87,7 @@ fn next_frame(json: &mut Cursor, is_first: bool, cast: &mut Conversion) -> Resul
     Ok(true)
 }
 
-impl Form for AsciicastV1 {
+impl FormatParser for AsciicastV1 {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         if bytes.len() > MAX_SIZE && !std::mem::replace(&mut self.is_refused, true) {
             sink(Item::unreadable(

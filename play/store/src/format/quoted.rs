@@ -36,15 +36,15 @@ impl Quoting {
     }
 
     /// Removes the quoting. The result stops at the first invalid escape.
-    pub fn unquote(self, spelled: &[u8]) -> Vec<u8> {
-        let mut text = Vec::with_capacity(spelled.len());
+    pub fn unquote(self, quoted: &[u8]) -> Vec<u8> {
+        let mut text = Vec::with_capacity(quoted.len());
         match self {
             Quoting::Json => {
-                _ = Cursor::new(&[b"\"", spelled, b"\""].concat()).string_into(&mut text)
+                _ = Cursor::new(&[b"\"", quoted, b"\""].concat()).string_into(&mut text)
             }
             Quoting::Csv => {
                 let mut is_second = true;
-                text.extend(spelled.iter().filter(|&&byte| {
+                text.extend(quoted.iter().filter(|&&byte| {
                     is_second ^= byte == b'"';
                     byte != b'"' || is_second
                 }));

@@ -7,15 +7,19 @@ use tlog_shared::hash::stable_hash;
 use tlog_shared::message::NO_SESSION;
 use tlog_shared::{Decoder, Encoder, Identity, Size, Stream};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::conversion::*;
+
 const PAYLOAD: usize = 2048;
 /// A century, in seconds.
-const LONGEST: f64 = 3.2e9;
+const MAX_SECONDS: f64 = 3.2e9;
 /// The window size to assume if the recorder does not store one.
-pub const USUAL_SIZE: Size = Size { cols: 80, rows: 24 };
+pub const DEFAULT_SIZE: Size = Size { cols: 80, rows: 24 };
 
 /// The metadata from the header of another recorder's file.
 #[derive(Default)]
-pub struct Beginning {
+pub struct RecordingInfo {
     pub host: String,
     pub user: String,
     pub term: String,
@@ -29,7 +33,7 @@ pub struct Beginning {
 }
 
 /// Encodes the events of one foreign recording as messages, and passes them to a sink.
-pub struct Conversion {
+pub struct Converter {
     encoder: Encoder,
     decoder: Decoder,
     seconds: f64,
@@ -40,10 +44,10 @@ pub struct Conversion {
     pub(crate) is_cut: bool,
 }
 
-impl Conversion {
+impl Converter {
     /// Foreign recordings have no ID, so one is derived from `seed`. It is the same on every read.
-    pub fn new(recorder: &str, seed: &[&[u8]], beginning: Beginning) -> Conversion {
-        let Beginning { host, user, term, command, start, window, facts } = beginning;
+    pub fn new(recorder: &str, seed: &[&[u8]], info: RecordingInfo) -> Converter {
+        let RecordingInfo { host, user, term, command, start, window, facts } = info;
         let rec = format!("{recorder}-{:08x}", stable_hash(&seed.concat()) >> 32);
         let identity = Identity { host, rec, user, term, session: NO_SESSION };
         let start = start.filter(|time| (0.0..1e11).contains(time)).unwrap_or(0.0);
@@ -55,7 +59,7 @@ impl Conversion {
             encoder.describe(name, value);
         }
         encoder.command(&command);
-        Conversion {
+        Converter {
             encoder,
             decoder: Decoder::default(),
             seconds: 0.0,
@@ -66,13 +70,13 @@ impl Conversion {
     }
 
     /// Moves the clock to this time. The clock never moves backward, whatever the file says.
-    pub fn go_to(&mut self, seconds: f64) {
-        self.seconds = seconds.max(self.seconds).min(LONGEST);
+    pub fn advance_to(&mut self, seconds: f64) {
+        self.seconds = seconds.max(self.seconds).min(MAX_SECONDS);
     }
 
     /// Moves the clock forward by this many seconds.
     pub fn wait(&mut self, seconds: f64) {
-        self.go_to(self.seconds + seconds);
+        self.advance_to(self.seconds + seconds);
     }
 
     pub(crate) fn seconds(&self) -> f64 {
@@ -92,7 +96,7 @@ impl Conversion {
     }
 
     /// Passes the completed messages to `sink`.
-    pub fn hand_over(&mut self, place: &Place, sink: &mut Sink) -> Result<()> {
+    pub fn emit_messages(&mut self, place: &Place, sink: &mut Sink) -> Result<()> {
         let lines = std::mem::take(self.encoder.lines());
         for raw in lines.split(|&byte| byte == b'\n').filter(|raw| !raw.is_empty()) {
             if let Ok((message, _)) = self.decoder.decode(raw) {
@@ -104,13 +108,18 @@ impl Conversion {
 
     pub fn flush(&mut self, place: &Place, sink: &mut Sink) -> Result<()> {
         self.encoder.flush();
-        self.hand_over(place, sink)
+        self.emit_messages(place, sink)
     }
 
     /// Reports damage. It also skips a message ID, so that the gap is still visible in an export.
-    pub fn lose(&mut self, cause: impl Into<String>, place: &Place, sink: &mut Sink) -> Result<()> {
+    pub fn report_loss(
+        &mut self,
+        cause: impl Into<String>,
+        place: &Place,
+        sink: &mut Sink,
+    ) -> Result<()> {
         self.encoder.skip_message();
-        self.hand_over(place, sink)?;
+        self.emit_messages(place, sink)?;
         sink(Item::unreadable(place.clone(), cause))
     }
 
@@ -122,6 +131,6 @@ impl Conversion {
             return self.flush(place, sink);
         }
         self.encoder.finish(End { pos: self.pos(), status: self.status, signal: None });
-        self.hand_over(place, sink)
+        self.emit_messages(place, sink)
     }
 }

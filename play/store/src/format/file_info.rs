@@ -8,26 +8,26 @@ pub(crate) const STANDARD_INPUT: &str = "standard input";
 
 /// The metadata of a file that parsers need: its name for warnings, and its modification time.
 #[derive(Clone, Default)]
-pub struct Origin {
+pub struct FileInfo {
     pub name: String,
     /// The modification time, in seconds since the Epoch. It gives the year for syslog lines, which
     /// have none.
     pub changed: Option<u64>,
 }
 
-impl Origin {
-    pub fn of(path: &Path) -> Origin {
+impl FileInfo {
+    pub fn of(path: &Path) -> FileInfo {
         if path == Path::new("-") {
-            return Origin { name: STANDARD_INPUT.into(), changed: None };
+            return FileInfo { name: STANDARD_INPUT.into(), changed: None };
         }
         let changed = path.metadata().ok().and_then(|file| file.mtime().try_into().ok());
-        Origin { name: path.display().to_string(), changed }
+        FileInfo { name: path.display().to_string(), changed }
     }
 
     /// Returns the metadata of a file inside this archive.
-    pub fn of_member(&self, name: &str, changed: Option<u64>) -> Origin {
+    pub fn of_member(&self, name: &str, changed: Option<u64>) -> FileInfo {
         let name = format!("{}/{:.4096}", self.name, name.trim_start_matches("./"));
-        Origin { name, changed: changed.or(self.changed) }
+        FileInfo { name, changed: changed.or(self.changed) }
     }
 }
 

@@ -3,7 +3,7 @@
 //! A field is a `NAME=value` line, or a name followed by a length and a binary value. A blank line
 //! ends an entry.
 
-use super::Form;
+use super::FormatParser;
 use super::envelope::Envelope;
 use crate::entry::{Item, Place, Sink, SourceName};
 use anyhow::Result;
@@ -11,12 +11,16 @@ use std::sync::Arc;
 use tlog_shared::Decoder;
 use tlog_shared::decoder::MAX_MESSAGE;
 
-pub fn begins(line: &[u8]) -> bool {
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::journal_export::*;
+
+pub fn detect(line: &[u8]) -> bool {
     line.starts_with(b"__CURSOR=") || line.starts_with(b"__REALTIME_TIMESTAMP=")
 }
 
 /// One token of the journal's export format.
-pub enum Part<'a> {
+pub enum Token<'a> {
     Field(&'a [u8], &'a [u8]),
     EndOfEntry,
     /// A field that is over the size limit. The caller skips it.
@@ -24,28 +28,28 @@ pub enum Part<'a> {
 }
 
 /// Returns the token at the start of `bytes` and its length, or None if the token is incomplete.
-pub fn next_part(bytes: &[u8]) -> Option<(Part<'_>, usize)> {
+pub fn next_token(bytes: &[u8]) -> Option<(Token<'_>, usize)> {
     let Some(newline) = memchr::memchr(b'\n', bytes) else {
-        return (bytes.len() > MAX_MESSAGE).then_some((Part::TooLong, bytes.len()));
+        return (bytes.len() > MAX_MESSAGE).then_some((Token::TooLong, bytes.len()));
     };
     let line = bytes[..newline].strip_suffix(b"\r").unwrap_or(&bytes[..newline]);
     let after = newline + 1;
     if let Some(equals) = memchr::memchr(b'=', line) {
-        return Some((Part::Field(&line[..equals], &line[equals + 1..]), after));
+        return Some((Token::Field(&line[..equals], &line[equals + 1..]), after));
     }
     if line.is_empty() {
-        return Some((Part::EndOfEntry, after));
+        return Some((Token::EndOfEntry, after));
     }
     let length = u64::from_le_bytes(*bytes[after..].first_chunk()?);
     match length {
         _ if length <= MAX_MESSAGE as u64 => {
             let end = after + 8 + length as usize;
             let line_end = end + 1 + usize::from(*bytes.get(end)? == b'\r');
-            bytes.get(..line_end).map(|_| (Part::Field(line, &bytes[after + 8..end]), line_end))
+            bytes.get(..line_end).map(|_| (Token::Field(line, &bytes[after + 8..end]), line_end))
         }
         // Skip the whole value, because a sender could put forged trusted fields inside it.
-        ..0x4000_0000 => Some((Part::TooLong, after + 9 + length as usize)),
-        _ => Some((Part::Field(line, &[]), after)),
+        ..0x4000_0000 => Some((Token::TooLong, after + 9 + length as usize)),
+        _ => Some((Token::Field(line, &[]), after)),
     }
 }
 
@@ -78,13 +82,13 @@ impl JournalExport {
         loop {
             let skipped = self.skip.min(bytes.len());
             (self.skip, bytes) = (self.skip - skipped, &bytes[skipped..]);
-            let Some((part, length)) = next_part(bytes) else { return Ok(bytes.len()) };
+            let Some((token, length)) = next_token(bytes) else { return Ok(bytes.len()) };
             self.line +=
                 memchr::memchr_iter(b'\n', &bytes[..length.min(bytes.len())]).count() as u64;
-            match part {
-                Part::Field(name, value) => self.envelope.set(name, value),
-                Part::EndOfEntry => self.end_entry(sink)?,
-                Part::TooLong => {
+            match token {
+                Token::Field(name, value) => self.envelope.set(name, value),
+                Token::EndOfEntry => self.end_entry(sink)?,
+                Token::TooLong => {
                     sink(Item::unreadable(self.place(), "a field is longer than 16 MiB"))?
                 }
             }
@@ -93,7 +97,7 @@ impl JournalExport {
     }
 }
 
-impl Form for JournalExport {
+impl FormatParser for JournalExport {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let left = self.take(bytes, sink)?;
         if !at_end {

@@ -1,8 +1,8 @@
 //! Parses the typescript that util-linux's `script` writes: a header line, the output, and a
 //! closing line. The times are in a separate file.
 
-use super::Form;
-use super::conversion::{Beginning, Conversion, USUAL_SIZE};
+use super::FormatParser;
+use super::conversion::{Converter, DEFAULT_SIZE, RecordingInfo};
 use crate::entry::{Place, Sink, SourceName};
 use crate::log_date::date_in_line;
 use crate::time::date_in_header;
@@ -70,26 +70,26 @@ impl Header {
         ends.find_map(|end| Some(rest.rsplit_once(end)?.0))
     }
 
-    pub fn begin(&self, name: &str) -> Conversion {
+    pub fn begin(&self, name: &str) -> Converter {
         let number = |name| self.fact(name)?.parse().ok().filter(|&number| number > 0);
         let size = number("COLUMNS").zip(number("LINES")).map(|(cols, rows)| Size { cols, rows });
         let dated = self.text.split('[').next().unwrap_or_default();
-        let beginning = Beginning {
+        let info = RecordingInfo {
             term: self.fact("TERM").unwrap_or_default().into(),
             command: self.command().unwrap_or_default().into(),
             start: date_in_line(dated.as_bytes(), None)
                 .filter(|_| dated.matches('-').count() >= 2)
                 .or_else(|| date_in_header(dated))
                 .map(|millis| millis as f64 / 1e3),
-            window: size.or(Some(USUAL_SIZE)),
-            ..Beginning::default()
+            window: size.or(Some(DEFAULT_SIZE)),
+            ..RecordingInfo::default()
         };
         // The path is part of the ID, because most files are named `typescript` and several may
         // begin in one second.
         let path = std::path::absolute(name).unwrap_or_default();
         let place: Vec<_> = path.iter().rev().take(2).map(|part| part.as_encoded_bytes()).collect();
         let mut recording =
-            Conversion::new("script", &[self.text.as_bytes(), &place.concat()], beginning);
+            Converter::new("script", &[self.text.as_bytes(), &place.concat()], info);
         // The versions that write brackets in the header also write the exit status at the end.
         recording.marks_end = self.text.ends_with(']') && self.text.as_bytes() != GUACAMOLE_OPENING;
         recording
@@ -134,7 +134,7 @@ pub fn without_closing(tail: &[u8]) -> (&[u8], Option<u64>) {
 pub struct Typescript {
     source: Arc<SourceName>,
     header_left: usize,
-    recording: Option<Conversion>,
+    recording: Option<Converter>,
 }
 
 impl Typescript {
@@ -144,7 +144,7 @@ impl Typescript {
     }
 }
 
-impl Form for Typescript {
+impl FormatParser for Typescript {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let (place, skipped) = (self.place(), self.header_left.min(bytes.len()));
         let (Some(recording), body) = (&mut self.recording, &bytes[skipped..]) else {
@@ -154,7 +154,7 @@ impl Form for Typescript {
         if !at_end {
             let end = body.len().saturating_sub(MAX_CLOSING);
             recording.data(Stream::Output, &body[..end]);
-            return recording.hand_over(&place, sink).and(Ok(skipped + end));
+            return recording.emit_messages(&place, sink).and(Ok(skipped + end));
         }
         let (body, status) = without_closing(body);
         recording.status = status;

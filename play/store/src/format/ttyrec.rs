@@ -1,7 +1,7 @@
 //! Converts ttyrec files into messages. They are frames of output, each with a time and a length.
 
-use super::Form;
-use super::conversion::{Beginning, Conversion, USUAL_SIZE};
+use super::FormatParser;
+use super::conversion::{Converter, DEFAULT_SIZE, RecordingInfo};
 use crate::entry::{Place, Sink, SourceName};
 use anyhow::Result;
 use std::sync::Arc;
@@ -23,7 +23,7 @@ fn header(bytes: &[u8]) -> Option<(f64, usize)> {
 
 /// Whether `start` looks like ttyrec. The format has no magic number, so the first two headers must
 /// be consistent.
-pub fn begins(start: &[u8]) -> bool {
+pub fn detect(start: &[u8]) -> bool {
     let Some((time, length @ 1..)) = header(start) else { return false };
     match start.get(HEADER + length..).filter(|rest| rest.len() >= HEADER) {
         Some(rest) => {
@@ -39,25 +39,25 @@ pub struct Ttyrec {
     frames: u64,
     first_time: f64,
     /// None after the end or after damage. Frames have no sync marker, so parsing cannot continue.
-    recording: Option<Conversion>,
+    recording: Option<Converter>,
 }
 
 impl Ttyrec {
     pub fn new(name: &str, start: &[u8]) -> Ttyrec {
         let (first_time, length) = header(start).unwrap_or_default();
-        let beginning = Beginning {
+        let info = RecordingInfo {
             start: Some(first_time).filter(|&time| time >= OLDEST),
-            window: Some(USUAL_SIZE),
-            ..Beginning::default()
+            window: Some(DEFAULT_SIZE),
+            ..RecordingInfo::default()
         };
         let seed =
-            [&start[..start.len().min(HEADER + length.min(64))], super::origin::file_name(name)];
-        let recording = Some(Conversion::new("ttyrec", &seed, beginning));
+            [&start[..start.len().min(HEADER + length.min(64))], super::file_info::file_name(name)];
+        let recording = Some(Converter::new("ttyrec", &seed, info));
         Ttyrec { source: SourceName::new(name, "frame"), frames: 0, first_time, recording }
     }
 }
 
-impl Form for Ttyrec {
+impl FormatParser for Ttyrec {
     fn scan(&mut self, bytes: &[u8], at_end: bool, sink: &mut Sink) -> Result<usize> {
         let (Some(mut recording), mut rest) = (self.recording.take(), bytes) else {
             return Ok(bytes.len());
@@ -75,9 +75,9 @@ impl Form for Ttyrec {
             }
             self.frames += 1;
             if let Some((time, data, length)) = frame {
-                recording.go_to(time - self.first_time);
+                recording.advance_to(time - self.first_time);
                 recording.data(Stream::Output, &data[..length.min(data.len())]);
-                recording.hand_over(&self.place(), sink)?;
+                recording.emit_messages(&self.place(), sink)?;
                 rest = &data[length.min(data.len())..];
             }
             match (is_whole, frame) {
@@ -86,7 +86,7 @@ impl Form for Ttyrec {
                 (true, Some(_)) => {}
             }
         };
-        recording.lose(cause, &self.place(), sink)?;
+        recording.report_loss(cause, &self.place(), sink)?;
         recording.finish(&self.place(), sink).and(Ok(bytes.len()))
     }
 

@@ -3,7 +3,7 @@
 //! A single cursor is not enough. A journal that collects from several hosts grows in the middle,
 //! and the cursor's entry may be vacuumed.
 
-use super::entries::Merged;
+use super::entries::MergedEntries;
 use super::file::JournalFile;
 use super::files::JournalFiles;
 use super::location::Location;
@@ -18,14 +18,14 @@ use std::time::{Duration, Instant};
 use tlog_shared::hash::stable_hash;
 
 /// The folders are listed again after this time, even if they seem unchanged.
-const LISTING_LIFE: Duration = Duration::from_secs(5);
+const LISTING_INTERVAL: Duration = Duration::from_secs(5);
 
 /// Maps the ID of each journal file to the offset of the last entry that was read. For a file that
 /// journalctl reads, the key is a hash of its metadata.
-pub type Marks = BTreeMap<String, u64>;
+pub type Checkpoint = BTreeMap<String, u64>;
 
 /// The callback that receives an item, and the checkpoint just after that item.
-pub type Take<'a> = dyn FnMut(Item, &Marks) -> Result<()> + 'a;
+pub type CheckpointSink<'a> = dyn FnMut(Item, &Checkpoint) -> Result<()> + 'a;
 
 fn name_of(file: &JournalFile) -> String {
     format!("{:032x}", u128::from_be_bytes(file.id))
@@ -48,57 +48,67 @@ fn subject_of(fault: &Item) -> String {
 impl Journal {
     /// Reads the entries after `checkpoint`, and returns the new checkpoint. If `checkpoint` is
     /// empty, it starts at `after_cursor` where that is reliable.
-    pub fn read_on(&self, marks: Marks, follow: bool, take: &mut Take) -> Result<Marks> {
+    pub fn resume(
+        &self,
+        checkpoint: Checkpoint,
+        follow: bool,
+        take: &mut CheckpointSink,
+    ) -> Result<Checkpoint> {
         // A cursor is not reliable for a collected journal, which grows in the middle.
         let cursor =
-            self.after_cursor.as_deref().filter(|_| marks.is_empty() && self.folder.is_none());
+            self.after_cursor.as_deref().filter(|_| checkpoint.is_empty() && self.folder.is_none());
         let whole = Journal { after_cursor: None, ..self.clone() };
         let (read_to, reported) = Default::default();
-        let mut progress = Progress { journal: &whole, cursor, marks, read_to, reported };
-        progress.run(whole.files()?, follow, take)?;
-        Ok(progress.marks)
+        let mut read = ResumedRead { journal: &whole, cursor, checkpoint, read_to, reported };
+        read.run(whole.files()?, follow, take)?;
+        Ok(read.checkpoint)
     }
 
     /// Reads what is written after `files` were opened, until the read is stopped.
     pub(super) fn follow_from_end(&self, files: JournalFiles, sink: &mut Sink) -> Result<()> {
         let known = files.known.iter().map(|file| (name_of(file), file.last_entry));
-        let strange = files.strange.iter().filter_map(|path| Some((state_of(path)?, 0)));
-        let mut progress = Progress {
+        let unsupported = files.strange.iter().filter_map(|path| Some((state_of(path)?, 0)));
+        let mut read = ResumedRead {
             journal: self,
             cursor: None,
-            marks: known.chain(strange).collect(),
+            checkpoint: known.chain(unsupported).collect(),
             read_to: files.known.iter().map(|file| (file.id, file.last_entry)).collect(),
             reported: files.faults().map(|fault| subject_of(&fault)).collect(),
         };
-        progress.run(files, true, &mut |item, _| sink(item))
+        read.run(files, true, &mut |item, _| sink(item))
     }
 }
 
 /// The state of a read that resumes from a checkpoint.
-struct Progress<'a> {
+struct ResumedRead<'a> {
     journal: &'a Journal,
     /// The entries up to this one have been read before.
     cursor: Option<&'a str>,
-    marks: Marks,
+    checkpoint: Checkpoint,
     /// Maps each file's ID to the value of its `last_entry` when it was last read.
     read_to: HashMap<[u8; 16], u64>,
     /// The files whose damage has been reported.
     reported: HashSet<String>,
 }
 
-impl Progress<'_> {
-    fn run(&mut self, mut files: JournalFiles, follow: bool, take: &mut Take) -> Result<()> {
+impl ResumedRead<'_> {
+    fn run(
+        &mut self,
+        mut files: JournalFiles,
+        follow: bool,
+        take: &mut CheckpointSink,
+    ) -> Result<()> {
         let (mut listed_at, mut listed_states) = (Instant::now(), Vec::new());
         self.forget_all_but(&files);
         loop {
-            self.read_news(&files, take)?;
+            self.read_new_entries(&files, take)?;
             if !follow || self.journal.monitor.is_stopped() {
                 return Ok(());
             }
-            take(Item::CaughtUp, &self.marks)?;
+            take(Item::CaughtUp, &self.checkpoint)?;
             std::thread::sleep(POLL_INTERVAL);
             let states: Vec<_> = files.folders.iter().map(|folder| state_of(folder)).collect();
-            if listed_at.elapsed() > LISTING_LIFE || listed_states != states {
+            if listed_at.elapsed() > LISTING_INTERVAL || listed_states != states {
                 (listed_at, listed_states) = (Instant::now(), states);
                 files.list_again(self.journal);
                 self.forget_all_but(&files);
@@ -109,20 +119,20 @@ impl Progress<'_> {
     }
 
     fn forget_all_but(&mut self, files: &JournalFiles) {
-        let strange = files.strange.iter().filter_map(|path| state_of(path));
-        let names: HashSet<_> = files.known.iter().map(name_of).chain(strange).collect();
-        self.marks.retain(|name, _| names.contains(name));
+        let unsupported = files.strange.iter().filter_map(|path| state_of(path));
+        let names: HashSet<_> = files.known.iter().map(name_of).chain(unsupported).collect();
+        self.checkpoint.retain(|name, _| names.contains(name));
         let ids: HashSet<_> = files.known.iter().map(|file| file.id).collect();
         self.read_to.retain(|id, _| ids.contains(id));
     }
 
-    fn read_news(&mut self, files: &JournalFiles, take: &mut Take) -> Result<()> {
+    fn read_new_entries(&mut self, files: &JournalFiles, take: &mut CheckpointSink) -> Result<()> {
         let (journal, mut selections) = (self.journal, Vec::new());
         for file in &files.known {
             if self.read_to.insert(file.id, file.last_entry) != Some(file.last_entry) {
-                let mark = self.marks.get(&name_of(file)).copied().unwrap_or(0);
+                let last_read = self.checkpoint.get(&name_of(file)).copied().unwrap_or(0);
                 let mut entries = files.selector.entries(file);
-                entries.retain(|&entry| entry > mark);
+                entries.retain(|&entry| entry > last_read);
                 selections.push((file, entries));
             }
         }
@@ -132,29 +142,29 @@ impl Progress<'_> {
             journal.is_in_range(location)
                 && !cursor.is_some_and(|end| location.is_no_later_than(end))
         };
-        let entries = Merged::new(selections).take_while(|_| !journal.monitor.is_stopped());
+        let entries = MergedEntries::new(selections).take_while(|_| !journal.monitor.is_stopped());
         for (file, offset, entry) in entries {
             let item = entry.and_then(|entry| match is_wanted(&entry.location) {
                 true => reader.item_with_cursor(file, &entry),
                 false => Ok(None),
             });
-            self.marks.insert(name_of(file), offset);
+            self.checkpoint.insert(name_of(file), offset);
             match item {
                 Ok(Some(item)) => {
                     journal.monitor.advance(item.size());
-                    take(item, &self.marks)?
+                    take(item, &self.checkpoint)?
                 }
                 Ok(None) => {}
                 Err(cause) => _ = file.note_damage(offset, &cause),
             }
         }
         for fault in files.faults().filter(|fault| self.reported.insert(subject_of(fault))) {
-            take(fault, &self.marks)?;
+            take(fault, &self.checkpoint)?;
         }
         for (path, state) in files.strange.iter().filter_map(|path| Some((path, state_of(path)?))) {
-            if !self.marks.contains_key(&state) {
-                journal.read_with_journalctl(path, &mut |item| take(item, &self.marks))?;
-                self.marks.extend((!journal.monitor.is_stopped()).then_some((state, 0)));
+            if !self.checkpoint.contains_key(&state) {
+                journal.read_with_journalctl(path, &mut |item| take(item, &self.checkpoint))?;
+                self.checkpoint.extend((!journal.monitor.is_stopped()).then_some((state, 0)));
             }
         }
         Ok(())

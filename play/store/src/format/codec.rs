@@ -7,14 +7,14 @@ const MAX_XZ_MEMORY: u64 = 256 << 20;
 
 /// The compression formats that a `Codec` can decode.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum CodecKind {
     Xz,
     Bzip2,
 }
 
-impl Kind {
+impl CodecKind {
     pub fn name(self) -> &'static str {
-        if self == Kind::Xz { "xz" } else { "bzip2" }
+        if self == CodecKind::Xz { "xz" } else { "bzip2" }
     }
 }
 
@@ -34,13 +34,13 @@ impl Decoder {
 
 /// A streaming decompressor for xz or bzip2.
 pub struct Codec {
-    pub kind: Kind,
+    pub kind: CodecKind,
     /// None between two streams.
     decoder: Option<Decoder>,
 }
 
 impl Codec {
-    pub fn new(kind: Kind) -> Codec {
+    pub fn new(kind: CodecKind) -> Codec {
         Codec { kind, decoder: None }
     }
 
@@ -56,10 +56,10 @@ impl Codec {
             (None, _) if bytes.first().is_none_or(|&first| first == 0) => {
                 return Ok(bytes.iter().take_while(|&&byte| byte == 0).count());
             }
-            (none, Kind::Xz) => none.insert(Decoder::Xz(
+            (none, CodecKind::Xz) => none.insert(Decoder::Xz(
                 liblzma::stream::Stream::new_stream_decoder(MAX_XZ_MEMORY, 0)?,
             )),
-            (none, Kind::Bzip2) => none.insert(Decoder::Bzip2(bzip2::Decompress::new(false))),
+            (none, CodecKind::Bzip2) => none.insert(Decoder::Bzip2(bzip2::Decompress::new(false))),
         };
         let before = decoder.total_in();
         let has_ended = match decoder {

@@ -63,10 +63,11 @@ impl Envelope {
             envelope.set(name, &value);
         }
         // The other fields of a journal entry are not searched, because its sender chose them.
-        (envelope.is_journals() || envelope.text.contains(&b'{')).then(|| (envelope, json.offset()))
+        (envelope.is_journal_entry() || envelope.text.contains(&b'{'))
+            .then(|| (envelope, json.offset()))
     }
 
-    pub fn is_journals(&self) -> bool {
+    pub fn is_journal_entry(&self) -> bool {
         self.cursor.is_some() || self.uid.is_some() || self.id.is_some()
     }
 
@@ -119,7 +120,7 @@ impl Envelope {
             Err(DecodeError::Damaged(damage)) => sink(Item::Damaged(sent(place), damage)),
             Err(DecodeError::Incomplete { is_message: true }) => sink(Item::Damaged(
                 sent(place),
-                cut_short(decoder, text, "the log entry ends in the middle of it"),
+                truncation_damage(decoder, text, "the log entry ends in the middle of it"),
             )),
             Err(_) => Ok(()),
         }
@@ -145,7 +146,7 @@ fn field_value(json: &mut Cursor, value: &mut Vec<u8>) -> Result<(), JsonError> 
 }
 
 /// Describes a truncated message, with its recording and ID if those can still be read.
-pub fn cut_short(decoder: &mut Decoder, bytes: &[u8], cause: &str) -> Damage {
+pub fn truncation_damage(decoder: &mut Decoder, bytes: &[u8], cause: &str) -> Damage {
     // A zero byte is always a syntax error, and the error has the fields that were read before it.
     let (rec, id) = match decoder.decode(&[bytes, b"\0"].concat()) {
         Err(DecodeError::Damaged(damage)) => (damage.rec, damage.id),

@@ -2,10 +2,10 @@
 
 use super::Journal;
 use super::entries::read_merged;
-use super::entry_set::{union, without};
+use super::entry_set::{difference, union};
 use super::file::JournalFile;
 use super::files::JournalFiles;
-use super::labels::{self, Labels, Sorted, Stretch};
+use super::labels::{self, ClassifiedEntries, LabelFilter, RecordingSpan};
 use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
@@ -19,41 +19,41 @@ use foldhash::{HashMap, HashSet};
 /// They must still be read if their recording is found anyway, through a later part or a
 /// look-alike.
 #[derive(Default)]
-pub struct PassedOver {
-    look: Option<Look>,
+pub struct SkippedEntries {
+    snapshot: Option<ListingSnapshot>,
     /// For each recording ID, the index of each file and the entries in it.
-    stretches: HashMap<String, Vec<(usize, Vec<u64>)>>,
+    spans: HashMap<String, Vec<(usize, Vec<u64>)>>,
 }
 
 /// The open files and classified entries from a listing. The read that follows reuses them.
-pub(crate) struct Look {
+pub(crate) struct ListingSnapshot {
     files: JournalFiles,
-    labels: Labels,
+    labels: LabelFilter,
     /// One element for each known file.
-    sorted: Vec<Sorted>,
+    classified: Vec<ClassifiedEntries>,
 }
 
-impl PassedOver {
+impl SkippedEntries {
     pub fn read(&self, ids: &HashSet<String>, monitor: &Monitor, sink: &mut Sink) -> Result<()> {
-        let files = self.look.as_ref().map_or(&[][..], |look| &look.files.known);
+        let files = self.snapshot.as_ref().map_or(&[][..], |snapshot| &snapshot.files.known);
         let mut lists = vec![Vec::new(); files.len()];
-        for (file, entries) in ids.iter().filter_map(|id| self.stretches.get(id)).flatten() {
+        for (file, entries) in ids.iter().filter_map(|id| self.spans.get(id)).flatten() {
             lists[*file].push(entries.clone());
         }
         read_merged(files.iter().zip(lists.into_iter().map(union)).collect(), monitor, sink)
     }
 
-    pub(crate) fn into_look(self) -> Option<Look> {
-        self.look
+    pub(crate) fn into_snapshot(self) -> Option<ListingSnapshot> {
+        self.snapshot
     }
 }
 
 impl Journal {
     /// Reads the entries that a listing needs. It may skip recordings outside the filter's period.
     /// If `rec` is a whole ID, it may also skip longer IDs that contain it.
-    pub fn read_for_listing(&self, filter: &Filter, sink: &mut Sink) -> Result<PassedOver> {
+    pub fn read_for_listing(&self, filter: &Filter, sink: &mut Sink) -> Result<SkippedEntries> {
         if !self.can_use_labels(filter) {
-            return self.read(false, sink).and(Ok(PassedOver::default()));
+            return self.read(false, sink).and(Ok(SkippedEntries::default()));
         }
         let files = self.files()?;
         let is_alone = Filter { rec: None, ..filter.clone() }.admits_all();
@@ -62,33 +62,36 @@ impl Journal {
         };
         let whole_ids =
             filter.settled_ids().or(filter.rec.as_deref().filter(has_id).map(|id| vec![id]));
-        let wanted = Labels::of(filter, whole_ids);
+        let wanted = LabelFilter::of(filter, whole_ids);
         let has_times = filter.last || filter.since.or(filter.until).is_some();
-        let sort = |file: &JournalFile| {
-            let sorted = Sorted::of(file, files.selector.entries(file), &wanted);
-            let dated = match has_times && !sorted.fitting.is_empty() {
-                true => labels::stretches(file, &sorted.fitting, filter).unwrap_or_default(),
+        let classify = |file: &JournalFile| {
+            let classified = ClassifiedEntries::of(file, files.selector.entries(file), &wanted);
+            let dated = match has_times && !classified.fitting.is_empty() {
+                true => labels::spans(file, &classified.fitting, filter).unwrap_or_default(),
                 false => Vec::new(),
             };
-            (sorted, dated)
+            (classified, dated)
         };
-        let sorted: Vec<_> = parallel::map(&files.known, sort);
-        let dated = sorted.iter().flat_map(|(_, stretches)| stretches);
+        let classified: Vec<_> = parallel::map(&files.known, classify);
+        let dated = classified.iter().flat_map(|(_, spans)| spans);
         let earliest_start = if filter.last { labels::too_early_to_be_last(dated) } else { 0 };
-        let mut passed = PassedOver::default();
-        let kept = sorted.iter().map(|(sorted, _)| sorted.clone()).collect();
-        let selected = sorted.into_iter().enumerate().map(|(index, sorted)| {
-            let (Sorted { unlabelled, fitting, .. }, mut stretches) = sorted;
-            stretches.retain(|stretch| stretch.is_out_of_time(filter, earliest_start));
+        let mut skipped = SkippedEntries::default();
+        let kept = classified.iter().map(|(classified, _)| classified.clone()).collect();
+        let selected = classified.into_iter().enumerate().map(|(index, classified)| {
+            let (ClassifiedEntries { unlabelled, fitting, .. }, mut spans) = classified;
+            spans.retain(|span| span.is_outside_period(filter, earliest_start));
             let in_time =
-                without(fitting, &union(stretches.iter().map(|stretch| stretch.entries.clone())));
-            for Stretch { rec, entries, .. } in stretches {
-                passed.stretches.entry(rec).or_default().push((index, entries));
+                difference(fitting, &union(spans.iter().map(|span| span.entries.clone())));
+            for RecordingSpan { rec, entries, .. } in spans {
+                skipped.spans.entry(rec).or_default().push((index, entries));
             }
             union([unlabelled, in_time])
         });
         self.read_selected(&files, selected.collect(), sink)?;
-        Ok(PassedOver { look: Some(Look { files, labels: wanted, sorted: kept }), ..passed })
+        Ok(SkippedEntries {
+            snapshot: Some(ListingSnapshot { files, labels: wanted, classified: kept }),
+            ..skipped
+        })
     }
 
     /// Reads the items that `filter` admits, and possibly others.
@@ -96,10 +99,10 @@ impl Journal {
         if !self.can_use_labels(filter) {
             return self.read(follow, sink);
         }
-        let (files, wanted) = (self.files()?, Labels::of(filter, filter.settled_ids()));
+        let (files, wanted) = (self.files()?, LabelFilter::of(filter, filter.settled_ids()));
         let select = |file: &JournalFile| {
-            let sorted = Sorted::of(file, files.selector.entries(file), &wanted);
-            union([sorted.unlabelled, sorted.fitting])
+            let classified = ClassifiedEntries::of(file, files.selector.entries(file), &wanted);
+            union([classified.unlabelled, classified.fitting])
         };
         self.read_selected(&files, parallel::map(&files.known, select), sink)?;
         if follow { self.follow_from_end(files, sink) } else { Ok(()) }
@@ -110,17 +113,22 @@ impl Journal {
     }
 
     /// Like `read_wanted` without following, but reuses the snapshot from a listing.
-    pub(crate) fn read_after(&self, look: Look, filter: &Filter, sink: &mut Sink) -> Result<()> {
-        let wanted = Labels::of(filter, filter.settled_ids());
-        if filter.ignores_hints || !look.labels.cover(&wanted) {
+    pub(crate) fn read_from_snapshot(
+        &self,
+        snapshot: ListingSnapshot,
+        filter: &Filter,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let wanted = LabelFilter::of(filter, filter.settled_ids());
+        if filter.ignores_hints || !snapshot.labels.cover(&wanted) {
             return self.read_wanted(filter, false, sink);
         }
-        let select = |(file, sorted): (&JournalFile, Sorted)| {
-            let sorted = sorted.with_ids(file, &wanted);
-            union([sorted.unlabelled, sorted.fitting])
+        let select = |(file, classified): (&JournalFile, ClassifiedEntries)| {
+            let classified = classified.with_ids(file, &wanted);
+            union([classified.unlabelled, classified.fitting])
         };
-        let selected = parallel::map(look.files.known.iter().zip(look.sorted), select);
-        self.read_selected(&look.files, selected, sink)
+        let selected = parallel::map(snapshot.files.known.iter().zip(snapshot.classified), select);
+        self.read_selected(&snapshot.files, selected, sink)
     }
 
     /// `selected` has the entries of each of the known files.
@@ -130,7 +138,7 @@ impl Journal {
         selected: Vec<Vec<u64>>,
         sink: &mut Sink,
     ) -> Result<()> {
-        self.read_irregular(files, sink)?;
+        self.read_damaged_and_unsupported(files, sink)?;
         read_merged(files.known.iter().zip(selected).collect(), &self.monitor, sink)
     }
 }

@@ -13,14 +13,14 @@ const HEAD: usize = 256;
 
 /// Remembers who wrote the recent messages, so that a lost message can be assigned to a recording.
 #[derive(Default)]
-pub struct Writers {
+pub struct RecentWriters {
     /// The key is the syslog tag of the log line, such as `tlog[61]`.
     by_tag: HashMap<Vec<u8>, Arc<Identity>>,
     /// The identity and the first bytes of the last message.
     last: Option<(Arc<Identity>, Vec<u8>)>,
 }
 
-impl Writers {
+impl RecentWriters {
     pub fn note(&mut self, prefix: &[u8], identity: &Arc<Identity>, raw: &[u8]) {
         if self.last.as_ref().is_some_and(|(last, _)| Arc::ptr_eq(last, identity)) {
             return;
@@ -53,14 +53,14 @@ pub fn tag(prefix: &[u8]) -> Option<&[u8]> {
 /// Detects messages in an unsupported format. It searches for their field names in a text in which
 /// no message was found.
 #[derive(Default)]
-pub struct Traces {
+pub struct UnreadMessageDetector {
     has_names: [bool; 3],
     has_columns: bool,
     has_base64: bool,
 }
 
-impl Traces {
-    pub fn look_at(&mut self, text: &[u8]) {
+impl UnreadMessageDetector {
+    pub fn inspect(&mut self, text: &[u8]) {
         for (has_name, name) in self.has_names.iter_mut().zip(["out_txt", "in_txt", "timing"]) {
             *has_name = *has_name || find(text, name.as_bytes()).is_some();
             // Most texts have none of the names, so one search is enough.
@@ -76,14 +76,14 @@ impl Traces {
 
     pub fn cause(&self) -> Option<&'static str> {
         match self {
-            Traces { has_columns: true, .. } => Some(
+            UnreadMessageDetector { has_columns: true, .. } => Some(
                 "this table has a message's fields as columns, where an empty value and a `-` look \
                  alike; export it as JSON, or with the whole message in one column",
             ),
-            Traces { has_names: [true, true, true], .. } => {
+            UnreadMessageDetector { has_names: [true, true, true], .. } => {
                 Some("it seems to hold messages, in a form that is not read")
             }
-            Traces { has_base64: true, .. } => {
+            UnreadMessageDetector { has_base64: true, .. } => {
                 Some("it seems to hold messages in base64; decode them first")
             }
             _ => None,

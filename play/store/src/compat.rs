@@ -1,0 +1,267 @@
+//! The old names of renamed items, as deprecated aliases.
+//!
+//! Each module here is re-exported from the module in which its names used to be.
+
+#![allow(deprecated)]
+
+use crate::assembler::{Assembler, IdCollision, Recording, RecordingKey, Step};
+use crate::entry::{Place, Sink};
+use crate::filter::Filter;
+use crate::format::compression::Compression;
+use crate::format::conversion::Converter;
+use crate::monitor::Monitor;
+use crate::reader::elasticsearch::Elasticsearch;
+use crate::reader::elasticsearch::screen_text::TextPrefilter;
+use crate::reader::journal::{
+    Checkpoint, CheckpointSink, Journal, ListingSnapshot, SkippedEntries,
+};
+use crate::sender::{Sender, TrustLevel};
+use anyhow::Result;
+use std::collections::HashMap;
+
+pub mod format {
+    #[deprecated(note = "renamed to `FileInfo`")]
+    pub type Origin = crate::format::FileInfo;
+}
+
+pub mod compression {
+    #[deprecated(note = "renamed to `UnpackedSink`")]
+    pub type Out<'a> = crate::format::compression::UnpackedSink<'a>;
+    #[deprecated(note = "renamed to `unsupported_format`")]
+    pub fn unsupported(start: &[u8]) -> Option<&'static str> {
+        crate::format::compression::unsupported_format(start)
+    }
+}
+
+pub mod conversion {
+    #[deprecated(note = "renamed to `RecordingInfo`")]
+    pub type Beginning = crate::format::conversion::RecordingInfo;
+    #[deprecated(note = "renamed to `Converter`")]
+    pub type Conversion = crate::format::conversion::Converter;
+    #[deprecated(note = "renamed to `DEFAULT_SIZE`")]
+    pub const USUAL_SIZE: tlog_shared::Size = crate::format::conversion::DEFAULT_SIZE;
+}
+
+pub mod journal_export {
+    #[deprecated(note = "renamed to `Token`")]
+    pub type Part<'a> = crate::format::journal_export::Token<'a>;
+    #[deprecated(note = "renamed to `detect`")]
+    pub fn begins(line: &[u8]) -> bool {
+        crate::format::journal_export::detect(line)
+    }
+    #[deprecated(note = "renamed to `next_token`")]
+    pub fn next_part(bytes: &[u8]) -> Option<(Part<'_>, usize)> {
+        crate::format::journal_export::next_token(bytes)
+    }
+}
+
+pub mod assembler {
+    #[deprecated(note = "renamed to `RecordingKey`")]
+    pub type Key = crate::assembler::RecordingKey;
+    #[deprecated(note = "renamed to `ProblemKind`")]
+    pub type Kind = crate::assembler::ProblemKind;
+    #[deprecated(note = "renamed to `IdCollision`")]
+    pub type Rivalry = crate::assembler::IdCollision;
+    #[deprecated(note = "renamed to `DecryptionState`")]
+    pub type Secrecy = crate::assembler::DecryptionState;
+    #[deprecated(note = "renamed to `same_id_warning`")]
+    pub fn namesake_warning(other: &super::Recording) -> String {
+        crate::assembler::same_id_warning(other)
+    }
+}
+
+pub mod verify {
+    #[deprecated(note = "renamed to `Verifier`")]
+    pub type Check = crate::assembler::verify::Verifier;
+    #[deprecated(note = "renamed to `Verification`")]
+    pub type Checked = crate::assembler::verify::Verification;
+    #[deprecated(note = "renamed to `PublicKeys`")]
+    pub type Keys = crate::assembler::verify::PublicKeys;
+}
+
+pub mod monitor {
+    #[deprecated(note = "renamed to `RequestReport`")]
+    pub type Exchange<'a> = crate::monitor::RequestReport<'a>;
+    #[deprecated(note = "renamed to `ProgressGuard`")]
+    pub type Pass<'a> = crate::monitor::ProgressGuard<'a>;
+}
+
+pub mod elasticsearch {
+    #[deprecated(note = "renamed to `is_transient`")]
+    pub fn is_passing(status: u16) -> bool {
+        crate::reader::elasticsearch::is_transient(status)
+    }
+    #[deprecated(note = "renamed to `screen_text`")]
+    pub mod seen {
+        pub use crate::reader::elasticsearch::screen_text::*;
+    }
+}
+
+pub mod screen_text {
+    #[deprecated(note = "renamed to `TextManifest`")]
+    pub type Receipt = crate::reader::elasticsearch::screen_text::TextManifest;
+    #[deprecated(note = "renamed to `TextPrefilter`")]
+    pub type Sieve = crate::reader::elasticsearch::screen_text::TextPrefilter;
+    #[deprecated(note = "renamed to `TextQuery`")]
+    pub type Wanted = crate::reader::elasticsearch::screen_text::TextQuery;
+}
+
+pub mod files {
+    #[deprecated(note = "renamed to `FileStream`")]
+    pub type Stream = crate::reader::files::FileStream;
+    #[deprecated(note = "renamed to `FilePass`")]
+    pub(crate) type Pass<'a> = crate::reader::files::FilePass<'a>;
+    #[deprecated(note = "renamed to `WalkEntry`")]
+    pub(crate) type Found = crate::reader::files::WalkEntry;
+}
+
+pub mod journal {
+    #[deprecated(note = "renamed to `Checkpoint`")]
+    pub type Marks = crate::reader::journal::Checkpoint;
+    #[deprecated(note = "renamed to `ListingSnapshot`")]
+    pub(crate) type Look = crate::reader::journal::ListingSnapshot;
+    #[deprecated(note = "renamed to `SkippedEntries`")]
+    pub(crate) type PassedOver = crate::reader::journal::SkippedEntries;
+}
+
+pub mod walk {
+    #[deprecated(note = "renamed to `WalkEntry`")]
+    pub type Found = crate::reader::walk::WalkEntry;
+}
+
+pub mod scratch {
+    #[deprecated(note = "renamed to `EncryptedTempFile`")]
+    pub type Vault = crate::scratch::EncryptedTempFile;
+}
+
+pub mod sender {
+    #[deprecated(note = "renamed to `TrustLevel`")]
+    pub type Standing = crate::sender::TrustLevel;
+}
+
+pub mod root {
+    #[deprecated(note = "renamed to `format`")]
+    pub mod arrival {
+        pub use crate::format::*;
+    }
+}
+
+impl Compression {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `release_buffers`")]
+    pub fn rest(&mut self) {
+        self.release_buffers()
+    }
+}
+
+impl Converter {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `advance_to`")]
+    pub fn go_to(&mut self, seconds: f64) {
+        self.advance_to(seconds)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `emit_messages`")]
+    pub fn hand_over(&mut self, place: &Place, sink: &mut Sink) -> Result<()> {
+        self.emit_messages(place, sink)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `report_loss`")]
+    pub fn lose(&mut self, cause: impl Into<String>, place: &Place, sink: &mut Sink) -> Result<()> {
+        self.report_loss(cause, place, sink)
+    }
+}
+
+impl Assembler {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `with_known_collisions`")]
+    pub fn knowing(known: HashMap<RecordingKey, IdCollision>) -> Assembler {
+        Self::with_known_collisions(known)
+    }
+}
+
+impl Recording {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `trust_level`")]
+    pub fn standing(&self) -> TrustLevel {
+        self.trust_level()
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `claims_same_id_as`")]
+    pub fn is_namesake_of(&self, other: &Recording) -> bool {
+        self.claims_same_id_as(other)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `note_collision_with`")]
+    pub fn meet(&mut self, other: &Recording) {
+        self.note_collision_with(other)
+    }
+}
+
+impl Step<'_> {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `is_damage_sent_by_user`")]
+    pub fn is_users_stray(&self) -> bool {
+        self.is_damage_sent_by_user()
+    }
+}
+
+impl Sender {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `trust_level`")]
+    pub fn standing(&self) -> TrustLevel {
+        self.trust_level()
+    }
+}
+
+impl Monitor {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `report_step`")]
+    pub fn see(&self, step: &Step) {
+        self.report_step(step)
+    }
+}
+
+impl Elasticsearch<'_> {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `read_prefiltered`")]
+    pub fn sift(&self, prefilter: &TextPrefilter, sink: &mut Sink) -> Result<Vec<Recording>> {
+        self.read_prefiltered(prefilter, sink)
+    }
+}
+
+impl Journal {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `resume`")]
+    pub fn read_on(
+        &self,
+        checkpoint: Checkpoint,
+        follow: bool,
+        take: &mut CheckpointSink,
+    ) -> Result<Checkpoint> {
+        self.resume(checkpoint, follow, take)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `read_from_snapshot`")]
+    pub(crate) fn read_after(
+        &self,
+        snapshot: ListingSnapshot,
+        filter: &Filter,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        self.read_from_snapshot(snapshot, filter, sink)
+    }
+}
+
+impl SkippedEntries {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `into_snapshot`")]
+    pub(crate) fn into_look(self) -> Option<ListingSnapshot> {
+        self.into_snapshot()
+    }
+}
