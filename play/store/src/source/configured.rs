@@ -1,4 +1,4 @@
-//! Where this host's recorder is configured to write.
+//! Finds out where this host's recorder writes.
 
 use super::Part;
 use crate::coverage::Reason;
@@ -18,6 +18,7 @@ pub fn session_config() -> Result<Config> {
     Ok(config)
 }
 
+/// The parts of the source that the login configuration writes to.
 pub fn parts() -> Result<Vec<Part>> {
     let config = session_config().context("name a source, for this host's cannot be found out")?;
     let files = |key| config.text(key).map(files_for).unwrap_or_default();
@@ -41,7 +42,7 @@ pub fn parts() -> Result<Vec<Part>> {
     Ok([main].into_iter().chain(fallback).collect())
 }
 
-/// The files and folders that a configured path can have led to, rotated ones too.
+/// The existing files and folders that fit a configured path, with the rotated ones.
 pub fn files_for(pattern: &str) -> Vec<PathBuf> {
     let fixed = pattern.split('{').next().unwrap_or(pattern);
     let (folder, beginning) = fixed.rsplit_once('/').unwrap_or((".", fixed));
@@ -66,7 +67,8 @@ pub fn files_for(pattern: &str) -> Vec<PathBuf> {
     }
 }
 
-/// Those who may read the journal need not be allowed to read these.
+/// A user who may read the journal is often not allowed to read these files. That gives only a
+/// warning.
 pub(super) fn readable_fallback(pattern: &str, monitor: &Monitor) -> Vec<PathBuf> {
     let mut paths = files_for(pattern);
     paths.retain(|path| {

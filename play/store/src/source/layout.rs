@@ -1,6 +1,6 @@
 //! Finds the folders of recordings in a store of segments, without looking into them.
 
-use super::summaries::{Folder, look_at};
+use super::summaries::{FolderState, check_summary};
 use crate::filter::Filter;
 use crate::hints::{NAME_ERROR, named_start, recording_named};
 use crate::reader::walk::{Child, Found, by_rotation, children, walk};
@@ -10,17 +10,18 @@ use std::path::{Path, PathBuf};
 use tlog_shared::summary::{SUMMARY_FILE, Summary};
 use tlog_shared::text::path_component;
 
-/// What some paths lead to, down to the folders of recordings.
+/// The files and recording folders under some paths.
 pub struct Layout {
     pub paths: Vec<PathBuf>,
     pub user: Option<String>,
-    pub spots: Vec<Spot>,
+    pub entries: Vec<LayoutEntry>,
 }
 
-pub enum Spot {
+/// One file or folder in a [`Layout`].
+pub enum LayoutEntry {
     Named(PathBuf),
     InFolder(PathBuf),
-    /// One that has not been looked into.
+    /// A folder that has not been listed.
     Folder(PathBuf),
     OtherUsers(PathBuf),
     LinkToFolder(PathBuf),
@@ -31,78 +32,85 @@ impl Layout {
         let mut trees = Vec::new();
         for path in by_rotation(paths.to_vec(), |path| path) {
             match children(&path) {
-                _ if path == Path::new("-") || !path.is_dir() => trees.push(Spot::Named(path)),
+                _ if path == Path::new("-") || !path.is_dir() => {
+                    trees.push(LayoutEntry::Named(path))
+                }
                 Ok((inside, _)) if !path.join(SUMMARY_FILE).exists() => {
                     trees.extend(inside.into_iter().map(|(path, child)| match child {
-                        Child::File => Spot::InFolder(path),
-                        Child::Folder => Spot::Folder(path),
-                        Child::LinkToFolder => Spot::LinkToFolder(path),
+                        Child::File => LayoutEntry::InFolder(path),
+                        Child::Folder => LayoutEntry::Folder(path),
+                        Child::LinkToFolder => LayoutEntry::LinkToFolder(path),
                     }))
                 }
-                _ => trees.push(Spot::Folder(path)),
+                _ => trees.push(LayoutEntry::Folder(path)),
             }
         }
         let inside = crate::parallel::map(&trees, |tree| match tree {
-            Spot::Folder(tree) => Some(spots_in(tree, user.as_deref())),
+            LayoutEntry::Folder(tree) => Some(entries_in(tree, user.as_deref())),
             _ => None,
         });
-        let spots = trees
+        let entries = trees
             .into_iter()
             .zip(inside)
             .flat_map(|(tree, inside)| inside.unwrap_or_else(|| vec![tree]));
-        Layout { paths: paths.into(), user: user.clone(), spots: spots.collect() }
+        Layout { paths: paths.into(), user: user.clone(), entries: entries.collect() }
     }
 
-    /// A time well before that of the last folder that is surely wanted.
+    /// For `--last`: a recording that starts before this time cannot be the last one.
     pub fn too_early_to_be_last<'a>(&'a self, filter: &Filter) -> u64 {
-        let dated = |spot: &'a Spot| {
-            if let Spot::Folder(folder) = spot {
+        let dated = |entry: &'a LayoutEntry| {
+            if let LayoutEntry::Folder(folder) = entry {
                 Some((named_start(folder)?, folder))
             } else {
                 None
             }
         };
-        let mut by_time: Vec<_> = self.spots.iter().filter_map(dated).collect();
+        let mut by_time: Vec<_> = self.entries.iter().filter_map(dated).collect();
         by_time.sort();
-        let is_wanted = |folder| matches!(look_at(folder, filter), Folder::Known(recording) if !filter.hides(&recording));
+        let is_wanted = |folder| matches!(check_summary(folder, filter), FolderState::Known(recording) if !filter.hides(&recording));
         let latest = by_time.into_iter().rfind(|(_, folder)| is_wanted(folder));
         latest.map_or(0, |(start, _)| start.saturating_sub(2 * NAME_ERROR))
     }
 }
 
-fn spots_in(tree: &Path, user: Option<&str>) -> Vec<Spot> {
-    let spots = RefCell::new(Vec::new());
+fn entries_in(tree: &Path, user: Option<&str>) -> Vec<LayoutEntry> {
+    let entries = RefCell::new(Vec::new());
     let mut enter = |folder: &Path| {
-        let spot = match user {
-            _ if recording_named(folder).is_some() => Spot::Folder(folder.into()),
-            Some(user) if is_anothers(folder, user) => Spot::OtherUsers(folder.into()),
+        let entry = match user {
+            _ if recording_named(folder).is_some() => LayoutEntry::Folder(folder.into()),
+            Some(user) if belongs_to_another_user(folder, user) => {
+                LayoutEntry::OtherUsers(folder.into())
+            }
             _ => return true,
         };
-        spots.borrow_mut().push(spot);
+        entries.borrow_mut().push(entry);
         false
     };
     let Ok(()) = walk::<Infallible>(&[tree.into()], &mut enter, &mut |found| {
-        match (found, &mut *spots.borrow_mut()) {
-            // A recording's folder under another name, for its summary to speak of.
-            (Found::InFolder(path), spots) if path.with_file_name(SUMMARY_FILE).exists() => {
+        match (found, &mut *entries.borrow_mut()) {
+            // A recording's folder that was renamed. Its summary can still be used.
+            (Found::InFolder(path), entries) if path.with_file_name(SUMMARY_FILE).exists() => {
                 let folder = path.parent().unwrap_or(tree);
-                let is_known = matches!(spots.last(), Some(Spot::Folder(last)) if last == folder);
-                spots.extend((!is_known).then(|| Spot::Folder(folder.into())));
+                let is_known =
+                    matches!(entries.last(), Some(LayoutEntry::Folder(last)) if last == folder);
+                entries.extend((!is_known).then(|| LayoutEntry::Folder(folder.into())));
             }
-            (Found::Named(path) | Found::InFolder(path), spots) => spots.push(Spot::InFolder(path)),
-            (Found::Unreadable(link, _), spots) if link != tree && link.is_symlink() => {
-                spots.push(Spot::LinkToFolder(link))
+            (Found::Named(path) | Found::InFolder(path), entries) => {
+                entries.push(LayoutEntry::InFolder(path))
             }
-            // Its reading will say why.
-            (Found::Unreadable(folder, _), spots) => spots.push(Spot::Folder(folder)),
+            (Found::Unreadable(link, _), entries) if link != tree && link.is_symlink() => {
+                entries.push(LayoutEntry::LinkToFolder(link))
+            }
+            // The read reports the error.
+            (Found::Unreadable(folder, _), entries) => entries.push(LayoutEntry::Folder(folder)),
         }
         Ok(())
     });
-    spots.into_inner()
+    entries.into_inner()
 }
 
-/// Whether this is the folder of some other user, as its first recording bears out.
-fn is_anothers(folder: &Path, user: &str) -> bool {
+/// Whether this is another user's folder. The summary of its first recording must confirm the name.
+fn belongs_to_another_user(folder: &Path, user: &str) -> bool {
     let first_in = |folder: &Path| Some(folder.read_dir().ok()?.next()?.ok()?.path());
     let owner = || {
         let first = first_in(&first_in(folder)?).filter(|first| named_start(first).is_some())?;

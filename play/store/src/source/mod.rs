@@ -1,20 +1,36 @@
-//! A source of recordings, filtered and assembled.
+//! A source of recordings: some files, the journal or a cluster.
+//!
+//! Every read has two steps:
+//!
+//! 1. [`Source::plan`] decides what to read. The [`Plan`] is a value that can be printed.
+//! 2. `reading.rs` carries the plan out. The items come from `parts.rs`, or from `catalog` if there
+//!    is an index. They go through the filter and the assembler to the caller's [`Visitor`].
+//!
+//! Before that, `resolve.rs` may list the source once, to find out what `--last` or `--rec` means.
 
 pub mod catalog;
-mod choice;
+mod compat;
 pub mod configured;
-mod described;
 mod empty_files;
+mod encrypted;
 mod folder_names;
 mod layout;
-mod locked;
+mod merge;
+mod parts;
+mod plan;
 mod reading;
-mod recent;
+mod resolve;
+mod shipped_text;
+mod short_cache;
 mod similar_users;
 mod summaries;
 
-pub use choice::{Found, Miss, OneReading, choose, ensure_not_outranked};
-pub use reading::{Extent, Sought};
+pub use plan::{Extent, Goal, IfEncrypted, Plan, ReadOptions, SearchTerms};
+pub use resolve::{Lookup, Miss, ReadOneOptions, choose, ensure_not_outranked};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use compat::source::*;
 
 use crate::assembler::Step;
 use crate::assembler::verify::Keys;
@@ -27,42 +43,45 @@ use crate::reader::files::{includes, open_named};
 use crate::reader::journal::{Journal, Look};
 use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
-use catalog::{Catalog, Survey};
-use locked::WhenLocked;
-use recent::Recent;
+use catalog::{Catalog, Snapshot};
+use short_cache::ShortCache;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tlog_shared::summary::SUMMARY_FILE;
 
+/// Takes each step of the recordings that are read, and says whether to go on.
 pub type Visitor<'a> = dyn FnMut(Step) -> Result<Flow> + 'a;
 
+/// One place where recordings are stored.
 #[derive(Clone)]
 pub enum Part {
     Files(Vec<PathBuf>),
-    /// The configured path of the recorder's fallback file, which is there only after a failure.
+    /// The configured path of the recorder's fallback file. The file exists only after a writer has
+    /// failed.
     Fallback(String),
     Journal(Journal),
-    /// With a query string, if there is one.
+    /// A cluster, and an optional query string that limits its documents.
     Elasticsearch(Client, Option<String>),
 }
 
+/// One or more places where recordings are stored, with the keys and the index to read them.
 pub struct Source {
     pub parts: Vec<Part>,
-    /// Nobody named it, so the user may not know what it is.
+    pub options: ReadOptions,
+    /// It comes from the configuration, so messages must say where it is.
     is_configured: bool,
+    /// Temporary copies of pipes, by the pipe's name.
     saved: Vec<(PathBuf, File)>,
     catalog: Option<Box<dyn Catalog>>,
-    heeds_text: bool,
+    /// The identities that decrypt.
     keyring: Arc<Keyring>,
-    /// For signatures.
+    /// The public keys that check signatures.
     keys: Arc<Keys>,
-    when_locked: WhenLocked,
-    /// None for one that failed.
-    survey: Recent<Option<Survey>>,
-    layout: Recent<layout::Layout>,
-    /// Where one of the parts is a journal.
-    journal_look: Recent<Look>,
+    /// None if the catalog could not be used.
+    snapshot: ShortCache<Option<Snapshot>>,
+    layout: ShortCache<layout::Layout>,
+    journal_listing: ShortCache<Look>,
 }
 
 impl Source {
@@ -72,18 +91,17 @@ impl Source {
             is_configured: false,
             saved: Vec::new(),
             catalog: None,
-            heeds_text: false,
+            options: ReadOptions::default(),
             keyring: Arc::default(),
             keys: Arc::default(),
-            when_locked: WhenLocked::FailAlone,
-            survey: Recent::default(),
-            layout: Recent::default(),
-            journal_look: Recent::default(),
+            snapshot: ShortCache::default(),
+            layout: ShortCache::default(),
+            journal_listing: ShortCache::default(),
         }
     }
 
-    /// Has later readings skip what `catalog` can tell.
-    pub fn consult(&mut self, catalog: Box<dyn Catalog>) {
+    /// Lets later reads skip data with the help of `catalog`.
+    pub fn use_catalog(&mut self, catalog: Box<dyn Catalog>) {
         self.catalog = Some(catalog);
     }
 
@@ -91,12 +109,12 @@ impl Source {
         self.keyring = keyring.into();
     }
 
-    /// Has later readings require a signature by one of these keys. With none, they check only hashes.
+    /// Later reads require a signature by one of these keys. With no key, they check only hashes.
     pub fn verify_with(&mut self, keys: Keys) {
         self.keys = keys.into();
     }
 
-    /// What a reading of the messages checks.
+    /// What a read of the messages checks.
     pub fn checks(&self) -> Checks {
         if self.keys.is_empty() { Checks::HashChains } else { Checks::Signatures }
     }
@@ -105,36 +123,21 @@ impl Source {
         &self.keyring
     }
 
-    /// Has later readings visit the recordings that cannot be decrypted, instead of leaving them out.
-    pub fn give_ciphertext(&mut self) {
-        self.when_locked = WhenLocked::Give;
-    }
-
-    /// Has later readings only warn of those, though they meet no other.
-    pub fn pass_over_locked(&mut self) {
-        self.when_locked = WhenLocked::Warn;
-    }
-
-    /// The same parts and keys, with no catalog. It looks at its files' names and times only once.
+    /// A source with the same parts and keys, and no catalog. It lists its files only once.
     pub fn for_one_request(&self) -> Source {
         Source {
             is_configured: self.is_configured,
             keyring: Arc::clone(&self.keyring),
             keys: Arc::clone(&self.keys),
-            survey: Recent::lasting(),
-            layout: Recent::lasting(),
+            snapshot: ShortCache::without_expiry(),
+            layout: ShortCache::without_expiry(),
             ..Source::new(self.parts.clone())
         }
     }
 
-    /// Has later searches of a cluster go by the text that was shipped with the messages.
-    pub fn heed_shipped_text(&mut self) {
-        self.heeds_text = true;
-    }
-
-    /// False also for one that the last reading could make nothing of.
+    /// False if there is no catalog, or if the last read could not use it.
     pub fn has_useful_catalog(&self) -> bool {
-        self.catalog.is_some() && self.survey.last().is_none_or(|survey| survey.is_some())
+        self.catalog.is_some() && self.snapshot.last().is_none_or(|snapshot| snapshot.is_some())
     }
 
     pub fn without_first_part(&self) -> Source {
@@ -145,7 +148,7 @@ impl Source {
         self.is_configured
     }
 
-    /// Whether all of it is files or the journal, which a catalog can be made of.
+    /// Whether it has only files and journals, which can be indexed.
     pub fn has_only_stored_parts(&self) -> bool {
         let is_stored = |part: &Part| match part {
             Part::Journal(journal) => journal.is_whole(),
@@ -159,7 +162,7 @@ impl Source {
         Ok(Source { is_configured: true, ..Source::new(configured::parts()?) })
     }
 
-    /// The same from one run to the next, and from any folder.
+    /// A name for the source that is the same in every run, and from any working folder.
     pub fn describe(&self) -> String {
         let describe = |part: &Part| match part {
             Part::Files(_) | Part::Fallback(_) => "files".into(),
@@ -231,7 +234,7 @@ impl Source {
         includes(&self.paths().cloned().chain(self.fallback_files()).collect::<Vec<_>>(), file)
     }
 
-    /// The folders that have a summary, which is all that is left of some.
+    /// The folders that have a summary, also those whose segments are gone.
     pub fn summarised_folders(&self) -> Vec<PathBuf> {
         let mut folders = Vec::new();
         let mut enter = |folder: &Path| {
@@ -246,14 +249,14 @@ impl Source {
         folders
     }
 
-    /// Where the journal is that is read, if not in its usual place.
+    /// The journal's folder, if it is not the usual one.
     pub fn journal_folder(&self) -> Option<&Path> {
         self.parts.iter().find_map(|part| {
             if let Part::Journal(journal) = part { journal.folder.as_deref() } else { None }
         })
     }
 
-    /// The bytes that a reading will go through; 0 where that is not known beforehand.
+    /// The number of bytes that a read will go through, or 0 if that is not known.
     pub fn size_to_read(&self, filter: &Filter) -> u64 {
         let skips_folders =
             (!filter.admits_all() || filter.last) && self.paths().any(|path| path.is_dir());
@@ -261,7 +264,7 @@ impl Source {
         if may_skip || !self.is_rereadable() { 0 } else { self.size().unwrap_or(0) }
     }
 
-    /// The bytes to be read, where it is all files.
+    /// The size of all its files. None if it has a journal or a cluster.
     pub fn size(&self) -> Option<u64> {
         let mut size = self
             .saved

@@ -52,7 +52,7 @@ impl<'a> SimilarUsers<'a> {
         }
     }
 
-    pub fn tell(&self, monitor: &Monitor) {
+    pub fn report(&self, monitor: &Monitor) {
         let quoted = |(flag, name): &(&str, String)| {
             format!("{flag} {}", tlog_shared::text::shell_quote(name.as_bytes()))
         };

@@ -1,4 +1,4 @@
-//! What a reading of one group has found.
+//! The metadata that the catalog stores for one group.
 
 use crate::assembler::{Kind, Problem, Recording};
 use crate::entry::SourceName;
@@ -7,29 +7,31 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use tlog_shared::extras::Dropped;
 
-/// A recording with more is read each time.
+/// A recording with more losses than this is not cached.
 pub const MAX_LOSSES: usize = 64;
 
+/// What a read of one group found, and the fingerprint for which that is valid.
 #[derive(Serialize, Deserialize)]
 pub struct Description<'a> {
     pub fingerprint: u64,
-    /// None for what is read each time: damage, contradictions and namesakes, whose reading depends on
-    /// the filter and on this host's accounts.
+    /// None for a group that is read each time: one with damage, contradictions or several senders.
+    /// The result for those depends on the filter and on this host's accounts.
     #[serde(borrow)]
-    pub(super) known: Option<Known<'a>>,
+    pub(super) known: Option<CachedRecording<'a>>,
 }
 
+/// A recording's metadata, and the losses that a read would report.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Known<'a> {
+pub(super) struct CachedRecording<'a> {
     #[serde(borrow)]
     pub rec: Cow<'a, str>,
-    /// Packed, since its ID alone often rules it out.
+    /// It stays serialized until it is needed, because the ID alone often rules it out.
     #[serde(borrow)]
     recording: Cow<'a, [u8]>,
     pub losses: Vec<Loss>,
 }
 
-/// A problem that can be told again without a reading.
+/// A gap in a recording, stored so that it can be reported without a read.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Loss {
     pub source: String,
@@ -44,10 +46,10 @@ enum LossKind {
     Dropped { pos: u64, input: u64, output: u64, cause: String },
 }
 
-impl Known<'_> {
+impl CachedRecording<'_> {
     pub fn new(recording: &Recording, losses: Vec<Loss>) -> Option<Self> {
         let (rec, packed) = (recording.identity.rec.clone(), postcard::to_stdvec(recording).ok()?);
-        Some(Known { rec: rec.into(), recording: packed.into(), losses })
+        Some(CachedRecording { rec: rec.into(), recording: packed.into(), losses })
     }
 
     pub fn recording(&self) -> Option<Recording> {
@@ -56,7 +58,7 @@ impl Known<'_> {
 }
 
 impl Description<'_> {
-    pub fn can_stand_for_a_reading(&self) -> bool {
+    pub fn replaces_reading(&self) -> bool {
         self.known.is_some()
     }
 }

@@ -1,7 +1,7 @@
-//! Finds the files under some paths. A year of segments is many thousand folders, so one that has not
-//! changed is not listed again, and the processors share the rest.
+//! Finds the files under some paths. A year of segments is many thousand folders, so an unchanged
+//! folder's listing comes from the catalog, and the others are listed in parallel.
 
-use super::volume::{Stamp, Volume, ensure_readable, id_of};
+use super::stored_file::{FileVersion, StoredFile, ensure_readable, id_of};
 use super::{Rows, digest};
 use crate::reader::walk::{Child, MAX_DEPTH, by_rotation, children, leads_into, unfollowed_link};
 use crate::source::summaries::SUMMARY_LAG;
@@ -18,32 +18,36 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use tlog_shared::summary::{CURRENT_LINK, SUMMARY_FILE, is_segment};
 
-/// A folder that changes again this soon may keep its times, and its summary may yet be written to.
-const SETTLING: Duration = SUMMARY_LAG.saturating_add(Duration::from_secs(1));
+/// A younger folder is not cached: it could change again without a new time, and its summary may
+/// still be written.
+const MIN_AGE: Duration = SUMMARY_LAG.saturating_add(Duration::from_secs(1));
 
+/// The hash of a folder's device and inode.
 pub type FolderId = u64;
 
+/// The names in one folder.
 #[derive(Serialize, Deserialize)]
-pub struct Listing<'a> {
-    stamp: Stamp,
-    /// Where it has segments: a digest of its summary's stamp. That is not looked at again, since no
-    /// reader believes a summary that has changed without its folder.
+pub struct FolderListing<'a> {
+    version: FileVersion,
+    /// For a folder of segments: a hash of its summary's version. It need not be checked again,
+    /// because readers ignore a summary that is newer than its folder.
     summary: Option<u64>,
-    /// Each ends with a zero byte, a folder's with a slash before that.
+    /// Each name ends with a zero byte. A folder's name has a slash before that.
     #[serde(borrow)]
     names: Cow<'a, [u8]>,
 }
 
-pub struct Found<T> {
+/// The files and folders that were found.
+pub struct WalkResult<T> {
     /// In the order in which they are read.
-    pub volumes: Vec<T>,
-    /// With its listing, where that is new.
-    pub folders: Vec<(FolderId, Option<Box<Listing<'static>>>)>,
+    pub files: Vec<T>,
+    /// Each folder, with its listing if that is new to the catalog.
+    pub folders: Vec<(FolderId, Option<Box<FolderListing<'static>>>)>,
 }
 
 /// Something in a folder.
 #[derive(Clone, Copy)]
-enum Kind {
+enum EntryKind {
     Folder,
     /// With the folder's `summary`.
     File(Option<u64>),
@@ -53,31 +57,32 @@ enum Kind {
 struct Walk<'a, T> {
     named: &'a [PathBuf],
     known: &'a Rows,
-    take: &'a (dyn Fn(Volume) -> T + Sync),
+    take: &'a (dyn Fn(StoredFile) -> T + Sync),
     path: Vec<u8>,
-    /// An open folder and how much of `path` it stands for, which the kernel need not go through again.
+    /// An open folder, and the length of its name in `path`. Lookups start there, which saves the
+    /// kernel work.
     base: Option<(OwnedFd, usize)>,
-    found: Found<T>,
+    found: WalkResult<T>,
 }
 
 pub fn find<T: Send>(
     paths: &[PathBuf],
     known: &Rows,
-    take: &(dyn Fn(Volume) -> T + Sync),
-) -> Result<Found<T>> {
+    take: &(dyn Fn(StoredFile) -> T + Sync),
+) -> Result<WalkResult<T>> {
     let start_at = |path: &Path| Walk {
         named: paths,
         known,
         take,
         path: path.as_os_str().as_bytes().into(),
         base: None,
-        found: Found { volumes: Vec::new(), folders: Vec::new() },
+        found: WalkResult { files: Vec::new(), folders: Vec::new() },
     };
     let (mut folders, mut trees) = (Vec::new(), Vec::new());
     for path in by_rotation(paths.to_vec(), |path| path) {
         if !path.metadata().with_context(|| cannot_read(&path))?.is_dir() {
-            // A summary speaks only for its whole folder.
-            trees.push((path, Kind::File(None)));
+            // A summary describes a whole folder, and not a single file.
+            trees.push((path, EntryKind::File(None)));
             continue;
         }
         let mut walk = start_at(&path);
@@ -85,17 +90,17 @@ pub fn find<T: Send>(
         trees.extend(listing.each().map(|(name, kind)| (path.join(OsStr::from_bytes(name)), kind)));
         folders.append(&mut walk.found.folders);
     }
-    let search = |(path, kind): &(PathBuf, Kind)| {
+    let search = |(path, kind): &(PathBuf, EntryKind)| {
         let mut walk = start_at(path);
         walk.add(*kind, 1).and(Ok(walk.found))
     };
     let shares = crate::parallel::map(&trees, search).into_iter().collect::<Result<Vec<_>>>()?;
-    let mut volumes = Vec::with_capacity(shares.iter().map(|share| share.volumes.len()).sum());
+    let mut files = Vec::with_capacity(shares.iter().map(|share| share.files.len()).sum());
     for mut share in shares {
-        volumes.append(&mut share.volumes);
+        files.append(&mut share.files);
         folders.append(&mut share.folders);
     }
-    Ok(Found { volumes, folders })
+    Ok(WalkResult { files, folders })
 }
 
 fn cannot_read(path: &Path) -> String {
@@ -108,15 +113,15 @@ fn is_a_segment(name: &[u8]) -> bool {
 }
 
 fn summary_in(folder: &Path) -> u64 {
-    digest(stat(&folder.join(SUMMARY_FILE)).ok().map(|summary| Stamp::of(&summary)))
+    digest(stat(&folder.join(SUMMARY_FILE)).ok().map(|summary| FileVersion::of(&summary)))
 }
 
-impl Listing<'_> {
-    fn each(&self) -> impl Iterator<Item = (&[u8], Kind)> {
+impl FolderListing<'_> {
+    fn each(&self) -> impl Iterator<Item = (&[u8], EntryKind)> {
         let names = self.names.split(|&byte| byte == 0).filter(|name| !name.is_empty());
         names.map(|name| match name.strip_suffix(b"/") {
-            Some(folder) => (folder, Kind::Folder),
-            None => (name, Kind::File(self.summary.filter(|_| is_a_segment(name)))),
+            Some(folder) => (folder, EntryKind::Folder),
+            None => (name, EntryKind::File(self.summary.filter(|_| is_a_segment(name)))),
         })
     }
 }
@@ -138,10 +143,10 @@ impl<'a, T> Walk<'a, T> {
         fstatat(base, path, AtFlags::empty())
     }
 
-    fn add(&mut self, kind: Kind, depth: usize) -> Result<()> {
+    fn add(&mut self, kind: EntryKind, depth: usize) -> Result<()> {
         let listing = match kind {
-            Kind::File(summary) => self.add_file(summary).and(Ok(None)),
-            Kind::Folder => {
+            EntryKind::File(summary) => self.add_file(summary).and(Ok(None)),
+            EntryKind::Folder => {
                 ensure!(depth < MAX_DEPTH, "{}: folders nest too deep", self.path().display());
                 self.list().map(Some)
             }
@@ -167,20 +172,22 @@ impl<'a, T> Walk<'a, T> {
     fn add_file(&mut self, summary: Option<u64>) -> std::io::Result<()> {
         let (file, (base, path)) = (self.stat()?, self.shortest_path());
         ensure_readable(&file, base, path)?;
-        let (id, stamp) = (id_of(&file), Stamp::of(&file));
-        let volume = Volume { id, path: self.path().into(), stamp, summary, journal: None };
-        self.found.volumes.push((self.take)(volume));
+        let (id, version) = (id_of(&file), FileVersion::of(&file));
+        let stored = StoredFile { id, path: self.path().into(), version, summary, journal: None };
+        self.found.files.push((self.take)(stored));
         Ok(())
     }
 
-    fn list(&mut self) -> std::io::Result<Listing<'a>> {
+    fn list(&mut self) -> std::io::Result<FolderListing<'a>> {
         let folder = self.stat()?;
-        let (id, stamp) = (id_of(&folder), Stamp::of(&folder));
-        if let Some(listing) = self.known.get::<Listing>(id).filter(|old| old.stamp == stamp) {
+        let (id, version) = (id_of(&folder), FileVersion::of(&folder));
+        if let Some(listing) =
+            self.known.get::<FolderListing>(id).filter(|old| old.version == version)
+        {
             self.found.folders.push((id, None));
             return Ok(listing);
         }
-        let settled = (SystemTime::UNIX_EPOCH + SETTLING).elapsed().unwrap_or_default().as_secs();
+        let settled = (SystemTime::UNIX_EPOCH + MIN_AGE).elapsed().unwrap_or_default().as_secs();
         let ((children, has_links), mut names) = (children(self.path())?, Vec::new());
         for (path, child) in &children {
             let ending: &[u8] = match child {
@@ -197,11 +204,11 @@ impl<'a, T> Walk<'a, T> {
         }
         let has_segments = names.split(|&byte| byte == 0).any(is_a_segment);
         let summary = has_segments.then(|| summary_in(self.path()));
-        // What a link leads to can come and go unnoticed.
-        if !has_links && stamp.changed.0 < settled.cast_signed() {
-            let kept = Listing { stamp, summary, names: names.clone().into() };
+        // A link's target can change without a change to this folder.
+        if !has_links && version.changed.0 < settled.cast_signed() {
+            let kept = FolderListing { version, summary, names: names.clone().into() };
             self.found.folders.push((id, Some(kept.into())));
         }
-        Ok(Listing { stamp, summary, names: names.into() })
+        Ok(FolderListing { version, summary, names: names.into() })
     }
 }

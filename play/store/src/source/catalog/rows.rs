@@ -1,16 +1,18 @@
-//! A catalog's records as they are stored. Most are needed for a moment only, and a year of them would
-//! take longer to unpack and hold than to use.
+//! A catalog's records in serialized form. Most are needed only for a moment, so they are
+//! deserialized on demand.
 
 use foldhash::HashMap;
 use serde::Deserialize;
 use std::ops::Range;
 
+/// Serialized records by key.
 #[derive(Default)]
 pub struct Rows {
     bytes: Vec<u8>,
     places: HashMap<u64, Row>,
 }
 
+/// The place of one record in [`Rows`].
 #[derive(Clone)]
 pub(super) struct Row(Range<usize>);
 
@@ -34,7 +36,7 @@ impl Rows {
         self.places.get(&key).cloned()
     }
 
-    /// One that cannot be made out counts as missing.
+    /// A record that cannot be deserialized counts as missing.
     pub(super) fn unpack<'a, T: Deserialize<'a>>(&'a self, row: &Row) -> Option<T> {
         postcard::from_bytes(&self.bytes[row.0.clone()]).ok()
     }

@@ -1,74 +1,73 @@
-//! Answers from descriptions where they will do, and reads the rest.
+//! Reads the groups that a plan needs, and takes the others from their descriptions.
 
 use super::description::Loss;
-use super::survey::{Group, Survey};
-use super::volume::Volume;
+use super::snapshot::{Group, Snapshot};
+use super::stored_file::StoredFile;
 use super::{GroupId, group_of};
 use crate::assembler::{Recording, Step, Visit};
 use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
-use crate::source::described::add_described;
-use crate::source::summaries::{Folder, look_at};
+use crate::source::merge::add_listed;
+use crate::source::plan::IndexUse;
+use crate::source::summaries::{FolderState, check_summary};
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
 
-/// How much of a wanted recording is needed.
-#[derive(Clone, Copy)]
-pub(crate) enum Need<'a> {
-    Description,
-    Messages,
-    /// The messages, but for these groups while they have these fingerprints.
-    MessagesExcept(&'a HashMap<GroupId, u64>),
-}
-
-/// What a reading has left to descriptions.
+/// The wanted recordings whose messages were not read.
 #[derive(Default)]
-pub(crate) struct Unread<'a> {
+pub(crate) struct Skipped<'a> {
     known: Vec<Recording>,
     /// One for each of `known`.
     groups: Vec<&'a Group>,
-    /// Of those that have any, by their place in `known`.
+    /// The losses of the recordings that have any, by index in `known`.
     losses: Vec<(usize, Vec<Loss>)>,
     summarised: Vec<Recording>,
 }
 
-impl Survey {
-    pub(crate) fn read_needed(
+impl Snapshot {
+    /// `without_match` has the groups that a search may skip, if their fingerprint is still the same.
+    pub(in crate::source) fn read_needed(
         &self,
         filter: &Filter,
-        need: Need,
+        index_use: IndexUse,
+        without_match: &HashMap<GroupId, u64>,
         monitor: &Monitor,
         sink: &mut Sink,
-    ) -> Result<Unread<'_>> {
-        let (mut unread, to_be_read) = self.sort_out(filter, need);
-        let mut last_look = None;
-        let mut is_to_be_read = |volume: &Volume| match &last_look {
-            _ if volume.summary.is_none() => true,
-            Some((folder, verdict)) if folder == volume.folder() => *verdict,
+    ) -> Result<Skipped<'_>> {
+        let (mut skipped, to_be_read) = self.select(filter, index_use, without_match);
+        let mut last_checked = None;
+        let mut is_to_be_read = |stored: &StoredFile| match &last_checked {
+            _ if stored.summary.is_none() => true,
+            Some((folder, verdict)) if folder == stored.folder() => *verdict,
             _ => {
-                let verdict = match (look_at(volume.folder(), filter), need) {
-                    (Folder::Unwanted, _) => false,
-                    (Folder::Known(recording), Need::Description) => {
-                        unread.summarised.push(*recording);
+                let verdict = match (check_summary(stored.folder(), filter), index_use) {
+                    (FolderState::Unwanted, _) => false,
+                    (FolderState::Known(recording), IndexUse::List) => {
+                        skipped.summarised.push(*recording);
                         false
                     }
                     _ => true,
                 };
-                last_look = Some((volume.folder().to_owned(), verdict));
+                last_checked = Some((stored.folder().to_owned(), verdict));
                 verdict
             }
         };
         self.read(&to_be_read, &mut is_to_be_read, monitor, sink)?;
-        Ok(unread)
+        Ok(skipped)
     }
 
-    /// Of the groups that may be wanted, those that need no reading and those that do.
-    fn sort_out(&self, filter: &Filter, need: Need) -> (Unread<'_>, HashSet<GroupId>) {
-        let (mut unread, mut to_be_read) = (Unread::default(), HashSet::default());
+    /// Splits the groups that the filter admits into those to skip and those to read.
+    fn select(
+        &self,
+        filter: &Filter,
+        index_use: IndexUse,
+        without_match: &HashMap<GroupId, u64>,
+    ) -> (Skipped<'_>, HashSet<GroupId>) {
+        let (mut skipped, mut to_be_read) = (Skipped::default(), HashSet::default());
         let mut groups = Vec::from_iter(&self.groups);
         groups.sort_unstable_by_key(|group| group.order);
-        unread.known.reserve(groups.len());
+        skipped.known.reserve(groups.len());
         for group in groups {
             let known = self.known(group);
             if known.as_ref().is_some_and(|known| !filter.admits_rec(&known.rec)) {
@@ -82,35 +81,37 @@ impl Survey {
             if !filter.admits(&recording.identity) || !filter.admits_recording(&recording) {
                 continue;
             }
-            let is_spared = match need {
-                Need::Description => true,
-                Need::Messages => false,
-                Need::MessagesExcept(spared) => spared.get(&group.id) == Some(&group.fingerprint),
+            let can_skip = match index_use {
+                IndexUse::List => true,
+                IndexUse::Locate => false,
+                IndexUse::SkipWithout(_) => {
+                    without_match.get(&group.id) == Some(&group.fingerprint)
+                }
             };
-            if !is_spared {
+            if !can_skip {
                 to_be_read.insert(group.id);
                 continue;
             }
             if !known.losses.is_empty() {
-                unread.losses.push((unread.known.len(), known.losses));
+                skipped.losses.push((skipped.known.len(), known.losses));
             }
-            unread.known.push(recording);
-            unread.groups.push(group);
+            skipped.known.push(recording);
+            skipped.groups.push(group);
         }
-        (unread, to_be_read)
+        (skipped, to_be_read)
     }
 
-    /// Adds what was left unread to the recordings that were read, and tells of its losses as a reading
-    /// would have.
-    pub(crate) fn complete(
+    /// Adds the skipped recordings to those that were read, and reports their losses as a read
+    /// would.
+    pub(in crate::source) fn add_skipped(
         &self,
         mut read: Vec<Recording>,
-        Unread { mut known, groups, losses, summarised }: Unread,
-        need: Need,
+        Skipped { mut known, groups, losses, summarised }: Skipped,
+        index_use: IndexUse,
         visit: &mut Visit,
     ) -> Result<Vec<Recording>> {
-        let (is_listing, first_summarised) = (matches!(need, Need::Description), read.len());
-        add_described(&mut read, summarised);
+        let (is_listing, first_summarised) = (index_use == IndexUse::List, read.len());
+        add_listed(&mut read, summarised);
         for (index, recording) in (read.len()..).zip(&mut known) {
             recording.index = index;
         }
@@ -128,8 +129,8 @@ impl Survey {
         let mut starts = HashMap::with_capacity_and_hasher(known.len(), Default::default());
         known.iter().for_each(|recording| *starts.entry(recording.start).or_insert(0) += 1);
         let mut recordings = Vec::from_iter(&mut known);
-        // A listing without a catalog meets those last that it takes from their summaries, which shows
-        // only among those that began at once.
+        // The order must be the same as without the index. There, recordings that come from a
+        // summary are last among those with the same start time.
         recordings.sort_by_cached_key(|recording| {
             let (group, is_last) = match recording.index.checked_sub(first_known) {
                 Some(place) => (
@@ -149,8 +150,8 @@ impl Survey {
 
     /// Whether a listing without a catalog would take it from its summary.
     fn is_summarised(&self, group: &Group) -> bool {
-        let volume = self.home(group);
-        volume.summary.is_some()
-            && matches!(look_at(volume.folder(), &Filter::default()), Folder::Known(_))
+        let stored = self.first_file(group);
+        stored.summary.is_some()
+            && matches!(check_summary(stored.folder(), &Filter::default()), FolderState::Known(_))
     }
 }

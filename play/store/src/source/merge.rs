@@ -1,11 +1,11 @@
-//! Joins the recordings that a store has described to those that were read.
+//! Merges the recordings that were only listed with those that were read.
 
 use crate::assembler::Recording;
 use std::collections::{HashMap, HashSet};
 
-/// Those that have also been read, from another part, stand as they were read.
-pub fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>) {
-    if described.is_empty() {
+/// If a listed recording was also read, from another part, the one that was read is kept.
+pub fn add_listed(recordings: &mut Vec<Recording>, listed: Vec<Recording>) {
+    if listed.is_empty() {
         return;
     }
     let mut keys: HashSet<_> = recordings.iter().map(Recording::key).collect();
@@ -13,9 +13,9 @@ pub fn add_described(recordings: &mut Vec<Recording>, described: Vec<Recording>)
     for recording in recordings.iter().filter(|recording| recording.sender.is_some()) {
         sent.entry(recording.id.clone()).or_default().push(recording.index);
     }
-    for mut new in described.into_iter().filter(|recording| keys.insert(recording.key())) {
+    for mut new in listed.into_iter().filter(|recording| keys.insert(recording.key())) {
         let namesakes = sent.get(&new.id).map_or(&[][..], Vec::as_slice);
-        // From a trusted sender it is the same recording, which its messages would have joined.
+        // If the sender is trusted, this is the same recording.
         if new.sender.is_none() && namesakes.iter().any(|&index| recordings[index].outranks(&new)) {
             continue;
         }

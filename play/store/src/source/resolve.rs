@@ -1,6 +1,6 @@
-//! Settles which recordings a filter means, and reads the one that a command needs.
+//! Finds out which recordings a filter means, and reads the one that a command needs.
 
-use super::reading::Extent;
+use super::plan::Extent;
 use super::{Part, Source, Visitor};
 use crate::assembler::{Recording, Step, is_look_alike, look_alike_warning, namesake_warning};
 use crate::filter::Filter;
@@ -11,33 +11,37 @@ use std::cmp::Reverse;
 /// Up to this size a source is read twice, so that an ambiguity is found before any output.
 const CHEAP_TO_REREAD: u64 = 8 << 20;
 
-/// Why a source that could be read gave no answer.
+/// Why a source gave no answer, although it could be read.
 #[derive(Debug)]
 pub enum Miss {
     NoMatch,
-    /// There is no filter to blame: these files are not recordings.
+    /// No filter was given, and these files have no recording.
     NoRecordingIn(String),
     /// No source was named, and this is where the recorder is configured to write.
     NoMatchIn(String),
-    /// One was wanted.
+    /// The command needs one recording, and these all match.
     Several(Vec<Recording>),
 }
 
-pub type Found<T> = Result<T, Miss>;
+/// An answer, or the reason why there is none.
+pub type Lookup<T> = Result<T, Miss>;
 
+/// How [`Source::read_one`] reads.
 #[derive(Clone, Copy)]
-pub struct OneReading {
+pub struct ReadOneOptions {
     pub extent: Extent,
-    /// False where the visitor takes its time, as a player does.
+    /// False if the visitor is slow on purpose, as a player is.
     pub shows_progress: bool,
 }
 
-impl OneReading {
-    pub const WHOLE: OneReading = OneReading { extent: Extent::ToEnd, shows_progress: true };
+impl ReadOneOptions {
+    pub const WHOLE: ReadOneOptions =
+        ReadOneOptions { extent: Extent::ToEnd, shows_progress: true };
 }
 
-/// Entries that another user sent under a recording's ID do not make the choice ambiguous.
-pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Found<Recording> {
+/// Picks the one recording. Messages that another user sent under the same ID do not make the
+/// choice ambiguous.
+pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Lookup<Recording> {
     let first = recordings.first().ok_or(Miss::NoMatch)?;
     if recordings.iter().any(|other| !first.is_namesake_of(other)) {
         return Err(Miss::Several(recordings));
@@ -78,47 +82,49 @@ impl Source {
         Miss::NoRecordingIn(format!("{}{others}", first.display()))
     }
 
-    /// The wanted recordings, found by a reading in which no problem is reported.
-    fn overview(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Vec<Recording>> {
+    /// Lists the recordings that the filter admits, and reports no problems.
+    fn list_quietly(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Vec<Recording>> {
         self.make_rereadable()?;
         self.list(filter, monitor, &mut |_| Ok(Flow::Continue))
     }
 
-    /// A filter that can be applied in one reading.
-    pub fn settle(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Found<Filter>> {
+    /// Turns a filter that depends on other recordings, such as `--last`, into one that names IDs.
+    pub fn resolve(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Lookup<Filter>> {
         if !filter.needs_overview() {
             return Ok(Ok(filter.clone()));
         }
-        let recordings = self.overview(filter, monitor)?;
+        let recordings = self.list_quietly(filter, monitor)?;
         if filter.rec.is_some() && recordings.iter().any(|other| other.id != recordings[0].id) {
             return Ok(Err(Miss::Several(recordings)));
         }
         Ok(Ok(filter.narrowed_to(&recordings)))
     }
 
-    /// A filter that matches exactly one recording.
-    pub fn settle_on_one(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Found<Filter>> {
-        let chosen = choose(self.overview(filter, monitor)?, monitor);
+    /// Returns a filter that matches exactly one recording.
+    pub fn resolve_to_one(&mut self, filter: &Filter, monitor: &Monitor) -> Result<Lookup<Filter>> {
+        let chosen = choose(self.list_quietly(filter, monitor)?, monitor);
         Ok(chosen.map(|recording| filter.narrowed_to(&[recording])))
     }
 
+    /// Visits the one recording that `asked` means, and returns it.
     pub fn read_one(
         &mut self,
         asked: &Filter,
-        reading: OneReading,
+        reading: ReadOneOptions,
         monitor: &Monitor,
         visit: &mut Visitor,
-    ) -> Result<Found<Recording>> {
+    ) -> Result<Lookup<Recording>> {
         let follows = reading.extent == Extent::Follow;
-        let is_worth_a_look =
+        let is_cheap_to_list =
             || self.is_rereadable() && self.size().is_none_or(|size| size <= CHEAP_TO_REREAD);
-        let needs_a_look = asked.needs_overview() && (!follows || self.is_rereadable());
+        let must_list = asked.needs_overview() && (!follows || self.is_rereadable());
         let mut filter = asked.clone();
-        if filter.only.is_none() && (needs_a_look || is_worth_a_look()) {
-            match self.settle_on_one(&filter, monitor)? {
-                Ok(settled) => filter = settled,
+        if filter.only.is_none() && (must_list || is_cheap_to_list()) {
+            match self.resolve_to_one(&filter, monitor)? {
+                Ok(resolved) => filter = resolved,
                 Err(several @ Miss::Several(_)) => return Ok(Err(several)),
-                // It may be about to begin; or else damage, which is reported below, may be the reason.
+                // A followed recording may begin later. Otherwise damage may be the cause, and the
+                // read below reports that.
                 Err(_) => filter.only = (!follows).then(Default::default),
             }
         }
@@ -139,17 +145,18 @@ impl Source {
     }
 }
 
-/// What has been given out cannot be taken back, so a reading ends where it turns out to be forged.
-pub fn ensure_not_outranked(given_out: &Recording, other: &Recording) -> Result<()> {
+/// Output cannot be taken back, so a read fails when the recording that it has shown turns out to
+/// be forged.
+pub fn ensure_not_outranked(shown: &Recording, other: &Recording) -> Result<()> {
     ensure!(
-        !other.outranks(given_out),
+        !other.outranks(shown),
         "what has been shown is a look-alike, and the real recording {} follows it; ask for it again, with --rec",
         other.short_id()
     );
     Ok(())
 }
 
-/// Keeps to the first recording that a reading meets.
+/// Admits only the first recording that a read meets.
 struct OnlyFirst<'a> {
     first: Option<Recording>,
     is_ambiguous: bool,

@@ -1,32 +1,33 @@
 //! Reads the groups that have no description, and gives them one.
 
-use super::description::{Description, Known, Loss, MAX_LOSSES};
-use super::survey::Survey;
+use super::description::{CachedRecording, Description, Loss, MAX_LOSSES};
+use super::snapshot::Snapshot;
 use super::{GroupId, group_of};
 use crate::assembler::{Assembler, Kind, Recording, Step};
 use crate::filter::Filter;
 use crate::hints::wrong_in_summary;
 use crate::monitor::{Monitor, StopSwitch};
 use crate::source::Visitor;
-use crate::source::summaries::{Folder, look_at};
+use crate::source::summaries::{FolderState, check_summary};
 use anyhow::{Result, ensure};
 use foldhash::{HashMap, HashSet};
 use std::path::Path;
 
+/// What a read has found out about one group.
 #[derive(Default)]
-struct Findings<'a> {
+struct GroupReport<'a> {
     recordings: Vec<Recording>,
     losses: Vec<Loss>,
     is_irregular: bool,
-    /// Of each volume that it is in: the folder, if that is a segment.
+    /// For each file that has its messages: the folder, if the file is a segment.
     folders: HashSet<Option<&'a Path>>,
 }
 
-impl Survey {
+impl Snapshot {
     /// The groups that have no description, in the order of the source.
     pub fn undescribed(&self) -> Vec<GroupId> {
         let mut groups: Vec<_> = (self.groups.iter())
-            .filter(|group| group.description.is_none() && !group.is_unsteady)
+            .filter(|group| group.description.is_none() && !group.is_uncacheable)
             .collect();
         groups.sort_unstable_by_key(|group| group.order);
         groups.into_iter().map(|group| group.id).collect()
@@ -38,8 +39,8 @@ impl Survey {
         monitor: &Monitor,
         visit: &mut Visitor,
     ) -> Result<Vec<(GroupId, Description<'static>)>> {
-        let mut found: HashMap<GroupId, Findings> =
-            groups.iter().map(|id| (*id, Findings::default())).collect();
+        let mut found: HashMap<GroupId, GroupReport> =
+            groups.iter().map(|id| (*id, GroupReport::default())).collect();
         let (wanted, switch) = (found.keys().copied().collect(), StopSwitch::default());
         let (monitor, mut assembler) = (&monitor.until(&switch), Assembler::default());
         let mut see = |step: Step| {
@@ -48,32 +49,30 @@ impl Survey {
                     Kind::Damaged(damage) => damage.rec.as_deref(),
                     _ => recording.map(|recording| &*recording.identity.rec),
                 };
-                let findings = found.entry(group_of(rec.unwrap_or_default())).or_default();
-                match Loss::of(problem).filter(|_| findings.losses.len() < MAX_LOSSES) {
-                    Some(loss) => findings.losses.push(loss),
-                    None => findings.is_irregular = true,
+                let report = found.entry(group_of(rec.unwrap_or_default())).or_default();
+                match Loss::of(problem).filter(|_| report.losses.len() < MAX_LOSSES) {
+                    Some(loss) => report.losses.push(loss),
+                    None => report.is_irregular = true,
                 }
             }
             visit(step).map(|flow| switch.obey(flow))
         };
         self.read(&wanted, &mut |_| true, monitor, &mut |item| assembler.push(item, &mut see))?;
         for mut recording in assembler.finish(&mut see)? {
-            let findings = found.entry(group_of(&recording.identity.rec)).or_default();
+            let report = found.entry(group_of(&recording.identity.rec)).or_default();
             // The index holds no verdict. A recording that fails is read, and reported, each time.
             if recording.has_failed_seal() {
                 monitor.seal_failed(&recording);
-                findings.is_irregular = true;
+                report.is_irregular = true;
             }
             recording.checked = None;
-            findings.recordings.push(recording);
+            report.recordings.push(recording);
         }
         ensure!(!monitor.is_stopped(), "the reading was stopped");
-        for charted in self.shelves.iter().flat_map(|shelf| &shelf.volumes) {
-            for (id, ..) in charted.chart.groups() {
-                if let Some(findings) = found.get_mut(&id) {
-                    findings
-                        .folders
-                        .insert(charted.volume.summary.map(|_| charted.volume.folder()));
+        for mapped in self.parts.iter().flat_map(|part| &part.files) {
+            for (id, ..) in mapped.map.groups() {
+                if let Some(report) = found.get_mut(&id) {
+                    report.folders.insert(mapped.stored.summary.map(|_| mapped.stored.folder()));
                 }
             }
         }
@@ -85,15 +84,15 @@ impl Survey {
     }
 }
 
-impl Findings<'_> {
-    fn known(mut self) -> Option<Known<'static>> {
+impl GroupReport<'_> {
+    fn known(mut self) -> Option<CachedRecording<'static>> {
         let recording = self.recordings.pop().filter(|only| !only.identity.rec.is_empty())?;
         let folder = self.folders.iter().find_map(|folder| *folder);
-        let summarised = match folder.map(|folder| look_at(folder, &Filter::default())) {
-            Some(Folder::Known(summarised)) => Some((summarised.length, summarised.status())),
+        let summarised = match folder.map(|folder| check_summary(folder, &Filter::default())) {
+            Some(FolderState::Known(summarised)) => Some((summarised.length, summarised.status())),
             _ => None,
         };
-        // Without the catalog its summary would have a say, which must then be the same.
+        // A read without the index would use the summary, so the two must agree.
         let is_misdescribed = |folder| {
             self.folders.len() > 1
                 || wrong_in_summary(folder, &recording).is_some()
@@ -102,6 +101,6 @@ impl Findings<'_> {
         if self.is_irregular || !self.recordings.is_empty() || folder.is_some_and(is_misdescribed) {
             return None;
         }
-        Known::new(&recording, self.losses)
+        CachedRecording::new(&recording, self.losses)
     }
 }

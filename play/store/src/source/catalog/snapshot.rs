@@ -1,12 +1,12 @@
-//! Holds a source as it is now against a catalog's contents.
+//! Compares a source with what the catalog has stored about it.
 
-use super::chart::Chart;
-use super::description::{Description, Known};
-use super::folders::{FolderId, Listing};
+use super::description::{CachedRecording, Description};
+use super::file_map::FileMap;
+use super::folders::{FolderId, FolderListing};
+use super::mapped_part::{MappedFile, MappedPart, OpenPart};
 use super::rows::{Row, Rows};
-use super::shelf::{Charted, Opened, Shelf};
-use super::volume::Volume;
-use super::{Contents, GroupId, VolumeId, digest, group_of_item};
+use super::stored_file::StoredFile;
+use super::{CatalogData, FileId, GroupId, digest, group_of_item};
 use crate::entry::{Item, Sink};
 use crate::monitor::Monitor;
 use crate::reader::files::Files;
@@ -17,89 +17,92 @@ use anyhow::{Context, Result, ensure};
 use foldhash::{HashMap, HashSet};
 use std::path::Path;
 
-pub struct Survey {
-    pub(super) shelves: Vec<Shelf>,
+/// A source's files and groups at one moment, with the descriptions that are still valid.
+pub struct Snapshot {
+    pub(super) parts: Vec<MappedPart>,
     pub(super) groups: Vec<Group>,
-    /// Of each group in `groups`.
+    /// The index of each group in `groups`.
     places: HashMap<GroupId, usize>,
     descriptions: Rows,
 }
 
-/// Where a reading would meet a group first: the shelf, the journal's time, and a count.
+/// The order in which a read without the index would meet the groups: by part, then by the
+/// journal's time, then by position.
 pub(super) type Order = (usize, u64, usize);
 
+/// All the messages that have the same `rec`.
 pub(super) struct Group {
     pub id: GroupId,
     pub fingerprint: u64,
     pub order: Order,
-    /// A volume that it is in: the shelf, and the place on that.
-    home: (usize, usize),
-    pub is_unsteady: bool,
-    /// One that still holds.
+    /// The first file that has its messages: the part's index, and the file's index in that part.
+    first_file: (usize, usize),
+    pub is_uncacheable: bool,
+    /// None if there is none, or if it is out of date.
     pub description: Option<Row>,
 }
 
-impl Survey {
-    /// Charts what is new. It fails for a source that has no volumes, or one that cannot be read.
-    pub fn of(source: &Source, contents: Contents, monitor: &Monitor) -> Result<Survey> {
-        Survey::while_loading(source, || Some(contents), monitor)
+impl Snapshot {
+    /// Maps the files that are new or have changed. It fails for a pipe or a cluster, and for a
+    /// source that cannot be read.
+    pub fn of(source: &Source, contents: CatalogData, monitor: &Monitor) -> Result<Snapshot> {
+        Snapshot::while_loading(source, || Some(contents), monitor)
     }
 
-    /// The same, but the contents are loaded while the journal's files are opened.
+    /// Like `of`, but it loads the catalog while it opens the journal's files.
     pub(crate) fn while_loading(
         source: &Source,
-        load: impl FnOnce() -> Option<Contents> + Send,
+        load: impl FnOnce() -> Option<CatalogData> + Send,
         monitor: &Monitor,
-    ) -> Result<Survey> {
+    ) -> Result<Snapshot> {
         ensure!(source.has_only_stored_parts(), "a pipe or a server cannot be indexed");
         let (parts, contents) = std::thread::scope(|scope| {
             let contents = scope.spawn(load);
-            let parts = source.parts.iter().map(|part| Opened::of(part, monitor));
+            let parts = source.parts.iter().map(|part| OpenPart::of(part, monitor));
             (parts.collect::<Result<Vec<_>>>(), contents.join().ok().flatten())
         });
         let contents = contents.context("the catalog cannot be read")?;
-        let shelves = parts?.into_iter().map(|part| Shelf::of(part, &contents, monitor));
-        let (shelves, count) =
-            (shelves.collect::<Result<_>>()?, contents.descriptions.keys().len());
-        let mut survey = Survey {
-            shelves,
+        let parts = parts?.into_iter().map(|part| MappedPart::of(part, &contents, monitor));
+        let (parts, count) = (parts.collect::<Result<_>>()?, contents.descriptions.keys().len());
+        let mut snapshot = Snapshot {
+            parts,
             groups: Vec::with_capacity(count),
             places: HashMap::with_capacity_and_hasher(count, Default::default()),
             descriptions: contents.descriptions,
         };
-        survey.gather_groups();
-        survey.drop_outdated_descriptions();
-        Ok(survey)
+        snapshot.collect_groups();
+        snapshot.drop_outdated_descriptions();
+        Ok(snapshot)
     }
 
-    fn gather_groups(&mut self) {
-        for (index, shelf) in self.shelves.iter().enumerate() {
-            for (on_shelf, Charted { volume, chart, .. }) in shelf.volumes.iter().enumerate() {
-                for (id, places, realtime) in chart.groups() {
+    fn collect_groups(&mut self) {
+        for (index, part) in self.parts.iter().enumerate() {
+            for (in_part, MappedFile { stored, map, .. }) in part.files.iter().enumerate() {
+                for (id, places, realtime) in map.groups() {
                     let order = (index, realtime, self.groups.len());
                     let place = *self.places.entry(id).or_insert_with(|| {
                         self.groups.push(Group {
                             id,
                             fingerprint: 0,
                             order,
-                            home: (index, on_shelf),
-                            is_unsteady: false,
+                            first_file: (index, in_part),
+                            is_uncacheable: false,
                             description: self.descriptions.find(id),
                         });
                         self.groups.len() - 1
                     });
                     let group = &mut self.groups[place];
                     group.fingerprint =
-                        group.fingerprint.wrapping_add(digest((places, volume.summary)));
+                        group.fingerprint.wrapping_add(digest((places, stored.summary)));
                     group.order = group.order.min(order);
-                    group.is_unsteady |= chart.is_unsteady;
+                    group.is_uncacheable |= map.is_uncacheable;
                 }
             }
         }
     }
 
     fn drop_outdated_descriptions(&mut self) {
-        // A loss is told with the name of its file, which may be another by now.
+        // A loss is reported with the name of its file, and rotation may have changed that name.
         let mut unseen_names = HashMap::<GroupId, Vec<String>>::default();
         for group in &mut self.groups {
             let old = group.description.as_ref().and_then(|row| self.descriptions.unpack(row));
@@ -116,10 +119,10 @@ impl Survey {
         if unseen_names.is_empty() {
             return;
         }
-        for Charted { volume, chart, .. } in self.shelves.iter().flat_map(|shelf| &shelf.volumes) {
-            for (id, ..) in chart.groups() {
+        for MappedFile { stored, map, .. } in self.parts.iter().flat_map(|part| &part.files) {
+            for (id, ..) in map.groups() {
                 if let Some(names) = unseen_names.get_mut(&id) {
-                    names.retain(|name| !Path::new(name).starts_with(&volume.path));
+                    names.retain(|name| !Path::new(name).starts_with(&stored.path));
                 }
             }
         }
@@ -132,31 +135,30 @@ impl Survey {
         self.places.get(&id).map(|&place| &self.groups[place])
     }
 
-    pub(super) fn home(&self, group: &Group) -> &Volume {
-        &self.shelves[group.home.0].volumes[group.home.1].volume
+    pub(super) fn first_file(&self, group: &Group) -> &StoredFile {
+        &self.parts[group.first_file.0].files[group.first_file.1].stored
     }
 
-    pub(super) fn known(&self, group: &Group) -> Option<Known<'_>> {
+    pub(super) fn known(&self, group: &Group) -> Option<CachedRecording<'_>> {
         self.descriptions.unpack::<Description>(group.description.as_ref()?)?.known
     }
 
-    /// Each volume's chart, and whether the catalog has yet to get it.
-    pub fn charts(&self) -> impl Iterator<Item = (VolumeId, &Chart, bool)> {
-        let all = self.shelves.iter().flat_map(|shelf| &shelf.volumes);
-        all.filter(|one| !one.chart.is_unsteady)
-            .map(|one| (one.volume.id, &*one.chart, one.is_news))
+    /// Each file's map, and whether it is new to the catalog.
+    pub fn maps(&self) -> impl Iterator<Item = (FileId, &FileMap, bool)> {
+        let all = self.parts.iter().flat_map(|part| &part.files);
+        all.filter(|one| !one.map.is_uncacheable).map(|one| (one.stored.id, &*one.map, one.is_new))
     }
 
-    /// Each folder whose listing is worth keeping, with that listing if the catalog has yet to get it.
-    pub fn listings(&self) -> impl Iterator<Item = (FolderId, Option<&Listing<'_>>)> {
-        let all = self.shelves.iter().flat_map(|shelf| &shelf.folders);
-        all.map(|(id, news)| (*id, news.as_deref()))
+    /// Each folder whose listing can be cached. The listing is given if it is new to the catalog.
+    pub fn listings(&self) -> impl Iterator<Item = (FolderId, Option<&FolderListing<'_>>)> {
+        let all = self.parts.iter().flat_map(|part| &part.folders);
+        all.map(|(id, new)| (*id, new.as_deref()))
     }
 
     /// The files that hold a message, or damage.
     pub(crate) fn files_with_messages(&self) -> impl Iterator<Item = &Path> {
-        let all = self.shelves.iter().flat_map(|shelf| &shelf.volumes);
-        all.filter(|one| one.chart.groups().next().is_some()).map(|one| &*one.volume.path)
+        let all = self.parts.iter().flat_map(|part| &part.files);
+        all.filter(|one| one.map.groups().next().is_some()).map(|one| &*one.stored.path)
     }
 
     pub fn is_described(&self, group: GroupId) -> bool {
@@ -174,24 +176,24 @@ impl Survey {
     pub(super) fn read(
         &self,
         groups: &HashSet<GroupId>,
-        is_to_be_read: &mut dyn FnMut(&Volume) -> bool,
+        is_to_be_read: &mut dyn FnMut(&StoredFile) -> bool,
         monitor: &Monitor,
         sink: &mut Sink,
     ) -> Result<()> {
         let sink = &mut |item: Item| {
             if groups.contains(&group_of_item(&item)) { sink(item) } else { Ok(()) }
         };
-        for shelf in self.shelves.iter().filter(|_| !groups.is_empty()) {
+        for part in self.parts.iter().filter(|_| !groups.is_empty()) {
             let files =
-                Files { paths: &shelf.named, saved: &[], enter: &|_| true, progress: monitor };
+                Files { paths: &part.named, saved: &[], enter: &|_| true, progress: monitor };
             let (mut pass, mut entries) = (files.pass(), Vec::new());
-            for Charted { volume, chart, .. } in &shelf.volumes {
-                let positions = chart.positions(|group| groups.contains(&group));
-                match &volume.journal {
-                    _ if positions.is_empty() || monitor.is_stopped() || !is_to_be_read(volume) => {
+            for MappedFile { stored, map, .. } in &part.files {
+                let positions = map.positions(|group| groups.contains(&group));
+                match &stored.journal {
+                    _ if positions.is_empty() || monitor.is_stopped() || !is_to_be_read(stored) => {
                     }
                     Some(file) => entries.push((&**file, positions)),
-                    None => chart.read_blocks(volume, &positions, &mut pass, monitor, sink)?,
+                    None => map.read_blocks(stored, &positions, &mut pass, monitor, sink)?,
                 }
             }
             read_merged(entries, monitor, sink)?;
