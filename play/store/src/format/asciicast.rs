@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde_json::Value;
 use std::sync::Arc;
 use tlog_shared::decoder::MAX_MESSAGE;
-use tlog_shared::extras::whole_number;
+use tlog_shared::json::whole_number;
 use tlog_shared::{Size, Stream};
 
 pub fn is_header(line: &[u8]) -> bool {

@@ -6,7 +6,7 @@ use age_file::{AgeFile, without_armor};
 use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use std::path::Path;
-use tlog_shared::age::{FIRST_LINE, IDENTITY_PREFIX, Recipient, key_bytes};
+use tlog_shared::age::{FIRST_LINE, IDENTITY_PREFIX, Recipient, decode_key};
 use tlog_shared::cipher::Cipher;
 use tlog_shared::text::file_to_utf8;
 
@@ -72,7 +72,7 @@ fn unprotected(path: &Path, ask: impl FnOnce() -> Result<String>) -> Result<Vec<
 fn secrets_in(text: &str) -> Result<Vec<[u8; 32]>> {
     let mut secrets = Vec::new();
     for (line, number) in text.replace("\r\n", "\n").split(['\n', '\r']).map(str::trim).zip(1..) {
-        match key_bytes(line, IDENTITY_PREFIX) {
+        match decode_key(line, IDENTITY_PREFIX) {
             Some(secret) => secrets.push(secret),
             None if line.is_empty() || line.starts_with('#') => {}
             None => bail!("line {number}: {}", why_no_key(line)),

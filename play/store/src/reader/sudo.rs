@@ -8,7 +8,7 @@ use crate::format::conversion::{Converter, RecordingInfo};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::Path;
-use tlog_shared::extras::whole_number;
+use tlog_shared::json::whole_number;
 use tlog_shared::text::shell_quote;
 use tlog_shared::{Size, Stream};
 

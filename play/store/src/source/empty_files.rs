@@ -1,10 +1,10 @@
 //! Notices a file that was named as a source, and in which nothing was found.
 
 use super::Source;
-use crate::arrival::STANDARD_INPUT;
 use crate::coverage::Reason;
 use crate::entry::{Item, SourceName};
 use crate::filter::Filter;
+use crate::format::STANDARD_INPUT;
 use crate::monitor::Monitor;
 use crate::reader::file_sets::FileSets;
 use std::collections::BTreeSet;

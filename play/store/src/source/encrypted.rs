@@ -5,7 +5,7 @@ use crate::assembler::{Recording, Step};
 use crate::coverage::Reason;
 use crate::keyring::Keyring;
 use crate::monitor::Monitor;
-use crate::sender::Standing;
+use crate::sender::TrustLevel;
 use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
 
@@ -61,7 +61,7 @@ impl<'a> EncryptedFilter<'a> {
         );
         self.monitor
             .note_left_out(Reason::Encrypted, undecryptable.iter().map(|one| one.id.clone()));
-        if undecryptable.iter().any(|one| one.standing() != Standing::User) {
+        if undecryptable.iter().any(|one| one.trust_level() != TrustLevel::User) {
             self.monitor.answer_is_partial();
         }
         self.has_readable = !recordings.is_empty();
@@ -72,7 +72,7 @@ impl<'a> EncryptedFilter<'a> {
         if !recording.facts.is_self_test && self.met.insert(recording.index) {
             self.unreported.insert(
                 recording.index,
-                (recording.id.clone(), recording.standing() == Standing::User),
+                (recording.id.clone(), recording.trust_level() == TrustLevel::User),
             );
         }
     }

@@ -9,7 +9,7 @@ use crate::entry::{Item, Sink};
 use crate::filter::Filter;
 use crate::hints::{NAME_ERROR, named_start, recording_named};
 use crate::reader::files::Files;
-use crate::reader::walk::Found;
+use crate::reader::walk::WalkEntry;
 use anyhow::Result;
 use foldhash::HashSet;
 use std::cell::Cell;
@@ -62,10 +62,10 @@ pub fn read_wanted(
     let (mut pass, mut ruled_out) = (files.pass(), Vec::new());
     for entry in &layout.entries {
         match entry {
-            LayoutEntry::Named(path) => pass.read(Found::Named(path.clone()), sink)?,
-            LayoutEntry::InFolder(path) => pass.read(Found::InFolder(path.clone()), sink)?,
+            LayoutEntry::Named(path) => pass.read(WalkEntry::Named(path.clone()), sink)?,
+            LayoutEntry::InFolder(path) => pass.read(WalkEntry::InFolder(path.clone()), sink)?,
             LayoutEntry::LinkToFolder(path) => {
-                pass.read(Found::link_to_folder(path.clone()), sink)?
+                pass.read(WalkEntry::link_to_folder(path.clone()), sink)?
             }
             LayoutEntry::Folder(folder) if !names.rule_out(folder) && !is_early(folder) => {
                 pass.read_folder(folder, &mut enter, sink)?

@@ -3,7 +3,7 @@
 use super::summaries::{FolderState, check_summary};
 use crate::filter::Filter;
 use crate::hints::{NAME_ERROR, named_start, recording_named};
-use crate::reader::walk::{Child, Found, by_rotation, children, walk};
+use crate::reader::walk::{Child, WalkEntry, by_rotation, children, walk};
 use std::cell::RefCell;
 use std::convert::Infallible;
 use std::path::{Path, PathBuf};
@@ -89,20 +89,22 @@ fn entries_in(tree: &Path, user: Option<&str>) -> Vec<LayoutEntry> {
     let Ok(()) = walk::<Infallible>(&[tree.into()], &mut enter, &mut |found| {
         match (found, &mut *entries.borrow_mut()) {
             // A recording's folder that was renamed. Its summary can still be used.
-            (Found::InFolder(path), entries) if path.with_file_name(SUMMARY_FILE).exists() => {
+            (WalkEntry::InFolder(path), entries) if path.with_file_name(SUMMARY_FILE).exists() => {
                 let folder = path.parent().unwrap_or(tree);
                 let is_known =
                     matches!(entries.last(), Some(LayoutEntry::Folder(last)) if last == folder);
                 entries.extend((!is_known).then(|| LayoutEntry::Folder(folder.into())));
             }
-            (Found::Named(path) | Found::InFolder(path), entries) => {
+            (WalkEntry::Named(path) | WalkEntry::InFolder(path), entries) => {
                 entries.push(LayoutEntry::InFolder(path))
             }
-            (Found::Unreadable(link, _), entries) if link != tree && link.is_symlink() => {
+            (WalkEntry::Unreadable(link, _), entries) if link != tree && link.is_symlink() => {
                 entries.push(LayoutEntry::LinkToFolder(link))
             }
             // The read reports the error.
-            (Found::Unreadable(folder, _), entries) => entries.push(LayoutEntry::Folder(folder)),
+            (WalkEntry::Unreadable(folder, _), entries) => {
+                entries.push(LayoutEntry::Folder(folder))
+            }
         }
         Ok(())
     });

@@ -20,8 +20,8 @@ pub fn add_listed(recordings: &mut Vec<Recording>, listed: Vec<Recording>) {
             continue;
         }
         for &index in namesakes {
-            recordings[index].meet(&new);
-            new.meet(&recordings[index]);
+            recordings[index].note_collision_with(&new);
+            new.note_collision_with(&recordings[index]);
         }
         recordings.push(Recording { index: recordings.len(), ..new });
     }

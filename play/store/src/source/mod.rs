@@ -9,7 +9,6 @@
 //! Before that, `resolve.rs` may list the source once, to find out what `--last` or `--rec` means.
 
 pub mod catalog;
-mod compat;
 pub mod configured;
 mod empty_files;
 mod encrypted;
@@ -30,17 +29,17 @@ pub use resolve::{Lookup, Miss, ReadOneOptions, choose, ensure_not_outranked};
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use compat::source::*;
+pub use crate::compat::source::*;
 
 use crate::assembler::Step;
-use crate::assembler::verify::Keys;
+use crate::assembler::verify::PublicKeys;
 use crate::coverage::Checks;
 use crate::filter::Filter;
 use crate::keyring::Keyring;
 use crate::monitor::Flow;
 use crate::reader::elasticsearch::Client;
 use crate::reader::files::{includes, open_named};
-use crate::reader::journal::{Journal, Look};
+use crate::reader::journal::{Journal, ListingSnapshot};
 use crate::reader::walk::{self, walk};
 use anyhow::{Context, Result};
 use catalog::{Catalog, Snapshot};
@@ -77,11 +76,11 @@ pub struct Source {
     /// The identities that decrypt.
     keyring: Arc<Keyring>,
     /// The public keys that check signatures.
-    keys: Arc<Keys>,
+    keys: Arc<PublicKeys>,
     /// None if the catalog could not be used.
     snapshot: ShortCache<Option<Snapshot>>,
     layout: ShortCache<layout::Layout>,
-    journal_listing: ShortCache<Look>,
+    journal_listing: ShortCache<ListingSnapshot>,
 }
 
 impl Source {
@@ -110,7 +109,7 @@ impl Source {
     }
 
     /// Later reads require a signature by one of these keys. With no key, they check only hashes.
-    pub fn verify_with(&mut self, keys: Keys) {
+    pub fn verify_with(&mut self, keys: PublicKeys) {
         self.keys = keys.into();
     }
 
@@ -279,7 +278,7 @@ impl Source {
                 _ => return None,
             };
             walk(paths, &mut |_| true, &mut |found| {
-                if let walk::Found::Named(path) | walk::Found::InFolder(path) = found {
+                if let walk::WalkEntry::Named(path) | walk::WalkEntry::InFolder(path) = found {
                     size += path.metadata().map_or(0, |file| file.len());
                 }
                 Ok::<_, ()>(())

@@ -10,7 +10,7 @@ use crate::monitor::Monitor;
 use crate::reader::Reader;
 use crate::reader::elasticsearch::Elasticsearch;
 use crate::reader::files::Files;
-use crate::reader::journal::{Journal, PassedOver};
+use crate::reader::journal::{Journal, SkippedEntries};
 use anyhow::{Result, ensure};
 use std::path::Path;
 
@@ -20,7 +20,7 @@ struct NotRead {
     /// The recordings whose metadata came from a summary or a cluster.
     listed: Vec<Recording>,
     /// For each journal: the entries that a listing skipped because of their times.
-    journal_entries: Vec<PassedOver>,
+    journal_entries: Vec<SkippedEntries>,
 }
 
 impl Source {
@@ -56,7 +56,7 @@ impl Source {
             entries.read(&listed_ids, monitor, sink)?;
         }
         if let Ok([only]) = <[_; 1]>::try_from(not_read.journal_entries)
-            && let Some(listing) = only.into_look()
+            && let Some(listing) = only.into_snapshot()
         {
             self.journal_listing.put(listing);
         }
@@ -82,7 +82,7 @@ impl Source {
                     _ if lists => journal
                         .read_for_listing(filter, sink)
                         .map(|skipped| not_read.journal_entries.push(skipped)),
-                    Some(listing) if !follow => journal.read_after(listing, filter, sink),
+                    Some(listing) if !follow => journal.read_from_snapshot(listing, filter, sink),
                     _ => journal.read_wanted(filter, follow, sink),
                 };
             }

@@ -7,7 +7,7 @@ use super::merge::add_listed;
 use super::plan::{Extent, Goal, IfEncrypted, IndexUse, Method, Plan, SearchTerms};
 use super::similar_users::SimilarUsers;
 use super::{Source, Visitor};
-use crate::assembler::{Assembler, Recording, Secrecy, Step};
+use crate::assembler::{Assembler, DecryptionState, Recording, Step};
 use crate::coverage::Reason;
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
@@ -76,7 +76,8 @@ impl Source {
 
     /// Reads the encrypted recordings that were only listed, because only decryption shows their commands.
     pub fn try_identities(&self, listed: &mut [Recording], monitor: &Monitor) -> Result<()> {
-        let is_untried = |one: &&mut Recording| one.is_locked() && one.secrecy == Secrecy::Untried;
+        let is_untried =
+            |one: &&mut Recording| one.is_locked() && one.secrecy == DecryptionState::Untried;
         let untried: Vec<_> = listed.iter_mut().filter(is_untried).collect();
         if untried.is_empty() || self.keyring.is_empty() {
             return Ok(());
@@ -146,9 +147,10 @@ impl Source {
             }
             Ok(())
         };
-        let mut assembler = Assembler::knowing(filter.only.clone().unwrap_or_default())
-            .decrypting(&self.keyring)
-            .checking(plan.seal_check, &self.keys);
+        let mut assembler =
+            Assembler::with_known_collisions(filter.only.clone().unwrap_or_default())
+                .decrypting(&self.keyring)
+                .checking(plan.seal_check, &self.keys);
         let mut push = |item| assembler.push(item, &mut visit);
         let mut named = NamedFiles::of(self, filter);
         let (snapshot, without_match) = self.load_index(plan, monitor);

@@ -2,7 +2,7 @@
 
 use super::plan::Extent;
 use super::{Part, Source, Visitor};
-use crate::assembler::{Recording, Step, is_look_alike, look_alike_warning, namesake_warning};
+use crate::assembler::{Recording, Step, is_look_alike, look_alike_warning, same_id_warning};
 use crate::filter::Filter;
 use crate::monitor::{Flow, Monitor};
 use anyhow::{Result, ensure};
@@ -43,14 +43,14 @@ impl ReadOneOptions {
 /// choice ambiguous.
 pub fn choose(mut recordings: Vec<Recording>, monitor: &Monitor) -> Lookup<Recording> {
     let first = recordings.first().ok_or(Miss::NoMatch)?;
-    if recordings.iter().any(|other| !first.is_namesake_of(other)) {
+    if recordings.iter().any(|other| !first.claims_same_id_as(other)) {
         return Err(Miss::Several(recordings));
     }
     recordings.sort_by_key(|recording| {
-        (is_look_alike(recording), Reverse(recording.standing()), recording.index)
+        (is_look_alike(recording), Reverse(recording.trust_level()), recording.index)
     });
     for other in &recordings[1..] {
-        monitor.warn(namesake_warning(other));
+        monitor.warn(same_id_warning(other));
     }
     Ok(recordings.swap_remove(0))
 }
@@ -177,10 +177,10 @@ impl OnlyFirst<'_> {
             return Ok(!self.is_ambiguous);
         }
         ensure_not_outranked(first, recording)?;
-        if !first.is_namesake_of(recording) {
+        if !first.claims_same_id_as(recording) {
             self.is_ambiguous |= !self.follows;
         } else if matches!(step, Step::Message(..)) && recording.messages == 1 {
-            self.monitor.warn(namesake_warning(recording));
+            self.monitor.warn(same_id_warning(recording));
         }
         Ok(false)
     }

@@ -8,7 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 use tlog_shared::summary::{
-    CURRENT_LINK, SUMMARY_FILE, Summary, is_recorders, is_segment, stored_size,
+    CURRENT_LINK, SUMMARY_FILE, Summary, is_recorder_file, is_segment, stored_size,
 };
 
 /// When a folder is copied, the summary's content is written shortly after the folder's time is
@@ -75,7 +75,7 @@ fn has_other_files(folder: &Path) -> bool {
     let is_expected = |entry: DirEntry| match &*entry.file_name().to_string_lossy() {
         CURRENT_LINK => is_link_to_neighbour(&entry.path()),
         name if is_segment(name) => entry.file_type().is_ok_and(|kind| !kind.is_dir()),
-        name => is_recorders(name),
+        name => is_recorder_file(name),
     };
     !folder.read_dir().into_iter().flatten().flatten().all(is_expected)
 }

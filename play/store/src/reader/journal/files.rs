@@ -21,7 +21,7 @@ const MAX_LISTINGS: usize = 3;
 pub struct JournalFiles {
     pub known: Vec<JournalFile>,
     /// The files in an unsupported format. They are read with journalctl.
-    pub strange: Vec<PathBuf>,
+    pub unsupported: Vec<PathBuf>,
     /// The files and folders that cannot be opened, with the errors.
     unopened: BTreeMap<String, anyhow::Error>,
     /// Where new files can appear.
@@ -46,10 +46,10 @@ impl Journal {
         if let Some(folder) = &self.folder {
             ensure!(folder.is_dir(), "{} is not a folder", folder.display());
         }
-        let (known, strange, unopened, folders) = Default::default();
-        let mut files = JournalFiles { known, strange, unopened, folders, selector };
+        let (known, unsupported, unopened, folders) = Default::default();
+        let mut files = JournalFiles { known, unsupported, unopened, folders, selector };
         files.list_again(self);
-        let is_empty = files.known.is_empty() && files.strange.is_empty();
+        let is_empty = files.known.is_empty() && files.unsupported.is_empty();
         let denied = files.unopened.iter().filter(|(_, error)| is_denied(error));
         let denied = Vec::from_iter(denied.map(|(name, _)| name.clone()));
         if let Some(first) = denied.first() {
@@ -100,7 +100,7 @@ impl JournalFiles {
         // Keep a removed file for now if it has new entries.
         let grown = HashSet::from_iter(self.refresh());
         let mut present = HashSet::default();
-        (self.strange, self.unopened) = Default::default();
+        (self.unsupported, self.unopened) = Default::default();
         for round in 0..MAX_LISTINGS {
             let has_changed = self.open_new_files(journal, &mut present);
             // An older file may have grown before the new one was made. Its end must not be missed.
@@ -158,7 +158,7 @@ impl JournalFiles {
                 Err(_) if journal.file.is_none() && is_absent_or_new(&path) => has_changed = true,
                 Err(error) if error.is::<UnsupportedFormat>() => {
                     present.extend(inode_of(&path));
-                    self.strange.push(path);
+                    self.unsupported.push(path);
                 }
                 Err(error) if error_kind(&error) == Some(ErrorKind::NotFound) && path.exists() => {
                     has_changed = true

@@ -94,7 +94,7 @@ impl Journal {
             return self.run_journalctl(file, fields, true, take);
         }
         let files = self.files()?;
-        for path in &files.strange {
+        for path in &files.unsupported {
             self.run_journalctl(Some(path), fields, false, take)?;
         }
         for (file, offset, entry) in self.entries(&files) {
@@ -141,7 +141,7 @@ impl Journal {
     /// Reports the damaged files, and reads those that are left to journalctl.
     fn read_damaged_and_unsupported(&self, files: &JournalFiles, sink: &mut Sink) -> Result<()> {
         files.faults().try_for_each(|fault: Item| sink(fault))?;
-        files.strange.iter().try_for_each(|path| self.read_with_journalctl(path, sink))
+        files.unsupported.iter().try_for_each(|path| self.read_with_journalctl(path, sink))
     }
 }
 

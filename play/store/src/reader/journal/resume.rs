@@ -67,7 +67,7 @@ impl Journal {
     /// Reads what is written after `files` were opened, until the read is stopped.
     pub(super) fn follow_from_end(&self, files: JournalFiles, sink: &mut Sink) -> Result<()> {
         let known = files.known.iter().map(|file| (name_of(file), file.last_entry));
-        let unsupported = files.strange.iter().filter_map(|path| Some((state_of(path)?, 0)));
+        let unsupported = files.unsupported.iter().filter_map(|path| Some((state_of(path)?, 0)));
         let mut read = ResumedRead {
             journal: self,
             cursor: None,
@@ -119,7 +119,7 @@ impl ResumedRead<'_> {
     }
 
     fn forget_all_but(&mut self, files: &JournalFiles) {
-        let unsupported = files.strange.iter().filter_map(|path| state_of(path));
+        let unsupported = files.unsupported.iter().filter_map(|path| state_of(path));
         let names: HashSet<_> = files.known.iter().map(name_of).chain(unsupported).collect();
         self.checkpoint.retain(|name, _| names.contains(name));
         let ids: HashSet<_> = files.known.iter().map(|file| file.id).collect();
@@ -161,7 +161,9 @@ impl ResumedRead<'_> {
         for fault in files.faults().filter(|fault| self.reported.insert(subject_of(fault))) {
             take(fault, &self.checkpoint)?;
         }
-        for (path, state) in files.strange.iter().filter_map(|path| Some((path, state_of(path)?))) {
+        for (path, state) in
+            files.unsupported.iter().filter_map(|path| Some((path, state_of(path)?)))
+        {
             if !self.checkpoint.contains_key(&state) {
                 journal.read_with_journalctl(path, &mut |item| take(item, &self.checkpoint))?;
                 self.checkpoint.extend((!journal.monitor.is_stopped()).then_some((state, 0)));

@@ -3,7 +3,7 @@
 use super::description::{CachedRecording, Description, Loss, MAX_LOSSES};
 use super::snapshot::Snapshot;
 use super::{GroupId, group_of};
-use crate::assembler::{Assembler, Kind, Recording, Step};
+use crate::assembler::{Assembler, ProblemKind, Recording, Step};
 use crate::filter::Filter;
 use crate::hints::wrong_in_summary;
 use crate::monitor::{Monitor, StopSwitch};
@@ -46,7 +46,7 @@ impl Snapshot {
         let mut see = |step: Step| {
             if let Step::Problem(recording, problem) = &step {
                 let rec = match &problem.kind {
-                    Kind::Damaged(damage) => damage.rec.as_deref(),
+                    ProblemKind::Damaged(damage) => damage.rec.as_deref(),
                     _ => recording.map(|recording| &*recording.identity.rec),
                 };
                 let report = found.entry(group_of(rec.unwrap_or_default())).or_default();

@@ -1,6 +1,6 @@
 //! The metadata that the catalog stores for one group.
 
-use crate::assembler::{Kind, Problem, Recording};
+use crate::assembler::{Problem, ProblemKind, Recording};
 use crate::entry::SourceName;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
@@ -66,8 +66,8 @@ impl Description<'_> {
 impl Loss {
     pub fn of(Problem { place, kind }: &Problem) -> Option<Loss> {
         let kind = match kind {
-            Kind::Missing(ids) => LossKind::Missing(ids.clone()),
-            Kind::Dropped(Dropped { pos, input, output, cause }) => LossKind::Dropped {
+            ProblemKind::Missing(ids) => LossKind::Missing(ids.clone()),
+            ProblemKind::Dropped(Dropped { pos, input, output, cause }) => LossKind::Dropped {
                 pos: *pos,
                 input: *input,
                 output: *output,
@@ -81,8 +81,8 @@ impl Loss {
 
     pub fn problem(&self) -> Problem {
         let kind = match &self.kind {
-            LossKind::Missing(ids) => Kind::Missing(ids.clone()),
-            LossKind::Dropped { pos, input, output, cause } => Kind::Dropped(Dropped {
+            LossKind::Missing(ids) => ProblemKind::Missing(ids.clone()),
+            LossKind::Dropped { pos, input, output, cause } => ProblemKind::Dropped(Dropped {
                 pos: *pos,
                 input: *input,
                 output: *output,

@@ -2,10 +2,10 @@
 
 use super::stored_file::{FileVersion, StoredFile};
 use super::{GroupId, digest, group_of_item};
-use crate::arrival::Bookmark;
 use crate::entry::{Item, Sink};
+use crate::format::Bookmark;
 use crate::monitor::Monitor;
-use crate::reader::files::{Found, Pass, Stream, is_part_of_a_set};
+use crate::reader::files::{FilePass, FileStream, WalkEntry, is_part_of_a_set};
 use crate::reader::journal::entries::EntryReader;
 use crate::reader::journal::file::JournalFile;
 use crate::reader::journal::selector::Selector;
@@ -123,8 +123,8 @@ impl FileMapBuilder {
         monitor: &Monitor,
     ) -> Result<bool> {
         let (mut offset, mut stream) = match self.map.block_ends.last() {
-            Some(&(offset, bookmark)) => (offset, Stream::resumed(&stored.path, bookmark)),
-            None => (0, Stream::new(&stored.path)),
+            Some(&(offset, bookmark)) => (offset, FileStream::resumed(&stored.path, bookmark)),
+            None => (0, FileStream::new(&stored.path)),
         };
         file.seek(SeekFrom::Start(offset))?;
         let (mut rest, mut buffer, mut has_damage) =
@@ -228,11 +228,11 @@ impl FileMap {
 
     /// Maps a file that cannot be read in blocks. The messages of a set of files are assigned to
     /// the set's first file in `pass`.
-    pub(super) fn of_whole_file(stored: &StoredFile, pass: &mut Pass) -> Result<FileMap> {
+    pub(super) fn of_whole_file(stored: &StoredFile, pass: &mut FilePass) -> Result<FileMap> {
         let (ends, mut builder) =
             (sample(&stored.open()?, stored.version.size)?, FileMapBuilder::begin(stored));
         builder.map.is_uncacheable = is_part_of_a_set(&stored.path);
-        pass.read(Found::InFolder(stored.path.clone()), &mut |item| {
+        pass.read(WalkEntry::InFolder(stored.path.clone()), &mut |item| {
             builder.see(&item);
             Ok(())
         })?;
@@ -318,15 +318,16 @@ impl FileMap {
         &self,
         stored: &StoredFile,
         blocks: &[u64],
-        pass: &mut Pass,
+        pass: &mut FilePass,
         monitor: &Monitor,
         sink: &mut Sink,
     ) -> Result<()> {
         let mut file = stored.open()?;
         let Some(&(_, first)) = self.block_ends.first() else {
-            return pass.read(Found::InFolder(stored.path.clone()), sink);
+            return pass.read(WalkEntry::InFolder(stored.path.clone()), sink);
         };
-        let (mut stream, mut buffer) = (Stream::resumed(&stored.path, first), vec![0; 8 * BLOCK]);
+        let (mut stream, mut buffer) =
+            (FileStream::resumed(&stored.path, first), vec![0; 8 * BLOCK]);
         for run in blocks.chunk_by(|block, next| block + 1 == *next) {
             let (start, bookmark) = (run[0] as usize)
                 .checked_sub(1)

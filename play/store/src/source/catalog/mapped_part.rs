@@ -104,7 +104,7 @@ fn map_journal(
     }
     let damage = files.iter().filter_map(|one| one.stored.journal.as_ref()?.damage());
     journal.faults().chain(damage).for_each(|fault| monitor.damage(fault));
-    Ok((files, journal.strange))
+    Ok((files, journal.unsupported))
 }
 
 /// Returns each result with its file's index in `files`.

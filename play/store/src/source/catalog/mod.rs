@@ -26,7 +26,7 @@ pub use snapshot::Snapshot;
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use super::compat::catalog::*;
+pub use crate::compat::catalog::*;
 
 use crate::entry::Item;
 use foldhash::HashMap;

@@ -4,7 +4,7 @@ use super::{Part, Source};
 use crate::assembler::SealCheck;
 use crate::filter::Filter;
 use crate::reader::elasticsearch::Client;
-use crate::reader::elasticsearch::seen::Sieve;
+use crate::reader::elasticsearch::screen_text::TextPrefilter;
 use std::fmt::{self, Display, Formatter};
 
 /// Where a read stops.
@@ -21,7 +21,7 @@ pub struct SearchTerms<'a> {
     /// For the index: a pattern that a line must match.
     pub pattern: Option<&'a str>,
     /// For a cluster: a query on the text that was shipped with the messages.
-    pub sieve: Option<Sieve>,
+    pub sieve: Option<TextPrefilter>,
 }
 
 /// What the caller needs of each recording.
@@ -65,7 +65,7 @@ pub(super) enum Method<'a> {
     /// Metadata is taken from summaries or from the cluster where they have it.
     List,
     /// Only the recordings whose shipped text may match are read.
-    ReadCandidates(&'a Sieve),
+    ReadCandidates(&'a TextPrefilter),
 }
 
 /// What the index is used for.

@@ -1,6 +1,6 @@
 use super::*;
 use crate::monitor::Monitor;
-use crate::reader::elasticsearch::seen::Wanted;
+use crate::reader::elasticsearch::screen_text::TextQuery;
 use crate::source::catalog::{Catalog, CatalogData, GroupId};
 
 struct EmptyCatalog;
@@ -41,7 +41,7 @@ fn setting(words: &str) -> (Source, Filter) {
 
 #[test]
 fn the_plan_says_what_is_read_and_how() {
-    let sieve = Some(Sieve { emulator: "1", wanted: Wanted::Command });
+    let sieve = Some(TextPrefilter { emulator: "1", wanted: TextQuery::Command });
     let (terms, no_terms) =
         (SearchTerms { pattern: Some("rm"), sieve }, SearchTerms { pattern: None, sieve: None });
     let (messages, follow) = (Goal::Messages(Extent::ToEnd), Goal::Messages(Extent::Follow));
