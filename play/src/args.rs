@@ -20,7 +20,8 @@ use tlog_store::verify::Keys;
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Source")]
 pub struct SourceArgs {
-    /// Files, folders, or - for standard input [default: where this host's recorder writes]
+    /// Files or folders to read, or - for standard input [default: where this host's recorder
+    /// writes]
     #[arg(value_name = "SOURCE")]
     paths: Vec<PathBuf>,
     /// Read the journal
@@ -35,10 +36,11 @@ pub struct SourceArgs {
     /// Read the Elasticsearch or OpenSearch index at this URL
     #[arg(long, value_name = "URL")]
     es: Option<String>,
-    /// Read the source itself, without the help of `tlog index` or of a cluster's shipped text
+    /// Do not use the index from `tlog index`, or the screen text stored in a cluster
     #[arg(long)]
     pub no_index: bool,
-    /// Decrypt with the keys in this file, from age-keygen or tlog keygen; can be repeated [env: TLOG_IDENTITY]
+    /// Decrypt with the private keys in this file, made by age-keygen or tlog keygen; can be
+    /// repeated [env: TLOG_IDENTITY]
     #[arg(long, value_name = "FILE")]
     identity: Vec<PathBuf>,
     #[command(flatten)]
@@ -134,13 +136,14 @@ impl SourceArgs {
 
 #[derive(Clone, Debug, Default, clap::Args)]
 struct ConnectionArgs {
-    /// Trust the certificates in this PEM file instead of the system's [env: TLOG_ES_CA]
+    /// Trust the CA certificates in this PEM file instead of the system's certificates [env:
+    /// TLOG_ES_CA]
     #[arg(long = "es-ca", value_name = "FILE")]
     ca: Option<PathBuf>,
-    /// Give each request this long [default: 60]
+    /// Stop waiting for an Elasticsearch request after this many seconds [default: 60]
     #[arg(long = "es-timeout", value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=86400))]
     timeout: Option<u64>,
-    /// Print each request and its outcome
+    /// Print each Elasticsearch request and its result
     #[arg(long = "es-verbose")]
     verbose: bool,
 }
@@ -148,31 +151,33 @@ struct ConnectionArgs {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Filter")]
 pub struct FilterArgs {
-    /// The recording with this ID, or with any part of an ID that is unique
+    /// Select the recording with this ID; a unique part of the ID is enough
     #[arg(long, value_name = "ID")]
     rec: Option<String>,
-    /// Recordings of this user
+    /// Select recordings of this user
     #[arg(long, value_name = "NAME")]
     user: Option<String>,
-    /// Recordings of whoever logged in under this name, also after su or sudo
+    /// Select recordings of the person who logged in with this name, even after su or sudo
     #[arg(long, value_name = "NAME")]
     login: Option<String>,
-    /// Recordings from this host; its name without the domain will do
+    /// Select recordings from this host; you can leave out the domain
     #[arg(long, value_name = "NAME")]
     host: Option<String>,
-    /// Recordings of this audit session
+    /// Select recordings with this audit session ID
     #[arg(long, value_name = "ID")]
     session: Option<u64>,
-    /// Recordings that this user ID sent to the journal
+    /// Select recordings that this user ID sent to the journal
     #[arg(long, value_name = "UID")]
     sender: Option<u32>,
-    /// Recordings that ran at or after this time: "2026-12-20 10:00", "Dec 20 10:00", yesterday, -2h
+    /// Select recordings that were running at or after this time, such as "2026-12-20 10:00", "Dec
+    /// 20 10:00", yesterday or -2h
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     since: Option<Moment>,
-    /// Recordings that began at or before this time; the same date as --since means that whole day
+    /// Select recordings that started at or before this time; give the same date as --since to
+    /// select that whole day
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     until: Option<Moment>,
-    /// Of those that match, the one that began last
+    /// Select only the newest recording that matches
     #[arg(long)]
     last: bool,
 }
@@ -202,7 +207,7 @@ impl FilterArgs {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Seals")]
 pub struct KeyArgs {
-    /// Check signatures with this public key, file of keys or folder of .pub files; can be repeated
+    /// Check seals with this public key, file of keys or folder of .pub files; can be repeated
     #[arg(long, value_name = "PUBLIC_KEY")]
     key: Vec<PathBuf>,
 }
@@ -229,10 +234,11 @@ impl KeyArgs {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Activity")]
 pub struct AuditArgs {
-    /// auditd's log, read with its rotations; a folder; or - [default: /var/log/audit/audit.log]
+    /// Read this audit log and its rotated files, a folder of logs, or - for standard input
+    /// [default: /var/log/audit/audit.log]
     #[arg(long, value_name = "PATH")]
     pub audit_log: Vec<PathBuf>,
-    /// Read audit records from the journal [default: where there is no such file]
+    /// Read audit records from the journal; this is the default if there is no audit log file
     #[arg(long, conflicts_with = "audit_log")]
     pub audit_journal: bool,
 }
@@ -256,10 +262,11 @@ impl AuditArgs {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Redaction")]
 pub struct RedactArgs {
-    /// Hide well-known secrets: keys, tokens and passwords
+    /// Hide common kinds of secrets: keys, tokens and passwords
     #[arg(long)]
     redact: bool,
-    /// Hide what matches this too, or its group named secret; can be repeated
+    /// Also hide text that matches this regular expression, or only its group named "secret" if it
+    /// has one; can be repeated
     #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
     redact_pattern: Vec<String>,
 }

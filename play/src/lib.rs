@@ -5,6 +5,7 @@ mod args;
 pub mod command;
 mod core_dumps;
 mod doctor;
+mod help;
 mod identities;
 mod index;
 pub mod inline;

@@ -27,11 +27,13 @@ pub fn definition() -> clap::Command {
         .mut_arg("file.match", |arg| arg.visible_alias("rec"))
         .mut_arg("idle_limit", |arg| arg.alias("id"))
         .mut_arg("reader", |arg| arg.aliases(["r", "re"]))
-        .arg(Arg::new("path").value_name("FILE").value_parser(value_parser!(PathBuf)).help("The same as -i"))
-        .after_help(
-            "On a terminal the recording is shown full-screen, where ? lists the keys. Settings come \
-             from /etc/tlog/tlog-play.conf, with the flags over it.",
+        .arg(
+            Arg::new("path")
+                .value_name("FILE")
+                .value_parser(value_parser!(PathBuf))
+                .help("The file or folder to play; the same as -i"),
         )
+        .after_help(crate::help::TLOG_PLAY)
 }
 
 pub fn main() -> ExitCode {

@@ -13,16 +13,16 @@ use tlog_store::source::OneReading;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The format [default: by the extension of -o, else tree]
+    /// The output format [default: chosen by the extension of -o, otherwise tree]
     #[arg(long, value_parser = crate::args::one_of(FORMATS))]
     format: Option<Format>,
     /// The same as --format json
     #[arg(long, conflicts_with = "format")]
     json: bool,
-    /// The file to write [default: standard output]
+    /// Write to this file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Show every call, also those that only read and those that failed
+    /// Show every system call, including calls that only read and calls that failed
     #[arg(long)]
     all: bool,
     #[command(flatten)]

@@ -16,10 +16,10 @@ use tlog_store::time;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Print one JSON object a line
+    /// Print one JSON object per line
     #[arg(long)]
     json: bool,
-    /// Go on, and print commands as they arrive; --since now leaves out the earlier ones
+    /// Keep running and print new commands as they arrive; add --since now to skip earlier commands
     #[arg(short, long, conflicts_with_all = ["audit_log", "audit_journal"])]
     follow: bool,
     #[command(flatten)]

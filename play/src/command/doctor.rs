@@ -9,13 +9,10 @@ use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "Run it as root. It tests the writer with an empty recording, which listings leave out. It exits 1 if a finding is FAIL."
-)]
 pub struct Args {
-    /// Answer for this user alone
+    /// Check only this user
     user: Option<String>,
-    /// Print one JSON object a line
+    /// Print one JSON object per line
     #[arg(long)]
     json: bool,
 }

@@ -13,30 +13,31 @@ use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The format [default: by the extension of -o, else text]
+    /// The output format [default: chosen by the extension of -o, otherwise text]
     #[arg(long, value_parser = one_of(FORMATS))]
     format: Option<Format>,
-    /// The file to write [default: standard output]
+    /// Write to this file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Begin here: a position such as 1:30, or a date and time
+    /// Start the export at this position, such as 1:30, or at this date and time
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     from: Option<Bound>,
-    /// End here
+    /// End the export at this position, or at this date and time
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     to: Option<Bound>,
-    /// In text, put the time before each line
+    /// In the text format, print the time before each line
     #[arg(long)]
     timestamps: bool,
-    /// In text, show each full-screen program as one line
+    /// In the text format, replace the output of each full-screen program with one line
     #[arg(long)]
     fold: bool,
-    /// Copy the messages with their encryption and seal, which takes no identity
+    /// Copy the messages as they are stored, with their encryption and seal; this needs no
+    /// --identity
     #[arg(long, conflicts_with_all = ["redact", "redact_pattern", "redact_span"])]
     as_stored: bool,
     #[command(flatten)]
     redaction: RedactArgs,
-    /// Blank this stretch of time too, as in 1:30-2:00; can be repeated
+    /// Also hide everything in this time range, such as 1:30-2:00; can be repeated
     #[arg(long, value_name = "FROM-TO", allow_hyphen_values = true, help_heading = "Redaction")]
     redact_span: Vec<Span>,
     #[command(flatten)]

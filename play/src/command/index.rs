@@ -9,10 +9,7 @@ use tlog_review::index::{Updated, update};
 use tlog_shared::config::Config;
 
 #[derive(clap::Args)]
-#[command(
-    mut_arg("no_index", |flag| flag.hide(true)),
-    after_help = "The index is kept in $TLOG_INDEX, or else in $XDG_CACHE_HOME/tlog or ~/.cache/tlog."
-)]
+#[command(mut_arg("no_index", |flag| flag.hide(true)))]
 pub struct Args {
     #[command(flatten)]
     source: SourceArgs,

@@ -13,9 +13,9 @@ use tlog_shared::seal::SecretKey;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Where the private key goes; the public key goes to PATH.pub
+    /// Write the private key to PATH and the public key to PATH.pub
     path: PathBuf,
-    /// Make a key for encryption, as age-keygen does, instead of one for seals
+    /// Create a key for encryption, as age-keygen does, instead of a key for seals
     #[arg(long, visible_alias = "age", alias = "encrypt")]
     encryption: bool,
 }

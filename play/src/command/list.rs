@@ -25,22 +25,22 @@ enum Order {
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Print one JSON object a line
+    /// Print one JSON object per line
     #[arg(long)]
     json: bool,
-    /// Only shells on a terminal
+    /// Show only interactive recordings: shells that ran on a terminal
     #[arg(long)]
     interactive: bool,
-    /// Only the others, such as `ssh host COMMAND`
+    /// Show only recordings that are not interactive, such as `ssh host COMMAND`
     #[arg(long, conflicts_with = "interactive")]
     batch: bool,
-    /// The order, from the least up
+    /// Sort by this column, in ascending order
     #[arg(long, value_name = "KEY", default_value = "start")]
     sort: Order,
-    /// From the greatest down
+    /// Sort in descending order
     #[arg(short, long)]
     reverse: bool,
-    /// Only the first so many, in that order
+    /// Show at most N recordings
     #[arg(short = 'n', long, value_name = "N")]
     limit: Option<usize>,
     /// Read the recordings and check their seals; --key implies this

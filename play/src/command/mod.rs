@@ -17,6 +17,7 @@ mod ship;
 mod tail;
 mod verify;
 
+use crate::help;
 use crate::reporter::{Outcome, Reporter};
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -27,12 +28,13 @@ use std::process::ExitCode;
 #[command(
     name = "tlog",
     version,
-    after_help = "Exit status: 0 done; 1 nothing matched, or a check failed; 2 error."
+    after_help = help::TLOG
 )]
 struct Tlog {
     #[command(subcommand)]
     command: Command,
-    /// Log this command to a file, or to syslog, as well as where tlog-play.conf says
+    /// Also log this command to this file, or to syslog if FILE is "syslog"; the log set in
+    /// tlog-play.conf is still written
     #[arg(
         id = "log",
         long = "access-log",
@@ -46,32 +48,46 @@ struct Tlog {
 #[derive(Subcommand)]
 enum Command {
     /// List recordings
+    #[command(after_help = help::LIST)]
     List(list::Args),
     /// Play a recording
+    #[command(after_help = help::PLAY)]
     Play(play::Args),
-    /// Find text as the user saw it
+    /// Search recordings for text, as it appeared on the screen
+    #[command(after_help = help::SEARCH)]
     Search(search::Args),
-    /// List the commands that were entered
+    /// List the commands that users entered
+    #[command(after_help = help::COMMANDS)]
     Commands(commands::Args),
-    /// Serve a web page on which recordings are found, searched and played
+    /// Start a web server for listing, searching and playing recordings
+    #[command(after_help = help::SERVE)]
     Serve(Box<serve::Args>),
-    /// Build or update the index that makes listing and searching quick
+    /// Build or update the index that makes listing and searching faster
+    #[command(after_help = help::INDEX)]
     Index(index::Args),
-    /// Write a recording in another format
+    /// Convert a recording to another format
+    #[command(after_help = help::EXPORT)]
     Export(export::Args),
-    /// Print messages as they arrive, one a line
+    /// Print messages as they arrive, one per line
+    #[command(after_help = help::TAIL)]
     Tail(tail::Args),
-    /// Show what really ran, from the kernel's audit log
+    /// Show the programs, file changes and connections of a recording, from the audit log
+    #[command(after_help = help::ACTIVITY)]
     Activity(activity::Args),
-    /// Check that recordings are whole, and with a key that they are what the host wrote
+    /// Check that recordings are complete and, with --key, that nobody changed them
+    #[command(after_help = help::VERIFY)]
     Verify(verify::Args),
-    /// Make a key pair for seals or for encryption
+    /// Create a key pair for seals or for encryption
+    #[command(after_help = help::KEYGEN)]
     Keygen(keygen::Args),
     /// Remove old recordings from a folder of segments
+    #[command(after_help = help::PRUNE)]
     Prune(prune::Args),
     /// Send messages to Elasticsearch or OpenSearch
+    #[command(after_help = help::SHIP)]
     Ship(ship::Args),
-    /// Check whether this host is really recording
+    /// Check that this host records logins, and suggest fixes
+    #[command(after_help = help::DOCTOR)]
     Doctor(doctor::Args),
 }
 

@@ -18,12 +18,12 @@ use tlog_store::time::parse_age;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The folder that the segments writer writes to
+    /// The folder of segments (the recorder's "segments.dir" setting)
     dir: PathBuf,
-    /// Remove the recordings that were last written to longer ago than this: 90d, 12h
+    /// Remove recordings that were last written more than AGE ago, such as 90d or 12h
     #[arg(long, value_name = "AGE", value_parser = parse_age, allow_hyphen_values = true)]
     older_than: u64,
-    /// Only print what would be removed
+    /// Print what would be removed, but remove nothing
     #[arg(long)]
     dry_run: bool,
 }

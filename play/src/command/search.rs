@@ -30,66 +30,69 @@ enum Color {
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A regular expression, matched against each line of the screen, the starting command and a shell's piped input
+    /// The regular expression to find in screen lines, in the command that started the recording,
+    /// and in input piped to a shell
     #[arg(required_unless_present_any = ["regexp", "patterns", "secrets"])]
     pattern: Option<String>,
-    /// A pattern, in place of the first argument; a line may match any of several
+    /// Search for this pattern instead of the first argument; repeat it to match any of several
+    /// patterns
     #[arg(short = 'e', long, value_name = "PATTERN", allow_hyphen_values = true)]
     regexp: Vec<String>,
-    /// Take patterns from this file, one a line
+    /// Read patterns from this file, one per line
     #[arg(long, value_name = "FILE")]
     patterns: Vec<PathBuf>,
     /// Match whole words only
     #[arg(short, long)]
     word_regexp: bool,
-    /// Match capitals and small letters alike
+    /// Ignore the difference between upper and lower case
     #[arg(short, long)]
     ignore_case: bool,
-    /// Take the pattern as plain text
+    /// Treat the pattern as plain text, not as a regular expression
     #[arg(short = 'F', long)]
     fixed_strings: bool,
-    /// Show this many lines before and after each hit
+    /// Show N lines before and after each match
     #[arg(short = 'C', long, value_name = "N", default_value_t = 0)]
     context: u16,
-    /// Show this many lines after each hit
+    /// Show N lines after each match
     #[arg(short = 'A', long, value_name = "N")]
     after_context: Option<u16>,
-    /// Show this many lines before each hit
+    /// Show N lines before each match
     #[arg(short = 'B', long, value_name = "N")]
     before_context: Option<u16>,
-    /// Stop after this many hits in each recording
+    /// Show at most N matches from each recording
     #[arg(short, long, value_name = "N", conflicts_with = "activity")]
     max_count: Option<u64>,
-    /// Print only the ID of each recording that has a hit
+    /// Print only the ID of each recording that has a match
     #[arg(short = 'l', long, alias = "files-with-matches")]
     recordings_with_matches: bool,
-    /// Print only the ID and the number of hits
+    /// Print only the ID of each matching recording and its number of matches
     #[arg(short, long, conflicts_with = "recordings_with_matches")]
     count: bool,
     /// When to use colour
     #[arg(long, value_name = "WHEN", default_value = "auto", alias = "colour")]
     color: Color,
-    /// Go on, and print hits as they arrive; --since now leaves out the earlier ones
+    /// Keep running and print new matches as they arrive; add --since now to skip earlier matches
     #[arg(short, long, conflicts_with_all = ["activity", "count"])]
     follow: bool,
-    /// Search only the screen, without the starting command and a shell's piped input
+    /// Search only the screen text, not the starting command or input piped to a shell
     #[arg(long, group = "subject")]
     screen: bool,
-    /// Search what was typed
+    /// Search the keys that the user typed
     #[arg(long, group = "subject")]
     input: bool,
-    /// Search the command that each recording was started with, as in `ssh host COMMAND`
+    /// Search the command that started each recording, as in `ssh host COMMAND`
     #[arg(long, group = "subject")]
     command: bool,
-    /// Search what the audit log says was run, changed and connected to
+    /// Search the audit log for programs, changed files and network connections
     #[arg(long, group = "subject")]
     activity: bool,
-    /// Find what export --redact hides, shown masked; -e and --patterns add to that
+    /// Find the secrets that `tlog export --redact` would hide, and show them masked; -e and
+    /// --patterns add more patterns
     #[arg(long, conflicts_with_all = [
         "screen", "input", "command", "follow", "context", "after_context", "before_context", "max_count", "word_regexp",
     ])]
     secrets: bool,
-    /// Print one JSON object a line
+    /// Print one JSON object per line
     #[arg(long)]
     json: bool,
     #[command(flatten)]

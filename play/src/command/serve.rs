@@ -16,25 +16,26 @@ const INDEX_INTERVAL: Duration = Duration::from_secs(600);
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A port, ADDRESS:PORT or unix:PATH; port 0 takes a free one
+    /// Listen on this port, ADDRESS:PORT or unix:PATH; port 0 picks a free port
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8564")]
     listen: Address,
-    /// Answer to this host name too; can be repeated
+    /// Also accept requests for this host name; can be repeated
     #[arg(long, value_name = "NAME")]
     allow_host: Vec<String>,
-    /// On a Unix socket: take the viewer's name from this header, which a proxy sets, and ask for no token
+    /// Read the user's name from this HTTP header, which your proxy sets, and require no token;
+    /// only for a Unix socket
     #[arg(long, value_name = "HEADER")]
     user_header: Option<String>,
-    /// Let this group connect to the Unix socket too
+    /// Also allow this group to connect to the Unix socket
     #[arg(long, value_name = "GROUP")]
     socket_group: Option<String>,
-    /// The certificate chain, in PEM; any address but loopback needs it
+    /// The TLS certificate chain, in PEM format; required for every address except loopback
     #[arg(long, value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
-    /// Its private key
+    /// The private key of the TLS certificate, in PEM format
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
-    /// Give up a listing or a search after this long
+    /// Stop a listing or a search that takes longer than this
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3600))]
     time_limit: u64,
     /// Build the index, and update it every ten minutes

@@ -12,28 +12,29 @@ use tlog_store::source::{Extent, Part, Source};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The URL of the Elasticsearch or OpenSearch index
+    /// Send to the Elasticsearch or OpenSearch index at this URL
     #[arg(long, value_name = "URL")]
     to: String,
-    /// Go on with new messages, and wait out any outage
+    /// Keep running and send new messages; if the server is down, wait and try again
     #[arg(short, long)]
     follow: bool,
-    /// Where to save the position [default: under $STATE_DIRECTORY or ~/.local/state/tlog]
+    /// Save the progress in this file [default: in $STATE_DIRECTORY or ~/.local/state/tlog]
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
-    /// Send the messages alone, without the text as it was seen and the commands
+    /// Send only the messages, without the screen text and commands that make searches faster
     #[arg(long)]
     no_text: bool,
-    /// Only give the cluster its templates and first index, and leave what it has as it is
+    /// Create the templates and the first index, and send no messages; existing settings are kept
     #[arg(long, conflicts_with_all = ["follow", "state", "paths", "journal", "journal_dir", "es"])]
     setup: bool,
-    /// What --setup makes
+    /// The kind of index that --setup creates
     #[arg(long, requires = "setup", default_value = "index")]
     layout: Layout,
-    /// The Elasticsearch lifecycle policy that --setup names in the templates
+    /// The Elasticsearch lifecycle policy that --setup puts in the templates
     #[arg(long, requires = "setup", value_name = "NAME")]
     policy: Option<String>,
-    /// Only make the text of the index's own recordings, where that is lacking
+    /// Add the missing screen text for recordings that are already in the index, and send no
+    /// messages
     #[arg(long, conflicts_with_all = ["setup", "no_text", "follow", "state", "paths", "journal", "journal_dir", "es"])]
     fill: bool,
     #[command(flatten)]

@@ -13,9 +13,8 @@ use tlog_store::monitor::Flow;
 use tlog_store::source::Extent;
 
 #[derive(clap::Args)]
-#[command(after_help = "What is there already comes first; --since now leaves that out.")]
 pub struct Args {
-    /// Print encrypted messages as they are, which takes no identity
+    /// Print encrypted messages without decrypting them; this needs no --identity
     #[arg(long)]
     as_stored: bool,
     #[command(flatten)]

@@ -16,10 +16,10 @@ use tlog_store::verify::{Keys, Verdict};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A public key, a file of several, or a folder of .pub files; can be repeated
+    /// Check signatures with this public key, file of keys or folder of .pub files; can be repeated
     #[arg(long, value_name = "PUBLIC_KEY")]
     key: Vec<PathBuf>,
-    /// Print one JSON object a line
+    /// Print one JSON object per line
     #[arg(long)]
     json: bool,
     #[command(flatten)]

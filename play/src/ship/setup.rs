@@ -11,11 +11,12 @@ const TEXT: &str = include_str!("../../../schema/text-component.json");
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Layout {
-    /// One index
+    /// A single index
     #[default]
     Index,
-    /// An alias over NAME-000001 and its successors
+    /// An alias for the indices NAME-000001, NAME-000002 and so on
     Rollover,
+    /// A data stream
     DataStream,
 }
 
