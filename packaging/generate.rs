@@ -20,7 +20,7 @@ fn main() -> Result<()> {
     let programs = [
         (tlog_rec::command::definition(), Some(rec_defaults())),
         (tlog_rec::session::definition(), Some(session_defaults())),
-        (tlog_play::tlog_play::definition(), Some(tlog_play::tlog_play::default_config())),
+        (tlog_play::player_cli::definition(), Some(tlog_play::player_cli::default_config())),
         (tlog_play::command::definition(), None),
     ];
     for (command, config) in programs {

@@ -33,7 +33,7 @@ fn each_commented_file_loads_without_a_warning() {
     for (name, mut config) in [
         ("tlog-rec", rec_defaults()),
         ("tlog-rec-session", session_defaults()),
-        ("tlog-play", tlog_play::tlog_play::default_config()),
+        ("tlog-play", tlog_play::player_cli::default_config()),
     ] {
         let path = root.path().join(format!("usr/share/tlog/{name}.conf"));
         config.load_file(&path, Layer::Environment).unwrap();

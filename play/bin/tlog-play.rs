@@ -1,3 +1,5 @@
+//! The entry point of `tlog-play`.
+
 fn main() -> std::process::ExitCode {
-    tlog_play::tlog_play::main()
+    tlog_play::player_cli::main()
 }

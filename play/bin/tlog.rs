@@ -1,3 +1,5 @@
+//! The entry point of `tlog`.
+
 fn main() -> std::process::ExitCode {
     tlog_play::command::main()
 }

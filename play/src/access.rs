@@ -1,4 +1,6 @@
-//! This process's one line in the access log: gathered as the command runs, written as it ends.
+//! Writes this process's entry in the access log.
+//!
+//! The entry is collected while the command runs, and written when it ends.
 
 use crate::stdio::{program_name, warn};
 use anyhow::Result;
@@ -11,13 +13,15 @@ use tlog_store::keyring::Keyring;
 use tlog_store::monitor::Exchange;
 use tlog_store::sender::user_name;
 
-const RECORDINGS_NAMED: usize = 10;
+const MAX_LOGGED_IDS: usize = 10;
 
-/// Does nothing until `begin` has opened a log.
+/// A shared handle to the access log entry of this process. It does nothing until `begin` has
+/// opened a log.
 #[derive(Clone, Default)]
-pub struct AccessLine(Arc<Mutex<Option<Access>>>);
+pub struct AccessLogEntry(Arc<Mutex<Option<Fields>>>);
 
-struct Access {
+/// The values collected for the entry so far.
+struct Fields {
     kind: String,
     began: Instant,
     recordings: BTreeSet<String>,
@@ -25,8 +29,9 @@ struct Access {
     details: Vec<(&'static str, String)>,
 }
 
-impl AccessLine {
-    /// Fails if a log cannot be opened: what is to be logged is not done unlogged.
+impl AccessLogEntry {
+    /// Opens the logs and starts the entry. Fails if a log cannot be opened, so that no command
+    /// runs without being logged.
     pub fn begin<'a>(
         &self,
         kind: &str,
@@ -42,7 +47,7 @@ impl AccessLine {
             return Ok(());
         }
         if let Ok(mut access) = self.0.lock() {
-            *access = Some(Access {
+            *access = Some(Fields {
                 kind: kind.into(),
                 began: Instant::now(),
                 recordings: BTreeSet::new(),
@@ -50,26 +55,26 @@ impl AccessLine {
                 details: Vec::new(),
             });
         }
-        // The player has a terminal to put back first, and calls `die_of` itself.
+        // The player must restore the terminal first, so it calls `log_and_raise` itself.
         if kind != "play" {
             let mut signals =
                 signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
             let line = self.clone();
             std::thread::spawn(move || {
-                signals.forever().try_for_each(|signal| line.die_of(signal))
+                signals.forever().try_for_each(|signal| line.log_and_raise(signal))
             });
         }
         Ok(())
     }
 
-    fn with(&self, change: impl FnOnce(&mut Access)) {
+    fn with(&self, change: impl FnOnce(&mut Fields)) {
         if let Ok(Some(access)) = self.0.lock().as_deref_mut() {
             change(access);
         }
     }
 
-    /// So many bytes of this recording have been read or removed.
-    pub fn note(&self, id: &str, bytes: u64) {
+    /// Notes that `bytes` bytes of the recording `id` were read or removed.
+    pub fn add_recording(&self, id: &str, bytes: u64) {
         self.with(|access| {
             if !access.recordings.contains(id) {
                 access.recordings.insert(id.into());
@@ -83,23 +88,23 @@ impl AccessLine {
     }
 
     pub fn end(&self, status: u8) -> std::io::Result<()> {
-        let Some(Access { kind, began, recordings, bytes, mut details }) =
+        let Some(Fields { kind, began, recordings, bytes, mut details }) =
             self.0.lock().ok().and_then(|mut access| access.take())
         else {
             return Ok(());
         };
-        // Under sudo this is the person; the kernel keeps it, and it cannot be changed.
+        // The login UID names the real person, even under sudo. The user cannot change it.
         let login = std::fs::read_to_string("/proc/self/loginuid")
             .ok()
             .and_then(|uid| user_name(uid.trim().parse().ok()?));
         details.extend(login.map(|name| ("login", name)));
-        let names: Vec<_> = recordings.iter().take(RECORDINGS_NAMED).map(String::as_str).collect();
+        let names: Vec<_> = recordings.iter().take(MAX_LOGGED_IDS).map(String::as_str).collect();
         if names.len() > 1 {
             details
                 .extend([("recordings", recordings.len().to_string()), ("first", names.join(","))]);
         }
         let rec = if let [only] = names[..] { only } else { "" };
-        let (user, duration) = (&this_user(), began.elapsed());
+        let (user, duration) = (&current_user(), began.elapsed());
         let request = Request {
             kind: &kind,
             code: status.into(),
@@ -113,8 +118,8 @@ impl AccessLine {
         access_log::access(if status == 2 { Level::Error } else { Level::Info }, &request)
     }
 
-    /// Lets a signal take its course; one that ends the process is logged first.
-    pub fn die_of(&self, signal: i32) -> std::io::Result<()> {
+    /// Runs the signal's default action. If that ends the process, the entry is written first.
+    pub fn log_and_raise(&self, signal: i32) -> std::io::Result<()> {
         if signal != signal_hook::consts::SIGTSTP {
             let _ = self.end(128 + signal as u8);
         }
@@ -122,7 +127,8 @@ impl AccessLine {
     }
 }
 
-/// The journal would have them beside a line that withholds them.
+/// Hides this process's arguments. Otherwise journald would store them, including a pattern that
+/// the log entry withholds.
 fn hide_arguments(kind: &str) {
     let has_subcommand = std::env::args_os().nth(1).is_some_and(|word| word == kind);
     if let Err(error) = tlog_shared::arguments::hide_after(1 + usize::from(has_subcommand)) {
@@ -130,24 +136,25 @@ fn hide_arguments(kind: &str) {
     }
 }
 
-/// With its outcome, a pattern would tell what an encrypted recording holds.
-pub fn loggable<'a>(pattern: &'a str, keyring: &Keyring) -> &'a str {
+/// Withholds the pattern if decryption keys are loaded. The pattern and the exit status together
+/// would reveal what an encrypted recording contains.
+pub fn pattern_for_log<'a>(pattern: &'a str, keyring: &Keyring) -> &'a str {
     if keyring.is_empty() { pattern } else { "[withheld]" }
 }
 
-pub fn this_user() -> String {
+pub fn current_user() -> String {
     let uid = nix::unistd::getuid().as_raw();
     user_name(uid).unwrap_or(uid.to_string())
 }
 
-/// A line of its own for a request to a server.
+/// Writes a separate log entry for one request to Elasticsearch.
 pub fn log_request(exchange: &Exchange) -> std::io::Result<()> {
     let request = Request {
         kind: exchange.method,
         code: exchange.status.into(),
         duration: exchange.duration,
         bytes: exchange.reply_size as u64,
-        user: &this_user(),
+        user: &current_user(),
         remote: exchange.server.into(),
         details: vec![("path", format!("/{}", exchange.path))],
         ..Request::default()

@@ -1,4 +1,4 @@
-//! The flags that the commands share, and the values that they stand for.
+//! The flags that several commands share, and their conversion to sources, filters and keys.
 
 use crate::reporter::Reporter;
 use anyhow::Result;
@@ -17,6 +17,7 @@ use tlog_store::source::{Part, Source};
 use tlog_store::time::{Moment, period};
 use tlog_store::verify::Keys;
 
+/// The flags that say where to read recordings from.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Source")]
 pub struct SourceArgs {
@@ -47,7 +48,7 @@ pub struct SourceArgs {
     connection: ConnectionArgs,
 }
 
-/// The settings of `tlog-play.conf`.
+/// Returns the Elasticsearch connection settings from `tlog-play.conf`.
 pub fn connection(config: &Config) -> Connection {
     Connection {
         ca: config.text("es.ca").map(PathBuf::from),
@@ -57,11 +58,12 @@ pub fn connection(config: &Config) -> Connection {
 }
 
 impl SourceArgs {
-    pub fn put_first(&mut self, path: Option<String>) {
+    pub fn prepend_path(&mut self, path: Option<String>) {
         self.paths.splice(..0, path.map(PathBuf::from));
     }
 
-    /// Takes out a last argument that names no file, and looks like a recording's ID.
+    /// Removes and returns the last argument if it looks like a recording ID and no such file
+    /// exists.
     pub fn take_id(&mut self) -> Option<String> {
         let is_id = |path: &mut PathBuf| {
             let is_id_like = |text: &str| {
@@ -95,7 +97,7 @@ impl SourceArgs {
         Ok(source)
     }
 
-    /// Encrypted messages are then given as they are.
+    /// Opens the source without decryption. Encrypted messages are returned as they are stored.
     pub fn open_as_stored(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
         let mut source = self.open_indexed(config, monitor)?;
         source.give_ciphertext();
@@ -110,10 +112,10 @@ impl SourceArgs {
         Ok(source)
     }
 
-    /// After a command that has gone through `count` recordings.
-    pub fn advise(&self, source: &Source, count: usize, reporter: &Reporter) {
+    /// Suggests `tlog index` if it would have made reading `count` recordings faster.
+    pub fn suggest_index(&self, source: &Source, count: usize, reporter: &Reporter) {
         if !self.no_index {
-            crate::index::advise(source, count, reporter);
+            crate::index::suggest_index(source, count, reporter);
         }
     }
 
@@ -134,6 +136,7 @@ impl SourceArgs {
     }
 }
 
+/// The flags for the connection to Elasticsearch.
 #[derive(Clone, Debug, Default, clap::Args)]
 struct ConnectionArgs {
     /// Trust the CA certificates in this PEM file instead of the system's certificates [env:
@@ -148,6 +151,7 @@ struct ConnectionArgs {
     verbose: bool,
 }
 
+/// The flags that select recordings.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Filter")]
 pub struct FilterArgs {
@@ -204,6 +208,7 @@ impl FilterArgs {
     }
 }
 
+/// The flag that names the public keys for checking seals.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Seals")]
 pub struct KeyArgs {
@@ -217,20 +222,21 @@ impl KeyArgs {
         !self.key.is_empty()
     }
 
-    /// The keys that were given, or else those of `tlog-play.conf`.
+    /// Reads the keys from `--key`, or else from `tlog-play.conf`.
     pub fn keys(&self, config: &Config) -> Result<Keys> {
         if self.is_given() { Keys::read(&self.key) } else { Keys::read(config.list("seal.keys")) }
     }
 
-    /// Has the source check signatures. With `--key`, a failed seal then makes the exit status 1.
+    /// Makes the source check signatures. With `--key`, a failed seal also makes the exit status 1.
     pub fn apply(&self, source: &mut Source, config: &Config, reporter: &Reporter) -> Result<()> {
         if self.is_given() {
-            reporter.fail_with_seals();
+            reporter.fail_on_bad_seal();
         }
         self.keys(config).map(|keys| source.verify_with(keys))
     }
 }
 
+/// The flags that say where to read the audit log from.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Activity")]
 pub struct AuditArgs {
@@ -248,7 +254,8 @@ impl AuditArgs {
         !self.audit_log.is_empty() || self.audit_journal
     }
 
-    /// `journal_folder` is where the recordings' journal is, if not in its usual place.
+    /// Finds the audit log. `journal_folder` is the folder of the recordings' journal, if that is
+    /// not the default one.
     pub fn open(&self, journal_folder: Option<&Path>) -> AuditLog {
         let wanted = match &self.audit_log[..] {
             [] if self.audit_journal => Wanted::Journal,
@@ -259,6 +266,7 @@ impl AuditArgs {
     }
 }
 
+/// The flags that say which secrets to hide.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Redaction")]
 pub struct RedactArgs {
@@ -272,7 +280,7 @@ pub struct RedactArgs {
 }
 
 impl RedactArgs {
-    /// None where nothing is to be hidden.
+    /// Returns the redaction rules, or `None` if nothing is to be hidden.
     pub fn rules(&self, spans: &[Span]) -> Result<Option<Rules>> {
         let is_wanted = self.redact || !self.redact_pattern.is_empty() || !spans.is_empty();
         let rules =

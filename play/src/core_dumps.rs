@@ -2,11 +2,11 @@
 
 use anyhow::{Context, Result};
 
-/// Call this before anything secret is read. It also keeps the user's other processes from
-/// attaching to this one.
+/// Disables core dumps. Call this before reading anything secret. It also stops the user's other
+/// processes from attaching to this one.
 ///
-/// A limit of 0 on the size of core files would not do: the kernel ignores it where
+/// Setting the core file size limit to 0 is not enough. The kernel ignores that limit if
 /// `core_pattern` names a program, such as systemd-coredump.
-pub fn forbid() -> Result<()> {
+pub fn disable() -> Result<()> {
     nix::sys::prctl::set_dumpable(false).context("cannot turn core dumps off")
 }

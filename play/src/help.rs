@@ -223,7 +223,7 @@ mod tests {
 
     #[test]
     fn every_command_has_examples_that_its_parser_accepts() {
-        let (tlog, player) = (crate::command::definition(), crate::tlog_play::definition());
+        let (tlog, player) = (crate::command::definition(), crate::player_cli::definition());
         check_examples(&player, &player, &["tlog-play"]);
         check_examples(&tlog, &tlog, &["tlog"]);
         for command in tlog.get_subcommands() {

@@ -9,7 +9,8 @@ use tlog_shared::config::{Config, Layer};
 use tlog_shared::text::printable;
 use tlog_store::keyring::Keyring;
 
-/// Those that flags name; or else those of `TLOG_IDENTITY`; or else the configuration's.
+/// Loads the key files in `named`. If there are none, it uses `TLOG_IDENTITY`, and then the
+/// configuration.
 pub fn load(named: &[PathBuf], config: &Config) -> Result<Keyring> {
     let paths = match crate::xdg::path_in("TLOG_IDENTITY") {
         _ if !named.is_empty() => named.to_vec(),
@@ -35,7 +36,7 @@ fn ask_for_passphrase(path: &Path) -> Result<String> {
         terminal.ok().context("it has a passphrase, and there is no terminal to ask on")?;
     let before = tcgetattr(&terminal)?;
     let mut quiet = before.clone();
-    // Ctrl-C ends the line instead of the process, so that the echo is put back.
+    // Make Ctrl-C end the line instead of the process, so that echo is always restored.
     quiet.local_flags.remove(LocalFlags::ECHO | LocalFlags::ISIG);
     quiet.local_flags.insert(LocalFlags::ICANON);
     let interrupt = quiet.control_chars[SpecialCharacterIndices::VINTR as usize];

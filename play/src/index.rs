@@ -1,13 +1,13 @@
-//! Where this user's indexes are, and the advice to make one.
+//! Locates the current user's search index, and suggests building one after a slow command.
 
 use crate::reporter::Reporter;
-use crate::stdio::say;
+use crate::stdio::inform;
 use crate::xdg;
 use std::path::PathBuf;
 use tlog_shared::text::shell_quote;
 use tlog_store::source::{Part, Source};
 
-/// A reading of this many bytes, of this many recordings, is one that an index would shorten.
+/// An index is suggested after a command has read at least this many bytes and recordings.
 const SLOW_SIZE: u64 = 32 << 20;
 const SLOW_COUNT: usize = 20;
 const PATHS_SHOWN: usize = 8;
@@ -16,6 +16,7 @@ pub fn folder() -> Option<PathBuf> {
     xdg::path_in("TLOG_INDEX").or_else(|| xdg::folder("XDG_CACHE_HOME", ".cache"))
 }
 
+/// Makes `source` use the local index and the screen text stored in a cluster, if they exist.
 pub fn attach(source: &mut Source) {
     source.heed_shipped_text();
     if let Some(folder) = folder() {
@@ -23,8 +24,8 @@ pub fn attach(source: &mut Source) {
     }
 }
 
-/// After a command that has gone through `count` recordings.
-pub fn advise(source: &Source, count: usize, reporter: &Reporter) {
+/// Suggests `tlog index` if it would have made reading `count` recordings faster.
+pub fn suggest_index(source: &Source, count: usize, reporter: &Reporter) {
     if reporter.bytes_read() < SLOW_SIZE
         || count < SLOW_COUNT
         || source.has_useful_catalog()
@@ -50,7 +51,7 @@ pub fn advise(source: &Source, count: usize, reporter: &Reporter) {
         Part::Fallback(_) | Part::Elasticsearch(..) => Vec::new(),
     };
     let named = source.parts.iter().flat_map(words).filter(|_| !source.is_configured());
-    say(format!(
+    inform(format!(
         "an index makes this quicker; `tlog index{}` builds one",
         named.map(|word| format!(" {word}")).collect::<String>()
     ));

@@ -1,12 +1,13 @@
-//! The objects of `--json`, which the server's API gives too.
+//! The JSON objects that both `--json` and the web API return.
 
 use tlog_review::search::{FoundLine, Subject};
 use tlog_store::assembler::{Recording, Status, is_look_alike};
 use tlog_store::integrity::Integrity;
 use tlog_store::time;
 
+/// This is one recording, as `tlog list --json` prints it.
 #[derive(serde::Serialize)]
-pub struct Listed<'a> {
+pub struct RecordingJson<'a> {
     command: Option<&'a str>,
     dropped_bytes: u64,
     encrypted: bool,
@@ -38,9 +39,9 @@ pub struct Listed<'a> {
     user: &'a str,
 }
 
-pub fn listed(recording: &Recording) -> Listed<'_> {
+pub fn recording(recording: &Recording) -> RecordingJson<'_> {
     let (Recording { identity, facts, .. }, integrity) = (recording, recording.integrity());
-    Listed {
+    RecordingJson {
         command: Some(&*facts.command).filter(|command| !command.is_empty()),
         dropped_bytes: facts.dropped,
         encrypted: facts.is_encrypted,
@@ -73,8 +74,9 @@ pub fn listed(recording: &Recording) -> Listed<'_> {
     }
 }
 
+/// This is one matching line or context line, as `tlog search --json` prints it.
 #[derive(serde::Serialize)]
-pub struct Found<'a> {
+pub struct SearchLineJson<'a> {
     rec: &'a str,
     host: &'a str,
     user: &'a str,
@@ -85,19 +87,19 @@ pub struct Found<'a> {
     /// False for a line of context.
     r#match: bool,
     r#in: Subject,
-    /// The seal fails before this line, or in its message.
+    /// Whether the seal failed at or before this line's message.
     seal_failed: bool,
-    /// The kind of a secret.
+    /// The kind of secret, with `--secrets`.
     #[serde(skip_serializing_if = "Option::is_none")]
     kind: Option<&'a str>,
-    /// Only where a user sent the recording to the journal, and not a recorder that they cannot control.
+    /// Set only if an ordinary user, and not a trusted recorder, sent the recording to the journal.
     #[serde(skip_serializing_if = "Option::is_none")]
     sent_by_uid: Option<u32>,
 }
 
-pub fn found(line: &FoundLine, is_hit: bool) -> Found<'_> {
+pub fn search_line(line: &FoundLine, is_hit: bool) -> SearchLineJson<'_> {
     let Recording { id, identity, sender, .. } = &*line.recording;
-    Found {
+    SearchLineJson {
         rec: id,
         host: &identity.host,
         user: &identity.user,

@@ -1,4 +1,4 @@
-//! Standard output, or a private file that appears only once it is whole.
+//! Writes a command's output to standard output, or atomically to a private file.
 
 use crate::stdio::stdout;
 use anyhow::{Context, Result, ensure};
@@ -10,15 +10,18 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Component, Path, PathBuf};
 use tempfile::{Builder, TempPath};
 
+/// An output file is the destination of `-o`. A regular file only appears under its name when
+/// `complete` is called.
 pub struct OutputFile {
     out: Box<dyn Write>,
     pub is_terminal: bool,
-    draft: Option<Draft>,
+    pending: Option<PendingFile>,
 }
 
-struct Draft {
+/// A temporary file that becomes `target` when it is complete.
+struct PendingFile {
     file: File,
-    /// Only where the file system cannot make a file without a name.
+    /// The temporary name. It is only set if the file system does not support `O_TMPFILE`.
     name: Option<TempPath>,
     target: PathBuf,
 }
@@ -32,10 +35,10 @@ impl OutputFile {
             return Ok(OutputFile {
                 out: Box::new(stdout()?),
                 is_terminal: std::io::stdout().is_terminal(),
-                draft: None,
+                pending: None,
             });
         };
-        let cannot = || format!("cannot write {}", path.display());
+        let context = || format!("cannot write {}", path.display());
         let existing = path.metadata().ok();
         ensure!(
             !existing.as_ref().is_some_and(|file| file.is_file() && is_input(file)),
@@ -44,11 +47,11 @@ impl OutputFile {
         );
         // A device, a pipe or a descriptor cannot be replaced, only written to.
         if existing.is_some_and(|file| !file.is_file() || is_own_descriptor(path)) {
-            let file = open_in_place(path).with_context(cannot)?;
+            let file = open_in_place(path).with_context(context)?;
             return Ok(OutputFile {
                 is_terminal: file.is_terminal(),
                 out: Box::new(BufWriter::new(file)),
-                draft: None,
+                pending: None,
             });
         }
         let nameless = File::options()
@@ -59,10 +62,10 @@ impl OutputFile {
         let (file, name) = match nameless {
             Ok(file) => (file, None),
             Err(_) => {
-                let (file, name) = hidden()
+                let (file, name) = hidden_temp_file()
                     .tempfile_in(folder_of(path))
                     .map_err(|e| std::io::Error::from(e.kind()))
-                    .with_context(cannot)?
+                    .with_context(context)?
                     .into_parts();
                 (file, Some(name))
             }
@@ -71,13 +74,13 @@ impl OutputFile {
         Ok(OutputFile {
             out,
             is_terminal: false,
-            draft: Some(Draft { file, name, target: path.into() }),
+            pending: Some(PendingFile { file, name, target: path.into() }),
         })
     }
 
     pub fn complete(mut self) -> Result<()> {
         self.flush()?;
-        let Some(Draft { file, name, target }) = self.draft else { return Ok(()) };
+        let Some(PendingFile { file, name, target }) = self.pending else { return Ok(()) };
         let link = |name: &Path| {
             let open = format!("/proc/self/fd/{}", file.as_raw_fd());
             Ok(nix::unistd::linkat(AT_FDCWD, &*open, AT_FDCWD, name, AtFlags::AT_SYMLINK_FOLLOW)?)
@@ -85,7 +88,11 @@ impl OutputFile {
         let publish = || -> std::io::Result<()> {
             file.sync_all()?;
             let name = name.map_or_else(
-                || hidden().make_in(folder_of(&target), link).map(|linked| linked.into_temp_path()),
+                || {
+                    hidden_temp_file()
+                        .make_in(folder_of(&target), link)
+                        .map(|linked| linked.into_temp_path())
+                },
                 Ok,
             )?;
             Ok(name.persist(&target)?)
@@ -93,11 +100,11 @@ impl OutputFile {
         publish().with_context(|| format!("cannot write {}", target.display()))
     }
 
-    fn name_in(&self, error: std::io::Error) -> std::io::Error {
-        match &self.draft {
-            Some(draft) => std::io::Error::new(
+    fn add_path_to(&self, error: std::io::Error) -> std::io::Error {
+        match &self.pending {
+            Some(pending) => std::io::Error::new(
                 error.kind(),
-                format!("cannot write {}: {error}", draft.target.display()),
+                format!("cannot write {}: {error}", pending.target.display()),
             ),
             None => error,
         }
@@ -106,15 +113,16 @@ impl OutputFile {
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.out.write(bytes).map_err(|error| self.name_in(error))
+        self.out.write(bytes).map_err(|error| self.add_path_to(error))
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
-        self.out.flush().map_err(|error| self.name_in(error))
+        self.out.flush().map_err(|error| self.add_path_to(error))
     }
 }
 
-/// Whoever made it, it was handed to this process.
+/// Returns true if `path` names one of this process's descriptors. These are trusted whoever owns
+/// them.
 fn is_own_descriptor(path: &Path) -> bool {
     let is_plain = path.components().all(|part| part != Component::ParentDir);
     let is_in = |folder: &str| path.parent() == Some(folder.as_ref());
@@ -124,7 +132,8 @@ fn is_own_descriptor(path: &Path) -> bool {
             || path == "/dev/stderr")
 }
 
-/// In a shared folder, another user can have put a pipe or a link where the export is to go.
+/// Opens an existing device or pipe after checking its owner. In a shared folder, another user
+/// could have put a pipe or link there to capture the output.
 fn open_in_place(path: &Path) -> Result<File> {
     let check = |file: Metadata| {
         let is_ours = file.uid() == 0 || file.uid() == nix::unistd::geteuid().as_raw();
@@ -149,7 +158,7 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."))
 }
 
-fn hidden() -> Builder<'static, 'static> {
+fn hidden_temp_file() -> Builder<'static, 'static> {
     let mut builder = Builder::new();
     builder.prefix(".tlog-");
     builder

@@ -7,16 +7,17 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use tlog_store::monitor::Progress;
 
-/// Quick work shows no bar.
+/// The bar appears only after this delay, so fast commands show none.
 const DELAY: Duration = Duration::from_millis(500);
 
-/// There is one terminal, and whatever prints to it has to take the bar away first.
+/// The visible bar. It is global because any code that prints must hide it first.
 static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
+/// This progress bar counts the bytes read, and is drawn only if standard error is a terminal.
 #[derive(Default)]
 pub struct Bar {
     pass: Mutex<Option<Pass>>,
-    /// Of all passes, shown or not.
+    /// The bytes read in all passes, even if no bar was shown.
     bytes: Arc<AtomicU64>,
 }
 
@@ -74,7 +75,7 @@ fn new_bar(total: u64) -> ProgressBar {
 }
 
 /// Takes the bar off the terminal while `print` runs.
-pub fn beside_bar<T>(print: impl FnOnce() -> T) -> T {
+pub fn with_bar_hidden<T>(print: impl FnOnce() -> T) -> T {
     match SHOWN.lock().ok().and_then(|bar| bar.clone()) {
         Some(bar) => bar.suspend(print),
         None => print(),

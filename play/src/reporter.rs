@@ -1,8 +1,8 @@
-//! Turns what happens in a command into warnings, lines of the access log and an exit status.
+//! Turns a command's problems and result into warnings, an access log entry and an exit status.
 
-use crate::access::{AccessLine, log_request};
+use crate::access::{AccessLogEntry, log_request};
 use crate::progress_bar::Bar;
-use crate::stdio::{has_lost_reader, print, program_name, say, warn};
+use crate::stdio::{inform, is_pipe_broken, print, program_name, warn};
 use anyhow::{Result, bail};
 use std::io::Write;
 use std::sync::Arc;
@@ -16,36 +16,39 @@ use tlog_store::monitor::{Exchange, Monitor, Notices};
 use tlog_store::source::Miss;
 use tlog_store::time;
 
-/// A file of noise can hold millions.
+/// Limits the warnings, because a corrupt file can have millions of problems.
 const PROBLEMS_SHOWN: u64 = 200;
 const CANDIDATES_SHOWN: usize = 20;
 
-/// How a command ends that has met no error.
+/// The outcome is the result of a command that ended without an error.
 pub enum Outcome {
-    Done,
-    /// The answer is no, and all that there was to say of it has been said.
-    Negative,
-    Missed(Miss),
+    Success,
+    /// Nothing matched, or a check failed. The command has already printed the details.
+    Unsuccessful,
+    /// No recording matched, or several did when one was needed.
+    LookupFailed(Miss),
 }
 
 impl Outcome {
-    pub fn of(is_positive: bool) -> Outcome {
-        if is_positive { Outcome::Done } else { Outcome::Negative }
+    pub fn success_if(is_success: bool) -> Outcome {
+        if is_success { Outcome::Success } else { Outcome::Unsuccessful }
     }
 }
 
+/// The reporter prints warnings while a command runs, and chooses its exit status. Clones share
+/// their state.
 #[derive(Clone, Default)]
 pub struct Reporter {
-    pub access: AccessLine,
+    pub access: AccessLogEntry,
     problems: Arc<AtomicU64>,
     bytes_read: Arc<AtomicU64>,
     has_unreadable: Arc<AtomicBool>,
     is_partial: Arc<AtomicBool>,
     coverage: Arc<CoverageLog>,
     /// A failed seal makes the exit status 1.
-    fails_with_seals: Arc<AtomicBool>,
-    /// The command prints each verdict itself, so that a warning would only repeat it.
-    prints_verdicts: Arc<AtomicBool>,
+    fails_on_bad_seal: Arc<AtomicBool>,
+    /// Set if the command reports failed seals itself, so that a warning would be a duplicate.
+    suppresses_seal_warnings: Arc<AtomicBool>,
 }
 
 impl Reporter {
@@ -54,28 +57,29 @@ impl Reporter {
         Monitor { notices: Some(notices), progress: Some(bar), switches: Vec::new() }
     }
 
-    pub fn fail_with_seals(&self) {
-        self.fails_with_seals.store(true, Relaxed);
+    pub fn fail_on_bad_seal(&self) {
+        self.fails_on_bad_seal.store(true, Relaxed);
     }
 
-    pub fn expect_verdicts(&self) {
-        self.prints_verdicts.store(true, Relaxed);
+    pub fn suppress_seal_warnings(&self) {
+        self.suppresses_seal_warnings.store(true, Relaxed);
     }
 
     pub fn bytes_read(&self) -> u64 {
         self.bytes_read.load(Relaxed)
     }
 
-    /// Finding nothing in a source that could not be read is an error, not an answer.
-    pub fn explain(&self, miss: Miss) -> Result<Outcome> {
+    /// Converts a failed lookup to an outcome. It is an error if part of the source was unreadable,
+    /// because the recording may have been in that part.
+    pub fn outcome_of_miss(&self, miss: Miss) -> Result<Outcome> {
         if self.has_unreadable.load(Relaxed) && !matches!(miss, Miss::Several(_)) {
             bail!("no readable recording matches");
         }
-        Ok(Outcome::Missed(miss))
+        Ok(Outcome::LookupFailed(miss))
     }
 
     /// Prints the coverage and any error, logs the outcome, and gives the exit status.
-    pub fn conclude(&self, outcome: Result<Outcome>) -> u8 {
+    pub fn finish(&self, outcome: Result<Outcome>) -> u8 {
         if let unshown @ 1.. = self.problems.load(Relaxed).saturating_sub(PROBLEMS_SHOWN) {
             warn(format!("{unshown} more problems are not shown"));
         }
@@ -84,34 +88,36 @@ impl Reporter {
             print(format!("coverage: {coverage}"));
         }
         let status = match outcome {
-            Ok(Outcome::Done)
-                if coverage.seal_failed > 0 && self.fails_with_seals.load(Relaxed) =>
+            Ok(Outcome::Success)
+                if coverage.seal_failed > 0 && self.fails_on_bad_seal.load(Relaxed) =>
             {
                 1
             }
-            Ok(Outcome::Done) => 0,
-            Ok(Outcome::Negative) if self.is_partial.load(Relaxed) => {
+            Ok(Outcome::Success) => 0,
+            Ok(Outcome::Unsuccessful) if self.is_partial.load(Relaxed) => {
                 fail(2, "nothing was found, but not all of the recordings could be read")
             }
-            Ok(Outcome::Negative) => 1,
-            Ok(Outcome::Missed(Miss::NoMatch)) => fail(1, "no recording matches"),
-            Ok(Outcome::Missed(Miss::NoRecordingIn(place))) => fail(
+            Ok(Outcome::Unsuccessful) => 1,
+            Ok(Outcome::LookupFailed(Miss::NoMatch)) => fail(1, "no recording matches"),
+            Ok(Outcome::LookupFailed(Miss::NoRecordingIn(place))) => fail(
                 1,
                 &format!(
                     "no recording matches: found no tlog message and no asciicast in {}",
                     printable(&place)
                 ),
             ),
-            Ok(Outcome::Missed(Miss::NoMatchIn(places))) => fail(
+            Ok(Outcome::LookupFailed(Miss::NoMatchIn(places))) => fail(
                 1,
                 &format!(
                     "no recording matches in {}, where this host's recorder is set to write; name a file or folder to look elsewhere",
                     printable(&places)
                 ),
             ),
-            Ok(Outcome::Missed(Miss::Several(recordings))) => fail(2, &candidates(&recordings)),
-            // A reader that has had enough is no error.
-            Err(_) if has_lost_reader() => 0,
+            Ok(Outcome::LookupFailed(Miss::Several(recordings))) => {
+                fail(2, &candidates(&recordings))
+            }
+            // A closed pipe, as in `tlog list | head`, is not an error.
+            Err(_) if is_pipe_broken() => 0,
             Err(error) => fail(2, &printable(&format!("{error:#}"))),
         };
         self.access
@@ -135,7 +141,7 @@ fn candidates(recordings: &[Recording]) -> String {
     for Recording { id, identity, start, length, facts, .. } in
         recordings.iter().take(CANDIDATES_SHOWN)
     {
-        // This text goes to the access log too.
+        // This text also goes to the access log, so it must not contain decrypted data.
         let command = if facts.is_encrypted { "[encrypted]" } else { &facts.command };
         let (start, length) = (time::wall_clock(*start), time::length(*length));
         let line = format!(
@@ -165,7 +171,7 @@ impl Notices for Reporter {
 
     fn seal_failed(&self, recording: &Recording) {
         if let Some(warning) = recording.seal_warning()
-            && !self.prints_verdicts.load(Relaxed)
+            && !self.suppresses_seal_warnings.load(Relaxed)
             && self.problems.fetch_add(1, Relaxed) < PROBLEMS_SHOWN
         {
             warn(warning);
@@ -177,7 +183,7 @@ impl Notices for Reporter {
     }
 
     fn has_read(&self, rec: &str, bytes: u64) {
-        self.access.note(rec, bytes);
+        self.access.add_recording(rec, bytes);
     }
 
     fn answer_is_partial(&self) {
@@ -191,7 +197,7 @@ impl Notices for Reporter {
                 true => format!("({} bytes)", body.len()),
                 false => format!("{:.2000}", String::from_utf8_lossy(body)),
             };
-            say(format!(
+            inform(format!(
                 "{method} {base}/{path} {sent} -> {status}, {reply_size} bytes in {} ms",
                 duration.as_millis()
             ));

@@ -1,4 +1,4 @@
-//! The keys of `tlog-play.conf`.
+//! Defines the keys of `tlog-play.conf` and their flags.
 
 use crate::stdio::warn;
 use anyhow::Result;
@@ -57,7 +57,7 @@ pub fn defaults() -> Config {
     Config::new(PLAYER_KEYS.iter().chain(READER_KEYS))
 }
 
-/// The system file's settings, which all review commands share.
+/// Loads `tlog-play.conf`, which `tlog-play` and all `tlog` commands use.
 pub fn system_config() -> Result<Config> {
     let mut config = defaults();
     config.load_file(CONFIG_FILE.as_ref(), Layer::System)?;

@@ -1,9 +1,9 @@
-//! `tlog activity`.
+//! `tlog activity`: prints the audit log's events for one recording.
 
 use crate::args::{AuditArgs, FilterArgs, KeyArgs, SourceArgs};
 use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{say, uses_color};
+use crate::stdio::{inform, uses_color};
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_activity::export::{FORMATS, Format};
@@ -11,6 +11,7 @@ use tlog_activity::scan;
 use tlog_shared::config::Config;
 use tlog_store::source::OneReading;
 
+/// The arguments of `tlog activity`.
 #[derive(clap::Args)]
 pub struct Args {
     /// The output format [default: chosen by the extension of -o, otherwise tree]
@@ -61,22 +62,22 @@ impl Args {
             &mut monitor.problems_only(),
         )? {
             Ok(recording) => recording,
-            Err(miss) => return reporter.explain(miss),
+            Err(miss) => return reporter.outcome_of_miss(miss),
         };
         monitor.cover([&recording], source.checks());
-        reporter.access.note(&recording.id, recording.size);
+        reporter.access.add_recording(&recording.id, recording.size);
         let mut writer = format.begin(&recording, self.all, out.is_terminal && uses_color());
         let count = scan(&log, std::slice::from_ref(&recording), &monitor, &mut |_, event| {
             if format.takes(&event, self.all) { writer.write(&event, &mut out) } else { Ok(()) }
         })?;
         if count == 0 {
-            say(format!(
+            inform(format!(
                 "the audit log has nothing of audit session {} on that host at that time",
                 recording.identity.session
             ));
-            return Ok(Outcome::Negative);
+            return Ok(Outcome::Unsuccessful);
         }
         writer.finish(&mut out)?;
-        out.complete().and(Ok(Outcome::Done))
+        out.complete().and(Ok(Outcome::Success))
     }
 }

@@ -1,9 +1,9 @@
-//! `tlog commands`.
+//! `tlog commands`: lists the commands that users entered.
 
-use super::search_printer::origin;
+use super::search_printer::row_prefix;
 use crate::args::{AuditArgs, FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{flush_while_read, say, stdout};
+use crate::stdio::{flush_and_check_pipe, inform, stdout};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -14,6 +14,7 @@ use tlog_shared::text::printable;
 use tlog_store::source::Extent;
 use tlog_store::time;
 
+/// The arguments of `tlog commands`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Print one JSON object per line
@@ -38,25 +39,28 @@ impl Args {
         let mut source = self.source.open(config, &monitor)?;
         self.keys.apply(&mut source, config, reporter)?;
         let log = self.audit.open(source.journal_folder());
-        let (mut count, mut has_doubts) = (0, false);
+        let (mut count, mut has_uncertain) = (0, false);
         let (filter, extent) =
             (self.filter.filter(), if self.follow { Extent::Follow } else { Extent::ToEnd });
-        let found = commands(&mut source, &filter, extent, &log, &monitor, &mut |some| {
-            for listed in &some {
+        let found = commands(&mut source, &filter, extent, &log, &monitor, &mut |batch| {
+            for listed in &batch {
                 count += 1;
-                has_doubts |= !listed.line.is_certain;
+                has_uncertain |= !listed.line.is_certain;
                 if self.json {
                     json_line(&mut out, &as_json(listed))
                 } else {
                     writeln!(out, "{}", as_row(listed))
                 }?;
             }
-            Ok(flush_while_read(&mut out)?)
+            Ok(flush_and_check_pipe(&mut out)?)
         })?;
-        if has_doubts && !self.json {
-            say("? marks what was read off the screen without proof that it was entered so");
+        if has_uncertain && !self.json {
+            inform("? marks what was read off the screen without proof that it was entered so");
         }
-        found.map_or_else(|miss| reporter.explain(miss), |_| Ok(Outcome::of(count > 0)))
+        found.map_or_else(
+            |miss| reporter.outcome_of_miss(miss),
+            |_| Ok(Outcome::success_if(count > 0)),
+        )
     }
 }
 
@@ -84,7 +88,7 @@ fn as_row(Listed { line, ran }: &Listed) -> String {
     let recording = &line.recording;
     let row = format!(
         "{}  {}  {} {} {}{}",
-        origin(recording),
+        row_prefix(recording),
         time::wall_clock(recording.time_at(line.pos)),
         time::position(line.pos),
         if line.is_certain { ' ' } else { '?' },

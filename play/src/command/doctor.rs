@@ -1,4 +1,4 @@
-//! `tlog doctor`.
+//! `tlog doctor`: runs the checks in `crate::doctor` and prints their findings.
 
 use crate::doctor::{Finding, Level, examine};
 use crate::reporter::Outcome;
@@ -8,6 +8,7 @@ use std::io::Write;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 
+/// The arguments of `tlog doctor`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Check only this user
@@ -38,7 +39,7 @@ impl Args {
             writeln!(out, "\n{answer}: {} FAIL, {} warn.", count(Level::Fail), count(Level::Warn))?;
         }
         out.flush()?;
-        Ok(Outcome::of(count(Level::Fail) == 0))
+        Ok(Outcome::success_if(count(Level::Fail) == 0))
     }
 }
 

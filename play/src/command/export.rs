@@ -1,9 +1,9 @@
-//! `tlog export`.
+//! `tlog export`: converts one recording to another format.
 
 use crate::args::{AuditArgs, FilterArgs, KeyArgs, RedactArgs, SourceArgs, one_of};
 use crate::output_file::OutputFile;
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::say;
+use crate::stdio::inform;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_review::bound::Span;
@@ -11,6 +11,7 @@ use tlog_review::export::{Bound, FORMATS, Format, Request, export, export_redact
 use tlog_review::redact::Tally;
 use tlog_shared::config::Config;
 
+/// The arguments of `tlog export`.
 #[derive(clap::Args)]
 pub struct Args {
     /// The output format [default: chosen by the extension of -o, otherwise text]
@@ -88,17 +89,17 @@ impl Args {
         };
         let tally = match exported {
             Ok(tally) => tally,
-            Err(miss) => return reporter.explain(miss),
+            Err(miss) => return reporter.outcome_of_miss(miss),
         };
         out.complete()?;
         if let Some(tally) = tally {
-            say(what_was_hidden(&tally, self.redact_span.len()));
+            inform(redaction_summary(&tally, self.redact_span.len()));
         }
-        Ok(Outcome::Done)
+        Ok(Outcome::Success)
     }
 }
 
-fn what_was_hidden(tally: &Tally, spans: usize) -> String {
+fn redaction_summary(tally: &Tally, spans: usize) -> String {
     let spans = (spans > 0).then(|| format!("{spans} × span of time"));
     let counts =
         Vec::from_iter(tally.iter().map(|(kind, count)| format!("{count} × {kind}")).chain(spans));

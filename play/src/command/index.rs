@@ -1,13 +1,14 @@
-//! `tlog index`.
+//! `tlog index`: builds or updates the search index.
 
 use super::list_table::size;
 use crate::args::SourceArgs;
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::say;
+use crate::stdio::inform;
 use anyhow::{Context, Result};
 use tlog_review::index::{Updated, update};
 use tlog_shared::config::Config;
 
+/// The arguments of `tlog index`.
 #[derive(clap::Args)]
 #[command(mut_arg("no_index", |flag| flag.hide(true)))]
 pub struct Args {
@@ -21,11 +22,11 @@ impl Args {
         let source = self.source.open_unindexed(config, &monitor)?;
         let folder = crate::index::folder().context("name a folder for the index in TLOG_INDEX")?;
         let Updated { path, recordings, read, size: bytes } = update(&folder, &source, &monitor)?;
-        say(format!(
+        inform(format!(
             "indexed {recordings} recordings, {read} of them new or changed; {} in {}",
             size(bytes),
             path.display()
         ));
-        Ok(Outcome::Done)
+        Ok(Outcome::Success)
     }
 }

@@ -1,7 +1,7 @@
-//! `tlog keygen`.
+//! `tlog keygen`: creates a key pair for seals or for encryption.
 
 use crate::reporter::Outcome;
-use crate::stdio::say;
+use crate::stdio::inform;
 use anyhow::{Context, Result};
 use std::fs::{File, Permissions};
 use std::io::Write;
@@ -11,6 +11,7 @@ use tlog_shared::age::{IDENTITY_PREFIX, Recipient, spell_key};
 use tlog_shared::cipher::random;
 use tlog_shared::seal::SecretKey;
 
+/// The arguments of `tlog keygen`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Write the private key to PATH and the public key to PATH.pub
@@ -23,7 +24,7 @@ pub struct Args {
 struct KeyPair {
     private: String,
     public: String,
-    /// What to do with them.
+    /// A message that tells the user where each key belongs.
     advice: String,
 }
 
@@ -35,8 +36,8 @@ impl Args {
         create(&self.path, 0o600, &pair.private)?;
         create(&public_path, 0o644, &pair.public)
             .inspect_err(|_| drop(std::fs::remove_file(&self.path)))?;
-        say(pair.advice);
-        Ok(Outcome::Done)
+        inform(pair.advice);
+        Ok(Outcome::Success)
     }
 }
 
@@ -66,11 +67,13 @@ fn for_encryption(secret: &[u8; 32], private: &Path, public: &Path) -> Result<Ke
     })
 }
 
-/// An existing key is never replaced: its recordings could no longer be verified, or read.
+/// Creates a key file. An existing file is never replaced, because its recordings could then no
+/// longer be verified or decrypted.
 fn create(path: &Path, mode: u32, text: &str) -> Result<()> {
     let write = || {
         let mut file = File::options().write(true).create_new(true).mode(mode).open(path)?;
-        // A strict umask would close the public key to those who verify. Some file systems have no modes.
+        // A strict umask would make the public key unreadable to others. Errors are ignored,
+        // because some file systems have no modes.
         let _ = file.set_permissions(Permissions::from_mode(mode));
         file.write_all(text.as_bytes())
             .and_then(|()| file.sync_all())

@@ -1,4 +1,4 @@
-//! `tlog list`.
+//! `tlog list`: prints recordings as a table or as JSON.
 
 use super::list_table::write_table;
 use crate::args::{FilterArgs, KeyArgs, SourceArgs};
@@ -23,6 +23,7 @@ enum Order {
     Host,
 }
 
+/// The arguments of `tlog list`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Print one JSON object per line
@@ -57,31 +58,31 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
-        let (asked, mut source) = (self.filter.filter(), self.source.open(config, &monitor)?);
+        let (filter, mut source) = (self.filter.filter(), self.source.open(config, &monitor)?);
         let keys =
             (self.verify || self.keys.is_given()).then(|| self.keys.keys(config)).transpose()?;
         if keys.is_some() {
             source.make_rereadable()?;
         }
-        let keeps_to_a_kind = self.interactive || self.batch;
+        let filters_by_kind = self.interactive || self.batch;
         let mut recordings = match list(
             &source,
-            &Filter { last: asked.last && !keeps_to_a_kind, ..asked.clone() },
+            &Filter { last: filter.last && !filters_by_kind, ..filter.clone() },
             &monitor,
         )? {
             Ok(recordings) => recordings,
-            Err(miss) => return reporter.explain(miss),
+            Err(miss) => return reporter.outcome_of_miss(miss),
         };
         let count = recordings.len();
-        if keeps_to_a_kind {
+        if filters_by_kind {
             recordings.retain(|recording| is_interactive(recording) == self.interactive);
-            // Only now can the last of its kind be told.
-            recordings = asked.select(recordings);
+            // `--last` must be applied after the filter by kind.
+            recordings = filter.select(recordings);
         }
         if recordings.is_empty() {
-            return Ok(Outcome::Missed(Miss::NoMatch));
+            return Ok(Outcome::LookupFailed(Miss::NoMatch));
         }
-        self.arrange(&mut recordings);
+        self.sort_and_limit(&mut recordings);
         source.try_identities(&mut recordings, &monitor)?;
         let checked = keys
             .map(|keys| check_seals(&mut source, &mut recordings, &keys, &monitor))
@@ -93,20 +94,21 @@ impl Args {
         }
         let mut out = stdout()?;
         match self.json {
-            true => recordings
-                .iter()
-                .try_for_each(|recording| json_line(&mut out, &crate::json::listed(recording)))?,
+            true => recordings.iter().try_for_each(|recording| {
+                json_line(&mut out, &crate::json::recording(recording))
+            })?,
             false => write_table(&mut out, &recordings)?,
         }
         out.flush()?;
-        self.source.advise(&source, count, reporter);
-        // Freeing a year of them would take a good part of the time.
+        self.source.suggest_index(&source, count, reporter);
+        // The process is about to exit, and freeing many recordings is slow.
         std::mem::forget((source, recordings));
-        Ok(Outcome::of(checked != Some(false)))
+        Ok(Outcome::success_if(checked != Some(false)))
     }
 
-    /// They come oldest first, and stay so among equals.
-    fn arrange(&self, recordings: &mut Vec<Recording>) {
+    /// Applies `--sort`, `--reverse` and `--limit`. The input is oldest first, and the sort is
+    /// stable.
+    fn sort_and_limit(&self, recordings: &mut Vec<Recording>) {
         recordings.sort_by(|one, other| match self.sort {
             Order::Start => one.start.cmp(&other.start),
             Order::Length => one.length.cmp(&other.length),

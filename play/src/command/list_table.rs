@@ -1,4 +1,4 @@
-//! The table that `tlog list` prints.
+//! Formats the table that `tlog list` prints.
 
 use crate::stdio::uses_color;
 use anyhow::Result;
@@ -11,22 +11,22 @@ use tlog_store::assembler::{Recording, Status, is_look_alike};
 use tlog_store::{parallel, time};
 use unicode_width::UnicodeWidthStr;
 
-/// Longer commands are whole in `--json` only.
-const COMMAND_SHOWN: usize = 60;
+/// Longer commands are truncated. `--json` shows them in full.
+const MAX_COMMAND_LENGTH: usize = 60;
 /// A longer cell does not widen its column.
-const WIDEST: usize = 70;
+const MAX_COLUMN_WIDTH: usize = 70;
 const HEADER: [&str; 12] = [
     "ID", "USER", "LOGIN", "HOST", "START", "LENGTH", "SIZE", "EXIT", "STATUS", "SEAL", "SENDER",
     "COMMAND",
 ];
-/// LENGTH, SIZE and EXIT, which keep to the right.
+/// LENGTH, SIZE and EXIT are aligned to the right.
 const NUMBER_COLUMNS: std::ops::Range<usize> = 5..8;
-/// So many rows are one processor's work at a time.
-const SHARE: usize = 1000;
+/// Rows are formatted in parallel, in batches of this size.
+const ROWS_PER_BATCH: usize = 1000;
 
 type Widths = [usize; HEADER.len()];
 
-/// The cells of some rows, one after another.
+/// The formatted cells of one batch of rows, stored in a single string.
 #[derive(Default)]
 struct Cells {
     text: String,
@@ -34,7 +34,7 @@ struct Cells {
     widths: Widths,
 }
 
-struct Layout {
+struct TableLayout {
     widths: Widths,
     is_shown: [bool; HEADER.len()],
     is_colored: bool,
@@ -42,10 +42,12 @@ struct Layout {
 
 pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()> {
     let shared = shared_short_ids(recordings);
-    let shares = parallel::map(recordings.chunks(SHARE), |rows| Cells::of(rows, &shared));
-    let widest = |column| shares.iter().map(|cells| cells.widths[column]).max().unwrap_or(0);
-    let layout = Layout {
-        widths: std::array::from_fn(|column| widest(column).clamp(HEADER[column].len(), WIDEST)),
+    let batches = parallel::map(recordings.chunks(ROWS_PER_BATCH), |rows| Cells::of(rows, &shared));
+    let widest = |column| batches.iter().map(|cells| cells.widths[column]).max().unwrap_or(0);
+    let layout = TableLayout {
+        widths: std::array::from_fn(|column| {
+            widest(column).clamp(HEADER[column].len(), MAX_COLUMN_WIDTH)
+        }),
         is_shown: HEADER.map(|title| match title {
             "SENDER" => recordings.iter().any(|recording| recording.sender.is_some()),
             "SEAL" => recordings.iter().any(|recording| recording.checked.is_some()),
@@ -56,7 +58,7 @@ pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()>
     };
     let mut lines = String::new();
     layout.push_row(&mut lines, HEADER, Some("1"));
-    for (recordings, cells) in recordings.chunks(SHARE).zip(&shares) {
+    for (recordings, cells) in recordings.chunks(ROWS_PER_BATCH).zip(&batches) {
         for (recording, row) in recordings.iter().zip(cells.rows()) {
             let is_bad = layout.is_colored
                 && (is_look_alike(recording)
@@ -70,7 +72,7 @@ pub fn write_table(out: &mut impl Write, recordings: &[Recording]) -> Result<()>
     Ok(out.write_all(lines.as_bytes())?)
 }
 
-/// Those that two boots or hosts have in common, which are given in full.
+/// Returns the short IDs that more than one recording has. The table shows these IDs in full.
 fn shared_short_ids(recordings: &[Recording]) -> HashSet<&str> {
     let mut owners = HashMap::with_capacity_and_hasher(recordings.len(), Default::default());
     let mut shared = HashSet::default();
@@ -104,9 +106,9 @@ impl Cells {
     }
 }
 
-impl Layout {
+impl TableLayout {
     fn push_row(&self, lines: &mut String, row: [&str; HEADER.len()], color: Option<&str>) {
-        static SPACES: LazyLock<String> = LazyLock::new(|| " ".repeat(WIDEST + 2));
+        static SPACES: LazyLock<String> = LazyLock::new(|| " ".repeat(MAX_COLUMN_WIDTH + 2));
         let color = color.filter(|_| self.is_colored);
         if let Some(color) = color {
             lines.extend(["\x1b[", color, "m"]);
@@ -130,7 +132,7 @@ fn width(cell: &str) -> usize {
 fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; HEADER.len()] {
     let integrity = recording.integrity();
     let (identity, command) = (&recording.identity, recording.full_command_label());
-    let is_long = command.chars().nth(COMMAND_SHOWN).is_some();
+    let is_long = command.chars().nth(MAX_COMMAND_LENGTH).is_some();
     let look_alike = if is_look_alike(recording) { " LOOK-ALIKE" } else { "" };
     let status = recording.facts.end.and_then(|end| end.status);
     [
@@ -148,7 +150,7 @@ fn cells(recording: &Recording, needs_whole_id: bool) -> [Cow<'_, str>; HEADER.l
             .sender
             .as_ref()
             .map_or(look_alike.trim().into(), |sender| (sender.describe() + look_alike).into()),
-        if is_long { format!("{command:.COMMAND_SHOWN$}…").into() } else { command },
+        if is_long { format!("{command:.MAX_COMMAND_LENGTH$}…").into() } else { command },
     ]
 }
 

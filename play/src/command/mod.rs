@@ -1,4 +1,4 @@
-//! `tlog`: the review commands.
+//! The command line of `tlog`. Each subcommand has its own file, with an `Args::run`.
 
 mod activity;
 mod commands;
@@ -16,6 +16,10 @@ mod serve;
 mod ship;
 mod tail;
 mod verify;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::command::*;
 
 use crate::help;
 use crate::reporter::{Outcome, Reporter};
@@ -91,21 +95,23 @@ enum Command {
     Doctor(doctor::Args),
 }
 
+/// Returns the argument parser of `tlog`.
 pub fn definition() -> clap::Command {
     Tlog::command()
 }
 
+/// Runs `tlog` with the arguments of this process, and returns its exit status.
 pub fn main() -> ExitCode {
     let matches = definition().get_matches();
     let tlog = Tlog::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let reporter = Reporter::default();
-    reporter.conclude(run(tlog, matches.subcommand_name().unwrap_or_default(), &reporter)).into()
+    reporter.finish(run(tlog, matches.subcommand_name().unwrap_or_default(), &reporter)).into()
 }
 
 fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
-    crate::core_dumps::forbid()?;
+    crate::core_dumps::disable()?;
     let config = match crate::settings::system_config() {
-        // The doctor is there to say what is broken.
+        // The doctor must still run with a broken configuration, so that it can report the error.
         Err(_) if matches!(tlog.command, Command::Doctor(_)) => crate::settings::defaults(),
         config => config?,
     };
@@ -129,15 +135,3 @@ fn run(tlog: Tlog, name: &str, reporter: &Reporter) -> Result<Outcome> {
         Command::Doctor(args) => args.run(),
     }
 }
-
-/// A negative answer, for callers that want one as an error.
-#[derive(Debug)]
-pub struct Negative;
-
-impl std::fmt::Display for Negative {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str("the answer is no")
-    }
-}
-
-impl std::error::Error for Negative {}

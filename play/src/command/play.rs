@@ -1,13 +1,14 @@
-//! `tlog play`.
+//! `tlog play`: plays one recording.
 
 use crate::args::{FilterArgs, SourceArgs};
-use crate::playback::Playback;
+use crate::player::options::PlayerOptions;
 use crate::reporter::{Outcome, Reporter};
 use crate::settings::PLAYER_KEYS;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 use tlog_shared::config::Config;
 
+/// The arguments of `tlog play`.
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -21,19 +22,19 @@ pub struct Args {
 impl Args {
     pub fn run(mut self, mut config: Config, reporter: &Reporter) -> Result<Outcome> {
         config.load_flags(&self.player.0);
-        let playback = Playback::new(&config)?;
+        let options = PlayerOptions::new(&config)?;
         let mut filter = self.filter.filter();
         filter.rec = filter.rec.or_else(|| self.source.take_id());
-        crate::playing::play(
+        crate::player::play(
             self.source.open(&config, &reporter.monitor())?,
             &filter,
-            &playback,
+            &options,
             reporter,
         )
     }
 }
 
-/// The flags that `tlog-play` has too. They are defined with their configuration keys.
+/// The flags shared with `tlog-play`. They are generated from the configuration keys.
 struct PlayerFlags(ArgMatches);
 
 impl clap::Args for PlayerFlags {

@@ -1,7 +1,7 @@
-//! `tlog prune`.
+//! `tlog prune`: removes old recordings from a folder of segments.
 
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{say, stdout, warn};
+use crate::stdio::{inform, stdout, warn};
 use anyhow::{Context, Result, bail, ensure};
 use nix::fcntl::{Flock, FlockArg};
 use std::fs::{self, File};
@@ -16,6 +16,7 @@ use tlog_store::reader::walk::{Found, walk};
 use tlog_store::source::{Part, Source};
 use tlog_store::time::parse_age;
 
+/// The arguments of `tlog prune`.
 #[derive(clap::Args)]
 pub struct Args {
     /// The folder of segments (the recorder's "segments.dir" setting)
@@ -66,7 +67,7 @@ impl Args {
         }
         out.flush()?;
         let verb = if self.dry_run { "would remove" } else { "removed" };
-        say(format!(
+        inform(format!(
             "{verb} {count} of {} recordings, {}",
             folders.len(),
             super::list_table::size(freed)
@@ -81,19 +82,20 @@ impl Args {
             warn(format!("the index still knows of what was removed: {error:#}"));
         }
         ensure!(failures == 0, "{failures} folders could not be pruned");
-        Ok(Outcome::Done)
+        Ok(Outcome::Success)
     }
 
-    /// Gives the size of a recording that is due for removal.
+    /// Removes the recording in `folder` if it is old enough, and returns its size. A dry run only
+    /// returns the size.
     fn prune(&self, folder: &Path, reporter: &Reporter) -> Result<Option<u64>> {
-        // A live recorder holds a lock on its folder, however long it has been idle.
+        // A running recorder holds a lock on its folder, even when the session is idle.
         let _lock = match Flock::lock(File::open(folder)?, FlockArg::LockExclusiveNonblock) {
             Ok(lock) => lock,
             Err((_, nix::Error::EWOULDBLOCK)) => return Ok(None),
             Err((_, error)) => bail!("cannot tell whether it is live: {error}"),
         };
         let limit = SystemTime::UNIX_EPOCH + Duration::from_millis(self.older_than);
-        let (mut files, mut stranger) = (Vec::new(), None);
+        let (mut files, mut foreign_file) = (Vec::new(), None);
         for entry in folder.read_dir()? {
             let entry = entry?;
             let name = entry.file_name().to_string_lossy().into_owned();
@@ -101,16 +103,17 @@ impl Args {
                 return Ok(None);
             }
             if !is_recorders(&name) || entry.file_type()?.is_dir() {
-                stranger = Some(name);
+                foreign_file = Some(name);
             }
             files.push(entry.path());
         }
-        if let Some(name) = stranger {
+        if let Some(name) = foreign_file {
             bail!("it also holds {name}, which no recorder wrote");
         }
         let (size, summary) = (stored_size(folder)?, Summary::read(folder));
         if !self.dry_run {
-            // Segments go first: if this is interrupted, the rest still marks the folder for next time.
+            // Remove the segments first. After an interruption, the remaining files still identify
+            // the folder as a recording for the next run.
             files.sort_by_key(|path| {
                 !path.file_name().is_some_and(|name| is_segment(&name.to_string_lossy()))
             });
@@ -120,7 +123,7 @@ impl Args {
         }
         reporter
             .access
-            .note(&summary.map(|summary| summary.identity.rec).unwrap_or_default(), size);
+            .add_recording(&summary.map(|summary| summary.identity.rec).unwrap_or_default(), size);
         Ok(Some(size))
     }
 }

@@ -1,9 +1,9 @@
-//! `tlog search`.
+//! `tlog search`: builds a query from the flags, runs it and prints the results.
 
-use super::search_printer::{Printer, Shape};
+use super::search_printer::{OutputMode, Printer};
 use crate::args::{AuditArgs, FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{say, stdout, uses_color};
+use crate::stdio::{inform, stdout, uses_color};
 use anyhow::{Context, Result, anyhow, ensure};
 use regex::Regex;
 use std::path::PathBuf;
@@ -28,6 +28,7 @@ enum Color {
     Never,
 }
 
+/// The arguments of `tlog search`.
 #[derive(clap::Args)]
 pub struct Args {
     /// The regular expression to find in screen lines, in the command that started the recording,
@@ -111,22 +112,23 @@ impl Args {
         let (query, monitor) = (self.query(&patterns)?, reporter.monitor());
         let (mut source, filter) = (self.source.open(config, &monitor)?, self.filter.filter());
         self.keys.apply(&mut source, config, reporter)?;
-        reporter
-            .access
-            .detail("pattern", crate::access::loggable(&patterns.join("\n"), source.keyring()));
+        reporter.access.detail(
+            "pattern",
+            crate::access::pattern_for_log(&patterns.join("\n"), source.keyring()),
+        );
         let secrets = self.secrets.then(|| self.secret_patterns(&patterns)).transpose()?;
         let stars = Regex::new(r"\*{4,}")?;
         let highlighted = Some(if self.secrets { &stars } else { &query.pattern })
             .filter(|_| self.color == Color::Always || self.color == Color::Auto && uses_color());
-        let shape = match (self.recordings_with_matches, self.count) {
-            (true, _) => Shape::Ids,
-            (_, true) => Shape::Counts,
-            _ => Shape::Lines,
+        let mode = match (self.recordings_with_matches, self.count) {
+            (true, _) => OutputMode::Ids,
+            (_, true) => OutputMode::Counts,
+            _ => OutputMode::Lines,
         };
         let mut printer = Printer {
             out: stdout()?,
             json: self.json,
-            shape,
+            mode,
             highlighted,
             labels_subject: query.subject == Subject::All && !self.activity,
             counts: Default::default(),
@@ -152,31 +154,31 @@ impl Args {
         };
         let recordings = match searched {
             Ok(recordings) => recordings,
-            Err(miss) => return reporter.explain(miss),
+            Err(miss) => return reporter.outcome_of_miss(miss),
         };
         let is_in_command = |recording: &Recording| {
             recording.facts.commands().any(|line| query.pattern.is_match(line))
         };
         let has_hits = printer.finish()?;
         if !has_hits && !self.secrets && recordings.iter().any(is_in_command) {
-            say(
+            inform(
                 "the pattern matches a command that a recording was started with; --command shows it",
             );
         }
         if !self.follow && !self.secrets {
-            self.source.advise(&source, recordings.len(), reporter);
+            self.source.suggest_index(&source, recordings.len(), reporter);
         }
-        // Freeing a year of them would take a good part of the time.
+        // The process is about to exit, and freeing many recordings is slow.
         std::mem::forget((source, recordings));
-        Ok(Outcome::of(has_hits))
+        Ok(Outcome::success_if(has_hits))
     }
 
-    /// Where flags give the patterns, the first argument is a source like the others.
+    /// Collects the patterns. If flags provide them, the first argument is a source path.
     fn take_patterns(&mut self) -> Result<Vec<String>> {
         if self.regexp.is_empty() && self.patterns.is_empty() && !self.secrets {
             return Ok(self.pattern.take().into_iter().collect());
         }
-        self.source.put_first(self.pattern.take());
+        self.source.prepend_path(self.pattern.take());
         let mut patterns = self.regexp.clone();
         for path in &self.patterns {
             let place = || format!("cannot read {}", path.display());
@@ -184,7 +186,7 @@ impl Args {
                 tlog_shared::small_file::read(path, MAX_PATTERNS_MIB).with_context(place)?;
             let text =
                 String::from_utf8(tlog_shared::text::file_to_utf8(&bytes)).with_context(place)?;
-            // An empty one would match everything.
+            // An empty pattern would match everything.
             patterns.extend(
                 text.split(['\n', '\r']).filter(|line| !line.is_empty()).map(str::to_owned),
             );
@@ -205,10 +207,11 @@ impl Args {
                 anyhow!("the pattern{which} is no regular expression: {cause}; -F takes it as plain text")
             })
         };
-        // Each by itself first, or a stray bracket in one could close the group around it.
+        // Compile each pattern alone first. Otherwise an unbalanced `)` could close the group
+        // around it.
         let group = |text: &String| match self.fixed_strings {
             true => Ok(regex::escape(text)),
-            false => compile(text).map(|_| enclosed(text)),
+            false => compile(text).map(|_| in_group(text)),
         };
         let any = patterns.iter().map(group).collect::<Result<Vec<_>>>()?.join("|");
         let pattern = compile(&if self.word_regexp {
@@ -236,11 +239,11 @@ impl Args {
     }
 
     fn secret_patterns(&self, given: &[String]) -> Result<Arc<Patterns>> {
-        let spelled = |text: &String| {
+        let to_regex = |text: &String| {
             let text = if self.fixed_strings { regex::escape(text) } else { text.clone() };
             if self.ignore_case { format!("(?i){text}") } else { text }
         };
-        Patterns::with(&Vec::from_iter(given.iter().map(spelled))).map(Arc::new)
+        Patterns::with(&Vec::from_iter(given.iter().map(to_regex))).map(Arc::new)
     }
 
     fn search_log(
@@ -261,8 +264,9 @@ impl Args {
     }
 }
 
-/// A pattern that ends in a comment would take the bracket into that.
-fn enclosed(pattern: &str) -> String {
+/// Wraps `pattern` in a group. If it ends in a `#` comment, a newline keeps the `)` out of the
+/// comment.
+fn in_group(pattern: &str) -> String {
     let plain = format!("(?:{pattern})");
     let ends_in_comment = pattern.contains('#') && regex::Regex::new(&plain).is_err();
     if ends_in_comment { format!("(?:{pattern}\n)") } else { plain }

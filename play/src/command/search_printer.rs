@@ -1,6 +1,6 @@
-//! Prints what a search finds: the lines, or the recordings that have some.
+//! Prints search results as lines, recording IDs or counts.
 
-use crate::stdio::{Stdout, flush_while_read};
+use crate::stdio::{Stdout, flush_and_check_pipe};
 use anyhow::Result;
 use regex::Regex;
 use serde_json::json;
@@ -13,22 +13,24 @@ use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::time;
 
+/// The output mode selects what is printed: matching lines, IDs (`-l`) or counts (`-c`).
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
+pub enum OutputMode {
     Lines,
     Ids,
     Counts,
 }
 
+/// A printer writes search results to standard output as they arrive.
 pub struct Printer<'a> {
     pub out: BufWriter<Stdout>,
     pub json: bool,
-    pub shape: Shape,
-    /// The pattern, where there is colour.
+    pub mode: OutputMode,
+    /// The pattern to highlight, or `None` if colour is off.
     pub highlighted: Option<&'a Regex>,
-    /// Hits that are not from the screen say where they are from.
+    /// Whether to label hits in the starting command and in piped input.
     pub labels_subject: bool,
-    /// Each recording that has had a hit, and how many.
+    /// The number of hits in each recording that has any.
     pub counts: BTreeMap<usize, (Arc<Recording>, u64)>,
 }
 
@@ -39,12 +41,12 @@ impl Printer<'_> {
                 let (known, count) =
                     self.counts.entry(recording.index).or_insert((Arc::clone(recording), 0));
                 (*known, *count) = (Arc::clone(recording), *count + 1);
-                if self.shape == Shape::Ids && *count == 1 {
+                if self.mode == OutputMode::Ids && *count == 1 {
                     self.recording(recording, None)?;
                 }
             }
             match result {
-                _ if self.shape != Shape::Lines => {}
+                _ if self.mode != OutputMode::Lines => {}
                 SearchResult::Hit(line) | SearchResult::Context(line) => {
                     self.line(line, matches!(result, SearchResult::Hit(_)))?
                 }
@@ -52,13 +54,13 @@ impl Printer<'_> {
                 SearchResult::Break => self.out.write_all(b"--\n")?,
             }
         }
-        Ok(flush_while_read(&mut self.out)?)
+        Ok(flush_and_check_pipe(&mut self.out)?)
     }
 
-    /// True if there has been a hit.
+    /// Prints the counts, if they were requested. Returns true if there was any hit.
     pub fn finish(mut self) -> Result<bool> {
         let counts = std::mem::take(&mut self.counts);
-        if self.shape == Shape::Counts {
+        if self.mode == OutputMode::Counts {
             counts
                 .values()
                 .try_for_each(|(recording, count)| self.recording(recording, Some(*count)))?;
@@ -81,11 +83,11 @@ impl Printer<'_> {
 
     fn line(&mut self, found: &FoundLine, is_hit: bool) -> std::io::Result<()> {
         if self.json {
-            return json_line(&mut self.out, &crate::json::found(found, is_hit));
+            return json_line(&mut self.out, &crate::json::search_line(found, is_hit));
         }
         let (recording, pos, line) = (&found.recording, found.pos, &*found.text);
         let (time, position) = (recording.time_at(pos), time::exact_position(pos, found.within));
-        let who = origin(recording);
+        let who = row_prefix(recording);
         let (who, time) = (printable(&who), time::wall_clock(time));
         let line = line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
         let label = match found.subject {
@@ -111,9 +113,11 @@ impl Printer<'_> {
     }
 }
 
-/// The beginning of a row: the recording's ID, its user and host, and what is against it.
-pub fn origin(recording: &Recording) -> String {
-    // That it is a look-alike may show only later in the source, so the sender is always named.
+/// Returns the start of an output row: the recording's ID, user and host, and any warnings about
+/// it.
+pub fn row_prefix(recording: &Recording) -> String {
+    // Always name an untrusted sender, because a look-alike may only be detected later in the
+    // source.
     let sender = recording.sender.as_ref().filter(|sender| !sender.is_trusted());
     let sent = sender.map_or(String::new(), |sender| format!(" (sent by {})", sender.describe()));
     let seal = if recording.has_failed_seal() { " (SEAL FAILED)" } else { "" };

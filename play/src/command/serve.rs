@@ -1,9 +1,9 @@
-//! `tlog serve`.
+//! `tlog serve`: sets up the web server from the flags and starts it.
 
 use crate::args::{AuditArgs, FilterArgs, KeyArgs, RedactArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::serve::{Address, Archive, Gate, Listener, Tls, serve};
-use crate::stdio::{say, stdout, warn};
+use crate::serve::{AccessControl, Address, Listener, ServedSource, Tls, serve};
+use crate::stdio::{inform, stdout, warn};
 use anyhow::{Context, Result, ensure};
 use std::io::Write;
 use std::path::PathBuf;
@@ -14,6 +14,7 @@ use tlog_store::monitor::Monitor;
 
 const INDEX_INTERVAL: Duration = Duration::from_secs(600);
 
+/// The arguments of `tlog serve`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Listen on this port, ADDRESS:PORT or unix:PATH; port 0 picks a free port
@@ -62,7 +63,7 @@ impl Args {
         let mut source = self.source.open(config, &reporter.monitor())?;
         source.verify_with(self.keys.keys(config)?);
         let (rules, log) = (self.redaction.rules(&[])?, self.audit.open(source.journal_folder()));
-        let archive = Arc::new(Archive::new(
+        let served = Arc::new(ServedSource::new(
             source,
             !self.source.no_index,
             self.filter.filter(),
@@ -75,38 +76,41 @@ impl Args {
             .map(|(chain, key)| Tls::read(&chain, &key))
             .transpose()?;
         let listener = Listener::bind(&self.listen, tls, self.socket_group.as_deref())?;
-        let gate = Gate::new(&listener, &self.allow_host, self.user_header.as_deref())?;
+        let access_control =
+            AccessControl::new(&listener, &self.allow_host, self.user_header.as_deref())?;
         if self.update_index {
-            keep_index(Arc::clone(&archive))?;
+            start_index_updates(Arc::clone(&served))?;
         }
         let mut out = stdout()?;
         writeln!(
             out,
             "{}{}",
             listener.url()?,
-            gate.token().map_or(String::new(), |token| format!("?token={token}"))
+            access_control.token().map_or(String::new(), |token| format!("?token={token}"))
         )?;
         out.flush()?;
-        if gate.token().is_some() {
-            say("whoever has that address can read these recordings, until Ctrl-C ends the server");
+        if access_control.token().is_some() {
+            inform(
+                "whoever has that address can read these recordings, until Ctrl-C ends the server",
+            );
         } else if !tlog_shared::access_log::is_open() {
             warn("no access log is set, so who looks at what is not noted; --access-log names one");
         }
-        match serve(listener, gate, archive, Duration::from_secs(self.time_limit))? {}
+        match serve(listener, access_control, served, Duration::from_secs(self.time_limit))? {}
     }
 }
 
-fn keep_index(archive: Arc<Archive>) -> Result<()> {
+fn start_index_updates(served: Arc<ServedSource>) -> Result<()> {
     let folder =
         crate::index::folder().context("there is no folder for an index; TLOG_INDEX names one")?;
     ensure!(
-        archive.source().has_only_stored_parts(),
+        served.source().has_only_stored_parts(),
         "only files, folders and the journal can be indexed"
     );
     std::thread::Builder::new().spawn(move || {
         loop {
             if let Err(error) =
-                tlog_review::index::update(&folder, &archive.source(), &Monitor::default())
+                tlog_review::index::update(&folder, &served.source(), &Monitor::default())
             {
                 warn(format!("the index is not updated: {error:#}"));
             }

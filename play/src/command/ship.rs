@@ -1,15 +1,16 @@
-//! `tlog ship`.
+//! `tlog ship`: sends messages to Elasticsearch or OpenSearch, or sets up the index.
 
 use crate::args::SourceArgs;
 use tlog_store::reader::elasticsearch::Client;
 
 use crate::reporter::{Outcome, Reporter};
-use crate::ship::{Layout, Route, Setup};
+use crate::ship::{IndexLayout, Setup, ShipOptions};
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_shared::config::Config;
 use tlog_store::source::{Extent, Part, Source};
 
+/// The arguments of `tlog ship`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Send to the Elasticsearch or OpenSearch index at this URL
@@ -29,7 +30,7 @@ pub struct Args {
     setup: bool,
     /// The kind of index that --setup creates
     #[arg(long, requires = "setup", default_value = "index")]
-    layout: Layout,
+    layout: IndexLayout,
     /// The Elasticsearch lifecycle policy that --setup puts in the templates
     #[arg(long, requires = "setup", value_name = "NAME")]
     policy: Option<String>,
@@ -51,17 +52,17 @@ impl Args {
         let extent = if self.follow { Extent::Follow } else { Extent::ToEnd };
         let (has_text, policy) = (!self.no_text, self.policy.as_deref());
         if self.setup {
-            Setup { layout: self.layout, policy, has_text, is_asked_for: true }.apply(&client)?;
-            return Ok(Outcome::Done);
+            Setup { layout: self.layout, policy, has_text, is_explicit: true }.apply(&client)?;
+            return Ok(Outcome::Success);
         }
         let source =
             (!self.fill).then(|| self.source.open_unindexed(config, &monitor)).transpose()?;
         let is_the_target = |source: &Source| matches!(&source.parts[..], [Part::Elasticsearch(from, _)] if from.url() == client.url());
         match source.filter(|source| !is_the_target(source)) {
-            Some(source) => Route { client: &client, state: self.state, extent, has_text }
+            Some(source) => ShipOptions { client: &client, state: self.state, extent, has_text }
                 .ship(&source, &monitor)?,
             None => crate::ship::fill(&client, &monitor)?,
         }
-        Ok(Outcome::Done)
+        Ok(Outcome::Success)
     }
 }

@@ -1,4 +1,4 @@
-//! `tlog tail`.
+//! `tlog tail`: prints messages as they arrive.
 
 use crate::args::{FilterArgs, KeyArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
@@ -12,6 +12,7 @@ use tlog_store::entry::UNSEALED_FIELDS;
 use tlog_store::monitor::Flow;
 use tlog_store::source::Extent;
 
+/// The arguments of `tlog tail`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Print encrypted messages without decrypting them; this needs no --identity
@@ -35,7 +36,7 @@ impl Args {
             if asked.last { source.settle_on_one(&asked, &monitor)? } else { Ok(asked.clone()) };
         let filter = match settled {
             Ok(filter) => filter,
-            Err(miss) => return Ok(Outcome::Missed(miss)),
+            Err(miss) => return Ok(Outcome::LookupFailed(miss)),
         };
         let (mut out, mut line, mut has_left_out_fields) = (stdout()?, Vec::new(), false);
         let is_in_time = |message: &Message| {
@@ -71,6 +72,6 @@ impl Args {
         })?;
         out.flush()?;
         monitor.cover(&recordings, source.checks());
-        Ok(Outcome::Done)
+        Ok(Outcome::Success)
     }
 }

@@ -1,8 +1,8 @@
-//! `tlog verify`.
+//! `tlog verify`: checks recordings and prints a verdict for each.
 
 use crate::args::{FilterArgs, SourceArgs};
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{has_lost_reader, say, stdout};
+use crate::stdio::{inform, is_pipe_broken, stdout};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -14,6 +14,7 @@ use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::verify::{Keys, Verdict};
 
+/// The arguments of `tlog verify`.
 #[derive(clap::Args)]
 pub struct Args {
     /// Check signatures with this public key, file of keys or folder of .pub files; can be repeated
@@ -31,28 +32,28 @@ pub struct Args {
 impl Args {
     pub fn run(self, config: &Config, reporter: &Reporter) -> Result<Outcome> {
         let monitor = reporter.monitor();
-        reporter.expect_verdicts();
+        reporter.suppress_seal_warnings();
         let (keys, mut source) =
             (Keys::read(&self.key)?, self.source.open_unindexed(config, &monitor)?);
         let verdicts = match verify(&mut source, &self.filter.filter(), &keys, &monitor)? {
             Ok(verdicts) => verdicts,
-            Err(miss) => return Ok(Outcome::Missed(miss)),
+            Err(miss) => return Ok(Outcome::LookupFailed(miss)),
         };
         let mut out = stdout()?;
         let written = verdicts.each.iter().try_for_each(|(recording, verdict)| match self.json {
             true => json_line(&mut out, &as_json(recording, verdict)),
             false => writeln!(out, "{}", as_text(recording, verdict)),
         });
-        // A reader that has had enough must not turn a failure into success.
+        // A closed pipe must not turn a failed check into exit status 0.
         if let Err(error) = written.and_then(|()| out.flush())
-            && !has_lost_reader()
+            && !is_pipe_broken()
         {
             return Err(error.into());
         }
         if verdicts.strays > 0 {
-            say("the source also holds damage that belongs to no recording that could be read");
+            inform("the source also holds damage that belongs to no recording that could be read");
         }
-        Ok(Outcome::of(
+        Ok(Outcome::success_if(
             verdicts.strays == 0 && verdicts.each.iter().all(|(_, verdict)| verdict.is_good()),
         ))
     }

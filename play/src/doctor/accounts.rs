@@ -1,17 +1,20 @@
-//! Who is recorded, and whether they can get out of it. The name service is asked, as a login asks it.
+//! Checks which users are recorded, and whether they can avoid it.
+//!
+//! Accounts are looked up through the name service, in the same way as at login.
 
 use super::recorder::{PROGRAM, is_recorder};
 use super::sssd::Sssd;
-use super::{Findings, Level, ask, names, read, settings};
+use super::{Findings, Level, command_output, config_lines, name_list, read};
 use nix::unistd::User;
 use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use tlog_shared::config::Config;
 
+/// The user accounts that the doctor checks.
 pub struct Accounts {
     pub all: Vec<User>,
-    /// The user who has been asked about.
+    /// The user named on the command line, if any.
     only: Option<String>,
 }
 
@@ -21,12 +24,14 @@ fn is_person(account: &User) -> bool {
 }
 
 impl Accounts {
-    /// A directory may list nobody, so those with a home and those whom SSSD names are asked for too.
+    /// Finds the accounts. A directory service may not allow listing, so this also looks up the
+    /// names in /home and in SSSD's configuration.
     pub fn look_up(only: Option<&str>, sssd: Option<&Sssd>) -> Accounts {
         let mut wanted: BTreeSet<String> = only.map(str::to_owned).into_iter().collect();
         if only.is_none() {
-            let listed =
-                ask("getent", &["passwd"]).or_else(|| read("/etc/passwd").ok()).unwrap_or_default();
+            let listed = command_output("getent", &["passwd"])
+                .or_else(|| read("/etc/passwd").ok())
+                .unwrap_or_default();
             wanted
                 .extend(listed.lines().filter_map(|line| Some(line.split_once(':')?.0.to_owned())));
             let homes = std::fs::read_dir("/home").into_iter().flatten().flatten();
@@ -40,7 +45,7 @@ impl Accounts {
         Accounts { all, only: only.map(str::to_owned) }
     }
 
-    pub fn is_of_one(&self) -> bool {
+    pub fn is_single_user(&self) -> bool {
         self.only.is_some()
     }
 
@@ -48,12 +53,17 @@ impl Accounts {
         self.all.iter().filter(|account| is_recorder(&account.shell))
     }
 
-    /// The recorder that is somebody's shell.
+    /// Returns the path of a recorder that is some user's login shell.
     pub fn recorder(&self) -> Option<&Path> {
         self.recorded().map(|account| &*account.shell).find(|shell| shell.exists())
     }
 
-    pub fn who_is_recorded(&self, findings: &mut Findings, config: &Config, sssd: Option<&Sssd>) {
+    pub fn check_recorded_users(
+        &self,
+        findings: &mut Findings,
+        config: &Config,
+        sssd: Option<&Sssd>,
+    ) {
         let remedy = match sssd {
             Some(_) => {
                 "have [session_recording] in /etc/sssd take them in, and restart sssd".into()
@@ -62,7 +72,11 @@ impl Accounts {
         };
         let others =
             self.all.iter().filter(|account| is_person(account) && !is_recorder(&account.shell));
-        match (names(self.recorded().map(|account| &*account.name)), &self.only, self.all.first()) {
+        match (
+            name_list(self.recorded().map(|account| &*account.name)),
+            &self.only,
+            self.all.first(),
+        ) {
             (Some(recorded), ..) => findings.ok(format!("recorded: {recorded}")),
             (None, Some(name), None) => findings.add(
                 Level::Fail,
@@ -82,14 +96,14 @@ impl Accounts {
             _ => findings.add(Level::Fail, "nobody's shell is the recorder", &remedy),
         }
         if let Some(others) =
-            names(others.map(|account| &*account.name)).filter(|_| !self.is_of_one())
+            name_list(others.map(|account| &*account.name)).filter(|_| !self.is_single_user())
         {
             findings.add(Level::Note, format!("not recorded: {others}"), remedy);
         }
-        self.ways_in(findings, config);
+        self.check_login_works(findings, config);
     }
 
-    fn ways_in(&self, findings: &mut Findings, config: &Config) {
+    fn check_login_works(&self, findings: &mut Findings, config: &Config) {
         for account in self.recorded().filter(|account| !account.shell.exists()) {
             let text = format!(
                 "{} cannot log in: {} does not exist",
@@ -110,21 +124,22 @@ impl Accounts {
         let exempt = config
             .list("exempt_users")
             .filter(|&name| self.only.as_ref().is_none_or(|only| only == name));
-        if let Some(exempt) = names(exempt) {
+        if let Some(exempt) = name_list(exempt) {
             findings.add(Level::Note, format!("let in even when recording fails: {exempt}"), "");
         }
     }
 }
 
-/// chsh and su let a user leave any shell that is in /etc/shells, and no other.
-pub fn way_out(findings: &mut Findings) {
+/// Checks whether a user can switch to another shell. chsh and su allow that only if the current
+/// shell is in /etc/shells.
+pub fn check_shell_escape(findings: &mut Findings) {
     let shells = read("/etc/shells").unwrap_or_default();
     let is_usable = |name: &str| {
         let files = ["/usr/bin", "/bin"].map(|folder| Path::new(folder).join(name).metadata());
         files.iter().flatten().any(|file| file.mode() & 0o4001 == 0o4001)
     };
     let remedy = "remove it from /etc/shells; if pam_shells then refuses recorded users, tlog doctor gives the line that lets them in";
-    match settings(&shells).find(|shell| is_recorder(shell.as_ref())) {
+    match config_lines(&shells).find(|shell| is_recorder(shell.as_ref())) {
         Some(shell) if is_usable("chsh") => findings.add(
             Level::Fail,
             format!("{shell} is in /etc/shells, so a recorded user can leave it with chsh"),

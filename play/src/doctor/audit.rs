@@ -1,11 +1,11 @@
-//! Whether the kernel logs what `tlog activity` needs.
+//! Checks that the kernel logs the system calls that `tlog activity` needs.
 
-use super::{Findings, Level, ask, matching_files, read, settings};
+use super::{Findings, Level, command_output, config_lines, matching_files, read};
 
 const INSTALL: &str =
     "cp /usr/share/tlog/audit.rules /etc/audit/rules.d/50-tlog.rules && augenrules --load";
 
-/// One system call for each kind of thing that `tlog activity` shows.
+/// One typical system call for each kind of event that `tlog activity` shows.
 const KINDS: [(&str, &str); 4] = [
     ("execve", "programs"),
     ("openat", "written files"),
@@ -13,10 +13,10 @@ const KINDS: [(&str, &str); 4] = [
     ("connect", "connections"),
 ];
 
-/// The kinds that no rule of ours covers for this machine's own programs.
+/// Returns the kinds of events that no tlog rule covers for this machine's native architecture.
 fn missing(rules: &str) -> Vec<&'static str> {
     let foreign = if usize::BITS == 64 { "arch=b32" } else { "arch=b64" };
-    let ours: Vec<_> = settings(rules)
+    let ours: Vec<_> = config_lines(rules)
         .filter(|rule| rule.ends_with("-k tlog") || rule.ends_with("key=tlog"))
         .filter(|rule| rule.contains("always") && !rule.contains(foreign))
         .collect();
@@ -25,12 +25,13 @@ fn missing(rules: &str) -> Vec<&'static str> {
 }
 
 pub fn examine(findings: &mut Findings) {
-    let ask = |flag| ask("auditctl", &[flag]).filter(|said| !said.is_empty());
+    let auditctl =
+        |flag| command_output("auditctl", &[flag]).filter(|output_text| !output_text.is_empty());
     let has_ours = |rules: &str| missing(rules).len() < KINDS.len() || rules.contains("key=tlog\n");
     let is_installed = matching_files("/etc/audit/rules.d/*.rules".as_ref())
         .iter()
         .any(|file| read(file).is_ok_and(|rules| has_ours(&rules)));
-    let Some((rules, status)) = ask("-l").zip(ask("-s")) else {
+    let Some((rules, status)) = auditctl("-l").zip(auditctl("-s")) else {
         return match is_installed {
             true => findings.add(
                 Level::Note,
@@ -44,7 +45,7 @@ pub fn examine(findings: &mut Findings) {
             ),
         };
     };
-    let has = |line: &str| status.lines().any(|said| said == line);
+    let has = |line: &str| status.lines().any(|output_text| output_text == line);
     match (has_ours(&rules), is_installed) {
         (false, false) => findings.add(
             Level::Note,

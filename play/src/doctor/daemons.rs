@@ -1,6 +1,6 @@
-//! What journald and rsyslog may do to messages after they have taken them.
+//! Checks whether journald or rsyslog may drop or truncate messages after accepting them.
 
-use super::{Findings, Level, matching_files, read, settings};
+use super::{Findings, Level, config_lines, matching_files, read};
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use tlog_shared::config::Config;
@@ -8,7 +8,7 @@ use tlog_shared::encoder::ENVELOPE;
 
 const DROP_IN: &str =
     "under [Journal] in /etc/systemd/journald.conf.d/tlog.conf, and restart systemd-journald";
-/// rsyslog's limit where none is set.
+/// rsyslog's default maximum message size.
 const RSYSLOG_DEFAULT: u64 = 8096;
 
 pub fn examine(findings: &mut Findings, config: &Config) {
@@ -16,15 +16,15 @@ pub fn examine(findings: &mut Findings, config: &Config) {
     let syslog_is_journald =
         Path::new("/dev/log").canonicalize().is_ok_and(|socket| socket.starts_with("/run/systemd"));
     if writer == "journal" || writer == "syslog" && syslog_is_journald {
-        journald(findings.about("journald"), writer == "journal");
+        journald(findings.topic("journald"), writer == "journal");
     }
     if matches!(writer, "journal" | "syslog") && Path::new("/etc/rsyslog.conf").exists() {
-        rsyslog(findings.about("rsyslog"), config);
+        rsyslog(findings.topic("rsyslog"), config);
     }
 }
 
 fn journald(findings: &mut Findings, is_the_store: bool) {
-    // Drop-ins apply in order of name; of two with one name, the more local one counts.
+    // Drop-ins apply in order of name. If two have the same name, the later folder wins.
     let folders = ["/usr/lib", "/usr/local/lib", "/run", "/etc"];
     let drop_ins = folders.iter().flat_map(|folder| {
         matching_files(format!("{folder}/systemd/journald.conf.d/*.conf").as_ref())
@@ -40,7 +40,7 @@ fn journald(findings: &mut Findings, is_the_store: bool) {
         .chain(drop_ins.values().filter_map(|path| read(path).ok()))
         .collect::<Vec<_>>()
         .join("\n");
-    let values: HashMap<_, _> = settings(&text)
+    let values: HashMap<_, _> = config_lines(&text)
         .filter_map(|line| line.split_once('='))
         .map(|(key, value)| (key.trim(), value.trim()))
         .collect();
@@ -66,7 +66,7 @@ fn journald(findings: &mut Findings, is_the_store: bool) {
             remedy,
         ),
     }
-    findings.otherwise_ok("no rate limit, and storage that outlasts a reboot");
+    findings.ok_if_no_findings("no rate limit, and storage that outlasts a reboot");
 }
 
 fn rsyslog(findings: &mut Findings, config: &Config) {
@@ -85,13 +85,13 @@ fn rsyslog(findings: &mut Findings, config: &Config) {
             .map_or(0, |power| 10 * (power + 1));
         Some(u64::from(value[..digits].parse::<u32>().ok()?) << shift)
     };
-    let limit = settings(&text).filter_map(size).last().unwrap_or(RSYSLOG_DEFAULT);
+    let limit = config_lines(&text).filter_map(size).last().unwrap_or(RSYSLOG_DEFAULT);
     let needed = config.integer("payload").unwrap_or_default() + ENVELOPE as u64;
     if limit >= needed {
         return findings
             .ok(format!("it takes messages of {limit} bytes, and ours have at most {needed}"));
     }
-    // With the journal writer, only the copies that rsyslog is sent are cut.
+    // With the journal writer, only rsyslog's copies of the messages are truncated.
     let level = if config.text("writer") == Some("syslog") { Level::Fail } else { Level::Warn };
     let remedy = format!(
         "put global(maxMessageSize=\"{}k\") first in /etc/rsyslog.conf, or lower \"payload\"",

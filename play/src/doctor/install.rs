@@ -1,4 +1,4 @@
-//! The configuration, the setuid program and the keys.
+//! Checks the configuration, the setuid recorder and the keys.
 
 use super::recorder::PROGRAM;
 use super::{Findings, Level};
@@ -118,11 +118,12 @@ pub fn configuration(findings: &mut Findings) -> Config {
             "set \"limit\": {\"action\": \"delay\"}",
         );
     }
-    findings.otherwise_ok(format!("{SESSION_FILE} is sound, with lockdown on"));
+    findings.ok_if_no_findings(format!("{SESSION_FILE} is sound, with lockdown on"));
     config
 }
 
-/// Not one that was put aside as `NAME.conf.old`, or by an editor.
+/// Finds drop-ins that are ignored because of their name. Backups such as `NAME.conf.old` and
+/// hidden files are not reported.
 fn misnamed_drop_ins(file: &Path) -> Vec<PathBuf> {
     let entries = drop_ins::folder_of(file).read_dir().into_iter().flatten().flatten();
     let is_misnamed = |name: &str| !name.starts_with('.') && !name.contains(".conf");
@@ -132,7 +133,7 @@ fn misnamed_drop_ins(file: &Path) -> Vec<PathBuf> {
     paths
 }
 
-/// Gives the program's path, if it is there.
+/// Checks the recorder's owner and mode. Returns its path if it exists.
 pub fn program(findings: &mut Findings, in_use: Option<&Path>) -> Option<PathBuf> {
     let path = in_use.unwrap_or(PROGRAM.as_ref());
     let Ok(file) = path.metadata() else {
@@ -180,7 +181,7 @@ pub fn program(findings: &mut Findings, in_use: Option<&Path>) -> Option<PathBuf
         );
         findings.add(Level::Note, text, "systemd-tmpfiles --create tlog.conf");
     }
-    findings.otherwise_ok(format!("{shown} is setuid and setgid to {owner}"));
+    findings.ok_if_no_findings(format!("{shown} is setuid and setgid to {owner}"));
     Some(path.into())
 }
 
@@ -250,7 +251,8 @@ pub fn recipients(findings: &mut Findings, config: &Config) {
     }
 }
 
-/// The fallback file is first written when all else fails, so a fault in it shows late.
+/// Checks the fallback file. It is only written when the writer fails, so a wrong setting would
+/// otherwise be noticed too late.
 pub fn fallback(findings: &mut Findings, config: &Config, program: &Path) {
     let (Some(pattern), Ok(recorder)) = (config.text("fallback.path"), program.metadata()) else {
         return;

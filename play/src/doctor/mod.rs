@@ -1,4 +1,4 @@
-//! Is this host really recording?
+//! The checks of `tlog doctor`, which find out whether this host really records logins.
 
 mod accounts;
 mod audit;
@@ -21,17 +21,19 @@ use std::path::{Path, PathBuf};
 
 const MAX_FILE_MIB: u64 = 4;
 
+/// The level says how serious a finding is.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Level {
     Ok,
     Note,
-    /// Something can go unrecorded, or be lost.
+    /// Some activity may not be recorded, or recordings may be lost.
     Warn,
     /// Logins are not recorded, or are refused, or a recorded user can stop the recording.
     Fail,
 }
 
+/// A finding is the result of one check, with a suggested fix if there is one.
 #[derive(serde::Serialize)]
 pub struct Finding {
     pub level: Level,
@@ -40,6 +42,7 @@ pub struct Finding {
     pub remedy: Option<String>,
 }
 
+/// The findings so far, and the topic that new findings get.
 #[derive(Default)]
 struct Findings {
     all: Vec<Finding>,
@@ -47,7 +50,7 @@ struct Findings {
 }
 
 impl Findings {
-    fn about(&mut self, topic: &'static str) -> &mut Findings {
+    fn topic(&mut self, topic: &'static str) -> &mut Findings {
         self.topic = topic;
         self
     }
@@ -61,64 +64,69 @@ impl Findings {
         self.add(Level::Ok, text, "");
     }
 
-    /// Says `text` only if nothing else has been found on this topic.
-    fn otherwise_ok(&mut self, text: impl Into<String>) {
+    /// Adds an "ok" finding, unless the current topic already has a finding.
+    fn ok_if_no_findings(&mut self, text: impl Into<String>) {
         if self.all.last().is_none_or(|last| last.topic != self.topic) {
             self.ok(text);
         }
     }
 }
 
-/// With `user`, only as far as it concerns that user.
+/// Runs all checks. With `user`, the checks of accounts cover only that user.
 pub fn examine(user: Option<&str>) -> Vec<Finding> {
     let mut findings = Findings::default();
     if !nix::unistd::geteuid().is_root() {
-        findings.about("rights").add(
+        findings.topic("rights").add(
             Level::Note,
             "without root, some files and recordings cannot be seen",
             "run sudo tlog doctor",
         );
     }
-    let config = install::configuration(findings.about("configuration"));
-    transfers::examine(findings.about("transfers"), &config);
+    let config = install::configuration(findings.topic("configuration"));
+    transfers::examine(findings.topic("transfers"), &config);
     let sssd = sssd::Sssd::configured();
     let accounts = accounts::Accounts::look_up(user, sssd.as_ref());
-    let program = install::program(findings.about("program"), accounts.recorder());
-    install::seal_key(findings.about("seal"), &config, program.as_deref());
-    install::recipients(findings.about("encryption"), &config);
+    let program = install::program(findings.topic("program"), accounts.recorder());
+    install::seal_key(findings.topic("seal"), &config, program.as_deref());
+    install::recipients(findings.topic("encryption"), &config);
     if let Some(program) = &program {
-        permissions::examine(findings.about("permissions"), &config, program);
-        writer::test(findings.about("writer"), &config, program, &accounts);
+        permissions::examine(findings.topic("permissions"), &config, program);
+        writer::test(findings.topic("writer"), &config, program, &accounts);
         install::fallback(&mut findings, &config, program);
     }
-    stores::left_behind(findings.about("stores"), &config);
-    accounts.who_is_recorded(findings.about("users"), &config, sssd.as_ref());
+    stores::check_old_stores(findings.topic("stores"), &config);
+    accounts.check_recorded_users(findings.topic("users"), &config, sssd.as_ref());
     if let Some(sssd) = &sssd {
-        sssd.restricted_shell(findings.about("sssd"), &config, &accounts.all, accounts.is_of_one());
-        sssd.examine(findings.about("sssd"), &accounts.all, accounts.is_of_one());
+        sssd.restricted_shell(
+            findings.topic("sssd"),
+            &config,
+            &accounts.all,
+            accounts.is_single_user(),
+        );
+        sssd.examine(findings.topic("sssd"), &accounts.all, accounts.is_single_user());
     }
-    passwords::examine(findings.about("passwords"), &accounts.all);
-    pam::examine(findings.about("pam"), &accounts, sssd.is_some());
-    accounts::way_out(findings.about("chsh"));
-    sshd::examine(findings.about("sshd"), &config, &accounts, sssd.is_some());
-    terminals::of_servers(findings.about("servers"), &config, &accounts);
+    passwords::examine(findings.topic("passwords"), &accounts.all);
+    pam::examine(findings.topic("pam"), &accounts, sssd.is_some());
+    accounts::check_shell_escape(findings.topic("chsh"));
+    sshd::examine(findings.topic("sshd"), &config, &accounts, sssd.is_some());
+    terminals::check_server_terminals(findings.topic("servers"), &config, &accounts);
     daemons::examine(&mut findings, &config);
-    shipper::examine(findings.about("shipper"));
-    audit::examine(findings.about("audit"));
+    shipper::examine(findings.topic("shipper"));
+    audit::examine(findings.topic("audit"));
     if user.is_none() {
-        terminals::this_one(findings.about("terminal"));
+        terminals::check_current_terminal(findings.topic("terminal"));
     }
     findings.all
 }
 
-/// What a program prints, if it runs and succeeds.
-fn ask(program: &str, args: &[&str]) -> Option<String> {
+/// Runs a program and returns its standard output, or `None` if it fails.
+fn command_output(program: &str, args: &[&str]) -> Option<String> {
     let output = std::process::Command::new(program).args(args).output().ok()?;
     output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
-/// A list for people to read. None if it is empty.
-fn names<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
+/// Joins names with commas, and shortens a long list. Returns `None` if there are no names.
+fn name_list<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
     const SHOWN: usize = 12;
     let names: Vec<_> = names.collect();
     let more = if names.len() > SHOWN {
@@ -129,7 +137,8 @@ fn names<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
     (!names.is_empty()).then(|| names[..names.len().min(SHOWN)].join(", ") + &more)
 }
 
-/// A file that is absent or closed to us is usual. One that is too large is said to be left out.
+/// Reads a text file, and warns if it is too large. A missing or unreadable file is normal here, so
+/// it causes no warning.
 fn read(path: impl AsRef<Path>) -> std::io::Result<String> {
     tlog_shared::small_file::read_text(&path, MAX_FILE_MIB).inspect_err(|error| {
         if error.kind() == std::io::ErrorKind::FileTooLarge {
@@ -138,12 +147,12 @@ fn read(path: impl AsRef<Path>) -> std::io::Result<String> {
     })
 }
 
-/// The lines that are neither empty nor comments, trimmed.
-fn settings(text: &str) -> impl Iterator<Item = &str> {
+/// Returns the trimmed lines that are neither empty nor comments.
+fn config_lines(text: &str) -> impl Iterator<Item = &str> {
     text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['#', ';']))
 }
 
-/// The files that a path with `*` and `?` in its last part names, in order.
+/// Expands `*` and `?` in the last component of a path. The result is sorted.
 fn matching_files(pattern: &Path) -> Vec<PathBuf> {
     let name = pattern.file_name().unwrap_or_default().to_string_lossy();
     let entries =

@@ -1,20 +1,22 @@
-//! Accounts as one source has them, where a login takes the first source that answers.
+//! Reads accounts from one specific name service source. A login uses the first source that
+//! answers.
 
-use super::{read, settings};
+use super::{config_lines, read};
 use std::collections::HashMap;
 use std::process::Command;
 
-/// A line of /etc/passwd.
+/// A local account is one line of /etc/passwd.
 pub struct LocalAccount {
     pub password: String,
     pub uid: u32,
     pub shell: String,
 }
 
-/// By name. Of two lines with one name the first counts, as in the C library.
+/// Returns the local accounts by name. If a name occurs twice, the first line wins, as in the C
+/// library.
 pub fn local_accounts() -> std::io::Result<HashMap<String, LocalAccount>> {
     let mut accounts = HashMap::new();
-    for line in settings(&read("/etc/passwd")?) {
+    for line in config_lines(&read("/etc/passwd")?) {
         if let [name, password, uid, _, _, _, shell] = line.split(':').collect::<Vec<_>>()[..]
             && let Ok(uid) = uid.parse()
         {
@@ -25,7 +27,8 @@ pub fn local_accounts() -> std::io::Result<HashMap<String, LocalAccount>> {
     Ok(accounts)
 }
 
-/// The fields of each entry that `database` has for one of `names`; with `service`, in that alone.
+/// Looks up `names` in `database`, and returns the fields of each entry. With `service`, only that
+/// source is used.
 pub fn getent<'a>(
     service: Option<&str>,
     database: &str,
@@ -35,11 +38,12 @@ pub fn getent<'a>(
     for some in Vec::from_iter(names).chunks(1000) {
         let mut getent = Command::new("getent");
         getent.args(service.into_iter().flat_map(|service| ["-s", service]));
-        // It fails if one name is unknown, and prints the others all the same.
-        let said = getent.args(["--", database]).args(some).output();
-        let said = said.map(|output| output.stdout).unwrap_or_default();
+        // The exit status is ignored: getent fails if one name is unknown, but still prints the
+        // others.
+        let output_text = getent.args(["--", database]).args(some).output();
+        let output_text = output_text.map(|output| output.stdout).unwrap_or_default();
         let fields = |line: &str| line.split(':').map(str::to_owned).collect();
-        entries.extend(String::from_utf8_lossy(&said).lines().map(fields));
+        entries.extend(String::from_utf8_lossy(&output_text).lines().map(fields));
     }
     entries
 }

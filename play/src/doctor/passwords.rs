@@ -1,8 +1,10 @@
-//! Whether pam_unix finds each password. It reads /etc/shadow only for an account whose password
-//! field is `x`, and SSSD replaces that field as it answers.
+//! Checks that pam_unix can find each user's password.
+//!
+//! pam_unix reads /etc/shadow only if the account's password field is `x`, and SSSD can replace
+//! that field.
 
 use super::name_service::{getent, local_accounts};
-use super::{Findings, Level, names};
+use super::{Findings, Level, name_list};
 use nix::unistd::User;
 use std::collections::HashSet;
 
@@ -19,7 +21,7 @@ pub fn examine(findings: &mut Findings, accounts: &[User]) {
         let own = local.get(&account.name).filter(|own| own.uid == account.uid.as_raw());
         own.is_some_and(|own| own.password == "x") && !is_shadowed(account)
     });
-    if let Some(users) = names(hidden.map(|account| &*account.name)) {
+    if let Some(users) = name_list(hidden.map(|account| &*account.name)) {
         findings.add(
             Level::Fail,
             format!("no password works for {users}, and their expiry dates are ignored: /etc/passwd has x as their password field, but the name service does not"),
@@ -34,7 +36,7 @@ pub fn examine(findings: &mut Findings, accounts: &[User]) {
         let of_sssd = || of_sssd.iter().map(|fields| &*fields[0]);
         let shadow = getent(None, "shadow", of_sssd());
         let shadow = HashSet::<&str>::from_iter(shadow.iter().map(|fields| &*fields[0]));
-        if let Some(users) = names(of_sssd().filter(|name| !shadow.contains(name))) {
+        if let Some(users) = name_list(of_sssd().filter(|name| !shadow.contains(name))) {
             findings.add(
                 Level::Fail,
                 format!("pam_unix refuses {users}, because SSSD gives x as their password field and they have no shadow entry"),
@@ -42,5 +44,5 @@ pub fn examine(findings: &mut Findings, accounts: &[User]) {
             );
         }
     }
-    findings.otherwise_ok("the name service hides no local user's password");
+    findings.ok_if_no_findings("the name service hides no local user's password");
 }

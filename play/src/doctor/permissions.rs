@@ -1,4 +1,5 @@
-//! Whether the recorder can read its files. Root can read what a strict umask closes to it.
+//! Checks that the recorder can read its files. After a strict umask, only root may be able to read
+//! them.
 
 use super::{Findings, Level};
 use std::collections::BTreeSet;
@@ -12,13 +13,13 @@ use tlog_shared::text::shell_quote;
 use tlog_store::sender::user_name;
 
 /// The IDs under which the setuid recorder opens its files.
-struct Recorder {
+struct RecorderIds {
     uid: u32,
     gid: u32,
 }
 
-impl Recorder {
-    /// The kernel is asked, so that access control lists count too.
+impl RecorderIds {
+    /// Runs `test` with the recorder's IDs, so that access control lists also apply.
     fn may(&self, access: &str, path: &Path) -> std::io::Result<bool> {
         let mut test = Command::new("/usr/bin/test");
         Ok(test.arg(access).arg(path).uid(self.uid).gid(self.gid).status()?.success())
@@ -26,16 +27,17 @@ impl Recorder {
 }
 
 pub fn examine(findings: &mut Findings, config: &Config, program: &Path) {
-    // Only root can ask as another user, and the topic "program" reports a missing setuid bit.
+    // Only root can run a test as another user. A missing setuid bit is reported under the topic
+    // "program".
     let Ok(file) = program.metadata() else { return };
     if !nix::unistd::geteuid().is_root() || file.mode() & 0o6000 != 0o6000 {
         return;
     }
-    let recorder = Recorder { uid: file.uid(), gid: file.gid() };
+    let recorder = RecorderIds { uid: file.uid(), gid: file.gid() };
     let user = user_name(recorder.uid).unwrap_or(recorder.uid.to_string());
-    match closed_paths(&recorder, config) {
-        Ok(closed) => {
-            for path in closed {
+    match inaccessible_paths(&recorder, config) {
+        Ok(inaccessible) => {
+            for path in inaccessible {
                 let text = format!(
                     "the user {user} cannot read {}, so recorded users cannot log in",
                     path.display()
@@ -51,12 +53,17 @@ pub fn examine(findings: &mut Findings, config: &Config, program: &Path) {
             format!("check that {user} can read {SESSION_FILE} and its drop-ins"),
         ),
     }
-    findings.otherwise_ok(format!("the user {user} can read the configuration"));
+    findings.ok_if_no_findings(format!("the user {user} can read the configuration"));
 }
 
-/// On the way to each file, the first thing that is closed. Of the seal key only the folders
-/// count: the key has a check of its own, and must not be opened to everybody.
-fn closed_paths(recorder: &Recorder, config: &Config) -> std::io::Result<BTreeSet<PathBuf>> {
+/// Returns the first inaccessible component of each path that the recorder needs.
+///
+/// For the seal key, only its folders are checked. The key file has its own check, and must not be
+/// made readable to everybody.
+fn inaccessible_paths(
+    recorder: &RecorderIds,
+    config: &Config,
+) -> std::io::Result<BTreeSet<PathBuf>> {
     let main = Path::new(SESSION_FILE);
     let mut read = vec![main.to_owned(), drop_ins::folder_of(main)];
     read.extend(drop_ins::of(main).unwrap_or_default());
@@ -66,13 +73,13 @@ fn closed_paths(recorder: &Recorder, config: &Config) -> std::io::Result<BTreeSe
     let all = read.iter().map(|path| &**path).chain(key);
     needs.extend(all.flat_map(|path| path.ancestors().skip(1)).map(|folder| (folder, "-x")));
 
-    let mut closed = BTreeSet::<PathBuf>::new();
-    // A folder is sorted before what it holds.
+    let mut inaccessible = BTreeSet::<PathBuf>::new();
+    // A folder sorts before its contents.
     for (path, access) in needs {
-        let is_known = closed.iter().any(|folder| path.starts_with(folder));
+        let is_known = inaccessible.iter().any(|folder| path.starts_with(folder));
         if !is_known && path.exists() && !recorder.may(access, path)? {
-            closed.insert(path.into());
+            inaccessible.insert(path.into());
         }
     }
-    Ok(closed)
+    Ok(inaccessible)
 }

@@ -1,4 +1,4 @@
-//! Knows the recorder, under any of its names.
+//! Recognizes the recorder program under any of its names.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;

@@ -1,6 +1,6 @@
-//! Whether the `tlog-ship` service keeps up.
+//! Checks that the `tlog-ship` service is running and up to date.
 
-use super::{Findings, Level, ask, matching_files};
+use super::{Findings, Level, command_output, matching_files};
 use crate::ship::Position;
 use anyhow::Result;
 use std::path::{Path, PathBuf};
@@ -13,14 +13,17 @@ use tlog_store::source::{Part, configured};
 
 const SETTINGS: &str = "/etc/tlog/ship.env";
 const STATE: &str = "/var/lib/tlog-ship";
-/// A shipper that works takes a message within this time.
-const PATIENCE: Duration = Duration::from_secs(6);
+/// A working shipper sends a new message within this time.
+const TIMEOUT: Duration = Duration::from_secs(6);
 
 pub fn examine(findings: &mut Findings) {
     let unit = |property| {
-        ask("systemctl", &["show", "tlog-ship.service", "--value", "--property", property])
+        command_output(
+            "systemctl",
+            &["show", "tlog-ship.service", "--value", "--property", property],
+        )
     };
-    let is = |property, value| unit(property).map(|said| said.trim() == value);
+    let is = |property, value| unit(property).map(|output_text| output_text.trim() == value);
     let is_enabled = is("UnitFileState", "enabled");
     if is_enabled != Some(true) && !Path::new(SETTINGS).exists() && position_file().is_none() {
         return;
@@ -57,7 +60,7 @@ pub fn examine(findings: &mut Findings) {
                 return findings.add(Level::Warn, "tlog-ship is not running", remedy);
             }
             Ok(None) => return findings.ok("all that has been recorded has been shipped"),
-            Ok(Some(time)) if start.elapsed() >= PATIENCE => {
+            Ok(Some(time)) if start.elapsed() >= TIMEOUT => {
                 let since = tlog_store::time::wall_clock(Some(millis(time)));
                 return findings.add(Level::Warn, format!("tlog-ship is behind: what was recorded from {since} on is only on this host"), remedy);
             }
@@ -80,7 +83,7 @@ fn position_file() -> Option<PathBuf> {
         .max_by_key(|path| modified(path))
 }
 
-/// When the first message was made that is older than `limit` and has not been shipped.
+/// Returns the time of the oldest message that is not shipped yet, if that is before `limit`.
 fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
     let saved = position_file();
     let mut oldest = None;
@@ -105,7 +108,8 @@ fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
                 Ok(())
             })?;
         }
-        // A position counts messages, which would take a reading of them all. Its age will do.
+        // The saved position counts messages, and comparing that would mean reading every file.
+        // Compare modification times instead.
         Part::Files(paths) => {
             let saved = saved.as_deref().and_then(modified);
             walk::<anyhow::Error>(&paths, &mut |_| true, &mut |found| {

@@ -1,15 +1,17 @@
-//! The settings of sshd that lead around a login shell. sshd itself says what they are for each
-//! user, and for each kind of connection that a `Match` line tells apart.
+//! Checks for sshd settings that bypass the login shell.
+//!
+//! `sshd -T` reports the effective settings. It is run for each user, and for each kind of
+//! connection that a `Match` line selects.
 
 use super::accounts::Accounts;
-use super::{Findings, Level, matches, names};
+use super::{Findings, Level, matches, name_list};
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 use tlog_shared::config::Config;
 
 const PROGRAMS: [&str; 3] = ["/usr/sbin/sshd", "/usr/bin/sshd", "/usr/local/sbin/sshd"];
-const MAX_QUESTIONS: usize = 500;
+const MAX_SSHD_RUNS: usize = 500;
 /// `Match`'s criteria, their names in `sshd -C`, and values that a configuration is unlikely to name.
 const CRITERIA: [(&str, &str, &str); 5] = [
     ("address", "addr", "192.0.2.1"),
@@ -19,17 +21,18 @@ const CRITERIA: [(&str, &str, &str); 5] = [
     ("rdomain", "rdomain", "none"),
 ];
 
-/// Where it differs from a connection that no `Match` line names.
-type Connection = BTreeMap<&'static str, String>;
+/// The `Match` criteria in which a test connection differs from the defaults in `CRITERIA`.
+type ConnectionSpec = BTreeMap<&'static str, String>;
 
-/// What `sshd -T` prints, and what it says on the way.
-struct Answer {
+/// The output of `sshd -T`: the effective settings and the debug trace.
+struct EffectiveConfig {
     settings: String,
     trace: String,
 }
 
+/// A setting that lets a user avoid recording.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Gap {
+struct Bypass {
     level: Level,
     text: String,
     remedy: &'static str,
@@ -43,61 +46,65 @@ pub fn examine(findings: &mut Findings, config: &Config, accounts: &Accounts, us
     if users.is_empty() {
         return;
     }
-    let gaps_in = |answer: &Answer| {
-        let mut gaps = answer.gaps(config, accounts.is_of_one());
-        if uses_sssd && answer.has("usepam no") {
+    let bypasses_in = |effective: &EffectiveConfig| {
+        let mut bypasses = effective.bypasses(config, accounts.is_single_user());
+        if uses_sssd && effective.has("usepam no") {
             let text = "sshd does not use PAM, so a directory's user gets the configured shell instead of their own".into();
-            gaps.push(Gap { level: Level::Warn, text, remedy: "set UsePAM yes in sshd_config" });
+            bypasses.push(Bypass {
+                level: Level::Warn,
+                text,
+                remedy: "set UsePAM yes in sshd_config",
+            });
         }
-        gaps
+        bypasses
     };
-    if let Err(said) = survey(findings, sshd, &mut users, gaps_in) {
+    if let Err(output_text) = check_users(findings, sshd, &mut users, bypasses_in) {
         let level = if nix::unistd::geteuid().is_root() { Level::Warn } else { Level::Note };
         findings.add(
             level,
-            format!("its settings are not checked: {said}"),
+            format!("its settings are not checked: {output_text}"),
             "as root, make sshd -T succeed",
         );
     }
-    findings.otherwise_ok("nothing leads around the login shell");
+    findings.ok_if_no_findings("nothing leads around the login shell");
 }
 
-fn survey(
+fn check_users(
     findings: &mut Findings,
     sshd: &str,
     users: &mut Vec<&str>,
-    gaps_in: impl Fn(&Answer) -> Vec<Gap>,
+    bypasses_in: impl Fn(&EffectiveConfig) -> Vec<Bypass>,
 ) -> Result<(), String> {
-    let conditions = Answer::of(sshd, users[0], &Connection::new())?.conditions();
-    let mut connections = BTreeSet::from([Connection::new()]);
+    let conditions = EffectiveConfig::of(sshd, users[0], &ConnectionSpec::new())?.conditions();
+    let mut connections = BTreeSet::from([ConnectionSpec::new()]);
     connections.extend(conditions.iter().flat_map(|words| connections_for(words)));
-    let tells_users_apart =
-        conditions.iter().flatten().any(|word| word == "user" || word == "group");
-    let most = if tells_users_apart { (MAX_QUESTIONS / connections.len()).max(1) } else { 1 };
-    let unasked = users.split_off(most.min(users.len()));
+    let depends_on_user = conditions.iter().flatten().any(|word| word == "user" || word == "group");
+    let most = if depends_on_user { (MAX_SSHD_RUNS / connections.len()).max(1) } else { 1 };
+    let unchecked = users.split_off(most.min(users.len()));
 
-    let mut found = BTreeMap::<Gap, BTreeMap<&str, String>>::new();
+    let mut found = BTreeMap::<Bypass, BTreeMap<&str, String>>::new();
     for &user in users.iter() {
-        // The plain connection comes first, so a condition is named only where it makes a difference.
-        for connection in connections.iter().take(MAX_QUESTIONS) {
+        // The default connection comes first, so a condition is only reported if it makes a
+        // difference.
+        for connection in connections.iter().take(MAX_SSHD_RUNS) {
             let with: String =
                 connection.iter().map(|(name, value)| format!(" with {name} {value}")).collect();
-            for gap in gaps_in(&Answer::of(sshd, user, connection)?) {
-                found.entry(gap).or_default().entry(user).or_insert(with.clone());
+            for bypass in bypasses_in(&EffectiveConfig::of(sshd, user, connection)?) {
+                found.entry(bypass).or_default().entry(user).or_insert(with.clone());
             }
         }
     }
-    for (Gap { level, text, remedy }, users) in found {
+    for (Bypass { level, text, remedy }, users) in found {
         let each: Vec<_> = users
             .iter()
             .map(|(user, with)| {
-                format!("{}{with}", if tells_users_apart { user } else { "everybody" })
+                format!("{}{with}", if depends_on_user { user } else { "everybody" })
             })
             .collect();
-        let whom = names(each.iter().map(String::as_str)).unwrap_or_default();
+        let whom = name_list(each.iter().map(String::as_str)).unwrap_or_default();
         findings.add(level, format!("{text}, for {whom}"), remedy);
     }
-    if let Some(others) = names(unasked.into_iter()).filter(|_| tells_users_apart) {
+    if let Some(others) = name_list(unchecked.into_iter()).filter(|_| depends_on_user) {
         findings.add(
             Level::Warn,
             format!("its settings are not checked for {others}"),
@@ -107,9 +114,9 @@ fn survey(
     Ok(())
 }
 
-/// Connections that fit the patterns of one `Match` line, and those that it excepts.
-fn connections_for(words: &[String]) -> Vec<Connection> {
-    let mut connections = vec![Connection::new()];
+/// Returns test connections for each pattern of one `Match` line, including negated patterns.
+fn connections_for(words: &[String]) -> Vec<ConnectionSpec> {
+    let mut connections = vec![ConnectionSpec::new()];
     for pair in words.windows(2) {
         let Some(&(name, ..)) = CRITERIA.iter().find(|criterion| criterion.0 == pair[0]) else {
             continue;
@@ -119,17 +126,18 @@ fn connections_for(words: &[String]) -> Vec<Connection> {
             .flat_map(|pattern| [Some(example(name, pattern)), last_address(pattern)])
             .flatten()
             .collect();
-        let with = |earlier: &Connection, value: &String| {
+        let with = |earlier: &ConnectionSpec, value: &String| {
             earlier.clone().into_iter().chain([(name, value.clone())]).collect()
         };
         let each =
             connections.iter().flat_map(|earlier| values.iter().map(|value| with(earlier, value)));
-        connections = each.take(MAX_QUESTIONS).collect();
+        connections = each.take(MAX_SSHD_RUNS).collect();
     }
     connections
 }
 
-/// Of a network, whose first address may lie in a part that is excepted.
+/// Returns the last address of a network. The first address alone is not enough, because it may be
+/// in an excluded subnet.
 fn last_address(pattern: &str) -> Option<String> {
     let (address, length) = pattern.split_once('/')?;
     let length = length.parse().ok()?;
@@ -154,8 +162,8 @@ fn example(criterion: &str, pattern: &str) -> String {
     value
 }
 
-impl Answer {
-    fn of(sshd: &str, user: &str, connection: &Connection) -> Result<Answer, String> {
+impl EffectiveConfig {
+    fn of(sshd: &str, user: &str, connection: &ConnectionSpec) -> Result<EffectiveConfig, String> {
         let mut specification = format!("user={user}");
         for (criterion, name, usual) in CRITERIA {
             specification +=
@@ -168,7 +176,7 @@ impl Answer {
         let [settings, trace] = [output.stdout, output.stderr]
             .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         match output.status.success() {
-            true => Ok(Answer { settings, trace }),
+            true => Ok(EffectiveConfig { settings, trace }),
             false => Err(trace
                 .lines()
                 .find(|line| !line.starts_with("debug"))
@@ -198,7 +206,7 @@ impl Answer {
         self.settings.lines().any(|line| line == setting)
     }
 
-    /// A setting, with the file that it comes from where sshd has said that.
+    /// Quotes a setting, with the name of its file if the trace shows that.
     fn cite(&self, keyword: &str, value: &str) -> String {
         let last_word = value.split(' ').next_back().unwrap_or(value);
         let file = self.trace.lines().rev().find_map(|line| {
@@ -209,8 +217,8 @@ impl Answer {
         format!("{}: \"{keyword} {value}\"", file.unwrap_or("sshd_config"))
     }
 
-    fn gaps(&self, config: &Config, is_of_one: bool) -> Vec<Gap> {
-        let mut gaps = Vec::new();
+    fn bypasses(&self, config: &Config, is_single_user: bool) -> Vec<Bypass> {
+        let mut bypasses = Vec::new();
         for (keyword, value) in self.settings.lines().filter_map(|line| line.split_once(' ')) {
             let lets_through = |variable: &str| {
                 matches!(keyword, "acceptenv" | "permituserenvironment")
@@ -222,9 +230,12 @@ impl Answer {
             let (level, effect, remedy) = if matches!(keyword, "subsystem" | "forcecommand")
                 && value.split(' ').any(|word| word == "internal-sftp")
             {
-                // Then not one of the user's logins over ssh is recorded.
-                let level =
-                    if is_of_one && keyword == "forcecommand" { Level::Fail } else { Level::Warn };
+                // With ForceCommand, none of this user's ssh logins is recorded.
+                let level = if is_single_user && keyword == "forcecommand" {
+                    Level::Fail
+                } else {
+                    Level::Warn
+                };
                 (
                     level,
                     "serves sftp and scp without a shell, so they are not recorded",
@@ -247,7 +258,7 @@ impl Answer {
             } else {
                 continue;
             };
-            gaps.push(Gap {
+            bypasses.push(Bypass {
                 level,
                 text: format!("{} {effect}", self.cite(keyword, value.trim())),
                 remedy,
@@ -255,12 +266,12 @@ impl Answer {
         }
         if !self.has("allowtcpforwarding no") && !self.has("disableforwarding yes") {
             let text = "port forwarding is allowed, and no shell sees it".into();
-            gaps.push(Gap {
+            bypasses.push(Bypass {
                 level: Level::Note,
                 text,
                 remedy: "DisableForwarding yes, if nobody needs it",
             });
         }
-        gaps
+        bypasses
     }
 }

@@ -1,8 +1,8 @@
-//! Whether SSSD's session recording takes effect. Its files say what is meant; its answers, what is.
+//! Checks that SSSD's session recording works, by comparing its configuration with its answers.
 
 use super::name_service::{getent, local_accounts};
 use super::recorder::is_recorder;
-use super::{Findings, Level, matching_files, names, read, settings};
+use super::{Findings, Level, config_lines, matching_files, name_list, read};
 use nix::unistd::User;
 use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
@@ -14,24 +14,25 @@ const SOCKET: &str = "/var/lib/sss/pipes/nss";
 const RESTRICTED_SHELLS: [&str; 9] =
     ["false", "git-shell", "lshell", "nologin", "rbash", "rksh", "rssh", "rzsh", "scponly"];
 
+/// This is SSSD's `[session_recording]` configuration, and whether SSSD is running.
 pub struct Sssd {
     scope: String,
-    /// Those whom `users` and `groups` name.
+    /// The users listed in `users`, and the members of the groups in `groups`.
     pub named: Vec<String>,
-    /// Names in those that are nobody's.
+    /// The listed users and groups that do not exist.
     unknown: Vec<String>,
     is_running: bool,
 }
 
 impl Sssd {
-    /// None where it is to record nobody.
+    /// Reads SSSD's configuration. Returns `None` if session recording is off.
     pub fn configured() -> Option<Sssd> {
         let files = ["/etc/sssd/sssd.conf", "/etc/sssd/conf.d/*.conf"]
             .into_iter()
             .flat_map(|pattern| matching_files(pattern.as_ref()));
         let text = files.filter_map(|file| read(file).ok()).collect::<Vec<_>>().join("\n");
         let (mut section, mut values) = ("", HashMap::new());
-        for line in settings(&text) {
+        for line in config_lines(&text) {
             match line.split_once('=') {
                 Some((key, value)) if section == "[session_recording]" => {
                     _ = values.insert(key.trim(), value.trim())
@@ -63,22 +64,24 @@ impl Sssd {
         Some(Sssd { scope, named, unknown, is_running: UnixStream::connect(SOCKET).is_ok() })
     }
 
-    /// It runs, and knows none of the users who could be listed.
+    /// Returns true if SSSD is running but knows none of `accounts`. It may then have users that
+    /// cannot be listed.
     pub fn may_record_others(&self, accounts: &[User]) -> bool {
         self.is_running && shells(accounts).is_empty()
     }
 
-    /// The recorder cannot tell SSSD's choice of a shell from the user's, so it keeps a restricted one.
+    /// Warns if the configured shell is restricted. The recorder cannot distinguish a shell set by
+    /// SSSD from one set by the user, so it never replaces a restricted shell.
     pub fn restricted_shell(
         &self,
         findings: &mut Findings,
         config: &Config,
         accounts: &[User],
-        is_of_one: bool,
+        is_single_user: bool,
     ) {
         let shell = config.text("shell").unwrap_or_default();
         let local = local_accounts().unwrap_or_default();
-        let may_be_unlisted = self.scope == "all" && !is_of_one;
+        let may_be_unlisted = self.scope == "all" && !is_single_user;
         let has_directory_users = may_be_unlisted
             || accounts
                 .iter()
@@ -94,12 +97,13 @@ impl Sssd {
         }
     }
 
-    pub fn examine(&self, findings: &mut Findings, accounts: &[User], is_of_one: bool) {
+    pub fn examine(&self, findings: &mut Findings, accounts: &[User], is_single_user: bool) {
         let scope = &self.scope;
         let shells = shells(accounts);
         if !self.is_running {
-            // A user whose own shell is the recorder does not need it. Its cache answers for a while.
-            let is_needed = !is_of_one
+            // A user whose own shell is the recorder does not need SSSD. SSSD's cache still answers
+            // for a while after it stops.
+            let is_needed = !is_single_user
                 || !accounts.iter().any(|account| is_recorder(&account.shell))
                 || !shells.is_empty();
             let text = format!(
@@ -115,7 +119,7 @@ impl Sssd {
             (accounts.iter()).filter(|account| !is_recorder(&account.shell)).partition(|account| {
                 shells.get(&account.uid.as_raw()).is_some_and(|shell| is_recorder(shell))
             });
-        if let Some(users) = names(passed_over.iter().map(|account| &*account.name)) {
+        if let Some(users) = name_list(passed_over.iter().map(|account| &*account.name)) {
             let text = format!(
                 "it would record {users}, but the system takes their accounts from elsewhere"
             );
@@ -125,7 +129,7 @@ impl Sssd {
                 "put sss first on the passwd line of /etc/nsswitch.conf",
             );
         }
-        if let Some(users) = names(
+        if let Some(users) = name_list(
             others
                 .iter()
                 .map(|account| &*account.name)
@@ -138,18 +142,18 @@ impl Sssd {
                 "see that one of its domains has them; then restart sssd, and run sss_cache -E",
             );
         }
-        if let Some(unknown) = names(self.unknown.iter().map(String::as_str)) {
+        if let Some(unknown) = name_list(self.unknown.iter().map(String::as_str)) {
             findings.add(
                 Level::Warn,
                 format!("[session_recording] names {unknown}, which the system does not know"),
                 "correct the name",
             );
         }
-        findings.otherwise_ok(format!("it is running, with scope = {scope}"));
+        findings.ok_if_no_findings(format!("it is running, with scope = {scope}"));
     }
 }
 
-/// The shells that SSSD alone gives, by user ID.
+/// Returns the shells that SSSD itself reports, by user ID.
 fn shells(accounts: &[User]) -> HashMap<u32, PathBuf> {
     let entries = getent(Some("sss"), "passwd", accounts.iter().map(|account| &*account.name));
     let shell = |fields: &Vec<String>| Some((fields.get(2)?.parse().ok()?, fields.get(6)?.into()));

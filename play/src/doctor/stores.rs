@@ -1,4 +1,5 @@
-//! Looks for recordings where the recorder no longer writes, which commands with no source leave out.
+//! Looks for recordings in places where the recorder no longer writes. Commands do not read those
+//! places by default.
 
 use super::{Findings, Level};
 use std::path::{Path, PathBuf};
@@ -13,7 +14,7 @@ use tlog_store::source::{Extent, Part, Source};
 
 const PACKAGED_FOLDER: &str = "/var/log/tlog";
 
-pub fn left_behind(findings: &mut Findings, config: &Config) {
+pub fn check_old_stores(findings: &mut Findings, config: &Config) {
     let mut note = |place: &str, source: &str| {
         let text = format!("{place} holds recordings that commands with no source do not read");
         findings.add(Level::Note, text, format!("read them with tlog list {source}"));
@@ -21,7 +22,7 @@ pub fn left_behind(findings: &mut Findings, config: &Config) {
     let writer = config.text("writer");
     // What goes to syslog is in the journal too.
     if matches!(writer, Some("file" | "segments"))
-        && holds_a_recording(Part::Journal(Journal::default()))
+        && has_recording(Part::Journal(Journal::default()))
     {
         note("the journal", "--journal");
     }
@@ -36,15 +37,15 @@ pub fn left_behind(findings: &mut Findings, config: &Config) {
     let mut places = vec![PathBuf::from(PACKAGED_FOLDER)];
     places.extend(files.into_iter().chain(segments).filter(|at| !at.starts_with(PACKAGED_FOLDER)));
     for place in places {
-        if holds_a_recording(Part::Files(apart_from(&in_use, &place))) {
+        if has_recording(Part::Files(excluding(&in_use, &place))) {
             let name = shell_quote(place.as_os_str().as_encoded_bytes());
             note(&name, &name);
         }
     }
 }
 
-/// What there is of `place` beside those paths.
-fn apart_from(paths: &[PathBuf], place: &Path) -> Vec<PathBuf> {
+/// Returns the files and folders under `place` that are not under any of `paths`.
+fn excluding(paths: &[PathBuf], place: &Path) -> Vec<PathBuf> {
     if !place.exists() || paths.iter().any(|path| place.starts_with(path)) {
         return Vec::new();
     }
@@ -52,10 +53,10 @@ fn apart_from(paths: &[PathBuf], place: &Path) -> Vec<PathBuf> {
         return vec![place.into()];
     }
     let children = place.read_dir().into_iter().flatten().flatten();
-    children.flat_map(|child| apart_from(paths, &child.path())).collect()
+    children.flat_map(|child| excluding(paths, &child.path())).collect()
 }
 
-fn holds_a_recording(part: Part) -> bool {
+fn has_recording(part: Part) -> bool {
     let mut is_found = false;
     let mut look = |item| {
         is_found |=
@@ -63,7 +64,7 @@ fn holds_a_recording(part: Part) -> bool {
         Ok(if is_found { Flow::Stop } else { Flow::Continue })
     };
     let source = Source::new(vec![part]);
-    // What cannot be read is not known to hold any.
+    // A place that cannot be read is treated as empty.
     let _ = source.read(&Filter::default(), Extent::ToEnd, &Monitor::default(), &mut look);
     is_found
 }

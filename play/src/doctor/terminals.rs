@@ -1,16 +1,18 @@
-//! Which terminals are recorded: this one, and those that servers have made for recorded users.
+//! Checks whether terminals are recorded: the current one, and those created by servers such as
+//! tmux.
 
 use super::accounts::Accounts;
-use super::{Findings, Level, names, read};
+use super::{Findings, Level, name_list, read};
 use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use tlog_shared::config::Config;
 use tlog_shared::streams::{self, Role};
 
-/// These show their terminal on the one that they were started on, or come before the shell.
+/// These programs relay their terminal to the one they were started on, or run before the login
+/// shell.
 const RELAYS: [&str; 5] = ["agetty", "login", "script", "su", "sudo"];
-/// What editors leave in a home when they have a server of theirs there.
+/// The folders that remote editor servers create in a home folder.
 const EDITOR_FOLDERS: [&str; 5] = [
     ".vscode-server",
     ".cursor-server",
@@ -50,7 +52,7 @@ impl Process {
     }
 }
 
-pub fn this_one(findings: &mut Findings) {
+pub fn check_current_terminal(findings: &mut Findings) {
     let ancestors: Vec<_> =
         std::iter::successors(Process::of(std::process::id()), |child| Process::of(child.parent))
             .take(1000)
@@ -65,7 +67,8 @@ pub fn this_one(findings: &mut Findings) {
     }
 }
 
-/// The kernel lists the recorders' locks, also where it hides their processes.
+/// Returns true if a recorder holds a lock for this terminal. /proc/locks shows that even when the
+/// recorder's process is hidden.
 fn is_claimed() -> bool {
     let Ok(registry) = Path::new(streams::FOLDER).join(streams::FILE).metadata() else {
         return false;
@@ -73,7 +76,7 @@ fn is_claimed() -> bool {
     let (major, minor) =
         (nix::sys::stat::major(registry.dev()), nix::sys::stat::minor(registry.dev()));
     let file = format!("{major:02x}:{minor:02x}:{}", registry.ino());
-    // Standard input counts only as a terminal: with output piped, it is the one that is left.
+    // Standard input is included because it is still the terminal when the output is piped.
     let own = (0..3).filter_map(|number| std::fs::metadata(format!("/proc/self/fd/{number}")).ok());
     let offsets: Vec<_> = own
         .filter_map(|stream| streams::offset(stream.dev(), stream.ino(), Role::Output))
@@ -89,7 +92,7 @@ fn is_claimed() -> bool {
         .any(|range| offsets.iter().any(|offset| range.contains(offset)))
 }
 
-pub fn of_servers(findings: &mut Findings, config: &Config, accounts: &Accounts) {
+pub fn check_server_terminals(findings: &mut Findings, config: &Config, accounts: &Accounts) {
     let mut open = BTreeSet::new();
     for entry in std::fs::read_dir("/proc").into_iter().flatten().flatten() {
         let unrecorded = || {
@@ -102,7 +105,7 @@ pub fn of_servers(findings: &mut Findings, config: &Config, accounts: &Accounts)
         };
         open.extend(unrecorded());
     }
-    if let Some(open) = names(open.iter().map(String::as_str)) {
+    if let Some(open) = name_list(open.iter().map(String::as_str)) {
         let text = format!(
             "these have terminals with no recorder in them, which are recorded only while a recorded login shows them: {open}"
         );
@@ -117,7 +120,7 @@ pub fn of_servers(findings: &mut Findings, config: &Config, accounts: &Accounts)
         .into_iter()
         .filter(is_installed)
         .chain(EDITOR_FOLDERS.into_iter().filter(is_in_a_home));
-    if let Some(found) = names(found).filter(|_| !config.flag("nested_terminals")) {
+    if let Some(found) = name_list(found).filter(|_| !config.flag("nested_terminals")) {
         findings.add(
             Level::Note,
             format!("these can make terminals that no recorder sees: {found}"),

@@ -1,10 +1,11 @@
-//! What the settings for file transfers cost. Configurations from before them have them off.
+//! Checks the settings for file transfers. Configuration files from older releases do not turn them
+//! on.
 
 use super::{Findings, Level};
 use tlog_shared::config::recorder::SESSION_FILE;
 use tlog_shared::config::{Config, Layer};
 
-/// As in the package's `10-protect.conf`.
+/// The same value as in the package's `10-protect.conf`.
 const BULK_LIMIT: &str = "262144";
 
 pub fn examine(findings: &mut Findings, config: &Config) {
@@ -24,12 +25,12 @@ pub fn examine(findings: &mut Findings, config: &Config) {
         );
         advise(findings, config, &text, "bulk_limit", BULK_LIMIT);
     }
-    findings.otherwise_ok(
+    findings.ok_if_no_findings(
         "scp and sftp are recorded as file operations, and other downloads are cut at log.bulk_limit",
     );
 }
 
-/// An administrator who has set the key has made a choice, and gets only a note.
+/// Adds a warning, or only a note if the administrator has set the key on purpose.
 fn advise(findings: &mut Findings, config: &Config, text: &str, key: &str, value: &str) {
     if config.layer(&format!("log.{key}")) >= Layer::System {
         return findings.add(Level::Note, text, format!("change \"{key}\" to {value}"));

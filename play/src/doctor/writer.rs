@@ -1,4 +1,4 @@
-//! Makes a real recording, and looks for it where it should have gone.
+//! Tests the writer by making a real recording and reading it back.
 
 use super::accounts::Accounts;
 use super::{Findings, Level};
@@ -12,9 +12,9 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Part, Source, configured};
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Root could read files that a login cannot, so each recorder is run as one of its users.
+/// Runs each recorder as one of its users, because root can read files that a normal login cannot.
 pub fn test(findings: &mut Findings, config: &Config, program: &Path, accounts: &Accounts) {
     let mut users = BTreeMap::new();
     for account in accounts.recorded().filter(|account| account.shell.exists()) {
@@ -33,7 +33,7 @@ pub fn test(findings: &mut Findings, config: &Config, program: &Path, accounts: 
         }
         test_one(findings, config, recorder);
     }
-    findings.otherwise_ok("a test recording was written, and read back");
+    findings.ok_if_no_findings("a test recording was written, and read back");
 }
 
 fn test_one(findings: &mut Findings, config: &Config, mut recorder: Command) {
@@ -41,22 +41,30 @@ fn test_one(findings: &mut Findings, config: &Config, mut recorder: Command) {
     recorder.arg("--self-test").stdin(Stdio::null());
     recorder.env_remove("TLOG_REC_SESSION_CONF_FILE").env_remove("TLOG_REC_SESSION_CONF_TEXT");
     let written = recorder.output().map_err(|error| error.to_string()).and_then(|output| {
-        let said =
+        let output_text =
             |bytes| String::from_utf8_lossy(bytes).lines().last().unwrap_or_default().to_owned();
-        if output.status.success() { Ok(said(&output.stdout)) } else { Err(said(&output.stderr)) }
+        if output.status.success() {
+            Ok(output_text(&output.stdout))
+        } else {
+            Err(output_text(&output.stderr))
+        }
     });
     let rec = match written {
         Ok(rec) => rec,
-        Err(said) => {
+        Err(output_text) => {
             let remedy = "mend that: the logging daemon must run, and the user tlog must be able to read the configuration and write the store";
-            return findings.add(Level::Fail, format!("a test recording failed: {said}"), remedy);
+            return findings.add(
+                Level::Fail,
+                format!("a test recording failed: {output_text}"),
+                remedy,
+            );
         }
     };
     let start = Instant::now();
     while !is_stored(&rec, began) {
-        if start.elapsed() > PATIENCE {
+        if start.elapsed() > TIMEOUT {
             let text = "the writer took a test recording, but it cannot be found where the writer should put it";
-            // syslog may have been told to send it away, and only root is sure to see the store.
+            // syslog may forward messages to another host, and only root can always read the store.
             let is_sure =
                 config.text("writer") != Some("syslog") && nix::unistd::geteuid().is_root();
             return findings.add(
@@ -69,7 +77,7 @@ fn test_one(findings: &mut Findings, config: &Config, mut recorder: Command) {
     }
 }
 
-/// Only the main destination counts: a message in the fallback file shows that it failed.
+/// Looks only in the main destination. A message in the fallback file means that the writer failed.
 fn is_stored(rec: &str, since: u64) -> bool {
     let mut parts = configured::parts().unwrap_or_default();
     parts.truncate(1);

@@ -1,132 +1,62 @@
-//! The full-screen player.
+//! Plays a recording with the inline player or the full-screen player.
+//!
+//! Both `tlog play` and `tlog-play` start here.
 
-mod activity;
-mod app;
-mod console;
-mod finder;
-mod grid;
-mod library;
-mod picker;
-mod status;
-mod transport;
-mod view;
-mod worker;
+mod fullscreen;
+mod inline;
+pub mod options;
 
-use crate::playback::Playback;
 use crate::reporter::{Outcome, Reporter};
-use crate::seeking::seek_cache::Phase;
-use anyhow::{Result, bail, ensure};
-use app::App;
-use console::{Console, Event};
-use library::Library;
-use picker::Picker;
-use std::sync::mpsc::Receiver;
-use std::time::{Duration, Instant};
-use tlog_store::assembler::Recording;
+use anyhow::{Result, bail};
+use options::PlayerOptions;
+use std::io::IsTerminal;
 use tlog_store::filter::Filter;
-use tlog_store::sender::Standing;
-use tlog_store::source::{Source, choose};
-use transport::Transport;
+use tlog_store::monitor::Flow;
+use tlog_store::source::{Miss, Source, choose};
+use tlog_store::time::wall_clock;
 
-/// How long the first frame waits to learn whether the source holds more than one recording.
-const LOOK_AHEAD: Duration = Duration::from_millis(20);
-
+/// Converts a start date and time to a position, if needed, and then starts the right player.
 pub fn play(
     mut source: Source,
     filter: &Filter,
-    playback: &Playback,
+    options: &PlayerOptions,
     reporter: &Reporter,
 ) -> Result<Outcome> {
-    if !playback.follow {
-        source.make_rereadable()?;
-    }
-    let (is_listable, channel) = (source.is_rereadable(), Console::channel());
-    let nothing_matches = source.nothing_matches(filter);
-    let mut library = Library::new(source, filter, &reporter.monitor());
-    let mut found = Vec::new();
-    if is_listable {
-        library.start_listing(&channel.0);
-        found = first_look(&library, filter, &channel.1)?;
-        if found.is_empty() && !playback.follow {
-            library.warn_of_problems();
-            return Ok(Outcome::Missed(nothing_matches));
-        }
-    }
-    let is_closed = !found.is_empty() && found.iter().all(Recording::is_locked);
-    ensure!(!is_closed, library.source.keyring().explain(found.len()));
-    let mut uses_picker = found.len() > 1;
-    let mut chosen = choose(found, &library.monitor).ok();
-    uses_picker &= chosen.is_none();
-    let mut console = Console::open(channel, playback.persist, reporter.access.clone())?;
-    let mut picker = Picker::default();
-    loop {
-        if uses_picker {
-            chosen = picker.choose(&mut console, &library)?;
-            if chosen.is_none() {
-                return Ok(Outcome::Done);
-            }
-        }
-        let expects_one = !uses_picker && !filter.needs_overview();
-        watch(&mut console, &library, chosen.as_ref(), playback, expects_one)?;
-        uses_picker |= expects_one
-            && library.count() > 1
-            && choose(library.recordings()?.0, &library.monitor).is_err();
-        if !uses_picker || playback.persist {
-            return Ok(Outcome::Done);
-        }
-    }
+    source.verify_with(options.keys.clone());
+    let Some(moment) = options.goto_moment else {
+        return play_from_position(source, filter, options, reporter);
+    };
+    let at_that_time =
+        Filter { since: Some(moment.saturating_sub(999)), until: Some(moment), ..filter.clone() };
+    source.make_rereadable()?;
+    let monitor = reporter.monitor();
+    let recording = match choose(
+        source.list(&at_that_time, &monitor, &mut |_| Ok(Flow::Continue))?,
+        &monitor,
+    ) {
+        Ok(recording) => recording,
+        Err(Miss::NoMatch) => bail!("no such recording ran at {}", wall_clock(Some(moment))),
+        Err(miss) => return reporter.outcome_of_miss(miss),
+    };
+    let goto = recording.start.map(|start| moment.saturating_sub(start));
+    play_from_position(
+        source,
+        &filter.narrowed_to(&[recording]),
+        &PlayerOptions { goto, ..options.clone() },
+        reporter,
+    )
 }
 
-/// Waits until there is something to show, but not for a large source to be read to its end.
-fn first_look(
-    library: &Library,
+fn play_from_position(
+    source: Source,
     filter: &Filter,
-    events: &Receiver<Event>,
-) -> Result<Vec<Recording>> {
-    let started = Instant::now();
-    loop {
-        let (found, is_complete) = library.recordings()?;
-        let is_named = |recording: &Recording| filter.is_whole_id_of(recording);
-        // What a user has sent may be a forgery of what comes later.
-        let needs_all = filter.needs_overview() && (filter.last || !found.iter().any(is_named))
-            || found.iter().any(|recording| recording.standing() == Standing::User)
-            || !found.is_empty() && found.iter().all(Recording::is_locked);
-        if is_complete || !needs_all && !found.is_empty() && started.elapsed() >= LOOK_AHEAD {
-            return Ok(found);
-        }
-        let _ = events.recv_timeout(if needs_all { LOOK_AHEAD * 5 } else { LOOK_AHEAD / 4 });
-    }
-}
-
-fn watch(
-    console: &mut Console,
-    library: &Library,
-    recording: Option<&Recording>,
-    playback: &Playback,
-    mut expects_one: bool,
-) -> Result<()> {
-    let (cache, _indexer) = library.index(recording, playback, &console.sender)?;
-    let mut app = App::new(
-        Transport::new(cache, playback)?,
-        playback.audit.open(library.source.journal_folder()),
-        library.monitor.clone(),
-        console.sender.clone(),
-    );
-    loop {
-        app.transport.tick()?;
-        if expects_one && library.count() > 1 {
-            (app.notice, expects_one) =
-                (Some("the source has more recordings: q lists them".into()), false);
-        }
-        console.draw(|frame| view::draw(frame, &mut app))?;
-        let phase = app.transport.cache.contents().phase.clone();
-        let is_over = phase != Phase::Live && app.transport.is_at_end();
-        if if playback.persist { is_over } else { app.wants_to_leave } {
-            return if let Phase::Failed(error) = phase { bail!(error) } else { Ok(()) };
-        }
-        let events = console.events(app.transport.next_change()?)?;
-        // The time until now was played at the old speed, or paused.
-        app.transport.tick()?;
-        events.into_iter().try_for_each(|event| app.handle(event))?;
+    options: &PlayerOptions,
+    reporter: &Reporter,
+) -> Result<Outcome> {
+    let has_keyboard = || std::io::stdin().is_terminal() || std::fs::File::open("/dev/tty").is_ok();
+    if options.inline || options.is_dump() || !std::io::stdout().is_terminal() || !has_keyboard() {
+        inline::play(source, filter, options, reporter)
+    } else {
+        fullscreen::play(source, filter, options, reporter)
     }
 }

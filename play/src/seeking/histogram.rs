@@ -1,10 +1,12 @@
-//! How much happened when, in fixed memory however long the recording grows.
+//! Counts events over time, for drawing the timeline.
 
 const BUCKETS: usize = 8192;
 
+/// A histogram sums amounts by position. Its buckets widen as the recording grows, so its memory is
+/// bounded.
 #[derive(Clone, Default)]
 pub struct Histogram {
-    /// A bucket is two to this many milliseconds wide.
+    /// Each bucket is `1 << shift` milliseconds wide.
     shift: u32,
     buckets: Vec<u64>,
 }

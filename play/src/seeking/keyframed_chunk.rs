@@ -1,4 +1,4 @@
-//! A stretch of a recording with the state that it starts from: the unit of seeking.
+//! The chunks of a seek cache. Each starts with a keyframe, so playback can start at any chunk.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -9,15 +9,15 @@ use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen::{Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// Before each event: its kind, its position and its length.
+/// The size of an event's header: its kind, position and length.
 const HEADER: usize = 1 + 8 + 4;
 const KEYS_KEPT: usize = 400;
 
-/// Everything that the player shows of one moment.
+/// A frame is everything that the player shows at one moment.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Frame {
     pub screen: Screen,
-    /// The last keys: each as it is shown, and whether that is a name.
+    /// The most recent keys: the text to show, and whether it is a key name such as `<Enter>`.
     pub typed: VecDeque<(String, bool)>,
     /// The last gap that was passed, with its position.
     pub gap: Option<(u64, String)>,
@@ -46,18 +46,19 @@ impl Frame {
     }
 }
 
+/// A chunk is a serialized [`Frame`] (the keyframe) and the events that follow it.
 #[derive(Clone, Default)]
 pub struct KeyframedChunk {
-    /// Its offset, and the position of the last event before it.
+    /// The chunk's offset, and the position of the last event before it.
     pub start: Stamp,
     /// A keyframe, and then the events.
     pub bytes: Vec<u8>,
     pub keyframe_length: usize,
 }
 
-/// A place between two events of a chunk.
+/// A chunk cursor points between two events of a chunk.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct ChunkCursor {
     index: usize,
     pub offset: u64,
 }
@@ -72,7 +73,8 @@ impl KeyframedChunk {
         Ok(postcard::from_bytes(&self.bytes[..self.keyframe_length])?)
     }
 
-    /// Chunks are short, for a quick seek; but long enough that large keyframes stay a small part.
+    /// Short chunks make seeking fast. The limit grows with the keyframe, so that keyframes stay a
+    /// small part of the cache.
     pub fn is_full(&self) -> bool {
         self.bytes.len() - self.keyframe_length
             >= (16 * self.keyframe_length).clamp(256 << 10, 4 << 20)
@@ -98,13 +100,13 @@ impl KeyframedChunk {
         self.bytes.extend_from_slice(data);
     }
 
-    pub fn beginning(&self) -> Place {
-        Place { index: self.keyframe_length, offset: self.start.offset }
+    pub fn beginning(&self) -> ChunkCursor {
+        ChunkCursor { index: self.keyframe_length, offset: self.start.offset }
     }
 
-    /// The event at `place`, and the place after it.
-    pub fn event_at(&self, place: Place) -> Option<(Stamp, ScreenEvent<'_>, Place)> {
-        let (&kind, rest) = self.bytes.get(place.index..)?.split_first()?;
+    /// Returns the event at `cursor`, and the cursor after that event.
+    pub fn event_at(&self, cursor: ChunkCursor) -> Option<(Stamp, ScreenEvent<'_>, ChunkCursor)> {
+        let (&kind, rest) = self.bytes.get(cursor.index..)?.split_first()?;
         let (pos, rest) = rest.split_first_chunk()?;
         let (length, rest) = rest.split_first_chunk()?;
         let data = rest.get(..u32::from_le_bytes(*length) as usize)?;
@@ -120,9 +122,11 @@ impl KeyframedChunk {
             (b'm', _) => ScreenEvent::Masked,
             _ => ScreenEvent::Gap(std::str::from_utf8(data).ok()?),
         };
-        let next =
-            Place { index: place.index + HEADER + data.len(), offset: place.offset + event.span() };
-        Some((Stamp { offset: place.offset, pos: u64::from_le_bytes(*pos) }, event, next))
+        let next = ChunkCursor {
+            index: cursor.index + HEADER + data.len(),
+            offset: cursor.offset + event.span(),
+        };
+        Some((Stamp { offset: cursor.offset, pos: u64::from_le_bytes(*pos) }, event, next))
     }
 
     pub fn events(&self) -> impl Iterator<Item = (Stamp, ScreenEvent<'_>)> {

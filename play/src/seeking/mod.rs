@@ -1,7 +1,11 @@
-//! A recording laid out for seeking, as the terminal's player and the web page need it.
+//! Random access to a recording, for the full-screen player and the web server.
+//!
+//! A `CacheBuilder` fills a `SeekCache`, and a `Playhead` reads it. A *position* is a time in
+//! milliseconds from the recording's start. An *offset* counts bytes of events, so it is more
+//! exact.
 
+pub mod builder;
 pub mod histogram;
-pub mod indexer;
 pub mod keyframed_chunk;
 pub mod playhead;
 pub mod seek_cache;

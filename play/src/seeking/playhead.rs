@@ -1,26 +1,27 @@
-//! The playhead: a frame at one place on a cache, which can be moved anywhere.
+//! Reconstructs the screen at any place in a seek cache.
 
-use super::keyframed_chunk::{Frame, KeyframedChunk, Place};
-use super::seek_cache::{SeekCache, Target};
+use super::keyframed_chunk::{ChunkCursor, Frame, KeyframedChunk};
+use super::seek_cache::{SeekCache, SeekTarget};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use tlog_terminal::screen::{Line, Row, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// Scrolling back reaches this many rows, or cells, whichever is less; `Left` reaches the rest.
+/// Scrollback is limited to this many rows and cells. To see earlier output, the user seeks back.
 const HISTORY_ROWS: usize = 10_000;
 const HISTORY_CELLS: usize = 1 << 20;
 /// History is rebuilt from this much of the recording before the playhead.
 const HISTORY_SPAN: u64 = 2 << 20;
 
+/// A playhead is a movable place in a seek cache, with the frame at that place.
 pub struct Playhead {
     cache: Arc<SeekCache>,
     index: usize,
     chunk: KeyframedChunk,
     is_whole: bool,
-    /// The next event, of which the part before `now` has been played.
-    place: Place,
+    /// The next event. Its bytes before `now` have already been played.
+    cursor: ChunkCursor,
     pub now: Stamp,
     pub frame: Frame,
 }
@@ -36,17 +37,17 @@ impl Playhead {
             cache,
             index,
             is_whole,
-            place: chunk.beginning(),
+            cursor: chunk.beginning(),
             now: chunk.start,
             frame: chunk.keyframe()?,
             chunk,
         })
     }
 
-    pub fn seek(&mut self, target: Target) -> Result<()> {
+    pub fn seek(&mut self, target: SeekTarget) -> Result<()> {
         let is_behind = match target {
-            Target::Pos(pos) => pos < self.now.pos,
-            Target::Offset(offset) => offset < self.now.offset,
+            SeekTarget::Pos(pos) => pos < self.now.pos,
+            SeekTarget::Offset(offset) => offset < self.now.offset,
         };
         let index = self.cache.contents().chunk_for(target);
         if is_behind || index > self.index {
@@ -55,14 +56,14 @@ impl Playhead {
         self.play_to(target, &mut ())
     }
 
-    /// Plays on without a jump.
-    pub fn play_to(&mut self, target: Target, watcher: &mut impl Watcher) -> Result<()> {
+    /// Plays every event up to `target`, without skipping to a keyframe.
+    pub fn play_to(&mut self, target: SeekTarget, watcher: &mut impl Watcher) -> Result<()> {
         while self.load_next()?
-            && let Some((at, event, next)) = self.chunk.event_at(self.place)
+            && let Some((at, event, next)) = self.chunk.event_at(self.cursor)
         {
             let end = match target {
-                Target::Pos(pos) if at.pos <= pos => next.offset,
-                Target::Offset(offset) if offset > self.now.offset => offset.min(next.offset),
+                SeekTarget::Pos(pos) if at.pos <= pos => next.offset,
+                SeekTarget::Offset(offset) if offset > self.now.offset => offset.min(next.offset),
                 _ => break,
             };
             let part = match event {
@@ -74,25 +75,25 @@ impl Playhead {
             self.frame.apply(Stamp { offset: self.now.offset, pos: at.pos }, part, watcher);
             self.now = Stamp { offset: end, pos: at.pos };
             if end == next.offset {
-                self.place = next;
+                self.cursor = next;
             }
         }
         Ok(())
     }
 
-    /// The position of the next event, as far as the cache goes.
+    /// Returns the position of the next event, or `None` at the end of the cache.
     pub fn next_pos(&mut self) -> Result<Option<u64>> {
         self.load_next()?;
-        Ok(self.chunk.event_at(self.place).map(|(at, ..)| at.pos))
+        Ok(self.chunk.event_at(self.cursor).map(|(at, ..)| at.pos))
     }
 
     /// Plays up to the end of the next input or output.
     pub fn step(&mut self) -> Result<()> {
         while self.load_next()?
-            && let Some((_, event, next)) = self.chunk.event_at(self.place)
+            && let Some((_, event, next)) = self.chunk.event_at(self.cursor)
         {
             let is_step = is_step(event);
-            self.play_to(Target::Offset(next.offset), &mut ())?;
+            self.play_to(SeekTarget::Offset(next.offset), &mut ())?;
             if is_step {
                 break;
             }
@@ -100,7 +101,7 @@ impl Playhead {
         Ok(())
     }
 
-    /// Takes back the last input or output.
+    /// Undoes the last input or output.
     pub fn step_back(&mut self) -> Result<()> {
         for index in (0..=self.index).rev() {
             let (chunk, _) = self.cache.chunk(index)?;
@@ -109,7 +110,7 @@ impl Playhead {
                 .filter(|&(at, event)| at.offset < self.now.offset && is_step(event))
                 .last()
             {
-                return self.seek(Target::Offset(at.offset));
+                return self.seek(SeekTarget::Offset(at.offset));
             }
         }
         Ok(())
@@ -120,20 +121,20 @@ impl Playhead {
         let from = self
             .cache
             .contents()
-            .chunk_for(Target::Offset(self.now.offset.saturating_sub(HISTORY_SPAN)));
+            .chunk_for(SeekTarget::Offset(self.now.offset.saturating_sub(HISTORY_SPAN)));
         let mut history = History::default();
         Playhead::at_chunk(Arc::clone(&self.cache), from)?
-            .play_to(Target::Offset(self.now.offset), &mut history)?;
+            .play_to(SeekTarget::Offset(self.now.offset), &mut history)?;
         Ok(history.rows)
     }
 
-    /// False at the end of what the cache has.
+    /// Loads the chunk that holds the next event. Returns false at the end of the cache.
     fn load_next(&mut self) -> Result<bool> {
-        while self.chunk.event_at(self.place).is_none() {
+        while self.chunk.event_at(self.cursor).is_none() {
             if self.is_whole {
                 self.index += 1;
                 (self.chunk, self.is_whole) = self.cache.chunk(self.index)?;
-                self.place = self.chunk.beginning();
+                self.cursor = self.chunk.beginning();
                 continue;
             }
             let contents = self.cache.contents();
@@ -176,7 +177,7 @@ impl Watcher for History {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::seeking::indexer::Indexer;
+    use crate::seeking::builder::CacheBuilder;
     use tlog_shared::{Encoder, Identity, Size};
     use tlog_store::assembler::Assembler;
     use tlog_store::reader::files::Stream;
@@ -233,8 +234,9 @@ mod tests {
         }
         encoder.flush();
         let cache = Arc::new(SeekCache::new(Default::default()).unwrap());
-        let (mut indexer, mut assembler) = (Indexer::new(&cache).unwrap(), Assembler::default());
-        let mut sink = |item| assembler.push(item, &mut |step| indexer.take(&step).map(drop));
+        let (mut builder, mut assembler) =
+            (CacheBuilder::new(&cache).unwrap(), Assembler::default());
+        let mut sink = |item| assembler.push(item, &mut |step| builder.take(&step).map(drop));
         Stream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
         assert!(cache.contents().is_stored(3));
         (cache, screens)
@@ -251,11 +253,11 @@ mod tests {
                 match rng.u8(..4) {
                     0 => playhead.step().unwrap(),
                     1 => playhead.step_back().unwrap(),
-                    2 => playhead.seek(Target::Offset(rng.u64(..end))).unwrap(),
+                    2 => playhead.seek(SeekTarget::Offset(rng.u64(..end))).unwrap(),
                     _ => {}
                 }
                 let pos = if rng.bool() { rng.u64(..400) } else { playhead.now.pos };
-                playhead.seek(Target::Pos(pos)).unwrap();
+                playhead.seek(SeekTarget::Pos(pos)).unwrap();
                 assert_eq!(
                     playhead.frame.screen.repaint(),
                     screens[pos as usize].repaint(),

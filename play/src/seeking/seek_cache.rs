@@ -1,6 +1,6 @@
-//! A recording laid out for seeking: compressed chunks in a temporary file, and an index of them.
+//! Stores one recording as compressed chunks in a temporary file, with an index in memory.
 //!
-//! Any source is copied into one, so seeking is the same in a file, an archive, the journal or a server.
+//! Every recording is copied into a seek cache, so seeking works the same for every kind of source.
 
 use super::histogram::Histogram;
 use super::keyframed_chunk::KeyframedChunk;
@@ -14,37 +14,41 @@ use tlog_store::scratch::{Slot, Vault};
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::Stamp;
 
+/// The load state says how much of the recording is in the cache.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub enum Phase {
+pub enum LoadState {
     #[default]
     Loading,
-    /// All has been read, and more may come.
+    /// All available messages are loaded, and more may arrive.
     Live,
     Complete,
     Failed(String),
 }
 
+/// A seek target is a place in the recording, given as a position or as an offset.
 #[derive(Clone, Copy, Debug)]
-pub enum Target {
+pub enum SeekTarget {
     /// After everything at or before this position.
     Pos(u64),
     Offset(u64),
 }
 
 #[derive(Clone, Copy)]
-struct Stored {
+struct StoredChunk {
     start: Stamp,
     keyframe_length: usize,
     length: usize,
     slot: Slot,
 }
 
+/// These are the parts of a seek cache that stay in memory: the chunk index and facts about the
+/// recording.
 #[derive(Default)]
-pub struct Contents {
-    stored: Vec<Stored>,
+pub struct CacheContents {
+    stored: Vec<StoredChunk>,
     /// The last chunk, which is still growing.
     pub open: KeyframedChunk,
-    pub phase: Phase,
+    pub phase: LoadState,
     pub recording: Recording,
     pub end: Stamp,
     pub activity: Histogram,
@@ -52,7 +56,7 @@ pub struct Contents {
     pub gap_count: u64,
     /// The first gaps, each with its position.
     pub gap_texts: Vec<(u64, String)>,
-    /// Where commands are on the screen.
+    /// The places where commands appear on the screen.
     pub commands: Vec<Stamp>,
     /// The first commands, with their texts.
     pub entered: Vec<Command>,
@@ -61,10 +65,12 @@ pub struct Contents {
     pub has_output: bool,
 }
 
+/// A seek cache is a temporary copy of one recording. Other threads can read it while it is being
+/// filled.
 pub struct SeekCache {
     vault: Vault,
-    contents: Mutex<Contents>,
-    /// Bytes of the source: in all, or 0; and read so far.
+    contents: Mutex<CacheContents>,
+    /// The size of the source in bytes, or 0 if it is unknown.
     source_size: u64,
     read: AtomicU64,
 }
@@ -75,16 +81,16 @@ impl Progress for SeekCache {
     }
 }
 
-impl Contents {
+impl CacheContents {
     pub fn length(&self) -> u64 {
         self.recording.length.max(self.end.pos)
     }
 
-    /// The last chunk from which `target` can be reached.
-    pub fn chunk_for(&self, target: Target) -> usize {
+    /// Returns the index of the last chunk that starts at or before `target`.
+    pub fn chunk_for(&self, target: SeekTarget) -> usize {
         let is_before = |start: Stamp| match target {
-            Target::Pos(pos) => start.pos <= pos,
-            Target::Offset(offset) => start.offset <= offset,
+            SeekTarget::Pos(pos) => start.pos <= pos,
+            SeekTarget::Offset(offset) => start.offset <= offset,
         };
         match is_before(self.open.start) {
             true => self.stored.len(),
@@ -102,7 +108,7 @@ impl SeekCache {
         let open = KeyframedChunk::new(Stamp::default(), &Default::default())?;
         Ok(SeekCache {
             vault: Vault::new()?,
-            contents: Mutex::new(Contents { open, ..Contents::default() }),
+            contents: Mutex::new(CacheContents { open, ..CacheContents::default() }),
             source_size,
             read: AtomicU64::new(0),
         })
@@ -112,11 +118,11 @@ impl SeekCache {
         (self.read.load(Relaxed) * 100).checked_div(self.source_size).map(|percent| percent.min(99))
     }
 
-    pub fn contents(&self) -> MutexGuard<'_, Contents> {
+    pub fn contents(&self) -> MutexGuard<'_, CacheContents> {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Stores `full`, which is the open chunk as it ended, and opens `next`.
+    /// Stores the finished chunk `full`, and makes `next` the open chunk.
     pub fn close_chunk(
         &self,
         full: &KeyframedChunk,
@@ -126,12 +132,12 @@ impl SeekCache {
         let slot = self.vault.put(compressor.compress(&full.bytes)?)?;
         let (start, keyframe_length, length) = (full.start, full.keyframe_length, full.bytes.len());
         let mut contents = self.contents();
-        contents.stored.push(Stored { start, keyframe_length, length, slot });
+        contents.stored.push(StoredChunk { start, keyframe_length, length, slot });
         contents.open = next;
         Ok(())
     }
 
-    /// A copy of a chunk, and whether it is whole.
+    /// Returns a copy of a chunk, and whether that chunk is finished.
     pub fn chunk(&self, index: usize) -> Result<(KeyframedChunk, bool)> {
         let contents = self.contents();
         let Some(&stored) = contents.stored.get(index) else {

@@ -1,4 +1,4 @@
-//! The page's own files, which hold nothing recorded.
+//! The web page's static files. They contain no recorded data.
 
 use super::reply::{Reply, whole};
 use hyper::StatusCode;

@@ -1,4 +1,4 @@
-//! How many recordings began when.
+//! Counts recordings by start time, for the page's bar chart.
 
 use serde_json::{Value, json};
 
@@ -8,7 +8,8 @@ const DAY: i64 = 1440 * MINUTE;
 const STEPS: [i64; 9] =
     [MINUTE, 5 * MINUTE, 15 * MINUTE, 60 * MINUTE, 360 * MINUTE, DAY, 7 * DAY, 28 * DAY, 364 * DAY];
 
-/// Days begin at midnight in the zone that is so many minutes ahead of UTC. Times are in milliseconds.
+/// Groups the start times, in milliseconds, into bars. `zone` is the UTC offset in minutes, which
+/// decides when a day begins.
 pub fn chart(starts: &[u64], zone: i16) -> Option<Value> {
     let (first, last) = (*starts.iter().min()? as i64, *starts.iter().max()? as i64);
     let least = (last - first) / (MAX_BARS - 1) + 1;

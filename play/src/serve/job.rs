@@ -1,9 +1,9 @@
-//! The work on one request: its turn, its time, its warnings and its line in the access log.
+//! Runs one API request, with a concurrency limit, a time limit, warnings and an access log entry.
 
 use super::Server;
-use super::listener::Ends;
+use super::listener::Endpoints;
 use super::params::Params;
-use super::reply::{Failure, Reply, json, spell};
+use super::reply::{HttpError, Reply, json, serialize};
 use hyper::StatusCode;
 use serde_json::{Value, json};
 use std::sync::atomic::AtomicBool;
@@ -18,49 +18,52 @@ use tlog_store::monitor::{Exchange, Monitor, Notices, StopSwitch};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const MAX_WARNINGS: usize = 20;
-/// How long a request waits for its turn.
+/// How long a request waits for a permit to run.
 const QUEUE_TIME: Duration = Duration::from_secs(5);
-/// nginx's code for a client that has gone.
+/// The status that nginx logs when the client closes the connection.
 const ABANDONED: u64 = 499;
 
-/// Each kind of work has turns of its own, so that none holds up another.
+/// A job class is a kind of request. Each class has its own concurrency limit, so that one class
+/// cannot block the others.
 #[derive(Clone, Copy)]
-pub enum Lane {
+pub enum JobClass {
     List,
     Search,
     View,
     Download,
 }
 
-pub struct Lanes([Arc<Semaphore>; 4]);
+/// The job limits are one semaphore for each [`JobClass`].
+pub struct JobLimits([Arc<Semaphore>; 4]);
 
-impl Default for Lanes {
-    fn default() -> Lanes {
-        Lanes([4, 4, 16, 2].map(|turns| Semaphore::new(turns).into()))
+impl Default for JobLimits {
+    fn default() -> JobLimits {
+        JobLimits([4, 4, 16, 2].map(|permits| Semaphore::new(permits).into()))
     }
 }
 
-impl Lanes {
-    async fn turn(&self, lane: Lane) -> Result<OwnedSemaphorePermit, Failure> {
-        let turn =
-            tokio::time::timeout(QUEUE_TIME, Arc::clone(&self.0[lane as usize]).acquire_owned());
-        Ok(turn.await.map_err(|_| Failure::busy())??)
+impl JobLimits {
+    async fn permit(&self, class: JobClass) -> Result<OwnedSemaphorePermit, HttpError> {
+        let permit =
+            tokio::time::timeout(QUEUE_TIME, Arc::clone(&self.0[class as usize]).acquire_owned());
+        Ok(permit.await.map_err(|_| HttpError::busy())??)
     }
 }
 
-/// What a reading has to say.
+/// The diagnostics are the warnings and coverage collected while reading the source.
 #[derive(Default)]
-pub struct Notes {
+pub struct Diagnostics {
     warnings: Mutex<Vec<String>>,
     is_partial: AtomicBool,
     pub coverage: CoverageLog,
-    /// They are about one recording, whose own integrity is shown.
-    is_of_one: bool,
+    /// Set when reading one recording. The page shows its integrity, so seal warnings would be
+    /// duplicates.
+    is_single_recording: bool,
 }
 
-impl Notes {
-    pub fn of_one_recording() -> Notes {
-        Notes { is_of_one: true, ..Notes::default() }
+impl Diagnostics {
+    pub fn of_one_recording() -> Diagnostics {
+        Diagnostics { is_single_recording: true, ..Diagnostics::default() }
     }
 
     pub fn monitor(self: &Arc<Self>, switch: &StopSwitch) -> Monitor {
@@ -76,7 +79,7 @@ impl Notes {
     }
 }
 
-impl Notices for Notes {
+impl Notices for Diagnostics {
     fn warn(&self, message: &str) {
         let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
         let message = tlog_shared::text::printable(&format!("{message:.500}")).into_owned();
@@ -93,7 +96,7 @@ impl Notices for Notes {
     }
 
     fn seal_failed(&self, recording: &Recording) {
-        if let Some(warning) = recording.seal_warning().filter(|_| !self.is_of_one) {
+        if let Some(warning) = recording.seal_warning().filter(|_| !self.is_single_recording) {
             self.warn(&warning);
         }
     }
@@ -113,7 +116,8 @@ impl Notices for Notes {
     }
 }
 
-/// Stops the work when the client has gone, since hyper then drops what waits for it.
+/// This guard stops a job when the client disconnects, because hyper then drops the request's
+/// future.
 pub struct StopOnDrop(pub StopSwitch);
 
 impl Drop for StopOnDrop {
@@ -122,24 +126,26 @@ impl Drop for StopOnDrop {
     }
 }
 
+/// A job is one authenticated API request, with the state that its handler needs.
 pub struct Job {
     pub server: Arc<Server>,
     pub viewer: String,
     pub params: Params,
     pub monitor: Monitor,
-    pub notes: Arc<Notes>,
+    pub diagnostics: Arc<Diagnostics>,
     pub began: Instant,
     pub switch: StopSwitch,
-    /// None for a request that the log need not have.
+    /// The kind of request in the access log, or `None` if this request is not logged.
     pub log_kind: Option<&'static str>,
-    /// The recording that it turned out to be about.
+    /// The ID of the recording that the request refers to.
     pub rec: String,
-    /// Of that recording, as far as it has been read.
+    /// The integrity of that recording, as far as it has been read.
     pub integrity: Option<Integrity>,
-    ends: Ends,
+    endpoints: Endpoints,
 }
 
-pub type Work = fn(&mut Job) -> Result<Value, Failure>;
+/// A handler computes the JSON response for one route. It runs on a blocking thread.
+pub type Handler = fn(&mut Job) -> Result<Value, HttpError>;
 
 impl Job {
     pub fn new(
@@ -147,38 +153,38 @@ impl Job {
         viewer: String,
         params: Params,
         log_kind: &'static str,
-        ends: Ends,
+        endpoints: Endpoints,
     ) -> Job {
-        let (notes, switch) = <(Arc<Notes>, StopSwitch)>::default();
+        let (diagnostics, switch) = <(Arc<Diagnostics>, StopSwitch)>::default();
         let (monitor, rec) =
-            (notes.monitor(&switch), params.text("rec").unwrap_or_default().into());
+            (diagnostics.monitor(&switch), params.text("rec").unwrap_or_default().into());
         Job {
             server,
             viewer,
             params,
             monitor,
-            notes,
+            diagnostics,
             began: Instant::now(),
             switch,
             log_kind: Some(log_kind),
             rec,
             integrity: None,
-            ends,
+            endpoints,
         }
     }
 
-    pub async fn turn(&self, lane: Lane) -> Result<OwnedSemaphorePermit, Failure> {
-        self.server.lanes.turn(lane).await.inspect_err(|busy| _ = self.log(Some(busy), 0))
+    pub async fn permit(&self, class: JobClass) -> Result<OwnedSemaphorePermit, HttpError> {
+        self.server.limits.permit(class).await.inspect_err(|busy| _ = self.log(Some(busy), 0))
     }
 
-    pub async fn run(mut self, lane: Lane, work: Work) -> Result<Reply, Failure> {
+    pub async fn run(mut self, class: JobClass, work: Handler) -> Result<Reply, HttpError> {
         let (stop, limit) = (StopOnDrop(self.switch.clone()), self.server.time_limit);
-        let turn = self.turn(lane).await?;
+        let permit = self.permit(class).await?;
         let mut task = tokio::task::spawn_blocking(move || {
-            let answer = work(&mut self).map(|value| spell(&self.complete(value)));
-            drop(turn);
+            let answer = work(&mut self).map(|value| serialize(&self.complete(value)));
+            drop(permit);
             let size = answer.as_ref().map_or(0, String::len);
-            // What is not logged is not shown.
+            // If the log entry cannot be written, the response is not sent.
             self.log(answer.as_ref().err(), size as u64).and(answer)
         });
         let answer = match tokio::time::timeout(limit, &mut task).await {
@@ -191,17 +197,17 @@ impl Job {
         Ok(json(StatusCode::OK, answer??))
     }
 
-    /// Adds the two values that every answer has.
+    /// Adds `coverage` and `integrity` to a response.
     fn complete(&self, mut answer: Value) -> Value {
-        answer["coverage"] = self.notes.coverage.get().to_json();
+        answer["coverage"] = self.diagnostics.coverage.get().to_json();
         if let Some(integrity) = &self.integrity {
             answer["integrity"] = json!(integrity);
         }
         answer
     }
 
-    /// A reading that was stopped has given only part of its result.
-    pub fn ensure_running(&self) -> Result<(), Failure> {
+    /// Fails if the job has been stopped, because its result is then incomplete.
+    pub fn ensure_running(&self) -> Result<(), HttpError> {
         if !self.monitor.is_stopped() {
             return Ok(());
         }
@@ -209,10 +215,10 @@ impl Job {
         let message = format!(
             "this took more than {seconds} s; narrow it by user, host or time, or have an index built with tlog index"
         );
-        Err(Failure::new(StatusCode::GATEWAY_TIMEOUT, message))
+        Err(HttpError::new(StatusCode::GATEWAY_TIMEOUT, message))
     }
 
-    pub fn log(&self, failure: Option<&Failure>, bytes: u64) -> Result<(), Failure> {
+    pub fn log(&self, failure: Option<&HttpError>, bytes: u64) -> Result<(), HttpError> {
         let Some(kind) = self.log_kind else { return Ok(()) };
         let is_abandoned =
             self.monitor.is_stopped() && self.began.elapsed() < self.server.time_limit;
@@ -220,14 +226,15 @@ impl Job {
         let details =
             self.params.all().filter(|(name, _)| !["rec", "cursor", "zone", "tz"].contains(name));
         let details = details.map(|(name, value)| match name {
-            "q" => {
-                ("pattern", crate::access::loggable(value, self.server.archive.keyring()).into())
-            }
+            "q" => (
+                "pattern",
+                crate::access::pattern_for_log(value, self.server.served.keyring()).into(),
+            ),
             _ => (name, value.into()),
         });
         let request = Request {
-            local: self.ends.local.clone(),
-            remote: self.ends.remote.clone(),
+            local: self.endpoints.local.clone(),
+            remote: self.endpoints.remote.clone(),
             kind,
             code: if is_abandoned { ABANDONED } else { status.as_u16().into() },
             duration: self.began.elapsed(),

@@ -1,4 +1,4 @@
-//! Where the server listens: a port, with or without TLS, or a Unix socket.
+//! Listens on a TCP port, with or without TLS, or on a Unix socket.
 
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::sys::stat::{Mode, umask};
@@ -18,6 +18,7 @@ use tokio_rustls::TlsAcceptor;
 
 const MAX_PEM_MIB: u64 = 16;
 
+/// An address is the value of `--listen`: a TCP address or the path of a Unix socket.
 #[derive(Clone)]
 pub enum Address {
     Port(SocketAddr),
@@ -41,6 +42,7 @@ impl std::str::FromStr for Address {
     }
 }
 
+/// This is the server's TLS configuration, with its certificate and key.
 #[derive(Clone)]
 pub struct Tls(TlsAcceptor);
 
@@ -69,13 +71,14 @@ impl Tls {
     }
 }
 
+/// A listener is a bound socket that is not yet registered with the async runtime.
 pub enum Listener {
     Port(TcpListener, Option<Tls>),
     Socket(UnixListener, PathBuf),
 }
 
 impl Listener {
-    /// A socket is its owner's alone, or also `group`'s.
+    /// Binds the address. Only the owner, and `group` if given, can connect to a Unix socket.
     pub fn bind(address: &Address, tls: Option<Tls>, group: Option<&str>) -> Result<Listener> {
         match address {
             Address::Port(address) => {
@@ -100,7 +103,7 @@ impl Listener {
         }
     }
 
-    /// What a browser on this machine can open.
+    /// Returns the URL to open in a browser on this machine.
     pub fn url(&self) -> io::Result<String> {
         let (listener, tls) = match self {
             Listener::Port(listener, tls) => (listener, tls),
@@ -116,7 +119,7 @@ impl Listener {
         })
     }
 
-    /// Cookies are not kept apart by port, so their names are.
+    /// Browsers share cookies between the ports of a host, so the name includes the port.
     pub fn cookie_name(&self) -> io::Result<String> {
         Ok(match self {
             Listener::Port(listener, _) => format!("tlog-{}", listener.local_addr()?.port()),
@@ -128,15 +131,15 @@ impl Listener {
         matches!(self, Listener::Port(_, Some(_)))
     }
 
-    pub(super) fn start(self) -> io::Result<Accepting> {
+    pub(super) fn start(self) -> io::Result<AsyncListener> {
         Ok(match self {
             Listener::Port(listener, tls) => {
                 listener.set_nonblocking(true)?;
-                Accepting::Port(listener.try_into()?, tls)
+                AsyncListener::Port(listener.try_into()?, tls)
             }
             Listener::Socket(listener, _) => {
                 listener.set_nonblocking(true)?;
-                Accepting::Socket(listener.try_into()?)
+                AsyncListener::Socket(listener.try_into()?)
             }
         })
     }
@@ -151,7 +154,8 @@ fn bind_socket(path: &Path, group: Option<&str>) -> Result<UnixListener> {
     if is_left_over {
         std::fs::remove_file(path)?;
     }
-    // Whoever can connect can claim any name, so it is never open for a moment.
+    // Anyone who can connect can claim any user name, so the socket must be private from the moment
+    // it is created.
     let before = umask(Mode::from_bits_truncate(0o177));
     let listener = UnixListener::bind(path);
     umask(before);
@@ -164,30 +168,35 @@ fn bind_socket(path: &Path, group: Option<&str>) -> Result<UnixListener> {
     Ok(listener)
 }
 
-pub(super) enum Accepting {
+/// An async listener is a [`Listener`] that accepts connections in the async runtime.
+pub(super) enum AsyncListener {
     Port(tokio::net::TcpListener, Option<Tls>),
     Socket(tokio::net::UnixListener),
 }
 
+/// A stream is any client connection: TCP, TLS or Unix.
 pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 
-/// Empty on a Unix socket.
+/// The endpoints are a connection's two addresses, for the access log. They are empty for a Unix
+/// socket.
 #[derive(Clone, Default)]
-pub(super) struct Ends {
+pub(super) struct Endpoints {
     pub local: String,
     pub remote: String,
 }
 
+/// A connection is an accepted socket before its TLS handshake.
 pub(super) struct Connection {
     stream: Box<dyn Stream>,
     tls: Option<Tls>,
-    pub ends: Ends,
+    pub endpoints: Endpoints,
 }
 
-impl Accepting {
-    /// A failure, such as having no descriptor left, passes.
+impl AsyncListener {
+    /// Waits for a connection. Errors such as running out of descriptors are temporary, so it
+    /// retries.
     pub async fn accept(&self) -> Connection {
         loop {
             match self.try_accept().await {
@@ -199,17 +208,19 @@ impl Accepting {
 
     async fn try_accept(&self) -> io::Result<Connection> {
         match self {
-            Accepting::Port(listener, tls) => {
+            AsyncListener::Port(listener, tls) => {
                 let (stream, remote) = listener.accept().await?;
                 stream.set_nodelay(true)?;
-                let ends =
-                    Ends { local: stream.local_addr()?.to_string(), remote: remote.to_string() };
-                Ok(Connection { stream: Box::new(stream), tls: tls.clone(), ends })
+                let endpoints = Endpoints {
+                    local: stream.local_addr()?.to_string(),
+                    remote: remote.to_string(),
+                };
+                Ok(Connection { stream: Box::new(stream), tls: tls.clone(), endpoints })
             }
-            Accepting::Socket(listener) => Ok(Connection {
+            AsyncListener::Socket(listener) => Ok(Connection {
                 stream: Box::new(listener.accept().await?.0),
                 tls: None,
-                ends: Ends::default(),
+                endpoints: Endpoints::default(),
             }),
         }
     }

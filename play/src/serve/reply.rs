@@ -1,4 +1,4 @@
-//! Responses, and the headers that every one has.
+//! Builds HTTP responses with the security headers, and error responses.
 
 use http_body_util::combinators::BoxBody;
 use http_body_util::{BodyExt, Full};
@@ -9,7 +9,9 @@ use serde_json::{Value, json};
 use tlog_shared::json::escape_unsafe;
 use tlog_store::keyring::Keyring;
 
+/// A body is the content of a response, either complete or streamed.
 pub type Body = BoxBody<Bytes, std::io::Error>;
+/// A reply is an HTTP response.
 pub type Reply = hyper::Response<Body>;
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; \
@@ -40,8 +42,8 @@ pub fn empty(status: StatusCode) -> Reply {
     whole(status, "text/plain", "")
 }
 
-/// Safe on the terminal of whoever asks with curl.
-pub fn spell(value: &Value) -> String {
+/// Serializes JSON with control characters escaped, so that it is safe to print with curl.
+pub fn serialize(value: &Value) -> String {
     escape_unsafe(value.to_string()) + "\n"
 }
 
@@ -49,46 +51,47 @@ pub fn json(status: StatusCode, text: String) -> Reply {
     whole(status, "application/json", text)
 }
 
+/// An HTTP error is a status and a message, which are sent to the client as JSON.
 #[derive(Clone)]
-pub struct Failure {
+pub struct HttpError {
     pub status: StatusCode,
     pub message: String,
 }
 
-impl Failure {
-    pub fn new(status: StatusCode, message: impl Into<String>) -> Failure {
-        Failure { status, message: message.into() }
+impl HttpError {
+    pub fn new(status: StatusCode, message: impl Into<String>) -> HttpError {
+        HttpError { status, message: message.into() }
     }
 
-    pub fn bad(message: impl Into<String>) -> Failure {
-        Failure::new(StatusCode::BAD_REQUEST, message)
+    pub fn bad(message: impl Into<String>) -> HttpError {
+        HttpError::new(StatusCode::BAD_REQUEST, message)
     }
 
-    pub fn busy() -> Failure {
-        Failure::new(
+    pub fn busy() -> HttpError {
+        HttpError::new(
             StatusCode::TOO_MANY_REQUESTS,
             "the server is busy with others; try again in a moment",
         )
     }
 
-    /// The same whether there is none, or the server's filter hides it.
-    pub fn no_recording() -> Failure {
-        Failure::new(
+    /// The error is the same whether the recording does not exist or the server's filter hides it.
+    pub fn no_recording() -> HttpError {
+        HttpError::new(
             StatusCode::NOT_FOUND,
             "this server has no such recording; it may have been pruned",
         )
     }
 
-    pub fn locked(keyring: &Keyring) -> Failure {
+    pub fn locked(keyring: &Keyring) -> HttpError {
         let which = if keyring.is_empty() { "an" } else { "its" };
-        Failure::new(
+        HttpError::new(
             StatusCode::FORBIDDEN,
             format!("it is encrypted; start tlog serve with {which} --identity to read it"),
         )
     }
 
     pub fn into_reply(self) -> Reply {
-        let mut reply = json(self.status, spell(&json!({"error": self.message})));
+        let mut reply = json(self.status, serialize(&json!({"error": self.message})));
         let header = match self.status {
             StatusCode::UNAUTHORIZED => Some((WWW_AUTHENTICATE, "Bearer")),
             StatusCode::METHOD_NOT_ALLOWED => Some((ALLOW, "GET, HEAD")),
@@ -102,8 +105,8 @@ impl Failure {
     }
 }
 
-impl<E: Into<anyhow::Error>> From<E> for Failure {
-    fn from(error: E) -> Failure {
-        Failure::new(StatusCode::INTERNAL_SERVER_ERROR, format!("{:#}", error.into()))
+impl<E: Into<anyhow::Error>> From<E> for HttpError {
+    fn from(error: E) -> HttpError {
+        HttpError::new(StatusCode::INTERNAL_SERVER_ERROR, format!("{:#}", error.into()))
     }
 }

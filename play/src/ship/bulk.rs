@@ -1,51 +1,55 @@
-//! Sends documents in bulk, and looks at what became of each.
+//! Sends documents with the bulk API, and checks the result for each document.
 
 use anyhow::{Context, Result, anyhow};
 use serde_json::Value;
 use tlog_store::entry::Entry;
 use tlog_store::reader::elasticsearch::{Client, Failure, document, reason};
 
-/// nginx takes 1 MiB unless it is told otherwise.
+/// Stays below nginx's default request size limit of 1 MiB.
 const BATCH_BYTES: usize = 900 << 10;
-/// Some proxies close the connection on a request that is too large, in place of an answer.
-const SURELY_SMALL: usize = 64 << 10;
+/// Some proxies close the connection on a large request instead of answering. Retries then halve
+/// the size, but not below this.
+const MIN_BATCH_BYTES: usize = 64 << 10;
 const ALREADY_THERE: u16 = 409;
 const TOO_LARGE: u16 = 413;
-/// Every document has these, and has them as plain values.
+/// Every document has these fields as plain values, so a conflict in them is the mapping's fault.
 const FIXED_FIELDS: [&str; 10] =
     ["ver", "host", "rec", "user", "term", "session", "id", "time", "timestamp", "@timestamp"];
 
+/// These statistics count the documents that the server has accepted.
 #[derive(Clone, Copy, Default)]
-pub struct Counts {
+pub struct BulkStats {
     pub stored: u64,
     pub already_there: u64,
 }
 
-pub struct Outgoing {
+/// A bulk document is one JSON document to store, with its ID.
+pub struct BulkDocument {
     pub id: String,
     pub source: Vec<u8>,
-    /// What it is called in a warning.
+    /// The name of the document in warnings.
     pub name: String,
 }
 
-pub struct Bulk {
+/// A bulk sender queues documents, sends them in batches, and retries after temporary errors.
+pub struct BulkSender {
     client: Client,
-    waiting: Vec<Outgoing>,
+    queue: Vec<BulkDocument>,
     size: usize,
-    /// The most that a request may have, as far as is known.
+    /// The request size limit. It is lowered when the server rejects a request as too large.
     limit: usize,
-    /// With the reason: those that the server will not take, whatever else is put right.
-    pub rejected: Vec<(Outgoing, String)>,
-    pub counts: Counts,
-    /// The last one stored, and the index that it went to.
+    /// The documents that the server rejected because of their content, each with the reason.
+    pub rejected: Vec<(BulkDocument, String)>,
+    pub counts: BulkStats,
+    /// The ID of the last stored document, and the index that stored it.
     pub last_stored: Option<(String, Option<String>)>,
 }
 
-impl Outgoing {
-    pub fn of(entry: &Entry) -> Outgoing {
+impl BulkDocument {
+    pub fn of(entry: &Entry) -> BulkDocument {
         let mut source = Vec::new();
         document::push_source(entry, &mut source);
-        Outgoing { id: document::id_of(entry), source, name: entry.place.to_string() }
+        BulkDocument { id: document::id_of(entry), source, name: entry.place.to_string() }
     }
 
     fn lines(&self) -> Vec<u8> {
@@ -53,15 +57,23 @@ impl Outgoing {
     }
 }
 
-impl Bulk {
-    pub fn new(client: Client) -> Bulk {
-        let (waiting, rejected, counts) = Default::default();
-        Bulk { client, waiting, size: 0, limit: BATCH_BYTES, rejected, counts, last_stored: None }
+impl BulkSender {
+    pub fn new(client: Client) -> BulkSender {
+        let (queue, rejected, counts) = Default::default();
+        BulkSender {
+            client,
+            queue,
+            size: 0,
+            limit: BATCH_BYTES,
+            rejected,
+            counts,
+            last_stored: None,
+        }
     }
 
-    pub fn add(&mut self, document: Outgoing) {
+    pub fn add(&mut self, document: BulkDocument) {
         self.size += document.source.len();
-        self.waiting.push(document);
+        self.queue.push(document);
     }
 
     pub fn is_full(&self) -> bool {
@@ -69,20 +81,21 @@ impl Bulk {
     }
 
     pub fn count(&self) -> usize {
-        self.waiting.len()
+        self.queue.len()
     }
 
     pub fn clear(&mut self) {
-        (self.waiting, self.size) = (Vec::new(), 0);
+        (self.queue, self.size) = (Vec::new(), 0);
     }
 
     /// Returns once each document is stored or rejected.
     pub fn send(&mut self) -> Result<()> {
         let (client, mut limit) = (self.client.clone(), self.limit);
-        // A service waits for the administrator. Only new credentials need it restarted.
-        let may_be_mended = |status| status == 400 || client.is_patient && status != 401;
-        while !self.waiting.is_empty() {
-            (client.retrying_also(may_be_mended, || self.attempt(&mut limit)))
+        // With `--follow`, keep retrying until the administrator fixes the server. Status 401 is
+        // fatal, because new credentials need a restart.
+        let is_retryable = |status| status == 400 || client.is_patient && status != 401;
+        while !self.queue.is_empty() {
+            (client.retrying_also(is_retryable, || self.attempt(&mut limit)))
                 .map_err(|failure| failure.context(format!("cannot ship to {}", client.url())))?;
         }
         self.size = 0;
@@ -91,7 +104,7 @@ impl Bulk {
 
     fn attempt(&mut self, limit: &mut usize) -> Result<(), Failure> {
         let (mut body, mut count) = (Vec::new(), 0);
-        for lines in self.waiting.iter().map(Outgoing::lines) {
+        for lines in self.queue.iter().map(BulkDocument::lines) {
             if count > 0 && body.len() + lines.len() > *limit {
                 break;
             }
@@ -99,23 +112,23 @@ impl Bulk {
             count += 1;
         }
         match self.client.attempt("POST", &format!("{}/_bulk", self.client.index), &body) {
-            Ok(reply) => self.account(count, &reply),
+            Ok(reply) => self.handle_reply(count, &reply),
             Err(failure) if failure.status() == Some(TOO_LARGE) => {
                 match count {
-                    1 => self.rejected.push((self.waiting.remove(0), failure.to_string())),
+                    1 => self.rejected.push((self.queue.remove(0), failure.to_string())),
                     _ => (self.limit, *limit) = (body.len() / 2, body.len() / 2),
                 }
                 Ok(())
             }
             Err(failure @ Failure::Transport(_)) => {
-                *limit = (body.len() / 2).max(SURELY_SMALL).min(*limit);
+                *limit = (body.len() / 2).max(MIN_BATCH_BYTES).min(*limit);
                 Err(failure)
             }
             Err(failure) => Err(failure),
         }
     }
 
-    fn account(&mut self, count: usize, reply: &[u8]) -> Result<(), Failure> {
+    fn handle_reply(&mut self, count: usize, reply: &[u8]) -> Result<(), Failure> {
         let reply: Value = serde_json::from_slice(reply).context("the reply is not JSON")?;
         let items = reply["items"].as_array().map_or(&[][..], Vec::as_slice);
         if items.len() != count {
@@ -123,8 +136,8 @@ impl Bulk {
                 anyhow!("the reply accounts for {} of {count} documents", items.len()).into()
             );
         }
-        let (mut held, mut failure) = (Vec::new(), None);
-        for (document, item) in self.waiting.drain(..count).zip(items) {
+        let (mut to_retry, mut failure) = (Vec::new(), None);
+        for (document, item) in self.queue.drain(..count).zip(items) {
             let item = &item["create"];
             let (status, error) = (item["status"].as_u64().unwrap_or(500) as u16, &item["error"]);
             if matches!(status, 200..300 | ALREADY_THERE) {
@@ -138,15 +151,16 @@ impl Bulk {
                 self.rejected.push((document, reason(error)));
             } else {
                 failure.get_or_insert(Failure::Refused { status, reason: reason(error) });
-                held.push(document);
+                to_retry.push(document);
             }
         }
-        self.waiting.splice(..0, held);
+        self.queue.splice(..0, to_retry);
         failure.map_or(Ok(()), Err)
     }
 }
 
-/// The same status stands for an alias without a write index, the shard limit and much else.
+/// Returns true if the document itself caused a 400 error. That status is also used for cluster
+/// problems, such as a missing write index or the shard limit.
 fn is_documents_fault(error: &Value) -> bool {
     let begins = |error: &Value, start: &str| {
         let reason = error["reason"].as_str().unwrap_or_default();

@@ -1,7 +1,7 @@
-//! Sends a source's messages to an index, each exactly once.
+//! Sends a source's messages to an Elasticsearch or OpenSearch index, each exactly once.
 //!
-//! They go as they are stored, not through the assembler: a repeat has the same document ID, and a
-//! contradiction is evidence that the index should keep.
+//! Messages are sent as stored, without the assembler. A duplicate gets the same document ID, so it
+//! is harmless. Conflicting messages are evidence, so the index keeps both.
 
 mod bulk;
 mod position;
@@ -12,17 +12,17 @@ mod text;
 
 pub use position::Position;
 pub use rejected::path_beside as rejected_beside;
-pub use setup::{Layout, Setup};
+pub use setup::{IndexLayout, Setup};
 
-use crate::stdio::say;
+use crate::stdio::inform;
 use anyhow::{Result, ensure};
-use bulk::{Bulk, Counts, Outgoing};
-use position::Tracker;
-use rejected::Rejected;
+use bulk::{BulkDocument, BulkSender, BulkStats};
+use position::PositionTracker;
+use rejected::RejectedFile;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
-use text::Text;
+use text::TextShipper;
 use tlog_store::assembler::{Kind, Problem};
 use tlog_store::entry::Item;
 use tlog_store::filter::Filter;
@@ -34,16 +34,17 @@ use tlog_store::source::{Extent, Part, Source};
 const SHORTEST_PASS: Duration = Duration::from_secs(3);
 const BATCH_ITEMS: usize = 1000;
 
-pub struct Route<'a> {
+/// These options say where `tlog ship` sends messages, and how.
+pub struct ShipOptions<'a> {
     pub client: &'a Client,
     pub state: Option<PathBuf>,
     pub extent: Extent,
     pub has_text: bool,
 }
 
-impl Route<'_> {
+impl ShipOptions<'_> {
     pub fn ship(self, source: &Source, monitor: &Monitor) -> Result<()> {
-        let Route { client, state, extent, has_text } = self;
+        let ShipOptions { client, state, extent, has_text } = self;
         let route = format!("{} to {}", source.describe(), client.url());
         let path = state.map_or_else(|| Position::default_path(&route), Ok)?;
         ensure!(
@@ -52,21 +53,21 @@ impl Route<'_> {
             path.display()
         );
         Setup { has_text, ..Setup::default() }.attempt(client);
-        // What came through a pipe cannot be read again, so none of it is skipped.
+        // A pipe cannot be read again, so the saved position does not apply to it.
         let position = if source.is_rereadable() {
             resume(&path, &route, client)?
         } else {
             Position::start_of(&route)
         };
-        let mut shipment = Shipment {
+        let mut shipment = Shipper {
             source,
-            bulk: Bulk::new(client.clone()),
-            rejected: Rejected::beside(&path),
+            bulk: BulkSender::new(client.clone()),
+            rejected: RejectedFile::beside(&path),
             text: has_text
-                .then(|| Text::new(client, &position, source.is_rereadable()))
+                .then(|| TextShipper::new(client, &position, source.is_rereadable()))
                 .transpose()?,
             saved: position.clone(),
-            tracker: Tracker::new(position),
+            tracker: PositionTracker::new(position),
             path,
         };
         shipment.retry_rejected()?;
@@ -75,17 +76,17 @@ impl Route<'_> {
     }
 }
 
-/// Makes the text of the index's own recordings, where that is lacking.
+/// Adds the missing screen text for recordings that are already in the index.
 pub fn fill(client: &Client, monitor: &Monitor) -> Result<()> {
     Setup { has_text: true, ..Setup::default() }.attempt(client);
-    let mut text = Text::new(client, &Position::start_of(""), true)?;
+    let mut text = TextShipper::new(client, &Position::start_of(""), true)?;
     let index = Elasticsearch { client, query: None, filter: &Filter::default(), monitor };
     let whole = index.sift(&tlog_review::search::sieve_for_nothing(), &mut |item| {
         text.failure.take().map_or(Ok(()), Err)?;
         if let Item::Entry(entry) = item { text.take(entry) } else { Ok(()) }
     })?;
     text.finish(&Source::new(vec![Part::Elasticsearch(client.clone(), None)]))?;
-    say(format!(
+    inform(format!(
         "shipped {} documents of text; {} recordings had theirs",
         text.stored(),
         whole.len()
@@ -100,7 +101,7 @@ fn fallback_size(source: &Source) -> Option<u64> {
 fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {
     let position = Position::load(path, route);
     if is_replaced(&position, client)? {
-        say(
+        inform(
             "the index no longer has the last message that was shipped; starting from the beginning",
         );
         return Ok(Position::start_of(route));
@@ -108,7 +109,8 @@ fn resume(path: &Path, route: &str, client: &Client) -> Result<Position> {
     Ok(position)
 }
 
-/// A key that can only write cannot ask; then the position is taken on trust.
+/// Returns true if the index has lost the last shipped document. If the credentials only allow
+/// writing, the saved position is trusted.
 fn is_replaced(position: &Position, client: &Client) -> Result<bool> {
     let Some(id) = &position.last_document else { return Ok(false) };
     let ask = |method, path: &str, body: &str| {
@@ -119,7 +121,8 @@ fn is_replaced(position: &Position, client: &Client) -> Result<bool> {
             body.as_bytes(),
         )
     };
-    // Only this sees what has just been stored, and only a search sees behind an alias or a data stream.
+    // Two requests are needed. Only GET sees a document that was just stored, and only a search
+    // looks through an alias or data stream.
     if ask("GET", &format!("_doc/{id}?_source=false"), "")?
         .err()
         .and_then(|refusal| refusal.status())
@@ -134,7 +137,7 @@ fn is_replaced(position: &Position, client: &Client) -> Result<bool> {
             "_search",
             &json!({"_source": false, "query": {"ids": {"values": [id]}}}).to_string(),
         )? {
-            // What a policy has deleted is not to come back.
+            // Do not send again what a lifecycle policy has deleted.
             Ok(reply) => {
                 !is_rolled && serde_json::from_slice::<Value>(&reply)?["hits"]["hits"] == json!([])
             }
@@ -143,17 +146,18 @@ fn is_replaced(position: &Position, client: &Client) -> Result<bool> {
     )
 }
 
-struct Shipment<'a> {
+/// The state of one run of `tlog ship`.
+struct Shipper<'a> {
     source: &'a Source,
-    bulk: Bulk,
-    rejected: Rejected,
-    text: Option<Text>,
-    tracker: Tracker,
+    bulk: BulkSender,
+    rejected: RejectedFile,
+    text: Option<TextShipper>,
+    tracker: PositionTracker,
     saved: Position,
     path: PathBuf,
 }
 
-impl Shipment<'_> {
+impl Shipper<'_> {
     fn retry_rejected(&mut self) -> Result<()> {
         let earlier = self.rejected.of_earlier_runs()?;
         if earlier.is_empty() {
@@ -164,19 +168,21 @@ impl Shipment<'_> {
         self.rejected.replace(std::mem::take(&mut self.bulk.rejected))
     }
 
-    /// Stops where the source must be read again.
+    /// Reads the source once. Returns `Flow::Stop` if another pass is needed.
     fn pass(&mut self, extent: Extent, monitor: &Monitor) -> Result<Flow> {
         let (source, switch, position) =
             (self.source, StopSwitch::default(), self.tracker.position.clone());
         let monitor = &monitor.until(&switch);
         self.tracker.begin_pass();
-        // Only the main store is followed, so the fallback file and rotations take another pass.
-        let beside = || (fallback_size(source), rotations::written_since(source, position.began));
-        let (at_start, began) = (beside(), Instant::now());
+        // Only the main store is followed. A change in the fallback file or in rotated files needs
+        // another pass.
+        let side_files_state =
+            || (fallback_size(source), rotations::written_since(source, position.began));
+        let (at_start, began) = (side_files_state(), Instant::now());
         let mut take = |item: Item, marks: Option<&Marks>| {
-            let is_lull = matches!(item, Item::CaughtUp);
+            let is_caught_up = matches!(item, Item::CaughtUp);
             switch.obey(self.take(item, marks, monitor)?);
-            if is_lull && began.elapsed() >= SHORTEST_PASS && beside() != at_start {
+            if is_caught_up && began.elapsed() >= SHORTEST_PASS && side_files_state() != at_start {
                 switch.stop();
             }
             Ok(())
@@ -217,7 +223,7 @@ impl Shipment<'_> {
     fn take(&mut self, item: Item, marks: Option<&Marks>, monitor: &Monitor) -> Result<Flow> {
         match item {
             Item::Entry(entry) => {
-                let document = Outgoing::of(&entry);
+                let document = BulkDocument::of(&entry);
                 if self.tracker.advance(&document.id, &entry) {
                     self.bulk.add(document);
                     self.text.as_mut().map_or(Ok(()), |text| text.take(entry))?;
@@ -232,7 +238,7 @@ impl Shipment<'_> {
             Item::CaughtUp => {
                 let must_read_again = self.tracker.must_read_again();
                 self.send(marks)?;
-                self.text.as_mut().map_or(Ok(()), |text| text.lull(self.source))?;
+                self.text.as_mut().map_or(Ok(()), |text| text.on_caught_up(self.source))?;
                 self.save()?;
                 if must_read_again {
                     return Ok(Flow::Stop);
@@ -242,7 +248,8 @@ impl Shipment<'_> {
         Ok(Flow::Continue)
     }
 
-    /// The position moves only past messages that are stored, or kept as rejected.
+    /// Sends the queued documents. The position advances only past messages that are stored, or
+    /// saved as rejected.
     fn send(&mut self, marks: Option<&Marks>) -> Result<()> {
         self.bulk.send()?;
         self.rejected.keep(std::mem::take(&mut self.bulk.rejected))?;
@@ -258,7 +265,7 @@ impl Shipment<'_> {
 
     fn save(&mut self) -> Result<()> {
         let position = &mut self.tracker.position;
-        position.owed_text = self.text.as_ref().and_then(Text::owed);
+        position.owed_text = self.text.as_ref().and_then(TextShipper::pending);
         if *position != self.saved {
             position.save(&self.path)?;
             self.saved.clone_from(position);
@@ -269,9 +276,9 @@ impl Shipment<'_> {
     fn finish(mut self) -> Result<()> {
         self.text.as_mut().map_or(Ok(()), |text| text.finish(self.source))?;
         self.save()?;
-        let (Counts { stored, already_there }, rejected) =
+        let (BulkStats { stored, already_there }, rejected) =
             (self.bulk.counts, self.rejected.count());
-        say(format!("shipped {stored} messages; {already_there} were there already"));
+        inform(format!("shipped {stored} messages; {already_there} were there already"));
         ensure!(
             rejected == 0,
             "the server rejected {rejected} messages; they are in {}, and the next run tries them again",

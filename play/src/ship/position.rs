@@ -1,4 +1,7 @@
-//! How far shipping has got. It only saves work: document IDs make any repeat harmless.
+//! Tracks and saves how far shipping has got.
+//!
+//! The position only avoids repeated work. Sending a message twice is harmless, because it keeps
+//! its document ID.
 
 use crate::output_file::OutputFile;
 use crate::stdio::warn;
@@ -14,45 +17,50 @@ use tlog_store::reader::journal::{self, Marks};
 
 const MAX_FILE_MIB: u64 = 256;
 
+/// The position is the saved progress of shipping one source to one index.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Position {
-    /// The URL and the source that this is about.
+    /// The source and the URL that this position belongs to.
     route: String,
-    /// The last document stored, by which a replaced index is noticed.
+    /// The ID of the last stored document. If it disappears, the index has been replaced.
     pub last_document: Option<String>,
-    /// Where it went: behind an alias or a data stream, that is not the name in the URL.
+    /// The index that stored that document. With an alias or data stream, it differs from the name
+    /// in the URL.
     pub last_index: Option<String>,
-    /// For a journal whose files only journalctl can read.
+    /// The journal cursor, for journals that only journalctl can read.
     pub cursor: Option<String>,
     pub journal: Marks,
-    /// When shipping began, in seconds since the Epoch. Rotations from before that were not asked for.
+    /// When shipping began, as Unix time. Files rotated before then are not shipped.
     pub began: i64,
-    /// The recordings whose text has not all been shipped. None where that may be any.
+    /// The recordings whose screen text is not fully shipped. `None` means that it may be any of
+    /// them.
     pub owed_text: Option<BTreeSet<String>>,
-    /// A file is known by its first message, which outlasts renaming and compression. For each: how
-    /// many messages have been shipped, and a hash of them all.
+    /// For each file, the number of shipped messages and a hash of them. The key is the ID of the
+    /// file's first message, which survives renaming and compression.
     files: BTreeMap<String, (u64, u64)>,
 }
 
-/// One reading of one file.
-struct Reading {
-    /// Keeps the address, by which the file is looked up, from being used again.
+/// The progress through one file in the current pass.
+struct FileProgress {
+    /// Files are looked up by this pointer's address. Holding it prevents reuse of the address.
     source: Arc<SourceName>,
     first: String,
     count: u64,
     hash: u64,
-    /// What was shipped of it before, until the reading has shown that it is the same.
+    /// The saved count and hash. They are cleared when this pass reaches the same values.
     to_confirm: Option<(u64, u64)>,
 }
 
-pub struct Tracker {
+/// The position tracker advances the [`Position`], and recognizes messages that were already
+/// shipped.
+pub struct PositionTracker {
     pub position: Position,
-    readings: HashMap<usize, Reading>,
+    readings: HashMap<usize, FileProgress>,
     seen: HashSet<String>,
-    /// Files that began as a shipped one did, but went on otherwise.
-    doubted: HashSet<String>,
-    has_new_doubts: bool,
+    /// Files that start like a shipped file, but continue differently.
+    diverged: HashSet<String>,
+    has_new_divergence: bool,
 }
 
 impl Position {
@@ -75,7 +83,7 @@ impl Position {
         }
     }
 
-    /// None where nothing has been saved.
+    /// Returns `None` if no position has been saved.
     pub fn read(path: &Path) -> Result<Option<Position>> {
         let position = match tlog_shared::small_file::read(path, MAX_FILE_MIB) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
@@ -111,14 +119,14 @@ impl Position {
     }
 }
 
-impl Tracker {
-    pub fn new(position: Position) -> Tracker {
-        Tracker {
+impl PositionTracker {
+    pub fn new(position: Position) -> PositionTracker {
+        PositionTracker {
             position,
             readings: HashMap::new(),
             seen: HashSet::new(),
-            doubted: HashSet::new(),
-            has_new_doubts: false,
+            diverged: HashSet::new(),
+            has_new_divergence: false,
         }
     }
 
@@ -131,10 +139,16 @@ impl Tracker {
         }
         let (files, source) = (&mut self.position.files, &entry.place.source);
         let reading = self.readings.entry(Arc::as_ptr(source) as usize).or_insert_with(|| {
-            // Within one pass, a second file that begins alike is shipped whole.
-            let is_trusted = self.seen.insert(id.into()) && !self.doubted.contains(id);
+            // If a second file in this pass has the same first message, all of it is shipped.
+            let is_trusted = self.seen.insert(id.into()) && !self.diverged.contains(id);
             let to_confirm = files.get(id).copied().filter(|_| is_trusted);
-            Reading { source: Arc::clone(source), first: id.into(), count: 0, hash: 0, to_confirm }
+            FileProgress {
+                source: Arc::clone(source),
+                first: id.into(),
+                count: 0,
+                hash: 0,
+                to_confirm,
+            }
         });
         reading.count += 1;
         reading.hash = stable_hash(&[&reading.hash.to_le_bytes(), id.as_bytes()].concat());
@@ -151,16 +165,16 @@ impl Tracker {
         false
     }
 
-    /// All that there is has been read. True if something was skipped that should not have been.
+    /// Call this at the end of the input. Returns true if messages were skipped by mistake.
     pub fn must_read_again(&mut self) -> bool {
         self.readings.retain(|_, reading| {
             if reading.to_confirm.is_some() {
-                self.has_new_doubts |= self.doubted.insert(reading.first.clone());
+                self.has_new_divergence |= self.diverged.insert(reading.first.clone());
             }
             Arc::strong_count(&reading.source) > 1
         });
         self.position.files.retain(|first, _| self.seen.contains(first));
-        std::mem::take(&mut self.has_new_doubts)
+        std::mem::take(&mut self.has_new_divergence)
     }
 
     pub fn begin_pass(&mut self) {

@@ -1,6 +1,9 @@
-//! Gives a cluster our mappings. Whatever is there already outranks us, and only gains new fields.
+//! Creates the templates and indices in a cluster.
+//!
+//! Existing templates and mappings take priority. The only change made to them is adding new
+//! fields.
 
-use crate::stdio::{say, warn};
+use crate::stdio::{inform, warn};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -9,8 +12,9 @@ use tlog_store::reader::elasticsearch::{Client, Failure, seen};
 const MESSAGES: &str = include_str!("../../../schema/index-template.json");
 const TEXT: &str = include_str!("../../../schema/text-component.json");
 
+/// The index layout is the kind of index that `--setup` creates.
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum Layout {
+pub enum IndexLayout {
     /// A single index
     #[default]
     Index,
@@ -20,17 +24,19 @@ pub enum Layout {
     DataStream,
 }
 
+/// The setup holds the options for creating templates and indices.
 #[derive(Default)]
 pub struct Setup<'a> {
-    pub layout: Layout,
-    /// Elasticsearch's. OpenSearch's policies name their indices themselves.
+    pub layout: IndexLayout,
+    /// The Elasticsearch lifecycle policy. OpenSearch policies select their indices themselves.
     pub policy: Option<&'a str>,
     pub has_text: bool,
-    /// By --setup. Else it is the little that a shipper does as it starts.
-    pub is_asked_for: bool,
+    /// True for `--setup`. False for the minimal setup that runs whenever shipping starts.
+    pub is_explicit: bool,
 }
 
-struct Part {
+/// The name and mapping of one index: either the messages or the screen text.
+struct IndexDefinition {
     name: String,
     component: &'static str,
     body: Value,
@@ -38,7 +44,7 @@ struct Part {
 }
 
 impl Setup<'_> {
-    /// A shipper's credentials need not allow this, and nothing here stops it.
+    /// Tries the setup, but never fails. A shipper's credentials may not allow these requests.
     pub fn attempt(&self, client: &Client) {
         match self.apply(client) {
             Err(error) if error.downcast_ref::<Forbidden>().is_some() => {}
@@ -50,13 +56,13 @@ impl Setup<'_> {
     pub fn apply(&self, client: &Client) -> Result<()> {
         let whole: Value = serde_json::from_str(MESSAGES)?;
         let body = json!({"_meta": whole["_meta"], "template": {"mappings": whole["template"]["mappings"]}});
-        let messages = Part {
+        let messages = IndexDefinition {
             name: client.index.clone(),
             component: "tlog-rs-messages",
             body,
             is_text: false,
         };
-        let text = Part {
+        let text = IndexDefinition {
             name: seen::index_for(&client.index),
             component: "tlog-rs-text",
             body: serde_json::from_str(TEXT)?,
@@ -65,99 +71,107 @@ impl Setup<'_> {
         [messages]
             .into_iter()
             .chain(self.has_text.then_some(text))
-            .try_for_each(|part| self.apply_part(client, &part))
+            .try_for_each(|definition| self.set_up_index(client, &definition))
     }
 
-    fn apply_part(&self, client: &Client, part: &Part) -> Result<()> {
-        let Part { name, component, .. } = part;
+    fn set_up_index(&self, client: &Client, definition: &IndexDefinition) -> Result<()> {
+        let IndexDefinition { name, component, .. } = definition;
         match get(client, &format!("_component_template/{component}"))? {
             None => self.create(
                 client,
                 &format!("_component_template/{component}?create=true"),
-                &part.body,
+                &definition.body,
             )?,
-            Some(stored) if part.is_text && self.is_asked_for => {
-                add_totals_to_component(client, part, &stored)?
+            Some(stored) if definition.is_text && self.is_explicit => {
+                add_totals_to_component(client, definition, &stored)?
             }
             Some(_) => {}
         }
         let found = get(client, &format!("_resolve/index/{name}"))?.unwrap_or_default();
         let has = |kind: &str| found[kind].as_array().is_some_and(|all| !all.is_empty());
         let layout = [
-            (Layout::DataStream, "data_streams"),
-            (Layout::Rollover, "aliases"),
-            (Layout::Index, "indices"),
+            (IndexLayout::DataStream, "data_streams"),
+            (IndexLayout::Rollover, "aliases"),
+            (IndexLayout::Index, "indices"),
         ];
         let existing = layout.into_iter().find(|(_, kind)| has(kind)).map(|(layout, _)| layout);
         ensure!(
-            self.layout == Layout::Index || existing.is_none_or(|layout| layout == self.layout),
+            self.layout == IndexLayout::Index
+                || existing.is_none_or(|layout| layout == self.layout),
             "{name} is there already in another layout; use a new name"
         );
         let first = format!("{name}-000001");
-        let is_rolled = self.layout == Layout::Rollover || existing == Some(Layout::Rollover);
-        let governing = governing_template(client, if is_rolled { &first } else { name })?;
-        match &governing {
-            None if existing == Some(Layout::DataStream) => {}
+        let is_rolled =
+            self.layout == IndexLayout::Rollover || existing == Some(IndexLayout::Rollover);
+        let matching = matching_template(client, if is_rolled { &first } else { name })?;
+        match &matching {
+            None if existing == Some(IndexLayout::DataStream) => {}
             None => self.create(
                 client,
                 &format!("_index_template/tlog-rs-{name}?create=true"),
-                &self.template(client, part)?,
+                &self.template(client, definition)?,
             )?,
             Some((theirs, template)) => {
                 let has_ours = template["composed_of"]
                     .as_array()
                     .is_some_and(|all| all.contains(&json!(component)));
                 if *theirs == format!("tlog-rs-{name}") && !has_ours {
-                    say(format!(
+                    inform(format!(
                         "the template {theirs} of an earlier release outranks yours; delete it, and run `tlog ship --setup`"
                     ));
-                } else if !has_ours && (self.is_asked_for || existing.is_none() && !part.is_text) {
-                    say(format!(
+                } else if !has_ours
+                    && (self.is_explicit || existing.is_none() && !definition.is_text)
+                {
+                    inform(format!(
                         "the template {theirs} applies to {name}, and is left as it is; add {component} to its composed_of"
                     ));
                 }
-                if self.policy.is_some() || self.layout != Layout::Index {
-                    say(format!(
+                if self.policy.is_some() || self.layout != IndexLayout::Index {
+                    inform(format!(
                         "the policy and settings of {name} are those of the template {theirs}"
                     ));
                 }
             }
         }
-        // Without its mapping the text is of no use to a search.
-        let mut body = if part.is_text && governing.is_some() {
-            part.body["template"].clone()
+        // A search cannot use the text index unless it has our mapping.
+        let mut body = if definition.is_text && matching.is_some() {
+            definition.body["template"].clone()
         } else {
             json!({})
         };
-        let is_stream = governing.is_some_and(|(_, template)| template["data_stream"].is_object());
+        let is_stream = matching.is_some_and(|(_, template)| template["data_stream"].is_object());
         match self.layout {
-            _ if existing.is_some() && part.is_text && self.is_asked_for => {
-                add_totals_to_index(client, part)
+            _ if existing.is_some() && definition.is_text && self.is_explicit => {
+                add_totals_to_index(client, definition)
             }
             _ if existing.is_some() => Ok(()),
-            Layout::Rollover => {
+            IndexLayout::Rollover => {
                 body["aliases"] = json!({name: {"is_write_index": true}});
                 self.create(client, &first, &body)
             }
-            Layout::Index if !self.is_asked_for && (is_stream || body == json!({})) => Ok(()),
-            Layout::Index if !is_stream => self.create(client, name, &body),
+            IndexLayout::Index if !self.is_explicit && (is_stream || body == json!({})) => Ok(()),
+            IndexLayout::Index if !is_stream => self.create(client, name, &body),
             _ => self.create(client, &format!("_data_stream/{name}"), &Value::Null),
         }
     }
 
-    fn template(&self, client: &Client, Part { name, component, .. }: &Part) -> Result<Value> {
+    fn template(
+        &self,
+        client: &Client,
+        IndexDefinition { name, component, .. }: &IndexDefinition,
+    ) -> Result<Value> {
         let mut template = json!({
             "index_patterns": [name, format!("{name}-00*")],
             "composed_of": [component],
             "template": {"settings": {"index.codec": "best_compression"}},
         });
-        if governing_template(client, &format!("{name}-000001"))?.is_some() {
+        if matching_template(client, &format!("{name}-000001"))?.is_some() {
             template["index_patterns"] = json!([name]);
         }
-        if self.layout == Layout::DataStream {
+        if self.layout == IndexLayout::DataStream {
             (template["index_patterns"], template["data_stream"]) = (json!([name]), json!({}));
         }
-        let is_managed = self.layout == Layout::Rollover || self.policy.is_some();
+        let is_managed = self.layout == IndexLayout::Rollover || self.policy.is_some();
         let is_opensearch = is_managed
             && get(client, "")?
                 .is_some_and(|about| about["version"]["distribution"] == "opensearch");
@@ -169,7 +183,7 @@ impl Setup<'_> {
         if let Some(policy) = self.policy {
             settings["index.lifecycle.name"] = policy.into();
         }
-        if self.layout == Layout::Rollover {
+        if self.layout == IndexLayout::Rollover {
             settings[if is_opensearch {
                 "plugins.index_state_management.rollover_alias"
             } else {
@@ -181,12 +195,12 @@ impl Setup<'_> {
 
     fn create(&self, client: &Client, path: &str, body: &Value) -> Result<()> {
         let body = if body.is_null() { String::new() } else { body.to_string() };
-        match ask(client, "PUT", path, &body, 400)? {
-            // Another host has been quicker.
+        match request(client, "PUT", path, &body, 400)? {
+            // Another host created it first.
             Err(refusal) if refusal.to_string().contains("already exists") => {}
             Err(refusal) => return Err(refusal.context(format!("cannot create {path}"))),
-            Ok(_) if self.is_asked_for => {
-                say(format!("created {}", path.trim_end_matches("?create=true")))
+            Ok(_) if self.is_explicit => {
+                inform(format!("created {}", path.trim_end_matches("?create=true")))
             }
             Ok(_) => {}
         }
@@ -194,44 +208,54 @@ impl Setup<'_> {
     }
 }
 
-/// Where a mapping has the field that an earlier release's index of text lacks.
+/// The JSON pointer to the field `totals`, which text indices from older releases lack.
 const TOTALS: &str = "/template/mappings/properties/totals";
 
-fn add_totals_to_component(client: &Client, part: &Part, stored: &Value) -> Result<()> {
+fn add_totals_to_component(
+    client: &Client,
+    definition: &IndexDefinition,
+    stored: &Value,
+) -> Result<()> {
     let fields = "/template/mappings/properties";
     let names = |body: &Value| {
         body.pointer(fields)?.as_object().map(|all| BTreeSet::from_iter(all.keys().cloned()))
     };
     let (ours, stored) =
-        (names(&part.body), names(&stored["component_templates"][0]["component_template"]));
+        (names(&definition.body), names(&stored["component_templates"][0]["component_template"]));
     let (ours, stored) = (ours.unwrap_or_default(), stored.unwrap_or_default());
     match Vec::from_iter(ours.symmetric_difference(&stored))[..] {
         _ if stored.contains("totals") => {}
-        [_] => add_field(client, &format!("_component_template/{}", part.component), &part.body)?,
-        _ => say(format!(
+        [_] => add_field(
+            client,
+            &format!("_component_template/{}", definition.component),
+            &definition.body,
+        )?,
+        _ => inform(format!(
             "the component template {} has been changed, and is left as it is; add the field totals from text-component.json to it",
-            part.component
+            definition.component
         )),
     }
     Ok(())
 }
 
-fn add_totals_to_index(client: &Client, part: &Part) -> Result<()> {
-    let path = format!("{}/_mapping", part.name);
+fn add_totals_to_index(client: &Client, definition: &IndexDefinition) -> Result<()> {
+    let path = format!("{}/_mapping", definition.name);
     let mappings = get(client, &path)?.unwrap_or_default();
     let lacks_it = |index: &Value| index.pointer("/mappings/properties/totals").is_none();
     match mappings.as_object().is_some_and(|indices| indices.values().any(lacks_it)) {
-        true => {
-            add_field(client, &path, &json!({"properties": {"totals": part.body.pointer(TOTALS)}}))
-        }
+        true => add_field(
+            client,
+            &path,
+            &json!({"properties": {"totals": definition.body.pointer(TOTALS)}}),
+        ),
         false => Ok(()),
     }
 }
 
 fn add_field(client: &Client, path: &str, body: &Value) -> Result<()> {
-    ask(client, "PUT", path, &body.to_string(), 400)?
+    request(client, "PUT", path, &body.to_string(), 400)?
         .map_err(|refusal| refusal.context(format!("cannot add the field totals to {path}")))?;
-    say(format!("added the field totals to {path}"));
+    inform(format!("added the field totals to {path}"));
     Ok(())
 }
 
@@ -246,7 +270,7 @@ impl std::fmt::Display for Forbidden {
     }
 }
 
-fn ask(
+fn request(
     client: &Client,
     method: &str,
     path: &str,
@@ -261,25 +285,25 @@ fn ask(
     }
 }
 
-/// None where there is no such thing.
+/// Sends a GET request. Returns `None` for status 404.
 fn get(client: &Client, path: &str) -> Result<Option<Value>> {
-    let reply = ask(client, "GET", path, "", 404)?.ok();
+    let reply = request(client, "GET", path, "", 404)?.ok();
     reply
         .map(|reply| serde_json::from_slice(&reply))
         .transpose()
         .with_context(|| format!("the reply to GET /{path} is not JSON"))
 }
 
-/// The template that a new index of this name would get, and what that is called. A legacy one counts,
-/// since any other would switch it off.
-fn governing_template(client: &Client, index: &str) -> Result<Option<(String, Value)>> {
+/// Returns the name and body of the template that would apply to a new index. Legacy templates are
+/// included, because adding a composable template would disable them.
+fn matching_template(client: &Client, index: &str) -> Result<Option<(String, Value)>> {
     let applies = |(_, template): &(String, Value)| {
         template["index_patterns"]
             .as_array()
             .into_iter()
             .flatten()
             .filter_map(Value::as_str)
-            .any(|pattern| fits(pattern, index))
+            .any(|pattern| matches_pattern(pattern, index))
     };
     let composable = get(client, "_index_template")?.unwrap_or_default();
     let named = |one: &Value| {
@@ -295,7 +319,7 @@ fn governing_template(client: &Client, index: &str) -> Result<Option<(String, Va
     Ok(legacy.as_object().cloned().into_iter().flatten().find(applies))
 }
 
-fn fits(pattern: &str, name: &str) -> bool {
+fn matches_pattern(pattern: &str, name: &str) -> bool {
     let parts: Vec<_> = pattern.split('*').map(regex::escape).collect();
     regex::Regex::new(&format!("^{}$", parts.join(".*")))
         .is_ok_and(|pattern| pattern.is_match(name))

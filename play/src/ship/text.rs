@@ -1,7 +1,9 @@
-//! Ships the text as it was seen. It can always be made again from the messages, so no trouble with it
-//! holds them up: the recordings that are owed are noted, and read again later.
+//! Ships the screen text of recordings, which makes searches in a cluster fast.
+//!
+//! The text can always be generated again from the messages, so a failure here never delays them.
+//! The affected recordings go into a backlog and are read again later.
 
-use super::bulk::{Bulk, Outgoing};
+use super::bulk::{BulkDocument, BulkSender};
 use super::position::Position;
 use crate::stdio::warn;
 use anyhow::Result;
@@ -15,50 +17,53 @@ use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::reader::elasticsearch::{Client, seen};
 use tlog_store::source::{Extent, Source};
 
-/// Past so many recordings the transcriber is replaced, and past so many owed ones all are.
+/// Above this many recordings, the transcriber is replaced. A backlog larger than this becomes "all
+/// recordings".
 const MAX_RECORDINGS: usize = 10_000;
 /// A recording without an end marker gets the document for its end within this time.
-const TRANSCRIBER_LIFE: Duration = Duration::from_secs(6 * 3600);
-const REST_AFTER_FAILURE: Duration = Duration::from_secs(300);
-/// Reading again can take as long as the source is large, so it gets a tenth of the time at most.
-const REREADING_SHARE: u32 = 10;
+const MAX_TRANSCRIBER_AGE: Duration = Duration::from_secs(6 * 3600);
+const RETRY_DELAY: Duration = Duration::from_secs(300);
+/// Rereading a large source is slow. The next reread waits this many times as long as the last one
+/// took.
+const REREAD_DELAY_FACTOR: u32 = 10;
 
-pub struct Text {
-    bulk: Bulk,
+/// The text shipper converts messages to screen text, and sends that to the text index.
+pub struct TextShipper {
+    bulk: BulkSender,
     transcriber: Transcriber,
     began: Instant,
-    /// The recordings that the transcriber has had from their beginning.
-    known: HashSet<String>,
+    /// The recordings that the transcriber has received from their first message.
+    transcribed: HashSet<String>,
     unsent: BTreeSet<String>,
-    /// Those that have to be read again. None for all that there are.
-    behind: Option<BTreeSet<String>>,
+    /// The recordings that must be read again. `None` means all recordings.
+    backlog: Option<BTreeSet<String>>,
     next_rereading: Instant,
-    /// Why the last attempt failed, while there is none.
+    /// The error from the last attempt. No text is generated while this is set.
     pub failure: Option<anyhow::Error>,
     can_reread: bool,
 }
 
-impl Text {
-    pub fn new(client: &Client, position: &Position, can_reread: bool) -> Result<Text> {
+impl TextShipper {
+    pub fn new(client: &Client, position: &Position, can_reread: bool) -> Result<TextShipper> {
         let mut client = client.for_index(seen::index_for(&client.index));
         client.is_patient = false;
-        Ok(Text {
-            bulk: Bulk::new(client),
+        Ok(TextShipper {
+            bulk: BulkSender::new(client),
             transcriber: Transcriber::new()?,
             began: Instant::now(),
-            known: HashSet::new(),
+            transcribed: HashSet::new(),
             unsent: BTreeSet::new(),
-            behind: position.owed_text.clone(),
+            backlog: position.owed_text.clone(),
             next_rereading: Instant::now(),
             failure: None,
             can_reread,
         })
     }
 
-    /// What a restart would have to make again.
-    pub fn owed(&self) -> Option<BTreeSet<String>> {
+    /// Returns the recordings whose text would have to be generated again after a restart.
+    pub fn pending(&self) -> Option<BTreeSet<String>> {
         let all =
-            self.behind.as_ref()?.iter().chain(&self.unsent).chain(self.transcriber.unfinished());
+            self.backlog.as_ref()?.iter().chain(&self.unsent).chain(self.transcriber.unfinished());
         Some(all.cloned().collect())
     }
 
@@ -68,29 +73,29 @@ impl Text {
 
     pub fn take(&mut self, entry: Entry) -> Result<()> {
         let (rec, is_first) = (&entry.message.identity.rec, entry.message.id == 1);
-        if is_first && self.known.len() >= MAX_RECORDINGS {
+        if is_first && self.transcribed.len() >= MAX_RECORDINGS {
             self.end_recordings()?;
         }
-        let is_in_turn = is_first || !self.can_reread || self.known.contains(rec);
+        let is_in_order = is_first || !self.can_reread || self.transcribed.contains(rec);
         if rec.is_empty() {
             Ok(())
-        } else if is_in_turn && self.failure.is_none() {
+        } else if is_in_order && self.failure.is_none() {
             self.transcribe(entry)
         } else {
-            self.owe([rec.clone()]);
+            self.add_to_backlog([rec.clone()]);
             Ok(())
         }
     }
 
-    fn owe(&mut self, recs: impl IntoIterator<Item = String>) {
-        if let Some(behind) = &mut self.behind {
-            behind.extend(recs);
+    fn add_to_backlog(&mut self, recs: impl IntoIterator<Item = String>) {
+        if let Some(backlog) = &mut self.backlog {
+            backlog.extend(recs);
         }
-        self.behind.take_if(|behind| behind.len() > MAX_RECORDINGS);
+        self.backlog.take_if(|backlog| backlog.len() > MAX_RECORDINGS);
     }
 
     fn transcribe(&mut self, entry: Entry) -> Result<()> {
-        self.known.insert(entry.message.identity.rec.clone());
+        self.transcribed.insert(entry.message.identity.rec.clone());
         let documents = self.transcriber.push(Item::Entry(entry))?;
         self.transcriber.take_seal_warnings().into_iter().for_each(warn);
         self.add(documents)
@@ -98,7 +103,7 @@ impl Text {
 
     fn add(&mut self, documents: Vec<Document>) -> Result<()> {
         for Document { id, recording, source } in documents {
-            self.bulk.add(Outgoing {
+            self.bulk.add(BulkDocument {
                 id,
                 source: serde_json::to_vec(&source)?,
                 name: recording.clone(),
@@ -110,7 +115,7 @@ impl Text {
 
     fn end_recordings(&mut self) -> Result<()> {
         let documents = std::mem::replace(&mut self.transcriber, Transcriber::new()?).finish()?;
-        (self.began, self.known) = (Instant::now(), HashSet::new());
+        (self.began, self.transcribed) = (Instant::now(), HashSet::new());
         self.add(documents)
     }
 
@@ -119,10 +124,9 @@ impl Text {
             warn(format!(
                 "the text is left for later, and searches will read its recordings in full: {error:#}"
             ));
-            self.behind = self.owed();
-            (self.transcriber, self.known) = (Transcriber::new()?, HashSet::new());
-            (self.failure, self.next_rereading) =
-                (Some(error), Instant::now() + REST_AFTER_FAILURE);
+            self.backlog = self.pending();
+            (self.transcriber, self.transcribed) = (Transcriber::new()?, HashSet::new());
+            (self.failure, self.next_rereading) = (Some(error), Instant::now() + RETRY_DELAY);
         }
         if let Some((document, reason)) = self.bulk.rejected.drain(..).next() {
             warn(format!(
@@ -135,13 +139,13 @@ impl Text {
         Ok(())
     }
 
-    /// All that the source has for now has been taken.
-    pub fn lull(&mut self, source: &Source) -> Result<()> {
+    /// Called when all available messages have been read.
+    pub fn on_caught_up(&mut self, source: &Source) -> Result<()> {
         if Instant::now() >= self.next_rereading {
             self.failure = None;
             self.reread(source)?;
         }
-        if self.began.elapsed() >= TRANSCRIBER_LIFE {
+        if self.began.elapsed() >= MAX_TRANSCRIBER_AGE {
             self.end_recordings()?;
         }
         let documents = self.transcriber.push(Item::CaughtUp)?;
@@ -150,7 +154,7 @@ impl Text {
     }
 
     pub fn finish(&mut self, source: &Source) -> Result<()> {
-        // Reading all can leave some behind, where the transcriber was replaced.
+        // A full reread can add to the backlog if it replaces the transcriber, so try twice.
         for _ in 0..2 {
             if self.failure.is_none() {
                 self.reread(source)?;
@@ -161,10 +165,10 @@ impl Text {
     }
 
     fn reread(&mut self, source: &Source) -> Result<()> {
-        if !self.can_reread || self.behind.as_ref().is_some_and(BTreeSet::is_empty) {
+        if !self.can_reread || self.backlog.as_ref().is_some_and(BTreeSet::is_empty) {
             return Ok(());
         }
-        let (wanted, began) = (self.behind.replace(BTreeSet::new()), Instant::now());
+        let (wanted, began) = (self.backlog.replace(BTreeSet::new()), Instant::now());
         let key = |id: &String| {
             (Key { id: id.clone(), host: String::new(), sender: None }, Default::default())
         };
@@ -172,7 +176,7 @@ impl Text {
             only: wanted.as_ref().map(|ids| ids.iter().map(key).collect()),
             ..Filter::default()
         };
-        // What is wrong with the source has been said by the reading that ships its messages.
+        // Use a silent monitor. The pass that ships the messages has already reported any problems.
         source.read(&filter, Extent::ToEnd, &Monitor::default(), &mut |item| {
             match (item, &wanted) {
                 (Item::Entry(entry), None) => self.take(entry)?,
@@ -184,9 +188,11 @@ impl Text {
             Ok(if self.failure.is_some() { Flow::Stop } else { Flow::Continue })
         })?;
         match (self.failure.is_some(), wanted) {
-            (true, None) => self.behind = None,
-            (true, Some(ids)) => self.owe(ids),
-            (false, _) => self.next_rereading = Instant::now() + began.elapsed() * REREADING_SHARE,
+            (true, None) => self.backlog = None,
+            (true, Some(ids)) => self.add_to_backlog(ids),
+            (false, _) => {
+                self.next_rereading = Instant::now() + began.elapsed() * REREAD_DELAY_FACTOR
+            }
         }
         Ok(())
     }

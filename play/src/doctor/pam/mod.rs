@@ -1,4 +1,4 @@
-//! The PAM rules that work differently for an account whose shell is the recorder.
+//! Checks the PAM rules that behave differently when an account's shell is the recorder.
 
 mod sessions;
 mod shells;
@@ -19,7 +19,7 @@ const LOGIN_SERVICES: [(&str, &str); 7] = [
     ("sudo-i", "sudo"),
 ];
 
-/// Reads stacks, and remembers why some could not be read.
+/// Reads PAM stacks, and collects the errors for those that could not be read.
 #[derive(Default)]
 struct Stacks {
     errors: BTreeSet<String>,
@@ -41,10 +41,10 @@ pub fn examine(findings: &mut Findings, accounts: &Accounts, uses_sssd: bool) {
         let text = format!("some rules are not checked: {error}");
         findings.add(Level::Warn, text, "correct that file, or try each kind of login yourself");
     }
-    findings.otherwise_ok("no rule is known to treat recorded users differently");
+    findings.ok_if_no_findings("no rule is known to treat recorded users differently");
 }
 
-/// Those whose program is installed.
+/// Returns the login services whose program is installed.
 fn login_services() -> impl Iterator<Item = &'static str> {
     let is_installed = |program: &str| {
         let folders =

@@ -1,14 +1,15 @@
-//! Under SSSD, only pam_sss can tell the recorder which shell a directory's user has.
+//! Checks that login services use pam_sss. Under SSSD, only pam_sss can pass a directory user's own
+//! shell to the recorder.
 
 use super::{Stacks, login_services};
-use crate::doctor::{Findings, Level, names};
+use crate::doctor::{Findings, Level, name_list};
 
 pub fn examine(findings: &mut Findings, stacks: &mut Stacks) {
     let lacking = login_services().filter(|service| {
         let rules = stacks.get(service, "session");
         rules.is_some_and(|rules| !rules.iter().any(|rule| rule.uses("pam_sss.so")))
     });
-    if let Some(services) = names(lacking) {
+    if let Some(services) = name_list(lacking) {
         findings.add(
             Level::Warn,
             format!("these PAM services have no pam_sss in their session: {services}. Through them a directory's user gets the configured shell, even if their own is nologin or rbash"),

@@ -1,11 +1,14 @@
-//! pam_shells refuses an account whose shell is not in /etc/shells, and the recorder must not be.
+//! Checks whether pam_shells refuses recorded users.
+//!
+//! pam_shells refuses an account whose shell is not in /etc/shells, and the recorder must not be
+//! listed there.
 
 use super::stack::{Rule, services};
 use super::{Stacks, login_services};
 use crate::doctor::accounts::Accounts;
 use crate::doctor::name_service::local_accounts;
 use crate::doctor::recorder::{PROGRAM, is_recorder};
-use crate::doctor::{Findings, Level, matches, names, read, settings};
+use crate::doctor::{Findings, Level, config_lines, matches, name_list, read};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
@@ -14,33 +17,34 @@ use std::path::PathBuf;
 enum Effect {
     /// A line before it makes an exception for that shell.
     Skipped,
-    /// A line before it can skip it, on a condition that is not understood.
+    /// An earlier line may skip it, on a condition that this check cannot evaluate.
     Unknown,
     Refuses,
 }
 
 /// A pam_shells line, and what it does.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Case {
+struct ShellsRule {
     file: PathBuf,
     group: &'static str,
     effect: Effect,
 }
 
-/// Whom a [`Case`] concerns.
+/// The users that a [`ShellsRule`] affects.
 #[derive(Default)]
-struct Concerned<'a> {
+struct AffectedUsers<'a> {
     users: BTreeSet<&'a str>,
-    /// A service that starts a shell has the line. Others, such as FTP, are not recorded anyway.
+    /// Whether the line belongs to a service that starts a shell. Other services, such as FTP, are
+    /// not recorded anyway.
     is_login: bool,
 }
 
 pub fn examine(findings: &mut Findings, stacks: &mut Stacks, accounts: &Accounts) {
     let listed = read("/etc/shells").unwrap_or_default();
-    let is_listed = |shell: &str| settings(&listed).any(|line| line == shell);
+    let is_listed = |shell: &str| config_lines(&listed).any(|line| line == shell);
     let logins = Vec::from_iter(login_services().chain(["sudo"]));
-    let mut cases = BTreeMap::<Case, Concerned>::new();
-    // chsh is meant to refuse them.
+    let mut cases = BTreeMap::<ShellsRule, AffectedUsers>::new();
+    // chsh is supposed to refuse recorded users.
     for service in services().iter().filter(|&service| service != "chsh") {
         for group in ["auth", "account"] {
             let rules = stacks.get(service, group).unwrap_or_default();
@@ -49,10 +53,10 @@ pub fn examine(findings: &mut Findings, stacks: &mut Stacks, accounts: &Accounts
                 for (rule, effect) in
                     effects(&rules, &shell).into_iter().filter(|_| !is_listed(&shell))
                 {
-                    let case = Case { file: rule.file.clone(), group, effect };
-                    let concerned = cases.entry(case).or_default();
-                    concerned.users.insert(&account.name);
-                    concerned.is_login |= logins.contains(&service.as_str());
+                    let case = ShellsRule { file: rule.file.clone(), group, effect };
+                    let affected = cases.entry(case).or_default();
+                    affected.users.insert(&account.name);
+                    affected.is_login |= logins.contains(&service.as_str());
                 }
             }
         }
@@ -64,15 +68,15 @@ pub fn examine(findings: &mut Findings, stacks: &mut Stacks, accounts: &Accounts
         own.is_some_and(|shell| !is_recorder(shell.as_ref()) && !is_listed(shell))
     };
     let mut let_through = BTreeSet::new();
-    for (case, concerned) in cases {
+    for (case, affected) in cases {
         match case.effect {
             Effect::Skipped => {
-                let_through.extend(concerned.users.into_iter().filter(has_unlisted_shell))
+                let_through.extend(affected.users.into_iter().filter(has_unlisted_shell))
             }
-            Effect::Unknown | Effect::Refuses => report_refusal(findings, case, concerned),
+            Effect::Unknown | Effect::Refuses => report_refusal(findings, case, affected),
         }
     }
-    if let Some(users) = names(let_through.into_iter()) {
+    if let Some(users) = name_list(let_through.into_iter()) {
         findings.add(
             Level::Warn,
             format!("pam_shells does not refuse {users}, although their own shell is not in /etc/shells: SSSD shows it the recorder instead"),
@@ -81,9 +85,9 @@ pub fn examine(findings: &mut Findings, stacks: &mut Stacks, accounts: &Accounts
     }
 }
 
-fn report_refusal(findings: &mut Findings, case: Case, concerned: Concerned) {
-    let Case { file, group, effect } = case;
-    let users = names(concerned.users.into_iter()).unwrap_or_default();
+fn report_refusal(findings: &mut Findings, case: ShellsRule, affected: AffectedUsers) {
+    let ShellsRule { file, group, effect } = case;
+    let users = name_list(affected.users.into_iter()).unwrap_or_default();
     let (level, verb) = match effect {
         Effect::Refuses => (Level::Fail, "refuses"),
         _ => (Level::Warn, "may refuse"),
@@ -95,13 +99,14 @@ fn report_refusal(findings: &mut Findings, case: Case, concerned: Concerned) {
     let remedy = format!(
         "put this line just before it: {group} [success=1 default=ignore] pam_succeed_if.so quiet shell =~ {PROGRAM}*"
     );
-    match concerned.is_login {
+    match affected.is_login {
         true => findings.add(level, text, remedy),
         false => findings.add(Level::Note, text, format!("if they need that service, {remedy}")),
     }
 }
 
-/// Each pam_shells line whose refusal counts, with what it does to an account that has `shell`.
+/// Returns each pam_shells line that can deny a login, with its effect on an account that has
+/// `shell`.
 fn effects<'a>(rules: &'a [Rule], shell: &str) -> Vec<(&'a Rule, Effect)> {
     let mut found = Vec::new();
     for (index, rule) in rules.iter().enumerate() {
@@ -120,7 +125,7 @@ fn effects<'a>(rules: &'a [Rule], shell: &str) -> Vec<(&'a Rule, Effect)> {
     found
 }
 
-/// What `earlier` makes of a refusal that stands `distance` lines below it.
+/// Returns the effect of a pam_shells line that is `distance` lines after the rule `earlier`.
 fn after(earlier: &Rule, distance: usize, shell: &str) -> Effect {
     let skips =
         |action: &str| action == "done" || action.parse().is_ok_and(|n: usize| n >= distance);
@@ -138,7 +143,7 @@ fn after(earlier: &Rule, distance: usize, shell: &str) -> Effect {
     }
 }
 
-/// Whether a pam_succeed_if line holds for `shell`. None if it asks about anything else.
+/// Evaluates a pam_succeed_if line for `shell`. Returns `None` if the line tests anything else.
 fn shell_condition(rule: &Rule, shell: &str) -> Option<bool> {
     let is_option = |word: &&str| word.starts_with("quiet") || matches!(*word, "debug" | "audit");
     let words = Vec::from_iter(rule.arguments.iter().map(String::as_str).filter(|w| !is_option(w)));

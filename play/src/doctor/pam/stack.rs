@@ -8,16 +8,16 @@ use std::path::{Path, PathBuf};
 const FOLDERS: [&str; 2] = ["/etc/pam.d", "/usr/lib/pam.d"];
 const GROUPS: [&str; 4] = ["auth", "account", "password", "session"];
 const MAX_DEPTH: usize = 16;
-/// Includes can multiply, so the files that are read for one stack are counted too.
+/// Limits the files read for one stack, because nested includes can multiply.
 const MAX_FILES: usize = 256;
 
-/// One line of a stack.
+/// A rule is one line of a PAM stack.
 pub struct Rule {
-    /// The file that the line stands in.
+    /// The file that contains the line.
     pub file: PathBuf,
-    /// In lower case: a word such as `required`, or what stands between brackets.
+    /// The control field in lower case: a word such as `required`, or the text between brackets.
     pub control: String,
-    /// Without its folder, such as `pam_unix.so`.
+    /// The module's file name, such as `pam_unix.so`.
     pub module: String,
     pub arguments: Vec<String>,
     /// The rules of a `substack` line. A jump counts them as one.
@@ -112,7 +112,7 @@ fn group_of(word: &str) -> Option<&'static str> {
     GROUPS.into_iter().find(|group| group.eq_ignore_ascii_case(word.trim_start_matches('-')))
 }
 
-/// Without comments, and with each line that ends in a backslash joined to the next.
+/// Removes comments, and joins each line that ends in a backslash to the next line.
 fn logical_lines(text: &str) -> Vec<String> {
     let (mut lines, mut begun) = (Vec::new(), String::new());
     let parts = text.lines().map(|line| line.split('#').next().unwrap_or(line).trim());
@@ -126,7 +126,8 @@ fn logical_lines(text: &str) -> Vec<String> {
     lines
 }
 
-/// Brackets make one word of several. None where one is not closed.
+/// Splits a line into words. Text in brackets is one word. Returns `None` if a bracket is not
+/// closed.
 fn words(line: &str) -> Option<Vec<&str>> {
     let (mut words, mut rest) = (Vec::new(), line.trim_start());
     while !rest.is_empty() {

@@ -67,6 +67,6 @@ const field = (label, control) => make("label", {className: "field"}, label, con
 /** @param {string} name @param {string[][]} options Each is a value and its text. */
 const menu = (name, options) => make("select", {name}, ...options.map(([value, text]) => make("option", {value}, text)));
 
-/** Names come from recordings, and must not turn the text around them.
+/** Names come from recordings, so they must not change the direction of the text around them.
  * @param {string} text */
 const printable = text => text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, mark => mark == "\t" ? mark : `\\u{${mark.charCodeAt(0).toString(16)}}`);

@@ -1,7 +1,7 @@
 
-/** Shows what the address says: a recording if it has `rec`, and else the list. */
+/** Shows a recording if the URL has `rec`, and the list otherwise. */
 class App {
-  /** Ends the recording that is open, or being opened.
+  /** Closes the recording that is open or loading.
    * @type {(() => void) | undefined} */ closePlayer;
   /** Where the viewer was in the list.
    * @type {{scroll: number, focus: Element | null} | undefined} */ left;

@@ -60,14 +60,14 @@ class Browser {
     return /** @type {HTMLInputElement} */ (this.form.elements.namedItem(name));
   }
 
-  /** @param {boolean} [again] Also if nothing has changed. */
+  /** @param {boolean} [again] Reload even if nothing has changed. */
   submit(again) {
     /** @param {string} name */
     const value = name => {
       const input = this.input(name), before = this.view.get(name) ?? "";
       if (input.type == "checkbox") return input.checked ? "1" : "";
       if (!isDate(input)) return name == "q" ? input.value : input.value.trim();
-      // The field shows the time that the server made of the address, which may say `2h`.
+      // The field shows the absolute time that the server computed. The URL may say `2h`.
       return input.value == input.defaultValue ? before : input.value.trim();
     };
     const query = queryOf(Object.fromEntries([...SEARCH_OPTIONS, ...FILTERS].map(name => [name, value(name)])));
@@ -88,7 +88,7 @@ class Browser {
     this.load();
   }
 
-  /** What is under way is given up, and begun again on the next `show`. */
+  /** Cancels the current request. The next `show` starts it again. */
   leave() {
     if (this.results.ariaBusy == "true") this.shown = undefined;
     this.control.abort();
@@ -181,7 +181,7 @@ class Browser {
     this.coverage.note("Seals are checked when a recording is opened or searched.");
   }
 
-  /** Goes on until there is something new to show.
+  /** Fetches pages until there is something new to show.
    * @param {HitList} list @param {Values} values @param {number} total @param {AbortSignal} signal */
   async search(list, values, total, signal) {
     let page = {items: [], cursor: values.cursor, unsearched: total, warnings: [], partial: false}, isPartial = false;
@@ -216,6 +216,6 @@ const isOn = value => value == "1" || value == "true";
 /** @param {EventTarget | null} target */
 const isDate = target => target instanceof HTMLInputElement && ["since", "until"].includes(target.name);
 
-/** As a date's field holds it.
+/** Formats a time as the value of a date input.
  * @param {number} millis */
 const dateValue = millis => localTime(millis).replace(/:00$/, "").replace(" ", "T");

@@ -1,11 +1,11 @@
 
 /** @typedef {{from: number, step: number, counts: number[]}} Counts */
 
-/** A click on a bar chooses its time; a drag, or Shift on a second bar, all between.
+/** A click selects one bar's time. A drag, or Shift on a second bar, selects a range.
  * @param {Counts} counts @param {(since: number, until: number) => void} choose */
 function chartNode({from, step, counts}, choose) {
   const DAY = 86_400_000, most = Math.max(...counts);
-  // The server counts in today's offset from UTC, which summer time changes.
+  // The server uses today's UTC offset for all days, so correct for daylight saving time.
   const edge = (/** @type {number} */ bar) => step < DAY ? from + bar * step : new Date(from + bar * step + DAY / 2).setHours(0, 0, 0, 0);
   const label = (/** @type {number} */ bar) => localTime(edge(bar)).slice(0, step < DAY ? 16 : 10);
   /** The bar at which a drag, or moving with Shift, began.

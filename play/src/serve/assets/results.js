@@ -1,5 +1,5 @@
 
-/** So many hits of each recording are shown among the results. */
+/** The number of hits shown for each recording. */
 const HITS_SHOWN = 5;
 
 class RecordingTable {
@@ -84,7 +84,7 @@ class HitList {
   }
 }
 
-/** Of a long line, the part around its match; with where that is.
+/** Returns the part of a long line around the match, and the match's range in it.
  * @param {string} line @param {string} matched @returns {[string, number[][]]} */
 function excerpt(line, matched) {
   const REACH = 200, at = Math.max(line.indexOf(matched), 0), from = Math.max(at - REACH, 0), to = at + matched.length + REACH;

@@ -1,11 +1,11 @@
 
-/** Milliseconds between two questions about a recording that is being read, and one that is live. */
+/** The polling intervals in milliseconds, for a loading recording and for a live one. */
 const READING_POLL = 250, LIVE_POLL = 700, SEARCH_DELAY = 250, RETRY_DELAY = 2000;
-/** The next frames are fetched when so few are left. */
+/** The next frames are fetched when only this many are left. */
 const FRAMES_AHEAD = 100;
 /** @type {Listing} */ const LOADING = {lines: NO_LINES, note: "Loading…"};
 
-/** One question at a time: a new one ends the last.
+/** One API request at a time. A new request cancels the previous one.
  * @template Answer */
 class Question {
   key = "";
@@ -13,7 +13,7 @@ class Question {
   /** @type {Answer | undefined} */ answer;
   /** The key that `answer` is for. */
   answered = "";
-  /** Why there will be no answer. */
+  /** The error message, if the request failed. */
   refusal = "";
   isOpen = false;
   control = new AbortController();
@@ -25,7 +25,7 @@ class Question {
     this.read = read;
   }
 
-  /** Asks unless it has. With another `edition` it asks again, once the last answer has come.
+  /** Sends the request unless it was already sent. A new `edition` repeats it after the previous answer has arrived.
    * @param {Values} values */
   put(values, edition = "", delay = 0) {
     const key = queryOf(values);
@@ -99,7 +99,7 @@ class ServedReel {
     this.name = name;
   }
 
-  /** Returns once the recording is known, and keeps up with it from then on. */
+  /** Returns once the recording is known, and then keeps polling for changes. */
   async open() {
     while (!this.info.title) await this.poll();
     this.keepUp();
@@ -224,6 +224,6 @@ function infoOf(about) {
   };
 }
 
-/** Each is a text and its tone. The server gives those for the recording's integrity.
+/** Returns badges as pairs of text and style. The server provides the integrity badges.
  * @param {Listed} recording @param {string[][]} ofIntegrity */
 const badgesOf = ({encrypted}, ofIntegrity) => [...encrypted ? [["encrypted", ""]] : [], ...ofIntegrity];

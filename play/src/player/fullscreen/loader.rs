@@ -1,10 +1,10 @@
-//! The source as the player uses it: listed, previewed and indexed, all in the background.
+//! Reads the source on background threads, to list, preview and load recordings.
 
 use super::console::Event;
 use super::worker::Worker;
-use crate::playback::Playback;
-use crate::seeking::indexer::Indexer;
-use crate::seeking::seek_cache::{Phase, SeekCache};
+use crate::player::options::PlayerOptions;
+use crate::seeking::builder::CacheBuilder;
+use crate::seeking::seek_cache::{LoadState, SeekCache};
 use crate::stdio::warn;
 use anyhow::{Result, anyhow};
 use std::collections::BTreeMap;
@@ -22,26 +22,27 @@ use tlog_terminal::screen::Screen;
 const PREVIEW_BYTES: u64 = 16 << 10;
 
 #[derive(Default)]
-struct Listing {
+struct ListProgress {
     recordings: BTreeMap<usize, Recording>,
-    /// Set when all has been read, or the reading has failed.
+    /// Set when the listing has finished or failed.
     outcome: Option<Result<(), String>>,
-    /// What is wrong with the source, which may be why it shows no recording.
+    /// Problems in the source. They may explain why no recording was found.
     problems: Vec<String>,
 }
 
-pub struct Library {
+/// The source loader does all reading of the source for the full-screen player.
+pub struct SourceLoader {
     pub source: Arc<Source>,
-    /// It has no progress bar, since the player has the terminal.
+    /// This monitor shows no progress bar, because the player owns the terminal.
     pub monitor: Monitor,
     filter: Filter,
-    listing: Arc<Mutex<Listing>>,
+    listing: Arc<Mutex<ListProgress>>,
     lister: Option<Worker>,
 }
 
-impl Library {
-    pub fn new(source: Source, filter: &Filter, monitor: &Monitor) -> Library {
-        Library {
+impl SourceLoader {
+    pub fn new(source: Source, filter: &Filter, monitor: &Monitor) -> SourceLoader {
+        SourceLoader {
             source: Arc::new(source),
             monitor: monitor.without_progress(),
             filter: filter.clone(),
@@ -54,10 +55,10 @@ impl Library {
         let (source, filter, listing) =
             (Arc::clone(&self.source), self.filter.clone(), Arc::clone(&self.listing));
         let monitor = self.monitor.clone();
-        self.lister = Some(Worker::start(events, move |link| {
+        self.lister = Some(Worker::start(events, move |context| {
             let lock = || listing.lock().unwrap_or_else(PoisonError::into_inner);
-            let outcome = source.list(&filter, &monitor.until(&link.switch), &mut |step| {
-                let news = match &step {
+            let outcome = source.list(&filter, &monitor.until(&context.switch), &mut |step| {
+                let changed = match &step {
                     Step::Message(recording, _) => {
                         Some(*recording).filter(|r| r.messages % 4096 == 1)
                     }
@@ -68,14 +69,14 @@ impl Library {
                     }
                     other => other.recording(),
                 };
-                let news = news.filter(|recording| !filter.hides(recording));
+                let changed = changed.filter(|recording| !filter.hides(recording));
                 lock()
                     .recordings
-                    .extend(news.map(|recording| (recording.index, recording.clone())));
-                Ok(link.report(news.is_some()))
+                    .extend(changed.map(|recording| (recording.index, recording.clone())));
+                Ok(context.report(changed.is_some()))
             });
             let outcome = outcome.and_then(|mut all| {
-                source.try_identities(&mut all, &monitor.until(&link.switch)).and(Ok(all))
+                source.try_identities(&mut all, &monitor.until(&context.switch)).and(Ok(all))
             });
             let mut listing = lock();
             let outcome = outcome
@@ -84,7 +85,7 @@ impl Library {
         }));
     }
 
-    /// The recordings found so far, oldest first, and whether those are all.
+    /// Returns the recordings found so far, oldest first, and whether the listing has finished.
     pub fn recordings(&self) -> Result<(Vec<Recording>, bool)> {
         let listing = self.listing.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(Err(error)) = &listing.outcome {
@@ -115,12 +116,12 @@ impl Library {
             (Arc::clone(&self.source), self.filter.narrowed_to(std::slice::from_ref(recording)));
         let result = Arc::new(OnceLock::new());
         let (slot, monitor) = (Arc::clone(&result), self.monitor.clone());
-        let worker = Worker::start(events, move |link| {
+        let worker = Worker::start(events, move |context| {
             let (mut screen, mut timeline) = (Screen::default(), Timeline::default());
             let read = source.assemble(
                 &filter,
                 Extent::ToEnd,
-                &monitor.until(&link.switch),
+                &monitor.until(&context.switch),
                 &mut |step| {
                     if let Step::Message(recording, entry) = &step {
                         timeline.of(recording, &entry.message, &mut |at, event| {
@@ -142,23 +143,24 @@ impl Library {
         (result, worker)
     }
 
-    /// With no `recording`, the first that comes.
+    /// Starts loading `recording` into a new seek cache. With `None`, it loads the first recording
+    /// in the source.
     pub fn index(
         &self,
         recording: Option<&Recording>,
-        playback: &Playback,
+        options: &PlayerOptions,
         events: &Sender<Event>,
     ) -> Result<(Arc<SeekCache>, Worker)> {
         let filter = recording
             .map_or(self.filter.clone(), |r| self.filter.narrowed_to(std::slice::from_ref(r)));
         let source = Arc::clone(&self.source);
         let cache = Arc::new(SeekCache::new(source.size_to_read(&filter))?);
-        let (written, extent) = (Arc::clone(&cache), playback.extent());
+        let (written, extent) = (Arc::clone(&cache), options.extent());
         let monitor = Monitor { progress: Some(cache.clone()), ..self.monitor.clone() };
-        let worker = Worker::start(events, move |link| {
+        let worker = Worker::start(events, move |context| {
             let mut first = None;
-            let outcome = Indexer::new(&written).and_then(|mut indexer| {
-                source.assemble(&filter, extent, &monitor.until(&link.switch), &mut |step| {
+            let outcome = CacheBuilder::new(&written).and_then(|mut builder| {
+                source.assemble(&filter, extent, &monitor.until(&context.switch), &mut |step| {
                     let is_ours = match step.recording() {
                         Some(recording) if filter.hides(recording) => false,
                         Some(recording) => {
@@ -171,11 +173,13 @@ impl Library {
                     if is_ours && matches!(step, Step::Message(..)) {
                         monitor.see(&step);
                     }
-                    Ok(link.report(is_ours && indexer.take(&step)?))
+                    Ok(context.report(is_ours && builder.take(&step)?))
                 })
             });
-            written.contents().phase = outcome
-                .map_or_else(|error| Phase::Failed(format!("{error:#}")), |_| Phase::Complete);
+            written.contents().phase = outcome.map_or_else(
+                |error| LoadState::Failed(format!("{error:#}")),
+                |_| LoadState::Complete,
+            );
         });
         Ok((cache, worker))
     }

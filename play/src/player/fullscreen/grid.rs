@@ -1,20 +1,21 @@
-//! Draws emulated rows. Only cells reach the viewer's terminal, never the recording's own bytes.
+//! Draws the rows of the emulated screen. The recorded bytes never reach the user's terminal
+//! directly.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use ratatui::style::{Color as Ink, Modifier, Style};
+use ratatui::style::{Color as TuiColor, Modifier, Style};
 use regex::Regex;
 use std::collections::HashSet;
 use tlog_terminal::screen::{Attribute, Color, Pen, Row};
 
 const HIT: Style = Style::new()
-    .fg(Ink::Black)
-    .bg(Ink::Yellow)
+    .fg(TuiColor::Black)
+    .bg(TuiColor::Yellow)
     .remove_modifier(Modifier::all())
     .add_modifier(Modifier::BOLD);
 
-/// Cells as row and column.
-pub type Cells = HashSet<(usize, usize)>;
+/// A cell set holds screen cells as (row, column) pairs.
+pub type CellSet = HashSet<(usize, usize)>;
 
 /// Draws `rows` from column `first_col` on, as far as `area` goes.
 pub fn draw(
@@ -22,7 +23,7 @@ pub fn draw(
     area: Rect,
     rows: &[&Row],
     (first_col, first_row): (usize, usize),
-    hits: &Cells,
+    hits: &CellSet,
 ) {
     let mut symbol = String::new();
     for ((index, row), y) in rows.iter().enumerate().skip(first_row).zip(area.top()..area.bottom())
@@ -30,7 +31,7 @@ pub fn draw(
         for (col, x) in (first_col..).zip(area.left()..area.right()) {
             let cell = row.cell(col);
             symbol.clear();
-            // Half of a wide character, at either edge, stays blank.
+            // A wide character that is cut by the left or right edge is drawn as a blank.
             if usize::from(area.right() - x) >= row.width_at(col) {
                 row.push_symbol(cell, &mut symbol);
             }
@@ -49,8 +50,8 @@ pub fn draw(
 }
 
 /// The cells that `pattern` matches, also across wrapped rows.
-pub fn matches(rows: &[&Row], pattern: &Regex) -> Cells {
-    let (mut hits, mut text, mut starts) = (Cells::new(), String::new(), Vec::new());
+pub fn matches(rows: &[&Row], pattern: &Regex) -> CellSet {
+    let (mut hits, mut text, mut starts) = (CellSet::new(), String::new(), Vec::new());
     for (index, row) in rows.iter().enumerate() {
         for (col, &cell) in row.cells().iter().enumerate().filter(|(_, cell)| !cell.is_tail()) {
             starts.push((text.len(), (index, col)));
@@ -84,13 +85,16 @@ fn style(pen: Pen) -> Style {
         .into_iter()
         .filter(|(attribute, _)| pen.has(*attribute))
         .map(|(_, modifier)| modifier);
-    Style::new().fg(ink(pen.foreground)).bg(ink(pen.background)).add_modifier(modifiers.collect())
+    Style::new()
+        .fg(tui_color(pen.foreground))
+        .bg(tui_color(pen.background))
+        .add_modifier(modifiers.collect())
 }
 
-fn ink(color: Color) -> Ink {
+fn tui_color(color: Color) -> TuiColor {
     match color {
-        Color::Default => Ink::Reset,
-        Color::Indexed(index) => Ink::Indexed(index),
-        Color::Rgb(r, g, b) => Ink::Rgb(r, g, b),
+        Color::Default => TuiColor::Reset,
+        Color::Indexed(index) => TuiColor::Indexed(index),
+        Color::Rgb(r, g, b) => TuiColor::Rgb(r, g, b),
     }
 }

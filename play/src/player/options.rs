@@ -1,4 +1,4 @@
-//! The settings of playing, the same for `tlog-play` and `tlog play`.
+//! The playback options that `tlog-play` and `tlog play` share.
 
 use crate::args::AuditArgs;
 use anyhow::{Result, anyhow};
@@ -8,44 +8,47 @@ use tlog_store::source::Extent;
 use tlog_store::time::END;
 use tlog_store::verify::Keys;
 
-/// As tlog-play's keys have it.
+/// The lowest and highest speed that the keys can select, as in the original tlog-play.
 const SPEEDS: (f64, f64) = (1.0 / 16.0, 16.0);
 
+/// These are the options for playback, from the flags and `tlog-play.conf`.
 #[derive(Clone)]
-pub struct Playback {
+pub struct PlayerOptions {
     pub speed: f64,
     pub follow: bool,
     pub goto: Option<u64>,
-    /// How many bytes into that millisecond.
+    /// A byte offset within the output of the millisecond `goto`.
     pub goto_within: Option<u64>,
-    /// A date and time, which becomes `goto` once the recording is known.
+    /// A date and time to start at. It is converted to `goto` once the recording is known.
     pub goto_moment: Option<u64>,
     pub paused: bool,
     pub persist: bool,
     pub lax: bool,
     pub inline: bool,
-    /// Milliseconds.
+    /// The longest pause, in milliseconds.
     pub idle_limit: Option<u64>,
     pub keys: Keys,
     pub audit: AuditArgs,
 }
 
-impl Playback {
-    pub fn new(config: &Config) -> Result<Playback> {
+impl PlayerOptions {
+    pub fn new(config: &Config) -> Result<PlayerOptions> {
         let parse =
             |text: &str| text.parse().map_err(|why| anyhow!("cannot go to \"{text}\": {why}"));
         let (goto, goto_within, goto_moment) = match config.text("goto").map(parse).transpose()? {
             Some(Bound::Position(pos)) => (Some(pos), None, None),
             Some(Bound::Within(pos, bytes)) => (Some(pos), Some(bytes), None),
-            // What is said to have happened in a second is there by its end.
+            // A time in whole seconds means the end of that second, so that all of its output is
+            // shown.
             Some(Bound::Moment(time)) => {
                 (None, None, Some(if time % 1000 == 0 { time + 999 } else { time }))
             }
             None => (None, None, None),
         };
         let speed = config.number("speed").unwrap_or(1.0);
-        Ok(Playback {
-            // At no speed at all, nothing would move again even after a key.
+        Ok(PlayerOptions {
+            // Speed 0 means "start paused". The speed itself must be positive, or playback could
+            // never resume.
             speed: if speed > 0.0 { speed } else { 1.0 },
             follow: config.flag("follow"),
             goto,
@@ -68,8 +71,8 @@ impl Playback {
         if self.follow { Extent::Follow } else { Extent::ToEnd }
     }
 
-    /// With nothing to wait for, and no key that could change anything.
-    pub fn is_a_dump(&self) -> bool {
+    /// Returns true if all output is written at once, with no timing and no keyboard control.
+    pub fn is_dump(&self) -> bool {
         self.goto == Some(END) && !self.follow && !self.paused
     }
 }

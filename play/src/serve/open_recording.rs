@@ -1,10 +1,10 @@
-//! One recording that somebody is watching, read into a seek cache in the background.
+//! Loads a recording into a seek cache in the background, while users watch it in the browser.
 
-use super::archive::{Archive, Name};
-use super::job::Notes;
-use super::reply::Failure;
-use crate::seeking::indexer::Indexer;
-use crate::seeking::seek_cache::{Phase, SeekCache};
+use super::job::Diagnostics;
+use super::reply::HttpError;
+use super::served_source::{RecordingRef, ServedSource};
+use crate::seeking::builder::CacheBuilder;
+use crate::seeking::seek_cache::{LoadState, SeekCache};
 use anyhow::Result;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -22,99 +22,95 @@ use tlog_store::source::{Extent, Source, ensure_not_outranked};
 const MAX_EVENTS: usize = 50_000;
 const FOLLOW_CHECK: Duration = Duration::from_millis(100);
 
-/// Each line with its position, or why there are none.
+/// The activity is the position and text of each audit event, or an error message.
 pub type Activity = Result<Vec<(u64, String)>, String>;
 
-pub struct View {
+/// An open recording is a seek cache and the state of the thread that fills it.
+pub struct OpenRecording {
     pub cache: Arc<SeekCache>,
-    pub notes: Arc<Notes>,
+    pub diagnostics: Arc<Diagnostics>,
     pub switch: StopSwitch,
-    pub failure: OnceLock<Failure>,
-    /// Its length, where a listing has told it.
+    pub failure: OnceLock<HttpError>,
+    /// The recording's length, if a listing provided it.
     pub listed_length: OnceLock<u64>,
-    /// Of a redacted one, which has to know its activity before it can show anything.
+    /// Set only with redaction, which must read the audit events before it can show anything.
     pub activity: OnceLock<Activity>,
     pub wants_to_follow: AtomicBool,
 }
 
-impl View {
-    pub fn start(archive: &Arc<Archive>, name: &Name) -> Result<Arc<View>> {
+impl OpenRecording {
+    pub fn start(served: &Arc<ServedSource>, name: &RecordingRef) -> Result<Arc<OpenRecording>> {
         let (switch, failure, listed_length, activity, wants_to_follow) = Default::default();
-        let view = Arc::new(View {
+        let opened = Arc::new(OpenRecording {
             cache: SeekCache::new(0)?.into(),
-            notes: Notes::of_one_recording().into(),
+            diagnostics: Diagnostics::of_one_recording().into(),
             switch,
             failure,
             listed_length,
             activity,
             wants_to_follow,
         });
-        let (reading, archive, name) = (Arc::clone(&view), Arc::clone(archive), name.clone());
+        let (loader, served, name) = (Arc::clone(&opened), Arc::clone(served), name.clone());
         std::thread::Builder::new().spawn(move || {
-            if let Err(failure) = reading.read(&archive, &name) {
-                let _ = reading.failure.set(failure);
+            if let Err(failure) = loader.read(&served, &name) {
+                let _ = loader.failure.set(failure);
             }
-            reading.cache.contents().phase = Phase::Complete;
+            loader.cache.contents().phase = LoadState::Complete;
         })?;
-        Ok(view)
+        Ok(opened)
     }
 
     pub fn is_loading(&self) -> bool {
-        self.cache.contents().phase == Phase::Loading
+        self.cache.contents().phase == LoadState::Loading
     }
 
     pub fn has_begun(&self) -> bool {
         self.cache.contents().recording.messages > 0
     }
 
-    fn read(&self, archive: &Archive, name: &Name) -> Result<(), Failure> {
-        let (mut source, monitor) = (archive.source(), &self.notes.monitor(&self.switch));
+    fn read(&self, served: &ServedSource, name: &RecordingRef) -> Result<(), HttpError> {
+        let (mut source, monitor) = (served.source(), &self.diagnostics.monitor(&self.switch));
         source.pass_over_locked();
-        let mut reading = Reading {
-            view: self,
-            indexer: Indexer::new(&self.cache)?,
+        let mut loader = Loader {
+            opened: self,
+            builder: CacheBuilder::new(&self.cache)?,
             monitor,
             first: None,
             last_id: 0,
         };
-        if let Some(filter) = archive.without_listing(name).filter(|_| archive.rules.is_none()) {
-            reading.read(&source, &filter, Extent::ToEnd, &|one| {
-                name.is_surely(one) && !one.facts.is_self_test
+        if let Some(filter) = served.without_listing(name).filter(|_| served.rules.is_none()) {
+            loader.read(&source, &filter, Extent::ToEnd, &|one| {
+                name.matches_exactly(one) && !one.facts.is_self_test
             })?;
         }
-        if reading.last_id == 0 {
-            let (recording, filter) = archive.locate(&source, name, monitor)?;
+        if loader.last_id == 0 {
+            let (recording, filter) = served.locate(&source, name, monitor)?;
             let _ = self.listed_length.set(recording.length);
-            match &archive.rules {
-                Some(rules) => self.read_redacted(&source, &filter, rules, archive, monitor)?,
-                None => reading.read(&source, &filter, Extent::ToEnd, &|_| true)?,
+            match &served.rules {
+                Some(rules) => self.read_redacted(&source, &filter, rules, served, monitor)?,
+                None => loader.read(&source, &filter, Extent::ToEnd, &|_| true)?,
             }
             if !self.has_begun() {
-                let locked = Failure::locked(source.keyring());
+                let locked = HttpError::locked(source.keyring());
                 return Err(if recording.facts.is_encrypted {
                     locked
                 } else {
-                    Failure::no_recording()
+                    HttpError::no_recording()
                 });
             }
         }
         let recording = self.cache.contents().recording.clone();
-        if can_follow(&recording, archive) {
+        if can_follow(&recording, served) {
             while !recording.is_live()
                 && !self.wants_to_follow.load(Relaxed)
                 && !monitor.is_stopped()
             {
-                self.cache.contents().phase = Phase::Complete;
+                self.cache.contents().phase = LoadState::Complete;
                 std::thread::sleep(FOLLOW_CHECK);
             }
-            self.cache.contents().phase = Phase::Live;
-            reading.first = None;
-            reading.read(
-                &archive.source(),
-                &archive.only(&[recording]),
-                Extent::Follow,
-                &|_| true,
-            )?;
+            self.cache.contents().phase = LoadState::Live;
+            loader.first = None;
+            loader.read(&served.source(), &served.only(&[recording]), Extent::Follow, &|_| true)?;
         }
         Ok(())
     }
@@ -124,7 +120,7 @@ impl View {
         source: &Source,
         filter: &Filter,
         rules: &Rules,
-        archive: &Archive,
+        served: &ServedSource,
         monitor: &Monitor,
     ) -> Result<()> {
         let mut redaction = None;
@@ -138,39 +134,40 @@ impl View {
             Ok(Flow::Continue)
         })?;
         let (Some(original), Some(redaction)) = (read.first(), redaction) else { return Ok(()) };
-        let events = notable_events(&archive.audit_log, original, monitor);
+        let events = notable_events(&served.audit_log, original, monitor);
         let redacted =
             redaction.finish(original, events.as_deref().unwrap_or_default(), monitor)?;
         let _ = self.activity.set(events.map(|_| lines_of(&redacted.activity)));
         let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
-        let mut indexer = Indexer::new(&self.cache)?;
+        let mut builder = CacheBuilder::new(&self.cache)?;
         redacted.replay(monitor, &mut |kept| match kept {
-            Kept::Gap(what) => indexer.add_gap(0, what),
-            Kept::Message(message) => indexer
+            Kept::Gap(what) => builder.add_gap(0, what),
+            Kept::Message(message) => builder
                 .take(&Step::Message(recording, Entry::new(message, &[], place.clone())))
                 .map(drop),
         })?;
-        indexer.take(&Step::Finished(recording)).map(drop)
+        builder.take(&Step::Finished(recording)).map(drop)
     }
 }
 
-/// A secret is known only once it is whole, so what is redacted is not shown as it comes.
-pub fn can_follow(recording: &Recording, archive: &Archive) -> bool {
+/// Returns true if the recording may still grow and can be followed. Redaction prevents following,
+/// because a secret is only recognized once it is complete.
+pub fn can_follow(recording: &Recording, served: &ServedSource) -> bool {
     let may_go_on = recording.facts.end.is_none()
         && (recording.status() != Status::Complete || recording.is_live());
-    may_go_on && archive.rules.is_none()
+    may_go_on && served.rules.is_none()
 }
 
-struct Reading<'a> {
-    view: &'a View,
-    indexer: Indexer<'a>,
+struct Loader<'a> {
+    opened: &'a OpenRecording,
+    builder: CacheBuilder<'a>,
     monitor: &'a Monitor,
     first: Option<Recording>,
-    /// A later reading goes on after this message.
+    /// The ID of the last message loaded. The next read continues after it.
     last_id: u64,
 }
 
-impl Reading<'_> {
+impl Loader<'_> {
     fn read(
         &mut self,
         source: &Source,
@@ -207,16 +204,17 @@ impl Reading<'_> {
                 }
                 _ => {}
             }
-            self.indexer.take(&step)?;
+            self.builder.take(&step)?;
             let has_ended = matches!(step, Step::Finished(_)) && extent == Extent::Follow;
             Ok(if has_ended { Flow::Stop } else { Flow::Continue })
         })?;
-        // A look-alike may have come after its end.
+        // Use the final state of the recording, because a look-alike may appear after its last
+        // message.
         if let Some(whole) = read
             .into_iter()
             .find(|one| self.first.as_ref().is_some_and(|first| first.index == one.index))
         {
-            self.view.cache.contents().recording = whole;
+            self.opened.cache.contents().recording = whole;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
-//! The viewer's terminal: taken, listened to, and put back on every way out.
+//! Sets up the user's terminal, reads its events, and restores it on exit, signal or panic.
 
-use crate::access::AccessLine;
-use crate::stdio::hold_warnings;
+use crate::access::AccessLogEntry;
+use crate::stdio::buffer_warnings;
 use anyhow::Result;
 use crossterm::event::{KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseEvent};
 use crossterm::terminal::{disable_raw_mode, enable_raw_mode};
@@ -12,32 +12,36 @@ use std::io::{BufWriter, Stdout, Write};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
-/// The alternate screen; and mouse presses and drags, but not every move, which would wake us.
+/// Enables the alternate screen, and reports of mouse clicks and drags. Plain mouse movement is not
+/// reported, to avoid needless wake-ups.
 const ENTER: &str = "\x1b[?1049h\x1b[2J\x1b[?1002h\x1b[?1006h";
 const LEAVE: &str = "\x1b[?1006l\x1b[?1002l\x1b[0m\x1b[?1049l\x1b[?25h";
 
+/// An event is anything that wakes the player's main loop.
 pub enum Event {
     Key(KeyEvent),
     Mouse(MouseEvent),
-    /// Something has changed that may show.
-    News,
+    /// Something has changed, so the screen must be drawn again.
+    Redraw,
     Signal(i32),
 }
 
+/// The console owns the user's terminal while the full-screen player runs.
 pub struct Console {
     terminal: Terminal<CrosstermBackend<BufWriter<Stdout>>>,
     pub sender: Sender<Event>,
     events: Receiver<Event>,
     persist: bool,
-    access: AccessLine,
+    access: AccessLogEntry,
 }
 
 impl Console {
-    /// `channel` is made earlier, so that work can begin before the screen is taken.
+    /// Takes over the terminal. The caller creates the channel, so that background work can start
+    /// earlier.
     pub fn open(
         (sender, events): (Sender<Event>, Receiver<Event>),
         persist: bool,
-        access: AccessLine,
+        access: AccessLogEntry,
     ) -> Result<Console> {
         let mut signals =
             signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
@@ -65,7 +69,8 @@ impl Console {
         Ok(self.terminal.draw(draw).map(drop)?)
     }
 
-    /// Waits for the next event and those that came with it. Signals are dealt with here.
+    /// Waits for an event, and returns it with any others that are queued. Signals are handled
+    /// here.
     pub fn events(&mut self, timeout: Option<Duration>) -> Result<Vec<Event>> {
         let first = timeout.map_or_else(
             || self.events.recv().ok(),
@@ -84,10 +89,10 @@ impl Console {
                 },
                 _ => continue,
             };
-            *event = Event::News;
+            *event = Event::Redraw;
             if signal != 0 && !(self.persist && matches!(signal, SIGINT | SIGQUIT | SIGTSTP)) {
                 leave();
-                self.access.die_of(signal)?;
+                self.access.log_and_raise(signal)?;
             }
             self.terminal = enter()?;
         }
@@ -108,7 +113,7 @@ fn listen(events: &Sender<Event>) {
                 Event::Key(key)
             }
             Ok(crossterm::event::Event::Mouse(mouse)) => Event::Mouse(mouse),
-            Ok(_) => Event::News,
+            Ok(_) => Event::Redraw,
             Err(_) => return drop(events.send(Event::Signal(SIGHUP))),
         };
         if events.send(event).is_err() {
@@ -118,7 +123,7 @@ fn listen(events: &Sender<Event>) {
 }
 
 fn enter() -> Result<Terminal<CrosstermBackend<BufWriter<Stdout>>>> {
-    hold_warnings(true);
+    buffer_warnings(true);
     enable_raw_mode()?;
     let mut out = BufWriter::with_capacity(64 << 10, std::io::stdout());
     out.write_all(ENTER.as_bytes())?;
@@ -128,5 +133,5 @@ fn enter() -> Result<Terminal<CrosstermBackend<BufWriter<Stdout>>>> {
 fn leave() {
     let _ = std::io::stdout().write_all(LEAVE.as_bytes()).and_then(|()| std::io::stdout().flush());
     let _ = disable_raw_mode();
-    hold_warnings(false);
+    buffer_warnings(false);
 }

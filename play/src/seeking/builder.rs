@@ -1,7 +1,7 @@
-//! Plays a recording through once, unseen, to fill its seek cache.
+//! Fills a seek cache by playing a recording once through the emulator.
 
 use super::keyframed_chunk::{Frame, KeyframedChunk};
-use super::seek_cache::{Phase, SeekCache};
+use super::seek_cache::{LoadState, SeekCache};
 use anyhow::Result;
 use tlog_review::command_finder::CommandFinder;
 use tlog_review::timeline::Timeline;
@@ -12,33 +12,36 @@ use tlog_terminal::screen::{Moment, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 use zstd::bulk::Compressor;
 
-/// Output is cut to this size, so that one huge message makes no huge chunk.
+/// Output is split into events of at most this size, so that a huge message does not make a huge
+/// chunk.
 const MAX_EVENT: usize = 64 << 10;
 const MAX_COMMANDS: usize = 500_000;
-/// Of commands and of gaps, so many keep their texts.
+/// Only this many commands, and this many gaps, are stored with their text.
 const MAX_TEXTS: usize = 5000;
-/// The cache lives for one sitting: speed counts for more than size.
+/// The cache is temporary, so speed matters more than size.
 const COMPRESSION_LEVEL: i32 = -1;
 
-pub struct Indexer<'a> {
+/// The cache builder turns the assembler's steps into chunks, and publishes them to a
+/// [`SeekCache`].
+pub struct CacheBuilder<'a> {
     cache: &'a SeekCache,
     frame: Frame,
-    /// The open chunk. The cache has a copy of as much as has been published.
+    /// The chunk being filled. The cache has a copy of the part that is published.
     chunk: KeyframedChunk,
     finder: CommandFinder,
-    /// Those that have been found since the last publication.
+    /// The commands found since the last call to `publish`.
     commands: Vec<Command>,
     compressor: Compressor<'static>,
     timeline: Timeline,
-    /// Output and input since the last publication, as position and size.
+    /// The position and size of each input and output since the last call to `publish`.
     activity: Vec<(u64, u64)>,
     has_input: bool,
     has_output: bool,
 }
 
-impl<'a> Indexer<'a> {
+impl<'a> CacheBuilder<'a> {
     pub fn new(cache: &'a SeekCache) -> Result<Self> {
-        Ok(Indexer {
+        Ok(CacheBuilder {
             cache,
             frame: Frame::default(),
             chunk: cache.contents().open.clone(),
@@ -52,7 +55,7 @@ impl<'a> Indexer<'a> {
         })
     }
 
-    /// Takes a step in. True if the cache shows something new.
+    /// Adds one step. Returns true if the cache has changed.
     pub fn take(&mut self, step: &Step) -> Result<bool> {
         match step {
             Step::Message(recording, entry) => {
@@ -73,20 +76,20 @@ impl<'a> Indexer<'a> {
                 self.publish(Some(recording), true);
             }
             Step::CaughtUp => {
-                // What is being watched live is not to wait for the next prompt.
+                // In a live recording, report the current command without waiting for the next
+                // prompt.
                 self.frame.screen.show(Moment::Pause(u64::MAX), &mut self.finder.watcher);
                 self.finder.watcher.hurry();
                 self.commands.extend(self.finder.take_all());
                 self.publish(None, false);
-                return Ok(
-                    std::mem::replace(&mut self.cache.contents().phase, Phase::Live) != Phase::Live
-                );
+                return Ok(std::mem::replace(&mut self.cache.contents().phase, LoadState::Live)
+                    != LoadState::Live);
             }
         }
         Ok(true)
     }
 
-    /// It is put at `pos`, if that has not passed.
+    /// Adds a gap at `pos`, or at the current position if that is later.
     pub fn add_gap(&mut self, pos: u64, text: &str) -> Result<()> {
         let at = self.timeline.stamp(pos, ScreenEvent::Gap(text));
         self.add(at, ScreenEvent::Gap(text))?;
@@ -131,7 +134,7 @@ impl<'a> Indexer<'a> {
         Ok(())
     }
 
-    fn publish(&mut self, recording: Option<&Recording>, has_news: bool) {
+    fn publish(&mut self, recording: Option<&Recording>, has_changed: bool) {
         let mut contents = self.cache.contents();
         let published = contents.open.bytes.len();
         contents.open.bytes.extend_from_slice(&self.chunk.bytes[published..]);
@@ -149,7 +152,7 @@ impl<'a> Indexer<'a> {
         (contents.end, contents.has_input, contents.has_output) =
             (self.timeline.now, self.has_input, self.has_output);
         match recording {
-            Some(recording) if has_news || recording.messages == 1 => {
+            Some(recording) if has_changed || recording.messages == 1 => {
                 contents.recording = recording.clone()
             }
             Some(recording) => contents.recording.length = recording.length,

@@ -1,7 +1,7 @@
-//! Who may ask, and from where.
+//! Authenticates requests, and rejects requests from other sites.
 
 use super::listener::Listener;
-use super::reply::{Failure, Reply, empty};
+use super::reply::{HttpError, Reply, empty};
 use anyhow::{Context, Result, ensure};
 use hyper::header::{
     AUTHORIZATION, COOKIE, HOST, HeaderName, HeaderValue, LOCATION, ORIGIN, SET_COOKIE,
@@ -13,22 +13,25 @@ use subtle::ConstantTimeEq;
 
 const MAX_NAME: usize = 256;
 
-pub struct Gate {
-    /// Beside addresses, which no other site's name can be made to stand for.
+/// Access control checks each request's host, origin and credentials.
+pub struct AccessControl {
+    /// The accepted host names. IP addresses are always accepted, because DNS rebinding needs a
+    /// name.
     host_names: Vec<String>,
-    proof: Proof,
+    method: AuthMethod,
 }
 
-enum Proof {
+enum AuthMethod {
     Token {
         token: String,
-        /// `name=value`. It is not the token, so a browser's store does not give that away.
+        /// The cookie as `name=value`. It differs from the token, so the browser's cookie store
+        /// does not reveal the token.
         cookie: String,
         is_secure: bool,
-        /// Who started the server.
+        /// The user who started the server.
         owner: String,
     },
-    /// A proxy has signed the viewer in, and names them here.
+    /// A proxy has authenticated the user, and puts the name in this header.
     Header(HeaderName),
 }
 
@@ -36,54 +39,57 @@ fn secret() -> std::io::Result<String> {
     Ok(tlog_shared::cipher::random::<24>()?.iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
-fn is_same(given: &str, secret: &str) -> bool {
+fn constant_time_eq(given: &str, secret: &str) -> bool {
     given.as_bytes().ct_eq(secret.as_bytes()).into()
 }
 
-/// None also for one that is given twice, of which a proxy may have checked only one.
+/// Returns a header's value. A repeated header gives `None`, because a proxy may have checked only
+/// one copy.
 fn single<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {
     let mut values = headers.get_all(name).iter();
     std::str::from_utf8(values.next().filter(|_| values.next().is_none())?.as_bytes()).ok()
 }
 
-fn forbidden(message: impl Into<String>) -> Failure {
-    Failure::new(StatusCode::FORBIDDEN, message)
+fn forbidden(message: impl Into<String>) -> HttpError {
+    HttpError::new(StatusCode::FORBIDDEN, message)
 }
 
-impl Gate {
+impl AccessControl {
     pub fn new(
         listener: &Listener,
         host_names: &[String],
         user_header: Option<&str>,
-    ) -> Result<Gate> {
-        let proof = match user_header {
+    ) -> Result<AccessControl> {
+        let method = match user_header {
             Some(name) => {
                 ensure!(
                     matches!(listener, Listener::Socket(..)),
                     "--user-header needs --listen unix:PATH: on a port, anyone could send that header"
                 );
-                Proof::Header(name.parse().with_context(|| format!("{name} is no header's name"))?)
+                AuthMethod::Header(
+                    name.parse().with_context(|| format!("{name} is no header's name"))?,
+                )
             }
-            None => Proof::Token {
+            None => AuthMethod::Token {
                 token: secret()?,
                 cookie: format!("{}={}", listener.cookie_name()?, secret()?),
                 is_secure: listener.has_tls(),
-                owner: crate::access::this_user(),
+                owner: crate::access::current_user(),
             },
         };
         let own = ["localhost".into(), nix::unistd::gethostname()?.to_string_lossy().into_owned()];
-        Ok(Gate { host_names: [host_names, &own].concat(), proof })
+        Ok(AccessControl { host_names: [host_names, &own].concat(), method })
     }
 
     pub fn token(&self) -> Option<&str> {
-        if let Proof::Token { token, .. } = &self.proof { Some(token) } else { None }
+        if let AuthMethod::Token { token, .. } = &self.method { Some(token) } else { None }
     }
 
-    /// Refuses what another site has had a browser send.
-    pub(super) fn check_site(&self, headers: &HeaderMap, is_data: bool) -> Result<(), Failure> {
+    /// Rejects unknown host names and cross-site requests.
+    pub(super) fn check_site(&self, headers: &HeaderMap, is_data: bool) -> Result<(), HttpError> {
         let host = single(headers, &HOST).and_then(|host| host.parse::<Authority>().ok());
         let host = host.filter(|host| !host.as_str().contains('@'));
-        let host = host.ok_or_else(|| Failure::bad("the request needs one Host header"))?;
+        let host = host.ok_or_else(|| HttpError::bad("the request needs one Host header"))?;
         let name = host.host().trim_matches(['[', ']']).trim_end_matches('.');
         if name.parse::<IpAddr>().is_err()
             && !self.host_names.iter().any(|own| own.eq_ignore_ascii_case(name))
@@ -98,21 +104,21 @@ impl Gate {
         };
         let is_foreign =
             headers.contains_key(ORIGIN) && !single(headers, &ORIGIN).is_some_and(is_own);
-        let is_led = headers
+        let is_cross_site = headers
             .get("sec-fetch-site")
             .is_some_and(|site| site != "same-origin" && site != "none");
-        if is_foreign || is_led && is_data {
+        if is_foreign || is_cross_site && is_data {
             Err(forbidden("another site has asked for this"))
         } else {
             Ok(())
         }
     }
 
-    /// The viewer's name.
-    pub(super) fn viewer(&self, headers: &HeaderMap) -> Result<String, Failure> {
-        let refusal = |message: String| Failure::new(StatusCode::UNAUTHORIZED, message);
-        match &self.proof {
-            Proof::Header(header) => {
+    /// Authenticates the request, and returns the user's name.
+    pub(super) fn viewer(&self, headers: &HeaderMap) -> Result<String, HttpError> {
+        let refusal = |message: String| HttpError::new(StatusCode::UNAUTHORIZED, message);
+        match &self.method {
+            AuthMethod::Header(header) => {
                 let name = single(headers, header)
                     .map(str::trim)
                     .filter(|name| (1..=MAX_NAME).contains(&name.len()));
@@ -120,11 +126,11 @@ impl Gate {
                     refusal(format!("the proxy has not named you in one {header} header"))
                 })
             }
-            Proof::Token { token, cookie, owner, .. } => {
+            AuthMethod::Token { token, cookie, owner, .. } => {
                 let credentials =
                     single(headers, &AUTHORIZATION).and_then(|value| value.split_once(' '));
                 let has_token = credentials.is_some_and(|(scheme, given)| {
-                    scheme.eq_ignore_ascii_case("bearer") && is_same(given.trim(), token)
+                    scheme.eq_ignore_ascii_case("bearer") && constant_time_eq(given.trim(), token)
                 });
                 let cookies = headers
                     .get_all(COOKIE)
@@ -132,7 +138,7 @@ impl Gate {
                     .map(|value| String::from_utf8_lossy(value.as_bytes()));
                 let has_cookie = cookies
                     .into_iter()
-                    .any(|all| all.split(';').any(|given| is_same(given.trim(), cookie)));
+                    .any(|all| all.split(';').any(|given| constant_time_eq(given.trim(), cookie)));
                 let advice = "open the address that tlog serve printed when it started; its token is new at each start";
                 (has_token || has_cookie)
                     .then(|| owner.clone())
@@ -141,16 +147,17 @@ impl Gate {
         }
     }
 
-    /// Sends the browser on to the same address without the token; with a cookie, if that was right.
-    pub(super) fn trade(&self, query: &str) -> Option<Reply> {
+    /// Redirects to the same address without the token. If the token is correct, it also sets the
+    /// cookie.
+    pub(super) fn exchange_token(&self, query: &str) -> Option<Reply> {
         let given = query.split('&').find_map(|pair| pair.strip_prefix("token="))?;
         let rest =
             Vec::from_iter(query.split('&').filter(|pair| !pair.starts_with("token="))).join("&");
         let mut reply = empty(StatusCode::SEE_OTHER);
         let place = if rest.is_empty() { "./".into() } else { format!("./?{rest}") };
         reply.headers_mut().insert(LOCATION, HeaderValue::try_from(place).ok()?);
-        if let Proof::Token { token, cookie, is_secure, .. } = &self.proof
-            && is_same(given, token)
+        if let AuthMethod::Token { token, cookie, is_secure, .. } = &self.method
+            && constant_time_eq(given, token)
         {
             let cookie = format!(
                 "{cookie}; HttpOnly; SameSite=Strict{}",

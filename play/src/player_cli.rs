@@ -1,8 +1,8 @@
-//! `tlog-play`: the player, with tlog's flags.
+//! The command line of `tlog-play`, which is compatible with the original tlog's player.
 
 use crate::args::connection;
-use crate::playback::Playback;
-use crate::playing::play;
+use crate::player::options::PlayerOptions;
+use crate::player::play;
 use crate::reporter::{Outcome, Reporter};
 use crate::settings;
 use anyhow::{Context, Result};
@@ -16,10 +16,12 @@ use tlog_store::reader::elasticsearch::Client;
 use tlog_store::reader::journal::Journal;
 use tlog_store::source::{Part, Source};
 
+/// Returns the keys of `tlog-play.conf` with their default values.
 pub fn default_config() -> Config {
     settings::defaults()
 }
 
+/// Returns the argument parser of `tlog-play`.
 pub fn definition() -> clap::Command {
     tlog_style_command("tlog-play")
         .about("Play a terminal recording")
@@ -36,18 +38,19 @@ pub fn definition() -> clap::Command {
         .after_help(crate::help::TLOG_PLAY)
 }
 
+/// Runs `tlog-play` with the arguments of this process, and returns its exit status.
 pub fn main() -> ExitCode {
     match tlog_style_matches(definition()) {
         Ok(matches) => {
             let reporter = Reporter::default();
-            u8::from(reporter.conclude(run(&matches, &reporter)) != 0).into()
+            u8::from(reporter.finish(run(&matches, &reporter)) != 0).into()
         }
         Err(status) => status,
     }
 }
 
 fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
-    crate::core_dumps::forbid()?;
+    crate::core_dumps::disable()?;
     let system = settings::system_config()?;
     let mut config = system.clone();
     config.load_flags(matches);
@@ -59,7 +62,7 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
             config.set("es.baseurl", format!("{scheme}://[hidden]@{address}"), Layer::CommandLine);
         }
         std::io::stdout().write_all(config.to_json(&[], &[]).as_bytes())?;
-        return Ok(Outcome::Done);
+        return Ok(Outcome::Success);
     }
     reporter.access.begin(
         "play",
@@ -91,5 +94,5 @@ fn run(matches: &ArgMatches, reporter: &Reporter) -> Result<Outcome> {
     let mut source = Source::new(vec![part]);
     crate::index::attach(&mut source);
     source.decrypt_with(crate::identities::load(&[], &config)?);
-    play(source, &filter, &Playback::new(&config)?, reporter)
+    play(source, &filter, &PlayerOptions::new(&config)?, reporter)
 }

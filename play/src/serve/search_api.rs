@@ -1,9 +1,9 @@
-//! `/api/search`: the newest recordings first, and no more of them than a page takes.
+//! `/api/search`: searches the newest recordings first, and stops when a page is full.
 
 use super::job::Job;
+use super::list_api::{Cursor, Selection};
 use super::params::Params;
-use super::recordings::{Cursor, Selection};
-use super::reply::Failure;
+use super::reply::HttpError;
 use anyhow::ensure;
 use regex::{Regex, RegexBuilder};
 use serde_json::{Value, json};
@@ -14,11 +14,13 @@ use tlog_review::search::{self, FoundLine, Query, SearchResult, Subject, search_
 use tlog_store::assembler::{Key, Recording};
 use tlog_store::source::Source;
 
-/// How many recordings are searched at once: few at first, in case those fill the page.
-const ROUNDS: [usize; 3] = [64, 1024, 16_384];
-/// Each of these is held whole until its end, which tlog's recordings do not mark.
-const REDACTED_ROUND: usize = 256;
-/// After this long a page is given as it is, with a cursor.
+/// The number of recordings in each batch. The first batch is small, because it may already fill
+/// the page.
+const BATCH_SIZES: [usize; 3] = [64, 1024, 16_384];
+/// With redaction, each recording is buffered until its end. The original tlog marks no end, so
+/// batches must be small.
+const REDACTED_BATCH_SIZE: usize = 256;
+/// After this time, a partly filled page is returned with a cursor.
 const PAGE_TIME: Duration = Duration::from_secs(3);
 const MAX_COMPILED: usize = 2 << 20;
 const MAX_CONTEXT: u64 = 10;
@@ -31,12 +33,13 @@ const SUBJECTS: [(&str, Subject); 4] = [
     ("keys", Subject::Input),
 ];
 
-/// The first results, by recording and then by their number in it; with whether each is a hit.
+/// One page of results. The key is the recording's index and the result's number in that recording.
+/// The flag is true for a hit and false for context.
 #[derive(Default)]
 struct Page {
     results: BTreeMap<(usize, u64), (FoundLine, bool)>,
     size: usize,
-    /// The first result that has no room.
+    /// The key of the first result that did not fit.
     next: Option<(usize, u64)>,
 }
 
@@ -55,17 +58,17 @@ impl Page {
     }
 }
 
-pub fn pattern(text: &str, is_fixed: bool, ignores_case: bool) -> Result<Regex, Failure> {
+pub fn pattern(text: &str, is_fixed: bool, ignores_case: bool) -> Result<Regex, HttpError> {
     let text = if is_fixed { regex::escape(text) } else { text.into() };
-    // In the text, where the index sees it.
+    // Put the flag in the pattern text, because the index only sees that text.
     let text = if ignores_case { format!("(?i){text}") } else { text };
     RegexBuilder::new(&text).size_limit(MAX_COMPILED).build().map_err(|error| {
         let cause = error.to_string().lines().last().unwrap_or_default().replace("error: ", "");
-        Failure::bad(format!("the pattern cannot be used as a regular expression: {cause}"))
+        HttpError::bad(format!("the pattern cannot be used as a regular expression: {cause}"))
     })
 }
 
-fn query(params: &Params) -> Result<Query, Failure> {
+fn query(params: &Params) -> Result<Query, HttpError> {
     let pattern =
         pattern(params.required("q")?, params.flag("fixed")?, params.flag("ignore_case")?)?;
     let context = params.number("context", MAX_CONTEXT)?.unwrap_or(0) as usize;
@@ -74,8 +77,8 @@ fn query(params: &Params) -> Result<Query, Failure> {
     Ok(Query { before: context, after: context, max_hits, ..Query::new(pattern, subject) })
 }
 
-pub fn search(job: &mut Job) -> Result<Value, Failure> {
-    let (mut query, mut source) = (query(&job.params)?, job.server.archive.source());
+pub fn search(job: &mut Job) -> Result<Value, HttpError> {
+    let (mut query, mut source) = (query(&job.params)?, job.server.served.source());
     source.pass_over_locked();
     let selection = Selection::of(job, &source)?;
     let recordings = Vec::from_iter(selection.rest());
@@ -93,19 +96,22 @@ pub fn search(job: &mut Job) -> Result<Value, Failure> {
         whole: HashMap::new(),
     };
     let mut searched = 0;
-    for round in ROUNDS.into_iter().chain(std::iter::repeat(ROUNDS[2])) {
-        let round =
-            if job.server.archive.rules.is_some() { round.min(REDACTED_ROUND) } else { round };
-        let some = &recordings[searched..recordings.len().min(searched + round)];
-        if some.is_empty()
+    for batch_size in BATCH_SIZES.into_iter().chain(std::iter::repeat(BATCH_SIZES[2])) {
+        let batch_size = if job.server.served.rules.is_some() {
+            batch_size.min(REDACTED_BATCH_SIZE)
+        } else {
+            batch_size
+        };
+        let batch = &recordings[searched..recordings.len().min(searched + batch_size)];
+        if batch.is_empty()
             || search.page.next.is_some()
             || searched > 0 && job.began.elapsed() > PAGE_TIME
         {
             break;
         }
-        match search.round(some, searched) {
-            Ok(()) => searched += some.len(),
-            // The rounds before it stand.
+        match search.search_batch(batch, searched) {
+            Ok(()) => searched += batch.len(),
+            // On a timeout, keep the results of the earlier batches.
             Err(_) if job.monitor.is_stopped() && searched > 0 => {
                 search.page.results.split_off(&(searched, 0));
                 search.page.next = None;
@@ -130,13 +136,13 @@ pub fn search(job: &mut Job) -> Result<Value, Failure> {
         query.pattern.find(&line.text).filter(|_| *is_hit).map(|found| found.as_str().to_owned())
     };
     Ok(json!({
-        "items": Vec::from_iter(page.results.values().map(|(line, is_hit)| crate::json::found(line, *is_hit))),
+        "items": Vec::from_iter(page.results.values().map(|(line, is_hit)| crate::json::search_line(line, *is_hit))),
         "recordings": Vec::from_iter(with_hits.into_iter().map(about)),
         "matches": Vec::from_iter(page.results.values().map(matched)),
-        "cursor": next.map(|(place, given)| Cursor::spell(recordings[place], given)),
+        "cursor": next.map(|(place, given)| Cursor::encode(recordings[place], given)),
         "unsearched": next.map_or(0, |(place, _)| recordings.len() - place),
-        "partial": job.notes.is_partial(),
-        "warnings": job.notes.warnings(),
+        "partial": job.diagnostics.is_partial(),
+        "warnings": job.diagnostics.warnings(),
     }))
 }
 
@@ -148,16 +154,16 @@ struct Search<'a> {
     given: u64,
     limit: usize,
     page: Page,
-    /// The recordings that were read, as they are at their end.
+    /// The final state of each recording that was read.
     whole: HashMap<Key, Recording>,
 }
 
 impl Search<'_> {
-    /// `first` is the place of the first of them among all.
-    fn round(&mut self, recordings: &[&Recording], first: usize) -> Result<(), Failure> {
-        let (archive, monitor) = (&self.job.server.archive, &self.job.monitor);
+    /// Searches one batch. `first` is the index of its first recording in the whole selection.
+    fn search_batch(&mut self, recordings: &[&Recording], first: usize) -> Result<(), HttpError> {
+        let (served, monitor) = (&self.job.server.served, &self.job.monitor);
         let filter =
-            archive.only(&Vec::from_iter(recordings.iter().map(|&recording| recording.clone())));
+            served.only(&Vec::from_iter(recordings.iter().map(|&recording| recording.clone())));
         let mut counts: HashMap<Key, (usize, u64)> =
             recordings.iter().zip(first..).map(|(one, place)| (one.key(), (place, 0))).collect();
         let take = &mut |results: Vec<SearchResult>| {
@@ -175,7 +181,7 @@ impl Search<'_> {
             }
             Ok(())
         };
-        let searched = match &archive.rules {
+        let searched = match &served.rules {
             Some(rules) => {
                 search_redacted(&self.source, &filter, &self.query, rules, monitor, take)
                     .map(|()| Vec::new())

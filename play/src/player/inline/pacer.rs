@@ -1,15 +1,16 @@
-//! When each piece of output is due.
+//! Decides when the inline player writes each piece of output.
 
 use super::keyboard::Control;
-use crate::playback::{Playback, faster, slower};
+use crate::player::options::{PlayerOptions, faster, slower};
 use std::time::{Duration, Instant};
 use tlog_store::time::END;
 
-pub struct Pace {
+/// The pacer is the inline player's clock. It applies the speed, pauses and jumps.
+pub struct Pacer {
     speed: f64,
     pub is_paused: bool,
     idle_limit: u64,
-    /// Everything up to here is due at once.
+    /// Output up to this position is written without delay.
     goto: Option<u64>,
     steps: u32,
     /// The position reached, in milliseconds, as of `since`. None before the first event.
@@ -18,13 +19,13 @@ pub struct Pace {
     last_output: u64,
 }
 
-impl Pace {
-    pub fn new(playback: &Playback) -> Pace {
-        Pace {
-            speed: playback.speed,
-            is_paused: playback.paused,
-            idle_limit: playback.idle_limit.unwrap_or(u64::MAX),
-            goto: playback.goto,
+impl Pacer {
+    pub fn new(options: &PlayerOptions) -> Pacer {
+        Pacer {
+            speed: options.speed,
+            is_paused: options.paused,
+            idle_limit: options.idle_limit.unwrap_or(u64::MAX),
+            goto: options.goto,
             steps: 0,
             position: None,
             since: Instant::now(),
@@ -39,7 +40,7 @@ impl Pace {
         }
     }
 
-    /// How long until what stands at `pos` is due; None for as long as it is paused.
+    /// Returns the time to wait before writing the output at `pos`, or `None` while paused.
     pub fn wait_for(&mut self, pos: u64) -> Option<Duration> {
         if self.goto.is_some_and(|goto| pos <= goto) || self.steps > 0 {
             self.steps = self.steps.saturating_sub(1);
@@ -62,14 +63,14 @@ impl Pace {
         Some(Duration::ZERO)
     }
 
-    /// All that there is has been shown. What comes later is played in its own time.
+    /// Ends a jump to the end, so that later messages are played with normal timing.
     pub fn caught_up(&mut self) {
         if self.goto == Some(END) {
             self.goto = None;
         }
     }
 
-    pub fn obey(&mut self, control: &Control) {
+    pub fn handle(&mut self, control: &Control) {
         self.advance();
         match *control {
             Control::TogglePause => self.is_paused = !self.is_paused,

@@ -1,4 +1,4 @@
-//! tlog-play's keys and signals, for inline play.
+//! Reads keys and signals for the inline player, and sets the terminal modes.
 
 use anyhow::Result;
 use nix::sys::termios::{
@@ -10,6 +10,7 @@ use std::os::fd::AsFd;
 use std::sync::mpsc::Sender;
 use tlog_store::time::{END, parse_position};
 
+/// A control is a key press or signal that the inline player acts on.
 pub enum Control {
     TogglePause,
     Faster,
@@ -19,7 +20,7 @@ pub enum Control {
     Goto(u64),
     Quit,
     Signal(i32),
-    /// No key can come any more.
+    /// Standard input has been closed.
     Closed,
 }
 
@@ -36,7 +37,8 @@ pub fn listen_for_keys(controls: Sender<Control>) {
     std::thread::spawn(move || {
         let (mut typed, mut in_sequence) = (String::new(), false);
         for byte in std::io::stdin().lock().bytes().map_while(Result::ok) {
-            // An arrow key's letter is no command.
+            // Skip escape sequences, so that the final letter of an arrow key is not read as a
+            // command.
             if byte == 0x1b || in_sequence {
                 in_sequence = !(0x40..0x7f).contains(&byte) || matches!(byte, b'[' | b'O');
                 continue;
@@ -63,35 +65,37 @@ pub fn listen_for_keys(controls: Sender<Control>) {
     });
 }
 
-/// The terminal's modes for playing; the earlier ones come back when this is dropped.
-pub struct Modes {
+/// This guard sets the terminal modes for playback, and restores the old modes when dropped.
+pub struct TerminalModes {
     input: Option<Termios>,
     output: Option<Termios>,
 }
 
-impl Modes {
-    pub fn set(reads_keys: bool) -> Modes {
+impl TerminalModes {
+    pub fn set(reads_keys: bool) -> TerminalModes {
         let key_by_key = |modes: &mut Termios| {
             modes.local_flags -= LocalFlags::ICANON | LocalFlags::ECHO;
             modes.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;
         };
         let input = reads_keys.then(|| change(std::io::stdin(), key_by_key));
-        // The recording has its own carriage returns, and bare newlines where it means them.
-        Modes {
+        // Turn off newline translation, because the recording already contains its carriage
+        // returns.
+        TerminalModes {
             input: input.flatten(),
             output: change(std::io::stdout(), |m| m.output_flags -= OutputFlags::OPOST),
         }
     }
 }
 
-impl Drop for Modes {
+impl Drop for TerminalModes {
     fn drop(&mut self) {
         self.output.as_ref().map(|modes| tcsetattr(std::io::stdout(), SetArg::TCSANOW, modes));
         self.input.as_ref().map(|modes| tcsetattr(std::io::stdin(), SetArg::TCSANOW, modes));
     }
 }
 
-/// A background job that touched its terminal's modes or keys would be stopped.
+/// Returns true in a background job. The kernel stops such a job if it reads keys or changes
+/// terminal modes.
 pub fn is_in_background(terminal: impl AsFd) -> bool {
     nix::unistd::tcgetpgrp(terminal).is_ok_and(|group| group != nix::unistd::getpgrp())
 }

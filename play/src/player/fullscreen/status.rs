@@ -1,8 +1,8 @@
-//! The two lines at the bottom: the timeline and the status.
+//! Draws the two bottom lines: the timeline and the status line.
 
 use super::app::App;
 use crate::seeking::histogram::column_of;
-use crate::seeking::seek_cache::{Contents, Phase};
+use crate::seeking::seek_cache::{CacheContents, LoadState};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use tlog_shared::text::printable;
@@ -15,17 +15,17 @@ const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"]
 const GAP_SHOWN: u64 = 5_000;
 
 pub fn timeline(app: &App, width: usize) -> Line<'static> {
-    let contents = app.transport.cache.contents();
+    let contents = app.clock.cache.contents();
     let length = contents.length();
     let (activity, gaps) =
         (contents.activity.columns(length, width), contents.gaps.columns(length, width));
     drop(contents);
     let hits = app
-        .finder
+        .searcher
         .as_ref()
-        .map_or(vec![0; width], |finder| finder.found().histogram.columns(length, width));
-    let here = column_of(app.transport.position(), length, width);
-    // On a logarithmic scale typing still shows beside a flood.
+        .map_or(vec![0; width], |searcher| searcher.state().histogram.columns(length, width));
+    let here = column_of(app.clock.position(), length, width);
+    // A logarithmic scale keeps typing visible next to a large burst of output.
     let most = (activity.iter().copied().max().unwrap_or(0).max(1000) as f64).ln();
     let column = |col: usize| {
         let height = if activity[col] == 0 {
@@ -49,27 +49,27 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
         return Line::raw(format!("/{}", printable(text)));
     }
     let hits = search_state(app);
-    let (transport, is_at_end) = (&app.transport, app.transport.is_at_end());
-    let contents = transport.cache.contents();
+    let (clock, is_at_end) = (&app.clock, app.clock.is_at_end());
+    let contents = clock.cache.contents();
     let recording = &contents.recording;
-    let state = match (&contents.phase, transport.goal) {
-        (Phase::Live, Some(END)) if recording.facts.end.is_none() => "● live",
-        (Phase::Loading, Some(1..)) => "» seeking",
+    let state = match (&contents.phase, clock.seek_target) {
+        (LoadState::Live, Some(END)) if recording.facts.end.is_none() => "● live",
+        (LoadState::Loading, Some(1..)) => "» seeking",
         _ if is_at_end => "■ end",
-        _ if transport.is_paused => "‖ paused",
+        _ if clock.is_paused => "‖ paused",
         _ => "▶ playing",
     };
     let loading =
-        (contents.phase == Phase::Loading).then(|| match transport.cache.percent_read() {
+        (contents.phase == LoadState::Loading).then(|| match clock.cache.percent_read() {
             Some(percent) => format!("indexing {percent}%"),
             None => "reading".into(),
         });
-    let speed = match transport.speed {
+    let speed = match clock.speed {
         slow if slow < 1.0 && (1.0 / slow).fract() == 0.0 => format!("1/{}x", 1.0 / slow),
         speed => format!("{speed}x"),
     };
-    let position = transport.position();
-    let clock = format!(
+    let position = clock.position();
+    let state_text = format!(
         " {state} {} / {}  {speed}",
         time::length(position),
         time::length(contents.length())
@@ -79,9 +79,10 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
     let plain = |text: String| Span::raw(printable(&text).into_owned());
     let alarm = |text: String| plain(text).red().bold();
     let wall_clock = time::wall_clock(recording.time_at(position));
-    // By importance. What does not fit is left out; the number is the place on the line.
+    // Parts are listed by importance, and those that do not fit are left out. The number gives
+    // their order on the line.
     let parts = [
-        (0, Some(plain(clock).bold())),
+        (0, Some(plain(state_text).bold())),
         (
             4,
             message(app, &contents)
@@ -116,7 +117,7 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
         (1, is_named.then(|| plain(format!("{:.24}@{:.24}", identity.user, identity.host)))),
         (1, recording.other_login().map(|name| plain(format!("login {name:.24}")))),
         (7, loading.map(plain)),
-        (7, transport.skips_idle.then(|| plain("skip idle".into()))),
+        (7, clock.skips_idle.then(|| plain("skip idle".into()))),
         (2, recording.start.map(|_| plain(wall_clock))),
         (
             7,
@@ -132,9 +133,9 @@ pub fn line(app: &App, width: usize) -> Line<'static> {
     fit(parts.into_iter().filter_map(|(place, span)| Some((place, span?))), width)
 }
 
-/// What the viewer should read right now, and whether it is bad news.
-fn message(app: &App, contents: &Contents) -> Option<(String, bool)> {
-    let (position, frame) = (app.transport.position(), &app.transport.playhead.frame);
+/// Returns the current message for the status line, and whether it reports a problem.
+fn message(app: &App, contents: &CacheContents) -> Option<(String, bool)> {
+    let (position, frame) = (app.clock.position(), &app.clock.playhead.frame);
     let above =
         app.viewport.history.as_ref().map(|history| history.len().saturating_sub(app.viewport.row));
     match (&app.notice, &contents.phase, &frame.gap) {
@@ -143,21 +144,21 @@ fn message(app: &App, contents: &Contents) -> Option<(String, bool)> {
         }
         (Some(notice), ..) => Some((notice.clone(), false)),
         _ if above.is_some() => above.map(|rows| (format!("scrolled back {rows}"), false)),
-        (_, Phase::Failed(error), _) => Some((error.clone(), true)),
+        (_, LoadState::Failed(error), _) => Some((error.clone(), true)),
         (.., Some((pos, gap))) if position <= pos + GAP_SHOWN => Some((gap.clone(), true)),
         _ => None,
     }
 }
 
 /// `unfinished` or `complete?`, once the whole recording has been read.
-fn missing_end(contents: &Contents) -> Option<String> {
+fn missing_end(contents: &CacheContents) -> Option<String> {
     let recording = &contents.recording;
     let has_no_end = matches!(recording.status(), Status::Complete | Status::Unfinished)
         && !recording.has_end_marker();
-    (has_no_end && contents.phase == Phase::Complete).then(|| recording.status_label())
+    (has_no_end && contents.phase == LoadState::Complete).then(|| recording.status_label())
 }
 
-fn seal_state(contents: &Contents) -> Option<(String, bool)> {
+fn seal_state(contents: &CacheContents) -> Option<(String, bool)> {
     Some(match SealState::from(contents.recording.checked.as_deref()?) {
         SealState::NotChecked | SealState::NotSealed => return None,
         SealState::Failed { first_bad, .. } => {
@@ -165,19 +166,19 @@ fn seal_state(contents: &Contents) -> Option<(String, bool)> {
         }
         SealState::HashesOnly { .. } => ("seal unchecked".into(), false),
         SealState::SignedSoFar { pos, .. } => {
-            (format!("signed up to {}", time::length(pos)), contents.phase == Phase::Complete)
+            (format!("signed up to {}", time::length(pos)), contents.phase == LoadState::Complete)
         }
         SealState::Verified { .. } => ("seal verified".into(), false),
     })
 }
 
 fn search_state(app: &App) -> Option<String> {
-    let finder = app.finder.as_ref()?;
-    let found = finder.found();
+    let searcher = app.searcher.as_ref()?;
+    let found = searcher.state();
     let passed = found.hits.iter().take_while(|hit| hit.offset <= app.search_offset()).count();
     Some(format!(
         "/{:.16} {passed}/{}{}",
-        finder.text,
+        searcher.text,
         found.hits.len(),
         if found.is_done { "" } else { "+" }
     ))
@@ -186,7 +187,7 @@ fn search_state(app: &App) -> Option<String> {
 fn fit(parts: impl Iterator<Item = (u8, Span<'static>)>, width: usize) -> Line<'static> {
     let (mut kept, mut room) = (Vec::new(), width);
     for (rank, (place, span)) in parts.enumerate() {
-        // The first two are cut by the screen's edge instead of being left out.
+        // The first two parts are truncated instead of being left out.
         if span.width() <= room || rank < 2 && place != 1 {
             room = room.saturating_sub(span.width() + 2);
             kept.push((place, span));

@@ -1,8 +1,8 @@
-//! `/api/download`: an export, sent as it is made.
+//! `/api/download`: streams an export while it is being generated.
 
-use super::archive::Name;
-use super::job::{Job, Lane, StopOnDrop};
-use super::reply::{Failure, Reply, with_body};
+use super::job::{Job, JobClass, StopOnDrop};
+use super::reply::{HttpError, Reply, with_body};
+use super::served_source::RecordingRef;
 use http_body_util::BodyExt;
 use hyper::StatusCode;
 use hyper::body::{Body, Bytes, Frame};
@@ -19,46 +19,46 @@ use tlog_store::source::Extent;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
-const PIECE: usize = 64 << 10;
-const PIECES_AHEAD: usize = 4;
-/// A client that takes nothing for this long loses its turn.
+const CHUNK_SIZE: usize = 64 << 10;
+const MAX_QUEUED_CHUNKS: usize = 4;
+/// A download is aborted if the client reads nothing for this long.
 const STALL_LIMIT: Duration = Duration::from_secs(30);
 
 const INTEGRITY_HEADER: &str = "tlog-integrity";
 
-enum Piece {
+enum Chunk {
     /// The file's name, and the recording's integrity.
     Head(String, String),
     Bytes(Bytes),
     End,
-    Failed(Failure),
+    Failed(HttpError),
 }
 
-pub async fn download(mut job: Job) -> Result<Reply, Failure> {
-    let (stop, turn) = (StopOnDrop(job.switch.clone()), job.turn(Lane::Download).await?);
-    let (sender, mut pieces) = channel(PIECES_AHEAD);
+pub async fn download(mut job: Job) -> Result<Reply, HttpError> {
+    let (stop, permit) = (StopOnDrop(job.switch.clone()), job.permit(JobClass::Download).await?);
+    let (sender, mut chunks) = channel(MAX_QUEUED_CHUNKS);
     let out = Pipe { sender, runtime: Handle::current() };
     tokio::task::spawn_blocking(move || {
         let written = write(&mut job, &out);
         if let Err(failure) = &written {
             let _ = job.log(Some(failure), 0);
         }
-        drop(turn);
-        let _ = out.send(written.map_or_else(Piece::Failed, |()| Piece::End));
+        drop(permit);
+        let _ = out.send(written.map_or_else(Chunk::Failed, |()| Chunk::End));
     });
-    // Until the first bytes, a failure can still have its status.
+    // Wait for the first bytes, so that an early failure can still set the HTTP status.
     let (mut name, mut integrity) = Default::default();
     let first = loop {
-        match pieces.recv().await {
-            Some(Piece::Head(given_name, text)) => (name, integrity) = (given_name, text),
-            Some(Piece::Failed(failure)) => return Err(failure),
+        match chunks.recv().await {
+            Some(Chunk::Head(given_name, text)) => (name, integrity) = (given_name, text),
+            Some(Chunk::Failed(failure)) => return Err(failure),
             first => break first,
         }
     };
     let mut reply = with_body(
         StatusCode::OK,
         "application/octet-stream",
-        Arriving { first, pieces, _stop: stop }.boxed(),
+        StreamingBody { first, chunks, _stop: stop }.boxed(),
     );
     reply.headers_mut().insert(
         CONTENT_DISPOSITION,
@@ -69,9 +69,9 @@ pub async fn download(mut job: Job) -> Result<Reply, Failure> {
     Ok(reply)
 }
 
-fn write(job: &mut Job, pipe: &Pipe) -> Result<(), Failure> {
+fn write(job: &mut Job, pipe: &Pipe) -> Result<(), HttpError> {
     let server = job.server.clone();
-    let (archive, params) = (&server.archive, &job.params);
+    let (served, params) = (&server.served, &job.params);
     let format = params
         .choice(
             "format",
@@ -86,23 +86,25 @@ fn write(job: &mut Job, pipe: &Pipe) -> Result<(), Failure> {
         timestamps: false,
         folds: false,
         is_for_terminal: false,
-        audit_log: &archive.audit_log,
+        audit_log: &served.audit_log,
     };
     let own_rules = params
         .flag("redact")?
         .then(|| Patterns::with(&[]))
         .transpose()?
         .map(|patterns| Rules { patterns, spans: Vec::new() });
-    let (rules, mut source) = (archive.rules.as_ref().or(own_rules.as_ref()), archive.source());
-    let (mut recording, filter) = archive.locate(&source, &Name::of(params)?, &job.monitor)?;
+    let (rules, mut source) = (served.rules.as_ref().or(own_rules.as_ref()), served.source());
+    let (mut recording, filter) =
+        served.locate(&source, &RecordingRef::of(params)?, &job.monitor)?;
     source.try_identities(std::slice::from_mut(&mut recording), &job.monitor)?;
     if recording.is_locked() {
-        return Err(Failure::locked(source.keyring()));
+        return Err(HttpError::locked(source.keyring()));
     }
-    request.check(&recording).map_err(|error| Failure::bad(error.to_string()))?;
+    request.check(&recording).map_err(|error| HttpError::bad(error.to_string()))?;
     job.rec = recording.id.clone();
     job.log(None, recording.size)?;
-    // The name is sent first, and some formats have no other room for the verdict.
+    // Read the recording once to check its seal. The result goes into the file name, because some
+    // formats cannot contain it.
     let quiet = job.monitor.without_notices();
     let read = source.assemble(&filter, Extent::ToEnd, &quiet, &mut |_| Ok(Flow::Continue))?;
     let integrity = read.first().unwrap_or(&recording).integrity();
@@ -117,11 +119,11 @@ fn write(job: &mut Job, pipe: &Pipe) -> Result<(), Failure> {
     );
     let stem =
         stem.replace(|character: char| !character.is_ascii_alphanumeric() && character != '-', "_");
-    pipe.send(Piece::Head(
+    pipe.send(Chunk::Head(
         format!("{stem}.{}", format.extension()),
         format!("{:.1000}", integrity.to_string()),
     ))?;
-    let mut out = BufWriter::with_capacity(PIECE, pipe);
+    let mut out = BufWriter::with_capacity(CHUNK_SIZE, pipe);
     let exported = match rules {
         Some(rules) => {
             export_redacted(&mut source, &filter, &request, rules, &job.monitor, &mut out)
@@ -130,29 +132,29 @@ fn write(job: &mut Job, pipe: &Pipe) -> Result<(), Failure> {
         None => export(&mut source, &filter, &request, &job.monitor, &mut out)
             .map(|found| found.is_ok()),
     };
-    // What is held back must not go out before a failure does.
+    // Do not flush the buffer if the export failed, so that the error can be sent instead.
     let held = out.into_parts().1.unwrap_or_default();
     match exported? {
-        true => Ok(pipe.send(Piece::Bytes(held.into()))?),
-        false => Err(Failure::no_recording()),
+        true => Ok(pipe.send(Chunk::Bytes(held.into()))?),
+        false => Err(HttpError::no_recording()),
     }
 }
 
 struct Pipe {
-    sender: Sender<Piece>,
+    sender: Sender<Chunk>,
     runtime: Handle,
 }
 
 impl Pipe {
-    fn send(&self, piece: Piece) -> io::Result<()> {
-        let sent = self.runtime.block_on(self.sender.send_timeout(piece, STALL_LIMIT));
+    fn send(&self, chunk: Chunk) -> io::Result<()> {
+        let sent = self.runtime.block_on(self.sender.send_timeout(chunk, STALL_LIMIT));
         sent.map_err(|_| io::Error::other("the client has stopped taking the download"))
     }
 }
 
 impl Write for &Pipe {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.send(Piece::Bytes(Bytes::copy_from_slice(bytes))).and(Ok(bytes.len()))
+        self.send(Chunk::Bytes(Bytes::copy_from_slice(bytes))).and(Ok(bytes.len()))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -160,28 +162,29 @@ impl Write for &Pipe {
     }
 }
 
-struct Arriving {
-    first: Option<Piece>,
-    pieces: Receiver<Piece>,
+struct StreamingBody {
+    first: Option<Chunk>,
+    chunks: Receiver<Chunk>,
     _stop: StopOnDrop,
 }
 
-impl Body for Arriving {
+impl Body for StreamingBody {
     type Data = Bytes;
     type Error = io::Error;
 
-    /// Anything but its end cuts the connection, so that no client takes a part for the whole.
+    /// A failed export aborts the connection, so that the client cannot mistake a partial file for
+    /// a complete one.
     fn poll_frame(
         mut self: Pin<&mut Self>,
         context: &mut Context,
     ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        let piece = match self.first.take() {
-            None => std::task::ready!(self.pieces.poll_recv(context)),
+        let chunk = match self.first.take() {
+            None => std::task::ready!(self.chunks.poll_recv(context)),
             first => first,
         };
-        Poll::Ready(match piece {
-            Some(Piece::Bytes(bytes)) => Some(Ok(Frame::data(bytes))),
-            Some(Piece::End) => None,
+        Poll::Ready(match chunk {
+            Some(Chunk::Bytes(bytes)) => Some(Ok(Frame::data(bytes))),
+            Some(Chunk::End) => None,
             _ => Some(Err(io::Error::other("the export has failed"))),
         })
     }

@@ -1,4 +1,4 @@
-//! Lays the player out, and draws the recording and its panels.
+//! Lays out the full-screen player, and draws the recorded screen and the panels.
 
 use super::app::App;
 use super::{grid, status};
@@ -29,7 +29,7 @@ const HELP: &[(&str, &str)] = &[
     ("q", "quit, or back to the list"),
 ];
 
-/// For a window of 40x12.
+/// The short help, which fits a 40x12 window.
 #[rustfmt::skip]
 const BRIEF_HELP: &[(&str, &str)] = &[
     ("Space", "pause"), ("{ } ⌫", "speed"), ("← →", "5 seconds"), ("Shift", "a minute"), ("Home", "start"),
@@ -49,12 +49,13 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
         Constraint::Length(1),
         Constraint::Length(1),
     ];
-    let [stage, activity, keys, timeline, status] = Layout::vertical(heights).areas(frame.area());
+    let [main_area, activity, keys, timeline, status] =
+        Layout::vertical(heights).areas(frame.area());
     if let Some(panel) = &mut app.activity {
-        let length = app.transport.cache.contents().length();
-        panel.draw(frame, activity, app.transport.position(), length);
+        let length = app.clock.cache.contents().length();
+        panel.draw(frame, activity, app.clock.position(), length);
     }
-    draw_screen(frame, stage, app);
+    draw_screen(frame, main_area, app);
     draw_keys(frame, keys, app);
     app.timeline = timeline;
     frame.render_widget(status::timeline(app, timeline.width.into()), timeline);
@@ -92,28 +93,33 @@ fn draw_help(frame: &mut Frame) {
     frame.render_widget(Paragraph::new(lines).block(border), area);
 }
 
-fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
-    let landing = app.landing();
-    let (screen, viewport) = (&app.transport.playhead.frame.screen, &mut app.viewport);
+fn draw_screen(frame: &mut Frame, main_area: Rect, app: &mut App) {
+    let selected_hit = app.selected_hit();
+    let (screen, viewport) = (&app.clock.playhead.frame.screen, &mut app.viewport);
     let (cols, height) = screen.size();
-    let area = stage.centered(Constraint::Length(cols as u16), Constraint::Length(height as u16));
+    let area =
+        main_area.centered(Constraint::Length(cols as u16), Constraint::Length(height as u16));
     let (width_shown, height_shown) = (usize::from(area.width), usize::from(area.height));
-    draw_frame(frame, stage, area, format!(" {cols}x{height} "));
+    draw_frame(frame, main_area, area, format!(" {cols}x{height} "));
 
     let above = viewport.history.as_ref().map_or(0, |history| history.len());
     let rows: Vec<&Row> = viewport.history.iter().flatten().chain(screen.rows()).collect();
     let (cursor_col, cursor_row) = screen.cursor();
     let find = |rows: &[&Row]| {
-        app.finder.as_ref().map(|finder| grid::matches(rows, &finder.pattern)).unwrap_or_default()
+        app.searcher
+            .as_ref()
+            .map(|searcher| grid::matches(rows, &searcher.pattern))
+            .unwrap_or_default()
     };
     if viewport.history.is_none() {
-        let row = landing.map_or(cursor_row, |landing| landing.row);
+        let row = selected_hit.map_or(cursor_row, |selected_hit| selected_hit.row);
         let hit =
-            landing.and_then(|_| find(&rows[row..=row]).into_iter().map(|(_, col)| col).min());
+            selected_hit.and_then(|_| find(&rows[row..=row]).into_iter().map(|(_, col)| col).min());
         let col = hit.map_or(cursor_col, |col| (col + width_shown / 2).min(cols - 1));
         viewport.col =
             keep_in_view(viewport.col, if col < width_shown { 0 } else { col }, width_shown);
-        // Of the views that have the focus, the one that hides least; and of those the nearest.
+        // Keep the focused row visible. Prefer the scroll position that hides the least text, and
+        // then the one nearest to the current position.
         let has_text: Vec<_> =
             rows.iter().map(|row| row.cells().iter().any(|cell| !cell.is_blank())).collect();
         let hidden = |first: usize| {
@@ -130,7 +136,7 @@ fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
     viewport.col = viewport.col.min(cols - width_shown);
     viewport.row = viewport.row.min(rows.len() - height_shown);
     viewport.height = height_shown;
-    // Some rows above those in view are searched too, for a match that wraps into it.
+    // Also search some rows outside the viewport, because a match can wrap into it.
     let first = viewport.row.saturating_sub(8);
     let near = &rows[first..(viewport.row + height_shown + 8).min(rows.len())];
     grid::draw(frame.buffer_mut(), area, near, (viewport.col, viewport.row - first), &find(near));
@@ -161,15 +167,15 @@ fn draw_screen(frame: &mut Frame, stage: Rect, app: &mut App) {
     }
 }
 
-/// The least change to `first` that has `focus` among the `shown` from it on.
+/// Scrolls as little as possible so that `focus` is in the range `first..first + shown`.
 fn keep_in_view(first: usize, focus: usize, shown: usize) -> usize {
     first.max((focus + 1).saturating_sub(shown)).min(focus)
 }
 
-/// A border on each side of `area` on which `stage` has room for one.
-fn draw_frame(frame: &mut Frame, stage: Rect, area: Rect, title: String) {
+/// Draws a border on each side of `area` where `main_area` has room for one.
+fn draw_frame(frame: &mut Frame, main_area: Rect, area: Rect, title: String) {
     let outer = Rect::new(area.x.saturating_sub(1), area.y.saturating_sub(1), 0, 0);
-    let outer = outer.union(Rect::new(area.right(), area.bottom(), 1, 1)).intersection(stage);
+    let outer = outer.union(Rect::new(area.right(), area.bottom(), 1, 1)).intersection(main_area);
     let sides = [
         (Borders::LEFT, outer.left() < area.left()),
         (Borders::TOP, outer.top() < area.top()),
@@ -188,7 +194,7 @@ fn draw_frame(frame: &mut Frame, stage: Rect, area: Rect, title: String) {
 
 fn draw_keys(frame: &mut Frame, area: Rect, app: &App) {
     let mut lines = vec![Line::default()];
-    for (key, is_named) in &app.transport.playhead.frame.typed {
+    for (key, is_named) in &app.clock.playhead.frame.typed {
         let span = if *is_named { key.as_str().cyan() } else { Span::raw(key) };
         let is_entered =
             |line: &Line| line.spans.last().is_some_and(|last| last.content == "<Enter>");
@@ -202,7 +208,7 @@ fn draw_keys(frame: &mut Frame, area: Rect, app: &App) {
             line.push_span(span.clone());
         }
     }
-    let contents = app.transport.cache.contents();
+    let contents = app.clock.cache.contents();
     if !contents.has_input {
         lines = vec!["No input was recorded.".dim().into()];
     }

@@ -1,9 +1,9 @@
-//! The list from which one of several recordings is chosen.
+//! The screen on which the user chooses one of several recordings.
 
 use super::app::edit;
 use super::console::{Console, Event};
 use super::grid;
-use super::library::Library;
+use super::loader::SourceLoader;
 use super::worker::Worker;
 use anyhow::Result;
 use crossterm::event::{KeyCode, MouseEventKind};
@@ -18,27 +18,28 @@ use tlog_store::assembler::{Key, Recording, is_look_alike};
 use tlog_store::time;
 use tlog_terminal::screen::Screen;
 
+/// The picker is a list of recordings with a text filter and a preview.
 #[derive(Default)]
 pub struct Picker {
     typed: String,
-    /// Kept by name, since the list can grow under it.
+    /// The selection is stored as a key, because indexes change while the list grows.
     selected: Option<Key>,
     first_shown: usize,
     preview: Option<(Key, Arc<OnceLock<Screen>>, Worker)>,
 }
 
 impl Picker {
-    /// None if the viewer quits.
+    /// Lets the user choose a recording. Returns `None` if the user quits.
     pub fn choose(
         &mut self,
         console: &mut Console,
-        library: &Library,
+        loader: &SourceLoader,
     ) -> Result<Option<Recording>> {
         let mut all = Vec::new();
         let mut is_complete = false;
         loop {
             if !is_complete {
-                (all, is_complete) = library.recordings()?;
+                (all, is_complete) = loader.recordings()?;
                 all.reverse();
             }
             let shown = self.matching(&all);
@@ -46,7 +47,7 @@ impl Picker {
             if let Some(recording) =
                 shown.get(index).filter(|r| self.preview.as_ref().is_none_or(|p| p.0 != r.key()))
             {
-                let (screen, worker) = library.preview(recording, &console.sender);
+                let (screen, worker) = loader.preview(recording, &console.sender);
                 self.preview = Some((recording.key(), screen, worker));
             }
             let count = format!(
@@ -66,7 +67,7 @@ impl Picker {
                             return Ok(Some(shown[index].clone()));
                         }
                         KeyCode::Esc if self.typed.is_empty() => return Ok(None),
-                        // Nothing typed yet, so it is no filter: `q` quits here as in the player.
+                        // While the filter is empty, `q` quits, as it does in the player.
                         KeyCode::Char('q') if self.typed.is_empty() => return Ok(None),
                         KeyCode::Up => -1,
                         KeyCode::Down => 1,
@@ -100,7 +101,7 @@ impl Picker {
         self.selected.as_ref().and_then(is_selected).unwrap_or(0)
     }
 
-    /// Those in whose columns every typed word occurs.
+    /// Returns the recordings whose columns contain every typed word.
     fn matching<'a>(&self, all: &'a [Recording]) -> Vec<&'a Recording> {
         let typed = self.typed.to_lowercase();
         let matches = |recording: &&Recording| {
@@ -138,7 +139,7 @@ impl Picker {
                 .fold(header[column].len(), usize::max)
                 .min(20)
         };
-        // A narrow window keeps the columns that tell recordings apart best.
+        // In a narrow window, keep the most useful columns.
         let (mut kept, mut room) = (Vec::new(), usize::from(list.width));
         for column in ["USER", "START", "STATUS", "COMMAND", "HOST", "LENGTH", "ID"] {
             let column = header.iter().position(|&name| name == column).unwrap_or_default();
@@ -187,7 +188,7 @@ impl Picker {
         {
             let rows: Vec<_> = screen.rows().iter().collect();
             let first = (screen.cursor().1 + 1).saturating_sub(inside.height.into());
-            grid::draw(frame.buffer_mut(), inside, &rows, (0, first), &grid::Cells::new());
+            grid::draw(frame.buffer_mut(), inside, &rows, (0, first), &grid::CellSet::new());
         }
     }
 }

@@ -1,17 +1,16 @@
-//! Streams a recording's output in time, as tlog-play does.
+//! The inline player writes recorded output to standard output with its original timing, as the
+//! original tlog-play does.
 
 mod keyboard;
-mod pace;
+mod pacer;
 
-pub use tlog_terminal::sanitizer::Sanitizer;
-
-use crate::access::AccessLine;
-use crate::playback::Playback;
+use crate::access::AccessLogEntry;
+use crate::player::options::PlayerOptions;
 use crate::reporter::{Outcome, Reporter};
-use crate::stdio::{Stdout, say, stdout};
+use crate::stdio::{Stdout, inform, stdout};
 use anyhow::{Result, bail, ensure};
-use keyboard::{Control, Modes};
-use pace::Pace;
+use keyboard::{Control, TerminalModes};
+use pacer::Pacer;
 use signal_hook::consts::{SIGINT, SIGQUIT, SIGTSTP};
 use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
@@ -21,114 +20,117 @@ use tlog_store::assembler::{Kind, Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
 use tlog_store::source::{OneReading, Source};
+use tlog_terminal::sanitizer::Sanitizer;
 use tlog_terminal::screen_event::ScreenEvent;
 
-pub(crate) fn play(
+pub fn play(
     mut source: Source,
     filter: &Filter,
-    playback: &Playback,
+    options: &PlayerOptions,
     reporter: &Reporter,
 ) -> Result<Outcome> {
     let is_input = |path: &std::path::PathBuf| {
         ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|&name| path == name)
     };
-    let reads_keys = !playback.is_a_dump()
+    let reads_keys = !options.is_dump()
         && !source.paths().any(is_input)
         && !keyboard::is_in_background(std::io::stdin());
-    let (mut show, monitor) = (Show::new(playback, reads_keys, reporter)?, reporter.monitor());
-    // A warning has to wait until the output before it has been shown.
-    reporter.expect_verdicts();
+    let (mut player, monitor) =
+        (InlinePlayer::new(options, reads_keys, reporter)?, reporter.monitor());
+    // This player prints a seal warning itself, after the output that comes before it.
+    reporter.suppress_seal_warnings();
     let (mut timeline, mut seal_warning) = (Timeline::default(), None);
-    let reading = OneReading { extent: playback.extent(), shows_progress: false };
+    let reading = OneReading { extent: options.extent(), shows_progress: false };
     let found = source.read_one(filter, reading, &monitor, &mut |step| {
         if seal_warning.is_none() {
             seal_warning = step.recording().and_then(Recording::seal_warning);
             if let Some(warning) = &seal_warning {
-                show.interrupt(|| monitor.warn(warning))?;
+                player.interrupt(|| monitor.warn(warning))?;
             }
         }
         match &step {
             Step::Message(recording, entry) => {
                 monitor.see(&step);
                 timeline
-                    .of(recording, &entry.message, &mut |at, event| show.event(at.pos, event))?;
-                show.obey_keys(Duration::ZERO)?;
+                    .of(recording, &entry.message, &mut |at, event| player.event(at.pos, event))?;
+                player.handle_input(Duration::ZERO)?;
             }
             Step::Problem(recording, problem) => {
                 ensure!(
-                    playback.lax || step.is_damage_elsewhere() || is_harmless(&problem.kind),
+                    options.lax || step.is_damage_elsewhere() || is_harmless(&problem.kind),
                     "{} (--lax plays on past this)",
                     problem.describe(*recording)
                 );
-                show.interrupt(|| monitor.see(&step))?;
+                player.interrupt(|| monitor.see(&step))?;
             }
-            Step::CaughtUp => show.rest()?,
+            Step::CaughtUp => player.on_caught_up()?,
             Step::Finished(_) => {}
         }
-        Ok(show.flow)
+        Ok(player.flow)
     });
-    let closed = show.reset();
+    let closed = player.reset();
     match found? {
-        _ if show.flow == Flow::Stop => {}
-        Err(miss) => return Ok(Outcome::Missed(miss)),
+        _ if player.flow == Flow::Stop => {}
+        Err(miss) => return Ok(Outcome::LookupFailed(miss)),
         Ok(recording) => {
             let integrity = recording.integrity();
             match recording.checked.filter(|checked| checked.has_keys) {
-                Some(checked) => say(checked.verdict),
-                None if !integrity.is_sound() => say(&integrity),
+                Some(checked) => inform(checked.verdict),
+                None if !integrity.is_sound() => inform(&integrity),
                 None => {}
             }
-            if integrity.seal.is_failed() && !playback.keys.is_empty() {
-                return Ok(Outcome::Negative);
+            if integrity.seal.is_failed() && !options.keys.is_empty() {
+                return Ok(Outcome::Unsuccessful);
             }
         }
     }
-    closed.and(Ok(Outcome::Done))
+    closed.and(Ok(Outcome::Success))
 }
 
-/// tlog-play begins at whichever message comes first; and a marked drop breaks no sequence.
+/// Returns true for problems that do not stop playback. The original tlog-play also accepts missing
+/// messages at the start. Dropped output leaves no gap in the message IDs.
 fn is_harmless(kind: &Kind) -> bool {
     matches!(kind, Kind::Missing(ids) if *ids.start() == 1) || matches!(kind, Kind::Dropped(_))
 }
 
-struct Show {
+struct InlinePlayer {
     out: BufWriter<Stdout>,
-    /// Only for a terminal: into anything else the bytes are exact.
+    /// Set only when writing to a terminal. Files and pipes get the exact bytes.
     sanitizer: Option<Sanitizer>,
-    pace: Pace,
-    /// False for a dump.
+    pacer: Pacer,
+    /// False if all output is written at once.
     is_timed: bool,
     persist: bool,
     controls: Receiver<Control>,
     has_keys: bool,
-    modes: Option<Modes>,
-    access: AccessLine,
-    /// It is to stop once the viewer has quit.
+    modes: Option<TerminalModes>,
+    access: AccessLogEntry,
+    /// Becomes `Stop` when the user quits.
     flow: Flow,
 }
 
-impl Show {
-    fn new(playback: &Playback, reads_keys: bool, reporter: &Reporter) -> Result<Show> {
+impl InlinePlayer {
+    fn new(options: &PlayerOptions, reads_keys: bool, reporter: &Reporter) -> Result<InlinePlayer> {
         let (sender, controls) = channel();
         let is_terminal = std::io::stdout().is_terminal();
-        // Where there is nothing to put back, a signal can take its course at once.
+        // Catch signals only if there is a terminal to restore, a log to write, or `--persist`.
         if is_terminal
-            || playback.persist
+            || options.persist
             || tlog_shared::access_log::is_open()
             || reads_keys && std::io::stdin().is_terminal()
         {
             keyboard::listen_for_signals(sender.clone())?;
         }
-        let modes = Some(Modes::set(reads_keys));
+        let modes = Some(TerminalModes::set(reads_keys));
         if reads_keys {
             keyboard::listen_for_keys(sender);
         }
-        Ok(Show {
+        Ok(InlinePlayer {
             out: stdout()?,
             sanitizer: is_terminal.then(Sanitizer::default),
-            pace: Pace::new(playback),
-            is_timed: !playback.is_a_dump(),
-            persist: playback.persist,
+            pacer: Pacer::new(options),
+            is_timed: !options.is_dump(),
+            persist: options.persist,
             controls,
             has_keys: reads_keys,
             modes,
@@ -142,12 +144,12 @@ impl Show {
             (ScreenEvent::BareNewlines, Some(sanitizer)) => sanitizer.add_carriage_returns(),
             (ScreenEvent::PlainText, Some(sanitizer)) => sanitizer.show_plain_text(),
             (ScreenEvent::BareNewlines | ScreenEvent::PlainText, None) => {}
-            _ => self.pace.begin_at(pos),
+            _ => self.pacer.begin_at(pos),
         }
 
         let ScreenEvent::Output(bytes) = event else { return Ok(()) };
         while self.is_timed && self.flow == Flow::Continue {
-            let wait = self.pace.wait_for(pos);
+            let wait = self.pacer.wait_for(pos);
             if wait == Some(Duration::ZERO) {
                 break;
             }
@@ -155,7 +157,7 @@ impl Show {
             if wait.is_none() && !self.has_keys {
                 bail!("playback is paused, and no key can come to resume it");
             }
-            self.obey_keys(wait.unwrap_or(Duration::from_secs(3600)))?;
+            self.handle_input(wait.unwrap_or(Duration::from_secs(3600)))?;
         }
         if self.flow == Flow::Stop {
             return Ok(());
@@ -166,7 +168,7 @@ impl Show {
     }
 
     /// Waits at most `timeout` for a key or a signal.
-    fn obey_keys(&mut self, timeout: Duration) -> Result<()> {
+    fn handle_input(&mut self, timeout: Duration) -> Result<()> {
         let received = match timeout.is_zero() {
             true => self.controls.try_recv().ok(),
             false => match self.controls.recv_timeout(timeout) {
@@ -183,23 +185,23 @@ impl Show {
             Some(Control::Closed) => self.has_keys = false,
             Some(Control::Signal(signal)) => {
                 let _ = self.reset();
-                self.access.die_of(signal)?;
-                self.modes = Some(Modes::set(self.has_keys));
+                self.access.log_and_raise(signal)?;
+                self.modes = Some(TerminalModes::set(self.has_keys));
             }
-            Some(control) => self.pace.obey(&control),
+            Some(control) => self.pacer.handle(&control),
             None => {}
         }
         Ok(())
     }
 
-    /// While following, there is nothing more for now.
-    fn rest(&mut self) -> Result<()> {
-        self.pace.caught_up();
+    /// Called in follow mode when all available messages have been played.
+    fn on_caught_up(&mut self) -> Result<()> {
+        self.pacer.caught_up();
         self.out.flush()?;
-        self.obey_keys(Duration::ZERO)
+        self.handle_input(Duration::ZERO)
     }
 
-    /// Something is missing here, and `print` says so with the terminal in its usual modes.
+    /// Runs `print` to show a warning, with the terminal temporarily in its normal modes.
     fn interrupt(&mut self, print: impl FnOnce()) -> Result<()> {
         if let Some(sanitizer) = &mut self.sanitizer {
             sanitizer.interrupt();
@@ -207,7 +209,7 @@ impl Show {
         self.out.flush()?;
         self.modes = None;
         print();
-        self.modes = Some(Modes::set(self.has_keys));
+        self.modes = Some(TerminalModes::set(self.has_keys));
         Ok(())
     }
 

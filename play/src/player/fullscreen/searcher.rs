@@ -1,10 +1,10 @@
-//! Searches a cache in the background.
+//! Searches the recording in the seek cache on a background thread.
 
 use super::console::Event;
-use super::worker::{Link, Worker};
+use super::worker::{Worker, WorkerContext};
 use crate::seeking::histogram::Histogram;
 use crate::seeking::playhead::Playhead;
-use crate::seeking::seek_cache::{Phase, SeekCache, Target};
+use crate::seeking::seek_cache::{LoadState, SeekCache, SeekTarget};
 use anyhow::Result;
 use regex::Regex;
 use std::collections::BTreeSet;
@@ -17,45 +17,48 @@ use tlog_terminal::screen::{Line, Stamp, Watcher};
 const MAX_HITS: usize = 500_000;
 const STRIDE: u64 = 256 << 10;
 
+/// The search state holds the hits that have been found so far.
 #[derive(Default)]
-pub struct Found {
+pub struct SearchState {
     pub hits: BTreeSet<Stamp>,
     pub histogram: Histogram,
-    /// The hits on the last screen, which may yet change while the recording is live.
+    /// Hits on the last screen. They can still change if the recording is live.
     provisional: Vec<Stamp>,
-    /// The search has reached the end of what there is.
+    /// Whether the search has reached the end of the available data.
     pub is_done: bool,
 }
 
-pub struct Finder {
+/// A searcher is one running search. Dropping it stops the search.
+pub struct Searcher {
     pub text: String,
     pub pattern: Regex,
-    found: Arc<Mutex<Found>>,
+    found: Arc<Mutex<SearchState>>,
     pub worker: Worker,
 }
 
-impl Finder {
-    /// Case counts only if `text` has a capital. What is no regular expression is taken literally.
-    pub fn start(text: &str, cache: Arc<SeekCache>, events: &Sender<Event>) -> Result<Finder> {
+impl Searcher {
+    /// Starts a search. It is case-sensitive only if `text` has an upper-case letter. An invalid
+    /// regular expression is treated as plain text.
+    pub fn start(text: &str, cache: Arc<SeekCache>, events: &Sender<Event>) -> Result<Searcher> {
         let ignore_case = !text.contains(char::is_uppercase);
         let pattern =
             pattern(text, ignore_case, false).or_else(|_| pattern(text, ignore_case, true))?;
-        let found = Arc::<Mutex<Found>>::default();
+        let found = Arc::<Mutex<SearchState>>::default();
         let mut scan = Scan { pattern: pattern.clone(), hits: Hits::default(), new: Vec::new() };
         let shared = Arc::clone(&found);
-        let worker = Worker::start(events, move |link| {
-            let _ = scan.run(cache, &shared, link);
+        let worker = Worker::start(events, move |context| {
+            let _ = scan.run(cache, &shared, context);
             lock(&shared).is_done = true;
         });
-        Ok(Finder { text: text.into(), pattern, found, worker })
+        Ok(Searcher { text: text.into(), pattern, found, worker })
     }
 
-    pub fn found(&self) -> MutexGuard<'_, Found> {
+    pub fn state(&self) -> MutexGuard<'_, SearchState> {
         lock(&self.found)
     }
 }
 
-fn lock(found: &Mutex<Found>) -> MutexGuard<'_, Found> {
+fn lock(found: &Mutex<SearchState>) -> MutexGuard<'_, SearchState> {
     found.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -66,15 +69,20 @@ struct Scan {
 }
 
 impl Scan {
-    fn run(&mut self, cache: Arc<SeekCache>, shared: &Mutex<Found>, link: &mut Link) -> Result<()> {
+    fn run(
+        &mut self,
+        cache: Arc<SeekCache>,
+        shared: &Mutex<SearchState>,
+        context: &mut WorkerContext,
+    ) -> Result<()> {
         let mut playhead = Playhead::new(Arc::clone(&cache))?;
         loop {
-            let (before, is_loading) = (playhead.now, cache.contents().phase == Phase::Loading);
-            playhead.play_to(Target::Offset(before.offset + STRIDE), self)?;
+            let (before, is_loading) = (playhead.now, cache.contents().phase == LoadState::Loading);
+            playhead.play_to(SeekTarget::Offset(before.offset + STRIDE), self)?;
             let is_at_end = playhead.next_pos()?.is_none();
             let provisional = if is_at_end { self.on_last_screen(&playhead) } else { Vec::new() };
             let mut found = lock(shared);
-            let has_news = playhead.now != before || found.is_done != (is_at_end && !is_loading);
+            let has_changed = playhead.now != before || found.is_done != (is_at_end && !is_loading);
             for at in std::mem::take(&mut found.provisional) {
                 found.hits.remove(&at);
             }
@@ -92,7 +100,9 @@ impl Scan {
             }
             found.is_done = is_at_end && !is_loading;
             drop(found);
-            if link.report(has_news) == Flow::Stop || is_at_end && link.rest() == Flow::Stop {
+            if context.report(has_changed) == Flow::Stop
+                || is_at_end && context.park() == Flow::Stop
+            {
                 return Ok(());
             }
         }

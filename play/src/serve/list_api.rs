@@ -1,10 +1,10 @@
-//! `/api/recordings`, and the filters and pages that a search has too.
+//! `/api/recordings`: lists recordings. `/api/search` uses the same filters and pagination.
 
-use super::archive::{Listing, rank};
 use super::chart::chart;
 use super::job::Job;
 use super::params::Params;
-use super::reply::Failure;
+use super::reply::HttpError;
+use super::served_source::{Listing, sort_key};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -20,12 +20,12 @@ use tlog_store::time::{Moment, period};
 
 const PAGE: u64 = 100;
 const MAX_PAGE: u64 = 1000;
-/// Of users, and of hosts, to choose from.
+/// The maximum number of user names, and of host names, offered in the page's filters.
 const MAX_NAMES: usize = 500;
 
-type Test = fn(&Recording) -> bool;
+type Predicate = fn(&Recording) -> bool;
 
-const STATUSES: [(&str, Test); 6] = [
+const STATUSES: [(&str, Predicate); 6] = [
     ("live", Recording::is_live),
     ("complete", |one| one.status() == Status::Complete),
     ("unfinished", |one| one.status() == Status::Unfinished),
@@ -33,41 +33,41 @@ const STATUSES: [(&str, Test); 6] = [
     ("conflict", |one| one.status() == Status::Conflict),
     ("look-alike", is_look_alike),
 ];
-const KINDS: [(&str, Test); 2] =
+const KINDS: [(&str, Predicate); 2] =
     [("interactive", is_interactive), ("batch", |one| !is_interactive(one))];
 
-/// Where the next page begins: a recording, and how many of its items have been given. It holds
-/// whatever has come or gone since.
+/// A cursor marks the start of the next page: a recording, and the number of its items already
+/// returned. It stays valid when recordings are added or removed.
 #[derive(Serialize, Deserialize)]
 pub struct Cursor {
-    rank: (Option<u64>, String, String, Option<u32>),
+    sort_key: (Option<u64>, String, String, Option<u32>),
     pub given: u64,
 }
 
 impl Cursor {
-    pub fn spell(recording: &Recording, given: u64) -> String {
-        let (start, id, host, sender) = rank(recording);
-        let cursor = Cursor { rank: (start, id.into(), host.into(), sender), given };
+    pub fn encode(recording: &Recording, given: u64) -> String {
+        let (start, id, host, sender) = sort_key(recording);
+        let cursor = Cursor { sort_key: (start, id.into(), host.into(), sender), given };
         BASE64_URL_SAFE_NO_PAD.encode(postcard::to_stdvec(&cursor).unwrap_or_default())
     }
 
-    pub fn of(params: &Params) -> Result<Option<Cursor>, Failure> {
+    pub fn of(params: &Params) -> Result<Option<Cursor>, HttpError> {
         let parse =
             |text: &str| postcard::from_bytes(&BASE64_URL_SAFE_NO_PAD.decode(text).ok()?).ok();
         params.read("cursor", |text| parse(text).ok_or("it is not one that this server gave"))
     }
 
-    /// Less for a recording that comes later.
+    /// Returns `Less` for a recording that comes after the cursor in the list.
     pub fn compare(&self, recording: &Recording) -> std::cmp::Ordering {
-        let (start, id, host, sender) = &self.rank;
-        rank(recording).cmp(&(*start, id, host, *sender))
+        let (start, id, host, sender) = &self.sort_key;
+        sort_key(recording).cmp(&(*start, id, host, *sender))
     }
 }
 
-/// The recordings that a request's filters admit.
+/// A selection is the recordings that match a request's filters, with the requested page.
 pub struct Selection {
     listing: Arc<Listing>,
-    tests: Vec<Test>,
+    predicates: Vec<Predicate>,
     since: Option<u64>,
     until: Option<u64>,
     pub cursor: Option<Cursor>,
@@ -75,7 +75,7 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn of(job: &Job, source: &Source) -> Result<Selection, Failure> {
+    pub fn of(job: &Job, source: &Source) -> Result<Selection, HttpError> {
         let params = &job.params;
         let [rec, user, login, host] =
             ["rec", "user", "login", "host"].map(|name| params.text(name).map(str::to_owned));
@@ -83,7 +83,7 @@ impl Selection {
             params.text("tz").map_or_else(|| text.parse(), |zone| Moment::parse_in(text, zone))
         };
         let (since, until) = period(params.read("since", moment)?, params.read("until", moment)?);
-        let tests = params
+        let predicates = params
             .choice("status", &STATUSES)?
             .into_iter()
             .chain(params.choice("kind", &KINDS)?)
@@ -91,16 +91,19 @@ impl Selection {
         let (cursor, limit) =
             (Cursor::of(params)?, params.number("limit", MAX_PAGE)?.unwrap_or(PAGE) as usize);
         if limit == 0 {
-            return Err(Failure::bad("limit: expected at least 1"));
+            return Err(HttpError::bad("limit: expected at least 1"));
         }
-        let asked = Filter { rec, user, login, host, since, until, ..Filter::default() };
-        asked.reversed_period_warning().into_iter().for_each(|warning| job.monitor.warn(warning));
-        let listing = job.server.archive.list(source, &asked, &job.monitor);
+        let requested = Filter { rec, user, login, host, since, until, ..Filter::default() };
+        requested
+            .reversed_period_warning()
+            .into_iter()
+            .for_each(|warning| job.monitor.warn(warning));
+        let listing = job.server.served.list(source, &requested, &job.monitor);
         job.ensure_running()?;
         let listing = listing?;
         listing.warnings.iter().for_each(|warning| job.monitor.warn(warning));
-        job.notes.coverage.update(|coverage| coverage.add_left_out(&listing.coverage));
-        Ok(Selection { listing, tests, since, until, cursor, limit })
+        job.diagnostics.coverage.update(|coverage| coverage.add_left_out(&listing.coverage));
+        Ok(Selection { listing, predicates, since, until, cursor, limit })
     }
 
     /// Newest first.
@@ -108,10 +111,10 @@ impl Selection {
         self.listing
             .recordings
             .iter()
-            .filter(|recording| self.tests.iter().all(|test| test(recording)))
+            .filter(|recording| self.predicates.iter().all(|predicate| predicate(recording)))
     }
 
-    /// From the cursor on.
+    /// Returns the recordings from the cursor onwards.
     pub fn rest(&self) -> impl Iterator<Item = &Recording> {
         self.all().skip_while(|recording| {
             self.cursor.as_ref().is_some_and(|cursor| cursor.compare(recording).is_gt())
@@ -119,17 +122,17 @@ impl Selection {
     }
 }
 
-pub fn list(job: &mut Job) -> Result<Value, Failure> {
+pub fn list(job: &mut Job) -> Result<Value, HttpError> {
     let zone = job.params.read("zone", str::parse::<i16>)?.unwrap_or(0);
-    let (archive, source) = (&job.server.archive, job.server.archive.source());
+    let (served, source) = (&job.server.served, job.server.served.source());
     let selection = Selection::of(job, &source)?;
     let mut rest = selection.rest();
     let mut page = Vec::from_iter(rest.by_ref().take(selection.limit).cloned());
     source.try_identities(&mut page, &job.monitor)?;
     job.ensure_running()?;
-    if let Some(rules) = &archive.rules {
+    if let Some(rules) = &served.rules {
         for (_, command) in page.iter_mut().flat_map(|one| one.facts.command_fields_mut()) {
-            *command = program_alone(&rules.mask(command));
+            *command = without_arguments(&rules.mask(command));
         }
     }
     job.monitor.cover(selection.all(), Checks::None);
@@ -137,8 +140,8 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
         Vec::from_iter(BTreeSet::from_iter(selection.all().map(name)).into_iter().take(MAX_NAMES))
     };
     Ok(json!({
-        "items": Vec::from_iter(page.iter().map(crate::json::listed)),
-        "cursor": rest.next().map(|next| Cursor::spell(next, 0)),
+        "items": Vec::from_iter(page.iter().map(crate::json::recording)),
+        "cursor": rest.next().map(|next| Cursor::encode(next, 0)),
         "total": selection.all().count(),
         "chart": chart(&Vec::from_iter(selection.all().filter_map(|one| one.start)), zone),
         "since": selection.since,
@@ -146,11 +149,12 @@ pub fn list(job: &mut Job) -> Result<Value, Failure> {
         "badges": Vec::from_iter(page.iter().map(|one| badges(&one.integrity()))),
         "users": names(|one| &one.identity.user),
         "hosts": names(|one| &one.identity.host),
-        "warnings": job.notes.warnings(),
+        "warnings": job.diagnostics.warnings(),
     }))
 }
 
-/// An argument may be a secret that only the rest of the recording shows to be one.
-fn program_alone(command: &str) -> String {
+/// Hides a command's arguments. One may be a secret that can only be recognized by reading the
+/// whole recording.
+fn without_arguments(command: &str) -> String {
     command.split_once(' ').map_or(command.into(), |(program, _)| format!("{program} …"))
 }

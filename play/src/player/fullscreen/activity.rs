@@ -1,8 +1,8 @@
-//! The panel of what the recording's processes did.
+//! The panel that shows the audit log's events for the recording.
 
 use super::console::Event;
 use super::worker::Worker;
-use crate::seeking::seek_cache::{Phase, SeekCache};
+use crate::seeking::seek_cache::{LoadState, SeekCache};
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::style::{Style, Stylize};
@@ -18,65 +18,69 @@ use tlog_store::time;
 
 const MAX_EVENTS: usize = 100_000;
 
-/// Each event's position and line, or why there are none.
+/// The position and text of each event, or an error message.
 type Loaded = Result<Vec<(u64, String)>, String>;
 
-pub struct Panel {
+/// The activity panel lists audit events, which it loads in the background.
+pub struct ActivityPanel {
     loaded: Arc<OnceLock<Loaded>>,
     pub worker: Worker,
-    /// The event that the viewer chose, which counts for as long as the position is its own.
+    /// The event that the user selected. It stays selected until the playback position changes.
     chosen: Option<usize>,
-    /// Where the list was last drawn, and from which event on.
+    /// The area where the list was last drawn, and the index of its first visible event.
     area: Rect,
     first: usize,
 }
 
-impl Panel {
+impl ActivityPanel {
     pub fn open(
         log: AuditLog,
         monitor: Monitor,
         cache: Arc<SeekCache>,
         events: &Sender<Event>,
-    ) -> Panel {
+    ) -> ActivityPanel {
         let loaded = Arc::new(OnceLock::new());
         let slot = Arc::clone(&loaded);
-        let worker =
-            Worker::start(events, move |link| {
-                // The recording's length is needed first.
-                while cache.contents().phase == Phase::Loading && link.rest() == Flow::Continue {}
-                let (recording, mut lines) = (cache.contents().recording.clone(), Vec::new());
-                let scanned =
-                    scan(&log, &[recording], &monitor.until(&link.switch), &mut |_, event| {
-                        match indented(&event, false).filter(|_| event.is_notable()) {
-                            Some(line) if lines.len() < MAX_EVENTS => lines
-                                .push((event.pos, printable(&format!("{line:.300}")).into_owned())),
-                            Some(_) if lines.len() == MAX_EVENTS => lines
-                                .push((event.pos, "(and more, which tlog activity shows)".into())),
-                            _ => {}
+        let worker = Worker::start(events, move |context| {
+            // The recording's length is needed first.
+            while cache.contents().phase == LoadState::Loading && context.park() == Flow::Continue {
+            }
+            let (recording, mut lines) = (cache.contents().recording.clone(), Vec::new());
+            let scanned =
+                scan(&log, &[recording], &monitor.until(&context.switch), &mut |_, event| {
+                    match indented(&event, false).filter(|_| event.is_notable()) {
+                        Some(line) if lines.len() < MAX_EVENTS => {
+                            lines.push((event.pos, printable(&format!("{line:.300}")).into_owned()))
                         }
-                        Ok(())
-                    });
-                lines.sort_by_key(|(pos, _)| *pos);
-                let _ = slot.set(
-                    scanned
-                        .map(|_| lines)
-                        .map_err(|error| printable(&format!("{error:#}")).into_owned()),
-                );
-            });
-        Panel { loaded, worker, chosen: None, area: Rect::ZERO, first: 0 }
+                        Some(_) if lines.len() == MAX_EVENTS => {
+                            lines.push((event.pos, "(and more, which tlog activity shows)".into()))
+                        }
+                        _ => {}
+                    }
+                    Ok(())
+                });
+            lines.sort_by_key(|(pos, _)| *pos);
+            let _ = slot.set(
+                scanned
+                    .map(|_| lines)
+                    .map_err(|error| printable(&format!("{error:#}")).into_owned()),
+            );
+        });
+        ActivityPanel { loaded, worker, chosen: None, area: Rect::ZERO, first: 0 }
     }
 
     fn events(&self) -> &[(u64, String)] {
         self.loaded.get().and_then(|loaded| loaded.as_deref().ok()).unwrap_or_default()
     }
 
-    /// The last event that has happened. One after the recording's end counts as at its end.
+    /// Returns the last event at or before `position`. Events after the recording's end are treated
+    /// as being at its end.
     fn current(&self, position: u64, length: u64) -> Option<usize> {
         let chosen = self.chosen.filter(|&index| self.events()[index].0.min(length) == position);
         chosen.or(self.events().partition_point(|(pos, _)| *pos <= position).checked_sub(1))
     }
 
-    /// Chooses the event so many from the current one, and gives its position.
+    /// Moves the selection by `by` events, and returns the position of the new event.
     pub fn step(&mut self, by: isize, position: u64, length: u64) -> Option<u64> {
         let index =
             self.current(position, length).map_or(0, |index| index.saturating_add_signed(by));
