@@ -1,5 +1,6 @@
 //! From bytes to screens, lines and commands. It knows no file, clock or network.
 
+mod compat;
 pub mod lines;
 pub mod plain_text;
 pub mod sanitizer;

@@ -12,7 +12,7 @@ const MAX_PARAMS: usize = 48;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PlainText {
     /// The beginning of a character, or of what may be a sequence.
-    held: Vec<u8>,
+    pending: Vec<u8>,
     /// A carriage return has ended the line, so a newline after it ends no other.
     has_returned: bool,
 }
@@ -21,8 +21,8 @@ impl PlainText {
     pub fn filter(&mut self, bytes: &[u8], out: &mut String) {
         let joined;
         let mut rest = bytes;
-        if !self.held.is_empty() {
-            joined = [&std::mem::take(&mut self.held), bytes].concat();
+        if !self.pending.is_empty() {
+            joined = [&std::mem::take(&mut self.pending), bytes].concat();
             rest = &joined;
         }
         while let Some(&first) = rest.first() {
@@ -34,16 +34,16 @@ impl PlainText {
                     1
                 }
                 0x1b => match sequence_length(rest) {
-                    None => return self.held = rest.to_vec(),
-                    Some(0) => self.spell(&rest[..1], out),
+                    None => return self.pending = rest.to_vec(),
+                    Some(0) => self.push_printable(&rest[..1], out),
                     Some(length) => length,
                 },
                 _ => match memchr::memchr3(b'\r', b'\n', 0x1b, rest) {
-                    Some(end) => self.spell(&rest[..end], out),
+                    Some(end) => self.push_printable(&rest[..end], out),
                     None => {
-                        let (whole, held) = rest.split_at(rest.len() - unfinished_length(rest));
-                        self.spell(whole, out);
-                        return self.held = held.to_vec();
+                        let (whole, pending) = rest.split_at(rest.len() - unfinished_length(rest));
+                        self.push_printable(whole, out);
+                        return self.pending = pending.to_vec();
                     }
                 },
             };
@@ -53,11 +53,11 @@ impl PlainText {
 
     /// Nothing more will finish what is held.
     pub fn flush(&mut self, out: &mut String) {
-        let held = std::mem::take(&mut self.held);
-        self.spell(&held, out);
+        let pending = std::mem::take(&mut self.pending);
+        self.push_printable(&pending, out);
     }
 
-    fn spell(&mut self, bytes: &[u8], out: &mut String) -> usize {
+    fn push_printable(&mut self, bytes: &[u8], out: &mut String) -> usize {
         self.has_returned &= bytes.is_empty();
         let is_plain = bytes.iter().fold(true, |all, byte| all & (0x20..0x7f).contains(byte));
         match simdutf8::basic::from_utf8(bytes) {

@@ -12,11 +12,11 @@ const DRAWING_MODES: [u16; 7] = [6, 7, 25, 47, 1047, 1048, 1049];
 pub struct Sanitizer {
     parser: Parser,
     plain: Option<PlainText>,
-    drawing: Drawing,
+    writer: SafeWriter,
 }
 
 #[derive(Default)]
-struct Drawing {
+struct SafeWriter {
     out: Vec<u8>,
     has_bare_newlines: bool,
     is_alternate: bool,
@@ -26,7 +26,7 @@ struct Drawing {
 
 impl Sanitizer {
     pub fn add_carriage_returns(&mut self) {
-        self.drawing.has_bare_newlines = true;
+        self.writer.has_bare_newlines = true;
     }
 
     pub fn show_plain_text(&mut self) {
@@ -39,19 +39,19 @@ impl Sanitizer {
     }
 
     pub fn filter(&mut self, bytes: &[u8]) -> &[u8] {
-        self.drawing.out.clear();
+        self.writer.out.clear();
         let mut text = String::new();
         let bytes = self.plain.as_mut().map_or(bytes, |plain| {
             plain.filter(bytes, &mut text);
             text.as_bytes()
         });
-        self.parser.feed(bytes, &mut self.drawing);
-        &self.drawing.out
+        self.parser.feed(bytes, &mut self.writer);
+        &self.writer.out
     }
 
     /// Undoes whatever the recording has left switched on.
     pub fn reset(&self) -> String {
-        let Drawing { is_alternate, has_region, is_mid_line, .. } = self.drawing;
+        let SafeWriter { is_alternate, has_region, is_mid_line, .. } = self.writer;
         let parts = [
             (is_alternate, "\x1b[?1049l"),
             (has_region, "\x1b7\x1b[r\x1b8\x1b[?6l\x1b[999H"),
@@ -65,7 +65,7 @@ impl Sanitizer {
     }
 }
 
-impl Handler for Drawing {
+impl Handler for SafeWriter {
     fn ascii(&mut self, text: &[u8], _: usize) {
         self.out.extend_from_slice(text);
         self.is_mid_line = true;

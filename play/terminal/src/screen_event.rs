@@ -34,7 +34,7 @@ impl ScreenEvent<'_> {
             ScreenEvent::BareNewlines => screen.has_bare_newlines = true,
             ScreenEvent::PlainText => screen.show_plain_text(),
             ScreenEvent::Gap(_) => screen.pass_gap(watcher),
-            ScreenEvent::Input(bytes) => screen.show(Moment::Keys(bytes), watcher),
+            ScreenEvent::Input(bytes) => screen.notify(Moment::Keys(bytes), watcher),
             ScreenEvent::Masked => {}
         }
     }

@@ -2,13 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::traced::*;
+
 /// The origin of a cell that nothing has drawn.
-pub const NOWHERE: u64 = u64::MAX;
+pub const NO_ORIGIN: u64 = u64::MAX;
 /// A text without an end is looked at in parts of this size, which overlap.
-const PART: usize = 64 << 10;
+const MAX_LENGTH: usize = 64 << 10;
 const OVERLAP: usize = 16 << 10;
 /// Enough of a control string to tell its kind.
-const HEAD: usize = 8;
+const KEPT_PREFIX: usize = 8;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Traced {
@@ -21,7 +25,7 @@ pub struct Traced {
 
 /// What a text is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum View {
+pub enum TextKind {
     /// A line as it stands on the screen. At the top of a pane, its beginning may have scrolled off.
     Line { is_at_top: bool },
     /// Characters in the order of their printing, where the screen cannot show them together.
@@ -34,7 +38,7 @@ pub enum View {
 
 pub trait Inspector {
     /// Each text is shown in every state that it has had.
-    fn inspect(&mut self, view: View, traced: &Traced);
+    fn inspect(&mut self, kind: TextKind, traced: &Traced);
 
     /// Printable bytes, of which the last has the offset `last`.
     fn printed(&mut self, _text: &[u8], _last: u64) {}
@@ -58,28 +62,28 @@ impl Traced {
     }
 
     /// Shows it and keeps only its ends, if it has grown long.
-    pub fn keep_short(&mut self, view: View, inspector: &mut impl Inspector) {
-        if self.text.len() > PART {
-            inspector.inspect(view, self);
-            let middle = HEAD..self.text.len() - OVERLAP;
+    pub fn keep_short(&mut self, kind: TextKind, inspector: &mut impl Inspector) {
+        if self.text.len() > MAX_LENGTH {
+            inspector.inspect(kind, self);
+            let middle = KEPT_PREFIX..self.text.len() - OVERLAP;
             self.text.drain(middle.clone());
             self.origins.drain(middle);
         }
     }
 
     /// Shows it, and empties it.
-    pub fn finish(&mut self, view: View, inspector: &mut impl Inspector) {
+    pub fn finish(&mut self, kind: TextKind, inspector: &mut impl Inspector) {
         if !self.text.is_empty() {
-            inspector.inspect(view, self);
+            inspector.inspect(kind, self);
             self.clear();
         }
     }
 }
 
 impl<A: Inspector, B: Inspector> Inspector for (&mut A, &mut B) {
-    fn inspect(&mut self, view: View, traced: &Traced) {
-        self.0.inspect(view, traced);
-        self.1.inspect(view, traced);
+    fn inspect(&mut self, kind: TextKind, traced: &Traced) {
+        self.0.inspect(kind, traced);
+        self.1.inspect(kind, traced);
     }
 
     fn printed(&mut self, text: &[u8], last: u64) {

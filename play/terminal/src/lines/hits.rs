@@ -4,6 +4,10 @@ use crate::screen::{Line, Stamp};
 use regex::{Regex, RegexBuilder};
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::hits::*;
+
 pub fn pattern(text: &str, ignore_case: bool, is_literal: bool) -> Result<Regex, regex::Error> {
     let text = if is_literal { regex::escape(text) } else { text.to_owned() };
     RegexBuilder::new(&text).case_insensitive(ignore_case).build()
@@ -16,17 +20,22 @@ pub struct Hit {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Hits {
+pub struct HitFinder {
     /// A matching glimpse, held back in case its line is told again; with when that was begun.
-    glimpse: Option<(Stamp, Hit)>,
+    provisional: Option<(Stamp, Hit)>,
 }
 
-impl Hits {
+impl HitFinder {
     /// Calls `found` for each hit that is now certain. True if `line` matches.
     #[inline]
-    pub fn see(&mut self, pattern: &Regex, line: &Line, found: &mut impl FnMut(Hit)) -> bool {
+    pub fn search_line(
+        &mut self,
+        pattern: &Regex,
+        line: &Line,
+        found: &mut impl FnMut(Hit),
+    ) -> bool {
         let is_match = pattern.is_match(line.text);
-        if let Some((first, held)) = self.glimpse.take() {
+        if let Some((first, held)) = self.provisional.take() {
             let matched = |text| pattern.find(text).map(|found| found.as_str());
             let is_same_line = first == line.first || line.text.starts_with(&held.text);
             if !(is_match && is_same_line && matched(&held.text) == matched(line.text)) {
@@ -35,12 +44,12 @@ impl Hits {
         }
         if is_match {
             let hit = Hit { at: line.last, text: line.text.to_owned() };
-            if line.is_final { found(hit) } else { self.glimpse = Some((line.first, hit)) }
+            if line.is_final { found(hit) } else { self.provisional = Some((line.first, hit)) }
         }
         is_match
     }
 
     pub fn finish(&mut self) -> Option<Hit> {
-        self.glimpse.take().map(|(_, hit)| hit)
+        self.provisional.take().map(|(_, hit)| hit)
     }
 }

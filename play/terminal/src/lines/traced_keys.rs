@@ -1,6 +1,6 @@
 //! Edits a line as a shell would, and shows it, with the key behind each byte, before any of it is lost.
 
-use crate::traced::{Inspector, Traced, View};
+use crate::traced::{Inspector, TextKind, Traced};
 use serde::{Deserialize, Serialize};
 
 /// Editing is followed in lines up to this long.
@@ -53,7 +53,7 @@ impl TracedKeys {
     }
 
     pub fn finish(&mut self, inspector: &mut impl Inspector) {
-        self.line.finish(View::Typed, inspector);
+        self.line.finish(TextKind::Typed, inspector);
         (self.after, self.is_changed) = (0, false);
     }
 
@@ -61,7 +61,7 @@ impl TracedKeys {
         let cursor = self.line.text.len() - self.after;
         self.line.text.insert(cursor, byte);
         self.line.origins.insert(cursor, offset);
-        self.line.keep_short(View::Typed, inspector);
+        self.line.keep_short(TextKind::Typed, inspector);
         self.is_changed = true;
     }
 
@@ -88,7 +88,7 @@ impl TracedKeys {
             _ => return self.finish(inspector),
         };
         if std::mem::take(&mut self.is_changed) {
-            inspector.inspect(View::Typed, &self.line);
+            inspector.inspect(TextKind::Typed, &self.line);
         }
         self.after = length - erased.end;
         self.line.text.drain(erased.clone());

@@ -6,12 +6,12 @@ use super::{Screen, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
 
 /// Ordinary text costs about 6 for each byte.
-const EARNED_BY_A_BYTE: i64 = 64;
+const CREDIT_PER_BYTE: i64 = 64;
 /// What a recording may spend beyond its earnings, as on a window that is dragged to another size.
 pub const ALLOWANCE: i64 = 200_000_000;
 /// What it costs to make or move a row, and to move a cell to another row.
-pub(super) const ROW: usize = 32;
-pub(super) const REWRAPPED_CELL: usize = 16;
+pub(super) const ROW_COST: usize = 32;
+pub(super) const REWRAPPED_CELL_COST: usize = 16;
 
 pub const CUT_SHORT: &str = "its output asks for far more drawing than any program does; \
                              the rest is taken as plain text";
@@ -31,7 +31,7 @@ impl Default for Budget {
 
 impl Budget {
     pub(super) fn earn(&mut self, bytes: usize) {
-        self.balance = self.balance.saturating_add(bytes as i64 * EARNED_BY_A_BYTE);
+        self.balance = self.balance.saturating_add(bytes as i64 * CREDIT_PER_BYTE);
     }
 
     #[inline]
@@ -40,7 +40,7 @@ impl Budget {
     }
 
     /// Pays beforehand for something large. False if it must not be done.
-    pub(super) fn affords(&mut self, work: usize) -> bool {
+    pub(super) fn try_spend(&mut self, work: usize) -> bool {
         self.spend(work);
         !self.is_spent()
     }
@@ -53,7 +53,7 @@ impl Budget {
 
 impl Screen {
     /// Once the budget is spent, tells what is on the screen, and goes on as a small one of plain text.
-    pub(super) fn keep_to_budget(&mut self, watcher: &mut impl Watcher) {
+    pub(super) fn enforce_budget(&mut self, watcher: &mut impl Watcher) {
         if self.budget.is_spent() {
             self.finish(watcher);
             let budget = Budget { balance: 0, ended: Some(self.now) };

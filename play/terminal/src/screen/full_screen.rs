@@ -1,38 +1,38 @@
 //! The transcript of the alternate screen, on which text is drawn again and again, and may be in panes.
 
-use super::row::{PANES_APART, Told};
-use super::transcript::{PAUSE, Shown, Telling};
+use super::row::{ReportState, TRACKED_PANES};
+use super::transcript::{PAUSE, ReportKind, ReportedLines};
 use super::{Line, Screen, Watcher};
 use std::ops::Range;
 use tlog_shared::hash::stable_hash;
 
 /// A line is known again by itself and so many rows above it, so that a true repeat is still told.
-const CONTEXT: usize = 2;
+const CONTEXT_ROWS: usize = 2;
 const MAX_REMEMBERED: usize = 6000;
 
 impl Screen {
     /// tmux hides the cursor for it.
     pub(super) fn is_repainting(&self) -> bool {
         self.is_alternate()
-            && (!self.shows_cursor || self.notes.shown.wiped_at == Some(self.now.pos))
+            && (!self.shows_cursor || self.transcript.reported.wiped_at == Some(self.now.pos))
     }
 
     /// Whether the row must be read pane by pane. Under a status line, rows also wrap unmarked.
     pub(super) fn is_in_panes(&self, index: usize) -> bool {
         let is_bar = |index: usize| self.rows[index].is_bar(&(0..self.cols));
         self.is_alternate()
-            && self.notes.has_no_head()
+            && self.transcript.has_no_scrolled_prefix()
             && (is_bar(self.rows.len() - 1) || is_bar(0) || self.dividers(index).next().is_some())
     }
 
     fn dividers(&self, index: usize) -> impl Iterator<Item = usize> {
         let cells = self.rows[index].cells().iter().enumerate();
         cells
-            .filter(move |&(col, cell)| cell.may_divide() && self.has_divider(col, index))
+            .filter(move |&(col, cell)| cell.may_be_divider() && self.has_divider(col, index))
             .map(|(col, _)| col)
     }
 
-    fn part(&self, index: usize, cols: &Range<usize>) -> String {
+    fn text_of_pane_row(&self, index: usize, cols: &Range<usize>) -> String {
         let (row, mut text) = (&self.rows[index], String::new());
         row.cells()
             .iter()
@@ -43,11 +43,11 @@ impl Screen {
     }
 
     /// Whether the pane's line goes on in the next row.
-    fn goes_on(&self, index: usize, cols: &Range<usize>) -> bool {
+    fn continues_in_next_row(&self, index: usize, cols: &Range<usize>) -> bool {
         let is_blank =
             |back: usize| self.rows[index].cell(cols.end.saturating_sub(back)).is_blank();
         // A right-hand prompt reaches the edge too, but after a gap.
-        let has_gap = || self.part(index, cols).trim().contains("    ");
+        let has_gap = || self.text_of_pane_row(index, cols).trim().contains("    ");
         let is_marked =
             self.rows[index].wraps && cols.len() == self.cols && !(is_blank(1) && is_blank(2));
         index + 1 < self.rows.len()
@@ -57,56 +57,59 @@ impl Screen {
     }
 
     /// The cursor is leaving its row, and the line there goes on.
-    pub(super) fn is_wrapping_by_hand(&self) -> bool {
+    pub(super) fn is_program_wrapping(&self) -> bool {
         let (col, row) = self.cursor();
-        self.is_in_panes(row) && self.goes_on(row, &self.pane_at(col, row).cols)
+        self.is_in_panes(row) && self.continues_in_next_row(row, &self.pane_at(col, row).cols)
     }
 
     /// Tells of the rows above the line that is being written.
-    pub(super) fn settle_above_cursors_line(&mut self, watcher: &mut impl Watcher) {
+    pub(super) fn report_above_cursor_line(&mut self, watcher: &mut impl Watcher) {
         let (col, row) = self.cursor();
         let cols = self.pane_at(col, row).cols;
-        let start =
-            (0..row).rev().take_while(|&above| self.goes_on(above, &cols)).last().unwrap_or(row);
+        let start = (0..row)
+            .rev()
+            .take_while(|&above| self.continues_in_next_row(above, &cols))
+            .last()
+            .unwrap_or(row);
         self.budget.spend(self.cols * (1 + row - start) + self.rows.len());
-        self.settle(0..start, watcher);
+        self.report_final(0..start, watcher);
     }
 
     /// A repaint may follow, and write over lines that the cursor left without a newline.
-    pub(super) fn settle_before_repaint(&mut self, watcher: &mut impl Watcher) {
+    pub(super) fn report_before_repaint(&mut self, watcher: &mut impl Watcher) {
         if !self.is_in_panes(self.cursor.row) {
             return;
         }
-        self.settle_above_cursors_line(watcher);
+        self.report_above_cursor_line(watcher);
         // tmux puts the cursor back before it paints over a program that has ended.
         let ((col, row), width) = (self.cursor(), 0..self.cols);
-        if !self.goes_on(row, &self.pane_at(col, row).cols) {
+        if !self.continues_in_next_row(row, &self.pane_at(col, row).cols) {
             let end = (row + 1..self.rows.len()).find(|&row| self.rows[row].is_bar(&width));
-            self.settle(row + 1..end.unwrap_or(self.rows.len()), watcher);
+            self.report_final(row + 1..end.unwrap_or(self.rows.len()), watcher);
         }
     }
 
     /// In a pane the cursor leaves lines without a newline, so a pause is what shows that they are done.
-    pub(super) fn settle_panes_at(&mut self, pos: u64, watcher: &mut impl Watcher) {
+    pub(super) fn report_panes_after_pause(&mut self, pos: u64, watcher: &mut impl Watcher) {
         if self.is_alternate()
             && pos >= self.now.pos + PAUSE
             && self.is_at_rest()
             && self.is_in_panes(self.cursor.row)
         {
             match self.shows_cursor {
-                true => self.settle_above_cursors_line(watcher),
-                false => self.settle(0..self.rows.len(), watcher),
+                true => self.report_above_cursor_line(watcher),
+                false => self.report_final(0..self.rows.len(), watcher),
             }
         }
     }
 
-    pub(super) fn tell_panes(
+    pub(super) fn report_panes(
         &mut self,
         index: usize,
-        telling: Telling,
+        kind: ReportKind,
         watcher: &mut impl Watcher,
     ) {
-        let is_final = telling != Telling::Glimpse;
+        let is_final = kind != ReportKind::Provisional;
         let ends: Vec<_> = self.dividers(index).chain([self.cols]).collect();
         let starts = [0].into_iter().chain(ends.iter().map(|end| end + 1));
         for (number, cols) in starts
@@ -117,18 +120,20 @@ impl Screen {
         {
             let top = (0..index)
                 .rev()
-                .take_while(|&above| self.goes_on(above, &cols))
+                .take_while(|&above| self.continues_in_next_row(above, &cols))
                 .last()
                 .unwrap_or(index);
-            let bottom =
-                (index..self.rows.len()).find(|&row| !self.goes_on(row, &cols)).unwrap_or(index);
-            let text: String = (top..=bottom).map(|row| self.part(row, &cols)).collect();
+            let bottom = (index..self.rows.len())
+                .find(|&row| !self.continues_in_next_row(row, &cols))
+                .unwrap_or(index);
+            let text: String =
+                (top..=bottom).map(|row| self.text_of_pane_row(row, &cols)).collect();
             self.budget.spend(4 * (bottom - top + 1) * cols.len());
             let text = text.trim_end().trim_start_matches(['─', '┬', '┴', '┼']);
-            if self.is_news(top..bottom + 1, (number, &cols), text.as_bytes(), is_final) {
+            if self.is_new_text(top..bottom + 1, (number, &cols), text.as_bytes(), is_final) {
                 let first = self.rows[top].first;
                 let last = self.rows.range(top..=bottom).map(|row| row.last).max().unwrap_or(first);
-                let (is_entered, is_edited) = (telling == Telling::Entered, self.is_editing_line);
+                let (is_entered, is_edited) = (kind == ReportKind::Entered, self.is_editing_line);
                 watcher.line(&Line {
                     text,
                     first,
@@ -141,11 +146,12 @@ impl Screen {
                 });
             }
         }
-        self.rows[index].told = if is_final { Told::All } else { Told::Glimpse };
+        self.rows[index].report_state =
+            if is_final { ReportState::Final } else { ReportState::Provisional };
     }
 
     /// False for what is drawn again where it was, for a repaint of what was covered, and for padding.
-    pub(super) fn is_news(
+    pub(super) fn is_new_text(
         &mut self,
         rows: Range<usize>,
         (pane, cols): (usize, &Range<usize>),
@@ -153,36 +159,39 @@ impl Screen {
         is_final: bool,
     ) -> bool {
         let (hash, row) = (stable_hash(text), &mut self.rows[rows.start]);
-        let (told, glimpsed) = &mut row.told_hashes[pane % PANES_APART];
-        let latest = if is_final { *told } else { *glimpsed };
-        if text.is_empty() || *told == hash as u32 || latest == hash as u32 {
+        let (last_final, last_provisional) = &mut row.reported_hashes[pane % TRACKED_PANES];
+        let latest = if is_final { *last_final } else { *last_provisional };
+        if text.is_empty() || *last_final == hash as u32 || latest == hash as u32 {
             return false;
         }
-        *(if is_final { told } else { glimpsed }) = hash as u32;
-        let is_painted = row.is_painted;
-        let above =
-            (0..rows.start).rev().take(CONTEXT).take_while(|&row| !self.rows[row].is_bar(cols));
-        let mut marks = vec![hash];
+        *(if is_final { last_final } else { last_provisional }) = hash as u32;
+        let is_repainted = row.is_repainted;
+        let above = (0..rows.start)
+            .rev()
+            .take(CONTEXT_ROWS)
+            .take_while(|&row| !self.rows[row].is_bar(cols));
+        let mut context_hashes = vec![hash];
         for row in above {
-            marks.push(
-                marks[marks.len() - 1].rotate_left(7)
-                    ^ stable_hash(self.part(row, cols).trim_end().as_bytes()),
+            context_hashes.push(
+                context_hashes[context_hashes.len() - 1].rotate_left(7)
+                    ^ stable_hash(self.text_of_pane_row(row, cols).trim_end().as_bytes()),
             );
         }
-        self.budget.spend(4 * CONTEXT * cols.len());
-        let Shown { written, painted, .. } = &mut self.notes.shown;
-        let is_known =
-            marks.last().is_some_and(|mark| written.contains(mark) || painted.contains(mark));
-        if is_final && !(is_painted && is_known) {
-            if !is_painted && cols.len() == self.cols {
-                painted.clear();
+        self.budget.spend(4 * CONTEXT_ROWS * cols.len());
+        let ReportedLines { written, repainted, .. } = &mut self.transcript.reported;
+        let is_known = context_hashes
+            .last()
+            .is_some_and(|hash| written.contains(hash) || repainted.contains(hash));
+        if is_final && !(is_repainted && is_known) {
+            if !is_repainted && cols.len() == self.cols {
+                repainted.clear();
             }
-            let set = if is_painted { painted } else { written };
+            let set = if is_repainted { repainted } else { written };
             if set.len() > MAX_REMEMBERED {
                 set.clear();
             }
-            set.extend(marks);
+            set.extend(context_hashes);
         }
-        !(is_painted && is_known)
+        !(is_repainted && is_known)
     }
 }

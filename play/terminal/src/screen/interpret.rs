@@ -1,6 +1,6 @@
 //! What each control code and sequence does.
 
-use super::budget::ROW;
+use super::budget::ROW_COST;
 use super::parser::{Handler, Sequence};
 use super::row::Cell;
 use super::{Cursor, Moment, Pen, Screen, Stamp, Watcher};
@@ -32,18 +32,18 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             b'\r' => screen.move_to(0, row),
             b'\n' | 0x0b | 0x0c => {
                 screen.line_feed(self.watcher);
-                if screen.returns_at_line_feed {
+                if screen.is_newline_mode {
                     screen.cursor.col = 0;
                 }
             }
-            0x08 if screen.wraps_back
+            0x08 if screen.has_reverse_wrap
                 && col == 0
                 && row > screen.top
                 && screen.rows[row - 1].wraps =>
             {
                 screen.back_to(screen.cols - 1, row - 1)
             }
-            0x08 if screen.wraps_back => screen.back_to(col.saturating_sub(1), row),
+            0x08 if screen.has_reverse_wrap => screen.back_to(col.saturating_sub(1), row),
             0x08 => screen.back_to(col.min(screen.cols - 1).saturating_sub(1), row),
             b'\t' => screen.tab(1),
             0x0e | 0x0f => screen.cursor.charset = usize::from(code == 0x0e),
@@ -56,7 +56,7 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
         let (col, row) = screen.cursor();
         screen.last_printed = None;
         match (intermediate, last) {
-            (0, b'=' | b'>') => screen.show(Moment::Keypad(last == b'='), watcher),
+            (0, b'=' | b'>') => screen.notify(Moment::Keypad(last == b'='), watcher),
             (0, b'7') => screen.saved = screen.cursor,
             (0, b'8') => screen.restore_cursor(),
             (0, b'D') => screen.line_feed(watcher),
@@ -77,15 +77,15 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             }
             (0, b'M') => screen.move_to(col, row.saturating_sub(1)),
             (0, b'c') => {
-                screen.budget.spend(screen.rows.len() * ROW + screen.cols);
+                screen.budget.spend(screen.rows.len() * ROW_COST + screen.cols);
                 screen.switch_screen(false, watcher);
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let (now, has_bare_newlines) = (screen.now, screen.has_bare_newlines);
-                let swallowed = std::mem::take(&mut screen.swallowed);
+                let hidden_text = std::mem::take(&mut screen.hidden_text);
                 *screen = Screen {
                     now,
                     has_bare_newlines,
-                    swallowed,
+                    hidden_text,
                     budget: screen.budget,
                     ..Screen::new(screen.cols, screen.rows.len())
                 };
@@ -93,7 +93,7 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
             (b'(' | b')', _) => {
                 screen.cursor.draws_lines[usize::from(intermediate == b')')] = last == b'0'
             }
-            (b'#', b'8') if screen.budget.affords(12 * screen.cols * screen.rows.len()) => {
+            (b'#', b'8') if screen.budget.try_spend(12 * screen.cols * screen.rows.len()) => {
                 screen.erase_rows(0..screen.rows.len(), true, watcher);
                 let pattern = std::iter::repeat_n(Cell::new('E', Pen::default()), screen.cols);
                 screen.rows.iter_mut().for_each(|row| _ = row.write(0, pattern.clone()));
@@ -108,7 +108,7 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
     fn sequence(&mut self, sequence: &Sequence, last: u8) {
         match (sequence.private, sequence.intermediate, last) {
             (0, 0, b'm') => self.screen.cursor.pen.apply(sequence),
-            (0, 0, _) | (b'?', 0, b'J' | b'K') => self.standard(sequence, last),
+            (0, 0, _) | (b'?', 0, b'J' | b'K') => self.standard_csi(sequence, last),
             (0, b' ', b'@' | b'A') => {
                 self.screen.shift_columns(0, sequence.count(0), last == b'A', self.watcher)
             }
@@ -124,8 +124,9 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
                 screen.cursor =
                     Cursor { col: screen.cursor.col, row: screen.cursor.row, ..Cursor::default() };
                 (screen.top, screen.bottom) = (0, screen.rows.len());
-                (screen.shows_cursor, screen.inserts, screen.auto_wraps) = (true, false, true);
-                (screen.saved, screen.wraps_back) = (Cursor::default(), false);
+                (screen.shows_cursor, screen.is_insert_mode, screen.auto_wraps) =
+                    (true, false, true);
+                (screen.saved, screen.has_reverse_wrap) = (Cursor::default(), false);
             }
             _ => {}
         }
@@ -140,12 +141,12 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
     fn swallowed(&mut self, bytes: &[u8], end: usize) {
         if W::WANTS_LINES {
             let offset = (self.base + end as u64).saturating_sub(bytes.len() as u64);
-            self.screen.swallowed.feed(Stamp { offset, ..self.screen.now }, bytes, self.watcher);
+            self.screen.hidden_text.feed(Stamp { offset, ..self.screen.now }, bytes, self.watcher);
         }
     }
 
     fn end_of_swallowed(&mut self, is_closed: bool, is_command: bool) {
-        self.screen.swallowed.end(is_closed, is_command, self.watcher);
+        self.screen.hidden_text.end(is_closed, is_command, self.watcher);
     }
 
     /// Shell integration: 133 is FinalTerm's, and 633 is Visual Studio Code's copy of it.
@@ -157,32 +158,34 @@ impl<W: Watcher> Handler for Interpreter<'_, W> {
 }
 
 impl<W: Watcher> Interpreter<'_, W> {
-    fn standard(&mut self, sequence: &Sequence, last: u8) {
+    fn standard_csi(&mut self, sequence: &Sequence, last: u8) {
         let (screen, watcher) = (&mut *self.screen, &mut *self.watcher);
         let (cols, rows) = screen.size();
         let Cursor { col, row, pen, .. } = screen.cursor;
-        let (count, inside) = (sequence.count(0), col.min(cols - 1));
+        let (count, visible_col) = (sequence.count(0), col.min(cols - 1));
         let up = row.saturating_sub(count).max(if row >= screen.top { screen.top } else { 0 });
         let down = (row + count).min(if row < screen.bottom { screen.bottom } else { rows } - 1);
         // These end the wait to wrap, in which the cursor is past the last column.
         if matches!(last, b'@' | b'L' | b'M' | b'P' | b'X') {
-            screen.cursor.col = inside;
+            screen.cursor.col = visible_col;
         }
         match (last, sequence.param(0)) {
-            (b'A', _) => screen.move_to(inside, up),
-            (b'B', _) => screen.move_to(inside, down),
+            (b'A', _) => screen.move_to(visible_col, up),
+            (b'B', _) => screen.move_to(visible_col, down),
             (b'e', _) => {
                 let last_row =
                     if screen.cursor.is_in_origin_mode { screen.bottom } else { rows } - 1;
-                screen.move_to(inside, (row + count).min(last_row))
+                screen.move_to(visible_col, (row + count).min(last_row))
             }
             (b'C' | b'a', _) => screen.cursor.col = (col + count).min(cols - 1),
-            (b'D', _) => screen.back_to(inside.saturating_sub(count), row),
+            (b'D', _) => screen.back_to(visible_col.saturating_sub(count), row),
             (b'E', _) => screen.move_to(0, down),
             (b'F', _) => screen.move_to(0, up),
             (b'G' | b'`', _) => screen.move_to((count - 1).min(cols - 1), row),
-            (b'H' | b'f', _) => screen.address((sequence.count(1) - 1).min(cols - 1), count - 1),
-            (b'd', _) => screen.address(inside, count - 1),
+            (b'H' | b'f', _) => {
+                screen.move_to_address((sequence.count(1) - 1).min(cols - 1), count - 1)
+            }
+            (b'd', _) => screen.move_to_address(visible_col, count - 1),
             (b'I', _) => screen.tab(count),
             (b'Z', _) if col < cols => {
                 screen.budget.spend(screen.tabs.len());
@@ -190,7 +193,7 @@ impl<W: Watcher> Interpreter<'_, W> {
                     .tabs
                     .iter()
                     .rev()
-                    .filter(|&&stop| usize::from(stop) < inside)
+                    .filter(|&&stop| usize::from(stop) < visible_col)
                     .nth(count - 1);
                 screen.cursor.col = stop.map_or(0, |&stop| stop.into());
             }
@@ -207,16 +210,16 @@ impl<W: Watcher> Interpreter<'_, W> {
             (b'K', 0) => screen.erase(col..cols, watcher),
             (b'K', 1) => screen.erase(0..col + 1, watcher),
             (b'K', 2) => {
-                screen.notes.is_correcting = false;
+                screen.transcript.is_correcting = false;
                 screen.erase(0..cols, watcher);
             }
-            (b'X', _) => screen.erase(inside..inside + count, watcher),
+            (b'X', _) => screen.erase(visible_col..visible_col + count, watcher),
             (b'@', _) => screen.insert_blanks(count, watcher),
             (b'P', _) => {
-                if !screen.notes.is_correcting {
-                    screen.glimpse(row, watcher);
+                if !screen.transcript.is_correcting {
+                    screen.report_provisional(row, watcher);
                 }
-                screen.keep_what_stood(inside, watcher);
+                screen.report_before_change(visible_col, watcher);
                 screen.budget.spend(
                     screen.rows[row].cells.len().max(if pen.background == screen.rows[row].fill {
                         0
@@ -224,8 +227,8 @@ impl<W: Watcher> Interpreter<'_, W> {
                         cols
                     }),
                 );
-                screen.rows[row].delete(inside, count, cols, pen.background);
-                screen.touch();
+                screen.rows[row].delete(visible_col, count, cols, pen.background);
+                screen.mark_row_changed();
             }
             (b'L' | b'M', _) if !(screen.top..screen.bottom).contains(&row) => {}
             (b'L', _) => {
@@ -237,7 +240,7 @@ impl<W: Watcher> Interpreter<'_, W> {
                 screen.scroll_up(row..screen.bottom, count, watcher)
             }
             (b'S', _) => {
-                screen.show(Moment::Upheaval, watcher);
+                screen.notify(Moment::Upheaval, watcher);
                 screen.scroll_up(screen.top..screen.bottom, count, watcher)
             }
             (b'T', _) => screen.scroll_down(screen.top..screen.bottom, count, watcher),
@@ -245,7 +248,7 @@ impl<W: Watcher> Interpreter<'_, W> {
                 if let Some(character) = screen.last_printed {
                     // More than this would only scroll the same rows by.
                     let count = count.min(cols * (rows + 1) + count % cols);
-                    if screen.budget.affords(count) {
+                    if screen.budget.try_spend(count) {
                         (0..count).for_each(|_| screen.print(character, watcher));
                     }
                 }
@@ -259,8 +262,8 @@ impl<W: Watcher> Interpreter<'_, W> {
             (b'h' | b'l', _) => {
                 for mode in sequence.params() {
                     match mode {
-                        4 => screen.inserts = last == b'h',
-                        20 => screen.returns_at_line_feed = last == b'h',
+                        4 => screen.is_insert_mode = last == b'h',
+                        20 => screen.is_newline_mode = last == b'h',
                         _ => {}
                     }
                 }
@@ -270,7 +273,7 @@ impl<W: Watcher> Interpreter<'_, W> {
                     if sequence.param(1) == 0 { rows } else { sequence.param(1).min(rows) };
                 if count < bottom {
                     (screen.top, screen.bottom) = (count - 1, bottom);
-                    screen.address(0, 0);
+                    screen.move_to_address(0, 0);
                 }
             }
             (b's', _) => screen.saved = screen.cursor,
@@ -284,16 +287,16 @@ impl<W: Watcher> Interpreter<'_, W> {
         match mode {
             6 => {
                 screen.cursor.is_in_origin_mode = on;
-                screen.address(0, 0);
+                screen.move_to_address(0, 0);
             }
             7 => screen.auto_wraps = on,
             25 => {
                 if !on && screen.shows_cursor {
-                    screen.settle_before_repaint(self.watcher);
+                    screen.report_before_repaint(self.watcher);
                 }
                 screen.shows_cursor = on
             }
-            45 => screen.wraps_back = on,
+            45 => screen.has_reverse_wrap = on,
             47 | 1047 => screen.switch_screen(on, self.watcher),
             1049 if on => {
                 screen.saved = screen.cursor;
@@ -307,7 +310,7 @@ impl<W: Watcher> Interpreter<'_, W> {
             1048 => screen.restore_cursor(),
             2004 if screen.is_editing_line != on => {
                 screen.is_editing_line = on;
-                screen.show(Moment::Editor(on), self.watcher);
+                screen.notify(Moment::Editor(on), self.watcher);
             }
             _ => {}
         }
@@ -317,15 +320,15 @@ impl<W: Watcher> Interpreter<'_, W> {
 impl Screen {
     /// After a jump, what is written replaces what was there.
     fn move_to(&mut self, col: usize, row: usize) {
-        (self.cursor.col, self.cursor.row, self.notes.is_correcting) = (col, row, false);
+        (self.cursor.col, self.cursor.row, self.transcript.is_correcting) = (col, row, false);
     }
 
     /// After a step back, what is written corrects what was typed.
     fn back_to(&mut self, col: usize, row: usize) {
-        (self.cursor.col, self.cursor.row, self.notes.is_correcting) = (col, row, true);
+        (self.cursor.col, self.cursor.row, self.transcript.is_correcting) = (col, row, true);
     }
 
-    fn address(&mut self, col: usize, row: usize) {
+    fn move_to_address(&mut self, col: usize, row: usize) {
         let (top, bottom) = if self.cursor.is_in_origin_mode {
             (self.top, self.bottom)
         } else {

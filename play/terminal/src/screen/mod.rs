@@ -3,23 +3,23 @@
 //! Beside the grid it keeps what a transcript needs, and it can be copied and stored whole.
 
 pub mod budget;
-mod edit;
 mod full_screen;
+mod grid;
+mod hidden_text;
 mod interpret;
 mod pane;
 pub mod parser;
 mod pen;
-mod plain;
 mod plain_lines;
+mod plain_mode;
 mod repaint;
 mod resize;
 mod row;
-mod swallowed;
 mod tracer;
 mod transcript;
-mod watcher;
 #[cfg(test)]
-mod what_stood;
+mod transcript_model_test;
+mod watcher;
 
 pub use pane::Pane;
 pub use pen::{Attribute, Color, Pen};
@@ -73,20 +73,20 @@ pub struct Screen {
     tabs: Vec<u16>,
     shows_cursor: bool,
     auto_wraps: bool,
-    inserts: bool,
+    is_insert_mode: bool,
     /// A backspace goes back over a wrap.
-    wraps_back: bool,
-    returns_at_line_feed: bool,
+    has_reverse_wrap: bool,
+    is_newline_mode: bool,
     /// Line editors turn bracketed paste on while they wait for a line.
     is_editing_line: bool,
     /// The output never went through a terminal driver, so its newlines have no carriage return.
     pub has_bare_newlines: bool,
-    plain: Option<plain::Plain>,
-    swallowed: swallowed::Swallowed,
+    plain: Option<plain_mode::PlainMode>,
+    hidden_text: hidden_text::HiddenText,
     pub budget: budget::Budget,
     last_printed: Option<char>,
     now: Stamp,
-    notes: transcript::Notes,
+    transcript: transcript::TranscriptState,
 }
 
 impl Default for Screen {
@@ -110,17 +110,17 @@ impl Screen {
             tabs: default_tabs(cols),
             shows_cursor: true,
             auto_wraps: true,
-            inserts: false,
-            wraps_back: false,
-            returns_at_line_feed: false,
+            is_insert_mode: false,
+            has_reverse_wrap: false,
+            is_newline_mode: false,
             is_editing_line: false,
             has_bare_newlines: false,
             plain: None,
-            swallowed: swallowed::Swallowed::default(),
+            hidden_text: hidden_text::HiddenText::default(),
             budget: budget::Budget::default(),
             last_printed: None,
             now: Stamp::default(),
-            notes: transcript::Notes::default(),
+            transcript: transcript::TranscriptState::default(),
         }
     }
 
@@ -128,18 +128,18 @@ impl Screen {
     pub fn feed(&mut self, at: Stamp, bytes: &[u8], watcher: &mut impl Watcher) {
         self.budget.earn(bytes.len());
         if self.plain.is_some() {
-            self.keep_to_budget(watcher);
+            self.enforce_budget(watcher);
             return self.feed_plain(at, bytes, watcher);
         }
         self.pause_until(at, watcher);
-        self.settle_panes_at(at.pos, watcher);
-        self.notice_pause(at.pos, bytes.len());
+        self.report_panes_after_pause(at.pos, watcher);
+        self.guess_input_start(at.pos, bytes.len());
         self.now = at;
         let mut parser = std::mem::take(&mut self.parser);
         let mut interpreter = interpret::Interpreter { screen: self, watcher, base: at.offset };
         let taken = parser.feed_while_wanted(bytes, &mut interpreter);
         self.parser = parser;
-        self.keep_to_budget(watcher);
+        self.enforce_budget(watcher);
         if taken < bytes.len() {
             self.feed_plain(
                 Stamp { offset: at.offset + taken as u64, ..at },
@@ -157,8 +157,8 @@ impl Screen {
     /// As `interrupt`, and tells of the text that was waiting for its end.
     pub fn pass_gap(&mut self, watcher: &mut impl Watcher) {
         self.interrupt();
-        self.swallowed.end(false, false, watcher);
-        self.show(Moment::Gap, watcher);
+        self.hidden_text.end(false, false, watcher);
+        self.notify(Moment::Gap, watcher);
     }
 
     /// Whether the bytes so far end between two characters or sequences.

@@ -16,7 +16,7 @@ fn is_painted(cell: Cell) -> bool {
 
 impl Cell {
     #[inline]
-    pub(super) fn may_divide(&self) -> bool {
+    pub(super) fn may_be_divider(&self) -> bool {
         matches!(self.character(), Some('│' | '├' | '┤' | '┼')) || self.pen.has(Attribute::Inverse)
     }
 }

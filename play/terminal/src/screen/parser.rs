@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 const MAX_PARAMS: usize = 32;
 /// Only the start of an operating system command is kept: enough to tell a shell's marks.
-const MAX_COMMAND: usize = 16;
+const MAX_OSC_PREFIX: usize = 16;
 /// Of a sequence that is cut between two feeds, this much is kept in case it turns out to be text.
 const MAX_TAIL: usize = 1024;
 
@@ -61,14 +61,14 @@ enum State {
     #[default]
     Ground,
     Escape,
-    Sequence,
+    Csi,
     /// A malformed sequence, up to its last byte.
-    Ignored,
-    Command,
+    MalformedCsi,
+    Osc,
     /// A device control or other string, which shows nothing.
     String,
     /// After an escape in one of those two, which the next byte shows to be its end or a new sequence.
-    Closing {
+    StringEscape {
         is_command: bool,
     },
 }
@@ -78,7 +78,7 @@ pub struct Parser {
     state: State,
     sequence: Sequence,
     /// An unfinished character, or the start of a command.
-    held: Vec<u8>,
+    pending: Vec<u8>,
     /// What earlier feeds had of the sequence that is being read.
     tail: Vec<u8>,
     /// That sequence has a newline or a character in it, and so is swallowing text.
@@ -88,7 +88,7 @@ pub struct Parser {
 impl Parser {
     /// Whether the bytes so far end between two things.
     pub fn is_at_rest(&self) -> bool {
-        self.state == State::Ground && self.held.is_empty()
+        self.state == State::Ground && self.pending.is_empty()
     }
 
     pub fn feed(&mut self, bytes: &[u8], handler: &mut impl Handler) {
@@ -102,7 +102,7 @@ impl Parser {
         while let Some(&byte) = bytes.get(at) {
             match self.state {
                 State::Ground if handler.has_had_enough() => break,
-                State::Ground if byte >= 0x80 || !self.held.is_empty() => {
+                State::Ground if byte >= 0x80 || !self.pending.is_empty() => {
                     at = self.multibyte(bytes, at, handler);
                     continue;
                 }
@@ -112,21 +112,21 @@ impl Parser {
                     at = end;
                     continue;
                 }
-                State::Command | State::String => {
+                State::Osc | State::String => {
                     at = self.string(bytes, at, handler);
                     begun = Some(at);
                     continue;
                 }
-                State::Closing { is_command } => {
+                State::StringEscape { is_command } => {
                     handler.end_of_swallowed(byte == b'\\', is_command);
                     (self.state, self.sequence.intermediate) = (State::Escape, 0);
                     continue;
                 }
-                State::Ground => self.inside(byte, handler),
+                State::Ground => self.advance(byte, handler),
                 _ if self.is_swallowing || byte == b'\n' || byte >= 0x80 => {
                     self.swallow(&bytes[..=at], begun, handler)
                 }
-                _ => self.inside(byte, handler),
+                _ => self.advance(byte, handler),
             }
             at += 1;
             if byte == 0x1b {
@@ -138,7 +138,7 @@ impl Parser {
     }
 
     fn keep_tail(&mut self, bytes: &[u8], begun: Option<usize>) {
-        let is_in_sequence = matches!(self.state, State::Escape | State::Sequence | State::Ignored);
+        let is_in_sequence = matches!(self.state, State::Escape | State::Csi | State::MalformedCsi);
         if begun.is_some() || !is_in_sequence || self.is_swallowing {
             self.tail.clear();
         }
@@ -159,8 +159,8 @@ impl Parser {
         if byte != 0x1b {
             handler.swallowed(&[byte], bytes.len());
         }
-        self.inside(byte, handler);
-        if byte == 0x1b || !matches!(self.state, State::Escape | State::Sequence | State::Ignored) {
+        self.advance(byte, handler);
+        if byte == 0x1b || !matches!(self.state, State::Escape | State::Csi | State::MalformedCsi) {
             self.is_swallowing = false;
             handler.end_of_swallowed(false, false);
         }
@@ -168,19 +168,19 @@ impl Parser {
 
     /// Reads a string from `at` to its end or the end of the bytes, and gives that place.
     fn string(&mut self, bytes: &[u8], at: usize, handler: &mut impl Handler) -> usize {
-        let is_command = self.state == State::Command;
+        let is_command = self.state == State::Osc;
         let is_end = |&byte: &u8| matches!(byte, 0x18 | 0x1a | 0x1b) || is_command && byte == 0x07;
         let end = bytes[at..].iter().position(is_end).map_or(bytes.len(), |length| at + length);
         handler.swallowed(&bytes[at..end], end);
         if is_command {
-            self.held.extend(bytes[at..end].iter().take(MAX_COMMAND - self.held.len()));
+            self.pending.extend(bytes[at..end].iter().take(MAX_OSC_PREFIX - self.pending.len()));
         }
         let Some(&last) = bytes.get(end) else { return end };
         if is_command {
-            handler.command(&self.held);
-            self.held.clear();
+            handler.command(&self.pending);
+            self.pending.clear();
         }
-        self.state = if last == 0x1b { State::Closing { is_command } } else { State::Ground };
+        self.state = if last == 0x1b { State::StringEscape { is_command } } else { State::Ground };
         if last != 0x1b {
             handler.end_of_swallowed(last == 0x07, is_command);
         }
@@ -189,24 +189,24 @@ impl Parser {
 
     /// Reads one character from `at`, or finishes the held one, and gives where it ends.
     fn multibyte(&mut self, bytes: &[u8], at: usize, handler: &mut impl Handler) -> usize {
-        let held = self.held.len();
+        let pending = self.pending.len();
         let mut window = [0; 4];
-        let length = (held + bytes.len() - at).min(4);
-        window[..held].copy_from_slice(&self.held);
-        window[held..length].copy_from_slice(&bytes[at..at + length - held]);
-        self.held.clear();
+        let length = (pending + bytes.len() - at).min(4);
+        window[..pending].copy_from_slice(&self.pending);
+        window[pending..length].copy_from_slice(&bytes[at..at + length - pending]);
+        self.pending.clear();
         let width = (window[0].leading_ones() as usize).clamp(1, length);
         let (character, width) = match std::str::from_utf8(&window[..width]) {
             Ok(text) => (text.chars().next(), width),
             Err(error) => match error.error_len() {
                 Some(invalid) => (Some(char::REPLACEMENT_CHARACTER), invalid),
                 None => {
-                    self.held.extend_from_slice(&window[..width]);
+                    self.pending.extend_from_slice(&window[..width]);
                     (None, width)
                 }
             },
         };
-        let end = at + width.saturating_sub(held);
+        let end = at + width.saturating_sub(pending);
         // In UTF-8 the C1 controls do nothing, and nor do the marks that reorder text.
         if let Some(character) =
             character.filter(|&character| !tlog_shared::text::is_unsafe(character))
@@ -217,18 +217,18 @@ impl Parser {
     }
 
     #[inline(always)]
-    fn inside(&mut self, byte: u8, handler: &mut impl Handler) {
+    fn advance(&mut self, byte: u8, handler: &mut impl Handler) {
         let sequence = &mut self.sequence;
         match (self.state, byte) {
-            (State::Sequence, b'0'..=b'9') => {
+            (State::Csi, b'0'..=b'9') => {
                 let value = &mut sequence.values[sequence.last % MAX_PARAMS];
                 *value = value.saturating_mul(10).saturating_add(u16::from(byte - b'0'));
             }
-            (State::Sequence, 0x40..0x7f) => {
+            (State::Csi, 0x40..0x7f) => {
                 self.state = State::Ground;
                 handler.sequence(sequence, byte);
             }
-            (State::Sequence, b';' | b':') if sequence.last + 1 < MAX_PARAMS => {
+            (State::Csi, b';' | b':') if sequence.last + 1 < MAX_PARAMS => {
                 sequence.last += 1;
                 sequence.values[sequence.last] = 0;
                 sequence.colons |= u32::from(byte == b':') << sequence.last;
@@ -237,15 +237,15 @@ impl Parser {
             (_, 0x18 | 0x1a) => self.state = State::Ground,
             (_, 0x7f..) => {}
             (_, ..0x20) => handler.control(byte),
-            (State::Escape | State::Sequence, 0x20..0x30) => sequence.intermediate = byte,
+            (State::Escape | State::Csi, 0x20..0x30) => sequence.intermediate = byte,
             (State::Escape, _) => {
                 self.state = match (sequence.intermediate, byte) {
                     (0, b'[') => {
                         (sequence.private, sequence.values[0], sequence.last, sequence.colons) =
                             (0, 0, 0, 0);
-                        State::Sequence
+                        State::Csi
                     }
-                    (0, b']') => State::Command,
+                    (0, b']') => State::Osc,
                     // `k` is the window title of screen and tmux.
                     (0, b'P' | b'X' | b'^' | b'_' | b'k') => State::String,
                     (intermediate, _) => {
@@ -254,11 +254,11 @@ impl Parser {
                     }
                 }
             }
-            (State::Sequence, b'<'..=b'?') if sequence.private == 0 && sequence.params() == [0] => {
+            (State::Csi, b'<'..=b'?') if sequence.private == 0 && sequence.params() == [0] => {
                 sequence.private = byte
             }
-            (State::Sequence, _) => self.state = State::Ignored,
-            (State::Ignored, 0x40..) => self.state = State::Ground,
+            (State::Csi, _) => self.state = State::MalformedCsi,
+            (State::MalformedCsi, 0x40..) => self.state = State::Ground,
             _ => {}
         }
     }

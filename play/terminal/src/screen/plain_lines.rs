@@ -15,7 +15,7 @@ pub struct PlainLines {
 
 impl PlainLines {
     /// `at` is the moment of the first byte.
-    pub fn feed(&mut self, mut at: Stamp, mut bytes: &[u8], tell: &mut impl FnMut(&Line)) {
+    pub fn feed(&mut self, mut at: Stamp, mut bytes: &[u8], report: &mut impl FnMut(&Line)) {
         while !bytes.is_empty() {
             let near = &bytes[..bytes.len().min(MAX_LINE)];
             let length = memchr::memchr2(b'\r', b'\n', near).map_or(near.len(), |end| end + 1);
@@ -26,27 +26,27 @@ impl PlainLines {
                 self.span.get_or_insert((at, at)).1 = at;
             }
             if self.line.ends_with('\n') || self.line.len() >= MAX_LINE {
-                self.tell(true, tell);
+                self.report(true, report);
             }
         }
     }
 
     /// What has come of the line that is not ended yet.
-    pub fn unended(&self) -> &str {
+    pub fn unfinished_line(&self) -> &str {
         &self.line
     }
 
-    pub fn finish(&mut self, is_final: bool, tell: &mut impl FnMut(&Line)) {
+    pub fn finish(&mut self, is_final: bool, report: &mut impl FnMut(&Line)) {
         self.filter.flush(&mut self.line);
         if !self.line.is_empty() {
-            self.tell(is_final, tell);
+            self.report(is_final, report);
         }
     }
 
-    fn tell(&mut self, is_final: bool, tell: &mut impl FnMut(&Line)) {
+    fn report(&mut self, is_final: bool, report: &mut impl FnMut(&Line)) {
         let (first, last) = self.span.take().unwrap_or_default();
         let ended = self.line.strip_suffix('\n');
-        tell(&Line {
+        report(&Line {
             text: ended.unwrap_or(&self.line),
             first,
             last,

@@ -44,9 +44,9 @@ impl Screen {
             out += &rendition(&self.cursor);
         }
         let modes = [
-            (self.inserts, "\x1b[4h"),
-            (self.returns_at_line_feed, "\x1b[20h"),
-            (self.wraps_back, "\x1b[?45h"),
+            (self.is_insert_mode, "\x1b[4h"),
+            (self.is_newline_mode, "\x1b[20h"),
+            (self.has_reverse_wrap, "\x1b[?45h"),
             (!self.auto_wraps, "\x1b[?7l"),
             (!self.shows_cursor, "\x1b[?25l"),
         ];

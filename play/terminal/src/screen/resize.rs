@@ -1,6 +1,6 @@
 //! A change of size: the primary screen's lines are wrapped anew, the alternate one's are cut.
 
-use super::budget::{REWRAPPED_CELL, ROW};
+use super::budget::{REWRAPPED_CELL_COST, ROW_COST};
 use super::row::Row;
 use super::{Cursor, MAX_COLS, MAX_ROWS, Screen, Watcher, default_tabs};
 use std::collections::VecDeque;
@@ -20,10 +20,10 @@ impl Screen {
         // A narrow window makes a row of every few cells.
         let cells = self.stored_cells() + self.cols;
         let rows = self.rows.len() + height + 4 * cells / cols;
-        if !self.budget.affords(cells * REWRAPPED_CELL + rows * ROW) {
-            return self.keep_to_budget(watcher);
+        if !self.budget.try_spend(cells * REWRAPPED_CELL_COST + rows * ROW_COST) {
+            return self.enforce_budget(watcher);
         }
-        (0..self.rows.len()).for_each(|index| self.glimpse(index, watcher));
+        (0..self.rows.len()).for_each(|index| self.report_provisional(index, watcher));
         if let Some((rows, cursor)) = &mut self.primary {
             rewrap(rows, cursor, cols);
             let excess = cut_below_cursor(rows, cursor, height);
@@ -38,9 +38,9 @@ impl Screen {
         for _ in 0..cut_below_cursor(&mut self.rows, &self.cursor, height) {
             // Each row that goes looks along its line, which a narrow window has made long.
             if self.budget.is_spent() {
-                return self.keep_to_budget(watcher);
+                return self.enforce_budget(watcher);
             }
-            self.lose_row(0, watcher);
+            self.report_before_scroll(0, watcher);
             self.rows.pop_front();
             self.cursor.row -= 1;
         }
@@ -70,7 +70,8 @@ fn rewrap(rows: &mut VecDeque<Row>, cursor: &mut Cursor, cols: usize) {
     for (index, old) in rows.iter().enumerate() {
         let fresh = || {
             let mut row = Row::default();
-            (row.fill, row.told, row.first, row.last) = (old.fill, old.told, old.first, old.last);
+            (row.fill, row.report_state, row.first, row.last) =
+                (old.fill, old.report_state, old.first, old.last);
             row
         };
         let mut row = wrapped.pop_back_if(|_| continues).unwrap_or_else(fresh);

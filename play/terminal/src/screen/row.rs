@@ -14,7 +14,7 @@ const SPACE: u32 = b' ' as u32;
 /// A character with its combining marks takes at most this many bytes.
 const MAX_CLUSTER: usize = 32;
 /// A row's panes past this many share their notes of what was told.
-pub const PANES_APART: usize = 3;
+pub const TRACKED_PANES: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Cell {
@@ -47,14 +47,14 @@ impl Cell {
 
 /// How much of a row the transcript has been told.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Told {
+pub enum ReportState {
     /// There is nothing to tell.
     #[default]
     Blank,
-    Nothing,
+    Unreported,
     /// As it was before being written over; its final form is still to come.
-    Glimpse,
-    All,
+    Provisional,
+    Final,
 }
 
 /// Where, on a line with a prompt, the typing begins.
@@ -73,11 +73,11 @@ pub struct Row {
     pub fill: Color,
     /// The line goes on in the next row.
     pub wraps: bool,
-    pub(super) told: Told,
+    pub(super) report_state: ReportState,
     /// For each pane, hashes of what was last told and glimpsed, by which redrawing is known.
-    pub(super) told_hashes: [(u32, u32); PANES_APART],
+    pub(super) reported_hashes: [(u32, u32); TRACKED_PANES],
     /// It was last changed in a repaint.
-    pub(super) is_painted: bool,
+    pub(super) is_repainted: bool,
     /// It has been erased since those hashes were last dropped.
     pub(super) was_emptied: bool,
     /// When it was first and last written on.
@@ -85,9 +85,9 @@ pub struct Row {
     pub(super) last: Stamp,
     pub(super) input: Option<InputStart>,
     /// Untold text in the columns before this one has stood long enough to be read.
-    pub(super) stood: usize,
+    pub(super) readable_cols: usize,
     /// The position since which the rest of its untold text was written.
-    pub(super) fresh_since: u64,
+    pub(super) written_since: u64,
 }
 
 impl Row {
@@ -184,8 +184,8 @@ impl Row {
     pub(super) fn reset(&mut self, fill: Color) {
         self.cells.clear();
         self.clusters.clear();
-        (self.fill, self.wraps, self.told, self.told_hashes, self.input) =
-            (fill, false, Told::Blank, Default::default(), None);
+        (self.fill, self.wraps, self.report_state, self.reported_hashes, self.input) =
+            (fill, false, ReportState::Blank, Default::default(), None);
     }
 
     /// Writes cells from `col` on. True if that changes the text.

@@ -3,48 +3,48 @@
 use super::interpret::Interpreter;
 use super::parser::{Handler, Parser, Sequence};
 use super::{Line, Row, Screen, Stamp, Watcher};
-use crate::traced::{Inspector, NOWHERE, Traced, View};
+use crate::traced::{Inspector, NO_ORIGIN, TextKind, Traced};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use tlog_shared::Size;
 
 /// A line is followed for this many cells on either side of the cursor's row.
-const REACH: usize = 4096;
+const MAX_CELLS_AROUND_CURSOR: usize = 4096;
 /// Line numbers take so many columns.
 const MAX_GUTTER: usize = 8;
-const CELLS_FOR_A_UNIT: usize = 4;
+const CELLS_PER_BUDGET_UNIT: usize = 4;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Tracer {
     pub screen: Screen,
     run: Traced,
-    string: Traced,
+    control_string: Traced,
     line: Traced,
     /// The cursor's row has changed since it was shown.
     is_changed: bool,
     /// Rows whose neighbours may have been left over from an earlier picture.
-    unsettled: Vec<usize>,
+    rows_to_recheck: Vec<usize>,
 }
 
-struct Tracing;
+struct TracingWatcher;
 
-impl Watcher for Tracing {
+impl Watcher for TracingWatcher {
     const WANTS_LINES: bool = false;
     const TRACES: bool = true;
 
     fn line(&mut self, _: &Line) {}
 }
 
-struct Feeding<'a, I> {
+struct TracingHandler<'a, I> {
     tracer: &'a mut Tracer,
     inspector: &'a mut I,
     base: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Picture {
-    BeingDrawn,
-    Settled,
+enum DrawState {
+    InProgress,
+    Finished,
 }
 
 impl Tracer {
@@ -53,26 +53,26 @@ impl Tracer {
         self.screen.budget.earn(bytes.len());
         self.screen.now.pos = at.pos;
         let mut parser = std::mem::take(&mut self.screen.parser);
-        parser.feed(bytes, &mut Feeding { tracer: self, inspector, base: at.offset });
+        parser.feed(bytes, &mut TracingHandler { tracer: self, inspector, base: at.offset });
         self.screen.parser = parser;
     }
 
     pub fn resize(&mut self, size: Size, inspector: &mut impl Inspector) {
-        self.settle(inspector);
-        self.screen.resize(size, &mut Tracing);
+        self.flush(inspector);
+        self.screen.resize(size, &mut TracingWatcher);
     }
 
     /// Nothing is being drawn for now.
     pub fn pause(&mut self, inspector: &mut impl Inspector) {
-        for row in std::mem::take(&mut self.unsettled) {
-            self.show_row(row, Picture::Settled, inspector);
+        for row in std::mem::take(&mut self.rows_to_recheck) {
+            self.inspect_row(row, DrawState::Finished, inspector);
         }
     }
 
     /// At a gap, and at the end.
     pub fn interrupt(&mut self, inspector: &mut impl Inspector) {
-        self.settle(inspector);
-        self.string.finish(View::ControlString, inspector);
+        self.flush(inspector);
+        self.control_string.finish(TextKind::ControlString, inspector);
         self.screen.parser = Parser::default();
     }
 
@@ -88,7 +88,7 @@ impl Tracer {
         text
     }
 
-    fn settle(&mut self, inspector: &mut impl Inspector) {
+    fn flush(&mut self, inspector: &mut impl Inspector) {
         self.end_run(inspector);
         self.pause(inspector);
     }
@@ -96,48 +96,51 @@ impl Tracer {
     fn end_run(&mut self, inspector: &mut impl Inspector) {
         let Screen { cols, top, bottom, cursor, auto_wraps, .. } = self.screen;
         let rows_kept = if cursor.row < bottom { bottom - top - 1 } else { 0 };
-        if self.run.text.len() > REACH.min(cols * rows_kept) || !auto_wraps || self.has_given_up() {
-            self.run.finish(View::Run, inspector);
+        if self.run.text.len() > MAX_CELLS_AROUND_CURSOR.min(cols * rows_kept)
+            || !auto_wraps
+            || self.has_given_up()
+        {
+            self.run.finish(TextKind::Run, inspector);
         }
         self.run.clear();
         if std::mem::take(&mut self.is_changed) {
-            self.show_row(cursor.row, Picture::BeingDrawn, inspector);
+            self.inspect_row(cursor.row, DrawState::InProgress, inspector);
         }
     }
 
     /// Shows the line that each pane has in this row.
-    fn show_row(&mut self, row: usize, picture: Picture, inspector: &mut impl Inspector) {
+    fn inspect_row(&mut self, row: usize, state: DrawState, inspector: &mut impl Inspector) {
         let Some(cells) = self.screen.rows.get(row).filter(|_| !self.has_given_up()) else {
             return;
         };
         let (cells, screen) = (cells.cells(), &self.screen);
         let searched = if screen.is_alternate() { cells.len() } else { 0 };
-        let divides = |&col: &usize| cells[col].may_divide() && screen.has_divider(col, row);
+        let divides = |&col: &usize| cells[col].may_be_divider() && screen.has_divider(col, row);
         let (ends, mut start) = (Vec::from_iter((0..searched).filter(divides)), 0);
         for end in ends.into_iter().chain([self.screen.cols]) {
             if start < end {
-                self.show_line(row, start..end, picture, inspector);
+                self.inspect_line(row, start..end, state, inspector);
             }
             start = end + 1;
         }
     }
 
-    fn show_line(
+    fn inspect_line(
         &mut self,
         row: usize,
         cols: Range<usize>,
-        picture: Picture,
+        state: DrawState,
         inspector: &mut impl Inspector,
     ) {
-        let reach = REACH.div_ceil(cols.len().max(CELLS_FOR_A_UNIT));
+        let reach = MAX_CELLS_AROUND_CURSOR.div_ceil(cols.len().max(CELLS_PER_BUDGET_UNIT));
         let mut continues = |upper: usize| {
-            let joint = self.screen.joint_below(upper, &cols);
-            let is_doubtful =
-                joint.is_some_and(|joint| joint.is_older) && picture == Picture::BeingDrawn;
-            if is_doubtful && !self.unsettled.contains(&row) {
-                self.unsettled.push(row);
+            let continuation = self.screen.continuation_below(upper, &cols);
+            let is_doubtful = continuation.is_some_and(|continuation| continuation.is_older)
+                && state == DrawState::InProgress;
+            if is_doubtful && !self.rows_to_recheck.contains(&row) {
+                self.rows_to_recheck.push(row);
             }
-            joint.is_some() && !is_doubtful
+            continuation.is_some() && !is_doubtful
         };
         let first = row - (0..row).rev().take(reach).take_while(|&upper| continues(upper)).count();
         let last = row + (row..).take(reach).take_while(|&upper| continues(upper)).count();
@@ -145,23 +148,27 @@ impl Tracer {
         line.clear();
         screen.trace_row(first, cols.clone(), line);
         for upper in first..last {
-            let start = screen.joint_below(upper, &cols).map_or(cols.start, |joint| joint.start);
+            let start = screen
+                .continuation_below(upper, &cols)
+                .map_or(cols.start, |continuation| continuation.start);
             if screen.rows[upper].cells().len() < cols.end && !screen.rows[upper].wraps {
                 line.text.push(b' ');
-                line.origins.push(NOWHERE);
+                line.origins.push(NO_ORIGIN);
             }
             line.joints.push(line.text.len());
             screen.trace_row(upper + 1, start..cols.end, line);
         }
-        screen.budget.spend(CELLS_FOR_A_UNIT + line.text.len() / CELLS_FOR_A_UNIT + last - first);
+        screen
+            .budget
+            .spend(CELLS_PER_BUDGET_UNIT + line.text.len() / CELLS_PER_BUDGET_UNIT + last - first);
         line.truncate(line.text.trim_ascii_end().len());
         let is_at_top = first == 0 || first == screen.top || screen.rows[first - 1].is_bar(&cols);
-        line.finish(View::Line { is_at_top }, inspector);
+        line.finish(TextKind::Line { is_at_top }, inspector);
     }
 }
 
 #[derive(Clone, Copy)]
-struct Joint {
+struct Continuation {
     /// The column at which the lower row's text begins.
     start: usize,
     /// That text was drawn before the upper row's, so it may be about to be replaced.
@@ -195,11 +202,11 @@ fn gutter(upper: &Row, lower: &Row, cols: &Range<usize>, may_be_editor: bool) ->
 impl Screen {
     /// None unless the line goes on in the next row. A full-screen program wraps lines by itself, so
     /// there every row that is full may go on.
-    fn joint_below(&self, upper: usize, cols: &Range<usize>) -> Option<Joint> {
+    fn continuation_below(&self, upper: usize, cols: &Range<usize>) -> Option<Continuation> {
         let (upper, lower) = (&self.rows[upper], self.rows.get(upper + 1)?);
         let gutter = gutter(upper, lower, cols, self.is_alternate());
         if upper.wraps && cols.len() == self.cols {
-            return Some(Joint { start: gutter.unwrap_or(0), is_older: false });
+            return Some(Continuation { start: gutter.unwrap_or(0), is_older: false });
         }
         // The wrap may have fallen on a space.
         let last =
@@ -215,13 +222,13 @@ impl Screen {
         let start =
             (from..cols.end).take(MAX_GUTTER + 1).find(|&col| !lower.cell(col).is_blank())?;
         let is_older = lower.cell(start).pen.origin() < last.pen.origin();
-        Some(Joint { start: if start == from + 1 { from } else { start }, is_older })
+        Some(Continuation { start: if start == from + 1 { from } else { start }, is_older })
     }
 
     fn trace_row(&self, row: usize, cols: Range<usize>, line: &mut Traced) {
         let row = &self.rows[row];
         for &cell in row.cells().iter().take(cols.end).skip(cols.start) {
-            let origin = cell.pen.origin().unwrap_or(NOWHERE);
+            let origin = cell.pen.origin().unwrap_or(NO_ORIGIN);
             if let Some(ascii @ ..'\u{80}') = cell.character() {
                 line.text.push(ascii as u8);
                 line.origins.push(origin);
@@ -235,14 +242,14 @@ impl Screen {
     }
 }
 
-impl<I: Inspector> Feeding<'_, I> {
-    fn emulate(&mut self, act: impl FnOnce(&mut Interpreter<Tracing>)) {
+impl<I: Inspector> TracingHandler<'_, I> {
+    fn emulate(&mut self, act: impl FnOnce(&mut Interpreter<TracingWatcher>)) {
         let screen = &mut self.tracer.screen;
         if screen.budget.is_spent() {
             screen.budget.ended = Some(screen.now);
         }
         if screen.budget.ended.is_none() {
-            act(&mut Interpreter { screen, watcher: &mut Tracing, base: self.base });
+            act(&mut Interpreter { screen, watcher: &mut TracingWatcher, base: self.base });
         }
     }
 
@@ -250,12 +257,12 @@ impl<I: Inspector> Feeding<'_, I> {
         let end = self.base + end as u64;
         self.inspector.printed(text, end.saturating_sub(1));
         self.tracer.run.push(text, end.saturating_sub(text.len() as u64));
-        self.tracer.run.keep_short(View::Run, self.inspector);
+        self.tracer.run.keep_short(TextKind::Run, self.inspector);
         self.tracer.is_changed = true;
     }
 }
 
-impl<I: Inspector> Handler for Feeding<'_, I> {
+impl<I: Inspector> Handler for TracingHandler<'_, I> {
     fn ascii(&mut self, text: &[u8], end: usize) {
         self.emulate(|screen| screen.ascii(text, end));
         self.add_to_run(text, end);
@@ -295,16 +302,18 @@ impl<I: Inspector> Handler for Feeding<'_, I> {
     fn swallowed(&mut self, bytes: &[u8], end: usize) {
         let mut offset = (self.base + end as u64).saturating_sub(bytes.len() as u64);
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
-            self.tracer.string.push(line, offset);
+            self.tracer.control_string.push(line, offset);
             offset += line.len() as u64;
             match line.ends_with(b"\n") {
-                true => self.tracer.string.finish(View::ControlString, self.inspector),
-                false => self.tracer.string.keep_short(View::ControlString, self.inspector),
+                true => self.tracer.control_string.finish(TextKind::ControlString, self.inspector),
+                false => {
+                    self.tracer.control_string.keep_short(TextKind::ControlString, self.inspector)
+                }
             }
         }
     }
 
     fn end_of_swallowed(&mut self, _: bool, _: bool) {
-        self.tracer.string.finish(View::ControlString, self.inspector);
+        self.tracer.control_string.finish(TextKind::ControlString, self.inspector);
     }
 }

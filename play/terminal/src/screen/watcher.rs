@@ -84,7 +84,7 @@ impl<A: Watcher, B: Watcher> Watcher for (&mut A, &mut B) {
 
 impl Screen {
     #[inline]
-    pub fn show(&mut self, moment: Moment, watcher: &mut impl Watcher) {
+    pub fn notify(&mut self, moment: Moment, watcher: &mut impl Watcher) {
         if self.plain.is_none() {
             let work = watcher.look(self, moment);
             self.budget.spend(work);
@@ -94,7 +94,7 @@ impl Screen {
     /// Nothing more has been shown up to `at`.
     pub fn pause_until(&mut self, at: Stamp, watcher: &mut impl Watcher) {
         if at.pos > self.now.pos {
-            self.show(Moment::Pause(at.pos - self.now.pos), watcher);
+            self.notify(Moment::Pause(at.pos - self.now.pos), watcher);
         }
     }
 }

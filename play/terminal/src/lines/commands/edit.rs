@@ -3,13 +3,13 @@
 //! It is found by its prompt's text and not by its place, since redrawing, resizing and multiplexers
 //! all move it.
 
-use super::prompts::{Prompts, any_prompt_in, search_prompt_in};
-use super::view::View;
+use super::pane_view::PaneView;
+use super::prompts::{KnownPrompts, any_prompt_in, search_prompt_in};
 use crate::screen::{Pane, Stamp};
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
-pub struct Edit {
+pub struct LineEdit {
     pub prompt: String,
     pub right_prompt: String,
     /// As last read, each with when it came to read so.
@@ -18,7 +18,7 @@ pub struct Edit {
     pub pane: Pane,
     pub first_row: usize,
     pub last_row: usize,
-    pub place: u64,
+    pub position_hash: u64,
     pub rows_above: Vec<u64>,
     /// How often it has changed from one pause to the next, as it does under a person's hands.
     pub changes: usize,
@@ -35,29 +35,29 @@ pub struct Edit {
     /// The shell has shown `^C` in it.
     pub is_cancelled: bool,
     /// Other output has taken the cursor away while it was being typed.
-    pub is_disturbed: bool,
+    pub is_interrupted: bool,
     /// Since the last pause: the cursor has gone down, and the line editor has stopped.
-    pub was_left: bool,
-    pub was_closed: bool,
+    pub cursor_has_left: bool,
+    pub editor_has_stopped: bool,
 }
 
 /// Where an edit's text begins.
 #[derive(Clone, Copy)]
-pub struct Start {
+pub struct TextStart {
     pub row: usize,
     pub col: usize,
 }
 
-impl Edit {
-    pub fn new(prompt: &str, view: &View) -> Edit {
-        Edit {
+impl LineEdit {
+    pub fn new(prompt: &str, view: &PaneView) -> LineEdit {
+        LineEdit {
             prompt: prompt.into(),
             right_prompt: view.right_prompt().unwrap_or_default(),
             lines: Vec::new(),
             pane: view.pane.clone(),
             first_row: view.row,
             last_row: view.row,
-            place: view.place_of(view.row),
+            position_hash: view.position_hash(view.row),
             rows_above: Vec::new(),
             changes: 0,
             has_editor: view.has_editor,
@@ -68,9 +68,9 @@ impl Edit {
             ending_count: 0,
             typed_length: None,
             is_cancelled: false,
-            is_disturbed: false,
-            was_left: false,
-            was_closed: false,
+            is_interrupted: false,
+            cursor_has_left: false,
+            editor_has_stopped: false,
         }
     }
 
@@ -82,22 +82,22 @@ impl Edit {
         self.last_row - self.first_row >= rows
     }
 
-    pub fn start_in(&self, view: &View, row: usize) -> Option<Start> {
-        let col = view.after(row, &self.prompt).or_else(|| {
-            view.after(row, "(")?;
-            view.after(row, search_prompt_in(&(view.text(row) + " "))?)
+    pub fn start_in(&self, view: &PaneView, row: usize) -> Option<TextStart> {
+        let col = view.col_after_prompt(row, &self.prompt).or_else(|| {
+            view.col_after_prompt(row, "(")?;
+            view.col_after_prompt(row, search_prompt_in(&(view.text(row) + " "))?)
         });
-        col.map(|col| Start { row, col })
+        col.map(|col| TextStart { row, col })
     }
 
     /// The nearest prompt at or above the cursor. Only a line editor can have the cursor on another line.
-    pub fn find(&self, view: &View, may_have_lines: bool) -> Option<Start> {
+    pub fn find(&self, view: &PaneView, may_have_lines: bool) -> Option<TextStart> {
         let is_joined = |&row: &usize| row == view.row || may_have_lines || view.wraps(row, true);
         (0..=view.row).rev().take_while(is_joined).find_map(|row| self.start_in(view, row))
     }
 
     /// A prompt may be drawn anew with other text: a clock, a branch, or the mode of a vi editor.
-    pub fn follow_changed_prompt(&mut self, view: &View, known: &Prompts) {
+    pub fn follow_changed_prompt(&mut self, view: &PaneView, known: &KnownPrompts) {
         if self.first_row < view.height()
             && self.pane == view.pane
             && self.start_in(view, self.first_row).is_none()
@@ -114,13 +114,13 @@ impl Edit {
         }
     }
 
-    pub fn first_line_at(&self, view: &View, start: Start) -> String {
+    pub fn first_line_at(&self, view: &PaneView, start: TextStart) -> String {
         let last_row = start.row + self.last_row - self.first_row;
         view.line(start.row, start.col, Some(&self.right_prompt), last_row).text
     }
 
     /// Reads the lines down to `through`, and those below that were in it before.
-    pub fn read(&mut self, view: &View, start: Start, through: usize) {
+    pub fn read(&mut self, view: &PaneView, start: TextStart, through: usize) {
         let known_last_row = through.max(start.row + self.last_row - self.first_row);
         let mut lines = Vec::<(String, Stamp)>::new();
         let mut row = start.row;
@@ -140,7 +140,7 @@ impl Edit {
             lines.push(old.cloned().unwrap_or((line.text, line.changed)));
             row = line.last_row + 1;
         }
-        self.notice_cancel(&lines);
+        self.detect_cancel(&lines);
         self.rows_above = rows_above(view, start.row).collect();
         if (view.col, view.row) == (start.col, start.row)
             && let Some(text) = view.right_prompt()
@@ -148,11 +148,11 @@ impl Edit {
             self.right_prompt = text;
         }
         (self.lines, self.first_row, self.last_row) = (lines, start.row, row - 1);
-        (self.pane, self.place) = (view.pane.clone(), view.place_of(start.row));
+        (self.pane, self.position_hash) = (view.pane.clone(), view.position_hash(start.row));
     }
 
     /// `^C` comes at once, at the end or over what was there.
-    pub fn notice_cancel(&mut self, lines: &[(String, Stamp)]) {
+    pub fn detect_cancel(&mut self, lines: &[(String, Stamp)]) {
         if !lines.iter().any(|(text, _)| text.contains('^')) {
             return self.is_cancelled = false;
         }
@@ -167,7 +167,7 @@ impl Edit {
     }
 
     /// Where it stands above the cursor's row, now that it has been left.
-    pub fn find_left(&self, view: &View) -> Option<(Start, String)> {
+    pub fn find_above_cursor(&self, view: &PaneView) -> Option<(TextStart, String)> {
         let old = self.first_line();
         let candidates = (0..view.row).rev().filter_map(|row| self.start_in(view, row));
         let mut read = candidates.map(|start| (start, self.first_line_at(view, start)));
@@ -189,6 +189,6 @@ impl Edit {
 }
 
 /// Their hashes, the nearest first.
-fn rows_above(view: &View, row: usize) -> impl Iterator<Item = u64> {
+fn rows_above(view: &PaneView, row: usize) -> impl Iterator<Item = u64> {
     view.hashes_above(row).take(4)
 }

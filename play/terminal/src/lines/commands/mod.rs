@@ -3,40 +3,43 @@
 //! The screen is looked at when output pauses, when a key comes, and when a line editor starts or stops.
 //! A multiplexer passes on only the outcome of what happens in its panes, so there only pauses decide.
 
+mod classifier;
 mod edit;
-mod following;
 mod gaps;
-mod keyboard;
-mod ledger;
+mod key_history;
+mod pane_view;
+mod prompt_search;
 mod prompts;
 mod signals;
-mod view;
-mod waiting;
+mod tracking;
 
-pub use ledger::Command;
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::commands::*;
+pub use classifier::Command;
 
 use crate::screen::{Line, Moment, Row, Screen, Stamp, Watcher};
-use edit::Edit;
-use keyboard::Ending;
-use ledger::Ledger;
+use classifier::Classifier;
+use edit::LineEdit;
+use key_history::LineEnding;
+use pane_view::PaneView;
 use serde::{Deserialize, Serialize};
-use view::View;
 
 /// Milliseconds. A shorter pause may be in the middle of one piece of drawing.
-const SETTLED: u64 = 12;
+const MIN_STABLE_PAUSE: u64 = 12;
 /// Of a line that is taller than the screen.
 const MAX_ROWS_ABOVE: usize = 2000;
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Commands {
+pub struct CommandDetector {
     /// For the caller to take.
     pub found: Vec<Command>,
-    edit: Option<Edit>,
+    edit: Option<LineEdit>,
     /// Its rows that have scrolled off.
     above: Vec<Row>,
     /// Half-written lines in other panes.
-    set_aside: Vec<Edit>,
-    ledger: Ledger,
+    suspended: Vec<LineEdit>,
+    classifier: Classifier,
     had_keypad: bool,
     /// Where a line editor last started on the primary screen.
     editor_start: Option<Stamp>,
@@ -45,45 +48,47 @@ pub struct Commands {
     /// The shell marks where a command's output begins.
     marks_output: bool,
     /// What stood left of the cursor at the last pause with no prompt, and whether that was typed.
-    last_left: String,
-    has_last_left_stood: bool,
-    is_after_typed_sign: bool,
+    last_text_before_cursor: String,
+    was_last_pause_stable: bool,
+    is_prompt_typed_by_user: bool,
 }
 
-impl Commands {
+impl CommandDetector {
     /// At the end of the recording. A line that has not been left was not entered.
     pub fn finish(&mut self) {
-        if let Some(edit) =
-            self.edit.take().filter(|edit| edit.was_left && (edit.was_closed || !edit.has_editor))
+        if let Some(edit) = self
+            .edit
+            .take()
+            .filter(|edit| edit.cursor_has_left && (edit.editor_has_stopped || !edit.has_editor))
         {
             self.end(edit);
         }
-        self.ledger.finish(&mut self.found);
+        self.classifier.finish(&mut self.found);
     }
 
     /// Gives out what has ended without waiting for the next prompt, which might have taken it back.
-    pub fn hurry(&mut self) {
-        self.ledger.hurry(&mut self.found);
+    pub fn flush(&mut self) {
+        self.classifier.flush(&mut self.found);
     }
 
     /// Whether the alternate screen is that of tmux or screen: a line has been typed or entered at a prompt on it.
     pub fn is_in_multiplexer(&self) -> bool {
-        let is_typed = |edit: &Edit| edit.changes > 0 && edit.began_multiplexed;
+        let is_typed = |edit: &LineEdit| edit.changes > 0 && edit.began_multiplexed;
         self.is_multiplexed && (self.has_ended_in_pane || self.edit.as_ref().is_some_and(is_typed))
     }
 
-    fn begin(&mut self, prompt: &str, view: &View) -> Edit {
-        self.ledger.settle(Some(view), &mut self.found);
+    fn begin(&mut self, prompt: &str, view: &PaneView) -> LineEdit {
+        self.classifier.resolve_pending(Some(view), &mut self.found);
         let (key_count, ending_count) =
-            (self.ledger.keyboard.key_count, self.ledger.keyboard.ending_count);
-        let typed_length =
-            (view.left_of_cursor() == prompt).then(|| self.ledger.keyboard.unended().len());
-        Edit { key_count, ending_count, typed_length, ..Edit::new(prompt, view) }
+            (self.classifier.keys.key_count, self.classifier.keys.ending_count);
+        let typed_length = (view.text_before_cursor() == prompt)
+            .then(|| self.classifier.keys.unfinished_line().len());
+        LineEdit { key_count, ending_count, typed_length, ..LineEdit::new(prompt, view) }
     }
 
-    fn end(&mut self, edit: Edit) {
+    fn end(&mut self, edit: LineEdit) {
         self.has_ended_in_pane |= edit.began_multiplexed && !edit.first_line().is_empty();
-        self.ledger.end(
+        self.classifier.end(
             edit,
             self.is_multiplexed,
             std::mem::take(&mut self.had_keypad),
@@ -92,29 +97,29 @@ impl Commands {
     }
 
     /// The keys say that the line is still being typed, whatever else has been printed around it.
-    fn is_still_typed(&self, edit: &Edit) -> bool {
-        let keyboard = &self.ledger.keyboard;
+    fn is_still_typed(&self, edit: &LineEdit) -> bool {
+        let keys = &self.classifier.keys;
         let typed = edit
             .typed_length
-            .and_then(|length| keyboard.unended().get(length..))
+            .and_then(|length| keys.unfinished_line().get(length..))
             .unwrap_or_default();
         let shown = edit.first_line();
-        let is_shown = shown.starts_with(typed) || edit.is_disturbed || typed.contains('\n');
-        keyboard.ending_count == edit.ending_count
+        let is_shown = shown.starts_with(typed) || edit.is_interrupted || typed.contains('\n');
+        keys.ending_count == edit.ending_count
             && !typed.is_empty()
             && !typed.contains('\0')
             && is_shown
     }
 
-    fn has_enter(&self, edit: &Edit) -> bool {
+    fn has_enter(&self, edit: &LineEdit) -> bool {
         matches!(
-            self.ledger.keyboard.endings_since(edit.ending_count).next_back(),
-            Some(Ending::Enter(_))
+            self.classifier.keys.endings_since(edit.ending_count).next_back(),
+            Some(LineEnding::Enter(_))
         )
     }
 }
 
-impl Watcher for Commands {
+impl Watcher for CommandDetector {
     const WANTS_LINES: bool = false;
 
     fn line(&mut self, _: &Line) {}
@@ -130,18 +135,20 @@ impl Watcher for Commands {
         match moment {
             Moment::Keypad(is_on) if !is_multiplexed => {
                 self.had_keypad |= is_on;
-                self.ledger.keypad(is_on);
+                self.classifier.keypad(is_on);
                 return 0;
             }
             Moment::Editor(false) if is_multiplexed => {
-                self.edit.iter_mut().for_each(|edit| edit.was_closed = true);
+                self.edit.iter_mut().for_each(|edit| edit.editor_has_stopped = true);
                 return 0;
             }
             Moment::LineFeed | Moment::Upheaval if is_multiplexed => {
-                self.before_it_moves(screen);
+                self.read_before_scroll(screen);
                 return 0;
             }
-            Moment::LineFeed if self.edit.is_none() && !self.goes_by_looks(screen) => return 0,
+            Moment::LineFeed if self.edit.is_none() && !self.may_have_untimed_prompt(screen) => {
+                return 0;
+            }
             Moment::Keypad(_) | Moment::Upheaval | Moment::Editor(true)
                 if is_multiplexed || moment == Moment::Upheaval =>
             {
@@ -153,17 +160,17 @@ impl Watcher for Commands {
         if self.edit.is_none() || is_multiplexed {
             above.clear();
         }
-        let view = View::of(screen, &above);
+        let view = PaneView::of(screen, &above);
         match moment {
-            Moment::Pause(length) => self.pause(screen, &view, length >= SETTLED),
+            Moment::Pause(length) => self.pause(screen, &view, length >= MIN_STABLE_PAUSE),
             Moment::Keys(_) | Moment::Gap => self.pause(screen, &view, true),
             _ => {}
         }
         self.is_multiplexed = is_multiplexed;
         self.has_ended_in_pane &= is_multiplexed;
         match moment {
-            Moment::Keys(bytes) => self.ledger.keyboard.press(bytes),
-            Moment::Gap => self.ledger.gap(self.edit.as_ref(), &mut self.found),
+            Moment::Keys(bytes) => self.classifier.keys.press(bytes),
+            Moment::Gap => self.classifier.gap(self.edit.as_ref(), &mut self.found),
             Moment::LineFeed => self.line_feed(&view),
             Moment::Editor(true) => {
                 self.editor_start = Some(screen.now());

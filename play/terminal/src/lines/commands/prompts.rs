@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::sync::LazyLock;
 
-const REMEMBERED: usize = 16;
+const MAX_REMEMBERED: usize = 16;
 const SIGNS: [char; 9] = ['$', '#', '%', '>', '❯', '»', 'λ', '›', '\u{e0b0}'];
 
 fn pattern(text: &str) -> Option<Regex> {
@@ -47,9 +47,9 @@ pub fn any_prompt_in(row: &str) -> Option<&str> {
 fn ends_in_sign(text: &str) -> bool {
     let Some(text) = text.strip_suffix(' ') else { return false };
     // Not a progress meter.
-    let is_share =
+    let is_percentage =
         |rest: &str| rest.rsplit([' ', '.']).next().is_some_and(|word| word.parse::<u8>().is_ok());
-    text.ends_with(SIGNS) && !text.strip_suffix('%').is_some_and(is_share)
+    text.ends_with(SIGNS) && !text.strip_suffix('%').is_some_and(is_percentage)
 }
 
 pub fn is_prompt(text: &str) -> bool {
@@ -58,9 +58,9 @@ pub fn is_prompt(text: &str) -> bool {
 
 /// One that a program which asks a question would hardly use.
 pub fn is_distinct(prompt: &str) -> bool {
-    let has_place = prompt.contains(['@', '/', '~', '[', '❯', '➜']);
-    let is_phrase =
-        !has_place && (prompt.starts_with(char::is_uppercase) || prompt.trim().contains(' '));
+    let has_host_or_path = prompt.contains(['@', '/', '~', '[', '❯', '➜']);
+    let is_phrase = !has_host_or_path
+        && (prompt.starts_with(char::is_uppercase) || prompt.trim().contains(' '));
     is_prompt(prompt) && !is_phrase && !matches!(prompt.trim(), ">" | ">>") && !prompt.contains('?')
 }
 
@@ -71,32 +71,32 @@ pub fn is_question(text: &str) -> bool {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Prompts(VecDeque<Known>);
+pub struct KnownPrompts(VecDeque<KnownPrompt>);
 
 #[derive(Serialize, Deserialize)]
-pub struct Known {
+pub struct KnownPrompt {
     pub text: String,
     pub had_editor: bool,
 }
 
-impl Prompts {
+impl KnownPrompts {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
     pub fn learn(&mut self, text: &str, had_editor: bool) {
         self.0.retain(|known| known.text != text);
-        self.0.push_front(Known { text: text.into(), had_editor });
-        self.0.truncate(REMEMBERED);
+        self.0.push_front(KnownPrompt { text: text.into(), had_editor });
+        self.0.truncate(MAX_REMEMBERED);
     }
 
-    pub fn get(&self, text: &str) -> Option<&Known> {
+    pub fn get(&self, text: &str) -> Option<&KnownPrompt> {
         self.0.iter().find(|known| known.text == text)
     }
 
     /// The row up to the end of a known prompt. A long one counts also after output that had no newline.
     pub fn find_in<'a>(&self, row: &'a str) -> Option<&'a str> {
-        let end = |known: &Known| {
+        let end = |known: &KnownPrompt| {
             Some(
                 row.find(&known.text).filter(|&at| at == 0 || known.text.len() > 4)?
                     + known.text.len(),

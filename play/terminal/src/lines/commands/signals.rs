@@ -1,17 +1,17 @@
 //! What a newline, a line editor's modes and a shell's marks say, where no multiplexer is between.
 
-use super::edit::Edit;
+use super::edit::LineEdit;
+use super::pane_view::PaneView;
 use super::prompts::{any_prompt_in, is_prompt, plain_prompt_in};
-use super::view::View;
-use super::{Command, Commands};
+use super::{Command, CommandDetector};
 use crate::screen::{Cell, Screen};
 
-impl Commands {
-    pub(super) fn line_feed(&mut self, view: &View) {
+impl CommandDetector {
+    pub(super) fn line_feed(&mut self, view: &PaneView) {
         let Some(mut edit) = self.edit.take() else {
             let text = view.text(view.row);
             if let Some(prompt) = plain_prompt_in(&text).filter(|_| !text.ends_with("^C")) {
-                self.ledger.settle(None, &mut self.found);
+                self.classifier.resolve_pending(None, &mut self.found);
                 self.found
                     .push(Command::uncertain(view.written(view.row).1, &text[prompt.len()..]));
             }
@@ -23,43 +23,46 @@ impl Commands {
             edit.find(view, false).filter(|_| !edit.is_taller_than(view.pane.rows.len()))
         {
             edit.read(view, start, view.row);
-            edit.was_left = view.row == edit.last_row || view.is_blank(view.row + 1);
+            edit.cursor_has_left = view.row == edit.last_row || view.is_blank(view.row + 1);
         }
-        if edit.was_left && !waits_for_end && self.is_still_typed(&edit) {
-            (edit.was_left, edit.is_disturbed) = (false, true);
+        if edit.cursor_has_left && !waits_for_end && self.is_still_typed(&edit) {
+            (edit.cursor_has_left, edit.is_interrupted) = (false, true);
         }
-        edit.was_left |= edit.is_disturbed && self.has_enter(&edit);
-        match edit.was_left && (!waits_for_end || edit.is_cancelled) {
+        edit.cursor_has_left |= edit.is_interrupted && self.has_enter(&edit);
+        match edit.cursor_has_left && (!waits_for_end || edit.is_cancelled) {
             true => self.end(edit),
             false => self.edit = Some(edit),
         }
     }
 
-    pub(super) fn editor_starts(&mut self, view: &View) {
+    pub(super) fn editor_starts(&mut self, view: &PaneView) {
         // zsh has drawn its prompt by now, and the others have not.
-        let left = view.left_of_cursor();
+        let left = view.text_before_cursor();
         if view.right_prompt().is_some() && is_prompt(&left) {
             let is_marked = self.edit.as_ref().is_some_and(|edit| edit.is_marked);
-            self.edit = Some(Edit { is_marked, ..self.begin(&left, view) });
+            self.edit = Some(LineEdit { is_marked, ..self.begin(&left, view) });
         }
     }
 
-    pub(super) fn editor_stops(&mut self, view: &View) {
-        let Some(mut edit) = self.edit.take().or_else(|| self.adopt(view)) else { return };
-        edit.follow_changed_prompt(view, &self.ledger.prompts);
+    pub(super) fn editor_stops(&mut self, view: &PaneView) {
+        let Some(mut edit) = self.edit.take().or_else(|| self.recover_typed_ahead(view)) else {
+            return;
+        };
+        edit.follow_changed_prompt(view, &self.classifier.prompts);
         // A line editor that draws more rows than there are makes a muddle of them.
         if let Some(start) =
             edit.find(view, true).filter(|_| !edit.is_taller_than(view.pane.rows.len()))
         {
             edit.read(view, start, view.row);
-            edit.was_left = view.is_blank(view.row) && view.row > start.row && edit.was_left;
+            edit.cursor_has_left =
+                view.is_blank(view.row) && view.row > start.row && edit.cursor_has_left;
         }
-        edit.was_closed = true;
+        edit.editor_has_stopped = true;
         self.end(edit);
     }
 
     /// A line that was typed ahead has come and gone without a pause.
-    fn adopt(&mut self, view: &View) -> Option<Edit> {
+    fn recover_typed_ahead(&mut self, view: &PaneView) -> Option<LineEdit> {
         let last = if view.is_blank(view.row) { view.row.checked_sub(1)? } else { return None };
         // A full-screen program stops its editor too, below the line that started it.
         self.editor_start.take().filter(|start| view.written(last).1.offset > start.offset)?;
@@ -67,21 +70,22 @@ impl Commands {
         let texts: Vec<_> = rows.map(|row| view.text(row) + " ").collect();
         let prompt = texts
             .iter()
-            .find_map(|text| self.ledger.prompts.find_in(text))
+            .find_map(|text| self.classifier.prompts.find_in(text))
             .or_else(|| any_prompt_in(texts.last()?))?;
-        Some(Edit {
+        Some(LineEdit {
             has_editor: true,
-            was_left: true,
+            cursor_has_left: true,
             first_row: last,
             last_row: last,
             ..self.begin(prompt, view)
         })
     }
 
-    pub(super) fn mark(&mut self, mark: u8, view: &View) {
+    pub(super) fn mark(&mut self, mark: u8, view: &PaneView) {
         self.marks_output |= mark == b'C';
         if mark == b'B' {
-            self.edit = Some(Edit { is_marked: true, ..self.begin(&view.left_of_cursor(), view) });
+            self.edit =
+                Some(LineEdit { is_marked: true, ..self.begin(&view.text_before_cursor(), view) });
         } else if let Some(mut edit) = self.edit.take_if(|edit| mark == b'C' && !edit.has_editor) {
             if let Some(start) = edit.find(view, true) {
                 edit.read(view, start, view.row);
@@ -95,9 +99,9 @@ impl Commands {
     }
 
     /// A recording without times has no pauses, so until a prompt has proved itself, looks must do.
-    pub(super) fn goes_by_looks(&self, screen: &Screen) -> bool {
+    pub(super) fn may_have_untimed_prompt(&self, screen: &Screen) -> bool {
         let has_sign = |cell: &Cell| matches!(cell.character(), Some('$' | '#' | '%'));
-        self.ledger.prompts.is_empty()
+        self.classifier.prompts.is_empty()
             && !screen.is_editing_line()
             && !self.marks_output
             && screen.rows()[screen.cursor().1].cells().iter().any(has_sign)

@@ -1,71 +1,71 @@
 //! Follows an edit from one pause to the next, until it has been left.
 
-use super::Commands;
-use super::edit::{Edit, Start};
+use super::CommandDetector;
+use super::edit::{LineEdit, TextStart};
+use super::pane_view::PaneView;
 use super::prompts::is_prompt;
-use super::view::View;
 use crate::screen::Screen;
 
-const MAX_SET_ASIDE: usize = 8;
+const MAX_SUSPENDED: usize = 8;
 
-impl Commands {
-    pub(super) fn pause(&mut self, screen: &Screen, view: &View, is_settled: bool) {
+impl CommandDetector {
+    pub(super) fn pause(&mut self, screen: &Screen, view: &PaneView, is_stable: bool) {
         if !screen.shows_cursor() || !screen.is_at_rest() || view.is_in_bar() {
             return;
         }
         if let Some(edit) = self.edit.take() {
-            self.edit = self.follow(edit, screen, view, is_settled);
+            self.edit = self.follow(edit, screen, view, is_stable);
         }
         if self.edit.is_none() {
-            self.edit = self.find_prompt(view, is_settled);
+            self.edit = self.find_prompt(view, is_stable);
         }
     }
 
     /// Gives the edit back if it goes on.
     fn follow(
         &mut self,
-        mut edit: Edit,
+        mut edit: LineEdit,
         screen: &Screen,
-        view: &View,
-        is_settled: bool,
-    ) -> Option<Edit> {
-        let left = view.left_of_cursor();
+        view: &PaneView,
+        is_stable: bool,
+    ) -> Option<LineEdit> {
+        let left = view.text_before_cursor();
         // What was taken for a prompt was only its beginning.
         if edit.changes == 0 && !edit.is_marked && !is_prompt(&edit.prompt) && is_prompt(&left) {
             return None;
         }
         if view.pane.cols != edit.pane.cols || view.pane.rows.start != edit.pane.rows.start {
             if self.waits_in_its_pane(&mut edit, screen) {
-                self.set_aside.truncate(MAX_SET_ASIDE);
-                self.set_aside.insert(0, edit);
+                self.suspended.truncate(MAX_SUSPENDED);
+                self.suspended.insert(0, edit);
                 return None;
             }
         } else if edit.has_editor
             && view.has_editor
-            && !edit.was_closed
-            && !(edit.was_left && view.is_multiplexed)
+            && !edit.editor_has_stopped
+            && !(edit.cursor_has_left && view.is_multiplexed)
         {
-            edit.follow_changed_prompt(view, &self.ledger.prompts);
+            edit.follow_changed_prompt(view, &self.classifier.prompts);
         }
         let start = edit
             .find(view, edit.has_editor && view.has_editor || edit.is_marked && self.marks_output);
         match start.filter(|&start| !self.has_moved_on(&edit, view, start, &left)) {
             Some(start) => {
                 // At the left edge of an empty row, the cursor may as well be below a command's output.
-                let is_adrift = left.is_empty()
+                let is_ambiguous = left.is_empty()
                     && view.is_blank(view.row)
                     && view.row > start.row
                     && !view.is_highlighted(view.row - 1);
-                if is_adrift && view.is_multiplexed && !view.wraps(view.row - 1, false) {
+                if is_ambiguous && view.is_multiplexed && !view.wraps(view.row - 1, false) {
                     return Some(edit);
                 }
                 let before = edit.lines.clone();
                 let is_known = view.row <= start.row + edit.last_row - edit.first_row
                     || (start.row..view.row).all(|row| view.wraps(row, true));
-                edit.read(view, start, if is_settled || is_known { view.row } else { start.row });
+                edit.read(view, start, if is_stable || is_known { view.row } else { start.row });
                 edit.changes += usize::from(before != edit.lines && !before.is_empty());
                 edit.has_editor |= view.has_editor && edit.first_line().is_empty();
-                (edit.was_left, edit.was_closed) = (false, false);
+                (edit.cursor_has_left, edit.editor_has_stopped) = (false, false);
                 Some(edit)
             }
             // A line editor on a screen of its own says when it is done.
@@ -78,16 +78,16 @@ impl Commands {
             }
             None if self.is_still_typed(&edit) => Some(edit),
             None => {
-                self.end_after_the_fact(edit, screen);
+                self.end_retroactively(edit, screen);
                 None
             }
         }
     }
 
     /// It is then still the last thing in its pane, which a split may have made smaller.
-    fn waits_in_its_pane(&self, edit: &mut Edit, screen: &Screen) -> bool {
+    fn waits_in_its_pane(&self, edit: &mut LineEdit, screen: &Screen) -> bool {
         let Some(view) =
-            pane_of(edit, screen).filter(|view| view.pane != View::of(screen, &[]).pane)
+            view_of_pane(edit, screen).filter(|view| view.pane != PaneView::of(screen, &[]).pane)
         else {
             return false;
         };
@@ -104,28 +104,28 @@ impl Commands {
     }
 
     /// Whether the prompt at `start`, or the cursor's row, is a later prompt than the edit's.
-    fn has_moved_on(&self, edit: &Edit, view: &View, start: Start, left: &str) -> bool {
-        let is_in_place = view.place_of(start.row) == edit.place;
+    fn has_moved_on(&self, edit: &LineEdit, view: &PaneView, start: TextStart, left: &str) -> bool {
+        let is_in_place = view.position_hash(start.row) == edit.position_hash;
         let is_on_new_line = view.row > start.row + edit.last_row - edit.first_row
             && !view.wraps(view.row - 1, false);
         let is_below = view.row > start.row + edit.last_row - edit.first_row;
-        if is_below && edit.was_closed && !view.has_editor {
+        if is_below && edit.editor_has_stopped && !view.has_editor {
             return true;
         }
         if is_on_new_line {
-            return (view.is_multiplexed || edit.was_closed)
+            return (view.is_multiplexed || edit.editor_has_stopped)
                 && is_prompt(left)
                 && view.right_prompt().is_some();
         }
         let (old, new) = (edit.first_line(), edit.first_line_at(view, start));
-        let was_ended = edit.was_closed || edit.was_left && self.has_enter(edit);
+        let was_ended = edit.editor_has_stopped || edit.cursor_has_left && self.has_enter(edit);
         match new.is_empty() {
             true => !is_in_place || was_ended && !old.is_empty(),
             false if is_in_place || new.starts_with(old) && !old.is_empty() => false,
             // Either the next command was typed ahead, or the rows have scrolled under this one.
             false => {
                 let above = (0..start.row).rev().filter_map(|row| edit.start_in(view, row)).take(8);
-                edit.was_left
+                edit.cursor_has_left
                     && !old.is_empty()
                     && (was_ended || !view.has_editor)
                     && above.into_iter().any(|start| edit.first_line_at(view, start) == old)
@@ -134,14 +134,15 @@ impl Commands {
     }
 
     /// It was left some time since the last pause, and what is left of it may have moved.
-    fn end_after_the_fact(&mut self, mut edit: Edit, screen: &Screen) {
-        let view = View::of(screen, &[]);
+    fn end_retroactively(&mut self, mut edit: LineEdit, screen: &Screen) {
+        let view = PaneView::of(screen, &[]);
         if edit.first_line().is_empty() {
             edit.began = screen.now();
         }
-        let may_have_text = !edit.first_line().is_empty() || edit.was_left || self.has_enter(&edit);
+        let may_have_text =
+            !edit.first_line().is_empty() || edit.cursor_has_left || self.has_enter(&edit);
         if let Some((_, text)) =
-            edit.find_left(&view).filter(|_| may_have_text && view.is_multiplexed)
+            edit.find_above_cursor(&view).filter(|_| may_have_text && view.is_multiplexed)
         {
             // A row that is just full is not joined to the output after it.
             let width = <str as unicode_width::UnicodeWidthStr>::width;
@@ -157,7 +158,7 @@ impl Commands {
                         .filter(|line| !line.0.is_empty())
                         .map_or(screen.now(), |line| line.1),
                 );
-                edit.notice_cancel(std::slice::from_ref(&line));
+                edit.detect_cancel(std::slice::from_ref(&line));
                 edit.lines.splice(..edit.lines.len().min(1), [line]);
             }
         }
@@ -165,10 +166,10 @@ impl Commands {
     }
 
     /// In a multiplexer, this is the last chance to read the line where it was.
-    pub(super) fn before_it_moves(&mut self, screen: &Screen) {
-        let Some(edit) = self.edit.as_mut().filter(|edit| !edit.was_left) else { return };
-        edit.was_left = true;
-        if let Some(view) = pane_of(edit, screen).filter(|view| edit.first_row < view.height())
+    pub(super) fn read_before_scroll(&mut self, screen: &Screen) {
+        let Some(edit) = self.edit.as_mut().filter(|edit| !edit.cursor_has_left) else { return };
+        edit.cursor_has_left = true;
+        if let Some(view) = view_of_pane(edit, screen).filter(|view| edit.first_row < view.height())
             && let Some(start) = edit
                 .start_in(&view, edit.first_row)
                 .filter(|&start| !edit.first_line_at(&view, start).is_empty())
@@ -180,9 +181,9 @@ impl Commands {
 }
 
 /// The pane that the edit was in, if that is still there.
-fn pane_of<'a>(edit: &Edit, screen: &'a Screen) -> Option<View<'a>> {
+fn view_of_pane<'a>(edit: &LineEdit, screen: &'a Screen) -> Option<PaneView<'a>> {
     let (col, row) = (edit.pane.cols.start, edit.pane.rows.start);
     let view = (col < screen.size().0 && row < screen.size().1)
-        .then(|| View::at(screen, &[], (col, row)))?;
+        .then(|| PaneView::at(screen, &[], (col, row)))?;
     (view.pane.cols.start == col && view.pane.rows.start == edit.pane.rows.start).then_some(view)
 }

@@ -4,20 +4,20 @@ use crate::lines::typed::{Key, keys};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
-const REMEMBERED: usize = 64;
+const MAX_REMEMBERED: usize = 64;
 const MAX_TYPED: usize = 64 << 10;
 
 #[derive(PartialEq, Eq, Serialize, Deserialize)]
-pub enum Ending {
+pub enum LineEnding {
     /// With what was typed and pasted on the line, of which only backspaces have been applied.
     Enter(String),
     Cancel,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Keyboard {
+pub struct KeyHistory {
     /// The last ones, and how many there have been.
-    endings: VecDeque<Ending>,
+    endings: VecDeque<LineEnding>,
     pub ending_count: usize,
     pub key_count: usize,
     /// The last key was one after which a line editor draws the line anew.
@@ -26,7 +26,7 @@ pub struct Keyboard {
     is_pasting: bool,
 }
 
-impl Keyboard {
+impl KeyHistory {
     pub fn press(&mut self, input: &[u8]) {
         for key in keys(input) {
             let name = match key {
@@ -46,9 +46,9 @@ impl Keyboard {
                 "Tab" if self.is_pasting => self.typed.push('\t'),
                 "Enter" | "Ctrl-O" => {
                     let typed = std::mem::take(&mut self.typed);
-                    self.end(Ending::Enter(typed))
+                    self.end(LineEnding::Enter(typed))
                 }
-                "Ctrl-C" => self.end(Ending::Cancel),
+                "Ctrl-C" => self.end(LineEnding::Cancel),
                 "Backspace" => drop(self.typed.pop()),
                 "" => {}
                 // What this does to the line is for the screen to say.
@@ -63,38 +63,41 @@ impl Keyboard {
         self.is_pasting = false;
     }
 
-    fn end(&mut self, ending: Ending) {
+    fn end(&mut self, ending: LineEnding) {
         self.typed.clear();
         self.ending_count += 1;
         self.endings.push_back(ending);
-        self.endings.drain(..self.endings.len().saturating_sub(REMEMBERED));
+        self.endings.drain(..self.endings.len().saturating_sub(MAX_REMEMBERED));
     }
 
     /// What has been typed since the last ending.
-    pub fn unended(&self) -> &str {
+    pub fn unfinished_line(&self) -> &str {
         &self.typed
     }
 
     /// The one line or paste that has been entered since `count` endings and `length` bytes of typing,
     /// if no key but backspace has edited it.
-    pub fn plainly_entered(&self, count: usize, length: usize) -> Option<&str> {
+    pub fn unedited_entry(&self, count: usize, length: usize) -> Option<&str> {
         let mut endings = self.endings_since(count);
-        let (Some(Ending::Enter(text)), None) = (endings.next(), endings.next()) else {
+        let (Some(LineEnding::Enter(text)), None) = (endings.next(), endings.next()) else {
             return None;
         };
         text.get(length..).filter(|text| !text.contains('\0'))
     }
 
     /// Those since there had been `count`.
-    pub fn endings_since(&self, count: usize) -> impl DoubleEndedIterator<Item = &Ending> + Clone {
+    pub fn endings_since(
+        &self,
+        count: usize,
+    ) -> impl DoubleEndedIterator<Item = &LineEnding> + Clone {
         self.endings.iter().skip(self.endings.len().saturating_sub(self.ending_count - count))
     }
 
     /// The lines that were entered since there had been `count` endings.
     pub fn lines_since(&self, count: usize) -> impl DoubleEndedIterator<Item = &str> {
-        let texts = self
-            .endings_since(count)
-            .filter_map(|ending| if let Ending::Enter(text) = ending { Some(text) } else { None });
+        let texts = self.endings_since(count).filter_map(|ending| {
+            if let LineEnding::Enter(text) = ending { Some(text) } else { None }
+        });
         texts.flat_map(|text| text.split('\n')).map(str::trim)
     }
 }

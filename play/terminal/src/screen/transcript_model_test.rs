@@ -15,9 +15,9 @@ const EDITS: &[&str] = &[
 ];
 
 #[derive(Default)]
-struct Told(String);
+struct Transcript(String);
 
-impl Watcher for Told {
+impl Watcher for Transcript {
     fn line(&mut self, line: &Line) {
         self.0 += line.text;
         self.0.push('\n');
@@ -37,21 +37,22 @@ fn words_on(screen: &Screen) -> Vec<String> {
 }
 
 #[test]
-fn every_word_that_stood_long_enough_to_be_read_is_told() {
+fn every_word_that_was_shown_long_enough_to_be_read_is_reported() {
     let (mut checked, mut lost) = (0, Vec::new());
     for seed in 0..6000 {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let (mut screen, mut told, mut at) = (Screen::default(), Told::default(), Stamp::default());
-        screen.resize(Size { cols: 11, rows: 4 }, &mut told);
+        let (mut screen, mut transcript, mut at) =
+            (Screen::default(), Transcript::default(), Stamp::default());
+        screen.resize(Size { cols: 11, rows: 4 }, &mut transcript);
         let (mut since, mut read, mut history) = (BTreeMap::new(), Vec::new(), String::new());
         for letter in ('a'..='w').chain('F'..='Z').take(rng.usize(4..50)) {
             let word = format!("{letter}<>{letter}");
             let piece = if rng.u8(..5) < 2 { &word } else { EDITS[rng.usize(..EDITS.len())] };
             if rng.u8(..40) == 0 {
-                screen.resize(Size { cols: rng.u16(5..14), rows: rng.u16(2..6) }, &mut told);
+                screen.resize(Size { cols: rng.u16(5..14), rows: rng.u16(2..6) }, &mut transcript);
                 history += &format!("{:?}", screen.size());
             } else {
-                screen.feed(at, piece.as_bytes(), &mut told);
+                screen.feed(at, piece.as_bytes(), &mut transcript);
                 history += piece;
             }
             let first_seen = |word: String| (word.clone(), *since.get(&word).unwrap_or(&at.pos));
@@ -59,14 +60,14 @@ fn every_word_that_stood_long_enough_to_be_read_is_told() {
             let pause = [0, 0, 0, 200, TIME_TO_READ][rng.usize(..5)];
             at = Stamp { offset: at.offset + piece.len() as u64, pos: at.pos + pause };
             history += &"~".repeat(pause as usize / 200);
-            let has_stood = since.iter().filter(|&(_, first)| at.pos - first >= TIME_TO_READ);
-            read.extend(has_stood.map(|(word, _)| word.clone()));
+            let readable = since.iter().filter(|&(_, first)| at.pos - first >= TIME_TO_READ);
+            read.extend(readable.map(|(word, _)| word.clone()));
         }
-        screen.finish(&mut told);
+        screen.finish(&mut transcript);
         checked += read.len();
         lost.extend(
             read.iter()
-                .find(|word| !told.0.contains(*word))
+                .find(|word| !transcript.0.contains(*word))
                 .map(|word| format!("{word} in {history:?}")),
         );
     }

@@ -8,10 +8,10 @@ use std::ops::{Index, Range};
 const EDGE: usize = 2;
 /// So many spaces set one apart from what is typed.
 const WIDE_GAP: usize = 4;
-const ROWS_OF_A_PLACE: usize = 6;
+const FINGERPRINT_ROWS: usize = 6;
 
-pub struct View<'a> {
-    rows: Rows<'a>,
+pub struct PaneView<'a> {
+    rows: ViewRows<'a>,
     pub pane: Pane,
     /// The column counts from the screen's edge, the row from the view's top.
     pub col: usize,
@@ -21,23 +21,23 @@ pub struct View<'a> {
     /// The screen's rows hold other panes too.
     pub is_split: bool,
     /// The last row that was asked about, and the hashes of those above it.
-    above: std::cell::Cell<Option<(usize, [u64; ROWS_OF_A_PLACE])>>,
+    cached_hashes: std::cell::Cell<Option<(usize, [u64; FINGERPRINT_ROWS])>>,
 }
 
 /// Those that have scrolled off, and then the pane's.
-struct Rows<'a> {
+struct ViewRows<'a> {
     above: &'a [Row],
     shown: &'a VecDeque<Row>,
     in_pane: Range<usize>,
 }
 
-impl Rows<'_> {
+impl ViewRows<'_> {
     fn len(&self) -> usize {
         self.above.len() + self.in_pane.len()
     }
 }
 
-impl Index<usize> for Rows<'_> {
+impl Index<usize> for ViewRows<'_> {
     type Output = Row;
 
     fn index(&self, row: usize) -> &Row {
@@ -48,7 +48,7 @@ impl Index<usize> for Rows<'_> {
 }
 
 /// A line of text over as many rows as it wraps to.
-pub struct Wrapped {
+pub struct WrappedLine {
     pub text: String,
     pub last_row: usize,
     pub changed: Stamp,
@@ -66,23 +66,23 @@ fn is_grey(cell: &Cell) -> bool {
         }
 }
 
-impl<'a> View<'a> {
+impl<'a> PaneView<'a> {
     /// `above` are rows that have scrolled off.
-    pub fn of(screen: &'a Screen, above: &'a [Row]) -> View<'a> {
-        View::at(screen, above, screen.cursor())
+    pub fn of(screen: &'a Screen, above: &'a [Row]) -> PaneView<'a> {
+        PaneView::at(screen, above, screen.cursor())
     }
 
-    pub fn at(screen: &'a Screen, above: &'a [Row], (col, row): (usize, usize)) -> View<'a> {
+    pub fn at(screen: &'a Screen, above: &'a [Row], (col, row): (usize, usize)) -> PaneView<'a> {
         let pane = screen.pane_at(col, row);
-        View {
-            rows: Rows { above, shown: screen.rows(), in_pane: pane.rows.clone() },
+        PaneView {
+            rows: ViewRows { above, shown: screen.rows(), in_pane: pane.rows.clone() },
             col,
             row: above.len() + row - pane.rows.start,
             is_multiplexed: screen.is_alternate(),
             has_editor: screen.is_editing_line(),
             is_split: pane.cols.len() < screen.size().0,
             pane,
-            above: None.into(),
+            cached_hashes: None.into(),
         }
     }
 
@@ -94,23 +94,23 @@ impl<'a> View<'a> {
         self.rows[row].written()
     }
 
-    fn part(&self, row: usize, cols: Range<usize>) -> String {
+    fn text_in(&self, row: usize, cols: Range<usize>) -> String {
         self.rows[row].text_in(cols)
     }
 
     /// One past the last column that has text.
-    fn end(&self, row: usize) -> usize {
+    fn text_end(&self, row: usize) -> usize {
         let cells = self.rows[row].cells();
         let stored = self.pane.cols.start..self.pane.cols.end.min(cells.len());
         stored.rev().find(|&col| !cells[col].is_blank()).map_or(self.pane.cols.start, |col| col + 1)
     }
 
     pub fn text(&self, row: usize) -> String {
-        self.part(row, self.pane.cols.start..self.end(row))
+        self.text_in(row, self.pane.cols.start..self.text_end(row))
     }
 
     pub fn is_blank(&self, row: usize) -> bool {
-        row >= self.rows.len() || self.end(row) == self.pane.cols.start
+        row >= self.rows.len() || self.text_end(row) == self.pane.cols.start
     }
 
     pub fn is_highlighted(&self, row: usize) -> bool {
@@ -121,20 +121,20 @@ impl<'a> View<'a> {
         self.is_multiplexed && self.rows[self.row].is_bar(&self.pane.cols)
     }
 
-    pub fn left_of_cursor(&self) -> String {
-        self.part(self.row, self.pane.cols.start..self.col)
+    pub fn text_before_cursor(&self) -> String {
+        self.text_in(self.row, self.pane.cols.start..self.col)
     }
 
     /// What stands right of the cursor, if that is nothing or a right-hand prompt.
     pub fn right_prompt(&self) -> Option<String> {
-        let end = self.end(self.row);
-        let text = self.part(self.row, self.col..end);
+        let end = self.text_end(self.row);
+        let text = self.text_in(self.row, self.col..end);
         (text.is_empty() || text.starts_with("  ") && end + EDGE >= self.pane.cols.end)
             .then(|| text.trim().into())
     }
 
     /// The column after `prompt`, if the row begins with that.
-    pub fn after(&self, row: usize, prompt: &str) -> Option<usize> {
+    pub fn col_after_prompt(&self, row: usize, prompt: &str) -> Option<usize> {
         let (row, mut rest, mut symbol) = (&self.rows[row], prompt, String::new());
         for col in self.pane.cols.start..=self.pane.cols.end {
             if rest.is_empty() && !row.cell(col).is_tail() {
@@ -154,11 +154,11 @@ impl<'a> View<'a> {
     /// Line editors and multiplexers often go to the next row by themselves, so a full row counts as
     /// wrapped too. If its last cell is a space, only what is `known` to follow tells.
     pub fn wraps(&self, row: usize, is_known_to_go_on: bool) -> bool {
-        let room = self.pane.cols.end - self.end(row);
+        let room = self.pane.cols.end - self.text_end(row);
         let is_full = room == 0 || room == 1 && is_known_to_go_on;
         row + 1 < self.rows.len()
             && (self.is_marked_as_wrapped(row)
-                || is_full && self.widest_gap(row, self.pane.cols.start).len() < WIDE_GAP)
+                || is_full && self.widest_blank_run(row, self.pane.cols.start).len() < WIDE_GAP)
     }
 
     /// A multiplexer wraps rows as a way of moving the cursor, so its marks mean nothing.
@@ -167,8 +167,8 @@ impl<'a> View<'a> {
     }
 
     /// The runs of spaces that have text after them.
-    fn gaps(&self, row: usize, from: usize) -> impl Iterator<Item = Range<usize>> {
-        let (end, mut at) = (self.end(row), from);
+    fn blank_runs(&self, row: usize, from: usize) -> impl Iterator<Item = Range<usize>> {
+        let (end, mut at) = (self.text_end(row), from);
         let is_blank = move |col: &usize| self.rows[row].cell(*col).is_blank();
         std::iter::from_fn(move || {
             let start = (at..end).find(is_blank)?;
@@ -177,19 +177,22 @@ impl<'a> View<'a> {
         })
     }
 
-    fn widest_gap(&self, row: usize, from: usize) -> Range<usize> {
-        self.gaps(row, from).max_by_key(Range::len).unwrap_or_default()
+    fn widest_blank_run(&self, row: usize, from: usize) -> Range<usize> {
+        self.blank_runs(row, from).max_by_key(Range::len).unwrap_or_default()
     }
 
     /// Where the typing ends on a row that has a right-hand prompt.
     fn before_right_prompt(&self, row: usize, from: usize, known: &str) -> Option<usize> {
-        let end = self.end(row);
+        let end = self.text_end(row);
         if !known.is_empty() && self.text(row).ends_with(known) {
             let width = unicode_width::UnicodeWidthStr::width(known);
-            return self.gaps(row, from).find(|gap| gap.end + width == end).map(|gap| gap.start);
+            return self
+                .blank_runs(row, from)
+                .find(|gap| gap.end + width == end)
+                .map(|gap| gap.start);
         }
         // One with a clock changes, and some come late.
-        let gap = self.widest_gap(row, from);
+        let gap = self.widest_blank_run(row, from);
         let is_apart = gap.len() >= WIDE_GAP && end + EDGE >= self.pane.cols.end
             || gap.len() >= 3 * WIDE_GAP && !known.is_empty();
         (is_apart && !self.is_marked_as_wrapped(row)).then_some(gap.start)
@@ -202,7 +205,7 @@ impl<'a> View<'a> {
         from: usize,
         right_prompt: Option<&str>,
         known_last_row: usize,
-    ) -> Wrapped {
+    ) -> WrappedLine {
         let cut = right_prompt.and_then(|known| self.before_right_prompt(first_row, from, known));
         let (mut text, mut typed_length, mut changed) =
             (String::with_capacity(self.pane.cols.len()), 0, Stamp::default());
@@ -215,11 +218,11 @@ impl<'a> View<'a> {
             // A wide character that did not fit has left a cell empty.
             let is_padded = goes_on
                 && self.rows[index + 1].width_at(self.pane.cols.start) == 2
-                && self.end(index) < self.pane.cols.end;
+                && self.text_end(index) < self.pane.cols.end;
             let end = if goes_on {
                 self.pane.cols.end - usize::from(is_padded)
             } else {
-                cut.unwrap_or(self.end(index))
+                cut.unwrap_or(self.text_end(index))
             };
             let mut start = if index == first_row { from } else { self.pane.cols.start };
             let is_typed = |cell: Cell| !cell.is_blank() && !is_grey(&cell);
@@ -230,7 +233,7 @@ impl<'a> View<'a> {
             }
             if !goes_on {
                 text.truncate(typed_length);
-                return Wrapped { text, last_row: index, changed };
+                return WrappedLine { text, last_row: index, changed };
             }
             (start..end).for_each(|col| row.push_symbol(row.cell(col), &mut text));
             index += 1;
@@ -238,19 +241,20 @@ impl<'a> View<'a> {
     }
 
     /// Tells a prompt's place from another, also where the rows have scrolled under it.
-    pub fn place_of(&self, row: usize) -> u64 {
+    pub fn position_hash(&self, row: usize) -> u64 {
         let above = self.hashes_above(row).filter(|&hash| hash != 0);
-        above.fold(row as u64, |place, hash| place.rotate_left(9) ^ hash)
+        above.fold(row as u64, |position_hash, hash| position_hash.rotate_left(9) ^ hash)
     }
 
     /// The nearest first. It is asked several times at every key.
     pub fn hashes_above(&self, row: usize) -> impl Iterator<Item = u64> + use<> {
-        let hash = |above: usize| self.rows[above].text_hash(self.pane.cols.start..self.end(above));
-        let hashes = match self.above.get() {
+        let hash =
+            |above: usize| self.rows[above].text_hash(self.pane.cols.start..self.text_end(above));
+        let hashes = match self.cached_hashes.get() {
             Some((asked, hashes)) if asked == row => hashes,
             _ => std::array::from_fn(|up| row.checked_sub(up + 1).map_or(0, hash)),
         };
-        self.above.set(Some((row, hashes)));
+        self.cached_hashes.set(Some((row, hashes)));
         hashes.into_iter().take(row)
     }
 }

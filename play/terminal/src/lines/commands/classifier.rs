@@ -1,10 +1,10 @@
 //! Decides which edits that have ended were commands, and how sure that is.
 
-use super::edit::Edit;
+use super::edit::LineEdit;
 use super::gaps::Gaps;
-use super::keyboard::{Ending, Keyboard};
-use super::prompts::{Prompts, is_distinct, is_prompt};
-use super::view::View;
+use super::key_history::{KeyHistory, LineEnding};
+use super::pane_view::PaneView;
+use super::prompts::{KnownPrompts, is_distinct, is_prompt};
 use crate::screen::Stamp;
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
@@ -12,7 +12,7 @@ use std::collections::HashSet;
 /// Milliseconds. A row that took this long to appear was typed.
 const TYPING_TIME: u64 = 15;
 /// What zsh shows for the lines of a long command that it has no room for.
-const CUT_BY_ZSH: &str = ">....";
+const ZSH_ELLIPSIS: &str = ">....";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Command {
@@ -42,16 +42,16 @@ impl Command {
 /// An edit that has ended. The next prompt may yet show that it was not entered.
 #[derive(Serialize, Deserialize)]
 struct Ended {
-    edit: Edit,
+    edit: LineEdit,
     commands: Vec<Command>,
     /// zsh leaves the keypad on for a line that it cancels.
     has_keypad_on: bool,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Ledger {
-    pub keyboard: Keyboard,
-    pub prompts: Prompts,
+pub struct Classifier {
+    pub keys: KeyHistory,
+    pub prompts: KnownPrompts,
     ended: Option<Ended>,
     /// The keypad has been switched on since the last edit ended; and this shell is known to switch it off.
     has_keypad_on: bool,
@@ -61,13 +61,13 @@ pub struct Ledger {
     gaps: Gaps,
 }
 
-impl Ledger {
+impl Classifier {
     /// A part of the recording is missing, while `edit` is being written.
-    pub fn gap(&mut self, edit: Option<&Edit>, found: &mut Vec<Command>) {
+    pub fn gap(&mut self, edit: Option<&LineEdit>, found: &mut Vec<Command>) {
         // What follows the gap says nothing about the line before this one.
-        self.settle(None, found);
+        self.resolve_pending(None, found);
         if let Some(edit) = edit {
-            self.keyboard.gap();
+            self.keys.gap();
             self.gaps.add(edit.lines.last());
         }
     }
@@ -80,32 +80,32 @@ impl Ledger {
     }
 
     /// The last edit, if nothing has shown yet that it was entered.
-    pub fn unconfirmed(&self) -> Option<&Edit> {
+    pub fn unconfirmed(&self) -> Option<&LineEdit> {
         self.ended.as_ref().filter(|ended| !ended.commands.is_empty()).map(|ended| &ended.edit)
     }
 
     /// The same line has been drawn again, as after a list of completions.
-    pub fn take_back(&mut self) -> Option<Edit> {
+    pub fn reopen(&mut self) -> Option<LineEdit> {
         self.ended.take().map(|ended| ended.edit)
     }
 
     pub fn end(
         &mut self,
-        mut edit: Edit,
+        mut edit: LineEdit,
         is_multiplexed: bool,
         had_keypad: bool,
         found: &mut Vec<Command>,
     ) {
-        self.settle(None, found);
-        let shown = self.correct_by_keys(&mut edit);
-        let endings = self.keyboard.endings_since(edit.ending_count);
-        let has_keys = self.keyboard.key_count > edit.key_count;
-        let has_enter = endings.clone().any(|ending| *ending != Ending::Cancel);
+        self.resolve_pending(None, found);
+        let shown = self.correct_from_keys(&mut edit);
+        let endings = self.keys.endings_since(edit.ending_count);
+        let has_keys = self.keys.key_count > edit.key_count;
+        let has_enter = endings.clone().any(|ending| *ending != LineEnding::Cancel);
         let is_cancelled = match endings.clone().next_back() {
-            Some(Ending::Cancel) => true,
+            Some(LineEnding::Cancel) => true,
             // The next line may have been typed ahead, right after the Ctrl-C.
-            Some(Ending::Enter(typed)) => {
-                endings.clone().any(|ending| *ending == Ending::Cancel)
+            Some(LineEnding::Enter(typed)) => {
+                endings.clone().any(|ending| *ending == LineEnding::Cancel)
                     && (edit.is_cancelled || !typed.contains(edit.first_line()))
             }
             None => edit.is_cancelled,
@@ -117,17 +117,18 @@ impl Ledger {
             || self.prompts.is_empty()
             || self.prompts.get(&edit.prompt).is_some_and(|known| !known.had_editor);
         // Keys, and no Enter among them: the line was drawn anew, or the user went to another window.
-        let is_abandoned =
-            has_keys && !has_enter && (is_multiplexed || self.keyboard.asked_for_redraw);
+        let is_abandoned = has_keys && !has_enter && (is_multiplexed || self.keys.asked_for_redraw);
         if is_typed || edit.has_editor {
             self.prompts.learn(&edit.prompt, edit.has_editor);
         }
-        let is_closed = edit.has_editor && edit.was_closed && !is_multiplexed;
-        let has_keypad_on =
-            std::mem::take(&mut self.has_keypad_on) && is_closed && !edit.was_left && !has_enter;
+        let is_closed = edit.has_editor && edit.editor_has_stopped && !is_multiplexed;
+        let has_keypad_on = std::mem::take(&mut self.has_keypad_on)
+            && is_closed
+            && !edit.cursor_has_left
+            && !has_enter;
         let was_accepted =
-            has_enter || !has_keys && (edit.was_left || had_keypad && !has_keypad_on);
-        if is_closed && had_keypad && !has_keypad_on && !edit.was_left && !is_cancelled {
+            has_enter || !has_keys && (edit.cursor_has_left || had_keypad && !has_keypad_on);
+        if is_closed && had_keypad && !has_keypad_on && !edit.cursor_has_left && !is_cancelled {
             self.closes_keypad = true;
             self.doubtful.clear();
         }
@@ -136,7 +137,7 @@ impl Ledger {
         });
         let command = |(text, at): &(String, Stamp)| {
             let is_as_typed =
-                self.keyboard.lines_since(edit.ending_count).any(|typed| typed == text.trim());
+                self.keys.lines_since(edit.ending_count).any(|typed| typed == text.trim());
             // The shell runs what `!` stands for, which is not this text.
             let may_expand = text.split('!').skip(1).any(|rest| !rest.starts_with([' ', '=']));
             let is_seen_whole = is_closed
@@ -151,7 +152,7 @@ impl Ledger {
                 is_note: false,
                 is_marked: edit.is_marked,
                 is_certain,
-                ..Command::uncertain(*at, self.with_typed_start(&edit, text))
+                ..Command::uncertain(*at, self.with_typed_prefix(&edit, text))
             }
         };
         let commands = lines.map(command).collect();
@@ -165,12 +166,12 @@ impl Ledger {
 
     /// Plain typing says more than a screen that other output, or a paste taller than it, has muddled.
     /// Gives the lines that the screen showed.
-    fn correct_by_keys(&self, edit: &mut Edit) -> HashSet<String> {
-        edit.lines.retain(|(text, _)| text != CUT_BY_ZSH);
+    fn correct_from_keys(&self, edit: &mut LineEdit) -> HashSet<String> {
+        edit.lines.retain(|(text, _)| text != ZSH_ELLIPSIS);
         let shown = edit.lines.iter().map(|(text, _)| text.clone()).collect();
         let typed = edit
             .typed_length
-            .and_then(|length| self.keyboard.plainly_entered(edit.ending_count, length));
+            .and_then(|length| self.keys.unedited_entry(edit.ending_count, length));
         // One that begins otherwise has been changed by the shell, as an abbreviation is.
         let is_like = |typed: &&str| {
             let is_shared =
@@ -194,13 +195,13 @@ impl Ledger {
     }
 
     /// With no line editor, what was typed before the prompt came stands before the prompt.
-    fn with_typed_start<'a>(&'a self, edit: &Edit, text: &'a str) -> &'a str {
+    fn with_typed_prefix<'a>(&'a self, edit: &LineEdit, text: &'a str) -> &'a str {
         let is_whole = |typed: &&str| {
             typed
                 .strip_suffix(text)
                 .is_some_and(|start| !start.is_empty() && edit.prompt.starts_with(start))
         };
-        self.keyboard
+        self.keys
             .lines_since(edit.ending_count)
             .find(is_whole)
             .filter(|_| !edit.has_editor)
@@ -208,9 +209,9 @@ impl Ledger {
     }
 
     /// Gives out the last edit's commands, with what the next prompt's `view` shows of them.
-    pub fn settle(&mut self, view: Option<&View>, found: &mut Vec<Command>) {
+    pub fn resolve_pending(&mut self, view: Option<&PaneView>, found: &mut Vec<Command>) {
         let Some(Ended { edit, mut commands, has_keypad_on }) = self.ended.take() else { return };
-        let left = view.and_then(|view| Some((view, edit.find_left(view)?.0)));
+        let left = view.and_then(|view| Some((view, edit.find_above_cursor(view)?.0)));
         let after =
             left.map(|(view, start)| (view, start.row + edit.last_row - edit.first_row + 1));
         if after
@@ -232,25 +233,26 @@ impl Ledger {
         }
     }
 
-    pub fn hurry(&mut self, found: &mut Vec<Command>) {
+    pub fn flush(&mut self, found: &mut Vec<Command>) {
         if let Some(ended) = self.ended.as_mut().filter(|ended| !ended.has_keypad_on) {
             found.append(&mut ended.commands);
         }
     }
 
     pub fn finish(&mut self, found: &mut Vec<Command>) {
-        self.settle(None, found);
+        self.resolve_pending(None, found);
         found.append(&mut self.doubtful);
     }
 
     /// Lines that were typed while the last command ran were echoed then, from `first_row` on, and
     /// each has had a prompt that did not wait.
-    fn typed_ahead(&self, edit: &Edit, view: &View, first_row: usize) -> Vec<Command> {
+    fn typed_ahead(&self, edit: &LineEdit, view: &PaneView, first_row: usize) -> Vec<Command> {
         let (mut echoes, mut commands) = (Vec::<Command>::new(), Vec::new());
-        let present = view.left_of_cursor();
+        let present = view.text_before_cursor();
         let entered_at = edit.lines.last().map(|(_, at)| at.pos);
         for row in first_row..=view.row {
-            let text = if row == view.row { view.left_of_cursor() } else { view.text(row) + " " };
+            let text =
+                if row == view.row { view.text_before_cursor() } else { view.text(row) + " " };
             let (first, last) = view.written(row);
             let known =
                 self.prompts.find_in(&text).filter(|prompt| self.prompts.get(prompt).is_some());
@@ -258,16 +260,13 @@ impl Ledger {
                 .or(Some(&*present)
                     .filter(|&present| is_prompt(present) && text.starts_with(present)))
             else {
-                let is_typed = match self.keyboard.key_count {
+                let is_typed = match self.keys.key_count {
                     0 => {
                         last.pos.saturating_sub(first.pos) >= TYPING_TIME && !view.is_split
                             || edit.changes == 0 && entered_at == Some(last.pos)
                             || edit.has_editor
                     }
-                    _ => self
-                        .keyboard
-                        .lines_since(edit.ending_count)
-                        .any(|typed| typed == text.trim()),
+                    _ => self.keys.lines_since(edit.ending_count).any(|typed| typed == text.trim()),
                 };
                 echoes.extend(
                     Some(Command::uncertain(last, &text))
@@ -284,7 +283,7 @@ impl Ledger {
                 None if edit.has_editor => {
                     let is_keyed = row < view.row
                         && self
-                            .keyboard
+                            .keys
                             .lines_since(edit.ending_count)
                             .skip(1)
                             .any(|typed| typed == rest.trim());

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 /// The lines do not come from the grid, which has neither tabs nor room for a long one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Plain {
+pub struct PlainMode {
     pub lines: PlainLines,
-    drawing: PlainText,
+    grid_filter: PlainText,
 }
 
 /// Passes on what scrolls off the grid, and none of its lines.
@@ -44,7 +44,7 @@ impl Screen {
         }
         if W::WANTS_GRID {
             let mut text = String::new();
-            plain.drawing.filter(bytes, &mut text);
+            plain.grid_filter.filter(bytes, &mut text);
             let (watcher, base) = (&mut RowsOnly(watcher), at.offset);
             // Plain text is cheap to draw, and must not be cut short.
             let budget = std::mem::take(&mut self.budget);

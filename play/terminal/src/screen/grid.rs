@@ -1,7 +1,7 @@
 //! Changes to the grid. Each first tells the transcript of any text that it destroys.
 
-use super::budget::ROW;
-use super::row::{Cell, Row, Told};
+use super::budget::ROW_COST;
+use super::row::{Cell, ReportState, Row};
 use super::transcript::{PAUSE, TIME_TO_READ};
 use super::{Cursor, Moment, Screen, Watcher};
 use std::ops::Range;
@@ -16,7 +16,7 @@ const LINE_DRAWING: [char; 32] = [
 impl Screen {
     #[inline]
     pub(super) fn print_ascii<W: Watcher>(&mut self, mut text: &[u8], watcher: &mut W) {
-        if self.inserts || !self.auto_wraps || self.cursor.draws_lines[self.cursor.charset] {
+        if self.is_insert_mode || !self.auto_wraps || self.cursor.draws_lines[self.cursor.charset] {
             let end = self.now.offset;
             for (&byte, left) in text.iter().zip((0..text.len() as u64).rev()) {
                 self.now.offset = if W::TRACES { end - left } else { end };
@@ -61,7 +61,7 @@ impl Screen {
             if let Some(col) = before {
                 self.budget.spend(64 + col.saturating_sub(row.cells.len()));
                 row.combine(col, character);
-                self.touch();
+                self.mark_row_changed();
             }
             return;
         }
@@ -77,9 +77,9 @@ impl Screen {
         let pen = self.cursor.pen;
         let pen = if W::TRACES { pen.traced(self.now.offset.saturating_sub(1)) } else { pen };
         if !self.auto_wraps {
-            self.notice_overflow(character, watcher);
+            self.record_overflow(character, watcher);
         }
-        if self.inserts {
+        if self.is_insert_mode {
             self.insert_blanks(width, watcher);
         }
         self.put([Cell::new(character, pen), Cell::tail(pen)][..width].iter().copied(), watcher);
@@ -88,15 +88,15 @@ impl Screen {
     pub(super) fn insert_blanks(&mut self, count: usize, watcher: &mut impl Watcher) {
         let Cursor { col, row, pen, .. } = self.cursor;
         let pushed_out = self.cols.saturating_sub(count).max(col)..self.cols;
-        if !self.notes.is_correcting && self.rows[row].has_text_in(pushed_out) {
-            self.glimpse(row, watcher);
+        if !self.transcript.is_correcting && self.rows[row].has_text_in(pushed_out) {
+            self.report_provisional(row, watcher);
         }
-        self.keep_what_stood(col, watcher);
+        self.report_before_change(col, watcher);
         let moves_text = self.rows[row].has_text_in(col..self.cols);
         self.rows[row].insert(col, count, self.cols, pen.background);
         self.budget.spend(self.rows[row].cells.len());
         if moves_text {
-            self.touch();
+            self.mark_row_changed();
         }
     }
 
@@ -107,41 +107,43 @@ impl Screen {
         watcher: &mut impl Watcher,
     ) {
         let (col, index, count) = (self.cursor.col, self.cursor.row, cells.len());
-        if !self.notes.is_correcting {
+        if !self.transcript.is_correcting {
             let row = &self.rows[index];
-            if row.told != Told::Nothing || row.would_lose(col, cells.clone()) {
-                self.glimpse(index, watcher);
+            if row.report_state != ReportState::Unreported || row.would_lose(col, cells.clone()) {
+                self.report_provisional(index, watcher);
             }
         }
-        self.keep_what_stood(col, watcher);
+        self.report_before_change(col, watcher);
         self.budget.spend(col.saturating_sub(self.rows[index].cells.len()));
         if self.rows[index].write(col, cells) {
-            self.touch();
+            self.mark_row_changed();
         }
         self.cursor.col += count;
     }
 
     /// Notes that the cursor's row has new text.
     #[inline]
-    pub(super) fn touch(&mut self) {
-        let is_painted = self.is_repainting();
+    pub(super) fn mark_row_changed(&mut self) {
+        let is_repainted = self.is_repainting();
         let row = &mut self.rows[self.cursor.row];
-        row.is_painted = is_painted;
+        row.is_repainted = is_repainted;
         // What comes to a row that has stood empty, or half-written, is no redrawing.
-        if (row.told == Told::Blank || row.told == Told::Nothing && row.was_emptied)
+        if (row.report_state == ReportState::Blank
+            || row.report_state == ReportState::Unreported && row.was_emptied)
             && self.now.pos >= row.last.pos + PAUSE
         {
-            (row.told_hashes, row.was_emptied) = Default::default();
+            (row.reported_hashes, row.was_emptied) = Default::default();
         }
-        if matches!(row.told, Told::Blank | Told::All) {
+        if matches!(row.report_state, ReportState::Blank | ReportState::Final) {
             row.first = self.now;
         }
-        if row.told != Told::Nothing {
-            (row.stood, row.fresh_since) = (0, self.now.pos);
-        } else if self.now.pos.saturating_sub(row.fresh_since) >= TIME_TO_READ {
-            (row.stood, row.fresh_since) = (row.stood.max(self.cursor.col), self.now.pos);
+        if row.report_state != ReportState::Unreported {
+            (row.readable_cols, row.written_since) = (0, self.now.pos);
+        } else if self.now.pos.saturating_sub(row.written_since) >= TIME_TO_READ {
+            (row.readable_cols, row.written_since) =
+                (row.readable_cols.max(self.cursor.col), self.now.pos);
         }
-        (row.told, row.last) = (Told::Nothing, self.now);
+        (row.report_state, row.last) = (ReportState::Unreported, self.now);
     }
 
     fn wrap(&mut self, watcher: &mut impl Watcher) {
@@ -151,7 +153,7 @@ impl Screen {
     }
 
     pub(super) fn line_feed(&mut self, watcher: &mut impl Watcher) {
-        self.show(Moment::LineFeed, watcher);
+        self.notify(Moment::LineFeed, watcher);
         self.end_line(watcher);
         self.end_overflow(watcher);
         self.cursor.col = self.cursor.col.min(self.cols - 1);
@@ -178,13 +180,13 @@ impl Screen {
     ) {
         for _ in 0..count.min(region.len()) {
             if region.start > 0 {
-                self.part_above(region.start, watcher);
+                self.report_before_split(region.start, watcher);
             }
             if region.end < self.rows.len() {
-                self.part_above(region.end, watcher);
+                self.report_before_split(region.end, watcher);
             }
-            self.pay_for_scrolling(&region);
-            self.lose_row(region.start, watcher);
+            self.charge_for_scrolling(&region);
+            self.report_before_scroll(region.start, watcher);
             self.rows[region.start].reset(self.cursor.pen.background);
             if region.len() == self.rows.len() {
                 self.rows.rotate_left(1);
@@ -202,10 +204,10 @@ impl Screen {
     ) {
         for _ in 0..count.min(region.len()) {
             for index in [region.start, region.end - 1, region.end] {
-                self.part_above(index, watcher);
+                self.report_before_split(index, watcher);
             }
-            self.pay_for_scrolling(&region);
-            self.settle(region.end - 1..region.end, watcher);
+            self.charge_for_scrolling(&region);
+            self.report_final(region.end - 1..region.end, watcher);
             if let Some(mut row) = self.rows.remove(region.end - 1) {
                 row.reset(self.cursor.pen.background);
                 self.rows.insert(region.start, row);
@@ -214,9 +216,9 @@ impl Screen {
     }
 
     /// A row that leaves or enters in the middle moves those between it and the nearer edge.
-    fn pay_for_scrolling(&mut self, region: &Range<usize>) {
+    fn charge_for_scrolling(&mut self, region: &Range<usize>) {
         let moved = |index: usize| index.min(self.rows.len() - index);
-        self.budget.spend(ROW + 2 * (moved(region.start) + moved(region.end)));
+        self.budget.spend(ROW_COST + 2 * (moved(region.start) + moved(region.end)));
     }
 
     /// Erases columns of the cursor's row.
@@ -226,16 +228,17 @@ impl Screen {
             return;
         }
         let loses_text = self.rows[index].has_text_in(cols.clone());
-        if loses_text && !self.notes.is_correcting {
-            self.glimpse(index, watcher);
+        if loses_text && !self.transcript.is_correcting {
+            self.report_provisional(index, watcher);
         }
-        self.keep_what_stood(cols.start, watcher);
+        self.report_before_change(cols.start, watcher);
         let row = &mut self.rows[index];
         let before = row.cells.len();
         row.erase(cols.clone(), self.cols, self.cursor.pen.background);
         self.budget.spend(row.cells.len().max(before) - cols.start.min(before));
         if loses_text && row.cells.is_empty() {
-            (row.told, row.input, row.last, row.was_emptied) = (Told::Blank, None, self.now, true);
+            (row.report_state, row.input, row.last, row.was_emptied) =
+                (ReportState::Blank, None, self.now, true);
         }
     }
 
@@ -248,9 +251,9 @@ impl Screen {
     ) {
         self.budget.spend(4 * rows.len());
         if is_clearing {
-            self.show(Moment::Upheaval, watcher);
-            self.notes.shown.wiped_at = Some(self.now.pos);
-            self.settle(rows.clone(), watcher);
+            self.notify(Moment::Upheaval, watcher);
+            self.transcript.reported.wiped_at = Some(self.now.pos);
+            self.report_final(rows.clone(), watcher);
             let used =
                 self.rows.iter().rposition(|row| !row.cells.is_empty()).map_or(0, |last| last + 1);
             self.rows
@@ -259,10 +262,10 @@ impl Screen {
                 .filter(|_| !self.is_alternate())
                 .for_each(|row| watcher.scrolled_off(row));
         }
-        rows.clone().for_each(|index| self.glimpse(index, watcher));
+        rows.clone().for_each(|index| self.report_provisional(index, watcher));
         if !rows.is_empty() {
-            self.part_above(rows.start, watcher);
-            self.part_above(rows.end, watcher);
+            self.report_before_split(rows.start, watcher);
+            self.report_before_split(rows.end, watcher);
         }
         self.rows.range_mut(rows).for_each(|row| row.reset(self.cursor.pen.background));
     }
@@ -276,12 +279,13 @@ impl Screen {
         watcher: &mut impl Watcher,
     ) {
         let (region, fill) = (self.top..self.bottom, self.cursor.pen.background);
-        if !region.contains(&self.cursor.row) || !self.budget.affords(2 * region.len() * self.cols)
+        if !region.contains(&self.cursor.row)
+            || !self.budget.try_spend(2 * region.len() * self.cols)
         {
             return;
         }
         let from = from.min(self.cols - 1);
-        region.clone().for_each(|index| self.glimpse(index, watcher));
+        region.clone().for_each(|index| self.report_provisional(index, watcher));
         for row in self.rows.range_mut(region) {
             if is_rightward {
                 row.insert(from, count, self.cols, fill)
@@ -297,9 +301,9 @@ impl Screen {
         if to_alternate == self.is_alternate() {
             return;
         }
-        self.budget.spend(self.rows.len() * ROW / 2);
-        self.settle(0..self.rows.len(), watcher);
-        self.notes.shown = Default::default();
+        self.budget.spend(self.rows.len() * ROW_COST / 2);
+        self.report_final(0..self.rows.len(), watcher);
+        self.transcript.reported = Default::default();
         if let Some((rows, saved)) = self.primary.take() {
             (self.rows, self.alternate_saved) = (rows, std::mem::replace(&mut self.saved, saved));
         } else {
