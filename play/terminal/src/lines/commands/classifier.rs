@@ -1,6 +1,8 @@
-//! Decides which edits that have ended were commands, and how sure that is.
+//! Decides which finished line edits were commands, and how certain each command is.
 
+use super::Command;
 use super::edit::LineEdit;
+use super::evidence::{EditorExit, Keypad, RecordedKeys};
 use super::gaps::Gaps;
 use super::key_history::{KeyHistory, LineEnding};
 use super::pane_view::PaneView;
@@ -9,62 +11,72 @@ use crate::screen::Stamp;
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 
-/// Milliseconds. A row that took this long to appear was typed.
+/// A row that took at least this many milliseconds to appear was typed by a person.
 const TYPING_TIME: u64 = 15;
-/// What zsh shows for the lines of a long command that it has no room for.
+/// A line that changed at least this often was typed by a person.
+const MIN_TYPED_CHANGES: usize = 3;
+/// zsh shows this in place of the lines of a long command that do not fit on the screen.
 const ZSH_ELLIPSIS: &str = ">....";
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Command {
-    /// When its last character was shown.
-    pub at: Stamp,
-    pub text: String,
-    /// The shell marked it.
-    pub is_marked: bool,
-    /// The evidence leaves no honest doubt that it was entered, and as this text.
-    pub is_certain: bool,
-    /// The recorder has written it, as it does for a file operation.
-    pub is_note: bool,
+/// What became of a line edit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Entered,
+    /// The user pressed Ctrl-C.
+    Cancelled,
+    /// The user did not press Enter. The line was redrawn, or the user went to another window.
+    Abandoned,
+    /// The text only looked like a prompt. It was the output of a program.
+    NotAPrompt,
 }
 
-impl Command {
-    pub fn uncertain(at: Stamp, text: &str) -> Command {
-        Command {
-            at,
-            text: text.trim().into(),
-            is_marked: false,
-            is_certain: false,
-            is_note: false,
-        }
+/// An edit that has ended. The next prompt may still show that it was not entered.
+#[derive(Serialize, Deserialize)]
+struct PendingEdit {
+    edit: LineEdit,
+    commands: Vec<Command>,
+    state: PendingState,
+}
+
+/// What is presumed about a [`PendingEdit`].
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+enum PendingState {
+    PresumedEntered,
+    /// The keypad is still on. If it stays on, zsh has probably cancelled the line.
+    AwaitingKeypadOff,
+}
+
+/// Whether the shell switches the keypad off when a line is entered.
+#[derive(Serialize, Deserialize)]
+enum ShellKeypadUse {
+    /// `undecided` holds the commands after which the keypad stayed on. They are dropped if the
+    /// shell later switches the keypad off for another line, and reported otherwise.
+    Unknown { undecided: Vec<Command> },
+    /// A line after which the keypad stays on was cancelled.
+    SwitchesOff,
+}
+
+impl Default for ShellKeypadUse {
+    fn default() -> ShellKeypadUse {
+        ShellKeypadUse::Unknown { undecided: Vec::new() }
     }
 }
 
-/// An edit that has ended. The next prompt may yet show that it was not entered.
-#[derive(Serialize, Deserialize)]
-struct Ended {
-    edit: LineEdit,
-    commands: Vec<Command>,
-    /// zsh leaves the keypad on for a line that it cancels.
-    has_keypad_on: bool,
-}
-
+/// The stage of command detection that turns finished line edits into commands.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Classifier {
     pub keys: KeyHistory,
     pub prompts: KnownPrompts,
-    ended: Option<Ended>,
-    /// The keypad has been switched on since the last edit ended; and this shell is known to switch it off.
-    has_keypad_on: bool,
-    closes_keypad: bool,
-    /// A line that was cancelled, if this shell turns out to be one that does.
-    doubtful: Vec<Command>,
+    pending: Option<PendingEdit>,
+    keypad: Keypad,
+    shell: ShellKeypadUse,
     gaps: Gaps,
 }
 
 impl Classifier {
-    /// A part of the recording is missing, while `edit` is being written.
+    /// Handles a gap in the recording. `edit` is the line that is being written, if any.
     pub fn gap(&mut self, edit: Option<&LineEdit>, found: &mut Vec<Command>) {
-        // What follows the gap says nothing about the line before this one.
+        // Output after the gap says nothing about the previous line.
         self.resolve_pending(None, found);
         if let Some(edit) = edit {
             self.keys.gap();
@@ -72,100 +84,124 @@ impl Classifier {
         }
     }
 
-    pub fn keypad(&mut self, is_on: bool) {
-        self.has_keypad_on = is_on;
-        if let Some(ended) = self.ended.as_mut().filter(|_| !is_on) {
-            ended.has_keypad_on = false;
+    pub fn switch_keypad(&mut self, is_on: bool) {
+        self.keypad = self.keypad.switched(is_on);
+        if let Some(pending) = self.pending.as_mut().filter(|_| !is_on) {
+            pending.state = PendingState::PresumedEntered;
         }
     }
 
-    /// The last edit, if nothing has shown yet that it was entered.
+    /// The last edit, if its commands have not been reported yet.
     pub fn unconfirmed(&self) -> Option<&LineEdit> {
-        self.ended.as_ref().filter(|ended| !ended.commands.is_empty()).map(|ended| &ended.edit)
+        let pending = self.pending.as_ref()?;
+        (!pending.commands.is_empty()).then_some(&pending.edit)
     }
 
-    /// The same line has been drawn again, as after a list of completions.
+    /// Returns the last edit because its line was drawn again, as after a list of completions.
     pub fn reopen(&mut self) -> Option<LineEdit> {
-        self.ended.take().map(|ended| ended.edit)
+        self.pending.take().map(|pending| pending.edit)
     }
 
-    pub fn end(
-        &mut self,
-        mut edit: LineEdit,
-        is_multiplexed: bool,
-        had_keypad: bool,
-        found: &mut Vec<Command>,
-    ) {
+    /// Classifies an edit that has ended. Its commands are reported at once if Enter was recorded.
+    /// Otherwise they stay pending until the next prompt.
+    pub fn end(&mut self, mut edit: LineEdit, is_multiplexed: bool, found: &mut Vec<Command>) {
         self.resolve_pending(None, found);
         let shown = self.correct_from_keys(&mut edit);
-        let endings = self.keys.endings_since(edit.ending_count);
-        let has_keys = self.keys.key_count > edit.key_count;
-        let has_enter = endings.clone().any(|ending| *ending != LineEnding::Cancel);
-        let is_cancelled = match endings.clone().next_back() {
+        let keys = RecordedKeys::during(&edit, &self.keys);
+        let exit = EditorExit::of(&edit, is_multiplexed, std::mem::take(&mut self.keypad), keys);
+        let outcome = self.outcome(&edit, keys, is_multiplexed);
+        if was_typed(&edit, keys) || edit.has_editor {
+            self.prompts.learn(&edit.prompt, edit.has_editor);
+        }
+        if exit == EditorExit::KeypadReleased && outcome != Outcome::Cancelled {
+            self.shell = ShellKeypadUse::SwitchesOff;
+        }
+        let commands = match outcome {
+            Outcome::Entered => self.commands_in(&edit, &shown, exit.shows_acceptance(keys)),
+            Outcome::Cancelled | Outcome::Abandoned | Outcome::NotAPrompt => Vec::new(),
+        };
+        let mut commands = self.gaps.split(commands);
+        if keys == RecordedKeys::WithEnter {
+            self.report_undecided(found);
+            found.append(&mut commands);
+        }
+        let state = match exit {
+            EditorExit::KeypadLeftOn => PendingState::AwaitingKeypadOff,
+            _ => PendingState::PresumedEntered,
+        };
+        self.pending = Some(PendingEdit { edit, commands, state });
+    }
+
+    fn outcome(&self, edit: &LineEdit, keys: RecordedKeys, is_multiplexed: bool) -> Outcome {
+        if self.was_cancelled(edit) {
+            Outcome::Cancelled
+        } else if keys == RecordedKeys::WithoutEnter
+            && (is_multiplexed || self.keys.asked_for_redraw)
+        {
+            Outcome::Abandoned
+        } else if edit.has_editor
+            || edit.is_marked
+            || was_typed(edit, keys)
+            || self.prompts.is_empty()
+            || self.prompts.get(&edit.prompt).is_some_and(|known| !known.had_editor)
+        {
+            Outcome::Entered
+        } else {
+            Outcome::NotAPrompt
+        }
+    }
+
+    fn was_cancelled(&self, edit: &LineEdit) -> bool {
+        let mut endings = self.keys.endings_since(edit.ending_count);
+        match endings.next_back() {
             Some(LineEnding::Cancel) => true,
             // The next line may have been typed ahead, right after the Ctrl-C.
             Some(LineEnding::Enter(typed)) => {
-                endings.clone().any(|ending| *ending == LineEnding::Cancel)
+                endings.any(|ending| *ending == LineEnding::Cancel)
                     && (edit.is_cancelled || !typed.contains(edit.first_line()))
             }
             None => edit.is_cancelled,
-        };
-        let is_typed = has_enter || edit.changes >= 3;
-        let is_at_real_prompt = edit.has_editor
-            || edit.is_marked
-            || is_typed
-            || self.prompts.is_empty()
-            || self.prompts.get(&edit.prompt).is_some_and(|known| !known.had_editor);
-        // Keys, and no Enter among them: the line was drawn anew, or the user went to another window.
-        let is_abandoned = has_keys && !has_enter && (is_multiplexed || self.keys.asked_for_redraw);
-        if is_typed || edit.has_editor {
-            self.prompts.learn(&edit.prompt, edit.has_editor);
         }
-        let is_closed = edit.has_editor && edit.editor_has_stopped && !is_multiplexed;
-        let has_keypad_on = std::mem::take(&mut self.has_keypad_on)
-            && is_closed
-            && !edit.cursor_has_left
-            && !has_enter;
-        let was_accepted =
-            has_enter || !has_keys && (edit.cursor_has_left || had_keypad && !has_keypad_on);
-        if is_closed && had_keypad && !has_keypad_on && !edit.cursor_has_left && !is_cancelled {
-            self.closes_keypad = true;
-            self.doubtful.clear();
-        }
-        let lines = edit.lines.iter().filter(|(text, _)| {
-            !text.is_empty() && !is_cancelled && !is_abandoned && is_at_real_prompt
-        });
+    }
+
+    /// Makes a command of each line of an entered edit. `shown` holds the lines that were on the
+    /// screen, and `was_accepted` says that the line editor was observed to accept the edit.
+    fn commands_in(
+        &self,
+        edit: &LineEdit,
+        shown: &HashSet<String>,
+        was_accepted: bool,
+    ) -> Vec<Command> {
+        let lines = edit.lines.iter().filter(|(text, _)| !text.is_empty());
+        let is_one_accepted_line = was_accepted && lines.clone().count() == 1;
         let command = |(text, at): &(String, Stamp)| {
             let is_as_typed =
                 self.keys.lines_since(edit.ending_count).any(|typed| typed == text.trim());
-            // The shell runs what `!` stands for, which is not this text.
+            // After history expansion, the shell runs something other than this text.
             let may_expand = text.split('!').skip(1).any(|rest| !rest.starts_with([' ', '=']));
-            let is_seen_whole = is_closed
-                && was_accepted
-                && edit.lines.iter().filter(|line| !line.0.is_empty()).count() == 1;
             let is_certain = (edit.is_marked || is_distinct(&edit.prompt))
-                && (is_as_typed || is_seen_whole)
+                && (is_as_typed || is_one_accepted_line)
                 && !may_expand
                 && shown.contains(text)
                 && !text.starts_with('^');
             Command {
-                is_note: false,
                 is_marked: edit.is_marked,
                 is_certain,
-                ..Command::uncertain(*at, self.with_typed_prefix(&edit, text))
+                ..Command::uncertain(*at, self.with_typed_prefix(edit, text))
             }
         };
-        let commands = lines.map(command).collect();
-        let mut commands = self.gaps.split(commands);
-        if has_enter {
-            found.append(&mut self.doubtful);
-            found.append(&mut commands);
-        }
-        self.ended = Some(Ended { edit, commands, has_keypad_on });
+        lines.map(command).collect()
     }
 
-    /// Plain typing says more than a screen that other output, or a paste taller than it, has muddled.
-    /// Gives the lines that the screen showed.
+    fn report_undecided(&mut self, found: &mut Vec<Command>) {
+        if let ShellKeypadUse::Unknown { undecided } = &mut self.shell {
+            found.append(undecided);
+        }
+    }
+
+    /// Replaces the edit's lines with the typed text, if no editing key was used. The screen is
+    /// less reliable, because other output or a tall paste can garble it. Returns the lines that
+    /// the screen showed.
     fn correct_from_keys(&self, edit: &mut LineEdit) -> HashSet<String> {
         edit.lines.retain(|(text, _)| text != ZSH_ELLIPSIS);
         let shown = edit.lines.iter().map(|(text, _)| text.clone()).collect();
@@ -210,7 +246,7 @@ impl Classifier {
 
     /// Gives out the last edit's commands, with what the next prompt's `view` shows of them.
     pub fn resolve_pending(&mut self, view: Option<&PaneView>, found: &mut Vec<Command>) {
-        let Some(Ended { edit, mut commands, has_keypad_on }) = self.ended.take() else { return };
+        let Some(PendingEdit { edit, mut commands, state }) = self.pending.take() else { return };
         let left = view.and_then(|view| Some((view, edit.find_above_cursor(view)?.0)));
         let after =
             left.map(|(view, start)| (view, start.row + edit.last_row - edit.first_row + 1));
@@ -220,12 +256,14 @@ impl Classifier {
             commands.clear();
         }
         if !commands.is_empty() {
-            found.append(&mut self.doubtful);
+            self.report_undecided(found);
         }
-        match (has_keypad_on, self.closes_keypad) {
-            (true, true) => {}
-            (true, false) => self.doubtful.append(&mut commands),
-            (false, _) => found.append(&mut commands),
+        match (state, &mut self.shell) {
+            (PendingState::PresumedEntered, _) => found.append(&mut commands),
+            (PendingState::AwaitingKeypadOff, ShellKeypadUse::Unknown { undecided }) => {
+                undecided.append(&mut commands)
+            }
+            (PendingState::AwaitingKeypadOff, ShellKeypadUse::SwitchesOff) => {}
         }
         if let Some((view, row)) = after.filter(|(view, _)| view.is_multiplexed || !edit.has_editor)
         {
@@ -233,15 +271,18 @@ impl Classifier {
         }
     }
 
+    /// Reports the pending commands now, unless the keypad suggests that they were cancelled.
     pub fn flush(&mut self, found: &mut Vec<Command>) {
-        if let Some(ended) = self.ended.as_mut().filter(|ended| !ended.has_keypad_on) {
-            found.append(&mut ended.commands);
+        if let Some(PendingEdit { commands, state: PendingState::PresumedEntered, .. }) =
+            &mut self.pending
+        {
+            found.append(commands);
         }
     }
 
     pub fn finish(&mut self, found: &mut Vec<Command>) {
         self.resolve_pending(None, found);
-        found.append(&mut self.doubtful);
+        self.report_undecided(found);
     }
 
     /// Lines that were typed while the last command ran were echoed then, from `first_row` on, and
@@ -297,4 +338,8 @@ impl Classifier {
         }
         commands
     }
+}
+
+fn was_typed(edit: &LineEdit, keys: RecordedKeys) -> bool {
+    keys == RecordedKeys::WithEnter || edit.changes >= MIN_TYPED_CHANGES
 }

@@ -4,7 +4,9 @@
 //! A multiplexer passes on only the outcome of what happens in its panes, so there only pauses decide.
 
 mod classifier;
+mod command;
 mod edit;
+mod evidence;
 mod gaps;
 mod key_history;
 mod pane_view;
@@ -16,7 +18,7 @@ mod tracking;
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::compat::commands::*;
-pub use classifier::Command;
+pub use command::Command;
 
 use crate::screen::{Line, Moment, Row, Screen, Stamp, Watcher};
 use classifier::Classifier;
@@ -40,7 +42,6 @@ pub struct CommandDetector {
     /// Half-written lines in other panes.
     suspended: Vec<LineEdit>,
     classifier: Classifier,
-    had_keypad: bool,
     /// Where a line editor last started on the primary screen.
     editor_start: Option<Stamp>,
     is_multiplexed: bool,
@@ -88,12 +89,7 @@ impl CommandDetector {
 
     fn end(&mut self, edit: LineEdit) {
         self.has_ended_in_pane |= edit.began_multiplexed && !edit.first_line().is_empty();
-        self.classifier.end(
-            edit,
-            self.is_multiplexed,
-            std::mem::take(&mut self.had_keypad),
-            &mut self.found,
-        );
+        self.classifier.end(edit, self.is_multiplexed, &mut self.found);
     }
 
     /// The keys say that the line is still being typed, whatever else has been printed around it.
@@ -134,8 +130,7 @@ impl Watcher for CommandDetector {
         let is_multiplexed = screen.is_alternate();
         match moment {
             Moment::Keypad(is_on) if !is_multiplexed => {
-                self.had_keypad |= is_on;
-                self.classifier.keypad(is_on);
+                self.classifier.switch_keypad(is_on);
                 return 0;
             }
             Moment::Editor(false) if is_multiplexed => {
