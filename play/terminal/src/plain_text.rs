@@ -1,23 +1,27 @@
-//! Output that no terminal acted on. Colours and other short control sequences are taken out, and
-//! nothing hides or moves text.
+//! Converts output that did not go to a terminal into plain text.
+//!
+//! Colours and other short control sequences are removed. Other control codes are escaped, so
+//! nothing can hide or move text.
 
 use serde::{Deserialize, Serialize};
 use tlog_shared::encoder::unfinished_length;
 use tlog_shared::text::printable;
 
-/// A sequence with longer parameters is spelled out.
+/// A sequence with more bytes of parameters than this is escaped instead of removed.
 const MAX_PARAMS: usize = 48;
 
-/// Gives printable text, tabs and newlines, however the bytes are cut.
+/// A streaming filter that outputs only printable text, tabs and newlines. The result does not
+/// depend on how the input is split.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PlainText {
-    /// The beginning of a character, or of what may be a sequence.
+    /// The start of an incomplete character or control sequence.
     pending: Vec<u8>,
-    /// A carriage return has ended the line, so a newline after it ends no other.
+    /// A carriage return has just ended the line, so a following newline does not end another.
     has_returned: bool,
 }
 
 impl PlainText {
+    /// Appends the plain text of `bytes` to `out`.
     pub fn filter(&mut self, bytes: &[u8], out: &mut String) {
         let joined;
         let mut rest = bytes;
@@ -51,7 +55,7 @@ impl PlainText {
         }
     }
 
-    /// Nothing more will finish what is held.
+    /// Appends any incomplete character or sequence to `out`. Call this at the end of the input.
     pub fn flush(&mut self, out: &mut String) {
         let pending = std::mem::take(&mut self.pending);
         self.push_printable(&pending, out);
@@ -73,7 +77,8 @@ impl PlainText {
     }
 }
 
-/// The length of the control sequence at the start, or 0. None if the bytes end too soon to tell.
+/// Returns the length of the control sequence at the start, or 0 if there is none. Returns `None`
+/// if more bytes are needed to decide.
 fn sequence_length(bytes: &[u8]) -> Option<usize> {
     if *bytes.get(1)? != b'[' {
         return Some(0);

@@ -1,13 +1,16 @@
-//! Lets through to a terminal only what draws. Everything is parsed and spelled anew, so nothing
-//! can slip by in a spelling that we read one way and the terminal another.
+//! Makes recorded output safe to write to the viewer's terminal.
+//!
+//! Every sequence is parsed and then encoded again. The terminal therefore never receives bytes
+//! that it could parse differently.
 
 use crate::plain_text::PlainText;
 use crate::screen::parser::{Handler, Parser, Sequence};
 use std::io::Write;
 
-/// Origin, wrapping, the cursor, and the alternate screen.
+/// The private modes that are allowed: origin, wrapping, the cursor and the alternate screen.
 const DRAWING_MODES: [u16; 7] = [6, 7, 25, 47, 1047, 1048, 1049];
 
+/// A streaming filter that passes only text and the control sequences that draw.
 #[derive(Default)]
 pub struct Sanitizer {
     parser: Parser,
@@ -15,6 +18,7 @@ pub struct Sanitizer {
     writer: SafeWriter,
 }
 
+/// The parser handler that encodes the allowed sequences, and tracks what must be reset later.
 #[derive(Default)]
 struct SafeWriter {
     out: Vec<u8>,
@@ -25,19 +29,23 @@ struct SafeWriter {
 }
 
 impl Sanitizer {
+    /// From now on, puts a carriage return before each newline on the primary screen.
     pub fn add_carriage_returns(&mut self) {
         self.writer.has_bare_newlines = true;
     }
 
+    /// From now on, treats the output as [`PlainText`].
     pub fn show_plain_text(&mut self) {
         self.add_carriage_returns();
         self.plain.get_or_insert_default();
     }
 
+    /// Discards an incomplete sequence. Call this at a gap in the recording.
     pub fn interrupt(&mut self) {
         self.parser = Parser::default();
     }
 
+    /// Returns the safe form of `bytes`.
     pub fn filter(&mut self, bytes: &[u8]) -> &[u8] {
         self.writer.out.clear();
         let mut text = String::new();
@@ -49,7 +57,7 @@ impl Sanitizer {
         &self.writer.out
     }
 
-    /// Undoes whatever the recording has left switched on.
+    /// Returns the sequences that undo the modes that the recording has left on.
     pub fn reset(&self) -> String {
         let SafeWriter { is_alternate, has_region, is_mid_line, .. } = self.writer;
         let parts = [
@@ -87,7 +95,7 @@ impl Handler for SafeWriter {
         match (intermediate, last) {
             (0, b'7' | b'8' | b'D' | b'E' | b'M') => self.out.extend([0x1b, last]),
             (b'(' | b')', b'0' | b'B') => self.out.extend([0x1b, intermediate, last]),
-            // A full reset would reach the viewer's own settings.
+            // A full reset would also change the viewer's own settings.
             (0, b'c') => self.out.extend(b"\x1b[0m\x1b(B\x0f\x1b[r\x1b[H\x1b[2J"),
             _ => {}
         }
@@ -108,7 +116,8 @@ impl Handler for SafeWriter {
                 }
             }
             (0, 0, b'h' | b'l') if params.contains(&4) => self.out.extend([0x1b, b'[', b'4', last]),
-            // 3 wipes the viewer's scrollback; with more parameters, T tracks the mouse.
+            // `CSI 3 J` erases the viewer's scrollback. `CSI T` with several parameters tracks the
+            // mouse.
             (0, 0, b'J') if params[0] > 2 => {}
             (0, 0, b'T' | b's' | b'u') if params.len() > 1 => {}
             (

@@ -1,4 +1,5 @@
-//! Text of which each byte knows where in a recording it came from.
+//! Text in which each byte has its offset in the recording. Redaction uses the offsets to find the
+//! bytes that it must blank.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,44 +9,47 @@ pub use crate::compat::traced::*;
 
 /// The origin of a cell that nothing has drawn.
 pub const NO_ORIGIN: u64 = u64::MAX;
-/// A text without an end is looked at in parts of this size, which overlap.
+/// A longer text is inspected in parts of this size, which overlap by `OVERLAP` bytes.
 const MAX_LENGTH: usize = 64 << 10;
 const OVERLAP: usize = 16 << 10;
-/// Enough of a control string to tell its kind.
+/// This many bytes of a long text are always kept, because they identify a control string's type.
 const KEPT_PREFIX: usize = 8;
 
+/// A piece of text, together with the place in the recording that each byte came from.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Traced {
     pub text: Vec<u8>,
-    /// For each byte, the offset of one that drew its character.
+    /// For each byte of `text`, the offset of a recorded byte that drew its character.
     pub origins: Vec<u64>,
-    /// Where its rows begin, after the first.
+    /// The indexes in `text` at which the second and later screen rows begin.
     pub joints: Vec<usize>,
 }
 
-/// What a text is.
+/// The kind of place that a [`Traced`] text comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TextKind {
-    /// A line as it stands on the screen. At the top of a pane, its beginning may have scrolled off.
+    /// A line as shown on the screen. If it is at the top of a pane, its start may have scrolled
+    /// off.
     Line { is_at_top: bool },
-    /// Characters in the order of their printing, where the screen cannot show them together.
+    /// Consecutively printed characters that the screen cannot show all at once.
     Run,
-    /// A title or the like, which the screen does not show.
+    /// A window title or another control string, which the screen does not show.
     ControlString,
-    /// A line as the keys have edited it.
+    /// A line of input, after the editing keys have been applied.
     Typed,
 }
 
+/// A receiver of [`Traced`] text, such as the scanner that looks for secrets.
 pub trait Inspector {
-    /// Each text is shown in every state that it has had.
+    /// Receives a text. A text that changes is passed once for each of its versions.
     fn inspect(&mut self, kind: TextKind, traced: &Traced);
 
-    /// Printable bytes, of which the last has the offset `last`.
+    /// Receives printable bytes. `last` is the offset of the last one.
     fn printed(&mut self, _text: &[u8], _last: u64) {}
 }
 
 impl Traced {
-    /// Of bytes that stand together from `offset` on.
+    /// Appends bytes that are contiguous in the recording, starting at `offset`.
     pub fn push(&mut self, bytes: &[u8], offset: u64) {
         self.text.extend_from_slice(bytes);
         self.origins.extend(offset..offset + bytes.len() as u64);
@@ -61,7 +65,7 @@ impl Traced {
         self.joints.retain(|&joint| joint < length);
     }
 
-    /// Shows it and keeps only its ends, if it has grown long.
+    /// If the text has grown too long, passes it to the inspector and drops its middle.
     pub fn keep_short(&mut self, kind: TextKind, inspector: &mut impl Inspector) {
         if self.text.len() > MAX_LENGTH {
             inspector.inspect(kind, self);
@@ -71,7 +75,7 @@ impl Traced {
         }
     }
 
-    /// Shows it, and empties it.
+    /// Passes the text to the inspector, and then clears it.
     pub fn finish(&mut self, kind: TextKind, inspector: &mut impl Inspector) {
         if !self.text.is_empty() {
             inspector.inspect(kind, self);

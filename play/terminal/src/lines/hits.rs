@@ -1,4 +1,4 @@
-//! Finds the lines that match a pattern, each once however often it was redrawn.
+//! Finds the lines that match a pattern. A line that is redrawn counts only once.
 
 use crate::screen::{Line, Stamp};
 use regex::{Regex, RegexBuilder};
@@ -8,25 +8,30 @@ use serde::{Deserialize, Serialize};
 #[allow(deprecated)]
 pub use crate::compat::hits::*;
 
+/// Compiles a search pattern.
 pub fn pattern(text: &str, ignore_case: bool, is_literal: bool) -> Result<Regex, regex::Error> {
     let text = if is_literal { regex::escape(text) } else { text.to_owned() };
     RegexBuilder::new(&text).case_insensitive(ignore_case).build()
 }
 
+/// A line that matches a search pattern.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Hit {
     pub at: Stamp,
     pub text: String,
 }
 
+/// A matcher for a stream of [`Line`]s that drops repeated matches in a redrawn line.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct HitFinder {
-    /// A matching glimpse, held back in case its line is told again; with when that was begun.
+    /// A hit in a provisional line, and that line's start time. It is held back because the line
+    /// may be reported again.
     provisional: Option<(Stamp, Hit)>,
 }
 
 impl HitFinder {
-    /// Calls `found` for each hit that is now certain. True if `line` matches.
+    /// Searches one line, and calls `found` for each hit that is now certain. Returns whether
+    /// `line` matches.
     #[inline]
     pub fn search_line(
         &mut self,
@@ -49,6 +54,7 @@ impl HitFinder {
         is_match
     }
 
+    /// Returns the hit that is still held back, if any.
     pub fn finish(&mut self) -> Option<Hit> {
         self.provisional.take().map(|(_, hit)| hit)
     }

@@ -1,4 +1,4 @@
-//! What people look for in a recording: lines that match, commands, and what was typed.
+//! Extracts what people look for in a recording: matching lines, commands and typed input.
 
 pub mod commands;
 pub mod hits;

@@ -1,26 +1,29 @@
-//! Edits a line as a shell would, and shows it, with the key behind each byte, before any of it is lost.
+//! Rebuilds typed lines for redaction, keeping the offset of the key behind each byte.
 
 use crate::traced::{Inspector, TextKind, Traced};
 use serde::{Deserialize, Serialize};
 
-/// Editing is followed in lines up to this long.
+/// Editing keys are applied only in lines of at most this many bytes.
 const MAX_EDITED: usize = 1024;
 
+/// A simple line editor that passes its line to an [`Inspector`] before any text is erased.
 #[derive(Default, Serialize, Deserialize)]
 pub struct TracedKeys {
     line: Traced,
     /// How many bytes follow the cursor.
     after: usize,
     is_changed: bool,
-    /// What has come of a key's sequence, after its escape.
+    /// The bytes of an incomplete escape sequence, without the escape byte.
     sequence: Option<Vec<u8>>,
 }
 
 impl TracedKeys {
+    /// Whether the current line is empty.
     pub fn is_at_start(&self) -> bool {
         self.line.text.is_empty()
     }
 
+    /// Applies one byte of input, which is at `offset` in the recording.
     pub fn key(&mut self, byte: u8, offset: u64, inspector: &mut impl Inspector) {
         match (self.sequence.take(), byte) {
             (Some(begun), b'[' | b'O') if begun.is_empty() => self.sequence = Some(vec![byte]),
@@ -52,6 +55,7 @@ impl TracedKeys {
         }
     }
 
+    /// Passes the current line to the inspector, and starts a new one.
     pub fn finish(&mut self, inspector: &mut impl Inspector) {
         self.line.finish(TextKind::Typed, inspector);
         (self.after, self.is_changed) = (0, false);
@@ -65,7 +69,7 @@ impl TracedKeys {
         self.is_changed = true;
     }
 
-    /// `letter` is the one that is pressed with Ctrl.
+    /// Applies the key Ctrl-`letter`.
     fn control(&mut self, letter: u8, inspector: &mut impl Inspector) {
         let (text, length) = (&self.line.text, self.line.text.len());
         let (cursor, begins) = (length - self.after, |at: &usize| text[*at] & 0xc0 != 0x80);

@@ -1,20 +1,22 @@
-//! Input as people read it: keys with their names, and lines as they stood when entered.
+//! Decodes recorded input into named keys and into the lines that were entered.
 
 use crate::screen::{Line, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
 use tlog_shared::encoder::unfinished_length;
 
+/// The placeholder for input that the recorder masked.
 pub const MASKED: &str = "<masked>";
-/// Stands in a line where a part of the recording is missing.
+/// The placeholder for a missing part of the recording.
 pub const GAP: &str = "[…]";
 const MAX_LINE: usize = 64 << 10;
 
+/// One key press: a printable character, or a key with a name such as `Enter` or `Ctrl-C`.
 pub enum Key {
     Text(char),
     Named(String),
 }
 
-/// The keys in one piece of input.
+/// Decodes one piece of input into keys.
 pub fn keys(input: &[u8]) -> Vec<Key> {
     let text = String::from_utf8_lossy(input);
     let (mut keys, mut rest) = (Vec::new(), &*text);
@@ -37,7 +39,8 @@ pub fn keys(input: &[u8]) -> Vec<Key> {
     keys
 }
 
-/// The key whose sequence goes on with `after` its escape, and the whole sequence's length.
+/// Decodes an escape sequence, given the text after the escape byte. Returns the key and the length
+/// of the whole sequence.
 fn escape(after: &str) -> (Key, usize) {
     let body = after.strip_prefix(['[', 'O']).unwrap_or_default();
     let end = body.find(|character| !('0'..='?').contains(&character));
@@ -75,11 +78,12 @@ fn escape(after: &str) -> (Key, usize) {
     (Key::Named(format!("{held}{name}")), end + 3)
 }
 
-/// Follows the usual editing keys, and tells of each line as `Screen` does of output.
+/// A simple line editor that rebuilds lines from recorded keys. It reports each line to a
+/// [`Watcher`], as a screen does for output.
 #[derive(Default, Serialize, Deserialize)]
 pub struct TypedLines {
     before: String,
-    /// What stands right of the cursor, in reverse.
+    /// The text to the right of the cursor, in reverse order.
     after: String,
     first: Option<Stamp>,
     unfinished: Vec<u8>,
@@ -88,6 +92,7 @@ pub struct TypedLines {
 }
 
 impl TypedLines {
+    /// Adds the placeholder for masked input to the line.
     pub fn masked(&mut self, at: Stamp) {
         self.first.get_or_insert(at);
         self.before += MASKED;
@@ -103,6 +108,7 @@ impl TypedLines {
         (self.unfinished, self.is_after_gap) = (Vec::new(), true);
     }
 
+    /// Applies the keys in `input`, and reports the lines that they end.
     pub fn feed(&mut self, at: Stamp, input: &[u8], watcher: &mut impl Watcher) {
         let mut bytes = [&self.unfinished, input].concat();
         self.unfinished = bytes.split_off(bytes.len() - unfinished_length(&bytes));
@@ -141,6 +147,7 @@ impl TypedLines {
         }
     }
 
+    /// Reports the current line, unless it is empty, and starts a new one.
     pub fn finish(&mut self, last: Stamp, watcher: &mut impl Watcher) {
         let mut text: String = self.before.drain(..).chain(self.after.drain(..).rev()).collect();
         if std::mem::take(&mut self.is_after_gap) && !text.is_empty() {

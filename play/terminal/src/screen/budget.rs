@@ -1,25 +1,29 @@
-//! Bounds the work of emulation by the size of the output, since a few bytes can ask for any amount.
+//! Limits the work of emulation in proportion to the size of the output. Without a limit, a few
+//! bytes could demand any amount of work.
 //!
-//! The unit is about what it takes to write one cell.
+//! One unit is about the cost of writing one cell.
 
 use super::{Screen, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
 
-/// Ordinary text costs about 6 for each byte.
+/// Each byte of output adds this to the budget. Ordinary text costs about 6 for each byte.
 const CREDIT_PER_BYTE: i64 = 64;
-/// What a recording may spend beyond its earnings, as on a window that is dragged to another size.
+/// The initial balance. It covers bursts of work, such as a window being dragged to a new size.
 pub const ALLOWANCE: i64 = 200_000_000;
-/// What it costs to make or move a row, and to move a cell to another row.
+/// The cost of creating or moving a row.
 pub(super) const ROW_COST: usize = 32;
+/// The cost of moving a cell to another row.
 pub(super) const REWRAPPED_CELL_COST: usize = 16;
 
+/// The warning for a recording whose budget has run out.
 pub const CUT_SHORT: &str = "its output asks for far more drawing than any program does; \
                              the rest is taken as plain text";
 
+/// The amount of work that a screen may still do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Budget {
     pub balance: i64,
-    /// When it ran out.
+    /// When the budget ran out, if it has.
     pub ended: Option<Stamp>,
 }
 
@@ -39,7 +43,7 @@ impl Budget {
         self.balance -= work as i64;
     }
 
-    /// Pays beforehand for something large. False if it must not be done.
+    /// Charges for a large operation in advance. Returns false if the operation must be skipped.
     pub(super) fn try_spend(&mut self, work: usize) -> bool {
         self.spend(work);
         !self.is_spent()
@@ -52,7 +56,8 @@ impl Budget {
 }
 
 impl Screen {
-    /// Once the budget is spent, tells what is on the screen, and goes on as a small one of plain text.
+    /// If the budget has run out, reports the screen's lines and continues in plain text mode at
+    /// the default size.
     pub(super) fn enforce_budget(&mut self, watcher: &mut impl Watcher) {
         if self.budget.is_spent() {
             self.finish(watcher);

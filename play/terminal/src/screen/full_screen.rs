@@ -1,4 +1,5 @@
-//! The transcript of the alternate screen, on which text is drawn again and again, and may be in panes.
+//! Reports the lines of the alternate screen, where text is often redrawn and may be split into
+//! panes.
 
 use super::row::{ReportState, TRACKED_PANES};
 use super::transcript::{PAUSE, ReportKind, ReportedLines};
@@ -6,18 +7,21 @@ use super::{Line, Screen, Watcher};
 use std::ops::Range;
 use tlog_shared::hash::stable_hash;
 
-/// A line is known again by itself and so many rows above it, so that a true repeat is still told.
+/// A repainted line is recognized by its text and by this many rows above it. The same text in
+/// another place is therefore still reported.
 const CONTEXT_ROWS: usize = 2;
 const MAX_REMEMBERED: usize = 6000;
 
 impl Screen {
-    /// tmux hides the cursor for it.
+    /// Whether a multiplexer is repainting the screen. tmux hides the cursor for that, and GNU
+    /// screen clears the screen first.
     pub(super) fn is_repainting(&self) -> bool {
         self.is_alternate()
             && (!self.shows_cursor || self.transcript.reported.wiped_at == Some(self.now.pos))
     }
 
-    /// Whether the row must be read pane by pane. Under a status line, rows also wrap unmarked.
+    /// Whether the row must be read pane by pane. This includes any screen with a status line,
+    /// because rows there can wrap without the wrap flag.
     pub(super) fn is_in_panes(&self, index: usize) -> bool {
         let is_bar = |index: usize| self.rows[index].is_bar(&(0..self.cols));
         self.is_alternate()
@@ -56,13 +60,13 @@ impl Screen {
             && !self.rows[index + 1].is_bar(cols)
     }
 
-    /// The cursor is leaving its row, and the line there goes on.
+    /// Whether the cursor leaves its row only because the program wraps a long line itself.
     pub(super) fn is_program_wrapping(&self) -> bool {
         let (col, row) = self.cursor();
         self.is_in_panes(row) && self.continues_in_next_row(row, &self.pane_at(col, row).cols)
     }
 
-    /// Tells of the rows above the line that is being written.
+    /// Reports the rows above the line that is being written.
     pub(super) fn report_above_cursor_line(&mut self, watcher: &mut impl Watcher) {
         let (col, row) = self.cursor();
         let cols = self.pane_at(col, row).cols;
@@ -75,7 +79,8 @@ impl Screen {
         self.report_final(0..start, watcher);
     }
 
-    /// A repaint may follow, and write over lines that the cursor left without a newline.
+    /// Reports the lines that the cursor left without a newline, because a repaint may overwrite
+    /// them.
     pub(super) fn report_before_repaint(&mut self, watcher: &mut impl Watcher) {
         if !self.is_in_panes(self.cursor.row) {
             return;
@@ -89,7 +94,8 @@ impl Screen {
         }
     }
 
-    /// In a pane the cursor leaves lines without a newline, so a pause is what shows that they are done.
+    /// Reports finished lines after a pause. In a pane the cursor leaves lines without a newline,
+    /// so only a pause shows that they are finished.
     pub(super) fn report_panes_after_pause(&mut self, pos: u64, watcher: &mut impl Watcher) {
         if self.is_alternate()
             && pos >= self.now.pos + PAUSE
@@ -150,7 +156,8 @@ impl Screen {
             if is_final { ReportState::Final } else { ReportState::Provisional };
     }
 
-    /// False for what is drawn again where it was, for a repaint of what was covered, and for padding.
+    /// Whether `text` should be reported, and if so remembers it. Returns false for an empty line,
+    /// a line redrawn in place, and a repaint of a line that was already reported.
     pub(super) fn is_new_text(
         &mut self,
         rows: Range<usize>,

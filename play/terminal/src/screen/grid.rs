@@ -1,4 +1,4 @@
-//! Changes to the grid. Each first tells the transcript of any text that it destroys.
+//! Operations that change the grid of cells. Each one first reports any text that it destroys.
 
 use super::budget::ROW_COST;
 use super::row::{Cell, ReportState, Row};
@@ -121,13 +121,13 @@ impl Screen {
         self.cursor.col += count;
     }
 
-    /// Notes that the cursor's row has new text.
+    /// Records that the cursor's row has new text, which is not reported yet.
     #[inline]
     pub(super) fn mark_row_changed(&mut self) {
         let is_repainted = self.is_repainting();
         let row = &mut self.rows[self.cursor.row];
         row.is_repainted = is_repainted;
-        // What comes to a row that has stood empty, or half-written, is no redrawing.
+        // Text in a row that was empty or half-written during a pause is new, and not a redraw.
         if (row.report_state == ReportState::Blank
             || row.report_state == ReportState::Unreported && row.was_emptied)
             && self.now.pos >= row.last.pos + PAUSE
@@ -215,7 +215,7 @@ impl Screen {
         }
     }
 
-    /// A row that leaves or enters in the middle moves those between it and the nearer edge.
+    /// Removing or inserting a row in the middle moves the rows between it and the nearer edge.
     fn charge_for_scrolling(&mut self, region: &Range<usize>) {
         let moved = |index: usize| index.min(self.rows.len() - index);
         self.budget.spend(ROW_COST + 2 * (moved(region.start) + moved(region.end)));
@@ -242,7 +242,7 @@ impl Screen {
         }
     }
 
-    /// `is_clearing` says that the screen is being wiped, and not part of it redrawn.
+    /// Erases whole rows. `is_clearing` means that the screen is cleared, and not partly redrawn.
     pub(super) fn erase_rows(
         &mut self,
         rows: Range<usize>,
@@ -270,7 +270,7 @@ impl Screen {
         self.rows.range_mut(rows).for_each(|row| row.reset(self.cursor.pen.background));
     }
 
-    /// Moves the scrolling region's columns from `from` on to the right, or else to the left.
+    /// Shifts the scrolling region's columns, starting at `from`, to the right or to the left.
     pub(super) fn shift_columns(
         &mut self,
         from: usize,
@@ -296,7 +296,8 @@ impl Screen {
         }
     }
 
-    /// The cursor stays where it is. Each screen has a saved cursor of its own.
+    /// Switches between the primary and the alternate screen. The cursor stays where it is, and
+    /// each screen has its own saved cursor.
     pub(super) fn switch_screen(&mut self, to_alternate: bool, watcher: &mut impl Watcher) {
         if to_alternate == self.is_alternate() {
             return;

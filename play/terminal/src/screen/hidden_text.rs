@@ -1,17 +1,20 @@
-//! Text that a control string takes in, and the terminal does not show. It is told all the same.
+//! Reports text that the terminal does not show: the contents of control strings, and characters
+//! that overwrite each other at the right margin. Otherwise output could be hidden from a search.
 
 use super::plain_lines::PlainLines;
 use super::{Line, Screen, Stamp, Watcher};
 use serde::{Deserialize, Serialize};
 
-/// A command of at most this size, on one line and rightly closed, is a title, a link or a shell's mark.
+/// A properly terminated OSC of one line and at most this size is not reported. It is a title, a
+/// link or a shell integration mark.
 const MAX_ORDINARY_COMMAND: usize = 512;
 
+/// A buffer that collects hidden text and reports it line by line.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HiddenText {
     lines: PlainLines,
     has_reported_a_line: bool,
-    /// How many characters in a row have gone into the last column, with wrapping off.
+    /// How many consecutive characters were written to the last column while wrapping was off.
     at_margin: usize,
 }
 
@@ -23,7 +26,8 @@ impl HiddenText {
         });
     }
 
-    /// A short string that was closed is a program's talk with the terminal, and no part of a transcript.
+    /// Reports the rest of the text. A terminated string of one line is a message to the terminal,
+    /// so it is reported only as provisional, or not at all.
     pub fn end(&mut self, is_closed: bool, is_command: bool, watcher: &mut impl Watcher) {
         let HiddenText { mut lines, has_reported_a_line, .. } = std::mem::take(self);
         let (is_one_closed_line, text) =
@@ -36,7 +40,7 @@ impl HiddenText {
 }
 
 impl Screen {
-    /// With wrapping off, each character past the margin takes the place of the one before.
+    /// Collects the characters that overwrite each other in the last column while wrapping is off.
     pub(super) fn record_overflow(&mut self, character: char, watcher: &mut impl Watcher) {
         if self.cursor.col + 1 < self.cols {
             return self.end_overflow(watcher);

@@ -1,10 +1,11 @@
-//! What each control code and sequence does.
+//! Executes control codes and control sequences on a screen.
 
 use super::budget::ROW_COST;
 use super::parser::{Handler, Sequence};
 use super::row::Cell;
 use super::{Cursor, Moment, Pen, Screen, Stamp, Watcher};
 
+/// The parser handler that applies text and control sequences to a [`Screen`].
 pub struct Interpreter<'a, W> {
     pub screen: &'a mut Screen,
     pub watcher: &'a mut W,
@@ -165,7 +166,7 @@ impl<W: Watcher> Interpreter<'_, W> {
         let (count, visible_col) = (sequence.count(0), col.min(cols - 1));
         let up = row.saturating_sub(count).max(if row >= screen.top { screen.top } else { 0 });
         let down = (row + count).min(if row < screen.bottom { screen.bottom } else { rows } - 1);
-        // These end the wait to wrap, in which the cursor is past the last column.
+        // These cancel a pending wrap, during which the cursor is past the last column.
         if matches!(last, b'@' | b'L' | b'M' | b'P' | b'X') {
             screen.cursor.col = visible_col;
         }
@@ -246,7 +247,7 @@ impl<W: Watcher> Interpreter<'_, W> {
             (b'T', _) => screen.scroll_down(screen.top..screen.bottom, count, watcher),
             (b'b', _) => {
                 if let Some(character) = screen.last_printed {
-                    // More than this would only scroll the same rows by.
+                    // More repeats would only scroll identical rows off the screen.
                     let count = count.min(cols * (rows + 1) + count % cols);
                     if screen.budget.try_spend(count) {
                         (0..count).for_each(|_| screen.print(character, watcher));
@@ -318,12 +319,12 @@ impl<W: Watcher> Interpreter<'_, W> {
 }
 
 impl Screen {
-    /// After a jump, what is written replaces what was there.
+    /// Moves the cursor. Text that is written next replaces the old text, which is reported first.
     fn move_to(&mut self, col: usize, row: usize) {
         (self.cursor.col, self.cursor.row, self.transcript.is_correcting) = (col, row, false);
     }
 
-    /// After a step back, what is written corrects what was typed.
+    /// Moves the cursor back. Text that is written next counts as the correction of a typing error.
     fn back_to(&mut self, col: usize, row: usize) {
         (self.cursor.col, self.cursor.row, self.transcript.is_correcting) = (col, row, true);
     }

@@ -1,6 +1,7 @@
-//! A terminal emulator. Where terminals differ, it does as xterm does.
+//! A terminal emulator. Where terminals differ, it follows xterm.
 //!
-//! Beside the grid it keeps what a transcript needs, and it can be copied and stored whole.
+//! `parser` splits the output into text and control sequences, `interpret` executes them, `grid`
+//! changes the rows, and `transcript` reports each line to a [`Watcher`].
 
 pub mod budget;
 mod full_screen;
@@ -36,14 +37,16 @@ use std::collections::VecDeque;
 pub const MAX_COLS: usize = 1000;
 pub const MAX_ROWS: usize = 500;
 
-/// A moment in a recording: its time, and how far into its bytes, which parts things of one time.
+/// A point in a recording. The offset orders events that have the same time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Stamp {
+    /// The number of output bytes before this point, plus one for each other event.
     pub offset: u64,
+    /// Milliseconds since the start of the recording.
     pub pos: u64,
 }
 
-/// What "save cursor" saves.
+/// The cursor's position, and the other state that "save cursor" (DECSC) saves.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 struct Cursor {
     /// One past the last column when the next character is to wrap.
@@ -56,6 +59,8 @@ struct Cursor {
     is_in_origin_mode: bool,
 }
 
+/// An emulated terminal. It starts with 80 columns and 24 rows, and it can be cloned and serialized
+/// at any point.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Screen {
     parser: Parser,
@@ -65,7 +70,7 @@ pub struct Screen {
     primary: Option<(VecDeque<Row>, Cursor)>,
     cursor: Cursor,
     saved: Cursor,
-    /// The alternate screen's, while the primary one is shown.
+    /// The alternate screen's saved cursor, while the primary screen is shown.
     alternate_saved: Cursor,
     /// The scrolling region: its first row, and one past its last.
     top: usize,
@@ -74,8 +79,9 @@ pub struct Screen {
     shows_cursor: bool,
     auto_wraps: bool,
     is_insert_mode: bool,
-    /// A backspace goes back over a wrap.
+    /// A backspace at the left edge moves to the end of a wrapped row above.
     has_reverse_wrap: bool,
+    /// A line feed also returns the cursor to the first column.
     is_newline_mode: bool,
     /// Line editors turn bracketed paste on while they wait for a line.
     is_editing_line: bool,
@@ -124,7 +130,7 @@ impl Screen {
         }
     }
 
-    /// `at` is the moment of the first byte.
+    /// Processes output. `at` is the stamp of the first byte.
     pub fn feed(&mut self, at: Stamp, bytes: &[u8], watcher: &mut impl Watcher) {
         self.budget.earn(bytes.len());
         if self.plain.is_some() {
@@ -149,24 +155,24 @@ impl Screen {
         }
     }
 
-    /// Bytes are missing here, so a sequence that was begun will not be finished.
+    /// Discards an incomplete sequence, because the bytes that follow it are missing.
     pub fn interrupt(&mut self) {
         self.parser = Parser::default();
     }
 
-    /// As `interrupt`, and tells of the text that was waiting for its end.
+    /// Handles a gap: calls `interrupt`, reports unfinished hidden text, and notifies the watcher.
     pub fn pass_gap(&mut self, watcher: &mut impl Watcher) {
         self.interrupt();
         self.hidden_text.end(false, false, watcher);
         self.notify(Moment::Gap, watcher);
     }
 
-    /// Whether the bytes so far end between two characters or sequences.
+    /// Whether the parser is outside any multibyte character or control sequence.
     pub fn is_at_rest(&self) -> bool {
         self.parser.is_at_rest()
     }
 
-    /// Columns and rows.
+    /// Returns the numbers of columns and rows.
     pub fn size(&self) -> (usize, usize) {
         (self.cols, self.rows.len())
     }
@@ -175,7 +181,7 @@ impl Screen {
         &self.rows
     }
 
-    /// Column and row.
+    /// Returns the cursor's column and row, counted from 0.
     pub fn cursor(&self) -> (usize, usize) {
         (self.cursor.col.min(self.cols - 1), self.cursor.row)
     }
@@ -184,11 +190,12 @@ impl Screen {
         self.shows_cursor
     }
 
+    /// Whether bracketed paste is on, which usually means that a line editor is waiting for input.
     pub fn is_editing_line(&self) -> bool {
         self.is_editing_line
     }
 
-    /// The moment of the last thing that was shown.
+    /// Returns the stamp of the latest output.
     pub fn now(&self) -> Stamp {
         self.now
     }
@@ -197,7 +204,7 @@ impl Screen {
         self.primary.is_some()
     }
 
-    /// Each row's text on a line.
+    /// Returns the screen text, with a newline after each row.
     pub fn text(&self) -> String {
         self.rows.iter().map(|row| row.text() + "\n").collect()
     }

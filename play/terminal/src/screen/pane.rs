@@ -1,9 +1,10 @@
-//! The parts into which a multiplexer divides the screen.
+//! Detects the panes into which a multiplexer (tmux or GNU screen) divides the screen.
 
 use super::{Attribute, Cell, Color, Row, Screen};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
+/// A rectangle of the screen that is bounded by dividers, status lines or the screen's edges.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Pane {
     pub cols: Range<usize>,
@@ -22,7 +23,7 @@ impl Cell {
 }
 
 impl Row {
-    /// A status line, a caption or a border, across these columns.
+    /// Whether these columns hold a status line, a caption or a horizontal border.
     pub fn is_bar(&self, cols: &Range<usize>) -> bool {
         let samples =
             [cols.start, (cols.start + cols.end) / 2, cols.end - 1].map(|col| self.cell(col));
@@ -32,7 +33,8 @@ impl Row {
 }
 
 impl Screen {
-    /// tmux draws a line between two panes, and GNU screen a stripe.
+    /// Whether the cell is part of a vertical divider. tmux draws a line, and GNU screen an inverse
+    /// stripe.
     pub(super) fn has_divider(&self, col: usize, row: usize) -> bool {
         let is_part = |row: usize| {
             let cell = self.rows[row].cell(col);

@@ -1,34 +1,46 @@
-//! Splits terminal output into text and control sequences, across any cut in the bytes.
+//! Splits terminal output into text and control sequences. The input may be split at any byte.
 
 use serde::{Deserialize, Serialize};
 
 const MAX_PARAMS: usize = 32;
-/// Only the start of an operating system command is kept: enough to tell a shell's marks.
+/// Only this many bytes of an operating system command (OSC) are kept. That is enough to recognize
+/// shell integration marks.
 const MAX_OSC_PREFIX: usize = 16;
-/// Of a sequence that is cut between two feeds, this much is kept in case it turns out to be text.
+/// This many bytes of a sequence are kept between two feeds, in case the sequence turns out to
+/// contain text.
 const MAX_TAIL: usize = 1024;
 
+/// A receiver of the text and the control sequences that a [`Parser`] finds.
 pub trait Handler {
-    /// Printable ASCII. `end` is where it stops in the bytes being fed.
+    /// Receives printable ASCII. `end` is the index just after it in the bytes being fed.
     fn ascii(&mut self, text: &[u8], end: usize);
+    /// Receives one printable character that is not ASCII.
     fn character(&mut self, character: char, end: usize);
+    /// Receives a C0 control code, such as a line feed.
     fn control(&mut self, code: u8);
+    /// Receives an escape sequence. `intermediate` is 0 if there is none, and `last` is the final
+    /// byte.
     fn escape(&mut self, intermediate: u8, last: u8);
+    /// Receives a control sequence (CSI). `last` is its final byte.
     fn sequence(&mut self, sequence: &Sequence, last: u8);
+    /// Receives the first bytes of an operating system command (OSC).
     fn command(&mut self, _start: &[u8]) {}
+    /// Returns true to make the parser stop before the next character or sequence.
     fn has_had_enough(&self) -> bool {
         false
     }
-    /// Bytes that show nothing, because they are in a string or in a sequence that looks like text.
+    /// Receives bytes that are not shown. They are in a control string, or in a malformed sequence
+    /// that contains text.
     fn swallowed(&mut self, _bytes: &[u8], _end: usize) {}
-    /// `is_closed` is false where something else has broken it off.
+    /// Ends the bytes passed to `swallowed`. `is_closed` is false if they had no proper terminator,
+    /// and `is_command` is true for an OSC.
     fn end_of_swallowed(&mut self, _is_closed: bool, _is_command: bool) {}
 }
 
-/// The parameters of a control sequence.
+/// The parameters of a control sequence (CSI).
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sequence {
-    /// `?` or the like before the parameters; else 0.
+    /// The private marker before the parameters, such as `?`, or 0 if there is none.
     pub private: u8,
     pub intermediate: u8,
     values: [u16; MAX_PARAMS],
@@ -46,7 +58,7 @@ impl Sequence {
         self.params().get(index).map_or(0, |&value| value.into())
     }
 
-    /// A parameter for which 0 means 1.
+    /// Returns a parameter whose default is 1. The value 0 also means 1.
     pub fn count(&self, index: usize) -> usize {
         self.param(index).max(1)
     }
@@ -56,6 +68,7 @@ impl Sequence {
     }
 }
 
+/// What the parser is in the middle of.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 enum State {
     #[default]
@@ -67,26 +80,28 @@ enum State {
     Osc,
     /// A device control or other string, which shows nothing.
     String,
-    /// After an escape in one of those two, which the next byte shows to be its end or a new sequence.
+    /// After an escape byte in an OSC or another string. The next byte shows whether it is the
+    /// terminator or starts a new sequence.
     StringEscape {
         is_command: bool,
     },
 }
 
+/// A streaming parser for UTF-8 text with ECMA-48 control sequences.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parser {
     state: State,
     sequence: Sequence,
-    /// An unfinished character, or the start of a command.
+    /// An incomplete character, or the start of an OSC.
     pending: Vec<u8>,
-    /// What earlier feeds had of the sequence that is being read.
+    /// The bytes of the current sequence that came in earlier feeds.
     tail: Vec<u8>,
-    /// That sequence has a newline or a character in it, and so is swallowing text.
+    /// The current sequence contains a newline or a non-ASCII byte, so it is hiding text.
     is_swallowing: bool,
 }
 
 impl Parser {
-    /// Whether the bytes so far end between two things.
+    /// Whether the parser is outside any multibyte character or control sequence.
     pub fn is_at_rest(&self) -> bool {
         self.state == State::Ground && self.pending.is_empty()
     }
@@ -95,7 +110,7 @@ impl Parser {
         self.feed_while_wanted(bytes, handler);
     }
 
-    /// Gives how many bytes the handler took.
+    /// Parses until [`Handler::has_had_enough`] returns true. Returns the number of bytes consumed.
     pub fn feed_while_wanted(&mut self, bytes: &[u8], handler: &mut impl Handler) -> usize {
         // Where the sequence that is being read began, if in these bytes.
         let (mut at, mut begun) = (0, None);
@@ -147,7 +162,7 @@ impl Parser {
         }
     }
 
-    /// Takes the last of `bytes` as part of a sequence, and tells of it as text.
+    /// Parses the last of `bytes` as part of a sequence, and also reports it as hidden text.
     #[cold]
     fn swallow(&mut self, bytes: &[u8], begun: Option<usize>, handler: &mut impl Handler) {
         let Some((&byte, before)) = bytes.split_last() else { return };
@@ -166,7 +181,8 @@ impl Parser {
         }
     }
 
-    /// Reads a string from `at` to its end or the end of the bytes, and gives that place.
+    /// Reads a control string from `at`. Returns the index after its terminator, or the end of
+    /// `bytes`.
     fn string(&mut self, bytes: &[u8], at: usize, handler: &mut impl Handler) -> usize {
         let is_command = self.state == State::Osc;
         let is_end = |&byte: &u8| matches!(byte, 0x18 | 0x1a | 0x1b) || is_command && byte == 0x07;
@@ -187,7 +203,7 @@ impl Parser {
         end + 1
     }
 
-    /// Reads one character from `at`, or finishes the held one, and gives where it ends.
+    /// Reads one character from `at`, or completes the pending one. Returns the index after it.
     fn multibyte(&mut self, bytes: &[u8], at: usize, handler: &mut impl Handler) -> usize {
         let pending = self.pending.len();
         let mut window = [0; 4];
@@ -207,7 +223,7 @@ impl Parser {
             },
         };
         let end = at + width.saturating_sub(pending);
-        // In UTF-8 the C1 controls do nothing, and nor do the marks that reorder text.
+        // C1 controls and bidirectional formatting characters are dropped.
         if let Some(character) =
             character.filter(|&character| !tlog_shared::text::is_unsafe(character))
         {
@@ -271,7 +287,8 @@ fn printable_length(bytes: &[u8]) -> usize {
     let (words, tail) = bytes.as_chunks::<8>();
     for (index, word) in words.iter().enumerate() {
         let word = u64::from_le_bytes(*word);
-        // A carry or borrow can only mark bytes after the first one that is rightly marked.
+        // A carry or borrow can only set wrong bits after the first byte that really is not
+        // printable.
         let others =
             (word.wrapping_sub(ONES * 0x20) | word.wrapping_add(ONES) | word) & (ONES * 0x80);
         if others != 0 {

@@ -1,10 +1,11 @@
-//! Colours and attributes.
+//! The colours and attributes of text, and the SGR sequence that sets them.
 
 use super::parser::Sequence;
 use serde::{Deserialize, Serialize};
 
 const ATTRIBUTE_BITS: u32 = 10;
 
+/// A foreground or background colour: the default, one of the 256 in the palette, or 24-bit RGB.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Color {
     #[default]
@@ -13,7 +14,7 @@ pub enum Color {
     Rgb(u8, u8, u8),
 }
 
-/// Each attribute's bit is the number of the code that turns it on.
+/// A text attribute. Its value is the SGR code that turns it on, and also its bit in a [`Pen`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Attribute {
     Bold = 1,
@@ -26,6 +27,7 @@ pub enum Attribute {
     Struck = 9,
 }
 
+/// The colours and attributes with which a character is drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Pen {
     pub foreground: Color,
@@ -38,12 +40,12 @@ impl Pen {
         self.attributes & (1 << attribute as u32) != 0
     }
 
-    /// What erasing leaves: the background and nothing else.
+    /// Returns the pen of an erased cell, which keeps only the background colour.
     pub fn erased(background: Color) -> Pen {
         Pen { background, ..Pen::default() }
     }
 
-    /// With an offset in the foreground, and in the bits that no attribute has.
+    /// Stores a recording offset in the foreground colour and in the unused attribute bits.
     #[inline]
     pub(super) fn traced(self, origin: u64) -> Pen {
         let [red, green, blue, ..] = origin.to_le_bytes();
@@ -58,7 +60,7 @@ impl Pen {
         Some(u64::from(self.attributes >> ATTRIBUTE_BITS) << 24 | u64::from(low))
     }
 
-    /// Carries out "select graphic rendition".
+    /// Applies an SGR ("select graphic rendition") sequence.
     #[inline]
     pub fn apply(&mut self, sequence: &Sequence) {
         let params = sequence.params();
@@ -103,7 +105,7 @@ impl Pen {
         }
     }
 
-    /// The sequence that selects this pen, whatever came before.
+    /// Returns the SGR sequence that selects this pen from any previous state.
     pub fn sequence(&self) -> String {
         let mut codes = String::from("\x1b[0");
         codes.extend(

@@ -1,10 +1,11 @@
-//! Gathers plain text into lines.
+//! Splits plain text into lines.
 
 use super::transcript::MAX_LINE;
 use super::{Line, Stamp};
 use crate::plain_text::PlainText;
 use serde::{Deserialize, Serialize};
 
+/// A buffer that filters output with [`PlainText`] and reports each complete line.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PlainLines {
     filter: PlainText,
@@ -14,7 +15,7 @@ pub struct PlainLines {
 }
 
 impl PlainLines {
-    /// `at` is the moment of the first byte.
+    /// Processes output. `at` is the stamp of the first byte.
     pub fn feed(&mut self, mut at: Stamp, mut bytes: &[u8], report: &mut impl FnMut(&Line)) {
         while !bytes.is_empty() {
             let near = &bytes[..bytes.len().min(MAX_LINE)];
@@ -31,7 +32,7 @@ impl PlainLines {
         }
     }
 
-    /// What has come of the line that is not ended yet.
+    /// Returns the text of the current line so far.
     pub fn unfinished_line(&self) -> &str {
         &self.line
     }

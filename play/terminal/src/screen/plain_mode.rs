@@ -1,4 +1,5 @@
-//! A screen that shows its output as plain text.
+//! The plain text mode of a screen, in which control sequences are not executed. It is used for
+//! output that did not go to a terminal, and after the budget has run out.
 
 use super::interpret::Interpreter;
 use super::parser::Parser;
@@ -7,14 +8,15 @@ use super::{Screen, Stamp, Watcher};
 use crate::plain_text::PlainText;
 use serde::{Deserialize, Serialize};
 
-/// The lines do not come from the grid, which has neither tabs nor room for a long one.
+/// The state of a screen in plain text mode. Lines are collected apart from the grid, because the
+/// grid keeps neither tabs nor very long lines.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PlainMode {
     pub lines: PlainLines,
     grid_filter: PlainText,
 }
 
-/// Passes on what scrolls off the grid, and none of its lines.
+/// A watcher that forwards scrolled-off rows and nothing else.
 struct RowsOnly<'a, W>(&'a mut W);
 
 impl<W: Watcher> Watcher for RowsOnly<'_, W> {
@@ -32,6 +34,7 @@ impl Screen {
         self.plain.is_some()
     }
 
+    /// Switches the screen to plain text mode for the rest of the recording.
     pub fn show_plain_text(&mut self) {
         self.has_bare_newlines = true;
         self.plain.get_or_insert_default();

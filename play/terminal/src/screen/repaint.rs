@@ -1,9 +1,10 @@
-//! Control sequences that bring a fresh terminal to this screen, for a clip to start on.
+//! Encodes a screen as control sequences, so that a clip can start in the middle of a recording.
 
 use super::{Cursor, Pen, Row, Screen};
 use std::collections::VecDeque;
 
 impl Screen {
+    /// Returns the output that brings a fresh terminal to the state of this screen.
     pub fn repaint(&self) -> String {
         let mut out = String::from("\x1b[0m\x1b[H\x1b[2J");
         if self.alternate_saved != Cursor::default() && !self.is_alternate() {

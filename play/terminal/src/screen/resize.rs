@@ -1,4 +1,5 @@
-//! A change of size: the primary screen's lines are wrapped anew, the alternate one's are cut.
+//! Resizes a screen. Lines on the primary screen are rewrapped, and those on the alternate one are
+//! cut.
 
 use super::budget::{REWRAPPED_CELL_COST, ROW_COST};
 use super::row::Row;
@@ -7,7 +8,7 @@ use std::collections::VecDeque;
 use tlog_shared::Size;
 
 impl Screen {
-    /// A size of 0 means that the terminal did not know its own, and changes nothing.
+    /// Resizes the screen. A dimension of 0 means "unknown", and leaves that dimension unchanged.
     pub fn resize(&mut self, size: Size, watcher: &mut impl Watcher) {
         let bounded = |given: u16, present, most| {
             if given == 0 { present } else { usize::from(given).min(most) }
@@ -17,7 +18,7 @@ impl Screen {
         if (cols, height) == self.size() || self.budget.ended.is_some() {
             return;
         }
-        // A narrow window makes a row of every few cells.
+        // In a narrow window, a few cells already make a row.
         let cells = self.stored_cells() + self.cols;
         let rows = self.rows.len() + height + 4 * cells / cols;
         if !self.budget.try_spend(cells * REWRAPPED_CELL_COST + rows * ROW_COST) {
@@ -36,7 +37,7 @@ impl Screen {
             rewrap(&mut self.rows, &mut self.cursor, cols);
         }
         for _ in 0..cut_below_cursor(&mut self.rows, &self.cursor, height) {
-            // Each row that goes looks along its line, which a narrow window has made long.
+            // Removing a row scans its whole line, which has many rows in a narrow window.
             if self.budget.is_spent() {
                 return self.enforce_budget(watcher);
             }
@@ -57,7 +58,7 @@ impl Screen {
     }
 }
 
-/// Drops rows from the bottom as far as the cursor, and gives how many must still go at the top.
+/// Drops excess rows below the cursor. Returns how many rows must still be removed at the top.
 fn cut_below_cursor(rows: &mut VecDeque<Row>, cursor: &Cursor, height: usize) -> usize {
     rows.truncate(height.max(cursor.row + 1));
     rows.len().saturating_sub(height)

@@ -1,4 +1,4 @@
-//! One row of cells. It stores only as far as something was written.
+//! The cells and rows of the grid.
 
 use super::pen::{Color, Pen};
 use super::{MAX_COLS, Stamp};
@@ -6,16 +6,17 @@ use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use tlog_shared::hash::stable_hash;
 
-/// A cell's `content` is a character, or one of these with an index into the row's clusters.
+/// A cell's `content` is a character, `TAIL`, or this flag plus an index into the row's `clusters`.
 const CLUSTER: u32 = 1 << 24;
 /// The right half of a wide character.
 const TAIL: u32 = 1 << 25;
 const SPACE: u32 = b' ' as u32;
 /// A character with its combining marks takes at most this many bytes.
 const MAX_CLUSTER: usize = 32;
-/// A row's panes past this many share their notes of what was told.
+/// A row keeps hashes of reported text for this many panes. Further panes share these slots.
 pub const TRACKED_PANES: usize = 3;
 
+/// One column of one row: a character and its pen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Cell {
     content: u32,
@@ -27,6 +28,7 @@ impl Cell {
         Cell { content: character.into(), pen }
     }
 
+    /// Creates the right half of a wide character.
     pub fn tail(pen: Pen) -> Cell {
         Cell { content: TAIL, pen }
     }
@@ -39,54 +41,58 @@ impl Cell {
         self.content == SPACE
     }
 
-    /// None for a cluster or a tail.
+    /// Returns `None` for a character with combining marks, and for the right half of a wide
+    /// character.
     pub fn character(&self) -> Option<char> {
         char::from_u32(self.content)
     }
 }
 
-/// How much of a row the transcript has been told.
+/// Whether a row's present text has been reported to the watcher.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ReportState {
-    /// There is nothing to tell.
+    /// There is nothing to report.
     #[default]
     Blank,
     Unreported,
-    /// As it was before being written over; its final form is still to come.
+    /// The text was reported as provisional. Its final form must still be reported.
     Provisional,
     Final,
 }
 
-/// Where, on a line with a prompt, the typing begins.
+/// The place in a line at which the prompt ends and the typed text begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct InputStart {
     pub at: usize,
-    /// The shell said so. Otherwise it is a guess, from a pause after something like a prompt.
+    /// The shell marked this place. Otherwise it is a guess, based on a pause after prompt-like
+    /// text.
     pub is_marked: bool,
 }
 
+/// One row of the screen. It stores cells only up to the last column that was written.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Row {
     pub(super) cells: Vec<Cell>,
+    /// The characters that have combining marks.
     clusters: Vec<String>,
     /// The background of the cells that are not stored.
     pub fill: Color,
     /// The line goes on in the next row.
     pub wraps: bool,
     pub(super) report_state: ReportState,
-    /// For each pane, hashes of what was last told and glimpsed, by which redrawing is known.
+    /// For each pane, hashes of the last final and provisional reports. They detect a redraw.
     pub(super) reported_hashes: [(u32, u32); TRACKED_PANES],
-    /// It was last changed in a repaint.
+    /// The row was last changed during a repaint.
     pub(super) is_repainted: bool,
-    /// It has been erased since those hashes were last dropped.
+    /// The row has been erased since `reported_hashes` was last cleared.
     pub(super) was_emptied: bool,
     /// When it was first and last written on.
     pub(super) first: Stamp,
     pub(super) last: Stamp,
     pub(super) input: Option<InputStart>,
-    /// Untold text in the columns before this one has stood long enough to be read.
+    /// Unreported text in this many leading columns has been shown long enough to be read.
     pub(super) readable_cols: usize,
-    /// The position since which the rest of its untold text was written.
+    /// The time, in milliseconds, since which the rest of the unreported text was written.
     pub(super) written_since: u64,
 }
 
@@ -109,6 +115,7 @@ impl Row {
         if self.cell(col).is_tail() { 0 } else { 1 + usize::from(self.cell(col + 1).is_tail()) }
     }
 
+    /// Appends the text of `cell`, which must belong to this row.
     #[inline(always)]
     pub fn push_symbol(&self, cell: Cell, out: &mut String) {
         match cell.content {
@@ -130,7 +137,7 @@ impl Row {
         self.push_cells(&self.cells[..cols.min(self.cells.len())], out);
     }
 
-    /// With spaces for the columns that are not stored.
+    /// Returns the text of these columns, with spaces for those that are not stored.
     pub fn text_in(&self, cols: Range<usize>) -> String {
         let stored = self.cells.get(cols.start..cols.end.min(self.cells.len())).unwrap_or_default();
         let mut text = Vec::with_capacity(cols.len());
@@ -160,7 +167,7 @@ impl Row {
         }
     }
 
-    /// Of the text in these columns, which must be stored. It is 0 for none.
+    /// Hashes the text of these columns, which must be stored. The hash of no text is 0.
     pub fn text_hash(&self, cols: Range<usize>) -> u64 {
         let cells = self.cells.get(cols).unwrap_or_default();
         if self.clusters.is_empty() {
@@ -287,7 +294,7 @@ impl Row {
     }
 
     fn intern(&mut self, cluster: String) -> u32 {
-        // Those that were written over are dropped when they outnumber the cells.
+        // Overwritten clusters are dropped once they outnumber the cells.
         if self.clusters.len() > 2 * self.cells.len() + 8 {
             let old = std::mem::take(&mut self.clusters);
             for cell in self.cells.iter_mut().filter(|cell| cell.content & CLUSTER != 0) {
@@ -306,7 +313,7 @@ impl Row {
         }
     }
 
-    /// A wide character cannot be cut in two: it gives way to spaces.
+    /// Replaces a wide character with spaces if a cut before `col` would split it.
     fn split_at(&mut self, col: usize) {
         if col > 0 && self.cell(col).is_tail() {
             self.cells[col - 1].content = SPACE;

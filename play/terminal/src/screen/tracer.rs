@@ -1,4 +1,4 @@
-//! Emulates a screen whose cells know which byte drew them, and shows each line before it is left or lost.
+//! Emulates a screen for redaction. Each cell stores the offset of the byte that drew it.
 
 use super::interpret::Interpreter;
 use super::parser::{Handler, Parser, Sequence};
@@ -8,24 +8,28 @@ use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use tlog_shared::Size;
 
-/// A line is followed for this many cells on either side of the cursor's row.
+/// A wrapped line is followed for this many cells above and below the cursor's row.
 const MAX_CELLS_AROUND_CURSOR: usize = 4096;
-/// Line numbers take so many columns.
+/// The maximum width of a column of line numbers.
 const MAX_GUTTER: usize = 8;
 const CELLS_PER_BUDGET_UNIT: usize = 4;
 
+/// An emulator that passes each line, as [`Traced`] text, to an [`Inspector`] before the cursor
+/// leaves the line or the line is erased.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Tracer {
     pub screen: Screen,
+    /// The characters printed since the last control code or cursor movement.
     run: Traced,
     control_string: Traced,
     line: Traced,
-    /// The cursor's row has changed since it was shown.
+    /// The cursor's row has changed since it was last inspected.
     is_changed: bool,
-    /// Rows whose neighbours may have been left over from an earlier picture.
+    /// Rows to inspect again at the next pause, because their neighbours may still hold old text.
     rows_to_recheck: Vec<usize>,
 }
 
+/// The watcher that makes a screen store offsets in its cells.
 struct TracingWatcher;
 
 impl Watcher for TracingWatcher {
@@ -35,12 +39,14 @@ impl Watcher for TracingWatcher {
     fn line(&mut self, _: &Line) {}
 }
 
+/// The parser handler of a [`Tracer`].
 struct TracingHandler<'a, I> {
     tracer: &'a mut Tracer,
     inspector: &'a mut I,
     base: u64,
 }
 
+/// Whether the program may still be in the middle of a screen update.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum DrawState {
     InProgress,
@@ -48,7 +54,7 @@ enum DrawState {
 }
 
 impl Tracer {
-    /// `at` is the moment of the first byte.
+    /// Processes output. `at` is the stamp of the first byte.
     pub fn feed(&mut self, at: Stamp, bytes: &[u8], inspector: &mut impl Inspector) {
         self.screen.budget.earn(bytes.len());
         self.screen.now.pos = at.pos;
@@ -62,21 +68,22 @@ impl Tracer {
         self.screen.resize(size, &mut TracingWatcher);
     }
 
-    /// Nothing is being drawn for now.
+    /// Handles a pause in the output, at which the screen update is complete.
     pub fn pause(&mut self, inspector: &mut impl Inspector) {
         for row in std::mem::take(&mut self.rows_to_recheck) {
             self.inspect_row(row, DrawState::Finished, inspector);
         }
     }
 
-    /// At a gap, and at the end.
+    /// Inspects all remaining text. Call this at a gap and at the end of the recording.
     pub fn interrupt(&mut self, inspector: &mut impl Inspector) {
         self.flush(inspector);
         self.control_string.finish(TextKind::ControlString, inspector);
         self.screen.parser = Parser::default();
     }
 
-    /// The drawing has cost too much, and only runs of characters are shown since.
+    /// Whether the budget has run out. After that, screen lines are no longer inspected, but runs
+    /// of characters still are.
     pub fn has_given_up(&self) -> bool {
         self.screen.budget.ended.is_some()
     }
@@ -108,7 +115,7 @@ impl Tracer {
         }
     }
 
-    /// Shows the line that each pane has in this row.
+    /// Inspects the line that each pane has in this row.
     fn inspect_row(&mut self, row: usize, state: DrawState, inspector: &mut impl Inspector) {
         let Some(cells) = self.screen.rows.get(row).filter(|_| !self.has_given_up()) else {
             return;
@@ -167,6 +174,7 @@ impl Tracer {
     }
 }
 
+/// The way in which a line continues in the next row.
 #[derive(Clone, Copy)]
 struct Continuation {
     /// The column at which the lower row's text begins.
@@ -200,8 +208,8 @@ fn gutter(upper: &Row, lower: &Row, cols: &Range<usize>, may_be_editor: bool) ->
 }
 
 impl Screen {
-    /// None unless the line goes on in the next row. A full-screen program wraps lines by itself, so
-    /// there every row that is full may go on.
+    /// Returns how the line continues below the row `upper`, if it does. A full-screen program
+    /// wraps lines itself, so on the alternate screen every full row may continue.
     fn continuation_below(&self, upper: usize, cols: &Range<usize>) -> Option<Continuation> {
         let (upper, lower) = (&self.rows[upper], self.rows.get(upper + 1)?);
         let gutter = gutter(upper, lower, cols, self.is_alternate());
@@ -270,7 +278,7 @@ impl<I: Inspector> Handler for TracingHandler<'_, I> {
 
     fn character(&mut self, character: char, end: usize) {
         self.emulate(|screen| screen.character(character, end));
-        // A replacement stands for fewer bytes than it has.
+        // U+FFFD is longer than the invalid byte that it replaces, which would shift the offsets.
         let shown = if character == char::REPLACEMENT_CHARACTER { '?' } else { character };
         self.add_to_run(shown.encode_utf8(&mut [0; 4]).as_bytes(), end);
     }
@@ -295,7 +303,7 @@ impl<I: Inspector> Handler for TracingHandler<'_, I> {
         let (col, row) = self.tracer.screen.cursor();
         let has_rest = self.tracer.screen.rows[row].cells().len() > col;
         self.emulate(|screen| screen.sequence(sequence, last));
-        // What is left of the row may have come together, or be rid of an older picture's end.
+        // Deleting may have joined two parts of the row, or removed old text from its end.
         self.tracer.is_changed |= has_rest && matches!(last, b'P' | b'K' | b'X');
     }
 

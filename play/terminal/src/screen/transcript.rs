@@ -1,8 +1,9 @@
-//! Tells a watcher of each line as the user saw it, before it is lost from the screen.
+//! Reports each line to the watcher as the user saw it, before the line leaves the screen.
 //!
-//! A line is final when the cursor leaves it by a newline, or it scrolls away or is cleared. If it is
-//! written over in place, its earlier form is told as a glimpse. Backspacing is a correction, and
-//! what it removes is told only if that has stood for a while.
+//! A line is *final* when the cursor leaves it with a newline, or when it scrolls off or is
+//! cleared. If a line is overwritten in place, its earlier text is reported as *provisional*.
+//! Backspacing counts as a correction: the removed text is reported only if it was shown long
+//! enough to be read.
 
 use super::row::{InputStart, ReportState};
 use super::{Moment, Screen, Stamp, Watcher};
@@ -10,50 +11,57 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-/// A longer line is told in pieces of about this size.
+/// A longer line is reported in pieces of about this size.
 pub const MAX_LINE: usize = 256 << 10;
-/// After output of at most this size, any break is taken as the program waiting.
+/// After output of at most this many bytes, any delay means that the program is waiting.
 const SHORT_OUTPUT: usize = 512;
-/// Milliseconds. After longer output, only a break this long is.
+/// After longer output, only a delay of this many milliseconds means that the program is waiting.
 pub const PAUSE: u64 = 20;
-/// Milliseconds. Text that stands this long is told, whatever takes it away.
+/// Text that is shown for this many milliseconds is always reported, however it is removed.
 pub const TIME_TO_READ: u64 = 500;
 
+/// One line of the transcript, as passed to [`Watcher::line`].
 #[derive(Debug)]
 pub struct Line<'a> {
-    /// Wrapped rows joined, without the spaces at the end.
+    /// The text of all its wrapped rows, without trailing spaces.
     pub text: &'a str,
-    /// When it was begun, which also tells one line from another.
+    /// When the line was begun. This also identifies a line that is reported more than once.
     pub first: Stamp,
-    /// When it came to read so.
+    /// When the line last changed.
     pub last: Stamp,
+    /// False for a provisional line, which is about to be overwritten.
     pub is_final: bool,
     /// It was ended by a newline, as an entered command is.
     pub is_entered: bool,
-    /// A line editor was at work on it.
+    /// A line editor was active.
     pub is_edited: bool,
+    /// The line is on the alternate screen.
     pub is_full_screen: bool,
-    /// With `at` in bytes of `text`.
+    /// Where the typed text begins, if the line has a prompt. Its `at` counts bytes of `text`.
     pub input: Option<InputStart>,
 }
 
+/// The state that a screen keeps, apart from its rows, for reporting lines.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TranscriptState {
-    /// Writing at the cursor is part of an edit that has already been accounted for.
+    /// The text at the cursor is being corrected or was just reported, so overwriting it needs no
+    /// report.
     pub is_correcting: bool,
-    /// The beginning of the top line, which has scrolled off; and after it, room to build a line.
+    /// The scrolled-off start of the top line. The space after it is a buffer for building lines.
     text: Vec<u8>,
+    /// When that line was begun and where its input starts, if part of it has scrolled off.
     scrolled_prefix: Option<(Stamp, Option<InputStart>)>,
     last_output_length: usize,
     pub reported: ReportedLines,
 }
 
-/// The lines that have been told since the alternate screen came up.
+/// Hashes of the lines that have been reported since the alternate screen was entered.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ReportedLines {
-    /// As a shell's are; and those that first came in a repaint, as a pager's do. Those are forgotten
-    /// when writing goes on, so that a second look at a file is told too.
+    /// Lines that were written in the normal way, as a shell writes them.
     pub written: BTreeSet<u64>,
+    /// Lines that first appeared in a repaint, as a pager's do. They are forgotten when normal
+    /// writing resumes, so that a file that is viewed twice is reported twice.
     pub repainted: BTreeSet<u64>,
     /// When the whole screen was last wiped, as GNU screen does before a repaint.
     pub wiped_at: Option<u64>,
@@ -65,6 +73,8 @@ impl TranscriptState {
     }
 }
 
+/// The reason why a line is reported: it is about to be overwritten, it is complete, or a newline
+/// ended it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ReportKind {
     Provisional,
@@ -73,7 +83,7 @@ pub enum ReportKind {
 }
 
 impl Screen {
-    /// Tells of everything that is still on the screen, at the end of a recording.
+    /// Reports everything that is still on the screen. Call this at the end of a recording.
     pub fn finish(&mut self, watcher: &mut impl Watcher) {
         self.notify(Moment::Pause(u64::MAX), watcher);
         match &mut self.plain {
@@ -83,7 +93,7 @@ impl Screen {
         self.hidden_text.end(false, false, watcher);
     }
 
-    /// The cursor is leaving its row by a newline.
+    /// Reports the cursor's line, which a newline is ending.
     #[inline]
     pub(super) fn end_line(&mut self, watcher: &mut impl Watcher) {
         let index = self.cursor.row;
@@ -124,7 +134,7 @@ impl Screen {
         }
     }
 
-    /// The row is about to be written over.
+    /// Reports the row's line, which is about to be overwritten.
     #[inline]
     pub(super) fn report_provisional(&mut self, index: usize, watcher: &mut impl Watcher) {
         self.transcript.is_correcting = true;
@@ -133,7 +143,8 @@ impl Screen {
         }
     }
 
-    /// The cursor's row is about to change from `col` on, in whatever way.
+    /// Reports the cursor's line if it is about to lose text, from `col` on, that was shown long
+    /// enough to be read.
     #[inline]
     pub(super) fn report_before_change(&mut self, col: usize, watcher: &mut impl Watcher) {
         let index = self.cursor.row;
@@ -161,7 +172,7 @@ impl Screen {
         }
     }
 
-    /// Rows are about to be moved so that the one at `index` no longer follows the one above it.
+    /// Reports a wrapped line that is about to be split above the row at `index`.
     pub(super) fn report_before_split(&mut self, index: usize, watcher: &mut impl Watcher) {
         let continues = match index.checked_sub(1) {
             Some(above) => self.rows[above].wraps,
@@ -175,7 +186,8 @@ impl Screen {
         }
     }
 
-    /// The row is about to scroll away.
+    /// Handles a row that is about to scroll off. If its line continues below, its text is kept.
+    /// Otherwise the line is reported.
     #[inline]
     pub(super) fn report_before_scroll(&mut self, index: usize, watcher: &mut impl Watcher) {
         let row = &self.rows[index];
@@ -193,7 +205,7 @@ impl Screen {
                 self.transcript.scrolled_prefix.get_or_insert((self.rows[0].first, None));
             *known = known.or(input);
             self.rows[0].push_text(usize::MAX, &mut self.transcript.text);
-            // The next row now answers for what is untold of this one.
+            // The unreported text of this row will be reported with the next row.
             if let (ReportState::Unreported, Some(next)) =
                 (self.rows[0].report_state, self.rows.get_mut(1))
             {
@@ -272,7 +284,8 @@ impl Screen {
         }
     }
 
-    /// Counts in bytes from the start of the notes' text, which must end where the row begins.
+    /// Converts a column to a byte index in `TranscriptState::text`, which must end where the row
+    /// begins.
     fn input_in_bytes(&self, index: usize, input: InputStart) -> InputStart {
         let mut prompt = Vec::new();
         self.rows[index].push_text(input.at, &mut prompt);

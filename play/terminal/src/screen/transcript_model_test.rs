@@ -1,4 +1,5 @@
-//! The transcript against a slow model, which looks at the whole screen after every piece of output.
+//! Tests the transcript against a slow model, which reads the whole screen after each piece of
+//! output.
 
 use super::transcript::TIME_TO_READ;
 use super::{Line, Screen, Stamp, Watcher};

@@ -1,48 +1,53 @@
-//! What a screen tells of as it goes.
+//! The callbacks through which a screen reports lines and other events.
 
 use super::{Line, Row, Screen, Stamp};
 
-/// A moment at which the screen is worth a look.
+/// An occasion on which a screen lets its watcher examine it, with [`Watcher::look`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Moment<'a> {
-    /// Nothing has been shown for so many milliseconds.
+    /// There was no output for this many milliseconds.
     Pause(u64),
-    /// These are about to reach the program.
+    /// These input bytes are about to reach the program.
     Keys(&'a [u8]),
     /// The cursor is about to go down a row.
     LineFeed,
-    /// Rows are about to be scrolled or wiped.
+    /// Rows are about to be scrolled or erased.
     Upheaval,
-    /// Bracketed paste, which line editors turn on while they wait for a line.
+    /// Bracketed paste was switched on or off. Line editors switch it on while they read a line.
     Editor(bool),
+    /// The application keypad mode was switched on or off.
     Keypad(bool),
-    /// The letter of a shell-integration mark.
+    /// A shell integration mark (OSC 133) with this letter arrived.
     Mark(u8),
     /// Some of the recording is missing here.
     Gap,
 }
 
+/// A receiver of the lines and events of a [`Screen`]. `()` ignores everything, and a pair of
+/// watchers passes everything to both.
 pub trait Watcher {
-    /// Lets the screen skip the work of reading lines out.
+    /// If false, the screen may skip the work of building the text of lines.
     const WANTS_LINES: bool = true;
-    /// False if nobody will look at the screen itself, so that plain text need not be drawn.
+    /// If false, nobody reads the screen's rows, so plain text need not be drawn.
     const WANTS_GRID: bool = true;
-    /// Each cell then holds the offset of the byte that drew it, in place of its colour.
+    /// If true, each cell stores the offset of the byte that drew it, in place of its colour.
     const TRACES: bool = false;
 
+    /// Receives a line of the transcript.
     fn line(&mut self, line: &Line);
 
-    /// A line that a control string took in, so that the terminal did not show it.
+    /// Receives a line that the terminal did not show, such as text inside a control string.
     fn hidden_line(&mut self, line: &Line) {
         self.line(line);
     }
 
-    /// The letter of a shell-integration mark.
+    /// Receives the letter of a shell integration mark.
     fn shell_mark(&mut self, _mark: u8) {}
 
+    /// Receives a row that leaves the primary screen, as a scrollback buffer would.
     fn scrolled_off(&mut self, _row: &Row) {}
 
-    /// Gives the work that the look took, which comes out of the screen's budget.
+    /// Examines the screen. Returns the cost of doing so, which is charged to the screen's budget.
     fn look(&mut self, _screen: &Screen, _moment: Moment) -> usize {
         0
     }
@@ -83,6 +88,7 @@ impl<A: Watcher, B: Watcher> Watcher for (&mut A, &mut B) {
 }
 
 impl Screen {
+    /// Lets the watcher examine the screen, unless the screen is in plain text mode.
     #[inline]
     pub fn notify(&mut self, moment: Moment, watcher: &mut impl Watcher) {
         if self.plain.is_none() {
@@ -91,7 +97,7 @@ impl Screen {
         }
     }
 
-    /// Nothing more has been shown up to `at`.
+    /// Notifies the watcher that there was no output until `at`.
     pub fn pause_until(&mut self, at: Stamp, watcher: &mut impl Watcher) {
         if at.pos > self.now.pos {
             self.notify(Moment::Pause(at.pos - self.now.pos), watcher);

@@ -208,7 +208,8 @@ impl Classifier {
         let typed = edit
             .typed_length
             .and_then(|length| self.keys.unedited_entry(edit.ending_count, length));
-        // One that begins otherwise has been changed by the shell, as an abbreviation is.
+        // If the shown line starts differently, the shell has changed it, for example by expanding
+        // an abbreviation.
         let is_like = |typed: &&str| {
             let is_shared =
                 typed.split(' ').next().is_some_and(|word| edit.first_line().starts_with(word));
@@ -230,7 +231,8 @@ impl Classifier {
         shown
     }
 
-    /// With no line editor, what was typed before the prompt came stands before the prompt.
+    /// Restores the start of a line that was typed before the prompt appeared. Without a line
+    /// editor, that start is echoed in front of the prompt.
     fn with_typed_prefix<'a>(&'a self, edit: &LineEdit, text: &'a str) -> &'a str {
         let is_whole = |typed: &&str| {
             typed
@@ -244,7 +246,7 @@ impl Classifier {
             .unwrap_or(text)
     }
 
-    /// Gives out the last edit's commands, with what the next prompt's `view` shows of them.
+    /// Reports or drops the commands of the pending edit. `view` is the screen at the next prompt.
     pub fn resolve_pending(&mut self, view: Option<&PaneView>, found: &mut Vec<Command>) {
         let Some(PendingEdit { edit, mut commands, state }) = self.pending.take() else { return };
         let left = view.and_then(|view| Some((view, edit.find_above_cursor(view)?.0)));
@@ -285,8 +287,8 @@ impl Classifier {
         self.report_undecided(found);
     }
 
-    /// Lines that were typed while the last command ran were echoed then, from `first_row` on, and
-    /// each has had a prompt that did not wait.
+    /// Finds the commands that were typed while the last command was running. The terminal echoed
+    /// them at that time, from `first_row` on. Each of them later got a prompt without a pause.
     fn typed_ahead(&self, edit: &LineEdit, view: &PaneView, first_row: usize) -> Vec<Command> {
         let (mut echoes, mut commands) = (Vec::<Command>::new(), Vec::new());
         let present = view.text_before_cursor();

@@ -1,47 +1,54 @@
-//! One line, or several, being written at a prompt.
+//! The state of a command line while it is being written at a prompt.
 //!
-//! It is found by its prompt's text and not by its place, since redrawing, resizing and multiplexers
-//! all move it.
+//! The line is located by the text of its prompt and not by its position, because redrawing,
+//! resizing and multiplexers all move it.
 
 use super::pane_view::PaneView;
 use super::prompts::{KnownPrompts, any_prompt_in, search_prompt_in};
 use crate::screen::{Pane, Stamp};
 use serde::{Deserialize, Serialize};
 
+/// The text that is being written at one prompt. It may have several lines.
 #[derive(Serialize, Deserialize)]
 pub struct LineEdit {
     pub prompt: String,
     pub right_prompt: String,
-    /// As last read, each with when it came to read so.
+    /// The lines as last read from the screen, each with the time of its last change.
     pub lines: Vec<(String, Stamp)>,
-    /// Where it was then: the pane, its first and last row there, and what stood above it.
+    /// The pane in which the edit was last read. The row numbers below count within that pane.
     pub pane: Pane,
     pub first_row: usize,
     pub last_row: usize,
+    /// See [`PaneView::position_hash`].
     pub position_hash: u64,
+    /// Hashes of the rows above the prompt, the nearest first.
     pub rows_above: Vec<u64>,
-    /// How often it has changed from one pause to the next, as it does under a person's hands.
+    /// How often the text changed between two pauses. Typed text changes often.
     pub changes: usize,
+    /// A line editor, such as readline, is reading the line.
     pub has_editor: bool,
+    /// The shell marked the end of the prompt.
     pub is_marked: bool,
     pub began_multiplexed: bool,
-    /// The time for a line that the screen has not shown.
+    /// When the edit began. This is used as the time of a line that the screen never showed.
     pub began: Stamp,
-    /// How many keys, and how many endings of lines, had come before it.
+    /// The numbers of keys and of line endings that were recorded before the edit began.
     pub key_count: usize,
     pub ending_count: usize,
-    /// How much had been typed since the last of those. None if it was not empty at first.
+    /// The bytes typed since the last line ending when the edit began. It is `None` if the line
+    /// already had text on the screen.
     pub typed_length: Option<usize>,
-    /// The shell has shown `^C` in it.
+    /// The shell has shown `^C` in the line.
     pub is_cancelled: bool,
-    /// Other output has taken the cursor away while it was being typed.
+    /// Other output moved the cursor away while the line was being typed.
     pub is_interrupted: bool,
-    /// Since the last pause: the cursor has gone down, and the line editor has stopped.
+    /// The cursor has moved below the line since the last pause.
     pub cursor_has_left: bool,
+    /// The line editor has stopped since the last pause.
     pub editor_has_stopped: bool,
 }
 
-/// Where an edit's text begins.
+/// The position just after a prompt, where an edit's text begins.
 #[derive(Clone, Copy)]
 pub struct TextStart {
     pub row: usize,
@@ -82,6 +89,7 @@ impl LineEdit {
         self.last_row - self.first_row >= rows
     }
 
+    /// Returns where the text begins, if `row` starts with this edit's prompt or a history search.
     pub fn start_in(&self, view: &PaneView, row: usize) -> Option<TextStart> {
         let col = view.col_after_prompt(row, &self.prompt).or_else(|| {
             view.col_after_prompt(row, "(")?;
@@ -90,13 +98,15 @@ impl LineEdit {
         col.map(|col| TextStart { row, col })
     }
 
-    /// The nearest prompt at or above the cursor. Only a line editor can have the cursor on another line.
+    /// Finds the nearest prompt at or above the cursor. `may_have_lines` allows the cursor to be on
+    /// a later line, which only a line editor can do.
     pub fn find(&self, view: &PaneView, may_have_lines: bool) -> Option<TextStart> {
         let is_joined = |&row: &usize| row == view.row || may_have_lines || view.wraps(row, true);
         (0..=view.row).rev().take_while(is_joined).find_map(|row| self.start_in(view, row))
     }
 
-    /// A prompt may be drawn anew with other text: a clock, a branch, or the mode of a vi editor.
+    /// Updates the prompt if it was redrawn with other text, such as a clock, a branch or a vi
+    /// mode.
     pub fn follow_changed_prompt(&mut self, view: &PaneView, known: &KnownPrompts) {
         if self.first_row < view.height()
             && self.pane == view.pane
@@ -119,7 +129,8 @@ impl LineEdit {
         view.line(start.row, start.col, Some(&self.right_prompt), last_row).text
     }
 
-    /// Reads the lines down to `through`, and those below that were in it before.
+    /// Reads the lines down to the row `through`, and also lower lines that were already in the
+    /// edit.
     pub fn read(&mut self, view: &PaneView, start: TextStart, through: usize) {
         let known_last_row = through.max(start.row + self.last_row - self.first_row);
         let mut lines = Vec::<(String, Stamp)>::new();
@@ -151,7 +162,8 @@ impl LineEdit {
         (self.pane, self.position_hash) = (view.pane.clone(), view.position_hash(start.row));
     }
 
-    /// `^C` comes at once, at the end or over what was there.
+    /// Updates `is_cancelled`. An echoed `^C` appears in one step, at the end or over existing
+    /// text.
     pub fn detect_cancel(&mut self, lines: &[(String, Stamp)]) {
         if !lines.iter().any(|(text, _)| text.contains('^')) {
             return self.is_cancelled = false;
@@ -166,7 +178,8 @@ impl LineEdit {
         self.is_cancelled = is_still_there || lines.iter().enumerate().any(shows_it);
     }
 
-    /// Where it stands above the cursor's row, now that it has been left.
+    /// Finds the edit above the cursor's row, after the cursor has left it. Also returns its first
+    /// line.
     pub fn find_above_cursor(&self, view: &PaneView) -> Option<(TextStart, String)> {
         let old = self.first_line();
         let candidates = (0..view.row).rev().filter_map(|row| self.start_in(view, row));
@@ -179,7 +192,7 @@ impl LineEdit {
                         .zip(&self.rows_above)
                         .all(|(now, then)| now == *then)
             }),
-            // It may have lost a suggestion, or gained its last keys.
+            // The line may have lost a suggestion, or gained its last keys.
             false => read.find(|(_, new)| {
                 !new.is_empty()
                     && (old.starts_with(new) || new.starts_with(old) || new.contains("^C"))
@@ -188,7 +201,7 @@ impl LineEdit {
     }
 }
 
-/// Their hashes, the nearest first.
+/// Returns the hashes of the rows above `row`, the nearest first.
 fn rows_above(view: &PaneView, row: usize) -> impl Iterator<Item = u64> {
     view.hashes_above(row).take(4)
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 const MAX_GAPS: usize = 64;
 
-/// For each gap in the line that is being written, what the line read just before it.
+/// The gaps in the line that is being written. Each has the text of the line just before the gap.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Gaps(Vec<(String, Stamp)>);
 

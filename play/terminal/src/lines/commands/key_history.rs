@@ -1,4 +1,4 @@
-//! What the recorded keys say of how lines were ended.
+//! Remembers from the recorded keys what was typed and how each line was ended.
 
 use crate::lines::typed::{Key, keys};
 use serde::{Deserialize, Serialize};
@@ -7,20 +7,24 @@ use std::collections::VecDeque;
 const MAX_REMEMBERED: usize = 64;
 const MAX_TYPED: usize = 64 << 10;
 
+/// The key that ended a line of input.
 #[derive(PartialEq, Eq, Serialize, Deserialize)]
 pub enum LineEnding {
-    /// With what was typed and pasted on the line, of which only backspaces have been applied.
+    /// Enter, with the text that was typed or pasted. Backspaces have been applied to the text, and
+    /// each other editing key appears as a NUL.
     Enter(String),
+    /// Ctrl-C.
     Cancel,
 }
 
+/// The recent lines of recorded input, and the line that is being typed.
 #[derive(Default, Serialize, Deserialize)]
 pub struct KeyHistory {
-    /// The last ones, and how many there have been.
+    /// The most recent endings. `ending_count` counts all of them.
     endings: VecDeque<LineEnding>,
     pub ending_count: usize,
     pub key_count: usize,
-    /// The last key was one after which a line editor draws the line anew.
+    /// The last key was one that makes a line editor redraw the line.
     pub asked_for_redraw: bool,
     typed: String,
     is_pasting: bool,
@@ -51,13 +55,13 @@ impl KeyHistory {
                 "Ctrl-C" => self.end(LineEnding::Cancel),
                 "Backspace" => drop(self.typed.pop()),
                 "" => {}
-                // What this does to the line is for the screen to say.
+                // Only the screen shows what this key does to the line.
                 _ => self.typed.extend((self.typed.len() < MAX_TYPED).then_some('\0')),
             }
         }
     }
 
-    /// Keys are missing, so the line is not as these keys say.
+    /// Marks the current line as unreliable, because some keys are missing.
     pub fn gap(&mut self) {
         self.typed.push('\0');
         self.is_pasting = false;
@@ -75,8 +79,8 @@ impl KeyHistory {
         &self.typed
     }
 
-    /// The one line or paste that has been entered since `count` endings and `length` bytes of typing,
-    /// if no key but backspace has edited it.
+    /// Returns the text entered after the first `count` endings, without its first `length` bytes.
+    /// Returns `None` unless it is exactly one line or paste, edited with no key but Backspace.
     pub fn unedited_entry(&self, count: usize, length: usize) -> Option<&str> {
         let mut endings = self.endings_since(count);
         let (Some(LineEnding::Enter(text)), None) = (endings.next(), endings.next()) else {
@@ -85,7 +89,7 @@ impl KeyHistory {
         text.get(length..).filter(|text| !text.contains('\0'))
     }
 
-    /// Those since there had been `count`.
+    /// Returns the endings after the first `count`.
     pub fn endings_since(
         &self,
         count: usize,
@@ -93,7 +97,7 @@ impl KeyHistory {
         self.endings.iter().skip(self.endings.len().saturating_sub(self.ending_count - count))
     }
 
-    /// The lines that were entered since there had been `count` endings.
+    /// Returns the lines that were entered after the first `count` endings.
     pub fn lines_since(&self, count: usize) -> impl DoubleEndedIterator<Item = &str> {
         let texts = self.endings_since(count).filter_map(|ending| {
             if let LineEnding::Enter(text) = ending { Some(text) } else { None }

@@ -1,7 +1,11 @@
-//! Finds the commands that were entered, by watching each line being written at its prompt.
+//! Finds the commands that were entered, by watching each line as it is written at a prompt.
 //!
-//! The screen is looked at when output pauses, when a key comes, and when a line editor starts or stops.
-//! A multiplexer passes on only the outcome of what happens in its panes, so there only pauses decide.
+//! The detector examines the screen when output pauses, when a key arrives, and when a line editor
+//! starts or stops. A multiplexer (tmux or GNU screen) passes on only the resulting picture of its
+//! panes, so there the detector relies on pauses.
+//!
+//! Each line goes through three steps: `prompt_search` starts a `LineEdit` at a prompt, `tracking`
+//! and `signals` follow it until it ends, and `classifier` decides whether it was a command.
 
 mod classifier;
 mod command;
@@ -27,35 +31,40 @@ use key_history::LineEnding;
 use pane_view::PaneView;
 use serde::{Deserialize, Serialize};
 
-/// Milliseconds. A shorter pause may be in the middle of one piece of drawing.
+/// A pause of fewer milliseconds than this may be in the middle of one screen update.
 const MIN_STABLE_PAUSE: u64 = 12;
-/// Of a line that is taller than the screen.
+/// The most scrolled-off rows that are kept for a line that is taller than the screen.
 const MAX_ROWS_ABOVE: usize = 2000;
 
+/// A [`Watcher`] that finds the commands that were entered on a screen.
 #[derive(Default, Serialize, Deserialize)]
 pub struct CommandDetector {
-    /// For the caller to take.
+    /// The commands found so far. The caller may remove them at any time.
     pub found: Vec<Command>,
+    /// The line that is being written.
     edit: Option<LineEdit>,
-    /// Its rows that have scrolled off.
+    /// The rows of that line that have scrolled off.
     above: Vec<Row>,
     /// Half-written lines in other panes.
     suspended: Vec<LineEdit>,
     classifier: Classifier,
-    /// Where a line editor last started on the primary screen.
+    /// When a line editor last started on the primary screen.
     editor_start: Option<Stamp>,
     is_multiplexed: bool,
+    /// A line has ended at a prompt on the present alternate screen.
     has_ended_in_pane: bool,
     /// The shell marks where a command's output begins.
     marks_output: bool,
-    /// What stood left of the cursor at the last pause with no prompt, and whether that was typed.
+    /// The text left of the cursor at the last pause at which no line was being written.
     last_text_before_cursor: String,
     was_last_pause_stable: bool,
+    /// That text appeared key by key, so it is not a prompt even if it looks like one.
     is_prompt_typed_by_user: bool,
 }
 
 impl CommandDetector {
-    /// At the end of the recording. A line that has not been left was not entered.
+    /// Reports the remaining commands at the end of the recording. A line that the cursor has not
+    /// left does not count as entered.
     pub fn finish(&mut self) {
         if let Some(edit) = self
             .edit
@@ -67,12 +76,14 @@ impl CommandDetector {
         self.classifier.finish(&mut self.found);
     }
 
-    /// Gives out what has ended without waiting for the next prompt, which might have taken it back.
+    /// Reports the last finished line now. Normally the detector waits for the next prompt, which
+    /// may show that the line was not entered.
     pub fn flush(&mut self) {
         self.classifier.flush(&mut self.found);
     }
 
-    /// Whether the alternate screen is that of tmux or screen: a line has been typed or entered at a prompt on it.
+    /// Whether the alternate screen belongs to tmux or GNU screen. This is assumed once a line has
+    /// been typed or entered at a prompt on it.
     pub fn is_in_multiplexer(&self) -> bool {
         let is_typed = |edit: &LineEdit| edit.changes > 0 && edit.began_multiplexed;
         self.is_multiplexed && (self.has_ended_in_pane || self.edit.as_ref().is_some_and(is_typed))
@@ -92,7 +103,8 @@ impl CommandDetector {
         self.classifier.end(edit, self.is_multiplexed, &mut self.found);
     }
 
-    /// The keys say that the line is still being typed, whatever else has been printed around it.
+    /// Whether the recorded keys show that the line is still being typed, even if other output has
+    /// been printed around it.
     fn is_still_typed(&self, edit: &LineEdit) -> bool {
         let keys = &self.classifier.keys;
         let typed = edit

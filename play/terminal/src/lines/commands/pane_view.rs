@@ -1,4 +1,4 @@
-//! The pane that has the cursor, read as a screen of its own.
+//! Reads prompts and lines from one pane of the screen.
 
 use crate::screen::{Attribute, Cell, Color, Pane, Row, Screen, Stamp};
 use std::collections::VecDeque;
@@ -6,25 +6,27 @@ use std::ops::{Index, Range};
 
 /// A right-hand prompt ends within this many columns of the edge.
 const EDGE: usize = 2;
-/// So many spaces set one apart from what is typed.
+/// At least this many spaces separate a right-hand prompt from the typed text.
 const WIDE_GAP: usize = 4;
+/// The number of rows above a prompt that identify its position.
 const FINGERPRINT_ROWS: usize = 6;
 
+/// A read-only view of one pane, usually the one with the cursor, as if it were a whole screen.
 pub struct PaneView<'a> {
     rows: ViewRows<'a>,
     pub pane: Pane,
-    /// The column counts from the screen's edge, the row from the view's top.
+    /// The cursor. Its column counts from the screen's edge, and its row from the top of the view.
     pub col: usize,
     pub row: usize,
     pub is_multiplexed: bool,
     pub has_editor: bool,
     /// The screen's rows hold other panes too.
     pub is_split: bool,
-    /// The last row that was asked about, and the hashes of those above it.
+    /// The argument and the result of the last call of `hashes_above`.
     cached_hashes: std::cell::Cell<Option<(usize, [u64; FINGERPRINT_ROWS])>>,
 }
 
-/// Those that have scrolled off, and then the pane's.
+/// The rows of a view: first those that have scrolled off, and then those of the pane.
 struct ViewRows<'a> {
     above: &'a [Row],
     shown: &'a VecDeque<Row>,
@@ -47,14 +49,14 @@ impl Index<usize> for ViewRows<'_> {
     }
 }
 
-/// A line of text over as many rows as it wraps to.
+/// A line of text, joined from all the rows that it wraps over.
 pub struct WrappedLine {
     pub text: String,
     pub last_row: usize,
     pub changed: Stamp,
 }
 
-/// How shells show a suggestion.
+/// Whether the cell is grey, which is how shells show a suggestion.
 fn is_grey(cell: &Cell) -> bool {
     cell.pen.has(Attribute::Faint)
         || match cell.pen.foreground {
@@ -67,7 +69,7 @@ fn is_grey(cell: &Cell) -> bool {
 }
 
 impl<'a> PaneView<'a> {
-    /// `above` are rows that have scrolled off.
+    /// Views the pane that has the cursor. `above` holds rows that have scrolled off.
     pub fn of(screen: &'a Screen, above: &'a [Row]) -> PaneView<'a> {
         PaneView::at(screen, above, screen.cursor())
     }
@@ -125,7 +127,7 @@ impl<'a> PaneView<'a> {
         self.text_in(self.row, self.pane.cols.start..self.col)
     }
 
-    /// What stands right of the cursor, if that is nothing or a right-hand prompt.
+    /// Returns the text right of the cursor, if it is empty or looks like a right-hand prompt.
     pub fn right_prompt(&self) -> Option<String> {
         let end = self.text_end(self.row);
         let text = self.text_in(self.row, self.col..end);
@@ -151,8 +153,9 @@ impl<'a> PaneView<'a> {
         None
     }
 
-    /// Line editors and multiplexers often go to the next row by themselves, so a full row counts as
-    /// wrapped too. If its last cell is a space, only what is `known` to follow tells.
+    /// Whether the line continues in the next row. Line editors and multiplexers often move to the
+    /// next row themselves, so a full row counts as wrapped too. A row that ends in one space
+    /// counts only if the caller knows that the line continues.
     pub fn wraps(&self, row: usize, is_known_to_go_on: bool) -> bool {
         let room = self.pane.cols.end - self.text_end(row);
         let is_full = room == 0 || room == 1 && is_known_to_go_on;
@@ -161,7 +164,7 @@ impl<'a> PaneView<'a> {
                 || is_full && self.widest_blank_run(row, self.pane.cols.start).len() < WIDE_GAP)
     }
 
-    /// A multiplexer wraps rows as a way of moving the cursor, so its marks mean nothing.
+    /// A multiplexer also wraps rows just to move the cursor, so its wrap flags are ignored.
     fn is_marked_as_wrapped(&self, row: usize) -> bool {
         self.rows[row].wraps && !self.is_multiplexed
     }
@@ -191,14 +194,15 @@ impl<'a> PaneView<'a> {
                 .find(|gap| gap.end + width == end)
                 .map(|gap| gap.start);
         }
-        // One with a clock changes, and some come late.
+        // The known text may not match: a right-hand prompt can contain a clock, or be drawn late.
         let gap = self.widest_blank_run(row, from);
         let is_apart = gap.len() >= WIDE_GAP && end + EDGE >= self.pane.cols.end
             || gap.len() >= 3 * WIDE_GAP && !known.is_empty();
         (is_apart && !self.is_marked_as_wrapped(row)).then_some(gap.start)
     }
 
-    /// The line from this place on, without any suggestion. `right_prompt` is given for a prompt's row.
+    /// Reads the line that starts at this row and column, without any suggestion. `right_prompt` is
+    /// given if the row has a prompt.
     pub fn line(
         &self,
         first_row: usize,
@@ -240,13 +244,15 @@ impl<'a> PaneView<'a> {
         }
     }
 
-    /// Tells a prompt's place from another, also where the rows have scrolled under it.
+    /// Returns a hash that identifies the position of a prompt. It includes the rows above, so two
+    /// prompts differ even if scrolling has put them on the same row.
     pub fn position_hash(&self, row: usize) -> u64 {
         let above = self.hashes_above(row).filter(|&hash| hash != 0);
         above.fold(row as u64, |position_hash, hash| position_hash.rotate_left(9) ^ hash)
     }
 
-    /// The nearest first. It is asked several times at every key.
+    /// Returns the hashes of the rows above `row`, the nearest first. The result is cached, because
+    /// it is needed several times for each key.
     pub fn hashes_above(&self, row: usize) -> impl Iterator<Item = u64> + use<> {
         let hash =
             |above: usize| self.rows[above].text_hash(self.pane.cols.start..self.text_end(above));

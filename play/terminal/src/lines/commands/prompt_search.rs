@@ -1,4 +1,4 @@
-//! Tells whether the cursor waits at a prompt.
+//! Decides whether the cursor is waiting at a prompt, and starts a line edit there.
 
 use super::CommandDetector;
 use super::edit::{LineEdit, TextStart};
@@ -18,7 +18,7 @@ impl CommandDetector {
             return Some(edit);
         }
         let left = view.text_before_cursor();
-        // What comes key by key is somebody's text, as in `cat >file`.
+        // Text that appears key by key is typed by the user, as in `cat >file`.
         let goes_on = self.is_prompt_typed_by_user
             && !self.last_text_before_cursor.is_empty()
             && left.starts_with(&self.last_text_before_cursor);
@@ -35,7 +35,8 @@ impl CommandDetector {
         let needs_no_editor = |prompt: &&str| {
             self.classifier.prompts.get(prompt).is_some_and(|known| !known.had_editor)
         };
-        // A line editor's prompt may be anything, but for a question or an editor's own command line.
+        // A line editor's prompt can be any text, except a question or a text editor's command
+        // line.
         let may_be_prompt = |left: &&str| {
             is_whole
                 && !left.trim().is_empty()
@@ -50,7 +51,7 @@ impl CommandDetector {
                 .or(Some(&*left).filter(may_be_prompt))?,
             false => with_text().filter(|prompt| is_stable && needs_no_editor(prompt))?,
         };
-        // A shell waits below all that it has shown, and a full-screen program in the midst of it.
+        // A shell waits below all of its output. A full-screen program waits in the middle of it.
         let is_known = self.classifier.prompts.get(prompt).is_some()
             && (!view.is_multiplexed || prompt.len() > 4);
         if !is_known && !(view.row + 1..view.height()).all(|row| view.is_blank(row)) {
@@ -61,6 +62,7 @@ impl CommandDetector {
         Some(edit)
     }
 
+    /// Continues the last edit if its line was drawn again, as after a list of completions.
     fn reopen(&mut self, view: &PaneView) -> Option<LineEdit> {
         let ended =
             self.classifier.unconfirmed().filter(|ended| view.has_editor || !ended.has_editor)?;

@@ -1,4 +1,4 @@
-//! What looks like a prompt, and the prompts that a recording has shown.
+//! Recognizes prompts by their form, and remembers the prompts that a recording has used.
 
 use regex::Regex;
 use serde::{Deserialize, Serialize};
@@ -12,11 +12,11 @@ fn pattern(text: &str) -> Option<Regex> {
     Regex::new(text).ok()
 }
 
-/// Hard to take for anything else: `user@host:~$ `, `[user@host ~]# `, `bash-5.2$ `, `$ `.
+/// Unmistakable shell prompts: `user@host:~$ `, `[user@host ~]# `, `bash-5.2$ ` and `$ `.
 static PLAIN: LazyLock<Option<Regex>> = LazyLock::new(|| {
     pattern(r"^((\(\S+\) )?(\[?[\w.-]+@[\w.-]+[: ]?[^$#%]{0,200}\]?[$#%]|-?\w*sh-[\d.]+[$#])|\$) ")
 });
-/// Those of interpreters and debuggers that end in no sign.
+/// Prompts, mostly of interpreters and debuggers, that do not end in one of `SIGNS` and a space.
 static OTHER: LazyLock<Option<Regex>> = LazyLock::new(|| {
     pattern(
         r"^(\.\.\.|\((gdb|lldb|Pdb)\)|In \[\d+\]:| +\.\.\.:) $|^➜ .* $|^[\w.-]+@[\w.-]+\S*[$#]$",
@@ -38,7 +38,7 @@ pub fn search_prompt_in(row: &str) -> Option<&str> {
     row.starts_with('(').then(|| start_of(&SEARCH, row))?
 }
 
-/// Up to the first sign that a space follows.
+/// Returns the row up to the first prompt sign that is followed by a space.
 pub fn any_prompt_in(row: &str) -> Option<&str> {
     let mut ends = row.match_indices(' ').map(|(at, _)| &row[..=at]).take(16);
     ends.find(|text| ends_in_sign(text))
@@ -46,7 +46,7 @@ pub fn any_prompt_in(row: &str) -> Option<&str> {
 
 fn ends_in_sign(text: &str) -> bool {
     let Some(text) = text.strip_suffix(' ') else { return false };
-    // Not a progress meter.
+    // "50% " is a progress meter and not a prompt.
     let is_percentage =
         |rest: &str| rest.rsplit([' ', '.']).next().is_some_and(|word| word.parse::<u8>().is_ok());
     text.ends_with(SIGNS) && !text.strip_suffix('%').is_some_and(is_percentage)
@@ -56,7 +56,7 @@ pub fn is_prompt(text: &str) -> bool {
     ends_in_sign(text) || start_of(&OTHER, text).is_some()
 }
 
-/// One that a program which asks a question would hardly use.
+/// Whether the prompt is unlikely to be a question that a program asks.
 pub fn is_distinct(prompt: &str) -> bool {
     let has_host_or_path = prompt.contains(['@', '/', '~', '[', '❯', '➜']);
     let is_phrase = !has_host_or_path
@@ -70,9 +70,11 @@ pub fn is_question(text: &str) -> bool {
         || ["y/n", "yes/no", "? [", "? (", "--more--"].iter().any(|part| lower.contains(part))
 }
 
+/// The prompts at which lines were recently typed, the most recent first.
 #[derive(Default, Serialize, Deserialize)]
 pub struct KnownPrompts(VecDeque<KnownPrompt>);
 
+/// A prompt at which a line was typed, and whether a line editor read that line.
 #[derive(Serialize, Deserialize)]
 pub struct KnownPrompt {
     pub text: String,
@@ -94,7 +96,8 @@ impl KnownPrompts {
         self.0.iter().find(|known| known.text == text)
     }
 
-    /// The row up to the end of a known prompt. A long one counts also after output that had no newline.
+    /// Returns the row up to the end of a known prompt. A long prompt is also found in the middle
+    /// of a row, after output that had no final newline.
     pub fn find_in<'a>(&self, row: &'a str) -> Option<&'a str> {
         let end = |known: &KnownPrompt| {
             Some(
@@ -102,7 +105,7 @@ impl KnownPrompts {
                     + known.text.len(),
             )
         };
-        // Few rows have one, which `contains` tells much sooner than `find`.
+        // Few rows have a prompt, and `contains` rejects a row much faster than `find`.
         self.0
             .iter()
             .filter(|known| row.contains(&known.text))

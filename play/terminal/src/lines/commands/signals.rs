@@ -1,4 +1,5 @@
-//! What a newline, a line editor's modes and a shell's marks say, where no multiplexer is between.
+//! Starts and ends line edits on explicit signals: a newline, a line editor's start or stop, and
+//! shell integration marks. A multiplexer hides most of these signals.
 
 use super::edit::LineEdit;
 use super::pane_view::PaneView;
@@ -36,7 +37,7 @@ impl CommandDetector {
     }
 
     pub(super) fn editor_starts(&mut self, view: &PaneView) {
-        // zsh has drawn its prompt by now, and the others have not.
+        // zsh has already drawn its prompt at this point. Other shells have not.
         let left = view.text_before_cursor();
         if view.right_prompt().is_some() && is_prompt(&left) {
             let is_marked = self.edit.as_ref().is_some_and(|edit| edit.is_marked);
@@ -49,7 +50,7 @@ impl CommandDetector {
             return;
         };
         edit.follow_changed_prompt(view, &self.classifier.prompts);
-        // A line editor that draws more rows than there are makes a muddle of them.
+        // A line editor garbles a line that is taller than the screen.
         if let Some(start) =
             edit.find(view, true).filter(|_| !edit.is_taller_than(view.pane.rows.len()))
         {
@@ -61,10 +62,10 @@ impl CommandDetector {
         self.end(edit);
     }
 
-    /// A line that was typed ahead has come and gone without a pause.
+    /// Makes an edit for a line that was typed ahead, and so was shown and entered without a pause.
     fn recover_typed_ahead(&mut self, view: &PaneView) -> Option<LineEdit> {
         let last = if view.is_blank(view.row) { view.row.checked_sub(1)? } else { return None };
-        // A full-screen program stops its editor too, below the line that started it.
+        // A full-screen program also turns bracketed paste off, below the line that started it.
         self.editor_start.take().filter(|start| view.written(last).1.offset > start.offset)?;
         let rows = (0..=last).rev().take_while(|&row| row == last || view.wraps(row, false));
         let texts: Vec<_> = rows.map(|row| view.text(row) + " ").collect();
@@ -81,6 +82,7 @@ impl CommandDetector {
         })
     }
 
+    /// Handles a shell integration mark. `B` ends the prompt, and `C` starts the command's output.
     pub(super) fn mark(&mut self, mark: u8, view: &PaneView) {
         self.marks_output |= mark == b'C';
         if mark == b'B' {
@@ -90,7 +92,7 @@ impl CommandDetector {
             if let Some(start) = edit.find(view, true) {
                 edit.read(view, start, view.row);
             }
-            // Its further lines may each have a prompt, which we do not know.
+            // Each further line may start with an unknown prompt, so the lines stay one command.
             let (texts, stamps): (Vec<_>, Vec<_>) =
                 edit.lines.drain(..).filter(|(text, _)| !text.is_empty()).unzip();
             edit.lines.extend(stamps.last().map(|&at| (texts.join("\n"), at)));
@@ -98,7 +100,8 @@ impl CommandDetector {
         }
     }
 
-    /// A recording without times has no pauses, so until a prompt has proved itself, looks must do.
+    /// Whether to look for a prompt in the cursor's row by its form alone. A recording without
+    /// timing has no pauses, so this is done until a real prompt is known.
     pub(super) fn may_have_untimed_prompt(&self, screen: &Screen) -> bool {
         let has_sign = |cell: &Cell| matches!(cell.character(), Some('$' | '#' | '%'));
         self.classifier.prompts.is_empty()

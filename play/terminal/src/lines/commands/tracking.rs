@@ -1,4 +1,4 @@
-//! Follows an edit from one pause to the next, until it has been left.
+//! Follows a line edit from one pause to the next, until the cursor has left it.
 
 use super::CommandDetector;
 use super::edit::{LineEdit, TextStart};
@@ -21,7 +21,7 @@ impl CommandDetector {
         }
     }
 
-    /// Gives the edit back if it goes on.
+    /// Updates the edit from the screen. Returns it if it is still being written.
     fn follow(
         &mut self,
         mut edit: LineEdit,
@@ -30,7 +30,7 @@ impl CommandDetector {
         is_stable: bool,
     ) -> Option<LineEdit> {
         let left = view.text_before_cursor();
-        // What was taken for a prompt was only its beginning.
+        // The text that was taken for a prompt was only the start of the prompt.
         if edit.changes == 0 && !edit.is_marked && !is_prompt(&edit.prompt) && is_prompt(&left) {
             return None;
         }
@@ -51,7 +51,7 @@ impl CommandDetector {
             .find(view, edit.has_editor && view.has_editor || edit.is_marked && self.marks_output);
         match start.filter(|&start| !self.has_moved_on(&edit, view, start, &left)) {
             Some(start) => {
-                // At the left edge of an empty row, the cursor may as well be below a command's output.
+                // A cursor at the left edge of an empty row may also be below a command's output.
                 let is_ambiguous = left.is_empty()
                     && view.is_blank(view.row)
                     && view.row > start.row
@@ -68,7 +68,7 @@ impl CommandDetector {
                 (edit.cursor_has_left, edit.editor_has_stopped) = (false, false);
                 Some(edit)
             }
-            // A line editor on a screen of its own says when it is done.
+            // Outside a multiplexer, a line editor signals when it stops, so wait for that.
             None if edit.has_editor
                 && view.has_editor
                 && !view.is_multiplexed
@@ -84,7 +84,8 @@ impl CommandDetector {
         }
     }
 
-    /// It is then still the last thing in its pane, which a split may have made smaller.
+    /// Whether the edit is still the last text in its own pane, while the cursor is in another
+    /// pane. A split may have made its pane smaller.
     fn waits_in_its_pane(&self, edit: &mut LineEdit, screen: &Screen) -> bool {
         let Some(view) =
             view_of_pane(edit, screen).filter(|view| view.pane != PaneView::of(screen, &[]).pane)
@@ -133,7 +134,8 @@ impl CommandDetector {
         }
     }
 
-    /// It was left some time since the last pause, and what is left of it may have moved.
+    /// Ends an edit that the cursor left at some time since the last pause. Its text may have
+    /// moved.
     fn end_retroactively(&mut self, mut edit: LineEdit, screen: &Screen) {
         let view = PaneView::of(screen, &[]);
         if edit.first_line().is_empty() {
@@ -165,7 +167,7 @@ impl CommandDetector {
         self.end(edit);
     }
 
-    /// In a multiplexer, this is the last chance to read the line where it was.
+    /// Reads the line before a multiplexer scrolls or erases it.
     pub(super) fn read_before_scroll(&mut self, screen: &Screen) {
         let Some(edit) = self.edit.as_mut().filter(|edit| !edit.cursor_has_left) else { return };
         edit.cursor_has_left = true;
@@ -180,7 +182,7 @@ impl CommandDetector {
     }
 }
 
-/// The pane that the edit was in, if that is still there.
+/// Views the pane that the edit was in, if that pane still exists.
 fn view_of_pane<'a>(edit: &LineEdit, screen: &'a Screen) -> Option<PaneView<'a>> {
     let (col, row) = (edit.pane.cols.start, edit.pane.rows.start);
     let view = (col < screen.size().0 && row < screen.size().1)
