@@ -18,8 +18,6 @@ mod resize;
 mod row;
 mod tracer;
 mod transcript;
-#[cfg(test)]
-mod transcript_model_test;
 mod watcher;
 
 pub use pane::Pane;
@@ -213,3 +211,8 @@ impl Screen {
 fn default_tabs(cols: usize) -> Vec<u16> {
     (8..cols as u16).step_by(8).collect()
 }
+
+#[cfg(test)]
+mod tests;
+#[cfg(test)]
+mod transcript_model_test;

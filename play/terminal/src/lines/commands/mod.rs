@@ -196,3 +196,6 @@ impl Watcher for CommandDetector {
         work
     }
 }
+
+#[cfg(test)]
+mod tests;
