@@ -10,7 +10,7 @@ const DIGESTS: [(&str, &[&str]); 2] = [
     ),
     (
         "TLOG_EMULATOR_DIGEST",
-        &["../terminal/src", "src/seen", "src/all_lines.rs", "src/timeline.rs"],
+        &["../terminal/src", "src/screen_text", "src/all_lines.rs", "src/timeline.rs"],
     ),
 ];
 

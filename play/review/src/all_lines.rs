@@ -1,4 +1,8 @@
-//! Every line of a recording that a search would look at.
+//! Extracts every line that any search could match: the screen text and the typed lines.
+//!
+//! The local index and the shipped screen text are built from these lines. A search does not run
+//! this code, because it needs only the lines of its subject (see `search/scan.rs`). The two must
+//! produce the same lines, or an index would hide hits.
 
 use crate::command_finder::CommandFinder;
 use crate::parallel::Job;
@@ -10,12 +14,14 @@ use tlog_terminal::lines::typed::TypedLines;
 use tlog_terminal::screen::{Line, Screen, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// Whether a line was shown on the screen or typed.
 #[derive(Clone, Copy)]
-pub enum Origin {
+pub enum LineOrigin {
     Shown,
     Typed,
 }
 
+/// The state that turns one recording's jobs into lines: a screen, and a line editor for the input.
 #[derive(Default, Serialize, Deserialize)]
 pub struct AllLines {
     pub screen: Screen,
@@ -23,9 +29,10 @@ pub struct AllLines {
     timeline: Timeline,
 }
 
-struct Taker<'a, F>(Origin, &'a mut F);
+/// A `Watcher` that passes each line to a closure, with the line's origin.
+struct LineCallback<'a, F>(LineOrigin, &'a mut F);
 
-impl<F: FnMut(Origin, &Line)> Watcher for Taker<'_, F> {
+impl<F: FnMut(LineOrigin, &Line)> Watcher for LineCallback<'_, F> {
     const WANTS_GRID: bool = false;
 
     fn line(&mut self, line: &Line) {
@@ -34,22 +41,24 @@ impl<F: FnMut(Origin, &Line)> Watcher for Taker<'_, F> {
 }
 
 impl AllLines {
-    /// `finder` is told of everything too, so that it needs no screen of its own.
-    pub fn work(
+    /// Passes the lines of `job` to `take`. If there is a `finder`, it shares this screen.
+    pub fn process(
         &mut self,
         job: &Job,
         recording: &Recording,
         mut finder: Option<&mut CommandFinder>,
-        take: &mut impl FnMut(Origin, &Line),
+        take: &mut impl FnMut(LineOrigin, &Line),
     ) {
         match job {
             Job::Message(_, message, _) => {
                 if let Some(finder) = &mut finder {
                     finder.message(message);
                 }
-                let Ok(()) =
-                    self.timeline.of::<Infallible>(recording, message, &mut |at, event| {
-                        let shown = &mut Taker(Origin::Shown, take);
+                let Ok(()) = self.timeline.for_each_event::<Infallible>(
+                    recording,
+                    message,
+                    &mut |at, event| {
+                        let shown = &mut LineCallback(LineOrigin::Shown, take);
                         if let Some(finder) = &mut finder {
                             event.apply(at, &mut self.screen, &mut (shown, &mut finder.watcher));
                             finder.event(at, event);
@@ -57,17 +66,21 @@ impl AllLines {
                             event.apply(at, &mut self.screen, shown);
                         }
                         match event {
-                            ScreenEvent::Input(bytes) => {
-                                self.typed.feed(at, bytes, &mut Taker(Origin::Typed, take))
-                            }
+                            ScreenEvent::Input(bytes) => self.typed.feed(
+                                at,
+                                bytes,
+                                &mut LineCallback(LineOrigin::Typed, take),
+                            ),
                             ScreenEvent::Masked => self.typed.masked(at),
                             _ => {}
                         }
                         Ok(())
-                    });
+                    },
+                );
             }
             Job::Gap(_) => {
-                let (event, shown) = (ScreenEvent::Gap(""), &mut Taker(Origin::Shown, take));
+                let (event, shown) =
+                    (ScreenEvent::Gap(""), &mut LineCallback(LineOrigin::Shown, take));
                 let at = self.timeline.stamp(0, event);
                 match finder {
                     Some(finder) => {
@@ -76,17 +89,17 @@ impl AllLines {
                     }
                     None => self.screen.pass_gap(shown),
                 }
-                self.typed.gap(at, &mut Taker(Origin::Typed, take));
+                self.typed.gap(at, &mut LineCallback(LineOrigin::Typed, take));
             }
             Job::End(_) => {
-                let shown = &mut Taker(Origin::Shown, take);
+                let shown = &mut LineCallback(LineOrigin::Shown, take);
                 match finder {
                     Some(finder) => self.screen.finish(&mut (shown, &mut finder.watcher)),
                     None => self.screen.finish(shown),
                 }
-                self.typed.finish(self.timeline.now, &mut Taker(Origin::Typed, take));
+                self.typed.finish(self.timeline.now, &mut LineCallback(LineOrigin::Typed, take));
             }
-            Job::Begin(_) | Job::Lull(_) => {}
+            Job::Begin(_) | Job::Idle(_) => {}
         }
     }
 }

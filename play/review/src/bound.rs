@@ -1,4 +1,4 @@
-//! Moments and stretches of a recording, as people write them.
+//! Parses the points and ranges of time that users give in `--from`, `--to` and `--redact-span`.
 
 use anyhow::{Context, Result, ensure};
 use std::ops::RangeInclusive;
@@ -7,11 +7,12 @@ use tlog_store::time;
 
 const SPAN_EXAMPLES: &str = "expected two positions or two dates, as in 1:30-2:00, 1:30-end or \"Dec 21 09:05..Dec 21 09:15\"";
 
-/// One end of a clip.
+/// One end of a clip or a span.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bound {
+    /// Milliseconds since the start of the recording.
     Position(u64),
-    /// And so many bytes into that millisecond.
+    /// A position, and a number of bytes into that millisecond.
     Within(u64, u64),
     /// Milliseconds since the Epoch.
     Moment(u64),
@@ -82,14 +83,15 @@ impl Bound {
     }
 }
 
-/// Both ends belong to it.
+/// A range of time in a recording. It includes both ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span(pub Bound, pub Bound);
 
 impl std::str::FromStr for Span {
     type Err = &'static str;
 
-    /// A date has dashes of its own, so each is tried. Only one may give two ends.
+    /// Tries each dash as the separator, because dates contain dashes too. Exactly one split must
+    /// be valid.
     fn from_str(text: &str) -> Result<Span, &'static str> {
         let split = |(at, sign): (usize, &str)| {
             let (from, to) = (text[..at].trim(), text[at + sign.len()..].trim());
@@ -113,7 +115,7 @@ impl std::str::FromStr for Span {
     }
 }
 
-/// Explains a position that lies after the recording. People often mean the time of day by it.
+/// The message for a position after the recording's end. Users often mean a time of day by it.
 pub(crate) fn past_the_end(what: &str, pos: u64, recording: &Recording) -> String {
     let [pos, length] = [pos, recording.length].map(time::position);
     format!(
@@ -122,7 +124,7 @@ pub(crate) fn past_the_end(what: &str, pos: u64, recording: &Recording) -> Strin
 }
 
 impl Span {
-    /// A span after the recording's end is a mistake, and would leave visible what was to be hidden.
+    /// Fails if the span begins after the recording's end. Such a span would hide nothing.
     pub(crate) fn ensure_within(self, recording: &Recording) -> Result<()> {
         if let (Bound::Moment(time), Some(end)) = (self.0, recording.time_at(recording.length)) {
             let [shown, ended] = [time, end].map(|millis| time::wall_clock(Some(millis)));

@@ -1,6 +1,6 @@
-//! One recording's commands: what it was started with, and what was entered in it.
+//! Finds the commands of one recording: its starting command, and those that were entered in it.
 
-use crate::typing::Typing;
+use crate::typed_fallback::TypedFallback;
 use serde::{Deserialize, Serialize};
 use tlog_shared::summary::is_plain_shell;
 use tlog_shared::{Message, note};
@@ -10,11 +10,15 @@ use tlog_terminal::screen_event::ScreenEvent;
 
 const MAX_COMMAND: usize = 2 << 20;
 
+/// A collector of commands from the screen, from piped input and from the recorder's notes.
+///
+/// It has no screen of its own. The caller passes each message to `message`. It applies each event
+/// to its screen with `watcher`, and then passes the event to `event`.
 #[derive(Default, Serialize, Deserialize)]
 pub struct CommandFinder {
-    /// To be told of the screen's events by whoever has the screen.
+    /// The caller passes this watcher to its screen.
     pub watcher: Commands,
-    typing: Typing,
+    typed_fallback: TypedFallback,
     started_with: String,
     /// What the ssh client asked for, where sshd forced another command.
     original_command: String,
@@ -22,7 +26,7 @@ pub struct CommandFinder {
     has_shell_input: bool,
     /// The output of the current message is the recorder's own.
     is_in_note: bool,
-    /// The beginning of a note, which may go on in the next message.
+    /// The beginning of a note, which may continue in the next message.
     note: Vec<u8>,
 }
 
@@ -44,12 +48,12 @@ impl CommandFinder {
             ScreenEvent::PlainText
                 if self.has_shell_input || is_plain_shell(&self.started_with) =>
             {
-                self.typing.want()
+                self.typed_fallback.enable()
             }
             ScreenEvent::Output(bytes) if self.is_in_note => self.add_notes(at, bytes),
             _ => {}
         }
-        let typed = self.typing.see(at, event);
+        let typed = self.typed_fallback.feed(at, event);
         self.add_typed(typed);
     }
 
@@ -70,20 +74,20 @@ impl CommandFinder {
         }
     }
 
-    /// Those that have been found since the last call.
+    /// Returns the commands that were found since the last call.
     pub fn take(&mut self) -> Vec<Command> {
         if self.watcher.found.is_empty() { Vec::new() } else { self.take_all() }
     }
 
-    /// The screen must have been finished first.
+    /// Returns the remaining commands. The screen must be finished first.
     pub fn finish(&mut self) -> Vec<Command> {
-        let typed = self.typing.finish();
+        let typed = self.typed_fallback.finish();
         self.add_typed(typed);
         self.watcher.finish();
         self.take_all()
     }
 
-    /// With what the recording was started with, if that has not been given yet.
+    /// Like `take`, but returns the starting command even if no other command has been found yet.
     pub fn take_all(&mut self) -> Vec<Command> {
         let is_due = !std::mem::replace(&mut self.has_given_start, true);
         let first = [

@@ -1,22 +1,28 @@
-//! Tells the lines of a full-screen program from those of a shell, also inside a multiplexer.
+//! Groups the lines of a full-screen program, so that a transcript can fold them into one line.
+//!
+//! A multiplexer such as tmux is a full-screen program too, but the shell lines inside it are not
+//! folded.
 
 use tlog_terminal::screen::{Line, Stamp};
 
-/// Past this many, a program's lines are taken for a multiplexer's no longer.
+/// After this many lines without a prompt, the lines are folded without waiting any longer.
 const MAX_HELD: usize = 10_000;
 
-pub enum Piece {
+/// One item of a folded transcript.
+pub enum FoldedItem {
     Line(Stamp, String),
-    /// Where a program began, and its lines.
+    /// The position at which a full-screen program began, and its lines.
     Program(u64, Vec<(Stamp, String)>),
 }
 
-/// What is on the alternate screen is held until it turns out whether commands are entered there.
+/// A buffer that holds the lines of the alternate screen until it is known whether commands are
+/// entered there.
 #[derive(Default)]
 pub struct Folding {
     held: Vec<(Stamp, String)>,
     is_multiplexer: bool,
-    pub pieces: Vec<Piece>,
+    /// The finished items, for the caller to take.
+    pub items: Vec<FoldedItem>,
 }
 
 impl Folding {
@@ -29,23 +35,24 @@ impl Folding {
         } else {
             self.is_multiplexer &= line.is_full_screen;
             self.finish();
-            self.pieces.push(Piece::Line(line.last, line.text.into()));
+            self.items.push(FoldedItem::Line(line.last, line.text.into()));
         }
     }
 
-    /// Somebody is at a prompt on the alternate screen.
+    /// Notes a shell prompt on the alternate screen, which means that the program is a multiplexer.
     pub fn prompt(&mut self) {
         self.is_multiplexer = true;
-        self.pieces.extend(self.held.drain(..).map(|(at, text)| Piece::Line(at, text)));
+        self.items.extend(self.held.drain(..).map(|(at, text)| FoldedItem::Line(at, text)));
     }
 
     pub fn finish(&mut self) {
         let lines = std::mem::take(&mut self.held);
-        self.pieces
-            .extend(lines.first().map(|(at, _)| at.pos).map(|pos| Piece::Program(pos, lines)));
+        self.items
+            .extend(lines.first().map(|(at, _)| at.pos).map(|pos| FoldedItem::Program(pos, lines)));
     }
 }
 
+/// The text that replaces a folded program's lines.
 pub fn summary(lines: &[(Stamp, String)]) -> String {
     let length = lines
         .last()

@@ -1,4 +1,4 @@
-//! Which recordings a source holds.
+//! Lists the recordings of a source.
 
 use crate::verdicts::verify;
 use anyhow::Result;
@@ -10,7 +10,7 @@ use tlog_store::monitor::Monitor;
 use tlog_store::source::{Found, Source};
 use tlog_store::verify::{Keys, Verdict};
 
-/// Oldest first.
+/// Returns the recordings that match `filter`, oldest first.
 pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Found<Vec<Recording>>> {
     let recordings = source.list(filter, monitor, &mut monitor.problems_only())?;
     for warning in recordings.iter().filter_map(look_alike_warning) {
@@ -54,7 +54,8 @@ pub fn check_seals(
     Ok(is_good)
 }
 
-/// A shell on a terminal. tlog notes neither, so its recordings all count.
+/// Whether the recording is of a shell on a terminal. The original tlog records neither fact, so
+/// all of its recordings count as interactive.
 pub fn is_interactive(recording: &Recording) -> bool {
     let facts = &recording.facts;
     is_plain_shell(&facts.command)

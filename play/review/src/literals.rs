@@ -1,10 +1,13 @@
-//! What a line must contain to match a pattern.
+//! Extracts from a regular expression the literal text that every match must contain.
+//!
+//! The Bloom filters of the local index and the cluster's prefilter both use the result.
 
 use regex_syntax::hir::{Class, Hir, HirKind};
 
-/// A part of a pattern is spelled out while it has no more spellings than this.
-const MAX_SPELLINGS: usize = 16;
+/// A part of a pattern is expanded into the strings that it matches, up to this many.
+const MAX_ALTERNATIVES: usize = 16;
 
+/// An AND/OR tree of literals. Every line that matches the pattern satisfies it.
 #[derive(PartialEq)]
 pub enum Condition<T> {
     Has(T),
@@ -12,36 +15,38 @@ pub enum Condition<T> {
     Any(Vec<Condition<T>>),
 }
 
-/// None holds for any line.
-type Needed = Option<Condition<String>>;
+/// `None` means that any line may match.
+type Requirement = Option<Condition<String>>;
 
-enum Part {
-    /// Every text that it matches, folded.
-    Spelled(Vec<String>),
-    Needs(Needed),
+/// What is known about the text that a part of a pattern matches.
+enum Literals {
+    /// It matches exactly these strings, after case folding.
+    Exact(Vec<String>),
+    Requires(Requirement),
 }
 
 impl<T: PartialEq> Condition<T> {
-    /// None where any line may match. `leaf` gives what can be asked of a text that has been through `fold`.
+    /// Returns `None` if any line may match. `fold` folds the case of a character. `leaf` converts
+    /// a folded literal for an index, and returns `None` if the index cannot look it up.
     pub fn of(
         pattern: &str,
         fold: fn(char) -> char,
         leaf: &impl Fn(String) -> Option<T>,
     ) -> Option<Self> {
-        // The text of a pattern does not tell whether it was compiled to ignore case.
+        // The pattern's text does not say whether case is ignored, so both ways are allowed for.
         let read = |ignores_case| {
             let parsed = regex_syntax::ParserBuilder::new()
                 .case_insensitive(ignores_case)
                 .build()
                 .parse(pattern);
-            Condition::askable(Part::of(&parsed.ok()?, fold).condition()?, leaf)
+            Condition::map_leaves(Literals::of(&parsed.ok()?, fold).condition()?, leaf)
         };
         let (exact, folded) = (read(false)?, read(true)?);
         Some(if exact == folded { exact } else { Condition::Any(vec![exact, folded]) })
     }
 
-    fn askable(needed: Condition<String>, leaf: &impl Fn(String) -> Option<T>) -> Option<Self> {
-        let each = |parts: Vec<_>| parts.into_iter().map(|part| Condition::askable(part, leaf));
+    fn map_leaves(needed: Condition<String>, leaf: &impl Fn(String) -> Option<T>) -> Option<Self> {
+        let each = |parts: Vec<_>| parts.into_iter().map(|part| Condition::map_leaves(part, leaf));
         match needed {
             Condition::Has(text) => leaf(text).map(Condition::Has),
             Condition::All(all) => Some(Vec::from_iter(each(all).flatten()))
@@ -60,21 +65,21 @@ impl<T: PartialEq> Condition<T> {
     }
 }
 
-impl Part {
-    fn of(hir: &Hir, fold: fn(char) -> char) -> Part {
-        let (unknown, of) = (Part::Needs(None), |hir| Part::of(hir, fold));
+impl Literals {
+    fn of(hir: &Hir, fold: fn(char) -> char) -> Literals {
+        let (unknown, of) = (Literals::Requires(None), |hir| Literals::of(hir, fold));
         match hir.kind() {
-            HirKind::Empty | HirKind::Look(_) => Part::Spelled(vec![String::new()]),
+            HirKind::Empty | HirKind::Look(_) => Literals::Exact(vec![String::new()]),
             HirKind::Literal(literal) => str::from_utf8(&literal.0)
-                .map_or(unknown, |text| Part::Spelled(vec![text.chars().map(fold).collect()])),
+                .map_or(unknown, |text| Literals::Exact(vec![text.chars().map(fold).collect()])),
             HirKind::Class(Class::Unicode(class)) => {
                 let members = class.iter().flat_map(|range| range.start()..=range.end());
-                let members: Vec<char> = members.take(MAX_SPELLINGS).collect();
+                let members: Vec<char> = members.take(MAX_ALTERNATIVES).collect();
                 let folded: std::collections::BTreeSet<char> =
                     members.iter().copied().map(fold).collect();
-                let is_small = members.len() < MAX_SPELLINGS && (1..=4).contains(&folded.len());
+                let is_small = members.len() < MAX_ALTERNATIVES && (1..=4).contains(&folded.len());
                 if is_small {
-                    Part::Spelled(folded.into_iter().map(String::from).collect())
+                    Literals::Exact(folded.into_iter().map(String::from).collect())
                 } else {
                     unknown
                 }
@@ -82,58 +87,63 @@ impl Part {
             HirKind::Class(Class::Bytes(_)) => unknown,
             HirKind::Capture(capture) => of(&capture.sub),
             HirKind::Repetition(repetition) if repetition.min == 0 => unknown,
-            HirKind::Repetition(repetition) => Part::Needs(of(&repetition.sub).condition()),
-            HirKind::Concat(parts) => Part::in_sequence(parts.iter().map(of)),
-            HirKind::Alternation(parts) => Part::either(parts.iter().map(of).collect()),
+            HirKind::Repetition(repetition) => Literals::Requires(of(&repetition.sub).condition()),
+            HirKind::Concat(parts) => Literals::in_sequence(parts.iter().map(of)),
+            HirKind::Alternation(parts) => Literals::either(parts.iter().map(of).collect()),
         }
     }
 
-    fn either(parts: Vec<Part>) -> Part {
-        let spellings =
-            |part: &Part| if let Part::Spelled(texts) = part { Some(texts.clone()) } else { None };
-        match parts.iter().map(spellings).collect::<Option<Vec<_>>>().map(|all| all.concat()) {
-            Some(texts) if texts.len() <= MAX_SPELLINGS => Part::Spelled(texts),
-            _ => Part::Needs(
-                parts.into_iter().map(Part::condition).collect::<Option<_>>().map(Condition::Any),
+    fn either(parts: Vec<Literals>) -> Literals {
+        let alternatives = |part: &Literals| {
+            if let Literals::Exact(texts) = part { Some(texts.clone()) } else { None }
+        };
+        match parts.iter().map(alternatives).collect::<Option<Vec<_>>>().map(|all| all.concat()) {
+            Some(texts) if texts.len() <= MAX_ALTERNATIVES => Literals::Exact(texts),
+            _ => Literals::Requires(
+                parts
+                    .into_iter()
+                    .map(Literals::condition)
+                    .collect::<Option<_>>()
+                    .map(Condition::Any),
             ),
         }
     }
 
-    fn in_sequence(parts: impl Iterator<Item = Part>) -> Part {
+    fn in_sequence(parts: impl Iterator<Item = Literals>) -> Literals {
         let (mut conditions, mut run) = (Vec::new(), vec![String::new()]);
         for part in parts {
             match part {
-                Part::Spelled(ends) if ends.len() == 1 => {
+                Literals::Exact(ends) if ends.len() == 1 => {
                     run.iter_mut().for_each(|start| *start += &ends[0])
                 }
-                Part::Spelled(ends) if run.len() * ends.len() <= MAX_SPELLINGS => {
+                Literals::Exact(ends) if run.len() * ends.len() <= MAX_ALTERNATIVES => {
                     run = run
                         .iter()
                         .flat_map(|start| ends.iter().map(move |end| format!("{start}{end}")))
                         .collect()
                 }
-                Part::Spelled(next) => {
-                    conditions.push(Part::Spelled(std::mem::replace(&mut run, next)).condition())
+                Literals::Exact(next) => {
+                    conditions.push(Literals::Exact(std::mem::replace(&mut run, next)).condition())
                 }
-                Part::Needs(condition) => {
+                Literals::Requires(condition) => {
                     let ended = std::mem::replace(&mut run, vec![String::new()]);
-                    conditions.extend([Part::Spelled(ended).condition(), condition]);
+                    conditions.extend([Literals::Exact(ended).condition(), condition]);
                 }
             }
         }
         if conditions.is_empty() {
-            return Part::Spelled(run);
+            return Literals::Exact(run);
         }
-        conditions.push(Part::Spelled(run).condition());
-        Part::Needs(Some(Condition::All(conditions.into_iter().flatten().collect())))
+        conditions.push(Literals::Exact(run).condition());
+        Literals::Requires(Some(Condition::All(conditions.into_iter().flatten().collect())))
     }
 
-    fn condition(self) -> Needed {
+    fn condition(self) -> Requirement {
         match self {
-            Part::Spelled(texts) => {
+            Literals::Exact(texts) => {
                 Some(Condition::Any(texts.into_iter().map(Condition::Has).collect()))
             }
-            Part::Needs(condition) => condition,
+            Literals::Requires(condition) => condition,
         }
     }
 }

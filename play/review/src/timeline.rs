@@ -1,4 +1,4 @@
-//! From messages to what happens on a screen, in order.
+//! Turns a recording's messages into screen events, in order.
 
 use serde::{Deserialize, Serialize};
 use tlog_shared::{Event, Message};
@@ -7,7 +7,8 @@ use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// Stamps one recording's events. Time never runs backward, whatever the messages say.
+/// The clock of one recording, which gives each event a `Stamp`. Its time never runs backward, even
+/// if the times in the messages do.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Timeline {
     pub now: Stamp,
@@ -16,7 +17,8 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub fn of<E>(
+    /// Passes each event of `message` to `take`. The messages must come in order.
+    pub fn for_each_event<E>(
         &mut self,
         recording: &Recording,
         message: &Message,
@@ -47,7 +49,7 @@ impl Timeline {
         masked.try_for_each(|pos| take(self.stamp(pos, ScreenEvent::Masked), ScreenEvent::Masked))
     }
 
-    /// Gives the moment at which `event` begins.
+    /// Advances the clock past `event`, and returns the stamp at which the event begins.
     pub fn stamp(&mut self, pos: u64, event: ScreenEvent) -> Stamp {
         self.now.pos = self.now.pos.max(pos);
         let at = self.now;
@@ -56,7 +58,7 @@ impl Timeline {
     }
 }
 
-/// What the first message tells of output that went through no terminal.
+/// If the output did not go through a terminal, returns the event that tells the screen so.
 fn without_terminal(recording: &Recording, first: &Message) -> Option<ScreenEvent<'static>> {
     if let Some(piped) = first.extras.get("piped") {
         let is_all = piped.as_array().is_some_and(|streams| streams.len() > 1);
@@ -75,6 +77,7 @@ fn without_terminal(recording: &Recording, first: &Message) -> Option<ScreenEven
     }
 }
 
+/// The warning that emulation stopped at `pos`, because the output was too costly to draw.
 pub fn cut_short_warning(recording: &Recording, pos: u64) -> String {
     format!(
         "recording {}: at {}, {CUT_SHORT}",

@@ -1,4 +1,5 @@
-//! The verdict on each recording of a source. It rests on the messages alone.
+//! Verifies each recording of a source. Only the messages are trusted, not names, summaries or the
+//! index.
 
 use anyhow::Result;
 use std::collections::{HashMap, HashSet};
@@ -12,18 +13,22 @@ use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Extent, Found, Source};
 use tlog_store::verify::{Keys, Verdict};
 
+/// The result of verifying a source.
 pub struct Verdicts {
     pub each: Vec<(Recording, Verdict)>,
-    /// Places of damage that belong to no recording that could be read, and may have held one.
+    /// The number of damaged places that belong to no readable recording. Each may have contained a
+    /// whole recording.
     pub strays: u64,
 }
 
-/// Where a recording's segments are, whose names and summary must agree with its messages.
+/// The folders that hold a recording's segments. Their names and summaries must agree with the
+/// messages.
 #[derive(Default)]
 struct Evidence {
     folders: HashSet<PathBuf>,
 }
 
+/// Reads the recordings that match `asked`, and checks their seals against `keys`.
 pub fn verify(
     source: &mut Source,
     asked: &Filter,
@@ -49,7 +54,7 @@ pub fn verify(
             (_, Some(recording)) => evidence.entry(recording.index).or_default().take(&step),
             (Step::Problem(_, problem), None) => {
                 monitor.problem(None, problem);
-                // With an ID asked for, a loss to that recording shows in the recording itself.
+                // If one ID was asked for, any loss in that recording shows in its own verdict.
                 strays += u64::from(!step.is_users_stray() && asked.rec.is_none());
             }
             _ => {}
@@ -77,6 +82,7 @@ pub fn verify(
     Ok(Ok(Verdicts { each, strays }))
 }
 
+/// Whether the folder has the summary of a wanted recording, but no messages.
 fn has_lost_all(folder: &Path, filter: &Filter) -> bool {
     let is_wanted = |summary: Summary| {
         filter.admits(&summary.identity)

@@ -1,4 +1,4 @@
-//! asciicast v2 and v3. They hold only text, so an invalid byte becomes U+FFFD.
+//! The asciicast formats, v2 and v3. They hold only text, so an invalid byte becomes U+FFFD.
 
 use super::{Clip, Export, closing_note};
 use anyhow::Result;
@@ -12,6 +12,7 @@ use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// The writer for both asciicast formats.
 pub struct Asciicast {
     version: u8,
     clip: Clip,
@@ -100,7 +101,7 @@ impl Asciicast {
             Direction::Output => ("o", &mut self.unfinished_output),
         };
         let mut joined = [unfinished, bytes].concat();
-        // No bytes at all mean the end, where nothing more can finish a character.
+        // An empty slice marks the end of the recording, so an unfinished character is written too.
         *unfinished = joined.split_off(
             joined.len() - if bytes.is_empty() { 0 } else { unfinished_length(&joined) },
         );
@@ -150,7 +151,7 @@ impl Export for Asciicast {
     }
 
     fn seal_failure(&mut self, pos: u64, text: &str, out: &mut dyn Write) -> Result<()> {
-        // Before the header, the marker at the end has to do.
+        // No marker can precede the header. The closing note still reports the failure.
         if self.before.is_some() {
             Ok(())
         } else {

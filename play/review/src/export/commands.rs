@@ -1,4 +1,4 @@
-//! The command lines, each with its time.
+//! The `commands` format: the command lines, each with its time.
 
 use super::{Export, Options, closing_note, opening_notes, times};
 use crate::command_finder::CommandFinder;
@@ -15,12 +15,13 @@ use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// The writer for the `commands` format.
 pub struct CommandList {
     screen: Screen,
     finder: CommandFinder,
     options: Options,
     start: Option<u64>,
-    /// Commands wait here for the programs that are to be put between them.
+    /// Commands wait here, so that programs from the audit log can be written between them.
     waiting: VecDeque<(u64, String)>,
     closing_note: Option<String>,
 }

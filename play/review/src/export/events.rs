@@ -1,4 +1,4 @@
-//! One JSON object for each event, with its bytes in base64.
+//! The `events` format: one JSON object for each event, with its bytes in base64.
 
 use super::{Clip, Export, closing_note};
 use anyhow::Result;
@@ -12,16 +12,17 @@ use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// The writer for the `events` format.
 pub struct Events {
     clip: Clip,
     start: Option<u64>,
-    /// Until it has been written.
+    /// `None` once it has been written.
     redaction_note: Option<String>,
     /// The size from before the clip, with which the clip begins.
     earlier_window: Option<Size>,
     /// The output of the current message is the recorder's own.
     is_in_note: bool,
-    /// With its text. None if there is nothing to state.
+    /// The integrity and its text, or `None` if there is nothing to report.
     integrity: Option<(Integrity, String)>,
 }
 

@@ -1,7 +1,9 @@
-//! One page that plays a recording offline. Its data is that of `page`, and `["e", facts]` comes last.
+//! The `html` format: one page that plays a recording offline.
+//!
+//! It holds the records that the `page` module describes, and then `["e", facts]`.
 
 use super::{Clip, Export};
-use crate::page::{self, FRAME, Frames, SCRIPT, STYLE, Text};
+use crate::page::{self, FRAME, Frames, SCRIPT, STYLE, TextRecords};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
@@ -16,13 +18,14 @@ use tlog_terminal::screen_event::ScreenEvent;
 const PAGE: &str = include_str!("../page/assets/page.html");
 const START: &str = include_str!("../page/assets/exported.js");
 
+/// The writer for the `html` format.
 pub struct Html {
     clip: Clip,
     screen: Screen,
     frames: Frames,
-    text: Text,
+    text: TextRecords,
     has_head: bool,
-    /// When the changes that no frame shows yet began.
+    /// The position of the first change that is not in a frame yet.
     changed_at: Option<u64>,
     integrity: Option<Integrity>,
 }
@@ -34,7 +37,7 @@ impl Html {
             clip,
             screen,
             frames,
-            text: Text::from_position(clip.from),
+            text: TextRecords::from_position(clip.from),
             has_head: false,
             changed_at: Some(clip.from),
             integrity: None,
@@ -54,14 +57,14 @@ impl Html {
             writeln!(out, "{head}<script type=\"application/json\" id=\"data\">[")?;
         }
         for record in self.frames.records.drain(..).chain(self.text.take_records()) {
-            writeln!(out, "{},", spell(&record))?;
+            writeln!(out, "{},", serialize_for_script(&record))?;
         }
         Ok(())
     }
 }
 
-/// With no `<` in it, nothing in the data can end its element or open another.
-fn spell(record: &Value) -> String {
+/// Serializes a record with `<` escaped, so that the data cannot close its element or open another.
+fn serialize_for_script(record: &Value) -> String {
     tlog_shared::json::escape_unsafe(record.to_string()).replace('<', "\\u003c")
 }
 
@@ -108,7 +111,7 @@ impl Export for Html {
         self.text.finish(&mut self.screen);
         self.write_records(out)?;
         let integrity = self.integrity.take().unwrap_or_else(|| recording.integrity());
-        let facts = spell(&json!(["e", {
+        let facts = serialize_for_script(&json!(["e", {
             "title": page::title(recording), "facts": page::facts_with(recording, &integrity),
             "alerts": page::alerts(recording), "badges": page::badges(&integrity), "integrity": integrity,
             "start": recording.start, "from": self.clip.from, "to": self.clip.end_in(recording),

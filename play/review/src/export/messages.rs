@@ -1,4 +1,4 @@
-//! The messages themselves. A clip is the whole messages that touch it.
+//! The `tlog` format: the messages themselves. A clip includes every message that overlaps it.
 
 use super::{Clip, Export};
 use anyhow::Result;
@@ -6,6 +6,7 @@ use std::io::Write;
 use tlog_store::assembler::Recording;
 use tlog_store::entry::Entry;
 
+/// The writer for the `tlog` format.
 pub struct Messages {
     clip: Clip,
     /// A message that ends before the clip is left out only until one has been written.

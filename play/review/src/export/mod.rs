@@ -1,17 +1,19 @@
-//! The formats in which a recording is handed over.
+//! Exports a recording in one of several formats.
+//!
+//! [`export`] reads the recording, and feeds it to the format's implementation of [`Export`].
 
 mod asciicast;
 mod commands;
 mod events;
+mod exporter;
 mod html;
 mod messages;
 mod raw;
 mod screen;
 mod transcript;
-mod writing;
 
 pub use crate::bound::Bound;
-pub use writing::{Request, export, export_redacted};
+pub use exporter::{Request, export, export_redacted};
 
 use anyhow::{Result, bail};
 use std::io::Write;
@@ -24,7 +26,8 @@ use tlog_store::integrity::{Integrity, SealState};
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// An export sees everything up to the clip's end, also what comes before its start.
+/// A writer for one export format. It receives everything up to the clip's end, including what
+/// comes before the clip's start.
 pub trait Export {
     fn message(
         &mut self,
@@ -39,22 +42,23 @@ pub trait Export {
         Ok(())
     }
 
-    /// Comes after the last event, where `Options::has_activity` says so.
+    /// Receives an audit event. It is called after the last screen event, if
+    /// `Options::has_activity` is set.
     fn activity(&mut self, _event: &Event, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
 
-    /// The seal fails from the message that comes next.
+    /// Reports that the seal fails from the next message on.
     fn seal_failure(&mut self, _pos: u64, _text: &str, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
 
-    /// Comes before `finish`, which is to state it. False if the format has no room for that.
+    /// Receives the integrity that `finish` must write. Returns false if the format cannot hold it.
     fn set_integrity(&mut self, _integrity: &Integrity) -> bool {
         false
     }
 
-    /// The screen that it emulates, if it does.
+    /// The screen, if this format emulates one.
     fn screen(&self) -> Option<&Screen> {
         None
     }
@@ -64,7 +68,7 @@ pub trait Export {
     }
 }
 
-/// Positions; both ends belong to it.
+/// The part of a recording to export, as two positions. It includes both ends.
 #[derive(Clone, Copy)]
 pub struct Clip {
     pub from: u64,
@@ -72,21 +76,27 @@ pub struct Clip {
 }
 
 impl Clip {
-    /// The last position that the clip has of this recording.
+    /// The clip's last position in this recording.
     fn end_in(self, recording: &Recording) -> u64 {
         self.to.min(recording.length).max(self.from)
     }
 }
 
+/// The settings that a format's writer receives.
 #[derive(Clone, Copy)]
 pub struct Options {
     pub clip: Clip,
+    /// Put the time before each line of a transcript.
     pub timestamps: bool,
+    /// Replace a full-screen program's lines with a summary.
     pub folds: bool,
+    /// The output goes to a terminal.
     pub is_terminal: bool,
+    /// Audit events will follow the screen events.
     pub has_activity: bool,
 }
 
+/// An export format. [`FORMATS`] describes each one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Text,
@@ -100,6 +110,7 @@ pub enum Format {
     Events,
 }
 
+/// The formats, with their names and help texts for the command line.
 #[rustfmt::skip]
 pub const FORMATS: &[Choice<Format>] = &[
     Choice::new(Format::Text, "text", "A clean transcript (.txt)"),
@@ -114,6 +125,7 @@ pub const FORMATS: &[Choice<Format>] = &[
 ];
 
 impl Format {
+    /// Chooses a format by the file's extension.
     pub fn for_file(path: Option<&Path>) -> Result<Format> {
         let extension = path
             .and_then(Path::extension)
@@ -142,6 +154,7 @@ impl Format {
         }
     }
 
+    /// Creates this format's writer.
     pub fn begin(self, recording: &Recording, options: Options) -> Box<dyn Export> {
         match self {
             Format::Text => Box::new(transcript::Transcript::new(recording, options)),
@@ -157,7 +170,7 @@ impl Format {
     }
 }
 
-/// The wall-clock time and the position, as they stand before a line.
+/// The wall-clock time and the position, as a prefix for a line.
 fn times(start: Option<u64>, pos: u64) -> String {
     format!(
         "{}  {}  ",
@@ -166,14 +179,15 @@ fn times(start: Option<u64>, pos: u64) -> String {
     )
 }
 
-/// What an export says at its end. A whole recording without a seal has nothing to say there.
+/// The note on integrity at the end of an export. A complete recording without a seal has none.
 fn closing_note(integrity: &Integrity) -> Option<String> {
     let has_verdict = !matches!(integrity.seal, SealState::NotSealed | SealState::NotChecked);
     (has_verdict || !integrity.is_whole())
         .then(|| tlog_shared::text::printable(&integrity.to_string()).into_owned())
 }
 
-/// The first lines of a text: that it is a look-alike or redacted, or that somebody else is behind its user.
+/// The notes at the start of a text export. They say that the recording is a look-alike or is
+/// redacted, or that the user logged in under another name.
 fn opening_notes(recording: &Recording) -> impl Iterator<Item = String> {
     let login = recording
         .other_login()

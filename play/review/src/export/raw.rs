@@ -1,4 +1,4 @@
-//! The output bytes, exactly; but onto a terminal, only what draws.
+//! The `raw` format: the exact output bytes. A terminal gets only the sequences that draw.
 
 use super::{Export, Options};
 use anyhow::Result;
@@ -11,6 +11,7 @@ use tlog_terminal::screen_event::ScreenEvent;
 /// A privacy message, which terminals do not show.
 const REDACTED: &[u8] = b"\x1b^tlog: redacted\x1b\\";
 
+/// The writer for the `raw` format.
 pub struct Raw {
     from: u64,
     sanitizer: Option<Sanitizer>,

@@ -1,4 +1,4 @@
-//! The screen as it stands at the clip's end.
+//! The `screen` format: the screen at the clip's end.
 
 use super::{Export, closing_note};
 use anyhow::Result;
@@ -8,6 +8,7 @@ use tlog_store::integrity::Integrity;
 use tlog_terminal::screen::{Screen, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// The writer for the `screen` format.
 #[derive(Default)]
 pub struct LastScreen {
     screen: Screen,
@@ -25,7 +26,8 @@ impl Export for LastScreen {
     }
 
     fn set_integrity(&mut self, integrity: &Integrity) -> bool {
-        // One screen is never taken for the whole recording.
+        // Nobody mistakes one screen for a whole recording, so it needs no note that it is an
+        // excerpt.
         let integrity = Integrity { excerpt: None, ..integrity.clone() };
         self.closing_note =
             closing_note(&integrity).or(integrity.is_look_alike.then(|| integrity.to_string()));

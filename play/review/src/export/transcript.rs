@@ -1,8 +1,8 @@
-//! A transcript: each line in its final form.
+//! The `text` format: a transcript with each line in its final form.
 
 use super::{Export, Options, closing_note, opening_notes, times};
-use crate::folding::{Folding, Piece, summary};
-use crate::typing::Typing;
+use crate::folding::{FoldedItem, Folding, summary};
+use crate::typed_fallback::TypedFallback;
 use anyhow::Result;
 use std::io::Write;
 use tlog_shared::text::printable;
@@ -12,16 +12,17 @@ use tlog_terminal::lines::commands::Commands;
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
+/// The writer for the `text` format.
 pub struct Transcript {
     screen: Screen,
-    lines: Lines,
-    typing: Typing,
-    /// Only for folding, which must know a multiplexer from a program.
+    lines: TranscriptLines,
+    typed_fallback: TypedFallback,
+    /// Used only for folding, to distinguish a multiplexer from other full-screen programs.
     commands: Option<Commands>,
     closing_note: Option<String>,
 }
 
-struct Lines {
+struct TranscriptLines {
     options: Options,
     start: Option<u64>,
     text: Vec<u8>,
@@ -31,7 +32,7 @@ struct Lines {
 
 impl Transcript {
     pub fn new(recording: &Recording, options: Options) -> Transcript {
-        let mut lines = Lines {
+        let mut lines = TranscriptLines {
             options,
             start: recording.start,
             text: Vec::new(),
@@ -44,7 +45,7 @@ impl Transcript {
         Transcript {
             screen: Screen::default(),
             lines,
-            typing: Typing::default(),
+            typed_fallback: TypedFallback::default(),
             commands: options.folds.then(Commands::default),
             closing_note: None,
         }
@@ -64,7 +65,7 @@ impl Export for Transcript {
             }
             None => event.apply(at, &mut self.screen, &mut self.lines),
         }
-        for (pos, text) in self.typing.see(at, event) {
+        for (pos, text) in self.typed_fallback.feed(at, event) {
             self.lines.push(pos, &text);
         }
         if let ScreenEvent::Gap(what) = event {
@@ -91,7 +92,7 @@ impl Export for Transcript {
         self.screen.finish(&mut self.lines);
         self.lines.folding.finish();
         self.lines.take_folded();
-        for (pos, text) in self.typing.finish() {
+        for (pos, text) in self.typed_fallback.finish() {
             self.lines.push(pos, &text);
         }
         if let Some(note) = &self.closing_note {
@@ -101,7 +102,7 @@ impl Export for Transcript {
     }
 }
 
-impl Lines {
+impl TranscriptLines {
     fn push(&mut self, pos: u64, text: &str) {
         if pos >= self.options.clip.from {
             if self.options.timestamps {
@@ -113,10 +114,10 @@ impl Lines {
     }
 
     fn take_folded(&mut self) {
-        for piece in std::mem::take(&mut self.folding.pieces) {
-            match piece {
-                Piece::Line(at, text) => self.push(at.pos, &text),
-                Piece::Program(pos, lines) => {
+        for item in std::mem::take(&mut self.folding.items) {
+            match item {
+                FoldedItem::Line(at, text) => self.push(at.pos, &text),
+                FoldedItem::Program(pos, lines) => {
                     self.push(pos, &format!("[tlog: {}]", summary(&lines)))
                 }
             }
@@ -130,7 +131,7 @@ impl Lines {
     }
 }
 
-impl Watcher for Lines {
+impl Watcher for TranscriptLines {
     const WANTS_GRID: bool = false;
 
     fn line(&mut self, line: &Line) {

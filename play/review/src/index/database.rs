@@ -1,4 +1,5 @@
-//! The index's SQLite file. SQLite does not notice a changed byte, so each row carries a checksum.
+//! Reads and writes the index's SQLite file. SQLite does not detect a changed byte, so each row has
+//! a checksum.
 
 use anyhow::{Result, ensure};
 use crc32fast::Hasher;
@@ -7,15 +8,16 @@ use std::path::Path;
 use std::sync::LazyLock;
 use std::time::Duration;
 
+/// A digest of the source code. `build.rs` explains why the index uses it as its version.
 const CODE_DIGEST: &str = env!("TLOG_CODE_DIGEST");
-/// A reader that would wait longer for an update does without the index.
-const READERS_PATIENCE: Duration = Duration::from_secs(2);
-const WRITERS_PATIENCE: Duration = Duration::from_secs(600);
-/// Readers are locked out only while so many bytes are written.
+/// If an update locks the file for longer than this, a reader continues without the index.
+const READ_TIMEOUT: Duration = Duration::from_secs(2);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(600);
+/// An update commits after this many bytes, so that readers are not locked out for long.
 const COMMIT_SIZE: usize = 4 << 20;
 
-/// Rows stay in the order in which they came, which is the source's. What is loaded from them then lies
-/// in memory in the order in which it is used.
+/// Rows are stored in the source's order, so that loaded rows lie in memory in the order of their
+/// use. The table `signatures` holds the Bloom filters.
 const SCHEMA: &str = "
     PRAGMA page_size = 16384;
     PRAGMA auto_vacuum = FULL;
@@ -26,12 +28,13 @@ const SCHEMA: &str = "
     CREATE TABLE signatures (key INTEGER NOT NULL, body BLOB NOT NULL);
     CREATE INDEX signatures_by_key ON signatures (key);";
 
+/// One of the index's tables. Each row has an integer key and a serialized body.
 #[derive(Clone, Copy)]
 pub enum Table {
     Listings,
     Charts,
     Descriptions,
-    Signatures,
+    BloomFilters,
 }
 
 impl Table {
@@ -40,7 +43,7 @@ impl Table {
             Table::Listings => "listings",
             Table::Charts => "charts",
             Table::Descriptions => "descriptions",
-            Table::Signatures => "signatures",
+            Table::BloomFilters => "signatures",
         }
     }
 
@@ -53,6 +56,7 @@ impl Table {
     }
 }
 
+/// An open connection to an index file.
 pub struct Database {
     connection: Connection,
     uncommitted: usize,
@@ -63,16 +67,16 @@ fn version() -> i32 {
 }
 
 impl Database {
-    fn connect(path: &Path, flags: OpenFlags, patience: Duration) -> Result<Database> {
+    fn connect(path: &Path, flags: OpenFlags, timeout: Duration) -> Result<Database> {
         let connection =
             Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-        connection.busy_timeout(patience)?;
+        connection.busy_timeout(timeout)?;
         // Pages are read once, so a cache would only be more memory to fault in.
         connection.execute_batch("PRAGMA cache_size = 4")?;
         Ok(Database { connection, uncommitted: 0 })
     }
 
-    fn of_this_version(self) -> Result<Database> {
+    fn check_version(self) -> Result<Database> {
         let found: i32 =
             self.connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
         ensure!(found == version(), "another version made it");
@@ -80,15 +84,13 @@ impl Database {
     }
 
     pub fn for_reading(path: &Path) -> Result<Database> {
-        Database::connect(path, OpenFlags::SQLITE_OPEN_READ_ONLY, READERS_PATIENCE)?
-            .of_this_version()
+        Database::connect(path, OpenFlags::SQLITE_OPEN_READ_ONLY, READ_TIMEOUT)?.check_version()
     }
 
-    /// The file must be there, and may be empty.
+    /// The file must exist. If it is empty, the tables are created.
     pub fn for_writing(path: &Path) -> Result<Database> {
-        let database =
-            Database::connect(path, OpenFlags::SQLITE_OPEN_READ_WRITE, WRITERS_PATIENCE)?;
-        // What is forgotten is overwritten.
+        let database = Database::connect(path, OpenFlags::SQLITE_OPEN_READ_WRITE, WRITE_TIMEOUT)?;
+        // Deleted rows are overwritten, because they reveal what the recordings contained.
         let settings =
             "PRAGMA secure_delete = ON; PRAGMA cache_size = -16384; PRAGMA temp_store = MEMORY";
         database.connection.execute_batch(settings)?;
@@ -97,10 +99,10 @@ impl Database {
                 .connection
                 .execute_batch(&format!("{SCHEMA} PRAGMA user_version = {}; COMMIT", version()))?;
         }
-        database.of_this_version()
+        database.check_version()
     }
 
-    pub fn ensure_sound(&self) -> Result<()> {
+    pub fn check_integrity(&self) -> Result<()> {
         let verdict: String =
             self.connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
         ensure!(verdict == "ok", "{verdict}");
@@ -116,7 +118,7 @@ impl Database {
         Ok(count as usize)
     }
 
-    /// In the order in which they were put. It fails at a row that is damaged.
+    /// Passes each row to `take`, in the order of insertion. Fails at the first damaged row.
     pub fn each(&self, table: Table, take: &mut dyn FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         let mut query = self
             .connection

@@ -1,4 +1,4 @@
-//! Which file is a source's index.
+//! Chooses the file for a source's index, and keeps that file private.
 
 use anyhow::{Context, Result, ensure};
 use nix::unistd::geteuid;
@@ -10,8 +10,8 @@ use tlog_shared::hash::stable_hash;
 use tlog_store::reader::walk::unrotated;
 use tlog_store::source::{Part, Source};
 
-/// The same from any working folder, and after a rotation.
-fn real(path: &Path) -> PathBuf {
+/// Makes a path independent of the working folder.
+fn canonical(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or(path.into())
 }
 
@@ -20,37 +20,40 @@ fn file_for(folder: &Path, names: impl IntoIterator<Item = String>) -> PathBuf {
     folder.join(format!("{:016x}.sqlite", stable_hash(names.join("\0").as_bytes())))
 }
 
+/// A name for the path that stays the same when a log file is rotated.
 fn name_of(path: &Path) -> String {
     if path.is_dir() { path.display().to_string() } else { unrotated(path) }
 }
 
+/// The index file for exactly this source.
 pub fn own_file(folder: &Path, source: &Source) -> PathBuf {
     let names = |part: &Part| match part {
-        Part::Files(paths) => paths.iter().map(|path| name_of(&real(path))).collect(),
+        Part::Files(paths) => paths.iter().map(|path| name_of(&canonical(path))).collect(),
         Part::Journal(journal) => {
-            vec![format!("{:?}", (journal.folder.as_deref().map(real), &journal.namespace))]
+            vec![format!("{:?}", (journal.folder.as_deref().map(canonical), &journal.namespace))]
         }
         Part::Fallback(_) | Part::Elasticsearch(..) => Vec::new(),
     };
     file_for(folder, source.parts.iter().flat_map(names))
 }
 
-/// Its own, and then those of the folders that it is in.
+/// The index files that may cover the source: its own, and then those of its parent folders.
 pub fn useful_files(folder: &Path, source: &Source) -> Vec<PathBuf> {
-    let first = source.paths().next().map(|path| real(path)).unwrap_or_default();
+    let first = source.paths().next().map(|path| canonical(path)).unwrap_or_default();
     let around = first.ancestors().skip(1).map(|above| file_for(folder, [name_of(above)]));
     [own_file(folder, source)].into_iter().chain(around).collect()
 }
 
-/// Whoever can write to an index can hide hits, and whoever can read it learns of the recordings.
+/// Whether only this user can access the file. A user who can write to an index can hide hits, and
+/// one who can read it learns about the recordings.
 pub fn is_private(path: &Path) -> bool {
     path.symlink_metadata().is_ok_and(|file| {
         file.is_file() && file.uid() == geteuid().as_raw() && file.mode() & 0o077 == 0
     })
 }
 
-/// Waits until no other update has the folder. It is ours for as long as the result is kept.
-pub fn occupy(folder: &Path) -> Result<File> {
+/// Creates the folder and waits for its lock. The lock is held until the returned file is dropped.
+pub fn lock_folder(folder: &Path) -> Result<File> {
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
     let lock = File::open(folder)?;
     let found = lock.metadata()?;

@@ -1,33 +1,45 @@
-//! A cache that tells which recordings a source holds, and in which a pattern cannot match.
+//! The local index: a cache that lists a source's recordings, and lets a search skip those that
+//! cannot match.
+//!
+//! It holds Bloom filters of each recording's text. [`update`] builds it, and [`attach`] makes a
+//! source use it.
 
+mod bloom;
+mod bloom_scanner;
 mod database;
 mod location;
-mod signature;
-mod signing;
 mod update;
 
-pub use update::{Updated, update};
+pub use update::{UpdateStats, update};
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::index::*;
 
 use anyhow::{Context, Result};
+use bloom::BloomQuery;
 use database::{Database, Table};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
-use signature::Sieve;
 use std::path::{Path, PathBuf};
 use tlog_store::source::Source;
 use tlog_store::source::catalog::{Catalog, Contents, GroupId, Rows};
 
+/// The path of an index file. It answers a source's questions as a `Catalog`.
 struct Index(PathBuf);
 
-/// What stands before a signature in its row.
+/// The data that precedes a Bloom filter in its row.
 #[derive(Serialize, Deserialize)]
-struct Heading {
+struct BloomHeader {
+    /// Identifies the state of the stored recording from which the filter was built.
     fingerprint: u64,
+    /// The filter's place among the recording's filters, from 0.
     number: u32,
-    completes: bool,
+    /// This filter and the earlier ones cover the whole recording.
+    covers_recording: bool,
 }
 
-/// Has `source` use its index in `folder`. False if there is none that can be used.
+/// Makes `source` use its index in `folder`. Returns false if there is no usable index.
 pub fn attach(folder: &Path, source: &mut Source) -> bool {
     let is_usable =
         |path: &PathBuf| location::is_private(path) && Database::for_reading(path).is_ok();
@@ -38,6 +50,7 @@ pub fn attach(folder: &Path, source: &mut Source) -> bool {
         .is_some()
 }
 
+/// Whether `folder` has an index for exactly this source.
 pub fn exists(folder: &Path, source: &Source) -> bool {
     location::own_file(folder, source).exists()
 }
@@ -66,25 +79,26 @@ impl Catalog for Index {
 
     fn without_match(&self, pattern: &str) -> HashMap<GroupId, u64> {
         let mut ruled_out = HashMap::default();
-        let Some(sieve) = Sieve::of(pattern) else { return ruled_out };
-        // How many of a recording's signatures, from its first on, have been seen to fail.
+        let Some(query) = BloomQuery::of(pattern) else { return ruled_out };
+        // For each recording, how many of its filters in a row, from the first, have ruled out a
+        // match.
         let mut failed = HashMap::<(GroupId, u64), u32>::default();
         let mut test = |group, body: &[u8]| {
-            let (Heading { fingerprint, number, completes }, signature) =
+            let (BloomHeader { fingerprint, number, covers_recording }, bloom) =
                 postcard::take_from_bytes(body)?;
             if failed.remove(&(group, fingerprint)).unwrap_or(0) == number
-                && !sieve.admits(signature)
+                && !query.may_match(bloom)
             {
-                match completes {
+                match covers_recording {
                     true => _ = ruled_out.insert(group, fingerprint),
                     false => _ = failed.insert((group, fingerprint), number + 1),
                 }
             }
             Ok(())
         };
-        // What is not reached for damage is read.
+        // An error is harmless: a recording that is not ruled out is read.
         let _ = Database::for_reading(&self.0)
-            .and_then(|database| database.each(Table::Signatures, &mut test));
+            .and_then(|database| database.each(Table::BloomFilters, &mut test));
         ruled_out
     }
 }

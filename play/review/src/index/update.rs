@@ -1,8 +1,9 @@
-//! Brings an index up to its source. Each row holds by itself, so it may end at any point.
+//! Brings an index up to date. Each row is valid on its own, so an update can be interrupted at any
+//! point.
 
+use super::bloom_scanner::{BloomChunk, BloomScanner};
 use super::database::{Database, Table};
-use super::signing::{Piece, Signing};
-use super::{Heading, contents, location};
+use super::{BloomHeader, contents, location};
 use crate::parallel::scan_all;
 use anyhow::{Context, Result, ensure};
 use foldhash::HashSet;
@@ -14,46 +15,51 @@ use tlog_store::monitor::{Monitor, Progress};
 use tlog_store::source::catalog::{Contents, GroupId, Survey};
 use tlog_store::source::{Extent, Source};
 
-/// A reading holds some kilobytes for each recording that it has met.
+/// Limits memory: reading takes some kilobytes for each recording.
 const RECORDINGS_AT_ONCE: usize = 2000;
 
-pub struct Updated {
+/// A report of what an update of the index did.
+pub struct UpdateStats {
     pub path: PathBuf,
     pub recordings: usize,
-    /// How many of them were new, or had changed.
+    /// How many of the recordings were new or had changed.
     pub read: usize,
+    /// The size of the index file in bytes.
     pub size: u64,
 }
 
-pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updated> {
+/// Creates or updates the index of `source` in `folder`. The first pass finds where the recordings
+/// are stored. The second pass reads the new and changed ones.
+pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<UpdateStats> {
     ensure!(source.has_only_stored_parts(), "only files, folders and the journal can be indexed");
     let path = location::own_file(folder, source);
     let cannot_write = || format!("cannot write the index {}", path.display());
-    let _lock = location::occupy(folder).with_context(cannot_write)?;
-    let anew = || location::make_empty(&path).and_then(|()| open(&path));
-    let (mut database, old, signed) = open(&path).or_else(|_| anew()).with_context(cannot_write)?;
+    let _lock = location::lock_folder(folder).with_context(cannot_write)?;
+    let recreate = || location::make_empty(&path).and_then(|()| open(&path));
+    let (mut database, old, with_bloom) =
+        open(&path).or_else(|_| recreate()).with_context(cannot_write)?;
     let mut gone: HashSet<_> = old.charts.keys().collect();
     let mut gone_folders: HashSet<_> = old.listings.keys().collect();
     let described: HashSet<_> = old.descriptions.keys().collect();
-    let counter = Arc::new(Counter(monitor.clone(), AtomicU64::new(0)));
+    let counter = Arc::new(ByteCounter(monitor.clone(), AtomicU64::new(0)));
     let survey = {
         let _pass = monitor.begin_pass(|| source.size().filter(|_| gone.is_empty()).unwrap_or(0));
         Survey::of(source, old, &Monitor { progress: Some(counter.clone()), ..monitor.clone() })?
     };
     let mut store_charts = || {
-        for &group in described.union(&signed).filter(|&&group| !survey.is_described(group)) {
+        for &group in described.union(&with_bloom).filter(|&&group| !survey.is_described(group)) {
             database.remove(Table::Descriptions, group)?;
-            database.remove(Table::Signatures, group)?;
+            database.remove(Table::BloomFilters, group)?;
         }
-        for (volume, chart, is_news) in survey.charts() {
+        for (volume, chart, has_changed) in survey.charts() {
             gone.remove(&volume);
-            if is_news {
+            if has_changed {
                 database.put(Table::Charts, volume, postcard::to_stdvec(chart)?)?;
             }
         }
-        for (folder, news) in survey.listings() {
+        for (folder, changed) in survey.listings() {
             gone_folders.remove(&folder);
-            if let Some(listing) = news {
+            if let Some(listing) = changed {
                 database.put(Table::Listings, folder, postcard::to_stdvec(listing)?)?;
             }
         }
@@ -67,7 +73,7 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     for groups in undescribed.chunks(RECORDINGS_AT_ONCE) {
         add(groups, &survey, &mut database, monitor, &cannot_write)?;
     }
-    Ok(Updated {
+    Ok(UpdateStats {
         size: path.metadata()?.len(),
         path,
         recordings: survey.group_count(),
@@ -75,7 +81,7 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     })
 }
 
-/// Reads these groups, and stores their signatures and descriptions.
+/// Reads these groups of recordings, and stores their Bloom filters and descriptions.
 fn add(
     groups: &[GroupId],
     survey: &Survey,
@@ -83,22 +89,25 @@ fn add(
     monitor: &Monitor,
     cannot_write: &dyn Fn() -> String,
 ) -> Result<()> {
-    let mut store_piece = |Piece { group, number, completes, signature }| {
-        let heading =
-            Heading { fingerprint: survey.fingerprint(group).unwrap_or(0), number, completes };
-        database.put(Table::Signatures, group, [postcard::to_stdvec(&heading)?, signature].concat())
+    let mut store_chunk = |BloomChunk { group, number, covers_recording, bloom }| {
+        let header = BloomHeader {
+            fingerprint: survey.fingerprint(group).unwrap_or(0),
+            number,
+            covers_recording,
+        };
+        database.put(Table::BloomFilters, group, [postcard::to_stdvec(&header)?, bloom].concat())
     };
-    let descriptions = scan_all::<Signing, _>(
+    let descriptions = scan_all::<BloomScanner, _>(
         &(),
         Extent::ToEnd,
         monitor,
         |visit| survey.describe(groups, monitor, visit),
-        &mut |pieces| pieces.into_iter().try_for_each(&mut store_piece).with_context(cannot_write),
+        &mut |chunks| chunks.into_iter().try_for_each(&mut store_chunk).with_context(cannot_write),
     )?;
     let mut store_descriptions = || {
         for (group, description) in &descriptions {
             if !description.can_stand_for_a_reading() {
-                database.remove(Table::Signatures, *group)?;
+                database.remove(Table::BloomFilters, *group)?;
             }
             database.put(Table::Descriptions, *group, postcard::to_stdvec(description)?)?;
         }
@@ -107,22 +116,23 @@ fn add(
     store_descriptions().with_context(cannot_write)
 }
 
-/// With the groups that have signatures. It fails for an index that has to be made anew.
+/// Also returns the index's contents, and the groups that have Bloom filters. Fails if the index
+/// must be rebuilt.
 fn open(path: &Path) -> Result<(Database, Contents, HashSet<GroupId>)> {
     ensure!(location::is_private(path), "its file system does not keep it to its owner");
-    let (database, mut signed) = (Database::for_writing(path)?, HashSet::default());
-    database.ensure_sound()?;
-    database.each(Table::Signatures, &mut |group, _| {
-        signed.insert(group);
+    let (database, mut with_bloom) = (Database::for_writing(path)?, HashSet::default());
+    database.check_integrity()?;
+    database.each(Table::BloomFilters, &mut |group, _| {
+        with_bloom.insert(group);
         Ok(())
     })?;
-    contents(path).map(|contents| (database, contents, signed))
+    contents(path).map(|contents| (database, contents, with_bloom))
 }
 
-/// Learns from the first pass how long the second will be.
-struct Counter(Monitor, AtomicU64);
+/// Counts the bytes of the first pass, to give the second pass's progress bar its length.
+struct ByteCounter(Monitor, AtomicU64);
 
-impl Progress for Counter {
+impl Progress for ByteCounter {
     fn advance(&self, bytes: u64) {
         self.1.fetch_add(bytes, Relaxed);
         self.0.advance(bytes as usize);

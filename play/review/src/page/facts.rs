@@ -1,15 +1,16 @@
-//! What stands above the player.
+//! Builds the header above the browser's player: the title, facts, badges and alerts.
 
 use tlog_shared::text::printable;
 use tlog_store::assembler::{Recording, Status, look_alike_warning};
 use tlog_store::integrity::{Excerpt, Integrity, SealState};
 use tlog_store::time;
 
+/// The title, as `user@host`.
 pub fn title(recording: &Recording) -> String {
     printable(&format!("{}@{}", recording.identity.user, recording.identity.host)).into_owned()
 }
 
-/// Each with its name.
+/// The recording's facts, as pairs of a name and a value.
 pub fn facts(recording: &Recording) -> Vec<(&'static str, String)> {
     facts_with(recording, &recording.integrity())
 }
@@ -75,7 +76,7 @@ pub fn badges(integrity: &Integrity) -> Vec<(String, &'static str)> {
     all.into_iter().flatten().collect()
 }
 
-/// That its seal has failed, and that it is a look-alike or has one.
+/// Warnings that the seal has failed, or that the recording is or has a look-alike.
 pub fn alerts(recording: &Recording) -> Vec<String> {
     let verdict = recording.checked.as_ref().filter(|_| recording.has_failed_seal());
     let seal = verdict.map(|checked| format!("The seal has {}", checked.verdict));

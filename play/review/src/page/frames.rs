@@ -1,4 +1,5 @@
-//! Screens as records, each told by how it differs from the one before.
+//! Encodes screens as frame records. A frame refers to the rows that the previous frame already
+//! has.
 
 use super::style;
 use foldhash::HashMap;
@@ -8,27 +9,30 @@ use tlog_terminal::screen::{Pen, Row, Screen};
 
 /// Changes within this many milliseconds make one frame.
 pub const FRAME: u64 = 30;
-/// Past this many styles, known ones are forgotten and defined again.
+/// After this many styles, the cache is cleared and styles are defined again.
 const MAX_STYLES: usize = 4096;
-/// What it costs to put a cell in a frame. One that is as it was costs 1.
+/// The cost of a changed cell, in units of the screen's budget. An unchanged cell costs 1.
 const CHANGED_CELL: usize = 8;
 
-/// Text of one style, and its width in cells where the font cannot be trusted with it.
+/// A row as runs of a style, a text and a width in cells. The width is 0 if the font can be trusted
+/// to get it right.
 type Spans = Vec<(usize, String, usize)>;
 
+/// An encoder that turns a sequence of screens into frame and style records.
 #[derive(Default)]
 pub struct Frames {
-    /// For the caller to take.
+    /// The finished records, for the caller to take.
     pub records: Vec<Value>,
-    /// The last frame: its width, and each row with what was made of it.
+    /// The previous frame's width.
     last_cols: usize,
+    /// The previous frame's rows, each with its spans.
     last_rows: Vec<(Row, Rc<Spans>)>,
     styles: HashMap<Pen, usize>,
     style_count: usize,
 }
 
 impl Frames {
-    /// Gives the work that it took, in the units of a screen's budget.
+    /// Adds a frame. Returns its cost, in units of the screen's budget.
     pub fn add(&mut self, pos: u64, screen: &Screen) -> usize {
         let (cols, mut work, old) = (screen.size().0, 0, std::mem::take(&mut self.last_rows));
         let known: HashMap<Rc<Spans>, usize> =

@@ -1,4 +1,5 @@
-//! What the player in a browser is given. We emulate; its script only shows frames.
+//! The browser's player, and the data that it receives. The terminal is emulated here, in Rust, and
+//! the script only shows frames.
 //!
 //! The data is a JSON array of records, each of which begins with its kind:
 //! - `["s", css]` defines the next style.
@@ -16,10 +17,16 @@ mod text;
 pub(crate) use facts::facts_with;
 pub use facts::{alerts, badges, facts, title};
 pub use frames::{FRAME, Frames};
-pub use text::Text;
+pub use text::TextRecords;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::page::*;
+
+/// The player's style sheet.
 pub const STYLE: &str =
     concat!(include_str!("assets/common.css"), include_str!("assets/player.css"));
+/// The player's JavaScript.
 pub const SCRIPT: &str = concat!(
     include_str!("assets/common.js"),
     include_str!("assets/records.js"),

@@ -1,7 +1,7 @@
-//! The records that stand beside the screen: lines, commands and keys.
+//! Builds the records for the panel beside the screen: lines, commands and keys.
 
 use crate::command_finder::CommandFinder;
-use crate::folding::{Folding, Piece, summary};
+use crate::folding::{FoldedItem, Folding, summary};
 use serde_json::{Value, json};
 use tlog_shared::text::printable;
 use tlog_terminal::lines::commands::Command;
@@ -9,34 +9,39 @@ use tlog_terminal::lines::typed::{Key, MASKED, keys};
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// Keys make one record, up to a pause of so many milliseconds or so many bytes.
+/// A record of keys ends after a pause of this many milliseconds, or after `MAX_KEYS` bytes.
 const TYPING_PAUSE: u64 = 3000;
 const MAX_KEYS: usize = 400;
 
+/// An encoder that turns screen events into records of lines, commands and keys.
 #[derive(Default)]
-pub struct Text {
+pub struct TextRecords {
     pub finder: CommandFinder,
-    lines: Lines,
-    typing: Option<Typing>,
+    lines: LineRecords,
+    key_run: Option<KeyRun>,
 }
 
-struct Typing {
+/// The keys of the record that is being built, with the positions of the first and the last.
+struct KeyRun {
     first: u64,
     last: u64,
     text: String,
 }
 
 #[derive(Default)]
-struct Lines {
-    /// Earlier things are left out.
+struct LineRecords {
+    /// Records before this position are left out.
     from: u64,
     folding: Folding,
     records: Vec<Value>,
 }
 
-impl Text {
-    pub fn from_position(from: u64) -> Text {
-        Text { lines: Lines { from, ..Lines::default() }, ..Text::default() }
+impl TextRecords {
+    pub fn from_position(from: u64) -> TextRecords {
+        TextRecords {
+            lines: LineRecords { from, ..LineRecords::default() },
+            ..TextRecords::default()
+        }
     }
 
     /// Applies the event to `screen` too.
@@ -59,7 +64,7 @@ impl Text {
         self.lines.entry(pos, json!(["l", pos, printable(text), kind]));
     }
 
-    /// Those that are ready.
+    /// Returns the records that are finished.
     pub fn take_records(&mut self) -> Vec<Value> {
         std::mem::take(&mut self.lines.records)
     }
@@ -68,7 +73,7 @@ impl Text {
         screen.finish(&mut (&mut self.lines, &mut self.finder.watcher));
         self.lines.folding.finish();
         self.lines.add(self.finder.finish());
-        self.end_typing();
+        self.end_key_run();
     }
 
     fn add_keys(&mut self, pos: u64, bytes: &[u8]) {
@@ -80,37 +85,37 @@ impl Text {
                 }
             }
             if matches!(line.last(), Some(b'\r' | b'\n')) {
-                self.end_typing();
+                self.end_key_run();
             }
         }
     }
 
     fn add_key(&mut self, pos: u64, shown: &str) {
         let is_over =
-            |typing: &Typing| pos > typing.last + TYPING_PAUSE || typing.text.len() >= MAX_KEYS;
-        if self.typing.as_ref().is_some_and(is_over) {
-            self.end_typing();
+            |key_run: &KeyRun| pos > key_run.last + TYPING_PAUSE || key_run.text.len() >= MAX_KEYS;
+        if self.key_run.as_ref().is_some_and(is_over) {
+            self.end_key_run();
         }
-        let typing =
-            self.typing.get_or_insert(Typing { first: pos, last: pos, text: String::new() });
-        typing.last = pos;
-        typing.text += shown;
+        let key_run =
+            self.key_run.get_or_insert(KeyRun { first: pos, last: pos, text: String::new() });
+        key_run.last = pos;
+        key_run.text += shown;
     }
 
-    fn end_typing(&mut self) {
-        if let Some(Typing { first, text, .. }) = self.typing.take() {
+    fn end_key_run(&mut self) {
+        if let Some(KeyRun { first, text, .. }) = self.key_run.take() {
             self.lines.entry(first, json!(["k", first, printable(&text)]));
         }
     }
 }
 
-impl Lines {
+impl LineRecords {
     /// Records the lines that are ready, and these commands.
     fn add(&mut self, commands: Vec<Command>) {
-        for piece in std::mem::take(&mut self.folding.pieces) {
-            let lines = match piece {
-                Piece::Line(at, text) => vec![(at, text)],
-                Piece::Program(first, mut lines) => {
+        for item in std::mem::take(&mut self.folding.items) {
+            let lines = match item {
+                FoldedItem::Line(at, text) => vec![(at, text)],
+                FoldedItem::Program(first, mut lines) => {
                     lines.retain(|(at, _)| at.pos >= self.from);
                     if !lines.is_empty() {
                         self.records.push(json!([
@@ -139,7 +144,7 @@ impl Lines {
     }
 }
 
-impl Watcher for Lines {
+impl Watcher for LineRecords {
     fn hidden_line(&mut self, line: &Line) {
         if line.is_final {
             self.entry(

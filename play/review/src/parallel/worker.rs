@@ -1,6 +1,6 @@
-//! Keeps the scans of the recordings that one thread works on.
+//! Keeps the scanners of one worker thread, within limits on memory and on drawing work.
 
-use super::Scanning;
+use super::Scanner;
 use crate::timeline::cut_short_warning;
 use anyhow::Result;
 use foldhash::HashMap;
@@ -13,63 +13,72 @@ use tlog_store::monitor::Monitor;
 use tlog_store::scratch::{Slot, Vault};
 use tlog_terminal::screen::budget::ALLOWANCE;
 
-/// tlog marks no end, so any recording may go on at any time. Past these bounds, the scans that have
-/// waited longest are packed away in a temporary file.
+/// The original tlog writes no end marker, so any recording may continue at any time. Beyond these
+/// limits, the least recently used scanners are spilled to a temporary file.
 const MAX_OPEN: usize = 100;
 const MAX_OPEN_CELLS: usize = 1 << 20;
-/// A packed scan is unpacked only for jobs that are at least this part of its size, so that recordings
-/// that take turns cost no more than their bytes.
-const WORTH_UNPACKING: usize = 4;
-/// Each recording has this much of a screen's allowance to itself. For the rest they share a reserve,
-/// or a file of many small ones could ask for it many times over.
+/// A spilled scanner is reloaded only when its waiting jobs reach its size divided by this.
+/// Interleaved recordings then cost time in proportion to their size.
+const RELOAD_RATIO: usize = 4;
+/// Each recording has this much drawing budget of its own, and borrows the rest from a shared
+/// reserve. Otherwise a file of many small recordings could claim a full budget for each.
 const OWN_ALLOWANCE: i64 = 100_000;
 const RESERVE: i64 = 2 * ALLOWANCE;
 
-/// Nearly every job is a message, so a box around it would only add an allocation.
+/// One unit of work for a recording's scanner. The first `usize` of a variant is the recording's
+/// index.
+///
+/// Nearly every job is a message, so boxing the message would only add an allocation.
 #[allow(clippy::large_enum_variant)]
 pub enum Job {
-    /// It comes again when the recording's seal fails.
+    /// The recording begins. This job is sent again if its seal fails.
     Begin(Arc<Recording>),
-    /// With its size.
+    /// The next message, and its size in bytes.
     Message(usize, Message, usize),
+    /// Messages are missing or damaged here.
     Gap(usize),
-    /// No more is coming for now, so nothing is to be held back.
-    Lull(usize),
+    /// While following: no more messages are coming for now, so pending results must be returned.
+    Idle(usize),
+    /// The recording has ended.
     End(Arc<Recording>),
 }
 
-pub struct Worker<S: Scanning> {
-    task: S::Task,
+/// The scanners of the recordings that one thread handles.
+pub struct Worker<S: Scanner> {
+    config: S::Config,
     recordings: HashMap<usize, Arc<Recording>>,
-    /// The one used last is at the back.
+    /// The scanners in memory. The most recently used is at the back.
     open: VecDeque<(usize, Box<S>)>,
-    packed: HashMap<usize, Packed>,
-    store: Option<Vault>,
+    spilled: HashMap<usize, SpilledScanner>,
+    vault: Option<Vault>,
+    /// The drawing budget that the recordings share.
     reserve: i64,
     monitor: Monitor,
 }
 
-struct Packed {
+/// A scanner in the temporary file, and the jobs that wait for it.
+struct SpilledScanner {
     slot: Slot,
-    put_off: Vec<Job>,
-    /// How many more bytes of jobs can be put off.
-    room: usize,
+    deferred: Vec<Job>,
+    /// How many more bytes of jobs can wait before the scanner is reloaded.
+    deferrable_bytes: usize,
 }
 
-impl<S: Scanning> Worker<S> {
-    pub fn new(task: S::Task, monitor: Monitor) -> Self {
+impl<S: Scanner> Worker<S> {
+    pub fn new(config: S::Config, monitor: Monitor) -> Self {
         Worker {
-            task,
+            config,
             recordings: HashMap::default(),
             open: VecDeque::new(),
-            packed: HashMap::default(),
-            store: None,
+            spilled: HashMap::default(),
+            vault: None,
             reserve: RESERVE,
             monitor,
         }
     }
 
-    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<S::Found>> {
+    /// Passes each job to its recording's scanner, and returns the results.
+    pub fn run(&mut self, batch: Vec<Job>) -> Result<Vec<S::Output>> {
         let mut out = Vec::new();
         for job in batch {
             let (index, size) = match &job {
@@ -79,13 +88,13 @@ impl<S: Scanning> Worker<S> {
                 }
                 Job::Message(index, _, size) => (*index, *size),
                 Job::Gap(index) => (*index, 64),
-                Job::Lull(index) => (*index, usize::MAX),
+                Job::Idle(index) => (*index, usize::MAX),
                 Job::End(recording) => (recording.index, usize::MAX),
             };
-            match self.packed.get_mut(&index).filter(|packed| size < packed.room) {
-                Some(packed) => {
-                    packed.room -= size;
-                    packed.put_off.push(job);
+            match self.spilled.get_mut(&index).filter(|spilled| size < spilled.deferrable_bytes) {
+                Some(spilled) => {
+                    spilled.deferrable_bytes -= size;
+                    spilled.deferred.push(job);
                 }
                 None => self.resume(index, job, &mut out)?,
             }
@@ -93,14 +102,15 @@ impl<S: Scanning> Worker<S> {
         Ok(out)
     }
 
-    fn work(&mut self, index: usize, scan: &mut S, job: Job, out: &mut Vec<S::Found>) {
+    /// Runs one job. The scanner borrows half of the reserve meanwhile.
+    fn process(&mut self, index: usize, scanner: &mut S, job: Job, out: &mut Vec<S::Output>) {
         let Some(recording) = self.recordings.get(&index) else { return };
-        let before = scan.screen().budget;
+        let before = scanner.screen().budget;
         let loan = self.reserve / 2;
-        scan.screen().budget.balance += loan;
-        scan.work(&job, &self.task, recording, out);
-        let budget = &mut scan.screen().budget;
-        // What it has earned beyond its own allowance fills the reserve up again.
+        scanner.screen().budget.balance += loan;
+        scanner.process(&job, &self.config, recording, out);
+        let budget = &mut scanner.screen().budget;
+        // Budget that the scanner has earned beyond its own allowance refills the reserve.
         let repaid = budget.balance.min(loan).max(0)
             + (budget.balance - loan - OWN_ALLOWANCE).clamp(0, RESERVE - self.reserve);
         (self.reserve, budget.balance) = (self.reserve - loan + repaid, budget.balance - repaid);
@@ -110,12 +120,13 @@ impl<S: Scanning> Worker<S> {
         }
     }
 
-    fn resume(&mut self, index: usize, job: Job, out: &mut Vec<S::Found>) -> Result<()> {
+    /// Loads the scanner, runs its deferred jobs and `job`, and spills other scanners if necessary.
+    fn resume(&mut self, index: usize, job: Job, out: &mut Vec<S::Output>) -> Result<()> {
         let is_switch = self.open.back().is_none_or(|(last, _)| *last != index);
         let is_end = matches!(job, Job::End(_));
-        let (mut scan, put_off) = self.take(index)?;
-        for job in put_off.into_iter().chain([job]) {
-            self.work(index, &mut scan, job, out);
+        let (mut scanner, deferred) = self.take_scanner(index)?;
+        for job in deferred.into_iter().chain([job]) {
+            self.process(index, &mut scanner, job, out);
         }
         if is_end {
             return Ok(());
@@ -125,45 +136,47 @@ impl<S: Scanning> Worker<S> {
                 || self
                     .open
                     .iter_mut()
-                    .map(|(_, scan)| scan.screen().size())
+                    .map(|(_, scanner)| scanner.screen().size())
                     .map(|(cols, rows)| cols * rows)
                     .sum::<usize>()
                     > MAX_OPEN_CELLS)
             && let Some((index, oldest)) = self.open.pop_front()
         {
-            self.pack(index, &oldest)?;
+            self.spill(index, &oldest)?;
         }
-        self.open.push_back((index, scan));
+        self.open.push_back((index, scanner));
         Ok(())
     }
 
-    fn pack(&mut self, index: usize, scan: &S) -> Result<()> {
-        let whole = postcard::to_stdvec(scan)?;
-        let store = match &self.store {
-            Some(store) => store,
-            None => self.store.insert(Vault::new()?),
+    fn spill(&mut self, index: usize, scanner: &S) -> Result<()> {
+        let serialized = postcard::to_stdvec(scanner)?;
+        let vault = match &self.vault {
+            Some(vault) => vault,
+            None => self.vault.insert(Vault::new()?),
         };
-        let (slot, room) =
-            (store.put(zstd::bulk::compress(&whole, 1)?)?, whole.len() / WORTH_UNPACKING);
-        self.packed.insert(index, Packed { slot, put_off: Vec::new(), room });
+        let (slot, deferrable_bytes) =
+            (vault.put(zstd::bulk::compress(&serialized, 1)?)?, serialized.len() / RELOAD_RATIO);
+        self.spilled.insert(index, SpilledScanner { slot, deferred: Vec::new(), deferrable_bytes });
         Ok(())
     }
 
-    fn take(&mut self, index: usize) -> Result<(Box<S>, Vec<Job>)> {
+    /// Takes a recording's scanner from memory or from the file, or creates it. Also returns its
+    /// deferred jobs.
+    fn take_scanner(&mut self, index: usize) -> Result<(Box<S>, Vec<Job>)> {
         let open = self
             .open
             .iter()
             .rposition(|(open, _)| *open == index)
             .and_then(|at| self.open.remove(at));
-        Ok(match (open, self.packed.remove(&index).zip(self.store.as_ref())) {
-            (Some((_, scan)), _) => (scan, Vec::new()),
-            (_, Some((Packed { slot, put_off, .. }, store))) => {
-                (postcard::from_bytes(&zstd::decode_all(&*store.get(slot)?)?)?, put_off)
+        Ok(match (open, self.spilled.remove(&index).zip(self.vault.as_ref())) {
+            (Some((_, scanner)), _) => (scanner, Vec::new()),
+            (_, Some((SpilledScanner { slot, deferred, .. }, vault))) => {
+                (postcard::from_bytes(&zstd::decode_all(&*vault.get(slot)?)?)?, deferred)
             }
             _ => {
-                let mut scan = Box::<S>::default();
-                scan.screen().budget.balance = OWN_ALLOWANCE;
-                (scan, Vec::new())
+                let mut scanner = Box::<S>::default();
+                scanner.screen().budget.balance = OWN_ALLOWANCE;
+                (scanner, Vec::new())
             }
         })
     }

@@ -1,56 +1,60 @@
-//! Marks all that is shown or typed in stretches of time, and the rows of it that are drawn again later.
+//! Marks everything that is shown or typed during the spans to redact, and those rows if they are
+//! drawn again later.
 
 use super::marks::Marks;
-use super::playthrough::Observer;
+use super::tracing_player::Observer;
 use foldhash::HashSet;
 use std::ops::{Range, RangeInclusive};
 use tlog_shared::hash::stable_hash;
 use tlog_terminal::traced::{Inspector, Traced, View};
 
 const MAX_ROWS: usize = 2_000_000;
-/// A shorter row is not told from the same text shown anew.
-const LEAST_ROW: usize = 4;
+/// A shorter row is not recognized later, because the same text could appear by chance.
+const MIN_ROW_LENGTH: usize = 4;
 
+/// The observer that collects the offsets to hide because of spans.
 #[derive(Default)]
-pub struct Blanking {
+pub struct SpanBlanker {
     pub spans: Vec<RangeInclusive<u64>>,
-    /// What is to become spaces.
-    pub shown: Marks,
-    /// What is to become stars: keys and control strings.
-    pub unshown: Marks,
+    /// The output that becomes spaces.
+    pub blanked: Marks,
+    /// The keys and control strings that become stars.
+    pub starred: Marks,
     /// The first offset that is blanked because the screen is no longer known.
     pub lost_from: Option<u64>,
     is_inside: bool,
     first_offset: Option<u64>,
-    /// Hashes of rows that were shown outside the stretches first, such as the prompt; and of the others.
-    open_rows: HashSet<u64>,
+    /// Hashes of the rows that were first shown outside the spans, such as the prompt.
+    visible_rows: HashSet<u64>,
+    /// Hashes of the rows that were first shown inside a span.
     blanked_rows: HashSet<u64>,
 }
 
-impl Blanking {
+impl SpanBlanker {
     pub fn covers(&self, pos: u64) -> bool {
         self.spans.iter().any(|span| span.contains(&pos))
     }
 
-    fn see_row(&mut self, text: &[u8], origins: &[u64]) {
+    fn check_row(&mut self, text: &[u8], origins: &[u64]) {
         let (text, is_blanked) =
-            (text.trim_ascii(), origins.iter().any(|&origin| self.shown.has(origin)));
+            (text.trim_ascii(), origins.iter().any(|&origin| self.blanked.has(origin)));
         let hash = stable_hash(text);
         match is_blanked {
-            _ if text.len() < LEAST_ROW || self.open_rows.contains(&hash) => {}
+            _ if text.len() < MIN_ROW_LENGTH || self.visible_rows.contains(&hash) => {}
             _ if self.blanked_rows.contains(&hash) => {
                 // Its beginning may be a prompt from before.
                 let is_later = |origin: &&u64| Some(**origin) >= self.first_offset;
-                self.shown.add_each(&Vec::from_iter(origins.iter().filter(is_later).copied()))
+                self.blanked.add_each(&Vec::from_iter(origins.iter().filter(is_later).copied()))
             }
-            false if self.open_rows.len() < MAX_ROWS => _ = self.open_rows.insert(hash),
+            false if self.visible_rows.len() < MAX_ROWS => _ = self.visible_rows.insert(hash),
             true if self.blanked_rows.len() < MAX_ROWS => _ = self.blanked_rows.insert(hash),
             _ => {}
         }
     }
 }
 
-/// How much of a control string says only what kind it is; a shell's mark has a letter too.
+/// The length of the prefix that only gives a control string's kind. For a shell integration mark,
+/// it includes one letter.
 fn kind_length(text: &[u8]) -> usize {
     let number = text.iter().take(4).take_while(|byte| byte.is_ascii_digit()).count();
     match &text[..text.len().min(number + 1)] {
@@ -60,22 +64,22 @@ fn kind_length(text: &[u8]) -> usize {
     }
 }
 
-impl Inspector for Blanking {
+impl Inspector for SpanBlanker {
     fn inspect(&mut self, view: View, Traced { text, origins, joints }: &Traced) {
         match view {
             View::Line { .. } if !self.spans.is_empty() => {
-                // As a whole too, for when it is wrapped in other places.
+                // Check the whole line too, because it may be wrapped differently later.
                 if !joints.is_empty() {
-                    self.see_row(text, origins);
+                    self.check_row(text, origins);
                 }
                 let mut start = 0;
                 for end in joints.iter().copied().chain([text.len()]) {
-                    self.see_row(&text[start..end], &origins[start..end]);
+                    self.check_row(&text[start..end], &origins[start..end]);
                     start = end;
                 }
             }
             View::ControlString if self.is_inside => {
-                self.unshown.add_each(&origins[kind_length(text)..])
+                self.starred.add_each(&origins[kind_length(text)..])
             }
             _ => {}
         }
@@ -85,19 +89,19 @@ impl Inspector for Blanking {
         if self.is_inside {
             let start = (last + 1).saturating_sub(text.len() as u64);
             self.first_offset.get_or_insert(start);
-            self.shown.add(start..last + 1);
+            self.blanked.add(start..last + 1);
         }
     }
 }
 
-impl Observer for Blanking {
-    fn reach(&mut self, pos: u64) {
+impl Observer for SpanBlanker {
+    fn advance_to(&mut self, pos: u64) {
         self.is_inside = self.covers(pos);
     }
 
     fn input(&mut self, _: &[u8], offsets: Range<u64>) {
         if self.is_inside {
-            self.unshown.add(offsets);
+            self.starred.add(offsets);
         }
     }
 

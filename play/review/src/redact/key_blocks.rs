@@ -1,28 +1,30 @@
-//! Finds the lines of a private key, from either of its ends.
+//! Finds the lines of a private key, starting from its BEGIN line or its END line.
 
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::ops::Range;
 use tlog_terminal::traced::Traced;
 
-/// A block is given up after so many lines that hold nothing of it, such as a pager's.
-const PATIENCE: u32 = 12;
-/// So many may stand below its end on a page from which the reader goes back.
-const PAGE: u32 = 100;
+/// A block ends after this many lines that are not part of the key, such as a pager's prompts.
+const MAX_OTHER_LINES: u32 = 12;
+/// The same limit after an END line without a BEGIN line. The user may page backward from there.
+const MAX_LINES_AFTER_END: u32 = 100;
 const BEGIN: &str = "-----BEGIN ";
 const END: &str = "-----END ";
-/// Shorter than this, base64 cannot be told from a word.
-const LEAST_RUN: usize = 16;
+/// Shorter base64 cannot be distinguished from a word.
+const MIN_RUN_LENGTH: usize = 16;
 /// More than a key of 16,384 bits has.
 const MAX_LINES: usize = 400;
 
+/// A state machine that recognizes private keys in a sequence of lines.
 #[derive(Default, Serialize, Deserialize)]
 pub struct KeyBlocks {
     state: State,
     other_lines: u32,
-    /// Lines of base64 that an end may yet show to be a key's.
+    /// Lines of base64 that belong to a key if an END line follows.
     before: VecDeque<Traced>,
-    /// The last words of the lines since the last long one, of which one may end the key.
+    /// The last word of each line since the last long run of base64. One of them may be the key's
+    /// last line.
     short: Vec<Traced>,
 }
 
@@ -30,12 +32,14 @@ pub struct KeyBlocks {
 enum State {
     #[default]
     Outside,
-    Begun,
-    /// An end has come without its beginning, so the key may be being read backward.
-    Unbegun,
+    Inside,
+    /// An END line came without a BEGIN line, so the user may be scrolling backward through the
+    /// key.
+    AfterLoneEnd,
 }
 
-pub enum Part {
+/// A part of a private key's block.
+pub enum KeyPart {
     /// `-----BEGIN … PRIVATE KEY-----`, or the end.
     Armor(Traced),
     Body(Traced),
@@ -67,23 +71,24 @@ fn base64_runs(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     })
 }
 
-/// A path, a hash or a long name has fewer of capitals, or of small letters.
+/// Whether a run looks like random base64. Paths, hashes and long names mix the cases less.
 fn is_body(run: &[u8]) -> bool {
     let capitals = run.iter().filter(|byte| byte.is_ascii_uppercase()).count();
-    run.len() >= LEAST_RUN
+    run.len() >= MIN_RUN_LENGTH
         && capitals * 8 >= run.len()
         && run.iter().any(|byte| !byte.is_ascii_uppercase())
 }
 
 impl KeyBlocks {
-    pub fn see(&mut self, line: &Traced) -> Vec<Part> {
+    /// Takes the next line, and returns the parts that are now known to belong to a key.
+    pub fn feed(&mut self, line: &Traced) -> Vec<KeyPart> {
         let text = &line.text[..];
         let has_dashes = text.windows(2).any(|two| two == b"--");
         let has = |word: &str| has_dashes && memchr::memmem::find(text, word.as_bytes()).is_some();
         let [begin, end] = [BEGIN, END].map(|word| has_dashes.then(|| armor(text, word)).flatten());
         let mut parts = Vec::new();
         if has(BEGIN) {
-            let state = if begin.is_some() { State::Begun } else { State::Outside };
+            let state = if begin.is_some() { State::Inside } else { State::Outside };
             *self = KeyBlocks { state, ..KeyBlocks::default() };
         }
         let is_long = |run: &Range<usize>| is_body(&text[run.clone()]);
@@ -97,30 +102,32 @@ impl KeyBlocks {
             && !has(END)
             && (self.state != State::Outside || !self.before.is_empty())
         {
-            self.see_other_line(line, &mut parts);
+            self.feed_other_line(line, &mut parts);
         }
         if self.state != State::Outside || end.is_some() {
-            parts.extend(self.before.drain(..).map(Part::Body));
+            parts.extend(self.before.drain(..).map(KeyPart::Body));
         }
         if has(END) {
             let KeyBlocks { state, short, .. } = std::mem::take(self);
-            parts.extend(short.into_iter().filter(|_| end.is_some()).map(Part::Body));
-            if end.is_some() && state != State::Begun {
-                self.state = State::Unbegun;
+            parts.extend(short.into_iter().filter(|_| end.is_some()).map(KeyPart::Body));
+            if end.is_some() && state != State::Inside {
+                self.state = State::AfterLoneEnd;
             }
         }
         parts.extend(
-            [begin, end].into_iter().flatten().map(|range| Part::Armor(part_of(line, range))),
+            [begin, end].into_iter().flatten().map(|range| KeyPart::Armor(part_of(line, range))),
         );
         parts
     }
 
-    fn see_other_line(&mut self, line: &Traced, parts: &mut Vec<Part>) {
+    fn feed_other_line(&mut self, line: &Traced, parts: &mut Vec<KeyPart>) {
         self.other_lines += 1;
-        if self.other_lines > if self.state == State::Unbegun { PAGE } else { PATIENCE } {
+        if self.other_lines
+            > if self.state == State::AfterLoneEnd { MAX_LINES_AFTER_END } else { MAX_OTHER_LINES }
+        {
             return *self = KeyBlocks::default();
         }
-        // Base64 comes in fours.
+        // The length of base64 is a multiple of four.
         let last = base64_runs(line.text.trim_ascii_end())
             .last()
             .filter(|run| !run.is_empty() && run.len() % 4 == 0);
@@ -129,9 +136,9 @@ impl KeyBlocks {
             && last.text.iter().any(u8::is_ascii_lowercase);
         let is_body = match self.state {
             State::Outside => false,
-            State::Begun => last.text.ends_with(b"="),
-            State::Unbegun => last.text.ends_with(b"=") || is_no_word && self.other_lines <= 2,
+            State::Inside => last.text.ends_with(b"="),
+            State::AfterLoneEnd => last.text.ends_with(b"=") || is_no_word && self.other_lines <= 2,
         };
-        if is_body { parts.push(Part::Body(last)) } else { self.short.push(last) }
+        if is_body { parts.push(KeyPart::Body(last)) } else { self.short.push(last) }
     }
 }

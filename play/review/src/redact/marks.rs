@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use tlog_terminal::traced::NOWHERE;
 
-/// Ranges that do not touch, from start to end.
+/// A set of offsets, stored as separate ranges. It maps each range's start to its end.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Marks(BTreeMap<u64, u64>);
 

@@ -1,38 +1,47 @@
 //! Hides secrets in a recording.
 //!
-//! A first pass matches patterns on the text as it was seen, and marks the bytes that drew each match. A
-//! second marks the pieces of those secrets wherever else they are. The last one replaces what is marked.
+//! Redaction takes three passes:
+//!
+//! 1. [`Redaction::take`] matches the patterns against the screen text and the typed lines, and
+//!    marks the bytes that produced each match (`detector.rs`).
+//! 2. [`Redaction::finish`] marks fragments of those secrets everywhere else (`fragments.rs`).
+//! 3. [`Redacted::replay`] replaces the marked bytes (`masking.rs`).
 
 mod blanking;
-pub(crate) mod findings;
+pub(crate) mod detector;
+mod fragments;
 mod key_blocks;
-mod known;
+mod known_secrets;
 mod marks;
 pub(crate) mod masking;
 mod patterns;
-mod pieces;
-pub(crate) mod playthrough;
 mod spool;
+pub(crate) mod tracing_player;
 
 pub use patterns::Patterns;
-pub use spool::Kept;
+pub use spool::ReplayItem;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::redact::*;
 
 use crate::bound::Span;
 use anyhow::{Result, ensure};
-use blanking::Blanking;
-use findings::{Finder, Findings};
-use known::Known;
+use blanking::SpanBlanker;
+use detector::{DetectedSecrets, SecretDetector};
+use fragments::FragmentMarker;
+use known_secrets::KnownSecrets;
 use marks::Marks;
 use masking::{MessageMasker, TextMasker};
-use pieces::Pieces;
-use playthrough::Playthrough;
 use spool::Spool;
 use std::collections::BTreeMap;
 use tlog_activity::Event;
 use tlog_store::assembler::{Recording, Step};
 use tlog_store::monitor::Monitor;
 use tlog_store::time;
+use tracing_player::TracingPlayer;
 
+/// A description of what to hide: the matches of patterns, and spans of time.
 pub struct Rules {
     pub patterns: Patterns,
     pub spans: Vec<Span>,
@@ -45,76 +54,85 @@ impl Rules {
     }
 }
 
-/// How many secrets there are of each kind.
-pub type Tally = BTreeMap<String, usize>;
+/// The number of secrets of each kind.
+pub type SecretCounts = BTreeMap<String, usize>;
 
-/// The first pass.
+/// A redaction of one recording that is in progress. It runs the first pass, and keeps the messages
+/// for the others.
 pub struct Redaction<'a> {
     patterns: &'a Patterns,
-    playthrough: Playthrough,
-    findings: Findings,
-    blanking: Blanking,
+    player: TracingPlayer,
+    detected: DetectedSecrets,
+    blanking: SpanBlanker,
     spool: Spool,
 }
 
+/// A recording whose secrets are all marked. `replay` returns its redacted messages.
 pub struct Redacted {
+    /// The recording's description, with its commands masked.
     pub recording: Recording,
+    /// The audit log's events, masked.
     pub activity: Vec<Event>,
-    pub tally: Tally,
+    pub tally: SecretCounts,
     marks: Marks,
-    blanking: Blanking,
+    blanking: SpanBlanker,
     spool: Spool,
 }
 
 impl<'a> Redaction<'a> {
     pub fn begin(rules: &'a Rules, recording: &Recording) -> Result<Self> {
-        let mut blanking = Blanking::default();
+        let mut blanking = SpanBlanker::default();
         blanking.spans =
             rules.spans.iter().map(|span| span.positions(recording)).collect::<Result<_>>()?;
-        let (playthrough, findings, spool) = Default::default();
-        Ok(Redaction { patterns: &rules.patterns, playthrough, findings, blanking, spool })
+        let (player, detected, spool) = Default::default();
+        Ok(Redaction { patterns: &rules.patterns, player, detected, blanking, spool })
     }
 
+    /// Runs the first pass on the recording's next step.
     pub fn take(&mut self, step: &Step) -> Result<()> {
-        let finder = &mut Finder { findings: &mut self.findings, patterns: self.patterns };
+        let detector =
+            &mut SecretDetector { detected: &mut self.detected, patterns: self.patterns };
         match step {
             Step::Message(recording, entry) => {
-                self.playthrough.message(
-                    recording,
-                    &entry.message,
-                    &mut (finder, &mut self.blanking),
-                );
+                self.player.message(recording, &entry.message, &mut (detector, &mut self.blanking));
                 self.spool.add_message(&entry.message)
             }
             Step::Problem(_, problem) => {
-                self.playthrough.gap(&mut (finder, &mut self.blanking));
+                self.player.gap(&mut (detector, &mut self.blanking));
                 self.spool.add_gap(&problem.kind.brief())
             }
             Step::Finished(_) | Step::CaughtUp => Ok(()),
         }
     }
 
+    /// Ends the first pass, and runs the second.
     pub fn finish(
         mut self,
         recording: &Recording,
         activity: &[Event],
         monitor: &Monitor,
     ) -> Result<Redacted> {
-        // A part of a secret may not be known for one.
+        // If reading stopped early, a partly read secret may not have been recognized.
         ensure!(!monitor.is_stopped(), "stopped");
-        let finder = &mut Finder { findings: &mut self.findings, patterns: self.patterns };
-        self.playthrough.finish(&mut (&mut *finder, &mut self.blanking));
-        recording.facts.commands().for_each(|command| finder.text(0, command));
-        activity.iter().for_each(|event| finder.text(event.pos, &event.describe()));
+        let detector =
+            &mut SecretDetector { detected: &mut self.detected, patterns: self.patterns };
+        self.player.finish(&mut (&mut *detector, &mut self.blanking));
+        recording.facts.commands().for_each(|command| detector.text(0, command));
+        activity.iter().for_each(|event| detector.text(event.pos, &event.describe()));
         self.warn_of_limits(recording, monitor);
-        let (known, mut tally) = (self.findings.known(), Tally::new());
-        for secret in self.findings.secrets() {
+        let (known, mut tally) = (self.detected.known(), SecretCounts::new());
+        for secret in self.detected.secrets() {
             *tally.entry(secret.kind).or_default() += 1;
         }
-        let Redaction { patterns, findings: Findings { mut marks, .. }, blanking, spool, .. } =
-            self;
+        let Redaction {
+            patterns,
+            detected: DetectedSecrets { mut marks, .. },
+            blanking,
+            spool,
+            ..
+        } = self;
         if let Some(known) = &known {
-            mark_pieces(known, &spool, recording, &mut marks, monitor)?;
+            mark_fragments(known, &spool, recording, &mut marks, monitor)?;
         }
         let masker = TextMasker { patterns, known: known.as_ref() };
         let shown = activity.iter().filter(|event| !blanking.covers(event.pos));
@@ -133,12 +151,12 @@ impl<'a> Redaction<'a> {
 
     fn warn_of_limits(&self, recording: &Recording, monitor: &Monitor) {
         let id = recording.short_id();
-        if self.findings.is_full() {
+        if self.detected.is_full() {
             monitor.warn(format!(
                 "recording {id} has too many secrets to remember; the later ones are hidden only where a pattern matches, and are not counted"
             ));
         }
-        if let Some(ended) = self.playthrough.tracer.screen.budget.ended {
+        if let Some(ended) = self.player.tracer.screen.budget.ended {
             monitor.warn(format!(
                 "recording {id}: at {}, its output asks for too much drawing to follow; all the rest is blanked",
                 time::position(ended.pos)
@@ -147,27 +165,28 @@ impl<'a> Redaction<'a> {
     }
 }
 
-fn mark_pieces(
-    known: &Known,
+fn mark_fragments(
+    known: &KnownSecrets,
     spool: &Spool,
     recording: &Recording,
     marks: &mut Marks,
     monitor: &Monitor,
 ) -> Result<()> {
-    let (mut playthrough, mut pieces) = (Playthrough::default(), Pieces::new(known, marks));
-    spool.each(monitor, &mut |kept| {
-        match kept {
-            Kept::Message(message) => playthrough.message(recording, &message, &mut pieces),
-            Kept::Gap(_) => playthrough.gap(&mut pieces),
+    let (mut player, mut fragments) = (TracingPlayer::default(), FragmentMarker::new(known, marks));
+    spool.each(monitor, &mut |item| {
+        match item {
+            ReplayItem::Message(message) => player.message(recording, &message, &mut fragments),
+            ReplayItem::Gap(_) => player.gap(&mut fragments),
         }
         Ok(())
     })?;
-    playthrough.finish(&mut pieces);
-    pieces.finish();
+    player.finish(&mut fragments);
+    fragments.finish();
     Ok(())
 }
 
-fn note(blanking: &Blanking) -> String {
+/// The text of the `redacted` field.
+fn note(blanking: &SpanBlanker) -> String {
     const SPANS_NAMED: usize = 3;
     let mut note = String::from("secrets are hidden");
     for span in blanking.spans.iter().take(SPANS_NAMED) {
@@ -183,29 +202,30 @@ fn note(blanking: &Blanking) -> String {
 }
 
 impl Redacted {
-    /// Gives the messages, which have no seal and say that they are redacted, and the gaps between them.
+    /// Passes the redacted messages and the gaps between them to `take`. The messages have no seal,
+    /// and have the field `redacted`.
     pub fn replay(
         &self,
         monitor: &Monitor,
-        take: &mut dyn FnMut(Kept) -> Result<()>,
+        take: &mut dyn FnMut(ReplayItem) -> Result<()>,
     ) -> Result<()> {
         let mut masker = MessageMasker::new(&self.marks, &self.blanking);
         let (redacted, mut facts) = (&self.recording.facts.redacted, self.recording.facts.clone());
         let mut commands = facts
             .command_fields_mut()
             .map(|(name, command)| (name, command.chars().chain(std::iter::repeat('*'))));
-        self.spool.each(monitor, &mut |kept| {
-            let Kept::Message(message) = kept else { return take(kept) };
+        self.spool.each(monitor, &mut |item| {
+            let ReplayItem::Message(message) = item else { return take(item) };
             let mut masked = masker.mask(&message)?;
             masked.extras = message.extras.without(&["seal"]);
             for (name, command) in &mut commands {
-                if let Some(piece) = message.extras.text(name) {
-                    let masked_piece = String::from_iter(command.take(piece.chars().count()));
-                    masked.extras.set(name, masked_piece.into());
+                if let Some(part) = message.extras.text(name) {
+                    let masked_part = String::from_iter(command.take(part.chars().count()));
+                    masked.extras.set(name, masked_part.into());
                 }
             }
             masked.extras.set("redacted", redacted.clone().into());
-            take(Kept::Message(masked))
+            take(ReplayItem::Message(masked))
         })
     }
 }

@@ -1,4 +1,4 @@
-//! What secrets look like. `docs/redaction.md` lists the kinds.
+//! The patterns that recognize secrets. `docs/redaction.md` lists the kinds.
 
 use anyhow::{Result, anyhow};
 use regex::bytes::{Captures, Regex, RegexSet};
@@ -9,7 +9,7 @@ pub const PRIVATE_KEY: &str = "private key";
 pub const PASSWORD: &str = "password";
 const GIVEN: &str = "given pattern";
 
-/// The more telling come first, and name a secret that several match.
+/// The more specific patterns come first. The first one that matches gives a secret its kind.
 #[rustfmt::skip]
 const TOKENS: &[(&str, &str)] = &[
     (PRIVATE_KEY, r"-----BEGIN[ A-Z0-9]*PRIVATE KEY-----(?:\\+[rn]| )*([A-Za-z0-9+/]{16}(?:\\+[rn]|[A-Za-z0-9+/=]| [A-Za-z0-9+/])*)"),
@@ -38,8 +38,8 @@ const TOKENS: &[(&str, &str)] = &[
 const NAME: &str = r"(?<name>(?i:passw(?:or)?d|passphrase|secret|token|credentials?|pwd|psk|(?:\b|_|ssh)pass|client-key-data|(?:api|access|private|auth|encryption|licen[cs]e|signing|master|preshared|secret)[_-]?key)(?:[_-][\w-]*|\d*))";
 const QUOTED: &str = r#"(?:'\\''(?<a>[^']*)|'(?<b>[^']*)|\\"(?<c>[^"\\]*)|"(?<d>(?:[^"\\]|\\.)*))"#;
 const BARE: &str = r#"(?<bare>[^\s"'=]\S*)"#;
-/// A name that ends so tells of a secret, and does not hold it.
-const ABOUT: &[&str] = &[
+/// A name with one of these endings describes a secret and does not hold it, as in `PASSWORD_FILE`.
+const METADATA_SUFFIXES: &[&str] = &[
     "file", "path", "dir", "url", "uri", "name", "type", "length", "len", "prompt", "policy",
     "expiry", "expires", "ttl", "timeout", "endpoint", "header", "count", "limit", "enabled",
     "required", "age", "days", "stdin", "helper", "command", "cmd", "method", "min", "max", "mgr",
@@ -73,11 +73,12 @@ const NO_VALUES: &[&str] = &[
     "[",
 ];
 
+/// The syntax that a pattern matches. It decides which part of a match is the secret.
 #[derive(Clone, Copy)]
-enum Form {
-    /// The secret is its first group that has matched, or else all of it.
+enum PatternForm {
+    /// The secret is the first group that matched, or else the whole match.
     Token,
-    /// The secret is its group `secret`, or else all of it.
+    /// A user's pattern. The secret is the group `secret`, or else the whole match.
     Given,
     /// `NAME=value`, or a value in quotes.
     Assignment,
@@ -87,43 +88,55 @@ enum Form {
     Flag,
 }
 
+/// The compiled patterns for secrets: the built-in ones and the user's.
 pub struct Patterns {
     any: RegexSet,
-    each: Vec<(&'static str, Form, Regex)>,
+    each: Vec<(&'static str, PatternForm, Regex)>,
 }
 
+/// A secret that a pattern found in a text.
 pub struct Match {
     pub kind: &'static str,
     pub range: Range<usize>,
-    /// It may as well be a word of prose or of a program, which must not be hidden everywhere.
+    /// The value may be an ordinary word or identifier, so it is hidden only in this place.
     pub is_doubtful: bool,
 }
 
 impl Patterns {
-    /// The well-known ones, and these.
+    /// Compiles the built-in patterns and the `given` ones.
     pub fn with(given: &[String]) -> Result<Patterns> {
         let named = [
-            (Form::Assignment, format!(r#"["'][\w-]*?{NAME}=(?<b>[^"'\s][^"']*)["'](?:\s|$)"#)),
             (
-                Form::Assignment,
+                PatternForm::Assignment,
+                format!(r#"["'][\w-]*?{NAME}=(?<b>[^"'\s][^"']*)["'](?:\s|$)"#),
+            ),
+            (
+                PatternForm::Assignment,
                 format!(
                     r#"{NAME}(?:(?<closed>\\?["']\]?)|: \w{{1,12}} )? {{0,40}}(?<sign>=>|:=|[:=]) {{0,40}}{QUOTED}"#
                 ),
             ),
-            (Form::Assignment, format!("{NAME}={BARE}")),
-            (Form::Assignment, format!(r"\$\{{\w*?{NAME}:?[-=](?<bare>[^\s}}]+)\}}")),
-            (Form::Assignment, format!(r"<[\w:]*?{NAME}>(?<b>[^<\s][^<]*)</")),
-            (Form::Assignment, format!(r#"(?:define|[sS]etenv)\( ?["']\w*?{NAME}["'], ?{QUOTED}"#)),
+            (PatternForm::Assignment, format!("{NAME}={BARE}")),
+            (PatternForm::Assignment, format!(r"\$\{{\w*?{NAME}:?[-=](?<bare>[^\s}}]+)\}}")),
+            (PatternForm::Assignment, format!(r"<[\w:]*?{NAME}>(?<b>[^<\s][^<]*)</")),
             (
-                Form::Assignment,
+                PatternForm::Assignment,
+                format!(r#"(?:define|[sS]etenv)\( ?["']\w*?{NAME}["'], ?{QUOTED}"#),
+            ),
+            (
+                PatternForm::Assignment,
                 format!(r"\b(?:setenv|set(?: -\w+)+) \w*?{NAME} (?:{QUOTED}|{BARE})"),
             ),
-            (Form::Setting, format!(r#"{NAME}["']?(?: {{0,40}}[:=] {{1,40}}| {{1,40}}=){BARE}"#)),
-            (Form::Flag, format!(r"--[\w-]*?{NAME} (?:{QUOTED}|{BARE})")),
+            (
+                PatternForm::Setting,
+                format!(r#"{NAME}["']?(?: {{0,40}}[:=] {{1,40}}| {{1,40}}=){BARE}"#),
+            ),
+            (PatternForm::Flag, format!(r"--[\w-]*?{NAME} (?:{QUOTED}|{BARE})")),
         ];
-        let tokens = TOKENS.iter().map(|(kind, text)| (*kind, Form::Token, format!("(?-u){text}")));
+        let tokens =
+            TOKENS.iter().map(|(kind, text)| (*kind, PatternForm::Token, format!("(?-u){text}")));
         let named = named.map(|(form, text)| ("named secret", form, format!("(?-u){text}")));
-        let given = given.iter().map(|text| (GIVEN, Form::Given, text.clone()));
+        let given = given.iter().map(|text| (GIVEN, PatternForm::Given, text.clone()));
         let compile = |(kind, form, text): (_, _, String)| {
             Regex::new(&text).map(|regex| (kind, form, regex)).map_err(|error| {
                 let cause =
@@ -135,7 +148,7 @@ impl Patterns {
         Ok(Patterns { any: RegexSet::new(each.iter().map(|(.., regex)| regex.as_str()))?, each })
     }
 
-    /// They may overlap.
+    /// Returns the secrets in one line. They may overlap.
     pub fn find(&self, text: &[u8]) -> Vec<Match> {
         if !self.any.is_match(text) {
             return Vec::new();
@@ -147,7 +160,8 @@ impl Patterns {
                 (from < text.len()).then(|| regex.captures_at(text, from)).flatten()
             {
                 let secret = form.secret(&captures, text).filter(|range| !range.is_empty());
-                // What a harmless name is given may hold a secret in its turn.
+                // The value of a harmless name may contain a secret, so the search continues after
+                // the name.
                 let name = captures.name("name").filter(|_| secret.is_none());
                 from = name.map_or(captures.get_match().end(), |name| name.end()).max(from + 1);
                 let is_doubtful = |range: &Range<usize>| {
@@ -165,18 +179,18 @@ impl Patterns {
     }
 }
 
-impl Form {
+impl PatternForm {
     fn secret(self, captures: &Captures, text: &[u8]) -> Option<Range<usize>> {
         let whole = captures.get_match();
         let name = match self {
-            Form::Token => {
+            PatternForm::Token => {
                 let secret = captures.iter().skip(1).flatten().next().unwrap_or(whole);
                 return Some(secret.range()).filter(|_| !is_reference(secret.as_bytes()));
             }
-            Form::Given => return Some(captures.name("secret").unwrap_or(whole).range()),
+            PatternForm::Given => return Some(captures.name("secret").unwrap_or(whole).range()),
             _ => String::from_utf8_lossy(&captures["name"]).to_lowercase(),
         };
-        if name.rsplit(['_', '-']).next().is_some_and(|last| ABOUT.contains(&last)) {
+        if name.rsplit(['_', '-']).next().is_some_and(|last| METADATA_SUFFIXES.contains(&last)) {
             return None;
         }
         match captures.name("bare") {
@@ -186,7 +200,8 @@ impl Form {
         }
     }
 
-    /// Programs give names small letters, or spaces; the environment does neither.
+    /// Whether the match may be source code. Code has lowercase names or spaces, and environment
+    /// variables have neither.
     fn may_be_code(self, captures: &Captures) -> bool {
         let has_small_name = || {
             captures
@@ -199,8 +214,8 @@ impl Form {
             })
         };
         match self {
-            Form::Setting => true,
-            Form::Assignment => has_small_name() && is_argument(),
+            PatternForm::Setting => true,
+            PatternForm::Assignment => has_small_name() && is_argument(),
             _ => false,
         }
     }
@@ -211,15 +226,17 @@ impl Form {
             text[range.clone()].iter().rev().take_while(|byte| b";,\"'".contains(byte)).count();
         let value = &text[range.clone()];
         let has = |test: fn(&u8) -> bool| value.iter().any(test);
-        let looks_made_up =
+        let looks_random =
             value.len() >= 8 && has(u8::is_ascii_digit) && has(u8::is_ascii_alphabetic);
         let is_secret = match self {
-            Form::Setting if looks_made_up => true,
+            PatternForm::Setting if looks_random => true,
             // nsswitch.conf, the program's own messages, and test runners.
-            Form::Setting if matches!(name, "passwd" | "pass") => false,
-            Form::Setting => (rest.is_empty() || rest.starts_with(b"#")) && !value.contains(&b'('),
-            Form::Flag => {
-                !value.starts_with(b"-") && (has(u8::is_ascii_lowercase) || looks_made_up)
+            PatternForm::Setting if matches!(name, "passwd" | "pass") => false,
+            PatternForm::Setting => {
+                (rest.is_empty() || rest.starts_with(b"#")) && !value.contains(&b'(')
+            }
+            PatternForm::Flag => {
+                !value.starts_with(b"-") && (has(u8::is_ascii_lowercase) || looks_random)
             }
             _ => true,
         };
@@ -259,7 +276,8 @@ fn is_identifier(value: &[u8]) -> bool {
         && value.iter().filter(|byte| byte.is_ascii_uppercase()).count() * 4 <= value.len()
 }
 
-/// A call, an element or a member; or the shell's prompt, after a question whose answer had no echo.
+/// Whether the value is a call, an element or a member in source code, or a shell prompt that
+/// follows a password prompt.
 fn is_expression(value: &[u8]) -> bool {
     static EXPRESSION: LazyLock<Option<Regex>> = LazyLock::new(|| {
         Regex::new(r"(?-u)^(?:(?:self|this)\.|[a-z_][A-Za-z_.]*[(\[]|(?:\w*sh-[\d.]+|[\w.-]+@[\w.-]+:\S*)[$#]$)").ok()

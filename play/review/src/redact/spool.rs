@@ -1,4 +1,5 @@
-//! Keeps what was read of a recording, so that every pass sees the same, though it be live.
+//! Stores a recording's messages, so that every pass reads the same ones even if the recording is
+//! live.
 
 use anyhow::{Result, anyhow, ensure};
 use serde::{Deserialize, Serialize};
@@ -8,6 +9,7 @@ use tlog_store::scratch::{Slot, Vault};
 
 const BATCH_SIZE: usize = 1 << 20;
 
+/// A buffer of messages and gaps that overflows into a temporary file.
 #[derive(Default)]
 pub struct Spool {
     vault: Option<Vault>,
@@ -15,11 +17,13 @@ pub struct Spool {
     open: Vec<u8>,
 }
 
-/// Nearly every one is a message, so a box around it would only add an allocation.
+/// A message or a gap of a recording that is replayed.
+///
+/// Nearly every item is a message, so boxing the message would only add an allocation.
 #[allow(clippy::large_enum_variant)]
-pub enum Kept<'a> {
+pub enum ReplayItem<'a> {
     Message(Message),
-    /// What is missing or wrong.
+    /// A description of what is missing or damaged.
     Gap(&'a str),
 }
 
@@ -51,7 +55,11 @@ impl Spool {
         Ok(())
     }
 
-    pub fn each(&self, monitor: &Monitor, take: &mut dyn FnMut(Kept) -> Result<()>) -> Result<()> {
+    pub fn each(
+        &self,
+        monitor: &Monitor,
+        take: &mut dyn FnMut(ReplayItem) -> Result<()>,
+    ) -> Result<()> {
         let mut decoder = Decoder::default();
         let mut take_all = |mut batch: &[u8]| {
             ensure!(!monitor.is_stopped(), "stopped");
@@ -59,10 +67,10 @@ impl Spool {
                 let record;
                 (record, batch) = postcard::take_from_bytes(batch)?;
                 take(match record {
-                    Record::Gap(what) => Kept::Gap(what),
+                    Record::Gap(what) => ReplayItem::Gap(what),
                     Record::Message(json) => {
                         let decoded = decoder.decode(json.as_bytes());
-                        Kept::Message(
+                        ReplayItem::Message(
                             decoded.map_err(|_| anyhow!("a message is too long to be redacted"))?.0,
                         )
                     }

@@ -1,8 +1,8 @@
-//! Searches what the audit log says that the recordings' processes did.
+//! Searches the audit log's events for the processes of recordings.
 
-use super::{FoundLine, SearchResult, Subject, Take};
+use super::{FoundLine, ResultSink, SearchResult, Subject};
 use crate::redact::Patterns;
-use crate::redact::findings::{Finder, Findings};
+use crate::redact::detector::{DetectedSecrets, SecretDetector};
 use anyhow::Result;
 use regex::Regex;
 use std::collections::BTreeMap;
@@ -13,12 +13,13 @@ use tlog_store::assembler::Recording;
 use tlog_store::coverage::{Checks, Reason};
 use tlog_store::monitor::Monitor;
 
+/// Passes to `take` each event whose description matches `pattern`.
 pub fn search_activity(
     log: &AuditLog,
     recordings: &[Recording],
     pattern: &Regex,
     monitor: &Monitor,
-    take: &mut Take,
+    take: &mut ResultSink,
 ) -> Result<()> {
     let usable = usable(log, recordings, monitor)?;
     scan(log, &usable, monitor, &mut |recording, event| {
@@ -45,32 +46,33 @@ pub fn search_activity(
     .map(drop)
 }
 
+/// Passes to `take` each secret in the events' descriptions, masked.
 pub fn search_activity_for_secrets(
     log: &AuditLog,
     recordings: &[Recording],
     patterns: &Patterns,
     monitor: &Monitor,
-    take: &mut Take,
+    take: &mut ResultSink,
 ) -> Result<()> {
     let (usable, mut found) =
-        (usable(log, recordings, monitor)?, BTreeMap::<usize, Findings>::new());
+        (usable(log, recordings, monitor)?, BTreeMap::<usize, DetectedSecrets>::new());
     scan(log, &usable, monitor, &mut |recording, event| {
         if event.is_notable() {
-            let findings = found.entry(recording.index).or_default();
-            Finder { findings, patterns }.text(event.pos, &event.describe());
+            let detected = found.entry(recording.index).or_default();
+            SecretDetector { detected, patterns }.text(event.pos, &event.describe());
         }
         Ok(())
     })?;
     for recording in usable {
-        if let Some(findings) = found.get(&recording.index) {
+        if let Some(detected) = found.get(&recording.index) {
             monitor.has_read(&recording.id, 0);
-            take(super::secrets::hits(findings, patterns, &Arc::new(recording)))?;
+            take(super::secrets::hits(detected, patterns, &Arc::new(recording)))?;
         }
     }
     Ok(())
 }
 
-/// Those that the log can be joined to.
+/// Returns the recordings that can be joined to the audit log, and warns about the others.
 fn usable(log: &AuditLog, recordings: &[Recording], monitor: &Monitor) -> Result<Vec<Recording>> {
     let (usable, others): (Vec<_>, Vec<_>) =
         recordings.iter().cloned().partition(|recording| start_of(recording, log).is_ok());

@@ -1,19 +1,47 @@
-//! Searches recordings for lines.
+//! Searches recordings for lines that match a pattern.
+//!
+//! [`search`] takes these steps:
+//!
+//! 1. **Choose the recordings.** `Source` (in `tlog_store::source`) applies the filter, and skips
+//!    the recordings that an index rules out. The local index uses Bloom filters
+//!    (`index/bloom.rs`). A cluster gets a query from `search/prefilter.rs`.
+//! 2. **Read them.** `Source` reads the messages, and its assembler puts each recording's messages
+//!    in order.
+//! 3. **Distribute them.** `scan_all` in `parallel/mod.rs` sends each message as a `Job` to a
+//!    worker thread. The worker (`parallel/worker.rs`) keeps one `SearchScanner` for each
+//!    recording.
+//! 4. **Turn messages into lines.** `SearchScanner` in `search/scan.rs` splits a message into
+//!    events (`timeline.rs`), and feeds them to the terminal emulator (`tlog_terminal::screen`).
+//! 5. **Match the lines.** The emulator passes each line to `LineMatcher`, also in
+//!    `search/scan.rs`, which queues the hits and their context.
+//! 6. **Return the results.** `scan_all` passes them to the caller's [`ResultSink`], in the
+//!    source's order.
+//! 7. **Report coverage.** `report_coverage` in this file tells the monitor what was searched and
+//!    what could not be.
+//!
+//! The indexes of step 1 are built earlier, from the lines that `all_lines.rs` extracts.
+//!
+//! The other searches are [`search_redacted`], [`search_secrets`], and [`search_activity`] for the
+//! audit log.
 
 mod activity;
+mod prefilter;
 mod redacted;
 mod scan;
 mod secrets;
-mod sieve;
 mod start;
 
 pub use activity::{search_activity, search_activity_for_secrets};
+pub(crate) use prefilter::EMULATOR_VERSION;
+pub use prefilter::match_nothing_prefilter;
 pub use redacted::search_redacted;
-pub(crate) use scan::Scan;
+pub(crate) use scan::SearchScanner;
 pub use secrets::search_secrets;
-pub(crate) use sieve::EMULATOR;
-pub use sieve::sieve_for_nothing;
 pub(crate) use start::is_piped_to_shell;
+
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::compat::search::*;
 
 use crate::parallel::scan_all;
 use anyhow::Result;
@@ -26,12 +54,15 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
 use tlog_store::source::{Extent, Found, Sought, Source, Visitor};
 
-/// What a search looks at.
+/// The kind of text that a search looks at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Subject {
+    /// The text as it was shown on the screen.
     Screen,
+    /// The lines that were typed.
     Input,
+    /// The command that the recording was started with.
     Command,
     /// The commands that were entered.
     Entered,
@@ -39,15 +70,18 @@ pub enum Subject {
     All,
 }
 
+/// A pattern to search for, with the search's options.
 #[derive(Clone)]
 pub struct Query {
     pub pattern: Regex,
     pub subject: Subject,
-    /// Lines of context.
+    /// Lines of context before each hit.
     pub before: usize,
+    /// Lines of context after each hit.
     pub after: usize,
-    /// Of each recording.
+    /// The most hits to return from each recording.
     pub max_hits: u64,
+    /// Whether to stop at the end of the source, or to follow it.
     pub extent: Extent,
 }
 
@@ -57,6 +91,7 @@ impl Query {
     }
 }
 
+/// One item of a search's output.
 pub enum SearchResult {
     Hit(FoundLine),
     Context(FoundLine),
@@ -64,37 +99,42 @@ pub enum SearchResult {
     Break,
 }
 
+/// A line that a search returns, with its recording and position.
 pub struct FoundLine {
     pub recording: Arc<Recording>,
+    /// Milliseconds since the start of the recording.
     pub pos: u64,
-    /// How many bytes into that millisecond, where the line is gone by the end of it.
+    /// Bytes into that millisecond. It is set only if the line has left the screen by the end of
+    /// the millisecond.
     pub within: Option<u64>,
     pub text: String,
-    /// Of a command: the evidence leaves no doubt of it.
+    /// For a command: false if the text is only a guess.
     pub is_certain: bool,
     /// The kind of the secret that is masked in it.
     pub secret: Option<String>,
-    /// Of a command: the file operation that it is.
+    /// For a command that is a file transfer: the operation.
     pub file: Option<Box<FileOperation>>,
     /// Where the line is from. It is never `All`.
     pub subject: Subject,
 }
 
-/// Takes the results, some at a time and in the order of the source. While following, a lull gives none.
-pub type Take<'a> = dyn FnMut(Vec<SearchResult>) -> Result<()> + 'a;
+/// A callback that receives results in batches, in the source's order. While following, a batch may
+/// be empty.
+pub type ResultSink<'a> = dyn FnMut(Vec<SearchResult>) -> Result<()> + 'a;
 
-/// Gives the recordings that were searched.
+/// Searches the recordings that match `asked`, and passes the results to `take`. Returns the
+/// recordings that were searched.
 pub fn search(
     source: &mut Source,
     asked: &Filter,
     query: &Query,
     monitor: &Monitor,
-    take: &mut Take,
+    take: &mut ResultSink,
 ) -> Result<Found<Vec<Recording>>> {
     // While following, recordings that have not begun yet are wanted too.
     let is_open_ended = query.extent == Extent::Follow && !asked.last;
     let pattern = Some(query.pattern.as_str()).filter(|pattern| !pattern.is_empty());
-    let sought = Sought { pattern, sieve: sieve::of(query) };
+    let sought = Sought { pattern, sieve: prefilter::for_query(query) };
     let settled = if is_open_ended {
         Ok(asked.clone())
     } else {
@@ -117,7 +157,7 @@ pub fn search(
         Extent::ToEnd => source.assemble_matching(&filter, &sought, monitor, visit),
         Extent::Follow => source.assemble(&filter, Extent::Follow, monitor, visit),
     };
-    let recordings = scan_all::<Scan, _>(query, query.extent, monitor, read, take)?;
+    let recordings = scan_all::<SearchScanner, _>(query, query.extent, monitor, read, take)?;
     let ruled_out = match query.extent {
         Extent::ToEnd => {
             let scope = if asked.last || asked.rec.is_some() { &filter } else { asked };
@@ -132,7 +172,8 @@ pub fn search(
     Ok(Ok(recordings))
 }
 
-/// Counts the recordings that were searched, and names those that do not hold the subject.
+/// Reports which recordings were searched, and warns about those in which the subject was not
+/// recorded.
 fn report_coverage(
     source: &Source,
     recordings: &[Recording],
@@ -172,7 +213,7 @@ fn report_coverage(
     }
 }
 
-/// Whether the recording cannot answer a search of this subject.
+/// Whether the subject was not recorded in this recording.
 fn lacks(recording: &Recording, subject: Subject) -> bool {
     // A command without a terminal often prints nothing. On a terminal, output was probably left out.
     let lacks_output =

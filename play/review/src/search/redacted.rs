@@ -1,10 +1,10 @@
 //! Searches recordings as their redacted exports would show them.
 //!
-//! No index narrows it: which recordings a pattern left unread would tell of what is hidden.
+//! The index is not used, because the recordings that it skips could reveal redacted text.
 
-use super::{Query, Scan, Take};
+use super::{Query, ResultSink, SearchScanner};
 use crate::parallel::{Job, Worker};
-use crate::redact::{Kept, Redaction, Rules};
+use crate::redact::{Redaction, ReplayItem, Rules};
 use anyhow::Result;
 use foldhash::HashMap;
 use std::collections::hash_map::Entry;
@@ -14,18 +14,18 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Extent, Source};
 
-/// `filter` must be settled.
+/// Redacts each recording and searches the result. `filter` must come from `Source::settle`.
 pub fn search_redacted(
     source: &Source,
     filter: &Filter,
     query: &Query,
     rules: &Rules,
     monitor: &Monitor,
-    take: &mut Take,
+    take: &mut ResultSink,
 ) -> Result<()> {
     let (mut open, mut worker) = (
         HashMap::<usize, Redaction>::default(),
-        Worker::<Scan>::new(query.clone(), monitor.clone()),
+        Worker::<SearchScanner>::new(query.clone(), monitor.clone()),
     );
     let read = source.assemble(filter, Extent::ToEnd, monitor, &mut |step| {
         monitor.see(&step);
@@ -43,9 +43,9 @@ pub fn search_redacted(
             let (recording, mut run) =
                 (Arc::new(redacted.recording.clone()), |job| take(worker.run(vec![job])?));
             run(Job::Begin(Arc::clone(&recording)))?;
-            redacted.replay(monitor, &mut |kept| match kept {
-                Kept::Message(message) => run(Job::Message(index, message, 0)),
-                Kept::Gap(_) => run(Job::Gap(index)),
+            redacted.replay(monitor, &mut |item| match item {
+                ReplayItem::Message(message) => run(Job::Message(index, message, 0)),
+                ReplayItem::Gap(_) => run(Job::Gap(index)),
             })?;
             run(Job::End(recording))?;
         }

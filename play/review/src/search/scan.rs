@@ -1,9 +1,14 @@
-//! The search of one recording.
+//! Searches one recording.
+//!
+//! `SearchScanner::process` receives each message. `message` splits it into events, and `event`
+//! feeds each to the screen, the line editor or the command finder, depending on the subject. Lines
+//! come back to `LineMatcher::line`, which puts hits in the `ResultQueue`. `ResultQueue::flush`
+//! turns them into `SearchResult`s.
 
-use super::start::Start;
+use super::start::StartInfo;
 use super::{FoundLine, Query, SearchResult, Subject};
 use crate::command_finder::CommandFinder;
-use crate::parallel::{Job, Scanning};
+use crate::parallel::{Job, Scanner};
 use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -17,58 +22,62 @@ use tlog_terminal::lines::typed::TypedLines;
 use tlog_terminal::screen::{Line, Moment, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// More results than this in one millisecond are given their exact place without a look at the screen.
-const MAX_HELD: usize = 200;
-/// Those of a screen's rows that the player may have to hide.
+/// If more results than this are pending, they get a byte offset without a check of the screen.
+const MAX_PENDING: usize = 200;
+/// How many of a screen's rows the player may have to hide.
 const HIDDEN_ROWS: usize = 4;
 
+/// The scanner that searches one recording.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Scan {
+pub struct SearchScanner {
     screen: Screen,
     typed: TypedLines,
     finder: Option<Box<CommandFinder>>,
     timeline: Timeline,
-    matching: Matching,
-    start: Start,
+    matching: MatchState,
+    start: StartInfo,
 }
 
+/// The part of the scanner that changes when a line is matched.
 #[derive(Default, Serialize, Deserialize)]
-struct Matching {
+struct MatchState {
     hits: Hits,
-    context: Context,
+    queue: ResultQueue,
 }
 
+/// A result that waits in the `ResultQueue`.
 #[derive(Serialize, Deserialize)]
-enum Held {
+enum PendingResult {
     Hit(Hit),
     /// A hit in the starting command or in piped input, which has no context.
-    Aside(Hit, Subject),
+    Standalone(Hit, Subject),
     Context(Hit),
     Break,
 }
 
+/// The pending hits of one recording, and the lines of context around them.
 #[derive(Default, Serialize, Deserialize)]
-struct Context {
-    /// The last lines that were not given.
+struct ResultQueue {
+    /// The most recent lines that were not returned. They are the context before the next hit.
     before: VecDeque<Hit>,
-    /// How many more lines are to be given after the last hit.
+    /// How many more lines of context follow the last hit.
     after: usize,
     hit_count: u64,
     has_skipped: bool,
-    /// Results wait for the end of their millisecond, to see whether they are still on the screen.
-    held: Vec<Held>,
+    /// Results wait until their millisecond ends, to check whether they are still on the screen.
+    pending: Vec<PendingResult>,
     /// Where that millisecond began.
     instant: Stamp,
 }
 
-/// Where one recording's results go.
-struct Findings<'a> {
+/// Builds one recording's results, and appends them to the output.
+struct ResultWriter<'a> {
     query: &'a Query,
     recording: &'a Arc<Recording>,
     out: &'a mut Vec<SearchResult>,
 }
 
-impl Findings<'_> {
+impl ResultWriter<'_> {
     fn line(&self, pos: u64, text: String) -> FoundLine {
         FoundLine {
             recording: Arc::clone(self.recording),
@@ -97,29 +106,30 @@ impl Findings<'_> {
     }
 }
 
-struct Matcher<'a> {
-    state: &'a mut Matching,
+/// The `Watcher` that matches each line against the pattern.
+struct LineMatcher<'a> {
+    state: &'a mut MatchState,
     query: &'a Query,
 }
 
-/// Matches the lines of a shell's piped input, beside those of the screen.
-struct PipedInput<'a>(&'a mut Context, &'a Query);
+/// The `Watcher` that matches the lines of a shell's piped input, when the subject is `All`.
+struct PipedInputMatcher<'a>(&'a mut ResultQueue, &'a Query);
 
-impl Watcher for PipedInput<'_> {
+impl Watcher for PipedInputMatcher<'_> {
     fn line(&mut self, line: &Line) {
-        self.0.aside(line.last, line.text, Subject::Input, self.1);
+        self.0.add_if_match(line.last, line.text, Subject::Input, self.1);
     }
 }
 
-impl Scanning for Scan {
-    type Task = Query;
-    type Found = SearchResult;
+impl Scanner for SearchScanner {
+    type Config = Query;
+    type Output = SearchResult;
 
     fn screen(&mut self) -> &mut Screen {
         &mut self.screen
     }
 
-    fn work(
+    fn process(
         &mut self,
         job: &Job,
         query: &Query,
@@ -128,19 +138,19 @@ impl Scanning for Scan {
     ) {
         match job {
             Job::Message(_, message, _) => {
-                self.message(message, &mut Findings { query, recording, out })
+                self.message(message, &mut ResultWriter { query, recording, out })
             }
-            Job::Gap(_) => self.gap(&mut Findings { query, recording, out }),
-            Job::End(recording) => self.finish(&mut Findings { query, recording, out }),
-            Job::Lull(_) => self.lull(&mut Findings { query, recording, out }),
+            Job::Gap(_) => self.gap(&mut ResultWriter { query, recording, out }),
+            Job::End(recording) => self.finish(&mut ResultWriter { query, recording, out }),
+            Job::Idle(_) => self.flush_when_idle(&mut ResultWriter { query, recording, out }),
             Job::Begin(_) => {}
         }
     }
 }
 
-impl Scan {
-    fn message(&mut self, message: &Message, findings: &mut Findings) {
-        let (query, recording) = (findings.query, findings.recording);
+impl SearchScanner {
+    fn message(&mut self, message: &Message, results: &mut ResultWriter) {
+        let (query, recording) = (results.query, results.recording);
         if query.subject == Subject::Entered {
             self.finder.get_or_insert_default().message(message);
         }
@@ -148,36 +158,36 @@ impl Scan {
             self.match_start(query);
         }
         let mut timeline = std::mem::take(&mut self.timeline);
-        let Ok(()) = timeline.of::<Infallible>(recording, message, &mut |at, event| {
-            self.event(at, event, findings);
+        let Ok(()) = timeline.for_each_event::<Infallible>(recording, message, &mut |at, event| {
+            self.event(at, event, results);
             Ok(())
         });
         self.timeline = timeline;
-        if self.matching.context.held.len() > MAX_HELD {
-            self.matching.context.release(None, self.timeline.now, findings);
+        if self.matching.queue.pending.len() > MAX_PENDING {
+            self.matching.queue.flush(None, self.timeline.now, results);
         }
     }
 
-    fn event(&mut self, at: Stamp, event: ScreenEvent, findings: &mut Findings) {
-        let (query, context) = (findings.query, &mut self.matching.context);
-        if at.pos > context.instant.pos {
-            context.release(Some(&self.screen), at, findings);
-            context.instant = at;
+    fn event(&mut self, at: Stamp, event: ScreenEvent, results: &mut ResultWriter) {
+        let (query, queue) = (results.query, &mut self.matching.queue);
+        if at.pos > queue.instant.pos {
+            queue.flush(Some(&self.screen), at, results);
+            queue.instant = at;
         }
-        if context.hit_count >= query.max_hits && context.after == 0 {
+        if queue.hit_count >= query.max_hits && queue.after == 0 {
             return;
         }
         if query.subject == Subject::All && self.start.has_shell_input(event) {
-            type_into(&mut self.typed, at, event, &mut PipedInput(context, query));
+            feed_input(&mut self.typed, at, event, &mut PipedInputMatcher(queue, query));
         }
-        let matcher = &mut Matcher { state: &mut self.matching, query };
+        let matcher = &mut LineMatcher { state: &mut self.matching, query };
         match (query.subject, &mut self.finder) {
             (Subject::Screen | Subject::All, _) => event.apply(at, &mut self.screen, matcher),
-            (Subject::Input, _) => type_into(&mut self.typed, at, event, matcher),
+            (Subject::Input, _) => feed_input(&mut self.typed, at, event, matcher),
             (_, Some(finder)) => {
                 event.apply(at, &mut self.screen, &mut finder.watcher);
                 finder.event(at, event);
-                findings.add_commands(finder.take());
+                results.add_commands(finder.take());
             }
             _ => {}
         }
@@ -186,48 +196,48 @@ impl Scan {
     /// Matches the starting command, unless that has been done.
     fn match_start(&mut self, query: &Query) {
         for command in self.start.take_commands(query.subject == Subject::Command) {
-            self.matching.context.aside(Stamp::default(), &command, Subject::Command, query);
+            self.matching.queue.add_if_match(Stamp::default(), &command, Subject::Command, query);
         }
     }
 
-    fn gap(&mut self, findings: &mut Findings) {
+    fn gap(&mut self, results: &mut ResultWriter) {
         let event = ScreenEvent::Gap("");
         let at = self.timeline.stamp(0, event);
-        self.event(at, event, findings);
+        self.event(at, event, results);
     }
 
-    fn lull(&mut self, findings: &mut Findings) {
-        self.match_start(findings.query);
+    fn flush_when_idle(&mut self, results: &mut ResultWriter) {
+        self.match_start(results.query);
         if let Some(finder) = &mut self.finder {
             self.screen.show(Moment::Pause(u64::MAX), &mut finder.watcher);
             finder.watcher.hurry();
-            findings.add_commands(finder.take_all());
+            results.add_commands(finder.take_all());
         }
-        self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
+        self.matching.queue.flush(Some(&self.screen), self.timeline.now, results);
     }
 
-    fn finish(&mut self, findings: &mut Findings) {
+    fn finish(&mut self, results: &mut ResultWriter) {
         if let Some(finder) = &mut self.finder {
             self.screen.finish(&mut finder.watcher);
-            return findings.add_commands(finder.finish());
+            return results.add_commands(finder.finish());
         }
-        let query = findings.query;
+        let query = results.query;
         self.match_start(query);
         if query.subject == Subject::All {
             self.typed
-                .finish(self.timeline.now, &mut PipedInput(&mut self.matching.context, query));
+                .finish(self.timeline.now, &mut PipedInputMatcher(&mut self.matching.queue, query));
         }
-        let mut matcher = Matcher { state: &mut self.matching, query };
+        let mut matcher = LineMatcher { state: &mut self.matching, query };
         self.screen.finish(&mut matcher);
         self.typed.finish(self.timeline.now, &mut matcher);
         if let Some(hit) = self.matching.hits.finish() {
-            self.matching.context.hit(hit, query);
+            self.matching.queue.hit(hit, query);
         }
-        self.matching.context.release(Some(&self.screen), self.timeline.now, findings);
+        self.matching.queue.flush(Some(&self.screen), self.timeline.now, results);
     }
 }
 
-fn type_into(typed: &mut TypedLines, at: Stamp, event: ScreenEvent, watcher: &mut impl Watcher) {
+fn feed_input(typed: &mut TypedLines, at: Stamp, event: ScreenEvent, watcher: &mut impl Watcher) {
     match event {
         ScreenEvent::Input(bytes) => typed.feed(at, bytes, watcher),
         ScreenEvent::Masked => typed.masked(at),
@@ -236,91 +246,98 @@ fn type_into(typed: &mut TypedLines, at: Stamp, event: ScreenEvent, watcher: &mu
     }
 }
 
-impl Watcher for Matcher<'_> {
+impl Watcher for LineMatcher<'_> {
     const WANTS_GRID: bool = false;
 
     #[inline]
     fn line(&mut self, line: &Line) {
-        let (Matching { hits, context }, query) = (&mut *self.state, self.query);
-        let is_match = hits.see(&query.pattern, line, &mut |hit| context.hit(hit, query));
+        let (MatchState { hits, queue }, query) = (&mut *self.state, self.query);
+        let is_match = hits.see(&query.pattern, line, &mut |hit| queue.hit(hit, query));
         if is_match || !line.is_final || query.before + query.after == 0 {
             return;
         }
         let line = Hit { at: line.last, text: line.text.into() };
-        if context.after > 0 {
-            context.after -= 1;
-            return context.held.push(Held::Context(line));
+        if queue.after > 0 {
+            queue.after -= 1;
+            return queue.pending.push(PendingResult::Context(line));
         }
-        context.before.push_back(line);
-        if context.before.len() > query.before {
-            context.before.pop_front();
-            context.has_skipped = true;
+        queue.before.push_back(line);
+        if queue.before.len() > query.before {
+            queue.before.pop_front();
+            queue.has_skipped = true;
         }
     }
 }
 
-impl Context {
+impl ResultQueue {
     fn hit(&mut self, hit: Hit, query: &Query) {
         self.hit_count += 1;
         if self.hit_count > query.max_hits {
-            // As in grep, it is still a line of the last one's context.
+            // As in grep, a hit beyond the limit can still be context of the last hit.
             if let Some(left) = self.after.checked_sub(1) {
                 self.after = left;
-                self.held.push(Held::Context(hit));
+                self.pending.push(PendingResult::Context(hit));
             }
             return;
         }
         if std::mem::take(&mut self.has_skipped) && self.hit_count > 1 {
-            self.held.push(Held::Break);
+            self.pending.push(PendingResult::Break);
         }
-        self.held.extend(self.before.drain(..).map(Held::Context).chain([Held::Hit(hit)]));
+        self.pending.extend(
+            self.before.drain(..).map(PendingResult::Context).chain([PendingResult::Hit(hit)]),
+        );
         self.after = query.after;
     }
 
-    fn aside(&mut self, at: Stamp, text: &str, subject: Subject, query: &Query) {
+    fn add_if_match(&mut self, at: Stamp, text: &str, subject: Subject, query: &Query) {
         if self.hit_count < query.max_hits && query.pattern.is_match(text) {
             self.hit_count += 1;
-            self.held.push(Held::Aside(Hit { at, text: text.into() }, subject));
+            self.pending.push(PendingResult::Standalone(Hit { at, text: text.into() }, subject));
         }
     }
 
-    /// `screen` is as it stands at `end`, the end of the millisecond.
-    fn release(&mut self, screen: Option<&Screen>, end: Stamp, findings: &mut Findings) {
+    /// Writes the pending results. `screen` is the screen at `end`, the end of their millisecond.
+    fn flush(&mut self, screen: Option<&Screen>, end: Stamp, results: &mut ResultWriter) {
         let mut shown = None;
-        for held in self.held.drain(..) {
+        for pending in self.pending.drain(..) {
             let mut placed = |Hit { at, text }: Hit| {
                 let mut is_shown = |screen: &Screen| match screen.is_plain_text() {
-                    // Nobody has drawn it, and each byte after the line may be a row.
+                    // Plain text is not drawn, so assume that each byte after the line is a new
+                    // row.
                     true => {
                         end.offset.saturating_sub(at.offset)
                             < screen.size().1.saturating_sub(HIDDEN_ROWS) as u64
                     }
-                    false => spell(shown.get_or_insert_with(|| rows_near_cursor(screen)), &text),
+                    false => {
+                        rows_form_line(shown.get_or_insert_with(|| rows_near_cursor(screen)), &text)
+                    }
                 };
-                let is_gone = matches!(findings.query.subject, Subject::Screen | Subject::All)
+                let is_gone = matches!(results.query.subject, Subject::Screen | Subject::All)
                     && at > self.instant
                     && at.pos == self.instant.pos
                     && !screen.is_some_and(&mut is_shown);
                 FoundLine {
                     within: is_gone.then(|| at.offset - self.instant.offset),
-                    ..findings.line(at.pos, text)
+                    ..results.line(at.pos, text)
                 }
             };
-            let result = match held {
-                Held::Hit(hit) => SearchResult::Hit(placed(hit)),
-                Held::Context(line) => SearchResult::Context(findings.line(line.at.pos, line.text)),
-                Held::Aside(line, subject) => SearchResult::Hit(FoundLine {
-                    subject,
-                    ..findings.line(line.at.pos, line.text)
-                }),
-                Held::Break => SearchResult::Break,
+            let result = match pending {
+                PendingResult::Hit(hit) => SearchResult::Hit(placed(hit)),
+                PendingResult::Context(line) => {
+                    SearchResult::Context(results.line(line.at.pos, line.text))
+                }
+                PendingResult::Standalone(line, subject) => {
+                    SearchResult::Hit(FoundLine { subject, ..results.line(line.at.pos, line.text) })
+                }
+                PendingResult::Break => SearchResult::Break,
             };
-            findings.out.push(result);
+            results.out.push(result);
         }
     }
 }
 
-/// The rows that the player is sure to show, without white space, so that wrapping makes no difference.
+/// The rows that the player is sure to show. White space is removed, so that wrapping makes no
+/// difference.
 fn rows_near_cursor(screen: &Screen) -> Vec<String> {
     let hidden = (screen.cursor().1 + 1 + HIDDEN_ROWS).saturating_sub(screen.size().1.max(16));
     let texts = screen.rows().iter().skip(hidden).map(|row| row.text());
@@ -331,8 +348,8 @@ fn rows_near_cursor(screen: &Screen) -> Vec<String> {
         .collect()
 }
 
-/// Whether some rows, one after the other, are the whole of this line.
-fn spell(rows: &[String], line: &str) -> bool {
+/// Whether some consecutive rows together are exactly this line.
+fn rows_form_line(rows: &[String], line: &str) -> bool {
     let line: String = line.split_whitespace().collect();
     (0..rows.len()).any(|first| {
         let rests = rows[first..].iter().scan(&*line, |rest, row| {

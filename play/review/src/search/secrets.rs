@@ -1,11 +1,11 @@
 //! Searches recordings for what a redacted export would hide.
 
-use super::{FoundLine, SearchResult, Subject, Take};
-use crate::parallel::{Job, Scanning, scan_all};
+use super::{FoundLine, ResultSink, SearchResult, Subject};
+use crate::parallel::{Job, Scanner, scan_all};
 use crate::redact::Patterns;
-use crate::redact::findings::{Finder, Findings};
+use crate::redact::detector::{DetectedSecrets, SecretDetector};
 use crate::redact::masking::TextMasker;
-use crate::redact::playthrough::Playthrough;
+use crate::redact::tracing_player::TracingPlayer;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -15,27 +15,29 @@ use tlog_store::monitor::Monitor;
 use tlog_store::source::{Extent, Found, Source, Visitor};
 use tlog_terminal::screen::Screen;
 
+/// The scanner that finds one recording's secrets.
 #[derive(Default, Serialize, Deserialize)]
-struct SecretScan {
-    playthrough: Playthrough,
-    findings: Findings,
+struct SecretScanner {
+    player: TracingPlayer,
+    detected: DetectedSecrets,
 }
 
-/// Gives each secret of a recording once, masked, and then the recordings that were searched.
+/// Passes each secret of a recording to `take` once, masked. Returns the recordings that were
+/// searched.
 pub fn search_secrets(
     source: &mut Source,
     asked: &Filter,
     patterns: &Arc<Patterns>,
     monitor: &Monitor,
-    take: &mut Take,
+    take: &mut ResultSink,
 ) -> Result<Found<Vec<Recording>>> {
     let filter = match source.settle(asked, monitor)? {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
     let read = |visit: &mut Visitor| source.assemble(&filter, Extent::ToEnd, monitor, visit);
-    let task = (Arc::clone(patterns), monitor.clone());
-    let recordings = scan_all::<SecretScan, _>(&task, Extent::ToEnd, monitor, read, take)?;
+    let config = (Arc::clone(patterns), monitor.clone());
+    let recordings = scan_all::<SecretScanner, _>(&config, Extent::ToEnd, monitor, read, take)?;
     if recordings.is_empty() {
         return Ok(Err(source.nothing_matches(asked)));
     }
@@ -44,15 +46,15 @@ pub fn search_secrets(
     Ok(Ok(recordings))
 }
 
-/// The hits for what has been found in one recording.
+/// Turns one recording's secrets into hits.
 pub(super) fn hits(
-    findings: &Findings,
+    detected: &DetectedSecrets,
     patterns: &Patterns,
     recording: &Arc<Recording>,
 ) -> Vec<SearchResult> {
-    let known = findings.known();
+    let known = detected.known();
     let masker = TextMasker { patterns, known: known.as_ref() };
-    let hits = findings.secrets().into_iter().map(|secret| {
+    let hits = detected.secrets().into_iter().map(|secret| {
         SearchResult::Hit(FoundLine {
             file: None,
             subject: Subject::Screen,
@@ -67,37 +69,37 @@ pub(super) fn hits(
     hits.collect()
 }
 
-impl Scanning for SecretScan {
-    type Task = (Arc<Patterns>, Monitor);
-    type Found = SearchResult;
+impl Scanner for SecretScanner {
+    type Config = (Arc<Patterns>, Monitor);
+    type Output = SearchResult;
 
     fn screen(&mut self) -> &mut Screen {
-        &mut self.playthrough.tracer.screen
+        &mut self.player.tracer.screen
     }
 
-    fn work(
+    fn process(
         &mut self,
         job: &Job,
-        (patterns, monitor): &Self::Task,
+        (patterns, monitor): &Self::Config,
         recording: &Arc<Recording>,
         out: &mut Vec<SearchResult>,
     ) {
-        let finder = &mut Finder { findings: &mut self.findings, patterns };
+        let detector = &mut SecretDetector { detected: &mut self.detected, patterns };
         match job {
-            Job::Message(_, message, _) => self.playthrough.message(recording, message, finder),
-            Job::Gap(_) => self.playthrough.gap(finder),
+            Job::Message(_, message, _) => self.player.message(recording, message, detector),
+            Job::Gap(_) => self.player.gap(detector),
             Job::End(ended) => {
-                self.playthrough.finish(finder);
-                ended.facts.commands().for_each(|command| finder.text(0, command));
-                if self.findings.is_full() {
+                self.player.finish(detector);
+                ended.facts.commands().for_each(|command| detector.text(0, command));
+                if self.detected.is_full() {
                     monitor.warn(format!(
                         "recording {} has more secrets than are shown",
                         ended.short_id()
                     ));
                 }
-                out.extend(hits(&self.findings, patterns, ended));
+                out.extend(hits(&self.detected, patterns, ended));
             }
-            Job::Begin(_) | Job::Lull(_) => {}
+            Job::Begin(_) | Job::Idle(_) => {}
         }
     }
 }

@@ -9,9 +9,9 @@ use tlog_terminal::screen_event::ScreenEvent;
 const COMMAND_FIELDS: [&str; 3] = ["command", "original_command", "executed_command"];
 const MAX_COMMAND: usize = 2 << 20;
 
-/// Collects that from a recording's first messages.
+/// The starting commands and the kind of input, collected from a recording's first messages.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Start {
+pub struct StartInfo {
     /// One for each of `COMMAND_FIELDS`, until they are taken.
     commands: [String; 3],
     names_shell: bool,
@@ -19,8 +19,8 @@ pub struct Start {
     has_begun: bool,
 }
 
-impl Start {
-    /// True if the message has a piece of a command, so that the next one may have more.
+impl StartInfo {
+    /// Returns true if the message has a part of a command, which may continue in the next message.
     pub fn add(&mut self, message: &Message) -> bool {
         let mut has_piece = false;
         for (name, command) in COMMAND_FIELDS.into_iter().zip(&mut self.commands) {
@@ -35,15 +35,15 @@ impl Start {
         has_piece
     }
 
-    /// Sees the next event, and says whether input is a shell's that shows no echo.
+    /// Takes the next event, and returns whether the input goes to a shell that does not echo it.
     pub fn has_shell_input(&mut self, event: ScreenEvent) -> bool {
         // Recordings of earlier releases and of tlog do not have the field.
         self.has_shell_input |= self.names_shell && matches!(event, ScreenEvent::PlainText);
         self.has_shell_input
     }
 
-    /// The commands that have not been taken yet. Every login has a plain shell, so that is left
-    /// out unless it is asked for.
+    /// Returns the commands that have not been taken yet. Every login starts a plain shell, so that
+    /// command is left out unless `with_plain_shell` is set.
     pub fn take_commands(
         &mut self,
         with_plain_shell: bool,

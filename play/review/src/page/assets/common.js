@@ -24,7 +24,7 @@ function indexAt(items, time) {
   return low - 1;
 }
 
-/** The same among lines of one millisecond, where `offset` tells.
+/** Like `indexAt`, but `offset` decides between lines of the same millisecond.
  * @param {Moment[]} lines @param {Moment} moment */
 function indexOfMoment(lines, {time, offset = Infinity}) {
   let index = indexAt(lines, time);
@@ -44,7 +44,7 @@ function clock(millis) {
 /** A place in a recording. `within` counts bytes into that millisecond, and `offset` from the start.
  * @typedef {{time: number, within?: number, offset?: number}} Moment */
 
-/** Of a position as `tlog search` prints it, or any part of one.
+/** Parses a position as `tlog search` prints it, or a part of one.
  * @param {string} text @returns {Moment | undefined} */
 function parsePosition(text) {
   const [, whole, fraction = ""] = /^(\d+(?::\d+){0,2})(?:\.(\d*))?$/.exec(text) ?? [];
@@ -59,7 +59,7 @@ function spellPosition({time, within}) {
   return clock(time) + (fraction == "000" ? "" : `.${fraction}`);
 }
 
-/** Where `wanted` is in `text`, whatever its case.
+/** The ranges at which `wanted` occurs in `text`, ignoring case.
  * @param {string} text @param {string} wanted @returns {number[][]} */
 function rangesOf(text, wanted) {
   if (!wanted) return [];
@@ -67,7 +67,7 @@ function rangesOf(text, wanted) {
   return [...text.matchAll(literal)].map(found => [found.index, found.index + found[0].length]);
 }
 
-/** `text`, which begins at `start` of what the ranges count in, with those marked.
+/** Highlights the ranges in `text`. The first character of `text` has the offset `start`.
  * @param {string} text @param {number[][]} ranges */
 function marked(text, ranges, start = 0) {
   /** @type {(string | Node)[]} */ const parts = [];
@@ -79,7 +79,7 @@ function marked(text, ranges, start = 0) {
   return [...parts, text.slice(done)];
 }
 
-/** Makes the items of `list` one stop for Tab, among which the arrow keys move.
+/** Makes `list` a single Tab stop. The arrow keys move between its items.
  * @param {HTMLElement} list @param {string} selector @param {string} back @param {string} forth */
 function rove(list, selector, back, forth) {
   const items = () => /** @type {HTMLElement[]} */ ([...list.querySelectorAll(selector)]);
@@ -97,7 +97,7 @@ function rove(list, selector, back, forth) {
   });
 }
 
-/** The query of an address, with the colons of a time left as they are.
+/** Builds the query string of a URL. The colons of a time are not escaped.
  * @param {Record<string, string | number | null | undefined>} values */
 function queryOf(values) {
   const given = Object.entries(values).filter(([, value]) => (value ?? "") !== "");

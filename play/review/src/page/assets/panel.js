@@ -22,7 +22,7 @@ class Panel {
   /** @type {Line[]} */ lines = [];
   /** @type {Map<Line, HTMLElement>} */ nodes = new Map();
   /** @type {Line | undefined} */ current;
-  /** What the list was made of.
+  /** The values from which the list was last drawn.
    * @type {unknown[]} */ drawn = [];
   first = 0;
   wantsFocus = false;
@@ -42,7 +42,7 @@ class Panel {
     this.onchange();
   }
 
-  /** Only a server can match one. */
+  /** Only a server can match a regular expression. */
   get isRegex() {
     return this.regex.checked && this.tab == "transcript" && this.reel.isExact;
   }
@@ -123,7 +123,7 @@ class Panel {
     if (this.wantsFocus) node.focus({preventScroll: true});
     this.wantsFocus = false;
     if (this.list.contains(document.activeElement)) return;
-    // Tab enters the list where the player is.
+    // The Tab key enters the list at the current line.
     this.list.querySelector("[tabindex='0']")?.setAttribute("tabindex", "-1");
     node.tabIndex = 0;
   }

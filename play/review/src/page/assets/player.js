@@ -2,10 +2,10 @@
 const SPEEDS = [1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8, 16], IDLE_LIMIT = 1000, TICK = 25, ADDRESS_DELAY = 400;
 /** @type {Line[]} */ const NO_LINES = [];
 
-/** What the page around the player does for it.
+/** The services that the surrounding page gives the player.
  * @typedef {object} Host
  * @property {(view: Record<string, string | number | undefined>) => void} showInAddress
- * @property {Node[]} [before] What stands before the title.
+ * @property {Node[]} [before] The nodes before the title.
  * @property {Node[]} [actions]
  * @property {() => void} [leave] */
 
@@ -14,7 +14,7 @@ class Player {
   /** @type {Line | undefined} */ chosen;
   /** @type {Info | undefined} */ drawnInfo;
   drawnHeader = "";
-  /** The text whose first hit is to be gone to, once it has come.
+  /** The search text. The player jumps to its first hit when the hits arrive.
    * @type {string | undefined} */ awaitedHits;
   isPlaying = false;
   isFollowing = false;
@@ -73,7 +73,7 @@ class Player {
     this.node.remove();
   }
 
-  /** Takes up the view that `showInAddress` was given.
+  /** Restores a view that was passed to `showInAddress`.
    * @param {URLSearchParams} view */
   restore(view) {
     const text = view.get("t") || "0", {start, to} = this.reel.info, offset = Number(view.get("offset"));
@@ -87,14 +87,14 @@ class Player {
     if (!isUnderstood) this.tell("The address has no time that can be read, so this is the start.");
   }
 
-  /** It stands until the next move.
+  /** Shows a notice until the position next changes.
    * @param {string} text */
   tell(text) {
     this.told = text;
     this.update();
   }
 
-  /** Now, to the byte where that is known. */
+  /** The current moment, with its byte offset if that is known. */
   get exactly() {
     return {time: this.now.time, offset: this.now.offset ?? this.reel.offsetAt?.(this.now)};
   }
@@ -148,7 +148,7 @@ class Player {
     if (line) this.stop(line, line); else this.tell(`Nothing ${by > 0 ? "later" : "earlier"} is listed.`);
   }
 
-  /** The hits may have yet to come. */
+  /** Waits for the hits if they have not arrived yet. */
   jumpToFirstHit() {
     const hits = this.hits(), line = hits[indexAt(hits, this.now.time - 1) + 1] ?? hits[0];
     this.awaitedHits = line ? undefined : this.panel.search.value;
@@ -180,7 +180,7 @@ class Player {
   tick() {
     const elapsed = (performance.now() - this.lastTick) * Number(this.speed.value), {to, isGrowing} = this.reel.info;
     this.lastTick = performance.now();
-    // Time stands still while a frame is on its way.
+    // Playback waits while a frame is being fetched.
     const still = this.isPlaying && this.reel.stillAt(this.now);
     if (!still) return;
     const isIdle = this.idle.checked && this.now.time - still.time > IDLE_LIMIT;
@@ -217,7 +217,7 @@ class Player {
     this.screen.draw(isGone ? rebuilt(still, line, this.reel.transcript(line.time).lines) : still, this.panel.markedIn(this.panel.current));
   }
 
-  /** What is unchanged is left alone, since it may be selected.
+  /** An unchanged header is not redrawn, because the user may have selected text in it.
    * @param {Info} info */
   drawHeader({title, facts, alerts, badges}) {
     const header = JSON.stringify([title, facts, alerts, badges]);

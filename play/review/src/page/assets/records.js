@@ -2,7 +2,7 @@
 /** @typedef {[css: string, text: string, width?: number][]} Row */
 /** @typedef {{time: number, cols: number, cursor: number[] | null, rows: Row[]}} Still */
 /** @typedef {Moment & {text: string, kind: string, matched?: string, program?: Line, isOpen?: boolean}} Line */
-/** Some lines; with what to say where there are none, or below them.
+/** A list of lines, and a note to show below them or in their place.
  * @typedef {{lines: Line[], note?: string}} Listing */
 
 /** @typedef {object} Info
@@ -20,7 +20,7 @@
  * @property {boolean} [canFollow]
  * @property {string} [notice] */
 
-/** A recording, wherever it is. What it lacks it fetches, and then calls `onchange`.
+/** A recording, in this file or on a server. It fetches missing data, and then calls `onchange`.
  * @typedef {object} Reel
  * @property {Info} info
  * @property {(moment: Moment) => Still | undefined} stillAt
@@ -31,14 +31,14 @@
  * @property {(wanted: string, isRegex: boolean) => Listing} find
  * @property {(millis: number) => string} wallClock
  * @property {boolean} isExact It can show a moment between two frames.
- * @property {(moment: Moment) => number | undefined} [offsetAt] Of one that counts bytes into its millisecond.
+ * @property {(moment: Moment) => number | undefined} [offsetAt] The offset of a moment that has `within`.
  * @property {() => void} [follow]
  * @property {() => void} [onchange] */
 
 /** @param {{time: number}} one @param {{time: number}} other */
 const byTime = (one, other) => one.time - other.time;
 
-/** Of the records that `page/mod.rs` describes.
+/** Parses the records that `page/mod.rs` describes.
  * @param {any[][]} records */
 function readRecords(records) {
   /** @type {string[]} */ const styles = [];
@@ -61,7 +61,7 @@ function readRecords(records) {
   return read;
 }
 
-/** A command marks the line that it was typed on; one that has none gets a line of its own.
+/** Marks the line on which each command was typed. A command without such a line gets a new one.
  * @param {Line[]} lines @param {Line[]} commands */
 function markCommands(lines, commands) {
   const NEAR = 50;

@@ -34,7 +34,7 @@ class ScreenView {
 /** @param {Row} row */
 const textOf = row => row.map(span => span[1]).join("");
 
-/** Whether some rows, one after the other, are the whole of the line.
+/** Whether some consecutive rows together are exactly this line.
  * @param {Still} still @param {Line} line */
 function shows(still, line) {
   const squeezed = (/** @type {string} */ text) => text.replace(/\s/g, "");
@@ -46,7 +46,7 @@ function shows(still, line) {
   });
 }
 
-/** For a line that was gone again before any frame: the transcript up to it, under a note that says so.
+/** Builds a screen from the transcript, with a note, for a line that no frame shows.
  * @param {Still} still @param {Line} line @param {Line[]} lines @returns {Still} */
 function rebuilt(still, line, lines) {
   const end = lines.indexOf(line) + 1, height = Math.max(still.rows.length - 1, 1);

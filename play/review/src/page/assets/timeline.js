@@ -1,5 +1,5 @@
 
-/** Marks closer than this part of the length are drawn as one. */
+/** The timeline has this many steps. Marks in the same step are drawn as one. */
 const MARK_STEPS = 400;
 
 class TimelineView {
@@ -13,7 +13,7 @@ class TimelineView {
     Object.assign(this.slider, {min: info.from, max: Math.max(info.to, now), value: now, ariaValueText: clock(now)});
     if (this.drawn[0] == info && this.drawn[1] == hits) return;
     this.drawn = [info, hits];
-    // On a logarithmic scale typing still shows beside a flood.
+    // On a logarithmic scale typing is still visible next to heavy output.
     const most = Math.log(Math.max(...info.density, 1000)), width = 100 / info.density.length;
     const bars = info.density.flatMap((amount, step) => amount ? [span("density", `left:${step * width}%;width:${width}%;height:${8 + 62 * Math.log(amount) / most}%`)] : []);
     /** @param {Line[]} lines @param {string} kind */

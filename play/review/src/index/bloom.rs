@@ -1,22 +1,24 @@
-//! Which runs of four bytes a text has, in little room: a Bloom filter. It may claim one that the text
-//! lacks, and denies none that it has.
+//! Bloom filters of the grams in a text. A gram is a run of four bytes.
+//!
+//! A filter may report a gram that the text lacks, but it never misses one that the text has.
 
 use crate::literals::Condition;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
 
-/// A run is known by a hash of this many bits.
+/// The number of bits in a gram's hash.
 const GRAM_BITS: u32 = 20;
-/// In each byte, the bit by which a small ASCII letter differs from its capital.
+/// In each byte, the bit that differs between a lowercase and an uppercase ASCII letter.
 const CASE_BITS: u32 = 0x2020_2020;
-/// A signature takes at most this share of the messages' size.
+/// A Bloom filter takes at most this percentage of the messages' size.
 const PERCENT: usize = 7;
 const MAX_BITS_PER_GRAM: usize = 10;
 const MAX_PROBES: usize = 5;
 
+/// The hash of four consecutive bytes of case-folded text.
 pub type Gram = u32;
 
-/// Capitals and small letters are one, so that one signature serves either way of searching.
+/// Folds case, so that one filter serves both case-sensitive and case-insensitive searches.
 fn fold(character: char) -> char {
     if character.is_ascii() {
         return character.to_ascii_lowercase();
@@ -36,33 +38,36 @@ fn grams_of(folded: &str) -> impl ExactSizeIterator<Item = Gram> {
     folded.as_bytes().array_windows().map(move |run| hash(run) >> (32 - GRAM_BITS))
 }
 
+/// The distinct grams of a text, from which a Bloom filter is built.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Grams {
+pub struct GramSet {
     distinct: Vec<Gram>,
-    /// The same as a set of bits, made when it is needed.
+    /// The same grams as a bit set. It is rebuilt when it is needed.
     #[serde(skip)]
-    seen: Vec<u64>,
+    bitset: Vec<u64>,
 }
 
-impl Grams {
+impl GramSet {
     pub fn add(&mut self, text: &str) {
         let place = |gram: Gram| (gram as usize / 64, 1u64 << (gram % 64));
-        if self.seen.is_empty() {
-            self.seen = vec![0; (1 << GRAM_BITS) / 64];
+        if self.bitset.is_empty() {
+            self.bitset = vec![0; (1 << GRAM_BITS) / 64];
             self.distinct
                 .iter()
                 .map(|&gram| place(gram))
-                .for_each(|(word, bit)| self.seen[word] |= bit);
+                .for_each(|(word, bit)| self.bitset[word] |= bit);
         }
-        // Whether a run is new cannot be predicted, so each is written, and only a new one is kept.
+        // This loop avoids an unpredictable branch: it writes every gram, and counts only the new
+        // ones.
         let (text, mut count) = (folded(text), self.distinct.len());
         let grams = grams_of(&text);
         self.distinct.resize(count + grams.len(), 0);
-        let (seen, distinct) = (&mut self.seen[..(1 << GRAM_BITS) / 64], &mut self.distinct[..]);
+        let (bitset, distinct) =
+            (&mut self.bitset[..(1 << GRAM_BITS) / 64], &mut self.distinct[..]);
         for gram in grams {
             let (word, bit) = place(gram);
-            let before = seen[word];
-            (seen[word], distinct[count]) = (before | bit, gram);
+            let before = bitset[word];
+            (bitset[word], distinct[count]) = (before | bit, gram);
             count += usize::from(before & bit == 0);
         }
         self.distinct.truncate(count);
@@ -72,17 +77,18 @@ impl Grams {
         self.distinct.len()
     }
 
-    /// The number of probes, and then the bits. `size` is that of the messages.
-    pub fn into_signature(self, size: usize) -> Vec<u8> {
+    /// Returns the filter: one byte with the number of probes, and then the bits. `size` is the
+    /// size of the messages in bytes.
+    pub fn into_bloom_filter(self, size: usize) -> Vec<u8> {
         let bytes = (size * PERCENT / 100).min(self.count() * MAX_BITS_PER_GRAM / 8).max(8);
-        // The best number is the bits for each, times ln 2.
+        // The best number of probes is the number of bits per gram, times ln 2.
         let probes = (bytes * 8 * 7 / 10 / self.count().max(1)).clamp(1, MAX_PROBES) as u8;
-        let mut signature = vec![0; 1 + bytes];
-        signature[0] = probes;
+        let mut bloom = vec![0; 1 + bytes];
+        bloom[0] = probes;
         for bit in self.distinct.into_iter().flat_map(|gram| bits_of(gram, probes, bytes)) {
-            signature[1 + bit / 8] |= 1 << (bit % 8);
+            bloom[1 + bit / 8] |= 1 << (bit % 8);
         }
-        signature
+        bloom
     }
 }
 
@@ -94,25 +100,26 @@ fn bits_of(gram: Gram, probes: u8, bytes: usize) -> impl Iterator<Item = usize> 
     })
 }
 
-fn may_have(signature: &[u8], gram: Gram) -> bool {
-    let Some((&probes, bits)) = signature.split_first() else { return true };
+fn may_have(bloom: &[u8], gram: Gram) -> bool {
+    let Some((&probes, bits)) = bloom.split_first() else { return true };
     bits_of(gram, probes, bits.len())
         .all(|bit| bits.get(bit / 8).is_none_or(|byte| byte >> (bit % 8) & 1 == 1))
 }
 
-pub struct Sieve(Condition<Vec<Gram>>);
+/// The grams that a Bloom filter must contain if its text matches a pattern.
+pub struct BloomQuery(Condition<Vec<Gram>>);
 
-impl Sieve {
-    /// None where any line may match.
-    pub fn of(pattern: &str) -> Option<Sieve> {
+impl BloomQuery {
+    /// Returns `None` if any line may match.
+    pub fn of(pattern: &str) -> Option<BloomQuery> {
         let grams = |text: String| {
             Some(Vec::from_iter(grams_of(&folded(&text)))).filter(|grams| !grams.is_empty())
         };
-        Condition::of(pattern, fold, &grams).map(Sieve)
+        Condition::of(pattern, fold, &grams).map(BloomQuery)
     }
 
-    pub fn admits(&self, signature: &[u8]) -> bool {
-        self.0.holds(&|grams| grams.iter().all(|&gram| may_have(signature, gram)))
+    pub fn may_match(&self, bloom: &[u8]) -> bool {
+        self.0.holds(&|grams| grams.iter().all(|&gram| may_have(bloom, gram)))
     }
 }
 
@@ -120,10 +127,11 @@ impl Sieve {
 mod tests {
     use super::*;
 
-    fn admits(pattern: &str, line: &str) -> bool {
-        let mut grams = Grams::default();
+    fn may_match(pattern: &str, line: &str) -> bool {
+        let mut grams = GramSet::default();
         grams.add(line);
-        Sieve::of(pattern).is_none_or(|sieve| sieve.admits(&grams.into_signature(10_000)))
+        BloomQuery::of(pattern)
+            .is_none_or(|query| query.may_match(&grams.into_bloom_filter(10_000)))
     }
 
     #[test]
@@ -145,9 +153,9 @@ mod tests {
             "[Ff]ailed|refused",
             "(again)+",
         ] {
-            assert!(!admits(pattern, line), "{pattern}");
+            assert!(!may_match(pattern, line), "{pattern}");
         }
-        assert!(Sieve::of("a.c|word").is_none() && Sieve::of("word").is_some());
+        assert!(BloomQuery::of("a.c|word").is_none() && BloomQuery::of("word").is_some());
     }
 
     #[test]
@@ -159,13 +167,13 @@ mod tests {
         ];
         let (mut rng, mut matches) = (fastrand::Rng::with_seed(16), 0);
         for _ in 0..4000 {
-            let mut pieces: Vec<&str> =
+            let mut chunks: Vec<&str> =
                 (0..rng.usize(2..9)).map(|_| atoms[rng.usize(..atoms.len())]).collect();
-            let line = pieces.concat();
+            let line = chunks.concat();
             for _ in 0..rng.usize(..4) {
-                pieces.insert(rng.usize(..=pieces.len()), marks[rng.usize(..marks.len())]);
+                chunks.insert(rng.usize(..=chunks.len()), marks[rng.usize(..marks.len())]);
             }
-            let pattern = pieces.concat();
+            let pattern = chunks.concat();
             let Ok(regex) = tlog_terminal::lines::hits::pattern(&pattern, rng.bool(), false) else {
                 continue;
             };
@@ -178,7 +186,7 @@ mod tests {
             ];
             for line in variants.iter().filter(|line| regex.is_match(line)) {
                 matches += 1;
-                assert!(admits(&pattern, line), "{pattern:?} on {line:?}");
+                assert!(may_match(&pattern, line), "{pattern:?} on {line:?}");
             }
         }
         assert!(matches > 4000, "{matches}");

@@ -1,4 +1,6 @@
-//! The text as it was seen, and the commands, as documents for a cluster.
+//! Turns messages into documents of screen text and commands, which `tlog ship` sends to a cluster.
+//!
+//! A search of the cluster uses these documents to skip the recordings that cannot match.
 
 mod documents;
 
@@ -7,7 +9,7 @@ pub use documents::Document;
 use crate::parallel::{Job, Worker};
 use crate::search::{Query, Subject};
 use anyhow::Result;
-use documents::Transcribing;
+use documents::DocumentScanner;
 use regex::Regex;
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -15,14 +17,15 @@ use tlog_store::assembler::{Assembler, Step};
 use tlog_store::entry::Item;
 use tlog_store::monitor::Monitor;
 
-/// The same messages give the same documents, so a recording can be begun again at any time.
+/// A converter from messages to documents. The same messages always give the same documents, so a
+/// recording can be transcribed again at any time.
 pub struct Transcriber {
     assembler: Assembler,
-    progress: Progress,
+    state: TranscriberState,
 }
 
-struct Progress {
-    worker: Worker<Transcribing>,
+struct TranscriberState {
+    worker: Worker<DocumentScanner>,
     documents: Vec<Document>,
     unfinished: HashSet<String>,
     seal_warnings: Vec<String>,
@@ -31,45 +34,47 @@ struct Progress {
 impl Transcriber {
     pub fn new() -> Result<Transcriber> {
         let worker = Worker::new(Query::new(Regex::new("")?, Subject::Entered), Monitor::default());
-        let progress = Progress {
+        let state = TranscriberState {
             worker,
             documents: Vec::new(),
             unfinished: HashSet::new(),
             seal_warnings: Vec::new(),
         };
-        Ok(Transcriber { assembler: Assembler::default(), progress })
+        Ok(Transcriber { assembler: Assembler::default(), state })
     }
 
+    /// Takes the next item of the source, and returns the documents that it completes.
     pub fn push(&mut self, item: Item) -> Result<Vec<Document>> {
-        self.assembler.push(item, &mut |step| self.progress.take(step))?;
-        Ok(std::mem::take(&mut self.progress.documents))
+        self.assembler.push(item, &mut |step| self.state.take(step))?;
+        Ok(std::mem::take(&mut self.state.documents))
     }
 
-    /// About the recordings that have ended with a failed seal since the last call.
+    /// Returns a warning for each recording that has ended with a failed seal since the last call.
     pub fn take_seal_warnings(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.progress.seal_warnings)
+        std::mem::take(&mut self.state.seal_warnings)
     }
 
-    /// The recordings of which it may be holding a line back.
+    /// The IDs of the recordings that have not ended. Some of their lines may not be in a document
+    /// yet.
     pub fn unfinished(&self) -> impl Iterator<Item = &String> {
-        self.progress.unfinished.iter()
+        self.state.unfinished.iter()
     }
 
-    /// Ends each recording where it stands.
+    /// Ends all recordings, and returns their remaining documents.
     pub fn finish(mut self) -> Result<Vec<Document>> {
-        self.assembler.finish(&mut |step| self.progress.take(step))?;
-        Ok(self.progress.documents)
+        self.assembler.finish(&mut |step| self.state.take(step))?;
+        Ok(self.state.documents)
     }
 }
 
-impl Progress {
+impl TranscriberState {
     fn take(&mut self, step: Step) -> Result<()> {
         let jobs = match step {
             Step::Message(recording, entry) => {
                 let begin =
                     (recording.messages == 1).then(|| Job::Begin(Arc::new(recording.clone())));
                 self.unfinished.extend(begin.is_some().then(|| recording.id.clone()));
-                // As it is shipped.
+                // The size of the message as it is shipped.
                 let size = entry.message.to_json().len() + 1;
                 begin
                     .into_iter()
@@ -78,7 +83,8 @@ impl Progress {
             }
             Step::Finished(recording) => {
                 self.unfinished.remove(&recording.id);
-                // A gap may only mean that it was not given the recording from its beginning.
+                // A gap may only mean that the transcriber did not get the recording's first
+                // messages.
                 self.seal_warnings
                     .extend(recording.seal_warning().filter(|_| recording.missing == 0));
                 vec![Job::End(Arc::new(recording.clone()))]

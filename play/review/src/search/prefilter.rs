@@ -1,4 +1,4 @@
-//! A pattern's literal text, as a query for the documents that may hold a match.
+//! Builds the cluster query that finds the recordings in which a pattern may match.
 
 use super::{Query, Subject};
 use crate::literals::Condition;
@@ -6,15 +6,15 @@ use serde_json::{Value, json};
 use tlog_store::reader::elasticsearch::seen::{Sieve, Wanted};
 
 /// Stands for the code that turns messages into lines.
-pub const EMULATOR: &str = env!("TLOG_EMULATOR_DIGEST");
-/// As the mapping has it.
+pub const EMULATOR_VERSION: &str = env!("TLOG_EMULATOR_DIGEST");
+/// The length of a gram in the index's mapping.
 const GRAM_LENGTH: usize = 4;
-/// Of a longer text, so many characters are asked for.
-const LONGEST: usize = 32;
-/// Servers take 1,024 clauses, and each run of characters is one.
+/// Only this many characters of a longer literal are used.
+const MAX_LITERAL_LENGTH: usize = 32;
+/// Servers accept 1,024 clauses, and each gram is one clause.
 const MAX_GRAMS: usize = 900;
 
-/// No more than the server folds.
+/// Folds case only for the characters that the server folds too.
 fn fold(character: char) -> char {
     let mut lower = character.to_lowercase();
     lower.next().filter(|_| lower.len() == 0 && character < '\u{500}').unwrap_or(character)
@@ -34,28 +34,33 @@ fn clause(condition: &Condition<String>, field: &str, grams: &mut usize) -> Valu
     }
 }
 
-/// None where every recording may match.
-pub fn of(query: &Query) -> Option<Sieve> {
-    // Each has `started_with`, since a search that finds nothing says whether a command would match.
+/// Returns `None` if every recording may match.
+pub fn for_query(query: &Query) -> Option<Sieve> {
+    // Every list has `started_with`, because a search without hits reports whether a starting
+    // command matches.
     let fields: &[&str] = match query.subject {
-        Subject::Entered => return Some(Sieve { emulator: EMULATOR, wanted: Wanted::Command }),
+        Subject::Entered => {
+            return Some(Sieve { emulator: EMULATOR_VERSION, wanted: Wanted::Command });
+        }
         Subject::All => &["text", "typed", "started_with"],
         Subject::Screen => &["text", "started_with"],
         Subject::Input => &["typed", "started_with"],
         Subject::Command => &["started_with"],
     };
     let leaf = |text: String| {
-        (text.chars().count() >= GRAM_LENGTH).then(|| text.chars().take(LONGEST).collect())
+        (text.chars().count() >= GRAM_LENGTH)
+            .then(|| text.chars().take(MAX_LITERAL_LENGTH).collect())
     };
     let (condition, mut grams) = (Condition::of(query.pattern.as_str(), fold, &leaf)?, 0);
     let either = Vec::from_iter(fields.iter().map(|field| clause(&condition, field, &mut grams)));
     (grams <= MAX_GRAMS).then(|| Sieve {
-        emulator: EMULATOR,
+        emulator: EMULATOR_VERSION,
         wanted: Wanted::Text(json!({"bool": {"should": either}})),
     })
 }
 
-/// It leaves only the recordings whose text is lacking.
-pub fn sieve_for_nothing() -> Sieve {
-    Sieve { emulator: EMULATOR, wanted: Wanted::Text(json!({"match_none": {}})) }
+/// A prefilter that matches no text. Only the recordings whose screen text is missing or outdated
+/// pass it.
+pub fn match_nothing_prefilter() -> Sieve {
+    Sieve { emulator: EMULATOR_VERSION, wanted: Wanted::Text(json!({"match_none": {}})) }
 }

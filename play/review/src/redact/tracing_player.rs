@@ -1,4 +1,4 @@
-//! Plays a recording, and shows all of its text with the offsets that it came from.
+//! Plays a recording, and reports all of its text with the offset that each byte came from.
 
 use crate::timeline::Timeline;
 use serde::{Deserialize, Serialize};
@@ -11,41 +11,44 @@ use tlog_terminal::screen::{Stamp, Tracer};
 use tlog_terminal::screen_event::ScreenEvent;
 use tlog_terminal::traced::Inspector;
 
-/// Milliseconds after which a picture is taken to be whole.
+/// After this many milliseconds without output, the screen counts as completely drawn.
 const PAUSE: u64 = 50;
 
-/// Offsets count the bytes of input and output together, in the order of the messages.
+/// A player that traces text back to offsets. An offset counts the bytes of input and output
+/// together, in the order of the messages.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Playthrough {
+pub struct TracingPlayer {
     pub tracer: Tracer,
     keys: TracedKeys,
     timeline: Timeline,
     offset: u64,
     last_output: u64,
     /// There has been output since the last key.
-    is_answering: bool,
+    has_output_since_key: bool,
 }
 
+/// A receiver of a `TracingPlayer`'s text, input and times.
 pub trait Observer: Inspector {
     /// What comes next happens at this position.
-    fn reach(&mut self, pos: u64);
+    fn advance_to(&mut self, pos: u64);
 
+    /// These bytes were typed.
     fn input(&mut self, _bytes: &[u8], _offsets: Range<u64>) {}
 
     /// The next line is typed after this text.
     fn prompt(&mut self, _text: &[u8]) {}
 
-    /// That line has ended.
+    /// The typed line has ended.
     fn enter(&mut self) {}
 
-    /// From here on, lines are not known as they were seen.
+    /// Emulation has stopped, so the screen text of this output is unknown.
     fn lose_screen(&mut self, _offsets: Range<u64>) {}
 }
 
 impl<A: Observer, B: Observer> Observer for (&mut A, &mut B) {
-    fn reach(&mut self, pos: u64) {
-        self.0.reach(pos);
-        self.1.reach(pos);
+    fn advance_to(&mut self, pos: u64) {
+        self.0.advance_to(pos);
+        self.1.advance_to(pos);
     }
 
     fn input(&mut self, bytes: &[u8], offsets: Range<u64>) {
@@ -69,7 +72,7 @@ impl<A: Observer, B: Observer> Observer for (&mut A, &mut B) {
     }
 }
 
-impl Playthrough {
+impl TracingPlayer {
     pub fn message(
         &mut self,
         recording: &Recording,
@@ -77,11 +80,11 @@ impl Playthrough {
         observer: &mut impl Observer,
     ) {
         let mut timeline = std::mem::take(&mut self.timeline);
-        let Ok(()) = timeline.of::<Infallible>(recording, message, &mut |at, event| {
+        let Ok(()) = timeline.for_each_event::<Infallible>(recording, message, &mut |at, event| {
             if at.pos >= self.last_output + PAUSE {
                 self.tracer.pause(observer);
             }
-            observer.reach(at.pos);
+            observer.advance_to(at.pos);
             match event {
                 ScreenEvent::Output(bytes) => self.output(at.pos, bytes, observer),
                 ScreenEvent::Input(bytes) => self.input(bytes, observer),
@@ -113,7 +116,7 @@ impl Playthrough {
     fn output(&mut self, pos: u64, bytes: &[u8], observer: &mut impl Observer) {
         let offsets = self.take_offsets(bytes);
         self.tracer.feed(Stamp { offset: offsets.start, pos }, bytes, observer);
-        (self.last_output, self.is_answering) = (pos, true);
+        (self.last_output, self.has_output_since_key) = (pos, true);
         if self.tracer.has_given_up() {
             observer.lose_screen(offsets);
         }
@@ -121,7 +124,7 @@ impl Playthrough {
 
     fn input(&mut self, bytes: &[u8], observer: &mut impl Observer) {
         let offsets = self.take_offsets(bytes);
-        if std::mem::take(&mut self.is_answering) && self.keys.is_at_start() {
+        if std::mem::take(&mut self.has_output_since_key) && self.keys.is_at_start() {
             observer.prompt(&self.tracer.text_before_cursor());
         }
         observer.input(bytes, offsets.clone());

@@ -1,8 +1,8 @@
-//! Takes one recording from a source to a format.
+//! Reads one recording from a source, and feeds it to a format's writer.
 
 use super::{Clip, Export, Format, Options};
 use crate::bound::{Bound, past_the_end};
-use crate::redact::{Kept, Redaction, Rules, Tally};
+use crate::redact::{Redaction, ReplayItem, Rules, SecretCounts};
 use crate::timeline::{Timeline, cut_short_warning};
 use anyhow::{Result, ensure};
 use std::io::Write;
@@ -20,18 +20,19 @@ use tlog_terminal::screen_event::ScreenEvent;
 
 const HOUR: u64 = 3_600_000;
 
+/// The user's choices for an export.
 pub struct Request<'a> {
     pub format: Format,
     pub from: Option<Bound>,
     pub to: Option<Bound>,
     pub timestamps: bool,
     pub folds: bool,
-    /// Raw bytes are then cut down to what draws.
+    /// The output goes to a terminal, so raw output keeps only the sequences that draw.
     pub is_for_terminal: bool,
     pub audit_log: &'a AuditLog,
 }
 
-/// Gives the recording that was written.
+/// Writes one recording to `out`, and returns that recording.
 pub fn export(
     source: &mut Source,
     filter: &Filter,
@@ -39,27 +40,28 @@ pub fn export(
     monitor: &Monitor,
     out: &mut dyn Write,
 ) -> Result<Found<Recording>> {
-    let mut writing = None;
+    let mut exporter = None;
     let found = source.read_one(filter, OneReading::WHOLE, monitor, &mut |step| {
         monitor.see(&step);
-        if let (None, Some(recording)) = (&writing, step.recording()) {
-            writing = Some(Writing::begin(request, recording)?);
+        if let (None, Some(recording)) = (&exporter, step.recording()) {
+            exporter = Some(Exporter::begin(request, recording)?);
         }
-        if let Some(writing) = &mut writing
+        if let Some(exporter) = &mut exporter
             && !step.is_damage_elsewhere()
         {
-            writing.take(step, monitor, out)?;
+            exporter.take(step, monitor, out)?;
         }
         Ok(Flow::Continue)
     })?;
-    if let (Ok(recording), Some(writing)) = (&found, writing) {
-        writing.finish_with_log(recording, monitor, out)?;
+    if let (Ok(recording), Some(exporter)) = (&found, exporter) {
+        exporter.finish_with_log(recording, monitor, out)?;
         monitor.cover([recording], source.checks());
     }
     Ok(found)
 }
 
-/// Writes nothing until all has been read. Gives how many secrets the whole recording has.
+/// Like `export`, but hides secrets. It writes nothing until the whole recording is read. Returns
+/// the number of secrets in the whole recording.
 pub fn export_redacted(
     source: &mut Source,
     filter: &Filter,
@@ -67,7 +69,7 @@ pub fn export_redacted(
     rules: &Rules,
     monitor: &Monitor,
     out: &mut dyn Write,
-) -> Result<Found<Tally>> {
+) -> Result<Found<SecretCounts>> {
     let mut redaction = None;
     let found = source.read_one(filter, OneReading::WHOLE, monitor, &mut |step| {
         monitor.see(&step);
@@ -101,22 +103,23 @@ pub fn export_redacted(
         note.extend(seal.key().map(|key| format!(", key {key}")));
     }
     let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
-    let mut writing = Writing::begin(request, recording)?;
-    redacted.replay(monitor, &mut |kept| match kept {
-        Kept::Gap(what) => writing.gap(what, out),
-        Kept::Message(message) => {
+    let mut exporter = Exporter::begin(request, recording)?;
+    redacted.replay(monitor, &mut |item| match item {
+        ReplayItem::Gap(what) => exporter.gap(what, out),
+        ReplayItem::Message(message) => {
             let json = message.to_json();
-            writing.message(recording, &Entry::new(message, &json, place.clone()), monitor, out)
+            exporter.message(recording, &Entry::new(message, &json, place.clone()), monitor, out)
         }
     })?;
-    writing.check_end(recording, monitor)?;
-    redacted.activity.iter().try_for_each(|event| writing.activity(event, out))?;
-    writing.finish(recording, monitor, out)?;
+    exporter.check_end(recording, monitor)?;
+    redacted.activity.iter().try_for_each(|event| exporter.activity(event, out))?;
+    exporter.finish(recording, monitor, out)?;
     Ok(Ok(redacted.tally))
 }
 
 impl Request<'_> {
-    /// Activity that was asked for must be had; otherwise it is taken in where it is there.
+    /// Whether the export includes audit events. It does if the user asked for them, or if the log
+    /// is available.
     fn has_activity(&self, recording: &Recording) -> bool {
         let log = self.audit_log;
         matches!(self.format, Format::Html | Format::Commands)
@@ -144,7 +147,7 @@ impl Request<'_> {
         }
     }
 
-    /// Whether the clip is in the recording, whose length must be known.
+    /// Fails if the clip is not in the recording. The recording's length must be known.
     pub fn check(&self, recording: &Recording) -> Result<()> {
         ensure!(
             self.clip(recording)?.from <= recording.length,
@@ -164,7 +167,8 @@ impl Request<'_> {
     }
 }
 
-struct Writing<'a> {
+/// An export in progress. It applies the clip, and passes events to the format's writer.
+struct Exporter<'a> {
     request: &'a Request<'a>,
     export: Box<dyn Export>,
     clip: Clip,
@@ -173,10 +177,10 @@ struct Writing<'a> {
     is_cut_short: bool,
     has_marked_seal: bool,
     /// How many more bytes of the clip's last millisecond belong to it.
-    room: u64,
+    bytes_left: u64,
 }
 
-impl<'a> Writing<'a> {
+impl<'a> Exporter<'a> {
     fn begin(request: &'a Request, recording: &Recording) -> Result<Self> {
         let clip = request.clip(recording)?;
         let options = Options {
@@ -186,7 +190,7 @@ impl<'a> Writing<'a> {
             is_terminal: request.is_for_terminal,
             has_activity: request.has_activity(recording),
         };
-        Ok(Writing {
+        Ok(Exporter {
             request,
             export: request.format.begin(recording, options),
             clip,
@@ -194,7 +198,11 @@ impl<'a> Writing<'a> {
             has_left_out_fields: false,
             is_cut_short: false,
             has_marked_seal: false,
-            room: if let Some(Bound::Within(_, bytes)) = request.to { bytes } else { u64::MAX },
+            bytes_left: if let Some(Bound::Within(_, bytes)) = request.to {
+                bytes
+            } else {
+                u64::MAX
+            },
         })
     }
 
@@ -227,15 +235,15 @@ impl<'a> Writing<'a> {
             self.export.seal_failure(pos, "SEAL FAILED: what follows may be forged", out)?;
         }
         self.export.message(recording, entry, out)?;
-        self.timeline.of(recording, &entry.message, &mut |at, mut event| {
-            if at.pos > self.clip.to || at.pos == self.clip.to && self.room == 0 {
+        self.timeline.for_each_event(recording, &entry.message, &mut |at, mut event| {
+            if at.pos > self.clip.to || at.pos == self.clip.to && self.bytes_left == 0 {
                 return Ok(());
             }
             if at.pos == self.clip.to {
                 if let ScreenEvent::Output(bytes) = &mut event {
-                    *bytes = &bytes[..self.room.min(bytes.len() as u64) as usize];
+                    *bytes = &bytes[..self.bytes_left.min(bytes.len() as u64) as usize];
                 }
-                self.room -= event.span();
+                self.bytes_left -= event.span();
             }
             self.export.event(at, event, out)?;
             let has_ended =

@@ -1,10 +1,10 @@
-//! The secrets that patterns find in one recording, and the bytes that drew them there.
+//! The first pass: finds one recording's secrets, and marks the bytes that produced them.
 
-use super::key_blocks::{KeyBlocks, Part};
-use super::known::{Known, MAX_SIZE, PIECE};
+use super::key_blocks::{KeyBlocks, KeyPart};
+use super::known_secrets::{FRAGMENT_LENGTH, KnownSecrets, MAX_SIZE};
 use super::marks::Marks;
 use super::patterns::{Match, PASSWORD, PRIVATE_KEY, Patterns};
-use super::playthrough::Observer;
+use super::tracing_player::Observer;
 use foldhash::{HashMap, HashSet};
 use regex::bytes::Regex;
 use serde::{Deserialize, Serialize};
@@ -15,40 +15,46 @@ use tlog_terminal::traced::{Inspector, NOWHERE, Traced, View};
 
 /// Bytes of its line that are kept on either side of a secret.
 const CONTEXT: usize = 100;
-/// A value that was typed and then changed is known elsewhere only from this length on.
-const LEAST_DRAFT: usize = 8;
-/// Two secrets do not begin with the same one of this length.
-const LEAST_WHOLE: usize = 12;
-const KEY_PIECE: usize = 8;
+/// A draft is a value that was typed and then edited. It is hidden elsewhere only if it has this
+/// length.
+const MIN_DRAFT_LENGTH: usize = 8;
+/// If a value begins with another secret of at least this length, the two count as one secret.
+const MIN_WHOLE_LENGTH: usize = 12;
+const KEY_FRAGMENT_LENGTH: usize = 8;
 
 static PASSWORD_PROMPT: LazyLock<Option<Regex>> =
     LazyLock::new(|| Regex::new(r"(?i-u)(passw(or)?d|passphrase|passcode)[^:]*: ?$").ok());
 
+/// A secret that was found, with its kind and position.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Secret {
     pub kind: String,
     pub pos: u64,
     value: Vec<u8>,
     is_doubtful: bool,
-    /// A part of its line, without what patterns found there.
+    /// The text around the secret, with all matches masked.
     pub line: Vec<u8>,
 }
 
+/// The state of the first pass: the secrets so far, and the offsets to hide.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Findings {
+pub struct DetectedSecrets {
     pub marks: Marks,
     secrets: Vec<Secret>,
-    /// Which secret a byte begins, since a line is seen in every state that it has had.
+    /// The index of the secret that begins at each offset. A line is inspected in every state, so
+    /// the same secret is found many times.
     by_origin: HashMap<u64, usize>,
     values: HashSet<Vec<u8>>,
-    /// What is to be hidden and is no secret of its own: drafts, and a key's further lines.
+    /// Text that is hidden but not counted as a secret: drafts, and the further lines of a private
+    /// key.
     parts: HashSet<Vec<u8>>,
     wrapped_ends: HashSet<Vec<u8>>,
     size: usize,
     shown_keys: KeyBlocks,
     typed_keys: KeyBlocks,
-    /// Hashes of the pieces of keys, by which one is known when it is wrapped or cut in another way.
-    key_pieces: HashSet<u64>,
+    /// Hashes of the fragments of private keys. They identify a key that is shown again with other
+    /// line breaks.
+    key_fragments: HashSet<u64>,
     is_key_counted: bool,
     /// The prompt, if the line that is being typed is a password.
     password_prompt: Option<Vec<u8>>,
@@ -56,33 +62,35 @@ pub struct Findings {
     drawn_at: u64,
 }
 
-pub struct Finder<'a> {
-    pub findings: &'a mut Findings,
+/// The observer that runs the first pass.
+pub struct SecretDetector<'a> {
+    pub detected: &'a mut DetectedSecrets,
     pub patterns: &'a Patterns,
 }
 
-impl Findings {
-    /// Each once, in the order of their first showing.
+impl DetectedSecrets {
+    /// Returns each secret once, in the order of first appearance.
     pub fn secrets(&self) -> Vec<Secret> {
         let mut sorted = Vec::from_iter(&self.secrets);
         sorted.sort_by(|one, other| one.value.cmp(&other.value).then(other.pos.cmp(&one.pos)));
-        // The beginning of another is that one, half typed or half drawn; and what follows a whole one
-        // is from the next row.
+        // A prefix of another secret is that secret, half typed or half drawn. Extra text after a
+        // whole secret comes from the next row.
         let (mut secrets, mut root) = (Vec::<Secret>::new(), None::<&[u8]>);
         for secret in sorted {
             if root.is_some_and(|root| secret.value.starts_with(root)) {
                 continue;
             }
             secrets.pop_if(|last| secret.value.starts_with(&last.value));
-            root = Some(&secret.value[..]).filter(|value| value.len() >= LEAST_WHOLE);
+            root = Some(&secret.value[..]).filter(|value| value.len() >= MIN_WHOLE_LENGTH);
             secrets.push(secret.clone());
         }
         secrets.sort_by_key(|secret| secret.pos);
         secrets
     }
 
-    pub fn known(&self) -> Option<Known> {
-        let mut known = Known::default();
+    /// Returns the lookup tables for the second pass, or `None` if no secret was found.
+    pub fn known(&self) -> Option<KnownSecrets> {
+        let mut known = KnownSecrets::default();
         let values = self
             .secrets
             .iter()
@@ -94,7 +102,8 @@ impl Findings {
         (self.size > 0).then_some(known)
     }
 
-    /// Further secrets are hidden where a pattern matches, but are not counted or known elsewhere.
+    /// Whether the memory limit is reached. Further secrets are hidden only where a pattern
+    /// matches, and are not counted.
     pub fn is_full(&self) -> bool {
         self.size > MAX_SIZE
     }
@@ -106,10 +115,12 @@ impl Findings {
         is_new
     }
 
-    /// Keys of one kind begin alike, so it takes half a line to tell.
+    /// Private keys of one kind begin alike, so a key is new only if half of the line is new.
     fn is_of_new_key(&mut self, line: &[u8]) -> bool {
-        let pieces = line.windows(KEY_PIECE).take(if self.is_full() { 0 } else { usize::MAX });
-        2 * pieces.filter(|piece| self.key_pieces.insert(stable_hash(piece))).count() > line.len()
+        let fragments =
+            line.windows(KEY_FRAGMENT_LENGTH).take(if self.is_full() { 0 } else { usize::MAX });
+        2 * fragments.filter(|fragment| self.key_fragments.insert(stable_hash(fragment))).count()
+            > line.len()
     }
 
     fn add(&mut self, origin: u64, secret: Secret) {
@@ -124,7 +135,7 @@ impl Findings {
         if !self.secrets[index].value.starts_with(&secret.value) {
             let Secret { value: draft, is_doubtful, .. } =
                 std::mem::replace(&mut self.secrets[index], secret);
-            if draft.len() >= LEAST_DRAFT
+            if draft.len() >= MIN_DRAFT_LENGTH
                 && !is_doubtful
                 && !self.secrets[index].value.starts_with(&draft)
             {
@@ -134,10 +145,10 @@ impl Findings {
     }
 }
 
-impl Finder<'_> {
-    /// Of a command line, or anything else that was on no screen.
+impl SecretDetector<'_> {
+    /// Inspects text that was not on the screen, such as the starting command.
     pub fn text(&mut self, pos: u64, text: &str) {
-        self.findings.now = pos;
+        self.detected.now = pos;
         for line in text.lines() {
             let traced = Traced {
                 text: line.into(),
@@ -153,16 +164,16 @@ impl Finder<'_> {
         found.iter().for_each(|one| masked[one.range.clone()].fill(b'*'));
         let mut counted = Marks::default();
         for Match { kind, range, is_doubtful } in found {
-            self.findings.marks.add_each(&traced.origins[range.clone()]);
+            self.detected.marks.add_each(&traced.origins[range.clone()]);
             let (value, wide) = (&traced.text[range.clone()], range.start as u64..range.end as u64);
             if let Some(&joint) = traced.joints.iter().rfind(|joint| range.contains(joint))
-                && range.end - joint < PIECE
+                && range.end - joint < FRAGMENT_LENGTH
             {
-                self.findings.wrapped_ends.insert(traced.text[joint..range.end].into());
+                self.detected.wrapped_ends.insert(traced.text[joint..range.end].into());
             }
             if counted.touches(wide.clone()) {
                 if !is_doubtful {
-                    self.findings.add_part(value);
+                    self.detected.add_part(value);
                 }
                 continue;
             }
@@ -174,23 +185,23 @@ impl Finder<'_> {
                 is_doubtful: *is_doubtful,
                 line: around(&masked, range),
             };
-            self.findings.add(traced.origins[range.start], secret);
+            self.detected.add(traced.origins[range.start], secret);
         }
     }
 
-    fn take_key_part(&mut self, part: Part, pos: u64) {
-        let findings = &mut *self.findings;
-        let (Part::Armor(traced) | Part::Body(traced)) = &part;
-        let is_new = findings.is_of_new_key(&traced.text) && !findings.marks.has(traced.origins[0]);
-        findings.marks.add_each(&traced.origins);
+    fn take_key_part(&mut self, part: KeyPart, pos: u64) {
+        let detected = &mut *self.detected;
+        let (KeyPart::Armor(traced) | KeyPart::Body(traced)) = &part;
+        let is_new = detected.is_of_new_key(&traced.text) && !detected.marks.has(traced.origins[0]);
+        detected.marks.add_each(&traced.origins);
         match part {
-            Part::Armor(_) => findings.is_key_counted = false,
-            Part::Body(Traced { text, .. }) => {
-                if findings.add_part(&text)
+            KeyPart::Armor(_) => detected.is_key_counted = false,
+            KeyPart::Body(Traced { text, .. }) => {
+                if detected.add_part(&text)
                     && is_new
-                    && !std::mem::replace(&mut findings.is_key_counted, true)
+                    && !std::mem::replace(&mut detected.is_key_counted, true)
                 {
-                    findings.secrets.push(Secret {
+                    detected.secrets.push(Secret {
                         kind: PRIVATE_KEY.into(),
                         pos,
                         value: text,
@@ -215,18 +226,18 @@ fn clipboard(text: &[u8]) -> Option<Range<usize>> {
     Some(start..text.len()).filter(|range| range.len() >= 4 && text[start] != b'*')
 }
 
-impl Inspector for Finder<'_> {
+impl Inspector for SecretDetector<'_> {
     fn inspect(&mut self, view: View, traced: &Traced) {
         let is_shown = matches!(view, View::Line { .. } | View::Run);
-        let pos = if is_shown { self.findings.drawn_at } else { self.findings.now };
+        let pos = if is_shown { self.detected.drawn_at } else { self.detected.now };
         if let Some(range) = clipboard(&traced.text).filter(|_| view == View::ControlString) {
-            return self.findings.marks.add_each(&traced.origins[range]);
+            return self.detected.marks.add_each(&traced.origins[range]);
         }
-        if let Some(prompt) = self.findings.password_prompt.as_ref().filter(|_| view == View::Typed)
+        if let Some(prompt) = self.detected.password_prompt.as_ref().filter(|_| view == View::Typed)
             && traced.text.iter().any(|&byte| byte != b'*')
         {
             let line = [&prompt[prompt.len().saturating_sub(CONTEXT)..], b"********"].concat();
-            self.findings.marks.add_each(&traced.origins);
+            self.detected.marks.add_each(&traced.origins);
             let secret = Secret {
                 kind: PASSWORD.into(),
                 pos,
@@ -234,37 +245,37 @@ impl Inspector for Finder<'_> {
                 is_doubtful: false,
                 line,
             };
-            return self.findings.add(traced.origins[0], secret);
+            return self.detected.add(traced.origins[0], secret);
         }
         let found = self.patterns.find(&traced.text);
         if !found.is_empty() {
             self.take(&found, traced, pos);
         }
         let blocks =
-            if is_shown { &mut self.findings.shown_keys } else { &mut self.findings.typed_keys };
-        for part in blocks.see(traced) {
+            if is_shown { &mut self.detected.shown_keys } else { &mut self.detected.typed_keys };
+        for part in blocks.feed(traced) {
             // A key on one line has been counted by its pattern.
-            self.findings.is_key_counted |= found.iter().any(|one| one.kind == PRIVATE_KEY);
+            self.detected.is_key_counted |= found.iter().any(|one| one.kind == PRIVATE_KEY);
             self.take_key_part(part, pos);
         }
     }
 
     fn printed(&mut self, _: &[u8], _: u64) {
-        self.findings.drawn_at = self.findings.now;
+        self.detected.drawn_at = self.detected.now;
     }
 }
 
-impl Observer for Finder<'_> {
-    fn reach(&mut self, pos: u64) {
-        self.findings.now = pos;
+impl Observer for SecretDetector<'_> {
+    fn advance_to(&mut self, pos: u64) {
+        self.detected.now = pos;
     }
 
     fn prompt(&mut self, text: &[u8]) {
         let asks = PASSWORD_PROMPT.as_ref().is_some_and(|prompt| prompt.is_match(text));
-        self.findings.password_prompt = asks.then(|| text.into());
+        self.detected.password_prompt = asks.then(|| text.into());
     }
 
     fn enter(&mut self) {
-        self.findings.password_prompt = None;
+        self.detected.password_prompt = None;
     }
 }

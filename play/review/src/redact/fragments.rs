@@ -1,33 +1,35 @@
-//! Marks the pieces of known secrets wherever else they are, and the keys that drew any of it.
+//! The second pass: marks fragments of known secrets, and the keys whose echo is marked.
 
-use super::known::Known;
+use super::known_secrets::KnownSecrets;
 use super::marks::Marks;
-use super::playthrough::Observer;
+use super::tracing_player::Observer;
 use std::collections::VecDeque;
 use std::ops::Range;
 use tlog_terminal::traced::{Inspector, Traced, View};
 
-/// Milliseconds within which a key's echo comes.
+/// The longest time between a key and its echo, in milliseconds.
 const ECHO_DELAY: u64 = 2000;
 const MAX_UNECHOED: usize = 4096;
-/// So many keys may have had no echo, before one that has.
+/// An echoed byte is compared with this many of the oldest keys that have had no echo.
 const MAX_SKIPPED: usize = 4;
 
-pub struct Pieces<'a> {
-    known: &'a Known,
+/// The observer that runs the second pass.
+pub struct FragmentMarker<'a> {
+    known: &'a KnownSecrets,
     marks: &'a mut Marks,
     now: u64,
-    /// Each key, its offset and its position.
+    /// The keys that wait for an echo, each with its offset and its position.
     unechoed: VecDeque<(u8, u64, u64)>,
     /// The offsets of a key and of its echo.
     echoes: Vec<(u64, u64)>,
 }
 
-impl<'a> Pieces<'a> {
-    pub fn new(known: &'a Known, marks: &'a mut Marks) -> Self {
-        Pieces { known, marks, now: 0, unechoed: VecDeque::new(), echoes: Vec::new() }
+impl<'a> FragmentMarker<'a> {
+    pub fn new(known: &'a KnownSecrets, marks: &'a mut Marks) -> Self {
+        FragmentMarker { known, marks, now: 0, unechoed: VecDeque::new(), echoes: Vec::new() }
     }
 
+    /// Marks each key whose echo is marked.
     pub fn finish(self) {
         for (key, echo) in self.echoes {
             if self.marks.has(echo) {
@@ -37,7 +39,7 @@ impl<'a> Pieces<'a> {
     }
 }
 
-impl Inspector for Pieces<'_> {
+impl Inspector for FragmentMarker<'_> {
     fn inspect(&mut self, view: View, traced: &Traced) {
         for range in self.known.find(&traced.text, view == View::Line { is_at_top: true }) {
             self.marks.add_each(&traced.origins[range]);
@@ -57,14 +59,14 @@ impl Inspector for Pieces<'_> {
     }
 }
 
-impl Observer for Pieces<'_> {
-    fn reach(&mut self, pos: u64) {
+impl Observer for FragmentMarker<'_> {
+    fn advance_to(&mut self, pos: u64) {
         self.now = pos;
         while self.unechoed.pop_front_if(|key| key.2 + ECHO_DELAY < pos).is_some() {}
     }
 
     fn input(&mut self, bytes: &[u8], offsets: Range<u64>) {
-        // An arrow's letters have no echo; a paste is known by its text.
+        // The letters of an escape sequence have no echo. Pasted text is recognized by its content.
         if !bytes.contains(&0x1b) {
             let keys = bytes.iter().zip(offsets).filter(|(byte, _)| !byte.is_ascii_control());
             let room = MAX_UNECHOED - self.unechoed.len();

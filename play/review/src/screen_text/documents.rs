@@ -1,9 +1,9 @@
-//! One recording's documents: one for each message that ends a line, one for each command, and one for
-//! its end.
+//! Builds one recording's documents: one for each message that produces lines, one for each
+//! command, and one for the recording's end.
 
-use crate::all_lines::{AllLines, Origin};
-use crate::parallel::{Job, Scanning};
-use crate::search::{EMULATOR, Query, Scan, SearchResult, is_piped_to_shell};
+use crate::all_lines::{AllLines, LineOrigin};
+use crate::parallel::{Job, Scanner};
+use crate::search::{EMULATOR_VERSION, Query, SearchResult, SearchScanner, is_piped_to_shell};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -15,16 +15,21 @@ use tlog_store::reader::elasticsearch::seen::Receipt;
 use tlog_store::time::position;
 use tlog_terminal::screen::{Line, Screen};
 
+/// A JSON document for the cluster's index of screen text.
 pub struct Document {
+    /// A hash of the content, so that a document that is shipped twice is stored once.
     pub id: String,
+    /// The recording's ID.
     pub recording: String,
+    /// The document's body.
     pub source: Value,
 }
 
+/// The scanner that builds one recording's documents.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Transcribing {
+pub struct DocumentScanner {
     lines: AllLines,
-    finder: Scan,
+    command_scanner: SearchScanner,
     size: u64,
     /// The sum of the messages' `pos`.
     positions: u64,
@@ -32,25 +37,26 @@ pub struct Transcribing {
     commands: u64,
 }
 
+/// The lines of one document, each with a newline after it.
 #[derive(Default)]
-struct Lines {
+struct TextBuffer {
     text: String,
-    /// Where the last one begins, if it was only a glimpse.
-    glimpse: Option<usize>,
+    /// The offset of the last line, if that line was not in its final state.
+    unfinished_line: Option<usize>,
 }
 
-impl Lines {
+impl TextBuffer {
     fn add(&mut self, line: &Line) {
-        // A line that has only grown is there once.
+        // If the new line extends the unfinished one, it replaces that line.
         if let Some(start) = self
-            .glimpse
+            .unfinished_line
             .take()
             .filter(|&start| line.text.starts_with(self.text[start..].trim_end_matches('\n')))
         {
             self.text.truncate(start);
         }
         if !line.text.is_empty() {
-            self.glimpse = (!line.is_final).then_some(self.text.len());
+            self.unfinished_line = (!line.is_final).then_some(self.text.len());
             self.text.extend([line.text, "\n"]);
         }
     }
@@ -58,18 +64,19 @@ impl Lines {
 
 fn document(recording: &Recording, pos: u64, mut source: Value) -> Document {
     let (identity, sender) = (&recording.identity, recording.sender.as_ref());
-    let whose = json!({
+    let identity_fields = json!({
         "recording": recording.id, "host": identity.host, "user": identity.user, "session": identity.session,
         "position": position(pos), "sender_uid": sender.map(|sender| sender.uid),
         "sender_machine": sender.map(|sender| &sender.machine),
     });
     for (name, value) in
-        whose.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+        identity_fields.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
     {
         source[name] = value.clone();
     }
     let id = id_for(source.to_string().as_bytes());
-    // These two depend on the day and on the host's accounts.
+    // These two fields are not part of the ID, because they depend on the day and on the host's
+    // accounts.
     source["@timestamp"] = stamp(recording.time_at(pos)).into();
     if let Some(name) = recording.login_user() {
         source["login_user"] = name.into();
@@ -77,7 +84,7 @@ fn document(recording: &Recording, pos: u64, mut source: Value) -> Document {
     Document { id, recording: recording.id.clone(), source }
 }
 
-/// What a reader needs for the integrity and the coverage of a recording that it does not read.
+/// The facts that a search needs to report the integrity and coverage of a recording that it skips.
 fn short_facts(recording: &Recording) -> Facts {
     let Facts { command, pid, pty, end, is_sealed, redacted, recorder, .. } =
         recording.facts.clone();
@@ -85,31 +92,33 @@ fn short_facts(recording: &Recording) -> Facts {
     Facts { command, pid, pty, end, is_sealed, redacted, recorder, ..Facts::default() }
 }
 
-impl Scanning for Transcribing {
-    type Task = Query;
-    type Found = Document;
+impl Scanner for DocumentScanner {
+    type Config = Query;
+    type Output = Document;
 
     fn screen(&mut self) -> &mut Screen {
         &mut self.lines.screen
     }
 
-    fn work(
+    fn process(
         &mut self,
         job: &Job,
         entered: &Query,
         recording: &Arc<Recording>,
         out: &mut Vec<Document>,
     ) {
-        // Its end is noted with no receipt, so that a search reads it.
+        // An encrypted recording gets only an end document without a receipt, so a search always
+        // reads it.
         if recording.facts.is_encrypted && !matches!(job, Job::End(_)) {
             return;
         }
-        let (mut shown, mut typed, mut commands) = (Lines::default(), Lines::default(), Vec::new());
-        self.lines.work(job, recording, None, &mut |origin, line| match origin {
-            Origin::Shown => shown.add(line),
-            Origin::Typed => typed.add(line),
+        let (mut shown, mut typed, mut commands) =
+            (TextBuffer::default(), TextBuffer::default(), Vec::new());
+        self.lines.process(job, recording, None, &mut |origin, line| match origin {
+            LineOrigin::Shown => shown.add(line),
+            LineOrigin::Typed => typed.add(line),
         });
-        self.finder.work(job, entered, recording, &mut commands);
+        self.command_scanner.process(job, entered, recording, &mut commands);
         for result in commands {
             let SearchResult::Hit(line) = result else { continue };
             self.commands += 1;
@@ -117,8 +126,7 @@ impl Scanning for Transcribing {
             out.push(document(recording, line.pos, source));
         }
         let has_lines = !shown.text.is_empty() || !typed.text.is_empty();
-        let mut source =
-            json!({"kind": "text", "emulator": EMULATOR, "text": shown.text, "typed": typed.text});
+        let mut source = json!({"kind": "text", "emulator": EMULATOR_VERSION, "text": shown.text, "typed": typed.text});
         let pos = match job {
             Job::End(ended) => {
                 (source["kind"], source["started_with"]) =
@@ -150,11 +158,12 @@ impl Scanning for Transcribing {
     }
 }
 
-impl Transcribing {
-    /// None for a recording that a search has to read, if only to say what is wrong with it.
+impl DocumentScanner {
+    /// Returns `None` if a search must read the recording, for example to report what is wrong with
+    /// it.
     fn receipt(&mut self, recording: &Recording) -> Option<Receipt> {
         let is_cut_short =
-            self.lines.screen.budget.ended.or(self.finder.screen().budget.ended).is_some();
+            self.lines.screen.budget.ended.or(self.command_scanner.screen().budget.ended).is_some();
         let is_sound = matches!(recording.status(), Status::Complete | Status::Unfinished);
         (is_sound
             && !is_cut_short
