@@ -1,18 +1,16 @@
-//! Gives the crate digests of the code that decides what an index and a cluster's text hold, so that no
-//! change to it can be forgotten.
+//! Computes `TLOG_CODE_DIGEST`, a digest of the source code that serves as the local index's version.
+//!
+//! Any edit, even of a comment, makes the program ignore an existing index until it is rebuilt. That is
+//! the safe direction. The index is only a cache, so a needless rebuild costs only time, but an
+//! outdated index could hide hits. The index also stores private types of several crates, whose
+//! changes would be easy to miss.
+//!
+//! Text in a cluster is costly to replace, so it has an explicit version: see `src/emulator_version.rs`.
 
 use std::path::Path;
 
-const DIGESTS: [(&str, &[&str]); 2] = [
-    (
-        "TLOG_CODE_DIGEST",
-        &["src", "../store/src", "../terminal/src", "../../shared/src", "../../Cargo.lock"],
-    ),
-    (
-        "TLOG_EMULATOR_DIGEST",
-        &["../terminal/src", "src/screen_text", "src/all_lines.rs", "src/timeline.rs"],
-    ),
-];
+const INPUTS: [&str; 5] =
+    ["src", "../store/src", "../terminal/src", "../../shared/src", "../../Cargo.lock"];
 
 fn add(path: &Path, hasher: &mut crc32fast::Hasher) -> std::io::Result<()> {
     if !path.is_dir() {
@@ -25,13 +23,11 @@ fn add(path: &Path, hasher: &mut crc32fast::Hasher) -> std::io::Result<()> {
 }
 
 fn main() -> std::io::Result<()> {
-    for (name, inputs) in DIGESTS {
-        let mut hasher = crc32fast::Hasher::new();
-        for input in inputs {
-            println!("cargo::rerun-if-changed={input}");
-            add(Path::new(input), &mut hasher)?;
-        }
-        println!("cargo::rustc-env={name}={:08x}", hasher.finalize());
+    let mut hasher = crc32fast::Hasher::new();
+    for input in INPUTS {
+        println!("cargo::rerun-if-changed={input}");
+        add(Path::new(input), &mut hasher)?;
     }
+    println!("cargo::rustc-env=TLOG_CODE_DIGEST={:08x}", hasher.finalize());
     Ok(())
 }

@@ -58,6 +58,7 @@ pub mod bound;
 pub mod command_finder;
 pub mod commands;
 mod compat;
+mod emulator_version;
 pub mod export;
 mod folding;
 pub mod index;
@@ -75,3 +76,6 @@ pub mod verdicts;
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::compat::root::*;
+
+#[cfg(test)]
+mod test_recording;

@@ -76,8 +76,6 @@ pub fn scan_all<S: Scanner, T: Send>(
             batch: Vec::new(),
             size: 0,
             worker: 0,
-            /// While following: the recordings that have had a message since the reader last caught
-            /// up.
             active: Vec::new(),
             failed: HashSet::default(),
         };
@@ -95,7 +93,7 @@ struct Dispatcher {
     batch: Vec<Job>,
     size: usize,
     worker: usize,
-    /// While following: the recordings that have had a message since the last lull.
+    /// While following: the recordings that have had a message since the reader last caught up.
     active: Vec<usize>,
     /// The recordings whose workers know that their seal has failed.
     failed: HashSet<usize>,

@@ -2,8 +2,9 @@
 //! command, and one for the recording's end.
 
 use crate::all_lines::{AllLines, LineOrigin};
+use crate::emulator_version::EMULATOR_VERSION;
 use crate::parallel::{Job, Scanner};
-use crate::search::{EMULATOR_VERSION, Query, SearchResult, SearchScanner, is_piped_to_shell};
+use crate::search::{Query, SearchResult, SearchScanner, is_piped_to_shell};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::sync::Arc;

@@ -96,3 +96,6 @@ impl TranscriberState {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests;

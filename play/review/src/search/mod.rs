@@ -32,7 +32,6 @@ mod secrets;
 mod start;
 
 pub use activity::{search_activity, search_activity_for_secrets};
-pub(crate) use prefilter::EMULATOR_VERSION;
 pub use prefilter::match_nothing_prefilter;
 pub use redacted::search_redacted;
 pub(crate) use scan::SearchScanner;

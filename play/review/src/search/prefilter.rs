@@ -1,12 +1,11 @@
 //! Builds the cluster query that finds the recordings in which a pattern may match.
 
 use super::{Query, Subject};
+use crate::emulator_version::EMULATOR_VERSION;
 use crate::literals::Condition;
 use serde_json::{Value, json};
 use tlog_store::reader::elasticsearch::seen::{Sieve, Wanted};
 
-/// Stands for the code that turns messages into lines.
-pub const EMULATOR_VERSION: &str = env!("TLOG_EMULATOR_DIGEST");
 /// The length of a gram in the index's mapping.
 const GRAM_LENGTH: usize = 4;
 /// Only this many characters of a longer literal are used.
