@@ -229,3 +229,6 @@ impl Redacted {
         })
     }
 }
+
+#[cfg(test)]
+mod tests;
