@@ -218,7 +218,7 @@ pub fn storage() {
     require!("debian-tlog", "vim", "top", "less");
     let session = format!(
         "cd /etc\rls -l --color\rps aux\rdf -h\rcat passwd services\rtop -d 0.3 -n 5\rdpkg -l | head -150\rcd {}\r\
-         git --no-pager log --stat -8\rgrep -rn --color Result rec/src\rvim -u DEFAULTS rec/src/recorder.rs\r\x06\x06\x06jjjjjjjjjj/flush\rnnn:q\r\
+         git --no-pager log --stat -8\rgrep -rn --color Result rec/src\rvim -u DEFAULTS rec/src/recorder/mod.rs\r\x06\x06\x06jjjjjjjjjj/flush\rnnn:q\r\
          less Cargo.toml\r  qls -lR --color play\rexit\r",
         project().display()
     );
