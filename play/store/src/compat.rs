@@ -6,7 +6,6 @@
 
 use crate::assembler::{Assembler, IdCollision, Recording, RecordingKey, Step};
 use crate::entry::{Place, Sink};
-use crate::filter::Filter;
 use crate::format::compression::Compression;
 use crate::format::conversion::Converter;
 use crate::monitor::Monitor;
