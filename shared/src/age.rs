@@ -1,8 +1,8 @@
 //! The parts of the age format (<https://age-encryption.org/v1>) that encrypt a recording's key to
 //! X25519 recipients.
 //!
-//! The `age` crate is not used. It would add 95 crates to the build, five of them to the setuid
-//! program.
+//! The `age` crate is not used. The recorder encrypts, so that crate would add about 100 others to
+//! the setuid program.
 
 use crate::cipher::{Cipher, random};
 use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
