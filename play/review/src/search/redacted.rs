@@ -14,7 +14,7 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
 use tlog_store::source::{Extent, Source};
 
-/// Redacts each recording and searches the result. `filter` must come from `Source::settle`.
+/// Redacts each recording and searches the result. `filter` must come from `Source::resolve`.
 pub fn search_redacted(
     source: &Source,
     filter: &Filter,
