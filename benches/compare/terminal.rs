@@ -4,8 +4,8 @@ use crate::support::{Dir, search_path};
 use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system};
 use std::io::{Read, Write};
 use std::time::Instant;
-use tlog_play::screen::Screen;
 use tlog_shared::Size;
+use tlog_terminal::screen::Screen;
 
 const SIZE: Size = Size { cols: 120, rows: 42 };
 

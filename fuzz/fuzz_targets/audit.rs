@@ -2,8 +2,8 @@
 #![no_main]
 
 use std::io::Write;
-use tlog_activity::{AuditLog, Wanted, export::indented, scan};
-use tlog_play::assembler::Recording;
+use tlog_activity::{AuditLog, LogLocation, export::indented, scan};
+use tlog_store::assembler::Recording;
 use tlog_shared::Identity;
 
 /// A whole call of the recording's, which the bytes go on from; and what the low bytes stand for.
@@ -26,7 +26,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     file.write_all(&FIRST.bytes().chain(spelled.copied()).collect::<Vec<_>>()).unwrap();
     let identity = Identity { session: 7, ..Identity::default() }.into();
     let recording = Recording { identity, start: Some(100_000), length: 10_000, ..Recording::default() };
-    let log = AuditLog::find(Wanted::Files(&[file.path().into()]), Some("/".as_ref()));
+    let log = AuditLog::find(LogLocation::Files(&[file.path().into()]), Some("/".as_ref()));
     // An error is an answer; a panic or a time-out is a fault.
     let _ = scan(&log, &[recording], &Default::default(), &mut |_, event| {
         indented(&event, true);

@@ -1,8 +1,8 @@
 //! Any bytes as a file, cut into any pieces, through the readers and the assembler.
 #![no_main]
 
-use tlog_play::assembler::{Assembler, Step};
-use tlog_play::reader::files::Stream;
+use tlog_store::assembler::{Assembler, Step};
+use tlog_store::reader::files::FileStream;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&piece, file)) = data.split_last() else { return };
@@ -15,7 +15,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         }
         Ok(())
     };
-    let (mut stream, mut assembler) = (Stream::new("fuzz".as_ref()), Assembler::default());
+    let (mut stream, mut assembler) = (FileStream::new("fuzz".as_ref()), Assembler::default());
     let mut sink = |item| assembler.push(item, &mut visit);
     file.chunks(usize::from(piece) * 4 + 1).for_each(|bytes| stream.feed(bytes, &mut sink).unwrap());
     stream.finish(&mut sink).unwrap();

@@ -1,13 +1,13 @@
 //! Any bytes as output, with resizes, through the emulator and what reads its lines.
 #![no_main]
 
-use tlog_play::inline::Sanitizer;
-use tlog_play::screen::{Moment, Screen, Stamp};
-use tlog_play::text::{commands::Commands, typed::TypedLines};
+use tlog_terminal::sanitizer::Sanitizer;
+use tlog_terminal::screen::{Moment, Screen, Stamp};
+use tlog_terminal::lines::{commands::CommandDetector, typed::TypedLines};
 use tlog_shared::Size;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let (mut screen, mut commands, mut typed) = (Screen::default(), Commands::default(), TypedLines::default());
+    let (mut screen, mut commands, mut typed) = (Screen::default(), CommandDetector::default(), TypedLines::default());
     let (mut sanitizer, mut lines) = (Sanitizer::default(), ());
     for (piece, pos) in data.split(|&byte| byte == 0xff).zip((0..).step_by(30)) {
         let at = Stamp { offset: pos * 1000, pos };

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use tlog_shared::access_log::{self, Level, Request};
 use tlog_store::keyring::Keyring;
-use tlog_store::monitor::Exchange;
+use tlog_store::monitor::RequestReport;
 use tlog_store::sender::user_name;
 
 const MAX_LOGGED_IDS: usize = 10;
@@ -148,7 +148,7 @@ pub fn current_user() -> String {
 }
 
 /// Writes a separate log entry for one request to Elasticsearch.
-pub fn log_request(exchange: &Exchange) -> std::io::Result<()> {
+pub fn log_request(exchange: &RequestReport) -> std::io::Result<()> {
     let request = Request {
         kind: exchange.method,
         code: exchange.status.into(),

@@ -4,7 +4,7 @@ use crate::reporter::Reporter;
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
-use tlog_activity::{AuditLog, Wanted};
+use tlog_activity::{AuditLog, LogLocation};
 use tlog_review::bound::Span;
 use tlog_review::redact::{Patterns, Rules};
 use tlog_shared::choice::Choice;
@@ -13,9 +13,9 @@ use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
 use tlog_store::reader::elasticsearch::{Client, Connection};
 use tlog_store::reader::journal::Journal;
-use tlog_store::source::{Part, Source};
+use tlog_store::source::{IfEncrypted, Part, Source};
 use tlog_store::time::{Moment, period};
-use tlog_store::verify::Keys;
+use tlog_store::verify::PublicKeys;
 
 /// The flags that say where to read recordings from.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -100,7 +100,7 @@ impl SourceArgs {
     /// Opens the source without decryption. Encrypted messages are returned as they are stored.
     pub fn open_as_stored(&self, config: &Config, monitor: &Monitor) -> Result<Source> {
         let mut source = self.open_indexed(config, monitor)?;
-        source.give_ciphertext();
+        source.options.if_encrypted = IfEncrypted::Include;
         Ok(source)
     }
 
@@ -223,8 +223,12 @@ impl KeyArgs {
     }
 
     /// Reads the keys from `--key`, or else from `tlog-play.conf`.
-    pub fn keys(&self, config: &Config) -> Result<Keys> {
-        if self.is_given() { Keys::read(&self.key) } else { Keys::read(config.list("seal.keys")) }
+    pub fn keys(&self, config: &Config) -> Result<PublicKeys> {
+        if self.is_given() {
+            PublicKeys::read(&self.key)
+        } else {
+            PublicKeys::read(config.list("seal.keys"))
+        }
     }
 
     /// Makes the source check signatures. With `--key`, a failed seal also makes the exit status 1.
@@ -258,9 +262,9 @@ impl AuditArgs {
     /// not the default one.
     pub fn open(&self, journal_folder: Option<&Path>) -> AuditLog {
         let wanted = match &self.audit_log[..] {
-            [] if self.audit_journal => Wanted::Journal,
-            [] => Wanted::Usual,
-            paths => Wanted::Files(paths),
+            [] if self.audit_journal => LogLocation::Journal,
+            [] => LogLocation::Usual,
+            paths => LogLocation::Files(paths),
         };
         AuditLog::find(wanted, journal_folder)
     }

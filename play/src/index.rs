@@ -18,7 +18,7 @@ pub fn folder() -> Option<PathBuf> {
 
 /// Makes `source` use the local index and the screen text stored in a cluster, if they exist.
 pub fn attach(source: &mut Source) {
-    source.heed_shipped_text();
+    source.options.use_shipped_text = true;
     if let Some(folder) = folder() {
         tlog_review::index::attach(&folder, source);
     }

@@ -12,7 +12,7 @@ use tlog_shared::access_log::{Level, diagnostic};
 use tlog_shared::text::printable;
 use tlog_store::assembler::{Problem, Recording};
 use tlog_store::coverage::CoverageLog;
-use tlog_store::monitor::{Exchange, Monitor, Notices};
+use tlog_store::monitor::{Monitor, Notices, RequestReport};
 use tlog_store::source::Miss;
 use tlog_store::time;
 
@@ -190,8 +190,8 @@ impl Notices for Reporter {
         self.is_partial.store(true, Relaxed);
     }
 
-    fn request(&self, exchange: &Exchange) -> std::io::Result<()> {
-        let Exchange { method, base, path, body, status, reply_size, duration, .. } = exchange;
+    fn request(&self, exchange: &RequestReport) -> std::io::Result<()> {
+        let RequestReport { method, base, path, body, status, reply_size, duration, .. } = exchange;
         if exchange.is_verbose {
             let sent = match path.ends_with("_bulk") {
                 true => format!("({} bytes)", body.len()),

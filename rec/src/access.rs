@@ -32,7 +32,7 @@ impl<'a> AccessLogger<'a> {
         AccessLogger {
             program,
             identity: context.identity,
-            command: match encryption::is_wanted(context.config) {
+            command: match encryption::is_configured(context.config) {
                 true => "[encrypted]".into(),
                 false => format!("{command:.400}"),
             },

@@ -105,7 +105,7 @@ impl Job {
         let mut attached = Some(attach(&child_io));
         let is_limited = reset_inherited_state(self.name, self.privileges.is_setuid())?;
 
-        if encryption::is_wanted(&self.config)
+        if encryption::is_configured(&self.config)
             && let Err(error) = tlog_shared::arguments::hide_after(1)
         {
             warn(self.name, error);
@@ -199,7 +199,7 @@ pub fn create_encoder(
 ) -> Result<Encoder> {
     let now = jiff::Timestamp::now().as_millisecond().max(0) as u64;
     let mut encoder = Encoder::new(context.identity, now, settings.payload);
-    encoder.use_shortcut(crate::sys::cpu::simd_binary_encoder());
+    encoder.set_fast_path(crate::sys::cpu::simd_binary_encoder());
     if let Some(sealer) = sealer {
         encoder.seal_with(sealer);
     }

@@ -1,8 +1,8 @@
 //! Our screen against tmux's.
 
 use crate::support::*;
-use tlog_play::screen::{Attribute, Color, Screen};
 use tlog_shared::Size;
+use tlog_terminal::screen::{Attribute, Color, Screen};
 
 const SIZE: Size = Size { cols: 60, rows: 16 };
 

@@ -254,7 +254,7 @@ fn a_bad_recipient_is_a_failure_and_nothing_goes_out_in_clear() {
     let dir = encrypted();
     let good = dir.text("id.pub");
     let slip = format!("{}{}", &good[..61], if &good[61..62] == "q" { "p" } else { "q" });
-    let low_order = tlog_shared::age::spell_key(&[0; 32], "age");
+    let low_order = tlog_shared::age::encode_key(&[0; 32], "age");
     for bad in ["''", "age1", &slip, &low_order, "$(tail -1 other)", "'ssh-ed25519 AAAA'"] {
         let record = format!(
             "tlog-rec -o out --fallback-path=fallback --encrypt-to=$(cat id.pub) --encrypt-to={bad}"
@@ -290,7 +290,7 @@ fn messages_keep_to_the_bound_with_any_number_of_recipients() {
     use tlog_shared::seal::{Sealer, SecretKey};
     use tlog_shared::{Encoder, Identity, Size, Stream};
     let (dir, mut worked) = (Dir::new(), 0);
-    dir.write("id", tlog_shared::age::spell_key(&[1; 32], "age-secret-key-").to_uppercase());
+    dir.write("id", tlog_shared::age::encode_key(&[1; 32], "age-secret-key-").to_uppercase());
     for seed in 0..60 {
         let mut random = fastrand::Rng::with_seed(seed);
         let count = random.usize(1..=11);

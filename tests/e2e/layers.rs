@@ -162,29 +162,3 @@ fn only_the_top_crate_prints_exits_or_logs() {
         }
     }
 }
-
-/// Released public paths must keep resolving. This module fails to compile if one is removed.
-#[allow(unused_imports)]
-mod released_paths {
-    use tlog_play::activity::event::{Action, Address, File, Process, Socket};
-    use tlog_play::activity::format::{EventWriter, Format, indented};
-    use tlog_play::activity::{AuditArgs, AuditLog, Event, scan, start_of};
-    use tlog_play::assembler::{
-        Assembler, Key, Kind, Problem, Recording, Status, Step, Visit, stable_hash,
-    };
-    use tlog_play::command::{Negative, definition, main};
-    use tlog_play::inline::Sanitizer;
-    use tlog_play::reader::files::{Files, POLL_INTERVAL, Stream, includes, open_named};
-    use tlog_play::reader::journal::Journal;
-    use tlog_play::reader::walk::{Found, walk};
-    use tlog_play::reader::{Entry, Item, Place, Reader, Sender, Sink, SourceName};
-    use tlog_play::screen::parser::{Handler, Parser, Sequence};
-    use tlog_play::screen::{
-        Attribute, Cell, Color, InputStart, Line, MAX_COLS, MAX_ROWS, Pen, Row, Screen, Stamp,
-        Watcher,
-    };
-    use tlog_play::text::commands::{Command, Commands};
-    use tlog_play::text::hits::{Hit, Hits, pattern};
-    use tlog_play::text::typed::{MASKED, TypedLines, keys};
-    use tlog_play::tlog_play::default_config;
-}

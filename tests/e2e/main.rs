@@ -47,6 +47,7 @@ mod reading;
 mod redaction;
 mod relay_pipes;
 mod relay_terminal;
+mod released_paths;
 mod review;
 mod seals;
 mod segments;

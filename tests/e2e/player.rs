@@ -4,7 +4,7 @@ use crate::inline::HOSTILE;
 use crate::support::pty::{Pty, wait_until_idle};
 use crate::support::*;
 use nix::sys::signal::Signal;
-use tlog_play::screen::Color;
+use tlog_terminal::screen::Color;
 
 const MINUTE: u64 = 60_000;
 const LEFT: &str = "\x1b[D";

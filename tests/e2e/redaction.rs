@@ -6,8 +6,8 @@ use crate::compatibility::{assert_valid, tlog_plays};
 use crate::support::*;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use fastrand::Rng;
-use tlog_play::screen::Screen;
 use tlog_shared::{Decoder, Event, Stream};
+use tlog_terminal::screen::Screen;
 
 const LETTERS: &[u8] = b"QVWXY";
 const FORMATS: [&str; 9] =

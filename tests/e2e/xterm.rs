@@ -3,8 +3,8 @@
 use crate::emulation::assert_same_cells;
 use crate::support::*;
 use serde_json::json;
-use tlog_play::screen::Screen;
 use tlog_shared::Size;
+use tlog_terminal::screen::Screen;
 
 const SHOW: &str = r#"
     const {Terminal} = require("/opt/tlog-test-tools/node_modules/@xterm/headless");

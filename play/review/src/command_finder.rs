@@ -4,7 +4,7 @@ use crate::typed_fallback::TypedFallback;
 use serde::{Deserialize, Serialize};
 use tlog_shared::summary::is_plain_shell;
 use tlog_shared::{Message, note};
-use tlog_terminal::lines::commands::{Command, Commands};
+use tlog_terminal::lines::commands::{Command, CommandDetector};
 use tlog_terminal::screen::Stamp;
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -17,7 +17,7 @@ const MAX_COMMAND: usize = 2 << 20;
 #[derive(Default, Serialize, Deserialize)]
 pub struct CommandFinder {
     /// The caller passes this watcher to its screen.
-    pub watcher: Commands,
+    pub watcher: CommandDetector,
     typed_fallback: TypedFallback,
     started_with: String,
     /// What the ssh client asked for, where sshd forced another command.

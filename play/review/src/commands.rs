@@ -9,7 +9,7 @@ use tlog_activity::{AuditLog, scan, start_of};
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Extent, Found, Source};
+use tlog_store::source::{Extent, Lookup, Source};
 
 #[doc(hidden)]
 #[allow(deprecated)]
@@ -36,10 +36,10 @@ pub fn commands(
     log: &AuditLog,
     monitor: &Monitor,
     take: &mut dyn FnMut(Vec<ListedCommand>) -> Result<()>,
-) -> Result<Found<Vec<Recording>>> {
+) -> Result<Lookup<Vec<Recording>>> {
     let query = Query { extent, ..Query::new(Regex::new("")?, Subject::Entered) };
     let (uses_log, mut held) =
-        (extent == Extent::ToEnd && (log.is_asked_for || log.is_at_hand()), Vec::new());
+        (extent == Extent::ToEnd && (log.is_asked_for || log.is_readable()), Vec::new());
     let found = search(source, filter, &query, monitor, &mut |results| {
         for result in results {
             let SearchResult::Hit(line) = result else { continue };

@@ -7,11 +7,11 @@ use tlog_shared::summary::is_plain_shell;
 use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Found, Source};
-use tlog_store::verify::{Keys, Verdict};
+use tlog_store::source::{Lookup, Source};
+use tlog_store::verify::{PublicKeys, Verdict};
 
 /// Returns the recordings that match `filter`, oldest first.
-pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Found<Vec<Recording>>> {
+pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Lookup<Vec<Recording>>> {
     let recordings = source.list(filter, monitor, &mut monitor.problems_only())?;
     for warning in recordings.iter().filter_map(look_alike_warning) {
         monitor.warn(warning);
@@ -23,7 +23,7 @@ pub fn list(source: &Source, filter: &Filter, monitor: &Monitor) -> Result<Found
 pub fn check_seals(
     source: &mut Source,
     listed: &mut [Recording],
-    keys: &Keys,
+    keys: &PublicKeys,
     monitor: &Monitor,
 ) -> Result<bool> {
     // The listing has reported the damage in the source.

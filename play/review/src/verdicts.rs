@@ -5,13 +5,13 @@ use anyhow::Result;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use tlog_shared::summary::{Summary, is_segment, stored_size};
-use tlog_store::assembler::{Kind, Problem, Recording, Step, look_alike_warning};
+use tlog_store::assembler::{Problem, ProblemKind, Recording, Step, look_alike_warning};
 use tlog_store::coverage::Reason;
 use tlog_store::filter::Filter;
 use tlog_store::hints::{wrong_in_name, wrong_in_summary};
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::source::{Extent, Found, Source};
-use tlog_store::verify::{Keys, Verdict};
+use tlog_store::source::{Extent, IfEncrypted, Lookup, Source};
+use tlog_store::verify::{PublicKeys, Verdict};
 
 /// The result of verifying a source.
 pub struct Verdicts {
@@ -32,12 +32,12 @@ struct Evidence {
 pub fn verify(
     source: &mut Source,
     asked: &Filter,
-    keys: &Keys,
+    keys: &PublicKeys,
     monitor: &Monitor,
-) -> Result<Found<Verdicts>> {
-    source.give_ciphertext();
+) -> Result<Lookup<Verdicts>> {
+    source.options.if_encrypted = IfEncrypted::Include;
     source.verify_with(keys.clone());
-    let filter = match source.settle(&Filter { ignores_hints: true, ..asked.clone() }, monitor)? {
+    let filter = match source.resolve(&Filter { ignores_hints: true, ..asked.clone() }, monitor)? {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };
@@ -45,7 +45,7 @@ pub fn verify(
     let recordings = source.assemble(&filter, Extent::ToEnd, monitor, &mut |step| {
         if let Step::Problem(
             recording @ Some(_),
-            problem @ Problem { kind: Kind::Damaged(_), .. },
+            problem @ Problem { kind: ProblemKind::Damaged(_), .. },
         ) = &step
         {
             monitor.problem(*recording, problem);
@@ -55,7 +55,7 @@ pub fn verify(
             (Step::Problem(_, problem), None) => {
                 monitor.problem(None, problem);
                 // If one ID was asked for, any loss in that recording shows in its own verdict.
-                strays += u64::from(!step.is_users_stray() && asked.rec.is_none());
+                strays += u64::from(!step.is_damage_sent_by_user() && asked.rec.is_none());
             }
             _ => {}
         }

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use tlog_activity::export::{FORMATS, Format};
 use tlog_activity::scan;
 use tlog_shared::config::Config;
-use tlog_store::source::OneReading;
+use tlog_store::source::{IfEncrypted, ReadOneOptions};
 
 /// The arguments of `tlog activity`.
 #[derive(clap::Args)]
@@ -44,7 +44,7 @@ impl Args {
             .or(self.json.then_some(Format::Json))
             .unwrap_or(Format::for_file(self.output.as_deref()));
         let mut source = self.source.open(config, &monitor)?;
-        source.give_ciphertext();
+        source.options.if_encrypted = IfEncrypted::Include;
         self.keys.apply(&mut source, config, reporter)?;
         let log = self.audit.open(source.journal_folder());
         let mut out = OutputFile::open(self.output.as_deref(), |file| {
@@ -57,7 +57,7 @@ impl Args {
         let filter = self.filter.filter();
         let recording = match source.read_one(
             &filter,
-            OneReading::WHOLE,
+            ReadOneOptions::WHOLE,
             &monitor,
             &mut monitor.problems_only(),
         )? {

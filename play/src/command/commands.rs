@@ -7,7 +7,7 @@ use crate::stdio::{flush_and_check_pipe, inform, stdout};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::io::Write;
-use tlog_review::commands::{Listed, commands};
+use tlog_review::commands::{ListedCommand, commands};
 use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
@@ -64,7 +64,7 @@ impl Args {
     }
 }
 
-fn as_json(Listed { line, ran }: &Listed) -> Value {
+fn as_json(ListedCommand { line, ran }: &ListedCommand) -> Value {
     let recording = &line.recording;
     json!({
         "rec": recording.id,
@@ -84,7 +84,7 @@ fn as_json(Listed { line, ran }: &Listed) -> Value {
     })
 }
 
-fn as_row(Listed { line, ran }: &Listed) -> String {
+fn as_row(ListedCommand { line, ran }: &ListedCommand) -> String {
     let recording = &line.recording;
     let row = format!(
         "{}  {}  {} {} {}{}",

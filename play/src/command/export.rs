@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use tlog_review::bound::Span;
 use tlog_review::export::{Bound, FORMATS, Format, Request, export, export_redacted};
-use tlog_review::redact::Tally;
+use tlog_review::redact::SecretCounts;
 use tlog_shared::config::Config;
 
 /// The arguments of `tlog export`.
@@ -99,7 +99,7 @@ impl Args {
     }
 }
 
-fn redaction_summary(tally: &Tally, spans: usize) -> String {
+fn redaction_summary(tally: &SecretCounts, spans: usize) -> String {
     let spans = (spans > 0).then(|| format!("{spans} × span of time"));
     let counts =
         Vec::from_iter(tally.iter().map(|(kind, count)| format!("{count} × {kind}")).chain(spans));

@@ -5,7 +5,7 @@ use crate::args::SourceArgs;
 use crate::reporter::{Outcome, Reporter};
 use crate::stdio::inform;
 use anyhow::{Context, Result};
-use tlog_review::index::{Updated, update};
+use tlog_review::index::{UpdateStats, update};
 use tlog_shared::config::Config;
 
 /// The arguments of `tlog index`.
@@ -21,7 +21,8 @@ impl Args {
         let monitor = reporter.monitor();
         let source = self.source.open_unindexed(config, &monitor)?;
         let folder = crate::index::folder().context("name a folder for the index in TLOG_INDEX")?;
-        let Updated { path, recordings, read, size: bytes } = update(&folder, &source, &monitor)?;
+        let UpdateStats { path, recordings, read, size: bytes } =
+            update(&folder, &source, &monitor)?;
         inform(format!(
             "indexed {recordings} recordings, {read} of them new or changed; {} in {}",
             size(bytes),

@@ -7,7 +7,7 @@ use std::fs::{File, Permissions};
 use std::io::Write;
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use tlog_shared::age::{IDENTITY_PREFIX, Recipient, spell_key};
+use tlog_shared::age::{IDENTITY_PREFIX, Recipient, encode_key};
 use tlog_shared::cipher::random;
 use tlog_shared::seal::SecretKey;
 
@@ -55,7 +55,7 @@ fn for_seals(seed: &[u8; 32], private: &Path, public: &Path) -> Result<KeyPair> 
 
 fn for_encryption(secret: &[u8; 32], private: &Path, public: &Path) -> Result<KeyPair> {
     let (recipient, now) = (Recipient::of_secret(secret), jiff::Timestamp::now());
-    let identity = spell_key(secret, IDENTITY_PREFIX).to_uppercase();
+    let identity = encode_key(secret, IDENTITY_PREFIX).to_uppercase();
     Ok(KeyPair {
         private: format!("# created: {now:.0}\n# public key: {recipient}\n{identity}\n"),
         public: format!("{recipient}\n"),

@@ -9,10 +9,10 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use tlog_review::index;
-use tlog_shared::summary::{CURRENT_LINK, Summary, is_recorders, is_segment, stored_size};
+use tlog_shared::summary::{CURRENT_LINK, Summary, is_recorder_file, is_segment, stored_size};
 use tlog_shared::text::printable;
 use tlog_store::monitor::Monitor;
-use tlog_store::reader::walk::{Found, walk};
+use tlog_store::reader::walk::{WalkEntry, walk};
 use tlog_store::source::{Part, Source};
 use tlog_store::time::parse_age;
 
@@ -42,7 +42,7 @@ impl Args {
             !is_recording
         };
         walk::<anyhow::Error>(std::slice::from_ref(&self.dir), &mut enter, &mut |found| {
-            if let Found::Unreadable(path, error) = found {
+            if let WalkEntry::Unreadable(path, error) = found {
                 warn(format!("cannot read {}: {error}", path.display()));
                 failures += 1;
             }
@@ -102,7 +102,7 @@ impl Args {
             if is_segment(&name) && entry.metadata()?.modified()? > limit {
                 return Ok(None);
             }
-            if !is_recorders(&name) || entry.file_type()?.is_dir() {
+            if !is_recorder_file(&name) || entry.file_type()?.is_dir() {
                 foreign_file = Some(name);
             }
             files.push(entry.path());

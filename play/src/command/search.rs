@@ -17,7 +17,7 @@ use tlog_shared::config::Config;
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Extent, Found, Source};
+use tlog_store::source::{Extent, Lookup, Source};
 
 const MAX_PATTERNS_MIB: u64 = 1;
 
@@ -252,8 +252,8 @@ impl Args {
         filter: &Filter,
         monitor: &Monitor,
         search: &mut dyn FnMut(&AuditLog, &[Recording]) -> Result<()>,
-    ) -> Result<Found<Vec<Recording>>> {
-        let listed = match source.settle(filter, monitor)? {
+    ) -> Result<Lookup<Vec<Recording>>> {
+        let listed = match source.resolve(filter, monitor)? {
             Ok(settled) => tlog_review::list::list(source, &settled, monitor)?,
             Err(miss) => Err(miss),
         };

@@ -33,7 +33,7 @@ impl Args {
         let (mut source, asked) = (open(&self.source, config, &monitor)?, self.filter.filter());
         self.keys.apply(&mut source, config, reporter)?;
         let settled =
-            if asked.last { source.settle_on_one(&asked, &monitor)? } else { Ok(asked.clone()) };
+            if asked.last { source.resolve_to_one(&asked, &monitor)? } else { Ok(asked.clone()) };
         let filter = match settled {
             Ok(filter) => filter,
             Err(miss) => return Ok(Outcome::LookupFailed(miss)),
@@ -51,7 +51,7 @@ impl Args {
                     {
                         monitor.warn(warning);
                     }
-                    monitor.see(&step);
+                    monitor.report_step(&step);
                     if entry.has_unsealed_fields()
                         && !std::mem::replace(&mut has_left_out_fields, true)
                     {
@@ -61,7 +61,7 @@ impl Args {
                     entry.push_line(&mut line);
                     out.write_all(&line)?;
                 }
-                Step::Problem(..) => monitor.see(&step),
+                Step::Problem(..) => monitor.report_step(&step),
                 Step::CaughtUp => {
                     out.flush()?;
                     return Ok(if has_reader() { Flow::Continue } else { Flow::Stop });

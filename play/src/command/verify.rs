@@ -12,7 +12,7 @@ use tlog_shared::config::Config;
 use tlog_shared::json::json_line;
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
-use tlog_store::verify::{Keys, Verdict};
+use tlog_store::verify::{PublicKeys, Verdict};
 
 /// The arguments of `tlog verify`.
 #[derive(clap::Args)]
@@ -34,7 +34,7 @@ impl Args {
         let monitor = reporter.monitor();
         reporter.suppress_seal_warnings();
         let (keys, mut source) =
-            (Keys::read(&self.key)?, self.source.open_unindexed(config, &monitor)?);
+            (PublicKeys::read(&self.key)?, self.source.open_unindexed(config, &monitor)?);
         let verdicts = match verify(&mut source, &self.filter.filter(), &keys, &monitor)? {
             Ok(verdicts) => verdicts,
             Err(miss) => return Ok(Outcome::LookupFailed(miss)),

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant, SystemTime};
 use tlog_store::entry::Item;
 use tlog_store::monitor::{Monitor, StopSwitch};
 use tlog_store::reader::journal::Journal;
-use tlog_store::reader::walk::{Found, walk};
+use tlog_store::reader::walk::{WalkEntry, walk};
 use tlog_store::source::{Part, configured};
 
 const SETTINGS: &str = "/etc/tlog/ship.env";
@@ -97,7 +97,7 @@ fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
                 monitor: Monitor::default().until(&switch),
                 ..journal
             };
-            journal.read_on(position.journal, false, &mut |item, _| {
+            journal.resume(position.journal, false, &mut |item, _| {
                 if let Item::Entry(entry) = item {
                     oldest.get_or_insert(
                         SystemTime::UNIX_EPOCH
@@ -113,7 +113,7 @@ fn oldest_unshipped(limit: SystemTime) -> Result<Option<SystemTime>> {
         Part::Files(paths) => {
             let saved = saved.as_deref().and_then(modified);
             walk::<anyhow::Error>(&paths, &mut |_| true, &mut |found| {
-                if let Found::Named(path) | Found::InFolder(path) = found
+                if let WalkEntry::Named(path) | WalkEntry::InFolder(path) = found
                     && let Some(written) = modified(&path).filter(|&written| Some(written) > saved)
                 {
                     oldest = Some(saved.unwrap_or(written).min(oldest.unwrap_or(written)));

@@ -6,7 +6,7 @@ use tlog_review::export::Bound;
 use tlog_shared::config::Config;
 use tlog_store::source::Extent;
 use tlog_store::time::END;
-use tlog_store::verify::Keys;
+use tlog_store::verify::PublicKeys;
 
 /// The lowest and highest speed that the keys can select, as in the original tlog-play.
 const SPEEDS: (f64, f64) = (1.0 / 16.0, 16.0);
@@ -27,7 +27,7 @@ pub struct PlayerOptions {
     pub inline: bool,
     /// The longest pause, in milliseconds.
     pub idle_limit: Option<u64>,
-    pub keys: Keys,
+    pub keys: PublicKeys,
     pub audit: AuditArgs,
 }
 
@@ -62,7 +62,7 @@ impl PlayerOptions {
                 audit_log: config.list("audit_log").map(Into::into).collect(),
                 audit_journal: false,
             },
-            keys: Keys::read(config.list("seal.keys"))?,
+            keys: PublicKeys::read(config.list("seal.keys"))?,
             idle_limit: config.number("idle_limit").map(|seconds| (seconds * 1000.0) as u64),
         })
     }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use tlog_review::command_finder::CommandFinder;
 use tlog_review::timeline::Timeline;
 use tlog_shared::text::printable;
-use tlog_store::assembler::{Kind, Recording, Step};
+use tlog_store::assembler::{ProblemKind, Recording, Step};
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::{Moment, Stamp};
 use tlog_terminal::screen_event::ScreenEvent;
@@ -61,12 +61,14 @@ impl<'a> CacheBuilder<'a> {
             Step::Message(recording, entry) => {
                 self.finder.message(&entry.message);
                 let mut timeline = std::mem::take(&mut self.timeline);
-                timeline.of(recording, &entry.message, &mut |at, event| self.add(at, event))?;
+                timeline.for_each_event(recording, &entry.message, &mut |at, event| {
+                    self.add(at, event)
+                })?;
                 self.timeline = timeline;
                 self.publish(Some(recording), !entry.message.extras.is_empty());
             }
             Step::Problem(recording, problem) => {
-                let pos = if let Kind::Dropped(lost) = &problem.kind { lost.pos } else { 0 };
+                let pos = if let ProblemKind::Dropped(lost) = &problem.kind { lost.pos } else { 0 };
                 self.add_gap(pos, &problem.kind.brief())?;
                 self.publish(*recording, true);
             }
@@ -78,8 +80,8 @@ impl<'a> CacheBuilder<'a> {
             Step::CaughtUp => {
                 // In a live recording, report the current command without waiting for the next
                 // prompt.
-                self.frame.screen.show(Moment::Pause(u64::MAX), &mut self.finder.watcher);
-                self.finder.watcher.hurry();
+                self.frame.screen.notify(Moment::Pause(u64::MAX), &mut self.finder.watcher);
+                self.finder.watcher.flush();
                 self.commands.extend(self.finder.take_all());
                 self.publish(None, false);
                 return Ok(std::mem::replace(&mut self.cache.contents().phase, LoadState::Live)

@@ -180,7 +180,7 @@ mod tests {
     use crate::seeking::builder::CacheBuilder;
     use tlog_shared::{Encoder, Identity, Size};
     use tlog_store::assembler::Assembler;
-    use tlog_store::reader::files::Stream;
+    use tlog_store::reader::files::FileStream;
     use tlog_terminal::screen::Screen;
 
     const PIECES: &[&str] = &[
@@ -237,7 +237,7 @@ mod tests {
         let (mut builder, mut assembler) =
             (CacheBuilder::new(&cache).unwrap(), Assembler::default());
         let mut sink = |item| assembler.push(item, &mut |step| builder.take(&step).map(drop));
-        Stream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
+        FileStream::new("test".as_ref()).feed(encoder.lines(), &mut sink).unwrap();
         assert!(cache.contents().is_stored(3));
         (cache, screens)
     }

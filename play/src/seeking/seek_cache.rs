@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use tlog_store::assembler::Recording;
 use tlog_store::monitor::Progress;
-use tlog_store::scratch::{Slot, Vault};
+use tlog_store::scratch::{EncryptedTempFile, Slot};
 use tlog_terminal::lines::commands::Command;
 use tlog_terminal::screen::Stamp;
 
@@ -68,7 +68,7 @@ pub struct CacheContents {
 /// A seek cache is a temporary copy of one recording. Other threads can read it while it is being
 /// filled.
 pub struct SeekCache {
-    vault: Vault,
+    vault: EncryptedTempFile,
     contents: Mutex<CacheContents>,
     /// The size of the source in bytes, or 0 if it is unknown.
     source_size: u64,
@@ -107,7 +107,7 @@ impl SeekCache {
     pub fn new(source_size: u64) -> Result<SeekCache> {
         let open = KeyframedChunk::new(Stamp::default(), &Default::default())?;
         Ok(SeekCache {
-            vault: Vault::new()?,
+            vault: EncryptedTempFile::new()?,
             contents: Mutex::new(CacheContents { open, ..CacheContents::default() }),
             source_size,
             read: AtomicU64::new(0),

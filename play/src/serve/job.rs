@@ -14,7 +14,7 @@ use tlog_shared::access_log::{self, Level, Request};
 use tlog_store::assembler::{Problem, Recording};
 use tlog_store::coverage::CoverageLog;
 use tlog_store::integrity::Integrity;
-use tlog_store::monitor::{Exchange, Monitor, Notices, StopSwitch};
+use tlog_store::monitor::{Monitor, Notices, RequestReport, StopSwitch};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 const MAX_WARNINGS: usize = 20;
@@ -111,7 +111,7 @@ impl Notices for Diagnostics {
         self.is_partial.store(true, Relaxed);
     }
 
-    fn request(&self, exchange: &Exchange) -> std::io::Result<()> {
+    fn request(&self, exchange: &RequestReport) -> std::io::Result<()> {
         crate::access::log_request(exchange)
     }
 }

@@ -12,12 +12,12 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use tlog_activity::export::indented;
 use tlog_activity::{AuditLog, Event, scan};
-use tlog_review::redact::{Kept, Redaction, Rules};
+use tlog_review::redact::{Redaction, ReplayItem, Rules};
 use tlog_store::assembler::{Recording, Status, Step};
 use tlog_store::entry::{Entry, SourceName};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor, StopSwitch};
-use tlog_store::source::{Extent, Source, ensure_not_outranked};
+use tlog_store::source::{Extent, IfEncrypted, Source, ensure_not_outranked};
 
 const MAX_EVENTS: usize = 50_000;
 const FOLLOW_CHECK: Duration = Duration::from_millis(100);
@@ -70,7 +70,7 @@ impl OpenRecording {
 
     fn read(&self, served: &ServedSource, name: &RecordingRef) -> Result<(), HttpError> {
         let (mut source, monitor) = (served.source(), &self.diagnostics.monitor(&self.switch));
-        source.pass_over_locked();
+        source.options.if_encrypted = IfEncrypted::Warn;
         let mut loader = Loader {
             opened: self,
             builder: CacheBuilder::new(&self.cache)?,
@@ -141,8 +141,8 @@ impl OpenRecording {
         let (recording, place) = (&redacted.recording, SourceName::new("", "message").at(0));
         let mut builder = CacheBuilder::new(&self.cache)?;
         redacted.replay(monitor, &mut |kept| match kept {
-            Kept::Gap(what) => builder.add_gap(0, what),
-            Kept::Message(message) => builder
+            ReplayItem::Gap(what) => builder.add_gap(0, what),
+            ReplayItem::Message(message) => builder
                 .take(&Step::Message(recording, Entry::new(message, &[], place.clone())))
                 .map(drop),
         })?;
@@ -192,11 +192,13 @@ impl Loader<'_> {
                     return Ok(Flow::Continue);
                 }
                 Step::Message(_, entry) => (self.last_id, has_caught_up) = (entry.message.id, true),
-                Step::Problem(None, _) if step.is_damage_elsewhere() && !step.is_users_stray() => {
-                    self.monitor.see(&step);
+                Step::Problem(None, _)
+                    if step.is_damage_elsewhere() && !step.is_damage_sent_by_user() =>
+                {
+                    self.monitor.report_step(&step);
                     return Ok(Flow::Continue);
                 }
-                Step::Problem(None, _) if self.first.is_none() || step.is_users_stray() => {
+                Step::Problem(None, _) if self.first.is_none() || step.is_damage_sent_by_user() => {
                     return Ok(Flow::Continue);
                 }
                 Step::Problem(..) | Step::Finished(_) if !has_caught_up => {

@@ -11,10 +11,10 @@ use serde_json::{Value, json};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use tlog_review::page::{self, FRAME, Frames, Text};
+use tlog_review::page::{self, FRAME, Frames, TextRecords};
 use tlog_store::time::END;
-use tlog_store::verify::{Checked, Verdict};
-use tlog_terminal::lines::hits::{Hit, Hits};
+use tlog_store::verify::{Verdict, Verification};
+use tlog_terminal::lines::hits::{Hit, HitFinder};
 use tlog_terminal::screen::{Line, Watcher};
 
 /// A request waits this long for data that is still loading, and then answers "pending".
@@ -131,7 +131,7 @@ pub fn describe(job: &mut Job) -> Result<Value, HttpError> {
     }))
 }
 
-fn seal(Checked { verdict, has_keys, .. }: &Checked) -> Value {
+fn seal(Verification { verdict, has_keys, .. }: &Verification) -> Value {
     let name = match verdict {
         Verdict::Bad { .. } => "failed",
         _ if !has_keys => "unchecked",
@@ -194,7 +194,7 @@ pub fn transcript(job: &mut Job) -> Result<Value, HttpError> {
     let end = (first + TRANSCRIPT_CHUNKS).min(last + 1);
     let start = opened.cache.chunk(first)?.0;
     let (mut screen, mut text, mut reached) =
-        (start.keyframe()?.screen, Text::default(), start.start.pos);
+        (start.keyframe()?.screen, TextRecords::default(), start.start.pos);
     for index in first..end {
         job.ensure_running()?;
         for (at, event) in opened.cache.chunk(index)?.0.events() {
@@ -212,13 +212,13 @@ pub fn transcript(job: &mut Job) -> Result<Value, HttpError> {
 
 struct HitCollector {
     pattern: regex::Regex,
-    hits: Hits,
+    hits: HitFinder,
     found: Vec<Hit>,
 }
 
 impl Watcher for HitCollector {
     fn line(&mut self, line: &Line) {
-        self.hits.see(&self.pattern, line, &mut |hit| self.found.push(hit));
+        self.hits.search_line(&self.pattern, line, &mut |hit| self.found.push(hit));
     }
 }
 
@@ -226,7 +226,7 @@ impl Watcher for HitCollector {
 pub fn hits(job: &mut Job) -> Result<Value, HttpError> {
     let mut collector = HitCollector {
         pattern: pattern(job.params.required("q")?, !job.params.flag("regex")?, true)?,
-        hits: Hits::default(),
+        hits: HitFinder::default(),
         found: Vec::new(),
     };
     let (opened, _) = open(job, |_| false)?;

@@ -11,8 +11,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 use tlog_review::page::badges;
 use tlog_review::search::{self, FoundLine, Query, SearchResult, Subject, search_redacted};
-use tlog_store::assembler::{Key, Recording};
-use tlog_store::source::Source;
+use tlog_store::assembler::{Recording, RecordingKey};
+use tlog_store::source::{IfEncrypted, Source};
 
 /// The number of recordings in each batch. The first batch is small, because it may already fill
 /// the page.
@@ -79,7 +79,7 @@ fn query(params: &Params) -> Result<Query, HttpError> {
 
 pub fn search(job: &mut Job) -> Result<Value, HttpError> {
     let (mut query, mut source) = (query(&job.params)?, job.server.served.source());
-    source.pass_over_locked();
+    source.options.if_encrypted = IfEncrypted::Warn;
     let selection = Selection::of(job, &source)?;
     let recordings = Vec::from_iter(selection.rest());
     let is_resumed =
@@ -155,7 +155,7 @@ struct Search<'a> {
     limit: usize,
     page: Page,
     /// The final state of each recording that was read.
-    whole: HashMap<Key, Recording>,
+    whole: HashMap<RecordingKey, Recording>,
 }
 
 impl Search<'_> {
@@ -164,7 +164,7 @@ impl Search<'_> {
         let (served, monitor) = (&self.job.server.served, &self.job.monitor);
         let filter =
             served.only(&Vec::from_iter(recordings.iter().map(|&recording| recording.clone())));
-        let mut counts: HashMap<Key, (usize, u64)> =
+        let mut counts: HashMap<RecordingKey, (usize, u64)> =
             recordings.iter().zip(first..).map(|(one, place)| (one.key(), (place, 0))).collect();
         let take = &mut |results: Vec<SearchResult>| {
             ensure!(!monitor.is_stopped(), "stopped");

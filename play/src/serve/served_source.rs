@@ -14,7 +14,7 @@ use tlog_store::coverage::{Checks, Coverage};
 use tlog_store::filter::Filter;
 use tlog_store::keyring::Keyring;
 use tlog_store::monitor::{Flow, Monitor, Notices};
-use tlog_store::sender::Standing;
+use tlog_store::sender::TrustLevel;
 use tlog_store::source::{Source, choose};
 
 /// A listing is cached for ten times as long as it took to make, within these limits.
@@ -75,7 +75,7 @@ impl RecordingRef {
     pub fn matches_exactly(&self, recording: &Recording) -> bool {
         self.matches(recording)
             && self.rec == recording.id
-            && (self.sender.is_some() || recording.standing() != Standing::User)
+            && (self.sender.is_some() || recording.trust_level() != TrustLevel::User)
     }
 }
 

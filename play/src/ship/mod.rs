@@ -23,12 +23,12 @@ use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use text::TextShipper;
-use tlog_store::assembler::{Kind, Problem};
+use tlog_store::assembler::{Problem, ProblemKind};
 use tlog_store::entry::Item;
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor, StopSwitch};
 use tlog_store::reader::elasticsearch::{Client, Elasticsearch};
-use tlog_store::reader::journal::{Journal, Marks};
+use tlog_store::reader::journal::{Checkpoint, Journal};
 use tlog_store::source::{Extent, Part, Source};
 
 const SHORTEST_PASS: Duration = Duration::from_secs(3);
@@ -81,10 +81,11 @@ pub fn fill(client: &Client, monitor: &Monitor) -> Result<()> {
     Setup { has_text: true, ..Setup::default() }.attempt(client);
     let mut text = TextShipper::new(client, &Position::start_of(""), true)?;
     let index = Elasticsearch { client, query: None, filter: &Filter::default(), monitor };
-    let whole = index.sift(&tlog_review::search::sieve_for_nothing(), &mut |item| {
-        text.failure.take().map_or(Ok(()), Err)?;
-        if let Item::Entry(entry) = item { text.take(entry) } else { Ok(()) }
-    })?;
+    let whole =
+        index.read_prefiltered(&tlog_review::search::match_nothing_prefilter(), &mut |item| {
+            text.failure.take().map_or(Ok(()), Err)?;
+            if let Item::Entry(entry) = item { text.take(entry) } else { Ok(()) }
+        })?;
     text.finish(&Source::new(vec![Part::Elasticsearch(client.clone(), None)]))?;
     inform(format!(
         "shipped {} documents of text; {} recordings had theirs",
@@ -179,7 +180,7 @@ impl Shipper<'_> {
         let side_files_state =
             || (fallback_size(source), rotations::written_since(source, position.began));
         let (at_start, began) = (side_files_state(), Instant::now());
-        let mut take = |item: Item, marks: Option<&Marks>| {
+        let mut take = |item: Item, marks: Option<&Checkpoint>| {
             let is_caught_up = matches!(item, Item::CaughtUp);
             switch.obey(self.take(item, marks, monitor)?);
             if is_caught_up && began.elapsed() >= SHORTEST_PASS && side_files_state() != at_start {
@@ -203,7 +204,7 @@ impl Shipper<'_> {
                 monitor: monitor.clone(),
                 ..journal.clone()
             };
-            marks = Some(journal.read_on(
+            marks = Some(journal.resume(
                 position.journal,
                 extent == Extent::Follow,
                 &mut |item, marks| take(item, Some(marks)),
@@ -220,7 +221,7 @@ impl Shipper<'_> {
         }
     }
 
-    fn take(&mut self, item: Item, marks: Option<&Marks>, monitor: &Monitor) -> Result<Flow> {
+    fn take(&mut self, item: Item, marks: Option<&Checkpoint>, monitor: &Monitor) -> Result<Flow> {
         match item {
             Item::Entry(entry) => {
                 let document = BulkDocument::of(&entry);
@@ -233,7 +234,7 @@ impl Shipper<'_> {
                 }
             }
             Item::Damaged(place, damage) => {
-                monitor.problem(None, &Problem { place, kind: Kind::Damaged(damage) })
+                monitor.problem(None, &Problem { place, kind: ProblemKind::Damaged(damage) })
             }
             Item::CaughtUp => {
                 let must_read_again = self.tracker.must_read_again();
@@ -250,7 +251,7 @@ impl Shipper<'_> {
 
     /// Sends the queued documents. The position advances only past messages that are stored, or
     /// saved as rejected.
-    fn send(&mut self, marks: Option<&Marks>) -> Result<()> {
+    fn send(&mut self, marks: Option<&Checkpoint>) -> Result<()> {
         self.bulk.send()?;
         self.rejected.keep(std::mem::take(&mut self.bulk.rejected))?;
         let position = &mut self.tracker.position;

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tlog_shared::hash::stable_hash;
 use tlog_store::entry::{Entry, SourceName};
-use tlog_store::reader::journal::{self, Marks};
+use tlog_store::reader::journal::{self, Checkpoint};
 
 const MAX_FILE_MIB: u64 = 256;
 
@@ -30,7 +30,7 @@ pub struct Position {
     pub last_index: Option<String>,
     /// The journal cursor, for journals that only journalctl can read.
     pub cursor: Option<String>,
-    pub journal: Marks,
+    pub journal: Checkpoint,
     /// When shipping began, as Unix time. Files rotated before then are not shipped.
     pub began: i64,
     /// The recordings whose screen text is not fully shipped. `None` means that it may be any of

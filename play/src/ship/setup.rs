@@ -7,7 +7,7 @@ use crate::stdio::{inform, warn};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
-use tlog_store::reader::elasticsearch::{Client, Failure, seen};
+use tlog_store::reader::elasticsearch::{Client, Failure, screen_text};
 
 const MESSAGES: &str = include_str!("../../../schema/index-template.json");
 const TEXT: &str = include_str!("../../../schema/text-component.json");
@@ -63,7 +63,7 @@ impl Setup<'_> {
             is_text: false,
         };
         let text = IndexDefinition {
-            name: seen::index_for(&client.index),
+            name: screen_text::index_for(&client.index),
             component: "tlog-rs-text",
             body: serde_json::from_str(TEXT)?,
             is_text: true,

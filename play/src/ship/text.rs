@@ -9,12 +9,12 @@ use crate::stdio::warn;
 use anyhow::Result;
 use std::collections::{BTreeSet, HashSet};
 use std::time::{Duration, Instant};
-use tlog_review::seen::{Document, Transcriber};
-use tlog_store::assembler::Key;
+use tlog_review::screen_text::{Document, Transcriber};
+use tlog_store::assembler::RecordingKey;
 use tlog_store::entry::{Entry, Item};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::reader::elasticsearch::{Client, seen};
+use tlog_store::reader::elasticsearch::{Client, screen_text};
 use tlog_store::source::{Extent, Source};
 
 /// Above this many recordings, the transcriber is replaced. A backlog larger than this becomes "all
@@ -45,7 +45,7 @@ pub struct TextShipper {
 
 impl TextShipper {
     pub fn new(client: &Client, position: &Position, can_reread: bool) -> Result<TextShipper> {
-        let mut client = client.for_index(seen::index_for(&client.index));
+        let mut client = client.for_index(screen_text::index_for(&client.index));
         client.is_patient = false;
         Ok(TextShipper {
             bulk: BulkSender::new(client),
@@ -170,7 +170,7 @@ impl TextShipper {
         }
         let (wanted, began) = (self.backlog.replace(BTreeSet::new()), Instant::now());
         let key = |id: &String| {
-            (Key { id: id.clone(), host: String::new(), sender: None }, Default::default())
+            (RecordingKey { id: id.clone(), host: String::new(), sender: None }, Default::default())
         };
         let filter = Filter {
             only: wanted.as_ref().map(|ids| ids.iter().map(key).collect()),

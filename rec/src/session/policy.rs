@@ -59,7 +59,7 @@ impl Policy {
             loaded => loaded?,
         }
         let is_setuid = privileges.is_setuid();
-        let encrypts = encryption::is_wanted(&system);
+        let encrypts = encryption::is_configured(&system);
         let ignored = config.revert(&system, |key| {
             key != "shell" && is_locked
                 || is_setuid && ADMINISTRATORS_KEYS.contains(&key)
@@ -117,7 +117,7 @@ fn recipients_in_broken_files(privileges: &Privileges) -> Result<Vec<&'static st
     let is_clear = has_none(SESSION_FILE.as_ref())
         && drop_ins::folder_of(SESSION_FILE.as_ref()).read_dir().map_or_else(is_absent, |files| {
             let paths = files.flatten().map(|file| file.path());
-            paths.filter(|path| drop_ins::is_named_as_one(path)).all(|path| has_none(&path))
+            paths.filter(|path| drop_ins::has_drop_in_name(path)).all(|path| has_none(&path))
         });
     Ok(Vec::from_iter((!is_clear).then_some(UNLOADED)))
 }

@@ -1,14 +1,14 @@
 //! Detects optional CPU instructions at run time.
 
-use tlog_shared::noise::Shortcut;
+use tlog_shared::binary::FastPath;
 
 /// Returns the AVX-512 encoder for binary data, if this CPU supports it.
-pub fn simd_binary_encoder() -> Option<Shortcut> {
+pub fn simd_binary_encoder() -> Option<FastPath> {
     #[cfg(target_arch = "x86_64")]
-    if tlog_shared::noise::avx512::is_supported() {
+    if tlog_shared::binary::avx512::is_supported() {
         // SAFETY: the function is safe code, and asks only that its instructions exist.
         return Some(|bytes, fields| unsafe {
-            tlog_shared::noise::avx512::spell_pairs(bytes, fields)
+            tlog_shared::binary::avx512::encode_pairs(bytes, fields)
         });
     }
     None
@@ -47,7 +47,7 @@ mod tests {
                 let mut rng = fastrand::Rng::with_seed(seed);
                 let payload = [2048, rng.usize(32..400), rng.usize(400..20_000)][rng.usize(..3)];
                 let (mut encoder, mut pos) = (Encoder::new(&Identity::default(), 0, payload), 0);
-                encoder.use_shortcut(shortcut);
+                encoder.set_fast_path(shortcut);
                 for _ in 0..8 {
                     pos += rng.u64(..2);
                     let stream = [Stream::Input, Stream::Output][rng.usize(..2)];

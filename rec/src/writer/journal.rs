@@ -13,7 +13,7 @@ use std::os::unix::net::UnixDatagram;
 use std::time::{Duration, Instant};
 use systemd_journal_logger::JournalLog;
 use tlog_shared::Identity;
-use tlog_shared::bounded::no_answer;
+use tlog_shared::timeout::timed_out;
 
 const SOCKET: &str = "/run/systemd/journal/socket";
 /// How long the exit waits for journald to take the last entries.
@@ -148,13 +148,13 @@ fn wait_until_read(limit: Duration) -> io::Result<()> {
     socket.set_write_timeout(Some(limit))?;
     socket.connect(SOCKET)?;
     let send = || match socket.send(&[]) {
-        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Err(no_answer(limit)),
+        Err(error) if error.kind() == io::ErrorKind::WouldBlock => Err(timed_out(limit)),
         sent => sent.map(drop),
     };
     send()?;
     while has_unread(&socket) {
         if sent.elapsed() >= limit {
-            return Err(no_answer(limit));
+            return Err(timed_out(limit));
         }
         std::thread::sleep((sent.elapsed() / 4).clamp(Duration::from_micros(50), LONGEST_SLEEP));
     }

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
-use tlog_shared::bounded::{Helper, Task, no_answer};
+use tlog_shared::timeout::{Task, Worker, timed_out};
 
 const IDLE_TIME: Duration = Duration::from_secs(1);
 const PROGRESS_CHECK: Duration = Duration::from_millis(100);
@@ -21,7 +21,7 @@ pub struct ThreadedWriter {
     batching: Batching,
     last_write: Instant,
     writer: SharedWriter,
-    helper: Helper,
+    helper: Worker,
     /// A write fails if it makes no progress for this long.
     timeout: Duration,
     /// A write that has timed out. Until it returns, every other write fails at once.
@@ -54,7 +54,7 @@ impl ThreadedWriter {
             batching: writer.batching(),
             last_write: Instant::now(),
             writer: Arc::new(writer.into()),
-            helper: Helper::default(),
+            helper: Worker::default(),
             timeout,
             timed_out: None,
             in_flight: None,
@@ -101,7 +101,7 @@ impl ThreadedWriter {
             used.clear();
             self.spare_buffer = used;
         }
-        self.has_free_space = outcome.unwrap_or_else(|| Err(no_answer(self.timeout)))?;
+        self.has_free_space = outcome.unwrap_or_else(|| Err(timed_out(self.timeout)))?;
         self.last_write = Instant::now();
         Ok(())
     }
@@ -123,7 +123,7 @@ impl ThreadedWriter {
 
     /// The thread ends, and the next write starts another.
     pub fn stop_threads(&mut self) {
-        self.helper = Helper::default();
+        self.helper = Worker::default();
     }
 
     fn wait_for_progress<T>(&self, task: &Task<T>, batch: &Batch) -> Option<T> {
@@ -147,7 +147,7 @@ impl ThreadedWriter {
     fn reconcile_timed_out(&mut self, lines: &mut Vec<u8>) -> io::Result<()> {
         let Some(TimedOutWrite { batch, task, counted }) = &self.timed_out else { return Ok(()) };
         if task.wait(Duration::ZERO).is_none() {
-            return Err(no_answer(self.timeout));
+            return Err(timed_out(self.timeout));
         }
         let late = &batch.lines[*counted..batch.written.load(SeqCst)];
         if lines.starts_with(late) {

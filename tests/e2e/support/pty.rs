@@ -7,8 +7,8 @@ use portable_pty::{Child, CommandBuilder, ExitStatus, MasterPty, PtySize, native
 use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
-use tlog_play::screen::Screen;
 use tlog_shared::Size;
+use tlog_terminal::screen::Screen;
 
 pub struct Pty {
     master: Box<dyn MasterPty + Send>,

@@ -7,12 +7,12 @@ use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use tlog_shared::text::Transcoder;
-use tlog_store::arrival::compression::{Compression, Unpacked};
-use tlog_store::arrival::journal_export::{Part, next_part};
+use tlog_store::format::compression::{Compression, Unpacked};
+use tlog_store::format::journal_export::{Token, next_token};
 use tlog_store::monitor::Monitor;
 use tlog_store::reader::files::open_named;
 use tlog_store::reader::journal::Journal;
-use tlog_store::reader::walk::{Found, walk};
+use tlog_store::reader::walk::{WalkEntry, walk};
 use tlog_store::source::configured::files_for;
 
 const USUAL_FILE: &str = "/var/log/audit/audit.log";
@@ -114,8 +114,10 @@ impl AuditLog {
             self.read_journal(monitor, &mut grouper)?;
         }
         walk(&self.files, &mut |_| true, &mut |found| match found {
-            Found::Named(path) | Found::InFolder(path) => read_file(&path, monitor, &mut grouper),
-            Found::Unreadable(path, error) => {
+            WalkEntry::Named(path) | WalkEntry::InFolder(path) => {
+                read_file(&path, monitor, &mut grouper)
+            }
+            WalkEntry::Unreadable(path, error) => {
                 Err(error).with_context(|| format!("cannot read {}", path.display()))
             }
         })?;
@@ -141,13 +143,13 @@ impl AuditLog {
             monitor.advance(bytes.len());
             unread.extend_from_slice(bytes);
             let mut at = 0;
-            while let Some((part, length)) = next_part(&unread[at..]) {
+            while let Some((part, length)) = next_token(&unread[at..]) {
                 ensure!(
-                    !matches!(part, Part::TooLong),
+                    !matches!(part, Token::TooLong),
                     "the journal has an audit record of over 16 MiB"
                 );
                 at += length;
-                if let Part::Field(name, value) = part {
+                if let Token::Field(name, value) = part {
                     if let Some(index) = names.iter().position(|known| known.as_bytes() == name) {
                         values[index] = value.into();
                     }

@@ -13,7 +13,7 @@ use tlog_store::entry::{Entry, SourceName, UNSEALED_FIELDS};
 use tlog_store::filter::Filter;
 use tlog_store::integrity::{Excerpt, Integrity, SealState};
 use tlog_store::monitor::{Flow, Monitor};
-use tlog_store::source::{Found, OneReading, Source};
+use tlog_store::source::{Lookup, ReadOneOptions, Source};
 use tlog_store::time::{self, END};
 use tlog_terminal::screen::budget::CUT_SHORT;
 use tlog_terminal::screen_event::ScreenEvent;
@@ -39,10 +39,10 @@ pub fn export(
     request: &Request,
     monitor: &Monitor,
     out: &mut dyn Write,
-) -> Result<Found<Recording>> {
+) -> Result<Lookup<Recording>> {
     let mut exporter = None;
-    let found = source.read_one(filter, OneReading::WHOLE, monitor, &mut |step| {
-        monitor.see(&step);
+    let found = source.read_one(filter, ReadOneOptions::WHOLE, monitor, &mut |step| {
+        monitor.report_step(&step);
         if let (None, Some(recording)) = (&exporter, step.recording()) {
             exporter = Some(Exporter::begin(request, recording)?);
         }
@@ -69,10 +69,10 @@ pub fn export_redacted(
     rules: &Rules,
     monitor: &Monitor,
     out: &mut dyn Write,
-) -> Result<Found<SecretCounts>> {
+) -> Result<Lookup<SecretCounts>> {
     let mut redaction = None;
-    let found = source.read_one(filter, OneReading::WHOLE, monitor, &mut |step| {
-        monitor.see(&step);
+    let found = source.read_one(filter, ReadOneOptions::WHOLE, monitor, &mut |step| {
+        monitor.report_step(&step);
         if let (None, Some(recording)) = (&redaction, step.recording()) {
             redaction = Some(Redaction::begin(rules, recording)?);
         }
@@ -123,7 +123,7 @@ impl Request<'_> {
     fn has_activity(&self, recording: &Recording) -> bool {
         let log = self.audit_log;
         matches!(self.format, Format::Html | Format::Commands)
-            && (log.is_asked_for || log.is_at_hand() && start_of(recording, log).is_ok())
+            && (log.is_asked_for || log.is_readable() && start_of(recording, log).is_ok())
     }
 
     fn each_activity(

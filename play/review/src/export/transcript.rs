@@ -8,7 +8,7 @@ use std::io::Write;
 use tlog_shared::text::printable;
 use tlog_store::assembler::Recording;
 use tlog_store::integrity::Integrity;
-use tlog_terminal::lines::commands::Commands;
+use tlog_terminal::lines::commands::CommandDetector;
 use tlog_terminal::screen::{Line, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -18,7 +18,7 @@ pub struct Transcript {
     lines: TranscriptLines,
     typed_fallback: TypedFallback,
     /// Used only for folding, to distinguish a multiplexer from other full-screen programs.
-    commands: Option<Commands>,
+    commands: Option<CommandDetector>,
     closing_note: Option<String>,
 }
 
@@ -46,7 +46,7 @@ impl Transcript {
             screen: Screen::default(),
             lines,
             typed_fallback: TypedFallback::default(),
-            commands: options.folds.then(Commands::default),
+            commands: options.folds.then(CommandDetector::default),
             closing_note: None,
         }
     }

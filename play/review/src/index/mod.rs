@@ -23,7 +23,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use tlog_store::source::Source;
-use tlog_store::source::catalog::{Catalog, Contents, GroupId, Rows};
+use tlog_store::source::catalog::{Catalog, CatalogData, GroupId, Rows};
 
 /// The path of an index file. It answers a source's questions as a `Catalog`.
 struct Index(PathBuf);
@@ -46,7 +46,7 @@ pub fn attach(folder: &Path, source: &mut Source) -> bool {
     let found = location::useful_files(folder, source).into_iter().find(is_usable);
     found
         .filter(|_| source.has_only_stored_parts())
-        .map(|path| source.consult(Box::new(Index(path))))
+        .map(|path| source.use_catalog(Box::new(Index(path))))
         .is_some()
 }
 
@@ -65,15 +65,15 @@ fn load(path: &Path, table: Table) -> Result<Rows> {
     Ok(rows)
 }
 
-fn contents(path: &Path) -> Result<Contents> {
+fn contents(path: &Path) -> Result<CatalogData> {
     let tables = [Table::Listings, Table::Descriptions, Table::Charts];
     let mut loaded = tlog_store::parallel::map(tables, |table| load(path, table)).into_iter();
     let mut next = || loaded.next().context("a table is missing")?;
-    Ok(Contents { listings: next()?, descriptions: next()?, charts: next()? })
+    Ok(CatalogData { listings: next()?, descriptions: next()?, charts: next()? })
 }
 
 impl Catalog for Index {
-    fn contents(&self) -> Option<Contents> {
+    fn contents(&self) -> Option<CatalogData> {
         contents(&self.0).ok()
     }
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use tlog_store::monitor::{Monitor, Progress};
-use tlog_store::source::catalog::{Contents, GroupId, Survey};
+use tlog_store::source::catalog::{CatalogData, GroupId, Snapshot};
 use tlog_store::source::{Extent, Source};
 
 /// Limits memory: reading takes some kilobytes for each recording.
@@ -44,14 +44,14 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     let counter = Arc::new(ByteCounter(monitor.clone(), AtomicU64::new(0)));
     let survey = {
         let _pass = monitor.begin_pass(|| source.size().filter(|_| gone.is_empty()).unwrap_or(0));
-        Survey::of(source, old, &Monitor { progress: Some(counter.clone()), ..monitor.clone() })?
+        Snapshot::of(source, old, &Monitor { progress: Some(counter.clone()), ..monitor.clone() })?
     };
     let mut store_charts = || {
         for &group in described.union(&with_bloom).filter(|&&group| !survey.is_described(group)) {
             database.remove(Table::Descriptions, group)?;
             database.remove(Table::BloomFilters, group)?;
         }
-        for (volume, chart, has_changed) in survey.charts() {
+        for (volume, chart, has_changed) in survey.maps() {
             gone.remove(&volume);
             if has_changed {
                 database.put(Table::Charts, volume, postcard::to_stdvec(chart)?)?;
@@ -84,7 +84,7 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
 /// Reads these groups of recordings, and stores their Bloom filters and descriptions.
 fn add(
     groups: &[GroupId],
-    survey: &Survey,
+    survey: &Snapshot,
     database: &mut Database,
     monitor: &Monitor,
     cannot_write: &dyn Fn() -> String,
@@ -106,7 +106,7 @@ fn add(
     )?;
     let mut store_descriptions = || {
         for (group, description) in &descriptions {
-            if !description.can_stand_for_a_reading() {
+            if !description.replaces_reading() {
                 database.remove(Table::BloomFilters, *group)?;
             }
             database.put(Table::Descriptions, *group, postcard::to_stdvec(description)?)?;
@@ -118,7 +118,7 @@ fn add(
 
 /// Also returns the index's contents, and the groups that have Bloom filters. Fails if the index
 /// must be rebuilt.
-fn open(path: &Path) -> Result<(Database, Contents, HashSet<GroupId>)> {
+fn open(path: &Path) -> Result<(Database, CatalogData, HashSet<GroupId>)> {
     ensure!(location::is_private(path), "its file system does not keep it to its owner");
     let (database, mut with_bloom) = (Database::for_writing(path)?, HashSet::default());
     database.check_integrity()?;

@@ -116,7 +116,7 @@ impl Dispatcher {
                 Step::Finished(recording) => self.active.retain(|&index| index != recording.index),
                 _ => {}
             }
-            monitor.see(&step);
+            monitor.report_step(&step);
             Ok(self.dispatch_step(step))
         })?;
         self.send();

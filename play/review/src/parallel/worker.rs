@@ -10,7 +10,7 @@ use tlog_shared::Message;
 use tlog_store::assembler::Recording;
 use tlog_store::coverage::Reason;
 use tlog_store::monitor::Monitor;
-use tlog_store::scratch::{Slot, Vault};
+use tlog_store::scratch::{EncryptedTempFile, Slot};
 use tlog_terminal::screen::budget::ALLOWANCE;
 
 /// The original tlog writes no end marker, so any recording may continue at any time. Beyond these
@@ -50,7 +50,7 @@ pub struct Worker<S: Scanner> {
     /// The scanners in memory. The most recently used is at the back.
     open: VecDeque<(usize, Box<S>)>,
     spilled: HashMap<usize, SpilledScanner>,
-    vault: Option<Vault>,
+    vault: Option<EncryptedTempFile>,
     /// The drawing budget that the recordings share.
     reserve: i64,
     monitor: Monitor,
@@ -152,7 +152,7 @@ impl<S: Scanner> Worker<S> {
         let serialized = postcard::to_stdvec(scanner)?;
         let vault = match &self.vault {
             Some(vault) => vault,
-            None => self.vault.insert(Vault::new()?),
+            None => self.vault.insert(EncryptedTempFile::new()?),
         };
         let (slot, deferrable_bytes) =
             (vault.put(zstd::bulk::compress(&serialized, 1)?)?, serialized.len() / RELOAD_RATIO);

@@ -6,7 +6,7 @@ use super::tracing_player::Observer;
 use foldhash::HashSet;
 use std::ops::{Range, RangeInclusive};
 use tlog_shared::hash::stable_hash;
-use tlog_terminal::traced::{Inspector, Traced, View};
+use tlog_terminal::traced::{Inspector, TextKind, Traced};
 
 const MAX_ROWS: usize = 2_000_000;
 /// A shorter row is not recognized later, because the same text could appear by chance.
@@ -65,9 +65,9 @@ fn kind_length(text: &[u8]) -> usize {
 }
 
 impl Inspector for SpanBlanker {
-    fn inspect(&mut self, view: View, Traced { text, origins, joints }: &Traced) {
+    fn inspect(&mut self, view: TextKind, Traced { text, origins, joints }: &Traced) {
         match view {
-            View::Line { .. } if !self.spans.is_empty() => {
+            TextKind::Line { .. } if !self.spans.is_empty() => {
                 // Check the whole line too, because it may be wrapped differently later.
                 if !joints.is_empty() {
                     self.check_row(text, origins);
@@ -78,7 +78,7 @@ impl Inspector for SpanBlanker {
                     start = end;
                 }
             }
-            View::ControlString if self.is_inside => {
+            TextKind::ControlString if self.is_inside => {
                 self.starred.add_each(&origins[kind_length(text)..])
             }
             _ => {}

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::sync::LazyLock;
 use tlog_shared::hash::stable_hash;
-use tlog_terminal::traced::{Inspector, NOWHERE, Traced, View};
+use tlog_terminal::traced::{Inspector, NO_ORIGIN, TextKind, Traced};
 
 /// Bytes of its line that are kept on either side of a secret.
 const CONTEXT: usize = 100;
@@ -128,7 +128,7 @@ impl DetectedSecrets {
             return;
         }
         self.size += secret.value.len() + secret.line.len() / 8;
-        let Some(&index) = self.by_origin.get(&origin).filter(|_| origin != NOWHERE) else {
+        let Some(&index) = self.by_origin.get(&origin).filter(|_| origin != NO_ORIGIN) else {
             self.by_origin.insert(origin, self.secrets.len());
             return self.secrets.push(secret);
         };
@@ -152,10 +152,10 @@ impl SecretDetector<'_> {
         for line in text.lines() {
             let traced = Traced {
                 text: line.into(),
-                origins: vec![NOWHERE; line.len()],
+                origins: vec![NO_ORIGIN; line.len()],
                 joints: Vec::new(),
             };
-            self.inspect(View::Typed, &traced);
+            self.inspect(TextKind::Typed, &traced);
         }
     }
 
@@ -227,13 +227,14 @@ fn clipboard(text: &[u8]) -> Option<Range<usize>> {
 }
 
 impl Inspector for SecretDetector<'_> {
-    fn inspect(&mut self, view: View, traced: &Traced) {
-        let is_shown = matches!(view, View::Line { .. } | View::Run);
+    fn inspect(&mut self, view: TextKind, traced: &Traced) {
+        let is_shown = matches!(view, TextKind::Line { .. } | TextKind::Run);
         let pos = if is_shown { self.detected.drawn_at } else { self.detected.now };
-        if let Some(range) = clipboard(&traced.text).filter(|_| view == View::ControlString) {
+        if let Some(range) = clipboard(&traced.text).filter(|_| view == TextKind::ControlString) {
             return self.detected.marks.add_each(&traced.origins[range]);
         }
-        if let Some(prompt) = self.detected.password_prompt.as_ref().filter(|_| view == View::Typed)
+        if let Some(prompt) =
+            self.detected.password_prompt.as_ref().filter(|_| view == TextKind::Typed)
             && traced.text.iter().any(|&byte| byte != b'*')
         {
             let line = [&prompt[prompt.len().saturating_sub(CONTEXT)..], b"********"].concat();

@@ -5,7 +5,7 @@ use super::marks::Marks;
 use super::tracing_player::Observer;
 use std::collections::VecDeque;
 use std::ops::Range;
-use tlog_terminal::traced::{Inspector, Traced, View};
+use tlog_terminal::traced::{Inspector, TextKind, Traced};
 
 /// The longest time between a key and its echo, in milliseconds.
 const ECHO_DELAY: u64 = 2000;
@@ -40,8 +40,8 @@ impl<'a> FragmentMarker<'a> {
 }
 
 impl Inspector for FragmentMarker<'_> {
-    fn inspect(&mut self, view: View, traced: &Traced) {
-        for range in self.known.find(&traced.text, view == View::Line { is_at_top: true }) {
+    fn inspect(&mut self, view: TextKind, traced: &Traced) {
+        for range in self.known.find(&traced.text, view == TextKind::Line { is_at_top: true }) {
             self.marks.add_each(&traced.origins[range]);
         }
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::ops::Range;
-use tlog_terminal::traced::NOWHERE;
+use tlog_terminal::traced::NO_ORIGIN;
 
 /// A set of offsets, stored as separate ranges. It maps each range's start to its end.
 #[derive(Default, Serialize, Deserialize)]
@@ -24,8 +24,8 @@ impl Marks {
     }
 
     pub fn add_each(&mut self, origins: &[u64]) {
-        for run in origins.chunk_by(|one, next| next.wrapping_sub(*one) <= 1 && *one != NOWHERE) {
-            if run[0] != NOWHERE {
+        for run in origins.chunk_by(|one, next| next.wrapping_sub(*one) <= 1 && *one != NO_ORIGIN) {
+            if run[0] != NO_ORIGIN {
                 self.add(run[0]..run[run.len() - 1].saturating_add(1));
             }
         }

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use tlog_activity::event::{Action, Event, File, Process};
 use tlog_shared::Message;
-use tlog_shared::message::Spelling;
+use tlog_shared::message::FieldKind;
 use unicode_width::UnicodeWidthChar;
 
 /// The replacements for characters that are zero, one and two cells wide.
@@ -36,28 +36,27 @@ impl<'a> MessageMasker<'a> {
 
     /// The messages must come in their order.
     pub fn mask(&mut self, message: &Message) -> anyhow::Result<Message> {
-        let masked = message.with_content(|spelling, bytes, out| {
-            let start = self.offset;
-            self.offset += bytes.len() as u64;
-            match spelling {
-                _ if self.replacement_for(start..self.offset).is_none()
-                    && (bytes.is_ascii() || self.last.is_none()) =>
-                {
-                    self.last = None;
-                    out.extend_from_slice(bytes);
-                }
-                Spelling::Text => self.mask_text(&String::from_utf8_lossy(bytes), start, out),
-                Spelling::Bytes => {
-                    out.extend(bytes.iter().zip(start..).map(|(&byte, at)| {
+        let masked =
+            message.with_content(|spelling, bytes, out| {
+                let start = self.offset;
+                self.offset += bytes.len() as u64;
+                match spelling {
+                    _ if self.replacement_for(start..self.offset).is_none()
+                        && (bytes.is_ascii() || self.last.is_none()) =>
+                    {
+                        self.last = None;
+                        out.extend_from_slice(bytes);
+                    }
+                    FieldKind::Text => self.mask_text(&String::from_utf8_lossy(bytes), start, out),
+                    FieldKind::Bytes => out.extend(bytes.iter().zip(start..).map(|(&byte, at)| {
                         match (self.replacement_for(at..at + 1), byte) {
                             (None, _) | (_, ..0x20) => byte,
                             (Some(_), 0x80..) => 0xff,
                             (Some(by_width), _) => by_width[1] as u8,
                         }
-                    }))
+                    })),
                 }
-            }
-        });
+            });
         masked.map_err(anyhow::Error::msg)
     }
 

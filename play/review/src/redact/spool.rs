@@ -5,14 +5,14 @@ use anyhow::{Result, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 use tlog_shared::{Decoder, Message};
 use tlog_store::monitor::Monitor;
-use tlog_store::scratch::{Slot, Vault};
+use tlog_store::scratch::{EncryptedTempFile, Slot};
 
 const BATCH_SIZE: usize = 1 << 20;
 
 /// A buffer of messages and gaps that overflows into a temporary file.
 #[derive(Default)]
 pub struct Spool {
-    vault: Option<Vault>,
+    vault: Option<EncryptedTempFile>,
     stored: Vec<Slot>,
     open: Vec<u8>,
 }
@@ -47,7 +47,7 @@ impl Spool {
         if self.open.len() >= BATCH_SIZE {
             let vault = match &self.vault {
                 Some(vault) => vault,
-                None => self.vault.insert(Vault::new()?),
+                None => self.vault.insert(EncryptedTempFile::new()?),
             };
             self.stored.push(vault.put(zstd::bulk::compress(&self.open, -1)?)?);
             self.open.clear();

@@ -12,7 +12,7 @@ use tlog_shared::summary::Facts;
 use tlog_store::assembler::{Recording, Status, is_look_alike};
 use tlog_store::reader::elasticsearch::Totals;
 use tlog_store::reader::elasticsearch::document::{id_for, stamp};
-use tlog_store::reader::elasticsearch::seen::Receipt;
+use tlog_store::reader::elasticsearch::screen_text::TextManifest;
 use tlog_store::time::position;
 use tlog_terminal::screen::{Line, Screen};
 
@@ -162,7 +162,7 @@ impl Scanner for DocumentScanner {
 impl DocumentScanner {
     /// Returns `None` if a search must read the recording, for example to report what is wrong with
     /// it.
-    fn receipt(&mut self, recording: &Recording) -> Option<Receipt> {
+    fn receipt(&mut self, recording: &Recording) -> Option<TextManifest> {
         let is_cut_short =
             self.lines.screen.budget.ended.or(self.command_scanner.screen().budget.ended).is_some();
         let is_sound = matches!(recording.status(), Status::Complete | Status::Unfinished);
@@ -172,7 +172,7 @@ impl DocumentScanner {
             && !is_look_alike(recording)
             && !recording.facts.is_self_test
             && !recording.facts.is_encrypted)
-            .then_some(Receipt {
+            .then_some(TextManifest {
                 messages: recording.messages,
                 size: self.size,
                 parts: self.parts,

@@ -51,7 +51,7 @@ use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::coverage::{Reason, RuledOut};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Extent, Found, Sought, Source, Visitor};
+use tlog_store::source::{Extent, Lookup, SearchTerms, Source, Visitor};
 
 /// The kind of text that a search looks at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -129,15 +129,15 @@ pub fn search(
     query: &Query,
     monitor: &Monitor,
     take: &mut ResultSink,
-) -> Result<Found<Vec<Recording>>> {
+) -> Result<Lookup<Vec<Recording>>> {
     // While following, recordings that have not begun yet are wanted too.
     let is_open_ended = query.extent == Extent::Follow && !asked.last;
     let pattern = Some(query.pattern.as_str()).filter(|pattern| !pattern.is_empty());
-    let sought = Sought { pattern, sieve: prefilter::for_query(query) };
+    let sought = SearchTerms { pattern, sieve: prefilter::for_query(query) };
     let settled = if is_open_ended {
         Ok(asked.clone())
     } else {
-        source.settle_for(asked, &sought, monitor)?
+        source.resolve_for_search(asked, &sought, monitor)?
     };
     let take = &mut |mut results: Vec<SearchResult>| {
         results.retain(|result| match result {

@@ -4,7 +4,7 @@ use super::{Query, Subject};
 use crate::emulator_version::EMULATOR_VERSION;
 use crate::literals::Condition;
 use serde_json::{Value, json};
-use tlog_store::reader::elasticsearch::seen::{Sieve, Wanted};
+use tlog_store::reader::elasticsearch::screen_text::{TextPrefilter, TextQuery};
 
 /// The length of a gram in the index's mapping.
 const GRAM_LENGTH: usize = 4;
@@ -34,12 +34,12 @@ fn clause(condition: &Condition<String>, field: &str, grams: &mut usize) -> Valu
 }
 
 /// Returns `None` if every recording may match.
-pub fn for_query(query: &Query) -> Option<Sieve> {
+pub fn for_query(query: &Query) -> Option<TextPrefilter> {
     // Every list has `started_with`, because a search without hits reports whether a starting
     // command matches.
     let fields: &[&str] = match query.subject {
         Subject::Entered => {
-            return Some(Sieve { emulator: EMULATOR_VERSION, wanted: Wanted::Command });
+            return Some(TextPrefilter { emulator: EMULATOR_VERSION, wanted: TextQuery::Command });
         }
         Subject::All => &["text", "typed", "started_with"],
         Subject::Screen => &["text", "started_with"],
@@ -52,14 +52,14 @@ pub fn for_query(query: &Query) -> Option<Sieve> {
     };
     let (condition, mut grams) = (Condition::of(query.pattern.as_str(), fold, &leaf)?, 0);
     let either = Vec::from_iter(fields.iter().map(|field| clause(&condition, field, &mut grams)));
-    (grams <= MAX_GRAMS).then(|| Sieve {
+    (grams <= MAX_GRAMS).then(|| TextPrefilter {
         emulator: EMULATOR_VERSION,
-        wanted: Wanted::Text(json!({"bool": {"should": either}})),
+        wanted: TextQuery::Text(json!({"bool": {"should": either}})),
     })
 }
 
 /// A prefilter that matches no text. Only the recordings whose screen text is missing or outdated
 /// pass it.
-pub fn match_nothing_prefilter() -> Sieve {
-    Sieve { emulator: EMULATOR_VERSION, wanted: Wanted::Text(json!({"match_none": {}})) }
+pub fn match_nothing_prefilter() -> TextPrefilter {
+    TextPrefilter { emulator: EMULATOR_VERSION, wanted: TextQuery::Text(json!({"match_none": {}})) }
 }

@@ -28,7 +28,7 @@ pub fn search_redacted(
         Worker::<SearchScanner>::new(query.clone(), monitor.clone()),
     );
     let read = source.assemble(filter, Extent::ToEnd, monitor, &mut |step| {
-        monitor.see(&step);
+        monitor.report_step(&step);
         let Some(recording) = step.recording() else { return Ok(Flow::Continue) };
         let index = recording.index;
         match open.entry(index) {

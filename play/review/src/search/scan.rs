@@ -17,7 +17,7 @@ use std::sync::Arc;
 use tlog_shared::Message;
 use tlog_store::assembler::Recording;
 use tlog_terminal::lines::commands::Command;
-use tlog_terminal::lines::hits::{Hit, Hits};
+use tlog_terminal::lines::hits::{Hit, HitFinder};
 use tlog_terminal::lines::typed::TypedLines;
 use tlog_terminal::screen::{Line, Moment, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
@@ -41,7 +41,7 @@ pub struct SearchScanner {
 /// The part of the scanner that changes when a line is matched.
 #[derive(Default, Serialize, Deserialize)]
 struct MatchState {
-    hits: Hits,
+    hits: HitFinder,
     queue: ResultQueue,
 }
 
@@ -209,8 +209,8 @@ impl SearchScanner {
     fn flush_when_idle(&mut self, results: &mut ResultWriter) {
         self.match_start(results.query);
         if let Some(finder) = &mut self.finder {
-            self.screen.show(Moment::Pause(u64::MAX), &mut finder.watcher);
-            finder.watcher.hurry();
+            self.screen.notify(Moment::Pause(u64::MAX), &mut finder.watcher);
+            finder.watcher.flush();
             results.add_commands(finder.take_all());
         }
         self.matching.queue.flush(Some(&self.screen), self.timeline.now, results);
@@ -252,7 +252,7 @@ impl Watcher for LineMatcher<'_> {
     #[inline]
     fn line(&mut self, line: &Line) {
         let (MatchState { hits, queue }, query) = (&mut *self.state, self.query);
-        let is_match = hits.see(&query.pattern, line, &mut |hit| queue.hit(hit, query));
+        let is_match = hits.search_line(&query.pattern, line, &mut |hit| queue.hit(hit, query));
         if is_match || !line.is_final || query.before + query.after == 0 {
             return;
         }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use tlog_store::assembler::{Recording, look_alike_warning};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Monitor;
-use tlog_store::source::{Extent, Found, Source, Visitor};
+use tlog_store::source::{Extent, Lookup, Source, Visitor};
 use tlog_terminal::screen::Screen;
 
 /// The scanner that finds one recording's secrets.
@@ -30,8 +30,8 @@ pub fn search_secrets(
     patterns: &Arc<Patterns>,
     monitor: &Monitor,
     take: &mut ResultSink,
-) -> Result<Found<Vec<Recording>>> {
-    let filter = match source.settle(asked, monitor)? {
+) -> Result<Lookup<Vec<Recording>>> {
+    let filter = match source.resolve(asked, monitor)? {
         Ok(filter) => filter,
         Err(miss) => return Ok(Err(miss)),
     };

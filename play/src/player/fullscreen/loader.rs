@@ -124,7 +124,7 @@ impl SourceLoader {
                 &monitor.until(&context.switch),
                 &mut |step| {
                     if let Step::Message(recording, entry) = &step {
-                        timeline.of(recording, &entry.message, &mut |at, event| {
+                        timeline.for_each_event(recording, &entry.message, &mut |at, event| {
                             event.apply(at, &mut screen, &mut ());
                             anyhow::Ok(())
                         })?;
@@ -171,7 +171,7 @@ impl SourceLoader {
                         None => !step.is_damage_elsewhere(),
                     };
                     if is_ours && matches!(step, Step::Message(..)) {
-                        monitor.see(&step);
+                        monitor.report_step(&step);
                     }
                     Ok(context.report(is_ours && builder.take(&step)?))
                 })

@@ -25,7 +25,7 @@ use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 use tlog_store::assembler::Recording;
 use tlog_store::filter::Filter;
-use tlog_store::sender::Standing;
+use tlog_store::sender::TrustLevel;
 use tlog_store::source::{Source, choose};
 
 /// How long to wait before the first frame, to see if the source has more than one recording.
@@ -89,7 +89,7 @@ fn initial_listing(
         let is_named = |recording: &Recording| filter.is_whole_id_of(recording);
         // A recording sent by an ordinary user may be a look-alike of one later in the source.
         let needs_all = filter.needs_overview() && (filter.last || !found.iter().any(is_named))
-            || found.iter().any(|recording| recording.standing() == Standing::User)
+            || found.iter().any(|recording| recording.trust_level() == TrustLevel::User)
             || !found.is_empty() && found.iter().all(Recording::is_locked);
         if is_complete || !needs_all && !found.is_empty() && started.elapsed() >= LOOK_AHEAD {
             return Ok(found);

@@ -14,7 +14,7 @@ use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Row, Table, TableState};
 use std::sync::{Arc, OnceLock};
 use tlog_shared::text::printable;
-use tlog_store::assembler::{Key, Recording, is_look_alike};
+use tlog_store::assembler::{Recording, RecordingKey, is_look_alike};
 use tlog_store::time;
 use tlog_terminal::screen::Screen;
 
@@ -23,9 +23,9 @@ use tlog_terminal::screen::Screen;
 pub struct Picker {
     typed: String,
     /// The selection is stored as a key, because indexes change while the list grows.
-    selected: Option<Key>,
+    selected: Option<RecordingKey>,
     first_shown: usize,
-    preview: Option<(Key, Arc<OnceLock<Screen>>, Worker)>,
+    preview: Option<(RecordingKey, Arc<OnceLock<Screen>>, Worker)>,
 }
 
 impl Picker {
@@ -95,7 +95,7 @@ impl Picker {
     }
 
     fn index_in(&self, shown: &[&Recording]) -> usize {
-        let is_selected = |key: &Key| {
+        let is_selected = |key: &RecordingKey| {
             shown.iter().position(|recording| recording.id == key.id && recording.key() == *key)
         };
         self.selected.as_ref().and_then(is_selected).unwrap_or(0)

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tlog_store::monitor::Flow;
-use tlog_terminal::lines::hits::{Hit, Hits, pattern};
+use tlog_terminal::lines::hits::{Hit, HitFinder, pattern};
 use tlog_terminal::screen::{Line, Stamp, Watcher};
 
 const MAX_HITS: usize = 500_000;
@@ -44,7 +44,8 @@ impl Searcher {
         let pattern =
             pattern(text, ignore_case, false).or_else(|_| pattern(text, ignore_case, true))?;
         let found = Arc::<Mutex<SearchState>>::default();
-        let mut scan = Scan { pattern: pattern.clone(), hits: Hits::default(), new: Vec::new() };
+        let mut scan =
+            Scan { pattern: pattern.clone(), hits: HitFinder::default(), new: Vec::new() };
         let shared = Arc::clone(&found);
         let worker = Worker::start(events, move |context| {
             let _ = scan.run(cache, &shared, context);
@@ -64,7 +65,7 @@ fn lock(found: &Mutex<SearchState>) -> MutexGuard<'_, SearchState> {
 
 struct Scan {
     pattern: Regex,
-    hits: Hits,
+    hits: HitFinder,
     new: Vec<Stamp>,
 }
 
@@ -119,6 +120,6 @@ impl Scan {
 
 impl Watcher for Scan {
     fn line(&mut self, line: &Line) {
-        self.hits.see(&self.pattern, line, &mut |hit: Hit| self.new.push(hit.at));
+        self.hits.search_line(&self.pattern, line, &mut |hit: Hit| self.new.push(hit.at));
     }
 }

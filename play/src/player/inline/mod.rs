@@ -16,10 +16,10 @@ use std::io::{BufWriter, IsTerminal, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 use tlog_review::timeline::Timeline;
-use tlog_store::assembler::{Kind, Recording, Step};
+use tlog_store::assembler::{ProblemKind, Recording, Step};
 use tlog_store::filter::Filter;
 use tlog_store::monitor::Flow;
-use tlog_store::source::{OneReading, Source};
+use tlog_store::source::{ReadOneOptions, Source};
 use tlog_terminal::sanitizer::Sanitizer;
 use tlog_terminal::screen_event::ScreenEvent;
 
@@ -40,7 +40,7 @@ pub fn play(
     // This player prints a seal warning itself, after the output that comes before it.
     reporter.suppress_seal_warnings();
     let (mut timeline, mut seal_warning) = (Timeline::default(), None);
-    let reading = OneReading { extent: options.extent(), shows_progress: false };
+    let reading = ReadOneOptions { extent: options.extent(), shows_progress: false };
     let found = source.read_one(filter, reading, &monitor, &mut |step| {
         if seal_warning.is_none() {
             seal_warning = step.recording().and_then(Recording::seal_warning);
@@ -50,9 +50,10 @@ pub fn play(
         }
         match &step {
             Step::Message(recording, entry) => {
-                monitor.see(&step);
-                timeline
-                    .of(recording, &entry.message, &mut |at, event| player.event(at.pos, event))?;
+                monitor.report_step(&step);
+                timeline.for_each_event(recording, &entry.message, &mut |at, event| {
+                    player.event(at.pos, event)
+                })?;
                 player.handle_input(Duration::ZERO)?;
             }
             Step::Problem(recording, problem) => {
@@ -61,7 +62,7 @@ pub fn play(
                     "{} (--lax plays on past this)",
                     problem.describe(*recording)
                 );
-                player.interrupt(|| monitor.see(&step))?;
+                player.interrupt(|| monitor.report_step(&step))?;
             }
             Step::CaughtUp => player.on_caught_up()?,
             Step::Finished(_) => {}
@@ -89,8 +90,9 @@ pub fn play(
 
 /// Returns true for problems that do not stop playback. The original tlog-play also accepts missing
 /// messages at the start. Dropped output leaves no gap in the message IDs.
-fn is_harmless(kind: &Kind) -> bool {
-    matches!(kind, Kind::Missing(ids) if *ids.start() == 1) || matches!(kind, Kind::Dropped(_))
+fn is_harmless(kind: &ProblemKind) -> bool {
+    matches!(kind, ProblemKind::Missing(ids) if *ids.start() == 1)
+        || matches!(kind, ProblemKind::Dropped(_))
 }
 
 struct InlinePlayer {
