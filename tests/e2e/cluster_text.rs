@@ -121,6 +121,23 @@ fn recordings_without_text_are_searched_in_full_until_it_is_filled_in() {
 }
 
 #[test]
+fn text_of_another_emulator_version_rules_nothing_out() {
+    require!("osmem-server", "python3", "curl", "jq");
+    let index = with_logins();
+    index.run("tlog ship logs --to $ES").ok();
+    index.count();
+    assert!(share_fetched(&index, "search walrus") < 0.1);
+    let outdated = r#".hits.hits[] | select(._source.emulator) | {index: {_index, _id}}, (._source | .emulator = "0")"#;
+    index
+        .run(&format!(
+            "api seen-$NAME/_search?size=9999 | jq -c '{outdated}' | api '_bulk?refresh=true' --data-binary @-"
+        ))
+        .ok();
+    assert_same_answers(&index, "logs");
+    assert!(share_fetched(&index, "search walrus") > 0.9);
+}
+
+#[test]
 fn text_that_is_refused_holds_up_no_message_and_is_made_up_for() {
     require!("osmem-server", "python3", "curl", "jq");
     let index = with_logins();
