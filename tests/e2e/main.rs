@@ -25,6 +25,7 @@ mod escape;
 mod export;
 mod fleet;
 mod forgery;
+mod guide;
 mod hiding;
 mod index;
 mod index_answers;
