@@ -29,7 +29,7 @@ pub fn suggest_index(source: &Source, count: usize, reporter: &Reporter) {
     if reporter.bytes_read() < SLOW_SIZE
         || count < SLOW_COUNT
         || source.has_useful_catalog()
-        || !source.has_only_stored_parts()
+        || !source.can_be_indexed()
     {
         return;
     }

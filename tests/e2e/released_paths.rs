@@ -1,5 +1,5 @@
 //! Every public path of the release b116ee7 still resolves. The compiler checks this file.
-#![allow(deprecated, unused_imports)]
+#![allow(deprecated, unused_imports, clippy::unsafe_removed_from_name)]
 
 macro_rules! resolves {
     ($($module:ident)::+: $($name:ident)+) => {

@@ -103,10 +103,7 @@ impl Args {
 fn start_index_updates(served: Arc<ServedSource>) -> Result<()> {
     let folder =
         crate::index::folder().context("there is no folder for an index; TLOG_INDEX names one")?;
-    ensure!(
-        served.source().has_only_stored_parts(),
-        "only files, folders and the journal can be indexed"
-    );
+    ensure!(served.source().can_be_indexed(), "only files, folders and the journal can be indexed");
     std::thread::Builder::new().spawn(move || {
         loop {
             if let Err(error) =

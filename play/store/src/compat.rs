@@ -17,6 +17,8 @@ use anyhow::Result;
 use std::collections::HashMap;
 
 pub mod format {
+    #[deprecated(note = "renamed to `FormatDecoder`")]
+    pub type Scanner = crate::format::FormatDecoder;
     #[deprecated(note = "renamed to `FileInfo`")]
     pub type Origin = crate::format::FileInfo;
 }
@@ -53,6 +55,8 @@ pub mod journal_export {
 }
 
 pub mod assembler {
+    #[deprecated(note = "renamed to `StepSink`")]
+    pub type Visit<'a> = crate::assembler::StepSink<'a>;
     #[deprecated(note = "renamed to `RecordingKey`")]
     pub type Key = crate::assembler::RecordingKey;
     #[deprecated(note = "renamed to `ProblemKind`")]
@@ -251,6 +255,11 @@ pub mod source {
     pub type Sought<'a> = SearchTerms<'a>;
 
     impl Source {
+        #[deprecated(note = "renamed to `can_be_indexed`")]
+        pub fn has_only_stored_parts(&self) -> bool {
+            self.can_be_indexed()
+        }
+
         #[deprecated(note = "renamed to `use_catalog`")]
         pub fn consult(&mut self, catalog: Box<dyn Catalog>) {
             self.use_catalog(catalog);

@@ -21,7 +21,8 @@ pub struct Filter {
     pub until: Option<u64>,
     /// Selects only the matching recording that began last.
     pub last: bool,
-    /// Summaries, folder names and journal labels are not used to skip recordings.
+    /// Nothing is skipped because of a hint: the index, shipped text, summaries, folder names or
+    /// journal labels.
     pub ignores_hints: bool,
     /// The exact recordings that an earlier read of the source selected.
     pub only: Option<HashMap<RecordingKey, IdCollision>>,

@@ -16,10 +16,12 @@
 //! - A **recording** ([`assembler::Recording`]) has the metadata and status of one recorded
 //!   session. It does not hold the messages.
 //! - A **filter** ([`filter::Filter`]) selects recordings by ID, user, host or time.
+//! - A **catalog** ([`source::catalog::Catalog`]) is the trait through which a source uses the
+//!   index. `tlog-review` implements it.
 //! - A **monitor** ([`monitor::Monitor`]) receives warnings and progress, and can stop a read. This
 //!   crate never prints anything itself.
 //!
-//! A read has two steps. First `source::Plan` decides what to read. Then the source carries out
+//! A read has two steps. First a [`source::Plan`] decides what to read. Then the source carries out
 //! that plan.
 //!
 //! # Example

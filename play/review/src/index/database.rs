@@ -32,7 +32,7 @@ const SCHEMA: &str = "
 #[derive(Clone, Copy)]
 pub enum Table {
     Listings,
-    Charts,
+    FileMaps,
     Descriptions,
     BloomFilters,
 }
@@ -41,7 +41,7 @@ impl Table {
     fn name(self) -> &'static str {
         match self {
             Table::Listings => "listings",
-            Table::Charts => "charts",
+            Table::FileMaps => "charts",
             Table::Descriptions => "descriptions",
             Table::BloomFilters => "signatures",
         }

@@ -45,7 +45,7 @@ pub fn attach(folder: &Path, source: &mut Source) -> bool {
         |path: &PathBuf| location::is_private(path) && Database::for_reading(path).is_ok();
     let found = location::useful_files(folder, source).into_iter().find(is_usable);
     found
-        .filter(|_| source.has_only_stored_parts())
+        .filter(|_| source.can_be_indexed())
         .map(|path| source.use_catalog(Box::new(Index(path))))
         .is_some()
 }
@@ -66,7 +66,7 @@ fn load(path: &Path, table: Table) -> Result<Rows> {
 }
 
 fn contents(path: &Path) -> Result<CatalogData> {
-    let tables = [Table::Listings, Table::Descriptions, Table::Charts];
+    let tables = [Table::Listings, Table::Descriptions, Table::FileMaps];
     let mut loaded = tlog_store::parallel::map(tables, |table| load(path, table)).into_iter();
     let mut next = || loaded.next().context("a table is missing")?;
     Ok(CatalogData { listings: next()?, descriptions: next()?, charts: next()? })
@@ -82,16 +82,16 @@ impl Catalog for Index {
         let Some(query) = BloomQuery::of(pattern) else { return ruled_out };
         // For each recording, how many of its filters in a row, from the first, have ruled out a
         // match.
-        let mut failed = HashMap::<(GroupId, u64), u32>::default();
+        let mut excluding_filters = HashMap::<(GroupId, u64), u32>::default();
         let mut test = |group, body: &[u8]| {
             let (BloomHeader { fingerprint, number, covers_recording }, bloom) =
                 postcard::take_from_bytes(body)?;
-            if failed.remove(&(group, fingerprint)).unwrap_or(0) == number
+            if excluding_filters.remove(&(group, fingerprint)).unwrap_or(0) == number
                 && !query.may_match(bloom)
             {
                 match covers_recording {
                     true => _ = ruled_out.insert(group, fingerprint),
-                    false => _ = failed.insert((group, fingerprint), number + 1),
+                    false => _ = excluding_filters.insert((group, fingerprint), number + 1),
                 }
             }
             Ok(())

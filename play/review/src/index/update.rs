@@ -31,7 +31,7 @@ pub struct UpdateStats {
 /// Creates or updates the index of `source` in `folder`. The first pass finds where the recordings
 /// are stored. The second pass reads the new and changed ones.
 pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<UpdateStats> {
-    ensure!(source.has_only_stored_parts(), "only files, folders and the journal can be indexed");
+    ensure!(source.can_be_indexed(), "only files, folders and the journal can be indexed");
     let path = location::own_file(folder, source);
     let cannot_write = || format!("cannot write the index {}", path.display());
     let _lock = location::lock_folder(folder).with_context(cannot_write)?;
@@ -42,41 +42,41 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
     let mut gone_folders: HashSet<_> = old.listings.keys().collect();
     let described: HashSet<_> = old.descriptions.keys().collect();
     let counter = Arc::new(ByteCounter(monitor.clone(), AtomicU64::new(0)));
-    let survey = {
+    let snapshot = {
         let _pass = monitor.begin_pass(|| source.size().filter(|_| gone.is_empty()).unwrap_or(0));
         Snapshot::of(source, old, &Monitor { progress: Some(counter.clone()), ..monitor.clone() })?
     };
-    let mut store_charts = || {
-        for &group in described.union(&with_bloom).filter(|&&group| !survey.is_described(group)) {
+    let mut store_maps = || {
+        for &group in described.union(&with_bloom).filter(|&&group| !snapshot.is_described(group)) {
             database.remove(Table::Descriptions, group)?;
             database.remove(Table::BloomFilters, group)?;
         }
-        for (volume, chart, has_changed) in survey.maps() {
-            gone.remove(&volume);
+        for (file_id, map, has_changed) in snapshot.maps() {
+            gone.remove(&file_id);
             if has_changed {
-                database.put(Table::Charts, volume, postcard::to_stdvec(chart)?)?;
+                database.put(Table::FileMaps, file_id, postcard::to_stdvec(map)?)?;
             }
         }
-        for (folder, changed) in survey.listings() {
+        for (folder, changed) in snapshot.listings() {
             gone_folders.remove(&folder);
             if let Some(listing) = changed {
                 database.put(Table::Listings, folder, postcard::to_stdvec(listing)?)?;
             }
         }
         gone_folders.iter().try_for_each(|&folder| database.remove(Table::Listings, folder))?;
-        gone.iter().try_for_each(|&volume| database.remove(Table::Charts, volume))?;
+        gone.iter().try_for_each(|&file_id| database.remove(Table::FileMaps, file_id))?;
         database.commit()
     };
-    store_charts().with_context(cannot_write)?;
+    store_maps().with_context(cannot_write)?;
     let _pass = monitor.begin_pass(|| counter.1.load(Relaxed));
-    let undescribed = survey.undescribed();
+    let undescribed = snapshot.undescribed();
     for groups in undescribed.chunks(RECORDINGS_AT_ONCE) {
-        add(groups, &survey, &mut database, monitor, &cannot_write)?;
+        add(groups, &snapshot, &mut database, monitor, &cannot_write)?;
     }
     Ok(UpdateStats {
         size: path.metadata()?.len(),
         path,
-        recordings: survey.group_count(),
+        recordings: snapshot.group_count(),
         read: undescribed.len(),
     })
 }
@@ -84,14 +84,14 @@ pub fn update(folder: &Path, source: &Source, monitor: &Monitor) -> Result<Updat
 /// Reads these groups of recordings, and stores their Bloom filters and descriptions.
 fn add(
     groups: &[GroupId],
-    survey: &Snapshot,
+    snapshot: &Snapshot,
     database: &mut Database,
     monitor: &Monitor,
     cannot_write: &dyn Fn() -> String,
 ) -> Result<()> {
     let mut store_chunk = |BloomChunk { group, number, covers_recording, bloom }| {
         let header = BloomHeader {
-            fingerprint: survey.fingerprint(group).unwrap_or(0),
+            fingerprint: snapshot.fingerprint(group).unwrap_or(0),
             number,
             covers_recording,
         };
@@ -101,7 +101,7 @@ fn add(
         &(),
         Extent::ToEnd,
         monitor,
-        |visit| survey.describe(groups, monitor, visit),
+        |visit| snapshot.describe(groups, monitor, visit),
         &mut |chunks| chunks.into_iter().try_for_each(&mut store_chunk).with_context(cannot_write),
     )?;
     let mut store_descriptions = || {

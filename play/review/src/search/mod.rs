@@ -122,7 +122,7 @@ pub struct FoundLine {
 pub type ResultSink<'a> = dyn FnMut(Vec<SearchResult>) -> Result<()> + 'a;
 
 /// Searches the recordings that match `asked`, and passes the results to `take`. Returns the
-/// recordings that were searched.
+/// selected recordings, including those that the local index let it skip.
 pub fn search(
     source: &mut Source,
     asked: &Filter,
@@ -133,11 +133,11 @@ pub fn search(
     // While following, recordings that have not begun yet are wanted too.
     let is_open_ended = query.extent == Extent::Follow && !asked.last;
     let pattern = Some(query.pattern.as_str()).filter(|pattern| !pattern.is_empty());
-    let sought = SearchTerms { pattern, sieve: prefilter::for_query(query) };
+    let terms = SearchTerms { pattern, sieve: prefilter::for_query(query) };
     let settled = if is_open_ended {
         Ok(asked.clone())
     } else {
-        source.resolve_for_search(asked, &sought, monitor)?
+        source.resolve_for_search(asked, &terms, monitor)?
     };
     let take = &mut |mut results: Vec<SearchResult>| {
         results.retain(|result| match result {
@@ -153,14 +153,14 @@ pub fn search(
         Err(miss) => return Ok(Err(miss)),
     };
     let read = |visit: &mut Visitor| match query.extent {
-        Extent::ToEnd => source.assemble_matching(&filter, &sought, monitor, visit),
+        Extent::ToEnd => source.assemble_matching(&filter, &terms, monitor, visit),
         Extent::Follow => source.assemble(&filter, Extent::Follow, monitor, visit),
     };
     let recordings = scan_all::<SearchScanner, _>(query, query.extent, monitor, read, take)?;
     let ruled_out = match query.extent {
         Extent::ToEnd => {
             let scope = if asked.last || asked.rec.is_some() { &filter } else { asked };
-            source.count_ruled_out(scope, &sought, &recordings, monitor)?
+            source.count_skipped_by_cluster(scope, &terms, &recordings, monitor)?
         }
         Extent::Follow => RuledOut::default(),
     };
@@ -182,7 +182,7 @@ fn report_coverage(
 ) {
     recordings.iter().filter_map(look_alike_warning).for_each(|warning| monitor.warn(warning));
     monitor.cover(recordings, source.checks());
-    let (reason, unnamed) = match subject {
+    let (reason, count_without_ids) = match subject {
         Subject::Input => (Reason::NoInput, ruled_out.without_input),
         Subject::Screen => (Reason::NoOutput, ruled_out.with_only_input),
         Subject::All => (
@@ -194,13 +194,14 @@ fn report_coverage(
     if let Some(log) = monitor.coverage() {
         log.update(|coverage| {
             coverage.add_ruled_out(&ruled_out);
-            coverage.leave_out_unnamed(reason, unnamed);
+            coverage.leave_out_unnamed(reason, count_without_ids);
         });
     }
     let lacking = recordings.iter().filter(|recording| lacks(recording, subject));
-    let with_input = lacking.clone().filter(|recording| recording.has_input).count() + unnamed;
+    let with_input =
+        lacking.clone().filter(|recording| recording.has_input).count() + count_without_ids;
     let ids = Vec::from_iter(lacking.map(|recording| recording.id.clone()));
-    let (count, total) = (ids.len() + unnamed, recordings.len() + ruled_out.recordings);
+    let (count, total) = (ids.len() + count_without_ids, recordings.len() + ruled_out.recordings);
     monitor.note_left_out(reason, ids);
     match reason {
         _ if count == 0 => {}

@@ -22,7 +22,7 @@ use tlog_terminal::lines::typed::TypedLines;
 use tlog_terminal::screen::{Line, Moment, Screen, Stamp, Watcher};
 use tlog_terminal::screen_event::ScreenEvent;
 
-/// If more results than this are pending, they get a byte offset without a check of the screen.
+/// Above this number, pending results are released early, as if their lines had scrolled away.
 const MAX_PENDING: usize = 200;
 /// How many of a screen's rows the player may have to hide.
 const HIDDEN_ROWS: usize = 4;

@@ -49,7 +49,7 @@ pub enum Step<'a> {
 }
 
 /// The callback that receives the assembler's steps.
-pub type Visit<'a> = dyn FnMut(Step) -> Result<()> + 'a;
+pub type StepSink<'a> = dyn FnMut(Step) -> Result<()> + 'a;
 
 /// How much of each recording's seal an assembler checks.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -92,7 +92,7 @@ struct SharedState {
 }
 
 impl SharedState {
-    fn context<'a, 'v>(&'a mut self, visit: &'a mut Visit<'v>) -> SequencerContext<'a, 'v> {
+    fn context<'a, 'v>(&'a mut self, visit: &'a mut StepSink<'v>) -> SequencerContext<'a, 'v> {
         let SharedState { reorder_buffer, keyring, keys, hasher } = self;
         SequencerContext { reorder_buffer, hasher, keyring, keys, visit }
     }
@@ -119,7 +119,7 @@ impl Assembler {
     }
 
     /// Adds one item, and passes the resulting steps to `visit`.
-    pub fn push(&mut self, item: Item, visit: &mut Visit) -> Result<()> {
+    pub fn push(&mut self, item: Item, visit: &mut StepSink) -> Result<()> {
         match item {
             Item::Entry(entry) => {
                 let index = self.sequencer_for(&entry, visit);
@@ -152,13 +152,13 @@ impl Assembler {
     }
 
     /// Emits the messages that were buffered behind gaps, and returns every recording.
-    pub fn finish(mut self, visit: &mut Visit) -> Result<Vec<Recording>> {
+    pub fn finish(mut self, visit: &mut StepSink) -> Result<Vec<Recording>> {
         let mut context = self.shared.context(visit);
         self.sequencers.iter_mut().try_for_each(|sequencer| sequencer.finish(&mut context))?;
         Ok(self.sequencers.into_iter().map(|sequencer| sequencer.recording).collect())
     }
 
-    fn sequencer_for(&mut self, entry: &Entry, visit: &mut Visit) -> usize {
+    fn sequencer_for(&mut self, entry: &Entry, visit: &mut StepSink) -> usize {
         let identity = &entry.message.identity;
         let may_start_another = identity.rec.is_empty() && entry.message.id == 1;
         if let Some((last, index)) = self.last.as_ref().filter(|_| !may_start_another)

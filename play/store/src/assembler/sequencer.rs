@@ -4,7 +4,7 @@ use super::decryption::{DecryptResult, Decryption};
 use super::problem::{Problem, ProblemKind};
 use super::reorder_buffer::{BufferedRange, ReorderBuffer};
 use super::verify::{PublicKeys, Verifier};
-use super::{DecryptionState, Recording, Step, Visit};
+use super::{DecryptionState, Recording, Step, StepSink};
 use crate::entry::{Entry, Place};
 use crate::keyring::Keyring;
 use anyhow::Result;
@@ -38,7 +38,7 @@ pub struct SequencerContext<'a, 'v> {
     pub hasher: &'a foldhash::quality::RandomState,
     pub keyring: &'a Keyring,
     pub keys: &'a PublicKeys,
-    pub visit: &'a mut Visit<'v>,
+    pub visit: &'a mut StepSink<'v>,
 }
 
 impl SequencerContext<'_, '_> {

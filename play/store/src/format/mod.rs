@@ -1,6 +1,6 @@
 //! Detects the format of a stream of bytes from its content, and parses it into entries.
 //!
-//! [`Scanner`] is the entry point. Each format has a private parser. The files of other recorders
+//! [`FormatDecoder`] is the entry point. Each format has a private parser. The files of other recorders
 //! are converted into messages as they are read.
 
 mod asciicast;
@@ -68,7 +68,7 @@ impl Bookmark {
 const FIRST_LINE: usize = 64 << 10;
 
 /// Detects the format of uncompressed bytes, and feeds them to the parser for that format.
-pub struct Scanner {
+pub struct FormatDecoder {
     source: Arc<SourceName>,
     file_info: FileInfo,
     transcoder: Transcoder,
@@ -79,10 +79,10 @@ pub struct Scanner {
     retry_at: usize,
 }
 
-impl Scanner {
+impl FormatDecoder {
     /// Creates a scanner for a file. `start` has the first bytes, which the caller must still feed.
-    pub fn of(file_info: FileInfo, start: &[u8]) -> Scanner {
-        let scanner = Scanner::new(file_info.name.clone());
+    pub fn of(file_info: FileInfo, start: &[u8]) -> FormatDecoder {
+        let scanner = FormatDecoder::new(file_info.name.clone());
         // These formats hold raw terminal bytes, which must not be transcoded.
         let parser: Box<dyn FormatParser> = match typescript::Header::of(start) {
             Some(header) => {
@@ -92,14 +92,14 @@ impl Scanner {
                 Box::new(bsd_script::BsdScript::new(&file_info.name))
             }
             None if ttyrec::detect(start) => Box::new(ttyrec::Ttyrec::new(&file_info.name, start)),
-            None => return Scanner { file_info, ..scanner },
+            None => return FormatDecoder { file_info, ..scanner },
         };
-        Scanner { transcoder: Transcoder::of_utf8(), parser: Some(parser), ..scanner }
+        FormatDecoder { transcoder: Transcoder::of_utf8(), parser: Some(parser), ..scanner }
     }
 
-    pub fn new(name: String) -> Scanner {
+    pub fn new(name: String) -> FormatDecoder {
         let source = SourceName::new(name, "line");
-        Scanner {
+        FormatDecoder {
             source,
             file_info: FileInfo::default(),
             transcoder: Transcoder::default(),
@@ -110,20 +110,22 @@ impl Scanner {
     }
 
     /// Creates a scanner for the output of journalctl. Its places count entries instead of lines.
-    pub fn for_journal(source: Arc<SourceName>) -> Scanner {
+    pub fn for_journal(source: Arc<SourceName>) -> FormatDecoder {
         let parser: Box<dyn FormatParser> =
             Box::new(journal_export::JournalExport::new(Arc::clone(&source)));
-        Scanner {
+        FormatDecoder {
             source,
             transcoder: Transcoder::of_utf8(),
             parser: Some(parser),
-            ..Scanner::new(String::new())
+            ..FormatDecoder::new(String::new())
         }
     }
 
-    pub(crate) fn resumed(file_info: FileInfo, bookmark: Bookmark) -> Scanner {
-        let mut scanner =
-            Scanner { transcoder: Transcoder::of_utf8(), ..Scanner::new(file_info.name.clone()) };
+    pub(crate) fn resumed(file_info: FileInfo, bookmark: Bookmark) -> FormatDecoder {
+        let mut scanner = FormatDecoder {
+            transcoder: Transcoder::of_utf8(),
+            ..FormatDecoder::new(file_info.name.clone())
+        };
         scanner.parser =
             Some(Box::new(json_text::JsonText::new(Arc::clone(&scanner.source), &file_info)));
         scanner.go_to(bookmark);

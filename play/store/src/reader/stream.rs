@@ -8,7 +8,7 @@ use super::tar::{self, ArchiveEvent, Tar};
 use super::zip;
 use crate::entry::{Item, Place, Sink, SourceName};
 use crate::format::compression::{Compression, Unpacked, unsupported_format};
-use crate::format::{Bookmark, FileInfo, Scanner};
+use crate::format::{Bookmark, FileInfo, FormatDecoder};
 use crate::scratch::CANNOT_WRITE;
 use anyhow::{Context, Result};
 use std::fs::File;
@@ -57,7 +57,7 @@ impl FileStream {
     pub(crate) fn resumed(path: &Path, bookmark: Bookmark) -> FileStream {
         let mut stream = FileStream::new(path);
         stream.outermost.content =
-            Content::Text(Scanner::resumed(stream.outermost.file_info.clone(), bookmark));
+            Content::Text(FormatDecoder::resumed(stream.outermost.file_info.clone(), bookmark));
         stream
     }
 
@@ -117,7 +117,7 @@ struct Layer {
 /// The detected type of a layer, with the parser for it.
 enum Content {
     Undecided(Vec<u8>),
-    Text(Scanner),
+    Text(FormatDecoder),
     Compressed(Compression, Box<Layer>),
     Tar(Tar, Box<Archive>),
     /// Zip archives and journal files need random access, so they are copied to a temporary file.
@@ -199,7 +199,7 @@ impl Layer {
             }
             None => match unsupported_format(&start) {
                 Some(name) => return self.refuse(format!("this is {name}; unpack it first"), out),
-                None => Content::Text(Scanner::of(self.file_info.clone(), &start)),
+                None => Content::Text(FormatDecoder::of(self.file_info.clone(), &start)),
             },
         };
         self.feed(&start, out)

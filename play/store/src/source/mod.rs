@@ -12,7 +12,7 @@ pub mod catalog;
 pub mod configured;
 mod empty_files;
 mod encrypted;
-mod folder_names;
+mod file_selection;
 mod layout;
 mod merge;
 mod parts;
@@ -68,7 +68,7 @@ pub enum Part {
 pub struct Source {
     pub parts: Vec<Part>,
     pub options: ReadOptions,
-    /// It comes from the configuration, so messages must say where it is.
+    /// True if the source comes from the configuration. Errors must then name its location.
     is_configured: bool,
     /// Temporary copies of pipes, by the pipe's name.
     saved: Vec<(PathBuf, File)>,
@@ -148,7 +148,7 @@ impl Source {
     }
 
     /// Whether it has only files and journals, which can be indexed.
-    pub fn has_only_stored_parts(&self) -> bool {
+    pub fn can_be_indexed(&self) -> bool {
         let is_stored = |part: &Part| match part {
             Part::Journal(journal) => journal.is_whole(),
             part => !matches!(part, Part::Elasticsearch(..)),

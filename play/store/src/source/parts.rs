@@ -2,7 +2,7 @@
 
 use super::plan::{Method, Plan};
 use super::summaries::{FolderState, check_summary};
-use super::{Part, Source, configured, folder_names};
+use super::{Part, Source, configured, file_selection};
 use crate::assembler::Recording;
 use crate::entry::{Item, Sink};
 use crate::filter::Filter;
@@ -107,7 +107,7 @@ impl Source {
         let files = Files { paths, saved: &self.saved, enter: &enter, progress: monitor };
         match follow {
             true => files.read(true, sink),
-            false => folder_names::read_wanted(&files, &self.layout, filter, lists, sink)
+            false => file_selection::read_wanted(&files, &self.layout, filter, lists, sink)
                 .map(|listed| not_read.listed.extend(listed)),
         }
     }

@@ -30,7 +30,7 @@ impl Source {
 
     /// Counts the recordings that `filter` admits, that the search ruled out, and that are not
     /// among `returned`.
-    pub fn count_ruled_out(
+    pub fn count_skipped_by_cluster(
         &self,
         filter: &Filter,
         terms: &SearchTerms,

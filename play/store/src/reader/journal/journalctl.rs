@@ -2,7 +2,7 @@
 
 use super::{FIELDS, Journal, POLL_INTERVAL};
 use crate::entry::{Item, Sink, SourceName};
-use crate::format::Scanner;
+use crate::format::FormatDecoder;
 use anyhow::{Context, Result, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
 use std::ffi::OsString;
@@ -16,7 +16,7 @@ use std::process::{Child, Command, Stdio};
 impl Journal {
     /// Reads one file. A failure is reported as damage, so that it hides no other file.
     pub(super) fn read_with_journalctl(&self, path: &Path, sink: &mut Sink) -> Result<()> {
-        let mut scanner = Scanner::for_journal(SourceName::new(self.name_of(path), "entry"));
+        let mut scanner = FormatDecoder::for_journal(SourceName::new(self.name_of(path), "entry"));
         let mut has_sink_failed = false;
         let exported = self.run_journalctl(Some(path), FIELDS, false, &mut |bytes| {
             scanner.feed(bytes, sink).inspect_err(|_| has_sink_failed = true)

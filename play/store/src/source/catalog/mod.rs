@@ -42,7 +42,7 @@ pub type FileId = u64;
 pub struct CatalogData {
     /// Each folder's `FolderListing`.
     pub listings: Rows,
-    /// Each stored's `FileMap`.
+    /// Each stored file's `FileMap`.
     pub charts: Rows,
     /// Each group's `Description`.
     pub descriptions: Rows,

@@ -4,7 +4,7 @@ use super::description::Loss;
 use super::snapshot::{Group, Snapshot};
 use super::stored_file::StoredFile;
 use super::{GroupId, group_of};
-use crate::assembler::{Recording, Step, Visit};
+use crate::assembler::{Recording, Step, StepSink};
 use crate::entry::Sink;
 use crate::filter::Filter;
 use crate::monitor::Monitor;
@@ -108,7 +108,7 @@ impl Snapshot {
         mut read: Vec<Recording>,
         Skipped { mut known, groups, losses, summarised }: Skipped,
         index_use: IndexUse,
-        visit: &mut Visit,
+        visit: &mut StepSink,
     ) -> Result<Vec<Recording>> {
         let (is_listing, first_summarised) = (index_use == IndexUse::List, read.len());
         add_listed(&mut read, summarised);

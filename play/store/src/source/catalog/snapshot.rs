@@ -22,7 +22,7 @@ pub struct Snapshot {
     pub(super) parts: Vec<MappedPart>,
     pub(super) groups: Vec<Group>,
     /// The index of each group in `groups`.
-    places: HashMap<GroupId, usize>,
+    index_by_id: HashMap<GroupId, usize>,
     descriptions: Rows,
 }
 
@@ -55,7 +55,7 @@ impl Snapshot {
         load: impl FnOnce() -> Option<CatalogData> + Send,
         monitor: &Monitor,
     ) -> Result<Snapshot> {
-        ensure!(source.has_only_stored_parts(), "a pipe or a server cannot be indexed");
+        ensure!(source.can_be_indexed(), "a pipe or a server cannot be indexed");
         let (parts, contents) = std::thread::scope(|scope| {
             let contents = scope.spawn(load);
             let parts = source.parts.iter().map(|part| OpenPart::of(part, monitor));
@@ -67,7 +67,7 @@ impl Snapshot {
         let mut snapshot = Snapshot {
             parts,
             groups: Vec::with_capacity(count),
-            places: HashMap::with_capacity_and_hasher(count, Default::default()),
+            index_by_id: HashMap::with_capacity_and_hasher(count, Default::default()),
             descriptions: contents.descriptions,
         };
         snapshot.collect_groups();
@@ -78,9 +78,9 @@ impl Snapshot {
     fn collect_groups(&mut self) {
         for (index, part) in self.parts.iter().enumerate() {
             for (in_part, MappedFile { stored, map, .. }) in part.files.iter().enumerate() {
-                for (id, places, realtime) in map.groups() {
+                for (id, positions_hash, realtime) in map.groups() {
                     let order = (index, realtime, self.groups.len());
-                    let place = *self.places.entry(id).or_insert_with(|| {
+                    let place = *self.index_by_id.entry(id).or_insert_with(|| {
                         self.groups.push(Group {
                             id,
                             fingerprint: 0,
@@ -93,7 +93,7 @@ impl Snapshot {
                     });
                     let group = &mut self.groups[place];
                     group.fingerprint =
-                        group.fingerprint.wrapping_add(digest((places, stored.summary)));
+                        group.fingerprint.wrapping_add(digest((positions_hash, stored.summary)));
                     group.order = group.order.min(order);
                     group.is_uncacheable |= map.is_uncacheable;
                 }
@@ -127,12 +127,12 @@ impl Snapshot {
             }
         }
         for (id, _) in unseen_names.iter().filter(|(_, names)| !names.is_empty()) {
-            self.groups[self.places[id]].description = None;
+            self.groups[self.index_by_id[id]].description = None;
         }
     }
 
     pub(super) fn group(&self, id: GroupId) -> Option<&Group> {
-        self.places.get(&id).map(|&place| &self.groups[place])
+        self.index_by_id.get(&id).map(|&place| &self.groups[place])
     }
 
     pub(super) fn first_file(&self, group: &Group) -> &StoredFile {

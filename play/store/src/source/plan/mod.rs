@@ -73,7 +73,7 @@ pub(super) enum Method<'a> {
 pub(super) enum IndexUse<'a> {
     /// It says where each recording's messages are.
     Locate,
-    /// It also rules out the recordings that have no line with this pattern.
+    /// It also skips the recordings whose Bloom filters exclude this pattern.
     SkipWithout(&'a str),
     /// It gives the metadata, so messages are read only where it has none.
     List,

@@ -1,5 +1,5 @@
-//! Uses the folder names `USER/DATE/TIME-ID` in a store of segments, so that even the summaries
-//! need not be opened.
+//! Reads a source's files and folders. Without a filter it reads them all. With one, it skips
+//! folders of segments by their summaries, or by their names (`USER/DATE/TIME-ID`).
 
 use super::layout::{Layout, LayoutEntry};
 use super::short_cache::ShortCache;
