@@ -55,9 +55,9 @@ static COMMON: &[Key] = &[
         .default("16384").flag("limit-rate", "NUMBER"),
     Key::new("limit.burst", BYTES, "Allow a burst of this many bytes above the rate limit")
         .default("32768").flag("limit-burst", "NUMBER"),
-    Key::new("limit.action", Kind::Choice(&["pass", "delay", "drop"]), "Choose what happens to data that exceeds the rate limit")
+    Key::new("limit.action", Kind::Choice(&["pass", "delay", "drop"]), "Choose what happens to data that exceeds the rate limit; with pass, there is no limit")
         .default(r#""pass""#).flag("limit-action", "ACTION"),
-    Key::new("file.path", Kind::Text, "Make the file writer use this path, which may contain {user}, {host}, {rec} and {date}")
+    Key::new("file.path", Kind::Text, "Make the file writer append to this path, which may contain {user}, {host}, {rec} and {date}")
         .flag("file-path", "FILE").short('o'),
     Key::new("segments.dir", Kind::Text, "Make the segments writer store recordings under this folder")
         .flag("segments-dir", "DIR"),

@@ -119,7 +119,7 @@ pub const FORMATS: &[Choice<Format>] = &[
     Choice::new(Format::Html, "html", "A page that plays it, offline (.html)"),
     Choice::new(Format::Asciicast, "asciicast", "asciicast v2 (.cast)").or(&["asciicast-v2", "cast"]),
     Choice::new(Format::AsciicastV3, "asciicast-v3", "asciicast v3").or(&["asciicast3"]),
-    Choice::new(Format::Tlog, "tlog", "Its messages, unchanged (.log, .tlog, .json)"),
+    Choice::new(Format::Tlog, "tlog", "The JSON messages (.log, .tlog, .json); --as-stored keeps them encrypted"),
     Choice::new(Format::Raw, "raw", "The exact output bytes (.raw)"),
     Choice::new(Format::Events, "events", "JSON lines of time, kind and base64 data (.jsonl)"),
 ];
