@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         match *piece {
             [cols, rows] => screen.resize(Size { cols: u16::from(cols % 32), rows: u16::from(rows % 8) }, &mut commands),
             [0xfe, cols, rows] => screen.resize(Size { cols: u16::from(cols) * 4, rows: u16::from(rows) * 2 }, &mut commands),
-            [0xfc, ref keys @ ..] => screen.show(Moment::Keys(keys), &mut commands),
+            [0xfc, ref keys @ ..] => screen.notify(Moment::Keys(keys), &mut commands),
             [0xfd] => screen.show_plain_text(),
             _ => screen.feed(at, piece, &mut (&mut commands, &mut lines)),
         }
