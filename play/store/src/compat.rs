@@ -74,8 +74,6 @@ pub mod assembler {
 pub mod verify {
     #[deprecated(note = "renamed to `Verifier`")]
     pub type Check = crate::assembler::verify::Verifier;
-    #[deprecated(note = "renamed to `Verification`")]
-    pub type Checked = crate::assembler::verify::Verification;
     #[deprecated(note = "renamed to `PublicKeys`")]
     pub type Keys = crate::assembler::verify::PublicKeys;
 }
@@ -292,16 +290,6 @@ pub mod source {
             monitor: &Monitor,
         ) -> Result<Lookup<Filter>> {
             self.resolve_to_one(filter, monitor)
-        }
-
-        #[deprecated(note = "renamed to `resolve_for_search`")]
-        pub fn settle_for(
-            &mut self,
-            asked: &Filter,
-            terms: &SearchTerms,
-            monitor: &Monitor,
-        ) -> Result<Lookup<Filter>> {
-            self.resolve_for_search(asked, terms, monitor)
         }
     }
 }
