@@ -12,7 +12,10 @@ type Modules = BTreeMap<Vec<String>, String>;
 fn modules(folder: &str) -> Modules {
     let root = project().join(folder).join("src");
     let files = Dir::new()
-        .run(&format!("cd {}; find . -name '*.rs' -printf '%P\\n'", root.display()))
+        .run(&format!(
+            "cd {}; find . -name '*.rs' ! -name tests.rs -printf '%P\\n'",
+            root.display()
+        ))
         .ok()
         .out;
     let module = |file: &str| {
