@@ -24,6 +24,10 @@ pub struct EntryReader {
     shared_fields: HashMap<([u8; 16], u64), Vec<u8>>,
 }
 
+fn is_json_message(field: &[u8]) -> bool {
+    field.starts_with(b"MESSAGE={")
+}
+
 impl Default for EntryReader {
     fn default() -> EntryReader {
         EntryReader::named(super::DESCRIPTION)
@@ -59,9 +63,10 @@ impl EntryReader {
             }
         };
         set(format!("__REALTIME_TIMESTAMP={}", entry.location.realtime).as_bytes());
-        let mut damage = None;
+        let (mut damage, mut unchecked) = (None, Vec::new());
         for &offset in &entry.fields {
             if let Some(text) = self.shared_fields.get(&(file.id, offset)) {
+                unchecked.extend(is_json_message(text).then_some(offset));
                 set(text);
                 continue;
             }
@@ -70,9 +75,9 @@ impl EntryReader {
             };
             // Hashing every message would be slow. A message that cannot be decoded is checked
             // below.
-            if !field.text.starts_with(b"MESSAGE={")
-                && let Err(error) = file.ensure_intact(&field)
-            {
+            if is_json_message(&field.text) {
+                unchecked.push(offset);
+            } else if let Err(error) = file.ensure_intact(&field) {
                 damage = Some(error);
                 continue;
             }
@@ -92,7 +97,7 @@ impl EntryReader {
             }
         }
         // Many entries share a field. A damaged field loses only the entries that need it.
-        if let Some(error) = damage.filter(|_| !envelope.has_text_and_sender()) {
+        if let Some(error) = damage.take_if(|_| !envelope.has_text_and_sender()) {
             return Err(error);
         }
         let mut found = None;
@@ -101,7 +106,8 @@ impl EntryReader {
             Ok(())
         })?;
         if found.is_none() {
-            entry.fields.iter().try_for_each(|&offset| file.ensure_intact(&file.field(offset)?))?;
+            damage.map_or(Ok(()), Err)?;
+            unchecked.iter().try_for_each(|&offset| file.ensure_intact(&file.field(offset)?))?;
         }
         Ok(found)
     }
